@@ -1,0 +1,29 @@
+"""Array types, and two ways of grouping an array's elements."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating[Any]]
+Index = NDArray[np.signedinteger[Any]]
+Mask = NDArray[np.bool_]
+
+
+def runs(mask: Mask) -> Index:
+    """The runs of True, as rows of (start, stop) with the stop excluded."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def distinct(rows: NDArray[Any]) -> tuple[Index, Index]:
+    """Number the distinct rows of a matrix in order of appearance, in linear time.
+
+    Returns where each first stands, and each row's number.
+    """
+    from pandas import factorize
+
+    number = np.zeros(len(rows), dtype=np.int64)
+    for column in rows.T:
+        codes, levels = factorize(column, use_na_sentinel=False)
+        number = factorize(number * len(levels) + codes)[0]
+    return np.flatnonzero(np.diff(np.maximum.accumulate(number), prepend=-1)), number

@@ -1,0 +1,43 @@
+"""The errors that users can mend, and the wording that they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class BitbeatError(ValueError):
+    """Bad input. The message gives the place, the cause and the remedy."""
+
+
+class StudyError(BitbeatError):
+    """A mistake in the study file or the subject table. It stops the run before any job."""
+
+
+class DataError(BitbeatError):
+    """A fault in the data. In a run it excludes the one subject that it touches."""
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Join names with commas, and count those past `most`."""
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Return ' Did you mean "x"?' for the nearest choice, or nothing if none is near."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    folded = word.casefold()
+    near = get_close_matches(folded, by_folded, n=1) or [
+        choice for choice in by_folded if len(folded) > 1 and choice.startswith(folded)
+    ]
+    return f' Did you mean "{by_folded[near[0]]}"?' if near else ""
+
+
+def no_such(owner: str, kind: str, word: str, choices: Iterable[str]) -> str:
+    """Say that `owner` has no `kind` called `word`, what it has, and which is nearest."""
+    names = list(choices)
+    return f'{owner} has no {kind} "{word}". It has: {listing(names, 25) or "none"}.{suggestion(word, names)}'
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + "s" * (number != 1)

@@ -1,0 +1,84 @@
+"""What a covariate formula may say.
+
+formulaic runs the Python inside a formula, so only arithmetic and the functions below get through.
+Transforms that learn from the data (centring, splines) are left out: they would mean something else in
+each subject, and would show a backtest its future.
+"""
+
+import ast
+import keyword
+import re
+from dataclasses import dataclass
+from functools import cache
+
+from bitbeat.errors import listing
+
+NUMPY_FUNCTIONS = ("abs", "cos", "exp", "log", "log2", "log10", "sin", "sqrt")
+FUNCTIONS = ("C", "I", *NUMPY_FUNCTIONS)
+INTERCEPT = "Intercept"
+_ARITHMETIC = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop, ast.Load)
+
+
+@dataclass(frozen=True)
+class Outline:
+    variables: tuple[str, ...]
+    categorical: frozenset[str]  # named inside C()
+    computed: frozenset[str]  # used in arithmetic, so they must be numbers
+    intercept: bool
+
+
+def check_name(name: str) -> str:
+    """Refuse a variable's name that a formula or a result table would misread."""
+    if not name.isidentifier() or keyword.iskeyword(name):
+        raise ValueError(f'"{name}" cannot name a variable. Use letters, digits and _, starting with a letter.')
+    if name in (*FUNCTIONS, INTERCEPT, "step", "time", "subject") or re.fullmatch(r"lag\d+", name):
+        raise ValueError(f'"{name}" has a meaning of its own in formulas or results. Rename the variable.')
+    return name
+
+
+@cache
+def outline(text: str) -> Outline:
+    """Check a formula and list what it uses, without running any of it."""
+    if text.strip() == "1":
+        return Outline((), frozenset(), frozenset(), intercept=True)
+    from formulaic import Formula, SimpleFormula
+
+    advice = "Write only the right-hand side, such as `age + sex`."
+    try:
+        formula = Formula(text)
+    except Exception as error:  # formulaic lets Python's own parser errors through
+        raise ValueError(f'"{text}" is not a formula ({str(error).splitlines()[0]}). {advice}') from None
+    if not isinstance(formula, SimpleFormula) or not len(formula):
+        raise ValueError(f'"{text}" is not a list of terms. {advice}')
+    variables, categorical, computed = [], set(), set()
+    for factor in (factor for term in formula for factor in term.factors):
+        if factor.eval_method.value == "lookup":
+            variables.append(factor.expr)
+        elif factor.eval_method.value == "python":
+            names = _names(factor.expr)
+            variables += names
+            (categorical if re.fullmatch(r"C\(\w+\)", factor.expr) else computed).update(names)
+    intercept = any(str(term) == "1" for term in formula)
+    return Outline(tuple(dict.fromkeys(variables)), frozenset(categorical), frozenset(computed), intercept)
+
+
+def _names(expression: str) -> list[str]:
+    refusal = ValueError(f'"{expression}" is not allowed. A term may use arithmetic and: {listing(FUNCTIONS)}.')
+    try:
+        nodes = list(ast.walk(ast.parse(expression, mode="eval")))
+    except SyntaxError:
+        raise refusal from None
+    for node in nodes:
+        if isinstance(node, ast.Call):
+            allowed = isinstance(node.func, ast.Name) and node.func.id in FUNCTIONS and len(node.args) == 1
+        elif isinstance(node, ast.Constant):
+            allowed = isinstance(node.value, int | float)
+        else:
+            allowed = isinstance(node, (ast.Name, *_ARITHMETIC))
+        if not allowed:
+            raise refusal
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    names = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
+    if not names:
+        raise ValueError(f'"{expression}" uses no variable. Remove the term.')
+    return names

@@ -1,0 +1,1 @@
+"""The autoregressive model of Gao, Ombao and Gillen (2018)."""

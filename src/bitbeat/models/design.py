@@ -1,0 +1,68 @@
+"""Covariate formulas to design matrices."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bitbeat.arrays import Array
+from bitbeat.errors import DataError, counted
+from bitbeat.formulas import INTERCEPT, NUMPY_FUNCTIONS, outline
+
+_CONTEXT = {name: getattr(np, name) for name in NUMPY_FUNCTIONS}
+MAX_LEVELS = 100
+
+
+@dataclass(frozen=True)
+class Design:
+    """A row for each step. The whole row is NaN where a variable of the formula is missing."""
+
+    terms: tuple[str, ...]
+    values: Array
+    notes: tuple[str, ...] = ()
+    spec: Any = None  # formulaic's record of the coding
+
+    def at(self, frame: pd.DataFrame) -> Array:
+        """The rows for other values of the variables, coded in the same way."""
+        if self.spec is None:
+            return np.ones((len(frame), len(self.terms)))
+        with np.errstate(all="ignore"):
+            return np.asarray(self.spec.get_model_matrix(frame, context=_CONTEXT), dtype=float)
+
+
+def build_design(formula: str, frame: pd.DataFrame) -> Design:
+    used = outline(formula)
+    if not used.variables:
+        return Design((INTERCEPT,), np.ones((len(frame), 1)))
+    complete = frame[list(used.variables)].notna().all(axis=1).to_numpy()
+    if not complete.any():
+        return Design((INTERCEPT,), np.full((len(frame), 1), np.nan))
+    from formulaic import model_matrix
+
+    known = frame.loc[complete, list(used.variables)]
+    notes = [
+        f"{term} stands twice in `{formula}`, and counts once."
+        for term, times in Counter(part.strip() for part in formula.split("+")).items()
+        if times > 1 and term in used.variables
+    ]
+    for name in used.variables:
+        is_text = not pd.api.types.is_numeric_dtype(known[name])
+        if is_text and name in used.computed:
+            raise DataError(f"`{formula}` computes with {name}, which is text. Use it as it is.")
+        if is_text or name in used.categorical:
+            levels = known[name].nunique()
+            if levels > MAX_LEVELS:
+                raise DataError(f"{name} has {levels} levels, past the limit of {MAX_LEVELS}. Merge some.")
+            if levels == 1 and used.intercept:
+                notes.append(f"{name} is left out, because it never varies here.")
+    with np.errstate(all="ignore"):
+        matrix = model_matrix(formula, known, context=_CONTEXT, na_action="ignore", output="numpy")
+    values = np.full((len(frame), matrix.shape[1]), np.nan)
+    values[complete] = matrix
+    broken = complete & ~np.isfinite(values).all(axis=1)
+    if broken.any():
+        values[broken] = np.nan
+        notes.append(f"`{formula}` has no finite value at {counted(broken.sum(), 'step')}. They count as missing.")
+    return Design(tuple(matrix.model_spec.column_names), values, tuple(notes), matrix.model_spec)

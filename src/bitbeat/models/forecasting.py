@@ -1,0 +1,69 @@
+"""Forecasts from the end of each subject's series, for any family."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index, Mask
+from bitbeat.models.family import Fit, Model
+from bitbeat.models.panel import Panel
+from bitbeat.models.wald import CRITICAL
+from bitbeat.tables import AnalysisRow, ForecastRow, NoteRow
+
+_NUDGE = 1e-3  # in standard errors, for the delta method's central differences
+
+
+def can_start(panel: Panel, order: int) -> Mask:
+    """The steps whose latest `order` responses are observed; at order 0, whose own is."""
+    return panel.streak >= max(order, 1)
+
+
+def forecast(model: Model, fit: Fit, root: Array, horizon: int) -> Iterator[AnalysisRow]:
+    """The probability of a 1 at each step ahead, with a 95% interval for that probability.
+
+    The interval is the delta method's on the link scale, from the covariance root `root`.
+    """
+    panel = model.panel
+    starts = np.flatnonzero(can_start(panel, fit.order))
+    origins = starts[np.diff(panel.subject[starts], append=-1) != 0]
+    wanted = origins[:, None] + np.arange(1, horizon + 1)
+    future = panel.latest_covariates[np.minimum(wanted, (origins + panel.remaining[origins])[:, None])]
+    known = future[:, 0] >= 0
+    origins, wanted, future = origins[known], wanted[known], future[known]
+    if not len(origins):
+        return
+    nudges = _NUDGE * np.nan_to_num(root.T)
+    batch = fit.estimate + np.vstack([np.zeros_like(fit.estimate), nudges, -nudges])
+    predicted = model.predict(fit, batch, origins, future)
+    eta = model.link.quantile(np.clip(predicted, 1e-300, 1 - 1e-16))
+    above, below = np.split(eta[1:], 2)
+    margin = CRITICAL * np.linalg.norm(above - below, axis=0) / (2 * _NUDGE)
+    # A probability that has rounded to 1 no longer responds to a nudge, which would look like certainty.
+    margin[(predicted[0] > 1 - 1e-12) | np.isnan(root).any()] = np.nan
+    with np.errstate(invalid="ignore"):
+        low, high = model.link.probability(eta[0] - margin), model.link.probability(eta[0] + margin)
+    sources = _covariate_sources(panel, origins, wanted == future)
+    made = np.isfinite(predicted[0])
+    for index, series, ahead in np.argwhere(made.transpose(0, 2, 1)).tolist():
+        yield ForecastRow(
+            subject=panel.subjects[panel.subject[origins[index]]],
+            fit=panel.scope,
+            response=panel.responses[series],
+            origin=int(panel.step[origins[index]]),
+            horizon=ahead + 1,
+            probability=predicted[0, index, ahead, series],
+            ci_low=low[index, ahead, series],
+            ci_high=high[index, ahead, series],
+            covariates=str(sources[index, ahead]),
+        )
+    if (reached := int(made.any(axis=(0, 2)).sum())) < horizon:
+        yield NoteRow(note=f"Forecasts stop at horizon {reached}: the model has too many states. Lower its order.")
+
+
+def _covariate_sources(panel: Panel, origins: Index, in_data: Mask) -> np.ndarray:
+    """For each step ahead: `none`, `known` (constant in the subject), `supplied`, or `held`."""
+    if not len(panel.frame.columns):
+        return np.full(in_data.shape, "none")
+    constant = (panel.frame.groupby(panel.subject).nunique() <= 1).all(axis=1).to_numpy()
+    varying = np.where(np.logical_and.accumulate(in_data, axis=1), "supplied", "held")
+    return np.where(constant[panel.subject[origins], None], "known", varying)

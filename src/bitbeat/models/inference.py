@@ -1,0 +1,101 @@
+"""Coefficients with their intervals, and the transition table, for any family."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from math import nan
+
+import numpy as np
+
+from bitbeat.arrays import Array
+from bitbeat.errors import counted, listing
+from bitbeat.models.family import Fit, Limits, Model
+from bitbeat.models.panel import Panel
+from bitbeat.models.wald import CRITICAL, ChiSquare
+from bitbeat.tables import AnalysisRow, CoefficientRow, NoteRow, TransitionRow
+
+_FEW_SUBJECTS = 20
+_WIDER = 1.5
+
+
+@dataclass(frozen=True)
+class Inference:
+    rows: tuple[AnalysisRow, ...]
+    roots: dict[str, Array]  # of every covariance; none if there is no estimate
+    in_use: str  # the covariance behind `se` and the forecasts' intervals
+
+
+def infer(model: Model, fit: Fit) -> Inference:
+    counts = tuple(transitions(model.panel, max(1, fit.order)))
+    if not fit.has_estimate:
+        return Inference(counts, {}, "")
+    method = model.default_interval if model.analysis.interval == "auto" else model.analysis.interval
+    if fit.firth:
+        method = "profile"
+    in_use = "empirical" if method == "profile" else method
+    roots = model.roots(fit)
+    errors = {name: np.linalg.norm(root, axis=1) for name, root in roots.items()}
+    limits = model.profiles(fit) if method == "profile" else list(map(_wald, fit.estimate, errors[in_use]))
+    coefficients = [
+        CoefficientRow(
+            response=fit.responses[index],
+            term=fit.terms[index],
+            estimate=fit.estimate[index],
+            se=errors[in_use][index],
+            interval=method,
+            ci_low=found.low,
+            ci_high=found.high,
+            p_value=found.p_value,
+            **{f"se_{name}": values[index] for name, values in errors.items()},
+        )
+        for index, found in enumerate(limits)
+    ]
+    notes = [NoteRow(note=note) for note in _cautions(fit, method, coefficients)]
+    return Inference((*counts, *coefficients, *model.details(fit, roots), *notes), roots, in_use)
+
+
+def transitions(panel: Panel, order: int) -> Iterator[TransitionRow]:
+    """Each response against each of its own lags, on the usable steps (Gao et al., 2018, table 4)."""
+    rows = panel.usable(order)
+    if not len(rows):
+        return
+    for (series, response), lag in product(enumerate(panel.responses), range(1, order + 1)):
+        cell = 2 * panel.y[rows - lag, series] + panel.y[rows, series]
+        counts = np.bincount(cell.astype(int), minlength=4).reshape(2, 2)
+        for previous, current in product((0, 1), repeat=2):
+            count, total = int(counts[previous, current]), counts[previous].sum()
+            yield TransitionRow(
+                response=response,
+                lag=lag,
+                previous=previous,
+                current=current,
+                n=count,
+                share=count / len(rows),
+                probability=count / total if total else nan,
+            )
+
+
+def _wald(estimate: float, error: float) -> Limits:
+    p_value = ChiSquare((estimate / error) ** 2, 1).p_value
+    return Limits(estimate - CRITICAL * error, estimate + CRITICAL * error, p_value)
+
+
+def _cautions(fit: Fit, method: str, coefficients: list[CoefficientRow]) -> Iterator[str]:
+    several = len(set(fit.responses)) > 1
+
+    def label(row: CoefficientRow) -> str:
+        return f"{row.term} of {row.response}" if several else row.term
+
+    if lacking := [label(row) for row in coefficients if np.isnan([row.ci_low, row.ci_high]).any()]:
+        yield f"No {method} interval could be computed for {listing(lacking)}. Try another `interval`."
+    if fit.subjects < 2:
+        return
+    if method == "robust" and fit.subjects < _FEW_SUBJECTS:
+        yield f"Robust errors from only {counted(fit.subjects, 'subject')} tend to be too small."
+    wider = [label(row) for row in coefficients if row.se_robust > _WIDER * row.se]
+    if wider:
+        yield (
+            f"The robust error is over {_WIDER} times the one in use for {listing(wider, 6)}. Subjects probably "
+            "differ more than the pooled model allows, and its intervals are then too narrow. "
+            "`interval: robust` allows for that."
+        )

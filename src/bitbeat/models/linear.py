@@ -1,0 +1,59 @@
+"""Linear algebra that holds up when a covariate is far from zero, as Unix seconds are.
+
+A covariance is always carried as a root L, with covariance L L'. Standard errors of combinations are then
+norms of z'L, which lose half as many digits as z' L L' z.
+"""
+
+import numpy as np
+
+from bitbeat.arrays import Array, Mask
+
+_COLLINEAR = 1e-12
+
+
+def independent(matrix: Array) -> Mask:
+    """Mark each column that is not a combination of the marked columns before it.
+
+    A residual counts as zero when rounding in that combination could have made it.
+    """
+    keep = np.zeros(matrix.shape[1], dtype=bool)
+    if not matrix.size:
+        return keep
+    sizes = np.linalg.norm(matrix, axis=0)
+    unit = np.linalg.qr(matrix / np.where(sizes > 0, sizes, 1), mode="r")
+    for column in np.flatnonzero(sizes):
+        rank = int(keep.sum())
+        if rank == len(unit):
+            break
+        triangle = np.linalg.qr(unit[:, [*np.flatnonzero(keep), column]], mode="r")
+        weights = np.linalg.solve(triangle[:rank, :rank], triangle[:rank, rank])
+        keep[column] = abs(triangle[rank, rank]) > _COLLINEAR * (1 + np.abs(weights).sum())
+    return keep
+
+
+def entangled(matrix: Array) -> Mask:
+    """Mark each column that is a combination of the others, so that its coefficient is undetermined."""
+    rank = independent(matrix).sum()
+    return np.array([independent(np.delete(matrix, j, axis=1)).sum() == rank for j in range(matrix.shape[1])])
+
+
+def whitener(matrix: Array) -> Array:
+    """The upper triangle T, positive on its diagonal, for which `matrix @ T` has orthonormal columns.
+
+    It is also a root of the inverse of matrix' matrix.
+    """
+    triangle = np.linalg.qr(matrix, mode="r")
+    return np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
+
+
+def inverse_root(information: Array) -> Array:
+    """A root of the inverse of an information matrix; NaN where it has no inverse."""
+    try:
+        return np.linalg.inv(np.linalg.cholesky(information)).T
+    except np.linalg.LinAlgError:
+        return np.full_like(information, np.nan)
+
+
+def sum_by(group: np.ndarray, values: Array, size: int) -> Array:
+    """Add the rows of `values` within groups numbered from 0 to `size` - 1."""
+    return np.column_stack([np.bincount(group, column, size) for column in values.T])

@@ -1,0 +1,71 @@
+"""Inverse links F, written so that neither tail loses its digits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, log_expit, log_ndtr, logit, ndtri
+
+from bitbeat.arrays import Array
+
+
+@dataclass(frozen=True)
+class Link:
+    logs: Callable[[Array], tuple[Array, Array]]  # log F, log(1 - F)
+    ratios: Callable[[Array], tuple[Array, Array]]  # f / F, f / (1 - F)
+    slopes: Callable[[Array], tuple[Array, Array]]  # the first and second derivative of log f
+    quantile: Callable[[Array], Array]
+
+    def probability(self, eta: Array) -> Array:
+        return np.exp(self.logs(eta)[0])
+
+    def odds(self, eta: Array) -> Array:
+        log_success, log_failure = self.logs(eta)
+        with np.errstate(over="ignore"):
+            return np.exp(log_success - log_failure)
+
+    def weight(self, eta: Array) -> Array:
+        """The information of one observation about its linear predictor, f² / (F(1 - F))."""
+        up, down = self.ratios(eta)
+        return up * down
+
+
+def _mills(eta: Array) -> Array:
+    return np.exp(-(eta**2) / 2 - np.log(2 * np.pi) / 2 - log_ndtr(eta))
+
+
+def _hazard(eta: Array) -> Array:
+    # Past these bounds F is 0 or 1 in double precision.
+    return np.exp(np.clip(eta, -700, 30))
+
+
+def _cloglog_logs(eta: Array) -> tuple[Array, Array]:
+    hazard = _hazard(eta)
+    return np.log(-np.expm1(-hazard)) + np.minimum(eta + 700, 0), -hazard
+
+
+def _cloglog_ratios(eta: Array) -> tuple[Array, Array]:
+    hazard = _hazard(eta)
+    return hazard * np.exp(-hazard) / -np.expm1(-hazard), hazard
+
+
+LINKS = {
+    "logit": Link(
+        logs=lambda eta: (log_expit(eta), log_expit(-eta)),
+        ratios=lambda eta: (expit(-eta), expit(eta)),
+        slopes=lambda eta: (-np.tanh(eta / 2), -2 * expit(eta) * expit(-eta)),
+        quantile=logit,
+    ),
+    "probit": Link(
+        logs=lambda eta: (log_ndtr(eta), log_ndtr(-eta)),
+        ratios=lambda eta: (_mills(eta), _mills(-eta)),
+        slopes=lambda eta: (-eta, -np.ones_like(eta)),
+        quantile=ndtri,
+    ),
+    "cloglog": Link(
+        logs=_cloglog_logs,
+        ratios=_cloglog_ratios,
+        slopes=lambda eta: (1 - _hazard(eta), -_hazard(eta)),
+        quantile=lambda probability: np.log(-np.log1p(-probability)),
+    ),
+}

@@ -1,0 +1,1 @@
+"""The multivariate model of Fried, Kuhls and Molina (2006)."""

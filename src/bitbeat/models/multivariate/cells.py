@@ -1,0 +1,92 @@
+"""The law of d simultaneous outcomes, from their means and conditional log odds ratios.
+
+This is equation 1 of Fried et al. (2006) in its mixed parameterisation. Cell c has series v at bit v.
+"""
+
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+from scipy.special import expit
+
+from bitbeat.arrays import Array
+from bitbeat.models.states import bits
+
+_TOLERANCE = 1e-11
+
+
+@cache
+def statistics(series: int) -> tuple[Array, Array]:
+    """For each cell, its outcomes m (2**d, d) and their pairwise products w (2**d, pairs)."""
+    m = bits(np.arange(2**series), series)
+    first, second = np.array(list(combinations(range(series), 2))).T
+    return m, m[:, first] * m[:, second]
+
+
+def residuals(mu: Array) -> Array:
+    """m - π for each row of logits `mu` and each cell, exact even where π is close to 1."""
+    m, _ = statistics(mu.shape[1])
+    return np.where(m == 1, expit(-mu)[:, None], -expit(mu)[:, None])
+
+
+def cell_probabilities(mu: Array, association: Array) -> Array:
+    """The table (rows, 2**d) whose margins have logits `mu` (rows, d).
+
+    The paper fits margins by iterative proportional fitting, which crawls when associations are strong.
+    Here each round is a Newton step, or a sweep of proportional fitting for rows that the step did not help.
+    """
+    m, _ = statistics(mu.shape[1])
+    # Centring each product at the margins gives a start that is close when associations are weak.
+    table = _normalised(mu @ m.T + _centred_products(mu) @ association)
+    miss = _miss(table, mu)
+    for _ in range(200):
+        open_rows = np.flatnonzero(~(np.abs(miss).max(axis=1) < _TOLERANCE))
+        if not len(open_rows):
+            return table
+        old, target, error = table[open_rows], mu[open_rows], miss[open_rows]
+        new = _newton(old, error)
+        new_error = _miss(new, target)
+        worse = ~(np.abs(new_error).max(axis=1) < np.abs(error).max(axis=1))
+        if worse.any():
+            new[worse] = _sweep(old[worse], target[worse])
+            new_error[worse] = _miss(new[worse], target[worse])
+        table[open_rows], miss[open_rows] = new, new_error
+        if not np.isfinite(new_error).all():
+            break
+    raise np.linalg.LinAlgError("no table of cell probabilities has these margins")
+
+
+def _centred_products(mu: Array) -> Array:
+    first, second = np.array(list(combinations(range(mu.shape[1]), 2))).T
+    centred = residuals(mu)
+    return centred[..., first] * centred[..., second]
+
+
+def _normalised(logs: Array) -> Array:
+    table = np.exp(logs - logs.max(axis=1, keepdims=True))
+    return table / table.sum(axis=1, keepdims=True)
+
+
+def _miss(table: Array, mu: Array) -> Array:
+    m, _ = statistics(mu.shape[1])
+    return mu - np.log(table @ m) + np.log(table @ (1 - m))
+
+
+def _newton(table: Array, miss: Array) -> Array:
+    series = miss.shape[1]
+    m, _ = statistics(series)
+    # The logit of margin v moves with the main effect of u by E(m_u | m_v = 1) - E(m_u | m_v = 0).
+    with_one, with_zero = table[:, None, :] * m.T, table[:, None, :] * (1 - m.T)
+    jacobian = with_one @ m / with_one.sum(axis=2, keepdims=True) - with_zero @ m / with_zero.sum(axis=2, keepdims=True)
+    step = np.linalg.solve(jacobian + 1e-14 * np.eye(series), miss[..., None])[..., 0]
+    step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / 3)
+    moved = table * np.exp(step @ m.T)
+    return moved / moved.sum(axis=1, keepdims=True)
+
+
+def _sweep(table: Array, mu: Array) -> Array:
+    m, _ = statistics(mu.shape[1])
+    for one, logits in zip(m.T, mu.T, strict=True):
+        factors = expit(logits) / (table @ one), expit(-logits) / (table @ (1 - one))
+        table = table * (np.outer(factors[0], one) + np.outer(factors[1], 1 - one))
+    return table

@@ -1,0 +1,128 @@
+"""The joint likelihood and its derivatives (Fried et al., 2006, section 3.1), on distinct pasts.
+
+θ holds the coefficients of each equation in turn, then the associations λ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, xlogy
+
+from bitbeat.arrays import Array, Index
+from bitbeat.models.multivariate.cells import cell_probabilities, residuals, statistics
+from bitbeat.models.scoring import Point
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """The model at each past. A cell's score is taken in that past's logits μ, then in λ."""
+
+    mu: Array  # (pasts, d)
+    probability: Array  # (pasts, 2**d)
+    scaled: Array  # V₁₁⁻¹ (m - π), (pasts, 2**d, d)
+    residual: Array  # m - π
+    score: Array  # (pasts, 2**d, d + pairs)
+
+    def moments(self, weights: Array) -> Array:
+        """Σ weight · probability · score score' over the cells of each past."""
+        return np.swapaxes(self.score, 1, 2) @ ((weights * self.probability)[..., None] * self.score)
+
+
+@dataclass(frozen=True)
+class Joint:
+    x: Array  # (pasts, k): the block that every equation has in the paper's X(t)
+    counts: Array  # (pasts, 2**d)
+
+    @property
+    def series(self) -> int:
+        return self.counts.shape[1].bit_length() - 1
+
+    @property
+    def means(self) -> int:
+        """How many elements of θ belong to the means."""
+        return self.series * self.x.shape[1]
+
+    @property
+    def size(self) -> int:
+        return self.means + self.series * (self.series - 1) // 2
+
+    def likelihood(self, theta: Array) -> Point:
+        """The log-likelihood, its score, and the observed information."""
+        cells = self._cells(theta)
+        return Point(
+            float(xlogy(self.counts, cells.probability).sum()),
+            self._spread(np.einsum("pc,pcq->pq", self.counts, cells.score)),
+            self._expand(self._observed(cells, self.counts)),
+        )
+
+    def information(self, theta: Array) -> Array:
+        """The conditional information G_T."""
+        return self._expand(self._cells(theta).moments(self.counts.sum(axis=1, keepdims=True)))
+
+    def step_scores(self, theta: Array, past: Index, cell: Index) -> Array:
+        """The score of each step, which has the given past and falls in the given cell."""
+        local = self._cells(theta).score[past, cell]
+        means = local[:, : self.series, None] * self.x[past, None, :]
+        return np.hstack([means.reshape(len(past), -1), local[:, self.series :]])
+
+    def separate_score_root(self, theta: Array) -> Array:
+        """A root of the covariance of Σ (m - π) ⊗ x, the scores of the equations fitted one by one."""
+        cells = self._cells(theta)
+        weights = np.sqrt(self.counts.sum(axis=1, keepdims=True) * cells.probability)
+        local = np.linalg.qr(weights[..., None] * cells.residual, mode="r")
+        return np.linalg.qr((local[..., None] * self.x[:, None, None]).reshape(-1, self.means), mode="r").T
+
+    def penalised_association(self, beta: Array, association: Array) -> Point:
+        """The log-likelihood of λ at fixed means, plus ½ log det of its information.
+
+        With I the information and u a cell's score, the penalty's gradient is that of ½ u'I⁻¹u added
+        observations for each one expected in the cell.
+        """
+        cells, tail = self._cells(np.concatenate([beta, association])), slice(self.series, None)
+        steps = self.counts.sum(axis=1, keepdims=True)
+        information = cells.moments(steps).sum(axis=0)[tail, tail]
+        root = np.linalg.cholesky(information)
+        score = cells.score[..., tail]
+        added = steps * cells.probability * ((score @ np.linalg.inv(root).T) ** 2).sum(axis=-1) / 2
+        # The curvature only steers the search. Counting the added observations twice is exact for one logit.
+        return Point(
+            float(xlogy(self.counts, cells.probability).sum() + np.log(np.diag(root)).sum()),
+            np.einsum("pc,pcq->q", self.counts + added, score),
+            self._observed(cells, self.counts + 2 * added).sum(axis=0)[tail, tail],
+        )
+
+    def _cells(self, theta: Array) -> _Cells:
+        mu = self.x @ theta[: self.means].reshape(self.series, -1).T
+        probability = cell_probabilities(mu, theta[self.means :])
+        _, w = statistics(self.series)
+        residual = residuals(mu)
+        variance = expit(mu) * expit(-mu)
+        # Inverting correlations rather than V₁₁ keeps the digits of a rare series.
+        spread = np.sqrt(variance)[:, None]
+        standard = residual / spread
+        correlation = np.swapaxes(standard, 1, 2) @ (probability[..., None] * standard)
+        scaled = standard @ np.linalg.inv(correlation) / spread
+        products = w - (probability @ w)[:, None]
+        v12 = np.swapaxes(residual, 1, 2) @ (probability[..., None] * products)
+        score = np.concatenate([scaled * variance[:, None], products - scaled @ v12], axis=-1)
+        return _Cells(mu, probability, scaled, residual, score)
+
+    def _observed(self, cells: _Cells, counts: Array) -> Array:
+        """Minus the Hessian at each past. It is G_T's term where the counts have the fitted margins."""
+        pull = np.einsum("pc,pcv->pv", counts, cells.scaled)
+        local = cells.moments(counts.sum(axis=1, keepdims=True) + np.einsum("pcv,pv->pc", cells.residual, pull))
+        diagonal = np.arange(self.series)
+        local[:, diagonal, diagonal] += pull * expit(cells.mu) * expit(-cells.mu) * np.tanh(cells.mu / 2)
+        return local
+
+    def _spread(self, local: Array) -> Array:
+        """From (pasts, d + pairs) in μ and λ to a vector in θ."""
+        return np.concatenate([(local[:, : self.series].T @ self.x).ravel(), local[:, self.series :].sum(axis=0)])
+
+    def _expand(self, local: Array) -> Array:
+        """From (pasts, d + pairs, d + pairs) in μ and λ to a matrix in θ."""
+        d, pasts = self.series, len(self.x)
+        left = (local[:, :d, None, :] * self.x[:, None, :, None]).reshape(pasts, self.means, -1)
+        means = np.tensordot(left[..., :d], self.x, axes=(0, 0)).reshape(self.means, self.means)
+        cross = left[..., d:].sum(axis=0)
+        return np.block([[means, cross], [cross.T, local[:, d:, d:].sum(axis=0)]])

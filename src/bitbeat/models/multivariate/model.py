@@ -1,0 +1,132 @@
+"""Fitting and inference for the multivariate model."""
+
+from collections.abc import Iterable
+from math import nan
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index
+from bitbeat.errors import listing
+from bitbeat.models.family import Fit, Limits, Model, Supremum
+from bitbeat.models.links import LINKS
+from bitbeat.models.multivariate.chain import Chain
+from bitbeat.models.multivariate.granger import hypothesis_rows
+from bitbeat.models.multivariate.system import System, build_system, term_names, varying
+from bitbeat.models.terms import coefficient_profiles, collinearity, never_varies, separation
+from bitbeat.models.wald import ChiSquare
+from bitbeat.tables import AnalysisRow, NoteRow
+
+# An association still rising past this log odds ratio is on its way to infinity.
+_RUNAWAY = 8
+
+
+class MultivariateModel(Model):
+    link = LINKS["logit"]
+    default_interval = "empirical"
+
+    def size(self, order: int) -> int:
+        return 1 + order * len(self.panel.responses)
+
+    def supremum(self, order: int, rows: Index) -> Supremum:
+        if varying(self.panel, rows).sum() < 2:
+            return Supremum(reason="Fewer than two series vary.")
+        system = build_system(self.panel, order, rows)
+        return Supremum(system.supremum, system.joint.size)
+
+    def estimate(self, order: int, rows: Index) -> Fit:
+        live = varying(self.panel, rows)
+        reasons = [never_varies(self.panel.responses[v], self.panel.y[rows, v]) for v in np.flatnonzero(~live)]
+        if live.sum() < 2:
+            return self.failure("not_estimable", " ".join([*reasons, "The model needs two series that vary."]), order, rows)
+        system = build_system(self.panel, order, rows)
+        if reasons:
+            reasons.append(f"That is not estimable, so the model is of {listing(system.names)} alone.")
+        reasons += [
+            f"{term} is left out, because it {collinearity(system.z, system.all_terms, column)}."
+            for column, term in enumerate(system.all_terms)
+            if column not in system.columns
+        ]
+        firth = not system.has_joint_estimate
+        estimate = system.penalised_estimate() if firth else system.optimum.theta
+        if estimate is None:
+            return self.failure("not_converged", "The penalised likelihood's maximum was not found.", order, rows)
+        pairs = ["+".join(pair) for pair in system.pairs]
+        return Fit(
+            status="separated" if firth else "ok",
+            reason=" ".join((_why_penalised(system) if firth else []) + reasons),
+            estimator="firth" if firth else "ml",
+            order=order,
+            n=len(rows),
+            loglik=system.supremum,
+            subjects=self.panel.count_subjects(rows),
+            responses=(*np.repeat(system.names, len(system.terms)).tolist(), *pairs),
+            terms=(*system.terms.tolist() * len(system.names), *["association"] * len(pairs)),
+            estimate=estimate,
+        )
+
+    def roots(self, fit: Fit) -> dict[str, Array]:
+        return self._system(fit).roots(fit.estimate, fit.firth)
+
+    def profiles(self, fit: Fit) -> list[Limits]:
+        system = self._system(fit)
+        means, association = system.split(fit.estimate)
+        limits = []
+        for equation, beta in zip(system.equations, means, strict=True):
+            limits += coefficient_profiles(equation, beta, firth=True)
+        profile = system.association_profile(fit.estimate)
+        for index, tested in enumerate(np.eye(len(association), dtype=bool)):
+            limits.append(Limits(*profile.limits(index, 2.0), ChiSquare(profile.ratio(tested), 1).p_value))
+        return limits
+
+    def tests(self, fit: Fit) -> Iterable[AnalysisRow]:
+        notes = []
+        if fit.order == 0:
+            if fit.has_estimate:
+                notes.append("The fitted order is 0, which has no lags to test, so the Granger tests use order 1.")
+            fit = self.fit(1)
+        if fit.has_estimate and fit.subjects > 1:
+            notes.append(
+                "These tests pool the subjects (`subject_effects: none`). If subjects differ in how often their "
+                "series are 1, pooling alone can make one series seem to predict another, with or without robust "
+                "errors. Trust a link only if the subjects' own tests support it."
+            )
+        system = self._system(fit) if fit.has_estimate else None
+        return [*hypothesis_rows(self.panel.responses, system, fit), *(NoteRow(note=note) for note in notes)]
+
+    def predict(self, fit: Fit, estimates: Array, origins: Index, future: Index) -> Array:
+        result = np.full((len(estimates), *future.shape, len(self.panel.responses)), nan)
+        live, chain = self._chain(fit)
+        result[..., live] = chain.forecast(estimates, origins, future.shape[1])
+        return result
+
+    def simulate(self, fit: Fit, rng: np.random.Generator) -> Array:
+        y = self.panel.y.copy()
+        live, chain = self._chain(fit)
+        y[:, live] = chain.simulate(fit.estimate, self.panel.usable(fit.order), rng)
+        return y
+
+    def _system(self, fit: Fit) -> System:
+        return build_system(self.panel, fit.order, self.panel.usable(fit.order))
+
+    def _chain(self, fit: Fit) -> tuple[np.ndarray, Chain]:
+        """Read from the fit's labels, since a backtest applies a fit to steps that it has not seen."""
+        live = np.isin(self.panel.responses, fit.responses)
+        columns = np.flatnonzero(np.isin(term_names(np.array(self.panel.responses)[live], fit.order), fit.terms))
+        return live, Chain(self.panel.y[:, live], self.panel.subject, fit.order, columns)
+
+
+def _why_penalised(system: System) -> list[str]:
+    reasons = [
+        separation(equation, name, system.terms)
+        for name, equation in zip(system.names, system.equations, strict=True)
+        if equation.separated.any()
+    ]
+    if not reasons:
+        sizes = np.abs(system.split(system.optimum.theta)[1])
+        endless = ["+".join(pair) for pair, size in zip(system.pairs, sizes, strict=True) if size > _RUNAWAY]
+        reasons.append(
+            f"Maximum likelihood has no finite estimate of the association of {listing(endless)}."
+            if endless
+            else "The joint likelihood has no maximum that could be found."
+        )
+    return [*reasons, "Each equation is fitted alone, by Firth's method."]

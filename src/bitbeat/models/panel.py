@@ -1,0 +1,93 @@
+"""The data of one fit: the series of one subject or of many, end to end."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from bitbeat.analyses import Analysis
+from bitbeat.arrays import Array, Index, Mask
+from bitbeat.models.design import Design, build_design
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A row for every step from each subject's first to its last, so that a gap is a row of NaN."""
+
+    subjects: tuple[str, ...]
+    subject: Index  # (n,), into `subjects`
+    step: Index  # (n,)
+    responses: tuple[str, ...]
+    y: Array  # (n, responses)
+    frame: pd.DataFrame  # the variables of the formulas
+    designs: Mapping[str, Design]  # by the analysis's key
+
+    @property
+    def scope(self) -> Literal["subject", "cohort"]:
+        return "cohort" if len(self.subjects) > 1 else "subject"
+
+    @cached_property
+    def position(self) -> Index:
+        """Steps since the subject's first."""
+        return np.arange(len(self.y)) - np.searchsorted(self.subject, self.subject)
+
+    @cached_property
+    def remaining(self) -> Index:
+        """Steps until the subject's last."""
+        return np.searchsorted(self.subject, self.subject, side="right") - 1 - np.arange(len(self.y))
+
+    @cached_property
+    def streak(self) -> Index:
+        """How many steps in a row, ending with this one, have every response observed."""
+        since_missing = np.arange(len(self.y)) - _latest(np.isnan(self.y).any(axis=1))
+        return np.minimum(since_missing, self.position + 1)
+
+    @cached_property
+    def has_covariates(self) -> Mask:
+        complete = np.ones(len(self.y), dtype=bool)
+        for design in self.designs.values():
+            complete &= np.isfinite(design.values).all(axis=1)
+        return complete
+
+    @cached_property
+    def latest_covariates(self) -> Index:
+        """The subject's latest row, up to this one, with all covariates; -1 if there is none."""
+        latest = _latest(self.has_covariates)
+        return np.where(np.arange(len(self.y)) - latest <= self.position, latest, -1)
+
+    def usable(self, order: int) -> Index:
+        """The rows at which the responses, their lags and the covariates are all observed."""
+        return np.flatnonzero((self.streak > order) & self.has_covariates)
+
+    def lags(self, rows: Index, order: int) -> Array:
+        """The responses before usable rows, with shape (rows, order, responses); lag 1 is first."""
+        return self.y[rows[:, None] - np.arange(1, order + 1)]
+
+    def count_subjects(self, rows: Index) -> int:
+        return len(np.unique(self.subject[rows]))
+
+    def until(self, position: int) -> "Panel":
+        """The same panel with every response after `position` hidden."""
+        return replace(self, y=np.where((self.position <= position)[:, None], self.y, np.nan))
+
+
+def _latest(mask: Mask) -> Index:
+    return np.maximum.accumulate(np.where(mask, np.arange(len(mask)), -1))
+
+
+def build_panel(series: Mapping[str, pd.DataFrame], analysis: Analysis) -> Panel:
+    """Stack subjects' tables. Each has a column for each variable and is indexed by consecutive steps."""
+    table = pd.concat(series.values())
+    frame = table[list(analysis.predictors)].reset_index(drop=True)
+    return Panel(
+        subjects=tuple(series),
+        subject=np.repeat(np.arange(len(series)), [len(one) for one in series.values()]),
+        step=table.index.to_numpy(),
+        responses=analysis.response,
+        y=table[list(analysis.response)].to_numpy(dtype=float),
+        frame=frame,
+        designs={key: build_design(formula, frame) for key, formula in analysis.formulas.items()},
+    )

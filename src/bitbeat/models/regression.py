@@ -1,0 +1,134 @@
+"""Binary regression on distinct design rows: maximum likelihood, and Firth's (1993) where that fails."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import nan
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index, Mask
+from bitbeat.models.linear import entangled, independent, whitener
+from bitbeat.models.links import Link
+from bitbeat.models.profile import Profile
+from bitbeat.models.scoring import Optimum, Point, maximise
+from bitbeat.models.separation import proves_overlap, separated_rows
+from bitbeat.models.wald import ChiSquare
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Counts of outcomes at the distinct rows of a design `z` of full column rank.
+
+    The work is done in γ, the coefficients of orthonormal columns `u`. The user's are θ = basis @ γ.
+    """
+
+    z: Array
+    successes: Array
+    failures: Array
+    link: Link
+
+    @cached_property
+    def trials(self) -> Array:
+        return self.successes + self.failures
+
+    @cached_property
+    def basis(self) -> Array:
+        return whitener(self.z * np.sqrt(self.trials / self.trials.sum())[:, None])
+
+    @cached_property
+    def u(self) -> Array:
+        return self.z @ self.basis
+
+    def columns(self, which: Mask | Index) -> "Regression":
+        return Regression(self.z[:, which], self.successes, self.failures, self.link)
+
+    def likelihood(self, gamma: Array) -> Point:
+        eta = self.u @ gamma
+        log_success, log_failure = self.link.logs(eta)
+        up, down = self.link.ratios(eta)
+        slope, _ = self.link.slopes(eta)
+        bend = self.successes * up * (up - slope) + self.failures * down * (down + slope)
+        return Point(
+            float(self.successes @ log_success + self.failures @ log_failure),
+            self.u.T @ (self.successes * up - self.failures * down),
+            self.u.T @ (bend[:, None] * self.u),
+        )
+
+    def penalised(self, gamma: Array) -> Point:
+        """The log-likelihood plus ½ log det of the empirical information."""
+        eta = self.u @ gamma
+        up, down = self.link.ratios(eta)
+        slope, slope_change = self.link.slopes(eta)
+        whitened, triangle = np.linalg.qr(self.u * np.sqrt(self.trials * up * down)[:, None])
+        leverage = (whitened**2).sum(axis=1)
+        # The first and second derivative of the log of a row's weight, in its linear predictor.
+        first = 2 * slope - up + down
+        second = 2 * slope_change - up * (slope - up) + down * (slope + down)
+        change = np.stack([(whitened.T @ (whitened * (first * column)[:, None])).ravel() for column in self.u.T])
+        hessian = self.u.T @ ((leverage * (first**2 + second))[:, None] * self.u) - change @ change.T
+        plain = self.likelihood(gamma)
+        return Point(
+            plain.value + float(np.log(np.abs(np.diag(triangle))).sum()),
+            plain.score + self.u.T @ (leverage * first) / 2,
+            plain.curvature - hessian / 2,
+        )
+
+    @cached_property
+    def _climb(self) -> Optimum:
+        return maximise(self.likelihood, np.zeros(self.z.shape[1]))
+
+    @cached_property
+    def separated(self) -> Mask:
+        """The rows that are predicted perfectly. If there is one, no ML estimate exists."""
+        if len(self.z) > self.z.shape[1] and self._climb.converged:
+            up, down = self.link.ratios(self.u @ self._climb.theta)
+            if proves_overlap(self.u, self.successes * up, self.failures * down):
+                return np.zeros(len(self.z), dtype=bool)
+        return separated_rows(self.u, self.successes, self.failures)
+
+    def diverging(self) -> Mask:
+        """The coefficients that have no finite ML estimate: those that the other rows leave open."""
+        return entangled(self.z[~self.separated])
+
+    def supremum(self) -> float:
+        """The least upper bound of the log-likelihood. Separated rows add nothing to it."""
+        rest = self
+        if self.separated.any():
+            keep = ~self.separated
+            columns = independent(self.z[keep])
+            if not columns.any():
+                return float(np.dot([self.successes[keep].sum(), self.failures[keep].sum()], self.link.logs(np.array(0.0))))
+            rest = Regression(self.z[keep][:, columns], self.successes[keep], self.failures[keep], self.link)
+        return rest._climb.value if rest._climb.settled else nan
+
+    def estimate(self, firth: bool) -> Array | None:
+        """The coefficients in the user's units, or None if the search failed."""
+        optimum = maximise(self.penalised, np.zeros(self.z.shape[1])) if firth else self._climb
+        return self.basis @ optimum.theta if optimum.settled else None
+
+    def empirical_root(self, theta: Array) -> Array:
+        """A root of the inverse of the empirical information Σ f² / (F(1 - F)) z z'."""
+        return self.basis @ whitener(self.u * np.sqrt(self.trials * self.link.weight(self.z @ theta))[:, None])
+
+    def likelihood_ratio(self, theta: Array, tested: Mask, firth: bool) -> ChiSquare:
+        """Test that the marked coefficients are all 0."""
+        profile, _ = self._profile(theta, tested, firth)
+        return ChiSquare(profile.ratio(np.sort(tested)), int(tested.sum()))
+
+    def profile_limits(self, theta: Array, index: int, firth: bool) -> tuple[float, float]:
+        profile, unit = self._profile(theta, np.arange(len(theta)) == index, firth)
+        error = float(np.linalg.norm(self.empirical_root(theta)[index]))
+        low, high = profile.limits(len(theta) - 1, error / unit)
+        return low * unit, high * unit
+
+    def _profile(self, theta: Array, tested: Mask, firth: bool) -> tuple[Profile, float]:
+        """Put the tested columns last. The basis is triangular, so their θ depend on their γ alone."""
+        order = np.argsort(tested, kind="stable")
+        moved = self.columns(order)
+        gamma = np.linalg.solve(moved.basis, theta[order])
+        return Profile(moved.penalised if firth else moved.likelihood, gamma), float(moved.basis[-1, -1])
+
+
+def grouped(z: Array, pattern: Index, outcome: Array, link: Link) -> Regression:
+    """Count 0/1 outcomes, each of which belongs to row `pattern` of `z`."""
+    return Regression(z, np.bincount(pattern, outcome, len(z)), np.bincount(pattern, 1 - outcome, len(z)), link)

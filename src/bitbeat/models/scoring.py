@@ -1,0 +1,83 @@
+"""The one loop that maximises every likelihood."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitbeat.arrays import Array, Mask
+
+
+@dataclass(frozen=True)
+class Point:
+    """An objective's value, its gradient, and minus its Hessian or an information in its place."""
+
+    value: float
+    score: Array
+    curvature: Array
+
+
+Objective = Callable[[Array], Point]
+
+
+@dataclass(frozen=True)
+class Optimum:
+    theta: Array
+    value: float
+    settled: bool  # the value has stopped rising, though theta may be on its way to infinity
+    converged: bool  # theta has stopped too
+
+
+def undefined(size: int) -> Point:
+    """What an objective returns where it cannot be computed."""
+    return Point(-np.inf, np.zeros(size), np.eye(size))
+
+
+def maximise(
+    objective: Objective, start: Array, free: Mask | None = None, tolerance: float = 1e-12, limit: int = 200
+) -> Optimum:
+    """Newton's method with step halving. Parameters outside `free` keep their starting values."""
+    theta = np.array(start, dtype=float)
+    free = np.ones(len(theta), dtype=bool) if free is None else free
+    point = _evaluate(objective, theta)
+    if not np.isfinite(point.value):
+        return Optimum(theta, -np.inf, settled=False, converged=False)
+    if not free.any():
+        return Optimum(theta, point.value, settled=True, converged=True)
+    for _ in range(limit):
+        step = np.zeros_like(theta)
+        step[free] = _ascent(point.curvature[np.ix_(free, free)], point.score[free])
+        length = float(np.abs(step).max())
+        gain = float(step @ point.score)
+        if gain < tolerance:
+            converged = length < 1e-2
+            return Optimum(theta + step * converged, point.value, settled=True, converged=converged)
+        share = min(1.0, max(4.0, float(np.abs(theta).max())) / length)
+        rounding = 1e-14 * (1 + abs(point.value))
+        for _ in range(40):
+            trial = _evaluate(objective, theta + share * step)
+            if trial.value >= point.value + 0.1 * share * gain - rounding:
+                break
+            share /= 2
+        else:
+            return Optimum(theta, point.value, settled=gain < 1e-5, converged=gain < 1e-5 and length < 1e-4)
+        theta, point = theta + share * step, trial
+    return Optimum(theta, point.value, settled=False, converged=False)
+
+
+def _evaluate(objective: Objective, theta: Array) -> Point:
+    """A trial step may leave the range of floating point. That only means that it was too long."""
+    try:
+        with np.errstate(all="ignore"):
+            point = objective(theta)
+    except np.linalg.LinAlgError:
+        return undefined(len(theta))
+    finite = np.isfinite(point.value) and np.isfinite(point.score).all() and np.isfinite(point.curvature).all()
+    return point if finite else undefined(len(theta))
+
+
+def _ascent(curvature: Array, score: Array) -> Array:
+    """The Newton step, turned uphill in directions where the objective is not concave."""
+    values, vectors = np.linalg.eigh(curvature)
+    sizes = np.abs(values)
+    return vectors @ (vectors.T @ score / np.maximum(sizes, 1e-15 * sizes.max() + 1e-100))

@@ -1,0 +1,45 @@
+"""What can be said of a regression's terms, in the same words for every family."""
+
+import numpy as np
+
+from bitbeat.arrays import Array
+from bitbeat.errors import counted, listing
+from bitbeat.models.family import Limits
+from bitbeat.models.linear import entangled, independent
+from bitbeat.models.regression import Regression
+
+
+def never_varies(name: str, values: Array) -> str:
+    return f"{name} never varies: it is {values[0]:g} at each of the {counted(len(values), 'usable step')}."
+
+
+def collinearity(z: Array, terms: np.ndarray, column: int) -> str:
+    """Finish the sentence "this term ..." for a column that is a combination of earlier ones."""
+    if not np.ptp(z[:, column]):
+        return "never varies"
+    columns = [*np.flatnonzero(independent(z[:, :column])), column]
+    return f"is collinear with {listing(terms[columns][entangled(z[:, columns])][:-1])}"
+
+
+def separation(regression: Regression, response: str, terms: np.ndarray) -> str:
+    """Say which terms have no ML estimate, and how many steps they predict perfectly."""
+    perfect, total = int(regression.trials[regression.separated].sum()), int(regression.trials.sum())
+    extent = (
+        f"all {total:,} steps, so here the dependence is deterministic"
+        if perfect == total
+        else f"{perfect:,} of {total:,} steps"
+    )
+    return (
+        f"{response} is predicted without error at {extent}. "
+        f"Maximum likelihood has no finite estimate of {listing(terms[regression.diverging()])}."
+    )
+
+
+def coefficient_profiles(regression: Regression, estimate: Array, firth: bool) -> list[Limits]:
+    return [
+        Limits(
+            *regression.profile_limits(estimate, index, firth),
+            regression.likelihood_ratio(estimate, tested, firth).p_value,
+        )
+        for index, tested in enumerate(np.eye(len(estimate), dtype=bool))
+    ]

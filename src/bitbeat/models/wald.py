@@ -1,0 +1,65 @@
+"""Wald tests, the sandwich covariance and Holm's adjustment."""
+
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+from scipy.special import chdtrc, ndtri
+
+from bitbeat.arrays import Array, Index
+from bitbeat.models.linear import sum_by
+
+CRITICAL = float(ndtri(0.975))
+
+
+@dataclass(frozen=True)
+class ChiSquare:
+    """A test statistic and its degrees of freedom."""
+
+    statistic: float
+    df: int
+
+    @property
+    def p_value(self) -> float:
+        return float(chdtrc(self.df, self.statistic))
+
+    def summary(self) -> str:
+        return f"chi-square {self.statistic:.4g} on {self.df} df, p = {self.p_value:.3g}"
+
+
+def wald(contrast: Array, estimate: Array, root: Array, value: Array | float = 0.0) -> ChiSquare:
+    """Test C θ = value (Fried et al., 2006, section 3.2). The statistic is NaN if C's covariance is singular."""
+    used = contrast.any(axis=0)
+    spread = contrast[:, used] @ root[used]
+    sizes = np.linalg.norm(spread, axis=1)
+    if not np.isfinite(spread).all() or not sizes.all():
+        return ChiSquare(nan, len(contrast))
+    distance = (contrast[:, used] @ estimate[used] - value) / sizes
+    solution, _, rank, _ = np.linalg.lstsq(spread / sizes[:, None], distance, rcond=1e-9)
+    return ChiSquare(float(solution @ solution) if rank == len(contrast) else nan, len(contrast))
+
+
+def sandwich_root(bread: Array, scores: Array, subject: Index) -> Array:
+    """A root of the robust covariance, from a root of the model's and each step's score.
+
+    Scores are added within subjects, with the factor G / (G - 1), if there are several.
+    """
+    members, cluster = np.unique(subject, return_inverse=True)
+    count = len(members)
+    if count > 1:
+        scores = sum_by(cluster, scores, count) * np.sqrt(count / (count - 1))
+    return bread @ np.linalg.qr(scores @ bread, mode="r").T
+
+
+def without_collapse(robust: Array, model_based: Array) -> Array:
+    """Blank each coefficient whose robust error is zero by construction, as when one subject alone sets it."""
+    collapsed = np.linalg.norm(robust, axis=1) < 1e-5 * np.linalg.norm(model_based, axis=1)
+    return np.where(collapsed[:, None], nan, robust)
+
+
+def holm(p_values: Array) -> Array:
+    """Holm's (1979) step-down adjustment. A NaN is no test, and does not count."""
+    ranked = np.argsort(p_values)[: np.isfinite(p_values).sum()]
+    adjusted = np.full(len(p_values), nan)
+    adjusted[ranked] = np.minimum(1, np.maximum.accumulate(p_values[ranked] * np.arange(len(ranked), 0, -1)))
+    return adjusted

@@ -1,0 +1,48 @@
+"""The spacing of samples, from a column of times that may be rounded and may have gaps."""
+
+import numpy as np
+
+from bitbeat.arrays import Array
+from bitbeat.errors import DataError
+
+
+def usual_interval(times: Array) -> float:
+    """The commonest interval between sorted times, give or take a fifth.
+
+    The median would grow when many rows are absent, and so count the gaps as covered.
+    """
+    intervals = np.diff(times)
+    intervals = np.sort(intervals[intervals > 0])
+    if not len(intervals):
+        return np.inf
+    stops = np.searchsorted(intervals, 1.4 * intervals, side="right")
+    start = int(np.argmax(stops - np.arange(len(intervals))))
+    return float(intervals[start : stops[start]].mean())
+
+
+def regular_times(stamps: Array, interval: float, label: str) -> Array:
+    """Times at a known rate. The sorted stamps give only the start, and the restart after each gap."""
+    changes = np.flatnonzero(np.diff(stamps, prepend=-np.inf))
+    # Rounding repeats a stamp and then jumps by as many intervals. A longer jump is a gap.
+    repeats = np.diff(changes, append=len(stamps))
+    expected = np.maximum(repeats[:-1], repeats[1:]) * interval
+    gaps = changes[1:][np.diff(stamps[changes]) > expected + max(interval / 2, 0.05)]
+    starts = np.concatenate([[0], gaps])
+    first = np.repeat(starts, np.diff(starts, append=len(stamps)))
+    since = (np.arange(len(stamps)) - first) * interval
+    times = stamps[first] + since
+    rounding = repeats.max() * interval if len(changes) > 1 else 1.0
+    drifts = np.abs(times - stamps) > max(1.0, rounding) + 0.002 * since
+    if drifts.any() or (np.diff(times) <= 0).any() or (len(gaps) > 10 and 2 * len(gaps) > len(changes) and _steady(stamps[changes])):
+        rate = (len(stamps) - 1) / max(np.ptp(stamps), 1e-9)
+        raise DataError(
+            f"{label}: the time column gives about {rate:.4g} rows a second, but `sampling_rate` is {1 / interval:g}. "
+            "Correct the rate or `time_format`, or remove `sampling_rate` or `time`."
+        )
+    return times
+
+
+def _steady(stamps: Array) -> bool:
+    """Whether nearly all jumps are alike, which means a slower rate and not a run of gaps."""
+    jumps = np.diff(stamps)
+    return bool(np.mean(np.abs(jumps / usual_interval(stamps) - 1) < 0.25) > 0.9)

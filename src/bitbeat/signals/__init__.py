@@ -1,0 +1,1 @@
+"""Beats and breaths from waveforms: arrays in, arrays out."""

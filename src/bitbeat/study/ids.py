@@ -1,0 +1,23 @@
+"""Subject ids. They are never rewritten, so one that cannot safely name a file is refused."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from bitbeat.errors import DataError
+
+_MAX_BYTES = 200
+
+
+def check_ids(ids: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for subject in ids:
+        if re.search(r"[/\\\x00-\x1f\x7f\ud800-\udfff]", subject) or not subject.strip("."):
+            raise DataError(f"The subject id {subject!r} cannot be a file's name. Use an id without / \\ or line breaks.")
+        if len(subject.encode()) > _MAX_BYTES:
+            raise DataError(f'The subject id "{subject[:30]}..." is past the limit of {_MAX_BYTES} bytes. Shorten it.')
+        if subject.lstrip().startswith(("=", "+", "-", "@")):
+            raise DataError(f'A spreadsheet would run the subject id "{subject}" as a formula. Change its first character.')
+        other = seen.setdefault(unicodedata.normalize("NFC", subject).casefold(), subject)
+        if other != subject:
+            raise DataError(f'The subject ids "{other}" and "{subject}" would share a file on macOS and Windows. Rename one.')

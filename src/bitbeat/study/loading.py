@@ -1,0 +1,86 @@
+"""Reading a study file, and placing its inputs and outputs."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import yaml
+from pydantic import ValidationError
+
+from bitbeat.errors import DataError, StudyError
+from bitbeat.settings import explain
+from bitbeat.study.spec import Study
+from bitbeat.text.decoding import read_text
+
+DEMO_FOLDER = "data/demo"
+
+
+@dataclass(frozen=True)
+class Project:
+    """A valid study, with absolute paths."""
+
+    study: Study
+    file: Path
+    data: Path
+    output: Path
+
+    def mistake(self, key: str, message: object) -> StudyError:
+        return StudyError(f"{self.file.name}: {key}: {message}")
+
+
+class _Loader(yaml.SafeLoader):
+    """Leaves scalars as text, so that 007, 1e3 and `no` arrive as they were written."""
+
+    yaml_implicit_resolvers: ClassVar[Any] = {  # type: ignore[misc]
+        first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(problem=f'"{key.value}" is given twice', problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def load_project(file: Path, output: Path | None = None, data: Path | None = None) -> Project:
+    """Validate a study file. `output` and `data` replace the keys of those names."""
+    try:
+        study = Study.model_validate(_parse(read_text(file, str(file)), file.name))
+    except DataError as error:
+        raise StudyError(str(error)) from None
+    except ValidationError as error:
+        raise StudyError("\n".join(f"{file.name}: {line}" for line in explain(error))) from None
+    folder = file.absolute().parent
+    project = Project(
+        study,
+        file.absolute(),
+        (data or folder / os.path.expanduser(study.data)).resolve(),  # noqa: PTH111 (Path's raises on ~typo)
+        (output or folder / os.path.expanduser(study.output)).resolve(),  # noqa: PTH111
+    )
+    inputs = [project.data / source.path for source in study.sources.values()]
+    demo = (folder / DEMO_FOLDER).resolve()
+    if study.demo and (project.data != demo or not all(path.resolve().is_relative_to(demo) for path in inputs)):
+        raise project.mistake("demo", f"the demo reads only {DEMO_FOLDER}. For your own recordings, remove this key.")
+    return project
+
+
+def _parse(text: str, name: str) -> Any:
+    try:
+        content = yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        shown = "".join(text.split("\n")[line : line + 1])
+        advice = "Check the indentation (spaces, not tabs), and put quotes round text that has { } [ ] , : or %."
+        if "twice" in str(error.problem):
+            advice = "Rename or remove one."
+        raise StudyError(f"{name}, line {line + 1}: {error.problem}. {advice}\n  {shown.strip()}") from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise StudyError(f"{name} is not YAML ({error}). Save it as plain text.") from None
+    if not isinstance(content, dict):
+        raise StudyError(f"{name} holds no `key: value` pairs. A study needs `sources`, `step` and `variables`.")
+    return content

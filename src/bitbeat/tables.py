@@ -1,0 +1,194 @@
+"""The result tables: one class for each, one field for each column.
+
+Models return these rows, stages store them, and reports show them. docs/results.md describes them.
+A number that does not exist is NaN here and an empty cell on disk.
+"""
+
+from dataclasses import dataclass
+from math import nan
+from typing import ClassVar, Literal
+
+# Raised when a stored table or provenance.json changes in a way that an older reader would misread.
+FORMAT = 1
+
+Status = Literal["ok", "separated", "not_estimable", "not_converged"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    table: ClassVar[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubjectRow(Row):
+    table = "subjects"
+    subject: str
+    status: Literal["included", "excluded"]
+    reason: str = ""
+    steps: int | None = None
+    origin: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class QualityRow(Row):
+    table = "quality"
+    subject: str
+    variable: str
+    channel: str
+    steps: int
+    observed: int
+    ones: int | None = None
+    threshold: float = nan
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisRow(Row):
+    """An empty `subject` is the cohort."""
+
+    analysis: str = ""
+    subject: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoteRow(AnalysisRow):
+    table = "notes"
+    level: Literal["warning", "info"] = "warning"
+    note: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class OrderRow(AnalysisRow):
+    table = "orders"
+    order: int
+    n: int
+    loglik: float
+    aic: float
+    bic: float
+    selected: bool = False
+    parameters: int | None
+    reason: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitRow(AnalysisRow):
+    table = "fits"
+    status: Status
+    reason: str = ""
+    estimator: str = ""
+    order: int
+    n: int
+    loglik: float = nan
+    subjects: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoefficientRow(AnalysisRow):
+    table = "coefficients"
+    response: str
+    term: str
+    estimate: float
+    se: float
+    se_exact: float = nan
+    se_empirical: float = nan
+    se_robust: float = nan
+    se_asymptotic: float = nan
+    interval: str
+    ci_low: float
+    ci_high: float
+    p_value: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class TransitionRow(AnalysisRow):
+    table = "transitions"
+    response: str
+    lag: int
+    previous: int
+    current: int
+    n: int
+    share: float
+    probability: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class FunctionalRow(AnalysisRow):
+    table = "functionals"
+    given: str
+    quantity: Literal["probability", "odds"]
+    information: str
+    estimate: float
+    ci_low: float
+    ci_high: float
+    n: int
+    held: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class HypothesisRow(AnalysisRow):
+    table = "tests"
+    test: str
+    method: str
+    cause: str = ""
+    effect: str = ""
+    statistic: float = nan
+    df: int | None = None
+    p_value: float = nan
+    p_adjusted: float = nan
+    primary: bool = False
+    order: int
+    reason: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForecastRow(AnalysisRow):
+    table = "forecasts"
+    fit: Literal["subject", "cohort"]
+    response: str
+    origin: int
+    horizon: int
+    probability: float
+    ci_low: float
+    ci_high: float
+    covariates: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class BacktestRow(AnalysisRow):
+    table = "backtests"
+    fit: Literal["subject", "cohort"]
+    response: str
+    forecaster: str
+    horizon: int
+    n: int
+    brier: float
+    log_loss: float
+    mean_forecast: float
+    observed: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReliabilityRow(AnalysisRow):
+    table = "reliability"
+    fit: Literal["subject", "cohort"]
+    response: str
+    bin_low: float
+    bin_high: float
+    n: int
+    mean_forecast: float
+    observed: float
+
+
+TABLES: tuple[type[Row], ...] = (
+    SubjectRow,
+    QualityRow,
+    NoteRow,
+    OrderRow,
+    FitRow,
+    CoefficientRow,
+    TransitionRow,
+    FunctionalRow,
+    HypothesisRow,
+    ForecastRow,
+    BacktestRow,
+    ReliabilityRow,
+)

@@ -1,0 +1,27 @@
+"""Matching a name in the study file to a column or channel."""
+
+import unicodedata
+from collections.abc import Sequence
+
+from bitbeat.errors import DataError, no_such
+
+
+def fold(name: str) -> str:
+    """A name without its case and padding. Some monitors end their channel names with a comma."""
+    return " ".join(unicodedata.normalize("NFKC", name).strip().strip(",").casefold().split())
+
+
+def has_name(names: Sequence[str], wanted: str) -> bool:
+    return fold(wanted) in map(fold, names)
+
+
+def find_name(names: Sequence[str], wanted: str, owner: str, kind: str) -> int:
+    """The position of `wanted`. Only an exact spelling decides between names that fold alike."""
+    near = [index for index, name in enumerate(names) if fold(name) == fold(wanted)]
+    exact = [index for index in near if names[index].strip() == wanted]
+    if len(near) == 1 or len(exact) == 1:
+        return (exact or near)[0]
+    if not near:
+        raise DataError(no_such(owner, kind, wanted, [name.strip() for name in names if name.strip()]))
+    both = " and ".join(f'"{names[index]}" ({kind} {index + 1})' for index in near)
+    raise DataError(f'In {owner}, "{wanted}" matches {both}. Rename one of them.')

@@ -1,0 +1,56 @@
+"""Cells to numbers. A cell that is neither a number nor a known word for missing is an error."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from bitbeat.arrays import Array
+from bitbeat.text.table import Column
+
+_MISSING = ["", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "nan", "null"]
+_BINARY = {"yes": "1", "true": "1", "no": "0", "false": "0"}
+_NUMBER = r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?"
+_GROUPED = r"[+-]?[1-9][0-9]{0,2},[0-9]{3}"
+
+
+def is_missing(cells: pd.Series) -> pd.Series:
+    return cells.str.lower().isin(_MISSING)
+
+
+def is_number(cells: pd.Series) -> pd.Series:
+    return _spelled_plainly(cells).str.fullmatch(_NUMBER)
+
+
+def _spelled_plainly(cells: pd.Series) -> pd.Series:
+    plain = cells.str.lower().str.replace("−", "-")
+    return plain.replace(_BINARY) if plain.isin(list(_BINARY)).any() else plain
+
+
+def numbers(column: Column) -> Array:
+    """NaN where missing. Yes and true are 1, no and false are 0, and a comma may be the decimal mark."""
+    cells, missing = _spelled_plainly(column.cells), is_missing(column.cells)
+    if (stray := ~missing & ~cells.str.fullmatch(_NUMBER)).any():
+        raise column.fault(stray, "is not a number. Correct or empty the cell; for labels, use `one_of`.")
+    if (commas := cells.str.contains(",", regex=False)).any():
+        if (cells.str.contains(".", regex=False) & ~missing).any():
+            raise column.fault(commas, "has a comma, and other cells have a point. Use one decimal mark.")
+        if column.delimiter != ";" and cells[commas].str.fullmatch(_GROUPED).all():
+            raise column.fault(commas, "may hold a decimal or a thousands mark. Write a decimal point, or no mark.")
+        cells = cells.str.replace(",", ".")
+    values = cells.mask(missing, "nan").astype("float64[pyarrow]").to_numpy(dtype=float, na_value=np.nan)
+    if np.isinf(values).any():
+        raise column.fault(pd.Series(np.isinf(values), cells.index), "is too large. Correct or empty the cell.")
+    return values
+
+
+def matches(cells: pd.Series, labels: Iterable[str]) -> Array:
+    """1 where a cell is one of the labels, else 0; NaN where missing. Labels keep their case; 2.0 is 2."""
+    wanted = pd.Series(list(labels), dtype="str")
+    found = cells.isin(wanted) | label_values(cells).isin(label_values(wanted).dropna())
+    return np.where(found, 1.0, np.where(is_missing(cells), np.nan, 0.0))
+
+
+def label_values(cells: pd.Series) -> pd.Series:
+    """The number that each label spells, or NaN."""
+    return pd.to_numeric(_spelled_plainly(cells).where(is_number(cells)).str.replace(",", "."), errors="coerce")
