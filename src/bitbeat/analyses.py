@@ -33,6 +33,7 @@ class Analysis(Settings):
 
     implementation: ClassVar[str]  # "module:class" of the family's Model
     title: ClassVar[str]
+    method: ClassVar[str]  # for the report's methods
     has_granger: ClassVar[bool] = False
 
     model: str
@@ -93,6 +94,7 @@ class Autoregressive(Analysis):
 
     implementation = "bitbeat.models.autoregressive.model:AutoregressiveModel"
     title = "Autoregressive model"
+    method = "binary autoregression with exact Fisher information (Gao, Ombao and Gillen, 2018)"
 
     model: Literal["autoregressive"] = "autoregressive"
     covariates: Formula = "1"
@@ -127,6 +129,7 @@ class Multivariate(Analysis):
 
     implementation = "bitbeat.models.multivariate.model:MultivariateModel"
     title = "Multivariate model"
+    method = "the joint model of several binary series, with Granger tests (Fried et al., 2006)"
     has_granger = True
 
     model: Literal["multivariate"] = "multivariate"

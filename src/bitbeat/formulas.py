@@ -30,7 +30,9 @@ class Outline:
 def check_name(name: str) -> str:
     """Refuse a variable's name that a formula or a result table would misread."""
     if not name.isidentifier() or keyword.iskeyword(name):
-        raise ValueError(f'"{name}" cannot name a variable. Use letters, digits and _, starting with a letter.')
+        raise ValueError(
+            f'"{name}" cannot name a variable. Use letters, digits and _, starting with a letter.'
+        )
     if name in (*FUNCTIONS, INTERCEPT, "step", "time", "subject") or re.fullmatch(r"lag\d+", name):
         raise ValueError(f'"{name}" has a meaning of its own in formulas or results. Rename the variable.')
     return name
@@ -63,7 +65,9 @@ def outline(text: str) -> Outline:
 
 
 def _names(expression: str) -> list[str]:
-    refusal = ValueError(f'"{expression}" is not allowed. A term may use arithmetic and: {listing(FUNCTIONS)}.')
+    refusal = ValueError(
+        f'"{expression}" is not allowed. A term may use arithmetic and: {listing(FUNCTIONS)}.'
+    )
     try:
         nodes = list(ast.walk(ast.parse(expression, mode="eval")))
     except SyntaxError:

@@ -35,6 +35,8 @@ class QualityRow(Row):
     subject: str
     variable: str
     channel: str
+    file: str = ""
+    events: int | None = None
     steps: int
     observed: int
     ones: int | None = None

@@ -64,7 +64,9 @@ class Regression:
         # The first and second derivative of the log of a row's weight, in its linear predictor.
         first = 2 * slope - up + down
         second = 2 * slope_change - up * (slope - up) + down * (slope + down)
-        change = np.stack([(whitened.T @ (whitened * (first * column)[:, None])).ravel() for column in self.u.T])
+        change = np.stack(
+            [(whitened.T @ (whitened * (first * column)[:, None])).ravel() for column in self.u.T]
+        )
         hessian = self.u.T @ ((leverage * (first**2 + second))[:, None] * self.u) - change @ change.T
         plain = self.likelihood(gamma)
         return Point(
@@ -97,7 +99,11 @@ class Regression:
             keep = ~self.separated
             columns = independent(self.z[keep])
             if not columns.any():
-                return float(np.dot([self.successes[keep].sum(), self.failures[keep].sum()], self.link.logs(np.array(0.0))))
+                return float(
+                    np.dot(
+                        [self.successes[keep].sum(), self.failures[keep].sum()], self.link.logs(np.array(0.0))
+                    )
+                )
             rest = Regression(self.z[keep][:, columns], self.successes[keep], self.failures[keep], self.link)
         return rest._climb.value if rest._climb.settled else nan
 
@@ -108,7 +114,9 @@ class Regression:
 
     def empirical_root(self, theta: Array) -> Array:
         """A root of the inverse of the empirical information Σ f² / (F(1 - F)) z z'."""
-        return self.basis @ whitener(self.u * np.sqrt(self.trials * self.link.weight(self.z @ theta))[:, None])
+        return self.basis @ whitener(
+            self.u * np.sqrt(self.trials * self.link.weight(self.z @ theta))[:, None]
+        )
 
     def likelihood_ratio(self, theta: Array, tested: Mask, firth: bool) -> ChiSquare:
         """Test that the marked coefficients are all 0."""
@@ -131,4 +139,6 @@ class Regression:
 
 def grouped(z: Array, pattern: Index, outcome: Array, link: Link) -> Regression:
     """Count 0/1 outcomes, each of which belongs to row `pattern` of `z`."""
-    return Regression(z, np.bincount(pattern, outcome, len(z)), np.bincount(pattern, 1 - outcome, len(z)), link)
+    return Regression(
+        z, np.bincount(pattern, outcome, len(z)), np.bincount(pattern, 1 - outcome, len(z)), link
+    )

@@ -12,8 +12,9 @@ from bitbeat.errors import DataError
 from bitbeat.recordings.recording import Channel, Clock, Reader, Recording, Request
 from bitbeat.recordings.spacing import regular_times, usual_interval
 from bitbeat.study.subjects import id_column
+from bitbeat.text.names import find_name
 from bitbeat.text.numbers import matches, numbers
-from bitbeat.text.table import Table, read_table
+from bitbeat.text.table import Table, read_names, read_table
 from bitbeat.text.times import parse_times
 
 
@@ -22,14 +23,17 @@ class DelimitedReader(Reader):
 
     def __init__(self, path: Path, label: str, request: Request) -> None:
         super().__init__(path, label, request)
-        source = request.source
-        keys = [name for name in (source.subject, source.time) if name]
-        self.table = read_table(path, label, [*keys, *request.channels], source.columns)
-        self.names = self.table.names
-        for name in keys:
-            self.table.column(name)
-        if keys:
-            self.table = self.table.filled()
+        self.keys = [name for name in (request.source.subject, request.source.time) if name]
+        self.names = read_names(path, label, [*self.keys, *request.channels], request.source.columns)
+        for name in self.keys:
+            find_name(self.names, name, label, self.kind)
+
+    @cached_property
+    def table(self) -> Table:
+        table = read_table(
+            self.path, self.label, [*self.keys, *self.request.channels], self.request.source.columns
+        )
+        return table.filled() if self.keys else table
 
     def recording(self, subject: str) -> Recording | None:
         if self.request.source.subject is None:
@@ -58,7 +62,9 @@ class _Rows(Recording):
         parsed = parse_times(self.time_column, source.time_format, request.timezone, request.in_seconds)
         self.order: Index = np.argsort(parsed.seconds, kind="stable")
         self.times = parsed.seconds[self.order]
-        self.clock_change = np.broadcast_to(parsed.clock_change, len(self.order))[self.order] * request.by_calendar
+        self.clock_change = (
+            np.broadcast_to(parsed.clock_change, len(self.order))[self.order] * request.by_calendar
+        )
         if source.sampling_rate:
             self.times = regular_times(self.times, self.interval, table.label)
         else:
@@ -66,7 +72,9 @@ class _Rows(Recording):
         if parsed.start is None:
             self.clock = Clock("elapsed", first=float(self.times[0]))
         else:
-            self.clock = Clock("stamped", parsed.start, daily=parsed.start.time() == time() and self.interval > 80_000)
+            self.clock = Clock(
+                "stamped", parsed.start, daily=parsed.start.time() == time() and self.interval > 80_000
+            )
 
     def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:
         column = self.table.column(name)

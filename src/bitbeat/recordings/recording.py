@@ -76,6 +76,6 @@ class Reader(ABC):
         """None if the file is shared by the cohort and holds nothing of this subject."""
 
     @classmethod
-    def sidecars(cls, path: Path) -> list[Path]:
-        """The other files that reading `path` depends on. It never raises."""
+    def sidecars(cls, path: Path) -> list[str]:
+        """The other files that reading `path` depends on, relative to its folder. It never raises."""
         return []

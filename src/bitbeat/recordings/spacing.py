@@ -33,7 +33,11 @@ def regular_times(stamps: Array, interval: float, label: str) -> Array:
     times = stamps[first] + since
     rounding = repeats.max() * interval if len(changes) > 1 else 1.0
     drifts = np.abs(times - stamps) > max(1.0, rounding) + 0.002 * since
-    if drifts.any() or (np.diff(times) <= 0).any() or (len(gaps) > 10 and 2 * len(gaps) > len(changes) and _steady(stamps[changes])):
+    if (
+        drifts.any()
+        or (np.diff(times) <= 0).any()
+        or (len(gaps) > 10 and 2 * len(gaps) > len(changes) and _steady(stamps[changes]))
+    ):
         rate = (len(stamps) - 1) / max(np.ptp(stamps), 1e-9)
         raise DataError(
             f"{label}: the time column gives about {rate:.4g} rows a second, but `sampling_rate` is {1 / interval:g}. "

@@ -48,14 +48,14 @@ class WfdbReader(Reader, Recording):
         return Channel(values, interval)
 
     @classmethod
-    def sidecars(cls, path: Path) -> list[Path]:
+    def sidecars(cls, path: Path) -> list[str]:
         names = []
         with suppress(Exception):  # reading reports what is wrong with the header
             header = _header(path)
             names += [f"{name}.hea" for name in getattr(header, "seg_name", ())]
             for part in filter(None, getattr(header, "segments", [header])):
                 names += part.file_name or ()
-        return [path.parent / name for name in dict.fromkeys(names) if not name.startswith("~")]
+        return [name for name in dict.fromkeys(names) if not name.startswith("~")]
 
     @contextmanager
     def _explained(self, problem: str) -> Iterator[None]:
@@ -64,7 +64,9 @@ class WfdbReader(Reader, Recording):
             yield
         except FileNotFoundError as error:
             absent = Path(error.filename or str(error)).name
-            raise DataError(f"{self.label} needs {absent}, which does not exist. Copy it beside the header.") from None
+            raise DataError(
+                f"{self.label} needs {absent}, which does not exist. Copy it beside the header."
+            ) from None
         except Exception as error:
             raise DataError(f"{self.label} {problem} ({error}). Copy the record again.") from None
 

@@ -8,7 +8,7 @@ from bitbeat.arrays import Array, Index, Mask, runs
 
 _QRS, _BEAT, _REFRACTORY, _SURROUNDINGS = 0.097, 0.611, 0.2, 10.0  # seconds
 _OFFSET = 0.08
-_CONTRAST = 12.0
+_CONTRAST = 16.0
 
 
 def find_beats(samples: Array, rate: float) -> tuple[Index, Mask]:
@@ -20,7 +20,9 @@ def find_beats(samples: Array, rate: float) -> tuple[Index, Mask]:
     """
     band = sosfiltfilt(butter(3, (8, 20), "bandpass", fs=rate, output="sos"), samples - np.median(samples))
     power = band**2
-    short, long, level = (uniform_filter1d(power, _odd(seconds * rate)) for seconds in (_QRS, _BEAT, _SURROUNDINGS))
+    short, long, level = (
+        uniform_filter1d(power, _odd(seconds * rate)) for seconds in (_QRS, _BEAT, _SURROUNDINGS)
+    )
     blocks = runs(short > long + _OFFSET * level)
     beats: list[int] = []
     for start, stop in blocks[blocks[:, 1] - blocks[:, 0] >= int(_QRS * rate)].tolist():

@@ -7,7 +7,7 @@ from scipy.signal import butter, find_peaks, sosfiltfilt
 from bitbeat.arrays import Array, Index, Mask
 
 _BAND = (0.08, 0.8)  # Hz
-_SHARE = 0.3
+_SHARE = 0.4
 _SURROUNDINGS = 120.0  # seconds
 
 

@@ -13,11 +13,25 @@ def check_ids(ids: Iterable[str]) -> None:
     seen: dict[str, str] = {}
     for subject in ids:
         if re.search(r"[/\\\x00-\x1f\x7f\ud800-\udfff]", subject) or not subject.strip("."):
-            raise DataError(f"The subject id {subject!r} cannot be a file's name. Use an id without / \\ or line breaks.")
+            raise DataError(
+                f"The subject id {subject!r} cannot be a file's name. Use an id without / \\ or line breaks."
+            )
         if len(subject.encode()) > _MAX_BYTES:
-            raise DataError(f'The subject id "{subject[:30]}..." is past the limit of {_MAX_BYTES} bytes. Shorten it.')
+            raise DataError(
+                f'The subject id "{subject[:30]}..." is past the limit of {_MAX_BYTES} bytes. Shorten it.'
+            )
         if subject.lstrip().startswith(("=", "+", "-", "@")):
-            raise DataError(f'A spreadsheet would run the subject id "{subject}" as a formula. Change its first character.')
+            raise DataError(
+                f'A spreadsheet would run the subject id "{subject}" as a formula. Change its first character.'
+            )
         other = seen.setdefault(unicodedata.normalize("NFC", subject).casefold(), subject)
         if other != subject:
-            raise DataError(f'The subject ids "{other}" and "{subject}" would share a file on macOS and Windows. Rename one.')
+            raise DataError(
+                f'The subject ids "{other}" and "{subject}" would share a file on macOS and Windows. Rename one.'
+            )
+
+
+def natural(subject: str) -> tuple[list[str | int], str]:
+    """A sort key that puts s2 before s10."""
+    parts = re.split(r"([0-9]+)", subject)
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], subject

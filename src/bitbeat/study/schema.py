@@ -16,7 +16,9 @@ def study_schema() -> dict[str, Any]:
     del definitions["Analysis"]
     families = [{"$ref": f"#/$defs/{family.__name__}"} for family in FAMILIES.values()]
     study["properties"]["analyses"]["additionalProperties"] = {"anyOf": families}
-    return _as_written({"$schema": "https://json-schema.org/draft/2020-12/schema", **study, "$defs": definitions})
+    return _as_written(
+        {"$schema": "https://json-schema.org/draft/2020-12/schema", **study, "$defs": definitions}
+    )
 
 
 def _as_written(node: Any) -> Any:

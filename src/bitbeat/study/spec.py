@@ -11,7 +11,7 @@ from bitbeat.analyses import Analysis, parse_analysis
 from bitbeat.errors import no_such, suggestion
 from bitbeat.formulas import check_name
 from bitbeat.settings import Mistake, OneOrMore, Settings, choose
-from bitbeat.text.units import ELAPSED, EPOCHS, parse_step
+from bitbeat.text.units import DAY, ELAPSED, EPOCHS, parse_step
 
 STUDY_FORMAT = 1
 SUBJECTS = "subjects"  # the subject table's name in `from`
@@ -48,22 +48,38 @@ class Source(Settings):
     def format(self) -> str:
         return "wfdb" if self.path.lower().endswith(".hea") else "delimited"
 
+    def file_of(self, subject: str) -> str:
+        """A subject's file, relative to the data folder."""
+        return self.path.replace(PLACEHOLDER, subject)
+
     @field_validator("time_format")
     @classmethod
     def _time_format(cls, value: str) -> str:
-        return value if "%" in value else choose(value, (*ELAPSED, *EPOCHS), ', or a pattern such as "%d/%m/%Y"')
+        return (
+            value if "%" in value else choose(value, (*ELAPSED, *EPOCHS), ', or a pattern such as "%d/%m/%Y"')
+        )
 
     @model_validator(mode="after")
     def _has_a_clock(self) -> Self:
-        if (stray := re.search(r"\{(?!subject\})\w*\}", self.path)) and PLACEHOLDER not in self.path and not self.subject:
+        if (
+            (stray := re.search(r"\{(?!subject\})\w*\}", self.path))
+            and PLACEHOLDER not in self.path
+            and not self.subject
+        ):
             raise Mistake("path", f"{stray[0]} is not filled in. The id's place is written {PLACEHOLDER}.")
-        if re.search(r"\.(edf|bdf|xlsx?|dat|atr|apn|qrs)$", self.path.lower()) and not (self.time or self.sampling_rate):
-            raise Mistake("path", "bitbeat reads delimited text, and WFDB signals by their .hea file. Use one of those.")
+        if re.search(r"\.(edf|bdf|xlsx?|dat|atr|apn|qrs)$", self.path.lower()) and not (
+            self.time or self.sampling_rate
+        ):
+            raise Mistake(
+                "path", "bitbeat reads delimited text, and WFDB signals by their .hea file. Use one of those."
+            )
         if self.format != "delimited":
             for key in sorted(self.model_fields_set - {"path"}):
                 raise Mistake(key, "a WFDB header knows its own channels and times. Remove this key.")
         elif self.time is None and self.sampling_rate is None:
-            raise Mistake("time", "name the time column, or give `sampling_rate` in Hz. There is no default rate.")
+            raise Mistake(
+                "time", "name the time column, or give `sampling_rate` in Hz. There is no default rate."
+            )
         elif self.time_format and self.time is None:
             raise Mistake("time_format", "there is no time column. Add `time`, or remove this key.")
         if self.subject and PLACEHOLDER in self.path:
@@ -164,8 +180,36 @@ class Variable(Reading):
             for key in sorted(given & {"measure", "summary", "min_coverage"}):
                 raise Mistake(key, "a column of the subject table has no samples. Remove this key.")
             if isinstance(self.threshold, Quantile):
-                raise Mistake("below" if self.above is None else "above", "a subject has one value here. Use a number.")
+                raise Mistake(
+                    "below" if self.above is None else "above", "a subject has one value here. Use a number."
+                )
         return self
+
+
+class Inputs(Settings):
+    """The part of a study that decides what is read. A change elsewhere reads no raw file again."""
+
+    sources: dict[str, Source]
+    readings: dict[str, Reading]
+    timezone: str | None = None
+    origin: str
+    in_seconds: bool
+    by_calendar: bool
+
+    def channels_of(self, source: str) -> tuple[str, ...]:
+        return tuple(
+            name for reading in self.readings.values() for owner, name in reading.channels if owner == source
+        )
+
+
+class Stepping(Settings):
+    """The part of a study that turns what was read into series."""
+
+    variables: dict[str, Variable]
+    responses: tuple[str, ...]  # those that must be 0 or 1 as they are read
+    length: float
+    in_seconds: bool
+    min_coverage: float
 
 
 class Study(Settings):
@@ -181,7 +225,7 @@ class Study(Settings):
     """The folder that the paths of inputs are relative to, itself relative to this file."""
     demo: bool = False
     """Simulate the demo's recordings first, and mark the reports as simulated."""
-    seed: int = 1
+    seed: Annotated[int, Field(ge=0)] = 1
     """The seed of all random draws."""
     strict: bool = False
     """Fail the run if any subject is excluded."""
@@ -213,11 +257,41 @@ class Study(Settings):
         """Whether the step is a duration, rather than a number in the time column's unit."""
         return parse_step(self.step)[1]
 
+    @cached_property
+    def inputs(self) -> Inputs:
+        readings = {
+            name: Reading.model_validate(variable.model_dump(include=set(Reading.model_fields)))
+            for name, variable in self.variables.items()
+            if not variable.per_subject
+        }
+        used = {source for reading in readings.values() for source, _ in reading.channels}
+        return Inputs(
+            sources={name: source for name, source in self.sources.items() if name in used},
+            readings=readings,
+            timezone=self.timezone,
+            origin=self.origin,
+            in_seconds=self.in_seconds,
+            by_calendar=self.in_seconds and self.step_length % DAY == 0,
+        )
+
+    @cached_property
+    def stepping(self) -> Stepping:
+        responses = {name for analysis in self.analyses.values() for name in analysis.response}
+        return Stepping(
+            variables=self.variables,
+            responses=tuple(sorted(name for name in responses if not self.variables[name].is_binary)),
+            length=self.step_length,
+            in_seconds=self.in_seconds,
+            min_coverage=self.min_coverage,
+        )
+
     @field_validator("format")
     @classmethod
     def _format(cls, value: int) -> int:
         if value != STUDY_FORMAT:
-            raise ValueError(f"this bitbeat reads format {STUDY_FORMAT}. Upgrade bitbeat, or correct the number.")
+            raise ValueError(
+                f"this bitbeat reads format {STUDY_FORMAT}. Upgrade bitbeat, or correct the number."
+            )
         return value
 
     @field_validator("step", mode="before")
@@ -239,7 +313,9 @@ class Study(Settings):
     def _references_hold(self) -> Self:
         if SUBJECTS in self.sources:
             raise Mistake(f"sources.{SUBJECTS}", "this name means the subject table. Rename the source.")
-        if self.shards is not None and not (int(self.shards) > 0 if self.shards.isdecimal() else self.subjects):
+        if self.shards is not None and not (
+            int(self.shards) > 0 if self.shards.isdecimal() else self.subjects
+        ):
             raise Mistake("shards", "use a whole number from 1, or a column of the `subjects` table.")
         for name, variable in self.variables.items():
             for source, _ in variable.channels:
@@ -247,9 +323,18 @@ class Study(Settings):
         if all(variable.per_subject for variable in self.variables.values()):
             raise Mistake("variables", "all come from the subject table. Add one from a source.")
         if not self.in_seconds:
-            timed = any(source.time is None or source.sampling_rate or source.time_format for source in self.sources.values())
-            if timed or self.origin == "midnight" or any(variable.measure for variable in self.variables.values()):
-                raise Mistake("step", f"this study needs a duration, not a bare number. Add a unit, as in {self.step}s.")
+            timed = any(
+                source.time is None or source.sampling_rate or source.time_format
+                for source in self.sources.values()
+            )
+            if (
+                timed
+                or self.origin == "midnight"
+                or any(variable.measure for variable in self.variables.values())
+            ):
+                raise Mistake(
+                    "step", f"this study needs a duration, not a bare number. Add a unit, as in {self.step}s."
+                )
         for name, analysis in self.analyses.items():
             self._check_analysis(f"analyses.{name}", analysis)
         return self
@@ -258,7 +343,10 @@ class Study(Settings):
         if source == SUBJECTS and self.subjects is None:
             raise Mistake(key, "there is no subject table. Add `subjects: subjects.csv`.")
         if source != SUBJECTS and source not in self.sources:
-            raise Mistake(key, no_such("the study", "source", source, [*self.sources, *[SUBJECTS] * bool(self.subjects)]))
+            raise Mistake(
+                key,
+                no_such("the study", "source", source, [*self.sources, *[SUBJECTS] * bool(self.subjects)]),
+            )
 
     def _check_analysis(self, key: str, analysis: Analysis) -> None:
         for part, name in analysis.references:
@@ -267,6 +355,8 @@ class Study(Settings):
         for name in analysis.response:
             variable = self.variables[name]
             if variable.per_subject:
-                raise Mistake(f"{key}.response", f"{name} comes from the subject table, so is no series. Use another.")
+                raise Mistake(
+                    f"{key}.response", f"{name} comes from the subject table, so is no series. Use another."
+                )
             if variable.measure and not variable.is_binary:
                 raise Mistake(f"{key}.response", f"{name} is a rate, not 0 or 1. Give it `above` or `below`.")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bitbeat.errors import DataError, counted, listing
 from bitbeat.formulas import outline
-from bitbeat.study.ids import check_ids
+from bitbeat.study.ids import check_ids, natural
 from bitbeat.study.loading import Project
 from bitbeat.study.spec import PLACEHOLDER, Source, Variable
 from bitbeat.text.numbers import is_missing, is_number, matches, numbers
@@ -32,16 +32,10 @@ class Cohort:
     notes: tuple[str, ...]
 
 
-def source_label(source: Source, subject: str) -> str:
-    """A subject's file, relative to the data folder."""
-    return source.path.replace(PLACEHOLDER, subject)
-
-
 def find_cohort(project: Project) -> Cohort:
     """The rows of the subject table; without one, every id that a source has."""
     study = project.study
-    used = {source for variable in study.variables.values() for source, _ in variable.channels}
-    sources = {name: source for name, source in study.sources.items() if name in used}
+    sources = study.inputs.sources
     found: set[str] = set()
     for name, source in sources.items():
         try:
@@ -56,14 +50,10 @@ def find_cohort(project: Project) -> Cohort:
     subjects = _listed(project, study.subjects)
     notes = []
     if unlisted := sorted(found - {subject.id for subject in subjects}, key=natural):
-        notes.append(f"{counted(len(unlisted), 'id')} in the sources had no row in {study.subjects}, and took no part: {listing(unlisted)}.")
+        notes.append(
+            f"{counted(len(unlisted), 'id')} in the sources had no row in {study.subjects}, and took no part: {listing(unlisted)}."
+        )
     return Cohort(subjects, tuple(notes))
-
-
-def natural(subject: str) -> tuple[list[str | int], str]:
-    """A sort key that puts s2 before s10."""
-    parts = re.split(r"([0-9]+)", subject)
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], subject
 
 
 def id_column(table: Table, name: str) -> Column:
@@ -75,11 +65,15 @@ def id_column(table: Table, name: str) -> Column:
 
 def _ids_in(source: Source, data: Path, alone: bool) -> list[str]:
     if source.subject:
-        table = read_table(data / source.path, source.path, [source.subject, source.time or source.subject], source.columns)
+        table = read_table(
+            data / source.path, source.path, [source.subject, source.time or source.subject], source.columns
+        )
         return list(id_column(table.filled(), source.subject).cells.unique())
     if PLACEHOLDER not in source.path:
         if not alone:
-            raise DataError(f"whose file is this? Put {PLACEHOLDER} in `path`, or name the column of ids in `subject`.")
+            raise DataError(
+                f"whose file is this? Put {PLACEHOLDER} in `path`, or name the column of ids in `subject`."
+            )
         if not (data / source.path).is_file():
             raise DataError(f"{data / source.path} does not exist. Check `path`.")
         return [Path(source.path.removesuffix(".gz")).stem]
@@ -97,7 +91,11 @@ def _listed(project: Project, path: str) -> tuple[Subject, ...]:
     study = project.study
     variables = {name: variable for name, variable in study.variables.items() if variable.per_subject}
     batch = study.shards if study.shards and not study.shards.isdecimal() else None
-    wanted = ["subject", *(variable.channels[0][1] for variable in variables.values()), *filter(None, [batch])]
+    wanted = [
+        "subject",
+        *(variable.channels[0][1] for variable in variables.values()),
+        *filter(None, [batch]),
+    ]
     key = "subjects"
     try:
         table = read_table(project.data / path, path, wanted).filled()
@@ -108,7 +106,12 @@ def _listed(project: Project, path: str) -> tuple[Subject, ...]:
         if (again := ids.cells.duplicated()).any():
             raise ids.fault(again, "has an earlier row with other values. Keep one row for each subject.")
         check_ids(ids.cells)
-        labels = {name for analysis in study.analyses.values() for text in analysis.formulas.values() for name in outline(text).categorical}
+        labels = {
+            name
+            for analysis in study.analyses.values()
+            for text in analysis.formulas.values()
+            for name in outline(text).categorical
+        }
         values = {}
         for name, variable in variables.items():
             key = f"variables.{name}.from"
@@ -121,7 +124,9 @@ def _listed(project: Project, path: str) -> tuple[Subject, ...]:
         for part, text in analysis.formulas.items():
             for used in sorted(outline(text).computed):
                 if any(isinstance(value, str) for value in values.get(used, ())):
-                    raise project.mistake(f"analyses.{name}.{part}", f"{used} is text. Use it as it is, not in arithmetic.")
+                    raise project.mistake(
+                        f"analyses.{name}.{part}", f"{used} is text. Use it as it is, not in arithmetic."
+                    )
     subjects = [
         Subject(one, {name: column[row] for name, column in values.items()}, batches[row])
         for row, one in enumerate(ids.cells)
@@ -133,7 +138,11 @@ def _values(column: Column, variable: Variable, is_label: bool) -> list[Value]:
     """Numbers; or text, if the column holds no number, or has words and stands inside C() in a formula."""
     missing, numeric = is_missing(column.cells), is_number(column.cells)
     as_it_is = not variable.is_binary and variable.valid is None
-    if as_it_is and (~missing & ~numeric).any() and (is_label or not column.cells.str.fullmatch(r"[-+.,\d]*\d").any()):
+    if (
+        as_it_is
+        and (~missing & ~numeric).any()
+        and (is_label or not column.cells.str.fullmatch(r"[-+.,\d]*\d").any())
+    ):
         return [None if pd.isna(cell) else cell for cell in column.cells.mask(missing)]
     values = matches(column.cells, variable.one_of) if variable.one_of else numbers(column)
     return [None if isnan(value) else value for value in values.tolist()]

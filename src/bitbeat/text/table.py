@@ -31,7 +31,9 @@ class Column:
     def fault(self, where: pd.Series, problem: str) -> DataError:
         """An error at the first marked cell."""
         line = where.idxmax()
-        return DataError(f'{self.label}, line {line}, column "{self.name}": "{self.cells[line][:60]}" {problem}')
+        return DataError(
+            f'{self.label}, line {line}, column "{self.name}": "{self.cells[line][:60]}" {problem}'
+        )
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,8 @@ class Table:
 
 def read_table(path: Path, label: str, wanted: Iterable[str], names: Sequence[str] | None = None) -> Table:
     """Read those of the wanted columns that the file has. `names` are given for a file with no header."""
-    text = read_text(path, label)
-    if not text.strip():
-        raise DataError(f"{label} is empty. Export it again.")
-    folded = set(map(fold, wanted))
-    top = list(islice(_lines(text), _TOP))
-    skip, delimiter, header = _without_header(top, names) if names else _find_header(top, folded, label)
+    text, folded = read_text(path, label), set(map(fold, wanted))
+    skip, delimiter, header = _layout(text, folded, names, label)
     keep = [index for index, name in enumerate(header) if fold(name) in folded]
     rows = _rows(islice(_lines(text.rstrip("\n")), skip, None), delimiter, len(header), skip, label)
     chunks = []
@@ -70,6 +68,23 @@ def read_table(path: Path, label: str, wanted: Iterable[str], names: Sequence[st
     if not chunks:
         raise DataError(f"{label} has no rows below its header. Export it again.")
     return Table(label, tuple(header), delimiter, pd.concat(chunks))
+
+
+def read_names(
+    path: Path, label: str, wanted: Iterable[str], names: Sequence[str] | None = None
+) -> tuple[str, ...]:
+    """The names that `read_table` would find, without parsing the rows."""
+    return tuple(_layout(read_text(path, label), set(map(fold, wanted)), names, label)[2])
+
+
+def _layout(
+    text: str, wanted: set[str], names: Sequence[str] | None, label: str
+) -> tuple[int, str, list[str]]:
+    """The number of lines above the rows, the delimiter, and the columns' names."""
+    if not text.strip():
+        raise DataError(f"{label} is empty. Export it again.")
+    top = list(islice(_lines(text), _TOP))
+    return _without_header(top, names) if names else _find_header(top, wanted, label)
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -132,18 +147,26 @@ def _without_header(top: list[str], names: Sequence[str]) -> tuple[int, str, lis
 
     def merit(delimiter: str) -> tuple[int, int]:
         rows = [_split(line, delimiter) for line in sample]
-        return sum(_fits(row, len(names)) for row in rows), sum(len(row) > 1 for row in rows) * (len(names) > 1)
+        return sum(_fits(row, len(names)) for row in rows), sum(len(row) > 1 for row in rows) * (
+            len(names) > 1
+        )
 
     return skip, max(_DELIMITERS, key=merit), list(names)
 
 
-def _rows(lines: Iterable[str], delimiter: str, width: int, skip: int, label: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(
+    lines: Iterable[str], delimiter: str, width: int, skip: int, label: str
+) -> Iterator[tuple[int, list[str]]]:
     reader, end = _reader(lines, delimiter), 0
     try:
         for row in reader:
             line, end = skip + end + 1, reader.line_num
-            if end + skip > line and any(cell.count(delimiter) >= max(1, width - 1) and "\n" in cell for cell in row):
-                raise DataError(f'{label}, line {line}: a quote (") swallows the lines below. Close or remove it.')
+            if end + skip > line and any(
+                cell.count(delimiter) >= max(1, width - 1) and "\n" in cell for cell in row
+            ):
+                raise DataError(
+                    f'{label}, line {line}: a quote (") swallows the lines below. Close or remove it.'
+                )
             if _fits(row, width):
                 yield line, row
             elif not _trimmed(row):
@@ -156,4 +179,6 @@ def _rows(lines: Iterable[str], delimiter: str, width: int, skip: int, label: st
                     "Mend or remove the line, and quote any cell that holds the separator."
                 )
     except csv.Error as error:
-        raise DataError(f"{label}, line {skip + end + 1}: {error}. Look for a quote that is not closed.") from None
+        raise DataError(
+            f"{label}, line {skip + end + 1}: {error}. Look for a quote that is not closed."
+        ) from None

@@ -4,11 +4,30 @@ import re
 
 DAY = 86_400.0
 # Seconds in each unit of elapsed time.
-ELAPSED = {"milliseconds": 1e-3, "seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": DAY, "weeks": 7 * DAY}
+ELAPSED = {
+    "milliseconds": 1e-3,
+    "seconds": 1.0,
+    "minutes": 60.0,
+    "hours": 3600.0,
+    "days": DAY,
+    "weeks": 7 * DAY,
+}
 # Numbers that count from a date: the date, seconds in a unit, and whether the date is in UTC.
-EPOCHS = {"unix": ("1970-01-01", 1.0, True), "unix_ms": ("1970-01-01", 1e-3, True), "excel": ("1899-12-30", DAY, False)}
+EPOCHS = {
+    "unix": ("1970-01-01", 1.0, True),
+    "unix_ms": ("1970-01-01", 1e-3, True),
+    "excel": ("1899-12-30", DAY, False),
+}
 
-_SHORT = {"ms": "milliseconds", "s": "seconds", "sec": "seconds", "min": "minutes", "h": "hours", "d": "days", "w": "weeks"}
+_SHORT = {
+    "ms": "milliseconds",
+    "s": "seconds",
+    "sec": "seconds",
+    "min": "minutes",
+    "h": "hours",
+    "d": "days",
+    "w": "weeks",
+}
 
 
 def parse_step(text: str) -> tuple[float, bool]:
@@ -19,4 +38,6 @@ def parse_step(text: str) -> tuple[float, bool]:
             return float(match[1]), False
         if unit := ELAPSED.get(_SHORT.get(match[2], match[2].removesuffix("s") + "s")):
             return float(match[1]) * unit, True
-    raise ValueError(f'"{text}" is no step. Use a duration such as 30s, 5min, 1h or 1d, or a positive number.')
+    raise ValueError(
+        f'"{text}" is no step. Use a duration such as 30s, 5min, 1h or 1d, or a positive number.'
+    )

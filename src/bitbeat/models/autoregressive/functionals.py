@@ -34,7 +34,9 @@ def functionals(
     first, level = distinct(frame[discrete].to_numpy())
     histories = chain.histories
     if len(first) * len(histories) > _MAX_CELLS:
-        yield NoteRow(note=f"Probabilities by history are left out: there would be over {_MAX_CELLS:,} of them.")
+        yield NoteRow(
+            note=f"Probabilities by history are left out: there would be over {_MAX_CELLS:,} of them."
+        )
         return
     cases = frame.iloc[first].assign(**medians).reset_index(drop=True)
     x, w = (panel.designs[key].at(cases)[:, None] for key in ("covariates", "lag_modifiers"))

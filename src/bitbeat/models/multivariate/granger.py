@@ -31,7 +31,12 @@ def hypothesis_rows(responses: tuple[str, ...], system: System | None, fit: Fit)
     rows = []
     for test, cause, effect in hypotheses:
         blank = HypothesisRow(
-            test=test, method=PENALISED if fit.firth else "wald", cause=cause, effect=effect, primary=True, order=fit.order
+            test=test,
+            method=PENALISED if fit.firth else "wald",
+            cause=cause,
+            effect=effect,
+            primary=True,
+            order=fit.order,
         )
         rows += tester.rows(blank) if tester else [replace(blank, reason=f"Not estimable. {fit.reason}")]
     return _adjusted(rows)
@@ -49,7 +54,9 @@ class _Tester:
             return
         found = self._association(blank) if blank.test == "association" else self._lags(blank)
         if not found:
-            yield replace(blank, reason="Not estimable: the tested lags never vary, or are collinear with others.")
+            yield replace(
+                blank, reason="Not estimable: the tested lags never vary, or are collinear with others."
+            )
         for method, result in found.items():
             reason = ""
             if np.isnan(result.statistic):
@@ -74,13 +81,18 @@ class _Tester:
         tested = np.array([pair == (blank.cause, blank.effect) for pair in system.pairs])
         if self.fit.firth:
             return {PENALISED: ChiSquare(system.association_profile(theta).ratio(tested), 1)}
-        return _joint_tests(system, theta, self.roots, np.concatenate([np.zeros(system.joint.means, bool), tested]))
+        return _joint_tests(
+            system, theta, self.roots, np.concatenate([np.zeros(system.joint.means, bool), tested])
+        )
 
     def _lags(self, blank: HypothesisRow) -> dict[str, ChiSquare]:
         """Test the cause's lags, or with no cause the highest lag, in the effect's equation or in all."""
         ending = f".lag{self.fit.order}"
         of_z = np.array(
-            [term.startswith(f"{blank.cause}.") if blank.cause else term.endswith(ending) for term in self.system.all_terms]
+            [
+                term.startswith(f"{blank.cause}.") if blank.cause else term.endswith(ending)
+                for term in self.system.all_terms
+            ]
         )
         system = self.system.with_last(of_z)
         columns = of_z[system.columns]

@@ -110,14 +110,18 @@ class Joint:
     def _observed(self, cells: _Cells, counts: Array) -> Array:
         """Minus the Hessian at each past. It is G_T's term where the counts have the fitted margins."""
         pull = np.einsum("pc,pcv->pv", counts, cells.scaled)
-        local = cells.moments(counts.sum(axis=1, keepdims=True) + np.einsum("pcv,pv->pc", cells.residual, pull))
+        local = cells.moments(
+            counts.sum(axis=1, keepdims=True) + np.einsum("pcv,pv->pc", cells.residual, pull)
+        )
         diagonal = np.arange(self.series)
         local[:, diagonal, diagonal] += pull * expit(cells.mu) * expit(-cells.mu) * np.tanh(cells.mu / 2)
         return local
 
     def _spread(self, local: Array) -> Array:
         """From (pasts, d + pairs) in μ and λ to a vector in θ."""
-        return np.concatenate([(local[:, : self.series].T @ self.x).ravel(), local[:, self.series :].sum(axis=0)])
+        return np.concatenate(
+            [(local[:, : self.series].T @ self.x).ravel(), local[:, self.series :].sum(axis=0)]
+        )
 
     def _expand(self, local: Array) -> Array:
         """From (pasts, d + pairs, d + pairs) in μ and λ to a matrix in θ."""

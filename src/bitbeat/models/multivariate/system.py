@@ -96,7 +96,10 @@ class System:
         root = inverse_root(self.joint.information(theta))
         if not firth:
             scores = self.joint.step_scores(theta, self.past, encode(self.y))
-            return {"empirical": root, "robust": without_collapse(sandwich_root(root, scores, self.subject), root)}
+            return {
+                "empirical": root,
+                "robust": without_collapse(sandwich_root(root, scores, self.subject), root),
+            }
         # Separate fits are less efficient than G_T says, and the associations correlate their errors.
         width, bread = len(self.columns), np.zeros((self.joint.means,) * 2)
         for index, (equation, beta) in enumerate(zip(self.equations, self.split(theta)[0], strict=True)):

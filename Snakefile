@@ -1,0 +1,45 @@
+"""bitbeat's workflow. It runs config.yaml, which is the demo, or the study that --configfile names.
+
+ingest -> binarize -> select_order -> fit -> infer -> forecast -> tables and reports
+                                          -> granger
+"""
+
+from pathlib import Path
+
+from bitbeat.jobs.folder import FINISHED, TABLE_FILES
+from bitbeat.jobs.plan import ANALYSIS_STAGES
+from bitbeat.jobs.session import Session
+
+session = Session(
+    workflow.overwrite_configfiles,
+    workflow.config_settings.config,
+    default=Path(workflow.basedir, "config.yaml"),
+    directory=workflow.overwrite_workdir,
+)
+ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
+
+
+workdir: session.project.output
+
+
+# A unit is a shard of subjects, or the cohort.
+wildcard_constraints:
+    unit="[a-z0-9_-]+",
+    analysis="[a-z0-9_-]+",
+
+
+rule all:
+    input:
+        FINISHED,
+        TABLE_FILES,
+        ".work/report_cohort/cohort",
+
+
+include: "workflow/rules/demo.smk"
+include: "workflow/rules/series.smk"
+include: "workflow/rules/models.smk"
+include: "workflow/rules/reports.smk"
+
+
+onsuccess:
+    session.close()

@@ -1,0 +1,37 @@
+# The demo. For your own study, copy this file and remove `demo` and `data`. See docs/study-file.md.
+title: Stress, breathing and heart rate in a simulated cohort
+demo: true # simulates the recordings first
+data: data/demo
+output: reports
+seed: 1
+subjects: subjects.csv
+
+sources:
+  ecg: {path: "{subject}.hea"}
+  belt: {path: "{subject}_belt.csv", sampling_rate: 10}
+
+step: 30s
+
+variables:
+  fast_breathing: {from: belt.chest, measure: breathing_rate, above: 19}
+  fast_heart: {from: ecg.II, measure: heart_rate, above: 90}
+  high_stress: {from: subjects.stress, above: 5}
+
+analyses:
+  # Does stress change how long fast breathing lasts?
+  breathing:
+    model: autoregressive
+    response: fast_breathing
+    covariates: high_stress
+    lag_modifiers: high_stress
+    order: bic
+    max_order: 3
+    horizon: 6
+  # Does either series help to predict the other?
+  coupling:
+    model: multivariate
+    response: [fast_breathing, fast_heart]
+    order: bic
+    max_order: 2
+    horizon: 6
+    subject_effects: none

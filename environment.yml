@@ -1,0 +1,22 @@
+# The dependencies of pyproject.toml, for conda. Afterwards: pip install --no-deps .
+name: bitbeat
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - pip
+  - formulaic>=1.2
+  - jinja2>=3.1
+  - matplotlib>=3.10
+  - numpy>=2.2
+  - pandas>=3.0
+  - pyarrow>=21
+  - pydantic>=2.11
+  - pyyaml>=6.0
+  - scipy>=1.15
+  - snakemake>=9.27,<10
+  - typer>=0.16
+  - pip:
+      - wfdb>=4.3.1

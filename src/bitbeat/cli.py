@@ -1,0 +1,85 @@
+"""The `bitbeat` command."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import quote
+
+import typer
+
+import bitbeat
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"bitbeat {bitbeat.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """From respiration and ECG recordings to binary time series models and reports."""
+
+
+@app.command()
+def run(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")],
+    flags: Annotated[
+        list[str] | None, typer.Argument(metavar="[-- FLAGS]", help="Passed on to Snakemake.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option(metavar="DIR", help="Replaces the study's `output`.")] = None,
+    data: Annotated[Path | None, typer.Option(metavar="DIR", help="Replaces the study's `data`.")] = None,
+    cores: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Jobs at once. [default: all cores]")
+    ] = None,
+) -> None:
+    """Run a study, or bring its results up to date.
+
+    The exit status is 2 for a mistake in the study file, and 1 for a run that failed.
+    """
+    from bitbeat.errors import StudyError
+    from bitbeat.jobs.folder import WORK
+    from bitbeat.jobs.plan import Plan
+    from bitbeat.jobs.session import finished_summary, stopping_at_mistakes
+    from bitbeat.jobs.software import snakefile
+    from bitbeat.study.loading import load_project
+
+    with stopping_at_mistakes():
+        project = load_project(study, output, data)
+        plan = None if project.study.demo else Plan(project)
+        try:
+            (project.output / WORK).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise StudyError(
+                f"output: {project.output} cannot be made ({error.strerror}). Choose another folder."
+            ) from None
+    command = [
+        *(sys.executable, "-P", "-m", "snakemake", "--snakefile", str(snakefile())),
+        *(
+            "--workflow-profile",
+            str(snakefile().parent / "profiles/default"),
+            "--directory",
+            str(project.output),
+        ),
+        *("--config", f"study={quote(str(project.file))}", f"data={quote(str(project.data))}", "summary=off"),
+        *("--cores", str(cores or "all"), *(flags or ())),
+    ]
+    # Snakemake keeps a cache in the home folder, unless it is told of another place.
+    environment = os.environ | {"XDG_CACHE_HOME": str(project.output / WORK / "cache")}
+    if status := subprocess.run(command, env=environment, check=False).returncode:
+        print(f"\nThe run did not finish. Each job's log is in {project.output / 'logs'}.", file=sys.stderr)
+        raise typer.Exit(status)
+    if plan is None and project.data.exists():
+        with stopping_at_mistakes():
+            plan = Plan(project)
+    if plan and (summary := finished_summary(plan)):
+        print(summary.text(project.output))
+        raise typer.Exit(1 if summary.failure else 0)

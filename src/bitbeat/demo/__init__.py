@@ -1,0 +1,1 @@
+"""The demo's simulated cohort: known dynamics, the waveforms that show them, and their files."""

@@ -1,0 +1,135 @@
+"""The jobs of a study.
+
+A job's settings go in a file named by their digest, which is an input of its rule. So any change to them,
+to the raw files or to the code makes Snakemake run it again, and users' text never meets a shell.
+"""
+
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cached_property
+from hashlib import sha256
+from pathlib import Path
+
+from bitbeat.jobs import specs
+from bitbeat.jobs.folder import JOBS, RECEIPT, WORK, read_sums, receipt_job, refuse_foreign, write_whole
+from bitbeat.jobs.preflight import check_channels
+from bitbeat.jobs.shards import slug, split
+from bitbeat.jobs.software import code_digest
+from bitbeat.recordings.registry import READERS
+from bitbeat.study.loading import Project
+from bitbeat.study.subjects import Subject, find_cohort
+
+COHORT = "cohort"
+DEMO_JOB = f"{WORK}/simulate/{COHORT}"
+LAST_JOB = f"{WORK}/report_cohort/{COHORT}"
+ANALYSIS_STAGES = ("select_order", "fit", "infer", "granger", "forecast")
+
+
+class JobFile:
+    def __init__(self, job: specs.Job) -> None:
+        # Validators tell a key that was given from its default, so defaults stay out.
+        self.content = job.model_dump_json(exclude_unset=True).encode()
+        self.name = f"{JOBS}/{sha256(self.content).hexdigest()[:24]}.json"
+
+    def lay_out(self, output: Path, folder: str) -> None:
+        """Write the file, and make sure that the job runs if its folder does not hold its results."""
+        write_whole(output / self.name, self.content)
+        done = receipt_job(output / folder)
+        if done and done != self.name:
+            (output / self.name).touch()  # an older job's file may be coming back into use
+        elif not all((output / name).exists() for name in read_sums(output / folder / RECEIPT)):
+            shutil.rmtree(output / folder)
+
+
+def demo_job(project: Project) -> JobFile:
+    return JobFile(specs.SimulateJob(code=code_digest(False), folder=project.data, seed=project.study.seed))
+
+
+class Plan:
+    """Making one reads but never writes, and raises StudyError if the study cannot run."""
+
+    def __init__(self, project: Project) -> None:
+        self.project, self.study = project, project.study
+        self.cohort = find_cohort(project)
+        self.shards = split(self.cohort.subjects, self.study.shards)
+        ids = [subject.id for subject in self.cohort.subjects]
+        if not all((project.output / job.name).exists() for job in self._ingest_jobs.values()):
+            check_channels(project, ids)
+        refuse_foreign(project.output, ids)
+
+    @cached_property
+    def jobs(self) -> dict[str, JobFile]:
+        """By the folder that each job fills."""
+        study, code, report_code = self.study, code_digest(False), code_digest(True)
+        jobs = {DEMO_JOB: demo_job(self.project)} if study.demo else {}
+        jobs |= self._ingest_jobs
+        for shard, members in self.shards.items():
+            values = {subject.id: subject.values for subject in members}
+            pages = specs.SubjectPagesJob(code=report_code, study=study, subjects=list(values))
+            jobs[f"{WORK}/binarize/{shard}"] = JobFile(
+                specs.BinarizeJob(code=code, stepping=study.stepping, values=values)
+            )
+            jobs[f"{WORK}/report_subjects/{shard}"] = JobFile(pages)
+        for name, analysis in study.analyses.items():
+            for unit in [*self.shards, *[COHORT] * (len(self.cohort.subjects) > 1)]:
+                job = JobFile(
+                    specs.AnalysisJob(code=code, name=name, analysis=analysis, pooled=unit == COHORT)
+                )
+                for stage in ANALYSIS_STAGES:
+                    if stage != "granger" or analysis.has_granger:
+                        jobs[f"{WORK}/{stage}/{slug(name)}/{unit}"] = job
+        notes = list(self.cohort.notes)
+        jobs[f"{WORK}/tables/{COHORT}"] = JobFile(
+            specs.TablesJob(code=code, analyses=list(study.analyses), notes=notes)
+        )
+        table = (
+            {study.subjects: sha256((self.project.data / study.subjects).read_bytes()).hexdigest()}
+            if study.subjects
+            else {}
+        )
+        names = {folder: job.name for folder, job in jobs.items()}
+        jobs[LAST_JOB] = JobFile(
+            specs.CohortPageJob(code=report_code, study=study, notes=notes, digests=table, jobs=names)
+        )
+        return jobs
+
+    def folders(self, stages: Iterable[str], units: Iterable[str] | None = None) -> list[str]:
+        """The output folders of these stages, in their order; for these shards only, if any are given."""
+        wanted = None if units is None else set(units)
+        return [
+            folder
+            for stage in stages
+            for folder in self.jobs
+            if folder.startswith(f"{WORK}/{stage}/")
+            and (wanted is None or folder.rpartition("/")[2] in wanted)
+        ]
+
+    @cached_property
+    def _ingest_jobs(self) -> dict[str, JobFile]:
+        return {
+            f"{WORK}/ingest/{shard}": JobFile(
+                specs.IngestJob(
+                    code=code_digest(False),
+                    folder=self.project.data,
+                    inputs=self.study.inputs,
+                    subjects=[subject.id for subject in members],
+                    files=self._fingerprints(members),
+                )
+            )
+            for shard, members in self.shards.items()
+        }
+
+    def _fingerprints(self, subjects: list[Subject]) -> dict[str, list[int]]:
+        """Snakemake alone would miss a file that is replaced by an older one."""
+        found, data = {}, self.project.data
+        for source in self.study.inputs.sources.values():
+            for label in map(Path, dict.fromkeys(source.file_of(subject.id) for subject in subjects)):
+                for name in [
+                    label,
+                    *(label.parent / other for other in READERS[source.format].sidecars(data / label)),
+                ]:
+                    with suppress(OSError):  # the ingest stage says what is wrong with it
+                        status = (data / name).stat()
+                        found[name.as_posix()] = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+        return found

@@ -1,0 +1,53 @@
+"""What each job is told. A job gets only the settings that it reads, so that others can change freely."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, SerializeAsAny
+
+from bitbeat.analyses import Analysis, parse_analysis
+from bitbeat.study.spec import Inputs, Stepping, Study
+
+
+class Job(BaseModel):
+    code: str  # a digest of bitbeat's source and its libraries' versions
+
+
+class SimulateJob(Job):
+    folder: Path
+    seed: int
+
+
+class IngestJob(Job):
+    folder: Path
+    inputs: Inputs
+    subjects: list[str]
+    files: dict[str, list[int]]  # each file's size and times of change
+
+
+class BinarizeJob(Job):
+    stepping: Stepping
+    values: dict[str, dict[str, float | str | None]]  # of the subject table, by subject and variable
+
+
+class AnalysisJob(Job):
+    name: str
+    analysis: Annotated[SerializeAsAny[Analysis], BeforeValidator(parse_analysis)]
+    pooled: bool
+
+
+class TablesJob(Job):
+    analyses: list[str]
+    notes: list[str]
+
+
+class SubjectPagesJob(Job):
+    study: Study
+    subjects: list[str]
+
+
+class CohortPageJob(Job):
+    study: Study
+    notes: list[str]
+    digests: dict[str, str]  # of the inputs that no ingest job reads
+    jobs: dict[str, str]  # every other job's file, by its output folder

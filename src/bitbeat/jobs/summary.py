@@ -1,0 +1,62 @@
+"""The closing summary: who was analysed, who was not and why, and where the report is."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+from pydantic import BaseModel
+
+from bitbeat.errors import counted, listing
+from bitbeat.jobs.folder import INDEX
+from bitbeat.study.spec import Study
+from bitbeat.tables import FitRow, SubjectRow
+
+FILE = "summary.json"
+_MOST = 20
+
+
+def failure(study: Study, subjects: Sequence[SubjectRow]) -> str:
+    """Why the run counts as failed, if it does."""
+    excluded = sum(row.status == "excluded" for row in subjects)
+    if excluded == len(subjects):
+        return "The run failed: no subject could be analysed."
+    if excluded and study.strict:
+        return f"The run failed: the study has `strict: true`, and excludes {counted(excluded, 'subject')}."
+    return ""
+
+
+class Summary(BaseModel):
+    lines: list[str]
+    failure: str
+
+    @classmethod
+    def of(
+        cls, study: Study, subjects: Sequence[SubjectRow], fits: Sequence[FitRow], notes: Sequence[str]
+    ) -> Self:
+        included = [row.subject for row in subjects if row.status == "included"]
+        excluded = [row for row in subjects if row.status == "excluded"]
+        lines = [study.title + " (simulated data)" * (study.demo and "simulated" not in study.title.lower())]
+        lines += [
+            f"Analysed {len(included):,} of {counted(len(subjects), 'subject')}: {listing(included) or 'none'}."
+        ]
+        lines += [f"  Excluded {row.subject}: {row.reason}" for row in excluded[:_MOST]]
+        lines += [f"  And {len(excluded) - _MOST:,} more: see tables/subjects.csv."] * (len(excluded) > _MOST)
+        lines += [f"  {note}" for note in notes]
+        for name in study.analyses if included else ():
+            own = Counter(fit.status for fit in fits if fit.analysis == name and fit.subject)
+            parts = [
+                f"cohort {fit.status} at order {fit.order}"
+                for fit in fits
+                if fit.analysis == name and not fit.subject
+            ]
+            parts += ["subjects " + ", ".join(f"{count:,} {status}" for status, count in own.most_common())]
+            lines.append(f"{name}: " + "; ".join(parts).replace("_", " ") + ".")
+        return cls(lines=lines, failure=failure(study, subjects))
+
+    def text(self, output: Path) -> str:
+        lines = ["", *self.lines, f"Report: {output / INDEX}", *filter(None, [self.failure])]
+        # Text from a user's file must not steer the terminal.
+        return "\n".join(
+            "".join(letter if letter.isprintable() else " " for letter in line) for line in lines
+        )

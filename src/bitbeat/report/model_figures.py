@@ -1,0 +1,104 @@
+"""Pictures of one fit: its coefficients, forecasts and backtests."""
+
+from collections.abc import Sequence
+
+from markupsafe import Markup
+from matplotlib.ticker import MaxNLocator
+
+from bitbeat.report.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    image,
+    legend,
+    margin_for,
+    panels,
+    shortened,
+)
+from bitbeat.report.results import grouped
+from bitbeat.report.words import label
+from bitbeat.tables import BacktestRow, CoefficientRow, ForecastRow, ReliabilityRow
+
+_FITS = {"subject": (BLUE, "-", "own model"), "cohort": (ORANGE, "--", "cohort’s model")}
+_FORECASTERS = {"model": (BLUE, "o-"), "base_rate": (GREY, "s:"), "last_value": (GREEN, "^--")}
+
+
+def coefficients(rows: Sequence[CoefficientRow]) -> Markup:
+    several = len({row.response for row in rows}) > 1
+    names = [shortened(f"{row.response} ← {row.term}" if several else row.term, 60) for row in rows]
+    figure, (axes,) = panels(1, 1, 0.2 + 0.22 * len(rows), left=margin_for(names))
+    places = range(len(rows))
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    low, high = [row.ci_low for row in rows], [row.ci_high for row in rows]
+    axes.hlines(places, low, high, color=BLUE, linewidth=2, label=f"95% interval ({rows[0].interval})")
+    axes.plot([row.estimate for row in rows], places, "o", color=INK, label="estimate")
+    axes.set_yticks(places, names)
+    axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel="coefficient")
+    legend(figure)
+    return image(figure, "Each coefficient with its 95% interval. The table holds the same numbers.")
+
+
+def forecasts(rows: Sequence[ForecastRow]) -> Markup:
+    responses = grouped(rows, "response")
+    figure, grid = panels(len(responses), min(3, len(responses)), 1.7)
+    for axes, ((response,), own) in zip(grid, responses.items(), strict=True):
+        for (fit,), path in grouped(own, "fit").items():
+            colour, style, name = _FITS[fit]
+            ahead = [row.horizon for row in path]
+            low, high = [row.ci_low for row in path], [row.ci_high for row in path]
+            axes.fill_between(ahead, low, high, color=colour, alpha=0.15, linewidth=0)
+            marker = "o" * (len(path) <= 30)
+            axes.plot(
+                ahead,
+                [row.probability for row in path],
+                marker + style,
+                color=colour,
+                label=name,
+                clip_on=False,
+            )
+        axes.set(
+            title=shortened(response, 30), ylim=(0, 1), xlabel="steps ahead", ylabel="probability of a 1"
+        )
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    legend(figure)
+    return image(figure, "The forecast probability of a 1 at each step ahead, with its 95% interval.")
+
+
+def backtests(rows: Sequence[BacktestRow], bins: Sequence[ReliabilityRow]) -> Markup:
+    responses, calibration = grouped(rows, "response"), grouped(bins, "response")
+    figure, grid = panels(2 * len(responses), 2, 1.9, between=0.95)
+    for left, right, ((response,), own) in zip(grid[::2], grid[1::2], responses.items(), strict=True):
+        for (forecaster,), path in grouped(own, "forecaster").items():
+            colour, style = _FORECASTERS[forecaster]
+            left.plot(
+                [row.horizon for row in path],
+                [row.brier for row in path],
+                style,
+                color=colour,
+                label=label(forecaster),
+            )
+        left.set(title=f"{shortened(response, 30)}: error", xlabel="steps ahead", ylabel="Brier score")
+        left.set(
+            xlim=(0.5, max(row.horizon for row in own) + 0.5),
+            ylim=(0, 1.15 * max(row.brier for row in own) or 1),
+        )
+        left.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        points = calibration.get((response,), [])
+        right.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
+        sizes = [8 + 150 * point.n / sum(one.n for one in points) for point in points]
+        right.scatter(
+            [one.mean_forecast for one in points],
+            [one.observed for one in points],
+            sizes,
+            BLUE,
+            clip_on=False,
+        )
+        right.set(title=f"{shortened(response, 30)}: calibration", xlim=(0, 1), ylim=(0, 1))
+        right.set(xlabel="forecast probability, one step ahead", ylabel="observed share of 1s")
+    legend(figure)
+    return image(
+        figure,
+        "Brier scores of the model and two baselines by horizon, and observed against forecast shares.",
+    )

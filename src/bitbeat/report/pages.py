@@ -1,0 +1,93 @@
+"""The cohort's page and the subjects' pages. Each is one file that needs no network and no script."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+from urllib.parse import quote
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from bitbeat import tables
+from bitbeat.errors import counted
+from bitbeat.report import model_figures, series_figures, words
+from bitbeat.report.findings import findings
+from bitbeat.report.results import Results, grouped
+from bitbeat.series.columns import Column
+from bitbeat.study.spec import Study
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """The keys of provenance.json."""
+
+    format: int
+    created: str
+    simulated: bool
+    seed: int
+    versions: dict[str, str]
+    code: str
+    study: dict[str, Any]
+    inputs: dict[str, str]
+
+
+def subject_page(
+    study: Study, results: Results, subject: tables.SubjectRow, columns: Sequence[Column]
+) -> str:
+    sections = [results.section(name, analysis, subject.subject) for name, analysis in study.analyses.items()]
+    return (
+        _templates()
+        .get_template("subject.html")
+        .render(
+            study=study,
+            subject=subject,
+            columns={column.variable: column for column in columns},
+            quality=results.of(tables.QualityRow, "", subject.subject),
+            notes=results.of(tables.NoteRow, "", subject.subject),
+            picture=series_figures.subject_series(study, columns) if columns else None,
+            sections=list(filter(None, sections)),
+        )
+    )
+
+
+def cohort_page(
+    study: Study, results: Results, columns: Iterable[Column], provenance: Provenance, failure: str
+) -> str:
+    return (
+        _templates()
+        .get_template("cohort.html")
+        .render(
+            study=study,
+            results=results,
+            included=[row for row in results.subjects if row.status == "included"],
+            excluded=[row for row in results.subjects if row.status == "excluded"],
+            sections={name: results.section(name, analysis, "") for name, analysis in study.analyses.items()},
+            picture=series_figures.cohort_series(study, columns),
+            provenance=provenance,
+            failure=failure,
+        )
+    )
+
+
+@cache
+def _templates() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("bitbeat.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    spellings = (words.label, words.number, words.fixed, words.probability, words.p_value, words.percent)
+    environment.filters |= {
+        function.__name__: function for function in (*spellings, words.definition, counted, grouped)
+    }
+    environment.filters |= {"whole": words.count, "url": lambda text: quote(text, safe=""), "tally": Counter}
+    environment.globals |= {
+        "draw": model_figures,
+        "findings": findings,
+        "step_name": words.step_name,
+        "tables": tables,
+    }
+    return environment

@@ -1,0 +1,95 @@
+"""The result rows, arranged for the pages."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from bitbeat.analyses import Analysis
+from bitbeat.study.ids import natural
+from bitbeat.tables import (
+    BacktestRow,
+    CoefficientRow,
+    FitRow,
+    ForecastRow,
+    FunctionalRow,
+    HypothesisRow,
+    NoteRow,
+    OrderRow,
+    ReliabilityRow,
+    Row,
+    SubjectRow,
+    TransitionRow,
+)
+
+R = TypeVar("R", bound=Row)
+
+
+@dataclass(frozen=True)
+class Section:
+    """Everything that one analysis says of one subject, or of the cohort."""
+
+    name: str
+    analysis: Analysis
+    fit: FitRow
+    notes: list[NoteRow]
+    orders: list[OrderRow]
+    coefficients: list[CoefficientRow]
+    transitions: list[TransitionRow]
+    functionals: list[FunctionalRow]
+    tests: list[HypothesisRow]
+    forecasts: list[ForecastRow]  # a subject's are from its own fit and from the cohort's
+    backtests: list[BacktestRow]
+    reliability: list[ReliabilityRow]
+
+
+class Results:
+    def __init__(self, rows: Iterable[Row]) -> None:
+        self.subjects: list[SubjectRow] = []
+        self._rows: dict[tuple[type[Row], str, str], list[Any]] = defaultdict(list)
+        for row in rows:
+            if isinstance(row, SubjectRow):
+                self.subjects.append(row)
+            else:
+                self._rows[type(row), getattr(row, "analysis", ""), getattr(row, "subject", "")].append(row)
+        self.subjects.sort(key=lambda row: natural(row.subject))
+
+    def of(self, kind: type[R], analysis: str, subject: str) -> list[R]:
+        return self._rows.get((kind, analysis, subject), [])
+
+    def across(self, kind: type[R], analysis: str, with_cohort: bool = False) -> list[R]:
+        """The rows of every subject."""
+        subjects = [""] * with_cohort + [row.subject for row in self.subjects]
+        return [row for subject in subjects for row in self.of(kind, analysis, subject)]
+
+    def section(self, name: str, analysis: Analysis, subject: str) -> Section | None:
+        def rows(kind: type[R]) -> list[R]:
+            return self.of(kind, name, subject)
+
+        if not rows(FitRow):
+            return None
+        pooled_forecasts = (
+            (row for row in self.across(ForecastRow, name) if row.fit == "cohort") if not subject else ()
+        )
+        return Section(
+            name=name,
+            analysis=analysis,
+            fit=rows(FitRow)[0],
+            notes=rows(NoteRow),
+            orders=rows(OrderRow),
+            coefficients=rows(CoefficientRow),
+            transitions=rows(TransitionRow),
+            functionals=rows(FunctionalRow),
+            tests=rows(HypothesisRow),
+            forecasts=[*rows(ForecastRow), *pooled_forecasts],
+            backtests=rows(BacktestRow),
+            reliability=rows(ReliabilityRow),
+        )
+
+
+def grouped(rows: Iterable[R], *keys: str) -> dict[tuple[Any, ...], list[R]]:
+    """Group by fields, in order of appearance. Jinja's `groupby` would sort, and ignore case."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple(getattr(row, key) for key in keys)].append(row)
+    return dict(groups)

@@ -1,0 +1,1 @@
+"""From a subject's recordings to one table of steps: clocks, tracks, steps, thresholds."""

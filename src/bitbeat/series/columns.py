@@ -1,0 +1,61 @@
+"""A subject's series, column by column, with the thresholds that make them binary."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import isnan, nan
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from bitbeat.arrays import Array
+from bitbeat.tables import Row
+
+_NOISE = 1e-10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Column(Row):
+    """The values before the threshold are kept, for figures and for backtests of a quantile threshold."""
+
+    table = "columns"
+    subject: str
+    variable: str
+    first: int  # the step of the first element
+    zero: float = 0.0  # the time of step 0, in the time column's own unit
+    measured: Array
+    label: str = ""  # the value at every step, where that is text
+    side: Literal["", "above", "below"] = ""
+    fixed: float = nan
+    quantile: float = nan
+
+    def threshold(self, until: int | None = None) -> float:
+        """A quantile is that of the steps up to position `until`, or of all."""
+        if isnan(self.quantile):
+            return self.fixed
+        seen = self.measured[: None if until is None else until + 1]
+        return float(np.nanquantile(seen, self.quantile)) if np.isfinite(seen).any() else nan
+
+    def values(self, until: int | None = None) -> Array:
+        if not self.side or np.isnan(self.measured).all():
+            return self.measured
+        threshold = self.threshold(until)
+        excess = (self.measured - threshold) * (1 if self.side == "above" else -1)
+        # The mean of 0.1, 0.2 and 0.3 is not above 0.2, whatever the rounding.
+        noise = _NOISE * max(abs(threshold), float(np.nanmedian(np.abs(self.measured))))
+        return np.where(np.isnan(excess), nan, excess > noise)
+
+
+def is_zero_or_one(values: Array) -> bool:
+    return bool(np.isin(values[~np.isnan(values)], (0, 1)).all())
+
+
+def as_frame(columns: Iterable[Column], until: int | None = None) -> pd.DataFrame:
+    """One subject's table, indexed by step. With `until`, thresholds know nothing after that position."""
+    cells, steps = {}, pd.RangeIndex(0)
+    for column in columns:
+        steps = pd.RangeIndex(column.first, column.first + len(column.measured), name="step")
+        cells[column.variable] = (
+            np.full(len(steps), column.label, dtype=object) if column.label else column.values(until)
+        )
+    return pd.DataFrame(cells, steps)

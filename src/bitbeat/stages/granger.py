@@ -1,0 +1,12 @@
+"""Granger, association and order tests."""
+
+from bitbeat.jobs.specs import AnalysisJob
+from bitbeat.models.family import Fit
+from bitbeat.stages.storage import Shelf, Store
+from bitbeat.stages.units import models
+
+
+def run(job: AnalysisJob, store: Store, shelf: Shelf) -> None:
+    fits = {fit.subject: fit for fit in store.rows(Fit)}
+    for unit, model in models(job, store):
+        shelf.add(unit.labelled(model.tests(fits[unit.subject])))

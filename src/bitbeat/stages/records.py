@@ -1,0 +1,27 @@
+"""Rows that pass between stages and are in no result table."""
+
+from dataclasses import dataclass
+
+from bitbeat.arrays import Array
+from bitbeat.tables import AnalysisRow, Row
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputFile(Row):
+    table = "inputs"
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChosenOrder(AnalysisRow):
+    table = "chosen"
+    order: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class CovarianceRoot(AnalysisRow):
+    """The one in use, with its rows end to end."""
+
+    table = "roots"
+    root: Array

@@ -1,0 +1,13 @@
+"""Compare orders, and choose one for each fit."""
+
+from bitbeat.jobs.specs import AnalysisJob
+from bitbeat.models.selection import select_order
+from bitbeat.stages.records import ChosenOrder
+from bitbeat.stages.storage import Shelf, Store
+from bitbeat.stages.units import models
+
+
+def run(job: AnalysisJob, store: Store, shelf: Shelf) -> None:
+    for unit, model in models(job, store):
+        selection = select_order(model)
+        shelf.add(unit.labelled([ChosenOrder(order=selection.order), *selection.rows]))

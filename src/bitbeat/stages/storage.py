@@ -1,0 +1,128 @@
+"""Rows between stages: a Parquet file for each class of row, in each job's folder."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import fields
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, Literal, TypeVar, get_origin, get_type_hints
+from uuid import uuid4
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from bitbeat.arrays import Array
+from bitbeat.jobs.folder import LEDGERS, RECEIPT, read_sums, write_whole
+from bitbeat.tables import Row
+
+R = TypeVar("R", bound=Row)
+_NUMBERS, _WORDS = pa.large_list(pa.float64()), pa.list_(pa.string())
+_TYPES = {
+    str: pa.string(),
+    bool: pa.bool_(),
+    int: pa.int64(),
+    int | None: pa.int64(),
+    float: pa.float64(),
+    Array: _NUMBERS,
+    tuple[str, ...]: _WORDS,
+}
+_GROUP = 2**20  # cells held before they are written, and so also read at once
+
+
+@cache
+def schema(kind: type[Row]) -> Any:
+    hints = get_type_hints(kind)
+    types = {field.name: hints[field.name] for field in fields(kind)}
+    return pa.schema(
+        {name: _TYPES[str if get_origin(hint) is Literal else hint] for name, hint in types.items()}
+    )
+
+
+def to_arrow(kind: type[Row], rows: Sequence[Row]) -> Any:
+    return pa.table({name: [getattr(row, name) for row in rows] for name in schema(kind).names}, schema(kind))
+
+
+class Store:
+    """The rows that earlier jobs left in the given folders."""
+
+    def __init__(self, folders: Sequence[Path]) -> None:
+        self.folders = folders
+
+    def pieces(self, kind: type[Row]) -> Iterator[Any]:
+        """Arrow tables with the columns of `kind`."""
+        for path in (folder / f"{kind.table}.parquet" for folder in self.folders):
+            if path.exists():
+                with pq.ParquetFile(path) as file:
+                    for group in range(file.num_row_groups):
+                        yield file.read_row_group(group, schema(kind).names, use_threads=False)
+
+    def rows(self, kind: type[R], subjects: Collection[str] | None = None) -> Iterator[R]:
+        for piece in self.pieces(kind):
+            if subjects is not None:
+                piece = piece.filter(
+                    pa.array([one in subjects for one in piece["subject"].to_pylist()], pa.bool_())
+                )
+            for cells in zip(*map(_cells, piece.columns), strict=True):
+                yield kind(**dict(zip(piece.column_names, cells, strict=True)))
+
+    def published(self) -> dict[str, str]:
+        """The digest of each file that those jobs published."""
+        return {
+            name: digest for folder in self.folders for name, digest in read_sums(folder / RECEIPT).items()
+        }
+
+
+def _cells(column: Any) -> list[Any]:
+    if column.type == _NUMBERS:
+        return [cell.values.to_numpy() for cell in column]
+    return list(map(tuple, column.to_pylist())) if column.type == _WORDS else column.to_pylist()
+
+
+class Shelf:
+    """Where a job puts its rows, and how it publishes files for users."""
+
+    def __init__(self, folder: Path, job_file: str) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder, self.job_file = folder, job_file
+        self.published: dict[str, str] = {}
+        self._ledger = Path(LEDGERS, uuid4().hex)
+        self._waiting: dict[type[Row], list[Row]] = defaultdict(list)
+        self._writers: dict[type[Row], Any] = {}
+        self._cells = 0
+
+    def add(self, rows: Iterable[Row]) -> None:
+        for row in rows:
+            self._waiting[type(row)].append(row)
+            self._cells += sum(
+                cell.size if isinstance(cell, np.ndarray) else 1 for cell in vars(row).values()
+            )
+            if self._cells > _GROUP:
+                self._flush()
+
+    def publish(self, name: str, content: bytes) -> None:
+        self.published[name] = sha256(content).hexdigest()
+        # The ledger comes first: a file must be known as ours even if the job is killed just after writing it.
+        with self._ledger.open("ab") as ledger:
+            ledger.write(sums({name: self.published[name]}))
+        write_whole(Path(name), content)
+
+    def close(self) -> None:
+        self._flush()
+        for writer in self._writers.values():
+            writer.close()
+        write_whole(self.folder / RECEIPT, f"{self.job_file}\n".encode() + sums(self.published))
+
+    def _flush(self) -> None:
+        for kind, rows in self._waiting.items():
+            if kind not in self._writers:
+                self._writers[kind] = pq.ParquetWriter(self.folder / f"{kind.table}.parquet", schema(kind))
+            self._writers[kind].write_table(to_arrow(kind, rows))
+        self._waiting.clear()
+        self._cells = 0
+
+
+def sums(digests: dict[str, str]) -> bytes:
+    """Lines as `sha256sum` writes them."""
+    return "".join(f"{digest}  {name}\n" for name, digest in sorted(digests.items())).encode()

@@ -1,0 +1,83 @@
+rule select_order:
+    """Compare orders by AIC and BIC, on common steps."""
+    input:
+        job=session.job("select_order"),
+        data=session.series(),
+    output:
+        directory(".work/select_order/{analysis}/{unit}"),
+    log:
+        "logs/select_order/{analysis}/{unit}.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "Selecting the order: {wildcards.analysis}, {wildcards.unit}"
+    shell:
+        session.command
+
+
+rule fit:
+    """Estimate by maximum likelihood, or by Firth's method under separation."""
+    input:
+        job=session.job("fit"),
+        data=session.series("select_order"),
+    output:
+        directory(".work/fit/{analysis}/{unit}"),
+    log:
+        "logs/fit/{analysis}/{unit}.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "Fitting: {wildcards.analysis}, {wildcards.unit}"
+    shell:
+        session.command
+
+
+rule infer:
+    """Compute information matrices, intervals and probabilities by history."""
+    input:
+        job=session.job("infer"),
+        data=session.series("fit"),
+    output:
+        directory(".work/infer/{analysis}/{unit}"),
+    log:
+        "logs/infer/{analysis}/{unit}.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "Computing intervals: {wildcards.analysis}, {wildcards.unit}"
+    shell:
+        session.command
+
+
+rule granger:
+    """Test which series help to predict which."""
+    input:
+        job=session.job("granger"),
+        data=session.series("fit"),
+    output:
+        directory(".work/granger/{analysis}/{unit}"),
+    log:
+        "logs/granger/{analysis}/{unit}.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "Granger tests: {wildcards.analysis}, {wildcards.unit}"
+    shell:
+        session.command
+
+
+rule forecast:
+    """Forecast from the end of each series, and backtest."""
+    input:
+        job=session.job("forecast"),
+        data=session.series("fit", "infer"),
+    output:
+        directory(".work/forecast/{analysis}/{unit}"),
+    log:
+        "logs/forecast/{analysis}/{unit}.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "Forecasting and backtesting: {wildcards.analysis}, {wildcards.unit}"
+    shell:
+        session.command

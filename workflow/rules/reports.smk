@@ -1,0 +1,51 @@
+rule tables:
+    """Gather all results into tables/."""
+    input:
+        job=session.job("tables"),
+        data=session.results("binarize", *ANALYSIS_STAGES),
+    output:
+        directory(".work/tables/cohort"),
+        TABLE_FILES,
+    log:
+        "logs/tables/cohort.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "Writing the tables"
+    shell:
+        session.command
+
+
+rule report_subjects:
+    """Write a page for each subject, in subjects/."""
+    input:
+        job=session.job("report_subjects"),
+        data=session.results("binarize", *ANALYSIS_STAGES),
+    output:
+        directory(".work/report_subjects/{unit}"),
+    log:
+        "logs/report_subjects/{unit}.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "Writing subjects' pages: {wildcards.unit}"
+    shell:
+        session.command
+
+
+rule report_cohort:
+    """Write the cohort's page and the record of the run."""
+    input:
+        job=session.job("report_cohort"),
+        data=session.results("ingest", "binarize", *ANALYSIS_STAGES, "tables", "report_subjects"),
+    output:
+        directory(".work/report_cohort/cohort"),
+        FINISHED,
+    log:
+        "logs/report_cohort/cohort.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "Writing the cohort's page"
+    shell:
+        session.command
