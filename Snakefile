@@ -1,8 +1,7 @@
-"""bitbeat's workflow. It runs config.yaml, which is the demo, or the study that --configfile names.
-
-ingest -> binarize -> select_order -> fit -> infer -> forecast -> tables and reports
-                                          -> granger
-"""
+# bitbeat's workflow. It runs config.yaml, which is the demo, or the study that --configfile names.
+#
+# ingest -> binarize -> select_order -> fit -> infer -> forecast -> tables and reports
+#                                           -> granger
 
 from pathlib import Path
 
@@ -32,7 +31,9 @@ rule all:
     input:
         FINISHED,
         TABLE_FILES,
-        ".work/report_cohort/cohort",
+        session.everything,
+    message:
+        "All results are up to date"
 
 
 include: "workflow/rules/demo.smk"

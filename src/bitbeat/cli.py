@@ -11,9 +11,7 @@ import typer
 
 import bitbeat
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 def _version(asked: bool) -> None:
@@ -32,14 +30,10 @@ def main(
 @app.command()
 def run(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")],
-    flags: Annotated[
-        list[str] | None, typer.Argument(metavar="[-- FLAGS]", help="Passed on to Snakemake.")
-    ] = None,
+    flags: Annotated[list[str] | None, typer.Argument(metavar="[-- FLAGS]", help="Passed on to Snakemake.")] = None,
     output: Annotated[Path | None, typer.Option(metavar="DIR", help="Replaces the study's `output`.")] = None,
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="Replaces the study's `data`.")] = None,
-    cores: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Jobs at once. [default: all cores]")
-    ] = None,
+    cores: Annotated[int | None, typer.Option(metavar="N", min=1, help="Jobs at once. [default: all cores]")] = None,
 ) -> None:
     """Run a study, or bring its results up to date.
 

@@ -27,13 +27,11 @@ class Outline:
     intercept: bool
 
 
-def check_name(name: str) -> str:
+def check_name(name: str, in_series: bool = True) -> str:
     """Refuse a variable's name that a formula or a result table would misread."""
     if not name.isidentifier() or keyword.iskeyword(name):
-        raise ValueError(
-            f'"{name}" cannot name a variable. Use letters, digits and _, starting with a letter.'
-        )
-    if name in (*FUNCTIONS, INTERCEPT, "step", "time", "subject") or re.fullmatch(r"lag\d+", name):
+        raise ValueError(f'"{name}" cannot name a variable. Use letters, digits and _, starting with a letter.')
+    if name in (*FUNCTIONS, INTERCEPT, *("step", "time", "subject") * in_series) or re.fullmatch(r"lag\d+", name):
         raise ValueError(f'"{name}" has a meaning of its own in formulas or results. Rename the variable.')
     return name
 
@@ -52,7 +50,9 @@ def outline(text: str) -> Outline:
         raise ValueError(f'"{text}" is not a formula ({str(error).splitlines()[0]}). {advice}') from None
     if not isinstance(formula, SimpleFormula) or not len(formula):
         raise ValueError(f'"{text}" is not a list of terms. {advice}')
-    variables, categorical, computed = [], set(), set()
+    variables: list[str] = []
+    categorical: set[str] = set()
+    computed: set[str] = set()
     for factor in (factor for term in formula for factor in term.factors):
         if factor.eval_method.value == "lookup":
             variables.append(factor.expr)
@@ -65,9 +65,7 @@ def outline(text: str) -> Outline:
 
 
 def _names(expression: str) -> list[str]:
-    refusal = ValueError(
-        f'"{expression}" is not allowed. A term may use arithmetic and: {listing(FUNCTIONS)}.'
-    )
+    refusal = ValueError(f'"{expression}" is not allowed. A term may use arithmetic and: {listing(FUNCTIONS)}.')
     try:
         nodes = list(ast.walk(ast.parse(expression, mode="eval")))
     except SyntaxError:

@@ -42,9 +42,7 @@ class Settings(BaseModel):
         keys = [field.alias or name for name, field in cls.model_fields.items()]
         for key in map(str, given):
             if key not in keys:
-                raise Mistake(
-                    key, f"unknown key.{suggestion(key, keys)} The keys here are: {listing(keys, 25)}."
-                )
+                raise Mistake(key, f"unknown key.{suggestion(key, keys)} The keys here are: {listing(keys, 25)}.")
         return {key: value for key, value in given.items() if value is not None}
 
 
@@ -52,9 +50,7 @@ def choose(value: Any, choices: tuple[str, ...], also: str = "") -> str:
     """Return `value` if it is one of the choices; else say which is nearest."""
     if value in choices:
         return str(value)
-    raise ValueError(
-        f'"{value}" is not a choice.{suggestion(str(value), choices)} Use: {listing(choices)}{also}.'
-    )
+    raise ValueError(f'"{value}" is not a choice.{suggestion(str(value), choices)} Use: {listing(choices)}{also}.')
 
 
 def explain(error: ValidationError) -> list[str]:

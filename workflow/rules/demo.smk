@@ -4,7 +4,7 @@ checkpoint simulate:
         job=session.job("simulate"),
         data=[],
     output:
-        directory(".work/simulate/cohort"),
+        folder=directory(".work/simulate/cohort"),
     log:
         "logs/simulate/cohort.log",
     conda:

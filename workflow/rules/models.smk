@@ -4,7 +4,7 @@ rule select_order:
         job=session.job("select_order"),
         data=session.series(),
     output:
-        directory(".work/select_order/{analysis}/{unit}"),
+        folder=directory(".work/select_order/{analysis}/{unit}"),
     log:
         "logs/select_order/{analysis}/{unit}.log",
     conda:
@@ -21,7 +21,7 @@ rule fit:
         job=session.job("fit"),
         data=session.series("select_order"),
     output:
-        directory(".work/fit/{analysis}/{unit}"),
+        folder=directory(".work/fit/{analysis}/{unit}"),
     log:
         "logs/fit/{analysis}/{unit}.log",
     conda:
@@ -38,7 +38,7 @@ rule infer:
         job=session.job("infer"),
         data=session.series("fit"),
     output:
-        directory(".work/infer/{analysis}/{unit}"),
+        folder=directory(".work/infer/{analysis}/{unit}"),
     log:
         "logs/infer/{analysis}/{unit}.log",
     conda:
@@ -55,7 +55,7 @@ rule granger:
         job=session.job("granger"),
         data=session.series("fit"),
     output:
-        directory(".work/granger/{analysis}/{unit}"),
+        folder=directory(".work/granger/{analysis}/{unit}"),
     log:
         "logs/granger/{analysis}/{unit}.log",
     conda:
@@ -72,7 +72,7 @@ rule forecast:
         job=session.job("forecast"),
         data=session.series("fit", "infer"),
     output:
-        directory(".work/forecast/{analysis}/{unit}"),
+        folder=directory(".work/forecast/{analysis}/{unit}"),
     log:
         "logs/forecast/{analysis}/{unit}.log",
     conda:

@@ -4,8 +4,8 @@ rule tables:
         job=session.job("tables"),
         data=session.results("binarize", *ANALYSIS_STAGES),
     output:
-        directory(".work/tables/cohort"),
-        TABLE_FILES,
+        folder=directory(".work/tables/cohort"),
+        tables=TABLE_FILES,
     log:
         "logs/tables/cohort.log",
     conda:
@@ -22,7 +22,7 @@ rule report_subjects:
         job=session.job("report_subjects"),
         data=session.results("binarize", *ANALYSIS_STAGES),
     output:
-        directory(".work/report_subjects/{unit}"),
+        folder=directory(".work/report_subjects/{unit}"),
     log:
         "logs/report_subjects/{unit}.log",
     conda:
@@ -39,8 +39,8 @@ rule report_cohort:
         job=session.job("report_cohort"),
         data=session.results("ingest", "binarize", *ANALYSIS_STAGES, "tables", "report_subjects"),
     output:
-        directory(".work/report_cohort/cohort"),
-        FINISHED,
+        folder=directory(".work/report_cohort/cohort"),
+        files=FINISHED,
     log:
         "logs/report_cohort/cohort.log",
     conda:

@@ -4,7 +4,7 @@ rule ingest:
         job=session.job("ingest"),
         data=[],
     output:
-        directory(".work/ingest/{unit}"),
+        folder=directory(".work/ingest/{unit}"),
     log:
         "logs/ingest/{unit}.log",
     conda:
@@ -21,7 +21,7 @@ rule binarize:
         job=session.job("binarize"),
         data=".work/ingest/{unit}",
     output:
-        directory(".work/binarize/{unit}"),
+        folder=directory(".work/binarize/{unit}"),
     log:
         "logs/binarize/{unit}.log",
     conda:

@@ -73,9 +73,7 @@ def refuse_foreign(output: Path, subjects: Iterable[str]) -> None:
     ours = {name.casefold() for name in owned(output)}
     wanted = [*FINISHED, *TABLE_FILES, *own_files]
     foreign = [name for name in wanted if name.casefold() not in ours and (output / name).exists()]
-    foreign += [
-        name for name in ("series", "events", "subjects", "tables", "logs") if (output / name).is_file()
-    ]
+    foreign += [name for name in ("series", "events", "subjects", "tables", "logs") if (output / name).is_file()]
     if foreign:
         raise StudyError(
             f"output: {output} already holds {listing(foreign, 3)}, which bitbeat has no record of writing. "
@@ -92,9 +90,7 @@ def reopen(output: Path) -> None:
         (output / name).unlink(missing_ok=True)
 
 
-def sweep(
-    output: Path, published: Collection[str], folders: Collection[str], job_files: Collection[str]
-) -> None:
+def sweep(output: Path, published: Collection[str], folders: Collection[str], job_files: Collection[str]) -> None:
     """Delete what earlier runs wrote and this one did not, such as the files of a withdrawn subject."""
     twins = {name.casefold(): output / name for name in published}
     for name in owned(output).difference(published):

@@ -73,9 +73,7 @@ class Plan:
             jobs[f"{WORK}/report_subjects/{shard}"] = JobFile(pages)
         for name, analysis in study.analyses.items():
             for unit in [*self.shards, *[COHORT] * (len(self.cohort.subjects) > 1)]:
-                job = JobFile(
-                    specs.AnalysisJob(code=code, name=name, analysis=analysis, pooled=unit == COHORT)
-                )
+                job = JobFile(specs.AnalysisJob(code=code, name=name, analysis=analysis, pooled=unit == COHORT))
                 for stage in ANALYSIS_STAGES:
                     if stage != "granger" or analysis.has_granger:
                         jobs[f"{WORK}/{stage}/{slug(name)}/{unit}"] = job
@@ -101,8 +99,7 @@ class Plan:
             folder
             for stage in stages
             for folder in self.jobs
-            if folder.startswith(f"{WORK}/{stage}/")
-            and (wanted is None or folder.rpartition("/")[2] in wanted)
+            if folder.startswith(f"{WORK}/{stage}/") and (wanted is None or folder.rpartition("/")[2] in wanted)
         ]
 
     @cached_property

@@ -46,7 +46,7 @@ class Session:
     # The same interpreter, without the output folder on its module path.
     command = (
         shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
-        + " -P -m bitbeat.stages {rule} {input.job} {output[0]} {input.data} > {log} 2>&1"
+        + " -P -m bitbeat.stages {input.job} {output.folder} {input.data} > {log} 2>&1"
     )
 
     def __init__(
@@ -55,13 +55,9 @@ class Session:
         """`overrides` are those of `--config`, and `directory` is that of `--directory`."""
         with stopping_at_mistakes():
             for key in overrides.keys() - {"study", "data", "summary"}:
-                raise StudyError(
-                    f"{no_such('--config', 'key', key, ['data'])} Put all else in the study file."
-                )
+                raise StudyError(f"{no_such('--config', 'key', key, ['data'])} Put all else in the study file.")
             if len(configfiles) > 1:
-                raise StudyError(
-                    "A study is one file, and several are not merged. Give --configfile only one."
-                )
+                raise StudyError("A study is one file, and several are not merged. Give --configfile only one.")
             # `bitbeat run` quotes its paths as in a URL, so that no YAML is seen in them.
             paths = {key: Path(unquote(str(overrides[key]))) for key in ("study", "data") if key in overrides}
             file = paths.get("study", configfiles[0] if configfiles else default)
@@ -86,9 +82,7 @@ class Session:
         for folder, job in plan.jobs.items():
             job.lay_out(self.project.output, folder)
         if (last := finished_summary(plan)) and last.failure:
-            shutil.rmtree(
-                self.project.output / LAST_JOB
-            )  # with nothing to do, Snakemake would report success
+            shutil.rmtree(self.project.output / LAST_JOB)  # with nothing to do, Snakemake would report success
         return plan
 
     def job(self, stage: str) -> InputFunction:
@@ -109,6 +103,10 @@ class Session:
     def results(self, *stages: str) -> InputFunction:
         """The output of these stages: the shard's and the cohort's if the rule has a shard, or else all."""
         return lambda wildcards: self.plan.folders(stages, [wildcards.unit, COHORT] if wildcards else None)
+
+    def everything(self, wildcards: Any) -> list[str]:
+        """Snakemake remakes a lost intermediate only if a target names it."""
+        return list(self.plan.jobs)
 
     def close(self) -> None:
         last = finished_summary(self.plan) if self.speaks and "_plan" in vars(self) else None

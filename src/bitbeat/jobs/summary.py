@@ -31,24 +31,18 @@ class Summary(BaseModel):
     failure: str
 
     @classmethod
-    def of(
-        cls, study: Study, subjects: Sequence[SubjectRow], fits: Sequence[FitRow], notes: Sequence[str]
-    ) -> Self:
+    def of(cls, study: Study, subjects: Sequence[SubjectRow], fits: Sequence[FitRow], notes: Sequence[str]) -> Self:
         included = [row.subject for row in subjects if row.status == "included"]
         excluded = [row for row in subjects if row.status == "excluded"]
         lines = [study.title + " (simulated data)" * (study.demo and "simulated" not in study.title.lower())]
-        lines += [
-            f"Analysed {len(included):,} of {counted(len(subjects), 'subject')}: {listing(included) or 'none'}."
-        ]
+        lines += [f"Analysed {len(included):,} of {counted(len(subjects), 'subject')}: {listing(included) or 'none'}."]
         lines += [f"  Excluded {row.subject}: {row.reason}" for row in excluded[:_MOST]]
         lines += [f"  And {len(excluded) - _MOST:,} more: see tables/subjects.csv."] * (len(excluded) > _MOST)
         lines += [f"  {note}" for note in notes]
         for name in study.analyses if included else ():
             own = Counter(fit.status for fit in fits if fit.analysis == name and fit.subject)
             parts = [
-                f"cohort {fit.status} at order {fit.order}"
-                for fit in fits
-                if fit.analysis == name and not fit.subject
+                f"cohort {fit.status} at order {fit.order}" for fit in fits if fit.analysis == name and not fit.subject
             ]
             parts += ["subjects " + ", ".join(f"{count:,} {status}" for status, count in own.most_common())]
             lines.append(f"{name}: " + "; ".join(parts).replace("_", " ") + ".")
@@ -57,6 +51,4 @@ class Summary(BaseModel):
     def text(self, output: Path) -> str:
         lines = ["", *self.lines, f"Report: {output / INDEX}", *filter(None, [self.failure])]
         # Text from a user's file must not steer the terminal.
-        return "\n".join(
-            "".join(letter if letter.isprintable() else " " for letter in line) for line in lines
-        )
+        return "\n".join("".join(letter if letter.isprintable() else " " for letter in line) for line in lines)

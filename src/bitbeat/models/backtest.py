@@ -25,9 +25,7 @@ FORECASTERS = ("model", "base_rate", "last_value")
 _BINS = 10
 
 
-def backtest(
-    panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] | None = None
-) -> list[AnalysisRow]:
+def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] | None = None) -> list[AnalysisRow]:
     """Score the model and two baselines on the same steps.
 
     `known_at(cut)` gives the panel as it would be made from the steps up to the cut, where thresholds
@@ -53,9 +51,7 @@ def backtest(
         for ahead in range(1, scores.horizon + 1):
             inside = seen.remaining[origins] >= ahead
             start = origins[inside]
-            forecasts = np.stack(
-                [predicted[inside, ahead - 1], *_baselines(past.panel, seen.y[start], ahead)]
-            )
+            forecasts = np.stack([predicted[inside, ahead - 1], *_baselines(past.panel, seen.y[start], ahead)])
             scores.add(seen.subject[start], ahead, forecasts, seen.y[start + ahead])
     return [*scores.rows(), *scores.reliability()]
 

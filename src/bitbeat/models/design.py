@@ -64,7 +64,5 @@ def build_design(formula: str, frame: pd.DataFrame) -> Design:
     broken = complete & ~np.isfinite(values).all(axis=1)
     if broken.any():
         values[broken] = np.nan
-        notes.append(
-            f"`{formula}` has no finite value at {counted(broken.sum(), 'step')}. They count as missing."
-        )
+        notes.append(f"`{formula}` has no finite value at {counted(broken.sum(), 'step')}. They count as missing.")
     return Design(tuple(matrix.model_spec.column_names), values, tuple(notes), matrix.model_spec)

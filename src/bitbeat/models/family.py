@@ -113,16 +113,12 @@ class Model(ABC):
             return self.failure("not_converged", f"The computation broke down: {error}.", order, rows)
 
     def failure(self, status: Status, reason: str, order: int, rows: Index) -> Fit:
-        return Fit(
-            status=status, reason=reason, order=order, n=len(rows), subjects=self.panel.count_subjects(rows)
-        )
+        return Fit(status=status, reason=reason, order=order, n=len(rows), subjects=self.panel.count_subjects(rows))
 
     def _why_no_rows(self, order: int) -> str:
         panel = self.panel
-        absent = [
-            name for name, column in zip(panel.responses, panel.y.T, strict=True) if np.isnan(column).all()
-        ]
-        absent += [name for name in panel.frame if panel.frame[name].isna().all()]
+        absent = [name for name, column in zip(panel.responses, panel.y.T, strict=True) if np.isnan(column).all()]
+        absent += [name for name in panel.frame.columns if panel.frame[name].isna().all()]
         if absent:
             return f"There is no value of {listing(absent)} at any step."
         lags = f", with the responses at {counted(order, 'step')} before it" if order else ""

@@ -57,9 +57,7 @@ def forecast(model: Model, fit: Fit, root: Array, horizon: int) -> Iterator[Anal
             covariates=str(sources[index, ahead]),
         )
     if (reached := int(made.any(axis=(0, 2)).sum())) < horizon:
-        yield NoteRow(
-            note=f"Forecasts stop at horizon {reached}: the model has too many states. Lower its order."
-        )
+        yield NoteRow(note=f"Forecasts stop at horizon {reached}: the model has too many states. Lower its order.")
 
 
 def _covariate_sources(panel: Panel, origins: Index, in_data: Mask) -> np.ndarray:

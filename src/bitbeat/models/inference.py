@@ -11,7 +11,7 @@ from bitbeat.arrays import Array
 from bitbeat.errors import counted, listing
 from bitbeat.models.family import Fit, Limits, Model
 from bitbeat.models.panel import Panel
-from bitbeat.models.wald import CRITICAL, ChiSquare
+from bitbeat.models.wald import CRITICAL, ChiSquare, is_singular
 from bitbeat.tables import AnalysisRow, CoefficientRow, NoteRow, TransitionRow
 
 _FEW_SUBJECTS = 20
@@ -23,6 +23,12 @@ class Inference:
     rows: tuple[AnalysisRow, ...]
     roots: dict[str, Array]  # of every covariance; none if there is no estimate
     in_use: str  # the covariance behind `se` and the forecasts' intervals
+
+    @property
+    def forecast_root(self) -> Array:
+        """A singular covariance could give a forecast an interval of no width, so it gives none."""
+        root = self.roots[self.in_use]
+        return root * nan if is_singular(root, self.roots["empirical"]) else root
 
 
 def infer(model: Model, fit: Fit) -> Inference:
@@ -51,6 +57,8 @@ def infer(model: Model, fit: Fit) -> Inference:
         for index, found in enumerate(limits)
     ]
     notes = [NoteRow(note=note) for note in _cautions(fit, method, coefficients)]
+    if is_singular(roots[in_use], roots["empirical"]):
+        notes.append(NoteRow(note=f"The {in_use} covariance is singular here, so forecasts have no intervals."))
     return Inference((*counts, *coefficients, *model.details(fit, roots), *notes), roots, in_use)
 
 

@@ -4,11 +4,18 @@ A covariance is always carried as a root L, with covariance L L'. Standard error
 norms of z'L, which lose half as many digits as z' L L' z.
 """
 
+from typing import cast
+
 import numpy as np
 
 from bitbeat.arrays import Array, Mask
 
 _COLLINEAR = 1e-12
+
+
+def triangle_of(matrix: Array) -> Array:
+    """The R of a QR decomposition, so that R'R = matrix' matrix. Leading axes are a batch."""
+    return cast(Array, np.linalg.qr(matrix, mode="r"))
 
 
 def independent(matrix: Array) -> Mask:
@@ -20,12 +27,12 @@ def independent(matrix: Array) -> Mask:
     if not matrix.size:
         return keep
     sizes = np.linalg.norm(matrix, axis=0)
-    unit = np.linalg.qr(matrix / np.where(sizes > 0, sizes, 1), mode="r")
+    unit = triangle_of(matrix / np.where(sizes > 0, sizes, 1))
     for column in np.flatnonzero(sizes):
         rank = int(keep.sum())
         if rank == len(unit):
             break
-        triangle = np.linalg.qr(unit[:, [*np.flatnonzero(keep), column]], mode="r")
+        triangle = triangle_of(unit[:, [*np.flatnonzero(keep), column]])
         weights = np.linalg.solve(triangle[:rank, :rank], triangle[:rank, rank])
         keep[column] = abs(triangle[rank, rank]) > _COLLINEAR * (1 + np.abs(weights).sum())
     return keep
@@ -42,7 +49,7 @@ def whitener(matrix: Array) -> Array:
 
     It is also a root of the inverse of matrix' matrix.
     """
-    triangle = np.linalg.qr(matrix, mode="r")
+    triangle = triangle_of(matrix)
     return np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])
 
 

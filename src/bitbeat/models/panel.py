@@ -42,7 +42,7 @@ class Panel:
     @cached_property
     def streak(self) -> Index:
         """How many steps in a row, ending with this one, have every response observed."""
-        since_missing = np.arange(len(self.y)) - _latest(np.isnan(self.y).any(axis=1))
+        since_missing = np.arange(len(self.y)) - _latest(np.isnan(self.y.sum(axis=1)))
         return np.minimum(since_missing, self.position + 1)
 
     @cached_property

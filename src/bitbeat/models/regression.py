@@ -7,7 +7,7 @@ from math import nan
 import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask
-from bitbeat.models.linear import entangled, independent, whitener
+from bitbeat.models.linear import entangled, independent, sum_by, whitener
 from bitbeat.models.links import Link
 from bitbeat.models.profile import Profile
 from bitbeat.models.scoring import Optimum, Point, maximise
@@ -64,9 +64,7 @@ class Regression:
         # The first and second derivative of the log of a row's weight, in its linear predictor.
         first = 2 * slope - up + down
         second = 2 * slope_change - up * (slope - up) + down * (slope + down)
-        change = np.stack(
-            [(whitened.T @ (whitened * (first * column)[:, None])).ravel() for column in self.u.T]
-        )
+        change = np.stack([(whitened.T @ (whitened * (first * column)[:, None])).ravel() for column in self.u.T])
         hessian = self.u.T @ ((leverage * (first**2 + second))[:, None] * self.u) - change @ change.T
         plain = self.likelihood(gamma)
         return Point(
@@ -100,9 +98,7 @@ class Regression:
             columns = independent(self.z[keep])
             if not columns.any():
                 return float(
-                    np.dot(
-                        [self.successes[keep].sum(), self.failures[keep].sum()], self.link.logs(np.array(0.0))
-                    )
+                    np.dot([self.successes[keep].sum(), self.failures[keep].sum()], self.link.logs(np.array(0.0)))
                 )
             rest = Regression(self.z[keep][:, columns], self.successes[keep], self.failures[keep], self.link)
         return rest._climb.value if rest._climb.settled else nan
@@ -114,9 +110,7 @@ class Regression:
 
     def empirical_root(self, theta: Array) -> Array:
         """A root of the inverse of the empirical information Σ f² / (F(1 - F)) z z'."""
-        return self.basis @ whitener(
-            self.u * np.sqrt(self.trials * self.link.weight(self.z @ theta))[:, None]
-        )
+        return self.basis @ whitener(self.u * np.sqrt(self.trials * self.link.weight(self.z @ theta))[:, None])
 
     def likelihood_ratio(self, theta: Array, tested: Mask, firth: bool) -> ChiSquare:
         """Test that the marked coefficients are all 0."""
@@ -139,6 +133,5 @@ class Regression:
 
 def grouped(z: Array, pattern: Index, outcome: Array, link: Link) -> Regression:
     """Count 0/1 outcomes, each of which belongs to row `pattern` of `z`."""
-    return Regression(
-        z, np.bincount(pattern, outcome, len(z)), np.bincount(pattern, 1 - outcome, len(z)), link
-    )
+    successes, failures = sum_by(pattern, np.column_stack([outcome, 1 - outcome]), len(z)).T
+    return Regression(z, successes, failures, link)

@@ -72,9 +72,7 @@ def _evaluate(objective: Objective, theta: Array) -> Point:
             point = objective(theta)
     except np.linalg.LinAlgError:
         return undefined(len(theta))
-    finite = (
-        np.isfinite(point.value) and np.isfinite(point.score).all() and np.isfinite(point.curvature).all()
-    )
+    finite = np.isfinite(point.value) and np.isfinite(point.score).all() and np.isfinite(point.curvature).all()
     return point if finite else undefined(len(theta))
 
 

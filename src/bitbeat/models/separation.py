@@ -7,6 +7,7 @@ with one inequality strict. This holds for any link.
 import numpy as np
 
 from bitbeat.arrays import Array, Mask
+from bitbeat.models.linear import triangle_of
 
 _MARGIN = 1e-7
 
@@ -31,10 +32,10 @@ def separated_rows(z: Array, successes: Array, failures: Array) -> Mask:
     if len(z) == z.shape[1]:
         return ~mixed
     # A row with both outcomes forces z'b = 0, which leaves a smaller problem, and often none.
-    _, sizes, axes = (
-        np.linalg.svd(np.linalg.qr(z[mixed], mode="r")) if mixed.any() else (0, [], np.eye(z.shape[1]))
-    )
-    directions = axes[int(np.sum(np.greater(sizes, _MARGIN))) :].T
+    directions = np.eye(z.shape[1])
+    if mixed.any():
+        _, sizes, axes = np.linalg.svd(triangle_of(z[mixed]))
+        directions = axes[int(np.sum(sizes > _MARGIN)) :].T
     signed = np.where(successes > 0, 1, -1)[:, None] * (z @ directions)
     open_rows = np.linalg.norm(signed, axis=1) > _MARGIN
     while open_rows.any():

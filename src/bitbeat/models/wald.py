@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from bitbeat.arrays import Array, Index
-from bitbeat.models.linear import sum_by
+from bitbeat.models.linear import sum_by, triangle_of
 
 CRITICAL = float(ndtri(0.975))
+_COLLAPSED = 1e-5
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,20 @@ def sandwich_root(bread: Array, scores: Array, subject: Index) -> Array:
     count = len(members)
     if count > 1:
         scores = sum_by(cluster, scores, count) * np.sqrt(count / (count - 1))
-    return bread @ np.linalg.qr(scores @ bread, mode="r").T
+    return bread @ triangle_of(scores @ bread).T
 
 
 def without_collapse(robust: Array, model_based: Array) -> Array:
-    """Blank each coefficient whose robust error is zero by construction, as when one subject alone sets it."""
-    collapsed = np.linalg.norm(robust, axis=1) < 1e-5 * np.linalg.norm(model_based, axis=1)
-    return np.where(collapsed[:, None], nan, robust)
+    """Blank each row of a root whose robust error is zero by construction, as when one subject alone sets it."""
+    collapsed = np.linalg.norm(robust, axis=-1) < _COLLAPSED * np.linalg.norm(model_based, axis=-1)
+    return np.where(collapsed[..., None], nan, robust)
+
+
+def is_singular(root: Array, model_based: Array) -> bool:
+    """Whether some combination of the coefficients has no variance, by construction."""
+    if root.shape[1] < len(root) or np.isnan(root).any() or np.isnan(model_based).any():
+        return True
+    return bool(np.linalg.svd(np.linalg.solve(model_based, root), compute_uv=False).min() < _COLLAPSED)
 
 
 def holm(p_values: Array) -> Array:

@@ -30,9 +30,7 @@ class DelimitedReader(Reader):
 
     @cached_property
     def table(self) -> Table:
-        table = read_table(
-            self.path, self.label, [*self.keys, *self.request.channels], self.request.source.columns
-        )
+        table = read_table(self.path, self.label, [*self.keys, *self.request.channels], self.request.source.columns)
         return table.filled() if self.keys else table
 
     def recording(self, subject: str) -> Recording | None:
@@ -62,9 +60,7 @@ class _Rows(Recording):
         parsed = parse_times(self.time_column, source.time_format, request.timezone, request.in_seconds)
         self.order: Index = np.argsort(parsed.seconds, kind="stable")
         self.times = parsed.seconds[self.order]
-        self.clock_change = (
-            np.broadcast_to(parsed.clock_change, len(self.order))[self.order] * request.by_calendar
-        )
+        self.clock_change = np.broadcast_to(parsed.clock_change, len(self.order))[self.order] * request.by_calendar
         if source.sampling_rate:
             self.times = regular_times(self.times, self.interval, table.label)
         else:
@@ -72,9 +68,7 @@ class _Rows(Recording):
         if parsed.start is None:
             self.clock = Clock("elapsed", first=float(self.times[0]))
         else:
-            self.clock = Clock(
-                "stamped", parsed.start, daily=parsed.start.time() == time() and self.interval > 80_000
-            )
+            self.clock = Clock("stamped", parsed.start, daily=parsed.start.time() == time() and self.interval > 80_000)
 
     def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:
         column = self.table.column(name)

@@ -38,7 +38,7 @@ def regular_times(stamps: Array, interval: float, label: str) -> Array:
         or (np.diff(times) <= 0).any()
         or (len(gaps) > 10 and 2 * len(gaps) > len(changes) and _steady(stamps[changes]))
     ):
-        rate = (len(stamps) - 1) / max(np.ptp(stamps), 1e-9)
+        rate = (len(stamps) - 1) / max(float(np.ptp(stamps)), 1e-9)
         raise DataError(
             f"{label}: the time column gives about {rate:.4g} rows a second, but `sampling_rate` is {1 / interval:g}. "
             "Correct the rate or `time_format`, or remove `sampling_rate` or `time`."

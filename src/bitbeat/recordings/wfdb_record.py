@@ -64,9 +64,7 @@ class WfdbReader(Reader, Recording):
             yield
         except FileNotFoundError as error:
             absent = Path(error.filename or str(error)).name
-            raise DataError(
-                f"{self.label} needs {absent}, which does not exist. Copy it beside the header."
-            ) from None
+            raise DataError(f"{self.label} needs {absent}, which does not exist. Copy it beside the header.") from None
         except Exception as error:
             raise DataError(f"{self.label} {problem} ({error}). Copy the record again.") from None
 

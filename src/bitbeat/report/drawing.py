@@ -61,9 +61,7 @@ def shortened(text: str, most: int = 48) -> str:
 
 
 def legend(figure: Figure, *more: mpl.artist.Artist) -> None:
-    entries = {
-        str(item.get_label()): item for axes in figure.axes for item in axes.get_legend_handles_labels()[0]
-    }
+    entries = {str(item.get_label()): item for axes in figure.axes for item in axes.get_legend_handles_labels()[0]}
     entries |= {str(item.get_label()): item for item in more}
     figure.legend(entries.values(), entries.keys(), loc="upper right", ncols=len(entries), borderaxespad=0.1)
 
@@ -72,6 +70,4 @@ def image(figure: Figure, alt: str) -> Markup:
     """As an <img>, a figure's ids and styles cannot touch the page's."""
     svg = BytesIO()
     figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return Markup('<img src="data:image/svg+xml;base64,{}" alt="{}">').format(
-        b64encode(svg.getvalue()).decode(), alt
-    )
+    return Markup('<img src="data:image/svg+xml;base64,{}" alt="{}">').format(b64encode(svg.getvalue()).decode(), alt)

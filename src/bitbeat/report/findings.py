@@ -1,7 +1,8 @@
 """A few plain sentences for each fit. They restate rows of the tables."""
 
+import re
 from collections.abc import Iterator, Sequence
-from math import isfinite
+from math import isfinite, isnan
 
 from bitbeat.errors import counted, listing
 from bitbeat.formulas import INTERCEPT
@@ -16,25 +17,23 @@ _MOST = 6
 def findings(section: Section, own_tests: Sequence[HypothesisRow] = ()) -> list[str]:
     """`own_tests` are the subjects' tests, to stand beside the cohort's."""
     if section.tests:
-        return [*_granger(section, own_tests), *_skill(section)]
+        return [
+            *_links(section, own_tests, "granger", "{} helps to predict {}"),
+            *_links(section, own_tests, "association", "{} and {} are associated within a step"),
+            *_skill(section),
+        ]
     return [*_persistence(section), *_order(section), *_terms(section), *_skill(section)]
 
 
 def _persistence(section: Section) -> Iterator[str]:
-    ones = [row for row in section.transitions if row.lag == 1 and row.current == 1]
-    for (response,), (after_0, after_1) in grouped(ones, "response").items():
-        if isfinite(after_0.probability + after_1.probability):
-            totals = [
-                sum(
-                    row.n
-                    for row in section.transitions
-                    if (row.response, row.lag, row.previous) == (response, 1, before)
-                )
-                for before in (0, 1)
-            ]
+    for (response, lag), cells in grouped(section.transitions, "response", "lag").items():
+        stayed_0, became_1, became_0, stayed_1 = cells
+        if lag == 1 and isfinite(became_1.probability + stayed_1.probability):
             yield (
-                f"{response} was 1 at {after_1.n:,} of the {counted(totals[1], 'step')} after a 1 ({percent(after_1.probability)}), "
-                f"and at {after_0.n:,} of the {totals[0]:,} after a 0 ({percent(after_0.probability)})."
+                f"After a 1, {response} stayed 1 in {stayed_1.n:,} of "
+                f"{counted(stayed_1.n + became_0.n, 'step')} ({percent(stayed_1.probability)}). "
+                f"After a 0, it became 1 in {became_1.n:,} of {became_1.n + stayed_0.n:,} "
+                f"({percent(became_1.probability)})."
             )
 
 
@@ -46,44 +45,60 @@ def _order(section: Section) -> Iterator[str]:
 
 
 def _terms(section: Section) -> Iterator[str]:
-    rows = [
-        row for row in section.coefficients if row.term != INTERCEPT and isfinite(row.ci_low + row.ci_high)
-    ]
+    rows = [row for row in section.coefficients if row.term != INTERCEPT and not isnan(row.ci_low + row.ci_high)]
     clear = [row for row in rows if row.ci_low > 0 or row.ci_high < 0]
-    if clear:
-        shown = [
-            f"{row.term} ({number(row.estimate)}; {number(row.ci_low)} to {number(row.ci_high)})"
-            for row in clear
-        ]
-        yield f"The 95% interval excludes 0 for {listing(shown, _MOST)}."
+    for row in clear[:_MOST]:
+        claim = _claim(row.term, row.estimate > 0, [other.term for other in section.coefficients])
+        interval = f"95% interval {number(row.ci_low)} to {number(row.ci_high)}"
+        yield f"{claim} ({row.term}: {number(row.estimate)}, {interval})."
+    if clear[_MOST:]:
+        yield f"The interval also excludes 0 for {listing([row.term for row in clear[_MOST:]], _MOST)}."
     if unclear := [row.term for row in rows if row not in clear]:
-        yield f"The 95% interval includes 0 for {listing(unclear, _MOST)}, which does not show that there is no effect."
+        yield f"The data leave open the effect of {listing(unclear, _MOST)}: the 95% interval includes 0."
 
 
-def _granger(section: Section, own_tests: Sequence[HypothesisRow]) -> Iterator[str]:
+def _claim(term: str, positive: bool, terms: list[str]) -> str:
+    lag = re.fullmatch(r"(?:([^:]+):)?lag(\d+)", term)
+    earlier = f"1 from {counted(int(lag[2]), 'step')} earlier" if lag else ""
+    if lag and lag[1]:
+        return f"{lag[1]} {'raises' if positive else 'lowers'} the effect of a {earlier}"
+    if not lag and (":" in term or INTERCEPT not in terms):
+        return f"This coefficient is {'positive' if positive else 'negative'}"
+    claim = f"{f'A {earlier}' if lag else term} goes with a {'higher' if positive else 'lower'} chance of a 1"
+    interacts = any(term in other.split(":") for other in terms if other != term)
+    return claim + ", where the terms that it interacts with are 0" * interacts
+
+
+def _links(section: Section, own_tests: Sequence[HypothesisRow], test: str, claim: str) -> Iterator[str]:
     def tested(rows: Sequence[HypothesisRow]) -> list[HypothesisRow]:
-        return [row for row in rows if row.test == "granger" and row.primary and isfinite(row.p_adjusted)]
+        return [row for row in rows if row.test == test and row.primary and isfinite(row.p_adjusted)]
 
     own, rows = grouped(tested(own_tests), "cause", "effect"), tested(section.tests)
-    for row in (row for row in rows if row.p_adjusted < LEVEL):
+    found = [row for row in rows if row.p_adjusted < LEVEL]
+    for row in found:
         shown = p_value(row.p_adjusted)
-        sentence = (
-            f"{row.cause} helps to predict {row.effect} (Holm-adjusted p {'= ' * ('<' not in shown)}{shown})"
-        )
+        sentence = f"{claim.format(row.cause, row.effect)} (adjusted p {'= ' * ('<' not in shown)}{shown})"
         if not row.subject:
             theirs = own.get((row.cause, row.effect), [])
-            agree = sum(one.p_adjusted < LEVEL for one in theirs)
-            sentence += f" in the pooled data. Their own tests find this in {agree:,} of the {counted(len(theirs), 'subject')} who could be tested"
+            sentence += (
+                f" in the pooled data. Of {counted(len(theirs), 'subject')} who could be tested alone, "
+                f"{sum(one.p_adjusted < LEVEL for one in theirs):,} showed this"
+            )
         yield sentence + "."
-    if unclear := [f"{row.cause} → {row.effect}" for row in rows if row.p_adjusted >= LEVEL]:
-        yield f"No predictive link was found at the {LEVEL:.0%} level for {listing(unclear, _MOST)}."
+    if test == "granger" and len(rows) > len(found):
+        yield (
+            f"No {'other ' * bool(found)}series was found to help predict another "
+            f"({counted(len(rows), 'test')} at the {LEVEL:.0%} level, with Holm’s adjustment)."
+        )
 
 
 def _skill(section: Section) -> Iterator[str]:
     own = [row for row in section.backtests if row.horizon == 1 and (row.fit == "subject" or not row.subject)]
-    for (response,), rows in grouped(own, "response").items():
+    for index, ((response,), rows) in enumerate(grouped(own, "response").items()):
         brier = {row.forecaster: number(row.brier) for row in rows}
+        steps = counted(rows[0].n, "unseen step")
+        opening = f"Over {steps}, one-step forecasts of {response} had an error (Brier score) of"
         yield (
-            f"Forecasts of {response} one step ahead had a Brier score of {brier['model']} over {counted(rows[0].n, 'unseen step')}, "
-            f"against {brier['base_rate']} for the base rate and {brier['last_value']} for the last value. Lower is better."
+            f"{f'For {response} the error was' if index else opening} {brier['model']}, against "
+            f"{brier['base_rate']} for the base rate and {brier['last_value']} for the last value."
         )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from markupsafe import Markup
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bitbeat.report.drawing import (
@@ -58,9 +59,7 @@ def forecasts(rows: Sequence[ForecastRow]) -> Markup:
                 label=name,
                 clip_on=False,
             )
-        axes.set(
-            title=shortened(response, 30), ylim=(0, 1), xlabel="steps ahead", ylabel="probability of a 1"
-        )
+        axes.set(title=shortened(response, 30), ylim=(0, 1), xlabel="steps ahead", ylabel="probability of a 1")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     legend(figure)
     return image(figure, "The forecast probability of a 1 at each step ahead, with its 95% interval.")
@@ -70,21 +69,8 @@ def backtests(rows: Sequence[BacktestRow], bins: Sequence[ReliabilityRow]) -> Ma
     responses, calibration = grouped(rows, "response"), grouped(bins, "response")
     figure, grid = panels(2 * len(responses), 2, 1.9, between=0.95)
     for left, right, ((response,), own) in zip(grid[::2], grid[1::2], responses.items(), strict=True):
-        for (forecaster,), path in grouped(own, "forecaster").items():
-            colour, style = _FORECASTERS[forecaster]
-            left.plot(
-                [row.horizon for row in path],
-                [row.brier for row in path],
-                style,
-                color=colour,
-                label=label(forecaster),
-            )
-        left.set(title=f"{shortened(response, 30)}: error", xlabel="steps ahead", ylabel="Brier score")
-        left.set(
-            xlim=(0.5, max(row.horizon for row in own) + 0.5),
-            ylim=(0, 1.15 * max(row.brier for row in own) or 1),
-        )
-        left.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        _errors(left, own)
+        left.set(title=f"{shortened(response, 30)}: error", ylabel="Brier score")
         points = calibration.get((response,), [])
         right.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
         sizes = [8 + 150 * point.n / sum(one.n for one in points) for point in points]
@@ -102,3 +88,16 @@ def backtests(rows: Sequence[BacktestRow], bins: Sequence[ReliabilityRow]) -> Ma
         figure,
         "Brier scores of the model and two baselines by horizon, and observed against forecast shares.",
     )
+
+
+def _errors(axes: Axes, rows: Sequence[BacktestRow]) -> None:
+    """Lines over the horizons, or bars if there is only one."""
+    several = len({row.horizon for row in rows}) > 1
+    for (forecaster,), path in grouped(rows, "forecaster").items():
+        (colour, style), name = _FORECASTERS[forecaster], label(forecaster)
+        if several:
+            axes.plot([row.horizon for row in path], [row.brier for row in path], style, color=colour, label=name)
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        else:
+            axes.bar(name, path[0].brier, 0.55, color=colour, label=name)
+    axes.set(xlabel="steps ahead" * several, ylim=(0, 1.15 * max(row.brier for row in rows) or 1))

@@ -32,9 +32,7 @@ class Provenance:
     inputs: dict[str, str]
 
 
-def subject_page(
-    study: Study, results: Results, subject: tables.SubjectRow, columns: Sequence[Column]
-) -> str:
+def subject_page(study: Study, results: Results, subject: tables.SubjectRow, columns: Sequence[Column]) -> str:
     sections = [results.section(name, analysis, subject.subject) for name, analysis in study.analyses.items()]
     return (
         _templates()
@@ -51,9 +49,7 @@ def subject_page(
     )
 
 
-def cohort_page(
-    study: Study, results: Results, columns: Iterable[Column], provenance: Provenance, failure: str
-) -> str:
+def cohort_page(study: Study, results: Results, columns: Iterable[Column], provenance: Provenance, failure: str) -> str:
     return (
         _templates()
         .get_template("cohort.html")
@@ -76,12 +72,10 @@ def _templates() -> Environment:
         loader=PackageLoader("bitbeat.report"),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     spellings = (words.label, words.number, words.fixed, words.probability, words.p_value, words.percent)
     environment.filters |= {
-        function.__name__: function for function in (*spellings, words.definition, counted, grouped)
+        function.__name__: function for function in (*spellings, words.definition, words.with_code, counted, grouped)
     }
     environment.filters |= {"whole": words.count, "url": lambda text: quote(text, safe=""), "tally": Counter}
     environment.globals |= {

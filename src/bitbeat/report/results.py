@@ -68,9 +68,7 @@ class Results:
 
         if not rows(FitRow):
             return None
-        pooled_forecasts = (
-            (row for row in self.across(ForecastRow, name) if row.fit == "cohort") if not subject else ()
-        )
+        pooled_forecasts = (row for row in self.across(ForecastRow, name) if row.fit == "cohort") if not subject else ()
         return Section(
             name=name,
             analysis=analysis,

@@ -134,6 +134,4 @@ def _band(axes: Axes, edges: Array, shares: Array, top: float) -> None:
 
 def _key() -> list[Patch]:
     colours = {"1": _ONE, "0": _ZERO, "missing": _MISSING}
-    return [
-        Patch(facecolor=colour, edgecolor=GREY, linewidth=0.4, label=name) for name, colour in colours.items()
-    ]
+    return [Patch(facecolor=colour, edgecolor=GREY, linewidth=0.4, label=name) for name, colour in colours.items()]

@@ -1,6 +1,9 @@
 """Numbers and settings as the pages spell them."""
 
+import re
 from math import floor, isfinite, isnan, log10
+
+from markupsafe import Markup, escape
 
 from bitbeat.study.spec import Quantile, Study, Variable
 
@@ -17,6 +20,11 @@ _LABELS = {
 
 def label(code: str) -> str:
     return _LABELS.get(code, code.replace("_", " "))
+
+
+def with_code(message: str) -> Markup:
+    """Messages mark a key or a formula with backticks, for the terminal."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -54,22 +62,14 @@ def p_value(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    return (
-        MISSING
-        if isnan(share)
-        else f"{share:.0%}"
-        if 0.01 <= share <= 0.99 or share in (0, 1)
-        else f"{share:.2%}"
-    )
+    return MISSING if isnan(share) else f"{share:.0%}" if 0.01 <= share <= 0.99 or share in (0, 1) else f"{share:.2%}"
 
 
 def definition(variable: Variable) -> str:
     """What a variable is, in a phrase."""
     source = " or else ".join(variable.from_)
     if variable.one_of:
-        return (
-            f"1 if {'any sample of ' * (not variable.per_subject)}{source} is {' or '.join(variable.one_of)}"
-        )
+        return f"1 if {'any sample of ' * (not variable.per_subject)}{source} is {' or '.join(variable.one_of)}"
     value = source if variable.per_subject else f"the {variable.summary} of {source}"
     if variable.measure:
         value = f"the {label(variable.measure)} per minute in {source}"

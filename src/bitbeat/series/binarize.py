@@ -30,7 +30,8 @@ def binarize(
     """Raises DataError if the subject has no observed step."""
     first, measured = _measure(tracks, stepping)
     length = len(next(iter(measured.values())))
-    columns, quality, notes = [], [], []
+    columns, quality = [], []
+    notes: list[str] = []
     for name, variable in stepping.variables.items():
         value, track = values.get(name), tracks.get(name, Track(channel=variable.from_[0]))
         if variable.per_subject:
@@ -104,9 +105,7 @@ def _cautions(quality: QualityRow, track: Track, variable: Variable) -> Iterator
     name = quality.variable
     if not quality.observed:
         cause = (
-            "It has no valid value in the subject table."
-            if variable.per_subject
-            else "No step has enough valid data."
+            "It has no valid value in the subject table." if variable.per_subject else "No step has enough valid data."
         )
         yield f"{name} is missing at every step. {track.fault or cause}"
     elif 2 * quality.observed < quality.steps:

@@ -41,13 +41,9 @@ def align(clocks: Mapping[str, Clock], in_seconds: bool, from_midnight: bool, by
     notes = []
     if startless := [label for label in clocks if label not in starts]:
         # A device's start is a better guess than a table's first row, and that than a diary's first date.
-        anchor = min(
-            starts, key=lambda label: (clocks[label].kind == "stamped", clocks[label].daily, offsets[label])
-        )
+        anchor = min(starts, key=lambda label: (clocks[label].kind == "stamped", clocks[label].daily, offsets[label]))
         offsets |= dict.fromkeys(startless, offsets[anchor])
-        notes.append(
-            f"The start time of {listing(startless)} is unknown, and is taken to be that of {anchor}."
-        )
+        notes.append(f"The start time of {listing(startless)} is unknown, and is taken to be that of {anchor}.")
     undated = any(clock.kind == "time_of_day" for clock in clocks.values())
     return Axis(offsets, origin.time().isoformat() if undated else origin.isoformat(), notes=tuple(notes))
 
@@ -57,14 +53,10 @@ def _starts(clocks: Mapping[str, Clock]) -> dict[str, datetime]:
     starts = {label: clock.start for label, clock in clocks.items() if clock.start}
     undated = [label for label in starts if clocks[label].kind == "time_of_day"]
     if undated and len(undated) < len(starts):
-        raise DataError(
-            f"{undated[0]} has a start time but no date, and other files have dates. Add the date to it."
-        )
+        raise DataError(f"{undated[0]} has a start time but no date, and other files have dates. Add the date to it.")
     local = [label for label, start in starts.items() if start.tzinfo is None]
     if local and len(local) < len(starts):
-        raise DataError(
-            f"{local[0]} has local times, and other files have UTC offsets. Set `timezone` in the study."
-        )
+        raise DataError(f"{local[0]} has local times, and other files have UTC offsets. Set `timezone` in the study.")
     day = timedelta(days=1)
     # Without dates, 23:58 and 00:02 are four minutes apart.
     return starts | {

@@ -16,9 +16,7 @@ def event_track(channel: Channel, measure: str, place: str) -> Track:
     detector, rate = DETECTORS[measure], 1 / channel.interval
     duration = len(channel.values) * channel.interval if rate else 0
     if duration < detector.shortest:
-        fault = (
-            f"{place} is too short: {duration:.3g} s, where {detector.event}s need {detector.shortest:g} s."
-        )
+        fault = f"{place} is too short: {duration:.3g} s, where {detector.event}s need {detector.shortest:g} s."
         return Track(event=detector.event, fault=fault)
     if rate < detector.lowest_rate * 0.999:
         raise DataError(

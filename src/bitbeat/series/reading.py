@@ -34,9 +34,7 @@ class Files:
         if source not in self._readers or self._readers[source].label != label:
             if not (self.folder / label).exists():
                 return None
-            request = Request(
-                spec, inputs.channels_of(source), inputs.timezone, inputs.in_seconds, inputs.by_calendar
-            )
+            request = Request(spec, inputs.channels_of(source), inputs.timezone, inputs.in_seconds, inputs.by_calendar)
             self._readers[source] = READERS[spec.format](self.folder / label, label, request)
         return self._readers[source]
 
@@ -50,9 +48,7 @@ class Files:
                     f"{self.inputs.sources[source].file_of(subject)} does not exist. Add it, or check `path`."
                 )
             elif not has_name(reader.names, name):
-                faults.append(
-                    no_such(reader.label, reader.kind, name, filter(None, map(str.strip, reader.names)))
-                )
+                faults.append(no_such(reader.label, reader.kind, name, filter(None, map(str.strip, reader.names))))
             else:
                 found.append((source, name))
                 if not self.inputs.sources[source].subject:
@@ -69,12 +65,8 @@ class Files:
         clocks = {recording.label: recording.clock for recording in recordings.values() if recording}
         if not clocks:
             raise DataError(" ".join(dict.fromkeys(track.fault for track in read.values())))
-        axis = align(
-            clocks, self.inputs.in_seconds, self.inputs.origin == "midnight", self.inputs.by_calendar
-        )
-        tracks = [
-            _placed(read[reading], subject, name, axis) for name, reading in self.inputs.readings.items()
-        ]
+        axis = align(clocks, self.inputs.in_seconds, self.inputs.origin == "midnight", self.inputs.by_calendar)
+        tracks = [_placed(read[reading], subject, name, axis) for name, reading in self.inputs.readings.items()]
         return Ingested(tuple(tracks), axis)
 
     def _track(self, reading: Reading, subject: str, recordings: dict[str, Recording | None]) -> Track:
@@ -83,9 +75,7 @@ class Files:
             if source not in recordings and (reader := self.reader(source, subject)):
                 recordings[source] = reader.recording(subject)
             if recording := recordings[source]:
-                return replace(
-                    _read(recording, name, reading), channel=f"{source}.{name}", file=recording.label
-                )
+                return replace(_read(recording, name, reading), channel=f"{source}.{name}", file=recording.label)
         tables = listing(dict.fromkeys(self.inputs.sources[source].path for source, _ in holders))
         return Track(fault=f"There is no row of this subject in {tables}.")
 
@@ -98,9 +88,7 @@ def _read(recording: Recording, name: str, reading: Reading) -> Track:
         return event_track(channel, reading.measure, place)
     present = np.flatnonzero(np.isfinite(channel.values))
     fault = "" if len(present) else f"{place} holds no value."
-    return Track(
-        times=channel.time_of(present), values=channel.values[present], interval=channel.interval, fault=fault
-    )
+    return Track(times=channel.time_of(present), values=channel.values[present], interval=channel.interval, fault=fault)
 
 
 def _placed(track: Track, subject: str, variable: str, axis: Axis) -> Track:

@@ -20,9 +20,7 @@ def find_beats(samples: Array, rate: float) -> tuple[Index, Mask]:
     """
     band = sosfiltfilt(butter(3, (8, 20), "bandpass", fs=rate, output="sos"), samples - np.median(samples))
     power = band**2
-    short, long, level = (
-        uniform_filter1d(power, _odd(seconds * rate)) for seconds in (_QRS, _BEAT, _SURROUNDINGS)
-    )
+    short, long, level = (uniform_filter1d(power, _odd(seconds * rate)) for seconds in (_QRS, _BEAT, _SURROUNDINGS))
     blocks = runs(short > long + _OFFSET * level)
     beats: list[int] = []
     for start, stop in blocks[blocks[:, 1] - blocks[:, 0] >= int(_QRS * rate)].tolist():

@@ -1,14 +1,14 @@
 """Breaths in the signal of a belt, or of chest impedance."""
 
 import numpy as np
-from scipy.ndimage import median_filter, percentile_filter, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, percentile_filter, uniform_filter1d
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
 from bitbeat.arrays import Array, Index, Mask
 
 _BAND = (0.08, 0.8)  # Hz
 _SHARE = 0.4
-_SURROUNDINGS = 120.0  # seconds
+_SURROUNDINGS, _HISS_WINDOW = 120.0, 15.0  # seconds
 
 
 def find_breaths(samples: Array, rate: float) -> tuple[Index, Mask]:
@@ -25,5 +25,18 @@ def find_breaths(samples: Array, rate: float) -> tuple[Index, Mask]:
         return peaks, np.zeros(len(samples), dtype=bool)
     seconds = np.arange(0, len(samples), rate)
     by_second = np.interp(seconds, peaks, shape["prominences"])
-    depth = np.interp(peaks, seconds, percentile_filter(by_second, 75, min(len(seconds), int(_SURROUNDINGS))))
-    return peaks[shape["prominences"] > _SHARE * depth], np.ones(len(samples), dtype=bool)
+    depth = percentile_filter(by_second, 75, min(len(seconds), int(_SURROUNDINGS)))
+    usable = ~_only_hiss(samples, band, np.interp(np.arange(len(samples)), seconds, depth), rate)
+    return peaks[shape["prominences"] > _SHARE * np.interp(peaks, seconds, depth)], usable
+
+
+def _only_hiss(samples: Array, band: Array, depth: Array, rate: float) -> Mask:
+    """Where the band holds little more than the broadband noise seen above it, and that noise is loud.
+
+    Quiet noise, under a tenth of the smallest breath, is a true pause.
+    """
+    cutoff, window = float(np.clip(rate / 4, 0.9, 4)), int(_HISS_WINDOW * rate)
+    hiss = sosfiltfilt(butter(4, cutoff, "highpass", fs=rate, output="sos"), samples - np.median(samples))
+    in_band = uniform_filter1d(hiss**2, window) * (_BAND[1] - _BAND[0]) / (rate / 2 - cutoff)
+    drowned = (uniform_filter1d(band**2, window) < 4 * in_band) & (in_band > (_SHARE * depth / 10) ** 2)
+    return maximum_filter1d(drowned, window)

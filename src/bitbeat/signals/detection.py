@@ -23,12 +23,8 @@ class Detector:
 
 
 DETECTORS = {
-    "heart_rate": Detector(
-        "beat", find_beats, lowest_rate=50, dropout=0.02, flat=2, shortest=3, settling=0.2
-    ),
-    "breathing_rate": Detector(
-        "breath", find_breaths, lowest_rate=2, dropout=0.3, flat=8, shortest=15, settling=0.3
-    ),
+    "heart_rate": Detector("beat", find_beats, lowest_rate=50, dropout=0.02, flat=2, shortest=3, settling=0.2),
+    "breathing_rate": Detector("breath", find_breaths, lowest_rate=2, dropout=0.3, flat=8, shortest=15, settling=0.3),
 }
 
 

@@ -1,4 +1,4 @@
-"""`python -m bitbeat.stages STAGE JOB_FILE OUTPUT_FOLDER [INPUT_FOLDER ...]`, run in the output folder."""
+"""`python -m bitbeat.stages JOB_FILE .work/STAGE/UNIT [INPUT_FOLDER ...]`, run in the output folder."""
 
 import logging
 import os
@@ -11,7 +11,8 @@ from bitbeat.jobs.folder import WORK, reopen
 from bitbeat.stages.storage import Shelf, Store
 
 
-def main(stage: str, job_file: str, output: str, *inputs: str) -> None:
+def main(job_file: str, output: str, *inputs: str) -> None:
+    stage = Path(output).parts[1]
     logging.basicConfig(format="%(asctime)s %(message)s")
     log = logging.getLogger("bitbeat")
     log.setLevel(logging.INFO)

@@ -17,10 +17,6 @@ def csv_bytes(frame: pd.DataFrame, digits: int) -> bytes:
             column = column + 0.0  # -0 becomes 0
         elif not pd.api.types.is_numeric_dtype(column):
             column = column.astype("str")
-            column = column.mask(
-                column.str.fullmatch(_FORMULA) & ~column.str.fullmatch(_NEGATIVE), "'" + column
-            )
+            column = column.mask(column.str.fullmatch(_FORMULA) & ~column.str.fullmatch(_NEGATIVE), "'" + column)
         columns[name] = column
-    return (
-        pd.DataFrame(columns).to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n").encode()
-    )
+    return pd.DataFrame(columns).to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n").encode()

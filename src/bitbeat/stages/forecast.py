@@ -16,6 +16,4 @@ def run(job: AnalysisJob, store: Store, shelf: Shelf) -> None:
         if (fit := fits[unit.subject]).has_estimate:
             root = roots[unit.subject].reshape(len(fit.estimate), -1)
             shelf.add(unit.labelled(forecast(model, fit, root, job.analysis.horizon)))
-            shelf.add(
-                unit.labelled(backtest(model.panel, job.analysis, unit.panel if unit.has_quantiles else None))
-            )
+            shelf.add(unit.labelled(backtest(model.panel, job.analysis, unit.panel if unit.has_quantiles else None)))

@@ -14,4 +14,4 @@ def run(job: AnalysisJob, store: Store, shelf: Shelf) -> None:
         inference = infer(model, fits[unit.subject])
         shelf.add(unit.labelled(inference.rows))
         if inference.roots:
-            shelf.add(unit.labelled([CovarianceRoot(root=inference.roots[inference.in_use].ravel())]))
+            shelf.add(unit.labelled([CovarianceRoot(root=inference.forecast_root.ravel())]))

@@ -21,7 +21,7 @@ class ChosenOrder(AnalysisRow):
 
 @dataclass(frozen=True, kw_only=True)
 class CovarianceRoot(AnalysisRow):
-    """The one in use, with its rows end to end."""
+    """The one for forecasts, with its rows end to end."""
 
     table = "roots"
     root: Array

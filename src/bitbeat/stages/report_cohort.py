@@ -33,17 +33,13 @@ def run(job: CohortPageJob, store: Store, shelf: Shelf) -> None:
         versions=versions(),
         code=job.code,
         study=job.study.model_dump(mode="json", exclude_unset=True),
-        inputs=dict(
-            sorted((job.digests | {file.name: file.sha256 for file in store.rows(InputFile)}).items())
-        ),
+        inputs=dict(sorted((job.digests | {file.name: file.sha256 for file in store.rows(InputFile)}).items())),
     )
     fits = [fit for name in job.study.analyses for fit in results.across(FitRow, name, with_cohort=True)]
     closing = summary.Summary.of(job.study, results.subjects, fits, job.notes)
     write_whole(shelf.folder / summary.FILE, closing.model_dump_json().encode())
     shelf.publish(PROVENANCE, json.dumps(vars(provenance), indent=2, ensure_ascii=False).encode() + b"\n")
-    shelf.publish(
-        INDEX, cohort_page(job.study, results, store.rows(Column), provenance, closing.failure).encode()
-    )
+    shelf.publish(INDEX, cohort_page(job.study, results, store.rows(Column), provenance, closing.failure).encode())
     published = store.published() | shelf.published
     sweep(Path(), published, {*job.jobs, shelf.folder.as_posix()}, {*job.jobs.values(), shelf.job_file})
     write_whole(Path(SUMS), sums(published))

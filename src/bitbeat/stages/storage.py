@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import fields
-from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_origin, get_type_hints
@@ -31,17 +30,15 @@ _TYPES = {
 _GROUP = 2**20  # cells held before they are written, and so also read at once
 
 
-@cache
 def schema(kind: type[Row]) -> Any:
     hints = get_type_hints(kind)
     types = {field.name: hints[field.name] for field in fields(kind)}
-    return pa.schema(
-        {name: _TYPES[str if get_origin(hint) is Literal else hint] for name, hint in types.items()}
-    )
+    return pa.schema({name: _TYPES[str if get_origin(hint) is Literal else hint] for name, hint in types.items()})
 
 
 def to_arrow(kind: type[Row], rows: Sequence[Row]) -> Any:
-    return pa.table({name: [getattr(row, name) for row in rows] for name in schema(kind).names}, schema(kind))
+    columns = schema(kind)
+    return pa.table({name: [getattr(row, name) for row in rows] for name in columns.names}, columns)
 
 
 class Store:
@@ -61,17 +58,13 @@ class Store:
     def rows(self, kind: type[R], subjects: Collection[str] | None = None) -> Iterator[R]:
         for piece in self.pieces(kind):
             if subjects is not None:
-                piece = piece.filter(
-                    pa.array([one in subjects for one in piece["subject"].to_pylist()], pa.bool_())
-                )
+                piece = piece.filter(pa.array([one in subjects for one in piece["subject"].to_pylist()], pa.bool_()))
             for cells in zip(*map(_cells, piece.columns), strict=True):
                 yield kind(**dict(zip(piece.column_names, cells, strict=True)))
 
     def published(self) -> dict[str, str]:
         """The digest of each file that those jobs published."""
-        return {
-            name: digest for folder in self.folders for name, digest in read_sums(folder / RECEIPT).items()
-        }
+        return {name: digest for folder in self.folders for name, digest in read_sums(folder / RECEIPT).items()}
 
 
 def _cells(column: Any) -> list[Any]:
@@ -95,9 +88,7 @@ class Shelf:
     def add(self, rows: Iterable[Row]) -> None:
         for row in rows:
             self._waiting[type(row)].append(row)
-            self._cells += sum(
-                cell.size if isinstance(cell, np.ndarray) else 1 for cell in vars(row).values()
-            )
+            self._cells += sum(cell.size if isinstance(cell, np.ndarray) else 1 for cell in vars(row).values())
             if self._cells > _GROUP:
                 self._flush()
 

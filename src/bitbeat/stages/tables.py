@@ -23,7 +23,5 @@ def run(job: TablesJob, store: Store, shelf: Shelf) -> None:
         own = [NoteRow(note=note) for note in job.notes] if kind is NoteRow else []
         table = pa.concat_tables([to_arrow(kind, own), *store.pieces(kind)])
         frame = table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
-        keys = pd.DataFrame(
-            {key: pd.Categorical(frame[key], order) for key, order in ranks.items() if key in frame}
-        )
-        shelf.publish(name, csv_bytes(frame.loc[keys.sort_values(list(keys), kind="stable").index], _DIGITS))
+        keys = pd.DataFrame({key: pd.Categorical(frame[key], order) for key, order in ranks.items() if key in frame})
+        shelf.publish(name, csv_bytes(frame.loc[keys.sort_values(list(keys.columns), kind="stable").index], _DIGITS))

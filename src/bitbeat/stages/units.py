@@ -28,9 +28,7 @@ class Unit:
     columns: dict[str, list[Column]]  # by subject
 
     def panel(self, until: int | None = None) -> Panel:
-        return build_panel(
-            {one: as_frame(own, until) for one, own in self.columns.items()}, self.job.analysis
-        )
+        return build_panel({one: as_frame(own, until) for one, own in self.columns.items()}, self.job.analysis)
 
     @cached_property
     def model(self) -> Model | DataError:

@@ -17,9 +17,7 @@ def check_ids(ids: Iterable[str]) -> None:
                 f"The subject id {subject!r} cannot be a file's name. Use an id without / \\ or line breaks."
             )
         if len(subject.encode()) > _MAX_BYTES:
-            raise DataError(
-                f'The subject id "{subject[:30]}..." is past the limit of {_MAX_BYTES} bytes. Shorten it.'
-            )
+            raise DataError(f'The subject id "{subject[:30]}..." is past the limit of {_MAX_BYTES} bytes. Shorten it.')
         if subject.lstrip().startswith(("=", "+", "-", "@")):
             raise DataError(
                 f'A spreadsheet would run the subject id "{subject}" as a formula. Change its first character.'

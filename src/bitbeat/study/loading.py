@@ -42,9 +42,7 @@ class _Loader(yaml.SafeLoader):
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
-                    raise yaml.MarkedYAMLError(
-                        problem=f'"{key.value}" is given twice', problem_mark=key.start_mark
-                    )
+                    raise yaml.MarkedYAMLError(problem=f'"{key.value}" is given twice', problem_mark=key.start_mark)
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
 
@@ -66,12 +64,8 @@ def load_project(file: Path, output: Path | None = None, data: Path | None = Non
     )
     inputs = [project.data / source.path for source in study.sources.values()]
     demo = (folder / DEMO_FOLDER).resolve()
-    if study.demo and (
-        project.data != demo or not all(path.resolve().is_relative_to(demo) for path in inputs)
-    ):
-        raise project.mistake(
-            "demo", f"the demo reads only {DEMO_FOLDER}. For your own recordings, remove this key."
-        )
+    if study.demo and (project.data != demo or not all(path.resolve().is_relative_to(demo) for path in inputs)):
+        raise project.mistake("demo", f"the demo reads only {DEMO_FOLDER}. For your own recordings, remove this key.")
     return project
 
 
@@ -81,16 +75,12 @@ def _parse(text: str, name: str) -> Any:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         shown = "".join(text.split("\n")[line : line + 1])
-        advice = (
-            "Check the indentation (spaces, not tabs), and put quotes round text that has { } [ ] , : or %."
-        )
+        advice = "Check the indentation (spaces, not tabs), and put quotes round text that has { } [ ] , : or %."
         if "twice" in str(error.problem):
             advice = "Rename or remove one."
         raise StudyError(f"{name}, line {line + 1}: {error.problem}. {advice}\n  {shown.strip()}") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise StudyError(f"{name} is not YAML ({error}). Save it as plain text.") from None
     if not isinstance(content, dict):
-        raise StudyError(
-            f"{name} holds no `key: value` pairs. A study needs `sources`, `step` and `variables`."
-        )
+        raise StudyError(f"{name} holds no `key: value` pairs. A study needs `sources`, `step` and `variables`.")
     return content

@@ -6,19 +6,19 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from bitbeat.analyses import FAMILIES
+from bitbeat.settings import Settings
 from bitbeat.study.spec import Study
 
 
 def study_schema() -> dict[str, Any]:
-    _, schema = models_json_schema([(model, "validation") for model in (Study, *FAMILIES.values())])
+    models: list[type[Settings]] = [Study, *FAMILIES.values()]
+    _, schema = models_json_schema([(model, "validation") for model in models])
     definitions = schema["$defs"]
     study = definitions.pop("Study")
     del definitions["Analysis"]
     families = [{"$ref": f"#/$defs/{family.__name__}"} for family in FAMILIES.values()]
     study["properties"]["analyses"]["additionalProperties"] = {"anyOf": families}
-    return _as_written(
-        {"$schema": "https://json-schema.org/draft/2020-12/schema", **study, "$defs": definitions}
-    )
+    return _as_written({"$schema": "https://json-schema.org/draft/2020-12/schema", **study, "$defs": definitions})
 
 
 def _as_written(node: Any) -> Any:

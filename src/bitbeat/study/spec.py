@@ -55,9 +55,7 @@ class Source(Settings):
     @field_validator("time_format")
     @classmethod
     def _time_format(cls, value: str) -> str:
-        return (
-            value if "%" in value else choose(value, (*ELAPSED, *EPOCHS), ', or a pattern such as "%d/%m/%Y"')
-        )
+        return value if "%" in value else choose(value, (*ELAPSED, *EPOCHS), ', or a pattern such as "%d/%m/%Y"')
 
     @model_validator(mode="after")
     def _has_a_clock(self) -> Self:
@@ -77,9 +75,7 @@ class Source(Settings):
             for key in sorted(self.model_fields_set - {"path"}):
                 raise Mistake(key, "a WFDB header knows its own channels and times. Remove this key.")
         elif self.time is None and self.sampling_rate is None:
-            raise Mistake(
-                "time", "name the time column, or give `sampling_rate` in Hz. There is no default rate."
-            )
+            raise Mistake("time", "name the time column, or give `sampling_rate` in Hz. There is no default rate.")
         elif self.time_format and self.time is None:
             raise Mistake("time_format", "there is no time column. Add `time`, or remove this key.")
         if self.subject and PLACEHOLDER in self.path:
@@ -180,9 +176,7 @@ class Variable(Reading):
             for key in sorted(given & {"measure", "summary", "min_coverage"}):
                 raise Mistake(key, "a column of the subject table has no samples. Remove this key.")
             if isinstance(self.threshold, Quantile):
-                raise Mistake(
-                    "below" if self.above is None else "above", "a subject has one value here. Use a number."
-                )
+                raise Mistake("below" if self.above is None else "above", "a subject has one value here. Use a number.")
         return self
 
 
@@ -197,9 +191,7 @@ class Inputs(Settings):
     by_calendar: bool
 
     def channels_of(self, source: str) -> tuple[str, ...]:
-        return tuple(
-            name for reading in self.readings.values() for owner, name in reading.channels if owner == source
-        )
+        return tuple(name for reading in self.readings.values() for owner, name in reading.channels if owner == source)
 
 
 class Stepping(Settings):
@@ -243,9 +235,11 @@ class Study(Settings):
     """The zone of local times, such as `Europe/Berlin`."""
     min_coverage: Annotated[float, Field(ge=0, le=1)] = 0.5
     """The share of a step that valid samples must cover."""
-    variables: Annotated[dict[Annotated[str, AfterValidator(check_name)], Variable], Field(min_length=1)]
+    variables: Annotated[
+        dict[Annotated[str, AfterValidator(lambda name: check_name(name))], Variable], Field(min_length=1)
+    ]
     """The columns of each subject's series, by name."""
-    analyses: dict[Name, Annotated[SerializeAsAny[Analysis], BeforeValidator(parse_analysis)]] = {}
+    analyses: dict[Name, Annotated[SerializeAsAny[Analysis], BeforeValidator(parse_analysis)]] = Field({})
     """The models to fit, by name."""
 
     @cached_property
@@ -289,9 +283,7 @@ class Study(Settings):
     @classmethod
     def _format(cls, value: int) -> int:
         if value != STUDY_FORMAT:
-            raise ValueError(
-                f"this bitbeat reads format {STUDY_FORMAT}. Upgrade bitbeat, or correct the number."
-            )
+            raise ValueError(f"this bitbeat reads format {STUDY_FORMAT}. Upgrade bitbeat, or correct the number.")
         return value
 
     @field_validator("step", mode="before")
@@ -313,9 +305,7 @@ class Study(Settings):
     def _references_hold(self) -> Self:
         if SUBJECTS in self.sources:
             raise Mistake(f"sources.{SUBJECTS}", "this name means the subject table. Rename the source.")
-        if self.shards is not None and not (
-            int(self.shards) > 0 if self.shards.isdecimal() else self.subjects
-        ):
+        if self.shards is not None and not (int(self.shards) > 0 if self.shards.isdecimal() else self.subjects):
             raise Mistake("shards", "use a whole number from 1, or a column of the `subjects` table.")
         for name, variable in self.variables.items():
             for source, _ in variable.channels:
@@ -324,14 +314,9 @@ class Study(Settings):
             raise Mistake("variables", "all come from the subject table. Add one from a source.")
         if not self.in_seconds:
             timed = any(
-                source.time is None or source.sampling_rate or source.time_format
-                for source in self.sources.values()
+                source.time is None or source.sampling_rate or source.time_format for source in self.sources.values()
             )
-            if (
-                timed
-                or self.origin == "midnight"
-                or any(variable.measure for variable in self.variables.values())
-            ):
+            if timed or self.origin == "midnight" or any(variable.measure for variable in self.variables.values()):
                 raise Mistake(
                     "step", f"this study needs a duration, not a bare number. Add a unit, as in {self.step}s."
                 )
@@ -355,8 +340,6 @@ class Study(Settings):
         for name in analysis.response:
             variable = self.variables[name]
             if variable.per_subject:
-                raise Mistake(
-                    f"{key}.response", f"{name} comes from the subject table, so is no series. Use another."
-                )
+                raise Mistake(f"{key}.response", f"{name} comes from the subject table, so is no series. Use another.")
             if variable.measure and not variable.is_binary:
                 raise Mistake(f"{key}.response", f"{name} is a rate, not 0 or 1. Give it `above` or `below`.")

@@ -51,7 +51,8 @@ def find_cohort(project: Project) -> Cohort:
     notes = []
     if unlisted := sorted(found - {subject.id for subject in subjects}, key=natural):
         notes.append(
-            f"{counted(len(unlisted), 'id')} in the sources had no row in {study.subjects}, and took no part: {listing(unlisted)}."
+            f"{counted(len(unlisted), 'id')} in the sources had no row in {study.subjects}, and took no part: "
+            f"{listing(unlisted)}."
         )
     return Cohort(subjects, tuple(notes))
 
@@ -71,9 +72,7 @@ def _ids_in(source: Source, data: Path, alone: bool) -> list[str]:
         return list(id_column(table.filled(), source.subject).cells.unique())
     if PLACEHOLDER not in source.path:
         if not alone:
-            raise DataError(
-                f"whose file is this? Put {PLACEHOLDER} in `path`, or name the column of ids in `subject`."
-            )
+            raise DataError(f"whose file is this? Put {PLACEHOLDER} in `path`, or name the column of ids in `subject`.")
         if not (data / source.path).is_file():
             raise DataError(f"{data / source.path} does not exist. Check `path`.")
         return [Path(source.path.removesuffix(".gz")).stem]
@@ -138,11 +137,7 @@ def _values(column: Column, variable: Variable, is_label: bool) -> list[Value]:
     """Numbers; or text, if the column holds no number, or has words and stands inside C() in a formula."""
     missing, numeric = is_missing(column.cells), is_number(column.cells)
     as_it_is = not variable.is_binary and variable.valid is None
-    if (
-        as_it_is
-        and (~missing & ~numeric).any()
-        and (is_label or not column.cells.str.fullmatch(r"[-+.,\d]*\d").any())
-    ):
+    if as_it_is and (~missing & ~numeric).any() and (is_label or not column.cells.str.fullmatch(r"[-+.,\d]*\d").any()):
         return [None if pd.isna(cell) else cell for cell in column.cells.mask(missing)]
     values = matches(column.cells, variable.one_of) if variable.one_of else numbers(column)
     return [None if isnan(value) else value for value in values.tolist()]

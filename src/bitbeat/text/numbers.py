@@ -36,15 +36,11 @@ def numbers(column: Column) -> Array:
         if (cells.str.contains(".", regex=False) & ~missing).any():
             raise column.fault(commas, "has a comma, and other cells have a point. Use one decimal mark.")
         if column.delimiter != ";" and cells[commas].str.fullmatch(_GROUPED).all():
-            raise column.fault(
-                commas, "may hold a decimal or a thousands mark. Write a decimal point, or no mark."
-            )
+            raise column.fault(commas, "may hold a decimal or a thousands mark. Write a decimal point, or no mark.")
         cells = cells.str.replace(",", ".")
     values = cells.mask(missing, "nan").astype("float64[pyarrow]").to_numpy(dtype=float, na_value=np.nan)
     if np.isinf(values).any():
-        raise column.fault(
-            pd.Series(np.isinf(values), cells.index), "is too large. Correct or empty the cell."
-        )
+        raise column.fault(pd.Series(np.isinf(values), cells.index), "is too large. Correct or empty the cell.")
     return values
 
 
@@ -57,6 +53,4 @@ def matches(cells: pd.Series, labels: Iterable[str]) -> Array:
 
 def label_values(cells: pd.Series) -> pd.Series:
     """The number that each label spells, or NaN."""
-    return pd.to_numeric(
-        _spelled_plainly(cells).where(is_number(cells)).str.replace(",", "."), errors="coerce"
-    )
+    return pd.to_numeric(_spelled_plainly(cells).where(is_number(cells)).str.replace(",", "."), errors="coerce")

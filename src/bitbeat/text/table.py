@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any, cast
 
 import pandas as pd
 
@@ -30,10 +31,8 @@ class Column:
 
     def fault(self, where: pd.Series, problem: str) -> DataError:
         """An error at the first marked cell."""
-        line = where.idxmax()
-        return DataError(
-            f'{self.label}, line {line}, column "{self.name}": "{self.cells[line][:60]}" {problem}'
-        )
+        line = cast(int, where.idxmax())
+        return DataError(f'{self.label}, line {line}, column "{self.name}": "{self.cells[line][:60]}" {problem}')
 
 
 @dataclass(frozen=True)
@@ -70,16 +69,12 @@ def read_table(path: Path, label: str, wanted: Iterable[str], names: Sequence[st
     return Table(label, tuple(header), delimiter, pd.concat(chunks))
 
 
-def read_names(
-    path: Path, label: str, wanted: Iterable[str], names: Sequence[str] | None = None
-) -> tuple[str, ...]:
+def read_names(path: Path, label: str, wanted: Iterable[str], names: Sequence[str] | None = None) -> tuple[str, ...]:
     """The names that `read_table` would find, without parsing the rows."""
     return tuple(_layout(read_text(path, label), set(map(fold, wanted)), names, label)[2])
 
 
-def _layout(
-    text: str, wanted: set[str], names: Sequence[str] | None, label: str
-) -> tuple[int, str, list[str]]:
+def _layout(text: str, wanted: set[str], names: Sequence[str] | None, label: str) -> tuple[int, str, list[str]]:
     """The number of lines above the rows, the delimiter, and the columns' names."""
     if not text.strip():
         raise DataError(f"{label} is empty. Export it again.")
@@ -91,7 +86,7 @@ def _lines(text: str) -> Iterator[str]:
     return (match[0] for match in re.finditer(r".*\n|.+", text))
 
 
-def _reader(lines: Iterable[str], delimiter: str) -> "csv._reader":
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -147,26 +142,18 @@ def _without_header(top: list[str], names: Sequence[str]) -> tuple[int, str, lis
 
     def merit(delimiter: str) -> tuple[int, int]:
         rows = [_split(line, delimiter) for line in sample]
-        return sum(_fits(row, len(names)) for row in rows), sum(len(row) > 1 for row in rows) * (
-            len(names) > 1
-        )
+        return sum(_fits(row, len(names)) for row in rows), sum(len(row) > 1 for row in rows) * (len(names) > 1)
 
     return skip, max(_DELIMITERS, key=merit), list(names)
 
 
-def _rows(
-    lines: Iterable[str], delimiter: str, width: int, skip: int, label: str
-) -> Iterator[tuple[int, list[str]]]:
+def _rows(lines: Iterable[str], delimiter: str, width: int, skip: int, label: str) -> Iterator[tuple[int, list[str]]]:
     reader, end = _reader(lines, delimiter), 0
     try:
         for row in reader:
             line, end = skip + end + 1, reader.line_num
-            if end + skip > line and any(
-                cell.count(delimiter) >= max(1, width - 1) and "\n" in cell for cell in row
-            ):
-                raise DataError(
-                    f'{label}, line {line}: a quote (") swallows the lines below. Close or remove it.'
-                )
+            if end + skip > line and any(cell.count(delimiter) >= max(1, width - 1) and "\n" in cell for cell in row):
+                raise DataError(f'{label}, line {line}: a quote (") swallows the lines below. Close or remove it.')
             if _fits(row, width):
                 yield line, row
             elif not _trimmed(row):
@@ -179,6 +166,4 @@ def _rows(
                     "Mend or remove the line, and quote any cell that holds the separator."
                 )
     except csv.Error as error:
-        raise DataError(
-            f"{label}, line {skip + end + 1}: {error}. Look for a quote that is not closed."
-        ) from None
+        raise DataError(f"{label}, line {skip + end + 1}: {error}. Look for a quote that is not closed.") from None

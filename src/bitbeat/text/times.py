@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from datetime import timezone as fixed_zone
+from typing import cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -30,15 +31,11 @@ class Times:
 def parse_times(column: Column, time_format: str | None, timezone: str | None, in_seconds: bool) -> Times:
     """Without `in_seconds`, numbers stay in the column's own unit."""
     if (missing := is_missing(column.cells)).any():
-        raise column.fault(
-            missing, "is no time, but the row holds values. Fill in the time or remove the row."
-        )
+        raise column.fault(missing, "is no time, but the row holds values. Fill in the time or remove the row.")
     numeric = "%" not in (time_format or "") and 2 * is_number(column.cells).sum() > len(column.cells)
     if not in_seconds:
         if not numeric:
-            raise column.fault(
-                ~is_number(column.cells), "is not a number. For dates, give `step` a unit, as in 1d."
-            )
+            raise column.fault(~is_number(column.cells), "is not a number. For dates, give `step` a unit, as in 1d.")
         return Times(numbers(column))
     if not numeric:
         return _dated(_stamps(column, time_format), column, timezone)
@@ -74,9 +71,7 @@ def _stamps(column: Column, time_format: str | None) -> pd.Series:
     """Local times, or UTC times where the cells carry offsets."""
     cells = column.cells
     if time_format and "%" in time_format:
-        return _parse(
-            column, cells, time_format, f"does not match the time_format {time_format}. Correct one of them."
-        )
+        return _parse(column, cells, time_format, f"does not match the time_format {time_format}. Correct one of them.")
     advice = 'is not a time. Write it as 2024-03-31 14:05:00, or set `time_format`, such as "%d.%m.%Y %H:%M".'
     if not cells.str.contains(_DAY_AND_MONTH.replace("(", "(?:")).all():
         if (undated := ~cells.str.match(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8}T")).any():
@@ -85,17 +80,13 @@ def _stamps(column: Column, time_format: str | None) -> pd.Series:
     readings = []
     for template in (r"\3-\2-\1", r"\3-\1-\2"):
         try:
-            readings.append(
-                _parse(column, cells.str.replace(_DAY_AND_MONTH, template, regex=True), "ISO8601", advice)
-            )
+            readings.append(_parse(column, cells.str.replace(_DAY_AND_MONTH, template, regex=True), "ISO8601", advice))
         except DataError as error:
             failure = error
     if not readings:
         raise failure
     if (differ := readings[0] != readings[-1]).any():
-        raise column.fault(
-            differ, 'may put the day or the month first. Set `time_format`, such as "%d/%m/%Y %H:%M".'
-        )
+        raise column.fault(differ, 'may put the day or the month first. Set `time_format`, such as "%d/%m/%Y %H:%M".')
     return readings[0]
 
 
@@ -128,7 +119,7 @@ def _dated(stamps: pd.Series, column: Column, timezone: str | None) -> Times:
             raise column.fault(
                 unclear, f"is skipped or repeated by a clock change in {timezone}. Add UTC offsets."
             ) from None
-    first = stamps.idxmin()
+    first = cast(int, stamps.idxmin())
     seconds = (stamps - stamps[first]).dt.total_seconds().to_numpy()
     if stamps.dt.tz is None:
         return Times(seconds, stamps[first].floor("us").to_pydatetime())

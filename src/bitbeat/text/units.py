@@ -38,6 +38,4 @@ def parse_step(text: str) -> tuple[float, bool]:
             return float(match[1]), False
         if unit := ELAPSED.get(_SHORT.get(match[2], match[2].removesuffix("s") + "s")):
             return float(match[1]) * unit, True
-    raise ValueError(
-        f'"{text}" is no step. Use a duration such as 30s, 5min, 1h or 1d, or a positive number.'
-    )
+    raise ValueError(f'"{text}" is no step. Use a duration such as 30s, 5min, 1h or 1d, or a positive number.')

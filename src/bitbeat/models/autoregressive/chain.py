@@ -41,9 +41,7 @@ class Chain:
         """P(y = 1) at each row after each history: (..., coefficients) to (..., rows, 2**p)."""
         alpha, beta = np.split(theta, [self.x.shape[1]], axis=-1)
         beta = beta.reshape(*theta.shape[:-1], self.order, self.w.shape[1])
-        eta = (alpha @ self.x[rows].T)[..., None] + self.w[rows] @ np.swapaxes(
-            beta, -1, -2
-        ) @ self.histories.T
+        eta = (alpha @ self.x[rows].T)[..., None] + self.w[rows] @ np.swapaxes(beta, -1, -2) @ self.histories.T
         return self.link.probability(eta)
 
     def information(self, theta: Array, rows: Index, basis: Array, asymptotic: bool = False) -> Array:
@@ -68,11 +66,7 @@ class Chain:
             for wave in stretches.waves(start, start + size):
                 laws[wave] = law[stretch[wave]]
                 law[stretch[wave]] = advance(laws[wave], success[wave])
-            weighted = (
-                z.reshape(-1, len(theta))
-                @ basis
-                * np.sqrt(np.abs(laws) * self.link.weight(eta)).reshape(-1, 1)
-            )
+            weighted = z.reshape(-1, len(theta)) @ basis * np.sqrt(np.abs(laws) * self.link.weight(eta)).reshape(-1, 1)
             total += weighted.T @ weighted
         return total
 

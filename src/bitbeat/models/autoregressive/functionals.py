@@ -11,7 +11,7 @@ from bitbeat.arrays import Array, distinct
 from bitbeat.formulas import outline
 from bitbeat.models.autoregressive.chain import Chain, regressors
 from bitbeat.models.panel import Panel
-from bitbeat.models.wald import CRITICAL
+from bitbeat.models.wald import CRITICAL, without_collapse
 from bitbeat.tables import AnalysisRow, FunctionalRow, NoteRow
 
 _MAX_CODES = 5  # a variable with at most this many whole values is discrete
@@ -34,9 +34,7 @@ def functionals(
     first, level = distinct(frame[discrete].to_numpy())
     histories = chain.histories
     if len(first) * len(histories) > _MAX_CELLS:
-        yield NoteRow(
-            note=f"Probabilities by history are left out: there would be over {_MAX_CELLS:,} of them."
-        )
+        yield NoteRow(note=f"Probabilities by history are left out: there would be over {_MAX_CELLS:,} of them.")
         return
     cases = frame.iloc[first].assign(**medians).reset_index(drop=True)
     x, w = (panel.designs[key].at(cases)[:, None] for key in ("covariates", "lag_modifiers"))
@@ -46,7 +44,8 @@ def functionals(
     eta = z @ theta
     limits: dict[tuple[Any, str], Array] = {}
     for information, root in roots.items():
-        ends = eta[..., None] + np.linalg.norm(z @ root, axis=-1)[..., None] * [0, -CRITICAL, CRITICAL]
+        errors = np.linalg.norm(without_collapse(z @ root, z @ roots["empirical"]), axis=-1)
+        ends = eta[..., None] + errors[..., None] * [0, -CRITICAL, CRITICAL]
         ends[..., 0] = eta
         with np.errstate(invalid="ignore"):
             limits["probability", information] = chain.link.probability(ends)

@@ -68,7 +68,7 @@ class AutoregressiveModel(Model):
         reasons = [separation(regression, response, terms)] if firth else []
         reasons += [
             f"{problem.terms[column]} is left out, because it {collinearity(problem.z, problem.terms, column)}."
-            for column in np.flatnonzero(~problem.kept)
+            for column in np.flatnonzero(~problem.kept).tolist()
         ]
         return Fit(
             status="separated" if firth else "ok",
@@ -91,9 +91,7 @@ class AutoregressiveModel(Model):
         roots = {"empirical": empirical}
         # In the basis of the empirical root the other informations are close to the identity.
         for name in ("exact", "asymptotic"):
-            information = chain.information(
-                widen @ fit.estimate, rows, widen @ empirical, name == "asymptotic"
-            )
+            information = chain.information(widen @ fit.estimate, rows, widen @ empirical, name == "asymptotic")
             roots[name] = empirical @ inverse_root(information)
         if not fit.firth:
             up, down = self.link.ratios(regression.z @ fit.estimate)
@@ -109,10 +107,8 @@ class AutoregressiveModel(Model):
 
     def details(self, fit: Fit, roots: dict[str, Array]) -> Iterable[AnalysisRow]:
         widen = self._widen(fit)
-        shown = {
-            name: widen @ roots[name]
-            for name in roots
-            if name in ("exact", "empirical", self.analysis.interval)
+        shown: dict[str, Array] = {
+            name: widen @ roots[name] for name in roots if name in ("exact", "empirical", self.analysis.interval)
         }
         return functionals(self.panel, self.analysis, self._chain(fit), widen @ fit.estimate, shown)
 
@@ -141,14 +137,10 @@ class AutoregressiveModel(Model):
         z, terms = every[first], self._terms(order)
         kept = independent(z)
         plain_lags = len(self.x.terms) + len(self.w.terms) * np.arange(order)
-        lost = [
-            f"{terms[column]} {collinearity(z, terms, column)}" for column in plain_lags[~kept[plain_lags]]
-        ]
+        lost = [f"{terms[column]} {collinearity(z, terms, column)}" for column in plain_lags[~kept[plain_lags]]]
         reason = ""
         if lost:
             reason = f"The lags are collinear in the {counted(len(rows), 'usable step')}: {listing(lost, 3)}."
         elif not kept.any():
             reason = "Every term is 0 at every usable step."
-        return _Problem(
-            terms, z, kept, pattern, grouped(z[:, kept], pattern, self.y[rows], self.link), reason
-        )
+        return _Problem(terms, z, kept, pattern, grouped(z[:, kept], pattern, self.y[rows], self.link), reason)

@@ -77,9 +77,7 @@ def _newton(table: Array, miss: Array) -> Array:
     m, _ = statistics(series)
     # The logit of margin v moves with the main effect of u by E(m_u | m_v = 1) - E(m_u | m_v = 0).
     with_one, with_zero = table[:, None, :] * m.T, table[:, None, :] * (1 - m.T)
-    jacobian = with_one @ m / with_one.sum(axis=2, keepdims=True) - with_zero @ m / with_zero.sum(
-        axis=2, keepdims=True
-    )
+    jacobian = with_one @ m / with_one.sum(axis=2, keepdims=True) - with_zero @ m / with_zero.sum(axis=2, keepdims=True)
     step = np.linalg.solve(jacobian + 1e-14 * np.eye(series), miss[..., None])[..., 0]
     step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / 3)
     moved = table * np.exp(step @ m.T)

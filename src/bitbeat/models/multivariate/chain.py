@@ -68,9 +68,7 @@ class Chain:
             now, stretch = stretches.rows[wave], stretches.stretch[wave]
             current = state[stretch].tolist()
             if new := sorted(set(current).difference(cumulative)):
-                cumulative.update(
-                    zip(new, self.table(theta, np.array(new)).cumsum(axis=1)[:, :-1], strict=True)
-                )
+                cumulative.update(zip(new, self.table(theta, np.array(new)).cumsum(axis=1)[:, :-1], strict=True))
             cell = (rng.random((len(now), 1)) >= np.array([cumulative[one] for one in current])).sum(axis=1)
             y[now], state[stretch] = bits(cell, self.series), self.following(state[stretch], cell)
         return y

@@ -28,7 +28,7 @@ def hypothesis_rows(responses: tuple[str, ...], system: System | None, fit: Fit)
     # Penalised ratios of different equations are correlated, so they are not added into one order test.
     hypotheses += [("order", "", effect) for effect in (system.names if system and fit.firth else [""])]
     tester = _Tester(system, fit) if system else None
-    rows = []
+    rows: list[HypothesisRow] = []
     for test, cause, effect in hypotheses:
         blank = HypothesisRow(
             test=test,
@@ -54,9 +54,7 @@ class _Tester:
             return
         found = self._association(blank) if blank.test == "association" else self._lags(blank)
         if not found:
-            yield replace(
-                blank, reason="Not estimable: the tested lags never vary, or are collinear with others."
-            )
+            yield replace(blank, reason="Not estimable: the tested lags never vary, or are collinear with others.")
         for method, result in found.items():
             reason = ""
             if np.isnan(result.statistic):
@@ -81,9 +79,7 @@ class _Tester:
         tested = np.array([pair == (blank.cause, blank.effect) for pair in system.pairs])
         if self.fit.firth:
             return {PENALISED: ChiSquare(system.association_profile(theta).ratio(tested), 1)}
-        return _joint_tests(
-            system, theta, self.roots, np.concatenate([np.zeros(system.joint.means, bool), tested])
-        )
+        return _joint_tests(system, theta, self.roots, np.concatenate([np.zeros(system.joint.means, bool), tested]))
 
     def _lags(self, blank: HypothesisRow) -> dict[str, ChiSquare]:
         """Test the cause's lags, or with no cause the highest lag, in the effect's equation or in all."""

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import expit, xlogy
 
 from bitbeat.arrays import Array, Index
+from bitbeat.models.linear import triangle_of
 from bitbeat.models.multivariate.cells import cell_probabilities, residuals, statistics
 from bitbeat.models.scoring import Point
 
@@ -69,8 +70,8 @@ class Joint:
         """A root of the covariance of Σ (m - π) ⊗ x, the scores of the equations fitted one by one."""
         cells = self._cells(theta)
         weights = np.sqrt(self.counts.sum(axis=1, keepdims=True) * cells.probability)
-        local = np.linalg.qr(weights[..., None] * cells.residual, mode="r")
-        return np.linalg.qr((local[..., None] * self.x[:, None, None]).reshape(-1, self.means), mode="r").T
+        local = triangle_of(weights[..., None] * cells.residual)
+        return triangle_of((local[..., None] * self.x[:, None, None]).reshape(-1, self.means)).T
 
     def penalised_association(self, beta: Array, association: Array) -> Point:
         """The log-likelihood of λ at fixed means, plus ½ log det of its information.
@@ -110,18 +111,14 @@ class Joint:
     def _observed(self, cells: _Cells, counts: Array) -> Array:
         """Minus the Hessian at each past. It is G_T's term where the counts have the fitted margins."""
         pull = np.einsum("pc,pcv->pv", counts, cells.scaled)
-        local = cells.moments(
-            counts.sum(axis=1, keepdims=True) + np.einsum("pcv,pv->pc", cells.residual, pull)
-        )
+        local = cells.moments(counts.sum(axis=1, keepdims=True) + np.einsum("pcv,pv->pc", cells.residual, pull))
         diagonal = np.arange(self.series)
         local[:, diagonal, diagonal] += pull * expit(cells.mu) * expit(-cells.mu) * np.tanh(cells.mu / 2)
         return local
 
     def _spread(self, local: Array) -> Array:
         """From (pasts, d + pairs) in μ and λ to a vector in θ."""
-        return np.concatenate(
-            [(local[:, : self.series].T @ self.x).ravel(), local[:, self.series :].sum(axis=0)]
-        )
+        return np.concatenate([(local[:, : self.series].T @ self.x).ravel(), local[:, self.series :].sum(axis=0)])
 
     def _expand(self, local: Array) -> Array:
         """From (pasts, d + pairs, d + pairs) in μ and λ to a matrix in θ."""

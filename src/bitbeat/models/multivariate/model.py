@@ -35,9 +35,7 @@ class MultivariateModel(Model):
 
     def estimate(self, order: int, rows: Index) -> Fit:
         live = varying(self.panel, rows)
-        reasons = [
-            never_varies(self.panel.responses[v], self.panel.y[rows, v]) for v in np.flatnonzero(~live)
-        ]
+        reasons = [never_varies(self.panel.responses[v], self.panel.y[rows, v]) for v in np.flatnonzero(~live)]
         if live.sum() < 2:
             return self.failure(
                 "not_estimable", " ".join([*reasons, "The model needs two series that vary."]), order, rows
@@ -53,9 +51,7 @@ class MultivariateModel(Model):
         firth = not system.has_joint_estimate
         estimate = system.penalised_estimate() if firth else system.optimum.theta
         if estimate is None:
-            return self.failure(
-                "not_converged", "The penalised likelihood's maximum was not found.", order, rows
-            )
+            return self.failure("not_converged", "The penalised likelihood's maximum was not found.", order, rows)
         pairs = ["+".join(pair) for pair in system.pairs]
         return Fit(
             status="separated" if firth else "ok",
@@ -88,9 +84,7 @@ class MultivariateModel(Model):
         notes = []
         if fit.order == 0:
             if fit.has_estimate:
-                notes.append(
-                    "The fitted order is 0, which has no lags to test, so the Granger tests use order 1."
-                )
+                notes.append("The fitted order is 0, which has no lags to test, so the Granger tests use order 1.")
             fit = self.fit(1)
         if fit.has_estimate and fit.subjects > 1:
             notes.append(
@@ -119,9 +113,7 @@ class MultivariateModel(Model):
     def _chain(self, fit: Fit) -> tuple[np.ndarray, Chain]:
         """Read from the fit's labels, since a backtest applies a fit to steps that it has not seen."""
         live = np.isin(self.panel.responses, fit.responses)
-        columns = np.flatnonzero(
-            np.isin(term_names(np.array(self.panel.responses)[live], fit.order), fit.terms)
-        )
+        columns = np.flatnonzero(np.isin(term_names(np.array(self.panel.responses)[live], fit.order), fit.terms))
         return live, Chain(self.panel.y[:, live], self.panel.subject, fit.order, columns)
 
 

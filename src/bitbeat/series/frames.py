@@ -1,0 +1,97 @@
+"""A user's DataFrame to one table of consecutive steps for each subject."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bitbeat.arrays import Index
+from bitbeat.errors import DataError, no_such
+from bitbeat.series.steps import MAX_STEPS, step_of
+from bitbeat.study.ids import natural
+from bitbeat.text.units import DAY, parse_step
+
+
+def split_frame(
+    data: pd.DataFrame,
+    responses: Sequence[str],
+    predictors: Sequence[str],
+    subject: str | None,
+    time: str | None,
+    step: str | float | None,
+) -> dict[str, pd.DataFrame]:
+    """A step that has no row becomes a row of missing values."""
+    if not len(data):
+        raise DataError("The data have no rows.")
+    table = pd.DataFrame({name: _values(data, name, name in responses) for name in [*responses, *predictors]})
+    times = (_column(data, time) if time else data.index.to_series()).reset_index(drop=True)
+    ids = _column(data, subject).reset_index(drop=True) if subject else pd.Series("", table.index)
+    for key, column in {"time": times, "subject": ids}.items():
+        if column.isna().any():
+            row = data.index[int(np.argmax(column.isna()))]
+            raise DataError(f"{key}: it is missing at row {row}. Fill it in, or drop the row.")
+    series = {}
+    for name, own in times.groupby(ids.astype(str)):
+        if not time and not (own.is_monotonic_increasing and own.is_unique):
+            raise DataError("time: the index does not rise, so it cannot be the time. Name the time column.")
+        steps = _steps(own, step)
+        if (again := pd.Series(steps).duplicated().to_numpy()).any():
+            whose = f" of subject {name}" if subject else ". If they are of two subjects, give `subject`"
+            raise DataError(f"time: two rows fall in the step at {own[again].iloc[0]}{whose}. Keep one for a step.")
+        series[str(name)] = table.loc[own.index].set_axis(steps).reindex(range(steps.min(), steps.max() + 1))
+    return {name: series[name] for name in sorted(series, key=natural)}
+
+
+def _column(data: pd.DataFrame, name: str) -> pd.Series:
+    if name not in data.columns:
+        raise DataError(no_such("The DataFrame", "column", name, map(str, data.columns)))
+    if isinstance(column := data[name], pd.DataFrame):
+        raise DataError(f'The DataFrame has two columns "{name}". Rename one.')
+    return column
+
+
+def _values(data: pd.DataFrame, name: str, is_response: bool) -> pd.Series:
+    """Numbers, with NaN for missing; or text, for a covariate."""
+    column = _column(data, name).reset_index(drop=True)
+    if isinstance(column.dtype, pd.CategoricalDtype) and not is_response:
+        return column.cat.remove_unused_categories()
+    column = column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
+    kind = pd.api.types.infer_dtype(column)
+    if kind == "string" and not is_response:
+        numeric = pd.to_numeric(column, errors="coerce").notna()
+        if 2 * numeric.sum() > column.count():
+            raise DataError(f"{name} holds numbers as text. Convert it with pd.to_numeric, or astype('category').")
+        return column
+    if kind not in ("boolean", "integer", "floating", "mixed-integer-float", "decimal", "empty"):
+        raise DataError(f"{name} holds {kind} values. Convert it to {'0 and 1' if is_response else 'numbers'}.")
+    values = column.astype("Float64").to_numpy(dtype=float, na_value=np.nan)
+    wrong = ~np.isin(values, (0, 1)) & ~np.isnan(values) if is_response else np.isinf(values)
+    if wrong.any():
+        need = "0, 1 or missing. Apply a threshold" if is_response else "finite. Use NaN for missing"
+        raise DataError(f"{name} is {values[wrong][0]:g} at row {data.index[wrong][0]}, but must be {need}.")
+    return pd.Series(values)
+
+
+def _steps(times: pd.Series, step: str | float | None) -> Index:
+    """As in a study: numbers count from the subject's first, and timestamps from its midnight."""
+    try:
+        length, is_duration = parse_step(str(1 if step is None else step))
+    except ValueError as error:
+        raise DataError(f"step: {error}") from None
+    if pd.api.types.is_numeric_dtype(times):
+        elapsed = times.to_numpy(dtype=float) - (0 if is_duration else times.min())
+        gaps = np.diff(np.unique(elapsed))
+        if step is None and len(gaps) > 1 and not (np.isclose(gaps, 1).any() and np.allclose(gaps, gaps.round())):
+            raise DataError(f"step: the times are not whole steps of 1. Give the step, such as step={gaps.min():g}.")
+    elif times.dtype.kind not in "mM":
+        raise DataError("time: it holds neither numbers nor times. Convert it, as with pd.to_datetime.")
+    elif not is_duration:
+        raise DataError('step: these times need a duration, such as step="1h".')
+    else:
+        if times.dtype.kind == "M":
+            times = times.dt.tz_localize(None) if length % DAY == 0 else times
+            times = times - times.min().normalize()
+        elapsed = times.dt.total_seconds().to_numpy()
+    if not np.ptp(elapsed) <= MAX_STEPS * length:
+        raise DataError(f"time: it spans more than the limit of {MAX_STEPS:,} steps. Look for a mistyped time.")
+    return step_of(elapsed, length, length)

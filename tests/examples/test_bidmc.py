@@ -1,0 +1,60 @@
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+import pytest
+from studies import ROOT, SHARED, command, needs_shared
+
+from bitbeat.jobs.plan import Plan
+from bitbeat.study.loading import load_project
+
+EXAMPLE = ROOT / "examples/bidmc"
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """Invented files in the database's layout, on a server on loopback."""
+    folder = tmp_path / "mirror"
+    folder.mkdir()
+    for number in range(1, 54):
+        age = {1: "90+", 2: "NaN"}.get(number, 50)
+        facts = f"Age: {age}\nGender: F\nLocation: micu\nMIMIC II matched wdb ID: s{max(number, 2):05}\n"
+        (folder / f"bidmc_{number:02}_Fix.txt").write_text(facts)
+        (folder / f"bidmc_{number:02}_Numerics.csv").write_text("Time [s], HR, PULSE, RESP, SpO2\n0,94,93,25,97\n")
+        (folder / f"bidmc_{number:02}_Signals.csv").write_text("Time [s], RESP, PLETH, II\n0,0.3,0.4,0.7\n")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield folder, f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def download(folder, url, *flags):
+    return command("python", EXAMPLE / "download.py", folder, "--url", url, *flags)
+
+
+def test_the_download_gives_a_folder_that_both_studies_accept(mirror, tmp_path):
+    assert download(tmp_path / "data", mirror[1], "--signals").returncode == 0
+    lines = (tmp_path / "data/subjects.csv").read_text().splitlines()
+    assert lines[:4] == ["subject,patient,age,sex,ward", "01,p01,90,F,micu", "02,p01,,F,micu", "03,p02,50,F,micu"]
+    for name in ("study.yaml", "waveforms.yaml"):
+        assert len(Plan(load_project(EXAMPLE / name, tmp_path / "out", tmp_path / "data")).cohort.subjects) == 53
+
+
+def test_a_download_that_breaks_off_says_so_and_goes_on_next_time(mirror, tmp_path):
+    (folder, url), name = mirror, "bidmc_53_Numerics.csv"
+    content = (folder / name).read_text()
+    (folder / name).unlink()
+    assert "could not be downloaded" in download(tmp_path / "data", url).stderr
+    (folder / name).write_text("<html>Sign in</html>")
+    assert "not the expected file" in download(tmp_path / "data", url).stderr
+    (folder / name).write_text(content)
+    assert download(tmp_path / "data", url).stdout.splitlines()[:-1] == [name]
+
+
+@needs_shared
+def test_both_studies_fit_the_real_files(tmp_path):
+    plans = [
+        Plan(load_project(EXAMPLE / name, tmp_path, SHARED / "bidmc")) for name in ("study.yaml", "waveforms.yaml")
+    ]
+    assert [len(plan.cohort.subjects) for plan in plans] == [53, 14]

@@ -1,0 +1,109 @@
+"""Slow, plain answers that share no code with bitbeat."""
+
+from itertools import combinations, product
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import fsolve
+from scipy.special import expit
+from scipy.stats import norm
+
+# The inverse link and its derivative.
+LINKS = {
+    "logit": (expit, lambda eta: expit(eta) * expit(-eta)),
+    "probit": (norm.cdf, norm.pdf),
+    "cloglog": (lambda eta: -np.expm1(-np.exp(eta)), lambda eta: np.exp(eta - np.exp(eta))),
+}
+
+
+def series(text):
+    """'0 1 . 1' as a DataFrame with one column, y. A dot is missing."""
+    return pd.DataFrame({"y": [np.nan if cell == "." else float(cell) for cell in text.split()]})
+
+
+def simulate(seed, steps, subjects=1, lags=(1.0,), intercept=-0.5, slope=0.7, gaps=0.0):
+    """A long table of a logistic autoregression with a covariate x, and a 0/1 covariate w that does nothing."""
+    rng = np.random.default_rng(seed)
+    frames = []
+    for subject in range(subjects):
+        x, y = rng.normal(size=steps), [0] * len(lags)
+        for noise, value in zip(rng.logistic(size=steps), x, strict=True):
+            y.append(int(noise < intercept + slope * value + sum(b * y[-k] for k, b in enumerate(lags, 1))))
+        y = np.where(rng.random(steps) < gaps, np.nan, y[len(lags) :])
+        w = rng.integers(2, size=steps)
+        frames.append(pd.DataFrame({"id": f"s{subject}", "t": range(steps), "x": x, "w": w, "y": y}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def with_lags(data, order, names=("y",)):
+    """The complete rows of a long table, with lag1, ... (or a.lag1, ...) beside them."""
+    lagged = data.copy()
+    for lag, name in product(range(1, order + 1), names):
+        lagged[f"lag{lag}" if len(names) == 1 else f"{name}.lag{lag}"] = data.groupby("id")[name].shift(lag)
+    return lagged.dropna()
+
+
+def paths(x, w, start, theta, link):
+    """Every path after the lags `start` (latest first): its probability, outcomes and regressors."""
+    for path in product((0, 1), repeat=len(x)):
+        past, rows = list(start), []
+        for x_t, w_t, outcome in zip(x, w, path, strict=True):
+            rows.append(np.concatenate([x_t, *(lag * w_t for lag in past[: len(start)])]))
+            past.insert(0, outcome)
+        z, y = np.array(rows), np.array(path)
+        p = LINKS[link][0](z @ theta)
+        yield np.prod(np.where(y == 1, p, 1 - p)), y, z
+
+
+def enumerated_information(x, w, y, subject, order, theta, link):
+    """The variance of the score over all paths of each stretch."""
+    stretches = []
+    for t in range(order, len(y)):
+        if np.isfinite([*y[t - order : t + 1], *x[t], *w[t]]).all() and subject[t - order] == subject[t]:
+            if not stretches or stretches[-1][-1] != t - 1 or subject[t - 1] != subject[t]:
+                stretches.append([])
+            stretches[-1].append(t)
+    total = np.zeros((len(theta), len(theta)))
+    for rows in stretches:
+        for chance, path, z in paths(x[rows], w[rows], y[rows[0] - order : rows[0]][::-1], theta, link):
+            p, f = (function(z @ theta) for function in LINKS[link])
+            score = z.T @ ((path - p) * f / (p * (1 - p)))
+            total += chance * np.outer(score, score)
+    return total, [t for rows in stretches for t in rows]
+
+
+def joint_table(logits, associations):
+    """The chance of each tuple of outcomes that has these marginal logits and conditional log odds ratios."""
+    cells = np.array(list(product((0, 1), repeat=len(logits))))
+    pairs = np.column_stack([cells[:, a] * cells[:, b] for a, b in combinations(range(len(logits)), 2)])
+
+    def table(main):
+        weights = np.exp(cells @ main + pairs @ associations)
+        return weights / weights.sum()
+
+    main = fsolve(lambda main: table(main) @ cells - expit(logits), logits, xtol=1e-13, full_output=True)[0]
+    return dict(zip(map(tuple, cells), table(main), strict=True))
+
+
+def joint_tables(theta, count, order):
+    """`joint_table` after each past. A past is the outcomes one step back, then two steps back, and so on."""
+    beta = theta[: count * (1 + count * order)].reshape(count, -1)
+    return {past: joint_table(beta @ [1, *past], theta[beta.size :]) for past in product((0, 1), repeat=count * order)}
+
+
+def simulate_joint(seed, steps, theta, names, order=1, subjects=1):
+    rng, tables = np.random.default_rng(seed), joint_tables(np.asarray(theta, float), len(names), order)
+    rows = []
+    for subject in range(subjects):
+        past = (0,) * (len(names) * order)
+        for t in range(steps):
+            cell = list(tables[past])[np.searchsorted(np.cumsum(list(tables[past].values())), rng.random())]
+            past = (*cell, *past)[: len(past)]
+            rows.append((f"s{subject}", t, *cell))
+    return pd.DataFrame(rows, columns=["id", "t", *names])
+
+
+def gradient(function, at, step=1e-5):
+    return np.array(
+        [(function(at + step * unit) - function(at - step * unit)) / (2 * step) for unit in np.eye(len(at))]
+    )

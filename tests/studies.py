@@ -1,0 +1,63 @@
+"""Writing small studies, and running them with or without Snakemake."""
+
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+from bitbeat.series.binarize import binarize
+from bitbeat.series.columns import as_frame
+from bitbeat.series.reading import Files
+from bitbeat.study.loading import load_project
+from bitbeat.study.subjects import find_cohort
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared/data"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real recordings are not in ../shared/data")
+
+PLAIN = {
+    "sources": {"m": {"path": "{subject}.csv", "time": "t"}},
+    "step": "10s",
+    "variables": {"v": {"from": "m.v"}},
+}
+
+
+def write(folder, files=(), **study):
+    """Write the files, and a study that is PLAIN with these keys replaced."""
+    for name, content in {"study.yaml": yaml.safe_dump(PLAIN | study, sort_keys=False), **dict(files)}.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder / "study.yaml"
+
+
+def rows(header, *columns):
+    return "\n".join([header, *(",".join(map(str, row)) for row in zip(*columns, strict=True))]) + "\n"
+
+
+def binarized(folder, files=(), **study):
+    """The first subject's series, with its quality and notes."""
+    project = load_project(write(folder, files, **study))
+    subject = find_cohort(project).subjects[0]
+    tracks = Files(project.study.inputs, project.data).ingest(subject.id).tracks
+    return binarize(subject.id, {track.variable: track for track in tracks}, subject.values, project.study.stepping)
+
+
+def series_of(folder, files=(), **study):
+    return as_frame(binarized(folder, files, **study).columns)
+
+
+def command(program, *arguments, cwd=None):
+    line = [Path(sys.executable).with_name(program), *map(str, arguments)]
+    return subprocess.run(line, cwd=cwd, capture_output=True, text=True, check=False, timeout=900)
+
+
+def run(study, *flags):
+    return command("bitbeat", "run", study, "--cores", 2, *flags)
+
+
+def table(output, name):
+    with (output / "tables" / f"{name}.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))

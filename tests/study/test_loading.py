@@ -1,0 +1,85 @@
+import pytest
+from studies import write
+
+from bitbeat.errors import StudyError
+from bitbeat.jobs.plan import Plan
+from bitbeat.study.loading import load_project
+
+FILES = {"a.csv": "t,v\n0,1\n", "people.txt": "subject,age\na,90+\nb,50\n"}
+
+
+def analysis(**keys):
+    return {"analyses": {"one": {"model": "autoregressive", "response": "v", **keys}}}
+
+
+def variable(**keys):
+    return {"variables": {"v": {"from": "m.v", **keys}}}
+
+
+def source(**keys):
+    return {"sources": {"m": {"path": "{subject}.csv", "time": "t", **keys}}}
+
+
+@pytest.mark.parametrize(
+    ("study", "key", "fix"),
+    [
+        ({"analysis": {}}, "analysis", 'Did you mean "analyses"?'),
+        ({"step": None}, "step", "required"),
+        ({"step": "10m"}, "step", "5min"),
+        ({"step": 10} | source(sampling_rate=1), "step", "as in 10s"),
+        ({"format": 2}, "format", "Upgrade"),
+        ({"timezone": "Europe/Berln"}, "timezone", "Europe/Berlin"),
+        ({"shards": 0}, "shards", "from 1"),
+        ({"demo": True}, "demo", "remove this key"),
+        (source(time=None), "sources.m.time", "no default rate"),
+        (source(path="{id}.csv"), "sources.m.path", "{subject}"),
+        (source(path="raw/{subject}.csv"), "sources.m", "no file matches"),
+        (source(time="T0"), "variables.v.from", 'no column "T0". It has: t, v'),
+        (variable(abov=1), "variables.v.abov", 'Did you mean "above"?'),
+        (variable(above="high"), "variables.v.above", "Use a number"),
+        (variable(above=1, below=2), "variables.v.below", "Remove one"),
+        (variable(valid=[9, 1]), "variables.v.valid", "Swap"),
+        (variable(summary="maximum"), "variables.v.summary", "max"),
+        (variable(**{"from": "mm.v"}), "variables.v.from", 'Did you mean "m"?'),
+        (variable(**{"from": "m.vv"}), "variables.v.from", 'Did you mean "v"?'),
+        ({"variables": {"lag1": {"from": "m.v"}}}, "variables.lag1", "Rename"),
+        (analysis(model="autoregresive"), "analyses.one.model", 'Did you mean "autoregressive"?'),
+        (analysis(response="vv"), "analyses.one.response", 'Did you mean "v"?'),
+        (analysis(order="bci"), "analyses.one.order", "aic, bic"),
+        (analysis(order=40), "analyses.one.order", "limit of 12"),
+        (analysis(link="probbit"), "analyses.one.link", 'Did you mean "probit"?'),
+        (analysis(covariates="v"), "analyses.one.covariates", "is the response"),
+        (analysis(covariates="age"), "analyses.one.covariates", 'no variable "age"'),
+        (analysis(covariates="I(__import__('os'))"), "analyses.one.covariates", "not allowed"),
+        (analysis(model="multivariate"), "analyses.one.response", "from 2 variables"),
+        (
+            {"subjects": "people.txt", "variables": {"v": {"from": "m.v"}, "age": {"from": "subjects.age"}}},
+            "variables.age.from",
+            'line 2, column "age": "90+" is not a number',
+        ),
+    ],
+)
+def test_a_mistake_names_the_key_and_the_fix(tmp_path, study, key, fix):
+    with pytest.raises(StudyError) as error:
+        Plan(load_project(write(tmp_path, FILES, **study)))
+    assert str(error.value).startswith(f"study.yaml: {key}: ")
+    assert fix in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("step: 1\nstep: 2\n", 'line 2: "step" is given twice'),
+        ("sources:\n  m: {path: raw/{subject}.csv}\n", "line 2: .* put quotes round"),
+        ("- a\n", "no `key: value` pairs"),
+    ],
+)
+def test_broken_yaml_is_explained(tmp_path, text, message):
+    with pytest.raises(StudyError, match=message):
+        load_project(write(tmp_path, {"study.yaml": text}))
+
+
+def test_scalars_arrive_as_they_were_written(tmp_path):
+    text = "title: 007\nstep: 1\nsources: {m: {path: a.csv, time: t}}\nvariables: {on: {from: m.v, one_of: [no, 1e3]}}"
+    study = load_project(write(tmp_path, {"study.yaml": text})).study
+    assert (study.title, study.variables["on"].one_of) == ("007", ("no", "1e3"))

@@ -1,0 +1,49 @@
+import pandas as pd
+import pytest
+
+from bitbeat.errors import DataError
+from bitbeat.text.table import Column
+from bitbeat.text.times import parse_times
+
+
+def parse(*cells, time_format=None, timezone=None, name="t"):
+    column = Column(pd.Series(cells, range(2, len(cells) + 2), dtype="str"), name, "a.csv", ",")
+    return parse_times(column, time_format, timezone, in_seconds=True)
+
+
+@pytest.mark.parametrize(
+    ("cells", "time_format"),
+    [
+        (("2024-03-13 10:00", "2024-03-14T10:00:30"), None),
+        (("13.03.2024 10:00:00", "14.03.2024 10:00:30"), None),
+        (("3/13/2024 10:00:00", "3/14/2024 10:00:30"), None),
+        (("1710324000", "1710410430"), None),
+        (("1710324000000", "1710410430000"), None),
+        (("45364.4166666667", "45365.4170138889"), "excel"),
+        (("13 Mar 24 10:00:00", "14 Mar 24 10:00:30"), "%d %b %y %H:%M:%S"),
+    ],
+)
+def test_each_spelling_gives_the_same_times(cells, time_format):
+    times = parse(*cells, time_format=time_format)
+    assert times.start.isoformat().startswith("2024-03-13T10:00:00")
+    assert list(times.seconds) == [0, 86_430]
+
+
+def test_elapsed_time_stays_right_across_a_clock_change():
+    assert list(parse("2024-10-27 02:30+02:00", "2024-10-27 02:30+01:00").seconds) == [0, 3600]
+    assert list(parse("2024-03-31 01:30", "2024-03-31 03:30", timezone="Europe/Berlin").seconds) == [0, 3600]
+
+
+@pytest.mark.parametrize(
+    ("cells", "settings", "message"),
+    [
+        (("01/02/2024", "02/02/2024"), {}, "day or the month first"),
+        (("0", "40"), {"name": "time_ms"}, "may not be in seconds"),
+        (("2024-01-01", "soon"), {}, 'line 3.*"soon" is not a time'),
+        (("2024-01-01 10:00Z", "2024-01-01 11:00"), {}, "no UTC offset"),
+        (("2024-03-31 02:30",), {"timezone": "Europe/Berlin"}, "clock change"),
+    ],
+)
+def test_an_unclear_time_is_refused(cells, settings, message):
+    with pytest.raises(DataError, match=message):
+        parse(*cells, **settings)
