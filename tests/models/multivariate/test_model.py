@@ -32,9 +32,9 @@ def log_cells(theta):
     return np.log([list(table.values()) for table in joint_tables(theta, 3, 1).values()])
 
 
-def loglik(theta, counts=Counter(STEPS)):  # noqa: B008
+def loglik(theta):
     tables = joint_tables(theta, 3, 1)
-    return sum(count * np.log(tables[past][cell]) for (past, cell), count in counts.items())
+    return sum(count * np.log(tables[past][cell]) for (past, cell), count in Counter(STEPS).items())
 
 
 @pytest.fixture(scope="module")
