@@ -1,6 +1,8 @@
 """The `bitbeat` command."""
 
+import io
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -25,6 +27,8 @@ def main(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
 ) -> None:
     """From respiration and ECG recordings to binary time series models and reports."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # the terminal may not be able to show every id
 
 
 @app.command()
@@ -68,7 +72,7 @@ def run(
     ]
     # Snakemake keeps a cache in the home folder, unless it is told of another place.
     environment = os.environ | {"XDG_CACHE_HOME": str(project.output / WORK / "cache")}
-    if status := subprocess.run(command, env=environment, check=False).returncode:
+    if status := _wait_for(command, environment):
         print(f"\nThe run did not finish. Each job's log is in {project.output / 'logs'}.", file=sys.stderr)
         raise typer.Exit(status)
     if plan is None and project.data.exists():
@@ -77,3 +81,11 @@ def run(
     if plan and (summary := finished_summary(plan)):
         print(summary.text(project.output))
         raise typer.Exit(1 if summary.failure else 0)
+
+
+def _wait_for(command: list[str], environment: dict[str, str]) -> int:
+    """Let Snakemake stop its jobs and unlock the folder. At Ctrl-C, `subprocess.run` would kill it first."""
+    with subprocess.Popen(command, env=environment) as process:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the terminal sends it to Snakemake as well
+        signal.signal(signal.SIGTERM, lambda *_: process.terminate())
+        return process.wait()

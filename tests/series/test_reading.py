@@ -144,3 +144,9 @@ def test_heart_rate_from_a_real_ecg_agrees_with_the_databases_beat_labels(tmp_pa
         {"v": {"from": "m.MLII", "measure": "heart_rate"}},
     )
     assert (series_of(tmp_path, sources=sources, variables=variables, step="1min").v - expected).abs().mean() < 0.3
+
+
+def test_an_id_matches_however_its_accents_are_encoded(tmp_path):
+    files = {"people.txt": "subject\nZo\u00eb\n", "long.csv": "id,t,v\nZoe\u0308,0,4\n"}
+    sources = {"m": {"path": "long.csv", "subject": "id", "time": "t"}}
+    assert list(series_of(tmp_path, files, subjects="people.txt", sources=sources).v) == [4]

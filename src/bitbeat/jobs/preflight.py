@@ -12,12 +12,14 @@ def check_channels(project: Project, subjects: Sequence[str]) -> None:
     inputs = project.study.inputs
     files = Files(inputs, project.data)
     for name, reading in inputs.readings.items():
-        faults = []
+        faults = {}
         for subject in subjects:
             try:
                 files.holders(reading, subject)
                 break
             except DataError as error:
-                faults.append(error)
+                faults[subject] = error
         else:
-            raise project.mistake(f"variables.{name}.from", f"no subject has this. For one, {faults[0]}")
+            source = inputs.sources[reading.channels[0][0]]
+            shown = next((one for one in subjects if (project.data / source.file_of(one)).exists()), subjects[0])
+            raise project.mistake(f"variables.{name}.from", f"no subject has this. For one, {faults[shown]}")

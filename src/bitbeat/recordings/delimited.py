@@ -11,6 +11,7 @@ from bitbeat.arrays import Array, Index
 from bitbeat.errors import DataError
 from bitbeat.recordings.recording import Channel, Clock, Reader, Recording, Request
 from bitbeat.recordings.spacing import regular_times, usual_interval
+from bitbeat.study.ids import composed
 from bitbeat.study.subjects import id_column
 from bitbeat.text.names import find_name
 from bitbeat.text.numbers import matches, numbers
@@ -36,12 +37,12 @@ class DelimitedReader(Reader):
     def recording(self, subject: str) -> Recording | None:
         if self.request.source.subject is None:
             return _Rows(self.table, self.request)
-        lines = self._lines_by_subject.get(subject)
+        lines = self._lines_by_subject.get(composed(subject))
         return None if lines is None else _Rows(self.table.where(lines), self.request)
 
     @cached_property
     def _lines_by_subject(self) -> dict[str, pd.Index]:
-        ids = id_column(self.table, self.request.source.subject or "").cells
+        ids = id_column(self.table, self.request.source.subject or "").cells.str.normalize("NFC")
         return {str(subject): lines for subject, lines in ids.groupby(ids).groups.items()}
 
 

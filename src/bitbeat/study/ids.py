@@ -22,11 +22,16 @@ def check_ids(ids: Iterable[str]) -> None:
             raise DataError(
                 f'A spreadsheet would run the subject id "{subject}" as a formula. Change its first character.'
             )
-        other = seen.setdefault(unicodedata.normalize("NFC", subject).casefold(), subject)
+        other = seen.setdefault(composed(subject).casefold(), subject)
         if other != subject:
             raise DataError(
                 f'The subject ids "{other}" and "{subject}" would share a file on macOS and Windows. Rename one.'
             )
+
+
+def composed(subject: str) -> str:
+    """For matching only: macOS may spell ë as e and a mark."""
+    return unicodedata.normalize("NFC", subject)
 
 
 def natural(subject: str) -> tuple[list[str | int], str]:

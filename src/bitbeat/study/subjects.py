@@ -10,7 +10,7 @@ import pandas as pd
 
 from bitbeat.errors import DataError, counted, listing
 from bitbeat.formulas import outline
-from bitbeat.study.ids import check_ids, natural
+from bitbeat.study.ids import check_ids, composed, natural
 from bitbeat.study.loading import Project
 from bitbeat.study.spec import PLACEHOLDER, Source, Variable
 from bitbeat.text.numbers import is_missing, is_number, matches, numbers
@@ -49,7 +49,8 @@ def find_cohort(project: Project) -> Cohort:
         return Cohort(tuple(Subject(one, {}) for one in sorted(found, key=natural)), ())
     subjects = _listed(project, study.subjects)
     notes = []
-    if unlisted := sorted(found - {subject.id for subject in subjects}, key=natural):
+    listed = {composed(subject.id) for subject in subjects}
+    if unlisted := sorted((one for one in found if composed(one) not in listed), key=natural):
         notes.append(
             f"{counted(len(unlisted), 'id')} in the sources had no row in {study.subjects}, and took no part: "
             f"{listing(unlisted)}."
