@@ -61,6 +61,7 @@ def test_the_same_series_in_another_shape_gives_the_same_fit(data, settings):
         (DATA.assign(x=DATA.x.astype(str)), {"covariates": "x"}, "numbers as text"),
         (DATA.assign(x=np.inf), {"covariates": "x"}, "must be finite"),
         (DATA[:0], {}, "no rows"),
+        (DATA.y, {}, "not a Series"),
     ],
 )
 def test_bad_input_gets_a_message(data, settings, message):

@@ -119,7 +119,9 @@ def test_a_rerun_follows_changes_and_leaves_nothing_of_a_withdrawn_subject(tmp_p
         path for path in output.rglob("*") if path.is_file() and b"withdrawn" in path.name.encode() + path.read_bytes()
     ]
     (output / "subjects/kept.html").unlink()
+    (output / "series/kept.csv").write_text("v\n9\n")
     assert run(study).returncode == 0
+    assert list(pd.read_csv(output / "series/kept.csv").v) == [0, 1, 1]
     assert (output / "subjects/kept.html").exists()
     assert (output / "series/mine.txt").read_text() == "mine"
 

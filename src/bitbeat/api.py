@@ -143,14 +143,18 @@ class Result:
 
     def wald(self, contrast: ArrayLike, value: ArrayLike = 0.0, covariance: str | None = None) -> ChiSquare:
         """Test C θ = value. C has a column for each row of `coefficients`."""
-        root, matrix = self._root(covariance), np.atleast_2d(np.asarray(contrast, dtype=float))
+        root = self._root(covariance)
+        try:
+            matrix, null = np.atleast_2d(np.asarray(contrast, dtype=float)), np.asarray(value, dtype=float)
+        except (TypeError, ValueError):
+            raise BitbeatError("The contrast and the value must hold only numbers, as in wald([0, 1]).") from None
         if self._fit.firth:
             raise BitbeatError("A Wald test misleads under separation. Use the p-values of `coefficients` and `tests`.")
         if matrix.shape[1:] != (len(root),) or not np.isfinite(matrix).all() or not independent(matrix.T).all():
             raise BitbeatError(f"contrast: give independent rows of {len(root)} numbers, one for each coefficient.")
-        if np.shape(value) not in ((), (len(matrix),)):
+        if null.shape not in ((), (len(matrix),)):
             raise BitbeatError("value: give one number, or one for each row of the contrast.")
-        return wald(matrix, self._fit.estimate, root, np.asarray(value, dtype=float))
+        return wald(matrix, self._fit.estimate, root, null)
 
     def forecast(self, horizon: int | None = None) -> pd.DataFrame:
         """From each subject's end. To supply covariates ahead, fit with rows whose response is missing."""

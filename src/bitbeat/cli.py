@@ -74,6 +74,8 @@ def run(
     environment = os.environ | {"XDG_CACHE_HOME": str(project.output / WORK / "cache")}
     if status := _wait_for(command, environment):
         print(f"\nThe run did not finish. Each job's log is in {project.output / 'logs'}.", file=sys.stderr)
+        if any((project.output / ".snakemake/locks").glob("*")):
+            print("If no other run is using that folder, unlock it: run this once with `-- --unlock`.", file=sys.stderr)
         raise typer.Exit(status)
     if plan is None and project.data.exists():
         with stopping_at_mistakes():

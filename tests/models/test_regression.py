@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from firthmodels import FirthLogisticRegression
 from numpy.testing import assert_allclose
 from oracles import LINKS, gradient, simulate, with_lags
 from scipy.optimize import linprog, minimize
+from scipy.special import expit, log_expit
 
 import bitbeat
 from bitbeat.models import links
@@ -88,3 +90,16 @@ def test_firth_estimates_maximise_the_penalised_likelihood_for_other_links(link)
 
     best = minimize(loss, np.zeros(z.shape[1]), method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-12})
     assert_allclose(regression.estimate(firth=True), best.x, atol=1e-5)
+
+
+def test_firths_estimate_is_the_highest_peak_when_an_outlier_makes_two():
+    x = np.append(np.linspace(-1, 1, 20), 100)
+    z = np.column_stack([np.ones(21), x])
+
+    def penalised(slope):
+        weights = expit(slope * x) * expit(-slope * x)
+        return log_expit(slope * np.abs(x)).sum() + np.linalg.slogdet(z.T @ (weights[:, None] * z))[1] / 2
+
+    row = bitbeat.fit(pd.DataFrame({"x": x, "y": x > 0}), response="y", covariates="x", order=0).coefficients.loc[1]
+    assert row.estimate == pytest.approx(max(np.arange(0, 20, 0.01), key=penalised), abs=0.01)
+    assert row.ci_low > 0

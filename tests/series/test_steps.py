@@ -98,7 +98,5 @@ def test_a_response_that_is_not_binary_is_refused_with_the_remedy(tmp_path):
         series_of(tmp_path, {"a.csv": rows("t,v", range(4), [0, 0, 0, 1])}, step="2s", analyses=analyses)
 
 
-def test_a_monitors_run_of_zeros_is_flagged_until_valid_is_given(tmp_path):
-    files = {"a.csv": rows("t,v", range(60), [18] * 25 + [0] * 12 + [19] * 23)}
-    assert "`valid`" in binarized(tmp_path, files, **variable(above=20)).notes[0]
-    assert not binarized(tmp_path, files, **variable(above=20, valid=[1, 80])).notes
+def test_steps_inside_ordinary_intervals_are_not_filled():
+    assert_allclose(rates([1, 19, 37], [0, 40]), [nan, 60 / 18, nan, 60 / 18])

@@ -5,7 +5,7 @@ from bitbeat.errors import StudyError
 from bitbeat.jobs.plan import Plan
 from bitbeat.study.loading import load_project
 
-FILES = {"a.csv": "t,v\n0,1\n", "people.txt": "subject,age\na,90+\nb,50\n"}
+FILES = {"a.csv": "t,v\n0,7\n", "people.txt": "subject,age,sex\na,90+,F\nb,50,f\n"}
 
 
 def analysis(**keys):
@@ -14,6 +14,10 @@ def analysis(**keys):
 
 def variable(**keys):
     return {"variables": {"v": {"from": "m.v", **keys}}}
+
+
+def of_subject(column, **keys):
+    return {"subjects": "people.txt", "variables": {"v": {"from": "m.v"}, "s": {"from": f"subjects.{column}", **keys}}}
 
 
 def source(**keys):
@@ -34,7 +38,7 @@ def source(**keys):
         (source(time=None), "sources.m.time", "no default rate"),
         (source(path="{id}.csv"), "sources.m.path", "{subject}"),
         (source(path="raw/{subject}.csv"), "sources.m", "no file matches"),
-        (source(time="T0"), "variables.v.from", 'no column "T0". It has: t, v'),
+        (source(time="T0"), "sources.m", 'no column "T0". It has: t, v'),
         (variable(abov=1), "variables.v.abov", 'Did you mean "above"?'),
         (variable(above="high"), "variables.v.above", "Use a number"),
         (variable(above=1, below=2), "variables.v.below", "Remove one"),
@@ -45,6 +49,8 @@ def source(**keys):
         ({"variables": {"lag1": {"from": "m.v"}}}, "variables.lag1", "Rename"),
         (analysis(model="autoregresive"), "analyses.one.model", 'Did you mean "autoregressive"?'),
         (analysis(response="vv"), "analyses.one.response", 'Did you mean "v"?'),
+        (analysis(), "variables.v", "Add `above`"),
+        (of_subject("sex"), "variables.s.from", "only in case"),
         (analysis(order="bci"), "analyses.one.order", "aic, bic"),
         (analysis(order=40), "analyses.one.order", "limit of 12"),
         (analysis(link="probbit"), "analyses.one.link", 'Did you mean "probit"?'),
@@ -53,8 +59,8 @@ def source(**keys):
         (analysis(covariates="I(__import__('os'))"), "analyses.one.covariates", "not allowed"),
         (analysis(model="multivariate"), "analyses.one.response", "from 2 variables"),
         (
-            {"subjects": "people.txt", "variables": {"v": {"from": "m.v"}, "age": {"from": "subjects.age"}}},
-            "variables.age.from",
+            of_subject("age"),
+            "variables.s.from",
             'line 2, column "age": "90+" is not a number',
         ),
     ],

@@ -38,3 +38,10 @@ def test_the_subject_table_decides_who_takes_part_and_gives_their_values(tmp_pat
         "b": {"age": None, "sex": "F"},
     }
     assert "took no part: stray" in found.notes[0]
+
+
+def test_a_label_that_no_subject_has_gets_a_note(tmp_path):
+    files = long_table(["a"]) | {"people.txt": "subject,sex\na,F\n"}
+    variables = {"v": {"from": "m.v"}, "female": {"from": "subjects.sex", "one_of": "f"}}
+    (note,) = cohort(tmp_path, files, sources=LONG, subjects="people.txt", variables=variables).notes
+    assert "No subject's subjects.sex is f" in note

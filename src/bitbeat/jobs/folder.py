@@ -7,6 +7,7 @@ import re
 import shutil
 from collections.abc import Collection, Iterable
 from contextlib import suppress
+from hashlib import sha256
 from pathlib import Path
 from uuid import uuid4
 
@@ -46,6 +47,18 @@ def receipt_job(folder: Path) -> str | None:
     with suppress(FileNotFoundError):
         return (folder / RECEIPT).read_text(encoding="utf-8").partition("\n")[0]
     return None
+
+
+def is_intact(output: Path, folder: Path) -> bool:
+    """Whether the files that a job published are as it left them. Only those touched since are read."""
+    for name, digest in read_sums(folder / RECEIPT).items():
+        path = output / name
+        if not path.is_file():
+            return False
+        touched = path.stat().st_ctime_ns > (folder / RECEIPT).stat().st_mtime_ns
+        if touched and sha256(path.read_bytes()).hexdigest() != digest:
+            return False
+    return True
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -12,8 +12,8 @@ from hashlib import sha256
 from pathlib import Path
 
 from bitbeat.jobs import specs
-from bitbeat.jobs.folder import JOBS, RECEIPT, WORK, read_sums, receipt_job, refuse_foreign, write_whole
-from bitbeat.jobs.preflight import check_channels
+from bitbeat.jobs.folder import JOBS, WORK, is_intact, receipt_job, refuse_foreign, write_whole
+from bitbeat.jobs.preflight import check_recordings
 from bitbeat.jobs.shards import slug, split
 from bitbeat.jobs.software import code_digest
 from bitbeat.recordings.registry import READERS
@@ -38,7 +38,7 @@ class JobFile:
         done = receipt_job(output / folder)
         if done and done != self.name:
             (output / self.name).touch()  # an older job's file may be coming back into use
-        elif not all((output / name).exists() for name in read_sums(output / folder / RECEIPT)):
+        elif not is_intact(output, output / folder):
             shutil.rmtree(output / folder)
 
 
@@ -54,8 +54,10 @@ class Plan:
         self.cohort = find_cohort(project)
         self.shards = split(self.cohort.subjects, self.study.shards)
         ids = [subject.id for subject in self.cohort.subjects]
-        if not all((project.output / job.name).exists() for job in self._ingest_jobs.values()):
-            check_channels(project, ids)
+        # Job files are laid out only after this check, so an unchanged study need not open a recording.
+        reading = [self.jobs[folder].name for folder in self.folders(["ingest", "binarize"])]
+        if not all((project.output / name).exists() for name in reading):
+            check_recordings(project, ids)
         refuse_foreign(project.output, ids)
 
     @cached_property
@@ -63,7 +65,7 @@ class Plan:
         """By the folder that each job fills."""
         study, code, report_code = self.study, code_digest(False), code_digest(True)
         jobs = {DEMO_JOB: demo_job(self.project)} if study.demo else {}
-        jobs |= self._ingest_jobs
+        jobs |= self._ingest_jobs()
         for shard, members in self.shards.items():
             values = {subject.id: subject.values for subject in members}
             pages = specs.SubjectPagesJob(code=report_code, study=study, subjects=list(values))
@@ -102,7 +104,6 @@ class Plan:
             if folder.startswith(f"{WORK}/{stage}/") and (wanted is None or folder.rpartition("/")[2] in wanted)
         ]
 
-    @cached_property
     def _ingest_jobs(self) -> dict[str, JobFile]:
         return {
             f"{WORK}/ingest/{shard}": JobFile(

@@ -56,7 +56,7 @@ def infer(model: Model, fit: Fit) -> Inference:
         )
         for index, found in enumerate(limits)
     ]
-    notes = [NoteRow(note=note) for note in _cautions(fit, method, coefficients)]
+    notes = [NoteRow(note=note) for note in (*_losses(model.panel, fit), *_cautions(fit, method, coefficients))]
     if is_singular(roots[in_use], roots["empirical"]):
         notes.append(NoteRow(note=f"The {in_use} covariance is singular here, so forecasts have no intervals."))
     return Inference((*counts, *coefficients, *model.details(fit, roots), *notes), roots, in_use)
@@ -88,6 +88,25 @@ def _wald(estimate: float, error: float) -> Limits:
     return Limits(estimate - CRITICAL * error, estimate + CRITICAL * error, p_value)
 
 
+def _losses(panel: Panel, fit: Fit) -> Iterator[str]:
+    """Say what the fit could not use, where a reader would not guess it."""
+    observed = ~np.isnan(panel.y).all(axis=1)
+    names = [*panel.responses, *panel.frame.columns]
+    absent = np.column_stack([np.isnan(panel.y), panel.frame.isna().to_numpy(dtype=bool)])
+    if 2 * fit.n < observed.sum():
+        worst = absent[observed].sum(axis=0)
+        cause = (
+            f"{names[worst.argmax()]} is missing at {worst.max():,}" if worst.any() else "the others lack their lags"
+        )
+        yield f"The fit uses only {fit.n:,} of the {counted(observed.sum(), 'step')} with a response: {cause}."
+    if fit.subjects < len(panel.subjects):
+        idle = np.setdiff1d(panel.subject, panel.subject[panel.usable(fit.order)])
+        yield (
+            f"The fit leaves out {counted(len(idle), 'subject')} with no step at which its variables and lags are "
+            f"all observed: {listing(panel.subjects[one] for one in idle)}."
+        )
+
+
 def _cautions(fit: Fit, method: str, coefficients: list[CoefficientRow]) -> Iterator[str]:
     several = len(set(fit.responses)) > 1
 
@@ -95,7 +114,9 @@ def _cautions(fit: Fit, method: str, coefficients: list[CoefficientRow]) -> Iter
         return f"{row.term} of {row.response}" if several else row.term
 
     if lacking := [label(row) for row in coefficients if np.isnan([row.ci_low, row.ci_high]).any()]:
-        yield f"No {method} interval could be computed for {listing(lacking)}. Try another `interval`."
+        yield f"No {method} interval could be computed for {listing(lacking)}." + (
+            " Such a term rests on a single subject." if method == "robust" and fit.subjects > 1 else ""
+        )
     if fit.subjects < 2:
         return
     if method == "robust" and fit.subjects < _FEW_SUBJECTS:

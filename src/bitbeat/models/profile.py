@@ -18,28 +18,35 @@ from bitbeat.models.wald import CRITICAL
 class Profile:
     objective: Objective
     theta: Array  # the maximiser
+    rivals: tuple[Array, ...] = ()  # lower peaks, which a penalised likelihood can have
     tolerance: float = 1e-10
 
     def ratio(self, tested: Mask) -> float:
         """Twice the objective's fall when the tested parameters are 0."""
-        null = self._best(~tested, [np.where(tested, 0.0, self.theta), np.zeros_like(self.theta)])
+        null = self._best(~tested, [np.where(tested, 0.0, start) for start in self._starts])
         return max(0.0, 2 * (self.objective(self.theta).value - null.value)) if null.settled else nan
 
     def limits(self, index: int, scale: float) -> tuple[float, float]:
-        """The 95% limits of one parameter. `scale` is a guess at its standard error."""
-        return self._limit(index, -scale), self._limit(index, scale)
+        """The outermost 95% limits of one parameter, round any peak. `scale` is a guess at its standard error."""
+        floor = self.objective(self.theta).value - CRITICAL**2 / 2
+        peaks = [self.theta, *(rival for rival in self.rivals if self.objective(rival).value > floor)]
+        peaks.sort(key=lambda peak: peak[index])
+        return self._limit(index, -scale, peaks[0]), self._limit(index, scale, peaks[-1])
+
+    @property
+    def _starts(self) -> list[Array]:
+        return [self.theta, *self.rivals, np.zeros_like(self.theta)]
 
     def _best(self, free: Mask, starts: list[Array]) -> Optimum:
         # A penalised likelihood need not be concave, so one start may find the lower of two peaks.
         found = [maximise(self.objective, start, free, self.tolerance) for start in starts]
         return max(found, key=lambda optimum: (optimum.settled, optimum.value))
 
-    def _limit(self, index: int, stride: float) -> float:
+    def _limit(self, index: int, stride: float, inside: Array) -> float:
         from scipy.optimize import brentq
 
         peak = self.objective(self.theta).value
         free = np.arange(len(self.theta)) != index
-        inside = self.theta
 
         def fit_at(value: float, *others: Array) -> Optimum:
             return self._best(free, [np.where(free, start, value) for start in (inside, *others)])
@@ -58,11 +65,11 @@ class Profile:
                 continue
             ends = inside[index], outside.theta[index]
             try:
-                root = brentq(lambda value: excess(fit_at(value)), *ends, xtol=1e-8 * abs(stride))
+                root = brentq(lambda value: excess(fit_at(value)), *ends, xtol=1e-7 * abs(stride))
             except ValueError:
                 stride /= 2
                 continue
-            rival = fit_at(root, self.theta, outside.theta, np.zeros_like(self.theta))
+            rival = fit_at(root, outside.theta, *self._starts)
             if excess(rival) > -1e-5:
                 return float(root)
             inside = rival.theta

@@ -14,6 +14,8 @@ from bitbeat.models.scoring import Optimum, Point, maximise
 from bitbeat.models.separation import proves_overlap, separated_rows
 from bitbeat.models.wald import ChiSquare
 
+_FAR = 17  # Newton steps towards separation, past which the penalty outweighs any gain in likelihood
+
 
 @dataclass(frozen=True)
 class Regression:
@@ -105,8 +107,25 @@ class Regression:
 
     def estimate(self, firth: bool) -> Array | None:
         """The coefficients in the user's units, or None if the search failed."""
-        optimum = maximise(self.penalised, np.zeros(self.z.shape[1])) if firth else self._climb
-        return self.basis @ optimum.theta if optimum.settled else None
+        if firth:
+            return self._peaks[0] if self._peaks else None
+        return self.basis @ self._climb.theta if self._climb.settled else None
+
+    @cached_property
+    def _peaks(self) -> list[Array]:
+        """The maxima of the penalised likelihood, highest first.
+
+        An outlying covariate makes a peak near zero, where it holds most of the information, and the highest
+        may lie far out towards separation. So the search starts from all along the likelihood's own climb.
+        """
+        saturated = len(self.z) == self.z.shape[1]
+        starts = [np.zeros(self.z.shape[1]), *(() if saturated else self._climb.trail[2:_FAR:2])]
+        found = sorted((maximise(self.penalised, start, limit=60) for start in starts), key=lambda one: -one.value)
+        peaks: list[Array] = []
+        for optimum in found:
+            if optimum.settled and not any(np.allclose(optimum.theta, peak, 1e-3, 1e-3) for peak in peaks):
+                peaks.append(optimum.theta)
+        return [self.basis @ peak for peak in peaks]
 
     def empirical_root(self, theta: Array) -> Array:
         """A root of the inverse of the empirical information Σ f² / (F(1 - F)) z z'."""
@@ -127,8 +146,10 @@ class Regression:
         """Put the tested columns last. The basis is triangular, so their θ depend on their γ alone."""
         order = np.argsort(tested, kind="stable")
         moved = self.columns(order)
-        gamma = np.linalg.solve(moved.basis, theta[order])
-        return Profile(moved.penalised if firth else moved.likelihood, gamma), float(moved.basis[-1, -1])
+        gamma, *rivals = (
+            np.linalg.solve(moved.basis, one[order]) for one in [theta, *(self._peaks[1:] if firth else ())]
+        )
+        return Profile(moved.penalised if firth else moved.likelihood, gamma, tuple(rivals)), float(moved.basis[-1, -1])
 
 
 def grouped(z: Array, pattern: Index, outcome: Array, link: Link) -> Regression:

@@ -26,6 +26,7 @@ class Optimum:
     value: float
     settled: bool  # the value has stopped rising, though theta may be on its way to infinity
     converged: bool  # theta has stopped too
+    trail: tuple[Array, ...] = ()  # the points on the way
 
 
 def undefined(size: int) -> Point:
@@ -34,7 +35,12 @@ def undefined(size: int) -> Point:
 
 
 def maximise(
-    objective: Objective, start: Array, free: Mask | None = None, tolerance: float = 1e-12, limit: int = 200
+    objective: Objective,
+    start: Array,
+    free: Mask | None = None,
+    tolerance: float = 1e-12,
+    limit: int = 200,
+    halvings: int = 40,
 ) -> Optimum:
     """Newton's method with step halving. Parameters outside `free` keep their starting values."""
     theta = np.array(start, dtype=float)
@@ -44,25 +50,52 @@ def maximise(
         return Optimum(theta, -np.inf, settled=False, converged=False)
     if not free.any():
         return Optimum(theta, point.value, settled=True, converged=True)
+    trail: list[Array] = []
     for _ in range(limit):
+        trail.append(theta)
         step = np.zeros_like(theta)
         step[free] = _ascent(point.curvature[np.ix_(free, free)], point.score[free])
         length = float(np.abs(step).max())
         gain = float(step @ point.score)
         if gain < tolerance:
             converged = length < 1e-2
-            return Optimum(theta + step * converged, point.value, settled=True, converged=converged)
+            return Optimum(theta + step * converged, point.value, True, converged, tuple(trail))
         share = min(1.0, max(4.0, float(np.abs(theta).max())) / length)
         rounding = 1e-14 * (1 + abs(point.value))
-        for _ in range(40):
+        for _ in range(halvings):
             trial = _evaluate(objective, theta + share * step)
             if trial.value >= point.value + 0.1 * share * gain - rounding:
                 break
             share /= 2
         else:
-            return Optimum(theta, point.value, settled=gain < 1e-5, converged=gain < 1e-5 and length < 1e-4)
+            return Optimum(theta, point.value, gain < 1e-5, gain < 1e-5 and length < 1e-4, tuple(trail))
         theta, point = theta + share * step, trial
-    return Optimum(theta, point.value, settled=False, converged=False)
+    return Optimum(theta, point.value, False, False, tuple(trail))
+
+
+def approach(objective: Objective, start: Array) -> Optimum:
+    """Climb towards a supremum that may lie at infinity, to within about 1e-4.
+
+    Plain Newton steps leap along flat directions to where the objective cannot be computed. A ridge that
+    fades keeps each round's maximum finite, and each gains about a tenth of what the last one did.
+    """
+    best, gain = Optimum(start, -np.inf, settled=False, converged=False), np.inf
+    for ridge in 10.0 ** -np.arange(1, 9):
+
+        def ridged(theta: Array, ridge: float = ridge) -> Point:
+            plain = objective(theta)
+            curvature = plain.curvature + ridge * np.eye(len(theta))
+            return Point(plain.value - ridge * float(theta @ theta) / 2, plain.score - ridge * theta, curvature)
+
+        found = maximise(ridged, best.theta, tolerance=1e-6, limit=40, halvings=15)
+        value = found.value + ridge * float(found.theta @ found.theta) / 2
+        if found.settled:
+            gain = value - best.value
+        if value > best.value:
+            best = Optimum(found.theta, value, settled=gain < 0.5, converged=False)
+        if gain < 1e-3 or not found.settled:
+            break
+    return best
 
 
 def _evaluate(objective: Objective, theta: Array) -> Point:

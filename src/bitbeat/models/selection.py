@@ -5,12 +5,13 @@ from math import isfinite, log
 
 import numpy as np
 
-from bitbeat.errors import counted
+from bitbeat.errors import counted, listing
 from bitbeat.models.family import Model, Supremum
 from bitbeat.tables import AnalysisRow, NoteRow, OrderRow
 
 # An order is compared only if this many usable steps remain for each coefficient of an equation.
 STEPS_PER_COEFFICIENT = 3
+_NOT_FOUND = "The maximum was not found."
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ def select_order(model: Model) -> Selection:
             f"max_order is capped at {cap}, not {wanted}: a higher order would leave fewer than "
             f"{STEPS_PER_COEFFICIENT} usable steps for each coefficient."
         )
+    if isinstance(asked, str) and (failed := [row.order for row in table if row.reason == _NOT_FOUND]):
+        notes.append(f"The maximum was not found at order {listing(failed)}, which might have been the best.")
     if isinstance(asked, str) and order == cap and wanted > 0:
         remedy = "The series is too short to tell." if cap < wanted else "Raise max_order to find out."
         notes.append(
@@ -66,7 +69,7 @@ def _compare(model: Model, highest: int) -> list[OrderRow]:
                 aic=-2 * found.loglik + 2 * count,
                 bic=-2 * found.loglik + count * log(len(rows)),
                 parameters=found.parameters,
-                reason=found.reason or ("" if isfinite(found.loglik) else "The maximum was not found."),
+                reason=found.reason or ("" if isfinite(found.loglik) else _NOT_FOUND),
             )
         )
     return table

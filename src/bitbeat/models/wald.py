@@ -6,8 +6,8 @@ from math import nan
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from bitbeat.arrays import Array, Index
-from bitbeat.models.linear import sum_by, triangle_of
+from bitbeat.arrays import Array, Index, Mask
+from bitbeat.models.linear import sum_by, triangle_of, whitener
 
 CRITICAL = float(ndtri(0.975))
 _COLLAPSED = 1e-5
@@ -52,8 +52,23 @@ def sandwich_root(bread: Array, scores: Array, subject: Index) -> Array:
     return bread @ triangle_of(scores @ bread).T
 
 
+def rests_on_one_subject(z: Array, subject: Index) -> Mask:
+    """The coefficients of a cohort that could not be estimated without some one subject.
+
+    That subject's residuals add to zero along them, so the sandwich misses its share of their variance.
+    """
+    basis, resting = whitener(z), np.zeros(z.shape[1], dtype=bool)
+    if np.ptp(subject):
+        u = z @ basis
+        for one in np.flatnonzero(np.bincount(subject, (u**2).sum(axis=1)) > 1 - 1e-6):
+            leverages, directions = np.linalg.eigh(u[subject == one].T @ u[subject == one])
+            alone = basis @ directions[:, leverages > 1 - 1e-9]
+            resting |= np.linalg.norm(alone, axis=1) > 1e-6 * np.linalg.norm(basis, axis=1)
+    return resting
+
+
 def without_collapse(robust: Array, model_based: Array) -> Array:
-    """Blank each row of a root whose robust error is zero by construction, as when one subject alone sets it."""
+    """Blank each row of a root whose robust error is zero by construction."""
     collapsed = np.linalg.norm(robust, axis=-1) < _COLLAPSED * np.linalg.norm(model_based, axis=-1)
     return np.where(collapsed[..., None], nan, robust)
 

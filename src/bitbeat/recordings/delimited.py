@@ -18,6 +18,8 @@ from bitbeat.text.numbers import matches, numbers
 from bitbeat.text.table import Table, read_names, read_table
 from bitbeat.text.times import parse_times
 
+_LABELS = 25
+
 
 class DelimitedReader(Reader):
     kind = "column"
@@ -74,8 +76,9 @@ class _Rows(Recording):
     def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:
         column = self.table.column(name)
         values = matches(column.cells, one_of) if one_of else numbers(column)
+        labels = tuple(column.cells[np.isfinite(values)].value_counts().index[:_LABELS]) if one_of else ()
         if self.times is None:
-            return Channel(values, self.interval)
+            return Channel(values, self.interval, labels=labels)
         present = np.flatnonzero(np.isfinite(values[self.order]))
         values, times = values[self.order][present], self.times[present]
         again = np.diff(times, prepend=-np.inf) == 0
@@ -88,4 +91,4 @@ class _Rows(Recording):
             )
         times = (times + self.clock_change[present])[~again]
         order = np.argsort(times, kind="stable")
-        return Channel(values[~again][order], self.interval, times[order])
+        return Channel(values[~again][order], self.interval, times[order], labels)

@@ -45,6 +45,7 @@ class Channel:
     values: Array  # NaN where missing
     interval: float  # the usual time between samples; infinite if there is only one
     times: Array | None = None  # in order; None for a regular grid from 0
+    labels: tuple[str, ...] = ()  # the commonest, where labels were asked for
 
     def time_of(self, index: np.ndarray) -> Array:
         return index * self.interval if self.times is None else self.times[index]

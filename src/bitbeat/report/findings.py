@@ -8,7 +8,7 @@ from bitbeat.errors import counted, listing
 from bitbeat.formulas import INTERCEPT
 from bitbeat.report.results import Section, grouped
 from bitbeat.report.words import number, p_value, percent
-from bitbeat.tables import HypothesisRow
+from bitbeat.tables import CoefficientRow, HypothesisRow
 
 LEVEL = 0.05
 _MOST = 6
@@ -48,7 +48,7 @@ def _terms(section: Section) -> Iterator[str]:
     rows = [row for row in section.coefficients if row.term != INTERCEPT and not isnan(row.ci_low + row.ci_high)]
     clear = [row for row in rows if row.ci_low > 0 or row.ci_high < 0]
     for row in clear[:_MOST]:
-        claim = _claim(row.term, row.estimate > 0, [other.term for other in section.coefficients])
+        claim = _claim(row, [other.term for other in section.coefficients])
         interval = f"95% interval {number(row.ci_low)} to {number(row.ci_high)}"
         yield f"{claim} ({row.term}: {number(row.estimate)}, {interval})."
     if clear[_MOST:]:
@@ -57,16 +57,27 @@ def _terms(section: Section) -> Iterator[str]:
         yield f"The data leave open the effect of {listing(unclear, _MOST)}: the 95% interval includes 0."
 
 
-def _claim(term: str, positive: bool, terms: list[str]) -> str:
-    lag = re.fullmatch(r"(?:([^:]+):)?lag(\d+)", term)
-    earlier = f"1 from {counted(int(lag[2]), 'step')} earlier" if lag else ""
-    if lag and lag[1]:
-        return f"{lag[1]} {'raises' if positive else 'lowers'} the effect of a {earlier}"
-    if not lag and (":" in term or INTERCEPT not in terms):
-        return f"This coefficient is {'positive' if positive else 'negative'}"
-    claim = f"{f'A {earlier}' if lag else term} goes with a {'higher' if positive else 'lower'} chance of a 1"
-    interacts = any(term in other.split(":") for other in terms if other != term)
-    return claim + ", where the terms that it interacts with are 0" * interacts
+def _claim(row: CoefficientRow, terms: list[str]) -> str:
+    """Put a coefficient's sign in words, but only where it can be read without the other terms."""
+    term, up = row.term, row.estimate > 0
+    likely = f"{row.response} is {'more' if up else 'less'} likely"
+    partners = [other for other in terms if other != term and term in re.findall(r"\w+", other)]
+    zeroed = dict.fromkeys(part for other in partners for part in other.split(":") if part != term)
+    where = f", where {listing(zeroed, 4)} {'are' if len(zeroed) > 1 else 'is'} 0" if zeroed else ""
+    if lag := re.fullmatch(r"lag(\d+)", term):
+        return f"{likely} {counted(int(lag[1]), 'step')} after a 1 than after a 0{where}"
+    if (lag := re.fullmatch(r"(\w+):lag(\d+)", term)) and _stands_alone(lag[1], terms):
+        return (
+            f"The effect of the value {counted(int(lag[2]), 'step')} earlier {'rises' if up else 'falls'} with {lag[1]}"
+        )
+    if term.isidentifier() and INTERCEPT in terms and _stands_alone(term, terms):
+        return f"{likely} at higher values of {term}{where}"
+    return f"A coefficient is clearly {'positive' if up else 'negative'}"
+
+
+def _stands_alone(name: str, terms: list[str]) -> bool:
+    """Whether a variable appears only as itself, and not also squared or transformed."""
+    return all(part == name or name not in re.findall(r"\w+", part) for term in terms for part in term.split(":"))
 
 
 def _links(section: Section, own_tests: Sequence[HypothesisRow], test: str, claim: str) -> Iterator[str]:

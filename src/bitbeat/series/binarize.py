@@ -1,20 +1,19 @@
 """One subject's tracks and subject-level values to the columns of a series, with their quality."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import nan
 
 import numpy as np
 
-from bitbeat.arrays import Array, runs
-from bitbeat.errors import DataError, counted
+from bitbeat.arrays import Array
+from bitbeat.errors import DataError
+from bitbeat.series.cautions import cautions
 from bitbeat.series.columns import Column, is_zero_or_one
 from bitbeat.series.steps import grid_of, is_valid, step_values
 from bitbeat.series.track import Track
-from bitbeat.study.spec import Quantile, Stepping, Variable
+from bitbeat.study.spec import Quantile, Stepping
 from bitbeat.tables import QualityRow
-
-_ZEROS = 10  # samples in a row that look like a monitor's way of saying "unknown"
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def binarize(
             _check_response(column, track)
         columns.append(column)
         quality.append(_quality(column, track, binary=variable.is_binary or name in stepping.responses))
-        notes += _cautions(quality[-1], track, variable)
+        notes += cautions(quality[-1], track, variable, stepping)
     return Series(tuple(columns), tuple(quality), tuple(notes))
 
 
@@ -99,21 +98,3 @@ def _quality(column: Column, track: Track, binary: bool) -> QualityRow:
         ones=int(np.nansum(values)) if binary else None,
         threshold=column.threshold(),
     )
-
-
-def _cautions(quality: QualityRow, track: Track, variable: Variable) -> Iterator[str]:
-    name = quality.variable
-    if not quality.observed:
-        cause = (
-            "It has no valid value in the subject table." if variable.per_subject else "No step has enough valid data."
-        )
-        yield f"{name} is missing at every step. {track.fault or cause}"
-    elif 2 * quality.observed < quality.steps:
-        yield f"{name} is observed at only {quality.observed:,} of {counted(quality.steps, 'step')}."
-    if variable.valid is None and len(others := track.values[track.values != 0]) and np.median(others) >= 5:
-        longest = int(np.diff(runs(track.values == 0)).max(initial=0))
-        if longest >= _ZEROS:
-            yield (
-                f"{track.channel} is exactly 0 for {longest:,} samples in a row. If the device writes 0 when it has "
-                f"no reading, give {name} a `valid` range that leaves 0 out."
-            )

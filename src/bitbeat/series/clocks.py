@@ -44,7 +44,8 @@ def align(clocks: Mapping[str, Clock], in_seconds: bool, from_midnight: bool, by
         anchor = min(starts, key=lambda label: (clocks[label].kind == "stamped", clocks[label].daily, offsets[label]))
         offsets |= dict.fromkeys(startless, offsets[anchor])
         notes.append(f"The start time of {listing(startless)} is unknown, and is taken to be that of {anchor}.")
-    undated = any(clock.kind == "time_of_day" for clock in clocks.values())
+    # A `time_format` without a date puts its times in 1900.
+    undated = origin.year == 1900 or any(clock.kind == "time_of_day" for clock in clocks.values())
     return Axis(offsets, origin.time().isoformat() if undated else origin.isoformat(), notes=tuple(notes))
 
 

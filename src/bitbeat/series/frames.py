@@ -21,6 +21,8 @@ def split_frame(
     step: str | float | None,
 ) -> dict[str, pd.DataFrame]:
     """A step that has no row becomes a row of missing values."""
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(f"data: give a pandas DataFrame, not a {type(data).__name__}.")
     if not len(data):
         raise DataError("The data have no rows.")
     table = pd.DataFrame({name: _values(data, name, name in responses) for name in [*responses, *predictors]})

@@ -88,7 +88,13 @@ def _read(recording: Recording, name: str, reading: Reading) -> Track:
         return event_track(channel, reading.measure, place)
     present = np.flatnonzero(np.isfinite(channel.values))
     fault = "" if len(present) else f"{place} holds no value."
-    return Track(times=channel.time_of(present), values=channel.values[present], interval=channel.interval, fault=fault)
+    return Track(
+        times=channel.time_of(present),
+        values=channel.values[present],
+        interval=channel.interval,
+        labels=channel.labels,
+        fault=fault,
+    )
 
 
 def _placed(track: Track, subject: str, variable: str, axis: Axis) -> Track:

@@ -14,6 +14,7 @@ from bitbeat.text.units import DAY
 
 MAX_STEPS = 2_000_000
 MAX_GAP_YEARS = 10
+_PAUSE = 2.5  # times the median interval
 
 
 @dataclass(frozen=True)
@@ -83,10 +84,12 @@ def _rates(track: Track, steps: Index, variable: Variable, grid: Grid) -> tuple[
     kept, refused = unbroken & valid, np.flatnonzero(unbroken & ~valid)
     count = np.bincount(steps[1:][kept], minlength=grid.count)
     mean = np.bincount(steps[1:][kept], intervals[kept], grid.count) / np.where(count, count, np.nan)
-    # A step that lies wholly inside one long interval is a pause, which is a low rate and not a hole.
+    # A step inside an unusually long interval is a pause, which is a low rate and not a hole. To fill the
+    # steps inside ordinary intervals too would repeat each value, and so invent persistence.
+    pause = kept & (intervals > _PAUSE * np.median(intervals)) if len(intervals) else kept
     quiet = np.setdiff1d(np.arange(steps[0], steps[-1]), steps)
     around = np.searchsorted(steps, quiet) - 1
-    mean[quiet] = np.where(kept[around], intervals[around], np.nan)
+    mean[quiet] = np.where(pause[around], intervals[around], np.nan)
     lost = np.column_stack([track.times[refused], track.times[refused + 1]]).ravel()
     return 60 / mean, _time_inside(track.usable, grid) - _time_inside(lost, grid)
 

@@ -23,5 +23,6 @@ class Track(Row):
     values: Array = field(default_factory=lambda: np.empty(0))  # of the samples
     interval: float = nan  # the usual time between samples
     usable: Array = field(default_factory=lambda: np.empty(0))  # start, stop, start, stop, ... of good signal
+    labels: tuple[str, ...] = ()  # some of the channel's, for `one_of`
     zero: float = 0.0  # the origin in the time column's own unit
     fault: str = ""  # why the track is empty, if it is

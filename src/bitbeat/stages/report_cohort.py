@@ -16,14 +16,15 @@ from bitbeat.stages.records import InputFile
 from bitbeat.stages.storage import Shelf, Store, sums
 from bitbeat.tables import FORMAT, TABLES, FitRow, ForecastRow, HypothesisRow, NoteRow, QualityRow, SubjectRow
 
-# Of the other tables, the page shows only the cohort's rows.
+# Of the other tables, the page shows only the cohort's rows, unless there is just one subject.
 _OF_EVERY_SUBJECT = (SubjectRow, QualityRow, NoteRow, FitRow, HypothesisRow, ForecastRow)
 
 
 def run(job: CohortPageJob, store: Store, shelf: Shelf) -> None:
     # What ingest says of a subject is provisional: binarize has the last word.
     later = Store([folder for folder in store.folders if folder.parent.name != "ingest"])
-    rows = [later.rows(kind, None if kind in _OF_EVERY_SUBJECT else {""}) for kind in TABLES]
+    alone = sum(row.status == "included" for row in later.rows(SubjectRow)) == 1
+    rows = [later.rows(kind, None if alone or kind in _OF_EVERY_SUBJECT else {""}) for kind in TABLES]
     results = Results(chain([NoteRow(note=note) for note in job.notes], *rows))
     provenance = Provenance(
         format=FORMAT,

@@ -55,6 +55,10 @@ def find_cohort(project: Project) -> Cohort:
             f"{counted(len(unlisted), 'id')} in the sources had no row in {study.subjects}, and took no part: "
             f"{listing(unlisted)}."
         )
+    for name, variable in study.variables.items():
+        if variable.per_subject and variable.one_of and not any(subject.values[name] for subject in subjects):
+            labels = " or ".join(variable.one_of)
+            notes.append(f"No subject's {variable.from_[0]} is {labels}. Check the spelling and case in `one_of`.")
     return Cohort(subjects, tuple(notes))
 
 
@@ -139,6 +143,9 @@ def _values(column: Column, variable: Variable, is_label: bool) -> list[Value]:
     missing, numeric = is_missing(column.cells), is_number(column.cells)
     as_it_is = not variable.is_binary and variable.valid is None
     if as_it_is and (~missing & ~numeric).any() and (is_label or not column.cells.str.fullmatch(r"[-+.,\d]*\d").any()):
+        spellings = column.cells[~missing].drop_duplicates()
+        if (again := spellings.str.casefold().duplicated()).any():
+            raise column.fault(again, "differs from an earlier cell only in case. Spell each level in one way.")
         return [None if pd.isna(cell) else cell for cell in column.cells.mask(missing)]
     values = matches(column.cells, variable.one_of) if variable.one_of else numbers(column)
     return [None if isnan(value) else value for value in values.tolist()]

@@ -31,7 +31,9 @@ def numbers(column: Column) -> Array:
     """NaN where missing. Yes and true are 1, no and false are 0, and a comma may be the decimal mark."""
     cells, missing = _spelled_plainly(column.cells), is_missing(column.cells)
     if (stray := ~missing & ~cells.str.fullmatch(_NUMBER)).any():
-        raise column.fault(stray, "is not a number. Correct or empty the cell; for labels, use `one_of`.")
+        raise column.fault(
+            stray, "is not a number. Correct the cell or remove the row. A column of labels needs `one_of`."
+        )
     if (commas := cells.str.contains(",", regex=False)).any():
         if (cells.str.contains(".", regex=False) & ~missing).any():
             raise column.fault(commas, "has a comma, and other cells have a point. Use one decimal mark.")

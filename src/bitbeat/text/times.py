@@ -72,7 +72,7 @@ def _stamps(column: Column, time_format: str | None) -> pd.Series:
     cells = column.cells
     if time_format and "%" in time_format:
         return _parse(column, cells, time_format, f"does not match the time_format {time_format}. Correct one of them.")
-    advice = 'is not a time. Write it as 2024-03-31 14:05:00, or set `time_format`, such as "%d.%m.%Y %H:%M".'
+    advice = 'is not a time. Write it as 2024-03-31 14:05:00, or set `time_format`, such as "%d %b %Y" or "%H:%M:%S".'
     if not cells.str.contains(_DAY_AND_MONTH.replace("(", "(?:")).all():
         if (undated := ~cells.str.match(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8}T")).any():
             raise column.fault(undated, advice)

@@ -86,15 +86,24 @@ def test_functionals_are_transformed_wald_limits_with_other_covariates_at_their_
         assert_allclose(table.loc["w=1 lag1=1", "odds", kind], np.exp(eta))
 
 
-def test_a_robust_functional_that_one_subject_sets_has_no_interval():
-    """That subject's scores add to zero there, so the sandwich would claim certainty."""
-    data = DATA.assign(alone=DATA.id == "s0")
-    result = fit(data, covariates="alone", order=0, interval="robust")
+def test_a_term_that_rests_on_one_subject_has_no_robust_interval():
+    """That subject's scores add to zero there, so the sandwich would claim far too much."""
+    result = fit(DATA.assign(alone=DATA.id == "s0"), covariates="alone + x", order=1, interval="robust")
+    assert list(result.coefficients.term[result.coefficients.p_value.isna()]) == ["alone"]
+    assert result.functionals.query("information == 'robust' and given == 'alone=1 lag1=0'").ci_low.isna().all()
     assert result.forecast().ci_low.isna().all()
-    table = result.functionals
-    robust = table[(table.information == "robust") & (table.quantity == "probability")].set_index("given")
-    assert np.isnan(robust.ci_low["alone=1"])
-    assert robust.ci_high["alone=0"] - robust.ci_low["alone=0"] > 0.02
+
+
+def test_steps_and_subjects_that_the_fit_cannot_use_are_named():
+    notes = " ".join(fit(DATA.assign(x=DATA.x.where((DATA.id != "s3") & (DATA.t % 3 == 0))), covariates="x").notes)
+    assert "with a response: x is missing at" in notes
+    assert "all observed: s3." in notes
+
+
+def test_a_formula_without_a_value_counts_as_missing():
+    result = fit(covariates="log(x)", order=1)
+    assert result.n == (with_lags(DATA, 1).x > 0).sum()
+    assert "no finite value" in result.reason
 
 
 @pytest.mark.parametrize("dtype", ["str", object, "category"])

@@ -2,18 +2,24 @@ from collections import Counter
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from firthmodels import FirthLogisticRegression
 from numpy.testing import assert_allclose
 from oracles import gradient, joint_table, joint_tables, simulate_joint, with_lags
 from scipy.optimize import minimize
+from scipy.special import expit, xlogy
 
 import bitbeat
+from bitbeat.analyses import Multivariate
+from bitbeat.models.family import build_model
 from bitbeat.models.multivariate.cells import cell_probabilities
 from bitbeat.models.multivariate.chain import Chain
 from bitbeat.models.multivariate.likelihood import Joint
+from bitbeat.models.panel import build_panel
 
+ANALYSIS = Multivariate(response=list("abcd"))
 NAMES = ["a", "b", "c"]
 TRUTH = [-0.5, 1, 0, 0, -0.8, 1.2, 0.8, 0, 0, 0, -0.6, 0.7, 1.2, 0, -0.9]
 DATA = simulate_joint(1, 80, TRUTH, NAMES, subjects=8)
@@ -157,3 +163,38 @@ def test_forecasts_and_simulations_follow_the_sum_over_all_paths():
     assert_allclose(chain.forecast(theta[None], np.array([1]), 4)[0, 0], expected, atol=1e-9)
     drawn = chain.simulate(theta, np.flatnonzero(np.arange(len(y)) % 6 >= 2), np.random.default_rng(1))
     assert_allclose(drawn.reshape(-1, 6, 2).mean(axis=0)[2:], expected, atol=0.012)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_supremum_of_persistent_series_is_at_least_that_of_their_own_lags(seed):
+    """Such fits are heavily separated. Losing order 1 would leave BIC to choose order 0."""
+    switches = np.random.default_rng(seed).random((60, 4)) < 0.08
+    data = pd.DataFrame(switches.cumsum(axis=0) % 2, columns=list("abcd")).assign(id="s", t=range(60))
+    model = build_model(build_panel({"s": data}, ANALYSIS), ANALYSIS)
+    counts = [pd.crosstab(data[name].shift(), data[name]) for name in "abcd"]
+    own = sum(xlogy(table, table.div(table.sum(axis=1), axis=0)).sum().sum() for table in counts)
+    assert own <= model.supremum(1, model.panel.usable(1)).loglik <= 0
+
+
+def test_the_supremum_for_a_delayed_copy_is_the_likelihood_of_the_original():
+    data = DATA.assign(b=DATA.groupby("id").a.shift())
+    rows = with_lags(data, 1, NAMES)
+    expected = sm.Logit(rows.a, sm.add_constant(rows[LAGS[:2]])).fit(disp=0).llf
+    assert fit(data, response=["a", "b"]).loglik == pytest.approx(expected, abs=3e-4)
+
+
+def test_margins_are_met_under_extreme_associations():
+    rng = np.random.default_rng(1)
+    for _ in range(30):
+        logits = rng.normal(0, 5, (10, 4))
+        table = cell_probabilities(logits, rng.normal(0, 15, 6))
+        assert_allclose(table @ (np.arange(16)[:, None] >> np.arange(4) & 1), expit(logits), rtol=1e-9)
+
+
+def test_a_series_that_varies_in_one_subject_has_no_sandwich_test_as_a_cause():
+    tests = fit(DATA.assign(c=DATA.c * (DATA.id == "s1")), response=["b", "c"]).tests
+    assert tests.query("test == 'granger' and cause == 'c'").set_index("method").statistic.isna().to_dict() == {
+        "wald": False,
+        "wald_robust": True,
+        "likelihood_ratio": False,
+    }

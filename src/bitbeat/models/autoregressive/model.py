@@ -17,7 +17,7 @@ from bitbeat.models.links import LINKS
 from bitbeat.models.panel import Panel
 from bitbeat.models.regression import Regression, grouped
 from bitbeat.models.terms import coefficient_profiles, collinearity, never_varies, separation
-from bitbeat.models.wald import sandwich_root, without_collapse
+from bitbeat.models.wald import rests_on_one_subject, sandwich_root, without_collapse
 from bitbeat.tables import AnalysisRow
 
 
@@ -98,6 +98,7 @@ class AutoregressiveModel(Model):
             residuals = np.where(self.y[rows] == 1, up[problem.pattern], -down[problem.pattern])
             scores = (regression.z @ empirical)[problem.pattern] * residuals[:, None]
             robust = empirical @ sandwich_root(np.eye(len(empirical)), scores, self.panel.subject[rows])
+            robust[rests_on_one_subject(regression.z[problem.pattern], self.panel.subject[rows])] = np.nan
             roots["robust"] = without_collapse(robust, empirical)
         return roots
 

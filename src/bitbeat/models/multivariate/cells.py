@@ -13,6 +13,7 @@ from bitbeat.arrays import Array
 from bitbeat.models.states import bits
 
 _TOLERANCE = 1e-11
+_DAMPINGS = 10.0 ** np.arange(-14, 2)
 
 
 @cache
@@ -33,13 +34,13 @@ def cell_probabilities(mu: Array, association: Array) -> Array:
     """The table (rows, 2**d) whose margins have logits `mu` (rows, d).
 
     The paper fits margins by iterative proportional fitting, which crawls when associations are strong.
-    Here each round is a Newton step, or a sweep of proportional fitting for rows that the step did not help.
+    Here each round is a Newton step on the logits. A row that it does not help takes a step that cannot fail.
     """
     m, _ = statistics(mu.shape[1])
     # Centring each product at the margins gives a start that is close when associations are weak.
     table = _normalised(mu @ m.T + _centred_products(mu) @ association)
     miss = _miss(table, mu)
-    for _ in range(200):
+    for _ in range(80):
         open_rows = np.flatnonzero(~(np.abs(miss).max(axis=1) < _TOLERANCE))
         if not len(open_rows):
             return table
@@ -48,7 +49,7 @@ def cell_probabilities(mu: Array, association: Array) -> Array:
         new_error = _miss(new, target)
         worse = ~(np.abs(new_error).max(axis=1) < np.abs(error).max(axis=1))
         if worse.any():
-            new[worse] = _sweep(old[worse], target[worse])
+            new[worse] = _sweep(_descend(old[worse], target[worse]), target[worse])
             new_error[worse] = _miss(new[worse], target[worse])
         table[open_rows], miss[open_rows] = new, new_error
         if not np.isfinite(new_error).all():
@@ -81,6 +82,23 @@ def _newton(table: Array, miss: Array) -> Array:
     step = np.linalg.solve(jacobian + 1e-14 * np.eye(series), miss[..., None])[..., 0]
     step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / 3)
     moved = table * np.exp(step @ m.T)
+    return moved / moved.sum(axis=1, keepdims=True)
+
+
+def _descend(table: Array, mu: Array) -> Array:
+    """The main effects a minimise the convex log E exp(a'(m - π)). Take the best of several damped steps on it."""
+    centred = residuals(mu)
+    slope = np.einsum("pc,pcv->pv", table, centred)
+    deviation = centred - slope[:, None]
+    covariance = np.swapaxes(deviation, 1, 2) @ (table[..., None] * deviation)
+    spread = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2) + expit(mu) * expit(-mu))
+    values, vectors = np.linalg.eigh(covariance / spread[:, :, None] / spread[:, None, :])
+    along = np.einsum("pvw,pv->pw", vectors, slope / spread)[:, None] / (np.abs(values)[:, None] + _DAMPINGS[:, None])
+    steps = -(along @ np.swapaxes(vectors, 1, 2)) / spread[:, None]
+    steps /= np.maximum(1, np.abs(steps).max(axis=2, keepdims=True) / 8)
+    changes = table[:, None] * np.expm1(steps @ np.swapaxes(centred, 1, 2))
+    best = changes.sum(axis=2).argmin(axis=1)
+    moved = table * np.exp(np.einsum("pv,pcv->pc", steps[np.arange(len(table)), best], centred))
     return moved / moved.sum(axis=1, keepdims=True)
 
 

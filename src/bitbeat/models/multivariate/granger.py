@@ -110,7 +110,7 @@ class _Tester:
 
 def _joint_tests(system: System, theta: Array, roots: dict[str, Array], tested: Mask) -> dict[str, ChiSquare]:
     contrast = np.eye(len(theta))[tested]
-    ratio = Profile(system.joint.likelihood, theta, TOLERANCE).ratio(tested)
+    ratio = Profile(system.joint.likelihood, theta, tolerance=TOLERANCE).ratio(tested)
     return {
         "wald": wald(contrast, theta, roots["empirical"]),
         "wald_robust": wald(contrast, theta, roots["robust"]),

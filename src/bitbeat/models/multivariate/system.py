@@ -16,9 +16,9 @@ from bitbeat.models.multivariate.likelihood import Joint
 from bitbeat.models.panel import Panel
 from bitbeat.models.profile import Profile
 from bitbeat.models.regression import Regression, grouped
-from bitbeat.models.scoring import Optimum, maximise
+from bitbeat.models.scoring import Optimum, approach, maximise
 from bitbeat.models.states import encode
-from bitbeat.models.wald import sandwich_root, without_collapse
+from bitbeat.models.wald import rests_on_one_subject, sandwich_root, without_collapse
 
 TOLERANCE = 1e-9
 
@@ -59,7 +59,7 @@ class System:
 
     @property
     def has_joint_estimate(self) -> bool:
-        return not any(equation.separated.any() for equation in self.equations) and self.optimum.converged
+        return self.optimum.converged
 
     @property
     def supremum(self) -> float:
@@ -72,7 +72,14 @@ class System:
         means = [equation.estimate(firth=bool(equation.separated.any())) for equation in self.equations]
         if all(one is not None for one in means):
             start[: self.joint.means] = np.ravel(np.array(means))
-        return maximise(self.joint.likelihood, start, tolerance=TOLERANCE)
+        if any(equation.separated.any() for equation in self.equations):
+            return approach(self.joint.likelihood, start)
+        plain = maximise(self.joint.likelihood, start, tolerance=TOLERANCE, limit=40, halvings=10)
+        if plain.settled:
+            return plain
+        near = approach(self.joint.likelihood, start)
+        plain = maximise(self.joint.likelihood, near.theta, tolerance=TOLERANCE, limit=10, halvings=10)
+        return plain if plain.settled else near
 
     def penalised_estimate(self) -> Array | None:
         """Firth's estimate of each equation, then the penalised associations given those means."""
@@ -90,16 +97,16 @@ class System:
 
     def association_profile(self, theta: Array) -> Profile:
         beta, association = self.split(theta)
-        return Profile(partial(self.joint.penalised_association, beta.ravel()), association, TOLERANCE)
+        return Profile(partial(self.joint.penalised_association, beta.ravel()), association, tolerance=1e-7)
 
     def roots(self, theta: Array, firth: bool) -> dict[str, Array]:
         root = inverse_root(self.joint.information(theta))
         if not firth:
             scores = self.joint.step_scores(theta, self.past, encode(self.y))
-            return {
-                "empirical": root,
-                "robust": without_collapse(sandwich_root(root, scores, self.subject), root),
-            }
+            robust = without_collapse(sandwich_root(root, scores, self.subject), root)
+            resting = rests_on_one_subject(self.joint.x[self.past], self.subject)
+            robust[np.flatnonzero(np.tile(resting, len(self.names)))] = nan
+            return {"empirical": root, "robust": robust}
         # Separate fits are less efficient than G_T says, and the associations correlate their errors.
         width, bread = len(self.columns), np.zeros((self.joint.means,) * 2)
         for index, (equation, beta) in enumerate(zip(self.equations, self.split(theta)[0], strict=True)):
