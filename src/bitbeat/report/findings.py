@@ -54,7 +54,7 @@ def _terms(section: Section) -> Iterator[str]:
     if clear[_MOST:]:
         yield f"The interval also excludes 0 for {listing([row.term for row in clear[_MOST:]], _MOST)}."
     if unclear := [row.term for row in rows if row not in clear]:
-        yield f"The data leave open the effect of {listing(unclear, _MOST)}: the 95% interval includes 0."
+        yield f"The 95% interval includes 0 for the coefficient of {listing(unclear, _MOST)}, so its sign is open."
 
 
 def _claim(row: CoefficientRow, terms: list[str]) -> str:

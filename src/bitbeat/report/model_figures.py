@@ -81,7 +81,7 @@ def backtests(rows: Sequence[BacktestRow], bins: Sequence[ReliabilityRow]) -> Ma
             BLUE,
             clip_on=False,
         )
-        right.set(title=f"{shortened(response, 30)}: calibration", xlim=(0, 1), ylim=(0, 1))
+        right.set(title=f"{shortened(response, 30)}: calibration", xlim=(-0.04, 1.04), ylim=(-0.07, 1.07))
         right.set(xlabel="forecast probability, one step ahead", ylabel="observed share of 1s")
     legend(figure)
     return image(
