@@ -61,12 +61,7 @@ def run(
             ) from None
     command = [
         *(sys.executable, "-P", "-m", "snakemake", "--snakefile", str(snakefile())),
-        *(
-            "--workflow-profile",
-            str(snakefile().parent / "profiles/default"),
-            "--directory",
-            str(project.output),
-        ),
+        *("--workflow-profile", str(snakefile().parent / "profiles/default"), "--directory", str(project.output)),
         *("--config", f"study={quote(str(project.file))}", f"data={quote(str(project.data))}", "summary=off"),
         *("--cores", str(cores or "all"), *(flags or ())),
     ]

@@ -36,6 +36,11 @@ def page_file(subject: str) -> str:
     return f"subjects/{subject}.html"
 
 
+def sums(digests: dict[str, str]) -> bytes:
+    """Lines as `sha256sum` writes them."""
+    return "".join(f"{digest}  {name}\n" for name, digest in sorted(digests.items())).encode()
+
+
 def read_sums(path: Path) -> dict[str, str]:
     """The digests in a file of SHA256SUMS lines, by name. An absent file has none."""
     text = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
@@ -101,6 +106,17 @@ def reopen(output: Path) -> None:
         (output / SUMS).replace(output / LEDGERS / uuid4().hex)
     for name in (INDEX, PROVENANCE):
         (output / name).unlink(missing_ok=True)
+
+
+def seal(output: Path, published: dict[str, str]) -> None:
+    """Mark the run as finished, and replace its ledgers by one."""
+    content, last = sums(published), output / LEDGERS / "last"
+    write_whole(output / SUMS, content)
+    # Snakemake deletes the outputs of a job that fails or starts again, and SHA256SUMS is one. So it has a twin.
+    write_whole(last, content)
+    for ledger in last.parent.iterdir():
+        if ledger != last:
+            ledger.unlink()
 
 
 def sweep(output: Path, published: Collection[str], folders: Collection[str], job_files: Collection[str]) -> None:

@@ -17,9 +17,9 @@ def slug(text: str) -> str:
 def split(subjects: Sequence[Subject], shards: str | None) -> dict[str, list[Subject]]:
     """By a column's value, or by a hash of the id, so that a new subject disturbs one shard only."""
     count = int(shards) if shards and shards.isdecimal() else _default_count(len(subjects))
+    by_column = shards and not shards.isdecimal()
     groups = defaultdict(list)
     for subject in subjects:
-        by_column = shards and not shards.isdecimal()
         name = slug(subject.batch) if by_column else int(_digest(subject.id), 16) % count + 1
         groups[f"shard-{name}"].append(subject)
     return dict(sorted(groups.items()))

@@ -74,7 +74,7 @@ def maximise(
 
 
 def approach(objective: Objective, start: Array) -> Optimum:
-    """Climb towards a supremum that may lie at infinity, to within about 1e-4.
+    """Climb towards a supremum that may lie at infinity, usually to within about 1e-4.
 
     Plain Newton steps leap along flat directions to where the objective cannot be computed. A ridge that
     fades keeps each round's maximum finite, and each gains about a tenth of what the last one did.

@@ -38,7 +38,7 @@ def _persistence(section: Section) -> Iterator[str]:
 
 
 def _order(section: Section) -> Iterator[str]:
-    if isinstance(section.analysis.order, str) and section.coefficients:
+    if isinstance(section.analysis.order, str):
         order = section.fit.order
         memory = f"looks {counted(order, 'step')} back" if order else "does not use the past"
         yield f"{section.analysis.order.upper()} chose order {order}: the model {memory}."

@@ -9,7 +9,7 @@ import numpy as np
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError
 from bitbeat.series.cautions import cautions
-from bitbeat.series.columns import Column, is_zero_or_one
+from bitbeat.series.columns import Column, not_binary
 from bitbeat.series.steps import grid_of, is_valid, step_values
 from bitbeat.series.track import Track
 from bitbeat.study.spec import Quantile, Stepping
@@ -77,8 +77,8 @@ def _measure(tracks: Mapping[str, Track], stepping: Stepping) -> tuple[int, dict
 
 def _check_response(column: Column, track: Track) -> None:
     values = column.values()
-    if not is_zero_or_one(values):
-        where = int(np.argmax(~np.isin(values, (0, 1)) & ~np.isnan(values)))
+    if (wrong := not_binary(values)).any():
+        where = int(wrong.argmax())
         raise DataError(
             f"{column.variable} is a response, so must be 0 or 1, but from {track.file} it is {values[where]:.6g} "
             f"at step {column.first + where}. Give the variable `above`, `below` or `one_of`, or correct the file."

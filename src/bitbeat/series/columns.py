@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from bitbeat.arrays import Array
+from bitbeat.arrays import Array, Mask
 from bitbeat.tables import Row
 
 _NOISE = 1e-10
@@ -46,8 +46,13 @@ class Column(Row):
         return np.where(np.isnan(excess), nan, excess > noise)
 
 
+def not_binary(values: Array) -> Mask:
+    """Mark the values that are neither 0, 1 nor missing."""
+    return ~np.isin(values, (0, 1)) & ~np.isnan(values)
+
+
 def is_zero_or_one(values: Array) -> bool:
-    return bool(np.isin(values[~np.isnan(values)], (0, 1)).all())
+    return not not_binary(values).any()
 
 
 def as_frame(columns: Iterable[Column], until: int | None = None) -> pd.DataFrame:

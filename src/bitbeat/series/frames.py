@@ -7,6 +7,7 @@ import pandas as pd
 
 from bitbeat.arrays import Index
 from bitbeat.errors import DataError, no_such
+from bitbeat.series.columns import not_binary
 from bitbeat.series.steps import MAX_STEPS, step_of
 from bitbeat.study.ids import natural
 from bitbeat.text.units import DAY, parse_step
@@ -67,7 +68,7 @@ def _values(data: pd.DataFrame, name: str, is_response: bool) -> pd.Series:
     if kind not in ("boolean", "integer", "floating", "mixed-integer-float", "decimal", "empty"):
         raise DataError(f"{name} holds {kind} values. Convert it to {'0 and 1' if is_response else 'numbers'}.")
     values = column.astype("Float64").to_numpy(dtype=float, na_value=np.nan)
-    wrong = ~np.isin(values, (0, 1)) & ~np.isnan(values) if is_response else np.isinf(values)
+    wrong = not_binary(values) if is_response else np.isinf(values)
     if wrong.any():
         need = "0, 1 or missing. Apply a threshold" if is_response else "finite. Use NaN for missing"
         raise DataError(f"{name} is {values[wrong][0]:g} at row {data.index[wrong][0]}, but must be {need}.")

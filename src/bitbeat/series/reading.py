@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from bitbeat.errors import DataError, listing, no_such
+from bitbeat.errors import DataError, listing
 from bitbeat.recordings.recording import Reader, Recording, Request
 from bitbeat.recordings.registry import READERS
 from bitbeat.series.clocks import Axis, align
 from bitbeat.series.track import Track
 from bitbeat.study.spec import Inputs, Reading
-from bitbeat.text.names import has_name
+from bitbeat.text.names import absent_name, has_name
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Files:
                     f"{self.inputs.sources[source].file_of(subject)} does not exist. Add it, or check `path`."
                 )
             elif not has_name(reader.names, name):
-                faults.append(no_such(reader.label, reader.kind, name, filter(None, map(str.strip, reader.names))))
+                faults.append(absent_name(reader.names, name, reader.label, reader.kind))
             else:
                 found.append((source, name))
                 if not self.inputs.sources[source].subject:

@@ -6,14 +6,14 @@ from itertools import chain
 from pathlib import Path
 
 from bitbeat.jobs import summary
-from bitbeat.jobs.folder import INDEX, LEDGERS, PROVENANCE, SUMS, sweep, write_whole
+from bitbeat.jobs.folder import INDEX, PROVENANCE, seal, sweep, write_whole
 from bitbeat.jobs.software import versions
 from bitbeat.jobs.specs import CohortPageJob
 from bitbeat.report.pages import Provenance, cohort_page
 from bitbeat.report.results import Results
 from bitbeat.series.columns import Column
 from bitbeat.stages.records import InputFile
-from bitbeat.stages.storage import Shelf, Store, sums
+from bitbeat.stages.storage import Shelf, Store
 from bitbeat.tables import FORMAT, TABLES, FitRow, ForecastRow, HypothesisRow, NoteRow, QualityRow, SubjectRow
 
 # Of the other tables, the page shows only the cohort's rows, unless there is just one subject.
@@ -43,9 +43,4 @@ def run(job: CohortPageJob, store: Store, shelf: Shelf) -> None:
     shelf.publish(INDEX, cohort_page(job.study, results, store.rows(Column), provenance, closing.failure).encode())
     published = store.published() | shelf.published
     sweep(Path(), published, {*job.jobs, shelf.folder.as_posix()}, {*job.jobs.values(), shelf.job_file})
-    write_whole(Path(SUMS), sums(published))
-    # Snakemake deletes the outputs of a job that fails or starts again, and SHA256SUMS is one. So it has a twin.
-    write_whole(Path(LEDGERS, "last"), sums(published))
-    for ledger in Path(LEDGERS).iterdir():
-        if ledger.name != "last":
-            ledger.unlink()
+    seal(Path(), published)

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from bitbeat.arrays import Array
-from bitbeat.jobs.folder import LEDGERS, RECEIPT, read_sums, write_whole
+from bitbeat.jobs.folder import LEDGERS, RECEIPT, read_sums, sums, write_whole
 from bitbeat.tables import Row
 
 R = TypeVar("R", bound=Row)
@@ -49,11 +49,12 @@ class Store:
 
     def pieces(self, kind: type[Row]) -> Iterator[Any]:
         """Arrow tables with the columns of `kind`."""
+        names = schema(kind).names
         for path in (folder / f"{kind.table}.parquet" for folder in self.folders):
             if path.exists():
                 with pq.ParquetFile(path) as file:
                     for group in range(file.num_row_groups):
-                        yield file.read_row_group(group, schema(kind).names, use_threads=False)
+                        yield file.read_row_group(group, names, use_threads=False)
 
     def rows(self, kind: type[R], subjects: Collection[str] | None = None) -> Iterator[R]:
         for piece in self.pieces(kind):
@@ -112,8 +113,3 @@ class Shelf:
             self._writers[kind].write_table(to_arrow(kind, rows))
         self._waiting.clear()
         self._cells = 0
-
-
-def sums(digests: dict[str, str]) -> bytes:
-    """Lines as `sha256sum` writes them."""
-    return "".join(f"{digest}  {name}\n" for name, digest in sorted(digests.items())).encode()

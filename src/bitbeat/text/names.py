@@ -15,6 +15,10 @@ def has_name(names: Sequence[str], wanted: str) -> bool:
     return fold(wanted) in map(fold, names)
 
 
+def absent_name(names: Sequence[str], wanted: str, owner: str, kind: str) -> str:
+    return no_such(owner, kind, wanted, [name.strip() for name in names if name.strip()])
+
+
 def find_name(names: Sequence[str], wanted: str, owner: str, kind: str) -> int:
     """The position of `wanted`. Only an exact spelling decides between names that fold alike."""
     near = [index for index, name in enumerate(names) if fold(name) == fold(wanted)]
@@ -22,6 +26,6 @@ def find_name(names: Sequence[str], wanted: str, owner: str, kind: str) -> int:
     if len(near) == 1 or len(exact) == 1:
         return (exact or near)[0]
     if not near:
-        raise DataError(no_such(owner, kind, wanted, [name.strip() for name in names if name.strip()]))
+        raise DataError(absent_name(names, wanted, owner, kind))
     both = " and ".join(f'"{names[index]}" ({kind} {index + 1})' for index in near)
     raise DataError(f'In {owner}, "{wanted}" matches {both}. Rename one of them.')

@@ -48,7 +48,7 @@ class MultivariateModel(Model):
             for column, term in enumerate(system.all_terms)
             if column not in system.columns
         ]
-        firth = not system.has_joint_estimate
+        firth = not system.optimum.converged
         estimate = system.penalised_estimate() if firth else system.optimum.theta
         if estimate is None:
             return self.failure("not_converged", "The penalised likelihood's maximum was not found.", order, rows)

@@ -58,10 +58,6 @@ class System:
         return Joint(self.z[:, self.columns], counts)
 
     @property
-    def has_joint_estimate(self) -> bool:
-        return self.optimum.converged
-
-    @property
     def supremum(self) -> float:
         return self.optimum.value if self.optimum.settled else nan
 
