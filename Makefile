@@ -30,4 +30,4 @@ schema: install
 
 # Needs uv. The pins hold no URL, so they work with any mirror.
 pins:
-	uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-annotate --no-header pyproject.toml -o constraints.txt
+	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-annotate --no-header pyproject.toml -o constraints.txt

@@ -7,6 +7,7 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - charset-normalizer>=3.4
   - formulaic>=1.2
   - jinja2>=3.1
   - matplotlib>=3.10
@@ -19,4 +20,6 @@ dependencies:
   - snakemake>=9.27,<10
   - typer>=0.16
   - pip:
+      - edfio>=0.4.18
+      - python-calamine>=0.11
       - wfdb>=4.3.1

@@ -16,8 +16,8 @@ def waveform(measure, per_minute=None, rate=None):
 
 def events(measure, samples, rate=None):
     rate = rate or KINDS[measure][2]
-    found, usable = detect(DETECTORS[measure], samples, rate)
-    return found / rate, usable / rate
+    found = detect(DETECTORS["ecg" if measure == "heart_rate" else "breathing"], samples, rate)
+    return found.events, found.usable
 
 
 @pytest.mark.parametrize("rate", [100, 360, 1000])

@@ -13,7 +13,7 @@ from bitbeat.signals.detection import DETECTORS, detect
 
 def event_track(channel: Channel, measure: str, place: str) -> Track:
     """`place` names the file and channel in messages."""
-    detector, rate = DETECTORS[measure], 1 / channel.interval
+    detector, rate = DETECTORS["ecg" if measure == "heart_rate" else "breathing"], 1 / channel.interval
     duration = len(channel.values) * channel.interval if rate else 0
     if duration < detector.shortest:
         fault = f"{place} is too short: {duration:.3g} s, where {detector.event}s need {detector.shortest:g} s."
@@ -25,9 +25,9 @@ def event_track(channel: Channel, measure: str, place: str) -> Track:
         )
     times, usable = [np.empty(0)], [np.empty(0)]
     for start, samples in _even_stretches(channel, detector.shortest):
-        events, spans = detect(detector, samples, rate)
-        times.append(start + events / rate)
-        usable.append(start + spans.ravel() / rate)
+        found_here = detect(detector, samples, rate)
+        times.append(start + found_here.events)
+        usable.append(start + found_here.usable.ravel())
     found = np.concatenate(times)
     fault = f"{place} has no usable signal: no {detector.event}s were found." if len(found) < 2 else ""
     return Track(

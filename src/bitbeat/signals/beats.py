@@ -4,14 +4,15 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, percentile_filter, uniform_filter1d
 from scipy.signal import butter, sosfiltfilt
 
-from bitbeat.arrays import Array, Index, Mask, runs
+from bitbeat.arrays import Array, Mask, runs
+from bitbeat.signals.detector import Detector, Fault, Faults
 
 _QRS, _BEAT, _REFRACTORY, _SURROUNDINGS = 0.097, 0.611, 0.2, 10.0  # seconds
 _OFFSET = 0.08
 _CONTRAST = 16.0
 
 
-def find_beats(samples: Array, rate: float) -> tuple[Index, Mask]:
+def find_beats(samples: Array, rate: float, infant: bool) -> tuple[Array, Faults]:
     """The sample of each QRS complex, and where the signal looks like an ECG. `rate` is in Hz.
 
     This is Elgendi's (2013) scheme: a beat is a block in which the short moving average of the squared
@@ -29,7 +30,7 @@ def find_beats(samples: Array, rate: float) -> tuple[Index, Mask]:
             beats.append(peak)
         elif power[peak] > power[beats[-1]]:
             beats[-1] = peak
-    return np.array(beats, dtype=np.int64), _stands_out(short, rate)
+    return np.array(beats, dtype=float), (Fault.NOISY * ~_stands_out(short, rate)).astype(np.int8)
 
 
 def _stands_out(energy: Array, rate: float) -> Mask:
@@ -44,3 +45,6 @@ def _stands_out(energy: Array, rate: float) -> Mask:
 
 def _odd(samples: float) -> int:
     return 2 * int(samples / 2) + 1
+
+
+ECG = Detector("beat", find_beats, lowest_rate=50, dropout=0.02, flat=2, shortest=3, settling=0.2)

@@ -4,14 +4,15 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, percentile_filter, uniform_filter1d
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
-from bitbeat.arrays import Array, Index, Mask
+from bitbeat.arrays import Array, Mask
+from bitbeat.signals.detector import Detector, Fault, Faults
 
 _BAND = (0.08, 0.8)  # Hz
 _SHARE = 0.4
 _SURROUNDINGS, _HISS_WINDOW = 120.0, 15.0  # seconds
 
 
-def find_breaths(samples: Array, rate: float) -> tuple[Index, Mask]:
+def find_breaths(samples: Array, rate: float, infant: bool) -> tuple[Array, Faults]:
     """The sample at the top of each breath, and where the signal is usable. `rate` is in Hz.
 
     A breath is a peak of the 0.08 to 0.8 Hz band whose prominence is a fair share of the depth of the
@@ -22,12 +23,14 @@ def find_breaths(samples: Array, rate: float) -> tuple[Index, Mask]:
     band = sosfiltfilt(sections, samples - np.median(samples), padlen=min(len(samples) - 1, int(10 * rate)))
     peaks, shape = find_peaks(band, prominence=0, wlen=int(20 * rate))
     if not len(peaks):
-        return peaks, np.zeros(len(samples), dtype=bool)
+        return np.empty(0), np.full(len(samples), Fault.FLAT, dtype=np.int8)
     seconds = np.arange(0, len(samples), rate)
     by_second = np.interp(seconds, peaks, shape["prominences"])
     depth = percentile_filter(by_second, 75, min(len(seconds), int(_SURROUNDINGS)))
-    usable = ~_only_hiss(samples, band, np.interp(np.arange(len(samples)), seconds, depth), rate)
-    return peaks[shape["prominences"] > _SHARE * np.interp(peaks, seconds, depth)], usable
+    noisy = _only_hiss(samples, band, np.interp(np.arange(len(samples)), seconds, depth), rate)
+    return peaks[shape["prominences"] > _SHARE * np.interp(peaks, seconds, depth)] + 0.0, (Fault.NOISY * noisy).astype(
+        np.int8
+    )
 
 
 def _only_hiss(samples: Array, band: Array, depth: Array, rate: float) -> Mask:
@@ -40,3 +43,6 @@ def _only_hiss(samples: Array, band: Array, depth: Array, rate: float) -> Mask:
     in_band = uniform_filter1d(hiss**2, window) * (_BAND[1] - _BAND[0]) / (rate / 2 - cutoff)
     drowned = (uniform_filter1d(band**2, window) < 4 * in_band) & (in_band > (_SHARE * depth / 10) ** 2)
     return maximum_filter1d(drowned, window)
+
+
+BREATHING = Detector("breath", find_breaths, lowest_rate=2, dropout=0.3, flat=8, shortest=15, settling=0.3)

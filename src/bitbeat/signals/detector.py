@@ -1,0 +1,33 @@
+"""What a detector is, and the faults for which a stretch is masked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitbeat.arrays import Array
+
+Faults = NDArray[np.int8]  # for each sample a Fault, or 0 where it is usable
+
+
+class Fault(IntEnum):
+    ABSENT = 1
+    FLAT = 2
+    CLIPPED = 3
+    NOISY = 4
+    SHORT = 5  # too little signal between other faults
+
+
+@dataclass(frozen=True)
+class Detector:
+    event: str
+    # Finite samples, their rate in Hz, and whether they are an infant's, to the events' places (in samples,
+    # with fractions) and the faults that only this kind of waveform can show.
+    find: Callable[[Array, float, bool], tuple[Array, Faults]]
+    lowest_rate: float  # Hz
+    dropout: float  # seconds of absent samples that are bridged
+    flat: float  # seconds without change that count as a hole
+    shortest: float  # seconds that a stretch needs
+    settling: float  # seconds beside a hole in which the filter's ringing may look like an event
