@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from bitbeat.demo.waveforms import belt, ecg
 from bitbeat.signals.detection import DETECTORS, detect
@@ -36,7 +36,7 @@ def test_breaths_have_the_rate_that_they_were_given(per_minute):
 @pytest.mark.parametrize(("measure", "scale"), [("heart_rate", -1), *((m, s) for m in KINDS for s in (1e-4, 1e4))])
 def test_scale_and_offset_change_no_event(measure, scale):
     samples = waveform(measure)
-    assert_array_equal(events(measure, scale * (samples + 50))[0], events(measure, samples)[0])
+    assert_allclose(events(measure, scale * (samples + 50))[0], events(measure, samples)[0], atol=1e-6)
 
 
 @pytest.mark.parametrize("start", [0, 70, 140])

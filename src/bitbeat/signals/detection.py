@@ -1,17 +1,24 @@
-"""Running a detector over the usable stretches of a waveform."""
+"""Running a detector over the usable stretches of a waveform, a block at a time."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from bitbeat.arrays import Array, runs
-from bitbeat.signals.beats import ECG
+from bitbeat.signals.beats import ECG, is_spiky
 from bitbeat.signals.breaths import BREATHING
-from bitbeat.signals.detector import Detector, Fault
-from bitbeat.signals.quality import bridge_dropouts, is_live, long_runs
+from bitbeat.signals.detector import Detector, Fault, Faults
+from bitbeat.signals.pulses import PULSE
+from bitbeat.signals.quality import faults_of, long_runs, mended, reasons, second
 
 # By the study file's `waveform`.
-DETECTORS: dict[str, Detector] = {"ecg": ECG, "pulse": ECG, "breathing": BREATHING}
+DETECTORS: dict[str, Detector] = {"ecg": ECG, "pulse": PULSE, "breathing": BREATHING}
+BLOCK = 2**19  # samples, or twice the detector's context if that is more
+_EXCERPT, _MOST_EXCERPTS = 15.0, 32  # seconds; excerpts that are not flat
+_DECISIVE = 4  # votes by which one waveform must lead
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -30,31 +37,78 @@ class Detection:
     masked: tuple[Masked, ...]
 
 
-def cardiac_waveform(samples: Array, rate: float) -> str:
-    """Whether the samples are an "ecg" or a "pulse" wave."""
-    return "ecg"
-
-
 def detect(detector: Detector, samples: Array, rate: float, infant: bool = False) -> Detection:
-    """`samples` are evenly spaced, at `rate` Hz, and NaN where absent. They are not changed."""
-    samples = bridge_dropouts(samples, rate, detector.dropout)
-    shortest, margin = round(detector.shortest * rate), round(detector.settling * rate)
-    faults = np.where(np.isnan(samples), Fault.ABSENT, Fault.FLAT * ~is_live(samples, rate, detector.flat))
-    found = [np.empty(0)]
-    for start, stop in runs(long_runs(faults == 0, shortest)):
-        events, faults[start:stop] = detector.find(samples[start:stop], rate, infant)
-        faults[start : start + margin * (start > 0)] = faults[start - 1]
-        faults[stop - margin * (stop < len(samples)) : stop] = faults[stop % len(faults)]
-        found.append(start + events)
-    faults[(faults == 0) & ~long_runs(faults == 0, shortest)] = Fault.SHORT
+    """`samples` are evenly spaced, at `rate` Hz, and NaN where absent. They are not changed.
+
+    With too few samples, in all or in a second for the detector's `lowest_rate`, everything is masked as short.
+    """
+    if rate < detector.lowest_rate or len(samples) < detector.shortest * rate:
+        whole = (Masked(0.0, len(samples) / rate, Fault.SHORT.name.lower()),)
+        return Detection(np.empty(0), np.empty((0, 2)), whole if len(samples) else ())
+    # Blocks start where every grid does, so that the results do not depend on them.
+    unit = math.lcm(detector.grain(rate, infant), second(rate))
+    context = unit * math.ceil(detector.context * rate / unit)
+    block = max(unit * math.ceil(BLOCK / unit), 2 * context)
+    faults, found = np.empty(len(samples), dtype=np.int8), []
+    for start in range(0, len(samples), block):
+        first, stop = max(0, start - context), start + block
+        places, seen = _search(detector, samples[first : stop + context], rate, infant)
+        faults[start:stop] = seen[start - first : stop - first]
+        found.append(first + places[(start - first <= places) & (places < stop - first)])
+    shortest = round(detector.shortest * rate)
+    spans = runs(faults == 0)
+    for start, stop in spans[spans[:, 1] - spans[:, 0] < shortest]:
+        faults[start:stop] = Fault.SHORT
     events = np.concatenate(found)
     masked = [
-        Masked(start / rate, stop / rate, fault.name.lower())
-        for fault in Fault
-        for start, stop in runs(faults == fault)
+        Masked(float(start + begin) / rate, float(start + end) / rate, fault.name.lower())
+        for start, stop in runs(faults != 0)
+        for begin, end, fault in reasons(faults[start:stop], shortest)
     ]
-    return Detection(
-        events[faults[events.astype(np.int64)] == 0] / rate,
-        runs(faults == 0) / rate,
-        tuple(sorted(masked, key=lambda one: one.start)),
-    )
+    return Detection(events[faults[events.astype(np.intp)] == 0] / rate, runs(faults == 0) / rate, tuple(masked))
+
+
+def cardiac_waveform(samples: Array, rate: float, infant: bool = False) -> str:
+    """Whether the samples are an "ecg" or a "pulse" wave, by the votes of excerpts from all over the recording.
+
+    An excerpt in which neither detector believes has no vote. Without a lead, the rate alone decides.
+    """
+    usual = "ecg" if rate >= ECG.lowest_rate else "pulse"
+    if rate < PULSE.lowest_rate or len(samples) < ECG.shortest * rate:
+        return usual
+    count = max(1, int(len(samples) / (_EXCERPT * rate)))
+    # In this order, the excerpts seen so far are always evenly spread.
+    order = np.argsort(np.argsort((0.5 + _GOLDEN * np.arange(count)) % 1)).tolist()
+    excerpts = (samples[len(samples) * part // count : len(samples) * (part + 1) // count] for part in order)
+    lead = 0
+    for excerpt in islice((one for one in excerpts if np.fmax.reduce(one) > np.fmin.reduce(one)), _MOST_EXCERPTS):
+        lead += _vote(excerpt, rate, infant)
+        if abs(lead) >= _DECISIVE:
+            break
+    return usual if lead == 0 else "ecg" if lead > 0 else "pulse"
+
+
+def _vote(excerpt: Array, rate: float, infant: bool) -> int:
+    """A QRS counts double: no pulse wave has one, but the T waves of a noisy ECG can pass for pulses."""
+    # An ECG that is sampled too slowly should be known for one, and be refused.
+    beats = detect(replace(ECG, lowest_rate=ECG.lowest_rate / 2), excerpt, rate, infant).events
+    if len(beats) and is_spiky(mended(excerpt, rate, len(excerpt) / rate), rate, infant, beats):
+        return 2
+    return -1 if len(detect(PULSE, excerpt, rate, infant).events) else 0
+
+
+def _search(detector: Detector, samples: Array, rate: float, infant: bool) -> tuple[Array, Faults]:
+    """The events' places in one block, and its faults."""
+    samples = mended(samples, rate, detector.dropout)
+    faults = faults_of(samples, rate, detector)
+    grain, margin = detector.grain(rate, infant), round(detector.settling * rate)
+    found = [np.empty(0)]
+    for start, stop in runs(long_runs(faults == 0, round(detector.shortest * rate))):
+        first = start + -start % grain
+        places, faults[first:stop] = detector.find(samples[first:stop], rate, infant)
+        found.append(first + places)
+        if start > 0:
+            faults[start : max(first, start + margin)] = faults[start - 1]
+        if stop < len(samples):
+            faults[stop - margin : stop] = faults[stop]
+    return np.concatenate(found), faults

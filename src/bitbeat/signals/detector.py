@@ -31,3 +31,10 @@ class Detector:
     flat: float  # seconds without change that count as a hole
     shortest: float  # seconds that a stretch needs
     settling: float  # seconds beside a hole in which the filter's ringing may look like an event
+    pinned: float = np.inf  # seconds at a rail that can hide an event, if fewer than `flat`
+    overdriven: float = 0.9  # the share of time at the two rails from which events cannot be told
+    # Seconds on either side of a sample that `find` needs to give the answer that the whole recording would.
+    context: float = 300.0
+    # From the rate and `infant` to a number of samples. A stretch given to `find` starts at a multiple of it,
+    # so that a grid which `find` lays out does not move with a hole or a block.
+    grain: Callable[[float, bool], int] = lambda rate, infant: 1

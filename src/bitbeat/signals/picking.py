@@ -1,0 +1,100 @@
+"""Choosing heartbeats among the peaks of a curve that rises with each of them. Times are in seconds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter, percentile_filter
+
+from bitbeat.arrays import Array, Index, Mask
+from bitbeat.signals.working import FRAME, framed, frames
+
+LONGEST_INTERVAL = 2.5  # seconds, at 24 beats a minute
+_LEVEL_SPAN = 20.0  # seconds; the level outlasts a pause or an artefact of half as long
+_FLOOR_SPAN, _FLOOR_PERCENTILE = 2.0, 30
+_FAINTEST = 0.09  # of the level; lower peaks could not pass even in a gap of the rhythm
+_MOST_NEEDED = 0.6  # of the level, since fast wide beats raise the floor themselves
+_MOST_COUNTED = 1.5  # of the level, since a peak far above the beats is no likelier to be one
+_USUAL_OF = 15  # intervals
+_RHYTHM_WEIGHT, _MOST_IRREGULAR = 0.4, 0.8  # against the log of a height; the log of a ratio of intervals
+
+# Seconds after a peak, and the share of its height that another peak needs there. Linear in between.
+Shadow = tuple[tuple[float, float], ...]
+# No two beats are within 0.21 s, which is 285 a minute, and a much lower peak a little further off is no beat either.
+_SAME_BEAT: Shadow = ((-0.33, 0), (-0.24, 0.5), (-0.21, 1), (0.21, 1), (0.24, 0.5), (0.33, 0))
+
+
+@dataclass(frozen=True)
+class Peaks:
+    at: Index  # the nearest samples
+    times: Array
+    heights: Array
+    levels: Array  # the height of the usual beat around each
+    floors: Array  # the height of the curve between the beats there
+
+    def __getitem__(self, which: Index | Mask) -> "Peaks":
+        return Peaks(self.at[which], self.times[which], self.heights[which], self.levels[which], self.floors[which])
+
+
+def peaks_of(curve: Array, rate: float) -> Peaks:
+    """The peaks that could be beats, each placed between samples by a parabola."""
+    tops = maximum_filter1d(framed(np.maximum, curve), frames(LONGEST_INTERVAL, rate))
+    level = median_filter(tops, frames(_LEVEL_SPAN, rate))
+    floor = percentile_filter(np.abs(curve[::FRAME]), _FLOOR_PERCENTILE, frames(_FLOOR_SPAN, rate))
+    at = 1 + np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:]))
+    least = _FAINTEST * level[at // FRAME]
+    at = at[(curve[at] > least) & (least > 0)]
+    rise, fall = curve[at] - curve[at - 1], curve[at] - curve[at + 1]
+    shift = (rise - fall) / (rise + fall) / 2
+    times, heights = (at + shift) / rate, curve[at] + (rise - fall) * shift / 4
+    peaks = Peaks(at, times, heights, level[at // FRAME], floor[at // FRAME])
+    return peaks[heights > shadows(times, heights, _SAME_BEAT)]
+
+
+def shadows(times: Array, heights: Array, shadow: Shadow) -> Array:
+    """The height that each peak needs on account of its neighbours."""
+    delays, shares = np.transpose(shadow)
+    needed = np.zeros(len(times))
+    for apart in range(1, len(times)):
+        gaps = times[apart:] - times[:-apart]
+        first = np.flatnonzero(gaps < np.abs(delays).max())
+        if not len(first):
+            break
+        for source, target, delay in (first, first + apart, gaps[first]), (first + apart, first, -gaps[first]):
+            needed[target] = np.maximum(needed[target], heights[source] * np.interp(delay, delays, shares, 0, 0))
+    return needed
+
+
+def choose(peaks: Peaks, share: float, over_floor: float, shadow: Array | float = 0) -> Peaks:
+    """The beats: peaks above a `share` of the level, a multiple of the floor and their `shadow`, give or take.
+
+    A peak's merit is the log of its height over that threshold. It gains merit if the rhythm is more even with
+    it than without, and loses merit if less. So a weak beat in a gap passes, as in the search back of Pan and
+    Tompkins (1985), and a middling peak that splits a usual interval fails. A clear beat passes however early
+    it comes. Peaks without merit leave in rounds, the worse of two neighbours first.
+    """
+    needed = np.minimum(np.hypot(share * peaks.levels, over_floor * peaks.floors), _MOST_NEEDED * peaks.levels)
+    merit = np.log(np.minimum(peaks.heights, _MOST_COUNTED * peaks.levels) / np.maximum(needed, shadow))
+    clear = peaks.times[merit > 0]
+    usual = usual_interval(clear, peaks.times)
+    kept = np.arange(len(merit))
+    while len(kept):
+        gaps = np.diff(peaks.times[kept], prepend=-np.inf, append=np.inf)
+        before, after = gaps[:-1] / usual[kept], gaps[1:] / usual[kept]
+        gain = merit[kept] + _RHYTHM_WEIGHT * (_uneven(before + after) - _uneven(before) - _uneven(after))
+        beside = np.r_[np.inf, gain, np.inf]
+        worst = (gain < 0) & (gain < beside[:-2]) & (gain <= beside[2:])
+        if not worst.any():
+            break
+        kept = kept[~worst]
+    return peaks[kept]
+
+
+def usual_interval(beats: Array, times: Array) -> Array:
+    """The median interval between the beats around each of the times."""
+    if len(beats) < 2:
+        return np.full(len(times), LONGEST_INTERVAL)
+    return np.interp(times, beats[1:], median_filter(np.diff(beats), _USUAL_OF))
+
+
+def _uneven(ratio: Array) -> Array:
+    return np.minimum(np.abs(np.log(ratio)), _MOST_IRREGULAR)
