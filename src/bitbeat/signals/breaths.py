@@ -1,48 +1,144 @@
-"""Breaths in the signal of a belt, or of chest impedance."""
+"""Breaths in the signal of a belt, or of chest impedance.
+
+The constants are an adult's. An infant's recording is read as if it ran at half its speed.
+"""
+
+from fractions import Fraction
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, percentile_filter, uniform_filter1d
-from scipy.signal import butter, find_peaks, sosfiltfilt
+from scipy.ndimage import grey_closing, grey_opening, maximum_filter1d, median_filter, uniform_filter1d
+from scipy.signal import butter, find_peaks, peak_widths, resample_poly, sosfiltfilt
 
-from bitbeat.arrays import Array, Mask
+from bitbeat.arrays import Array, Index, Mask
+from bitbeat.signals.breath_quality import (
+    DOMINANT,
+    FASTEST,
+    RATE,
+    SLOWEST,
+    SLOWEST_HEART,
+    WINDOW,
+    Spectra,
+    has_rhythm,
+    irregularity,
+    is_noise,
+)
 from bitbeat.signals.detector import Detector, Fault, Faults
 
-_BAND = (0.08, 0.8)  # Hz
-_SHARE = 0.4
-_SURROUNDINGS, _HISS_WINDOW = 120.0, 15.0  # seconds
+_INFANT_PACE = 2
+_LONGEST_PAUSE = 120  # seconds, at any age
+_LONGEST_CYCLE = 19  # seconds
+_ARTEFACT = 20  # seconds that a sigh or a movement may last without changing the depth
+_CUTOFF = 0.65  # Hz, for breathing at rest
+_FASTER = ((0.4, 0.85), (0.55, 1.15), (0.8, 1.5))  # Hz: where most power is above the first, cut off at the second
+# Beside breathing under the first frequency (Hz), a ripple over the second may have up to this times its power.
+_RIPPLES = ((0.6, SLOWEST_HEART, 2.0), (0.8, 0.85, 0.25))
+_NEW = 4.0  # times the power that a band has before and after
+_SHARE = 0.25  # of the depth of the breathing nearby, which a breath must reach
+_FAINTEST = 0.1  # of the depth before and after. A fall of nine tenths is how sleep medicine defines apnoea.
+_TOP = 0.2  # share of a breath's height that is its top
+_HOLD = 2.5  # seconds on the top, after which the breath is being held
+_ROUNDING = 1e-12  # of a value
 
 
 def find_breaths(samples: Array, rate: float, infant: bool) -> tuple[Array, Faults]:
-    """The sample at the top of each breath, and where the signal is usable. `rate` is in Hz.
+    """The place of the top of each breath, in samples, and where there is only noise. `rate` is in Hz.
 
-    A breath is a peak of the 0.08 to 0.8 Hz band whose prominence is a fair share of the depth of the
-    breathing around it. That depth is an upper quantile over two minutes, so a pause does not lower it,
-    and the ripples in a pause are no breaths.
+    A breath is a peak of the low-passed signal whose prominence is a fair share of the depth of the
+    breathing around it. There is no high-pass filter: prominence needs none, and its rebound would put
+    a peak between slow breaths.
     """
-    sections = butter(2, _BAND, "bandpass", fs=rate, output="sos")
-    band = sosfiltfilt(sections, samples - np.median(samples), padlen=min(len(samples) - 1, int(10 * rate)))
-    peaks, shape = find_peaks(band, prominence=0, wlen=int(20 * rate))
-    if not len(peaks):
-        return np.empty(0), np.full(len(samples), Fault.FLAT, dtype=np.int8)
-    seconds = np.arange(0, len(samples), rate)
-    by_second = np.interp(seconds, peaks, shape["prominences"])
-    depth = percentile_filter(by_second, 75, min(len(seconds), int(_SURROUNDINGS)))
-    noisy = _only_hiss(samples, band, np.interp(np.arange(len(samples)), seconds, depth), rate)
-    return peaks[shape["prominences"] > _SHARE * np.interp(peaks, seconds, depth)] + 0.0, (Fault.NOISY * noisy).astype(
-        np.int8
-    )
+    pace = _INFANT_PACE if infant else 1
+    pause, stride = pace * _LONGEST_PAUSE, Fraction(rate / pace / RATE).limit_denominator(50)
+    wave, variance, lengths = _resample(samples, stride)
+    spectra = Spectra.of(wave, rate / pace / 2)
+    wave = _smooth(wave, spectra, pause)
+    peaks, heights = _peaks(wave, pause)
+    second, seconds = peaks // RATE, len(lengths)
+
+    tall = heights > _SHARE * _depth(second, heights, seconds)[second]
+    rhythm = has_rhythm(spectra, variance, irregularity(_tops(wave, peaks[tall])[0], heights[tall], seconds))
+    depth = _depth(second, heights * rhythm[second], seconds)
+    around = _bridge(depth, pause)
+    noise = is_noise(wave, variance, rhythm, around, pause)
+
+    # Faint breaths count as long as they keep a rhythm. A lone one in a pause must be of ordinary size.
+    lull = maximum_filter1d(~rhythm, WINDOW + 1)
+    least = np.maximum(_SHARE * depth, np.where(lull, _SHARE, _FAINTEST) * around)[second]
+    places, rises = _tops(wave, peaks[heights > least])
+    breaths = places[rises > least[heights > least]] * float(stride)
+    breaths = breaths[breaths < len(samples)]
+    faults = np.repeat((Fault.NOISY * noise).astype(np.int8), lengths)
+    return breaths[faults[breaths.astype(np.int64)] == 0], faults
 
 
-def _only_hiss(samples: Array, band: Array, depth: Array, rate: float) -> Mask:
-    """Where the band holds little more than the broadband noise seen above it, and that noise is loud.
+def _resample(samples: Array, stride: Fraction) -> tuple[Array, Array, Index]:
+    """A wave with a sample for every `stride`, and the variance and number of the samples in each of its seconds."""
+    samples = np.divide(samples, np.abs(samples).max() or 1, dtype=float)
+    samples -= np.median(samples)
+    wave = resample_poly(samples, stride.denominator, stride.numerator, window=("kaiser", 8), padtype="edge")
+    starts = np.arange(0, len(wave), RATE) * stride.numerator // stride.denominator
+    lengths = np.diff(starts, append=len(samples))
+    mean, square = (np.add.reduceat(values, starts) / np.maximum(lengths, 1) for values in (samples, samples**2))
+    return wave, square - mean**2, lengths
 
-    Quiet noise, under a tenth of the smallest breath, is a true pause.
-    """
-    cutoff, window = float(np.clip(rate / 4, 0.9, 4)), int(_HISS_WINDOW * rate)
-    hiss = sosfiltfilt(butter(4, cutoff, "highpass", fs=rate, output="sos"), samples - np.median(samples))
-    in_band = uniform_filter1d(hiss**2, window) * (_BAND[1] - _BAND[0]) / (rate / 2 - cutoff)
-    drowned = (uniform_filter1d(band**2, window) < 4 * in_band) & (in_band > (_SHARE * depth / 10) ** 2)
-    return maximum_filter1d(drowned, window)
+
+def _smooth(wave: Array, spectra: Spectra, pause: int) -> Array:
+    """Low-pass the wave a little above the breathing of the moment, which leaves out the ripple of the heart."""
+    smooth, ripple = _low_pass(wave, _CUTOFF), _is_ripple(spectra, pause)
+    for edge, cutoff in _FASTER:
+        fast = ~ripple & (spectra.power(edge, FASTEST) > DOMINANT * spectra.power(SLOWEST, edge))
+        # A sigh or a movement hides fast breathing from every spectrum that holds it.
+        fast = maximum_filter1d(grey_closing(fast, _ARTEFACT), WINDOW // 2 + 1)
+        weight = uniform_filter1d(np.repeat(fast, RATE)[: len(wave)].astype(float), 2 * RATE + 1)
+        smooth += weight * (_low_pass(wave, cutoff) - smooth)
+    return smooth
 
 
-BREATHING = Detector("breath", find_breaths, lowest_rate=2, dropout=0.3, flat=8, shortest=15, settling=0.3)
+def _low_pass(wave: Array, cutoff: float) -> Array:
+    return sosfiltfilt(butter(4, cutoff, fs=RATE, output="sos"), wave, padlen=min(len(wave) - 1, WINDOW * RATE))
+
+
+def _is_ripple(spectra: Spectra, pause: int) -> Mask:
+    """Where the heart is all that moves. Unlike a bout of fast breathing, it was there under the slower breaths too."""
+    ripple = spectra.power(FASTEST) > DOMINANT * spectra.power(SLOWEST, FASTEST)
+    for breathing, heart, strongest in _RIPPLES:
+        power, slower = spectra.power(heart), spectra.power(SLOWEST, breathing)
+        dominant = power > DOMINANT * slower
+        around = _bridge(grey_opening(slower * ~dominant, _ARTEFACT), pause)
+        throughout = -_bridge(-power, pause + 2 * WINDOW)
+        ripple |= dominant & (power < np.clip(_NEW * throughout, _SHARE**2 * around, strongest * around))
+    return ripple
+
+
+def _peaks(wave: Array, pause: int) -> tuple[Index, Array]:
+    """Every peak and its prominence. The search for its feet spans a pause, since a breath may be held."""
+    peaks, shape = find_peaks(wave, plateau_size=(None, pause * RATE), prominence=0, wlen=2 * pause * RATE)
+    real = shape["prominences"] > _ROUNDING * np.abs(wave[peaks]) + np.finfo(float).tiny
+    return peaks[real], shape["prominences"][real]
+
+
+def _tops(wave: Array, peaks: Index) -> tuple[Array, Array]:
+    """The middle of each peak's top, which is well defined on a clipped one too, and the rise that leads to it."""
+    bounds = np.concatenate([[0], peaks, [len(wave) - 1]])
+    troughs = np.minimum.reduceat(wave, bounds[:-1])
+    heights = wave[peaks] - np.maximum(troughs[:-1], troughs[1:])
+    _, _, left, right = peak_widths(wave, peaks, _TOP, (heights, bounds[:-2], bounds[2:]))
+    # Drift can be prominent, but it does not rise within the time of a breath.
+    foot = -maximum_filter1d(-wave, WINDOW * RATE // 2 + 1, origin=WINDOW * RATE // 4)
+    rises = (wave - foot)[np.ceil(left).astype(np.int64)] / (1 - _TOP)
+    return np.minimum((left + right) / 2, left + _HOLD * RATE), rises
+
+
+def _depth(second: Index, heights: Array, seconds: int) -> Array:
+    """The usual height of the breaths around each second. It follows a change of posture, but no single sigh."""
+    tallest = np.zeros(seconds)
+    np.maximum.at(tallest, second, heights)
+    return median_filter(_bridge(tallest, _LONGEST_CYCLE), 2 * _ARTEFACT + 1)
+
+
+def _bridge(level: Array, seconds: int) -> Array:
+    """Fill the dips that are shorter than `seconds`, at the ends too. A lasting step stays where it is."""
+    return grey_closing(np.pad(level, seconds, "maximum", stat_length=seconds), seconds)[seconds:-seconds]
+
+
+BREATHING = Detector("breath", find_breaths, lowest_rate=3, dropout=0.3, flat=8, shortest=15, settling=0.3)
