@@ -10,7 +10,8 @@ import yaml
 
 from bitbeat.series.binarize import binarize
 from bitbeat.series.columns import as_frame
-from bitbeat.series.reading import Files
+from bitbeat.series.opening import Files
+from bitbeat.series.reading import ingest
 from bitbeat.study.loading import load_project
 from bitbeat.study.subjects import find_cohort
 
@@ -37,12 +38,21 @@ def rows(header, *columns):
     return "\n".join([header, *(",".join(map(str, row)) for row in zip(*columns, strict=True))]) + "\n"
 
 
-def binarized(folder, files=(), **study):
-    """The first subject's series, with its quality and notes."""
+def _first(folder, files, study):
     project = load_project(write(folder, files, **study))
     subject = find_cohort(project).subjects[0]
-    tracks = Files(project.study.inputs, project.data).ingest(subject.id).tracks
-    return binarize(subject.id, {track.variable: track for track in tracks}, subject.values, project.study.stepping)
+    found = ingest(Files(project.study.inputs, project.data, {subject.id: subject.files}), subject.id)
+    return found, subject.values, project.study.stepping
+
+
+def ingested(folder, files=(), **study):
+    """The first subject's tracks and origin."""
+    return _first(folder, files, study)[0]
+
+
+def binarized(folder, files=(), **study):
+    """The first subject's series, with its quality and notes."""
+    return binarize(*_first(folder, files, study))
 
 
 def series_of(folder, files=(), **study):

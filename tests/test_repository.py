@@ -13,7 +13,9 @@ from studies import ROOT
 
 from bitbeat.analyses import FAMILIES
 from bitbeat.study.schema import study_schema
-from bitbeat.study.spec import Source, Study, Variable
+from bitbeat.study.sources import Source
+from bitbeat.study.spec import BeatStep, Study
+from bitbeat.study.variables import Variable
 from bitbeat.tables import TABLES
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -41,7 +43,7 @@ def test_the_schema_is_current():
     assert json.loads(page("workflow/schemas/study.schema.json")) == study_schema(), "run `make schema`"
 
 
-@pytest.mark.parametrize("settings", [Study, Source, Variable, *FAMILIES.values()])
+@pytest.mark.parametrize("settings", [Study, BeatStep, Source, Variable, *FAMILIES.values()])
 def test_every_key_is_documented(settings):
     first_cells = "".join(re.findall(r"(?m)^\|[^|]*", page("docs/study-file.md")))
     assert {field.alias or name for name, field in settings.model_fields.items()} <= set(

@@ -1,4 +1,4 @@
-"""Array types, and two ways of grouping an array's elements."""
+"""Array types, and some ways of grouping an array's elements."""
 
 from typing import Any
 
@@ -13,6 +13,23 @@ Mask = NDArray[np.bool_]
 def runs(mask: Mask) -> Index:
     """The runs of True, as rows of (start, stop) with the stop excluded."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def spread(starts: Index, stops: Index) -> tuple[Index, Index]:
+    """Every whole number in these ranges, after the number of its range."""
+    counts = np.maximum(stops - starts, 0)
+    ranges = np.repeat(np.arange(len(starts)), counts)
+    return ranges, np.arange(len(ranges)) - (np.cumsum(counts) - counts - starts)[ranges]
+
+
+def union(spans: Array) -> Array:
+    """Rows of (start, stop), sorted, with those that overlap or touch made one."""
+    if not len(spans):
+        return spans
+    starts, stops = spans[np.argsort(spans[:, 0], kind="stable")].T
+    reach = np.maximum.accumulate(stops)
+    apart = starts[1:] > reach[:-1]
+    return np.column_stack([starts[np.append(True, apart)], reach[np.append(apart, True)]])
 
 
 def distinct(rows: NDArray[Any]) -> tuple[Index, Index]:

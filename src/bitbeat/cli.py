@@ -80,6 +80,42 @@ def run(
         raise typer.Exit(1 if summary.failure else 0)
 
 
+@app.command()
+def check(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")],
+    data: Annotated[Path | None, typer.Option(metavar="DIR", help="Replaces the study's `data`.")] = None,
+    everyone: Annotated[bool, typer.Option("--all", help="Read every subject, however long it takes.")] = False,
+) -> None:
+    """Show what a run would read, and what is wrong. Nothing is written.
+
+    The exit status is that of a run: 2 for a mistake in the study file, and 1 if the run would fail.
+    """
+    from bitbeat.jobs.session import stopping_at_mistakes
+    from bitbeat.study.loading import load_project
+    from bitbeat.survey.check import check_study
+
+    with stopping_at_mistakes():
+        text, would_fail = check_study(load_project(study, data=data), everyone)
+    print(text)
+    raise typer.Exit(int(would_fail))
+
+
+@app.command()
+def init(
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="A folder of recordings, or one recording.")],
+    output: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")] = Path("study.yaml"),
+    sampling_rate: Annotated[
+        float | None, typer.Option(metavar="HZ", min=1e-6, max=1e6, help="For tables that have no time column.")
+    ] = None,
+) -> None:
+    """Look at recordings, and write a commented study file that runs on them. It never replaces a file."""
+    from bitbeat.jobs.session import stopping_at_mistakes
+    from bitbeat.survey.init import write_study
+
+    with stopping_at_mistakes():
+        print(write_study(path, output, sampling_rate))
+
+
 def _wait_for(command: list[str], environment: dict[str, str]) -> int:
     """Let Snakemake stop its jobs and unlock the folder. At Ctrl-C, `subprocess.run` would kill it first."""
     with subprocess.Popen(command, env=environment) as process:

@@ -39,5 +39,10 @@ def no_such(owner: str, kind: str, word: str, choices: Iterable[str]) -> str:
     return f'{owner} has no {kind} "{word}". It has: {listing(names, 25) or "none"}.{suggestion(word, names)}'
 
 
+def printable(line: str) -> str:
+    """Text from a user's file must not steer the terminal, or start a line of its own."""
+    return "".join(letter if letter.isprintable() else " " for letter in line)
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")

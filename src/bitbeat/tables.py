@@ -41,6 +41,18 @@ class QualityRow(Row):
     observed: int
     ones: int | None = None
     threshold: float = nan
+    waveform: str = ""
+    masked: float = nan
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaskedRow(Row):
+    table = "masked"
+    subject: str
+    channel: str
+    start: float
+    stop: float
+    reason: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -183,6 +195,7 @@ class ReliabilityRow(AnalysisRow):
 TABLES: tuple[type[Row], ...] = (
     SubjectRow,
     QualityRow,
+    MaskedRow,
     NoteRow,
     OrderRow,
     FitRow,

@@ -9,7 +9,7 @@ from studies import binarized, rows, series_of
 from bitbeat.errors import DataError
 from bitbeat.series.steps import Grid, step_values
 from bitbeat.series.track import Track
-from bitbeat.study.spec import Variable
+from bitbeat.study.variables import Variable
 
 
 def variable(**keys):

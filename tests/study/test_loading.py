@@ -35,7 +35,7 @@ def source(**keys):
         ({"timezone": "Europe/Berln"}, "timezone", "Europe/Berlin"),
         ({"shards": 0}, "shards", "from 1"),
         ({"demo": True}, "demo", "remove this key"),
-        (source(time=None), "sources.m.time", "no default rate"),
+        (source(time=None), "sources.m", "no default rate"),
         (source(path="{id}.csv"), "sources.m.path", "{subject}"),
         (source(path="raw/{subject}.csv"), "sources.m", "no file matches"),
         (source(time="T0"), "sources.m", 'no column "T0". It has: t, v'),

@@ -4,6 +4,7 @@ A job's settings go in a file named by their digest, which is an input of its ru
 to the raw files or to the code makes Snakemake run it again, and users' text never meets a shell.
 """
 
+import os
 import shutil
 from collections.abc import Iterable
 from contextlib import suppress
@@ -16,7 +17,7 @@ from bitbeat.jobs.folder import JOBS, WORK, is_intact, receipt_job, refuse_forei
 from bitbeat.jobs.preflight import check_recordings
 from bitbeat.jobs.shards import slug, split
 from bitbeat.jobs.software import code_digest
-from bitbeat.recordings.registry import READERS
+from bitbeat.recordings.registry import reader_for
 from bitbeat.study.loading import Project
 from bitbeat.study.subjects import Subject, find_cohort
 
@@ -57,7 +58,7 @@ class Plan:
         # Job files are laid out only after this check, so an unchanged study need not open a recording.
         reading = [self.jobs[folder].name for folder in self.folders(["ingest", "binarize"])]
         if not all((project.output / name).exists() for name in reading):
-            check_recordings(project, ids)
+            check_recordings(project, self.cohort.subjects)
         refuse_foreign(project.output, ids)
 
     @cached_property
@@ -111,7 +112,7 @@ class Plan:
                     code=code_digest(False),
                     folder=self.project.data,
                     inputs=self.study.inputs,
-                    subjects=[subject.id for subject in members],
+                    subjects={subject.id: subject.files for subject in members},
                     files=self._fingerprints(members),
                 )
             )
@@ -121,12 +122,11 @@ class Plan:
     def _fingerprints(self, subjects: list[Subject]) -> dict[str, list[int]]:
         """Snakemake alone would miss a file that is replaced by an older one."""
         found, data = {}, self.project.data
-        for source in self.study.inputs.sources.values():
-            for label in map(Path, dict.fromkeys(source.file_of(subject.id) for subject in subjects)):
-                for name in [
-                    label,
-                    *(label.parent / other for other in READERS[source.format].sidecars(data / label)),
-                ]:
+        for key, source in self.study.inputs.sources.items():
+            for label in map(Path, dict.fromkeys(label for one in subjects for label in one.files.get(key, ()))):
+                path = data / label
+                sidecars = (os.path.relpath(other, path.parent) for other in reader_for(path, source).sidecars(path))
+                for name in [label, *(Path(os.path.normpath(label.parent / other)) for other in sidecars)]:
                     with suppress(OSError):  # the ingest stage says what is wrong with it
                         status = (data / name).stat()
                         found[name.as_posix()] = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]

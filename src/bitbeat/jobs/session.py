@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from bitbeat.errors import StudyError, no_such
+from bitbeat.errors import StudyError, no_such, printable
 from bitbeat.jobs import summary
 from bitbeat.jobs.folder import INDEX, WORK, receipt_job
 from bitbeat.jobs.plan import COHORT, DEMO_JOB, LAST_JOB, Plan, demo_job
@@ -25,7 +25,7 @@ def stopping_at_mistakes() -> Iterator[None]:
     try:
         yield
     except StudyError as error:
-        print(error, file=sys.stderr)
+        print(*map(printable, str(error).split("\n")), sep="\n", file=sys.stderr)
         raise SystemExit(MISTAKE) from None
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import BaseModel, BeforeValidator, SerializeAsAny
 
 from bitbeat.analyses import Analysis, parse_analysis
+from bitbeat.study.files import SourceFiles
 from bitbeat.study.spec import Inputs, Stepping, Study
 
 
@@ -21,7 +22,7 @@ class SimulateJob(Job):
 class IngestJob(Job):
     folder: Path
     inputs: Inputs
-    subjects: list[str]
+    subjects: dict[str, dict[str, SourceFiles]]  # each one's files, by source
     files: dict[str, list[int]]  # each file's size and times of change
 
 

@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import BaseModel
 
-from bitbeat.errors import counted, listing
+from bitbeat.errors import counted, listing, printable
 from bitbeat.jobs.folder import INDEX
 from bitbeat.study.spec import Study
 from bitbeat.tables import FitRow, SubjectRow
@@ -50,5 +50,4 @@ class Summary(BaseModel):
 
     def text(self, output: Path) -> str:
         lines = ["", *self.lines, f"Report: {output / INDEX}", *filter(None, [self.failure])]
-        # Text from a user's file must not steer the terminal.
-        return "\n".join("".join(letter if letter.isprintable() else " " for letter in line) for line in lines)
+        return "\n".join(map(printable, lines))

@@ -1,8 +1,28 @@
-"""Which reader opens which format."""
+"""Which reader opens which file."""
 
-from bitbeat.recordings.delimited import DelimitedReader
+from pathlib import Path
+
+from bitbeat.recordings.bids import BidsReader
+from bitbeat.recordings.edf import EdfReader
+from bitbeat.recordings.empatica import EmpaticaReader
+from bitbeat.recordings.opensignals import OpenSignalsReader
 from bitbeat.recordings.recording import Reader
+from bitbeat.recordings.tables import TableReader
+from bitbeat.recordings.wfdb_annotations import AnnotationReader
 from bitbeat.recordings.wfdb_record import WfdbReader
+from bitbeat.study.sources import Source
 
-# By `Source.format`.
-READERS: dict[str, type[Reader]] = {"delimited": DelimitedReader, "wfdb": WfdbReader}
+# The first that recognises a file reads it, and the last takes any.
+READERS: tuple[type[Reader], ...] = (
+    EdfReader,
+    WfdbReader,
+    AnnotationReader,
+    BidsReader,
+    OpenSignalsReader,
+    EmpaticaReader,
+    TableReader,
+)
+
+
+def reader_for(path: Path, source: Source) -> type[Reader]:
+    return next(reader for reader in READERS if reader.recognises(path, source))

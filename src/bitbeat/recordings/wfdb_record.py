@@ -2,74 +2,125 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import date, datetime
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
+from bitbeat.arrays import Array
 from bitbeat.errors import DataError
-from bitbeat.recordings.recording import Channel, Clock, Reader, Recording, Request
-from bitbeat.text.names import find_name
-from bitbeat.text.numbers import label_values
+from bitbeat.recordings.recording import Channel, Clock, Device, Request
+from bitbeat.study.sources import Source
+from bitbeat.text.decoding import MAX_SETTINGS
+from bitbeat.text.files import check_size
+from bitbeat.text.names import find_name, has_name
+
+_BLOCK = 2**22  # samples of all channels that wfdb holds at once, in several copies
 
 
-class WfdbReader(Reader, Recording):
-    kind = "channel"
+class WfdbReader(Device):
+    format = "a WFDB record"
 
     def __init__(self, path: Path, label: str, request: Request) -> None:
         super().__init__(path, label, request)
-        with self._explained("is not a WFDB header that can be read"):
-            self.header = header = _header(path)
-            names = header.get_sig_name() if hasattr(header, "segments") else header.sig_name
-        self.names = tuple(name or "" for name in names or ())
-        self.clock = Clock("free")
-        if header.base_time is not None:
-            zone = ZoneInfo(request.timezone) if request.timezone and header.base_date else None
-            start = datetime.combine(header.base_date or date(2000, 1, 1), header.base_time, zone)
-            self.clock = Clock("started" if header.base_date else "time_of_day", start)
-
-    def recording(self, subject: str) -> Recording:
-        return self
-
-    def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:
-        import wfdb
-
-        index = find_name(self.names, name, self.label, self.kind)
-        with self._explained(f"has a signal file for {name} that is cut short or damaged"):
-            # Without smooth_frames=False, wfdb would average a fast channel down to the slowest one's rate.
-            record = wfdb.rdrecord(str(self.path.with_suffix("")), channels=[index], smooth_frames=False)
-            values, interval = record.e_p_signal[0], 1 / (record.fs * record.samps_per_frame[0])
-        if one_of:
-            found = np.isin(values, label_values(pd.Series(one_of, dtype="str")))
-            values = np.where(np.isnan(values), np.nan, found)
-        return Channel(values, interval)
+        self.header = header = read_header(path, label)
+        self.interval_at(header.fs)
+        self.names = tuple(name or "" for name in header.sig_name or ())
+        self.clock = Clock.started(header.base_date, header.base_time, request.timezone)
 
     @classmethod
-    def sidecars(cls, path: Path) -> list[str]:
+    def recognises(cls, path: Path, source: Source) -> bool:
+        return path.suffix.lower() == ".hea"
+
+    @property
+    def variety(self) -> object:
+        return "numerics" if self.header.fs < 2 else "waveforms"
+
+    def samples(self, name: str) -> Channel:
+        """wfdb would fill the holes between segments with NaN, which can be weeks of them."""
+        name = self.names[find_name(self.names, name, self.label, self.kind)]
+        parts = [
+            (start, record, header, find_name(header.sig_name, name, self.label, self.kind))
+            for start, record, header in self._segments()
+            if has_name([one or "" for one in header.sig_name or ()], name)
+        ]
+        if not parts:
+            return Channel(np.empty(0), 1 / self.header.fs)
+        if len({(header.samps_per_frame[at], header.units[at]) for *_, header, at in parts}) > 1:
+            raise DataError(f"{self.label}: the rate or unit of {name} differs between segments. Use another channel.")
+        per_frame = parts[0][2].samps_per_frame[parts[0][3]]
+        self.check_length(per_frame * sum(header.sig_len or 0 for *_, header, _ in parts))
+        with _explained(self.label, f"has a signal file for {name} that is cut short or damaged"):
+            pieces = [self._read(record, header, at) for _, record, header, at in parts]
+        starts, lengths = np.array([start for start, *_ in parts]), np.array([len(piece) for piece in pieces])
+        after_hole = np.diff(starts, prepend=-1) * per_frame != np.roll(lengths, 1)
+        after_hole[0] = True
+        return Channel(
+            np.concatenate(pieces) if len(pieces) > 1 else pieces[0],
+            self.interval_at(self.header.fs * per_frame),
+            firsts=(np.cumsum(lengths) - lengths)[after_hole],
+            starts=starts[after_hole] / self.header.fs,
+        )
+
+    def _segments(self) -> Iterator[tuple[int, Path, Any]]:
+        """Each segment's first frame, record and header."""
+        if not hasattr(self.header, "segments"):
+            yield 0, self.path.with_suffix(""), self.header
+            return
+        start = 0
+        for name, length, header in zip(self.header.seg_name, self.header.seg_len, self.header.segments, strict=True):
+            if header and length:
+                if header.sig_len != length or hasattr(header, "segments"):
+                    raise DataError(f"{self.label} and its segment {name} disagree. Copy the record again.")
+                yield start, self.path.parent / name, header
+            start += length
+
+    def _read(self, record: Path, header: Any, at: int) -> Array:
+        import wfdb
+
+        def frames(start: int, stop: int | None) -> Array:
+            # Without smooth_frames=False, wfdb would average a fast channel down to the slowest one's rate.
+            return wfdb.rdrecord(str(record), start, stop, channels=[at], smooth_frames=False).e_p_signal[0]
+
+        length, per_frame = header.sig_len, header.samps_per_frame[at]
+        if not length or header.fmt[at] == "8":  # format 8 holds differences, so cannot be entered midway
+            return frames(0, None)
+        values, block = np.empty(length * per_frame), max(1, _BLOCK // sum(header.samps_per_frame))
+        for start in reversed(range(0, length, block)):  # a file that is cut short fails at once
+            stop = min(start + block, length)
+            piece = frames(start, stop)
+            if len(piece) != (stop - start) * per_frame:
+                raise ValueError
+            values[start * per_frame : stop * per_frame] = piece
+        return values
+
+    @classmethod
+    def sidecars(cls, path: Path) -> list[Path]:
         names = []
-        with suppress(Exception):  # reading reports what is wrong with the header
-            header = _header(path)
+        with suppress(DataError):  # reading reports what is wrong with the header
+            header = read_header(path, "")
             names += [f"{name}.hea" for name in getattr(header, "seg_name", ())]
             for part in filter(None, getattr(header, "segments", [header])):
-                names += part.file_name or ()
-        return [name for name in dict.fromkeys(names) if not name.startswith("~")]
-
-    @contextmanager
-    def _explained(self, problem: str) -> Iterator[None]:
-        """wfdb raises errors of every kind at a damaged file."""
-        try:
-            yield
-        except FileNotFoundError as error:
-            absent = Path(error.filename or str(error)).name
-            raise DataError(f"{self.label} needs {absent}, which does not exist. Copy it beside the header.") from None
-        except Exception as error:
-            raise DataError(f"{self.label} {problem} ({error}). Copy the record again.") from None
+                names += getattr(part, "file_name", None) or ()
+        return [path.parent / name for name in dict.fromkeys(names) if not name.startswith("~")]
 
 
-def _header(path: Path) -> Any:
+def read_header(path: Path, label: str, with_segments: bool = True) -> Any:
     import wfdb
 
-    return wfdb.rdheader(str(path.with_suffix("")), rd_segments=True)
+    check_size(path, label, MAX_SETTINGS, "Check that it is a WFDB header.")
+    with _explained(label, "is not a WFDB header that can be read"):
+        return wfdb.rdheader(str(path.with_suffix("")), rd_segments=with_segments)
+
+
+@contextmanager
+def _explained(label: str, problem: str) -> Iterator[None]:
+    """wfdb raises errors of every kind at a damaged file, in words that help nobody."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except FileNotFoundError as error:
+        absent = Path(error.filename or str(error)).name
+        raise DataError(f"{label} needs {absent}, which does not exist. Copy it beside the header.") from None
+    except Exception:
+        raise DataError(f"{label} {problem}. Copy the record again.") from None

@@ -42,6 +42,7 @@ def subject_page(study: Study, results: Results, subject: tables.SubjectRow, col
             subject=subject,
             columns={column.variable: column for column in columns},
             quality=results.of(tables.QualityRow, "", subject.subject),
+            masked=results.of(tables.MaskedRow, "", subject.subject),
             notes=results.of(tables.NoteRow, "", subject.subject),
             picture=series_figures.subject_series(study, columns) if columns else None,
             sections=list(filter(None, sections)),
@@ -73,7 +74,15 @@ def _templates() -> Environment:
         autoescape=True,
         undefined=StrictUndefined,
     )
-    spellings = (words.label, words.number, words.fixed, words.probability, words.p_value, words.percent)
+    spellings = (
+        words.label,
+        words.number,
+        words.fixed,
+        words.probability,
+        words.p_value,
+        words.percent,
+        words.duration,
+    )
     environment.filters |= {
         function.__name__: function for function in (*spellings, words.definition, words.with_code, counted, grouped)
     }

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bitbeat.arrays import Array
 from bitbeat.report.drawing import BLUE, GREY, INK, image, legend, margin_for, panels, shortened
-from bitbeat.report.words import label
+from bitbeat.report.words import MEASURES, label
 from bitbeat.series.columns import Column, is_zero_or_one
 from bitbeat.study.ids import natural
 from bitbeat.study.spec import Study
@@ -26,8 +26,8 @@ _NAMED = 60  # subjects whose ids fit beside the picture
 
 
 def subject_series(study: Study, columns: Sequence[Column]) -> Markup:
-    shown = [column for column in columns if not study.variables[column.variable].per_subject]
-    length = len(shown[0].measured)
+    shown = [column for column in columns if column.variable in study.inputs.readings] or list(columns)
+    length = len(shown[0])
     scale, unit = _time_unit(study, length)
     width = -(-length // _BINS)
     edges = shown[0].zero + (shown[0].first + np.append(np.arange(0, length, width), length)) * scale
@@ -37,10 +37,15 @@ def subject_series(study: Study, columns: Sequence[Column]) -> Markup:
         axes.set_title(shortened(column.variable))
         axes.set_xlim(edges[0], edges[-1])
         axes.ticklabel_format(useOffset=False)
+        if column.parts > 1:
+            _trace(axes, edges, _binned(values, width))
+            axes.set(ylabel=f"of {column.parts} parts", ylim=(-0.08 * column.parts, 1.08 * column.parts))
+            axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+            continue
         if column.side or not is_zero_or_one(values):
             _trace(axes, edges, _binned(column.measured, width))
             axes.set_ylabel(
-                "per minute"
+                MEASURES[variable.measure][1]
                 if variable.measure
                 else shortened(f"{label(variable.summary)} {variable.channels[0][1]}", 18)
             )
@@ -60,7 +65,7 @@ def subject_series(study: Study, columns: Sequence[Column]) -> Markup:
 
 def cohort_series(study: Study, columns: Iterable[Column]) -> Markup | None:
     """Binary series are held as bytes, so that a large cohort fits in memory."""
-    binary = {name for name, one in study.variables.items() if one.is_binary and not one.per_subject}
+    binary = {name for name, one in study.variables.items() if one.is_binary and name in study.inputs.readings}
     binary.update(study.stepping.responses)
     codes: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
     for column in (column for column in columns if column.variable in binary):
@@ -97,6 +102,8 @@ def cohort_series(study: Study, columns: Iterable[Column]) -> Markup | None:
 
 def _time_unit(study: Study, steps: int) -> tuple[float, str]:
     """A step's length in a unit that suits the span, and the axis label."""
+    if study.by_beat:
+        return 1, "beat"
     if not study.in_seconds:
         return study.step_length, "time"
     span = steps * study.step_length

@@ -5,7 +5,8 @@ from math import floor, isfinite, isnan, log10
 
 from markupsafe import Markup, escape
 
-from bitbeat.study.spec import Quantile, Study, Variable
+from bitbeat.study.spec import BeatStep, Study
+from bitbeat.study.variables import Quantile, Variable
 
 MISSING = "–"
 _LABELS = {
@@ -15,6 +16,27 @@ _LABELS = {
     "wald": "Wald",
     "wald_robust": "Wald, sandwich",
     "granger": "Granger",
+    "ecg": "ECG",
+    "pulse": "pulse wave",
+    "short": "too short to use",
+}
+# What each measure is, and its unit.
+MEASURES = {
+    "heart_rate": ("heart rate per minute", "per minute"),
+    "breathing_rate": ("breathing rate per minute", "per minute"),
+    "interval": ("time between beats, in seconds,", "seconds"),
+    "ellipse_width": ("width in seconds of the beat’s ellipse", "seconds"),
+    "ellipse_x": ("centre, on the first lead, of the beat’s ellipse", "lead’s unit"),
+    "ellipse_y": ("centre, on the second lead, of the beat’s ellipse", "lead’s unit"),
+    "ellipse_major": ("longer half-axis of the beat’s ellipse", "lead’s unit"),
+    "ellipse_minor": ("shorter half-axis of the beat’s ellipse", "lead’s unit"),
+    "ellipse_angle": ("angle in degrees of the beat’s ellipse", "degrees"),
+}
+_CALENDAR = {
+    "hour": "the hour of the day",
+    "time_of_day": "the time of day in hours",
+    "weekday": "the weekday (Monday is 1)",
+    "elapsed": "the time since the first step",
 }
 
 
@@ -65,22 +87,25 @@ def percent(share: float) -> str:
     return MISSING if isnan(share) else f"{share:.0%}" if 0.01 <= share <= 0.99 or share in (0, 1) else f"{share:.2%}"
 
 
-def definition(variable: Variable) -> str:
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.{int(0 < seconds < 10)}f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
+
+
+def definition(name: str, study: Study) -> str:
     """What a variable is, in a phrase."""
-    source = " or else ".join(variable.from_)
-    if variable.one_of:
-        return f"1 if {'any sample of ' * (not variable.per_subject)}{source} is {' or '.join(variable.one_of)}"
-    value = source if variable.per_subject else f"the {variable.summary} of {source}"
-    if variable.measure:
-        value = f"the {label(variable.measure)} per minute in {source}"
-    threshold = variable.threshold
-    if threshold is not None:
-        limit = (
-            f"the subject’s own {threshold.quantile:g} quantile"
-            if isinstance(threshold, Quantile)
-            else f"{threshold:.10g}"
-        )
-        value = f"1 if {value} is {'below' if variable.above is None else 'above'} {limit}"
+    variable = study.variables[name]
+    value = _value(variable, study.calendar.get(name), study)
+    test = f"is {' or '.join(variable.one_of)}" if variable.one_of else ""
+    if (threshold := variable.threshold) is not None:
+        own = isinstance(threshold, Quantile) and f"the subject’s own {threshold.quantile:g} quantile"
+        test = f"is {'below' if variable.above is None else 'above'} {own or f'{threshold:.10g}'}"
+    if test:
+        lead = f"the number of the step’s {variable.parts} parts in which" if variable.parts > 1 else "1 if"
+        value = f"{lead} {value} {test}"
+    if variable.hold:
+        value += "; a value holds for " + ("its day" if variable.hold == "day" else f"up to {variable.hold}")
     if variable.valid:
         value += f"; values outside {variable.valid[0]:.10g} to {variable.valid[1]:.10g} are ignored"
     if variable.min_coverage is not None:
@@ -88,5 +113,19 @@ def definition(variable: Variable) -> str:
     return value
 
 
+def _value(variable: Variable, calendar: str | None, study: Study) -> str:
+    source = " or else ".join(variable.from_)
+    if calendar:
+        return _CALENDAR[calendar] + ", in hours" * (calendar == "elapsed" and study.in_seconds)
+    if variable.measure:
+        second = f" against {' or else '.join(variable.second_lead)}" if variable.second_lead else ""
+        return f"the {MEASURES[variable.measure][0]} in {source}{second}"
+    if variable.per_subject or (study.by_beat and variable.one_of):
+        return source
+    return f"any sample of {source}" if variable.one_of else f"the {variable.summary} of {source}"
+
+
 def step_name(study: Study) -> str:
+    if isinstance(study.step, BeatStep):
+        return "one beat"
     return study.step if study.in_seconds else f"{study.step} in the time column’s unit"

@@ -6,42 +6,50 @@ from math import nan
 
 import numpy as np
 
-from bitbeat.arrays import Array
+from bitbeat.arrays import Array, union
 from bitbeat.errors import DataError
-from bitbeat.series.cautions import cautions
+from bitbeat.series.beat_steps import beat_times, beat_values
+from bitbeat.series.calendar import calendar_values, held
+from bitbeat.series.cautions import cautions, clock_cautions
 from bitbeat.series.columns import Column, not_binary
 from bitbeat.series.steps import grid_of, is_valid, step_values
-from bitbeat.series.track import Track
-from bitbeat.study.spec import Quantile, Stepping
+from bitbeat.series.track import Ingested, Track
+from bitbeat.study.spec import BEATS, Stepping
+from bitbeat.study.variables import Quantile, Variable
 from bitbeat.tables import QualityRow
 
 
 @dataclass(frozen=True)
 class Series:
+    times: Array  # of the steps' starts, or of the beats
     columns: tuple[Column, ...]
     quality: tuple[QualityRow, ...]
     notes: tuple[str, ...]
 
 
-def binarize(
-    subject: str, tracks: Mapping[str, Track], values: Mapping[str, float | str | None], stepping: Stepping
-) -> Series:
+def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepping: Stepping) -> Series:
     """Raises DataError if the subject has no observed step."""
-    first, measured = _measure(tracks, stepping)
-    length = len(next(iter(measured.values())))
+    origin = ingested.origin
+    first, times, measured = _measure(ingested, stepping)
     columns, quality = [], []
-    notes: list[str] = []
+    notes = list(clock_cautions(origin, stepping))
     for name, variable in stepping.variables.items():
-        value, track = values.get(name), tracks.get(name, Track(channel=variable.from_[0]))
-        if variable.per_subject:
-            constant = np.full(length, value if isinstance(value, float) else nan)
-            measured[name] = np.where(is_valid(constant, variable), constant, nan)
+        value, track = values.get(name), ingested.tracks.get(name, Track(channel=variable.from_[0]))
+        if name not in measured:
+            plain = np.full(len(times), value if isinstance(value, float) else nan)
+            if name in stepping.calendar:
+                try:
+                    plain = calendar_values(stepping.calendar[name], variable.one_of, times, origin, stepping)
+                except DataError as error:
+                    track = Track(channel=track.channel, fault=str(error))
+            measured[name] = np.where(is_valid(plain, variable), plain, nan)
         column = Column(
-            subject=subject,
+            subject=origin.subject,
             variable=name,
             first=first,
-            zero=next(iter(tracks.values())).zero,
+            zero=origin.zero,
             measured=measured[name],
+            parts=variable.parts,
             label=value if isinstance(value, str) else "",
             side="" if variable.threshold is None else "below" if variable.above is None else "above",
             fixed=variable.threshold if isinstance(variable.threshold, float) else nan,
@@ -52,27 +60,42 @@ def binarize(
         columns.append(column)
         quality.append(_quality(column, track, binary=variable.is_binary or name in stepping.responses))
         notes += cautions(quality[-1], track, variable, stepping)
-    return Series(tuple(columns), tuple(quality), tuple(notes))
+    return Series(origin.zero + times, tuple(columns), tuple(quality), tuple(notes))
 
 
-def _measure(tracks: Mapping[str, Track], stepping: Stepping) -> tuple[int, dict[str, Array]]:
-    """The first observed step, and each variable's values from there to the last observed step."""
-    if all(track.fault for track in tracks.values()):
-        raise DataError(" ".join(dict.fromkeys(track.fault for track in tracks.values())))
-    grid = grid_of(tracks.values(), stepping.length, stepping.in_seconds)
-    measured = {}
-    for name, track in tracks.items():
-        variable = stepping.variables[name]
-        coverage = stepping.min_coverage if variable.min_coverage is None else variable.min_coverage
-        measured[name] = step_values(track, variable, grid, coverage)
-    observed = np.flatnonzero(np.isfinite(list(measured.values())).any(axis=0))
+def _measure(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, dict[str, Array]]:
+    """The first observed step; and from there to the last, the steps' times and each track's values."""
+    if all(track.fault for track in ingested.tracks.values()):
+        raise DataError(" ".join(dict.fromkeys(track.fault for track in ingested.tracks.values())))
+    variables = {name: stepping.variables[name] for name in ingested.tracks if name != BEATS}
+    tracks = {name: held(ingested.tracks[name], one, ingested.origin, stepping) for name, one in variables.items()}
+    # `valid` is for samples, and a day's value is their summary already.
+    variables |= {name: one.model_copy(update={"valid": None}) for name, one in variables.items() if one.hold == "day"}
+
+    def coverage(variable: Variable) -> float:
+        return stepping.min_coverage if variable.min_coverage is None else variable.min_coverage
+
+    if stepping.length is None:
+        times = beat_times(ingested.tracks[BEATS])
+        return 0, times, {name: beat_values(tracks[name], one, times, coverage(one)) for name, one in variables.items()}
+    # A diary of a month must not stretch one night's recording into a month of steps.
+    filled = [name for name, track in tracks.items() if len(track.times)]
+    leading = [name for name in filled if not variables[name].hold] or filled
+    observed = np.empty(0, dtype=np.int64)
+    if leading:
+        grid = grid_of((tracks[name] for name in leading), stepping.length, stepping.in_seconds)
+        measured = {
+            name: step_values(tracks[name], one, grid.in_parts(one.parts), coverage(one)).reshape(grid.count, -1)
+            for name, one in variables.items()
+        }
+        observed = np.flatnonzero(np.any([np.isfinite(measured[name]).all(axis=1) for name in leading], axis=0))
     if not len(observed):
         raise DataError(
             "No step has enough valid data: the recording is too short or too sparse for this step. "
             "Check `step`, `min_coverage` and `valid`."
         )
     kept = slice(observed[0], observed[-1] + 1)
-    return grid.first + int(observed[0]), {name: values[kept] for name, values in measured.items()}
+    return grid.first + int(observed[0]), grid.edges[kept], {name: one[kept].ravel() for name, one in measured.items()}
 
 
 def _check_response(column: Column, track: Track) -> None:
@@ -93,6 +116,8 @@ def _quality(column: Column, track: Track, binary: bool) -> QualityRow:
         channel=track.channel,
         file=track.file,
         events=len(track.times) if track.event else None,
+        waveform=track.waveform,
+        masked=float(np.diff(union(track.masked.reshape(-1, 2))).sum()) if track.waveform else nan,
         steps=len(values),
         observed=len(values) if column.label else int(np.isfinite(values).sum()),
         ones=int(np.nansum(values)) if binary else None,

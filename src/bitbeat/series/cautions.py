@@ -7,9 +7,11 @@ import numpy as np
 from bitbeat.arrays import Array, runs
 from bitbeat.errors import counted, listing, suggestion
 from bitbeat.series.steps import is_valid, step_of
-from bitbeat.series.track import Track
-from bitbeat.study.spec import Stepping, Variable
+from bitbeat.series.track import Origin, Track
+from bitbeat.study.spec import Stepping
+from bitbeat.study.variables import Variable
 from bitbeat.tables import QualityRow
+from bitbeat.text.units import DAY
 
 _ZEROS = 10  # samples in a row that look like a monitor's way of saying "unknown"
 _CODES = (-9999, -999, -99, -1, 255, 999, 9999, 65535)  # other ways of saying it
@@ -22,25 +24,52 @@ def cautions(quality: QualityRow, track: Track, variable: Variable, stepping: St
         yield f"{name} is missing at every step. {cause}".strip()
     elif 2 * quality.observed < quality.steps:
         yield f"{name} is observed at only {quality.observed:,} of {counted(quality.steps, 'step')}."
+    length = stepping.length and stepping.length / variable.parts
+    unit = "part" if variable.parts > 1 else "step"
     if track.event:
-        if len(track.times) > 1 and (usual := np.median(np.diff(track.times))) > stepping.length:
+        if length and len(track.times) > 1 and (usual := np.median(np.diff(track.times))) > length:
             yield (
-                f"A {track.event} takes about {usual:.2g} s, so many steps hold none, and {name} is missing at those. "
-                f"Use a `step` that holds several {track.event}s."
+                f"A {track.event} takes about {usual:.2g} s, so many {unit}s hold none, and {name} is missing at "
+                f"those. Use {unit}s that hold several {track.event}s."
             )
         return
-    touched = len(np.unique(step_of(track.times[is_valid(track.values, variable)], track.interval, stepping.length)))
+    if length and not (variable.hold or len(track.stops)):
+        yield from _sparse(quality, track, variable, stepping.in_seconds, length)
+    if track.channel.lower().endswith(".note") and any(label.startswith("(") for label in variable.one_of or ()):
+        yield f"{track.channel} marks only where a rhythm starts. For the whole of it, use the column `rhythm`."
+    if variable.one_of and track.labels and not track.values.any():
+        near = suggestion(variable.one_of[0], track.labels)
+        yield f"{track.channel} is never {' or '.join(variable.one_of)}. It has: {listing(track.labels)}.{near}"
+    if (
+        variable.valid is None
+        and not (variable.one_of or variable.measure)
+        and (sign := _codes_for_missing(track.values))
+    ):
+        yield f"{track.channel} is {sign}. If that means no reading, give {name} a `valid` range that leaves it out."
+
+
+def clock_cautions(origin: Origin, stepping: Stepping) -> Iterator[str]:
+    by_clock = set(stepping.calendar.values()) - {"elapsed"} or any(
+        one.hold == "day" for one in stepping.variables.values()
+    )
+    if by_clock and origin.moment.endswith("+00:00") and not stepping.timezone:
+        yield "Hours and days are those of UTC. Set `timezone` to the place of the recordings."
+
+
+def _sparse(quality: QualityRow, track: Track, variable: Variable, in_seconds: bool, length: float) -> Iterator[str]:
+    name = quality.variable
+    if in_seconds and track.interval >= 2 * length and 2 * quality.observed < quality.steps:
+        hold = "day" if track.interval > 0.8 * DAY else f"{track.interval:.0f}s" if track.interval > 1 else "1s"
+        yield f"{name} has a value only now and then. To keep each for the steps that follow, add `hold: {hold}`."
+    if variable.parts > 1:
+        return
+    touched = len(np.unique(step_of(track.times[is_valid(track.values, variable)], track.interval, length)))
     # A recording's first and last steps are often partial.
     if (sparse := touched - quality.observed) > max(2, touched / 4) or sparse == touched > 0:
         yield (
             f"{name} has too few samples in {counted(sparse, 'step')}, which therefore count as missing. "
             "If such sparse samples are enough, lower `min_coverage`."
         )
-    if variable.one_of and track.labels and not track.values.any():
-        near = suggestion(variable.one_of[0], track.labels)
-        yield f"{track.channel} is never {' or '.join(variable.one_of)}. It has: {listing(track.labels)}.{near}"
-    if variable.valid is None and not variable.one_of and (sign := _codes_for_missing(track.values)):
-        yield f"{track.channel} is {sign}. If that means no reading, give {name} a `valid` range that leaves it out."
 
 
 def _codes_for_missing(values: Array) -> str:

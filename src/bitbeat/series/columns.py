@@ -23,20 +23,28 @@ class Column(Row):
     variable: str
     first: int  # the step of the first element
     zero: float = 0.0  # the time of step 0, in the time column's own unit
-    measured: Array
+    measured: Array  # for each step, or for each of its parts
+    parts: int = 1
     label: str = ""  # the value at every step, where that is text
     side: Literal["", "above", "below"] = ""
     fixed: float = nan
     quantile: float = nan
 
+    def __len__(self) -> int:
+        return len(self.measured) // self.parts
+
     def threshold(self, until: int | None = None) -> float:
         """A quantile is that of the steps up to position `until`, or of all."""
         if isnan(self.quantile):
             return self.fixed
-        seen = self.measured[: None if until is None else until + 1]
+        seen = self.measured[: None if until is None else (until + 1) * self.parts]
         return float(np.nanquantile(seen, self.quantile)) if np.isfinite(seen).any() else nan
 
     def values(self, until: int | None = None) -> Array:
+        """A count is missing if any of its parts is: it would not be out of the same number."""
+        return self._passing(until).reshape(-1, self.parts).sum(axis=1)
+
+    def _passing(self, until: int | None) -> Array:
         if not self.side or np.isnan(self.measured).all():
             return self.measured
         threshold = self.threshold(until)
@@ -59,7 +67,7 @@ def as_frame(columns: Iterable[Column], until: int | None = None) -> pd.DataFram
     """One subject's table, indexed by step. With `until`, thresholds know nothing after that position."""
     cells, steps = {}, pd.RangeIndex(0)
     for column in columns:
-        steps = pd.RangeIndex(column.first, column.first + len(column.measured), name="step")
+        steps = pd.RangeIndex(column.first, column.first + len(column), name="step")
         cells[column.variable] = (
             np.full(len(steps), column.label, dtype=object) if column.label else column.values(until)
         )

@@ -1,52 +1,78 @@
-"""A waveform to a track of beats or breaths."""
-
-from collections.abc import Iterator
+"""A waveform, or a list, to a track of beats or breaths."""
 
 import numpy as np
 
-from bitbeat.arrays import Array
 from bitbeat.errors import DataError
-from bitbeat.recordings.recording import Channel
-from bitbeat.series.track import Track
-from bitbeat.signals.detection import DETECTORS, detect
+from bitbeat.recordings.event_lists import LONGEST, watched
+from bitbeat.recordings.recording import Channel, Listed
+from bitbeat.series.track import Track, nothing
+from bitbeat.signals.detection import DETECTORS, Masked, cardiac_waveform, detect
+
+_USUAL = {"beat": (0.15, 3.0), "breath": (0.3, 30.0)}  # seconds within which a list's median interval must lie
 
 
-def event_track(channel: Channel, measure: str, place: str) -> Track:
+def detected_track(channel: Channel, event: str, waveform: str | None, infants: bool, place: str) -> Track:
     """`place` names the file and channel in messages."""
-    detector, rate = DETECTORS["ecg" if measure == "heart_rate" else "breathing"], 1 / channel.interval
+    rate, stretches = 1 / channel.interval, list(channel.stretches())
     duration = len(channel.values) * channel.interval if rate else 0
-    if duration < detector.shortest:
-        fault = f"{place} is too short: {duration:.3g} s, where {detector.event}s need {detector.shortest:g} s."
-        return Track(event=detector.event, fault=fault)
+    choices = ["breathing"] if event == "breath" else [waveform] if waveform else ["pulse", "ecg"]
+    shortest = min(DETECTORS[choice].shortest for choice in choices)
+    if duration < shortest:
+        return Track(event=event, fault=f"{place} is too short: {duration:.3g} s, where {event}s need {shortest:g} s.")
+    waveform = choices[0]
+    if len(choices) > 1 and rate >= DETECTORS[waveform].lowest_rate * 0.999:
+        waveform = cardiac_waveform(max((samples for _, samples in stretches), key=len), rate)
+    detector = DETECTORS[waveform]
     if rate < detector.lowest_rate * 0.999:
         raise DataError(
-            f"{place} has {rate:.3g} samples a second, and finding {detector.event}s needs {detector.lowest_rate:g}. "
+            f"{place} has {rate:.3g} samples a second, and finding {event}s needs {detector.lowest_rate:g}. "
             "If it holds a rate already, remove `measure`."
         )
-    times, usable = [np.empty(0)], [np.empty(0)]
-    for start, samples in _even_stretches(channel, detector.shortest):
-        found_here = detect(detector, samples, rate)
-        times.append(start + found_here.events)
-        usable.append(start + found_here.usable.ravel())
-    found = np.concatenate(times)
-    fault = f"{place} has no usable signal: no {detector.event}s were found." if len(found) < 2 else ""
+    times, usable, masked, end = [nothing()], [nothing()], [], stretches[0][0]
+    for start, samples in stretches:
+        masked += [Masked(end, start, "absent")] * (start > end)
+        end = start + len(samples) / rate
+        if end - start < detector.shortest:
+            masked.append(Masked(start, end, "short"))
+            continue
+        found = detect(detector, samples, rate, infants)
+        times.append(start + found.events)
+        usable.append(start + found.usable.ravel())
+        masked += [Masked(start + one.start, start + one.stop, one.reason) for one in found.masked]
+    events = np.concatenate(times)
     return Track(
-        event=detector.event,
-        times=found,
+        start=stretches[0][0],
+        end=end,
+        times=events,
+        fault=f"{place} has no usable signal: no {event}s were found." if len(events) < 2 else "",
         interval=channel.interval,
-        usable=np.concatenate(usable),
-        fault=fault,
+        event=event,
+        waveform=waveform,
+        usable=np.maximum.accumulate(np.concatenate(usable)),
+        masked=np.array([(one.start, one.stop) for one in masked]).ravel(),
+        reasons=tuple(one.reason for one in masked),
     )
 
 
-def _even_stretches(channel: Channel, shortest: float) -> Iterator[tuple[float, Array]]:
-    """Split at gaps in the times, and put each part on a regular grid, which the filters need."""
-    if channel.times is None:
-        yield 0.0, channel.values
-        return
-    # An absent row must do no more harm than an empty cell, which is bridged if it stands alone.
-    gaps = np.flatnonzero(np.diff(channel.times) > max(2.5 * channel.interval, 0.05)) + 1
-    for times, values in zip(np.split(channel.times, gaps), np.split(channel.values, gaps), strict=True):
-        if np.ptp(times) + channel.interval >= shortest:
-            grid = times[0] + channel.interval * np.arange(round(np.ptp(times) / channel.interval) + 1)
-            yield float(times[0]), np.interp(grid, times, values)
+def listed_track(events: Listed, event: str, label: str) -> Track:
+    times = events.times
+    if len(times) < 2:
+        return Track(event=event, fault=f"{label} lists no {event}s.")
+    usual, (least, most) = np.median(np.diff(times)), _USUAL[event]
+    if not least <= usual <= most:
+        raise DataError(
+            f"The entries of {label} are about {usual:.3g} s apart, so they are not {event}s. Check the file; "
+            "if it counts in another unit, give the source `time_format` or `sampling_rate`."
+        )
+    usable = watched(events, LONGEST[event])
+    return Track(
+        start=times[0],
+        end=times[-1],
+        times=times,
+        interval=1e-3,
+        event=event,
+        waveform="list",
+        usable=usable,
+        masked=usable[1:-1],
+        reasons=("absent",) * (len(usable) // 2 - 1),
+    )

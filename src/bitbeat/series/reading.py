@@ -1,103 +1,152 @@
 """Reading what a study's variables need from one subject's files."""
 
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
+from bitbeat.arrays import Array
 from bitbeat.errors import DataError, listing
-from bitbeat.recordings.recording import Reader, Recording, Request
-from bitbeat.recordings.registry import READERS
-from bitbeat.series.clocks import Axis, align
-from bitbeat.series.track import Track
-from bitbeat.study.spec import Inputs, Reading
-from bitbeat.text.names import absent_name, has_name
+from bitbeat.recordings.recording import Channel, Reader, Recording
+from bitbeat.series.clocks import Timed, align
+from bitbeat.series.joining import join
+from bitbeat.series.opening import Files, Holder, NoRows
+from bitbeat.series.shapes import beat_shapes
+from bitbeat.series.track import Ingested, Track
+from bitbeat.signals.ellipse import Ellipses
+from bitbeat.study.spec import BEATS
+from bitbeat.study.variables import Reading
+
+# What decides a track: where it is, the event to find in it, the waveform, and the labels to look for.
+_Key = tuple[Holder, str, str | None, tuple[str, ...] | None]
 
 
-@dataclass(frozen=True)
-class Ingested:
-    tracks: tuple[Track, ...]
-    axis: Axis
+def ingest(files: Files, subject: str) -> Ingested:
+    """Raises DataError if the subject must be excluded."""
+    return _Ingestion(files, subject).run()
 
 
-class Files:
-    """A study's raw files. Each is opened once for a subject, and a long table once for all."""
+class _Ingestion:
+    def __init__(self, files: Files, subject: str) -> None:
+        self.files, self.inputs, self.subject = files, files.inputs, subject
+        self.recordings: dict[Reader, Recording] = {}
+        self.parts: dict[_Key, dict[Reader, Track]] = {}  # each by its own file's clock
+        self.offsets: dict[Reader, float] = {}
+        self.shapes: dict[tuple[_Key, ...], Array] = {}
 
-    def __init__(self, inputs: Inputs, folder: Path) -> None:
-        self.inputs, self.folder = inputs, folder
-        self._readers: dict[str, Reader] = {}
+    def run(self) -> Ingested:
+        needs: dict[str, tuple[_Key, ...]] = {}
+        tracks: dict[str, Track] = {}
+        for name, reading in self.inputs.readings.items():
+            try:
+                needs[name] = self._needs(reading)
+            except NoRows as error:
+                tracks[name] = Track(fault=str(error))
+        if not needs:
+            raise DataError(" ".join(dict.fromkeys(track.fault for track in tracks.values())))
+        self.parts = {key: self._read(*key) for key in dict.fromkeys(key for keys in needs.values() for key in keys)}
+        timed = self._timed()
+        axis = align(list(timed.values()), self.inputs)
+        self.offsets = {reader: axis.offsets[file] for reader, file in timed.items()}
+        joined = {key: self._joined(key) for key in self.parts}
+        for name, keys in needs.items():
+            measure = self.inputs.readings[name].measure
+            tracks[name] = joined[keys[0]] if len(keys) == 1 else self._ellipse(keys, joined, tracks[BEATS], measure)
+        return Ingested(
+            {name: replace(tracks[name], subject=self.subject, variable=name) for name in self.inputs.readings},
+            replace(axis.origin, subject=self.subject),
+            (*axis.notes, *self._gaps()),
+        )
 
-    def reader(self, source: str, subject: str) -> Reader | None:
-        """None if the subject has no such file."""
-        inputs, spec = self.inputs, self.inputs.sources[source]
-        label = spec.file_of(subject)
-        if source not in self._readers or self._readers[source].label != label:
-            if not (self.folder / label).exists():
-                return None
-            request = Request(spec, inputs.channels_of(source), inputs.timezone, inputs.in_seconds, inputs.by_calendar)
-            self._readers[source] = READERS[spec.format](self.folder / label, label, request)
-        return self._readers[source]
+    def _needs(self, reading: Reading) -> tuple[_Key, ...]:
+        first = self.files.holder(reading.channels, self.subject, reading.event)
+        if not reading.is_ellipse:
+            return ((first, reading.event, reading.waveform, reading.one_of),)
+        # Each lead is searched for beats only to learn where it is usable.
+        return (first, "beat", "ecg", None), (self.files.second_lead(reading, first, self.subject), "beat", "ecg", None)
 
-    def holders(self, reading: Reading, subject: str) -> list[tuple[str, str]]:
-        """The alternatives of `from` that exist, up to the first in a file of the subject's own."""
-        found, faults = [], []
-        for source, name in reading.channels:
-            reader = self.reader(source, subject)
-            if reader is None:
-                faults.append(
-                    f"{self.inputs.sources[source].file_of(subject)} does not exist. Add it, or check `path`."
-                )
-            elif not has_name(reader.names, name):
-                faults.append(absent_name(reader.names, name, reader.label, reader.kind))
+    def _read(
+        self, holder: Holder, event: str, waveform: str | None, one_of: tuple[str, ...] | None
+    ) -> dict[Reader, Track]:
+        tracks = {}
+        for reader in holder.readers:
+            if reader not in self.recordings:
+                self.recordings[reader] = reader.recording(self.subject)
+            recording, place = self.recordings[reader], f"{holder.name} in {reader.label}"
+            if not event:
+                track = _sample_track(recording.channel(holder.name, one_of), place)
             else:
-                found.append((source, name))
-                if not self.inputs.sources[source].subject:
-                    break
-        if not found:
-            raise DataError(" ".join(dict.fromkeys(faults)))
-        return found
+                from bitbeat.series.events import detected_track, listed_track  # scipy.signal takes a second to load
 
-    def ingest(self, subject: str) -> Ingested:
-        recordings: dict[str, Recording | None] = {}
-        read: dict[Reading, Track] = {}
-        for reading in dict.fromkeys(self.inputs.readings.values()):
-            read[reading] = self._track(reading, subject, recordings)
-        clocks = {recording.label: recording.clock for recording in recordings.values() if recording}
-        if not clocks:
-            raise DataError(" ".join(dict.fromkeys(track.fault for track in read.values())))
-        axis = align(clocks, self.inputs.in_seconds, self.inputs.origin == "midnight", self.inputs.by_calendar)
-        tracks = [_placed(read[reading], subject, name, axis) for name, reading in self.inputs.readings.items()]
-        return Ingested(tuple(tracks), axis)
+                if holder.name:
+                    track = detected_track(recording.channel(holder.name), event, waveform, self.inputs.infants, place)
+                else:
+                    track = listed_track(recording.listed(), event, reader.label)
+            tracks[reader] = replace(track, channel=holder.channel, file=reader.label)
+        return tracks
 
-    def _track(self, reading: Reading, subject: str, recordings: dict[str, Recording | None]) -> Track:
-        holders = self.holders(reading, subject)
-        for source, name in holders:
-            if source not in recordings and (reader := self.reader(source, subject)):
-                recordings[source] = reader.recording(subject)
-            if recording := recordings[source]:
-                return replace(_read(recording, name, reading), channel=f"{source}.{name}", file=recording.label)
-        tables = listing(dict.fromkeys(self.inputs.sources[source].path for source, _ in holders))
-        return Track(fault=f"There is no row of this subject in {tables}.")
+    def _timed(self) -> dict[Reader, Timed]:
+        timed = {}
+        for reader, recording in self.recordings.items():
+            found = [(key[0].source, tracks[reader]) for key, tracks in self.parts.items() if reader in tracks]
+            times = [time for _, track in found for time in (track.start, track.end) if np.isfinite(time)]
+            source, first = found[0][0], recording.clock.first * (recording.clock.kind == "elapsed")
+            run = self.files.files[self.subject][source][reader.label]
+            extent = min(times, default=first), max(times, default=first)
+            timed[reader] = Timed(source, reader.label, run, recording.clock, *extent)
+        return timed
+
+    def _joined(self, key: _Key) -> Track:
+        moved = [track.moved(self.offsets[reader]) for reader, track in self.parts[key].items()]
+        return join(moved, self.inputs.in_seconds)
+
+    def _ellipse(self, keys: tuple[_Key, ...], joined: dict[_Key, Track], beats: Track, measure: str | None) -> Track:
+        (first, *_), (second, *_) = keys
+        x, y = (joined[key] for key in keys)
+        if keys not in self.shapes:
+            shapes = np.full((len(Ellipses._fields), len(beats.times)), np.nan)
+            for reader in (reader for reader in first.readers if reader in second.readers):
+                leads = (self.recordings[reader].channel(holder.name) for holder in (first, second))
+                own = beat_shapes(next(leads), next(leads), beats.times - self.offsets[reader], reader.label)
+                shapes = np.where(np.isnan(shapes), own, shapes)
+            usable = [np.searchsorted(lead.usable, beats.times, side="right") % 2 == 1 for lead in (x, y)]
+            self.shapes[keys] = np.where(usable[0] & usable[1], shapes, np.nan)
+        values = self.shapes[keys][Ellipses._fields.index(str(measure).removeprefix("ellipse_"))]
+        known = np.isfinite(values)
+        return replace(
+            x,
+            masked=np.append(x.masked, y.masked),
+            reasons=x.reasons + y.reasons,
+            channel=f"{first.channel} and {second.name}",
+            times=beats.times[known],
+            values=values[known],
+            fault="" if known.any() else x.fault or y.fault or f"No beat lies within the leads of {x.file}.",
+            at_beats=True,
+            event="",
+        )
+
+    def _gaps(self) -> list[str]:
+        """A file that gives nothing does not exclude the subject if others do, so it must not go unsaid."""
+        notes = []
+        for (holder, *_), tracks in self.parts.items():
+            notes += [f"{holder.name} is not in {listing(holder.lacking)}."] * bool(holder.lacking)
+            notes += [track.fault for track in tracks.values() if track.fault and len(tracks) > 1]
+        return list(dict.fromkeys(notes))
 
 
-def _read(recording: Recording, name: str, reading: Reading) -> Track:
-    channel, place = recording.channel(name, reading.one_of), f"{name} in {recording.label}"
-    if reading.measure:
-        from bitbeat.series.events import event_track  # scipy.signal takes a second to load
-
-        return event_track(channel, reading.measure, place)
+def _sample_track(channel: Channel, place: str) -> Track:
     present = np.flatnonzero(np.isfinite(channel.values))
-    fault = "" if len(present) else f"{place} holds no value."
+    if not len(present):
+        return Track(fault=f"{place} holds no value.")
+    times = channel.time_of(present)
+    stops = np.empty(0) if channel.stops is None else channel.stops[present]
     return Track(
-        times=channel.time_of(present),
+        start=times[0],
+        end=stops.max(initial=times[-1]),
+        times=times,
         values=channel.values[present],
         interval=channel.interval,
+        stops=stops,
+        at_beats=channel.covered is not None,
         labels=channel.labels,
-        fault=fault,
+        usable=np.empty(0) if channel.covered is None else channel.covered,
     )
-
-
-def _placed(track: Track, subject: str, variable: str, axis: Axis) -> Track:
-    offset = axis.offsets.get(track.file, 0.0)
-    times, usable = track.times + offset, track.usable + offset
-    return replace(track, subject=subject, variable=variable, zero=axis.zero, times=times, usable=usable)

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bitbeat.arrays import Array, Index, Mask
+from bitbeat.arrays import Array, Index, Mask, spread, union
 from bitbeat.errors import DataError
 from bitbeat.series.track import Track
-from bitbeat.study.spec import Variable
+from bitbeat.study.variables import Variable
 from bitbeat.text.units import DAY
 
 MAX_STEPS = 2_000_000
+MAX_PARTS = 20_000_000
 MAX_GAP_YEARS = 10
 _PAUSE = 2.5  # times the median interval
 
@@ -27,6 +28,11 @@ class Grid:
     def edges(self) -> Array:
         return (self.first + np.arange(self.count + 1)) * self.length
 
+    def in_parts(self, parts: int) -> "Grid":
+        if self.count * parts > MAX_PARTS:
+            raise DataError(f"The steps have more than the limit of {MAX_PARTS:,} parts in all. Lower `parts`.")
+        return Grid(self.length / parts, self.first * parts, self.count * parts)
+
 
 def step_of(times: Array, interval: float, length: float) -> Index:
     """A time just short of a boundary, by a thousandth of the sampling interval, opens the later step."""
@@ -37,21 +43,23 @@ def step_of(times: Array, interval: float, length: float) -> Index:
 def grid_of(tracks: Iterable[Track], length: float, in_seconds: bool) -> Grid:
     """The steps from the first sample or event to the last. At least one track must have one."""
     filled = [track for track in tracks if len(track.times)]
-    earliest, latest = min(filled, key=lambda one: one.times[0]), max(filled, key=lambda one: one.times[-1])
+    earliest = min(filled, key=lambda one: one.times[0])
+    latest = max(filled, key=lambda one: one.stops.max(initial=one.times[-1]))
+    start, end = earliest.times[0], latest.stops.max(initial=latest.times[-1])
     files = " and ".join(dict.fromkeys([earliest.file, latest.file]))
-    if max(abs(earliest.times[0]), abs(latest.times[-1])) > 1e15 * length or (
-        latest.times[-1] - earliest.times[0] > MAX_STEPS * length
-    ):
+    if max(abs(start), abs(end)) > 1e12 * length or end - start > MAX_STEPS * length:
         raise DataError(
             f"The times in {files} span more than the limit of {MAX_STEPS:,} steps. "
             "Look for a mistyped time or year, or use a longer `step`."
         )
-    steps = np.unique(np.concatenate([np.unique(step_of(one.times, one.interval, length)) for one in filled]))
+    moments = ((times, one.interval) for one in filled for times in (one.times, one.stops))
+    steps = np.unique(np.concatenate([np.unique(step_of(times, interval, length)) for times, interval in moments]))
     if in_seconds and (np.diff(steps) - 1).max(initial=0) * length > MAX_GAP_YEARS * 365 * DAY:
         raise DataError(
             f"The times in {files} have a gap past the limit of {MAX_GAP_YEARS} years. Look for a mistyped year."
         )
-    return Grid(length, int(steps[0]), int(steps[-1] - steps[0]) + 1)
+    # One to spare on either side, since the slack at a boundary differs between a step and its parts.
+    return Grid(length, int(steps[0]) - 1, int(steps[-1] - steps[0]) + 3)
 
 
 def is_valid(values: Array, variable: Variable) -> Mask:
@@ -59,39 +67,70 @@ def is_valid(values: Array, variable: Variable) -> Mask:
     return (low <= values) & (values <= high)
 
 
+def measured_as(intervals: Array, variable: Variable) -> Array:
+    """Intervals in seconds, as they are or as a rate per minute."""
+    return intervals if variable.measure == "interval" else 60 / intervals
+
+
+def summarised(values: Array, steps: Index, variable: Variable, count: int) -> Array:
+    summaries = pd.Series(values).groupby(steps).agg("max" if variable.one_of else variable.summary)
+    return summaries.reindex(range(count)).to_numpy(dtype=float)
+
+
 def step_values(track: Track, variable: Variable, grid: Grid, min_coverage: float) -> Array:
     """NaN where valid data cover less than `min_coverage` of the step."""
     if not len(track.times):
         return np.full(grid.count, np.nan)
-    steps = step_of(track.times, track.interval, grid.length) - grid.first
-    if track.event:
-        values, covered = _rates(track, steps, variable, grid)
-        return np.where(covered >= (min_coverage - 1e-9) * grid.length, values, np.nan)
-    valid = is_valid(track.values, variable)
-    groups = pd.Series(track.values[valid]).groupby(steps[valid])
-    summaries = groups.agg("max" if variable.one_of else variable.summary)
+    values, covered = (_rates if track.event else _lasting if len(track.stops) else _samples)(track, variable, grid)
+    return np.where(covered >= (min_coverage - 1e-9) * grid.length, values, np.nan)
+
+
+def _samples(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Array]:
+    """Each step's summary, and the seconds of it that are covered."""
+    steps, valid = step_of(track.times, track.interval, grid.length) - grid.first, is_valid(track.values, variable)
+    values = summarised(track.values[valid], steps[valid], variable, grid.count)
+    count = np.bincount(steps[valid], minlength=grid.count)
+    if track.at_beats:
+        return values, _time_inside(track.usable, grid) * count / np.bincount(steps, minlength=grid.count).clip(1)
+    if len(track.covers):
+        return values, np.bincount(steps[valid], track.covers[valid], grid.count) + 0.01 * track.interval
     # The hundredth of a sample allows for an interval that was estimated from rounded times.
-    enough = groups.size() >= min_coverage * grid.length / track.interval - 0.01
-    return summaries[enough].reindex(range(grid.count)).to_numpy(dtype=float)
+    return values, (count + 0.01) * track.interval
 
 
-def _rates(track: Track, steps: Index, variable: Variable, grid: Grid) -> tuple[Array, Array]:
-    """60 over the mean of the intervals that end in each step, and the seconds of good signal in it."""
-    intervals = np.diff(track.times)
-    # No interval spans a hole: both of its events must lie in the same usable stretch.
-    unbroken = np.diff(np.searchsorted(track.usable, track.times, side="right")) == 0
-    valid = is_valid(np.round(60 / intervals, 9), variable)
-    kept, refused = unbroken & valid, np.flatnonzero(unbroken & ~valid)
-    count = np.bincount(steps[1:][kept], minlength=grid.count)
-    mean = np.bincount(steps[1:][kept], intervals[kept], grid.count) / np.where(count, count, np.nan)
+def _lasting(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Array]:
+    """A value that lasts counts in every step that it reaches into, and in a mean by its time there."""
+    valid = is_valid(track.values, variable)
+    starts, stops, edges = track.times[valid], track.stops[valid], grid.edges
+    slack = min(1e-4, grid.length / 1000)
+    first = np.searchsorted(edges, starts + slack, side="right") - 1
+    last = np.maximum(first, np.searchsorted(edges, stops - slack, side="right") - 1)
+    spans, steps = spread(first.clip(0), (last + 1).clip(max=grid.count))
+    values = track.values[valid][spans]
+    covered = _time_inside(union(np.column_stack([starts, stops])).ravel(), grid)
+    if variable.one_of or variable.summary != "mean":
+        return summarised(values, steps, variable, grid.count), covered
+    weights = (np.minimum(stops[spans], edges[steps + 1]) - np.maximum(starts[spans], edges[steps])).clip(slack)
+    weights /= np.bincount(steps, weights)[steps]
+    means = np.bincount(steps, weights * values, grid.count)
+    return np.where(np.bincount(steps, minlength=grid.count), means, np.nan), covered
+
+
+def _rates(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Array]:
+    """From the mean of the intervals that end in each step; and the seconds of good signal in it."""
+    steps, intervals = step_of(track.times, track.interval, grid.length) - grid.first, track.intervals()
+    kept = is_valid(np.round(measured_as(intervals, variable), 9), variable)
+    refused = np.flatnonzero(np.isfinite(intervals) & ~kept)
+    count = np.bincount(steps[kept], minlength=grid.count)
+    mean = np.bincount(steps[kept], intervals[kept], grid.count) / np.where(count, count, np.nan)
     # A step inside an unusually long interval is a pause, which is a low rate and not a hole. To fill the
     # steps inside ordinary intervals too would repeat each value, and so invent persistence.
-    pause = kept & (intervals > _PAUSE * np.median(intervals)) if len(intervals) else kept
+    pause = kept & (intervals > _PAUSE * np.nanmedian(intervals)) if kept.any() else kept
     quiet = np.setdiff1d(np.arange(steps[0], steps[-1]), steps)
-    around = np.searchsorted(steps, quiet) - 1
+    around = np.searchsorted(steps, quiet)
     mean[quiet] = np.where(pause[around], intervals[around], np.nan)
-    lost = np.column_stack([track.times[refused], track.times[refused + 1]]).ravel()
-    return 60 / mean, _time_inside(track.usable, grid) - _time_inside(lost, grid)
+    lost = np.column_stack([track.times[refused - 1], track.times[refused]]).ravel()
+    return measured_as(mean, variable), _time_inside(track.usable, grid) - _time_inside(lost, grid)
 
 
 def _time_inside(spans: Array, grid: Grid) -> Array:

@@ -1,6 +1,6 @@
-"""What the ingest stage keeps of a channel."""
+"""What the ingest stage keeps of a subject's files."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import nan
 
 import numpy as np
@@ -9,20 +9,66 @@ from bitbeat.arrays import Array
 from bitbeat.tables import Row
 
 
+def nothing() -> Array:
+    return np.empty(0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Track(Row):
-    """One variable's samples, or the events that were found in them. Times count from the origin."""
+    """One variable's samples, or the events that were found in them. Spans are start, stop, start, stop, ..."""
 
     table = "tracks"
     subject: str = ""
     variable: str = ""
     channel: str = ""  # as in `from`
     file: str = ""
-    event: str = ""  # beat or breath; empty for samples
-    times: Array = field(default_factory=lambda: np.empty(0))
-    values: Array = field(default_factory=lambda: np.empty(0))  # of the samples
-    interval: float = nan  # the usual time between samples
-    usable: Array = field(default_factory=lambda: np.empty(0))  # start, stop, start, stop, ... of good signal
-    labels: tuple[str, ...] = ()  # some of the channel's, for `one_of`
-    zero: float = 0.0  # the origin in the time column's own unit
+    start: float = nan  # of what was read, usable or not
+    end: float = nan
+    times: Array = field(default_factory=nothing)
     fault: str = ""  # why the track is empty, if it is
+
+    values: Array = field(default_factory=nothing)  # of samples
+    interval: float = nan  # the usual time between them
+    covers: Array = field(default_factory=nothing)  # the time that each stands for, where files differ in `interval`
+    stops: Array = field(default_factory=nothing)  # for values that last
+    at_beats: bool = False  # for values that each belong to a beat
+    labels: tuple[str, ...] = ()  # some of the channel's, for `one_of`
+
+    event: str = ""  # beat or breath; empty for samples
+    waveform: str = ""  # what the events were found in, or `list`
+    usable: Array = field(default_factory=nothing)  # the spans of good signal
+    masked: Array = field(default_factory=nothing)  # the other spans,
+    reasons: tuple[str, ...] = ()  # and what is wrong in each
+
+    def moved(self, offset: float) -> "Track":
+        moments = ("start", "end", "times", "stops", "usable", "masked")
+        return replace(self, **{name: getattr(self, name) + offset for name in moments}) if offset else self
+
+    def intervals(self) -> Array:
+        """The time from the event before to each event. No interval spans a hole."""
+        stretch = np.searchsorted(self.usable, self.times, side="right")
+        return np.where(np.diff(stretch, prepend=-1) == 0, np.diff(self.times, prepend=nan), nan)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin(Row):
+    """What a subject's times count from."""
+
+    table = "origins"
+    subject: str = ""
+    zero: float = 0.0  # in the time column's own unit, for a numeric step
+    moment: str = ""  # in ISO 8601, where it is known
+    dated: bool = False  # otherwise `moment` holds only a time of day
+    shifts: bool = False  # the UTC offset changes
+    chained: bool = False  # files without start times were put one after another
+
+    @property
+    def text(self) -> str:
+        return self.moment if self.dated else self.moment.partition("T")[2]
+
+
+@dataclass(frozen=True)
+class Ingested:
+    tracks: dict[str, Track]  # by variable; their times count from the origin
+    origin: Origin
+    notes: tuple[str, ...] = ()

@@ -1,7 +1,7 @@
 """Tracks to each subject's series, which are published with the beats and breaths."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import groupby
 
@@ -12,10 +12,10 @@ from bitbeat.jobs.folder import events_file, series_file
 from bitbeat.jobs.specs import BinarizeJob
 from bitbeat.series.binarize import binarize
 from bitbeat.series.columns import as_frame
-from bitbeat.series.track import Track
+from bitbeat.series.track import Ingested, Origin, Track
 from bitbeat.stages.csv_files import csv_bytes
 from bitbeat.stages.storage import Shelf, Store
-from bitbeat.tables import NoteRow, SubjectRow
+from bitbeat.tables import MaskedRow, NoteRow, SubjectRow
 
 log = logging.getLogger(__name__)
 _DIGITS = 15
@@ -23,14 +23,16 @@ _DIGITS = 15
 
 def run(job: BinarizeJob, store: Store, shelf: Shelf) -> None:
     subjects = {row.subject: row for row in store.rows(SubjectRow)}
+    origins = {row.subject: row for row in store.rows(Origin)}
     shelf.add(store.rows(NoteRow))
     for subject, group in groupby(store.rows(Track), lambda track: track.subject):
         log.info("binarizing %s", subject)
         tracks = {track.variable: track for track in group}
         if any(track.event for track in tracks.values()):
             shelf.publish(events_file(subject), csv_bytes(_events(tracks.values()), _DIGITS))
+        shelf.add(_masked(tracks.values()))
         try:
-            series = binarize(subject, tracks, job.values[subject], job.stepping)
+            series = binarize(Ingested(tracks, origins[subject]), job.values[subject], job.stepping)
         except DataError as error:
             log.info("excluded %s: %s", subject, error)
             subjects[subject] = SubjectRow(subject=subject, status="excluded", reason=str(error))
@@ -43,10 +45,18 @@ def run(job: BinarizeJob, store: Store, shelf: Shelf) -> None:
             ]
         )
         frame = as_frame(series.columns).reset_index()
-        frame.insert(1, "time", series.columns[0].zero + frame["step"] * job.stepping.length)
+        frame.insert(1, "time", series.times if job.stepping.length else series.times.round(6))
         shelf.publish(series_file(subject), csv_bytes(frame, _DIGITS))
         subjects[subject] = replace(subjects[subject], steps=len(frame))
     shelf.add(subjects.values())
+
+
+def _masked(tracks: Collection[Track]) -> Iterator[MaskedRow]:
+    for channel, track in {track.channel: track for track in tracks if track.reasons}.items():
+        spans = track.masked.reshape(-1, 2).round(6).tolist()
+        for (start, stop), reason in sorted(zip(spans, track.reasons, strict=True)):
+            if stop > start:
+                yield MaskedRow(subject=track.subject, channel=channel, start=start, stop=stop, reason=reason)
 
 
 def _events(tracks: Collection[Track]) -> pd.DataFrame:

@@ -6,7 +6,8 @@ from hashlib import file_digest
 
 from bitbeat.errors import DataError
 from bitbeat.jobs.specs import IngestJob
-from bitbeat.series.reading import Files
+from bitbeat.series.opening import Files
+from bitbeat.series.reading import ingest
 from bitbeat.stages.records import InputFile
 from bitbeat.stages.storage import Shelf, Store
 from bitbeat.tables import NoteRow, SubjectRow
@@ -15,17 +16,18 @@ log = logging.getLogger(__name__)
 
 
 def run(job: IngestJob, store: Store, shelf: Shelf) -> None:
-    files = Files(job.inputs, job.folder)
+    files = Files(job.inputs, job.folder, job.subjects)
     for subject in job.subjects:
         log.info("reading %s", subject)
         try:
-            found = files.ingest(subject)
+            found = ingest(files, subject)
         except DataError as error:
             log.info("excluded %s: %s", subject, error)
             shelf.add([SubjectRow(subject=subject, status="excluded", reason=str(error))])
             continue
-        shelf.add([SubjectRow(subject=subject, status="included", origin=found.axis.origin), *found.tracks])
-        shelf.add(NoteRow(subject=subject, note=note) for note in found.axis.notes)
+        origin = found.origin.text if job.inputs.in_seconds else f"{found.origin.zero:.12g}"
+        shelf.add([SubjectRow(subject=subject, status="included", origin=origin), found.origin, *found.tracks.values()])
+        shelf.add(NoteRow(subject=subject, note=note) for note in found.notes)
     for name in job.files:
         with suppress(OSError), (job.folder / name).open("rb") as file:  # an unreadable file gave no result
             shelf.add([InputFile(name=name, sha256=file_digest(file, "sha256").hexdigest())])

@@ -29,6 +29,19 @@ def check_ids(ids: Iterable[str]) -> None:
             )
 
 
+def near_ids(found: Iterable[str], listed: Iterable[str]) -> str:
+    """A sentence on two ids that differ only in case or in leading zeros, if there are any."""
+
+    def loosely(subject: str) -> str:
+        return re.sub(r"(?<!\d)0+(?=\d)", "", composed(subject).casefold())
+
+    known = {loosely(one): one for one in listed}
+    for one in found:
+        if other := known.get(loosely(one)):
+            return f' Ids are text, so "{one}" is not "{other}". Spell them alike; a spreadsheet drops leading zeros.'
+    return ""
+
+
 def composed(subject: str) -> str:
     """For matching only: macOS may spell ë as e and a mark."""
     return unicodedata.normalize("NFC", subject)

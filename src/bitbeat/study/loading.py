@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -14,6 +15,7 @@ from bitbeat.study.spec import Study
 from bitbeat.text.decoding import read_text
 
 DEMO_FOLDER = "data/demo"
+MAX_VALUES = 200_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,18 @@ class _Loader(yaml.SafeLoader):
         for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
 
+    def construct_document(self, node: yaml.Node) -> Any:
+        """A few lines of aliases can stand for billions of values, or for themselves."""
+        waiting = [node]
+        for _ in range(MAX_VALUES):
+            if not waiting:
+                return super().construct_document(node)
+            if isinstance(last := waiting.pop(), yaml.CollectionNode):
+                waiting += chain.from_iterable(last.value) if isinstance(last, yaml.MappingNode) else last.value
+            if len(waiting) > MAX_VALUES:
+                break
+        raise ValueError(f"it holds more than the limit of {MAX_VALUES:,} values")
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         seen = set()
         for key, _ in node.value:
@@ -50,11 +64,9 @@ class _Loader(yaml.SafeLoader):
 def load_project(file: Path, output: Path | None = None, data: Path | None = None) -> Project:
     """Validate a study file. `output` and `data` replace the keys of those names."""
     try:
-        study = Study.model_validate(_parse(read_text(file, str(file)), file.name))
+        study = validated(_parse(read_text(file, str(file)), file.name), file.name)
     except DataError as error:
         raise StudyError(str(error)) from None
-    except ValidationError as error:
-        raise StudyError("\n".join(f"{file.name}: {line}" for line in explain(error))) from None
     folder = file.absolute().parent
     project = Project(
         study,
@@ -69,6 +81,13 @@ def load_project(file: Path, output: Path | None = None, data: Path | None = Non
     return project
 
 
+def validated(content: Any, name: str) -> Study:
+    try:
+        return Study.model_validate(content)
+    except ValidationError as error:
+        raise StudyError("\n".join(f"{name}: {line}" for line in explain(error))) from None
+
+
 def _parse(text: str, name: str) -> Any:
     try:
         content = yaml.load(text, _Loader)
@@ -79,8 +98,8 @@ def _parse(text: str, name: str) -> Any:
         if "twice" in str(error.problem):
             advice = "Rename or remove one."
         raise StudyError(f"{name}, line {line + 1}: {error.problem}. {advice}\n  {shown.strip()}") from None
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise StudyError(f"{name} is not YAML ({error}). Save it as plain text.") from None
+    except (yaml.YAMLError, ValueError, RecursionError, KeyError, AttributeError) as error:
+        raise StudyError(f"{name} is no study file ({error}). Write it as plain YAML.") from None
     if not isinstance(content, dict):
         raise StudyError(f"{name} holds no `key: value` pairs. A study needs `sources`, `step` and `variables`.")
     return content

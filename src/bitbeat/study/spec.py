@@ -1,7 +1,8 @@
-"""The keys of the study file. docs/study-file.md is their reference."""
+"""The study file as a whole. docs/study-file.md is the reference for its keys."""
 
 import re
 from functools import cached_property
+from math import nan
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -10,12 +11,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, fie
 from bitbeat.analyses import Analysis, parse_analysis
 from bitbeat.errors import no_such, suggestion
 from bitbeat.formulas import check_name
-from bitbeat.settings import Mistake, OneOrMore, Settings, choose
-from bitbeat.text.units import DAY, ELAPSED, EPOCHS, parse_step
+from bitbeat.settings import Mistake, OneOrMore, Settings, Text
+from bitbeat.study.sources import Source
+from bitbeat.study.variables import CALENDAR, CALENDAR_COLUMNS, SUBJECTS, Reading, Variable, Waveform
+from bitbeat.text.units import DAY, parse_step
 
 STUDY_FORMAT = 1
-SUBJECTS = "subjects"  # the subject table's name in `from`
-PLACEHOLDER = "{subject}"
+BEATS = "step"  # the reading whose beats are the steps; no variable can have this name
+_BETWEEN_RUNS = 60.0  # seconds, where steps are beats
 
 
 def _plain_name(name: str) -> str:
@@ -25,159 +28,15 @@ def _plain_name(name: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(_plain_name)]
-Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 
 
-class Source(Settings):
-    """A kind of file that subjects have."""
+class BeatStep(Settings):
+    """A step for each heartbeat."""
 
-    path: Text
-    """The file, with `{subject}` in the place of the id if each subject has one."""
-    subject: Text | None = None
-    """The column of ids, in one long table."""
-    time: Text | None = None
-    """The column of times."""
-    time_format: str | None = None
-    """A pattern such as `%d/%m/%Y %H:%M`, or the unit of a column of numbers."""
-    sampling_rate: Annotated[float, Field(gt=0)] | None = None
-    """Rows per second."""
-    columns: OneOrMore[str] | None = None
-    """The names of the columns, for a file without a header."""
-
-    @property
-    def format(self) -> str:
-        return "wfdb" if self.path.lower().endswith(".hea") else "delimited"
-
-    def file_of(self, subject: str) -> str:
-        """A subject's file, relative to the data folder."""
-        return self.path.replace(PLACEHOLDER, subject)
-
-    @field_validator("time_format")
-    @classmethod
-    def _time_format(cls, value: str) -> str:
-        return value if "%" in value else choose(value, (*ELAPSED, *EPOCHS), ', or a pattern such as "%d/%m/%Y"')
-
-    @model_validator(mode="after")
-    def _has_a_clock(self) -> Self:
-        if (
-            (stray := re.search(r"\{(?!subject\})\w*\}", self.path))
-            and PLACEHOLDER not in self.path
-            and not self.subject
-        ):
-            raise Mistake("path", f"{stray[0]} is not filled in. The id's place is written {PLACEHOLDER}.")
-        if re.search(r"\.(edf|bdf|xlsx?|dat|atr|apn|qrs)$", self.path.lower()) and not (
-            self.time or self.sampling_rate
-        ):
-            raise Mistake(
-                "path", "bitbeat reads delimited text, and WFDB signals by their .hea file. Use one of those."
-            )
-        if self.format != "delimited":
-            for key in sorted(self.model_fields_set - {"path"}):
-                raise Mistake(key, "a WFDB header knows its own channels and times. Remove this key.")
-        elif self.time is None and self.sampling_rate is None:
-            raise Mistake("time", "name the time column, or give `sampling_rate` in Hz. There is no default rate.")
-        elif self.time_format and self.time is None:
-            raise Mistake("time_format", "there is no time column. Add `time`, or remove this key.")
-        if self.subject and PLACEHOLDER in self.path:
-            raise Mistake("subject", f"the path has {PLACEHOLDER} already. Keep only one of the two.")
-        return self
-
-
-class Quantile(Settings):
-    """A threshold at the subject's own quantile of the steps' values."""
-
-    quantile: Annotated[float, Field(gt=0, lt=1)]
-
-
-def _threshold(value: Any) -> Any:
-    """Choose the kind here, so that a mistake is reported once."""
-    if isinstance(value, dict):
-        return Quantile.model_validate(value)
-    try:
-        if abs(float(value)) < float("inf"):
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(f'"{value}" is no threshold. Use a number, or {{quantile: 0.75}}.')
-
-
-Threshold = Annotated[float | Quantile, BeforeValidator(_threshold)]
-
-
-class Reading(Settings):
-    """The keys of a variable that decide what is read from the raw files."""
-
-    from_: Annotated[OneOrMore[str], Field(alias="from", min_length=1)]
-    """`source.column`; or a list, of which the first that exists is used."""
-    measure: Literal["heart_rate", "breathing_rate"] | None = None
-    """A rate per minute, from the beats or breaths found in a raw waveform."""
-    one_of: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
-    """A step is 1 if any of its samples is one of these labels."""
-
-    @property
-    def channels(self) -> list[tuple[str, str]]:
-        """Each alternative in `from`, as (source, column)."""
-        return [(text.partition(".")[0], text.partition(".")[2]) for text in self.from_]
-
-    @property
-    def per_subject(self) -> bool:
-        """Whether it is a column of the subject table, and so has no times."""
-        return self.channels[0][0] == SUBJECTS
-
-
-class Variable(Reading):
-    """A column of each subject's series."""
-
-    summary: Literal["mean", "median", "min", "max", "sum"] = "mean"
-    """How a step's samples become its value."""
-    valid: tuple[float, float] | None = None
-    """The lowest and highest value that is believed."""
-    min_coverage: Annotated[float, Field(ge=0, le=1)] | None = None
-    """Overrides the study's `min_coverage`."""
-    above: Threshold | None = None
-    """A step is 1 if its value is strictly above this."""
-    below: Threshold | None = None
-    """A step is 1 if its value is strictly below this."""
-
-    @property
-    def threshold(self) -> float | Quantile | None:
-        return self.below if self.above is None else self.above
-
-    @property
-    def is_binary(self) -> bool:
-        return self.threshold is not None or self.one_of is not None
-
-    @field_validator("valid", mode="before")
-    @classmethod
-    def _two_bounds(cls, value: Any) -> Any:
-        if not isinstance(value, list | tuple) or len(value) != 2:
-            raise ValueError("give the lowest and the highest valid value, as in [50, 100].")
-        return value
-
-    @model_validator(mode="after")
-    def _keys_agree(self) -> Self:
-        given = self.model_fields_set
-        clashes = {
-            "above": ("below", "one_of"),
-            "one_of": ("below", "measure", "summary", "valid"),
-            "measure": ("summary",) * (self.summary != "mean"),
-        }
-        for key, others in clashes.items():
-            for other in (other for other in others if key in given and other in given):
-                raise Mistake(other, f"this cannot be used with `{key}`. Remove one of them.")
-        if self.valid and self.valid[0] > self.valid[1]:
-            raise Mistake("valid", "the lower bound comes first. Swap them.")
-        for text in self.from_:
-            if not all(text.partition(".")):
-                raise Mistake("from", f'"{text}" should be a source, a dot and a column, as in monitor.HR.')
-        if any(source == SUBJECTS for source, _ in self.channels):
-            if len(self.from_) > 1:
-                raise Mistake("from", "a column of the subject table has no alternatives. List it alone.")
-            for key in sorted(given & {"measure", "summary", "min_coverage"}):
-                raise Mistake(key, "a column of the subject table has no samples. Remove this key.")
-            if isinstance(self.threshold, Quantile):
-                raise Mistake("below" if self.above is None else "above", "a subject has one value here. Use a number.")
-        return self
+    beats: Annotated[OneOrMore[Text], Field(min_length=1)]
+    """A source that lists beats, or a waveform's `source.channel`. In a list, the first that exists is used."""
+    waveform: Waveform | None = None
+    """What the beats are found in, if that is not to be told from the signal."""
 
 
 class Inputs(Settings):
@@ -189,9 +48,12 @@ class Inputs(Settings):
     origin: str
     in_seconds: bool
     by_calendar: bool
+    infants: bool
+    between_runs: float  # the step by which files without start times are set apart
 
     def channels_of(self, source: str) -> tuple[str, ...]:
-        return tuple(name for reading in self.readings.values() for owner, name in reading.channels if owner == source)
+        named = (pair for reading in self.readings.values() for pair in (*reading.channels, *reading.second_channels))
+        return tuple(dict.fromkeys(name for owner, name in named if owner == source and name))
 
 
 class Stepping(Settings):
@@ -199,8 +61,11 @@ class Stepping(Settings):
 
     variables: dict[str, Variable]
     responses: tuple[str, ...]  # those that must be 0 or 1 as they are read
-    length: float
+    calendar: dict[str, str]  # the calendar's column, by variable
+    length: float | None  # None if steps are beats
     in_seconds: bool
+    by_calendar: bool
+    timezone: str | None = None
     min_coverage: float
 
 
@@ -227,12 +92,14 @@ class Study(Settings):
     """A table with a `subject` column, then subject-level columns."""
     sources: Annotated[dict[Name, Source], Field(min_length=1)]
     """The files to read, by name."""
-    step: str
-    """A duration such as `30s` or `1h`, or a number in the time column's own unit."""
+    step: str | BeatStep
+    """A duration such as `30s` or `1h`, a number in the time column's own unit, or `{beats: source}`."""
     origin: Literal["auto", "midnight"] = "auto"
     """Where step 0 starts."""
     timezone: str | None = None
     """The zone of local times, such as `Europe/Berlin`."""
+    infants: bool = False
+    """Look for beats and breaths at infants' rates."""
     min_coverage: Annotated[float, Field(ge=0, le=1)] = 0.5
     """The share of a step that valid samples must cover."""
     variables: Annotated[
@@ -243,29 +110,47 @@ class Study(Settings):
     """The models to fit, by name."""
 
     @cached_property
+    def by_beat(self) -> bool:
+        return isinstance(self.step, BeatStep)
+
+    @cached_property
     def step_length(self) -> float:
-        return parse_step(self.step)[0]
+        return parse_step(self.step)[0] if isinstance(self.step, str) else nan
 
     @cached_property
     def in_seconds(self) -> bool:
-        """Whether the step is a duration, rather than a number in the time column's unit."""
-        return parse_step(self.step)[1]
+        """Whether times are in seconds, rather than in the time column's own unit."""
+        return not isinstance(self.step, str) or parse_step(self.step)[1]
+
+    @cached_property
+    def calendar(self) -> dict[str, str]:
+        """The column of each variable that comes from the calendar."""
+        firsts = {name: variable.channels[0] for name, variable in self.variables.items()}
+        return {name: column for name, (source, column) in firsts.items() if source == CALENDAR not in self.sources}
 
     @cached_property
     def inputs(self) -> Inputs:
         readings = {
             name: Reading.model_validate(variable.model_dump(include=set(Reading.model_fields)))
             for name, variable in self.variables.items()
-            if not variable.per_subject
+            if not variable.per_subject and name not in self.calendar
         }
-        used = {source for reading in readings.values() for source, _ in reading.channels}
+        if isinstance(self.step, BeatStep):
+            beats = {"from": self.step.beats, "measure": "interval", "waveform": self.step.waveform}
+            readings = {BEATS: Reading.model_validate(beats)} | readings
+        used = {text.partition(".")[0] for reading in readings.values() for _, text in reading.places}
+        sources = {name: source for name, source in self.sources.items() if name in used}
+        # Only where it is needed, since a change in it has the raw files read again.
+        several = any("*" in source.path for source in sources.values())
         return Inputs(
-            sources={name: source for name, source in self.sources.items() if name in used},
+            sources=sources,
             readings=readings,
             timezone=self.timezone,
             origin=self.origin,
             in_seconds=self.in_seconds,
             by_calendar=self.in_seconds and self.step_length % DAY == 0,
+            infants=self.infants,
+            between_runs=self.step_length if several and not self.by_beat else _BETWEEN_RUNS,
         )
 
     @cached_property
@@ -274,8 +159,11 @@ class Study(Settings):
         return Stepping(
             variables=self.variables,
             responses=tuple(sorted(name for name in responses if not self.variables[name].is_binary)),
-            length=self.step_length,
+            calendar=self.calendar,
+            length=None if self.by_beat else self.step_length,
             in_seconds=self.in_seconds,
+            by_calendar=self.inputs.by_calendar,
+            timezone=self.timezone,
             min_coverage=self.min_coverage,
         )
 
@@ -288,7 +176,9 @@ class Study(Settings):
 
     @field_validator("step", mode="before")
     @classmethod
-    def _step(cls, value: Any) -> str:
+    def _step(cls, value: Any) -> str | BeatStep:
+        if isinstance(value, dict | BeatStep):
+            return BeatStep.model_validate(value)
         parse_step(str(value))
         return str(value)
 
@@ -307,31 +197,53 @@ class Study(Settings):
             raise Mistake(f"sources.{SUBJECTS}", "this name means the subject table. Rename the source.")
         if self.shards is not None and not (int(self.shards) > 0 if self.shards.isdecimal() else self.subjects):
             raise Mistake("shards", "use a whole number from 1, or a column of the `subjects` table.")
+        for text in self.step.beats if isinstance(self.step, BeatStep) else ():
+            if (source := text.partition(".")[0]) not in self.sources:
+                raise Mistake("step.beats", no_such("the study", "source", source, self.sources))
         for name, variable in self.variables.items():
-            for source, _ in variable.channels:
-                self._check_source(f"variables.{name}.from", source)
-        if all(variable.per_subject for variable in self.variables.values()):
-            raise Mistake("variables", "all come from the subject table. Add one from a source.")
-        if not self.in_seconds:
-            timed = any(
-                source.time is None or source.sampling_rate or source.time_format for source in self.sources.values()
-            )
-            if timed or self.origin == "midnight" or any(variable.measure for variable in self.variables.values()):
-                raise Mistake(
-                    "step", f"this study needs a duration, not a bare number. Add a unit, as in {self.step}s."
-                )
+            (self._check_calendar if name in self.calendar else self._check_variable)(f"variables.{name}", variable)
+        if not self.inputs.readings:
+            raise Mistake("variables", "none is read from a source. Add one that is.")
+        if not self.in_seconds and self._needs_a_duration():
+            raise Mistake("step", f"this study needs a duration, not a bare number. Add a unit, as in {self.step}s.")
         for name, analysis in self.analyses.items():
             self._check_analysis(f"analyses.{name}", analysis)
         return self
 
-    def _check_source(self, key: str, source: str) -> None:
-        if source == SUBJECTS and self.subjects is None:
-            raise Mistake(key, "there is no subject table. Add `subjects: subjects.csv`.")
-        if source != SUBJECTS and source not in self.sources:
-            raise Mistake(
-                key,
-                no_such("the study", "source", source, [*self.sources, *[SUBJECTS] * bool(self.subjects)]),
-            )
+    def _needs_a_duration(self) -> bool:
+        sources, variables = self.sources.values(), self.variables.values()
+        return (
+            self.origin == "midnight"
+            # A table that lacks a clock is told so when its files are opened.
+            or any(source.sampling_rate or source.time_format or source.is_list for source in sources)
+            or any(variable.measure or variable.hold for variable in variables)
+            or any(column != "elapsed" for column in self.calendar.values())
+        )
+
+    def _check_calendar(self, key: str, variable: Variable) -> None:
+        if (column := variable.channels[0][1]) not in CALENDAR_COLUMNS:
+            raise Mistake(f"{key}.from", no_such("The calendar", "column", column, CALENDAR_COLUMNS))
+        if len(variable.from_) > 1:
+            raise Mistake(f"{key}.from", "a column of the calendar has no alternatives. List it alone.")
+        for part in sorted(variable.model_fields_set - {"from_", "above", "below", "one_of", "valid"}):
+            raise Mistake(f"{key}.{part}", "the calendar has one value for each step. Remove this key.")
+        for label in variable.one_of or ():
+            if not label.isdecimal():
+                raise Mistake(f"{key}.one_of", f'"{label}" is no whole number. Hours are 0 to 23; Monday is 1.')
+
+    def _check_variable(self, key: str, variable: Variable) -> None:
+        for part, text in variable.places:
+            source = text.partition(".")[0]
+            if (source, part) == (SUBJECTS, "from"):
+                if self.subjects is None:
+                    raise Mistake(f"{key}.from", "there is no subject table. Add `subjects: subjects.csv`.")
+            elif source not in self.sources:
+                others = [SUBJECTS] * bool(self.subjects) + [CALENDAR] * (text == variable.from_[0])
+                raise Mistake(f"{key}.{part}", no_such("the study", "source", source, [*self.sources, *others]))
+        if variable.is_ellipse and not self.by_beat:
+            raise Mistake(f"{key}.measure", "an ellipse belongs to one beat. Use `step: {beats: ...}`.")
+        if variable.parts > 1 and self.by_beat:
+            raise Mistake(f"{key}.parts", "a beat has no parts. Remove this key, or use a duration as `step`.")
 
     def _check_analysis(self, key: str, analysis: Analysis) -> None:
         for part, name in analysis.references:
@@ -341,5 +253,9 @@ class Study(Settings):
             variable = self.variables[name]
             if variable.per_subject:
                 raise Mistake(f"{key}.response", f"{name} comes from the subject table, so is no series. Use another.")
+            if name in self.calendar:
+                raise Mistake(f"{key}.response", f"{name} comes from the calendar, so is no series. Use another.")
+            if variable.parts > 1:
+                raise Mistake(f"{key}.response", f"{name} is a count, and this model needs 0 or 1. Remove its `parts`.")
             if variable.measure and not variable.is_binary:
-                raise Mistake(f"{key}.response", f"{name} is a rate, not 0 or 1. Give it `above` or `below`.")
+                raise Mistake(f"{key}.response", f"{name} is a measure, not 0 or 1. Give it `above` or `below`.")

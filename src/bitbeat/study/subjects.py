@@ -1,20 +1,21 @@
 """Who is in the study, with their values from the subject table."""
 
-import glob
-import re
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from math import isnan
-from pathlib import Path
 
 import pandas as pd
 
 from bitbeat.errors import DataError, counted, listing
 from bitbeat.formulas import outline
-from bitbeat.study.ids import check_ids, composed, natural
+from bitbeat.study.files import SourceFiles, files_by_subject, id_column, sole_id
+from bitbeat.study.ids import check_ids, composed, natural, near_ids
 from bitbeat.study.loading import Project
-from bitbeat.study.spec import PLACEHOLDER, Source, Variable
+from bitbeat.study.sources import PLACEHOLDER
+from bitbeat.study.variables import Variable
 from bitbeat.text.numbers import is_missing, is_number, matches, numbers
-from bitbeat.text.table import Column, Table, read_table
+from bitbeat.text.table import Column, read_table
 
 Value = float | str | None
 
@@ -24,6 +25,7 @@ class Subject:
     id: str
     values: dict[str, Value]  # by variable, before any threshold
     batch: str = ""  # the value in the column that `shards` names
+    files: dict[str, SourceFiles] = field(default_factory=dict)  # by source, where it has any
 
 
 @dataclass(frozen=True)
@@ -36,62 +38,48 @@ def find_cohort(project: Project) -> Cohort:
     """The rows of the subject table; without one, every id that a source has."""
     study = project.study
     sources = study.inputs.sources
-    found: set[str] = set()
+    listed = {composed(one.id): one for one in _listed(project, study.subjects)} if study.subjects else {}
+    # Files that name nobody can only be those of a study's single subject.
+    nameless = not listed and not any(source.subject or PLACEHOLDER in source.path for source in sources.values())
+    alone = sole_id(next(iter(sources.values()))) if nameless else None
+    shared = [study.subjects or "", *(source.path for source in study.sources.values() if source.subject)]
+    spellings: dict[str, str] = {}
+    files: dict[str, dict[str, SourceFiles]] = defaultdict(dict)
     for name, source in sources.items():
         try:
-            ids = _ids_in(source, project.data, alone=len(sources) == 1 and not study.subjects)
-            if not study.subjects:
-                check_ids([*found, *ids])
+            found = files_by_subject(source, project.data, listed, alone, shared)
+            if not listed:
+                check_ids(found)
+            for one, own in found.items():
+                spellings.setdefault(composed(one), one)
+                files[composed(one)][name] = files[composed(one)].get(name, {}) | own
+            if not listed:
+                check_ids(spellings.values())
+            elif not listed.keys() & map(composed, found) and (hint := near_ids(found, listed)):
+                raise DataError(f"none of its ids is in {study.subjects}.{hint}")
         except DataError as error:
             raise project.mistake(f"sources.{name}", error) from None
-        found.update(ids)
-    if not study.subjects:
-        return Cohort(tuple(Subject(one, {}) for one in sorted(found, key=natural)), ())
-    subjects = _listed(project, study.subjects)
-    notes = []
-    listed = {composed(subject.id) for subject in subjects}
-    if unlisted := sorted((one for one in found if composed(one) not in listed), key=natural):
-        notes.append(
+    members = listed or {key: Subject(one, {}) for key, one in spellings.items()}
+    subjects = [replace(subject, files=files[key]) for key, subject in members.items()]
+    subjects.sort(key=lambda subject: natural(subject.id))
+    unlisted = sorted((one for key, one in spellings.items() if key not in members), key=natural)
+    return Cohort(tuple(subjects), tuple(_notes(project, subjects, unlisted)))
+
+
+def _notes(project: Project, subjects: list[Subject], unlisted: list[str]) -> Iterator[str]:
+    study = project.study
+    if unlisted:
+        yield (
             f"{counted(len(unlisted), 'id')} in the sources had no row in {study.subjects}, and took no part: "
-            f"{listing(unlisted)}."
+            f"{listing(unlisted)}.{near_ids(unlisted, [subject.id for subject in subjects])}"
         )
     for name, variable in study.variables.items():
         if variable.per_subject and variable.one_of and not any(subject.values[name] for subject in subjects):
             labels = " or ".join(variable.one_of)
-            notes.append(f"No subject's {variable.from_[0]} is {labels}. Check the spelling and case in `one_of`.")
-    return Cohort(subjects, tuple(notes))
+            yield f"No subject's {variable.from_[0]} is {labels}. Check the spelling and case in `one_of`."
 
 
-def id_column(table: Table, name: str) -> Column:
-    column = table.column(name)
-    if (empty := column.cells == "").any():
-        raise column.fault(empty, "is empty, but the row holds values. Fill in the id or remove the row.")
-    return column
-
-
-def _ids_in(source: Source, data: Path, alone: bool) -> list[str]:
-    if source.subject:
-        table = read_table(
-            data / source.path, source.path, [source.subject, source.time or source.subject], source.columns
-        )
-        return list(id_column(table.filled(), source.subject).cells.unique())
-    if PLACEHOLDER not in source.path:
-        if not alone:
-            raise DataError(f"whose file is this? Put {PLACEHOLDER} in `path`, or name the column of ids in `subject`.")
-        if not (data / source.path).is_file():
-            raise DataError(f"{data / source.path} does not exist. Check `path`.")
-        return [Path(source.path.removesuffix(".gz")).stem]
-    first, *rest = Path(source.path).as_posix().split(PLACEHOLDER)
-    pattern = re.compile(re.escape(first) + "(?P<id>[^/]+)" + "(?P=id)".join(map(re.escape, rest)))
-    # glob leaves out hidden files, such as the ._ twins that macOS writes.
-    paths = glob.glob("*".join(map(glob.escape, [first, *rest])), root_dir=data)  # noqa: PTH207
-    ids = [match["id"] for path in paths if (match := pattern.fullmatch(Path(path).as_posix()))]
-    if not ids:
-        raise DataError(f"no file matches {data / source.path}. Check `path`, which is relative to {data}.")
-    return ids
-
-
-def _listed(project: Project, path: str) -> tuple[Subject, ...]:
+def _listed(project: Project, path: str) -> list[Subject]:
     study = project.study
     variables = {name: variable for name, variable in study.variables.items() if variable.per_subject}
     batch = study.shards if study.shards and not study.shards.isdecimal() else None
@@ -131,11 +119,10 @@ def _listed(project: Project, path: str) -> tuple[Subject, ...]:
                     raise project.mistake(
                         f"analyses.{name}.{part}", f"{used} is text. Use it as it is, not in arithmetic."
                     )
-    subjects = [
+    return [
         Subject(one, {name: column[row] for name, column in values.items()}, batches[row])
         for row, one in enumerate(ids.cells)
     ]
-    return tuple(sorted(subjects, key=lambda subject: natural(subject.id)))
 
 
 def _values(column: Column, variable: Variable, is_label: bool) -> list[Value]:
@@ -143,9 +130,9 @@ def _values(column: Column, variable: Variable, is_label: bool) -> list[Value]:
     missing, numeric = is_missing(column.cells), is_number(column.cells)
     as_it_is = not variable.is_binary and variable.valid is None
     if as_it_is and (~missing & ~numeric).any() and (is_label or not column.cells.str.fullmatch(r"[-+.,\d]*\d").any()):
-        spellings = column.cells[~missing].drop_duplicates()
+        spellings = column.words()[~missing].drop_duplicates()
         if (again := spellings.str.casefold().duplicated()).any():
             raise column.fault(again, "differs from an earlier cell only in case. Spell each level in one way.")
-        return [None if pd.isna(cell) else cell for cell in column.cells.mask(missing)]
-    values = matches(column.cells, variable.one_of) if variable.one_of else numbers(column)
+        return [None if pd.isna(cell) else cell for cell in column.words().mask(missing)]
+    values = matches(column.words(), variable.one_of) if variable.one_of else numbers(column)
     return [None if isnan(value) else value for value in values.tolist()]

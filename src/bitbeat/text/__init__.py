@@ -1,1 +1,1 @@
-"""Text files as people save them: bytes to text, text to cells, cells to numbers and times."""
+"""Files as people save them: bytes to text, text to cells, cells to numbers and times."""

@@ -1,14 +1,17 @@
 """Cells to numbers. A cell that is neither a number nor a known word for missing is an error."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bitbeat.arrays import Array
-from bitbeat.text.table import Column
+from bitbeat.text.table import Column, TableFile
 
 _MISSING = ["", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "nan", "null"]
+_LABELS = 25
 _BINARY = {"yes": "1", "true": "1", "no": "0", "false": "0"}
 _NUMBER = r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?"
 _GROUPED = r"[+-]?[1-9][0-9]{0,2},[0-9]{3}"
@@ -29,6 +32,10 @@ def _spelled_plainly(cells: pd.Series) -> pd.Series:
 
 def numbers(column: Column) -> Array:
     """NaN where missing. Yes and true are 1, no and false are 0, and a comma may be the decimal mark."""
+    with suppress(pa.ArrowInvalid):  # most columns hold plain numbers alone, and need none of the care below
+        plain = pa.array(column.cells).cast(pa.float64()).to_numpy()
+        if np.isfinite(plain).all():
+            return plain
     cells, missing = _spelled_plainly(column.cells), is_missing(column.cells)
     if (stray := ~missing & ~cells.str.fullmatch(_NUMBER)).any():
         raise column.fault(
@@ -46,9 +53,27 @@ def numbers(column: Column) -> Array:
     return values
 
 
+def column_numbers(file: TableFile, name: str) -> Array:
+    """A column of any length, without holding its text."""
+    return np.concatenate([numbers(chunk.column(name)) for chunk in file.chunks([name])])
+
+
+def cell_values(column: Column, one_of: Iterable[str] | None) -> tuple[Array, tuple[str, ...]]:
+    """Numbers; or where the cells are one of these labels, and some labels that they have."""
+    if not one_of:
+        return numbers(column), ()
+    cells = column.words()
+    values = matches(cells, one_of)
+    return values, commonest(cells[np.isfinite(values)])
+
+
+def commonest(cells: pd.Series) -> tuple[str, ...]:
+    return tuple(cells.value_counts().index[:_LABELS])
+
+
 def matches(cells: pd.Series, labels: Iterable[str]) -> Array:
     """1 where a cell is one of the labels, else 0; NaN where missing. Labels keep their case; 2.0 is 2."""
-    wanted = pd.Series(list(labels), dtype="str")
+    wanted = pd.Series(list(labels), dtype="str").str.normalize("NFC")
     found = cells.isin(wanted) | label_values(cells).isin(label_values(wanted).dropna())
     return np.where(found, 1.0, np.where(is_missing(cells), np.nan, 0.0))
 

@@ -1,7 +1,7 @@
 """A time column to seconds. Where a column can be read in two ways, the user is asked."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from datetime import timezone as fixed_zone
 from typing import cast
@@ -13,12 +13,13 @@ import pandas as pd
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError
 from bitbeat.text.numbers import is_missing, is_number, numbers
+from bitbeat.text.stamps import parse_stamps
 from bitbeat.text.table import Column
 from bitbeat.text.units import ELAPSED, EPOCHS
 
-_OFFSET = r"(?:Z|UTC|[+-]\d\d:?\d\d|[+-]\d\d)"
-_DAY_AND_MONTH = r"^(\d{1,2})[./-](\d{1,2})[./-](\d{4}),?"
-_OTHER_UNIT = r"ms|msec|millis\w*|us|ns|mins?|minutes?|h|hrs?|hours?|days?|weeks?|samples?|frames?|index"
+_OTHER_UNIT = (
+    r"ms|msec|millis\w*|micros\w*|nanos\w*|us|ns|mins?|minutes?|h|hrs?|hours?|days?|weeks?|samples?|frames?|index"
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Times:
     seconds: Array  # since `start`; without one, as the column counts them
     start: datetime | None = None
     clock_change: Array | float = 0.0  # how far the local clock has been moved since `start`
+    dated: bool = True  # otherwise only the time of day of `start` is known
 
 
 def parse_times(column: Column, time_format: str | None, timezone: str | None, in_seconds: bool) -> Times:
@@ -38,13 +40,18 @@ def parse_times(column: Column, time_format: str | None, timezone: str | None, i
             raise column.fault(~is_number(column.cells), "is not a number. For dates, give `step` a unit, as in 1d.")
         return Times(numbers(column))
     if not numeric:
-        return _dated(_stamps(column, time_format), column, timezone)
+        stamps, dated = parse_stamps(column, time_format)
+        if dated and stamps.dt.tz is None and not timezone:
+            _refuse_a_repeated_hour(stamps, column)
+        return replace(_dated(stamps, column, timezone if dated else None), dated=dated)
     values = numbers(column)
+    if (huge := pd.Series(np.abs(values) > 1e19, column.cells.index)).any():
+        raise column.fault(huge, "is too large for a time. Correct the cell.")
     time_format = time_format or _guess_unit(column, values)
     if time_format in ELAPSED:
         return Times(values * ELAPSED[time_format])
     epoch, unit, is_utc = EPOCHS[time_format]
-    if (absurd := pd.Series(np.abs(values * unit) > 1e11, column.cells.index)).any():
+    if (absurd := pd.Series(np.abs(values) > 5e10 / unit, column.cells.index)).any():
         raise column.fault(absurd, f"is not a time in the format {time_format}. Check `time_format`.")
     # Excel's day fractions carry noise below a millisecond.
     micros = np.round(values * unit * 1e6, 0 if is_utc else -3).astype("timedelta64[us]")
@@ -56,7 +63,7 @@ def _guess_unit(column: Column, values: Array) -> str:
     least = values.min()
     if 3e8 < least < 5e9 or 3e11 < least < 5e12:
         return "unix" if least < 5e9 else "unix_ms"
-    words = re.findall(r"[a-z]+", column.name.lower())
+    words = re.findall(r"[a-z]+", f"{column.name} {column.unit}".lower())
     excel_like = least > 30_000 and values.max() < 60_000  # days since 1900, for the years 1982 to 2064
     other_unit = any(re.fullmatch(_OTHER_UNIT, word) for word in words)
     if other_unit or least > 1e7 or (excel_like and not {"s", "sec", "seconds"}.intersection(words)):
@@ -67,47 +74,15 @@ def _guess_unit(column: Column, values: Array) -> str:
     return "seconds"
 
 
-def _stamps(column: Column, time_format: str | None) -> pd.Series:
-    """Local times, or UTC times where the cells carry offsets."""
-    cells = column.cells
-    if time_format and "%" in time_format:
-        return _parse(column, cells, time_format, f"does not match the time_format {time_format}. Correct one of them.")
-    advice = 'is not a time. Write it as 2024-03-31 14:05:00, or set `time_format`, such as "%d %b %Y" or "%H:%M:%S".'
-    if not cells.str.contains(_DAY_AND_MONTH.replace("(", "(?:")).all():
-        if (undated := ~cells.str.match(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8}T")).any():
-            raise column.fault(undated, advice)
-        return _parse(column, cells, "ISO8601", advice)
-    readings = []
-    for template in (r"\3-\2-\1", r"\3-\1-\2"):
-        try:
-            readings.append(_parse(column, cells.str.replace(_DAY_AND_MONTH, template, regex=True), "ISO8601", advice))
-        except DataError as error:
-            failure = error
-    if not readings:
-        raise failure
-    if (differ := readings[0] != readings[-1]).any():
-        raise column.fault(differ, 'may put the day or the month first. Set `time_format`, such as "%d/%m/%Y %H:%M".')
-    return readings[0]
-
-
-def _parse(column: Column, cells: pd.Series, pattern: str, advice: str) -> pd.Series:
-    zoned = cells.str.contains(rf"\d:\d\d(?:\.\d+)? ?{_OFFSET}$")
-    if zoned.any() and not zoned.all():
-        raise column.fault(~zoned, "has no UTC offset, but other rows have one. Give all rows one, or none.")
-    try:
-        stamps = pd.to_datetime(
-            cells.str.removesuffix("UTC") if pattern == "ISO8601" else cells,
-            format=pattern,
-            errors="coerce",
-            utc=bool(zoned.any()),
-        )
-    except ValueError as error:
-        raise DataError(f'{column.label}, column "{column.name}": {error}. Check `time_format`.') from None
-    if stamps.isna().any():
-        raise column.fault(stamps.isna(), advice)
-    if pattern != "ISO8601" and not re.search("%[djcx]", pattern) and (back := stamps < stamps.shift()).any():
-        raise column.fault(back, "is earlier than the row above, and has no date. Add the dates.")
-    return stamps
+def _refuse_a_repeated_hour(stamps: pd.Series, column: Column) -> None:
+    """Sorting would silently interleave the two hours of the night in which the clocks go back."""
+    change = stamps.diff().dt.total_seconds()
+    falls = change < 0
+    if 1 <= falls.sum() <= 1 + (stamps.max() - stamps.min()).days // 300:
+        usual = change[change > 0].median()
+        at_night = stamps.dt.hour.isin([23, 0, 1, 2, 3])
+        if (back := falls & at_night & change.between(-3600, -3600 + 3 * usual) & (usual <= 1800)).any():
+            raise column.fault(back, "repeats an hour. If the clocks went back, set `timezone`; else sort the rows.")
 
 
 def _dated(stamps: pd.Series, column: Column, timezone: str | None) -> Times:

@@ -1,6 +1,7 @@
 """Units of time, as the study file spells them."""
 
 import re
+from contextlib import suppress
 
 DAY = 86_400.0
 # Seconds in each unit of elapsed time.
@@ -33,9 +34,18 @@ _SHORT = {
 def parse_step(text: str) -> tuple[float, bool]:
     """A step's length, and whether it is a duration in seconds rather than a bare number."""
     match = re.fullmatch(r"\s*([0-9]*\.?[0-9]+(?:e[+-]?[0-9]{1,2})?)\s*([a-z]*)\s*", text.lower())
-    if match and 0 < float(match[1]) < 1e15:
+    if match and 1e-15 < float(match[1]) < 1e15:
         if not match[2]:
             return float(match[1]), False
         if unit := ELAPSED.get(_SHORT.get(match[2], match[2].removesuffix("s") + "s")):
             return float(match[1]) * unit, True
     raise ValueError(f'"{text}" is no step. Use a duration such as 30s, 5min, 1h or 1d, or a positive number.')
+
+
+def parse_duration(text: str, advice: str = "") -> float:
+    """In seconds."""
+    with suppress(ValueError):
+        length, is_duration = parse_step(text)
+        if is_duration:
+            return length
+    raise ValueError(f'"{text}" is no duration. {advice}')

@@ -1,0 +1,101 @@
+"""BIDS physiological recordings: a table without a header, described by JSON files in its folder or above."""
+
+import os
+import re
+from contextlib import suppress
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from bitbeat.errors import DataError
+from bitbeat.recordings.recording import Channel, Clock, Device, Request
+from bitbeat.study.sources import Source
+from bitbeat.text.decoding import first_lines, parse_json, read_text
+from bitbeat.text.files import plain_name
+from bitbeat.text.numbers import column_numbers, is_missing
+from bitbeat.text.table import TableFile, read_table
+
+_DEPTH = 4  # folders from a file up to the dataset's top: datatype, session, subject, dataset
+_MAX_START = 1e7  # seconds
+
+
+class BidsReader(Device):
+    format = "a BIDS recording"
+    kind = "column"
+
+    def __init__(self, path: Path, label: str, request: Request) -> None:
+        super().__init__(path, label, request)
+        settings: dict[str, Any] = {}
+        for sidecar in _descriptions(path):
+            settings |= parse_json(read_text(sidecar, sidecar.name), sidecar.name)
+        for key in ("SamplingFrequency", "Columns"):
+            if key not in settings:
+                raise DataError(
+                    f"No JSON file in the folder of {label}, or above it, gives its {key}. "
+                    "Copy the sidecar, or give the source `sampling_rate` and `columns`."
+                )
+        names, start = settings["Columns"], settings.get("StartTime", 0)
+        if not isinstance(names, list) or not names or not all(isinstance(name, str) for name in names):
+            raise DataError(f"The Columns in the sidecar of {label} are not a list of names. Correct them.")
+        if not isinstance(start, int | float) or not abs(start) < _MAX_START:
+            raise DataError(f"The StartTime in the sidecar of {label} is not a number of seconds. Correct it.")
+        self.names, self.interval = tuple(names), self.interval_at(settings["SamplingFrequency"])
+        # Some converters write a header, against the standard.
+        has_header = [line.split("\t") for line in first_lines(path)[:1]] == [names]
+        self.file = TableFile(path, label, names=names, skip=has_header)
+        scan = _scan_time(path)
+        self.clock = Clock.at(scan + timedelta(seconds=start), request.timezone) if scan else Clock("free", first=start)
+
+    @classmethod
+    def recognises(cls, path: Path, source: Source) -> bool:
+        return plain_name(path).endswith(("_physio.tsv", "_stim.tsv")) and not source.has_clock
+
+    @property
+    def variety(self) -> object:
+        return frozenset(entity for entity in _entities(self.path.name) if entity.startswith(("task-", "recording-")))
+
+    def samples(self, name: str) -> Channel:
+        return Channel(column_numbers(self.file, name), self.interval)
+
+    @classmethod
+    def sidecars(cls, path: Path) -> list[Path]:
+        return [*_descriptions(path), *_beside_or_above(path, "scans.tsv")]
+
+
+def _entities(name: str) -> set[str]:
+    return set(name.rpartition("/")[2].split("_")[:-1])
+
+
+def _descriptions(path: Path) -> list[Path]:
+    return _beside_or_above(path, re.split("[_.]", plain_name(path))[-2] + ".json")
+
+
+def _beside_or_above(path: Path, ending: str) -> list[Path]:
+    """The files that apply by the inheritance principle, the most general first."""
+    found: list[Path] = []
+    # A dataset kept by git-annex is made of links, whose targets have no sidecars.
+    for folder in Path(os.path.abspath(path)).parents[:_DEPTH]:  # noqa: PTH100
+        with suppress(OSError):
+            near = [other for other in folder.glob(f"*{ending}") if other.name.rpartition("_")[2] == ending]
+            near = [other for other in near if _entities(other.name) <= _entities(path.name)]
+            found = sorted(near, key=lambda other: (len(_entities(other.name)), other)) + found
+            if (folder / "dataset_description.json").exists():
+                break
+    return found
+
+
+def _scan_time(path: Path) -> datetime | None:
+    """StartTime counts from the scan that the recording goes with, whose time a scans table may give."""
+    own = {entity for entity in _entities(path.name) if not entity.startswith("recording-")}
+    for scans in _beside_or_above(path, "scans.tsv")[-1:]:
+        with suppress(DataError, ValueError):  # the table and its times are optional
+            table = read_table(scans, scans.name, ["filename", "acq_time"])
+            files, times = table.column("filename").cells, table.column("acq_time").cells
+            # A scan's echoes have one more entity than their recording.
+            rows = files.map(
+                lambda name: own <= _entities(name) and not name.endswith(("_physio.tsv.gz", "_stim.tsv.gz"))
+            )
+            moments = [datetime.fromisoformat(text) for text in times[rows.astype(bool) & ~is_missing(times)]]
+            if moments and all("T" in text for text in times[rows.astype(bool)]) and len(set(moments)) == 1:
+                return moments[0] if 1 < moments[0].year < 9999 else None
+    return None

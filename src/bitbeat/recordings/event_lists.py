@@ -1,0 +1,75 @@
+"""What lists of beats or breaths share: their units, their times, and the holes in them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bitbeat.arrays import Array
+from bitbeat.errors import DataError
+from bitbeat.recordings.recording import Channel, Listed
+from bitbeat.text.table import Column
+
+# A list does not say where the signal was lost. A longer interval is taken for that, and not for a pause.
+LONGEST = {"beat": 6.0, "breath": 120.0}  # seconds
+_EXACT, _ROUGH = 0.1, 2.5  # seconds by which stamps may stray from the intervals' sum, if they are exact or not
+
+
+def in_seconds(intervals: Array, column: Column, sampling_rate: float | None) -> Array:
+    """No heart or breath is slow enough to be mistaken for milliseconds. Devices write 0 for an unknown interval."""
+    if (wrong := pd.Series((intervals < 0) | (intervals > 1e12), column.cells.index)).any():
+        raise column.fault(wrong, "is no interval. Correct the cell.")
+    if not (intervals > 0).any():
+        raise DataError(f'{column.label}: column "{column.name}" holds no interval. Check `intervals`.')
+    if not sampling_rate and "sample" in f"{column.name} {column.unit}".lower():
+        raise DataError(f'{column.label}: column "{column.name}" may count samples. Give their `sampling_rate`.')
+    per_second = sampling_rate or (1000 if np.median(intervals[intervals > 0]) > 100 else 1)
+    return np.where(intervals > 0, intervals / per_second, np.nan)
+
+
+def from_intervals(intervals: Array, stamps: Array | None, label: str, exact: bool = False) -> tuple[Array, Listed]:
+    """The time at which each interval ends, and all the events. Without stamps, the first event is at 0.
+
+    Stamps are often rounded, or are those of a radio packet. So they give only the start, and the restart
+    wherever they show that intervals were lost.
+    """
+    ends = np.cumsum(intervals)
+    restarts = [0]
+    if stamps is not None:
+        drift = stamps - ends
+        exact = exact or len(drift) < 2 or np.quantile(np.abs(np.diff(drift)), 0.6) < _EXACT / 5
+        tolerance = _EXACT if exact else _ROUGH
+        shifts = [drift[0]]
+        for row, (now, since) in enumerate(zip(drift.tolist(), ends.tolist(), strict=True)):
+            if now > shifts[-1] + tolerance:
+                restarts.append(row)
+                shifts.append(now)
+            elif now < shifts[-1] - 2 * _ROUGH - 0.002 * (since - ends[restarts[-1]]):
+                raise DataError(
+                    f"{label}: the intervals add up to more time than its time column shows. "
+                    "Look for repeated rows, and check `intervals` and `time_format`."
+                )
+        ends = ends + np.repeat(shifts, np.diff(restarts, append=len(ends)))
+    openers = (ends - intervals)[restarts]
+    return ends, Listed(np.unique(np.concatenate([openers, ends])), openers[1:])
+
+
+def watched(events: Listed, longest: float) -> Array:
+    """The spans in which no event was lost, as start, stop, start, stop, ..."""
+    times = events.times
+    if len(times) < 2:
+        return np.empty(0)
+    intervals = np.diff(times)
+    holes = np.flatnonzero((intervals > longest) | np.isin(times[1:], events.broken))
+    # An event stands for some time on either side of it.
+    reach = np.median(intervals) / 2
+    margins = np.concatenate([[reach], np.minimum(reach, intervals[holes] / 3), [reach]])
+    return np.column_stack([times[[0, *holes + 1]] - margins[:-1], times[[*holes, -1]] + margins[1:]]).ravel()
+
+
+def labelled_events(channel: Channel, events: Listed) -> Channel:
+    """Beats come unevenly, so their number does not tell how much of a step their labels cover."""
+    usual = float(np.median(np.diff(events.times))) if len(events.times) > 1 else np.inf
+    if usual > 2 * LONGEST["beat"]:  # a label for each epoch, which is an ordinary sample
+        return channel
+    return replace(channel, covered=watched(events, max(LONGEST["beat"], 3 * usual)))

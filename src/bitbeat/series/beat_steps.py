@@ -1,0 +1,69 @@
+"""A track to one value for each heartbeat."""
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index, spread
+from bitbeat.errors import DataError
+from bitbeat.series.steps import MAX_STEPS, is_valid, measured_as, summarised
+from bitbeat.series.track import Track
+from bitbeat.study.variables import Variable
+
+_SAME_BEAT = 0.15  # seconds, as in the standard for scoring detectors (ANSI/AAMI EC57)
+_WAVEFORM = 0.2  # seconds between samples, below which a beat has several
+
+
+def beat_times(beats: Track) -> Array:
+    """The steps' times. A hole in the signal is a step of its own, with no time, so that no lag crosses it."""
+    if beats.fault:
+        raise DataError(beats.fault)
+    if len(beats.times) > MAX_STEPS:
+        raise DataError(f"{beats.file} has more than the limit of {MAX_STEPS:,} beats. Use a duration as `step`.")
+    return np.insert(beats.times, np.flatnonzero(np.isnan(beats.intervals()))[1:], np.nan)
+
+
+def beat_values(track: Track, variable: Variable, times: Array, min_coverage: float) -> Array:
+    if not len(track.times):
+        return np.full(len(times), np.nan)
+    if track.event:
+        values = measured_as(track.intervals(), variable)
+        values = np.where(is_valid(np.round(values, 9), variable), values, np.nan)
+        # A beat lies within the breath that ends next.
+        return _take(values, _nearest(track, times) if track.event == "beat" else np.searchsorted(track.times, times))
+    valid = is_valid(track.values, variable)
+    values = np.where(valid, track.values, np.nan)
+    if len(track.stops):
+        return _lasting(track, values, times)
+    if track.at_beats:
+        return _take(values, _nearest(track, times))
+    covers = track.covers if len(track.covers) else np.full(len(values), track.interval)
+    if track.interval >= _WAVEFORM:
+        latest = np.searchsorted(track.times, times + 1e-6, side="right") - 1
+        fresh = times - _take(track.times, latest) < 1.2 * np.nan_to_num(_take(covers, latest), posinf=0)
+        return np.where(fresh, _take(values, latest), np.nan)
+    beats = np.flatnonzero(np.isfinite(times))
+    owners = np.append(beats, len(times))[np.searchsorted(times[beats], track.times[valid])]
+    found = summarised(values[valid], owners, variable, len(times))
+    covered = np.bincount(owners, covers[valid], len(times) + 1)[:-1]
+    return np.where(covered >= min_coverage * np.diff(times, prepend=np.nan), found, np.nan)
+
+
+def _lasting(track: Track, values: Array, times: Array) -> Array:
+    """The value in force at each beat. A mark without a duration goes to the beat beside it."""
+    order = np.flatnonzero(np.isfinite(times))
+    brief = _SAME_BEAT * (track.stops == track.times)
+    first, stop = (np.searchsorted(times[order], edge) for edge in (track.times - brief, track.stops + brief))
+    spans, beats = spread(first, stop)
+    found = np.full(len(times), np.nan)
+    np.fmax.at(found, order[beats], values[spans])
+    return found
+
+
+def _nearest(track: Track, times: Array) -> Index:
+    """The track's entry for the same beat, or -1."""
+    nearest = np.searchsorted((track.times[1:] + track.times[:-1]) / 2, times)
+    return np.where(np.abs(track.times[nearest] - times) <= _SAME_BEAT, nearest, -1)
+
+
+def _take(values: Array, index: Index) -> Array:
+    """NaN at the index -1, and at the one past the end."""
+    return np.append(values, np.nan)[index]

@@ -1,0 +1,79 @@
+"""The tracks of a subject's several files, made one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from bitbeat.errors import DataError, listing
+from bitbeat.recordings.spacing import usual_interval
+from bitbeat.series.track import Track
+
+_ROUNDING = 1.5  # seconds by which files may overlap, since headers give their starts in whole seconds
+
+
+def join(tracks: Sequence[Track], in_seconds: bool) -> Track:
+    """The tracks are on one axis. The time between files is a gap."""
+    if len(tracks) == 1:
+        return tracks[0]
+    parts: list[Track] = []
+    for track in sorted((track for track in tracks if track.end >= track.start), key=lambda track: track.start):
+        if parts and track.start <= parts[-1].end and not len(track.stops):
+            track = _after(parts, track, _ROUNDING * in_seconds)
+        if not parts or track.end > parts[-1].end or len(track.stops):
+            parts.append(track)
+    if not parts:
+        return tracks[0]
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in ("times", "values", "stops", "usable")
+    }
+    order = np.argsort(arrays["times"], kind="stable")
+    arrays |= {name: arrays[name][order] for name in ("times", "values", "stops") if len(arrays[name])}
+    intervals = np.array([part.interval for part in parts])
+    # A file with one row has no interval of its own.
+    usual = usual_interval(arrays["times"]) if not np.isfinite(intervals).all() else intervals.min()
+    intervals[~np.isfinite(intervals)] = usual
+    masked, reasons = [parts[0].masked], [*parts[0].reasons]
+    for before, part in pairwise(parts):
+        gap = [before.end, part.start] if part.waveform and part.start > before.end else []
+        masked += [np.array(gap), part.masked]
+        reasons += ["absent"] * bool(gap) + [*part.reasons]
+    return replace(
+        parts[0],
+        **arrays,
+        file=listing((track.file for track in tracks), 3),
+        end=max(part.end for part in parts),
+        interval=usual,
+        covers=np.repeat(intervals, [len(part.values) for part in parts]) if intervals.max() > usual else np.empty(0),
+        at_beats=any(part.at_beats for part in parts),
+        labels=tuple(dict.fromkeys(label for part in parts for label in part.labels)),
+        waveform=" and ".join(dict.fromkeys(part.waveform for part in parts if part.waveform)),
+        masked=np.concatenate(masked),
+        reasons=tuple(reasons),
+        fault="" if any(not track.fault for track in tracks) else tracks[0].fault,
+    )
+
+
+def _after(earlier: Sequence[Track], track: Track, rounding: float) -> Track:
+    """The track without what the earlier ones hold already. Two accounts of one time are refused."""
+    last = earlier[-1]
+    again = track.times <= last.times[-1] + 1e-6 if len(last.times) and not track.event else track.times <= last.end
+    if last.end - track.start > rounding or not rounding:
+        times, values = (np.concatenate([getattr(part, name) for part in earlier]) for name in ("times", "values"))
+        twins = np.searchsorted(times, track.times[again] - 1e-6).clip(max=len(times) - 1)
+        same = not track.event and (np.abs(times[twins] - track.times[again]) < 1e-5).all() if len(times) else False
+        if not same or (values[twins] != track.values[again]).any():
+            raise DataError(
+                f"{last.file} and {track.file} cover the same time, with different contents. Remove one, correct "
+                "its times, or narrow the * in `path`. Files of different sensors need a source each."
+            )
+    return replace(
+        track,
+        start=last.end,
+        times=track.times[~again],
+        values=track.values[~again] if len(track.values) else track.values,
+        usable=np.maximum(track.usable, last.usable.max(initial=last.end)),
+        masked=np.maximum(track.masked, last.end),
+    )

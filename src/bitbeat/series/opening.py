@@ -1,0 +1,93 @@
+"""Opening a subject's files, and finding the one that holds a channel."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from bitbeat.errors import DataError, listing
+from bitbeat.recordings.recording import Reader, Request
+from bitbeat.recordings.registry import reader_for
+from bitbeat.recordings.tables import TableReader
+from bitbeat.study.files import SourceFiles
+from bitbeat.study.sources import PLACEHOLDER
+from bitbeat.study.spec import BEATS, Inputs
+from bitbeat.study.variables import Reading
+from bitbeat.text.names import absent_name, fold, has_name
+
+
+class NoRows(DataError):
+    """A table that the cohort shares has nothing of a subject. That costs its variables, and not the subject."""
+
+
+@dataclass(frozen=True)
+class Holder:
+    """The first alternative of a `from` that exists."""
+
+    source: str
+    name: str  # empty for a list's own beats or breaths
+    readers: tuple[Reader, ...]  # of the files that have it
+    lacking: tuple[str, ...]  # the source's other files
+
+    @property
+    def channel(self) -> str:
+        return f"{self.source}.{self.name}".removesuffix(".")
+
+
+class Files:
+    """A study's raw files. Each is opened once for a subject, and a long table once for all."""
+
+    def __init__(self, inputs: Inputs, folder: Path, files: Mapping[str, Mapping[str, SourceFiles]]) -> None:
+        """`files` are by subject, and then by source."""
+        self.inputs, self.folder, self.files = inputs, folder, files
+        self._readers: dict[str, dict[str, Reader]] = {source: {} for source in inputs.sources}
+
+    def readers(self, source: str, subject: str) -> list[Reader]:
+        labels, opened = self.files[subject].get(source, {}), self._readers[source]
+        if not self.inputs.sources[source].subject:
+            opened = self._readers[source] = {label: opened[label] for label in labels if label in opened}
+        for label in labels:
+            if label not in opened:
+                opened[label] = self._open(source, label)
+        return [opened[label] for label in labels]
+
+    def holder(self, channels: Sequence[tuple[str, str]], subject: str, event: str = "") -> Holder:
+        """With an `event`, a list serves whichever of its columns is named."""
+        faults, error = [], DataError
+        for source, name in channels:
+            spec, readers = self.inputs.sources[source], self.readers(source, subject)
+            listed = bool(event and readers) and all(reader.is_list for reader in readers)
+            having = [one for one in readers if (has_name(one.names, name) if name else listed)]
+            if having:
+                lacking = tuple(one.label for one in readers if one not in having)
+                return Holder(source, "" if listed else name, tuple(having), lacking)
+            if readers and name:
+                faults.append(absent_name(readers[0].names, name, readers[0].label, readers[0].kind))
+            elif readers:
+                faults.append(
+                    f"{readers[0].label} is no list of {event}s. Name its waveform, as in {source}.NAME; it has: "
+                    f"{listing(readers[0].names, 25)}. If it is a list, give the source `events` or `intervals`."
+                )
+            elif spec.subject:
+                faults.append(f"There is no row of this subject in {spec.path}.")
+                error = NoRows
+            else:
+                faults.append(f"{spec.path.replace(PLACEHOLDER, subject)} does not exist. Add it, or check `path`.")
+        raise error(" ".join(dict.fromkeys(faults)))
+
+    def second_lead(self, reading: Reading, first: Holder, subject: str) -> Holder:
+        """The first alternative that lies beside the first lead, and is not that lead."""
+        beside = [(source, name) for source, name in reading.second_channels if source == first.source]
+        if not (others := [(source, name) for source, name in beside if fold(name) != fold(first.name)]):
+            raise DataError(f"An ellipse needs another lead in the file of {first.channel}. Name one in `second_lead`.")
+        return self.holder(others, subject)
+
+    def _open(self, source: str, label: str) -> Reader:
+        inputs, spec, path = self.inputs, self.inputs.sources[source], self.folder / label
+        by_beat = BEATS in inputs.readings
+        request = Request(
+            spec, inputs.channels_of(source), inputs.timezone, inputs.in_seconds, inputs.by_calendar, by_beat
+        )
+        reader = reader_for(path, spec)(path, label, request)
+        if not inputs.in_seconds and not isinstance(reader, TableReader):
+            raise DataError(f"{label} counts in seconds, so `step` needs a unit. Add one, as in 30s.")
+        return reader

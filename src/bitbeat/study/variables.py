@@ -1,0 +1,170 @@
+"""The keys of a variable in the study file."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from bitbeat.settings import Mistake, OneOrMore, Settings
+from bitbeat.text.units import parse_duration
+
+SUBJECTS = "subjects"  # the subject table's name in `from`
+CALENDAR = "calendar"  # the steps' own times, unless the study has a source of this name
+CALENDAR_COLUMNS = ("hour", "time_of_day", "weekday", "elapsed")
+MAX_PARTS = 1000
+
+Waveform = Literal["ecg", "pulse"]
+Measure = Literal[
+    "heart_rate",
+    "breathing_rate",
+    "interval",
+    "ellipse_width",
+    "ellipse_x",
+    "ellipse_y",
+    "ellipse_major",
+    "ellipse_minor",
+    "ellipse_angle",
+]
+
+
+def _split(texts: tuple[str, ...]) -> list[tuple[str, str]]:
+    return [(text.partition(".")[0], text.partition(".")[2]) for text in texts]
+
+
+class Quantile(Settings):
+    """A threshold at the subject's own quantile of the steps' values."""
+
+    quantile: Annotated[float, Field(gt=0, lt=1)]
+
+
+def _threshold(value: Any) -> Any:
+    """Choose the kind here, so that a mistake is reported once."""
+    if isinstance(value, dict):
+        return Quantile.model_validate(value)
+    try:
+        if abs(float(value)) < float("inf"):
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f'"{value}" is no threshold. Use a number, or {{quantile: 0.75}}.')
+
+
+Threshold = Annotated[float | Quantile, BeforeValidator(_threshold)]
+
+
+class Reading(Settings):
+    """The keys of a variable that decide what is read from the raw files."""
+
+    from_: Annotated[OneOrMore[str], Field(alias="from", min_length=1)]
+    """`source.column`; or a list, of which the first that exists is used."""
+    measure: Measure | None = None
+    """What to take from beats or breaths, which are found in a waveform or read from a list."""
+    waveform: Waveform | None = None
+    """What the beats are found in, if that is not to be told from the signal."""
+    second_lead: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
+    """The other ECG lead of an ellipse, written like `from`."""
+    one_of: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
+    """A step is 1 if any of its samples is one of these labels."""
+
+    @property
+    def channels(self) -> list[tuple[str, str]]:
+        """Each alternative in `from`, as (source, column)."""
+        return _split(self.from_)
+
+    @property
+    def places(self) -> list[tuple[str, str]]:
+        """Every channel that is named, after the key that names it."""
+        return [("from", text) for text in self.from_] + [("second_lead", text) for text in self.second_lead or ()]
+
+    @property
+    def second_channels(self) -> list[tuple[str, str]]:
+        return _split(self.second_lead or ())
+
+    @property
+    def event(self) -> str:
+        """What the measure is taken from: beat or breath. An ellipse is drawn at the steps' own beats."""
+        return {"heart_rate": "beat", "interval": "beat", "breathing_rate": "breath"}.get(self.measure or "", "")
+
+    @property
+    def is_ellipse(self) -> bool:
+        return bool(self.measure) and not self.event
+
+    @property
+    def per_subject(self) -> bool:
+        """Whether it is a column of the subject table, and so has no times."""
+        return self.channels[0][0] == SUBJECTS
+
+
+class Variable(Reading):
+    """A column of each subject's series."""
+
+    summary: Literal["mean", "median", "min", "max", "sum"] = "mean"
+    """How a step's samples become its value."""
+    valid: tuple[float, float] | None = None
+    """The lowest and highest value that is believed."""
+    min_coverage: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Overrides the study's `min_coverage`."""
+    above: Threshold | None = None
+    """A step is 1 if its value is strictly above this."""
+    below: Threshold | None = None
+    """A step is 1 if its value is strictly below this."""
+    parts: Annotated[int, Field(ge=1, le=MAX_PARTS)] = 1
+    """Cut each step into this many equal parts, and count those that are 1."""
+    hold: str | None = None
+    """`day` gives a value to its whole day. A duration keeps it that long, or until the next."""
+
+    @property
+    def threshold(self) -> float | Quantile | None:
+        return self.below if self.above is None else self.above
+
+    @property
+    def is_binary(self) -> bool:
+        return (self.threshold is not None or self.one_of is not None) and self.parts == 1
+
+    @field_validator("hold")
+    @classmethod
+    def _hold(cls, value: str) -> str:
+        if value != "day":
+            parse_duration(value, "Use day, or a duration such as 30s or 8h.")
+        return value
+
+    @field_validator("valid", mode="before")
+    @classmethod
+    def _two_bounds(cls, value: Any) -> Any:
+        if not isinstance(value, list | tuple) or len(value) != 2:
+            raise ValueError("give the lowest and the highest valid value, as in [50, 100].")
+        return value
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        given = self.model_fields_set
+        clashes = {
+            "above": ("below", "one_of"),
+            "one_of": ("below", "measure", "summary", "valid"),
+            "measure": ("hold", *("summary",) * (self.summary != "mean")),
+        }
+        for key, others in clashes.items():
+            for other in (other for other in others if key in given and other in given):
+                raise Mistake(other, f"this cannot be used with `{key}`. Remove one of them.")
+        if self.valid and self.valid[0] > self.valid[1]:
+            raise Mistake("valid", "the lower bound comes first. Swap them.")
+        if self.parts > 1 and not given & {"above", "below", "one_of"}:
+            raise Mistake("parts", "there is nothing to count. Add `above`, `below` or `one_of`.")
+        if self.is_ellipse != bool(self.second_lead):
+            advice = (
+                "an ellipse needs two leads. Add the other" if self.is_ellipse else "only an ellipse has one. Remove it"
+            )
+            raise Mistake("second_lead", f"{advice}.")
+        if self.waveform and self.event != "beat":
+            raise Mistake("waveform", "this is for finding beats. Remove it, or use `measure: heart_rate`.")
+        for key, text in self.places:
+            # A list of beats or breaths has no column to choose.
+            if not all(text.partition(".")) and not (self.event and text and "." not in text):
+                raise Mistake(key, f'"{text}" should be a source, a dot and a column, as in monitor.HR.')
+        if any(source == SUBJECTS for source, _ in self.channels):
+            if len(self.from_) > 1:
+                raise Mistake("from", "a column of the subject table has no alternatives. List it alone.")
+            for key in sorted(given & {"measure", "summary", "min_coverage", "parts", "hold"}):
+                raise Mistake(key, "a column of the subject table has no samples. Remove this key.")
+            if isinstance(self.threshold, Quantile):
+                raise Mistake("below" if self.above is None else "above", "a subject has one value here. Use a number.")
+        return self

@@ -1,0 +1,1 @@
+"""Looking at recordings before a run: `bitbeat init` and `bitbeat check`."""

@@ -1,0 +1,168 @@
+"""`bitbeat check`: the run's own reading and stepping, for as many subjects as some seconds allow."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from time import monotonic
+
+import numpy as np
+
+from bitbeat.errors import DataError, StudyError, counted, listing, printable
+from bitbeat.jobs.plan import Plan
+from bitbeat.jobs.summary import failure
+from bitbeat.report.words import duration, label, percent, step_name
+from bitbeat.series.binarize import binarize
+from bitbeat.series.opening import Files
+from bitbeat.series.reading import ingest
+from bitbeat.study.loading import Project
+from bitbeat.study.spec import Study
+from bitbeat.study.subjects import Subject
+from bitbeat.tables import QualityRow, SubjectRow
+
+_PATIENCE = 6.0  # seconds after which no further subject is read
+_MOST = 60  # subjects or problems shown without --all
+
+
+@dataclass
+class _Seen:
+    """What is kept of a subject. Samples are not, so that a whole cohort fits in memory."""
+
+    id: str
+    files: int
+    excluded: str = ""
+    start: str = ""
+    span: float = np.nan
+    quality: tuple[QualityRow, ...] = ()
+    notes: tuple[str, ...] = ()
+    intervals: dict[str, float] = field(default_factory=dict)  # by variable
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+
+def check_study(project: Project, everyone: bool) -> tuple[str, bool]:
+    """The text for the terminal, and whether the run would fail. Raises StudyError as a run would."""
+    study = project.study
+    if study.demo and not any(project.data.glob("*")):
+        raise StudyError("The demo's recordings are simulated when it is first run. Run it, and then check it.")
+    cohort = Plan(project).cohort
+    files = Files(study.inputs, project.data, {subject.id: subject.files for subject in cohort.subjects})
+    seen: list[_Seen] = []
+    deadline = np.inf
+    for subject in cohort.subjects:
+        if monotonic() > deadline:
+            break
+        seen.append(_see(files, subject, study))
+        deadline = min(deadline, np.inf if everyone else monotonic() + _PATIENCE)  # the first loads the libraries
+    unread, most = cohort.subjects[len(seen) :], None if everyone else _MOST
+    problems = [f"{one.id} would be excluded: {one.excluded}" for one in seen if one.excluded]
+    problems += [*cohort.notes, *(f"{one.id}: {note}" for one in seen for note in one.notes)]
+    rows = [SubjectRow(subject=one.id, status="excluded" if one.excluded else "included") for one in seen]
+    fails = bool(failure(study, rows + [SubjectRow(subject=one.id, status="included") for one in unread]))
+    good = sum(not one.excluded for one in seen)
+    lines = [
+        f"{project.file.name} is valid: {counted(len(cohort.subjects), 'subject')}, in steps of {step_name(study)}.",
+        *("", "Sources", *_sources(files, cohort.subjects)),
+        *(("", "Variables", *_variables(study, seen)) if good else ()),
+        *("", "Subjects", *_subjects(study, seen[:most]), *_more(seen, most)),
+        *("", "Problems" if problems else "No problem was found.", *(f"  {one}" for one in problems[:most])),
+        *_more(problems, most),
+        "",
+        f"{good:,} of the {counted(len(seen), 'subject')} read would be analysed." + " The run would fail." * fails,
+        *[f"To save time, {len(unread):,} more were not read. --all reads them."] * bool(unread),
+    ]
+    return "\n".join(map(printable, lines)), fails
+
+
+def _see(files: Files, subject: Subject, study: Study) -> _Seen:
+    seen = _Seen(subject.id, sum(map(len, subject.files.values())))
+    try:
+        found = ingest(files, subject.id)
+        series = binarize(found, subject.values, study.stepping)
+    except DataError as error:
+        seen.excluded = str(error)
+        return seen
+    filled = [track for track in found.tracks.values() if len(track.times)]
+    seen.start, seen.span = found.origin.text, max(one.end for one in filled) - min(one.start for one in filled)
+    seen.quality, seen.notes = series.quality, (*found.notes, *series.notes)
+    seen.intervals = {one.variable: one.interval for one in filled if one.waveform != "list" and not one.at_beats}
+    for column in (column for column in series.columns if np.isfinite(column.measured).any()):
+        seen.ranges[column.variable] = float(np.nanmin(column.measured)), float(np.nanmax(column.measured))
+    return seen
+
+
+def _sources(files: Files, subjects: Sequence[Subject]) -> Iterator[str]:
+    for name, source in files.inputs.sources.items():
+        having = [subject for subject in subjects if name in subject.files]
+        count = len({label for subject in having for label in subject.files[name]})
+        yield f"  {name}: {source.path}: {counted(count, 'file')}, for {counted(len(having), 'subject')}"
+        for subject in having:
+            with suppress(DataError):  # the subject's own problems say why
+                reader = files.readers(name, subject.id)[0]
+                yield f"    {reader.label} is {reader.format}, with: {listing(map(str.strip, reader.names), 40)}"
+                break
+        if lacking := [subject.id for subject in subjects if name not in subject.files]:
+            yield f"    It has nothing for: {listing(lacking)}"
+
+
+def _variables(study: Study, seen: Sequence[_Seen]) -> list[str]:
+    table = [["variable", "read from", "sampled", "values", "observed", "1s"]]
+    for name in study.variables:
+        rows = [row for one in seen for row in one.quality if row.variable == name]
+        observed, steps = sum(row.observed for row in rows), sum(row.steps for row in rows)
+        channels = Counter(
+            row.channel + f" as {label(row.waveform)}" * (row.waveform in ("ecg", "pulse"))
+            for row in rows
+            if row.channel
+        )
+        intervals = Counter(_spacing(one.intervals.get(name, np.inf), study) for one in seen)
+        ranges = [one.ranges[name] for one in seen if name in one.ranges and not study.variables[name].one_of]
+        table.append(
+            [
+                name,
+                listing((channel for channel, _ in channels.most_common()), 3),
+                listing((text for text, _ in intervals.most_common() if text), 3),
+                f"{np.min(ranges):.4g} to {np.max(ranges):.4g}" if ranges else "",
+                percent(observed / steps),
+                percent(sum(row.ones or 0 for row in rows) / observed) if observed and rows[0].ones is not None else "",
+            ]
+        )
+    return _aligned(table)
+
+
+def _spacing(interval: float, study: Study) -> str:
+    if not np.isfinite(interval):
+        return ""
+    if not study.in_seconds:
+        return f"every {interval:.4g}"
+    return f"at {1 / interval:.5g} Hz" if interval < 1.001 else f"every {duration(interval)}"
+
+
+def _subjects(study: Study, seen: Sequence[_Seen]) -> list[str]:
+    table = [["subject", "files", "origin", "duration", "steps", "least observed", "masked"]]
+    for one in seen:
+        if one.excluded:
+            table.append([one.id, str(one.files), "", "", "excluded", "", ""])
+            continue
+        least = min(one.quality, key=lambda row: row.observed)
+        masked = [row.masked for row in one.quality if row.masked > 0]
+        table.append(
+            [
+                *(one.id, str(one.files), one.start),
+                duration(one.span) if study.in_seconds else f"{one.span:.6g}",
+                f"{least.steps:,}",
+                f"{least.variable} {percent(least.observed / least.steps)}" * (least.observed < least.steps),
+                duration(max(masked)) if masked else "",
+            ]
+        )
+    return _aligned(table)
+
+
+def _more(things: Sequence[object], most: int | None) -> list[str]:
+    return [f"  And {len(things) - most:,} more, which --all shows."] if most and len(things) > most else []
+
+
+def _aligned(table: list[list[str]]) -> list[str]:
+    """Without the columns that have only a heading."""
+    columns = [column for column in zip(*table, strict=True) if any(column[1:])]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    return ["  " + "  ".join(row).rstrip() for row in zip(*padded, strict=True)]

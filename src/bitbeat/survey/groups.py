@@ -1,0 +1,92 @@
+"""A folder's files, sorted into groups that one source could read."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from bitbeat.errors import DataError, StudyError
+from bitbeat.jobs.folder import PROVENANCE, WORK
+from bitbeat.recordings.recording import Reader, Request
+from bitbeat.recordings.registry import reader_for
+from bitbeat.recordings.tables import TableReader
+from bitbeat.recordings.wfdb_record import WfdbReader
+from bitbeat.study.ids import natural
+from bitbeat.study.sources import Source
+from bitbeat.survey.patterns import path_patterns
+from bitbeat.text.files import plain_name
+from bitbeat.text.names import fold
+from bitbeat.text.table import TableFile
+
+MAX_FILES = 200_000
+ANY = Source(path="any")  # for opening a file that describes itself
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".rr", ".ibi")
+_PROSE = re.compile(r"(?i)(readme|licen[cs]e|changes|sha256sums|records|annotators)\b|.*\.(md|json|ya?ml|html?|pdf)$")
+
+
+@dataclass(frozen=True)
+class Group:
+    reader: type[Reader]
+    pattern: str
+    files: list[str]
+
+
+def sort_files(folder: Path, paths: list[str]) -> tuple[list[Group], list[str]]:
+    """The groups, and the files of no format that bitbeat reads."""
+    readers = {path: reader_for(folder / path, ANY) for path in paths}
+    # A record's segments and signal files are not recordings of their own. An annotation's header is.
+    parts = {part for path in paths if readers[path] is WfdbReader for part in WfdbReader.sidecars(folder / path)}
+    shelves: dict[tuple[object, ...], list[tuple[set[str], list[str]]]] = defaultdict(list)
+    unknown = []
+    for path, reader in readers.items():
+        suffix = Path(plain_name(Path(path))).suffix
+        if folder / path in parts or _PROSE.match(Path(path).name):
+            continue
+        if reader is TableReader and suffix not in _TABLES:
+            unknown.append(path)
+            continue
+        kind, names = _signature(folder, path, reader)
+        shelf = shelves[reader, suffix, Path(path).suffix, path.count("/"), kind]
+        # Subjects' tables often differ in a column or two.
+        like = next((files for known, files in shelf if 2 * len(known & names) >= len(known | names)), None)
+        if like is None:
+            shelf.append((names, like := []))
+        like.append(path)
+    groups = [
+        Group(readers[files[0]], pattern, files)
+        for shelf in shelves.values()
+        for _, alike in shelf
+        for pattern, files in path_patterns(alike).items()
+    ]
+    return groups, unknown
+
+
+def _signature(folder: Path, path: str, reader: type[Reader]) -> tuple[object, set[str]]:
+    """What files of one source have in common, and their columns if they are tables."""
+    with suppress(DataError):
+        if reader is TableReader:
+            return None, set(map(fold, TableFile(folder / path, path).layout.names))
+        return reader(folder / path, path, Request(ANY)).variety, set()
+    return None, set()
+
+
+def list_files(folder: Path) -> list[str]:
+    """Without hidden files, and without bitbeat's own results."""
+    paths: list[str] = []
+    for path in _walk(folder):
+        paths.append(path.relative_to(folder).as_posix())
+        if len(paths) > MAX_FILES:
+            raise StudyError(f"{folder} holds more than the limit of {MAX_FILES:,} files. Name a folder inside it.")
+    return sorted(paths, key=natural)
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    for place, folders, names in os.walk(folder):
+        if WORK in folders or PROVENANCE in names:
+            folders[:], names = [], []
+        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
+        paths = (Path(place, name) for name in names if not name.startswith((".", "~$")))
+        yield from (path for path in paths if path.is_file() and str(path).isprintable())

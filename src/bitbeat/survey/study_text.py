@@ -1,0 +1,97 @@
+"""A draft study as commented YAML."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from textwrap import wrap
+from typing import Any
+
+import yaml
+
+from bitbeat.errors import counted, listing, printable
+from bitbeat.study.spec import STUDY_FORMAT
+from bitbeat.survey.proposals import Proposal
+
+
+@dataclass(frozen=True)
+class Draft:
+    sources: list[Proposal]
+    subjects: str | None
+    step: str
+    variables: dict[str, dict[str, Any]]
+    responses: list[str]  # the most promising first
+    ids: list[str]
+
+
+def study_text(draft: Draft, proposals: Sequence[Proposal], title: str, data: str, output: str) -> str:
+    left = [one for one in proposals if one not in draft.sources]
+    response, *others = draft.responses
+    lines = [
+        "# Written by `bitbeat init`. It runs as it is, but its step and thresholds are guesses: make them your own.",
+        "# `bitbeat check` shows what it reads. docs/study-file.md in bitbeat explains every key.",
+        f"format: {STUDY_FORMAT}",
+        f"title: {_flow(title)}",
+        "",
+        "# Both are relative to this file. The paths below are relative to `data`.",
+        f"data: {_flow(data)}",
+        f"output: {_flow(output)}",
+        "",
+        "# A table with a `subject` column. Its rows are the cohort, and its other columns can be variables.",
+        f"subjects: {_flow(draft.subjects)}" if draft.subjects else "# subjects: subjects.csv",
+        "",
+        "sources:",
+        *(line for source in draft.sources for line in _source(source)),
+        *(line for source in left for line in _left_out(source)),
+        "",
+        "# The length of a step: a duration such as 30s, 5min or 1h, or a number in the time column's own unit.",
+        f"step: {draft.step}",
+        "# timezone: Europe/Berlin   # for local times across a clock change, and beside times in UTC",
+        "# infants: true             # for infants' heart and breathing rates",
+        "",
+        "# A step is 1 if it is `above` or `below` a threshold, or has a label in `one_of`. A quantile is the",
+        "# subject's own; a number, as in `above: 20`, is the same for all. `valid: [low, high]` drops other values.",
+        "variables:",
+        *(f"  {name}: {_flow(keys)}" for name, keys in draft.variables.items()),
+        "",
+        "analyses:",
+        "  # How strongly does a step depend on those before it? Add `covariates: a + b` to adjust for variables.",
+        f"  persistence: {_flow({'model': 'autoregressive', 'response': response, 'order': 'bic', 'horizon': 5})}",
+    ]
+    if others:
+        coupling = {"model": "multivariate", "response": [response, others[0]], "order": 1}
+        lines += ["  # Does one series help to predict another?", f"  # coupling: {_flow(coupling)}"]
+    return "\n".join(lines) + "\n"
+
+
+def _source(source: Proposal) -> Iterator[str]:
+    files = counted(len(source.group.files), "file")
+    columns = f", with: {listing(source.channels, 40)}" * bool(source.channels)
+    yield from _comment(f"{files}; {source.group.files[0]} is {source.group.reader.format}{columns}.")
+    for remark in source.remarks:
+        yield from _comment(remark)
+    yield f"  {source.name}: {_flow(source.keys)}"
+
+
+def _left_out(source: Proposal) -> Iterator[str]:
+    yield ""
+    yield from _comment(f"Left out ({counted(len(source.group.files), 'file')}). {source.fault}")
+    yield f"  # {source.name}: {_flow(source.keys)}"
+    for name, keys in source.variables.items():
+        yield f"  #   for the variable {name}: {_flow(keys)}"
+
+
+def _comment(text: str) -> list[str]:
+    return wrap(printable(text), 116, initial_indent="  # ", subsequent_indent="  # ", break_on_hyphens=False)
+
+
+def _flow(value: Any) -> str:
+    """On one line, with quotes round any text but a plain word."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_flow(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_flow, value)) + "]"
+    if not isinstance(value, str):
+        return f"{value:.12g}"
+    if re.fullmatch(r"[A-Za-z][\w.-]*", value, re.ASCII) and value.lower() != "null":
+        return value
+    return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=10**9).strip()

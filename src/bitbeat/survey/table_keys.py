@@ -1,0 +1,131 @@
+"""A guess at a table's keys: its ids, and its clock."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bitbeat.arrays import Array
+from bitbeat.errors import DataError, listing
+from bitbeat.recordings.spacing import usual_interval
+from bitbeat.text.decoding import first_lines
+from bitbeat.text.names import fold
+from bitbeat.text.numbers import numbers
+from bitbeat.text.table import Table, TableFile
+
+_ID = r"(subject|subj|participant|patient|person|animal)([ _]?(id|no|number|code))?|id|pid"
+_TIME = r"(.*\W|.*_)?(time|timestamp|datetime|date|zeit|datum)(\W.*|_.*)?|t|ts|sec|seconds|elapsed.*|onset|t_m?s"
+_INDEX = r"interval|step|epoch|index|trial|minute|hour|day|week"
+_INTERVALS = r"(rr|rri|r-r|nn|ibi)([ _-]?intervals?)?(\W.*|_.*)?"
+_EVENTS = r"(r[ _-]?)?(peaks?|beats?|qrs)([ _-]?times?)?(\W.*|_s|_ms)?"
+_UNITS = {"milliseconds": "ms|msec|millis\\w*", "minutes": "mins?|minutes", "hours": "h|hrs?|hours", "days": "days"}
+
+
+@dataclass
+class TableKeys:
+    table: Table  # its first rows
+    keys: dict[str, Any] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+    counts_steps: bool = False  # the time column numbers the rows, in no unit
+
+    def named(self, pattern: str) -> list[str]:
+        return [name.strip() for name in self.table.layout.names if re.fullmatch(pattern, fold(name))]
+
+    def numbers(self, name: str) -> Array:
+        """Empty if the column holds anything else."""
+        with suppress(DataError):
+            values = numbers(self.table.column(name))
+            return values[np.isfinite(values)]
+        return np.empty(0)
+
+
+def first_rows(path: Path, label: str) -> TableKeys:
+    """A file without a header gets names from its own name, such as ecg, or else by number."""
+    keys = {}
+    try:
+        file = TableFile(path, label)
+    except DataError as error:
+        if "no header" not in str(error):
+            raise
+        line = next((line for line in first_lines(path) if line.strip()[:1] not in "#%"), "")
+        count = len(re.split(r"[\t;]" if re.search(r"[\t;]", line) else r"\s*,\s*|\s+", line.strip(" \t;,")))
+        words = re.findall(r"(?<![a-z])(ecg|ekg|ppg|resp|rsp|rr|ibi|beats|peaks)(?![a-z])", label.lower())
+        keys = {"columns": words[-1:] if words and count == 1 else [f"column{at + 1}" for at in range(count)]}
+        file = TableFile(path, label, names=keys["columns"])
+    return TableKeys(next(file.chunks(file.layout.names)), dict(keys))
+
+
+def is_subject_table(guess: TableKeys) -> bool:
+    if not guess.named("subject") or guess.named(_INDEX):
+        return False
+    ids = guess.table.filled().column("subject").cells
+    return ids.is_unique and len(ids) > 1
+
+
+def guess_keys(guess: TableKeys, alone: bool, sampling_rate: float | None) -> None:
+    """`alone` is for a file that no other resembles, which may hold several subjects."""
+    for name in guess.named(_ID)[:1] if alone else ():
+        guess.keys["subject"] = name
+    times = guess.named(_TIME)
+    dates, clocks = guess.named("date|datum"), guess.named("time|zeit")
+    if dates and clocks and not len(guess.numbers(clocks[0])):
+        guess.keys["time"] = [dates[0], clocks[0]]
+    elif times:
+        guess.keys["time"] = times[0]
+    for name in guess.named(_INTERVALS):
+        usual = np.median(values) if len(values := guess.numbers(name)) else 0
+        if 0.25 < usual < 2.5 or 250 < usual < 2500:  # RR may also be a breathing rate
+            guess.keys["intervals"] = name
+            return
+    for name in guess.named(_EVENTS):
+        if len(values := guess.numbers(name)) > 2 and (np.diff(values) > 0).all():
+            guess.keys.pop("time", None)
+            guess.keys |= {"events": name} | ({"sampling_rate": sampling_rate} if sampling_rate else _unit(guess, name))
+            return
+    if isinstance(guess.keys.get("time"), str):
+        _numeric_time(guess, guess.keys["time"])
+    elif "time" not in guess.keys:
+        _without_time(guess, sampling_rate)
+
+
+def _unit(guess: TableKeys, name: str) -> dict[str, str]:
+    words = re.findall("[a-z]+", f"{name} {guess.table.column(name).unit}".lower())
+    found = [unit for unit, pattern in _UNITS.items() if any(re.fullmatch(pattern, word) for word in words)]
+    values = guess.numbers(name)
+    return {"time_format": found[0]} if found and len(values) and values.min() < 3e11 else {}
+
+
+def _numeric_time(guess: TableKeys, name: str) -> None:
+    guess.keys |= _unit(guess, name)
+    times = guess.numbers(name)
+    if len(times) < 3 or "time_format" in guess.keys or times.min() > 1e7:
+        return
+    guess.counts_steps = fold(name) in ("t", "time") and bool((times == times.round()).all())
+    guess.counts_steps &= usual_interval(np.sort(times)) == 1
+    if not guess.counts_steps and not re.search(r"\b(s|sec|seconds)\b", fold(name).replace("_", " ")):
+        guess.remarks.append(f'"{name}" is taken to be in seconds. If it is not, set time_format.')
+    steps = np.diff(times)
+    if "subject" not in guess.keys and (steps == 0).mean() > 0.01 and np.ptp(times) > 0 and steps.min() >= 0:
+        guess.counts_steps = False
+        guess.keys["sampling_rate"] = float(f"{(len(times) - 1) / np.ptp(times):.3g}")
+        guess.remarks.append("The times are rounded, so sampling_rate is estimated from them. Check it.")
+
+
+def _without_time(guess: TableKeys, sampling_rate: float | None) -> None:
+    label = guess.table.label
+    in_name = re.findall(r"(?i)(\d+(?:\.\d+)?)[ _]?hz", label)
+    indexes: Sequence[str] = [name for name in guess.named(_INDEX) if len(guess.numbers(name))]
+    if sampling_rate or in_name:
+        guess.keys["sampling_rate"] = sampling_rate or float(in_name[-1])
+        guess.remarks += ["sampling_rate is taken from the file's name. Check it."] * (not sampling_rate)
+    elif indexes:
+        guess.keys["time"], guess.counts_steps = indexes[0], True
+    else:
+        raise DataError(
+            f"No time column was recognised among: {listing(map(str.strip, guess.table.layout.names), 8)}. "
+            "If the rows are evenly spaced samples, give their rate with --sampling-rate."
+        )

@@ -1,0 +1,59 @@
+"""The one place where a user's file is opened as bytes. Any file may be gzipped."""
+
+import gzip
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from io import BufferedIOBase
+from pathlib import Path
+
+from bitbeat.errors import DataError
+
+MAX_TEXT = 2**31  # bytes, unpacked
+_BEST_PACKING = 1032  # gzip cannot shrink a file by more than this factor
+
+
+@contextmanager
+def opened(path: Path, label: str) -> Iterator[BufferedIOBase]:
+    """`label` names the file in errors, also in those that are met while it is being read."""
+    try:
+        if path.exists() and not path.is_file():  # a pipe would never end
+            raise DataError(f"{label} is not a file. Give the path of a file; `*` matches several.")
+        with gzip.open(path) if is_packed(path) else path.open("rb") as file:
+            yield file
+    except FileNotFoundError:
+        raise DataError(f"{label} does not exist. Check the path.") from None
+    except (OSError, EOFError, zlib.error) as error:
+        # gzip's own words may quote the file's bytes.
+        cause = getattr(error, "strerror", None) or "it is cut short or damaged"
+        raise DataError(f"{label} cannot be read ({cause}). Check the file, or copy it again.") from None
+
+
+def is_packed(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def first_bytes(path: Path, count: int = 4096) -> bytes:
+    """For telling a file's format. One that cannot be read has none."""
+    with suppress(DataError), opened(path, "") as file:
+        return file.read(count)
+    return b""
+
+
+def plain_name(path: Path) -> str:
+    """The name in lower case, without .gz."""
+    return path.name.lower().removesuffix(".gz")
+
+
+def check_size(path: Path, label: str, limit: int, remedy: str) -> None:
+    """Refuse a file that unpacks to more than `limit` bytes, before any of it is parsed."""
+    with opened(path, label) as file:
+        size = path.stat().st_size
+        if is_packed(path) and size * _BEST_PACKING > limit:
+            size = 0
+            while size <= limit and (block := file.read(2**22)):
+                size += len(block)
+    if size > limit:
+        amount = f"{limit >> 30} GiB" if limit >> 30 else f"{limit >> 20} MiB"
+        raise DataError(f"{label} holds more than the limit of {amount}. {remedy}")
