@@ -29,7 +29,8 @@ _FREQUENCIES = np.fft.rfftfreq(WINDOW * RATE, 1 / RATE)
 _FLOORS = ((0.3, 1.2), (FASTEST, 2.5))  # Hz: bands whose median is the noise for the frequencies below them
 _IRREGULARITY = (0.3, 0.6)  # up to the first is usual in breathing, and from the second in noise
 _CONTRAST = (3.0, 100.0)  # the power of a peak over the noise that is needed at each of the two
-_TRACE = 0.1  # of the raw signal's power, under which a rhythm is only a side effect of something else
+_ROW = 3  # intervals
+_SPIKES = 8.0  # standard deviations of a rhythm. Under larger swings, it is the baseline of an ECG or of hum.
 _SWITCH = 4.0  # seconds of full evidence that a change between rhythm and none costs
 
 _NEIGHBOURS = 60  # seconds on each side with which a stretch is compared
@@ -74,12 +75,13 @@ def irregularity(places: Array, heights: Array, seconds: int) -> Array:
     # A pause must not spoil the breaths beside it. So an interval need only be like one of its neighbours,
     # and what is regular reaches a little way into what is not.
     unlike = np.hypot(np.minimum(change[:-1], change[1:]), np.diff(np.log(heights)))
-    by_second = np.pad(unlike, 1, "edge")[np.searchsorted(places, RATE * np.arange(seconds))]
-    return minimum_filter1d(median_filter(by_second, 2 * WINDOW + 1), WINDOW // 2 + 1)
+    # Between repeated apnoeas there may be too few breaths for a median, so a few like ones in a row count too.
+    usual, in_a_row = (_by_second(values, places, seconds) for values in (unlike, grey_closing(unlike, _ROW)))
+    return minimum_filter1d(np.minimum(median_filter(usual, 2 * WINDOW + 1), in_a_row), WINDOW // 2 + 1)
 
 
-def has_rhythm(spectra: Spectra, variance: Array, irregular: Array) -> Mask:
-    """Where the signal is like breathing. `variance` is the raw signal's within each second.
+def has_rhythm(spectra: Spectra, swing: Array, irregular: Array) -> Mask:
+    """Where the signal is like breathing. `swing` is the raw signal's range within each second.
 
     The slope of white, pink or brown noise has at least as much power at high frequencies as at low ones.
     That of breathing has a peak far above what follows it, taken as a median so as to pass over harmonics
@@ -87,18 +89,32 @@ def has_rhythm(spectra: Spectra, variance: Array, irregular: Array) -> Mask:
     """
     contrast = np.exp(np.interp(irregular, _IRREGULARITY, np.log(_CONTRAST)))
     tiny = np.finfo(float).tiny
-    evidence = np.full(len(variance), -1.0)
+    evidence = np.full(len(swing), -1.0)
     for low, high in _FLOORS:
         above = spectra.band(low, min(high, spectra.highest))
         if above.size:
             peak, floor = spectra.band(SLOWEST, low).max(axis=1), np.median(above, axis=1)
             evidence = np.maximum(evidence, np.log(peak + tiny) - np.log(contrast * (floor + tiny)))
-    evidence[_is_heart(spectra) | (spectra.power(SLOWEST, FASTEST) < _TRACE * variance)] = -1
+    evidence[_is_heart(spectra) | (swing**2 > _SPIKES**2 * spectra.power(SLOWEST, FASTEST))] = -1
     return _segment(np.minimum(evidence, 1))
 
 
+def is_fast(places: Array, seconds: int) -> Mask:
+    """Where most peaks follow each other as quickly as heartbeats can."""
+    intervals = np.diff(places) if len(places) > 1 else np.full(1, np.inf)
+    return median_filter(_by_second(intervals, places, seconds), WINDOW + 1) < RATE / SLOWEST_HEART
+
+
+def is_steady(irregular: Array, rhythm: Mask) -> Mask:
+    """Well inside the stretches whose peaks are too regular for noise, however faint they are."""
+    return minimum_filter1d(rhythm & (irregular < _IRREGULARITY[0]), 3 * WINDOW // 2 + 1)
+
+
 def is_noise(wave: Array, variance: Array, rhythm: Mask, depth: Array, longest_pause: int) -> Mask:
-    """Bursts of hiss, and the stretches without rhythm that are too long or too loud to be a pause."""
+    """Bursts of hiss, and the stretches without rhythm that are too long or too loud to be a pause.
+
+    `variance` is the raw signal's within each second, and `depth` that of ordinary breaths.
+    """
     if not rhythm.any():
         return ~rhythm
     seconds = np.pad(wave, (0, -len(wave) % RATE), "edge").reshape(-1, RATE)
@@ -140,6 +156,11 @@ def _segment(evidence: Array) -> Mask:
         inside = lead > 0 if abs(lead) > _SWITCH else inside
         path.append(inside)
     return np.array(path[::-1], dtype=bool)
+
+
+def _by_second(values: Array, places: Array, seconds: int) -> Array:
+    """Spread a value for each interval between places over its seconds."""
+    return np.pad(values, 1, "edge")[np.searchsorted(places, RATE * np.arange(seconds))]
 
 
 def _between(low: float, high: float) -> slice:

@@ -6,7 +6,14 @@ The constants are an adult's. An infant's recording is read as if it ran at half
 from fractions import Fraction
 
 import numpy as np
-from scipy.ndimage import grey_closing, grey_opening, maximum_filter1d, median_filter, uniform_filter1d
+from scipy.ndimage import (
+    grey_closing,
+    grey_opening,
+    maximum_filter1d,
+    median_filter,
+    percentile_filter,
+    uniform_filter1d,
+)
 from scipy.signal import butter, find_peaks, peak_widths, resample_poly, sosfiltfilt
 
 from bitbeat.arrays import Array, Index, Mask
@@ -20,7 +27,9 @@ from bitbeat.signals.breath_quality import (
     Spectra,
     has_rhythm,
     irregularity,
+    is_fast,
     is_noise,
+    is_steady,
 )
 from bitbeat.signals.detector import Detector, Fault, Faults
 
@@ -35,6 +44,7 @@ _RIPPLES = ((0.6, SLOWEST_HEART, 2.0), (0.8, 0.85, 0.25))
 _NEW = 4.0  # times the power that a band has before and after
 _SHARE = 0.25  # of the depth of the breathing nearby, which a breath must reach
 _FAINTEST = 0.1  # of the depth before and after. A fall of nine tenths is how sleep medicine defines apnoea.
+_RECURRING = 0.16  # of the time that is near a swing, which takes three swings in four minutes
 _TOP = 0.2  # share of a breath's height that is its top
 _HOLD = 2.5  # seconds on the top, after which the breath is being held
 _ROUNDING = 1e-12  # of a value
@@ -49,37 +59,41 @@ def find_breaths(samples: Array, rate: float, infant: bool) -> tuple[Array, Faul
     """
     pace = _INFANT_PACE if infant else 1
     pause, stride = pace * _LONGEST_PAUSE, Fraction(rate / pace / RATE).limit_denominator(50)
-    wave, variance, lengths = _resample(samples, stride)
+    wave, variance, swing, lengths = _resample(samples, stride)
     spectra = Spectra.of(wave, rate / pace / 2)
     wave = _smooth(wave, spectra, pause)
     peaks, heights = _peaks(wave, pause)
     second, seconds = peaks // RATE, len(lengths)
 
-    tall = heights > _SHARE * _depth(second, heights, seconds)[second]
-    rhythm = has_rhythm(spectra, variance, irregularity(_tops(wave, peaks[tall])[0], heights[tall], seconds))
-    depth = _depth(second, heights * rhythm[second], seconds)
-    around = _bridge(depth, pause)
-    noise = is_noise(wave, variance, rhythm, around, pause)
+    irregular, fast = _pattern(wave, peaks, heights, seconds)
+    rhythm = has_rhythm(spectra, swing, irregular)
+    tallest = _tallest(second, heights * rhythm[second], seconds)
+    depth = _depth(tallest)
+    usual = _usual(depth, _around(depth, tallest, pause), is_steady(irregular, rhythm & ~fast))
+    noise = is_noise(wave, variance, rhythm, usual, pause)
+    # Faint, and as fast as a heart: nothing tells panting from the ripple in a pause.
+    noise |= grey_opening(rhythm & fast & (_FAINTEST * usual < depth) & (depth < _SHARE * usual), WINDOW)
+    faults = np.repeat((Fault.NOISY * noise).astype(np.int8), lengths)
 
     # Faint breaths count as long as they keep a rhythm. A lone one in a pause must be of ordinary size.
     lull = maximum_filter1d(~rhythm, WINDOW + 1)
-    least = np.maximum(_SHARE * depth, np.where(lull, _SHARE, _FAINTEST) * around)[second]
+    least = np.maximum(_SHARE * depth, np.where(lull, _SHARE, _FAINTEST) * usual)[second]
     places, rises = _tops(wave, peaks[heights > least])
     breaths = places[rises > least[heights > least]] * float(stride)
     breaths = breaths[breaths < len(samples)]
-    faults = np.repeat((Fault.NOISY * noise).astype(np.int8), lengths)
     return breaths[faults[breaths.astype(np.int64)] == 0], faults
 
 
-def _resample(samples: Array, stride: Fraction) -> tuple[Array, Array, Index]:
-    """A wave with a sample for every `stride`, and the variance and number of the samples in each of its seconds."""
+def _resample(samples: Array, stride: Fraction) -> tuple[Array, Array, Array, Index]:
+    """A wave with one sample in `stride`, and the variance, range and number of the samples in each of its seconds."""
     samples = np.divide(samples, np.abs(samples).max() or 1, dtype=float)
     samples -= np.median(samples)
     wave = resample_poly(samples, stride.denominator, stride.numerator, window=("kaiser", 8), padtype="edge")
     starts = np.arange(0, len(wave), RATE) * stride.numerator // stride.denominator
     lengths = np.diff(starts, append=len(samples))
     mean, square = (np.add.reduceat(values, starts) / np.maximum(lengths, 1) for values in (samples, samples**2))
-    return wave, square - mean**2, lengths
+    swing = np.maximum.reduceat(samples, starts) - np.minimum.reduceat(samples, starts)
+    return wave, square - mean**2, swing, lengths
 
 
 def _smooth(wave: Array, spectra: Spectra, pause: int) -> Array:
@@ -104,7 +118,8 @@ def _is_ripple(spectra: Spectra, pause: int) -> Mask:
     for breathing, heart, strongest in _RIPPLES:
         power, slower = spectra.power(heart), spectra.power(SLOWEST, breathing)
         dominant = power > DOMINANT * slower
-        around = _bridge(grey_opening(slower * ~dominant, _ARTEFACT), pause)
+        breaths = slower * ~dominant
+        around = _around(grey_opening(breaths, _ARTEFACT), grey_opening(breaths, WINDOW), pause)
         throughout = -_bridge(-power, pause + 2 * WINDOW)
         ripple |= dominant & (power < np.clip(_NEW * throughout, _SHARE**2 * around, strongest * around))
     return ripple
@@ -129,11 +144,39 @@ def _tops(wave: Array, peaks: Index) -> tuple[Array, Array]:
     return np.minimum((left + right) / 2, left + _HOLD * RATE), rises
 
 
-def _depth(second: Index, heights: Array, seconds: int) -> Array:
-    """The usual height of the breaths around each second. It follows a change of posture, but no single sigh."""
+def _pattern(wave: Array, peaks: Index, heights: Array, seconds: int) -> tuple[Array, Mask]:
+    """How irregular the peaks are that would pass for breaths, and where they are as fast as a heart."""
+    tallest = _tallest(peaks // RATE, heights, seconds)
+    # A few breaths between two pauses are too brief to set the depth, and their notches would count.
+    bouts = grey_opening(_bridge(tallest, _LONGEST_CYCLE), WINDOW // 2)
+    tall = heights > _SHARE * np.maximum(_depth(tallest), bouts)[peaks // RATE]
+    places, _ = _tops(wave, peaks[tall])
+    return irregularity(places, heights[tall], seconds), is_fast(places, seconds)
+
+
+def _tallest(second: Index, heights: Array, seconds: int) -> Array:
     tallest = np.zeros(seconds)
     np.maximum.at(tallest, second, heights)
+    return tallest
+
+
+def _depth(tallest: Array) -> Array:
+    """The usual height of the breaths around each second. It follows a change of posture, but no single sigh."""
     return median_filter(_bridge(tallest, _LONGEST_CYCLE), 2 * _ARTEFACT + 1)
+
+
+def _around(lasting: Array, brief: Array, pause: int) -> Array:
+    """The level before and after a pause: one that lasts, or that keeps coming back, as between repeated apnoeas."""
+    recurring = percentile_filter(maximum_filter1d(brief, WINDOW + 1), 100 * (1 - _RECURRING), 2 * pause + 1)
+    lasting, recurring = _bridge(lasting, pause), _bridge(np.minimum(brief, recurring), pause)
+    # Sighs keep coming back too, but they do not dwarf what lies between them.
+    return np.where(lasting < _SHARE * recurring, recurring, lasting)
+
+
+def _usual(depth: Array, around: Array, steady: Mask) -> Array:
+    """The depth of ordinary breaths. Large swings with steady breathing between them are movements, and count less."""
+    nearby = maximum_filter1d(depth * steady, 2 * _ARTEFACT + 1)
+    return np.where(nearby > 0, np.clip(nearby, _SHARE * around, around), around)
 
 
 def _bridge(level: Array, seconds: int) -> Array:
