@@ -5,26 +5,28 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import median_filter
 
-from bitbeat.arrays import Array, Mask
+from bitbeat.arrays import Array
 from bitbeat.signals.detector import Detector, Faults
-from bitbeat.signals.picking import Peaks, Shadow, choose, peaks_of, shadows
+from bitbeat.signals.picking import Peaks, Shadow, choose, peaks_of, shadows, usual_interval
 from bitbeat.signals.trust import likeness, trusted
 from bitbeat.signals.working import Clock, grain, smooth
 
 _WORKING_RATE = 80.0  # Hz
 _BAND = (5.0, 30.0)  # Hz: low enough for wide ventricular beats, high enough to favour the QRS over the T wave
 _QRS = 0.16  # seconds, of a wide one
-_SHARE, _OVER_FLOOR = 0.18, 2.2
+_SHARE, _OVER_FLOOR = 0.18, 2.2  # of the level; times the floor
 # In sharpness a T wave is far below its QRS, even if it is as tall.
 _T_WAVE: Shadow = ((0, 0.4), (0.34, 0.4), (0.46, 0.1), (0.6, 0))
+_AT_REST, _QT_RANGE = 0.9, (0.5, 1.3)  # seconds between beats that this shadow suits; the multiples that it follows
 _P_WAVE = (0.18, 0.22)  # seconds before a beat, clear of its QRS
 _OVER_P, _TALLEST_P = 1.5, 0.35  # of the usual P wave; of the level
 _PLAIN, _USUAL_OF = 0.5, 9  # of the level, for a peak to be taken for a beat unasked; such beats
+_MOST_CREDIT = 3.0  # times its height that a sharp peak may count for
 _SHAPE = (-0.25, 0.25)  # seconds around a beat
 # A beat with this likeness and this height over the floor speaks neither for a signal nor against it.
-_EVEN_LIKENESS, _EVEN_CONTRAST = 0.7, 3.5
+_EVEN_LIKENESS, _EVEN_CONTRAST = 0.7, 3.0
 _PER_LIKENESS = 3.0  # evidence, beside the log of the contrast
-_MOST_CONTRAST = 12.0  # more says no more, since artefacts have it too
+_MOST_CONTRAST = 6.0  # more says no more, since artefacts have it too
 _TONE, _PER_TONE = 2.3, 4.0  # a steady tone repeats perfectly, but its contrast is 2.2 at most; evidence
 _FAST, _SLOW = (12.0, 30.0), (3.0, 8.0)  # Hz
 _SPIKY = 0.21  # the ratio of those bands: above 0.3 in a wide QRS, and below 0.15 in a steep pulse
@@ -40,12 +42,7 @@ def find_beats(samples: Array, rate: float, infant: bool) -> tuple[Array, Faults
     """
     clock = Clock.at_least(_WORKING_RATE, rate, infant)
     band = clock.band(clock.resample(samples), _BAND)
-    envelope = _envelope(band, clock.rate)
-    peaks = peaks_of(envelope, clock.rate)
-    sharpness = _envelope(np.convolve(band, [1, -2, 1], "same"), clock.rate)[peaks.at]
-    peaks = peaks[sharpness > shadows(peaks.times, sharpness, _T_WAVE)]
-    beats = choose(peaks[_above_p_waves(peaks, envelope, clock.rate)], _SHARE, _OVER_FLOOR)
-
+    beats = _complexes(band, clock.rate)
     alike = likeness(band, beats.times, clock.rate, _SHAPE)
     contrast = beats.heights / np.maximum(beats.floors, beats.heights / _MOST_CONTRAST)
     evidence = _PER_LIKENESS * (alike - _EVEN_LIKENESS) + np.log(contrast / _EVEN_CONTRAST)
@@ -66,14 +63,28 @@ def _envelope(band: Array, rate: float) -> Array:
     return np.sqrt(smooth(band**2, _QRS, rate))
 
 
-def _above_p_waves(peaks: Peaks, envelope: Array, rate: float) -> Mask:
-    """False for peaks no higher than what comes before the beats nearby. A blocked P wave would fill its gap."""
-    plain = peaks[peaks.heights > _PLAIN * peaks.levels]
-    if not len(plain.at):
-        return np.ones(len(peaks.at), dtype=bool)
-    waves = np.max([envelope.take(plain.at - round(lead * rate), mode="clip") for lead in _P_WAVE], axis=0)
-    usual = np.interp(peaks.times, plain.times, median_filter(waves, _USUAL_OF))
-    return peaks.heights > np.minimum(_OVER_P * usual, _TALLEST_P * peaks.levels)
+def _complexes(band: Array, rate: float) -> Peaks:
+    """The peaks of the band's envelope that are neither T waves, P waves nor too faint."""
+    envelope = _envelope(band, rate)
+    peaks = peaks_of(envelope, rate)
+    sharpness = _envelope(np.convolve(band, [1, -2, 1], "same"), rate)[peaks.at]
+    plain = (peaks.heights > _PLAIN * peaks.levels) & (sharpness > shadows(peaks.times, sharpness, _T_WAVE))
+    if not plain.any():
+        return peaks[plain]
+
+    def usual(values: Array) -> Array:
+        return np.interp(peaks.times, peaks.times[plain], median_filter(values[plain], _USUAL_OF))
+
+    qt = np.sqrt(np.clip(usual_interval(peaks.times[plain], peaks.times) / _AT_REST, *_QT_RANGE))  # Bazett's rule
+    no_t_wave = sharpness > shadows(peaks.times, sharpness, _T_WAVE, qt)
+    # Among large ventricular beats a normal one can be tiny, but it is sharper than they are.
+    keenness = sharpness / peaks.heights
+    credit = np.clip(keenness / np.maximum(usual(keenness), np.finfo(float).tiny), 1, _MOST_CREDIT)
+    # A blocked P wave stands just where the rhythm asks for a beat.
+    p_wave = usual(np.max([envelope.take(peaks.at - round(lead * rate), mode="clip") for lead in _P_WAVE], axis=0))
+    no_p_wave = credit * peaks.heights > np.minimum(_OVER_P * p_wave, _TALLEST_P * peaks.levels)
+    left = no_t_wave & no_p_wave
+    return choose(peaks[left], _SHARE / credit[left], _OVER_FLOOR)
 
 
 ECG = Detector(

@@ -42,7 +42,7 @@ def detect(detector: Detector, samples: Array, rate: float, infant: bool = False
 
     With too few samples, in all or in a second for the detector's `lowest_rate`, everything is masked as short.
     """
-    if rate < detector.lowest_rate or len(samples) < detector.shortest * rate:
+    if not detector.fast_enough(rate) or len(samples) < detector.shortest * rate:
         whole = (Masked(0.0, len(samples) / rate, Fault.SHORT.name.lower()),)
         return Detection(np.empty(0), np.empty((0, 2)), whole if len(samples) else ())
     # Blocks start where every grid does, so that the results do not depend on them.
@@ -73,8 +73,8 @@ def cardiac_waveform(samples: Array, rate: float, infant: bool = False) -> str:
 
     An excerpt in which neither detector believes has no vote. Without a lead, the rate alone decides.
     """
-    usual = "ecg" if rate >= ECG.lowest_rate else "pulse"
-    if rate < PULSE.lowest_rate or len(samples) < ECG.shortest * rate:
+    usual = "ecg" if ECG.fast_enough(rate) else "pulse"
+    if not PULSE.fast_enough(rate) or len(samples) < ECG.shortest * rate:
         return usual
     count = max(1, int(len(samples) / (_EXCERPT * rate)))
     # In this order, the excerpts seen so far are always evenly spread.
@@ -92,8 +92,8 @@ def _vote(excerpt: Array, rate: float, infant: bool) -> int:
     """A QRS counts double: no pulse wave has one, but the T waves of a noisy ECG can pass for pulses."""
     # An ECG that is sampled too slowly should be known for one, and be refused.
     beats = detect(replace(ECG, lowest_rate=ECG.lowest_rate / 2), excerpt, rate, infant).events
-    if len(beats) and is_spiky(mended(excerpt, rate, len(excerpt) / rate), rate, infant, beats):
-        return 2
+    if len(beats):
+        return 2 if is_spiky(mended(excerpt, rate, len(excerpt) / rate), rate, infant, beats) else -1
     return -1 if len(detect(PULSE, excerpt, rate, infant).events) else 0
 
 
@@ -103,7 +103,7 @@ def _search(detector: Detector, samples: Array, rate: float, infant: bool) -> tu
     faults = faults_of(samples, rate, detector)
     grain, margin = detector.grain(rate, infant), round(detector.settling * rate)
     found = [np.empty(0)]
-    for start, stop in runs(long_runs(faults == 0, round(detector.shortest * rate))):
+    for start, stop in long_runs(faults == 0, round(detector.shortest * rate)):
         first = start + -start % grain
         places, faults[first:stop] = detector.find(samples[first:stop], rate, infant)
         found.append(first + places)

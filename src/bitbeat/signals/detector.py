@@ -38,3 +38,7 @@ class Detector:
     # From the rate and `infant` to a number of samples. A stretch given to `find` starts at a multiple of it,
     # so that a grid which `find` lays out does not move with a hole or a block.
     grain: Callable[[float, bool], int] = lambda rate, infant: 1
+
+    def fast_enough(self, rate: float) -> bool:
+        """With a little slack, since a rate that comes from time stamps may fall just short of the nominal one."""
+        return rate >= 0.999 * self.lowest_rate

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter, percentile_filter
+from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, percentile_filter
 
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.signals.working import FRAME, framed, frames
@@ -11,16 +11,15 @@ from bitbeat.signals.working import FRAME, framed, frames
 LONGEST_INTERVAL = 2.5  # seconds, at 24 beats a minute
 _LEVEL_SPAN = 20.0  # seconds; the level outlasts a pause or an artefact of half as long
 _FLOOR_SPAN, _FLOOR_PERCENTILE = 2.0, 30
-_FAINTEST = 0.09  # of the level; lower peaks could not pass even in a gap of the rhythm
+_FAINTEST = 0.07  # of the level; lower peaks could not pass even in a gap of the rhythm
 _MOST_NEEDED = 0.6  # of the level, since fast wide beats raise the floor themselves
-_MOST_COUNTED = 1.5  # of the level, since a peak far above the beats is no likelier to be one
 _USUAL_OF = 15  # intervals
 _RHYTHM_WEIGHT, _MOST_IRREGULAR = 0.4, 0.8  # against the log of a height; the log of a ratio of intervals
 
 # Seconds after a peak, and the share of its height that another peak needs there. Linear in between.
 Shadow = tuple[tuple[float, float], ...]
-# No two beats are within 0.21 s, which is 285 a minute, and a much lower peak a little further off is no beat either.
-_SAME_BEAT: Shadow = ((-0.33, 0), (-0.24, 0.5), (-0.21, 1), (0.21, 1), (0.24, 0.5), (0.33, 0))
+# No two beats are within 0.22 s, which is 270 a minute, and a much lower peak a little further off is no beat either.
+_SAME_BEAT: Shadow = ((-0.33, 0), (-0.25, 0.5), (-0.22, 1), (0.22, 1), (0.25, 0.5), (0.33, 0))
 
 
 @dataclass(frozen=True)
@@ -37,8 +36,10 @@ class Peaks:
 
 def peaks_of(curve: Array, rate: float) -> Peaks:
     """The peaks that could be beats, each placed between samples by a parabola."""
-    tops = maximum_filter1d(framed(np.maximum, curve), frames(LONGEST_INTERVAL, rate))
-    level = median_filter(tops, frames(_LEVEL_SPAN, rate))
+    # The maximum spreads each beat over an interval, and the minimum takes that back where the gain steps.
+    interval = frames(LONGEST_INTERVAL, rate)
+    tops = maximum_filter1d(framed(np.maximum, curve), interval)
+    level = minimum_filter1d(median_filter(tops, frames(_LEVEL_SPAN, rate)), interval)
     floor = percentile_filter(np.abs(curve[::FRAME]), _FLOOR_PERCENTILE, frames(_FLOOR_SPAN, rate))
     at = 1 + np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:]))
     least = _FAINTEST * level[at // FRAME]
@@ -50,8 +51,9 @@ def peaks_of(curve: Array, rate: float) -> Peaks:
     return peaks[heights > shadows(times, heights, _SAME_BEAT)]
 
 
-def shadows(times: Array, heights: Array, shadow: Shadow) -> Array:
-    """The height that each peak needs on account of its neighbours."""
+def shadows(times: Array, heights: Array, shadow: Shadow, length: Array | float = 1) -> Array:
+    """The height that each peak needs on account of its neighbours. `length` stretches the shadows around it."""
+    times = np.cumsum(np.diff(times, prepend=0) / length) if np.ndim(length) else times
     delays, shares = np.transpose(shadow)
     needed = np.zeros(len(times))
     for apart in range(1, len(times)):
@@ -64,7 +66,7 @@ def shadows(times: Array, heights: Array, shadow: Shadow) -> Array:
     return needed
 
 
-def choose(peaks: Peaks, share: float, over_floor: float, shadow: Array | float = 0) -> Peaks:
+def choose(peaks: Peaks, share: Array | float, over_floor: float, shadow: Array | float = 0) -> Peaks:
     """The beats: peaks above a `share` of the level, a multiple of the floor and their `shadow`, give or take.
 
     A peak's merit is the log of its height over that threshold. It gains merit if the rhythm is more even with
@@ -73,7 +75,7 @@ def choose(peaks: Peaks, share: float, over_floor: float, shadow: Array | float 
     it comes. Peaks without merit leave in rounds, the worse of two neighbours first.
     """
     needed = np.minimum(np.hypot(share * peaks.levels, over_floor * peaks.floors), _MOST_NEEDED * peaks.levels)
-    merit = np.log(np.minimum(peaks.heights, _MOST_COUNTED * peaks.levels) / np.maximum(needed, shadow))
+    merit = np.log(peaks.heights / np.maximum(needed, shadow))
     clear = peaks.times[merit > 0]
     usual = usual_interval(clear, peaks.times)
     kept = np.arange(len(merit))

@@ -14,14 +14,15 @@ from bitbeat.signals.working import FRAME, Clock, framed, frames, grain, smooth
 _WORKING_RATE = 40.0  # Hz
 _BAND = (0.7, 8.0)  # Hz; the upstroke of even a slow pulse lies within it
 _UPSTROKE = 0.5  # seconds, with its foot and its top
-_SHARE, _OVER_FLOOR = 0.2, 1.5
+_SHARE, _OVER_FLOOR = 0.2, 1.5  # of the level; times the floor
 # A sensor that filters its output can make the dicrotic wave rise 0.7 times as steeply as the pulse.
 _DICROTIC: Shadow = ((-0.4, 0), (-0.21, 0.8), (0.35, 0.8), (0.48, 0))
 _AT_REST = 0.6  # seconds; at shorter intervals systole shortens, and that shadow with it
-_SKEW_SPAN, _POLARITY_SPAN = 5.0, 30.0  # seconds
-_LEAST_SKEW = 0.15  # a steady tone repeats perfectly, but has no skew
+_SKEW_SPAN, _POLARITY_SPAN = 3.0, 30.0  # seconds
+_EVEN_SKEW, _PER_SKEW = 0.2, 5.0  # a steady tone repeats perfectly, but has no skew; evidence
 _SHAPE = (-0.3, 0.5)  # seconds around the upstroke
-_EVEN_LIKENESS, _PER_LIKENESS = 0.82, 7.0  # what speaks neither for a signal nor against it; evidence
+_EVEN_LIKENESS, _PER_LIKENESS = 0.85, 7.0  # what speaks neither for a signal nor against it; evidence
+_EVEN_IF_SPARSE = 0.92  # where the samples are too few to hold the band, and noise is more often alike by luck
 
 
 def find_pulses(samples: Array, rate: float, infant: bool) -> tuple[Array, Faults]:
@@ -35,18 +36,19 @@ def find_pulses(samples: Array, rate: float, infant: bool) -> tuple[Array, Fault
     slope = np.gradient(band)
     # Upright, a pulse rises faster than it falls and its tops are narrower than its troughs. Filters trade one
     # for the other, so neither will do alone.
-    skew = median_filter(_skew(slope, clock.rate) + _skew(band, clock.rate), frames(_POLARITY_SPAN, clock.rate))
-    slope *= np.repeat(np.where(skew < 0, -1, 1), FRAME)[: len(slope)]
+    skew = _skew(slope, clock.rate) + _skew(band, clock.rate)
+    polarity = np.where(median_filter(skew, frames(_POLARITY_SPAN, clock.rate)) < 0, -1, 1)
+    slope *= np.repeat(polarity, FRAME)[: len(slope)]
 
     peaks = peaks_of(slope, clock.rate)
     pulses = choose(peaks, _SHARE, _OVER_FLOOR, shadows(peaks.times, peaks.heights, _DICROTIC))
-    haste = np.maximum(1, _AT_REST / usual_interval(pulses.times, peaks.times))
-    stretched = np.cumsum(haste * np.diff(peaks.times, prepend=0))
-    pulses = choose(peaks, _SHARE, _OVER_FLOOR, shadows(stretched, peaks.heights, _DICROTIC))
+    systole = np.minimum(1, usual_interval(pulses.times, peaks.times) / _AT_REST)
+    pulses = choose(peaks, _SHARE, _OVER_FLOOR, shadows(peaks.times, peaks.heights, _DICROTIC, systole))
 
     alike = likeness(slope, pulses.times, clock.rate, _SHAPE)
-    lopsided = np.abs(skew[pulses.at // FRAME]) > _LEAST_SKEW
-    evidence = np.where(lopsided, _PER_LIKENESS * (alike - _EVEN_LIKENESS), -np.inf)
+    even = _EVEN_LIKENESS if clock.per_second >= 2 * _BAND[1] else _EVEN_IF_SPARSE
+    lopsided = (polarity * skew)[pulses.at // FRAME]
+    evidence = np.minimum(_PER_LIKENESS * (alike - even), _PER_SKEW * (lopsided - _EVEN_SKEW))
     return trusted(samples, clock, pulses.times, alike, evidence, _UPSTROKE)
 
 

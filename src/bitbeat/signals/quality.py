@@ -1,12 +1,11 @@
 """The faults that any waveform can have: absent, flat and clipped stretches."""
 
-from collections import Counter
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
-from bitbeat.arrays import Array, Mask, runs
+from bitbeat.arrays import Array, Index, Mask, runs
 from bitbeat.signals.detector import Detector, Fault, Faults
 
 _LARGEST = 1e30  # past any measurement: such values are the fillers that files use for absent ones
@@ -21,40 +20,41 @@ def mended(samples: Array, rate: float, dropout: float) -> Array:
         return samples
     absent = ~(np.abs(samples) < _LARGEST)
     samples = np.where(absent, np.nan, samples)
-    brief = np.flatnonzero(absent & ~long_runs(absent, int(dropout * rate) + 1))
-    if len(brief) and not absent.all():
-        samples[brief] = np.interp(brief, np.flatnonzero(~absent), samples[~absent])
+    brief = absent.copy()
+    for start, stop in long_runs(absent, max(1, int(dropout * rate)) + 1).tolist():
+        brief[start:stop] = False
+    if brief.any() and not absent.all():
+        samples[brief] = np.interp(np.flatnonzero(brief), np.flatnonzero(~absent), samples[~absent])
     return samples
 
 
 def faults_of(samples: Array, rate: float, detector: Detector) -> Faults:
     """A signal whose peaks alone are cut off has no fault: its events can still be counted."""
     faults = np.zeros(len(samples), dtype=np.int8)
-    faults[_still(samples, detector.flat * rate)] = Fault.FLAT
     top, bottom = _at_rails(samples, rate)
-    # Exact zeros are what software writes for a lead that is off.
-    pinned = _still(samples, min(detector.pinned, detector.flat) * rate) & (top | bottom) & (samples != 0)
-    faults[pinned | _overdriven(top, bottom, rate, detector)] = Fault.CLIPPED
+    brief = min(detector.pinned, detector.flat)
+    for first, last in long_runs(samples[1:] == samples[:-1], round(brief * rate) - 1).tolist():
+        # A rail shows where the stretch meets the signal. Exact zeros are what software writes for a lead that is off.
+        ends = [end for end in (first, last) if 0 < end < len(samples) - 1]
+        if samples[first] != 0 and any(top[end] or bottom[end] for end in ends):
+            faults[first : last + 1] = Fault.CLIPPED
+        elif last + 1 - first >= round(detector.flat * rate):
+            faults[first : last + 1] = Fault.FLAT
+    faults[_overdriven(top, bottom, rate, detector)] = Fault.CLIPPED
     faults[np.isnan(samples)] = Fault.ABSENT
     return faults
 
 
 def reasons(faults: Faults, shortest: int) -> list[tuple[int, int, Fault]]:
     """One masked stretch in pieces by reason. Slivers go to the reason that holds longest."""
-    edges = [0, *(1 + np.flatnonzero(faults[1:] != faults[:-1])).tolist(), len(faults)]
-    pieces = [(begin, end, Fault(faults[begin])) for begin, end in pairwise(edges)]
-    # A signal that stays at a rail for long looks flat once nothing else is in sight.
-    for index in range(1, len(pieces)):
-        if (pieces[index - 1][2], pieces[index][2]) == (Fault.CLIPPED, Fault.FLAT):
-            pieces[index] = (*pieces[index][:2], Fault.CLIPPED)
-        elif (pieces[index - 1][2], pieces[index][2]) == (Fault.FLAT, Fault.CLIPPED):
-            pieces[index - 1] = (*pieces[index - 1][:2], Fault.CLIPPED)
-    lengths: Counter[Fault] = Counter()
-    for begin, end, fault in pieces:
-        lengths[fault] += 0 if fault == Fault.SHORT else end - begin
-    chief = lengths.most_common(1)[0][0]
-    groups = groupby(pieces, lambda piece: chief if piece[1] - piece[0] < shortest else piece[2])
-    return [(same[0][0], same[-1][1], fault) for fault, group in groups if (same := list(group))]
+    starts = _changes(faults)
+    kinds, lengths = faults[starts], np.diff(starts, append=len(faults))
+    # A signal that stays at a rail for long looks flat in a block that sees neither end of the stay.
+    kinds[(kinds == Fault.FLAT) & maximum_filter1d(kinds == Fault.CLIPPED, 3)] = Fault.CLIPPED
+    causes = [kind for kind in Fault if kind != Fault.SHORT and (kinds == kind).any()]
+    kinds[lengths < shortest] = max(causes, key=lambda kind: lengths[kinds == kind].sum(), default=Fault.SHORT)
+    edges = [*starts[_changes(kinds)].tolist(), len(faults)]
+    return [(*piece, Fault(kind)) for piece, kind in zip(pairwise(edges), kinds[_changes(kinds)], strict=True)]
 
 
 def second(rate: float) -> int:
@@ -62,23 +62,18 @@ def second(rate: float) -> int:
     return max(1, round(rate))
 
 
-def long_runs(mask: Mask, length: int) -> Mask:
-    """The runs of True that have at least `length` elements."""
+def long_runs(mask: Mask, length: int) -> Index:
+    """The runs of True that have at least `length` elements, as rows of (start, stop)."""
     # Shrinking the runs first, in doubling steps, spares listing the countless short ones.
     core, spanned = mask, 1
     while spanned < length:
         step = min(spanned, length - spanned)
         core, spanned = core[step:] & core[:-step], spanned + step
-    kept = np.zeros(len(mask), dtype=bool)
-    for start, stop in runs(core).tolist():
-        kept[start : stop + spanned - 1] = True
-    return kept
+    return runs(core) + np.array([0, spanned - 1])
 
 
-def _still(samples: Array, length: float) -> Mask:
-    """Where `length` samples or more are exactly the same."""
-    same = long_runs(samples[1:] == samples[:-1], max(1, round(length) - 1))
-    return np.append(same, False) | np.append(False, same)
+def _changes(faults: Faults) -> Index:
+    return np.flatnonzero(np.r_[True, faults[1:] != faults[:-1]])
 
 
 def _at_rails(samples: Array, rate: float) -> tuple[Mask, Mask]:

@@ -13,13 +13,14 @@ from bitbeat.signals.working import Clock
 _NEIGHBOURS = 4  # on each side, so that every beat of a bigeminy or trigeminy meets two of its kind
 _WORST, _BEST = -2.0, 1.0  # the evidence of one beat
 _SWITCH = 3.0  # the evidence that a change between signal and noise costs
-_LEAST = 8.0  # the evidence that a run of beats needs in all, or 3/4 of the most there could be, if that is less
+_LEAST, _LEAST_EACH = 10.0, 0.6  # the evidence that a run needs in all, or for each beat of a short recording
 _PROBES, _FEWEST_VALUES = 16, 4  # samples looked at around a beat, and how many of them must differ
-_GAP, _GAP_RANGE = 2.6, (1.5, LONGEST_INTERVAL)  # usual intervals, more than one dropped beat leaves; seconds
+_GAP, _GAP_RANGE = 2.1, (1.5, LONGEST_INTERVAL)  # usual intervals, a little more than a dropped beat leaves; seconds
 _LONGEST_PAUSE = 10.0  # seconds; a longer silence is far likelier to be a lead that came off
-_ROUGHER = 1.5  # times as rough as the beats beside it, and a gap is no pause
+_SWING, _ROUGHER = 0.75, 1.5  # the most range and roughness of a pause, as multiples of those of the beats beside it
 _BEFORE, _AFTER = 0.3, 0.6  # seconds that the waves of one beat take up
-_ALIKE = 0.5  # the likeness that the first beat needs if it may be the tail of an earlier one
+_ALIKE = 0.6  # the likeness of an ordinary beat
+_SPLIT, _RECOVERY = 1.15, 0.36  # usual intervals; seconds that an interpolated ectopic beat leaves on either side
 _KEPT_BESIDE = 0.1  # seconds left usable beyond the outermost beats of a run
 
 
@@ -48,20 +49,18 @@ def trusted(
 
     `evidence` is positive where a beat looks real, and `width` is the seconds that its steep part takes.
     """
-    if len(times) and times[0] < _AFTER and alike[0] < _ALIKE:
-        times, evidence = times[1:], evidence[1:]
+    kept = ~_intruders(times, alike)
+    times, evidence = times[kept], evidence[kept]
     second, places = clock.per_second, times * clock.per_second
     evidence = np.where(_resolved(samples, places, width * second), np.clip(evidence, _WORST, _BEST), _WORST)
-    real = _likeliest(evidence)
-    # The beat next to noise may be a part of it.
-    real &= np.r_[True, real[:-1]] & np.r_[real[1:], True]
+    real = _clear_of_noise(times, _likeliest(evidence))
     linked = real[:-1] & real[1:]
     gaps = np.diff(times) > np.clip(_GAP * usual_interval(times, times[1:]), *_GAP_RANGE)
     for gap in np.flatnonzero(linked & gaps):
         linked[gap] = min(evidence[gap : gap + 2]) > 0 and _is_pause(samples, places[gap], places[gap + 1], second)
     faults = np.full(len(samples), Fault.NOISY, dtype=np.int8)
     for first, last in runs(linked):
-        if evidence[first : last + 1].sum() >= min(_LEAST, 0.75 * _BEST * len(times)):
+        if evidence[first : last + 1].sum() >= min(_LEAST, _LEAST_EACH * len(times)):
             start, stop = places[first] - _KEPT_BESIDE * second, places[last] + _KEPT_BESIDE * second
             if first == 0 and start < LONGEST_INTERVAL * second:
                 start = 0
@@ -69,6 +68,19 @@ def trusted(
                 stop = len(samples)
             faults[int(start) : int(stop)] = 0
     return places, faults
+
+
+def _intruders(times: Array, alike: Array) -> Mask:
+    """Peaks that are like no other, and that stand between two ordinary beats too closely to be a beat themselves.
+
+    So is a first peak that may be the T wave or the dicrotic wave of a beat before the start.
+    """
+    odd = alike < _ALIKE
+    intruding = odd & (times < _AFTER)
+    before, after = np.diff(times)[:-1], np.diff(times)[1:]
+    splits = (before + after < _SPLIT * usual_interval(times, times[1:-1])) & (np.minimum(before, after) < _RECOVERY)
+    intruding[1:-1] |= splits & odd[1:-1] & ~odd[:-2] & ~odd[2:]
+    return intruding
 
 
 def _resolved(samples: Array, places: Array, width: float) -> Mask:
@@ -95,15 +107,22 @@ def _likeliest(evidence: Array) -> Mask:
     return evidence + carried(values) + carried(values[::-1])[::-1] > 0
 
 
+def _clear_of_noise(times: Array, real: Mask) -> Mask:
+    """Without the beats next to noise, whose evidence may be borrowed from the real ones beside them."""
+    noise = np.r_[-np.inf, times[~real], np.inf]
+    following = np.searchsorted(noise, times)
+    apart = np.minimum(noise[following] - times, times - noise[following - 1]) > _AFTER
+    return apart & np.r_[True, real[:-1]] & np.r_[real[1:], True]
+
+
 def _is_pause(samples: Array, last: float, following: float, second: float) -> bool:
     """Whether a gap between two beats holds only their baseline, and no hum or swing that could hide others."""
     if following - last > _LONGEST_PAUSE * second:
         return False
     gap = samples[int(last + _AFTER * second) : int(following - _BEFORE * second)]
     beats = [samples[max(0, int(at - _BEFORE * second)) : int(at + _AFTER * second)] for at in (last, following)]
-    return bool(
-        np.ptp(gap) < max(map(np.ptp, beats)) and _roughness(gap) < _ROUGHER * max(map(_roughness, beats)),
-    )
+    calm = np.ptp(gap) < _SWING * min(map(np.ptp, beats))
+    return bool(calm and _roughness(gap) < _ROUGHER * max(map(_roughness, beats)))
 
 
 def _roughness(samples: Array) -> float:
