@@ -4,31 +4,18 @@ import argparse
 import csv
 import re
 import sys
-from http.client import HTTPException
 from pathlib import Path
-from urllib.request import urlopen
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from physionet import fetch
 
 URL = "https://physionet.org/files/bidmc/1.0.0/bidmc_csv"
 SUBJECTS = [f"{number:02}" for number in range(1, 54)]
-# A word that each kind of file holds near its top. A proxy's sign-in page does not.
-MARKS = {"Fix.txt": b"Age:", "Numerics.csv": b"Time [s]", "Signals.csv": b"Time [s]"}
-
-
-def fetch(url: str, path: Path, mark: bytes) -> None:
-    """A file gets its name only when it is whole, so a second run goes on where the first stopped."""
-    if path.exists():
-        return
-    print(path.name, flush=True)
-    try:
-        with urlopen(url, timeout=60) as response:
-            content = response.read()
-    except (OSError, HTTPException) as error:
-        sys.exit(f"{url} could not be downloaded ({error}). Run this again to go on from here.")
-    if mark not in content[:2000]:
-        sys.exit(f"{url} is not the expected file. Check the address and your connection.")
-    draft = path.with_name(f".{path.name}.part")
-    draft.write_bytes(content)
-    draft.replace(path)
+CHECKS = {
+    "Fix.txt": lambda content: b"Age:" in content[:2000],
+    "Numerics.csv": lambda content: b"Time [s]" in content[:2000],
+    "Signals.csv": lambda content: b"Time [s]" in content[:2000],
+}
 
 
 def write_subjects(folder: Path) -> None:
@@ -55,10 +42,10 @@ def main() -> None:
     options = parser.parse_args()
     options.folder.mkdir(parents=True, exist_ok=True)
     for subject in SUBJECTS:
-        for kind, mark in MARKS.items():
+        for kind, is_right in CHECKS.items():
             if options.signals or kind != "Signals.csv":
                 name = f"bidmc_{subject}_{kind}"
-                fetch(f"{options.url.rstrip('/')}/{name}", options.folder / name, mark)
+                fetch(f"{options.url.rstrip('/')}/{name}", options.folder / name, is_right)
     if not (options.folder / "subjects.csv").exists():
         write_subjects(options.folder)
     print(f"The data are in {options.folder}.")

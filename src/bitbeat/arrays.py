@@ -10,6 +10,10 @@ Index = NDArray[np.signedinteger[Any]]
 Mask = NDArray[np.bool_]
 
 
+def nothing() -> Array:
+    return np.empty(0)
+
+
 def runs(mask: Mask) -> Index:
     """The runs of True, as rows of (start, stop) with the stop excluded."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

@@ -2,7 +2,8 @@
 
 Each step in the later half of the data is an origin. The order is chosen and the model fitted anew at a few
 cuts, on the steps up to the cut; an origin uses the latest such fit. Steps count from each subject's
-first, and one cut holds for the whole cohort. Covariates are held at their value at the origin.
+first, and one cut holds for the whole cohort. Covariates are held at their value at the origin,
+unless they are known in advance.
 """
 
 from collections.abc import Callable, Iterator
@@ -47,7 +48,7 @@ def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] 
         if not len(origins):
             continue
         held = np.repeat(seen.latest_covariates[origins, None], scores.horizon, axis=1)
-        predicted = build_model(seen, analysis).predict(fit, fit.estimate[None], origins, held)[0]
+        predicted = build_model(seen, analysis).predict(fit, fit.estimate[None], origins, seen.future(origins, held))[0]
         for ahead in range(1, scores.horizon + 1):
             inside = seen.remaining[origins] >= ahead
             start = origins[inside]

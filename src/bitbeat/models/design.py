@@ -1,7 +1,8 @@
 """Covariate formulas to design matrices."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,13 +24,24 @@ class Design:
     values: Array
     notes: tuple[str, ...] = ()
     spec: Any = None  # formulaic's record of the coding
+    levels: Mapping[str, Any] = field(default_factory=dict)  # of each variable inside C()
 
     def at(self, frame: pd.DataFrame) -> Array:
         """The rows for other values of the variables, coded in the same way."""
         if self.spec is None:
             return np.ones((len(frame), len(self.terms)))
         with np.errstate(all="ignore"):
-            return np.asarray(self.spec.get_model_matrix(frame, context=_CONTEXT), dtype=float)
+            return np.asarray(self.spec.get_model_matrix(frame, context=_CONTEXT, na_action="ignore"), dtype=float)
+
+    def at_any(self, frame: pd.DataFrame) -> Array:
+        """As `at`, with a row of NaN for a level that the data lack, or a value that the formula cannot take."""
+        known = np.ones(len(frame), dtype=bool)
+        for name, levels in self.levels.items():
+            known &= frame[name].isin(levels).to_numpy()
+        values = np.full((len(frame), len(self.terms)), np.nan)
+        if known.any():
+            values[known] = self.at(frame[known])
+        return np.where(np.isfinite(values).all(axis=1, keepdims=True), values, np.nan)
 
 
 def build_design(formula: str, frame: pd.DataFrame) -> Design:
@@ -65,4 +77,5 @@ def build_design(formula: str, frame: pd.DataFrame) -> Design:
     if broken.any():
         values[broken] = np.nan
         notes.append(f"`{formula}` has no finite value at {counted(broken.sum(), 'step')}. They count as missing.")
-    return Design(tuple(matrix.model_spec.column_names), values, tuple(notes), matrix.model_spec)
+    seen = {name: known[name].unique() for name in used.categorical}
+    return Design(tuple(matrix.model_spec.column_names), values, tuple(notes), matrix.model_spec, seen)

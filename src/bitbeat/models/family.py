@@ -13,7 +13,7 @@ from bitbeat.analyses import Analysis
 from bitbeat.arrays import Array, Index
 from bitbeat.errors import counted, listing
 from bitbeat.models.links import Link
-from bitbeat.models.panel import Panel
+from bitbeat.models.panel import Future, Panel
 from bitbeat.tables import AnalysisRow, FitRow, Status
 
 
@@ -83,11 +83,10 @@ class Model(ABC):
         """Profile inference for each coefficient, penalised if the estimate is."""
 
     @abstractmethod
-    def predict(self, fit: Fit, estimates: Array, origins: Index, future: Index) -> Array:
+    def predict(self, fit: Fit, estimates: Array, origins: Index, future: Future) -> Array:
         """P(response = 1) after each origin, for a batch of estimates (batch, coefficients).
 
-        `future` (origins, horizon) is the row that gives each step ahead its covariates. The result has
-        shape (batch, origins, horizon, responses), and is NaN where there is no forecast.
+        The result has shape (batch, origins, horizon, responses), and is NaN where there is no forecast.
         """
 
     @abstractmethod

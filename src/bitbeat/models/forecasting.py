@@ -34,7 +34,8 @@ def forecast(model: Model, fit: Fit, root: Array, horizon: int) -> Iterator[Anal
         return
     nudges = _NUDGE * np.nan_to_num(root.T)
     batch = fit.estimate + np.vstack([np.zeros_like(fit.estimate), nudges, -nudges])
-    predicted = model.predict(fit, batch, origins, future)
+    covariates = panel.future(origins, future)
+    predicted = model.predict(fit, batch, origins, covariates)
     eta = model.link.quantile(np.clip(predicted, 1e-300, 1 - 1e-16))
     above, below = np.split(eta[1:], 2)
     margin = CRITICAL * np.linalg.norm(above - below, axis=0) / (2 * _NUDGE)
@@ -56,14 +57,18 @@ def forecast(model: Model, fit: Fit, root: Array, horizon: int) -> Iterator[Anal
             ci_high=high[index, ahead, series],
             covariates=str(sources[index, ahead]),
         )
-    if (reached := int(made.any(axis=(0, 2)).sum())) < horizon:
+    if any(np.isnan(design[covariates.rows]).any() for design in covariates.designs.values()):
+        yield NoteRow(note="A forecast stops where the calendar reaches a value that the fit has no coefficient for.")
+    elif (reached := int(made.any(axis=(0, 2)).sum())) < horizon:
         yield NoteRow(note=f"Forecasts stop at horizon {reached}: the model has too many states. Lower its order.")
 
 
 def _covariate_sources(panel: Panel, origins: Index, in_data: Mask) -> np.ndarray:
-    """For each step ahead: `none`, `known` (constant in the subject), `supplied`, or `held`."""
+    """For each step ahead: `none`, `known` (constant in the subject, or foreseen), `supplied`, or `held`."""
     if not len(panel.frame.columns):
         return np.full(in_data.shape, "none")
-    constant = (panel.frame.groupby(panel.subject).nunique() <= 1).all(axis=1).to_numpy()
+    constant = (
+        (panel.frame.groupby(panel.subject).nunique() <= 1).drop(columns=list(panel.foreseen)).all(axis=1).to_numpy()
+    )
     varying = np.where(np.logical_and.accumulate(in_data, axis=1), "supplied", "held")
     return np.where(constant[panel.subject[origins], None], "known", varying)

@@ -1,7 +1,7 @@
 """The data of one fit: the series of one subject or of many, end to end."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -9,8 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.analyses import Analysis
-from bitbeat.arrays import Array, Index, Mask
+from bitbeat.arrays import Array, Index, Mask, distinct
 from bitbeat.models.design import Design, build_design
+
+
+@dataclass(frozen=True)
+class Future:
+    """The covariates of the steps after some origins."""
+
+    designs: Mapping[str, Array]  # by the analysis's key
+    rows: Index  # (origins, horizon), into each of those
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,8 @@ class Panel:
     y: Array  # (n, responses)
     frame: pd.DataFrame  # the variables of the formulas
     designs: Mapping[str, Design]  # by the analysis's key
+    # Variables that are known in advance, such as the hour: their values (subjects, steps) after each subject's end.
+    foreseen: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def scope(self) -> Literal["subject", "cohort"]:
@@ -69,6 +79,28 @@ class Panel:
     def count_subjects(self, rows: Index) -> int:
         return len(np.unique(self.subject[rows]))
 
+    def future(self, origins: Index, rows: Index) -> Future:
+        """`rows` (origins, horizon) give the covariates of the steps ahead, apart from those that are foreseen."""
+        if not self.foreseen:
+            return Future({key: design.values for key, design in self.designs.items()}, rows)
+        ahead = np.arange(1, rows.shape[1] + 1)
+        past_end, subject = ahead - self.remaining[origins, None], self.subject[origins, None]
+        inside = np.minimum(origins[:, None] + ahead, len(self.y) - 1)
+        values = {
+            name: np.where(
+                past_end > 0, after[subject, np.maximum(past_end - 1, 0)], self.frame[name].to_numpy()[inside]
+            )
+            for name, after in self.foreseen.items()
+        }
+        # Rows that differ only in what is foreseen are alike, which keeps the designs small.
+        alike = distinct(self.frame.drop(columns=list(values)).to_numpy())[1]
+        first, number = distinct(np.column_stack([alike[rows].ravel(), *(one.ravel() for one in values.values())]))
+        frame = self.frame.iloc[rows.ravel()[first]].assign(
+            **{name: one.ravel()[first] for name, one in values.items()}
+        )
+        frame = frame.reset_index(drop=True)
+        return Future({key: design.at_any(frame) for key, design in self.designs.items()}, number.reshape(rows.shape))
+
     def until(self, position: int) -> "Panel":
         """The same panel with every response after `position` hidden."""
         return replace(self, y=np.where((self.position <= position)[:, None], self.y, np.nan))
@@ -78,7 +110,9 @@ def _latest(mask: Mask) -> Index:
     return np.maximum.accumulate(np.where(mask, np.arange(len(mask)), -1))
 
 
-def build_panel(series: Mapping[str, pd.DataFrame], analysis: Analysis) -> Panel:
+def build_panel(
+    series: Mapping[str, pd.DataFrame], analysis: Analysis, foreseen: Mapping[str, Array] | None = None
+) -> Panel:
     """Stack subjects' tables. Each has a column for each variable and is indexed by consecutive steps."""
     table = pd.concat(series.values())
     frame = table[list(analysis.predictors)].reset_index(drop=True)
@@ -90,4 +124,5 @@ def build_panel(series: Mapping[str, pd.DataFrame], analysis: Analysis) -> Panel
         y=table[list(analysis.response)].to_numpy(dtype=float),
         frame=frame,
         designs={key: build_design(formula, frame) for key, formula in analysis.formulas.items()},
+        foreseen=foreseen or {},
     )

@@ -35,20 +35,22 @@ def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepp
     notes = list(clock_cautions(origin, stepping))
     for name, variable in stepping.variables.items():
         value, track = values.get(name), ingested.tracks.get(name, Track(channel=variable.from_[0]))
-        if name not in measured:
-            plain = np.full(len(times), value if isinstance(value, float) else nan)
-            if name in stepping.calendar:
-                try:
-                    plain = calendar_values(stepping.calendar[name], variable.one_of, times, origin, stepping)
-                except DataError as error:
-                    track = Track(channel=track.channel, fault=str(error))
-            measured[name] = np.where(is_valid(plain, variable), plain, nan)
+        if name in stepping.calendar:
+            onward = np.append(times, times[-1] + (stepping.length or 0) * np.arange(1, stepping.horizon + 1))
+            try:
+                measured[name] = calendar_values(stepping.calendar[name], variable, onward, origin, stepping)
+            except DataError as error:
+                measured[name], track = onward * nan, Track(channel=track.channel, fault=str(error))
+        elif variable.per_subject:
+            constant = np.full(len(times), value if isinstance(value, float) else nan)
+            measured[name] = np.where(is_valid(constant, variable), constant, nan)
         column = Column(
             subject=origin.subject,
             variable=name,
             first=first,
             zero=origin.zero,
-            measured=measured[name],
+            measured=measured[name][: len(times) * variable.parts],
+            beyond=measured[name][len(times) * variable.parts :],
             parts=variable.parts,
             label=value if isinstance(value, str) else "",
             side="" if variable.threshold is None else "below" if variable.above is None else "above",

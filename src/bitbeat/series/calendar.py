@@ -48,12 +48,13 @@ def _seconds(stamps: pd.DatetimeIndex) -> Array:
     return stamps.as_unit("us").to_numpy().astype(np.int64) / 1e6
 
 
-def calendar_values(
-    column: str, one_of: tuple[str, ...] | None, times: Array, origin: Origin, stepping: Stepping
-) -> Array:
+def calendar_values(column: str, variable: Variable, times: Array, origin: Origin, stepping: Stepping) -> Array:
     """A calendar column at the steps' times, which are NaN at a hole. DataError says why it is unknown."""
     values = _column(column, times, origin, stepping)
-    return np.where(np.isnan(values), np.nan, np.isin(np.floor(values), list(map(float, one_of)))) if one_of else values
+    known = is_valid(values, variable)
+    if variable.one_of:
+        values = np.isin(np.floor(values), list(map(float, variable.one_of))) * 1.0
+    return np.where(known, values, np.nan)
 
 
 def _column(column: str, times: Array, origin: Origin, stepping: Stepping) -> Array:

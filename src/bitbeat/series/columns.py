@@ -1,14 +1,14 @@
 """A subject's series, column by column, with the thresholds that make them binary."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isnan, nan
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from bitbeat.arrays import Array, Mask
+from bitbeat.arrays import Array, Mask, nothing
 from bitbeat.tables import Row
 
 _NOISE = 1e-10
@@ -25,6 +25,7 @@ class Column(Row):
     zero: float = 0.0  # the time of step 0, in the time column's own unit
     measured: Array  # for each step, or for each of its parts
     parts: int = 1
+    beyond: Array = field(default_factory=nothing)  # for the steps after the last, if the calendar gives them
     label: str = ""  # the value at every step, where that is text
     side: Literal["", "above", "below"] = ""
     fixed: float = nan
@@ -42,13 +43,16 @@ class Column(Row):
 
     def values(self, until: int | None = None) -> Array:
         """A count is missing if any of its parts is: it would not be out of the same number."""
-        return self._passing(until).reshape(-1, self.parts).sum(axis=1)
+        return self._passing(self.measured, until).reshape(-1, self.parts).sum(axis=1)
 
-    def _passing(self, until: int | None) -> Array:
+    def foreseen(self, until: int | None = None) -> Array:
+        return self._passing(self.beyond, until)
+
+    def _passing(self, measured: Array, until: int | None) -> Array:
         if not self.side or np.isnan(self.measured).all():
-            return self.measured
+            return measured
         threshold = self.threshold(until)
-        excess = (self.measured - threshold) * (1 if self.side == "above" else -1)
+        excess = (measured - threshold) * (1 if self.side == "above" else -1)
         # The mean of 0.1, 0.2 and 0.3 is not above 0.2, whatever the rounding.
         noise = _NOISE * max(abs(threshold), float(np.nanmedian(np.abs(self.measured))))
         return np.where(np.isnan(excess), nan, excess > noise)

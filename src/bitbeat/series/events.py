@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from bitbeat.arrays import nothing
 from bitbeat.errors import DataError
 from bitbeat.recordings.event_lists import LONGEST, watched
 from bitbeat.recordings.recording import Channel, Listed
-from bitbeat.series.track import Track, nothing
+from bitbeat.series.track import Track
 from bitbeat.signals.detection import DETECTORS, Masked, cardiac_waveform, detect
 
 _USUAL = {"beat": (0.15, 3.0), "breath": (0.3, 30.0)}  # seconds within which a list's median interval must lie

@@ -5,12 +5,8 @@ from math import nan
 
 import numpy as np
 
-from bitbeat.arrays import Array
+from bitbeat.arrays import Array, nothing
 from bitbeat.tables import Row
-
-
-def nothing() -> Array:
-    return np.empty(0)
 
 
 @dataclass(frozen=True, kw_only=True)

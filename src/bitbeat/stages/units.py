@@ -1,11 +1,14 @@
 """What the model stages share: a model for each subject of a shard, or one for the cohort."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from math import isnan
+
+import numpy as np
 
 from bitbeat.errors import DataError
 from bitbeat.jobs.specs import AnalysisJob
@@ -28,7 +31,11 @@ class Unit:
     columns: dict[str, list[Column]]  # by subject
 
     def panel(self, until: int | None = None) -> Panel:
-        return build_panel({one: as_frame(own, until) for one, own in self.columns.items()}, self.job.analysis)
+        foreseen = defaultdict(list)
+        for column in (column for own in self.columns.values() for column in own if len(column.beyond)):
+            foreseen[column.variable].append(column.foreseen(until))
+        series = {one: as_frame(own, until) for one, own in self.columns.items()}
+        return build_panel(series, self.job.analysis, {name: np.array(rows) for name, rows in foreseen.items()})
 
     @cached_property
     def model(self) -> Model | DataError:

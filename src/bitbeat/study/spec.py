@@ -62,6 +62,7 @@ class Stepping(Settings):
     variables: dict[str, Variable]
     responses: tuple[str, ...]  # those that must be 0 or 1 as they are read
     calendar: dict[str, str]  # the calendar's column, by variable
+    horizon: int  # steps past the end for which forecasts need the calendar
     length: float | None  # None if steps are beats
     in_seconds: bool
     by_calendar: bool
@@ -156,10 +157,12 @@ class Study(Settings):
     @cached_property
     def stepping(self) -> Stepping:
         responses = {name for analysis in self.analyses.values() for name in analysis.response}
+        by_calendar = [one for one in self.analyses.values() if self.calendar.keys() & one.predictors]
         return Stepping(
             variables=self.variables,
             responses=tuple(sorted(name for name in responses if not self.variables[name].is_binary)),
             calendar=self.calendar,
+            horizon=0 if self.by_beat else max((one.horizon for one in by_calendar), default=0),
             length=None if self.by_beat else self.step_length,
             in_seconds=self.in_seconds,
             by_calendar=self.inputs.by_calendar,

@@ -14,7 +14,7 @@ from bitbeat.models.autoregressive.functionals import functionals
 from bitbeat.models.family import Fit, Limits, Model, Supremum
 from bitbeat.models.linear import independent, inverse_root
 from bitbeat.models.links import LINKS
-from bitbeat.models.panel import Panel
+from bitbeat.models.panel import Future, Panel
 from bitbeat.models.regression import Regression, grouped
 from bitbeat.models.terms import coefficient_profiles, collinearity, never_varies, separation
 from bitbeat.models.wald import rests_on_one_subject, sandwich_root, without_collapse
@@ -113,8 +113,10 @@ class AutoregressiveModel(Model):
         }
         return functionals(self.panel, self.analysis, self._chain(fit), widen @ fit.estimate, shown)
 
-    def predict(self, fit: Fit, estimates: Array, origins: Index, future: Index) -> Array:
-        return self._chain(fit).forecast(estimates @ self._widen(fit).T, origins, future)[..., None]
+    def predict(self, fit: Fit, estimates: Array, origins: Index, future: Future) -> Array:
+        x, w = future.designs["covariates"], future.designs["lag_modifiers"]
+        chain = Chain(x, w, self.y, self.panel.subject, fit.order, self.link)
+        return chain.forecast(estimates @ self._widen(fit).T, origins, future.rows)[..., None]
 
     def simulate(self, fit: Fit, rng: np.random.Generator) -> Array:
         theta = self._widen(fit) @ fit.estimate

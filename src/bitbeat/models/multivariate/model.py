@@ -12,6 +12,7 @@ from bitbeat.models.links import LINKS
 from bitbeat.models.multivariate.chain import Chain
 from bitbeat.models.multivariate.granger import hypothesis_rows
 from bitbeat.models.multivariate.system import System, build_system, term_names, varying
+from bitbeat.models.panel import Future
 from bitbeat.models.terms import coefficient_profiles, collinearity, never_varies, separation
 from bitbeat.models.wald import ChiSquare
 from bitbeat.tables import AnalysisRow, NoteRow
@@ -95,10 +96,10 @@ class MultivariateModel(Model):
         system = self._system(fit) if fit.has_estimate else None
         return [*hypothesis_rows(self.panel.responses, system, fit), *(NoteRow(note=note) for note in notes)]
 
-    def predict(self, fit: Fit, estimates: Array, origins: Index, future: Index) -> Array:
-        result = np.full((len(estimates), *future.shape, len(self.panel.responses)), nan)
+    def predict(self, fit: Fit, estimates: Array, origins: Index, future: Future) -> Array:
+        result = np.full((len(estimates), *future.rows.shape, len(self.panel.responses)), nan)
         live, chain = self._chain(fit)
-        result[..., live] = chain.forecast(estimates, origins, future.shape[1])
+        result[..., live] = chain.forecast(estimates, origins, future.rows.shape[1])
         return result
 
     def simulate(self, fit: Fit, rng: np.random.Generator) -> Array:
