@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import wfdb
+from devices import record
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 from studies import SHARED, binarized, needs_shared, rows, series_of
@@ -12,22 +13,6 @@ from bitbeat.demo.waveforms import belt
 from bitbeat.errors import DataError
 
 TWO = {"variables": {"v": {"from": "m.v"}, "u": {"from": "n.u"}}}
-
-
-def record(folder, name, samples, channel="v", start=None, rate=1):
-    signal = np.array(samples, float)[:, None]
-    wfdb.wrsamp(
-        name,
-        rate,
-        ["mV"],
-        [channel],
-        signal,
-        fmt=["16"],
-        adc_gain=[100],
-        baseline=[0],
-        base_datetime=start,
-        write_dir=str(folder),
-    )
 
 
 def test_rows_may_be_unsorted_or_repeated_but_not_in_conflict(tmp_path):
@@ -66,15 +51,15 @@ def test_timestamps_count_from_local_midnight_and_days_follow_the_calendar(tmp_p
 
 
 def test_records_are_aligned_by_their_start_times(tmp_path):
-    record(tmp_path, "a_m", [1] * 40, start=datetime(2024, 1, 1, 0, 1, 0))
-    record(tmp_path, "a_n", [2] * 20, "u", start=datetime(2024, 1, 1, 0, 1, 30))
+    record(tmp_path, "a_m", v=[1] * 40, start=datetime(2024, 1, 1, 0, 1, 0))
+    record(tmp_path, "a_n", u=[2] * 20, start=datetime(2024, 1, 1, 0, 1, 30))
     study = TWO | {"sources": {name: {"path": f"{{subject}}_{name}.hea"} for name in "mn"}}
     assert_array_equal(series_of(tmp_path, **study).T, [[1, 1, 1, 1, nan], [nan, nan, nan, 2, 2]])
     assert list(series_of(tmp_path, origin="midnight", **study).index) == [6, 7, 8, 9, 10]
 
 
 def test_a_file_without_a_start_begins_with_the_one_that_has_one(tmp_path):
-    record(tmp_path, "a", [1] * 20, start=datetime(2024, 1, 1, 0, 1, 0))
+    record(tmp_path, "a", v=[1] * 20, start=datetime(2024, 1, 1, 0, 1, 0))
     sources = {"m": {"path": "{subject}.hea"}, "n": {"path": "{subject}.csv", "sampling_rate": 1}}
     series = series_of(tmp_path, {"a.csv": "u\n" + "2\n" * 10}, sources=sources, origin="midnight", **TWO)
     assert series.u.dropna().to_dict() == {6: 2}
@@ -100,14 +85,6 @@ def test_a_subject_without_rows_in_a_long_table_lacks_only_its_variables(tmp_pat
     assert "no row of this subject in diary.txt" in series.notes[0]
 
 
-@pytest.mark.parametrize(("damage", "message"), [(b"\0" * 6, "cut short or damaged"), (None, "needs a.dat")])
-def test_a_truncated_or_absent_signal_file_is_explained(tmp_path, damage, message):
-    record(tmp_path, "a", range(100))
-    (tmp_path / "a.dat").write_bytes(damage) if damage else (tmp_path / "a.dat").unlink()
-    with pytest.raises(DataError, match=message):
-        series_of(tmp_path, sources={"m": {"path": "{subject}.hea"}})
-
-
 @pytest.mark.parametrize(
     ("samples", "rate", "message"),
     [
@@ -117,7 +94,7 @@ def test_a_truncated_or_absent_signal_file_is_explained(tmp_path, damage, messag
     ],
 )
 def test_a_waveform_without_breaths_is_explained(tmp_path, samples, rate, message):
-    record(tmp_path, "a", samples, rate=rate)
+    record(tmp_path, "a", v=samples, rate=rate)
     with pytest.raises(DataError, match=message):
         series_of(
             tmp_path,

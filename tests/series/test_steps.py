@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
@@ -100,3 +100,17 @@ def test_a_response_that_is_not_binary_is_refused_with_the_remedy(tmp_path):
 
 def test_steps_inside_ordinary_intervals_are_not_filled():
     assert_allclose(rates([1, 19, 37], [0, 40]), [nan, 60 / 18, nan, 60 / 18])
+
+
+@settings(max_examples=25)
+@given(st.lists(st.integers(0, 9) | st.just(""), min_size=12, max_size=12))
+def test_a_count_is_the_number_of_parts_that_pass_and_needs_them_all(tmp_path_factory, cells):
+    cells = [7] * 6 + cells + [1] * 6
+    found = values(tmp_path_factory.mktemp("count"), range(24), cells, "6s", above=4, parts=3)
+    parts = [[cell for cell in cells[at : at + 2] if cell != ""] for at in range(0, 24, 2)]
+    passing = np.array([np.mean(part) > 4 if part else nan for part in parts])
+    assert_array_equal(found, passing.reshape(4, 3).sum(axis=1))
+
+
+def test_a_counts_quantile_is_that_of_the_parts(tmp_path):
+    assert list(values(tmp_path, range(8), range(8), "4s", above={"quantile": 0.25}, parts=4)) == [2, 4]

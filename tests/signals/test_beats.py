@@ -117,3 +117,11 @@ def test_the_hard_records_of_mit_bih_match_their_labels():
 def test_a_real_ecg_has_the_same_beats_at_any_rate(rate):
     samples = wfdb.rdrecord(str(SHARED / "mitdb/119"), channels=[0], sampto=360 * 120).p_signal[:, 0]
     assert_same(beats(resample_poly(samples, rate, 360, padtype="line"), rate), beats(samples, 360), 0.005)
+
+
+@pytest.mark.parametrize("baseline", [0, 2, -2])
+def test_a_baseline_without_noise_is_not_taken_for_a_rail(baseline):
+    true = rhythm(55, 60)
+    time = np.arange(0, true[-1] + 0.5, 1 / 250)
+    spikes = np.exp(-0.5 * ((time[:, None] - true) / 0.012).clip(-9, 9) ** 2).sum(axis=1)
+    assert_same(beats(spikes.round(3) + baseline), true, 0.008)

@@ -39,6 +39,18 @@ def source(**keys):
         (source(path="{id}.csv"), "sources.m.path", "{subject}"),
         (source(path="raw/{subject}.csv"), "sources.m", "no file matches"),
         (source(time="T0"), "sources.m", 'no column "T0". It has: t, v'),
+        (source(path="{subject}*.csv"), "sources.m.path", "no clear end"),
+        (source(path="*.csv"), "sources.m.path", "whose files"),
+        (source(time=["a", "b", "c"]), "sources.m.time", "[date, time]"),
+        (source(sheet="one"), "sources.m", "no workbook"),
+        ({"step": {"beat": "m"}}, "step.beat", 'Did you mean "beats"?'),
+        ({"step": {"beats": "m"}}, "step.beats", "is no list of beats"),
+        (variable(parts=3), "variables.v.parts", "nothing to count"),
+        (variable(parts=3, above=1) | analysis(), "analyses.one.response", "is a count"),
+        (variable(hold="daily"), "variables.v.hold", "Use day"),
+        (variable(measure="ellipse_x"), "variables.v.second_lead", "two leads"),
+        (variable(measure="ellipse_x", second_lead="m.t"), "variables.v.measure", "step: {beats"),
+        (variable(**{"from": "calendar.hours"}), "variables.v.from", 'Did you mean "hour"?'),
         (variable(abov=1), "variables.v.abov", 'Did you mean "above"?'),
         (variable(above="high"), "variables.v.above", "Use a number"),
         (variable(above=1, below=2), "variables.v.below", "Remove one"),
@@ -77,6 +89,8 @@ def test_a_mistake_names_the_key_and_the_fix(tmp_path, study, key, fix):
     [
         ("step: 1\nstep: 2\n", 'line 2: "step" is given twice'),
         ("sources:\n  m: {path: raw/{subject}.csv}\n", "line 2: .* put quotes round"),
+        ("a: &a [*a]\n", "limit of 200,000 values"),
+        ("a0: &a0 x\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40)), "limit of 200,000"),
         ("- a\n", "no `key: value` pairs"),
     ],
 )
@@ -89,3 +103,9 @@ def test_scalars_arrive_as_they_were_written(tmp_path):
     text = "title: 007\nstep: 1\nsources: {m: {path: a.csv, time: t}}\nvariables: {on: {from: m.v, one_of: [no, 1e3]}}"
     study = load_project(write(tmp_path, {"study.yaml": text})).study
     assert (study.title, study.variables["on"].one_of) == ("007", ("no", "1e3"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_study_file_may_be_saved_on_windows(tmp_path, encoding):
+    text = "title: Größe\r\nstep: 1\r\nsources: {m: {path: a.csv, time: t}}\r\nvariables: {v: {from: m.v}}\r\n"
+    assert load_project(write(tmp_path, {"study.yaml": text.encode(encoding)})).study.title == "Größe"

@@ -1,4 +1,5 @@
 import pytest
+from devices import workbook
 from studies import rows, write
 
 from bitbeat.errors import StudyError
@@ -45,3 +46,50 @@ def test_a_label_that_no_subject_has_gets_a_note(tmp_path):
     variables = {"v": {"from": "m.v"}, "female": {"from": "subjects.sex", "one_of": "f"}}
     (note,) = cohort(tmp_path, files, sources=LONG, subjects="people.txt", variables=variables).notes
     assert "No subject's subjects.sex is f" in note
+
+
+PEOPLE = "Ward 3\nSubject ;age\n007;41,5\n\nZoë 3;NA\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(PEOPLE.replace("\n", "\r\n").encode(encoding) for encoding in ("utf-8-sig", "utf-16", "cp1252")),
+        workbook(notes=[["x"]], people=[["Ward 3"], ["Subject ", "age"], ["007", 41.5], [], ["Zoë 3", None]]),
+    ],
+    ids=["bom", "utf-16", "cp1252", "xlsx"],
+)
+def test_the_subject_table_is_read_like_any_other(tmp_path, content):
+    files = {"007.csv": "", "Zoe\u0308 3.csv": "", "people.csv": content}
+    variables = {"v": {"from": "m.v"}, "age": {"from": "subjects.age"}}
+    found = cohort(tmp_path, files, subjects="people.csv", variables=variables)
+    assert [(one.id, one.values["age"], len(one.files)) for one in found.subjects] == [
+        ("007", 41.5, 1),
+        ("Zoë 3", None, 1),
+    ]
+    assert not found.notes
+
+
+def test_an_id_that_lost_its_leading_zeros_is_pointed_out(tmp_path):
+    with pytest.raises(StudyError, match='"006" is not "6"'):
+        cohort(tmp_path, {"006.csv": "", "people.txt": "subject\n6\n"}, subjects="people.txt")
+
+
+def test_an_id_in_an_unknown_code_page_is_refused_but_other_cells_may_be(tmp_path):
+    table = "id,t,v,remark\na,0,1,Łukasz\n"
+    assert cohort(tmp_path, {"long.txt": table.encode("cp1250")}, sources=LONG).subjects[0].id == "a"
+    with pytest.raises(StudyError, match=r"line 2.*Save the file in UTF-8"):
+        cohort(tmp_path, {"long.txt": table.replace("\na,", "\nŁukasz,").encode("cp1250")}, sources=LONG)
+
+
+def test_a_name_that_splits_in_two_ways_never_pools_subjects(tmp_path):
+    files, sources = (
+        dict.fromkeys(["a_1_x.csv", "a_1_y.csv", "a_2_x.csv"], ""),
+        {"m": {"path": "{subject}_*.csv", "time": "t"}},
+    )
+    with pytest.raises(StudyError, match='may be of the subject "a" or "a_1"'):
+        cohort(tmp_path, files, sources=sources)
+    found = cohort(tmp_path, {"people.txt": "subject\na_1\na_2\n"}, sources=sources, subjects="people.txt")
+    assert [one.files["m"] for one in found.subjects] == [{"a_1_x.csv": "x", "a_1_y.csv": "y"}, {"a_2_x.csv": "x"}]
+    with pytest.raises(StudyError, match="may be of the subject"):
+        cohort(tmp_path, {"people.txt": "subject\na\na_1\n"}, sources=sources, subjects="people.txt")

@@ -17,6 +17,9 @@ def parse(*cells, time_format=None, timezone=None, name="t"):
         (("2024-03-13 10:00", "2024-03-14T10:00:30"), None),
         (("13.03.2024 10:00:00", "14.03.2024 10:00:30"), None),
         (("3/13/2024 10:00:00", "3/14/2024 10:00:30"), None),
+        (("13-Mar-2024 10:00:00", "Thu, 14 March 2024 10:00:30"), None),
+        (("Mar 13, 2024 10:00:00 AM", "March 14th, 2024 10:00:30 am"), None),
+        (("3/13/2024 10:00 AM", "3/14/2024 10:00:30,0 AM"), None),
         (("1710324000", "1710410430"), None),
         (("1710324000000", "1710410430000"), None),
         (("45364.4166666667", "45365.4170138889"), "excel"),
@@ -27,6 +30,17 @@ def test_each_spelling_gives_the_same_times(cells, time_format):
     times = parse(*cells, time_format=time_format)
     assert times.start.isoformat().startswith("2024-03-13T10:00:00")
     assert list(times.seconds) == [0, 86_430]
+
+
+def test_twelve_oclock_and_midnight_without_a_date():
+    times = parse("12:00:00 PM", "1:00:00 PM", "11:59:00 PM", "12:01:00 AM")
+    assert (list(times.seconds / 60), times.dated) == ([0, 60, 719, 721], False)
+    assert list(parse("23:30", "00:30", time_format="%H:%M").seconds) == [0, 3600]
+
+
+def test_a_repeated_hour_is_placed_by_the_order_of_the_rows():
+    cells = [f"2024-10-27 {time}" for time in ("01:30", "02:00", "02:30", "02:00", "02:30", "03:00")]
+    assert list(parse(*cells, timezone="Europe/Berlin").seconds / 1800) == list(range(6))
 
 
 def test_elapsed_time_stays_right_across_a_clock_change():
@@ -41,6 +55,10 @@ def test_elapsed_time_stays_right_across_a_clock_change():
         (("0", "40"), {"name": "time_ms"}, "may not be in seconds"),
         (("2024-01-01", "soon"), {}, 'line 3.*"soon" is not a time'),
         (("2024-01-01 10:00Z", "2024-01-01 11:00"), {}, "no UTC offset"),
+        (("2024-10-27 02:40:01", "2024-10-27 02:50:01", "2024-10-27 02:00:03"), {}, "line 4.*repeats an hour"),
+        (("10:00:00", "09:00:00"), {}, "has no date"),
+        (("10:30", "10:31"), {}, "set `time_format`"),
+        (("13/01/2024", "14/01/2024", "31/02/2024"), {}, 'line 4.*"31/02/2024"'),
         (("2024-03-31 02:30",), {"timezone": "Europe/Berlin"}, "clock change"),
     ],
 )

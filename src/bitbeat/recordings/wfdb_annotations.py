@@ -101,7 +101,7 @@ class AnnotationReader(Device):
         if not one_of:
             raise DataError(f"The rhythm in {self.label} is a label. Give the variable `one_of`, such as [AFIB].")
         values = matches(cells, (label.removeprefix("(") for label in one_of))
-        end = self.marks["time"].iloc[-1]
+        end = self.marks["time"].iloc[-1] + 1e-3  # so that the last beat has a rhythm
         if self.header and self.header.sig_len and self.header.fs:
             end = max(end, self.header.sig_len / self.header.fs)
         return Channel(values, np.inf, times, commonest(cells), stops=np.append(times, end)[1:])

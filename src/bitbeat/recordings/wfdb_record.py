@@ -108,6 +108,8 @@ class WfdbReader(Device):
 def read_header(path: Path, label: str, with_segments: bool = True) -> Any:
     import wfdb
 
+    if "::" in str(path):  # wfdb would take it for a chain of addresses
+        raise DataError(f"{label} has :: in its name or its folder's, and wfdb cannot open that. Rename it.")
     check_size(path, label, MAX_SETTINGS, "Check that it is a WFDB header.")
     with _explained(label, "is not a WFDB header that can be read"):
         return wfdb.rdheader(str(path.with_suffix("")), rd_segments=with_segments)

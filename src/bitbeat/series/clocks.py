@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from itertools import pairwise
-from math import ceil, floor
+from math import floor
 
 from bitbeat.errors import DataError, listing
 from bitbeat.recordings.recording import Clock
@@ -49,8 +49,8 @@ def align(files: Sequence[Timed], inputs: Inputs) -> Axis:
                 "Give them dates and times, or give every source a file for each run, with the same text for *."
             )
     note = (
-        f"{names} do not say when they start. They follow one another in the order of their names, with a missing "
-        "step between them, so times after the first are not real ones."
+        f"{names} do not say when they start. They follow one another in the order of their names, with a "
+        "gap between them, so times after the first are not real ones."
     )
     return replace(_chained(files, inputs), notes=(note,))
 
@@ -74,7 +74,7 @@ def _chained(files: Sequence[Timed], inputs: Inputs) -> Axis:
         if offsets:
             end = max(offset + file.end for file, offset in offsets.items())
             start = min(offset + file.start for file, offset in axis.offsets.items())
-            shift = (ceil(end / step - 1e-9) + 1 - floor(start / step + 1e-9)) * step
+            shift = (floor(end / step + 1e-3) + 2 - floor(start / step + 1e-9)) * step
         offsets |= {file: offset + shift for file, offset in axis.offsets.items()}
         zeros.append(axis.origin.zero)
     return Axis(offsets, Origin(zero=zeros[0], chained=True))

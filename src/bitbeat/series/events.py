@@ -21,10 +21,10 @@ def detected_track(channel: Channel, event: str, waveform: str | None, infants: 
     if duration < shortest:
         return Track(event=event, fault=f"{place} is too short: {duration:.3g} s, where {event}s need {shortest:g} s.")
     waveform = choices[0]
-    if len(choices) > 1 and rate >= DETECTORS[waveform].lowest_rate * 0.999:
-        waveform = cardiac_waveform(max((samples for _, samples in stretches), key=len), rate)
+    if len(choices) > 1 and DETECTORS[waveform].fast_enough(rate):
+        waveform = cardiac_waveform(max((samples for _, samples in stretches), key=len), rate, infants)
     detector = DETECTORS[waveform]
-    if rate < detector.lowest_rate * 0.999:
+    if not detector.fast_enough(rate):
         raise DataError(
             f"{place} has {rate:.3g} samples a second, and finding {event}s needs {detector.lowest_rate:g}. "
             "If it holds a rate already, remove `measure`."

@@ -184,4 +184,4 @@ def _bridge(level: Array, seconds: int) -> Array:
     return grey_closing(np.pad(level, seconds, "maximum", stat_length=seconds), seconds)[seconds:-seconds]
 
 
-BREATHING = Detector("breath", find_breaths, lowest_rate=3, dropout=0.3, flat=8, shortest=15, settling=0.3)
+BREATHING = Detector("breath", find_breaths, lowest_rate=2, dropout=0.3, flat=8, shortest=15, settling=0.3)

@@ -10,6 +10,7 @@ from bitbeat.signals.detector import Detector, Fault, Faults
 
 _LARGEST = 1e30  # past any measurement: such values are the fillers that files use for absent ones
 _RAIL_SPAN = 61  # seconds in which no sample lies beyond a rail
+_RESTS = 10  # stays in a row that make a baseline
 _EACH_RAIL = 0.05  # the least share of time at either rail in a stretch that is overdriven
 
 
@@ -33,12 +34,16 @@ def faults_of(samples: Array, rate: float, detector: Detector) -> Faults:
     faults = np.zeros(len(samples), dtype=np.int8)
     top, bottom = _at_rails(samples, rate)
     brief = min(detector.pinned, detector.flat)
-    for first, last in long_runs(samples[1:] == samples[:-1], round(brief * rate) - 1).tolist():
+    stays = long_runs(samples[1:] == samples[:-1], round(brief * rate) - 1)
+    is_long = stays[:, 1] + 1 - stays[:, 0] >= round(detector.flat * rate)
+    # A clean signal rests on its baseline after every event, and that may well be its lowest value.
+    pinned = is_long | ~_recurring(stays, samples[stays[:, 0]], detector.flat * rate)
+    for (first, last), long in zip(stays[pinned].tolist(), is_long[pinned].tolist(), strict=True):
         # A rail shows where the stretch meets the signal. Exact zeros are what software writes for a lead that is off.
         ends = [end for end in (first, last) if 0 < end < len(samples) - 1]
         if samples[first] != 0 and any(top[end] or bottom[end] for end in ends):
             faults[first : last + 1] = Fault.CLIPPED
-        elif last + 1 - first >= round(detector.flat * rate):
+        elif long:
             faults[first : last + 1] = Fault.FLAT
     faults[_overdriven(top, bottom, rate, detector)] = Fault.CLIPPED
     faults[np.isnan(samples)] = Fault.ABSENT
@@ -70,6 +75,15 @@ def long_runs(mask: Mask, length: int) -> Index:
         step = min(spanned, length - spanned)
         core, spanned = core[step:] & core[:-step], spanned + step
     return runs(core) + np.array([0, spanned - 1])
+
+
+def _recurring(stays: Index, values: Array, reach: float) -> Mask:
+    """The stays in a long chain of others at the same value, each within `reach` samples of the one before."""
+    linked = (values[1:] == values[:-1]) & (stays[1:, 0] - stays[:-1, 1] < reach)
+    recurring = np.zeros(len(stays), dtype=bool)
+    for first, last in long_runs(linked, _RESTS).tolist():
+        recurring[first : last + 1] = True
+    return recurring
 
 
 def _changes(faults: Faults) -> Index:

@@ -63,7 +63,7 @@ class Stepping(Settings):
     responses: tuple[str, ...]  # those that must be 0 or 1 as they are read
     calendar: dict[str, str]  # the calendar's column, by variable
     horizon: int  # steps past the end for which forecasts need the calendar
-    length: float | None  # None if steps are beats
+    length: float | None = None  # None if steps are beats
     in_seconds: bool
     by_calendar: bool
     timezone: str | None = None

@@ -3,10 +3,12 @@ from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
+from devices import annotations
 from studies import ROOT, SHARED, command, needs_shared
 
 from bitbeat.jobs.plan import Plan
 from bitbeat.study.loading import load_project
+from bitbeat.survey.check import check_study
 
 EXAMPLE = ROOT / "examples/bidmc"
 
@@ -58,3 +60,14 @@ def test_both_studies_fit_the_real_files(tmp_path):
         Plan(load_project(EXAMPLE / name, tmp_path, SHARED / "bidmc")) for name in ("study.yaml", "waveforms.yaml")
     ]
     assert [len(plan.cohort.subjects) for plan in plans] == [53, 14]
+
+
+def test_the_apnea_download_gives_a_folder_that_its_study_reads(mirror, tmp_path):
+    folder, url = mirror
+    for night in (f"{kind}{number:02}" for kind in "abc" for number in range(1, 21)):
+        (folder / f"{night}.hea").write_text(f"{night} 1 100 18000\n{night}.dat 16 200 12 0 0 0 0 ECG\n")
+        annotations(folder, night, [(0, "N"), (60, "A"), (120, "A")], ending="apn")
+        annotations(folder, night, [(beat + 0.5, "N") for beat in range(180)], ending="qrs")
+    assert command("python", ROOT / "examples/apnea/download.py", tmp_path / "data", "--url", url).returncode == 0
+    project = load_project(ROOT / "examples/apnea/study.yaml", tmp_path / "out", tmp_path / "data")
+    assert "35 of the 35 subjects read would be analysed" in check_study(project, everyone=True)[0]

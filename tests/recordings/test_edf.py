@@ -1,0 +1,95 @@
+import gzip
+from datetime import date, time
+
+import edfio
+import numpy as np
+import pytest
+from devices import edf, heart, source, variable
+from numpy import nan
+from numpy.testing import assert_allclose, assert_array_equal
+from studies import ingested, series_of
+
+from bitbeat.errors import DataError
+from bitbeat.recordings import edf as reader
+
+EDF = source("{subject}.edf") | {"step": "1s"}
+SIGNALS = {"u": [[1]] * 4, "v": [[0, 20], [-20, -40], [50, 50], [70, 90]]}
+MEANS = [1, -3, 5, 8]
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize(
+    "keys", [{}, {"bdf": True}, {"count": -1}, {"notes": [(1, 0, "Öl")]}, {"onsets": range(4)}], ids=str
+)
+def test_every_variety_gives_the_physical_values(tmp_path, monkeypatch, keys, pack):
+    monkeypatch.setattr(reader, "_BLOCK", 20)
+    assert_allclose(series_of(tmp_path, {"a.edf": pack(edf(SIGNALS, **keys))}, **EDF).v, MEANS)
+
+
+@pytest.mark.parametrize("bdf", [False, True])
+def test_the_gaps_of_edf_plus_d_stay(tmp_path, bdf):
+    found = series_of(tmp_path, {"a.edf": edf(SIGNALS, [0, 1, 4, 6], bdf=bdf)}, **EDF).v
+    assert_allclose(found, [1, -3, nan, nan, 5, nan, 8])
+
+
+def test_no_interval_spans_a_gap_and_the_gap_is_listed(tmp_path):
+    files = {"a.edf": edf({"v": (1000 * heart([60, 90], 100, 20)).reshape(40, 100)}, [*range(20), *range(50, 70)])}
+    study = EDF | variable(measure="heart_rate") | {"step": "10s"}
+    assert_allclose(series_of(tmp_path, files, **study).v, [60, 60, nan, nan, nan, 90, 90], rtol=0.01)
+    track = ingested(tmp_path, **study).tracks["v"]
+    assert (list(track.masked), track.reasons) == ([20, 50], ("absent",))
+
+
+def test_a_file_that_edfio_wrote_starts_when_it_says(tmp_path):
+    signal = edfio.EdfSignal(np.arange(8.0), 2, label="v")
+    started = {"recording": edfio.Recording(startdate=date(2024, 2, 3)), "starttime": time(4, 5, 6, 250_000)}
+    with pytest.warns(UserWarning, match="EDF\\+C"):
+        content = edfio.Edf([signal], **started).to_bytes()
+    found = ingested(tmp_path, {"a.edf": content}, **EDF)
+    assert found.origin.text == "2024-02-03T04:05:06"
+    assert_allclose(found.tracks["v"].times, 0.25 + np.arange(8) / 2)
+    assert_allclose(found.tracks["v"].values, range(8), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("start", "origin"), [("01.01.8522.30.00", "22:30:00"), ("01.01.8500.00.00", ""), ("x" * 16, "")]
+)
+def test_an_anonymised_start_is_unknown(tmp_path, start, origin):
+    assert ingested(tmp_path, {"a.edf": edf(SIGNALS, start=start)}, **EDF).origin.text == origin
+
+
+def test_a_note_lasts_for_its_duration_and_is_0_elsewhere(tmp_path):
+    notes = [(0.5, 1.5, "Apnoë"), (2, 1, "Snore"), (5.2, 0, "Apnoë")]
+    study = EDF | variable("note", one_of="Apnoë")
+    assert_array_equal(
+        series_of(tmp_path, {"a.edf": edf(SIGNALS, [0, 1, 2, 5], notes)}, **study).v, [1, 1, 0, nan, nan, 1]
+    )
+    stages = edf({}, notes=[(0, 60, "W"), (60, 30, "N1"), (90, 30, "W")])
+    assert list(series_of(tmp_path, {"a.edf": stages}, **EDF | variable("note", one_of="W") | {"step": "30s"}).v) == [
+        1,
+        1,
+        0,
+        1,
+    ]
+
+
+def test_a_channel_without_a_valid_range_matters_only_if_it_is_used(tmp_path):
+    files = {"a.edf": edf(SIGNALS, ranges={"u": ("", "n/a")})}
+    assert_allclose(series_of(tmp_path, files, **EDF).v, MEANS)
+    with pytest.raises(DataError, match="no valid range for u"):
+        series_of(tmp_path, files, **EDF | variable("u"))
+
+
+@pytest.mark.parametrize(
+    ("damage", "keys", "message"),
+    [
+        (lambda content: content[:-7], {}, "cut short: it holds 2 data records of 4"),
+        (lambda content: content[:300], {}, "is damaged"),
+        (lambda content: content[:236] + b"Doe_Jane" + content[244:], {}, "is damaged"),
+        (lambda content: content, {"time": "t"}, "Remove `time`"),
+    ],
+)
+def test_a_damaged_file_is_refused_without_quoting_the_patient(tmp_path, damage, keys, message):
+    with pytest.raises(DataError, match=message) as error:
+        series_of(tmp_path, {"a.edf": damage(edf(SIGNALS, patient="Doe_Jane"))}, **source("{subject}.edf", **keys))
+    assert "Doe" not in str(error.value)

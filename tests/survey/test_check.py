@@ -1,0 +1,36 @@
+import re
+
+from studies import command, rows, write
+
+from bitbeat.study.loading import load_project
+from bitbeat.survey import check
+
+FILES = {"a.csv": rows("t,v,u", range(0, 60, 2), range(30), range(30)), "b.csv": "t,v\n0,\x1b[2J\n"}
+VARIABLES = {"v": {"from": "m.v", "above": 20}}
+
+
+def test_it_shows_channels_durations_and_problems_and_writes_nothing(tmp_path):
+    done = command("bitbeat", "check", write(tmp_path, FILES, variables=VARIABLES))
+    assert done.returncode == 0
+    for expected in (
+        "with: t, v, u",
+        r"m\.v +every 2.0 s +2 to 27 +100% +33%",
+        "a +1 +58 s +6",
+        "b would be excluded: b.csv, line 2",
+    ):
+        assert re.search(expected, done.stdout), done.stdout
+    assert "\x1b" not in done.stdout
+    assert {path.name for path in tmp_path.iterdir()} == {*FILES, "study.yaml"}
+
+
+def test_its_status_is_that_of_a_run(tmp_path):
+    assert command("bitbeat", "check", write(tmp_path, FILES, strict=True)).returncode == 1
+    done = command("bitbeat", "check", write(tmp_path, variables={"v": {"from": "m.vv"}}))
+    assert (done.returncode, 'Did you mean "v"?' in done.stderr) == (2, True)
+
+
+def test_it_says_whom_it_did_not_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(check, "_PATIENCE", -1)
+    project = load_project(write(tmp_path, FILES))
+    assert "1 more were not read" in check.check_study(project, everyone=False)[0]
+    assert "b would be excluded" in check.check_study(project, everyone=True)[0]
