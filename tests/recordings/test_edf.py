@@ -7,7 +7,7 @@ import pytest
 from devices import edf, heart, source, variable
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
-from studies import ingested, series_of
+from studies import binarized, ingested, series_of
 
 from bitbeat.errors import DataError
 from bitbeat.recordings import edf as reader
@@ -19,7 +19,7 @@ MEANS = [1, -3, 5, 8]
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 @pytest.mark.parametrize(
-    "keys", [{}, {"bdf": True}, {"count": -1}, {"notes": [(1, 0, "Öl")]}, {"onsets": range(4)}], ids=str
+    "keys", [{}, {"bdf": True}, {"count": -1}, {"count": 2}, {"notes": [(1, 0, "Öl")]}, {"onsets": range(4)}], ids=str
 )
 def test_every_variety_gives_the_physical_values(tmp_path, monkeypatch, keys, pack):
     monkeypatch.setattr(reader, "_BLOCK", 20)
@@ -46,8 +46,8 @@ def test_a_file_that_edfio_wrote_starts_when_it_says(tmp_path):
     with pytest.warns(UserWarning, match="EDF\\+C"):
         content = edfio.Edf([signal], **started).to_bytes()
     found = ingested(tmp_path, {"a.edf": content}, **EDF)
-    assert found.origin.text == "2024-02-03T04:05:06"
-    assert_allclose(found.tracks["v"].times, 0.25 + np.arange(8) / 2)
+    assert found.origin.text == "2024-02-03T04:05:06.250000"
+    assert_allclose(found.tracks["v"].times, np.arange(8) / 2)
     assert_allclose(found.tracks["v"].values, range(8), atol=1e-3)
 
 
@@ -93,3 +93,22 @@ def test_a_damaged_file_is_refused_without_quoting_the_patient(tmp_path, damage,
     with pytest.raises(DataError, match=message) as error:
         series_of(tmp_path, {"a.edf": damage(edf(SIGNALS, patient="Doe_Jane"))}, **source("{subject}.edf", **keys))
     assert "Doe" not in str(error.value)
+
+
+def test_sleep_stages_keep_to_their_steps_or_the_remedy_is_given(tmp_path):
+    stages = [(0.5 + 2 * epoch, 2, "WN"[epoch % 2]) for epoch in range(6)] + [(1, 0, "Patient: Ann Lee")] * 2
+    files = {"a.edf": edf({"v": [[0]] * 12}, np.arange(12) + 0.5, stages), "diary.csv": "id,t,u\na,2024-03-31,1\n"}
+    study = EDF | variable("note", one_of="W") | {"step": "2s"}
+    assert list(series_of(tmp_path, files, **study).v) == [1, 0] * 3
+    assert binarized(tmp_path, **study | variable("note", one_of="w")).notes == (
+        'm.note is never w. It has: W. Did you mean "W"?',
+    )
+    study["sources"] = study["sources"] | {"diary": {"path": "diary.csv", "subject": "id", "time": "t"}}
+    study["variables"]["u"] = {"from": "diary.u", "hold": "day"}
+    assert "Set `origin: start`" in binarized(tmp_path, **study).notes[0]
+    assert series_of(tmp_path, origin="start", **study).to_numpy().tolist() == [[1, 1], [0, 1]] * 3
+
+
+def test_a_gap_stays_in_a_file_that_calls_itself_continuous(tmp_path):
+    content = edf(SIGNALS, [0, 1, 4, 5]).replace(b"EDF+D", b"EDF+C").replace(b"v    ", b"v\0\0\0\0", 1)
+    assert_allclose(series_of(tmp_path, {"a.edf": content}, **EDF).v, [1, -3, nan, nan, 5, 8])

@@ -23,6 +23,10 @@ DATASET = {
     "sub-01/sub-01_physio.json": json.dumps({"SamplingFrequency": 2}),
     "sub-01/func/sub-01_task-other_physio.json": json.dumps({"SamplingFrequency": 7}),
 }
+SCANS = {
+    "sub-01/sub-01_scans.tsv": "filename\tacq_time\nanat/sub-01_T1w.nii\t2024-01-01T09:00:00\n"
+    "func/sub-01_task-rest_run-1_bold.nii\t2024-01-01T10:00:00\n"
+}
 RATE = variable("", measure="heart_rate")
 
 
@@ -33,15 +37,16 @@ def test_the_nearest_sidecar_that_applies_wins_and_all_are_inputs(tmp_path):
 
 
 def test_a_recording_starts_before_its_scan_by_its_start_time(tmp_path):
-    scans = "filename\tacq_time\nanat/sub-01_T1w.nii\t2024-01-01T09:00:00\nfunc/sub-01_task-rest_run-1_bold.nii\t2024-01-01T10:00:00\n"
-    assert ingested(tmp_path, DATASET | {"sub-01/sub-01_scans.tsv": scans}, **BIDS).origin.text == "2024-01-01T09:59:58"
+    assert ingested(tmp_path, DATASET | SCANS, **BIDS).origin.text == "2024-01-01T09:59:58"
 
 
-def test_a_recording_and_its_events_share_the_scans_zero(tmp_path):
+@pytest.mark.parametrize("scans", [{}, SCANS], ids=["relative", "dated"])
+def test_events_count_from_the_scan_and_sample_numbers_from_the_first_sample(tmp_path, scans):
     sources = BIDS["sources"] | {"n": {"path": "sub-{subject}_events.tsv", "time": "onset"}}
-    variables = {"v": {"from": "m.v"}, "u": {"from": "n.u"}}
-    files = DATASET | {"sub-01_events.tsv": "onset\tu\n0\t9\n"}
-    assert list(series_of(tmp_path, files, step="1s", sources=sources, variables=variables).loc[0]) == [6, 9]
+    sources["peaks"] = {"path": "sub-{subject}_peaks.tsv", "events": "sample", "sampling_rate": 2}
+    variables = {"v": {"from": "m.v"}, "u": {"from": "n.u"}, "w": {"from": "peaks.w"}}
+    files = DATASET | scans | {"sub-01_events.tsv": "onset\tu\n0\t9\n", "sub-01_peaks.tsv": "sample\tw\n3\t7\n5\t8\n"}
+    assert list(series_of(tmp_path, files, step="1s", sources=sources, variables=variables).iloc[-1]) == [6, 9, 8]
 
 
 @pytest.mark.parametrize(
@@ -93,6 +98,7 @@ BEATS = np.append(0, np.cumsum(INTERVALS))
         (rows("RR", INTERVALS), {"intervals": "RR"}),
         (rows("", 1000 * INTERVALS), {"intervals": "RR", "columns": "RR"}),
         (rows("RR", 250 * INTERVALS), {"intervals": "RR", "sampling_rate": 250}),
+        (rows("t,RR", BEATS[1:].round(3), INTERVALS) + "2.0,1.0\n", {"intervals": "RR", "time": "t"}),
         (rows("t,RR", BEATS[1:].round(), 1000 * INTERVALS), {"intervals": "RR", "time": "t"}),
     ],
     ids=lambda value: " ".join(value) if isinstance(value, dict) else "",
@@ -123,9 +129,17 @@ def test_a_pause_between_listed_breaths_is_a_low_rate_but_between_beats_a_hole(t
     [
         ("t\n0\n800\n1600\n", {"events": "t"}, "about 800 s apart"),
         ("t\n800\nNA\n790\n", {"intervals": "t"}, "line 3.*later times are unknown"),
+        ("RR [ms]\n800\n790\n", {"intervals": "RR [ms]", "sampling_rate": 500}, "does not count samples"),
         ("t,v\n0,1\n1,2\n", {"time": "t"}, "is no list of beats"),
     ],
 )
 def test_an_unclear_list_is_refused(tmp_path, text, keys, message):
     with pytest.raises(DataError, match=message):
         series_of(tmp_path, {"a.txt": text}, **source("{subject}.txt", **keys), **RATE)
+
+
+@pytest.mark.parametrize(("column", "message"), [("", "so they are not breaths"), ("resp", "does not come from resp")])
+def test_listed_beats_never_pass_for_breaths(tmp_path, column, message):
+    study = source("{subject}.txt", intervals="RR") | variable(column, measure="breathing_rate")
+    with pytest.raises(DataError, match=message):
+        series_of(tmp_path, {"a.txt": "RR,resp\n" + "800,15\n" * 40}, **study)

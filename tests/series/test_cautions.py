@@ -19,6 +19,7 @@ BREATHS = belt(np.array([12.0]), 60, 10, np.random.default_rng(1))
             "too few samples in 6 steps",
             {"min_coverage": 0},
         ),
+        (range(20), ["Up", "up"] * 10, {"one_of": "Up"}, "also has up", {"one_of": ["Up", "up"]}),
         (range(20), ["Lying", "Up"] * 10, {"one_of": "lying"}, 'Did you mean "Lying"?', {"one_of": "Lying"}),
     ],
 )

@@ -11,6 +11,7 @@ from studies import SHARED, binarized, needs_shared, rows, series_of
 
 from bitbeat.demo.waveforms import belt
 from bitbeat.errors import DataError
+from bitbeat.recordings import tables
 
 TWO = {"variables": {"v": {"from": "m.v"}, "u": {"from": "n.u"}}}
 
@@ -127,3 +128,32 @@ def test_an_id_matches_however_its_accents_are_encoded(tmp_path):
     files = {"people.txt": "subject\nZo\u00eb\n", "long.csv": "id,t,v\nZoe\u0308,0,4\n"}
     sources = {"m": {"path": "long.csv", "subject": "id", "time": "t"}}
     assert list(series_of(tmp_path, files, subjects="people.txt", sources=sources).v) == [4]
+
+
+@pytest.mark.parametrize("times", [np.arange(40, 400), np.r_[40:100, 150:450]], ids=["even", "gap"])
+def test_a_large_table_gives_the_same_series_without_keeping_its_times(tmp_path, monkeypatch, times):
+    files = {"a.csv": rows("t,v", times * 100, ["" if 70 < time < 90 else time % 7 for time in times])}
+    study = {"step": "1s", "sources": {"m": {"path": "{subject}.csv", "time": "t", "time_format": "milliseconds"}}}
+    usual = series_of(tmp_path, files, **study)
+    monkeypatch.setattr(tables, "_LARGE", 0)
+    pd.testing.assert_frame_equal(series_of(tmp_path, **study), usual)
+
+
+def test_other_subjects_rows_show_whether_the_day_comes_first(tmp_path):
+    files = {"long.csv": "id,t,v\na,01/02/2024,1\na,03/02/2024,2\nb,13/02/2024,3\n"}
+    sources = {"m": {"path": "long.csv", "subject": "id", "time": "t"}}
+    assert_array_equal(series_of(tmp_path, files, step="1d", sources=sources).v, [1, nan, 2])
+
+
+def test_the_late_stamps_of_radio_packets_are_no_gaps(tmp_path):
+    stamps = np.repeat(np.arange(120) / 2 + np.random.default_rng(1).uniform(0, 0.12, 120), 65)
+    sources = {"m": {"path": "{subject}.csv", "time": "t", "sampling_rate": 130}}
+    found = series_of(tmp_path, {"a.csv": rows("t,v", stamps - stamps[0], np.arange(7800) // 1300)}, sources=sources)
+    assert list(found.v) == list(range(6))
+
+
+def test_days_in_utc_and_days_at_an_offset_are_not_mixed(tmp_path):
+    files = {"a.csv": "t,v\n2024-01-01 20:00-08:00,1\n", "a.txt": "t,u\n1704168000,1\n"}
+    sources = {"m": {"path": "{subject}.csv", "time": "t"}, "n": {"path": "{subject}.txt", "time": "t"}}
+    with pytest.raises(DataError, match="Set `timezone`"):
+        series_of(tmp_path, files, step="1d", sources=sources, **TWO)

@@ -90,3 +90,42 @@ def test_a_file_that_lacks_the_channel_is_a_gap_and_is_named(tmp_path):
     files = {"a_1.csv": stamped([1, 2], [1, 2]), "a_2.csv": stamped([3, 4], [3, 4]).replace(",v", ",u")}
     assert np.array_equal(binarized(tmp_path, files, step="1h", **DAYS).columns[0].values(), [1, 2])
     assert ingested(tmp_path, step="1h", **DAYS).notes == ("v is not in a_2.csv.",)
+
+
+def test_two_values_where_two_tables_meet_are_refused(tmp_path):
+    with pytest.raises(DataError, match="cover the same time"):
+        series_of(tmp_path, {"a_1.csv": stamped([1, 2], [1, 2]), "a_2.csv": stamped([2, 3], [9, 3])}, step="1h", **DAYS)
+
+
+def test_a_restart_is_told_from_the_times_and_not_from_the_values(tmp_path):
+    files = {"a_1.csv": rows("t,v", range(4), ["", "", 1, 1]), "a_2.csv": rows("t,v", range(4), [2, 2, "", ""])}
+    assert_array_equal(series_of(tmp_path, files, step="1s", **DAYS).v, [1, 1, nan, 2, 2])
+
+
+def test_a_file_without_a_start_begins_with_the_dated_one_of_its_run(tmp_path):
+    files = {"a_1.csv": stamped([1, 2], [1, 1]), "a_2.csv": stamped([5, 6], [2, 2]), "a_2.txt": "t,u\n0,7\n3600,8\n"}
+    study = {
+        "step": "1h",
+        "sources": DAYS["sources"] | {"n": {"path": "{subject}_*.txt", "time": "t"}},
+        "variables": {"v": {"from": "m.v"}, "u": {"from": "n.u"}},
+    }
+    assert series_of(tmp_path, files, **study).u.dropna().to_dict() == {5: 7, 6: 8}
+    assert series_of(tmp_path, {"a_1.txt": "t,u\n0,5\n3600,6\n"}, **study).u.dropna().to_dict() == {
+        1: 5,
+        2: 6,
+        5: 7,
+        6: 8,
+    }
+    for name in ("a_1.txt", "a_2.txt"):
+        (tmp_path / name).unlink()
+    with pytest.raises(DataError, match="no dated file has 3"):
+        series_of(tmp_path, {"a_3.txt": "t,u\n0,5\n3600,6\n"}, **study)
+
+
+def test_files_in_two_units_are_not_joined(tmp_path):
+    for hour, unit in enumerate(["mV", "uV"]):
+        (tmp_path / f"a_{hour}.hea").write_text(
+            f"a_{hour} 1 1 2 {hour}:00:00 01/01/2024\nx.dat 16 1/{unit} 16 0 0 0 0 v\n"
+        )
+    with pytest.raises(DataError, match="different units"):
+        series_of(tmp_path, {"x.dat": b"\1\0\2\0"}, **source("{subject}_*.hea"))

@@ -9,7 +9,7 @@ BEAT = np.array([2.0])
 
 
 def loop(rate, turn=0.0, warp=1.0):
-    """In 0.1 s a circle of radius 1 is drawn from the baseline and back, about a centre at 1 in the direction `turn`."""
+    """A circle of radius 1, drawn in 0.1 s from the baseline and back. Its centre lies in the direction `turn`."""
     share = np.clip((np.arange(4 * rate) / rate - 1.95) / 0.1, 0, 1) ** warp
     trace = (1 - np.exp(2j * np.pi * share)) * np.exp(1j * turn)
     return trace.real, trace.imag

@@ -30,7 +30,15 @@ def initialised(folder, files=(), path=None, rate=None):
         ("s1_day1.edf s1_day2.edf s2_day1.edf", "{subject}_*.edf"),
         ("s1_2024-03-01.edf s1_2024-03-02.edf s2_2024-04-01.edf", "{subject}_2024-*-*.edf"),
         ("sub-1/sub-1_run-1.gz sub-1/sub-1_run-2.gz sub-2/sub-2_run-1.gz", "sub-{subject}/sub-{subject}_run-*.gz"),
-        ("s1/0001.edf s1/0002.edf s2/0003.edf", "{subject}/*.edf"),
+        ("s1/0001.edf s2/0003.edf", "{subject}/*.edf"),
+        ("s1/s1_a.edf s1/s1_b.edf s2/s2_a.edf", "{subject}/{subject}_*.edf"),
+        ("s1/20240301.edf s1/20240302.edf s2/20240303.edf", "{subject}/*.edf"),
+        ("P1_2024-03-01_10-00.edf P1_2024-03-01_22-30.edf P2_2024-03-01_10-00.edf", "{subject}_2024-03-01_*-*.edf"),
+        ("20240301_07.edf 20240301_08.edf", "20240301_{subject}.edf"),
+        ("P01_day1.edf P01_day2.edf", "{subject}_*.edf"),
+        ("site1/s1.csv site1/s2_redo.csv site2/s3.csv", "*/{subject}.csv"),
+        ("control_01.csv control_02.csv patient_01.csv patient_02.csv", "{subject}.csv"),
+        ("control/01.csv control/02.csv patient/01.csv patient/02.csv", "*/*.csv"),
         ("day1/s1.csv day2/s1.csv day1/s2.csv", "*/{subject}.csv"),
         ("cases/s1.csv cases/s2.csv controls/s3.csv controls/s4.csv", "*/{subject}.csv"),
         ("s1_ecg.csv s1_belt.csv s2_ecg.csv s2_belt.csv", "{subject}_ecg.csv {subject}_belt.csv"),
@@ -74,6 +82,27 @@ def test_a_rate_is_never_invented(tmp_path):
         initialised(tmp_path, files)
     assert not (tmp_path / "study.yaml").exists()
     assert initialised(tmp_path, rate=10).study.variables["fast_breathing"].measure == "breathing_rate"
+
+
+def test_files_of_two_rates_are_not_one_source(tmp_path):
+    files = {
+        f"{one}_{rate}Hz.csv": rows("resp", chest([15] * 3, rate)) for one, rate in {"A": 10, "B": 20, "C": 20}.items()
+    }
+    (source,) = initialised(tmp_path, files).study.sources.values()
+    assert (source.path, source.sampling_rate) == ("{subject}_20Hz.csv", 20)
+
+
+def test_a_table_of_participants_is_used_with_its_own_ids(tmp_path):
+    files = {
+        "sub-01.csv": MINUTES,
+        "sub-02.csv": MINUTES,
+        "participants.tsv": "participant_id\tage\nsub-01\t3\nsub-02\t4\n",
+    }
+    project = initialised(tmp_path, files)
+    assert (project.study.subjects, [one.id for one in find_cohort(project).subjects]) == (
+        "participants.tsv",
+        ["sub-01", "sub-02"],
+    )
 
 
 def test_no_file_is_replaced(tmp_path):

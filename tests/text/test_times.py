@@ -40,7 +40,13 @@ def test_twelve_oclock_and_midnight_without_a_date():
 
 def test_a_repeated_hour_is_placed_by_the_order_of_the_rows():
     cells = [f"2024-10-27 {time}" for time in ("01:30", "02:00", "02:30", "02:00", "02:30", "03:00")]
-    assert list(parse(*cells, timezone="Europe/Berlin").seconds / 1800) == list(range(6))
+    for order in (range(6), range(5, -1, -1), [0, 1, 1, 2, 3, 4, 4, 5]):
+        assert list(parse(*(cells[at] for at in order), timezone="Europe/Berlin").seconds / 1800) == list(order)
+
+
+def test_times_that_start_at_zero_are_a_stopwatchs():
+    times = parse("0:00:00", "25:00:01")
+    assert (list(times.seconds), times.start) == ([0, 90_001], None)
 
 
 def test_elapsed_time_stays_right_across_a_clock_change():
@@ -52,7 +58,8 @@ def test_elapsed_time_stays_right_across_a_clock_change():
     ("cells", "settings", "message"),
     [
         (("01/02/2024", "02/02/2024"), {}, "day or the month first"),
-        (("0", "40"), {"name": "time_ms"}, "may not be in seconds"),
+        *((("0", "40"), {"name": name}, "may not be in seconds") for name in ("time_ms", "timeMs", "t (µs)", "Epoch")),
+        (("30.12.", "01.01."), {"time_format": "%d.%m."}, "may be in the next year"),
         (("2024-01-01", "soon"), {}, 'line 3.*"soon" is not a time'),
         (("2024-01-01 10:00Z", "2024-01-01 11:00"), {}, "no UTC offset"),
         (("2024-10-27 02:40:01", "2024-10-27 02:50:01", "2024-10-27 02:00:03"), {}, "line 4.*repeats an hour"),

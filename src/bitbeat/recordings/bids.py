@@ -3,6 +3,7 @@
 import os
 import re
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from bitbeat.recordings.recording import Channel, Clock, Device, Request
 from bitbeat.study.sources import Source
 from bitbeat.text.decoding import first_lines, parse_json, read_text
 from bitbeat.text.files import plain_name
-from bitbeat.text.numbers import column_numbers, is_missing
+from bitbeat.text.numbers import column_numbers
 from bitbeat.text.table import TableFile, read_table
 
 _DEPTH = 4  # folders from a file up to the dataset's top: datatype, session, subject, dataset
@@ -43,8 +44,9 @@ class BidsReader(Device):
         # Some converters write a header, against the standard.
         has_header = [line.split("\t") for line in first_lines(path)[:1]] == [names]
         self.file = TableFile(path, label, names=names, skip=has_header)
-        scan = _scan_time(path)
-        self.clock = Clock.at(scan + timedelta(seconds=start), request.timezone) if scan else Clock("free", first=start)
+        self.clock = Clock("relative", first=start)
+        if moment := _acquired(path, start):
+            self.clock = replace(Clock.at(moment, request.timezone), first=start)
 
     @classmethod
     def recognises(cls, path: Path, source: Source) -> bool:
@@ -84,18 +86,16 @@ def _beside_or_above(path: Path, ending: str) -> list[Path]:
     return found
 
 
-def _scan_time(path: Path) -> datetime | None:
-    """StartTime counts from the scan that the recording goes with, whose time a scans table may give."""
+def _acquired(path: Path, start: float) -> datetime | None:
+    """The first sample's time, from a scans table: `start` after its scan's, or else that of its own row."""
     own = {entity for entity in _entities(path.name) if not entity.startswith("recording-")}
     for scans in _beside_or_above(path, "scans.tsv")[-1:]:
-        with suppress(DataError, ValueError):  # the table and its times are optional
+        with suppress(DataError, ValueError, OverflowError):  # the table and its times are optional
             table = read_table(scans, scans.name, ["filename", "acq_time"])
-            files, times = table.column("filename").cells, table.column("acq_time").cells
+            rows = zip(table.column("filename").cells, table.column("acq_time").cells, strict=True)
+            times = {Path(name).name: datetime.fromisoformat(text) for name, text in rows if "T" in text}
             # A scan's echoes have one more entity than their recording.
-            rows = files.map(
-                lambda name: own <= _entities(name) and not name.endswith(("_physio.tsv.gz", "_stim.tsv.gz"))
-            )
-            moments = [datetime.fromisoformat(text) for text in times[rows.astype(bool) & ~is_missing(times)]]
-            if moments and all("T" in text for text in times[rows.astype(bool)]) and len(set(moments)) == 1:
-                return moments[0] if 1 < moments[0].year < 9999 else None
+            scanned = {time for name, time in times.items() if own <= _entities(name) and ".tsv" not in name}
+            moment = scanned.pop() + timedelta(seconds=start) if len(scanned) == 1 else times.get(path.name)
+            return moment if moment and 1 < moment.year < 9999 else None
     return None

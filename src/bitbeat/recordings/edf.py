@@ -4,7 +4,9 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
+from dataclasses import replace
+from datetime import date, timedelta
+from difflib import get_close_matches
 from itertools import chain
 from math import isfinite
 from pathlib import Path
@@ -20,7 +22,7 @@ from bitbeat.study.sources import Source
 from bitbeat.text.decoding import decode
 from bitbeat.text.files import first_bytes, opened, plain_name
 from bitbeat.text.names import find_name, fold, has_name
-from bitbeat.text.numbers import commonest, matches
+from bitbeat.text.numbers import matches
 
 _BDF = b"\xffBIOSEMI"
 _NOTE = "note"  # the channel of EDF+ annotations
@@ -39,9 +41,9 @@ class EdfReader(Device):
     def __init__(self, path: Path, label: str, request: Request) -> None:
         super().__init__(path, label, request)
         with opened(path, label) as file, self._explained():
-            top = file.read(256)
+            top = file.read(256).replace(b"\0", b" ")  # some writers pad with NUL
             count = int(top[252:256])
-            self.header = top + file.read(256 * max(0, count))
+            self.header = top + file.read(256 * max(0, count)).replace(b"\0", b" ")
             self.declared, self.duration = int(top[236:244]), float(top[244:252])
             labels = [self.header[at : at + 16].strip() for at in range(256, 256 + 16 * count, 16)]
             lengths = [int(self.header[at : at + 8]) for at in range(256 + 216 * count, 256 + 224 * count, 8)]
@@ -52,7 +54,7 @@ class EdfReader(Device):
             self.has_gaps = top[195:197] == b"+D" and bool(self.annotating)
             first = file.read(self.bounds[-1])
             self.signals = [decode(name) for at, name in enumerate(labels) if at not in self.annotating]
-            self.zero = float(self._onsets(first)[0]) if self.annotating and len(first) == self.bounds[-1] else 0.0
+            self.zero = float(self._onsets(first)[0]) if len(first) == self.bounds[-1] else 0.0
             self.clock = self._clock()
         self.names = (*self.signals, *[_NOTE] * bool(self.annotating and not has_name(self.signals, _NOTE)))
 
@@ -67,7 +69,7 @@ class EdfReader(Device):
         return "signals" if self.signals else "notes"
 
     def _clock(self) -> Clock:
-        """The header's start, in whole seconds. The records' onsets count from it."""
+        """The header's start, with the fraction of a second at which the first data record begins."""
         import edfio
 
         # edfio would add the first onset, and fail at annotations that are not UTF-8.
@@ -81,7 +83,8 @@ class EdfReader(Device):
             pass
         except ValueError:
             return Clock("free")
-        return Clock.started(day, moment, self.request.timezone)
+        clock = Clock.started(day, moment, self.request.timezone)
+        return replace(clock, start=clock.start and clock.start + timedelta(seconds=self.zero))
 
     def samples(self, name: str) -> Channel:
         import edfio
@@ -95,7 +98,7 @@ class EdfReader(Device):
                 signal = read(self.header + block).signals[index]
                 self.check_length(signal.samples_per_data_record * max(self.declared, read_so_far))
                 pieces.append(signal.digital.copy())
-                onsets.append(self._onsets(block) if self.has_gaps else np.empty(0))
+                onsets.append(self._onsets(block))
         with self._explained(f"gives no valid range for {name}"):
             gain = (signal.physical_max - signal.physical_min) / (signal.digital_max - signal.digital_min)
             if not gain or not isfinite(gain):
@@ -106,7 +109,13 @@ class EdfReader(Device):
         values += signal.physical_min
         interval = self.interval_at(signal.samples_per_data_record / self.duration if self.duration else 0)
         records, starts = self._stretches(np.concatenate(onsets))
-        return Channel(values, interval, firsts=records * signal.samples_per_data_record, starts=starts)
+        return Channel(
+            values,
+            interval,
+            firsts=records * signal.samples_per_data_record,
+            starts=starts,
+            unit=signal.physical_dimension,
+        )
 
     def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:
         if fold(name) != _NOTE or has_name(self.signals, name):
@@ -122,42 +131,38 @@ class EdfReader(Device):
                     for note in filter(None, texts.split(b"\x14")):
                         rows.append((float(onset), float(onset) + float(duration or 0), decode(note).strip()))
         notes = pd.DataFrame(rows, columns=["start", "stop", "text"]).astype({"text": "str"})
-        spans = notes[["start", "stop"]].to_numpy(dtype=float)
+        spans = notes[["start", "stop"]].to_numpy(dtype=float) - self.zero
         # Wherever the file has signals, no such note means 0. A file of notes alone covers the time to its last.
-        watched = np.array([[self.zero, spans.max(initial=self.zero)]])
+        watched = np.array([[0, spans.max(initial=0)]])
         if self.signals:
             every = np.concatenate(onsets)
-            records, starts = self._stretches(every[: len(every) * self.has_gaps])
+            records, starts = self._stretches(every)
             watched = np.column_stack([starts, starts + self.duration * np.diff(records, append=len(every))])
         ones = union(spans[matches(notes["text"], one_of) == 1])
         both = np.concatenate([watched, ones])
         order = np.argsort(both[:, 0], kind="stable")
-        # A note that stands once may be free text about the patient.
-        labels = commonest(notes["text"][notes["text"].duplicated()])
+        # Notes may name the patient, so only those that look like the wanted ones are ever shown.
+        texts = {text.casefold(): text for text in notes["text"].unique()}
+        labels = tuple(texts[near] for one in one_of for near in get_close_matches(one.casefold(), texts, cutoff=0.75))
         return Channel((order >= len(watched)) * 1.0, np.inf, both[order, 0], labels, stops=both[order, 1])
 
     def _stretches(self, onsets: Array) -> tuple[Index, Array]:
         """The first data record of each stretch without a gap, and its time."""
-        if not len(onsets):
-            return np.zeros(1, dtype=np.int64), np.array([self.zero])
-        excess = np.diff(onsets, prepend=-np.inf) - self.duration
-        if (excess < -min(0.05, self.duration / 2)).any():
-            raise DataError(f"{self.label} has data records that overlap or are out of order. Export it again.")
+        if not (np.diff(onsets) > self.duration - min(0.05, self.duration / 2)).all():
+            if self.has_gaps:
+                raise DataError(f"{self.label} has data records that overlap or are out of order. Export it again.")
+            onsets = onsets[:1]  # a continuous file needs none, and some have wrong ones
         # Onsets are rounded, and some follow a clock that drifts against the samples.
         drift = np.floor((onsets - self.duration * np.arange(len(onsets)) - onsets[0]) / 0.01 + 0.5)
         first = np.flatnonzero(np.diff(np.maximum.accumulate(drift), prepend=-1) > 0)
-        return first, onsets[first]
+        return first, onsets[first] - onsets[0]
 
     def _blocks(self) -> Iterator[bytes]:
-        """Whole data records. A recorder that was not stopped properly leaves their number at -1."""
+        """Whole data records. A recorder that was not stopped properly declares -1 of them, or too few."""
         size, count = int(self.bounds[-1]), 0
         with opened(self.path, self.label) as file:
             file.seek(len(self.header))
-            while count != self.declared:
-                wanted = max(1, _BLOCK // size)
-                block = file.read(size * (min(wanted, self.declared - count) if self.declared >= 0 else wanted))
-                if len(block) < size:
-                    break
+            while len(block := file.read(size * max(1, _BLOCK // size))) >= size:
                 count += len(block) // size
                 yield block[: len(block) // size * size]
         if count < self.declared or not count:
@@ -173,6 +178,8 @@ class EdfReader(Device):
 
     def _onsets(self, block: bytes) -> Array:
         """The first annotation of a data record gives its time."""
+        if not self.annotating:
+            return np.zeros(len(block) // self.bounds[-1])
         found = [_LIST.match(field) for field in self._fields(block, self.annotating[0])]
         if self.has_gaps and not all(found):
             raise ValueError

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bitbeat.arrays import Array
+from bitbeat.arrays import Array, Mask
 from bitbeat.errors import DataError
 from bitbeat.recordings.recording import Channel, Listed
 from bitbeat.text.table import Column
@@ -23,6 +23,8 @@ def in_seconds(intervals: Array, column: Column, sampling_rate: float | None) ->
         raise DataError(f'{column.label}: column "{column.name}" holds no interval. Check `intervals`.')
     if not sampling_rate and "sample" in f"{column.name} {column.unit}".lower():
         raise DataError(f'{column.label}: column "{column.name}" may count samples. Give their `sampling_rate`.')
+    if sampling_rate not in (None, 1, 1000) and {"ms", "msec", "s", "sec"}.intersection(column.name_words()):
+        raise DataError(f'{column.label}: column "{column.name}" does not count samples. Remove `sampling_rate`.')
     per_second = sampling_rate or (1000 if np.median(intervals[intervals > 0]) > 100 else 1)
     return np.where(intervals > 0, intervals / per_second, np.nan)
 
@@ -37,8 +39,7 @@ def from_intervals(intervals: Array, stamps: Array | None, label: str, exact: bo
     restarts = [0]
     if stamps is not None:
         drift = stamps - ends
-        exact = exact or len(drift) < 2 or np.quantile(np.abs(np.diff(drift)), 0.6) < _EXACT / 5
-        tolerance = _EXACT if exact else _ROUGH
+        tolerance = _EXACT if exact or _are_exact(intervals, stamps) else _ROUGH
         shifts = [drift[0]]
         for row, (now, since) in enumerate(zip(drift.tolist(), ends.tolist(), strict=True)):
             if now > shifts[-1] + tolerance:
@@ -54,6 +55,18 @@ def from_intervals(intervals: Array, stamps: Array | None, label: str, exact: bo
     return ends, Listed(np.unique(np.concatenate([openers, ends])), openers[1:])
 
 
+def repeated_rows(intervals: Array, stamps: Array) -> Mask:
+    """Under rough stamps, two rows that are alike may well be two beats."""
+    again = (np.diff(stamps, prepend=-np.inf) == 0) & (np.diff(intervals, prepend=0) == 0)
+    return again & _are_exact(intervals[~again], stamps[~again])
+
+
+def _are_exact(intervals: Array, stamps: Array) -> bool:
+    """Stamps in whole seconds are not, even if a heart at 60 a minute agrees with them."""
+    agree = len(stamps) < 2 or np.quantile(np.abs(np.diff(stamps) - intervals[1:]), 0.6) < _EXACT / 5
+    return bool(agree and (np.diff(stamps) % 1).any())
+
+
 def watched(events: Listed, longest: float) -> Array:
     """The spans in which no event was lost, as start, stop, start, stop, ..."""
     times = events.times
@@ -67,9 +80,13 @@ def watched(events: Listed, longest: float) -> Array:
     return np.column_stack([times[[0, *holes + 1]] - margins[:-1], times[[*holes, -1]] + margins[1:]]).ravel()
 
 
+def are_epochs(events: Listed) -> bool:
+    """Whether the entries are too far apart for beats or breaths. Then each is an ordinary sample."""
+    return len(events.times) < 2 or bool(np.median(np.diff(events.times)) > 2 * LONGEST["beat"])
+
+
 def labelled_events(channel: Channel, events: Listed) -> Channel:
     """Beats come unevenly, so their number does not tell how much of a step their labels cover."""
-    usual = float(np.median(np.diff(events.times))) if len(events.times) > 1 else np.inf
-    if usual > 2 * LONGEST["beat"]:  # a label for each epoch, which is an ordinary sample
+    if are_epochs(events):
         return channel
-    return replace(channel, covered=watched(events, max(LONGEST["beat"], 3 * usual)))
+    return replace(channel, covered=watched(events, max(LONGEST["beat"], 3 * float(np.median(np.diff(events.times))))))

@@ -29,6 +29,7 @@ class Request:
     timezone: str | None = None
     in_seconds: bool = True  # otherwise a time column keeps its own unit
     by_calendar: bool = False  # steps are whole days, so times follow the local clock through its changes
+    day_first: bool | None = None  # as the rows of all subjects in a long table show
     by_beat: bool = False  # steps are beats, so only the annotations of beats count
 
 
@@ -36,15 +37,17 @@ class Request:
 class Clock:
     """What a recording's times count from.
 
-    - elapsed: a column of numbers, with its own zero. `first` is the earliest of them.
-    - free: the first sample, at an unknown moment. It is `first` seconds after that of the subject's other files.
-    - started: the first sample, at `start`.
+    - elapsed: a column of numbers, with its own zero. They run from `first` to `last`.
+    - free: the first sample, at an unknown moment.
+    - relative: the first sample, `first` seconds after a zero that the subject's elapsed times share, as in BIDS.
+    - started: the first sample, at `start`, which is `first` seconds after such a zero.
     - stamped: the earliest of a column of timestamps, `start`. With `daily` they are bare dates.
     """
 
-    kind: Literal["elapsed", "free", "started", "stamped"]
+    kind: Literal["elapsed", "free", "relative", "started", "stamped"]
     start: datetime | None = None
     first: float = 0.0
+    last: float = 0.0
     daily: bool = False
     dated: bool = True  # otherwise only the time of day of `start` is known
     shifts: bool = False  # the times' UTC offset changes
@@ -77,6 +80,7 @@ class Channel:
     starts: Array = field(default_factory=lambda: np.zeros(1))  # and its time
     stops: Array | None = None  # for annotations that last
     covered: Array | None = None  # for values that belong to beats: the spans in which those were watched
+    unit: str = ""
 
     def time_of(self, index: Index) -> Array:
         if self.times is not None:

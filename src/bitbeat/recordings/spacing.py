@@ -1,5 +1,7 @@
 """The spacing of samples, from a column of times that may be rounded and may have gaps."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from bitbeat.arrays import Array
@@ -22,11 +24,18 @@ def usual_interval(times: Array) -> float:
 
 def regular_times(stamps: Array, interval: float, label: str) -> Array:
     """Times at a known rate. The sorted stamps give only the start, and the restart after each gap."""
+    with suppress(DataError):
+        return _regular_times(stamps, interval, label, max(interval / 2, 0.05))
+    # The stamps of radio packets come late by turns, which is no gap.
+    return _regular_times(stamps, interval, label, max(interval / 2, 0.5))
+
+
+def _regular_times(stamps: Array, interval: float, label: str, shortest_gap: float) -> Array:
     changes = np.flatnonzero(np.diff(stamps, prepend=-np.inf))
     # Rounding repeats a stamp and then jumps by as many intervals. A longer jump is a gap.
     repeats = np.diff(changes, append=len(stamps))
     expected = np.maximum(repeats[:-1], repeats[1:]) * interval
-    gaps = changes[1:][np.diff(stamps[changes]) > expected + max(interval / 2, 0.05)]
+    gaps = changes[1:][np.diff(stamps[changes]) > expected + shortest_gap]
     starts = np.concatenate([[0], gaps])
     first = np.repeat(starts, np.diff(starts, append=len(stamps)))
     since = (np.arange(len(stamps)) - first) * interval

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bitbeat.arrays import Array, Index
 from bitbeat.errors import DataError
-from bitbeat.recordings.event_lists import from_intervals, in_seconds, labelled_events
+from bitbeat.recordings.event_lists import from_intervals, in_seconds, labelled_events, repeated_rows
 from bitbeat.recordings.recording import Channel, Clock, Listed, Reader, Recording, Request
 from bitbeat.recordings.spacing import regular_times, usual_interval
 from bitbeat.study.files import id_column
@@ -18,8 +18,12 @@ from bitbeat.study.ids import composed
 from bitbeat.study.sources import Source
 from bitbeat.text.names import find_name
 from bitbeat.text.numbers import cell_values, column_numbers, numbers
+from bitbeat.text.stamps import is_day_first
 from bitbeat.text.table import Column, Table, TableFile
 from bitbeat.text.times import Times, parse_times
+from bitbeat.text.units import ELAPSED
+
+_LARGE = 2**24  # bytes
 
 
 class TableReader(Reader):
@@ -49,15 +53,43 @@ class TableReader(Reader):
     def recording(self, subject: str) -> Recording:
         source = self.request.source
         if not source.key_columns and source.sampling_rate:
-            return _Stream(self.file, 1 / source.sampling_rate)
+            return _Stream(self.file, 1 / source.sampling_rate, Clock("free"))
+        if self.path.stat().st_size > _LARGE and (even := self._evenly_timed()):
+            return even
         table = self._table.where(self._lines_by_subject[composed(subject)]) if source.subject else self._table
         if not len(table.frame):
             raise DataError(f"{self.label} has only empty rows. Export it again.")
-        return (_List if source.is_list else _Rows)(table, self.request)
+        return (_List if source.is_list else _Rows)(table, replace(self.request, day_first=self._day_first))
+
+    def _evenly_timed(self) -> Recording | None:
+        """A long waveform's column of elapsed times often says no more than a rate, and need not be kept."""
+        source = self.request.source
+        if source.key_columns != (source.time,) or not self.request.in_seconds:
+            return None
+        name, unit = source.key_columns[0], ELAPSED.get(source.time_format or "", 1)
+        try:
+            if parse_times(next(self.file.chunks([name])).column(name), source.time_format, None, True).start:
+                return None
+            times = column_numbers(self.file, name) * unit
+        except DataError:
+            return None  # it is said again, if the whole column has the same fault
+        first, last = times[0], times[-1]
+        interval = (last - first) / max(1, len(times) - 1)
+        times -= np.linspace(first, last, len(times))
+        if not np.ptp(times) < interval / 1000 or abs(interval * (source.sampling_rate or 1 / interval) - 1) > 1e-9:
+            return None
+        return _Stream(self.file, interval, Clock("elapsed", first=first, last=last))
 
     @cached_property
     def _table(self) -> Table:
         return self.file.read(self.wanted).filled()
+
+    @cached_property
+    def _day_first(self) -> bool | None:
+        source = self.request.source
+        return (
+            is_day_first(self._table.column(source.time_columns[0]).cells) if source.subject and source.time else None
+        )
 
     @cached_property
     def _lines_by_subject(self) -> dict[str, pd.Index]:
@@ -66,16 +98,17 @@ class TableReader(Reader):
 
 
 class _Stream(Recording):
-    """Evenly spaced rows and no times. Their text is never held whole."""
+    """Evenly spaced rows. Their text is never held whole."""
 
-    def __init__(self, file: TableFile, interval: float) -> None:
-        self.file, self.label, self.interval, self.clock = file, file.label, interval, Clock("free")
+    def __init__(self, file: TableFile, interval: float, clock: Clock) -> None:
+        self.file, self.label, self.interval, self.clock = file, file.label, interval, clock
 
     def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:
+        starts = np.array([self.clock.first])
         if not one_of:
-            return Channel(column_numbers(self.file, name), self.interval)
+            return Channel(column_numbers(self.file, name), self.interval, starts=starts)
         values, labels = cell_values(self.file.read([name]).column(name), one_of)
-        return Channel(values, self.interval, labels=labels)
+        return Channel(values, self.interval, labels=labels, starts=starts)
 
 
 class _Rows(Recording):
@@ -99,7 +132,8 @@ class _Rows(Recording):
         else:
             self.interval = usual_interval(self.times)
         if parsed.start is None:
-            self.clock = Clock("elapsed", first=float(self.times[0]))
+            counts_samples = source.events and source.sampling_rate  # from a recording's first
+            self.clock = Clock("free") if counts_samples else Clock("elapsed", first=self.times[0], last=self.times[-1])
         else:
             daily = parsed.start.time() == time() and self.interval > 80_000
             self.clock = Clock("stamped", parsed.start, daily=daily, dated=parsed.dated, shifts=shifts)
@@ -117,7 +151,9 @@ class _Rows(Recording):
         request, source = self.request, self.request.source
         if source.events and source.sampling_rate:
             return Times(parse_times(self.time_column, None, None, in_seconds=False).seconds / source.sampling_rate)
-        return parse_times(self.time_column, source.time_format, request.timezone, request.in_seconds)
+        return parse_times(
+            self.time_column, source.time_format, request.timezone, request.in_seconds, request.day_first
+        )
 
     def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:
         column = self.table.column(name)
@@ -161,6 +197,8 @@ class _List(_Rows):
             if (lost := pd.Series(np.isnan(intervals), column.cells.index)).any():
                 raise column.fault(lost, "is no interval, so later times are unknown. Add `time`, or remove the row.")
         known = np.isfinite(intervals[self.order])
+        if self.times is not None:
+            known[known] = ~repeated_rows(intervals[self.order][known], self.times[known])
         self.order, self.clock_change = self.order[known], None
         stamps = None if self.times is None else self.times[known]
         self.times, self.events = from_intervals(intervals[self.order], stamps, self.label)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.errors import DataError
-from bitbeat.recordings.event_lists import labelled_events
+from bitbeat.recordings.event_lists import are_epochs, labelled_events
 from bitbeat.recordings.recording import Channel, Clock, Device, Listed, Request
 from bitbeat.recordings.spacing import usual_interval
 from bitbeat.recordings.wfdb_record import read_header
@@ -86,13 +86,14 @@ class AnnotationReader(Device):
         name, marks = self.names[find_name(self.names, name, self.label, self.kind)], self.marks
         if name == "rhythm":
             return self._rhythm(one_of)
-        if self.request.by_beat:
+        events = self.listed()
+        if self.request.by_beat and not are_epochs(events):
             marks = marks[marks["symbol"].isin(_BEATS)]
         cells, times = marks[name], marks["time"].to_numpy()
         # An annotation without a note is not a missing one.
         values = np.nan_to_num(matches(cells, one_of)) if one_of else numbers(Column(cells, name, self.label, ","))
         channel = Channel(values, usual_interval(times), times, commonest(cells[cells != ""]))
-        return labelled_events(channel, self.listed())
+        return labelled_events(channel, events)
 
     def _rhythm(self, one_of: tuple[str, ...] | None) -> Channel:
         """A rhythm lasts until the next is marked."""

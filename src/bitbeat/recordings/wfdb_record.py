@@ -1,5 +1,6 @@
 """WFDB records, opened by their .hea file."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,7 +13,7 @@ from bitbeat.errors import DataError
 from bitbeat.recordings.recording import Channel, Clock, Device, Request
 from bitbeat.study.sources import Source
 from bitbeat.text.decoding import MAX_SETTINGS
-from bitbeat.text.files import check_size
+from bitbeat.text.files import check_size, first_bytes
 from bitbeat.text.names import find_name, has_name
 
 _BLOCK = 2**22  # samples of all channels that wfdb holds at once, in several copies
@@ -60,6 +61,7 @@ class WfdbReader(Device):
             self.interval_at(self.header.fs * per_frame),
             firsts=(np.cumsum(lengths) - lengths)[after_hole],
             starts=starts[after_hole] / self.header.fs,
+            unit=parts[0][2].units[parts[0][3]] or "",
         )
 
     def _segments(self) -> Iterator[tuple[int, Path, Any]]:
@@ -111,6 +113,10 @@ def read_header(path: Path, label: str, with_segments: bool = True) -> Any:
     if "::" in str(path):  # wfdb would take it for a chain of addresses
         raise DataError(f"{label} has :: in its name or its folder's, and wfdb cannot open that. Rename it.")
     check_size(path, label, MAX_SETTINGS, "Check that it is a WFDB header.")
+    # The third field is the rate, and then each signal's gain. wfdb reads a rate of 1e1, or a gain of 1E1, as 1.
+    fields = re.findall(rb"(?m)^[^#\s]\S*[ \t]+\S+[ \t]+(\S+)", first_bytes(path, MAX_SETTINGS))
+    if any(re.match(rb"[\d.]+E", number if line else number.upper()) for line, number in enumerate(fields)):
+        raise DataError(f"{label} has a rate or a gain with an exponent, which wfdb misreads. Write it out in digits.")
     with _explained(label, "is not a WFDB header that can be read"):
         return wfdb.rdheader(str(path.with_suffix("")), rd_segments=with_segments)
 

@@ -74,8 +74,12 @@ def _column(column: str, times: Array, origin: Origin, stepping: Stepping) -> Ar
 
 def held(track: Track, variable: Variable, origin: Origin, stepping: Stepping) -> Track:
     """The track with a stop for each value. A day's several values are first summarised, as a step's are."""
-    if not variable.hold or len(track.stops) or not len(track.times):
+    if not variable.hold or not len(track.times):
         return track
+    if len(track.stops):
+        raise DataError(f"The labels of {track.channel} have durations of their own. Remove `hold`.")
+    if origin.chained:
+        raise DataError(f"The time between {track.file} is unknown, so no value can be held. Remove `hold`.")
     track = replace(track, at_beats=False, covers=np.empty(0))
     if variable.hold != "day":
         ends = track.times + parse_duration(variable.hold)

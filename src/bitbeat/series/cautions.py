@@ -11,6 +11,7 @@ from bitbeat.series.track import Origin, Track
 from bitbeat.study.spec import Stepping
 from bitbeat.study.variables import Variable
 from bitbeat.tables import QualityRow
+from bitbeat.text.names import other_case
 from bitbeat.text.units import DAY
 
 _ZEROS = 10  # samples in a row that look like a monitor's way of saying "unknown"
@@ -37,9 +38,13 @@ def cautions(quality: QualityRow, track: Track, variable: Variable, stepping: St
         yield from _sparse(quality, track, variable, stepping.in_seconds, length)
     if track.channel.lower().endswith(".note") and any(label.startswith("(") for label in variable.one_of or ()):
         yield f"{track.channel} marks only where a rhythm starts. For the whole of it, use the column `rhythm`."
-    if variable.one_of and track.labels and not track.values.any():
-        near = suggestion(variable.one_of[0], track.labels)
-        yield f"{track.channel} is never {' or '.join(variable.one_of)}. It has: {listing(track.labels)}.{near}"
+    if variable.one_of and len(track.values) and not track.values.any():
+        has = f" It has: {listing(track.labels)}.{suggestion(variable.one_of[0], track.labels)}" * bool(track.labels)
+        yield f"{track.channel} is never {' or '.join(variable.one_of)}.{has}"
+    elif not track.at_beats:  # A and a are two kinds of beat
+        yield from other_case(track.channel, track.labels, variable.one_of)
+    if length and variable.one_of and len(track.stops):
+        yield from _lasting_labels(quality, track, length)
     if (
         variable.valid is None
         and not (variable.one_of or variable.measure)
@@ -54,6 +59,21 @@ def clock_cautions(origin: Origin, stepping: Stepping) -> Iterator[str]:
     )
     if by_clock and origin.moment.endswith("+00:00") and not stepping.timezone:
         yield "Hours and days are those of UTC. Set `timezone` to the place of the recordings."
+
+
+def _lasting_labels(quality: QualityRow, track: Track, length: float) -> Iterator[str]:
+    lasting = (track.values == 1) & (track.stops > track.times)
+    if not lasting.any():
+        return
+    starts, stops = track.times[lasting] / length, track.stops[lasting] / length
+    whole, aligned = (np.mean(np.abs(steps - np.round(steps)) < 1e-3) for steps in (stops - starts, starts))
+    if whole > 0.8 > aligned:
+        yield (
+            f"The labels of {track.channel} last whole steps but start inside them, so each makes a further step 1. "
+            "Set `origin: start` to count steps from the recording's start."
+        )
+    if stops.max() >= track.stops.max() / length and quality.observed < quality.steps:
+        yield f"{track.file} does not say how long it goes on after its last label. Later steps are missing, not 0."
 
 
 def _sparse(quality: QualityRow, track: Track, variable: Variable, in_seconds: bool, length: float) -> Iterator[str]:

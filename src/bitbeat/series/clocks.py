@@ -38,7 +38,9 @@ def align(files: Sequence[Timed], inputs: Inputs) -> Axis:
     by_source = defaultdict(list)
     for file in files:
         by_source[file.source].append(file)
-    unplaced = next((own for own in by_source.values() if len(own) > 1 and not _know_their_places(own)), None)
+    dated_runs = {file.run for file in files if file.clock.start and file.clock.dated}
+    several = (own for own in by_source.values() if len(own) > 1 and not _know_their_places(own))
+    unplaced = next((own for own in several if any(one.clock.start or one.run not in dated_runs for one in own)), None)
     if unplaced is None:
         return _together(files, inputs)
     names, runs = listing((file.label for file in unplaced), 3), {file.run for file in unplaced}
@@ -86,14 +88,10 @@ def _together(files: Sequence[Timed], inputs: Inputs) -> Axis:
         return Axis(dict.fromkeys(files, -zero), Origin(zero=zero))
     starts = _starts(files)
     startless = [file for file in files if file not in starts]
-    earliest = min((file.clock.first * (file.clock.kind == "free") for file in startless), default=0.0)
-    if any(file.clock.kind == "elapsed" for file in startless):
-        earliest = 0.0
-    leads = {file: file.clock.first - earliest if file.clock.kind == "free" else 0.0 for file in startless}
     if not starts:
         if inputs.origin == "midnight":
             raise DataError(f"The start time of {_labels(files)} is unknown. Remove `origin: midnight`.")
-        return Axis(leads, Origin())
+        return _without_starts(files)
 
     def since(moment: datetime, origin: datetime) -> float:
         # Python subtracts two times of one zone by the wall clock, which is wrong across a clock change.
@@ -103,18 +101,53 @@ def _together(files: Sequence[Timed], inputs: Inputs) -> Axis:
 
     reference = next(iter(starts.values()))
     origin = min(starts.values(), key=lambda start: since(start, reference))
-    if inputs.origin == "midnight" or any(file.clock.kind == "stamped" for file in files):
+    if inputs.origin == "start":
+        origin = starts[min(starts, key=lambda file: (*_rank(file), since(starts[file], reference)))]
+    elif inputs.origin == "midnight" or any(file.clock.kind == "stamped" for file in files):
         origin = datetime.combine(origin.date(), time(), origin.tzinfo)
     offsets = {file: since(start, origin) for file, start in starts.items()}
-    notes = []
-    if startless:
-        # A device's start is a better guess than a table's first row, and that than a diary's first date.
-        anchor = min(starts, key=lambda file: (file.clock.kind == "stamped", file.clock.daily, offsets[file]))
-        offsets |= {file: offsets[anchor] + lead for file, lead in leads.items()}
-        notes.append(f"The start time of {_labels(startless)} is unknown, and is taken to be that of {anchor.label}.")
+    ranked, notes = sorted(starts, key=lambda one: (*_rank(one), offsets[one])), []
+    for file in startless:
+        own = [one for one in startless if one.source == file.source]
+        # Elapsed times that run on from file to file have one zero.
+        anchor = ranked[0] if len(own) > 1 and _know_their_places(own) else _anchor(file, ranked)
+        zero = offsets[anchor] - anchor.clock.first
+        offsets[file] = {"elapsed": zero, "relative": zero + file.clock.first}.get(file.clock.kind, offsets[anchor])
+        notes.append(f"The start time of {file.label} is unknown, and is taken to be that of {anchor.label}.")
+    in_utc = {file.source for file, start in starts.items() if not start.utcoffset()}
+    if inputs.by_calendar and not inputs.timezone and in_utc and in_utc != {file.source for file in starts}:
+        raise DataError(f"The days of {listing(sorted(in_utc))} are those of UTC, and others are not. Set `timezone`.")
     shifts = any(file.clock.shifts or start.utcoffset() != origin.utcoffset() for file, start in starts.items())
     dated = all(file.clock.dated for file in starts)
-    return Axis(offsets, Origin(moment=origin.isoformat(), dated=dated, shifts=shifts), tuple(notes))
+    return Axis(offsets, Origin(moment=origin.isoformat(), dated=dated, shifts=shifts), tuple(dict.fromkeys(notes)))
+
+
+def _without_starts(files: Sequence[Timed]) -> Axis:
+    """Elapsed times keep their zero. Files that tell nothing start with the earliest recording."""
+    earliest = min((file.clock.first for file in files if file.clock.kind == "relative"), default=0.0)
+    zero = 0.0 if any(file.clock.kind == "elapsed" for file in files) else -earliest
+    leads = {file: {"elapsed": 0.0, "relative": file.clock.first}.get(file.clock.kind, earliest) for file in files}
+    named = [file for file in files if file.run]
+    unlike = len({file.run for file in named}) == len(named) == len({file.source for file in named}) > 1
+    notes = (f"{_labels(named)} are taken to start together. Check that they are of one run.",) * unlike
+    return Axis({file: zero + lead for file, lead in leads.items()}, Origin(), notes)
+
+
+def _rank(file: Timed) -> tuple[bool, bool]:
+    """A device's start says more than a table's first row, and that more than a diary's first date."""
+    return file.clock.kind == "stamped", file.clock.daily
+
+
+def _anchor(file: Timed, started: Sequence[Timed]) -> Timed:
+    """The file with which one of unknown start begins: that of its own run, or else the first."""
+    if same_run := [one for one in started if file.run and one.run == file.run]:
+        return same_run[0]
+    if file.run and sum(one.source == started[0].source for one in started) > 1:
+        raise DataError(
+            f"{file.label} does not say when it starts, and no dated file has {file.run} for its *. "
+            "Give it dates and times, or name the files of a run alike."
+        )
+    return started[0]
 
 
 def _starts(files: Sequence[Timed]) -> dict[Timed, datetime]:

@@ -9,7 +9,8 @@ from bitbeat.recordings.recording import Channel, Listed
 from bitbeat.series.track import Track
 from bitbeat.signals.detection import DETECTORS, Masked, cardiac_waveform, detect
 
-_USUAL = {"beat": (0.15, 3.0), "breath": (0.3, 30.0)}  # seconds within which a list's median interval must lie
+# Seconds within which a list's median interval must lie: the least for an adult, for an infant, and the most.
+_USUAL = {"beat": (0.25, 0.15, 3.0), "breath": (1.2, 0.4, 30.0)}
 
 
 def detected_track(channel: Channel, event: str, waveform: str | None, infants: bool, place: str) -> Track:
@@ -55,15 +56,15 @@ def detected_track(channel: Channel, event: str, waveform: str | None, infants: 
     )
 
 
-def listed_track(events: Listed, event: str, label: str) -> Track:
+def listed_track(events: Listed, event: str, infants: bool, label: str) -> Track:
     times = events.times
     if len(times) < 2:
         return Track(event=event, fault=f"{label} lists no {event}s.")
-    usual, (least, most) = np.median(np.diff(times)), _USUAL[event]
-    if not least <= usual <= most:
+    usual, limits = np.median(np.diff(times)), _USUAL[event]
+    if not limits[infants] <= usual <= limits[-1]:
         raise DataError(
-            f"The entries of {label} are about {usual:.3g} s apart, so they are not {event}s. Check the file; "
-            "if it counts in another unit, give the source `time_format` or `sampling_rate`."
+            f"The entries of {label} are about {usual:.3g} s apart, so they are not {event}s. Check the file and "
+            "`infants`; if it counts in another unit, give the source `time_format` or `sampling_rate`."
         )
     usable = watched(events, LONGEST[event])
     return Track(

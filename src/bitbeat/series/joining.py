@@ -14,14 +14,16 @@ from bitbeat.series.track import Track
 _ROUNDING = 1.5  # seconds by which files may overlap, since headers give their starts in whole seconds
 
 
-def join(tracks: Sequence[Track], in_seconds: bool) -> Track:
-    """The tracks are on one axis. The time between files is a gap."""
+def join(tracks: Sequence[Track], by_headers: bool) -> Track:
+    """The tracks are on one axis. The time between files is a gap. `by_headers` says what placed them."""
     if len(tracks) == 1:
         return tracks[0]
+    if len(units := {track.unit.casefold(): track.file for track in tracks if track.unit}) > 1:
+        raise DataError(f"{tracks[0].channel} has different units in {listing(units.values())}. Export them alike.")
     parts: list[Track] = []
     for track in sorted((track for track in tracks if track.end >= track.start), key=lambda track: track.start):
         if parts and track.start <= parts[-1].end and not len(track.stops):
-            track = _after(parts, track, _ROUNDING * in_seconds)
+            track = _after(parts, track, _ROUNDING * by_headers)
         if not parts or track.end > parts[-1].end or len(track.stops):
             parts.append(track)
     if not parts:

@@ -57,6 +57,11 @@ class Files:
             spec, readers = self.inputs.sources[source], self.readers(source, subject)
             listed = bool(event and readers) and all(reader.is_list for reader in readers)
             having = [one for one in readers if (has_name(one.names, name) if name else listed)]
+            if having and listed and name and spec.is_list and not has_name(spec.key_columns, name):
+                raise DataError(
+                    f"{having[0].label} is a list, so its measure does not come from {name}. Write `from: {source}` "
+                    f"for the listed {event}s, or remove `measure` for the column's own values."
+                )
             if having:
                 lacking = tuple(one.label for one in readers if one not in having)
                 return Holder(source, "" if listed else name, tuple(having), lacking)
@@ -85,7 +90,7 @@ class Files:
         inputs, spec, path = self.inputs, self.inputs.sources[source], self.folder / label
         by_beat = BEATS in inputs.readings
         request = Request(
-            spec, inputs.channels_of(source), inputs.timezone, inputs.in_seconds, inputs.by_calendar, by_beat
+            spec, inputs.channels_of(source), inputs.timezone, inputs.in_seconds, inputs.by_calendar, by_beat=by_beat
         )
         reader = reader_for(path, spec)(path, label, request)
         if not inputs.in_seconds and not isinstance(reader, TableReader):

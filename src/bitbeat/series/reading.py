@@ -80,7 +80,7 @@ class _Ingestion:
                 if holder.name:
                     track = detected_track(recording.channel(holder.name), event, waveform, self.inputs.infants, place)
                 else:
-                    track = listed_track(recording.listed(), event, reader.label)
+                    track = listed_track(recording.listed(), event, self.inputs.infants, reader.label)
             tracks[reader] = replace(track, channel=holder.channel, file=reader.label)
         return tracks
 
@@ -89,15 +89,16 @@ class _Ingestion:
         for reader, recording in self.recordings.items():
             found = [(key[0].source, tracks[reader]) for key, tracks in self.parts.items() if reader in tracks]
             times = [time for _, track in found for time in (track.start, track.end) if np.isfinite(time)]
-            source, first = found[0][0], recording.clock.first * (recording.clock.kind == "elapsed")
+            source, clock = found[0][0], recording.clock
+            times += [clock.first, clock.last] * (clock.kind == "elapsed")
             run = self.files.files[self.subject][source][reader.label]
-            extent = min(times, default=first), max(times, default=first)
+            extent = min(times, default=0.0), max(times, default=0.0)
             timed[reader] = Timed(source, reader.label, run, recording.clock, *extent)
         return timed
 
     def _joined(self, key: _Key) -> Track:
         moved = [track.moved(self.offsets[reader]) for reader, track in self.parts[key].items()]
-        return join(moved, self.inputs.in_seconds)
+        return join(moved, all(self.recordings[reader].clock.kind == "started" for reader in self.parts[key]))
 
     def _ellipse(self, keys: tuple[_Key, ...], joined: dict[_Key, Track], beats: Track, measure: str | None) -> Track:
         (first, *_), (second, *_) = keys
@@ -147,6 +148,7 @@ def _sample_track(channel: Channel, place: str) -> Track:
         interval=channel.interval,
         stops=stops,
         at_beats=channel.covered is not None,
+        unit=channel.unit,
         labels=channel.labels,
         usable=np.empty(0) if channel.covered is None else channel.covered,
     )

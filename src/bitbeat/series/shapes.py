@@ -12,6 +12,8 @@ def beat_shapes(first: Channel, second: Channel, beats: Array, label: str) -> Ar
     """A row for each field of `Ellipses`, and a column for each beat; NaN for those outside the file."""
     if not np.isclose(first.interval, second.interval, rtol=1e-3):
         raise DataError(f"The two leads in {label} have different sampling rates. Choose two of one rate.")
+    if first.unit and second.unit and first.unit.casefold() != second.unit.casefold():
+        raise DataError(f"The two leads in {label} are in {first.unit} and {second.unit}. Choose two of one unit.")
     rate, features = 1 / first.interval, np.full((len(Ellipses._fields), len(beats)), np.nan)
     others = list(second.stretches())
     starts = np.array([start for start, _ in others])

@@ -28,6 +28,7 @@ class Track(Row):
     covers: Array = field(default_factory=nothing)  # the time that each stands for, where files differ in `interval`
     stops: Array = field(default_factory=nothing)  # for values that last
     at_beats: bool = False  # for values that each belong to a beat
+    unit: str = ""  # where the file gives one
     labels: tuple[str, ...] = ()  # some of the channel's, for `one_of`
 
     event: str = ""  # beat or breath; empty for samples

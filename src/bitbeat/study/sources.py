@@ -65,6 +65,8 @@ class Source(Settings):
     @field_validator("time_format")
     @classmethod
     def _time_format(cls, value: str) -> str:
+        if "%p" in value and "%I" not in value:
+            raise ValueError("AM and PM count only with the hour written %I. Use that in place of %H.")
         return value if "%" in value else choose(value, (*ELAPSED, *EPOCHS), ', or a pattern such as "%d/%m/%Y"')
 
     @model_validator(mode="after")

@@ -95,7 +95,7 @@ class Study(Settings):
     """The files to read, by name."""
     step: str | BeatStep
     """A duration such as `30s` or `1h`, a number in the time column's own unit, or `{beats: source}`."""
-    origin: Literal["auto", "midnight"] = "auto"
+    origin: Literal["auto", "midnight", "start"] = "auto"
     """Where step 0 starts."""
     timezone: str | None = None
     """The zone of local times, such as `Europe/Berlin`."""

@@ -1,7 +1,7 @@
 """Who is in the study, with their values from the subject table."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from math import isnan
 
@@ -14,10 +14,13 @@ from bitbeat.study.ids import check_ids, composed, natural, near_ids
 from bitbeat.study.loading import Project
 from bitbeat.study.sources import PLACEHOLDER
 from bitbeat.study.variables import Variable
-from bitbeat.text.numbers import is_missing, is_number, matches, numbers
-from bitbeat.text.table import Column, read_table
+from bitbeat.text.names import has_name, other_case
+from bitbeat.text.numbers import cell_values, is_missing, is_number
+from bitbeat.text.table import Column, TableFile
 
 Value = float | str | None
+_ID_NAMES = ("subject", "participant_id", "subject_id", "id")
+_WITH_UNIT = r"(?i)[-+.,\d]*\d ?(%|kg|cm|y|yrs?|years?|bpm|mmhg)?"
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ def find_cohort(project: Project) -> Cohort:
     """The rows of the subject table; without one, every id that a source has."""
     study = project.study
     sources = study.inputs.sources
-    listed = {composed(one.id): one for one in _listed(project, study.subjects)} if study.subjects else {}
+    notes: list[str] = []
+    listed = {composed(one.id): one for one in _listed(project, study.subjects, notes)} if study.subjects else {}
     # Files that name nobody can only be those of a study's single subject.
     nameless = not listed and not any(source.subject or PLACEHOLDER in source.path for source in sources.values())
     alone = sole_id(next(iter(sources.values()))) if nameless else None
@@ -63,7 +67,7 @@ def find_cohort(project: Project) -> Cohort:
     subjects = [replace(subject, files=files[key]) for key, subject in members.items()]
     subjects.sort(key=lambda subject: natural(subject.id))
     unlisted = sorted((one for key, one in spellings.items() if key not in members), key=natural)
-    return Cohort(tuple(subjects), tuple(_notes(project, subjects, unlisted)))
+    return Cohort(tuple(subjects), (*_notes(project, subjects, unlisted), *notes))
 
 
 def _notes(project: Project, subjects: list[Subject], unlisted: list[str]) -> Iterator[str]:
@@ -79,20 +83,27 @@ def _notes(project: Project, subjects: list[Subject], unlisted: list[str]) -> It
             yield f"No subject's {variable.from_[0]} is {labels}. Check the spelling and case in `one_of`."
 
 
-def _listed(project: Project, path: str) -> list[Subject]:
+def id_name(names: Sequence[str]) -> str:
+    """The subject table's column of ids."""
+    return next((name for name in _ID_NAMES if has_name(names, name)), _ID_NAMES[0])
+
+
+def _listed(project: Project, path: str, notes: list[str]) -> list[Subject]:
+    """It adds its own cautions to `notes`."""
     study = project.study
     variables = {name: variable for name, variable in study.variables.items() if variable.per_subject}
     batch = study.shards if study.shards and not study.shards.isdecimal() else None
     wanted = [
-        "subject",
         *(variable.channels[0][1] for variable in variables.values()),
         *filter(None, [batch]),
     ]
     key = "subjects"
     try:
-        table = read_table(project.data / path, path, wanted).filled()
+        file = TableFile(project.data / path, path, [*_ID_NAMES, *wanted])
+        name = id_name(file.layout.names)
+        table = file.read([name, *wanted]).filled()
         table = table.where(~table.frame.duplicated())
-        ids = id_column(table, "subject")
+        ids = id_column(table, name)
         if not len(ids.cells):
             raise DataError(f"{path} lists no subject. Add a row for each.")
         if (again := ids.cells.duplicated()).any():
@@ -108,6 +119,8 @@ def _listed(project: Project, path: str) -> list[Subject]:
         for name, variable in variables.items():
             key = f"variables.{name}.from"
             values[name] = _values(table.column(variable.channels[0][1]), variable, name in labels)
+            if any(values[name]):
+                notes += other_case(variable.from_[0], table.column(variable.channels[0][1]).cells, variable.one_of)
         key = "shards"
         batches = list(table.column(batch).cells) if batch else [""] * len(ids.cells)
     except DataError as error:
@@ -129,10 +142,10 @@ def _values(column: Column, variable: Variable, is_label: bool) -> list[Value]:
     """Numbers; or text, if the column holds no number, or has words and stands inside C() in a formula."""
     missing, numeric = is_missing(column.cells), is_number(column.cells)
     as_it_is = not variable.is_binary and variable.valid is None
-    if as_it_is and (~missing & ~numeric).any() and (is_label or not column.cells.str.fullmatch(r"[-+.,\d]*\d").any()):
+    if as_it_is and (~missing & ~numeric).any() and (is_label or not column.cells.str.fullmatch(_WITH_UNIT).any()):
         spellings = column.words()[~missing].drop_duplicates()
         if (again := spellings.str.casefold().duplicated()).any():
             raise column.fault(again, "differs from an earlier cell only in case. Spell each level in one way.")
         return [None if pd.isna(cell) else cell for cell in column.words().mask(missing)]
-    values = matches(column.words(), variable.one_of) if variable.one_of else numbers(column)
+    values, _ = cell_values(column, variable.one_of)
     return [None if isnan(value) else value for value in values.tolist()]

@@ -17,6 +17,7 @@ from bitbeat.recordings.wfdb_record import WfdbReader
 from bitbeat.study.ids import natural
 from bitbeat.study.sources import Source
 from bitbeat.survey.patterns import path_patterns
+from bitbeat.survey.table_keys import rate_in_name
 from bitbeat.text.files import plain_name
 from bitbeat.text.names import fold
 from bitbeat.text.table import TableFile
@@ -68,9 +69,9 @@ def _signature(folder: Path, path: str, reader: type[Reader]) -> tuple[object, s
     """What files of one source have in common, and their columns if they are tables."""
     with suppress(DataError):
         if reader is TableReader:
-            return None, set(map(fold, TableFile(folder / path, path).layout.names))
+            return rate_in_name(path), set(map(fold, TableFile(folder / path, path).layout.names))
         return reader(folder / path, path, Request(ANY)).variety, set()
-    return None, set()
+    return rate_in_name(path), set()
 
 
 def list_files(folder: Path) -> list[str]:

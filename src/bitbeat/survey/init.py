@@ -5,6 +5,7 @@ import re
 import shlex
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,9 @@ def write_study(path: Path, file: Path, sampling_rate: float | None) -> str:
     groups = [group for group in groups[:_MOST_GROUPS] if group not in tables]
     proposals = [propose(group, folder, name, sampling_rate) for name, group in _named(groups).items()]
     draft = _choose(proposals, folder, [group.pattern for group in tables])
-    left = [f"  {one.group.pattern}: {one.fault}" for one in proposals if not draft or one not in draft.sources]
+    left = [f"  {one.group.pattern}: {one.fault}" for one in proposals if one.fault]
+    unused = [group.pattern for group in tables if not draft or group.pattern != draft.subjects]
+    left += [f"  {table}: It lists subjects, but not by the ids in the files' names." for table in unused]
     left += [f"  Of no format that bitbeat reads: {listing(unknown, 5)}"] * bool(unknown)
     if draft is None:
         raise StudyError("\n".join([f"Nothing in {path} could be used, so no study file was written.", *left]))
@@ -108,12 +111,17 @@ def _choose(proposals: Sequence[Proposal], folder: Path, tables: Sequence[str]) 
         except BitbeatError as error:
             proposal.fault = str(error)
     for table in tables if draft and draft.sources[0].ids else ():
-        with suppress(BitbeatError):
-            assert draft
-            listed = _tried(draft.sources, folder, table)
-            if 2 * len(set(listed.ids) & set(draft.ids)) > max(len(listed.ids), len(draft.ids)):
-                return listed
+        assert draft
+        # The table may count the sub- of sub-01 as part of the id.
+        for sources in (draft.sources, [_with_prefix(source) for source in draft.sources]):
+            with suppress(BitbeatError):
+                return _tried(sources, folder, table)
     return draft
+
+
+def _with_prefix(proposal: Proposal) -> Proposal:
+    path = re.sub(r"[A-Za-z]+[-_ ]\{subject\}", PLACEHOLDER, proposal.keys["path"])
+    return replace(proposal, keys=proposal.keys | {"path": path})
 
 
 def _belongs(proposal: Proposal, main: Proposal) -> bool:
@@ -140,6 +148,8 @@ def _tried(sources: Sequence[Proposal], folder: Path, table: str | None) -> Draf
 
     trial = project("1" if sources[0].counts_steps else "1min")
     subjects, faults = find_cohort(trial).subjects, []
+    if table and 2 * sum(bool(subject.files) for subject in subjects) < len(subjects):
+        raise DataError("Most of its subjects have no file.")
     files = Files(trial.study.inputs, folder, {subject.id: subject.files for subject in subjects})
     for subject in [subject for subject in subjects if len(subject.files) == len(sources)][:3]:
         try:

@@ -1,4 +1,7 @@
-"""From the names of files that look alike to a source's `path`."""
+"""From the names of files that look alike to a source's `path`.
+
+To join two people's files is the worst mistake here, so files are one subject's only where their names say so.
+"""
 
 import re
 from collections import defaultdict
@@ -7,67 +10,84 @@ from itertools import takewhile
 
 from bitbeat.study.sources import PLACEHOLDER
 
-_SEPARATORS = r"([/_. -]+)"
+_Words = tuple[str, ...]  # what each file has at one place in its path
+_SEPARATORS = r"([_. -]+)"
 _RUN = re.compile(r"(?i)(day|night|run|ses|session|part|visit|week|trial|seg|segment)\d*")
-_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(T?\d{4,6})?")
+_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(T?\d{2,6})?")
+_SENSOR = re.compile(r"(?i)e[ck]g|re?sp\w*|breath\w*|belt|chest|abd\w*|thor\w*|hr|spo2|ppg|pulse|rr|ibi|eda|temp|acc")
 
 
 def path_patterns(paths: Sequence[str]) -> dict[str, list[str]]:
-    """The files by pattern. Files are joined into one subject only where their names or folders say so."""
+    """The files by pattern. One without {subject} is a lone file's, or says that the names are unclear."""
     if len(paths) == 1:
         return {paths[0]: list(paths)}
-    words = [re.split(_SEPARATORS, path) for path in paths]
-    if len({tuple(one[1::2]) for one in words}) > 1:
-        return {_by_folders(paths): list(paths)}
-    columns = list(zip(*words, strict=True))
-    varying = [at for at, column in enumerate(columns) if len(set(column)) > 1]
+    columns = _columns(paths)
+    varying = [at for at, words in enumerate(columns) if len(set(words)) > 1]
+    for at in (at for at in varying if all(map(_SENSOR.fullmatch, columns[at]))):
+        groups = defaultdict(list)
+        for word, path in zip(columns[at], paths, strict=True):
+            groups[word].append(path)
+        return {pattern: own for group in groups.values() for pattern, own in path_patterns(group).items()}
     runs = [at for at in varying if _names_runs(columns, at)]
-    others = [at for at in varying if at not in runs] or varying
-    # A word that many files share is a kind of file (s1_ecg, s1_belt), or of subject (controls/s1, patients/s2).
-    kinds = [at for at in others if all(map(str.isalpha, columns[at])) and 2 * len(set(columns[at])) <= len(paths)]
-    if kinds == others:
-        kinds = others[1:]
-    for at in kinds:
-        if len({(*one[:at], *one[at + 1 :]) for one in words}) < len(paths):
-            groups = defaultdict(list)
-            for word, path in zip(columns[at], paths, strict=True):
-                groups[word].append(path)
-            return {pattern: own for group in groups.values() for pattern, own in path_patterns(group).items()}
-    first, *later = (at for at in others if at not in kinds)
-    last = max(at for at in (first, *later) if "/" not in "".join(words[0][first:at]))
-    pattern = ["*" if at in varying else word for at, word in enumerate(words[0])]
-    for at in range(len(columns) - 1, first - 1, -1):
-        if columns[at : at + last - first + 1] == columns[first : last + 1]:
-            pattern[at : at + last - first + 1] = [PLACEHOLDER]
+    place = _place_of_id(columns, [at for at in varying if at not in runs], runs)
+    pattern = ["*" if at in varying else words[0] for at, words in enumerate(columns)]
+    for at in reversed(range(len(columns)) if place else ()):
+        if columns[at : at + len(place)] == columns[place.start : place.stop]:
+            pattern[at : at + len(place)] = [PLACEHOLDER]
     return {"".join(pattern): list(paths)}
 
 
-def _names_runs(columns: Sequence[tuple[str, ...]], at: int) -> bool:
-    """As in day2, run-02, 20240331 or 2024-03-31."""
-    if all(_RUN.fullmatch(word) or _DATE.fullmatch(word) for word in columns[at]):
-        return True
-    if at >= 2 and all(_RUN.fullmatch(word) and word.isalpha() for word in columns[at - 2]):
-        return True
-    dates = (zip(*columns[start : start + 5 : 2], strict=True) for start in range(max(0, at - 4), at + 1, 2))
-    return any(all(len(parts[0]) == 4 and _DATE.fullmatch("".join(parts)) for parts in date) for date in dates)
+def _place_of_id(columns: Sequence[_Words], others: list[int], runs: list[int]) -> range:
+    """`others` are the places that vary and name no run. The range is empty if the id cannot be told."""
+    if not others:  # one subject's runs
+        named = [at for at in range(runs[0]) if columns[at][0].isalnum() and not _RUN.fullmatch(columns[at][0])]
+        numbered = [at for at in named if not columns[at][0].isalpha() and not columns[at][0].startswith("20")]
+        at = next(iter(numbered or [at for at in named if columns[at + 1][0] == "/"]), None)
+        return range(runs[0], runs[0] + 1) if at is None else range(at, at + 1)
+    spans: dict[int, list[int]] = defaultdict(list)  # by folder
+    for at in others:
+        spans[sum(words[0] == "/" for words in columns[:at])].append(at)
+    outer, *_, inner = (range(span[0], span[-1] + 1) for span in [*spans.values()] * 2)
+
+    def tells_apart(place: range) -> bool:
+        return len(set(zip(*(columns[at] for at in (*place, *runs)), strict=True))) == len(columns[0])
+
+    repeated_in_name = any(columns[at] == columns[outer[0]] for at in inner)
+    return outer if repeated_in_name or tells_apart(outer) else inner if tells_apart(inner) else range(0)
 
 
-def _by_folders(paths: Sequence[str]) -> str:
-    """For names of unlike shapes: the first part of the path that varies is the subject."""
-    pattern, ids = [], None
-    for parts in zip(*(path.split("/") for path in paths), strict=True):
-        if len(set(parts)) == 1:
-            pattern.append(parts[0])
-            continue
-        start = _shared_words(parts)
-        end = _shared_words([part[len(start) :][::-1] for part in parts])[::-1]
-        middles = [part[len(start) : len(part) - len(end)] for part in parts]
-        ids = ids or middles
-        pattern.append(start + (PLACEHOLDER if middles == ids else "*") + end)
-    return "/".join(pattern)
+def _columns(paths: Sequence[str]) -> list[_Words]:
+    """Words and separators. A name whose shape varies is cut only into a shared start, a middle and a shared end."""
+    columns: list[_Words] = []
+    for names in zip(*(path.split("/") for path in paths), strict=True):
+        words = [re.split(_SEPARATORS, name) for name in names]
+        if len({tuple(one[1::2]) for one in words}) > 1:
+            start = _shared_words(names)
+            end = _shared_words([name[len(start) :][::-1] for name in names])[::-1]
+            words = [[start, name[len(start) : len(name) - len(end)], end] for name in names]
+        columns += [*zip(*words, strict=True), ("/",) * len(paths)]
+    return columns[:-1]
 
 
 def _shared_words(texts: Sequence[str]) -> str:
     """The whole words that all start with."""
     alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
     return re.sub(r"[^_. -]*$", "", "".join(letters[0] for letters in alike))
+
+
+def _names_runs(columns: Sequence[_Words], at: int) -> bool:
+    """As in day2, run-02, 20240331, or 2024-03-31_10-00."""
+    if all(_RUN.fullmatch(word) for word in columns[at]):
+        return True
+    if at >= 2 and all(_RUN.fullmatch(word) and word.isalpha() for word in columns[at - 2]):
+        return True
+    for start in range(at, -1, -2):
+        if not all(re.fullmatch(r"\d{2,}(T\d+)?", word) for word in columns[start]):
+            break
+        for length in (1, 3):
+            dates = zip(*columns[start : start + 2 * length - 1 : 2], strict=True)
+            if all(len(words[0]) >= 4 and _DATE.fullmatch("".join(words)) for words in dates):
+                # What follows a date is its time only if it has minutes too; a lone number may be an id.
+                digits = takewhile(str.isdecimal, (words[0] for words in columns[start + 2 * length :: 2]))
+                return at < start + 2 * length or (len("".join(digits)) in (4, 6) and start > 0)
+    return False

@@ -17,8 +17,8 @@ from bitbeat.recordings.recording import Reader, Recording, Request
 from bitbeat.recordings.tables import TableReader
 from bitbeat.recordings.wfdb_annotations import AnnotationReader
 from bitbeat.series.columns import is_zero_or_one
-from bitbeat.study.files import files_by_subject
-from bitbeat.study.sources import Source
+from bitbeat.study.files import SourceFiles, files_by_subject
+from bitbeat.study.sources import PLACEHOLDER, Source
 from bitbeat.survey.groups import Group
 from bitbeat.survey.table_keys import first_rows, guess_keys
 from bitbeat.text.names import fold
@@ -61,6 +61,9 @@ class Proposal:
 
 def propose(group: Group, folder: Path, name: str, sampling_rate: float | None) -> Proposal:
     """From the first of three files that can be read."""
+    if len(group.files) > 1 and PLACEHOLDER not in group.pattern:
+        fault = "Their names do not show which are of one subject. Give each subject an id of its own."
+        return Proposal(name, group, {"path": group.pattern}, fault=fault)
     faults = []
     for label in group.files[:3]:
         proposal = Proposal(name, group, {"path": group.pattern})
@@ -83,10 +86,13 @@ def _fill(proposal: Proposal, folder: Path, label: str, sampling_rate: float | N
         proposal.remarks, proposal.counts_steps, names = guess.remarks, guess.counts_steps, guess.table.layout.names
     source = Source.model_validate(proposal.keys)
     if source.subject or len(group.files) > 1:
-        proposal.ids = list(files_by_subject(source, folder))
+        own = {one: files for one, files in files_by_subject(source, folder).items() if files.keys() & group.files}
+        proposal.ids = list(own)
+        if not source.subject:
+            proposal.remarks += _on_pooling(own, group.pattern)
     request = Request(source, names, in_seconds=not proposal.counts_steps)
     reader = group.reader(folder / label, label, request)
-    recording = reader.recording(proposal.ids[0] if proposal.ids else "")
+    recording = reader.recording(proposal.ids[0] if source.subject else "")
     proposal.channels = tuple(name.strip() for name in reader.names if name.strip() not in ("", *source.key_columns))
     every = [proposal.channels]
     for other in group.files[:_OPENED]:
@@ -98,6 +104,16 @@ def _fill(proposal: Proposal, folder: Path, label: str, sampling_rate: float | N
         proposal.variables = dict(_of_waveforms(proposal, recording, every)) or _of_samples(proposal, recording)
     if not proposal.variables:
         raise DataError(f"No ECG, pulse, breathing or plain series was recognised among: {listing(proposal.channels)}.")
+
+
+def _on_pooling(files: dict[str, SourceFiles], pattern: str) -> list[str]:
+    """Names can mislead either way, so the user is shown what was made of them."""
+    if joined := next((one for one in files if len(files[one]) > 1), None):
+        return [f"{listing(files[joined], 3)} are taken for one subject, {joined}. If they are not, change `path`."]
+    stems = Counter(re.split(r"[_ -]", one)[0] for one in files)
+    if "*/" in pattern or 1 < len(stems) < len(files):
+        return ["Each file is taken for a subject. If several are one person's, put * in `path` where they differ."]
+    return []
 
 
 def _of_list(source: str, reader: Reader, recording: Recording) -> Iterator[tuple[str, dict[str, Any]]]:

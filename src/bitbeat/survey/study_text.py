@@ -24,7 +24,7 @@ class Draft:
 
 
 def study_text(draft: Draft, proposals: Sequence[Proposal], title: str, data: str, output: str) -> str:
-    left = [one for one in proposals if one not in draft.sources]
+    left = [one for one in proposals if one.fault]
     response, *others = draft.responses
     lines = [
         "# Written by `bitbeat init`. It runs as it is, but its step and thresholds are guesses: make them your own.",

@@ -12,6 +12,7 @@ import numpy as np
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError, listing
 from bitbeat.recordings.spacing import usual_interval
+from bitbeat.study.subjects import id_name
 from bitbeat.text.decoding import first_lines
 from bitbeat.text.names import fold
 from bitbeat.text.numbers import numbers
@@ -22,7 +23,7 @@ _TIME = r"(.*\W|.*_)?(time|timestamp|datetime|date|zeit|datum)(\W.*|_.*)?|t|ts|s
 _INDEX = r"interval|step|epoch|index|trial|minute|hour|day|week"
 _INTERVALS = r"(rr|rri|r-r|nn|ibi)([ _-]?intervals?)?(\W.*|_.*)?"
 _EVENTS = r"(r[ _-]?)?(peaks?|beats?|qrs)([ _-]?times?)?(\W.*|_s|_ms)?"
-_UNITS = {"milliseconds": "ms|msec|millis\\w*", "minutes": "mins?|minutes", "hours": "h|hrs?|hours", "days": "days"}
+_UNITS = {"milliseconds": "ms|msecs?|millis\\w*", "minutes": "mins?|minutes", "hours": "h|hrs?|hours", "days": "days"}
 
 
 @dataclass
@@ -43,6 +44,11 @@ class TableKeys:
         return np.empty(0)
 
 
+def rate_in_name(label: str) -> float | None:
+    found = re.findall(r"(?i)(\d+(?:\.\d+)?)[ _]?hz", label)
+    return float(found[-1]) if found else None
+
+
 def first_rows(path: Path, label: str) -> TableKeys:
     """A file without a header gets names from its own name, such as ecg, or else by number."""
     keys = {}
@@ -56,13 +62,16 @@ def first_rows(path: Path, label: str) -> TableKeys:
         words = re.findall(r"(?<![a-z])(ecg|ekg|ppg|resp|rsp|rr|ibi|beats|peaks)(?![a-z])", label.lower())
         keys = {"columns": words[-1:] if words and count == 1 else [f"column{at + 1}" for at in range(count)]}
         file = TableFile(path, label, names=keys["columns"])
+        if re.fullmatch(r"\s*-?\d+,\d+\s*", line):
+            raise DataError("It may have two columns, or one with decimal commas. Give it a header.") from None
     return TableKeys(next(file.chunks(file.layout.names)), dict(keys))
 
 
 def is_subject_table(guess: TableKeys) -> bool:
-    if not guess.named("subject") or guess.named(_INDEX):
+    name = id_name(guess.table.layout.names)
+    if not guess.named(name) or guess.named(_INDEX) or (name != "subject" and guess.named(_TIME)):
         return False
-    ids = guess.table.filled().column("subject").cells
+    ids = guess.table.filled().column(name).cells
     return ids.is_unique and len(ids) > 1
 
 
@@ -88,12 +97,15 @@ def guess_keys(guess: TableKeys, alone: bool, sampling_rate: float | None) -> No
             return
     if isinstance(guess.keys.get("time"), str):
         _numeric_time(guess, guess.keys["time"])
+        if guess.counts_steps and sampling_rate:  # the column numbers the samples
+            del guess.keys["time"]
+            guess.keys["sampling_rate"], guess.counts_steps = sampling_rate, False
     elif "time" not in guess.keys:
         _without_time(guess, sampling_rate)
 
 
 def _unit(guess: TableKeys, name: str) -> dict[str, str]:
-    words = re.findall("[a-z]+", f"{name} {guess.table.column(name).unit}".lower())
+    words = guess.table.column(name).name_words()
     found = [unit for unit, pattern in _UNITS.items() if any(re.fullmatch(pattern, word) for word in words)]
     values = guess.numbers(name)
     return {"time_format": found[0]} if found and len(values) and values.min() < 3e11 else {}
@@ -116,16 +128,16 @@ def _numeric_time(guess: TableKeys, name: str) -> None:
 
 
 def _without_time(guess: TableKeys, sampling_rate: float | None) -> None:
-    label = guess.table.label
-    in_name = re.findall(r"(?i)(\d+(?:\.\d+)?)[ _]?hz", label)
+    in_name = rate_in_name(guess.table.label)
     indexes: Sequence[str] = [name for name in guess.named(_INDEX) if len(guess.numbers(name))]
     if sampling_rate or in_name:
-        guess.keys["sampling_rate"] = sampling_rate or float(in_name[-1])
+        guess.keys["sampling_rate"] = sampling_rate or in_name
         guess.remarks += ["sampling_rate is taken from the file's name. Check it."] * (not sampling_rate)
     elif indexes:
         guess.keys["time"], guess.counts_steps = indexes[0], True
     else:
         raise DataError(
             f"No time column was recognised among: {listing(map(str.strip, guess.table.layout.names), 8)}. "
-            "If the rows are evenly spaced samples, give their rate with --sampling-rate."
+            "If the rows are evenly spaced samples, give their rate with --sampling-rate. For another time column, "
+            "or a list of beats, write the source yourself, with `time`, `events` or `intervals`."
         )

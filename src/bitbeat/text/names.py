@@ -1,9 +1,9 @@
 """Matching a name in the study file to a column or channel."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from bitbeat.errors import DataError, no_such
+from bitbeat.errors import DataError, listing, no_such
 
 
 def fold(name: str) -> str:
@@ -18,6 +18,15 @@ def has_name(names: Sequence[str], wanted: str) -> bool:
 def absent_name(names: Sequence[str], wanted: str, owner: str, kind: str) -> str:
     advice = " If its letters look wrong, save it in UTF-8." * (not "".join(names).isascii() and not wanted.isascii())
     return no_such(owner, kind, wanted, [name.strip()[:60] for name in names if name.strip()]) + advice
+
+
+def other_case(channel: str, labels: Iterable[str], wanted: Sequence[str] | None) -> list[str]:
+    """A caution if a label would match but for its case."""
+    folded = set(map(fold, wanted or ()))
+    near = [label for label in dict.fromkeys(labels) if fold(label) in folded and label not in (wanted or ())]
+    return [f"{channel} also has {listing(near)}, which counts as 0. If it is the same, add it to `one_of`."] * bool(
+        near
+    )
 
 
 def find_name(names: Sequence[str], wanted: str, owner: str, kind: str) -> int:

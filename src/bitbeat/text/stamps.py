@@ -1,7 +1,6 @@
 """Dates and times of day, as people write them."""
 
 import re
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -19,13 +18,17 @@ _ADVICE = 'is not a time. Write it as 2024-03-31 14:05:00, or set `time_format`,
 _HALF_A_DAY = pd.Timedelta(hours=12)
 
 
-def parse_stamps(column: Column, time_format: str | None) -> tuple[pd.Series, bool]:
-    """Local times, or UTC times where the cells carry offsets; and whether they have dates."""
+def parse_stamps(column: Column, time_format: str | None, day_first: bool | None) -> tuple[pd.Series, bool]:
+    """Local times, or UTC times where the cells carry offsets; and whether they have whole dates."""
     if time_format and "%" in time_format:
         advice = f"does not match the time_format {time_format}. Correct one of them."
         stamps = _parse(column, column.cells, time_format, advice)
-        if re.search("%[djcx]", time_format):
+        if re.search("%[YyGcx]", time_format):
             return stamps, True
+        if re.search("%[djmbB]", time_format):
+            if (back := stamps.diff() < -pd.Timedelta(days=180)).any():
+                raise column.fault(back, "may be in the next year. Add the years.")
+            return stamps, False
         return _through_midnight(column, stamps + (NO_DATE - pd.Timestamp("1900-01-01"))), False
     if column.cells.str.fullmatch(r"\d{4}-\d\d-\d\d(?:[T ][\d:.Z+-]+)?").all():
         return _parse(column, column.cells, "ISO8601", _ADVICE), True
@@ -34,7 +37,7 @@ def parse_stamps(column: Column, time_format: str | None) -> tuple[pd.Series, bo
         seconds = cells.str.extract(_CLOCK).astype(float) @ np.array([3600.0, 60.0, 1.0])
         return _through_midnight(column, NO_DATE + pd.to_timedelta(seconds.round(6), unit="s")), False
     if cells.str.contains(_DAY_AND_MONTH.replace("(", "(?:")).all():
-        return _day_or_month_first(column, cells), True
+        return _day_or_month_first(column, cells, day_first), True
     if (undated := ~cells.str.match(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8}T")).any():
         raise column.fault(undated, _ADVICE)
     return _parse(column, cells, "ISO8601", _ADVICE), True
@@ -57,24 +60,24 @@ def _in_digits(cells: pd.Series) -> pd.Series:
     return cells.str.replace(" +", " ", regex=True).str.strip()
 
 
-def _day_or_month_first(column: Column, cells: pd.Series) -> pd.Series:
-    def reading(template: str) -> pd.Series:
-        return _parse(column, cells.str.replace(_DAY_AND_MONTH, template, regex=True), "ISO8601", _ADVICE)
+def is_day_first(cells: pd.Series) -> bool | None:
+    """Whether more of the dates show the day first than the month; None if they do not tell."""
+    patterns = (r"(1[3-9]|[23]\d)[./-]\d\d?[./-]\d{4}", r"\d\d?[./-](1[3-9]|[23]\d)[./-]\d{4}")
+    days, months = (cells.str.match(pattern).sum() for pattern in patterns)
+    return None if days == months else bool(days > months)
 
-    day_first = None
-    with suppress(DataError):
-        day_first = reading(r"\3-\2-\1")
-    try:
-        month_first = reading(r"\3-\1-\2")
-    except DataError:
-        # If neither fits, the place of the fault is that of the reading which more of the cells suggest.
-        parts = cells.str.extract(_DAY_AND_MONTH).astype(int)
-        if day_first is None and (parts[1] > 12).sum() > (parts[0] > 12).sum():
-            raise
-        return reading(r"\3-\2-\1") if day_first is None else day_first
-    if day_first is not None and (differ := day_first != month_first).any():
+
+def _day_or_month_first(column: Column, cells: pd.Series, elsewhere: bool | None) -> pd.Series:
+    def reading(day_first: bool) -> pd.Series:
+        iso = cells.str.replace(_DAY_AND_MONTH, r"\3-\2-\1" if day_first else r"\3-\1-\2", regex=True)
+        return _parse(column, iso, "ISO8601", _ADVICE)
+
+    for day_first in (is_day_first(cells), elsewhere):
+        if day_first is not None:
+            return reading(day_first)
+    if (differ := reading(True) != reading(False)).any():
         raise column.fault(differ, 'may put the day or the month first. Set `time_format`, such as "%d/%m/%Y %H:%M".')
-    return month_first
+    return reading(True)
 
 
 def _parse(column: Column, cells: pd.Series, pattern: str, advice: str) -> pd.Series:

@@ -1,5 +1,6 @@
 """A text file or a sheet as columns of cells. Nothing is converted here, so an id such as 007 stays as it is."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -35,6 +36,11 @@ class Column:
         """An error at the first marked cell."""
         line = cast(int, where.idxmax())
         return DataError(f'{self.label}, line {line}, column "{self.name}": "{self.cells[line][:60]}" {problem}')
+
+    def name_words(self) -> list[str]:
+        """The words of the name and the unit, in lower case: timeMs and t (µs) have two each."""
+        text = re.sub("(?<=[a-z])(?=[A-Z])", " ", self.name) + " " + self.unit
+        return re.findall("[a-z]+", re.sub("[µμ]", "u", text).lower())
 
     def words(self) -> pd.Series:
         """The cells as ids or labels, for which every letter matters."""

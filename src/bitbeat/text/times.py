@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from datetime import timezone as fixed_zone
-from typing import cast
+from typing import Any, cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,12 +13,12 @@ import pandas as pd
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError
 from bitbeat.text.numbers import is_missing, is_number, numbers
-from bitbeat.text.stamps import parse_stamps
+from bitbeat.text.stamps import NO_DATE, parse_stamps
 from bitbeat.text.table import Column
 from bitbeat.text.units import ELAPSED, EPOCHS
 
 _OTHER_UNIT = (
-    r"ms|msec|millis\w*|micros\w*|nanos\w*|us|ns|mins?|minutes?|h|hrs?|hours?|days?|weeks?|samples?|frames?|index"
+    r"[mun]s|[mun]secs?|(milli|micro|nano)s\w*|mins?|minutes?|h|hrs?|hours?|days?|weeks?|samples?|frames?|epochs?|index"
 )
 
 
@@ -30,8 +30,10 @@ class Times:
     dated: bool = True  # otherwise only the time of day of `start` is known
 
 
-def parse_times(column: Column, time_format: str | None, timezone: str | None, in_seconds: bool) -> Times:
-    """Without `in_seconds`, numbers stay in the column's own unit."""
+def parse_times(
+    column: Column, time_format: str | None, timezone: str | None, in_seconds: bool, day_first: bool | None = None
+) -> Times:
+    """Without `in_seconds`, numbers stay in the column's own unit. `day_first` is what other rows show."""
     if (missing := is_missing(column.cells)).any():
         raise column.fault(missing, "is no time, but the row holds values. Fill in the time or remove the row.")
     numeric = "%" not in (time_format or "") and 2 * is_number(column.cells).sum() > len(column.cells)
@@ -40,7 +42,9 @@ def parse_times(column: Column, time_format: str | None, timezone: str | None, i
             raise column.fault(~is_number(column.cells), "is not a number. For dates, give `step` a unit, as in 1d.")
         return Times(numbers(column))
     if not numeric:
-        stamps, dated = parse_stamps(column, time_format)
+        stamps, dated = parse_stamps(column, time_format, day_first)
+        if not dated and not time_format and stamps.iloc[0] == NO_DATE:  # a stopwatch
+            return Times((stamps - NO_DATE).dt.total_seconds().to_numpy())
         if dated and stamps.dt.tz is None and not timezone:
             _refuse_a_repeated_hour(stamps, column)
         return replace(_dated(stamps, column, timezone if dated else None), dated=dated)
@@ -63,7 +67,7 @@ def _guess_unit(column: Column, values: Array) -> str:
     least = values.min()
     if 3e8 < least < 5e9 or 3e11 < least < 5e12:
         return "unix" if least < 5e9 else "unix_ms"
-    words = re.findall(r"[a-z]+", f"{column.name} {column.unit}".lower())
+    words = column.name_words()
     excel_like = least > 30_000 and values.max() < 60_000  # days since 1900, for the years 1982 to 2064
     other_unit = any(re.fullmatch(_OTHER_UNIT, word) for word in words)
     if other_unit or least > 1e7 or (excel_like and not {"s", "sec", "seconds"}.intersection(words)):
@@ -85,10 +89,25 @@ def _refuse_a_repeated_hour(stamps: pd.Series, column: Column) -> None:
             raise column.fault(back, "repeats an hour. If the clocks went back, set `timezone`; else sort the rows.")
 
 
+def _is_summer(stamps: pd.Series, timezone: str) -> Any:
+    """In an hour that comes twice, the rows before the times fall back are those of summer time."""
+    twice = stamps.dt.tz_localize(ZoneInfo(timezone), ambiguous="NaT", nonexistent="shift_forward").isna()
+    change = stamps.diff().dt.total_seconds()
+    forwards = 1 if (change > 0).sum() >= (change < 0).sum() else -1
+    summer = pd.Series(True, stamps.index)
+    for _, night in stamps[twice].groupby(stamps[twice].dt.year):
+        night = night.iloc[::forwards]
+        falls = night.diff() < pd.Timedelta(0)
+        if falls.sum() != 1:
+            return "infer"  # pandas also knows hourly rows, which repeat without a fall
+        summer.loc[night.index] = ~falls.cummax()
+    return summer.to_numpy()
+
+
 def _dated(stamps: pd.Series, column: Column, timezone: str | None) -> Times:
     if stamps.dt.tz is None and timezone:
         try:
-            stamps = stamps.dt.tz_localize(ZoneInfo(timezone), ambiguous="infer")
+            stamps = stamps.dt.tz_localize(ZoneInfo(timezone), ambiguous=_is_summer(stamps, timezone))
         except ValueError:
             unclear = stamps.dt.tz_localize(ZoneInfo(timezone), ambiguous="NaT", nonexistent="NaT").isna()
             raise column.fault(
