@@ -26,7 +26,7 @@ class WfdbReader(Device):
         super().__init__(path, label, request)
         self.header = header = read_header(path, label)
         self.interval_at(header.fs)
-        self.names = tuple(name or "" for name in header.sig_name or ())
+        self.names = _names(header)
         self.clock = Clock.started(header.base_date, header.base_time, request.timezone)
 
     @classmethod
@@ -41,9 +41,9 @@ class WfdbReader(Device):
         """wfdb would fill the holes between segments with NaN, which can be weeks of them."""
         name = self.names[find_name(self.names, name, self.label, self.kind)]
         parts = [
-            (start, record, header, find_name(header.sig_name, name, self.label, self.kind))
+            (start, record, header, find_name(_names(header), name, self.label, self.kind))
             for start, record, header in self._segments()
-            if has_name([one or "" for one in header.sig_name or ()], name)
+            if has_name(_names(header), name)
         ]
         if not parts:
             return Channel(np.empty(0), 1 / self.header.fs)
@@ -105,6 +105,11 @@ class WfdbReader(Device):
             for part in filter(None, getattr(header, "segments", [header])):
                 names += getattr(part, "file_name", None) or ()
         return [path.parent / name for name in dict.fromkeys(names) if not name.startswith("~")]
+
+
+def _names(header: Any) -> tuple[str, ...]:
+    """A signal without a name is known by its number, from 0."""
+    return tuple(name or f"signal {at}" for at, name in enumerate(header.sig_name or ()))
 
 
 def read_header(path: Path, label: str, with_segments: bool = True) -> Any:
