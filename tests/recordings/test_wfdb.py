@@ -141,5 +141,5 @@ def test_an_annotation_file_that_is_cut_short_is_refused(tmp_path):
 
 @pytest.mark.parametrize("header", ["a 1 1e1 2\na.dat 16 1 16 0 0 0 0 v\n", "a 1 1 2\na.dat 16 1E-1 16 0 0 0 0 v\n"])
 def test_a_number_that_wfdb_would_misread_is_refused(tmp_path, header):
-    with pytest.raises(DataError, match="exponent"):
+    with pytest.raises(DataError, match="would misread"):
         series_of(tmp_path, {"a.hea": header, "a.dat": b"\1\0\2\0"}, **RECORD)

@@ -16,6 +16,7 @@ from bitbeat.text.decoding import MAX_SETTINGS
 from bitbeat.text.files import check_size, first_bytes
 from bitbeat.text.names import find_name, has_name
 
+_RATE, _GAIN = rb"[\d.]+(/.*)?", rb"-?[\d.]+(e[+-]?\d+)?([(/].*)?"
 _BLOCK = 2**22  # samples of all channels that wfdb holds at once, in several copies
 
 
@@ -49,6 +50,8 @@ class WfdbReader(Device):
             return Channel(np.empty(0), 1 / self.header.fs)
         if len({(header.samps_per_frame[at], header.units[at]) for *_, header, at in parts}) > 1:
             raise DataError(f"{self.label}: the rate or unit of {name} differs between segments. Use another channel.")
+        for _, record, _, at in parts:
+            _check_number(record.with_name(f"{record.name}.hea"), self.label, at + 1, _GAIN)
         per_frame = parts[0][2].samps_per_frame[parts[0][3]]
         self.check_length(per_frame * sum(header.sig_len or 0 for *_, header, _ in parts))
         with _explained(self.label, f"has a signal file for {name} that is cut short or damaged"):
@@ -118,12 +121,18 @@ def read_header(path: Path, label: str, with_segments: bool = True) -> Any:
     if "::" in str(path):  # wfdb would take it for a chain of addresses
         raise DataError(f"{label} has :: in its name or its folder's, and wfdb cannot open that. Rename it.")
     check_size(path, label, MAX_SETTINGS, "Check that it is a WFDB header.")
-    # The third field is the rate, and then each signal's gain. wfdb reads a rate of 1e1, or a gain of 1E1, as 1.
-    fields = re.findall(rb"(?m)^[^#\s]\S*[ \t]+\S+[ \t]+(\S+)", first_bytes(path, MAX_SETTINGS))
-    if any(re.match(rb"[\d.]+E", number if line else number.upper()) for line, number in enumerate(fields)):
-        raise DataError(f"{label} has a rate or a gain with an exponent, which wfdb misreads. Write it out in digits.")
+    _check_number(path, label, 0, _RATE)
     with _explained(label, "is not a WFDB header that can be read"):
         return wfdb.rdheader(str(path.with_suffix("")), rd_segments=with_segments)
+
+
+def _check_number(path: Path, label: str, line: int, pattern: bytes) -> None:
+    """A line's third field is the rate or a gain. wfdb reads as much as it understands: 1E-1 and 1,5 are both 1."""
+    lines = [text.split() for text in first_bytes(path, MAX_SETTINGS).splitlines() if text.strip()[:1] not in b"#"]
+    for number in (number for fields in lines[line : line + 1] for number in fields[2:3]):
+        if not re.fullmatch(pattern, number):
+            kind = "gain" if line else "rate"
+            raise DataError(f"{label} has a {kind} that wfdb would misread. Write it in plain digits, as in 0.25.")
 
 
 @contextmanager

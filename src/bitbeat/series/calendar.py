@@ -65,6 +65,8 @@ def _column(column: str, times: Array, origin: Origin, stepping: Stepping) -> Ar
         return (times - times[known][0]) / (ELAPSED["hours"] if stepping.in_seconds else 1)
     if not origin.moment or (column == "weekday" and not origin.dated):
         raise DataError(f"The files do not give the {'date' if origin.moment else 'time of day'}.")
+    if origin.guessed and column != "weekday":
+        raise DataError("The files do not give the time of day.")
     days, seconds = np.divmod(LocalClock(origin, stepping).local(times[known]), DAY)
     hours = seconds / ELAPSED["hours"]
     weekdays = (days + 3) % 7 + 1  # 1970 began on a Thursday

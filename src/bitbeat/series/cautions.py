@@ -79,7 +79,7 @@ def _lasting_labels(quality: QualityRow, track: Track, length: float) -> Iterato
 def _sparse(quality: QualityRow, track: Track, variable: Variable, in_seconds: bool, length: float) -> Iterator[str]:
     name = quality.variable
     if in_seconds and track.interval >= 2 * length and 2 * quality.observed < quality.steps:
-        hold = "day" if track.interval > 0.8 * DAY else f"{track.interval:.0f}s" if track.interval > 1 else "1s"
+        hold = "day" if 0.8 < track.interval / DAY < 5 else f"{max(1, track.interval):.0f}s"
         yield f"{name} has a value only now and then. To keep each for the steps that follow, add `hold: {hold}`."
     if variable.parts > 1:
         return

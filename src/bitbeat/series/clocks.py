@@ -118,8 +118,13 @@ def _together(files: Sequence[Timed], inputs: Inputs) -> Axis:
     if inputs.by_calendar and not inputs.timezone and in_utc and in_utc != {file.source for file in starts}:
         raise DataError(f"The days of {listing(sorted(in_utc))} are those of UTC, and others are not. Set `timezone`.")
     shifts = any(file.clock.shifts or start.utcoffset() != origin.utcoffset() for file, start in starts.items())
+    guessed = bool(startless) and ranked[0].clock.daily
     dated = all(file.clock.dated for file in starts)
-    return Axis(offsets, Origin(moment=origin.isoformat(), dated=dated, shifts=shifts), tuple(dict.fromkeys(notes)))
+    return Axis(
+        offsets,
+        Origin(moment=origin.isoformat(), dated=dated, shifts=shifts, guessed=guessed),
+        tuple(dict.fromkeys(notes)),
+    )
 
 
 def _without_starts(files: Sequence[Timed]) -> Axis:

@@ -56,6 +56,7 @@ class Origin(Row):
     zero: float = 0.0  # in the time column's own unit, for a numeric step
     moment: str = ""  # in ISO 8601, where it is known
     dated: bool = False  # otherwise `moment` holds only a time of day
+    guessed: bool = False  # a file was put at the midnight of a diary's date, for want of its own start
     shifts: bool = False  # the UTC offset changes
     chained: bool = False  # files without start times were put one after another
 

@@ -68,7 +68,7 @@ def write_study(path: Path, file: Path, sampling_rate: float | None) -> str:
         f"Wrote {file}, for {counted(len(draft.ids), 'subject')}: {listing(draft.ids)}",
         *(f"  {one.name}: {one.keys['path']} ({counted(len(one.group.files), 'file')})" for one in draft.sources),
         *[f"  subjects: {draft.subjects}"] * bool(draft.subjects),
-        *(f"  Of {one.name}: {remark}" for one in draft.sources for remark in one.remarks),
+        *dict.fromkeys(f"  {remark}" for one in draft.sources for remark in one.remarks),
         *(["Left out:", *left] if left else []),
         "The step and the thresholds are guesses. Read the file, and then:",
         *(f"  bitbeat {command} {shlex.quote(str(file))}" for command in ("check", "run")),

@@ -28,7 +28,10 @@ def path_patterns(paths: Sequence[str]) -> dict[str, list[str]]:
         for word, path in zip(columns[at], paths, strict=True):
             groups[word].append(path)
         return {pattern: own for group in groups.values() for pattern, own in path_patterns(group).items()}
-    runs = [at for at in varying if _names_runs(columns, at)]
+    # A Unix time names a run only inside a subject's folder. Alone it may stand beside the id of a shared device.
+    nested = [at for at in varying if any(words[0] == "/" for words in columns[varying[0] : at])]
+    timed = [at for at in nested if all(re.fullmatch(r"1\d{9}", word) for word in columns[at])]
+    runs = [at for at in varying if at in timed or _names_runs(columns, at)]
     place = _place_of_id(columns, [at for at in varying if at not in runs], runs)
     pattern = ["*" if at in varying else words[0] for at, words in enumerate(columns)]
     for at in reversed(range(len(columns)) if place else ()):
@@ -52,7 +55,12 @@ def _place_of_id(columns: Sequence[_Words], others: list[int], runs: list[int]) 
     def tells_apart(place: range) -> bool:
         return len(set(zip(*(columns[at] for at in (*place, *runs)), strict=True))) == len(columns[0])
 
-    repeated_in_name = any(columns[at] == columns[outer[0]] for at in inner)
+    def starts_with_id(at: int) -> bool:
+        return all(
+            re.split(_SEPARATORS, word)[0] == one for word, one in zip(columns[at], columns[outer[0]], strict=True)
+        )
+
+    repeated_in_name = any(map(starts_with_id, inner))
     return outer if repeated_in_name or tells_apart(outer) else inner if tells_apart(inner) else range(0)
 
 

@@ -20,7 +20,9 @@ _HALF_A_DAY = pd.Timedelta(hours=12)
 
 def parse_stamps(column: Column, time_format: str | None, day_first: bool | None) -> tuple[pd.Series, bool]:
     """Local times, or UTC times where the cells carry offsets; and whether they have whole dates."""
-    if time_format and "%" in time_format:
+    is_iso = column.cells.str.fullmatch(r"\d{4}-\d\d-\d\d(?:[T ][\d:.Z+-]+)?").all()
+    # A workbook's dates arrive as ISO, however they are shown.
+    if time_format and "%" in time_format and (not is_iso or time_format.startswith("%Y")):
         advice = f"does not match the time_format {time_format}. Correct one of them."
         stamps = _parse(column, column.cells, time_format, advice)
         if re.search("%[YyGcx]", time_format):
@@ -30,7 +32,7 @@ def parse_stamps(column: Column, time_format: str | None, day_first: bool | None
                 raise column.fault(back, "may be in the next year. Add the years.")
             return stamps, False
         return _through_midnight(column, stamps + (NO_DATE - pd.Timestamp("1900-01-01"))), False
-    if column.cells.str.fullmatch(r"\d{4}-\d\d-\d\d(?:[T ][\d:.Z+-]+)?").all():
+    if is_iso:
         return _parse(column, column.cells, "ISO8601", _ADVICE), True
     cells = _in_digits(column.cells)
     if cells.str.fullmatch(_CLOCK).all():

@@ -60,7 +60,10 @@ def parse_times(
     # Excel's day fractions carry noise below a millisecond.
     micros = np.round(values * unit * 1e6, 0 if is_utc else -3).astype("timedelta64[us]")
     stamps = pd.Series(np.datetime64(epoch, "us") + micros, column.cells.index)
-    return _dated(stamps.dt.tz_localize("UTC") if is_utc else stamps, column, timezone)
+    dated = is_utc or bool(values.min() >= 2)  # Excel's times of day are those of its first two dates
+    return replace(
+        _dated(stamps.dt.tz_localize("UTC") if is_utc else stamps, column, timezone if dated else None), dated=dated
+    )
 
 
 def _guess_unit(column: Column, values: Array) -> str:
