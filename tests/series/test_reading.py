@@ -22,6 +22,12 @@ def test_rows_may_be_unsorted_or_repeated_but_not_in_conflict(tmp_path):
         series_of(tmp_path, {"a.csv": "t,v\n0,3\n1,4\n0,9\n"}, step=1)
 
 
+def test_a_row_needs_a_time_only_if_it_holds_a_value(tmp_path):
+    assert list(series_of(tmp_path, {"a.csv": "t,v\n,-\n0,3\nNA,NA\n1,4\n"}, step=1).v) == [3, 4]
+    with pytest.raises(DataError, match=r"line 3.*is no time"):
+        series_of(tmp_path, {"a.csv": "t,v\n0,3\nNA,5\n1,4\n"}, step=1)
+
+
 def test_a_sampling_rate_sets_the_clock_and_gaps_in_rounded_times_stay(tmp_path):
     times = np.concatenate([np.arange(0, 2, 0.02), np.arange(4, 5, 0.02)])
     files = {"a.csv": rows("t,v", np.floor(times * 10 + 1e-9) / 10, np.floor(times))}

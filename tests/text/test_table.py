@@ -56,6 +56,10 @@ def test_an_empty_line_in_a_single_column_keeps_its_samples_place(tmp_path):
     assert_array_equal(read(tmp_path, "Résp\n1\n\n3\n"), [1, np.nan, 3])
 
 
+def test_a_single_column_may_end_in_a_separator(tmp_path):
+    assert_array_equal(read(tmp_path, "Résp,\n1.5,\n3,\n"), [1.5, 3])
+
+
 def test_yes_and_no_are_binary(tmp_path):
     assert_array_equal(read(tmp_path, "t,Résp\n0,Yes\n1,no\n2,TRUE\n3,false\n"), [1, 0, 1, 0])
 

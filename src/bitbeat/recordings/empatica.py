@@ -73,7 +73,7 @@ class EmpaticaReader(Device):
 def _header(path: Path) -> tuple[datetime, float | None, int] | None:
     """The start, the rate unless the file lists intervals, and the number of columns."""
     with suppress(ValueError, IndexError):
-        lines = [[cell.strip() for cell in line.split(",")] for line in first_lines(path)]
+        lines = [[cell.strip(' "') for cell in line.rstrip(" ,").split(",")] for line in first_lines(path)]
         first = lines[0][0]
         if re.fullmatch(r"\d{9,10}(\.\d*)?", first):
             start = datetime.fromtimestamp(float(first), UTC)

@@ -17,7 +17,7 @@ from bitbeat.study.files import id_column
 from bitbeat.study.ids import composed
 from bitbeat.study.sources import Source
 from bitbeat.text.names import find_name
-from bitbeat.text.numbers import cell_values, column_numbers, numbers
+from bitbeat.text.numbers import cell_values, column_numbers, is_missing, numbers
 from bitbeat.text.stamps import is_day_first
 from bitbeat.text.table import Column, Table, TableFile
 from bitbeat.text.times import Times, parse_times
@@ -56,7 +56,11 @@ class TableReader(Reader):
             return _Stream(self.file, 1 / source.sampling_rate, Clock("free"))
         if self.path.stat().st_size > _LARGE and (even := self._evenly_timed()):
             return even
-        table = self._table.where(self._lines_by_subject[composed(subject)]) if source.subject else self._table
+        table = (
+            self._table.where(self._lines_by_subject.get(composed(subject), pd.Index([], int)))
+            if source.subject
+            else self._table
+        )
         if not len(table.frame):
             raise DataError(f"{self.label} has only empty rows. Export it again.")
         return (_List if source.is_list else _Rows)(table, replace(self.request, day_first=self._day_first))
@@ -82,7 +86,14 @@ class TableReader(Reader):
 
     @cached_property
     def _table(self) -> Table:
-        return self.file.read(self.wanted).filled()
+        table, source = self.file.read(self.wanted).filled(), self.request.source
+        if not source.time_columns:
+            return table
+        # A row of NA says no more than an empty one. An id is never missing, since NA may be one.
+        untimed = table.where(is_missing(table.column(source.time_columns[0]).cells))
+        ids = [find_name(self.names, name, self.label, self.kind) for name in filter(None, [source.subject])]
+        void = np.all([is_missing(cells) for _, cells in untimed.frame.drop(columns=ids).items()], axis=0)
+        return table.where(table.frame.index.drop(untimed.frame.index[void])) if void.any() else table
 
     @cached_property
     def _day_first(self) -> bool | None:

@@ -59,7 +59,8 @@ def with_header(top: list[str], wanted: set[str], label: str, is_sheet: bool = F
                 header = trimmed(_split(line, delimiter))
                 matches = len(wanted.intersection(map(fold, header)))
                 shaped = sum(fits(_split(row, delimiter), len(header)) for row in below) / max(1, len(below))
-                merit = (matches, shaped * (len(header) > 1 or matches), _is_data(top[index]), -index, -rank)
+                clean = not "".join(header).rstrip().endswith((",", ";"))  # a separator, taken for part of a name
+                merit = (matches, shaped * (len(header) > 1 or matches), _is_data(top[index]), -index, clean, -rank)
                 candidates.append((merit, index + 1, delimiter, header))
     (matches, *_), skip, delimiter, header = max(candidates)
     if not matches and all(re.fullmatch(r"[\d\s.,;:eE+-]*", name) for name in header):
