@@ -76,7 +76,7 @@ def test_no_lag_crosses_a_hole_between_beats(tmp_path):
     }
     assert run(write(tmp_path, **study)).returncode == 0
     assert table(tmp_path / "reports", "fits")[0]["n"] == str(len(symbols) - 2)
-    assert "A step is one beat of m." in (tmp_path / "reports/index.html").read_text()
+    assert "A step is one beat, taken from m." in (tmp_path / "reports/index.html").read_text()
 
 
 def test_forecasts_know_the_hours_ahead(tmp_path):

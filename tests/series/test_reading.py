@@ -7,7 +7,7 @@ import wfdb
 from devices import record
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
-from studies import SHARED, binarized, needs_shared, rows, series_of
+from studies import SHARED, binarized, ingested, needs_shared, rows, series_of
 
 from bitbeat.demo.waveforms import belt
 from bitbeat.errors import DataError
@@ -116,6 +116,13 @@ def test_a_gap_in_a_waveforms_times_stays_a_gap(tmp_path):
     files = {"a.csv": rows("t,v", kept / 10, samples[kept])}
     found = series_of(tmp_path, files, step="1min", variables={"v": {"from": "m.v", "measure": "breathing_rate"}}).v
     assert_allclose(found, [12, nan, 12, 24], rtol=0.04)
+
+
+def test_empty_cells_at_the_ends_of_a_waveform_are_listed_as_absent(tmp_path):
+    cells = [*[""] * 100, *belt(np.array([12.0]), 60, 10, np.random.default_rng(1)), *[""] * 51]
+    variables = {"v": {"from": "m.v", "measure": "breathing_rate"}}
+    track = ingested(tmp_path, {"a.csv": rows("t,v", np.arange(751) / 10, cells)}, variables=variables).tracks["v"]
+    assert_allclose(track.masked, [0, 10, 70, 75])
 
 
 @needs_shared

@@ -69,6 +69,7 @@ def source(**keys):
         (analysis(covariates="v"), "analyses.one.covariates", "is the response"),
         (analysis(covariates="age"), "analyses.one.covariates", 'no variable "age"'),
         (analysis(covariates="I(__import__('os'))"), "analyses.one.covariates", "not allowed"),
+        (analysis(model="multivariate", response=list("abcdefghi")), "analyses.one.response", "limit of 8"),
         (analysis(model="multivariate"), "analyses.one.response", "from 2 variables"),
         (
             of_subject("age"),

@@ -70,6 +70,17 @@ def test_the_subject_table_is_read_like_any_other(tmp_path, content):
     assert not found.notes
 
 
+def test_numbers_with_units_and_labels_in_two_cases_get_a_note(tmp_path):
+    files = long_table(["a", "b"]) | {"people.txt": "subject,weight,sex\na,80 kg,F\nb,61 kg,f\n"}
+    variables = {
+        "v": {"from": "m.v"},
+        "weight": {"from": "subjects.weight"},
+        "female": {"from": "subjects.sex", "one_of": "F"},
+    }
+    units, case = cohort(tmp_path, files, sources=LONG, subjects="people.txt", variables=variables).notes
+    assert ("each value is a level" in units, "also has f" in case) == (True, True)
+
+
 def test_an_id_that_lost_its_leading_zeros_is_pointed_out(tmp_path):
     with pytest.raises(StudyError, match='"006" is not "6"'):
         cohort(tmp_path, {"006.csv": "", "people.txt": "subject\n6\n"}, subjects="people.txt")

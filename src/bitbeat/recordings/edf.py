@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date, time, timedelta
 from difflib import get_close_matches
 from itertools import chain
 from math import isfinite
@@ -83,7 +83,8 @@ class EdfReader(Device):
             pass
         except ValueError:
             return Clock("free")
-        clock = Clock.started(day, moment, self.request.timezone)
+        # An anonymised header that has lost its time too says midnight.
+        clock = Clock.started(day, moment if day or moment != time() else None, self.request.timezone)
         return replace(clock, start=clock.start and clock.start + timedelta(seconds=self.zero))
 
     def samples(self, name: str) -> Channel:

@@ -54,8 +54,8 @@ class Clock:
 
     @classmethod
     def started(cls, day: date | None, moment: time | None, timezone: str | None) -> "Clock":
-        """From a header's local date and time. Without a date, midnight is a device's way of saying "unknown"."""
-        if moment is None or (day is None and moment == time()) or (day and not 1 < day.year < 9999):
+        """From a header's local date and time."""
+        if moment is None or (day and not 1 < day.year < 9999):
             return cls("free")
         zone = ZoneInfo(timezone) if timezone and day else None
         return cls("started", datetime.combine(day or NO_DATE.date(), moment, zone), dated=day is not None)
@@ -81,6 +81,7 @@ class Channel:
     stops: Array | None = None  # for annotations that last
     covered: Array | None = None  # for values that belong to beats: the spans in which those were watched
     unit: str = ""
+    extent: tuple[float, float] | None = None  # of the file, where the channel may lack its start or its end
 
     def time_of(self, index: Index) -> Array:
         if self.times is not None:

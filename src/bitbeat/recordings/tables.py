@@ -187,7 +187,7 @@ class _Rows(Recording):
             times = times + self.clock_change[present][~again]
             order = np.argsort(times, kind="stable")
             values, times = values[order], times[order]
-        return Channel(values, self.interval, times, labels)
+        return Channel(values, self.interval, times, labels, extent=(self.times[0], self.times[-1]))
 
 
 class _List(_Rows):

@@ -64,6 +64,7 @@ class WfdbReader(Device):
             self.interval_at(self.header.fs * per_frame),
             firsts=(np.cumsum(lengths) - lengths)[after_hole],
             starts=starts[after_hole] / self.header.fs,
+            extent=(0, (self.header.sig_len or 0) / self.header.fs),
             unit=parts[0][2].units[parts[0][3]] or "",
         )
 

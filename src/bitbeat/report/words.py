@@ -24,7 +24,7 @@ _LABELS = {
 MEASURES = {
     "heart_rate": ("heart rate per minute", "per minute"),
     "breathing_rate": ("breathing rate per minute", "per minute"),
-    "interval": ("time between beats, in seconds,", "seconds"),
+    "interval": ("interval in seconds between beats", "seconds"),
     "ellipse_width": ("width in seconds of the beat’s ellipse", "seconds"),
     "ellipse_x": ("centre, on the first lead, of the beat’s ellipse", "lead’s unit"),
     "ellipse_y": ("centre, on the second lead, of the beat’s ellipse", "lead’s unit"),

@@ -30,9 +30,10 @@ def detected_track(channel: Channel, event: str, waveform: str | None, infants: 
             f"{place} has {rate:.3g} samples a second, and finding {event}s needs {detector.lowest_rate:g}. "
             "If it holds a rate already, remove `measure`."
         )
-    times, usable, masked, end = [nothing()], [nothing()], [], stretches[0][0]
+    first, last = channel.extent or (stretches[0][0], -np.inf)
+    times, usable, masked, end = [nothing()], [nothing()], [], first
     for start, samples in stretches:
-        masked += [Masked(end, start, "absent")] * (start > end)
+        masked += [Masked(end, start, "absent")] * bool(start > end + channel.interval / 2)
         end = start + len(samples) / rate
         if end - start < detector.shortest:
             masked.append(Masked(start, end, "short"))
@@ -41,6 +42,7 @@ def detected_track(channel: Channel, event: str, waveform: str | None, infants: 
         times.append(start + found.events)
         usable.append(start + found.usable.ravel())
         masked += [Masked(start + one.start, start + one.stop, one.reason) for one in found.masked]
+    masked += [Masked(end, last, "absent")] * bool(last > end + channel.interval / 2)
     events = np.concatenate(times)
     return Track(
         start=stretches[0][0],

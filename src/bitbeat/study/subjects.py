@@ -1,5 +1,6 @@
 """Who is in the study, with their values from the subject table."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,7 +21,7 @@ from bitbeat.text.table import Column, TableFile
 
 Value = float | str | None
 _ID_NAMES = ("subject", "participant_id", "subject_id", "id")
-_WITH_UNIT = r"(?i)[-+.,\d]*\d ?(%|kg|cm|y|yrs?|years?|bpm|mmhg)?"
+_WITH_UNIT = r"(?i)[-+.,\d]*\d ?(%|kg|cm|y|yrs?|years?|bpm|mmhg)"
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,8 @@ def _listed(project: Project, path: str, notes: list[str]) -> list[Subject]:
         for name, variable in variables.items():
             key = f"variables.{name}.from"
             values[name] = _values(table.column(variable.channels[0][1]), variable, name in labels)
+            if name not in labels and any(re.fullmatch(_WITH_UNIT, str(value)) for value in values[name]):
+                notes.append(f"{variable.from_[0]} has units in its cells, so each value is a level. Remove them.")
             if any(values[name]):
                 notes += other_case(variable.from_[0], table.column(variable.channels[0][1]).cells, variable.one_of)
         key = "shards"
@@ -142,7 +145,7 @@ def _values(column: Column, variable: Variable, is_label: bool) -> list[Value]:
     """Numbers; or text, if the column holds no number, or has words and stands inside C() in a formula."""
     missing, numeric = is_missing(column.cells), is_number(column.cells)
     as_it_is = not variable.is_binary and variable.valid is None
-    if as_it_is and (~missing & ~numeric).any() and (is_label or not column.cells.str.fullmatch(_WITH_UNIT).any()):
+    if as_it_is and (~missing & ~numeric).any() and (is_label or not column.cells.str.fullmatch(r"[-+.,\d]*\d").any()):
         spellings = column.words()[~missing].drop_duplicates()
         if (again := spellings.str.casefold().duplicated()).any():
             raise column.fault(again, "differs from an earlier cell only in case. Spell each level in one way.")
