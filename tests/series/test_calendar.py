@@ -26,7 +26,7 @@ def test_the_calendar_follows_the_local_clock_through_its_changes(tmp_path, firs
     expected = [
         times.hour,
         times.hour + times.minute / 60,
-        times.dayofweek + 1,
+        times.day_of_week + 1,
         np.arange(20) / 2,
         times.hour.isin([23, 0, 1]),
     ]

@@ -170,3 +170,23 @@ def test_days_in_utc_and_days_at_an_offset_are_not_mixed(tmp_path):
     sources = {"m": {"path": "{subject}.csv", "time": "t"}, "n": {"path": "{subject}.txt", "time": "t"}}
     with pytest.raises(DataError, match="Set `timezone`"):
         series_of(tmp_path, files, step="1d", sources=sources, **TWO)
+
+
+def test_the_study_can_say_that_it_is_of_infants(tmp_path):
+    record(tmp_path, "a", rate=25, v=belt(np.array([90.0, 90.0]), 60, 25, np.random.default_rng(1)))
+    study = {
+        "sources": {"m": {"path": "{subject}.hea"}},
+        "variables": {"v": {"from": "m.v", "measure": "breathing_rate"}},
+    }
+    assert_allclose(series_of(tmp_path, step="1min", infants=True, **study).v, 90, rtol=0.01)
+    with pytest.raises(DataError, match="no usable signal"):
+        series_of(tmp_path, step="1min", **study)
+
+
+@needs_shared
+def test_a_pulse_wave_needs_no_setting_and_agrees_with_the_ecg_beside_it(tmp_path):
+    sources = {"m": {"path": str(SHARED / "formats/bio_resting_5min_100hz.csv"), "sampling_rate": 100}}
+    variables = {name: {"from": f"m.{name}", "measure": "heart_rate"} for name in ("ECG", "PPG")}
+    series = binarized(tmp_path, step="1min", sources=sources, variables=variables)
+    assert [row.waveform for row in series.quality] == ["ecg", "pulse"]
+    assert_allclose(*(column.values() for column in series.columns), rtol=0.015)  # about one beat a minute
