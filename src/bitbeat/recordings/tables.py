@@ -21,7 +21,7 @@ from bitbeat.text.numbers import cell_values, column_numbers, is_missing, number
 from bitbeat.text.stamps import is_day_first
 from bitbeat.text.table import Column, Table, TableFile
 from bitbeat.text.times import Times, parse_times
-from bitbeat.text.units import ELAPSED
+from bitbeat.text.units import DAILY, ELAPSED
 
 _LARGE = 2**24  # bytes
 
@@ -146,7 +146,7 @@ class _Rows(Recording):
             counts_samples = source.events and source.sampling_rate  # from a recording's first
             self.clock = Clock("free") if counts_samples else Clock("elapsed", first=self.times[0], last=self.times[-1])
         else:
-            daily = parsed.start.time() == time() and self.interval > 80_000
+            daily = parsed.start.time() == time() and self.interval > DAILY
             self.clock = Clock("stamped", parsed.start, daily=daily, dated=parsed.dated, shifts=shifts)
 
     @cached_property

@@ -56,10 +56,10 @@ class AnnotationReader(Device):
     @classmethod
     def recognises(cls, path: Path, source: Source) -> bool:
         """An annotator may have any name. Its file is binary, and lies beside the record's header."""
-        suffix, top = Path(plain_name(path)).suffix, first_bytes(path)
+        suffix = Path(plain_name(path)).suffix
         if suffix in _OTHER_FORMATS or not (suffix in _KNOWN or cls.sidecars(path)[0].exists()):
             return False
-        return not source.has_clock or (bool(re.search(rb"[\x00-\x08]", top)) and not source.key_columns)
+        return not source.has_clock or (not source.key_columns and bool(re.search(rb"[\x00-\x08]", first_bytes(path))))
 
     @classmethod
     def sidecars(cls, path: Path) -> list[Path]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError
-from bitbeat.series.steps import is_valid
+from bitbeat.series.steps import is_valid, summaries
 from bitbeat.series.track import Origin, Track
 from bitbeat.study.spec import Stepping
 from bitbeat.study.variables import Variable
@@ -88,7 +88,7 @@ def held(track: Track, variable: Variable, origin: Origin, stepping: Stepping) -
         return replace(track, stops=np.minimum(ends, np.append(track.times[1:], np.inf)))
     clock, valid = LocalClock(origin, stepping), is_valid(track.values, variable)
     days = np.floor(clock.local(track.times[valid]) / DAY)
-    daily = pd.Series(track.values[valid]).groupby(days).agg("max" if variable.one_of else variable.summary)
+    daily = summaries(track.values[valid], days, variable)
     midnights = daily.index.to_numpy(dtype=float) * DAY
     starts, stops = clock.since_origin(midnights), clock.since_origin(midnights + DAY)
     return replace(track, times=starts, values=daily.to_numpy(dtype=float), stops=stops)

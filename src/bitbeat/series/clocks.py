@@ -35,9 +35,7 @@ class Axis:
 
 def align(files: Sequence[Timed], inputs: Inputs) -> Axis:
     """Find the origin of a subject's steps."""
-    by_source = defaultdict(list)
-    for file in files:
-        by_source[file.source].append(file)
+    by_source = _by_source(files)
     dated_runs = {file.run for file in files if file.clock.start and file.clock.dated}
     several = (own for own in by_source.values() if len(own) > 1 and not _know_their_places(own))
     unplaced = next((own for own in several if any(one.clock.start or one.run not in dated_runs for one in own)), None)
@@ -55,6 +53,13 @@ def align(files: Sequence[Timed], inputs: Inputs) -> Axis:
         "gap between them, so times after the first are not real ones."
     )
     return replace(_chained(files, inputs), notes=(note,))
+
+
+def _by_source(files: Sequence[Timed]) -> dict[str, list[Timed]]:
+    grouped = defaultdict(list)
+    for file in files:
+        grouped[file.source].append(file)
+    return grouped
 
 
 def _know_their_places(files: Sequence[Timed]) -> bool:
@@ -107,10 +112,10 @@ def _together(files: Sequence[Timed], inputs: Inputs) -> Axis:
         origin = datetime.combine(origin.date(), time(), origin.tzinfo)
     offsets = {file: since(start, origin) for file, start in starts.items()}
     ranked, notes = sorted(starts, key=lambda one: (*_rank(one), offsets[one])), []
+    # Elapsed times that run on from file to file have one zero.
+    running_on = {source for source, own in _by_source(startless).items() if len(own) > 1 and _know_their_places(own)}
     for file in startless:
-        own = [one for one in startless if one.source == file.source]
-        # Elapsed times that run on from file to file have one zero.
-        anchor = ranked[0] if len(own) > 1 and _know_their_places(own) else _anchor(file, ranked)
+        anchor = ranked[0] if file.source in running_on else _anchor(file, ranked)
         zero = offsets[anchor] - anchor.clock.first
         offsets[file] = {"elapsed": zero, "relative": zero + file.clock.first}.get(file.clock.kind, offsets[anchor])
         notes.append(f"The start time of {file.label} is unknown, and is taken to be that of {anchor.label}.")

@@ -1,16 +1,12 @@
-"""A waveform, or a list, to a track of beats or breaths."""
+"""A waveform to a track of beats or breaths."""
 
 import numpy as np
 
 from bitbeat.arrays import nothing
 from bitbeat.errors import DataError
-from bitbeat.recordings.event_lists import LONGEST, watched
-from bitbeat.recordings.recording import Channel, Listed
+from bitbeat.recordings.recording import Channel
 from bitbeat.series.track import Track
 from bitbeat.signals.detection import DETECTORS, Masked, cardiac_waveform, detect
-
-# Seconds within which a list's median interval must lie: the least for an adult, for an infant, and the most.
-_USUAL = {"beat": (0.25, 0.15, 3.0), "breath": (1.2, 0.4, 30.0)}
 
 
 def detected_track(channel: Channel, event: str, waveform: str | None, infants: bool, place: str) -> Track:
@@ -55,28 +51,4 @@ def detected_track(channel: Channel, event: str, waveform: str | None, infants: 
         usable=np.maximum.accumulate(np.concatenate(usable)),
         masked=np.array([(one.start, one.stop) for one in masked]).ravel(),
         reasons=tuple(one.reason for one in masked),
-    )
-
-
-def listed_track(events: Listed, event: str, infants: bool, label: str) -> Track:
-    times = events.times
-    if len(times) < 2:
-        return Track(event=event, fault=f"{label} lists no {event}s.")
-    usual, limits = np.median(np.diff(times)), _USUAL[event]
-    if not limits[infants] <= usual <= limits[-1]:
-        raise DataError(
-            f"The entries of {label} are about {usual:.3g} s apart, so they are not {event}s. Check the file and "
-            "`infants`; if it counts in another unit, give the source `time_format` or `sampling_rate`."
-        )
-    usable = watched(events, LONGEST[event])
-    return Track(
-        start=times[0],
-        end=times[-1],
-        times=times,
-        interval=1e-3,
-        event=event,
-        waveform="list",
-        usable=usable,
-        masked=usable[1:-1],
-        reasons=("absent",) * (len(usable) // 2 - 1),
     )

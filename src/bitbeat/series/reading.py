@@ -9,6 +9,7 @@ from bitbeat.errors import DataError, listing
 from bitbeat.recordings.recording import Channel, Reader, Recording
 from bitbeat.series.clocks import Timed, align
 from bitbeat.series.joining import join
+from bitbeat.series.listed import listed_track
 from bitbeat.series.opening import Files, Holder, NoRows
 from bitbeat.series.shapes import beat_shapes
 from bitbeat.series.track import Ingested, Track
@@ -74,13 +75,12 @@ class _Ingestion:
             recording, place = self.recordings[reader], f"{holder.name} in {reader.label}"
             if not event:
                 track = _sample_track(recording.channel(holder.name, one_of), place)
+            elif not holder.name:
+                track = listed_track(recording.listed(), event, self.inputs.infants, reader.label)
             else:
-                from bitbeat.series.events import detected_track, listed_track  # scipy.signal takes a second to load
+                from bitbeat.series.events import detected_track  # scipy.signal takes a second to load
 
-                if holder.name:
-                    track = detected_track(recording.channel(holder.name), event, waveform, self.inputs.infants, place)
-                else:
-                    track = listed_track(recording.listed(), event, self.inputs.infants, reader.label)
+                track = detected_track(recording.channel(holder.name), event, waveform, self.inputs.infants, place)
             tracks[reader] = replace(track, channel=holder.channel, file=reader.label)
         return tracks
 

@@ -72,9 +72,17 @@ def measured_as(intervals: Array, variable: Variable) -> Array:
     return intervals if variable.measure == "interval" else 60 / intervals
 
 
+def is_valid_interval(intervals: Array, variable: Variable) -> Mask:
+    """By its measure, which rounding noise must not carry past a bound."""
+    return is_valid(np.round(measured_as(intervals, variable), 9), variable)
+
+
+def summaries(values: Array, groups: Array | Index, variable: Variable) -> pd.Series:
+    return pd.Series(values).groupby(groups).agg("max" if variable.one_of else variable.summary)
+
+
 def summarised(values: Array, steps: Index, variable: Variable, count: int) -> Array:
-    summaries = pd.Series(values).groupby(steps).agg("max" if variable.one_of else variable.summary)
-    return summaries.reindex(range(count)).to_numpy(dtype=float)
+    return summaries(values, steps, variable).reindex(range(count)).to_numpy(dtype=float)
 
 
 def step_values(track: Track, variable: Variable, grid: Grid, min_coverage: float) -> Array:
@@ -119,7 +127,7 @@ def _lasting(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Array
 def _rates(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Array]:
     """From the mean of the intervals that end in each step; and the seconds of good signal in it."""
     steps, intervals = step_of(track.times, track.interval, grid.length) - grid.first, track.intervals()
-    kept = is_valid(np.round(measured_as(intervals, variable), 9), variable)
+    kept = is_valid_interval(intervals, variable)
     refused = np.flatnonzero(np.isfinite(intervals) & ~kept)
     count = np.bincount(steps[kept], minlength=grid.count)
     mean = np.bincount(steps[kept], intervals[kept], grid.count) / np.where(count, count, np.nan)

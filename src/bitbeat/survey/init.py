@@ -3,9 +3,10 @@
 import os
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, count, filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ from bitbeat.survey.groups import Group, list_files, sort_files
 from bitbeat.survey.proposals import Proposal, propose
 from bitbeat.survey.study_text import Draft, study_text
 from bitbeat.survey.table_keys import first_rows, is_subject_table
-from bitbeat.text.units import parse_duration
+from bitbeat.text.units import DAILY, parse_duration
 
 _STEPS = ("10s", "30s", "1min", "5min", "15min", "1h", "1d", "1w")
 _MOST_STEPS = 700
@@ -56,9 +57,7 @@ def write_study(path: Path, file: Path, sampling_rate: float | None) -> str:
     # A folder elsewhere keeps its place when the study file is moved.
     near = folder.parts[:2] == place.parts[:2]
     data = Path(os.path.relpath(folder, place) if near else folder).as_posix()
-    output = next(
-        name for name in ("reports", *(f"reports-{n}" for n in range(2, 10**6))) if not (place / name).exists()
-    )
+    output = _unused("reports", "-", lambda name: (place / name).exists())
     try:
         with file.open("x", encoding="utf-8") as stream:
             stream.write(study_text(draft, proposals, f"Recordings in {folder.name}", data, output))
@@ -76,6 +75,11 @@ def write_study(path: Path, file: Path, sampling_rate: float | None) -> str:
     return "\n".join(map(printable, lines))
 
 
+def _unused(word: str, joint: str, is_taken: Callable[[str], bool]) -> str:
+    """The word itself, or else with a number from 2."""
+    return next(filterfalse(is_taken, chain([word], (f"{word}{joint}{number}" for number in count(2)))))
+
+
 def _lists_subjects(group: Group, folder: Path) -> bool:
     with suppress(DataError):
         alone = group.reader is TableReader and len(group.files) == 1
@@ -90,7 +94,7 @@ def _named(groups: Sequence[Group]) -> dict[str, Group]:
         words = re.findall(r"[a-z]{2,}", group.pattern.replace(PLACEHOLDER, "").rpartition("/")[2].lower())
         dull = ("csv", "tsv", "txt", "gz", "hea", "dat", "xls", "xlsx", "hz", "min", "subjects", "calendar", "day")
         word = next((word for word in reversed(words) if word not in dull), "recording")[:40]
-        named[next(name for name in (word, *(f"{word}{n}" for n in range(2, 99))) if name not in named)] = group
+        named[_unused(word, "", named.__contains__)] = group
     return named
 
 
@@ -164,7 +168,7 @@ def _tried(sources: Sequence[Proposal], folder: Path, table: str | None) -> Draf
             faults.append(error)
             continue
         for name, track in found.tracks.items():
-            if stepping.in_seconds and 80_000 < track.interval < np.inf and (stepping.length or 0) < track.interval / 2:
+            if stepping.in_seconds and DAILY < track.interval < np.inf and (stepping.length or 0) < track.interval / 2:
                 variables[name] = variables[name] | {"hold": "day"}
         varying = [row.variable for row in series.quality if 0 < (row.ones or 0) < row.observed]
         responses = [name for name in (*varying, *variables) if "hold" not in variables[name]] or list(variables)
@@ -181,7 +185,7 @@ def _step(tracks: Sequence[Track]) -> str:
         return _STEPS[0]
     needs = [_SHORTEST[track.event] if track.event else 0 if track.at_beats else track.interval for track in filled]
     needs = [10.0 if need < 10 else need for need in needs if np.isfinite(need)] or [10.0]
-    finest = [need for need in needs if need < 80_000] or needs  # a diary is held
+    finest = [need for need in needs if need < DAILY] or needs  # a diary is held
     span = min(track.end - track.start for track in filled)
     least = max(*finest, span / _MOST_STEPS) * 0.99
     return next((step for step in _STEPS if parse_duration(step) >= least), _STEPS[-1])

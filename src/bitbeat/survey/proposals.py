@@ -86,7 +86,8 @@ def _fill(proposal: Proposal, folder: Path, label: str, sampling_rate: float | N
         proposal.remarks, proposal.counts_steps, names = guess.remarks, guess.counts_steps, guess.table.layout.names
     source = Source.model_validate(proposal.keys)
     if source.subject or len(group.files) > 1:
-        own = {one: files for one, files in files_by_subject(source, folder).items() if files.keys() & group.files}
+        members = set(group.files)
+        own = {one: files for one, files in files_by_subject(source, folder).items() if not members.isdisjoint(files)}
         proposal.ids = list(own)
         if not source.subject:
             proposal.remarks += _on_pooling(own, group.pattern)
@@ -94,13 +95,13 @@ def _fill(proposal: Proposal, folder: Path, label: str, sampling_rate: float | N
     reader = group.reader(folder / label, label, request)
     recording = reader.recording(proposal.ids[0] if source.subject else "")
     proposal.channels = tuple(name.strip() for name in reader.names if name.strip() not in ("", *source.key_columns))
-    every = [proposal.channels]
-    for other in group.files[:_OPENED]:
-        with suppress(DataError):
-            every.append(tuple(map(str.strip, group.reader(folder / other, other, request).names)))
     if reader.is_list:
         proposal.variables = dict(_of_list(proposal.name, reader, recording))
     else:
+        every = [proposal.channels]
+        for other in group.files[:_OPENED]:
+            with suppress(DataError):
+                every.append(tuple(map(str.strip, group.reader(folder / other, other, request).names)))
         proposal.variables = dict(_of_waveforms(proposal, recording, every)) or _of_samples(proposal, recording)
     if not proposal.variables:
         raise DataError(f"No ECG, pulse, breathing or plain series was recognised among: {listing(proposal.channels)}.")

@@ -14,6 +14,7 @@ from bitbeat.errors import DataError, listing
 from bitbeat.recordings.spacing import usual_interval
 from bitbeat.study.subjects import id_name
 from bitbeat.text.decoding import first_lines
+from bitbeat.text.layout import NoHeader
 from bitbeat.text.names import fold
 from bitbeat.text.numbers import numbers
 from bitbeat.text.table import Table, TableFile
@@ -54,9 +55,7 @@ def first_rows(path: Path, label: str) -> TableKeys:
     keys = {}
     try:
         file = TableFile(path, label)
-    except DataError as error:
-        if "no header" not in str(error):
-            raise
+    except NoHeader:
         line = next((line for line in first_lines(path) if line.strip()[:1] not in "#%"), "")
         count = len(re.split(r"[\t;]" if re.search(r"[\t;]", line) else r"\s*,\s*|\s+", line.strip(" \t;,")))
         words = re.findall(r"(?<![a-z])(ecg|ekg|ppg|resp|rsp|rr|ibi|beats|peaks)(?![a-z])", label.lower())

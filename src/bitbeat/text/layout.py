@@ -20,6 +20,10 @@ _UNIT = re.compile(
 )
 
 
+class NoHeader(DataError):
+    """A table starts with numbers, so its columns need names."""
+
+
 @dataclass(frozen=True)
 class Layout:
     skip: int  # lines above the first row
@@ -64,7 +68,7 @@ def with_header(top: list[str], wanted: set[str], label: str, is_sheet: bool = F
                 candidates.append((merit, index + 1, delimiter, header))
     (matches, *_), skip, delimiter, header = max(candidates)
     if not matches and all(re.fullmatch(r"[\d\s.,;:eE+-]*", name) for name in header):
-        raise DataError(f"{label} has no header line. Name its columns with `columns: [...]` in the source.")
+        raise NoHeader(f"{label} has no header line. Name its columns with `columns: [...]` in the source.")
     # In a sheet a cell cannot slip into another column, so remarks beside the table do no harm.
     names = _split(top[skip - 1], delimiter) if is_sheet else header
     return _past_units(Layout(skip, delimiter, tuple(names)), top)

@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 
 DAY = 86_400.0
+DAILY = 80_000.0  # seconds between rows from which they are a diary's, whose days may be short
 # Seconds in each unit of elapsed time.
 ELAPSED = {
     "milliseconds": 1e-3,
