@@ -183,6 +183,13 @@ def test_an_impossible_outcome_leaves_z_at_its_threshold():
     assert found[2, 1] == pytest.approx(ndtr(3 * 0.001 / np.sqrt(1 - 0.999**2)))
 
 
+def test_surprises_in_a_row_do_not_magnify_underflow():
+    eta, y, apart = [0, 4.6, 4.6, 7.5, 7.5], [1, 0, 0, 0, 0], consecutive(5)
+    expected = fine_filter(eta, y, apart, 0.99)[range(5), y]
+    assert expected[1] < -500
+    np.testing.assert_allclose(np.log(chances(eta, y, apart, 0.99)[range(5), y]), expected, atol=0.05)
+
+
 def test_no_rows_and_no_origins():
     none = np.empty(0, int)
     assert predictions(np.empty(0), none, none, 0.5, np.empty((0, 2)))[2].shape == (0, 3)

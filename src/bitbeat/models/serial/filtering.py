@@ -128,7 +128,7 @@ def _filter(grid: Grid, eta: Array, apart: Index, rate: Array, tangents: Array) 
         for kind, steps, push, after in zip(kinds.tolist(), apart[rows].tolist(), pushes[rows], laws[1:], strict=True):
             density = (kernels[kind] @ (law if steps else flat).take(windows[kind], axis=0)).reshape(shape)
             density[:, RHO] += np.vecdot(density[:, MOMENTS], slopes[kind])
-            chance = grid.weights @ density[:, 0]
+            chance = grid.weights.dot(density[:, 0])
             if chance > SMALLEST:
                 density /= chance
                 np.multiply(density, weights, out=after)

@@ -91,7 +91,8 @@ class Grid:
         exponent = (scale * ends)[..., None] - (scale * carried * starts)[..., None, :]
         np.square(exponent, out=exponent)
         np.subtract(np.log(scale / np.sqrt(np.pi))[..., None], exponent, out=exponent)
-        return np.exp(exponent, out=exponent), windows
+        np.exp(exponent, out=exponent, where=exponent > -700)  # exp is several times slower when it underflows
+        return np.maximum(exponent, 0, out=exponent), windows
 
     def kernel_slopes(self, rows: Index) -> Array:
         """The derivative of a log transition density in `carried`, a quadratic in z[t - 1]: (rows, nodes, 3)."""
