@@ -1,6 +1,6 @@
 # bitbeat's workflow. It runs config.yaml, which is the demo, or the study that --configfile names.
 #
-# ingest -> binarize -> select_order -> fit -> infer -> forecast -> tables and reports
+# ingest -> binarize -> select_order -> fit -> infer -> forecast -> compare -> tables and reports
 #                                           -> granger
 
 from pathlib import Path

@@ -1,7 +1,7 @@
 """Fitting a DataFrame from Python, in the study file's words and by the workflow's own code."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,13 +12,14 @@ from pydantic import ValidationError
 from bitbeat import tables
 from bitbeat.analyses import Analysis, parse_analysis
 from bitbeat.arrays import Array
-from bitbeat.errors import BitbeatError, counted, no_such
+from bitbeat.errors import BitbeatError, counted, listing, no_such
 from bitbeat.formulas import check_name
+from bitbeat.models import comparison
+from bitbeat.models.algebra import independent
 from bitbeat.models.backtest import backtest
 from bitbeat.models.family import Fit, Model, build_model
 from bitbeat.models.forecasting import forecast
 from bitbeat.models.inference import Inference, infer
-from bitbeat.models.linear import independent
 from bitbeat.models.panel import build_panel
 from bitbeat.models.selection import Selection, select_order
 from bitbeat.models.wald import ChiSquare, wald
@@ -42,11 +43,21 @@ def fit(
     horizon: int | None = None,
     interval: str | None = None,
     subject_effects: str | None = None,
+    estimator: str | None = None,
+    start: str | None = None,
+    fixed: Mapping[str, float] | None = None,
+    max_lag: int | None = None,
+    trials: int | None = None,
+    weights: str | None = None,
+    share: float | None = None,
+    selection: str | None = None,
+    hypothesis: Mapping[str, float] | None = None,
+    seed: int = 1,
 ) -> "Result":
     """Fit one model to a table with a row for each step, pooling the subjects if `subject` names a column.
 
     `time` names a column of step numbers or of times; without it the index is the time. A step with no row
-    is a gap. The other arguments, and their defaults, are the keys of an analysis in a study file.
+    is a gap. The other arguments, and their defaults, are those of an analysis in a study file, and its `seed`.
     """
     given = {
         "covariates": covariates,
@@ -57,14 +68,52 @@ def fit(
         "horizon": horizon,
         "interval": interval,
         "subject_effects": subject_effects,
+        "estimator": estimator,
+        "start": start,
+        "fixed": fixed,
+        "max_lag": max_lag,
+        "trials": trials,
+        "weights": weights,
+        "share": share,
+        "selection": selection,
+        "hypothesis": hypothesis,
     }
     responses = [response] if isinstance(response, str) else list(response)
     analysis = _analysis({"model": model, "response": responses} | {k: v for k, v in given.items() if v is not None})
-    series = split_frame(data, analysis.response, analysis.predictors, subject, time, step)
-    built = build_model(build_panel(series, analysis), analysis)
-    selection = select_order(built)
-    estimate = built.fit(selection.order)
-    return Result(built, selection, estimate, infer(built, estimate))
+    series = split_frame(data, analysis, subject, time, step)
+    result = Result(build_model(build_panel(series, analysis), analysis, _seed(seed)))
+    result.status  # noqa: B018 (estimate now; the tables are made when they are first asked for)
+    return result
+
+
+def compare(results: Mapping[str, "Result"]) -> pd.DataFrame:
+    """Rank fits of one response to the same data, by name: by their backtests, and by AIC where that is fair."""
+    if (
+        not isinstance(results, Mapping)
+        or len(results) < 2
+        or not all(isinstance(one, Result) for one in results.values())
+    ):
+        raise BitbeatError('results: give two or more by name, as in compare({"marginal": a, "latent": b}).')
+    field: list[comparison.Contender] = []
+    (first_name, first), *_ = results.items()
+    for name, result in results.items():
+        model = result._model
+        if not model.panel.shares_a_response(first._model.panel):
+            raise BitbeatError(
+                f"results: {name} and {first_name} differ in their response or steps. Fit both to one table."
+            )
+        tested = backtest(model.panel, result._ahead(1)) if result._fit.has_estimate else None
+        field += [replace(one, analysis=name) for one in comparison.contenders(model.analysis, result._fit, tested)]
+    rows = list(comparison.compare(field))
+    table = _frame(tables.ComparisonRow, rows)
+    table.insert(0, "analysis", [row.analysis for row in rows])
+    return table
+
+
+def _seed(seed: object) -> int:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise BitbeatError("seed: give a whole number from 0.")
+    return int(seed)
 
 
 def _analysis(settings: dict[str, object]) -> Analysis:
@@ -84,9 +133,6 @@ class Result:
     """What `fit` returns. Its tables have the columns of the workflow's result tables."""
 
     _model: Model
-    _selection: Selection
-    _fit: Fit
-    _inference: Inference
 
     @property
     def status(self) -> tables.Status:
@@ -133,7 +179,31 @@ class Result:
 
     @property
     def tests(self) -> pd.DataFrame:
-        return _frame(tables.HypothesisRow, self._tests)
+        return _frame(tables.HypothesisRow, (*self._inference.rows, *self._tests))
+
+    @property
+    def alternatives(self) -> pd.DataFrame:
+        return _frame(tables.AlternativeRow, self._inference.rows)
+
+    @property
+    def selections(self) -> pd.DataFrame:
+        return _frame(tables.SelectionRow, self._inference.rows)
+
+    @property
+    def quantities(self) -> pd.DataFrame:
+        return _frame(tables.QuantityRow, self._inference.rows)
+
+    @property
+    def dependence(self) -> pd.DataFrame:
+        return _frame(tables.DependenceRow, self._inference.rows)
+
+    @property
+    def moments(self) -> pd.DataFrame:
+        """The marginal mean, variance and autocorrelation at each usable step."""
+        self._require_estimate()
+        if self._inference.moments is None:
+            raise BitbeatError(f"The {self._model.analysis.model} model gives no moments.")
+        return self._inference.moments.frame(self._model.panel)
 
     def covariance(self, kind: str | None = None) -> pd.DataFrame:
         """The covariance in use, or the `exact`, `empirical`, `asymptotic` or `robust` one."""
@@ -142,7 +212,7 @@ class Result:
         return pd.DataFrame(root @ root.T, labels, labels)
 
     def wald(self, contrast: ArrayLike, value: ArrayLike = 0.0, covariance: str | None = None) -> ChiSquare:
-        """Test C θ = value. C has a column for each row of `coefficients`."""
+        """Test C θ = value. C has a column for each row of `coefficients` that is not fixed."""
         root = self._root(covariance)
         try:
             matrix, null = np.atleast_2d(np.asarray(contrast, dtype=float)), np.asarray(value, dtype=float)
@@ -158,12 +228,26 @@ class Result:
 
     def forecast(self, horizon: int | None = None) -> pd.DataFrame:
         """From each subject's end. To supply covariates ahead, fit with rows whose response is missing."""
-        self._root(None)  # refuses a fit that has no estimate
+        self._require_estimate()
         rows = forecast(self._model, self._fit, self._inference.forecast_root, self._ahead(horizon).horizon)
         return _frame(tables.ForecastRow, rows, by_subject=True)
 
     def backtest(self, horizon: int | None = None) -> pd.DataFrame:
-        return _frame(tables.BacktestRow, backtest(self._model.panel, self._ahead(horizon)), by_subject=True)
+        return _frame(tables.BacktestRow, backtest(self._model.panel, self._ahead(horizon)).rows, by_subject=True)
+
+    def simulate(self, seed: int = 1, coefficients: ArrayLike | None = None) -> pd.DataFrame:
+        """The data with new responses, drawn at the estimate or at other values of the estimated coefficients."""
+        fit, panel = self._fit, self._model.panel
+        self._require_estimate()
+        if coefficients is not None:
+            values = pd.to_numeric(np.ravel(np.asarray(coefficients, dtype=object)), errors="coerce").astype(float)
+            if values.shape != fit.estimate.shape or not np.isfinite(values).all():
+                raise BitbeatError(f"coefficients: give {len(fit.terms)} numbers, for {listing(fit.terms)}.")
+            fit = replace(fit, estimate=values)
+        drawn = self._model.simulate(fit, np.random.default_rng(_seed(seed)))
+        place = pd.DataFrame({"subject": np.array(panel.subjects)[panel.subject], "step": panel.step})
+        data = panel.frame.assign(**dict(zip(panel.responses, drawn.T, strict=True)))
+        return pd.concat([place.drop(columns=data.columns, errors="ignore"), data], axis=1)
 
     def summary(self) -> str:
         fit, analysis = self._fit, self._model.analysis
@@ -173,7 +257,10 @@ class Result:
             fit.reason,
         ]
         shown = self.coefficients[["response", "term", "estimate", "se", "interval", "ci_low", "ci_high", "p_value"]]
-        tests = self.tests.query("primary")[["test", "method", "cause", "effect", "statistic", "df", "p_adjusted"]]
+        tests = self.tests.query("primary")[
+            ["test", "method", "cause", "effect", "statistic", "df", "p_value", "p_adjusted"]
+        ]
+        tests = tests.replace("", np.nan).dropna(axis=1, how="all").fillna(dict.fromkeys(("cause", "effect"), ""))
         parts += [table.to_string(index=False, float_format="{:.4g}".format) for table in (shown, tests) if len(table)]
         return "\n\n".join(filter(None, [*parts, *self.notes]))
 
@@ -181,13 +268,29 @@ class Result:
         return self.summary()
 
     @cached_property
+    def _selection(self) -> Selection:
+        return select_order(self._model)
+
+    @cached_property
+    def _fit(self) -> Fit:
+        order = self._model.analysis.order
+        return self._model.fit(order if isinstance(order, int) else self._selection.order)
+
+    @cached_property
+    def _inference(self) -> Inference:
+        return infer(self._model, self._fit)
+
+    @cached_property
     def _tests(self) -> tuple[tables.AnalysisRow, ...]:
         return tuple(self._model.tests(self._fit))
 
-    def _root(self, kind: str | None) -> Array:
-        roots = self._inference.roots
-        if not roots:
+    def _require_estimate(self) -> None:
+        if not self._fit.has_estimate:
             raise BitbeatError(f"There is no estimate. {self.reason}")
+
+    def _root(self, kind: str | None) -> Array:
+        self._require_estimate()
+        roots = self._inference.roots
         if kind and kind not in roots:
             raise BitbeatError(no_such("This fit", "covariance", kind, roots))
         return roots[kind or self._inference.in_use]

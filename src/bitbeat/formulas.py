@@ -8,6 +8,7 @@ each subject, and would show a backtest its future.
 import ast
 import keyword
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 
@@ -25,6 +26,7 @@ class Outline:
     categorical: frozenset[str]  # named inside C()
     computed: frozenset[str]  # used in arithmetic, so they must be numbers
     intercept: bool
+    terms: tuple[str, ...]  # as in the results, but without levels
 
 
 def check_name(name: str, in_series: bool = True) -> str:
@@ -40,7 +42,7 @@ def check_name(name: str, in_series: bool = True) -> str:
 def outline(text: str) -> Outline:
     """Check a formula and list what it uses, without running any of it."""
     if text.strip() == "1":
-        return Outline((), frozenset(), frozenset(), intercept=True)
+        return Outline((), frozenset(), frozenset(), intercept=True, terms=(INTERCEPT,))
     from formulaic import Formula, SimpleFormula
 
     advice = "Write only the right-hand side, such as `age + sex`."
@@ -60,8 +62,16 @@ def outline(text: str) -> Outline:
             names = _names(factor.expr)
             variables += names
             (categorical if re.fullmatch(r"C\(\w+\)", factor.expr) else computed).update(names)
-    intercept = any(str(term) == "1" for term in formula)
-    return Outline(tuple(dict.fromkeys(variables)), frozenset(categorical), frozenset(computed), intercept)
+    terms = tuple(INTERCEPT if str(term) == "1" else ":".join(one.expr for one in term.factors) for term in formula)
+    return Outline(
+        tuple(dict.fromkeys(variables)), frozenset(categorical), frozenset(computed), INTERCEPT in terms, terms
+    )
+
+
+def lag_terms(modifiers: Iterable[str], order: int) -> list[str]:
+    """The names of each lag's products with the terms of `lag_modifiers`."""
+    prefixes = ["" if term == INTERCEPT else f"{term}:" for term in modifiers]
+    return [f"{prefix}lag{lag}" for lag in range(1, order + 1) for prefix in prefixes]
 
 
 def _names(expression: str) -> list[str]:

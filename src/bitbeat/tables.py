@@ -93,6 +93,8 @@ class FitRow(AnalysisRow):
     n: int
     loglik: float = nan
     subjects: int
+    parameters: int | None = None
+    aic: float = nan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,15 +103,58 @@ class CoefficientRow(AnalysisRow):
     response: str
     term: str
     estimate: float
-    se: float
+    se: float = nan
     se_exact: float = nan
     se_empirical: float = nan
     se_robust: float = nan
     se_asymptotic: float = nan
     interval: str
-    ci_low: float
-    ci_high: float
-    p_value: float
+    ci_low: float = nan
+    ci_high: float = nan
+    p_value: float = nan
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlternativeRow(AnalysisRow):
+    table = "alternatives"
+    estimator: str
+    term: str
+    estimate: float
+    se: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelectionRow(AnalysisRow):
+    table = "selections"
+    place: int
+    term: str
+    misfit: float
+    statistic: float
+    kept: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuantityRow(AnalysisRow):
+    table = "quantities"
+    quantity: str
+    given: str = ""
+    estimate: float
+    ci_low: float = nan
+    ci_high: float = nan
+
+
+@dataclass(frozen=True, kw_only=True)
+class DependenceRow(AnalysisRow):
+    table = "dependence"
+    lag: int
+    n: int
+    correlation: float
+    observed: float
+    odds_ratio: float = nan
+    odds_ratio_min: float = nan
+    odds_ratio_max: float = nan
+    bound: float = nan
+    efficiency: float = nan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,6 +196,7 @@ class HypothesisRow(AnalysisRow):
     primary: bool = False
     order: int
     reason: str = ""
+    null: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,6 +210,8 @@ class ForecastRow(AnalysisRow):
     ci_low: float
     ci_high: float
     covariates: str
+    marginal: float = nan
+    count: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,6 +240,31 @@ class ReliabilityRow(AnalysisRow):
     observed: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class ComparisonRow(AnalysisRow):
+    table = "comparisons"
+    response: str
+    rank: int | None = None
+    n: int
+    log_loss: float = nan
+    brier: float = nan
+    behind: float = nan
+    behind_se: float = nan
+    aic: float = nan
+    aic_group: int | None = None
+    aic_rank: int | None = None
+    reason: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Residuals(AnalysisRow):
+    """No table, but the points of the residual plots. A gap is NaN."""
+
+    table = "residuals"
+    values: tuple[float, ...]
+    total: int  # usable steps, of which these may be only the first
+
+
 TABLES: tuple[type[Row], ...] = (
     SubjectRow,
     QualityRow,
@@ -200,10 +273,15 @@ TABLES: tuple[type[Row], ...] = (
     OrderRow,
     FitRow,
     CoefficientRow,
+    AlternativeRow,
+    SelectionRow,
+    QuantityRow,
+    DependenceRow,
     TransitionRow,
     FunctionalRow,
     HypothesisRow,
     ForecastRow,
     BacktestRow,
     ReliabilityRow,
+    ComparisonRow,
 )

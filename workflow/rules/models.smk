@@ -16,7 +16,7 @@ rule select_order:
 
 
 rule fit:
-    """Estimate by maximum likelihood, or by Firth's method under separation."""
+    """Estimate each model, with a penalty under separation."""
     input:
         job=session.job("fit"),
         data=session.series("select_order"),
@@ -33,7 +33,7 @@ rule fit:
 
 
 rule infer:
-    """Compute information matrices, intervals and probabilities by history."""
+    """Compute information matrices, intervals, moments and each family's own tests."""
     input:
         job=session.job("infer"),
         data=session.series("fit"),
@@ -79,5 +79,22 @@ rule forecast:
         ENVIRONMENT
     message:
         "Forecasting and backtesting: {wildcards.analysis}, {wildcards.unit}"
+    shell:
+        session.command
+
+
+rule compare:
+    """Rank the analyses that share a response."""
+    input:
+        job=session.job("compare"),
+        data=session.rivals,
+    output:
+        folder=directory(".work/compare/{unit}"),
+    log:
+        "logs/compare/{unit}.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "Comparing analyses: {wildcards.unit}"
     shell:
         session.command

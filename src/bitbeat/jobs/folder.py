@@ -12,6 +12,7 @@ from pathlib import Path
 from uuid import uuid4
 
 from bitbeat.errors import StudyError, listing
+from bitbeat.study.ids import slug
 from bitbeat.tables import TABLES
 
 WORK = ".work"
@@ -21,7 +22,7 @@ LEDGERS = f"{WORK}/ledgers"
 RECEIPT = "receipt.txt"
 INDEX, PROVENANCE, SUMS = FINISHED = ("index.html", "provenance.json", "SHA256SUMS")
 TABLE_FILES = tuple(f"tables/{row.table}.csv" for row in TABLES)
-_OURS = re.compile(r"(series|events|subjects|tables)/[^/]+")
+_OURS = re.compile(r"(series|events|subjects|tables|moments/[a-z0-9_-]+)/[^/]+")
 
 
 def series_file(subject: str) -> str:
@@ -30,6 +31,10 @@ def series_file(subject: str) -> str:
 
 def events_file(subject: str) -> str:
     return f"events/{subject}.csv"
+
+
+def moments_file(analysis: str, subject: str) -> str:
+    return f"moments/{slug(analysis)}/{subject}.csv"
 
 
 def page_file(subject: str) -> str:
@@ -84,14 +89,17 @@ def owned(output: Path) -> set[str]:
     return names | {SUMS} if PROVENANCE in names else names
 
 
-def refuse_foreign(output: Path, subjects: Iterable[str]) -> None:
+def refuse_foreign(output: Path, subjects: Collection[str], analyses: Iterable[str]) -> None:
     """Stop if the run would overwrite a file that bitbeat did not write."""
     own_files = [name(subject) for subject in subjects for name in (series_file, events_file, page_file)]
+    own_files += [moments_file(analysis, subject) for analysis in analyses for subject in subjects]
     # An id whose case was changed still names the old file on macOS and Windows.
     ours = {name.casefold() for name in owned(output)}
     wanted = [*FINISHED, *TABLE_FILES, *own_files]
     foreign = [name for name in wanted if name.casefold() not in ours and (output / name).exists()]
-    foreign += [name for name in ("series", "events", "subjects", "tables", "logs") if (output / name).is_file()]
+    foreign += [
+        name for name in ("series", "events", "subjects", "tables", "moments", "logs") if (output / name).is_file()
+    ]
     if foreign:
         raise StudyError(
             f"output: {output} already holds {listing(foreign, 3)}, which bitbeat has no record of writing. "
@@ -126,6 +134,8 @@ def sweep(output: Path, published: Collection[str], folders: Collection[str], jo
         path, twin = output / name, twins.get(name.casefold())
         if _OURS.fullmatch(name) and path.is_file() and not (twin and twin.exists() and path.samefile(twin)):
             path.unlink()
+            if name.startswith("moments/") and not any(path.parent.iterdir()):
+                path.parent.rmdir()
     for receipt in list((output / WORK).rglob(RECEIPT)):
         if receipt.parent.relative_to(output).as_posix() not in folders:
             shutil.rmtree(receipt.parent)

@@ -15,9 +15,10 @@ from pathlib import Path
 from bitbeat.jobs import specs
 from bitbeat.jobs.folder import JOBS, WORK, is_intact, receipt_job, refuse_foreign, write_whole
 from bitbeat.jobs.preflight import check_recordings
-from bitbeat.jobs.shards import slug, split
+from bitbeat.jobs.shards import split
 from bitbeat.jobs.software import code_digest
 from bitbeat.recordings.registry import reader_for
+from bitbeat.study.ids import slug
 from bitbeat.study.loading import Project
 from bitbeat.study.subjects import Subject, find_cohort
 
@@ -59,7 +60,7 @@ class Plan:
         reading = [self.jobs[folder].name for folder in self.folders(["ingest", "binarize"])]
         if not all((project.output / name).exists() for name in reading):
             check_recordings(project, self.cohort.subjects)
-        refuse_foreign(project.output, ids)
+        refuse_foreign(project.output, ids, self.study.analyses)
 
     @cached_property
     def jobs(self) -> dict[str, JobFile]:
@@ -74,12 +75,17 @@ class Plan:
                 specs.BinarizeJob(code=code, stepping=study.stepping, values=values)
             )
             jobs[f"{WORK}/report_subjects/{shard}"] = JobFile(pages)
+        units = [*self.shards, *[COHORT] * (len(self.cohort.subjects) > 1)]
         for name, analysis in study.analyses.items():
-            for unit in [*self.shards, *[COHORT] * (len(self.cohort.subjects) > 1)]:
-                job = JobFile(specs.AnalysisJob(code=code, name=name, analysis=analysis, pooled=unit == COHORT))
+            for unit in units:
+                job = JobFile(
+                    specs.AnalysisJob(code=code, name=name, analysis=analysis, pooled=unit == COHORT, seed=study.seed)
+                )
                 for stage in ANALYSIS_STAGES:
                     if stage != "granger" or analysis.has_granger:
                         jobs[f"{WORK}/{stage}/{slug(name)}/{unit}"] = job
+        for unit in units if study.rivals else ():
+            jobs[f"{WORK}/compare/{unit}"] = JobFile(specs.CompareJob(code=code, analyses=study.rivals))
         notes = list(self.cohort.notes)
         jobs[f"{WORK}/tables/{COHORT}"] = JobFile(
             specs.TablesJob(code=code, analyses=list(study.analyses), notes=notes)

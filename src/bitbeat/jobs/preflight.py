@@ -4,16 +4,21 @@ A fault in some subjects excludes them. One that every subject has is a mistake 
 stops at the first subject who passes it.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
+import numpy as np
+import pandas as pd
+
+from bitbeat.arrays import Array
 from bitbeat.errors import DataError
+from bitbeat.models.frequency.discrete import why_continuous
 from bitbeat.series.binarize import binarize
-from bitbeat.series.columns import is_zero_or_one
+from bitbeat.series.columns import FOR_COUNTS, not_counts
 from bitbeat.series.opening import Files
 from bitbeat.series.reading import ingest
 from bitbeat.study.loading import Project
-from bitbeat.study.spec import BEATS
+from bitbeat.study.spec import BEATS, Study
 from bitbeat.study.subjects import Subject
 from bitbeat.study.variables import Reading
 
@@ -38,11 +43,12 @@ def check_recordings(project: Project, cohort: Sequence[Subject]) -> None:
         if fault := _fault_of_all(likely, partial(find, reading)):
             key = "step.beats" if name == BEATS else f"variables.{name}" + ".from" * (not reading.second_lead)
             raise project.mistake(key, f"no subject has this. For one, {fault}")
-    for name in project.study.stepping.responses:
-        if _is_never_binary(project, name, files):
-            raise project.mistake(
-                f"variables.{name}", "a response must be 0 or 1, and no subject's is. Add `above`, `below` or `one_of`."
-            )
+    for name, trials in project.study.stepping.responses.items():
+        _check_response(project, name, trials, _series(project, name, files))
+    for title, analysis in project.study.analyses.items():
+        for key, name in analysis.references if analysis.needs_cells else ():
+            if key != "response" and _could_be_continuous(project.study, name):
+                _check_regressor(project, f"analyses.{title}.{key}", name, _series(project, name, files))
 
 
 def _fault_of_all(subjects: Iterable[str], attempt: Callable[[str], object]) -> DataError | None:
@@ -58,17 +64,49 @@ def _fault_of_all(subjects: Iterable[str], attempt: Callable[[str], object]) -> 
     return first
 
 
-def _is_never_binary(project: Project, name: str, everything: Files) -> bool:
-    study, seen = project.study, False
+def _check_response(project: Project, name: str, trials: int, series: Iterable[Array]) -> None:
+    example = None
+    for values in series:
+        if not (wrong := not_counts(values, trials)).any():
+            return
+        example = values[wrong][0] if example is None else example
+    if example is None:
+        return
+    if trials == 1:
+        remedy = f"Add `above`, `below` or `one_of`; or {FOR_COUNTS}."
+        raise project.mistake(f"variables.{name}", f"a response must be 0 or 1, and no subject's is. {remedy}")
+    title = next(title for title, analysis in project.study.analyses.items() if name in analysis.response)
+    raise project.mistake(
+        f"analyses.{title}.trials",
+        f"{name} must be a whole number from 0 to {trials}, and no subject's is: one has {example:.6g}. "
+        "Correct `trials`; or, if a step holds several rows, give the variable `summary: sum`.",
+    )
+
+
+def _could_be_continuous(study: Study, name: str) -> bool:
+    """A subject's own value, and the calendar's, are left to the fits, which say so where there are too many."""
+    return study.variables[name].is_as_read and name in study.inputs.readings
+
+
+def _check_regressor(project: Project, key: str, name: str, series: Iterable[Array]) -> None:
+    seen = []
+    for values in series:
+        if not why_continuous(name, pd.Series(values)):
+            return
+        seen.append(values)
+    if seen and (fault := why_continuous(name, pd.Series(np.concatenate(seen)))):
+        raise project.mistake(key, fault)
+
+
+def _series(project: Project, name: str, everything: Files) -> Iterator[Array]:
+    """One variable's values, for each subject who has some."""
+    study = project.study
     readings = {key: reading for key, reading in study.inputs.readings.items() if key in (name, BEATS)}
     files = Files(study.inputs.model_copy(update={"readings": readings}), project.data, everything.files)
-    stepping = study.stepping.model_copy(update={"variables": {name: study.variables[name]}, "responses": ()})
+    stepping = study.stepping.model_copy(update={"variables": {name: study.variables[name]}, "responses": {}})
     for subject in files.files:
         try:
             (column,) = binarize(ingest(files, subject), {}, stepping).columns
         except DataError:
             continue  # the run reports it
-        if is_zero_or_one(column.values()):
-            return False
-        seen = True
-    return seen
+        yield column.values()

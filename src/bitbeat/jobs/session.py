@@ -14,6 +14,7 @@ from bitbeat.errors import StudyError, no_such, printable
 from bitbeat.jobs import summary
 from bitbeat.jobs.folder import INDEX, WORK, receipt_job
 from bitbeat.jobs.plan import COHORT, DEMO_JOB, LAST_JOB, Plan, demo_job
+from bitbeat.study.ids import slug
 from bitbeat.study.loading import load_project
 
 MISTAKE = 2  # the exit status for a study that cannot run
@@ -99,6 +100,10 @@ class Session:
             return own + [f"{WORK}/{stage}/{wildcards.analysis}/{wildcards.unit}" for stage in stages]
 
         return folders
+
+    def rivals(self, wildcards: Any) -> list[str]:
+        """The backtests of one unit's analyses that share a response."""
+        return [f"{WORK}/forecast/{slug(name)}/{wildcards.unit}" for name in self.project.study.rivals]
 
     def results(self, *stages: str) -> InputFunction:
         """The output of these stages: the shard's and the cohort's if the rule has a shard, or else all."""

@@ -35,6 +35,11 @@ class AnalysisJob(Job):
     name: str
     analysis: Annotated[SerializeAsAny[Analysis], BeforeValidator(parse_analysis)]
     pooled: bool
+    seed: int
+
+
+class CompareJob(Job):
+    analyses: list[str]
 
 
 class TablesJob(Job):

@@ -3,19 +3,19 @@
 Each step in the later half of the data is an origin. The order is chosen and the model fitted anew at a few
 cuts, on the steps up to the cut; an origin uses the latest such fit. Steps count from each subject's
 first, and one cut holds for the whole cohort. Covariates are held at their value at the origin,
-unless they are known in advance.
+unless they are known in advance. A count is scored as its trials would be one by one.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from bitbeat.analyses import Analysis
 from bitbeat.arrays import Array, Index
+from bitbeat.models.algebra import sum_by
 from bitbeat.models.family import build_model
-from bitbeat.models.forecasting import can_start
-from bitbeat.models.linear import sum_by
 from bitbeat.models.panel import Panel
 from bitbeat.models.selection import select_order
 from bitbeat.tables import AnalysisRow, BacktestRow, ReliabilityRow
@@ -26,15 +26,30 @@ FORECASTERS = ("model", "base_rate", "last_value")
 _BINS = 10
 
 
-def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] | None = None) -> list[AnalysisRow]:
+@dataclass(frozen=True)
+class Backtest:
+    rows: tuple[AnalysisRow, ...]
+    # At each row of the panel and for each response: the forecast from one step before, or NaN; and what came.
+    forecasts: Array
+    outcomes: Array
+
+
+def losses(forecasts: Array, outcomes: Array) -> tuple[Array, Array]:
+    """The Brier score and the log loss of each trial, where `outcomes` are the shares of trials with a 1."""
+    hit, miss = (np.log(np.maximum(chance, 1e-15)) for chance in (forecasts, 1 - forecasts))
+    return outcomes * (1 - forecasts) ** 2 + (1 - outcomes) * forecasts**2, -outcomes * hit - (1 - outcomes) * miss
+
+
+def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] | None = None) -> Backtest:
     """Score the model and two baselines on the same steps.
 
     `known_at(cut)` gives the panel as it would be made from the steps up to the cut, where thresholds
     depend on the data.
     """
     observed = panel.position[panel.usable(0)]
+    next_forecasts, next_outcomes = np.full((2, *panel.y.shape), np.nan)
     if not len(observed):
-        return []
+        return Backtest((), next_forecasts, next_outcomes)
     cuts = np.unique(np.quantile(observed, np.linspace(0.5, 1, REFITS + 1), method="lower"))
     scores = _Scores(panel, min(analysis.horizon, LONGEST_HORIZON))
     for cut, next_cut in pairwise(cuts.tolist()):
@@ -43,18 +58,21 @@ def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] 
         fit = past.fit(analysis.order if isinstance(analysis.order, int) else select_order(past).order)
         if not fit.has_estimate:
             continue
+        model, shares = build_model(seen, analysis), seen.y / seen.trials
         due = (cut <= seen.position) & (seen.position < next_cut)
-        origins = np.flatnonzero(due & can_start(seen, fit.order) & (seen.latest_covariates >= 0))
+        origins = np.flatnonzero(due & model.origins(fit.order) & (seen.latest_covariates >= 0))
         if not len(origins):
             continue
         held = np.repeat(seen.latest_covariates[origins, None], scores.horizon, axis=1)
-        predicted = build_model(seen, analysis).predict(fit, fit.estimate[None], origins, seen.future(origins, held))[0]
+        predicted = model.predict(fit, fit.estimate[None], origins, seen.future(origins, held))[0]
         for ahead in range(1, scores.horizon + 1):
             inside = seen.remaining[origins] >= ahead
             start = origins[inside]
-            forecasts = np.stack([predicted[inside, ahead - 1], *_baselines(past.panel, seen.y[start], ahead)])
-            scores.add(seen.subject[start], ahead, forecasts, seen.y[start + ahead])
-    return [*scores.rows(), *scores.reliability()]
+            forecasts = np.stack([predicted[inside, ahead - 1], *_baselines(past.panel, shares[start], ahead)])
+            scores.add(seen.subject[start], ahead, forecasts, shares[start + ahead])
+            if ahead == 1:
+                next_forecasts[start + 1], next_outcomes[start + 1] = forecasts[0], shares[start + 1]
+    return Backtest((*scores.rows(), *scores.reliability()), next_forecasts, next_outcomes)
 
 
 def _baselines(past: Panel, latest: Array, ahead: int) -> tuple[Array, Array]:
@@ -63,13 +81,13 @@ def _baselines(past: Panel, latest: Array, ahead: int) -> tuple[Array, Array]:
     A bare 0 or 1 would have an infinite log loss, and be too easy to beat.
     """
     later = np.flatnonzero(past.position >= ahead)
-    switch = _share(np.abs(past.y[later] - past.y[later - ahead]))
-    return np.broadcast_to(_share(past.y), latest.shape), np.where(latest == 1, 1 - switch, switch)
+    switch = _share(np.abs(past.y[later] - past.y[later - ahead]), past.trials)
+    return np.broadcast_to(_share(past.y, past.trials), latest.shape), latest * (1 - switch) + (1 - latest) * switch
 
 
-def _share(values: Array) -> Array:
+def _share(values: Array, trials: int) -> Array:
     """The share of 1s in each column, with half an observation added on each side."""
-    return (np.nansum(values, axis=0) + 0.5) / (np.isfinite(values).sum(axis=0) + 1)
+    return (np.nansum(values, axis=0) + 0.5) / (trials * np.isfinite(values).sum(axis=0) + 1)
 
 
 class _Scores:
@@ -87,8 +105,7 @@ class _Scores:
             scored = np.isfinite(column) & np.isfinite(forecasts[0, :, series])
             y, ones = column[scored], np.ones(scored.sum())
             for forecaster, p in enumerate(forecasts[:, scored, series]):
-                loss = -np.log(np.maximum(np.where(y == 1, p, 1 - p), 1e-15))
-                terms = np.column_stack([ones, (p - y) ** 2, loss, p, y])
+                terms = np.column_stack([ones, *losses(p, y), p, y])
                 self.sums[:, series, ahead - 1, forecaster] += sum_by(subject[scored], terms, len(self.sums))
                 if ahead == 1 and forecaster == 0:
                     where = np.minimum((p * _BINS).astype(int), _BINS - 1)

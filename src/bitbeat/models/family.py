@@ -2,28 +2,33 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
 from importlib import import_module
 from math import nan
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from bitbeat.analyses import Analysis
-from bitbeat.arrays import Array, Index
+from bitbeat.arrays import Array, Index, Mask
 from bitbeat.errors import counted, listing
 from bitbeat.models.links import Link
+from bitbeat.models.moments import Moments
 from bitbeat.models.panel import Future, Panel
+from bitbeat.models.wald import CRITICAL, ChiSquare
 from bitbeat.tables import AnalysisRow, FitRow, Status
 
 
 @dataclass(frozen=True, kw_only=True)
 class Fit(FitRow):
-    """A row of the fits table, with the estimate. `responses` and `terms` label its elements."""
+    """A row of the fits table, with the estimate. `responses` and `terms` label its elements, which are not fixed."""
 
     responses: tuple[str, ...] = ()
     terms: tuple[str, ...] = ()
     estimate: Array = field(default_factory=lambda: np.empty(0))
+    maximal: bool = True  # whether `loglik` is the highest that the model can reach, as AIC needs
+    coverage: str = ""  # a digest of the responses and steps that the likelihood is of
 
     @property
     def has_estimate(self) -> bool:
@@ -45,11 +50,16 @@ class Supremum:
 
 @dataclass(frozen=True)
 class Limits:
-    """One coefficient's profile interval and the p-value that goes with it."""
+    """One coefficient's interval and the p-value that goes with it."""
 
     low: float
     high: float
     p_value: float
+
+    @classmethod
+    def wald(cls, estimate: float, error: float) -> Self:
+        p_value = ChiSquare((estimate / error) ** 2, 1).p_value
+        return cls(estimate - CRITICAL * error, estimate + CRITICAL * error, p_value)
 
 
 class Model(ABC):
@@ -57,10 +67,12 @@ class Model(ABC):
 
     link: Link
     default_interval: ClassVar[str]
+    why_forecasts_stop = ""
 
-    def __init__(self, panel: Panel, analysis: Analysis) -> None:
+    def __init__(self, panel: Panel, analysis: Analysis, seed: int) -> None:
         self.panel = panel
         self.analysis = analysis
+        self.seed = seed
 
     @abstractmethod
     def size(self, order: int) -> int:
@@ -84,7 +96,7 @@ class Model(ABC):
 
     @abstractmethod
     def predict(self, fit: Fit, estimates: Array, origins: Index, future: Future) -> Array:
-        """P(response = 1) after each origin, for a batch of estimates (batch, coefficients).
+        """P(response = 1), in each trial, after each origin, for a batch of estimates (batch, coefficients).
 
         The result has shape (batch, origins, horizon, responses), and is NaN where there is no forecast.
         """
@@ -92,6 +104,35 @@ class Model(ABC):
     @abstractmethod
     def simulate(self, fit: Fit, rng: np.random.Generator) -> Array:
         """New responses at the usable steps. Gaps, covariates and each stretch's first lags stay."""
+
+    def usable(self, order: int) -> Index:
+        """The rows that the likelihood is of."""
+        return self.panel.usable(order)
+
+    def origins(self, order: int) -> Mask:
+        """Where a forecast can start: the latest `order` responses are observed; at order 0, the step's own."""
+        return self.panel.streak >= max(order, 1)
+
+    def interval(self, fit: Fit) -> str:
+        """The method of this fit's intervals."""
+        if fit.firth:
+            return "profile"
+        return self.default_interval if self.analysis.interval == "auto" else self.analysis.interval
+
+    def wald_limits(self, fit: Fit, errors: Array) -> list[Limits]:
+        return list(map(Limits.wald, fit.estimate, errors))
+
+    def fixed(self, fit: Fit) -> dict[str, float]:
+        """The coefficients that were given, and not estimated."""
+        return {}
+
+    def moments(self, fit: Fit) -> Moments | None:
+        """Means, variances and covariances that rest on no observed response, if the family has them."""
+        return None
+
+    def predict_marginal(self, fit: Fit, origins: Index, future: Future) -> Array:
+        """As `predict` at the estimate, but without the observed responses: (origins, horizon, responses)."""
+        return np.full((*future.rows.shape, len(self.panel.responses)), nan)
 
     def details(self, fit: Fit, roots: dict[str, Array]) -> Iterable[AnalysisRow]:
         """The family's own rows, beside the coefficients."""
@@ -103,13 +144,22 @@ class Model(ABC):
 
     def fit(self, order: int) -> Fit:
         """Fit on all the steps that are usable at this order."""
-        rows = self.panel.usable(order)
+        rows = self.usable(order)
         if not len(rows):
             return self.failure("not_estimable", self._why_no_rows(order), order, rows)
         try:
-            return self.estimate(order, rows)
+            fit = self.estimate(order, rows)
         except np.linalg.LinAlgError as error:
             return self.failure("not_converged", f"The computation broke down: {error}.", order, rows)
+        if not fit.has_estimate:
+            return fit
+        modelled = sorted(set(fit.responses).intersection(self.panel.responses))
+        return replace(
+            fit,
+            parameters=len(fit.estimate),
+            aic=2 * len(fit.estimate) - 2 * fit.loglik if fit.maximal else nan,
+            coverage=sha256(repr(modelled).encode() + rows.tobytes()).hexdigest(),
+        )
 
     def failure(self, status: Status, reason: str, order: int, rows: Index) -> Fit:
         return Fit(status=status, reason=reason, order=order, n=len(rows), subjects=self.panel.count_subjects(rows))
@@ -124,6 +174,7 @@ class Model(ABC):
         return f"No step has every variable observed{lags}."
 
 
-def build_model(panel: Panel, analysis: Analysis) -> Model:
+def build_model(panel: Panel, analysis: Analysis, seed: int = 1) -> Model:
+    """Raises DataError if the model cannot take these data."""
     module, name = analysis.implementation.split(":")
-    return getattr(import_module(module), name)(panel, analysis)
+    return getattr(import_module(f"bitbeat.models.{module}"), name)(panel, analysis, seed)

@@ -13,18 +13,13 @@ from bitbeat.tables import AnalysisRow, ForecastRow, NoteRow
 _NUDGE = 1e-3  # in standard errors, for the delta method's central differences
 
 
-def can_start(panel: Panel, order: int) -> Mask:
-    """The steps whose latest `order` responses are observed; at order 0, whose own is."""
-    return panel.streak >= max(order, 1)
-
-
 def forecast(model: Model, fit: Fit, root: Array, horizon: int) -> Iterator[AnalysisRow]:
     """The probability of a 1 at each step ahead, with a 95% interval for that probability.
 
     The interval is the delta method's on the link scale, from the covariance root `root`.
     """
     panel = model.panel
-    starts = np.flatnonzero(can_start(panel, fit.order))
+    starts = np.flatnonzero(model.origins(fit.order))
     origins = starts[np.diff(panel.subject[starts], append=-1) != 0]
     wanted = origins[:, None] + np.arange(1, horizon + 1)
     future = panel.latest_covariates[np.minimum(wanted, (origins + panel.remaining[origins])[:, None])]
@@ -44,6 +39,7 @@ def forecast(model: Model, fit: Fit, root: Array, horizon: int) -> Iterator[Anal
     with np.errstate(invalid="ignore"):
         low, high = model.link.probability(eta[0] - margin), model.link.probability(eta[0] + margin)
     sources = _covariate_sources(panel, origins, wanted == future)
+    marginal = model.predict_marginal(fit, origins, covariates)
     made = np.isfinite(predicted[0])
     for index, series, ahead in np.argwhere(made.transpose(0, 2, 1)).tolist():
         yield ForecastRow(
@@ -56,11 +52,13 @@ def forecast(model: Model, fit: Fit, root: Array, horizon: int) -> Iterator[Anal
             ci_low=low[index, ahead, series],
             ci_high=high[index, ahead, series],
             covariates=str(sources[index, ahead]),
+            marginal=marginal[index, ahead, series],
+            count=int(panel.trials * predicted[0, index, ahead, series] + 0.5),  # Kharin and Voloshko, 2019, (21)
         )
     if any(np.isnan(design[covariates.rows]).any() for design in covariates.designs.values()):
         yield NoteRow(note="A forecast stops where the calendar reaches a value that the fit has no coefficient for.")
-    elif (reached := int(made.any(axis=(0, 2)).sum())) < horizon:
-        yield NoteRow(note=f"Forecasts stop at horizon {reached}: the model has too many states. Lower its order.")
+    elif (reached := int(made.any(axis=2).all(axis=0).sum())) < horizon:
+        yield NoteRow(note=f"Forecasts stop at horizon {reached}: {model.why_forecasts_stop}")
 
 
 def _covariate_sources(panel: Panel, origins: Index, in_data: Mask) -> np.ndarray:

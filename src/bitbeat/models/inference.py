@@ -9,9 +9,10 @@ import numpy as np
 
 from bitbeat.arrays import Array
 from bitbeat.errors import counted, listing
-from bitbeat.models.family import Fit, Limits, Model
+from bitbeat.models.family import Fit, Model
+from bitbeat.models.moments import Moments
 from bitbeat.models.panel import Panel
-from bitbeat.models.wald import CRITICAL, ChiSquare, is_singular
+from bitbeat.models.wald import is_singular
 from bitbeat.tables import AnalysisRow, CoefficientRow, NoteRow, TransitionRow
 
 _FEW_SUBJECTS = 20
@@ -23,6 +24,7 @@ class Inference:
     rows: tuple[AnalysisRow, ...]
     roots: dict[str, Array]  # of every covariance; none if there is no estimate
     in_use: str  # the covariance behind `se` and the forecasts' intervals
+    moments: Moments | None = None
 
     @property
     def forecast_root(self) -> Array:
@@ -35,13 +37,11 @@ def infer(model: Model, fit: Fit) -> Inference:
     counts = tuple(transitions(model.panel, max(1, fit.order)))
     if not fit.has_estimate:
         return Inference(counts, {}, "")
-    method = model.default_interval if model.analysis.interval == "auto" else model.analysis.interval
-    if fit.firth:
-        method = "profile"
+    method = model.interval(fit)
     in_use = "empirical" if method == "profile" else method
     roots = model.roots(fit)
     errors = {name: np.linalg.norm(root, axis=1) for name, root in roots.items()}
-    limits = model.profiles(fit) if method == "profile" else list(map(_wald, fit.estimate, errors[in_use]))
+    limits = model.profiles(fit) if method == "profile" else model.wald_limits(fit, errors[in_use])
     coefficients = [
         CoefficientRow(
             response=fit.responses[index],
@@ -56,16 +56,24 @@ def infer(model: Model, fit: Fit) -> Inference:
         )
         for index, found in enumerate(limits)
     ]
-    notes = [NoteRow(note=note) for note in (*_losses(model.panel, fit), *_cautions(fit, method, coefficients))]
+    notes = [NoteRow(note=note) for note in (*_losses(model, fit), *_cautions(fit, method, coefficients))]
     if is_singular(roots[in_use], roots["empirical"]):
-        notes.append(NoteRow(note=f"The {in_use} covariance is singular here, so forecasts have no intervals."))
-    return Inference((*counts, *coefficients, *model.details(fit, roots), *notes), roots, in_use)
+        fault = "does not exist" if np.isnan(roots[in_use]).all() else "is singular"
+        notes.append(NoteRow(note=f"The {in_use} covariance {fault} here, so forecasts have no intervals."))
+    coefficients += [
+        CoefficientRow(response=fit.responses[0], term=term, estimate=value, interval="fixed")
+        for term, value in model.fixed(fit).items()
+    ]
+    moments = model.moments(fit)
+    by_lag = moments.rows(model.panel, fit.order) if moments else ()
+    return Inference((*counts, *coefficients, *model.details(fit, roots), *by_lag, *notes), roots, in_use, moments)
 
 
 def transitions(panel: Panel, order: int) -> Iterator[TransitionRow]:
     """Each response against each of its own lags, on the usable steps (Gao et al., 2018, table 4)."""
     rows = panel.usable(order)
-    if not len(rows):
+    rows = rows[panel.position[rows] >= order]  # the lags of `start: zero` were not observed
+    if not len(rows) or panel.trials > 1:
         return
     for (series, response), lag in product(enumerate(panel.responses), range(1, order + 1)):
         cell = 2 * panel.y[rows - lag, series] + panel.y[rows, series]
@@ -83,13 +91,9 @@ def transitions(panel: Panel, order: int) -> Iterator[TransitionRow]:
             )
 
 
-def _wald(estimate: float, error: float) -> Limits:
-    p_value = ChiSquare((estimate / error) ** 2, 1).p_value
-    return Limits(estimate - CRITICAL * error, estimate + CRITICAL * error, p_value)
-
-
-def _losses(panel: Panel, fit: Fit) -> Iterator[str]:
+def _losses(model: Model, fit: Fit) -> Iterator[str]:
     """Say what the fit could not use, where a reader would not guess it."""
+    panel = model.panel
     observed = ~np.isnan(panel.y).all(axis=1)
     names = [*panel.responses, *panel.frame.columns]
     absent = np.column_stack([np.isnan(panel.y), panel.frame.isna().to_numpy(dtype=bool)])
@@ -100,7 +104,7 @@ def _losses(panel: Panel, fit: Fit) -> Iterator[str]:
         )
         yield f"The fit uses only {fit.n:,} of the {counted(observed.sum(), 'step')} with a response: {cause}."
     if fit.subjects < len(panel.subjects):
-        idle = np.setdiff1d(panel.subject, panel.subject[panel.usable(fit.order)])
+        idle = np.setdiff1d(panel.subject, panel.subject[model.usable(fit.order)])
         yield (
             f"The fit leaves out {counted(len(idle), 'subject')} with no step at which its variables and lags are "
             f"all observed: {listing(panel.subjects[one] for one in idle)}."

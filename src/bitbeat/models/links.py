@@ -15,9 +15,15 @@ class Link:
     ratios: Callable[[Array], tuple[Array, Array]]  # f / F, f / (1 - F)
     slopes: Callable[[Array], tuple[Array, Array]]  # the first and second derivative of log f
     quantile: Callable[[Array], Array]
+    concave: bool = True  # whether log F and log(1 - F) are, so that a likelihood has one peak
 
     def probability(self, eta: Array) -> Array:
         return np.exp(self.logs(eta)[0])
+
+    def margins(self, eta: Array) -> tuple[Array, Array, Array]:
+        """F, 1 - F and f."""
+        success, failure = map(np.exp, self.logs(eta))
+        return success, failure, success * self.ratios(eta)[0]
 
     def odds(self, eta: Array) -> Array:
         log_success, log_failure = self.logs(eta)
@@ -49,6 +55,21 @@ def _cloglog_ratios(eta: Array) -> tuple[Array, Array]:
     return hazard * np.exp(-hazard) / -np.expm1(-hazard), hazard
 
 
+def _cauchy(eta: Array) -> Array:
+    return np.arctan2(1, -eta) / np.pi
+
+
+def _cauchy_ratios(eta: Array) -> tuple[Array, Array]:
+    density = 1 / (np.pi * (1 + eta**2))
+    return density / _cauchy(eta), density / _cauchy(-eta)
+
+
+def _cauchy_logs(eta: Array) -> tuple[Array, Array]:
+    tail = _cauchy(-np.abs(eta))
+    near, far = np.log1p(-tail), np.log(tail)
+    return np.where(eta > 0, near, far), np.where(eta > 0, far, near)
+
+
 LINKS = {
     "logit": Link(
         logs=lambda eta: (log_expit(eta), log_expit(-eta)),
@@ -67,5 +88,12 @@ LINKS = {
         ratios=_cloglog_ratios,
         slopes=lambda eta: (1 - _hazard(eta), -_hazard(eta)),
         quantile=lambda probability: np.log(-np.log1p(-probability)),
+    ),
+    "cauchit": Link(
+        logs=_cauchy_logs,
+        ratios=_cauchy_ratios,
+        slopes=lambda eta: (-2 * eta / (1 + eta**2), 2 * (1 - 2 / (1 + eta**2)) / (1 + eta**2)),
+        quantile=lambda probability: -1 / np.tan(np.pi * np.maximum(probability, 1e-100)),
+        concave=False,
     ),
 }

@@ -11,6 +11,7 @@ import pandas as pd
 from bitbeat.analyses import Analysis
 from bitbeat.arrays import Array, Index, Mask, distinct
 from bitbeat.models.design import Design, build_design
+from bitbeat.models.states import earlier
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Panel:
     designs: Mapping[str, Design]  # by the analysis's key
     # Variables that are known in advance, such as the hour: their values (subjects, steps) after each subject's end.
     foreseen: Mapping[str, Array] = field(default_factory=dict)
+    trials: int = 1  # that each response is out of
+    starts_from_zero: bool = False  # whether the lags before a subject's first step count as observed, and 0
 
     @property
     def scope(self) -> Literal["subject", "cohort"]:
@@ -51,9 +54,10 @@ class Panel:
 
     @cached_property
     def streak(self) -> Index:
-        """How many steps in a row, ending with this one, have every response observed."""
+        """How many steps in a row, ending with this one, have every response observed or given by the start."""
         since_missing = np.arange(len(self.y)) - _latest(np.isnan(self.y.sum(axis=1)))
-        return np.minimum(since_missing, self.position + 1)
+        whole = np.iinfo(np.int64).max if self.starts_from_zero else self.position + 1
+        return np.where(since_missing > self.position, whole, since_missing)
 
     @cached_property
     def has_covariates(self) -> Mask:
@@ -74,10 +78,22 @@ class Panel:
 
     def lags(self, rows: Index, order: int) -> Array:
         """The responses before usable rows, with shape (rows, order, responses); lag 1 is first."""
-        return self.y[rows[:, None] - np.arange(1, order + 1)]
+        return earlier(self.y, self.subject, rows, np.arange(1, order + 1))
 
     def count_subjects(self, rows: Index) -> int:
-        return len(np.unique(self.subject[rows]))
+        return int(np.count_nonzero(np.bincount(self.subject[rows])))
+
+    def shares_a_response(self, other: "Panel") -> bool:
+        """Whether both have a response of one name, and each such is the same at the same steps."""
+        shared = [
+            (place, other.responses.index(name)) for place, name in enumerate(self.responses) if name in other.responses
+        ]
+        return (
+            bool(shared)
+            and (self.subjects, self.trials) == (other.subjects, other.trials)
+            and np.array_equal([self.subject, self.step], [other.subject, other.step])
+            and all(np.array_equal(self.y[:, own], other.y[:, theirs], equal_nan=True) for own, theirs in shared)
+        )
 
     def future(self, origins: Index, rows: Index) -> Future:
         """`rows` (origins, horizon) give the covariates of the steps ahead, apart from those that are foreseen."""
@@ -125,4 +141,6 @@ def build_panel(
         frame=frame,
         designs={key: build_design(formula, frame) for key, formula in analysis.formulas.items()},
         foreseen=foreseen or {},
+        trials=analysis.out_of,
+        starts_from_zero=analysis.starts_from_zero,
     )

@@ -4,8 +4,10 @@ The tested parameters are fixed inside the full objective, so a penalty stays th
 (Heinze and Schemper, 2002).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from math import nan
+from functools import cached_property, partial
+from math import copysign, inf, nan
 
 import numpy as np
 
@@ -20,18 +22,24 @@ class Profile:
     theta: Array  # the maximiser
     rivals: tuple[Array, ...] = ()  # lower peaks, which a penalised likelihood can have
     tolerance: float = 1e-10
+    climb: Callable[[Array, Mask, float], Optimum] | None = None  # in place of `maximise`, with its arguments
+    top: float | None = None  # a supremum that is not reached; theta is then any point near it
 
     def ratio(self, tested: Mask) -> float:
         """Twice the objective's fall when the tested parameters are 0."""
         null = self._best(~tested, [np.where(tested, 0.0, start) for start in self._starts])
-        return max(0.0, 2 * (self.objective(self.theta).value - null.value)) if null.settled else nan
+        return max(0.0, 2 * (self._peak - null.value)) if null.settled else nan
 
     def limits(self, index: int, scale: float) -> tuple[float, float]:
         """The outermost 95% limits of one parameter, round any peak. `scale` is a guess at its standard error."""
-        floor = self.objective(self.theta).value - CRITICAL**2 / 2
+        floor = self._peak - CRITICAL**2 / 2
         peaks = [self.theta, *(rival for rival in self.rivals if self.objective(rival).value > floor)]
         peaks.sort(key=lambda peak: peak[index])
-        return self._limit(index, -scale, peaks[0]), self._limit(index, scale, peaks[-1])
+        return self.limit(index, -scale, peaks[0]), self.limit(index, scale, peaks[-1])
+
+    @cached_property
+    def _peak(self) -> float:
+        return self.objective(self.theta).value if self.top is None else self.top
 
     @property
     def _starts(self) -> list[Array]:
@@ -39,13 +47,14 @@ class Profile:
 
     def _best(self, free: Mask, starts: list[Array]) -> Optimum:
         # A penalised likelihood need not be concave, so one start may find the lower of two peaks.
-        found = [maximise(self.objective, start, free, self.tolerance) for start in starts]
+        climb = self.climb or partial(maximise, self.objective)
+        found = [climb(start, free, self.tolerance) for start in starts]
         return max(found, key=lambda optimum: (optimum.settled, optimum.value))
 
-    def _limit(self, index: int, stride: float, inside: Array) -> float:
+    def limit(self, index: int, stride: float, inside: Array, edge: float = inf) -> float:
+        """The limit on the side of `stride` from a point in the interval. It is infinite if ±`edge` is inside."""
         from scipy.optimize import brentq
 
-        peak = self.objective(self.theta).value
         free = np.arange(len(self.theta)) != index
 
         def fit_at(value: float, *others: Array) -> Optimum:
@@ -53,14 +62,16 @@ class Profile:
 
         def excess(optimum: Optimum) -> float:
             # The root of the likelihood ratio is close to linear in the parameter.
-            return float(np.sqrt(max(0.0, 2 * (peak - optimum.value))) - CRITICAL) if optimum.settled else nan
+            return float(np.sqrt(max(0.0, 2 * (self._peak - optimum.value))) - CRITICAL) if optimum.settled else nan
 
         for _ in range(80):
-            outside = fit_at(inside[index] + stride)
+            outside = fit_at(min(max(inside[index] + stride, -edge), edge))
             if not outside.settled:
                 stride /= 2
                 continue
             if excess(outside) < 0:
+                if copysign(1, stride) * outside.theta[index] >= edge:
+                    return copysign(inf, stride)
                 inside, stride = outside.theta, 1.5 * stride
                 continue
             ends = inside[index], outside.theta[index]

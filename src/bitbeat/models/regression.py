@@ -1,14 +1,14 @@
-"""Binary regression on distinct design rows: maximum likelihood, and Firth's (1993) where that fails."""
+"""Binomial regression on distinct design rows: maximum likelihood, and Firth's (1993) where that fails."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import nan
 
 import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask
-from bitbeat.models.linear import entangled, independent, sum_by, whitener
-from bitbeat.models.links import Link
+from bitbeat.models.algebra import entangled, independent, sum_by, whitener
+from bitbeat.models.links import LINKS, Link
 from bitbeat.models.profile import Profile
 from bitbeat.models.scoring import Optimum, Point, maximise
 from bitbeat.models.separation import proves_overlap, separated_rows
@@ -28,6 +28,7 @@ class Regression:
     successes: Array
     failures: Array
     link: Link
+    offset: Array | float = 0.0  # what the terms with given coefficients add to each row's linear predictor
 
     @cached_property
     def trials(self) -> Array:
@@ -42,10 +43,10 @@ class Regression:
         return self.z @ self.basis
 
     def columns(self, which: Mask | Index) -> "Regression":
-        return Regression(self.z[:, which], self.successes, self.failures, self.link)
+        return replace(self, z=self.z[:, which])
 
     def likelihood(self, gamma: Array) -> Point:
-        eta = self.u @ gamma
+        eta = self.u @ gamma + self.offset
         log_success, log_failure = self.link.logs(eta)
         up, down = self.link.ratios(eta)
         slope, _ = self.link.slopes(eta)
@@ -57,8 +58,11 @@ class Regression:
         )
 
     def penalised(self, gamma: Array) -> Point:
-        """The log-likelihood plus ½ log det of the empirical information."""
-        eta = self.u @ gamma
+        return self.likelihood(gamma) + self.penalty(gamma)
+
+    def penalty(self, gamma: Array) -> Point:
+        """½ log det of the empirical information."""
+        eta = self.u @ gamma + self.offset
         up, down = self.link.ratios(eta)
         slope, slope_change = self.link.slopes(eta)
         whitened, triangle = np.linalg.qr(self.u * np.sqrt(self.trials * up * down)[:, None])
@@ -68,22 +72,23 @@ class Regression:
         second = 2 * slope_change - up * (slope - up) + down * (slope + down)
         change = np.stack([(whitened.T @ (whitened * (first * column)[:, None])).ravel() for column in self.u.T])
         hessian = self.u.T @ ((leverage * (first**2 + second))[:, None] * self.u) - change @ change.T
-        plain = self.likelihood(gamma)
-        return Point(
-            plain.value + float(np.log(np.abs(np.diag(triangle))).sum()),
-            plain.score + self.u.T @ (leverage * first) / 2,
-            plain.curvature - hessian / 2,
-        )
+        return Point(float(np.log(np.abs(np.diag(triangle))).sum()), self.u.T @ (leverage * first) / 2, -hessian / 2)
 
     @cached_property
     def _climb(self) -> Optimum:
-        return maximise(self.likelihood, np.zeros(self.z.shape[1]))
+        # The start takes up as much of the offset as the free terms can.
+        starts = [-(self.trials * self.offset) @ self.u / self.trials.sum()]
+        if not self.link.concave:
+            # Heavy tails let a steep fit give up on some rows, which makes further peaks.
+            logistic = replace(self, link=LINKS["logit"])._climb
+            starts += [scale * logistic.theta for scale in (1, 4, 16) if logistic.converged]
+        return max((maximise(self.likelihood, start) for start in starts), key=lambda one: (one.settled, one.value))
 
     @cached_property
     def separated(self) -> Mask:
         """The rows that are predicted perfectly. If there is one, no ML estimate exists."""
         if len(self.z) > self.z.shape[1] and self._climb.converged:
-            up, down = self.link.ratios(self.u @ self._climb.theta)
+            up, down = self.link.ratios(self.u @ self._climb.theta + self.offset)
             if proves_overlap(self.u, self.successes * up, self.failures * down):
                 return np.zeros(len(self.z), dtype=bool)
         return separated_rows(self.u, self.successes, self.failures)
@@ -98,11 +103,10 @@ class Regression:
         if self.separated.any():
             keep = ~self.separated
             columns = independent(self.z[keep])
+            offset = np.broadcast_to(self.offset, keep.shape)[keep]
             if not columns.any():
-                return float(
-                    np.dot([self.successes[keep].sum(), self.failures[keep].sum()], self.link.logs(np.array(0.0)))
-                )
-            rest = Regression(self.z[keep][:, columns], self.successes[keep], self.failures[keep], self.link)
+                return float(np.vdot([self.successes[keep], self.failures[keep]], self.link.logs(offset)))
+            rest = Regression(self.z[keep][:, columns], self.successes[keep], self.failures[keep], self.link, offset)
         return rest._climb.value if rest._climb.settled else nan
 
     def estimate(self, firth: bool) -> Array | None:
@@ -129,7 +133,8 @@ class Regression:
 
     def empirical_root(self, theta: Array) -> Array:
         """A root of the inverse of the empirical information Σ f² / (F(1 - F)) z z'."""
-        return self.basis @ whitener(self.u * np.sqrt(self.trials * self.link.weight(self.z @ theta))[:, None])
+        weights = self.trials * self.link.weight(self.z @ theta + self.offset)
+        return self.basis @ whitener(self.u * np.sqrt(weights)[:, None])
 
     def likelihood_ratio(self, theta: Array, tested: Mask, firth: bool) -> ChiSquare:
         """Test that the marked coefficients are all 0."""
@@ -152,7 +157,9 @@ class Regression:
         return Profile(moved.penalised if firth else moved.likelihood, gamma, tuple(rivals)), float(moved.basis[-1, -1])
 
 
-def grouped(z: Array, pattern: Index, outcome: Array, link: Link) -> Regression:
-    """Count 0/1 outcomes, each of which belongs to row `pattern` of `z`."""
-    successes, failures = sum_by(pattern, np.column_stack([outcome, 1 - outcome]), len(z)).T
-    return Regression(z, successes, failures, link)
+def grouped(
+    z: Array, pattern: Index, outcome: Array, link: Link, trials: int = 1, offset: Array | float = 0.0
+) -> Regression:
+    """Add up outcomes, each of which belongs to row `pattern` of `z`."""
+    successes, failures = sum_by(pattern, np.column_stack([outcome, trials - outcome]), len(z)).T
+    return Regression(z, successes, failures, link, offset)

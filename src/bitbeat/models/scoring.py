@@ -1,4 +1,4 @@
-"""The one loop that maximises every likelihood."""
+"""The one loop that maximises every likelihood, and solves every estimating equation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +15,9 @@ class Point:
     value: float
     score: Array
     curvature: Array
+
+    def __add__(self, other: "Point") -> "Point":
+        return Point(self.value + other.value, self.score + other.score, self.curvature + other.curvature)
 
 
 Objective = Callable[[Array], Point]
@@ -96,6 +99,22 @@ def approach(objective: Objective, start: Array) -> Optimum:
         if gain < 1e-3 or not found.settled:
             break
     return best
+
+
+def solve(equations: Callable[[Array], Array], start: Array) -> Array | None:
+    """A root of some equations, or None. They and their arguments should be in units of standard errors."""
+
+    def closeness(theta: Array) -> Point:
+        misses, slopes = equations(theta), jacobian(equations, theta, np.full(len(theta), 1e-4))
+        return Point(-float(misses @ misses) / 2, -slopes.T @ misses, slopes.T @ slopes)
+
+    found = maximise(closeness, start, tolerance=1e-14, limit=60, halvings=12)
+    return found.theta if found.converged and found.value > -1e-12 else None
+
+
+def jacobian(function: Callable[[Array], Array], at: Array, steps: Array) -> Array:
+    """Central differences, with a column for each argument."""
+    return np.column_stack([function(at + step) - function(at - step) for step in np.diag(steps)]) / (2 * steps)
 
 
 def _evaluate(objective: Objective, theta: Array) -> Point:

@@ -25,7 +25,7 @@ def select_order(model: Model) -> Selection:
     asked, wanted = model.analysis.order, model.analysis.highest_order
     floor = asked if isinstance(asked, int) else 0
     cap = wanted
-    while cap > floor and len(model.panel.usable(cap)) < STEPS_PER_COEFFICIENT * model.size(cap):
+    while cap > floor and len(model.usable(cap)) < STEPS_PER_COEFFICIENT * model.size(cap):
         cap -= 1
     table = _compare(model, cap)
     if not table:
@@ -53,7 +53,7 @@ def select_order(model: Model) -> Selection:
 
 
 def _compare(model: Model, highest: int) -> list[OrderRow]:
-    rows = model.panel.usable(highest)
+    rows = model.usable(highest)
     table = []
     for order in range(highest + 1 if len(rows) else 0):
         try:

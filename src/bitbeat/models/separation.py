@@ -7,7 +7,7 @@ with one inequality strict. This holds for any link.
 import numpy as np
 
 from bitbeat.arrays import Array, Mask
-from bitbeat.models.linear import triangle_of
+from bitbeat.models.algebra import triangle_of
 
 _MARGIN = 1e-7
 

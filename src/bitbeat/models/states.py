@@ -1,28 +1,50 @@
 """The past of binary series as the state of a Markov chain.
 
-Bit k of a state is the outcome k + 1 steps back. With d series, bit k·d + v is that of series v.
+Bit k of a state is the outcome k + 1 steps back. With d series, bit k·d + v is that of series v. For counts
+out of N trials, read digits in base N + 1 for bits.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import gammaln, xlog1py, xlogy
 
 from bitbeat.arrays import Array, Index
 
 
-def bits(states: Index, width: int) -> Array:
-    return ((states[..., None] >> np.arange(width)) & 1).astype(float)
+def bits(states: Index, width: int, base: int = 2) -> Array:
+    return (states[..., None] // base ** np.arange(width, dtype=np.int64) % base).astype(float)
 
 
-def encode(values: Array) -> Index:
+def encode(values: Array, base: int = 2) -> Index:
     """The inverse of `bits`, over the last axis."""
-    return values.astype(np.int64) @ (1 << np.arange(values.shape[-1], dtype=np.int64))
+    return values.astype(np.int64) @ base ** np.arange(values.shape[-1], dtype=np.int64)
 
 
-def advance(law: Array, success: Array) -> Array:
-    """Carry the law of the last p outcomes one step forward. Both arrays have shape (..., 2**p)."""
-    following = np.stack([law * (1 - success), law * success], axis=-1)
-    return following.reshape(*following.shape[:-2], 2, -1).sum(axis=-2)
+def earlier(y: Array, subject: Index, rows: Index, back: Index) -> Array:
+    """The values `back` steps before each row, with shape (rows, back, ...). Before a subject's first they are 0."""
+    places = rows[:, None] - back
+    values = y[np.maximum(places, 0)]
+    values[places < np.searchsorted(subject, subject[rows])[:, None]] = 0
+    return values
+
+
+def log_binomial(trials: int, counts: Array | Index) -> Array:
+    """The log of the number of ways to get each count."""
+    return gammaln(trials + 1) - gammaln(counts + 1) - gammaln(trials - counts + 1)
+
+
+def advance(law: Array, success: Array, trials: int = 1) -> Array:
+    """Carry the law of the last p outcomes one step forward. Both arrays have shape (..., states)."""
+    if law.shape[-1] == 1:
+        return law
+    if trials == 1:
+        following = np.stack([law * (1 - success), law * success], axis=-1)
+    else:
+        counts, chance = np.arange(trials + 1), success[..., None]
+        logs = log_binomial(trials, counts) + xlogy(counts, chance) + xlog1py(trials - counts, -chance)
+        following = law[..., None] * np.exp(logs)
+    return following.reshape(*following.shape[:-2], trials + 1, -1).sum(axis=-2)
 
 
 def stationary(success: Array) -> Array:
@@ -40,6 +62,7 @@ class Stretches:
     def __init__(self, rows: Index, subject: Index) -> None:
         opens = (np.diff(rows, prepend=-2) > 1) | (np.diff(subject[rows], prepend=-1) != 0)
         self.first = rows[opens]
+        self.opens = opens
         stretch = np.cumsum(opens) - 1
         depth = rows - self.first[stretch]
         order = np.argsort(depth, kind="stable")

@@ -4,8 +4,8 @@ import numpy as np
 
 from bitbeat.arrays import Array
 from bitbeat.errors import counted, listing
+from bitbeat.models.algebra import entangled, independent
 from bitbeat.models.family import Limits
-from bitbeat.models.linear import entangled, independent
 from bitbeat.models.regression import Regression
 
 
@@ -21,9 +21,11 @@ def collinearity(z: Array, terms: np.ndarray, column: int) -> str:
     return f"is collinear with {listing(terms[columns][entangled(z[:, columns])][:-1])}"
 
 
-def separation(regression: Regression, response: str, terms: np.ndarray) -> str:
+def separation(regression: Regression, response: str, terms: np.ndarray, trials: int = 1) -> str:
     """Say which terms have no ML estimate, and how many steps they predict perfectly."""
-    perfect, total = int(regression.trials[regression.separated].sum()), int(regression.trials.sum())
+    perfect, total = (
+        int(part.sum()) // trials for part in (regression.trials[regression.separated], regression.trials)
+    )
     extent = (
         f"all {total:,} steps, so here the dependence is deterministic"
         if perfect == total

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from bitbeat.arrays import Array, Index, Mask
-from bitbeat.models.linear import sum_by, triangle_of, whitener
+from bitbeat.models.algebra import sum_by, triangle_of, whitener
 
 CRITICAL = float(ndtri(0.975))
 _COLLAPSED = 1e-5
@@ -50,6 +50,16 @@ def sandwich_root(bread: Array, scores: Array, subject: Index) -> Array:
     if count > 1:
         scores = sum_by(cluster, scores, count) * np.sqrt(count / (count - 1))
     return bread @ triangle_of(scores @ bread).T
+
+
+def robust_root(model_based: Array, influence: Array, z: Array, subject: Index) -> Array:
+    """A root of a regression's robust covariance, blank for the coefficients where it would mislead.
+
+    Each step adds `model_based @ influence` to the estimate's error. The first coefficients are those of `z`.
+    """
+    robust = model_based @ sandwich_root(np.eye(len(model_based)), influence, subject)
+    robust[np.flatnonzero(rests_on_one_subject(z, subject))] = nan
+    return without_collapse(robust, model_based)
 
 
 def rests_on_one_subject(z: Array, subject: Index) -> Mask:

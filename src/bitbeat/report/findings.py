@@ -8,7 +8,7 @@ from bitbeat.errors import counted, listing
 from bitbeat.formulas import INTERCEPT
 from bitbeat.report.results import Section, grouped
 from bitbeat.report.words import number, p_value, percent
-from bitbeat.tables import CoefficientRow, HypothesisRow
+from bitbeat.tables import CoefficientRow, ComparisonRow, HypothesisRow
 
 LEVEL = 0.05
 _MOST = 6
@@ -16,13 +16,20 @@ _MOST = 6
 
 def findings(section: Section, own_tests: Sequence[HypothesisRow] = ()) -> list[str]:
     """`own_tests` are the subjects' tests, to stand beside the cohort's."""
-    if section.tests:
+    if len(section.analysis.response) > 1:
         return [
             *_links(section, own_tests, "granger", "{} helps to predict {}"),
             *_links(section, own_tests, "association", "{} and {} are associated within a step"),
             *_skill(section),
         ]
-    return [*_persistence(section), *_order(section), *_terms(section), *_skill(section)]
+    return [
+        *_persistence(section),
+        *_order(section),
+        *_terms(section),
+        *_dependence(section),
+        *_tests(section),
+        *_skill(section),
+    ]
 
 
 def _persistence(section: Section) -> Iterator[str]:
@@ -45,10 +52,11 @@ def _order(section: Section) -> Iterator[str]:
 
 
 def _terms(section: Section) -> Iterator[str]:
-    rows = [row for row in section.coefficients if row.term != INTERCEPT and not isnan(row.ci_low + row.ci_high)]
+    apart = (INTERCEPT, section.analysis.dependence)
+    rows = [row for row in section.coefficients if row.term not in apart and not isnan(row.ci_low + row.ci_high)]
     clear = [row for row in rows if row.ci_low > 0 or row.ci_high < 0]
     for row in clear[:_MOST]:
-        claim = _claim(row, [other.term for other in section.coefficients])
+        claim = _claim(row, [other.term for other in section.coefficients], section.analysis.out_of > 1)
         interval = f"95% interval {number(row.ci_low)} to {number(row.ci_high)}"
         yield f"{claim} ({row.term}: {number(row.estimate)}, {interval})."
     if clear[_MOST:]:
@@ -57,15 +65,54 @@ def _terms(section: Section) -> Iterator[str]:
         yield f"The 95% interval includes 0 for the coefficient of {listing(unclear, _MOST)}, so its sign is open."
 
 
-def _claim(row: CoefficientRow, terms: list[str]) -> str:
+def _dependence(section: Section) -> Iterator[str]:
+    for row in section.coefficients:
+        if row.term != section.analysis.dependence or isnan(row.ci_low + row.ci_high):
+            continue
+        claim = "The data leave open whether neighbouring steps depend on each other"
+        if row.ci_low > 0 or row.ci_high < 0:
+            claim = (
+                f"Neighbouring steps are {'more' if row.ci_low > 0 else 'less'} alike than independent ones would be"
+            )
+        yield (
+            f"{claim}{', given the covariates' * bool(section.analysis.predictors)} "
+            f"({row.term}: {number(row.estimate)}, 95% interval {number(row.ci_low)} to {number(row.ci_high)})."
+        )
+
+
+def _tests(section: Section) -> Iterator[str]:
+    for row in section.tests:
+        if row.primary and isfinite(row.p_value):
+            null = listing((part.replace("=", " = ") for part in row.null.split("; ")), _MOST) if row.null else row.test
+            verdict = "rejects" if row.p_value < LEVEL else "does not reject"
+            yield f"The {row.method.replace('_', ' ')} test {verdict} {null} ({_p(row.p_value)})."
+
+
+def winner(response: str, rows: Sequence[ComparisonRow]) -> str:
+    """Say which analyses forecast best, and which of the others they do not clearly beat."""
+    best = [row.analysis for row in rows if row.rank == 1]
+    if not best:
+        return f"The analyses of {response} could not be ranked by their forecasts."
+    close = [row.analysis for row in rows if row.rank and row.rank > 1 and not row.behind > 2 * row.behind_se]
+    sentence = f"Over the same {counted(rows[0].n, 'unseen step')}, {listing(best)} forecast {response} best."
+    return sentence + f" The lead over {listing(close)} is small enough to be chance." * bool(close)
+
+
+def _p(value: float) -> str:
+    shown = p_value(value)
+    return f"p {'= ' * ('<' not in shown)}{shown}"
+
+
+def _claim(row: CoefficientRow, terms: list[str], counts: bool) -> str:
     """Put a coefficient's sign in words, but only where it can be read without the other terms."""
     term, up = row.term, row.estimate > 0
-    likely = f"{row.response} is {'more' if up else 'less'} likely"
+    likely = f"{row.response} is " + (("lower", "higher") if counts else ("less likely", "more likely"))[bool(up)]
     partners = [other for other in terms if other != term and term in re.findall(r"\w+", other)]
     zeroed = dict.fromkeys(part for other in partners for part in other.split(":") if part != term)
     where = f", where {listing(zeroed, 4)} {'are' if len(zeroed) > 1 else 'is'} 0" if zeroed else ""
     if lag := re.fullmatch(r"lag(\d+)", term):
-        return f"{likely} {counted(int(lag[1]), 'step')} after a 1 than after a 0{where}"
+        earlier = "a higher count" if counts else "a 1 than after a 0"
+        return f"{likely} {counted(int(lag[1]), 'step')} after {earlier}{where}"
     if (lag := re.fullmatch(r"(\w+):lag(\d+)", term)) and _stands_alone(lag[1], terms):
         return (
             f"The effect of the value {counted(int(lag[2]), 'step')} earlier {'rises' if up else 'falls'} with {lag[1]}"
@@ -87,8 +134,7 @@ def _links(section: Section, own_tests: Sequence[HypothesisRow], test: str, clai
     own, rows = grouped(tested(own_tests), "cause", "effect"), tested(section.tests)
     found = [row for row in rows if row.p_adjusted < LEVEL]
     for row in found:
-        shown = p_value(row.p_adjusted)
-        sentence = f"{claim.format(row.cause, row.effect)} (adjusted p {'= ' * ('<' not in shown)}{shown})"
+        sentence = f"{claim.format(row.cause, row.effect)} (adjusted {_p(row.p_adjusted)})"
         if not row.subject:
             theirs = own.get((row.cause, row.effect), [])
             sentence += (

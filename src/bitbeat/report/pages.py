@@ -11,10 +11,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bitbeat import tables
 from bitbeat.errors import counted
-from bitbeat.report import model_figures, series_figures, words
-from bitbeat.report.findings import findings
+from bitbeat.report import glossary, model_figures, series_figures, words
+from bitbeat.report.findings import findings, winner
 from bitbeat.report.results import Results, grouped
 from bitbeat.series.columns import Column
+from bitbeat.study.ids import slug
 from bitbeat.study.spec import Study
 
 
@@ -46,6 +47,7 @@ def subject_page(study: Study, results: Results, subject: tables.SubjectRow, col
             notes=results.of(tables.NoteRow, "", subject.subject),
             picture=series_figures.subject_series(study, columns) if columns else None,
             sections=list(filter(None, sections)),
+            comparisons=results.comparisons(study.analyses, subject.subject),
         )
     )
 
@@ -60,6 +62,7 @@ def cohort_page(study: Study, results: Results, columns: Iterable[Column], prove
             included=[row for row in results.subjects if row.status == "included"],
             excluded=[row for row in results.subjects if row.status == "excluded"],
             sections={name: results.section(name, analysis, "") for name, analysis in study.analyses.items()},
+            comparisons=results.comparisons(study.analyses, ""),
             picture=series_figures.cohort_series(study, columns),
             provenance=provenance,
             failure=failure,
@@ -77,11 +80,14 @@ def _templates() -> Environment:
     spellings = (
         words.label,
         words.number,
+        words.amount,
         words.fixed,
         words.probability,
         words.p_value,
         words.percent,
         words.duration,
+        words.settings,
+        slug,
     )
     environment.filters |= {
         function.__name__: function for function in (*spellings, words.definition, words.with_code, counted, grouped)
@@ -90,6 +96,8 @@ def _templates() -> Environment:
     environment.globals |= {
         "draw": model_figures,
         "findings": findings,
+        "winner": winner,
+        "glossary": glossary,
         "step_name": words.step_name,
         "tables": tables,
     }

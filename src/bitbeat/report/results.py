@@ -3,26 +3,35 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from math import inf
 from typing import Any, TypeVar
 
 from bitbeat.analyses import Analysis
 from bitbeat.study.ids import natural
 from bitbeat.tables import (
+    TABLES,
+    AlternativeRow,
     BacktestRow,
     CoefficientRow,
+    ComparisonRow,
+    DependenceRow,
     FitRow,
     ForecastRow,
     FunctionalRow,
     HypothesisRow,
     NoteRow,
     OrderRow,
+    QuantityRow,
     ReliabilityRow,
+    Residuals,
     Row,
+    SelectionRow,
     SubjectRow,
     TransitionRow,
 )
 
 R = TypeVar("R", bound=Row)
+SHOWN: tuple[type[Row], ...] = (*TABLES, Residuals)  # the kinds of row that the pages read
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,11 @@ class Section:
     notes: list[NoteRow]
     orders: list[OrderRow]
     coefficients: list[CoefficientRow]
+    alternatives: list[AlternativeRow]
+    selections: list[SelectionRow]
+    quantities: list[QuantityRow]
+    dependence: list[DependenceRow]
+    residuals: list[Residuals]
     transitions: list[TransitionRow]
     functionals: list[FunctionalRow]
     tests: list[HypothesisRow]
@@ -62,6 +76,11 @@ class Results:
         subjects = [""] * with_cohort + [row.subject for row in self.subjects]
         return [row for subject in subjects for row in self.of(kind, analysis, subject)]
 
+    def comparisons(self, analyses: Iterable[str], subject: str) -> dict[str, list[ComparisonRow]]:
+        """By response, with the best first and the unranked last."""
+        rows = grouped((row for name in analyses for row in self.of(ComparisonRow, name, subject)), "response")
+        return {response: sorted(own, key=lambda row: row.rank or inf) for (response,), own in rows.items()}
+
     def section(self, name: str, analysis: Analysis, subject: str) -> Section | None:
         def rows(kind: type[R]) -> list[R]:
             return self.of(kind, name, subject)
@@ -76,6 +95,11 @@ class Results:
             notes=rows(NoteRow),
             orders=rows(OrderRow),
             coefficients=rows(CoefficientRow),
+            alternatives=rows(AlternativeRow),
+            selections=rows(SelectionRow),
+            quantities=rows(QuantityRow),
+            dependence=rows(DependenceRow),
+            residuals=rows(Residuals),
             transitions=rows(TransitionRow),
             functionals=rows(FunctionalRow),
             tests=rows(HypothesisRow),

@@ -66,7 +66,7 @@ def subject_series(study: Study, columns: Sequence[Column]) -> Markup:
 def cohort_series(study: Study, columns: Iterable[Column]) -> Markup | None:
     """Binary series are held as bytes, so that a large cohort fits in memory."""
     binary = {name for name, one in study.variables.items() if one.is_binary and name in study.inputs.readings}
-    binary.update(study.stepping.responses)
+    binary.update(name for name, top in study.stepping.responses.items() if top == 1)
     codes: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
     for column in (column for column in columns if column.variable in binary):
         codes[column.variable][column.subject] = np.nan_to_num(column.values(), nan=-1).astype(np.int8)

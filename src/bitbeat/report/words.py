@@ -5,6 +5,7 @@ from math import floor, isfinite, isnan, log10
 
 from markupsafe import Markup, escape
 
+from bitbeat.analyses import Analysis
 from bitbeat.study.spec import BeatStep, Study
 from bitbeat.study.variables import Quantile, Variable
 
@@ -13,6 +14,13 @@ _LABELS = {
     "ok": "estimated",
     "ml": "maximum likelihood",
     "firth": "Firth’s penalised likelihood",
+    "cgql": "conditional GQL",
+    "gql": "GQL",
+    "sgql": "semi-GQL",
+    "fbe": "the frequencies-based estimator",
+    "restricted": "the restricted estimator",
+    "one_step": "the one-step estimator",
+    "bootstrap": "Wald, bootstrap",
     "wald": "Wald",
     "wald_robust": "Wald, sandwich",
     "granger": "Granger",
@@ -44,6 +52,18 @@ def label(code: str) -> str:
     return _LABELS.get(code, code.replace("_", " "))
 
 
+def settings(analysis: Analysis) -> list[str]:
+    """The keys that say what was fitted: the link and order, and the others that are not at their defaults."""
+    given = analysis.model_dump(exclude_defaults=True)
+    shown = []
+    for key, value in analysis.model_dump(exclude={"model", "response", "max_order", "horizon", "max_lag"}).items():
+        if key in given or key in ("order", "link"):
+            if isinstance(value, dict):
+                value = ", ".join(f"{term} = {number:g}" for term, number in value.items())
+            shown.append(f"{label(key)}: {value.upper() if value in ('aic', 'bic') else value}")
+    return shown
+
+
 def with_code(message: str) -> Markup:
     """Messages mark a key or a formula with backticks, for the terminal."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
@@ -66,6 +86,11 @@ def number(value: float | None, digits: int = 3) -> str:
 
 def fixed(value: float, places: int) -> str:
     return f"{round(value, places) + 0.0:,.{places}f}".replace("-", "−") if isfinite(value) else number(value)
+
+
+def amount(value: float) -> str:
+    """As `number`, but a whole number stays whole."""
+    return count(int(value)) if isfinite(value) and value == int(value) and 1 < value < 1e7 else number(value)
 
 
 def count(value: int | None) -> str:

@@ -11,7 +11,7 @@ from bitbeat.errors import DataError
 from bitbeat.series.beat_steps import beat_times, beat_values
 from bitbeat.series.calendar import calendar_values, held
 from bitbeat.series.cautions import cautions, clock_cautions
-from bitbeat.series.columns import Column, not_binary
+from bitbeat.series.columns import Column, not_counts, what_counts
 from bitbeat.series.steps import grid_of, is_valid, step_values
 from bitbeat.series.track import Ingested, Track
 from bitbeat.study.spec import BEATS, Stepping
@@ -58,9 +58,9 @@ def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepp
             quantile=variable.threshold.quantile if isinstance(variable.threshold, Quantile) else nan,
         )
         if name in stepping.responses:
-            _check_response(column, track)
+            _check_response(column, track, stepping.responses[name])
         columns.append(column)
-        quality.append(_quality(column, track, binary=variable.is_binary or name in stepping.responses))
+        quality.append(_quality(column, track, binary=variable.is_binary or stepping.responses.get(name) == 1))
         notes += cautions(quality[-1], track, variable, stepping)
     return Series(origin.zero + times, tuple(columns), tuple(quality), tuple(notes))
 
@@ -100,13 +100,14 @@ def _measure(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, dict[s
     return grid.first + int(observed[0]), grid.edges[kept], {name: one[kept].ravel() for name, one in measured.items()}
 
 
-def _check_response(column: Column, track: Track) -> None:
+def _check_response(column: Column, track: Track, trials: int) -> None:
     values = column.values()
-    if (wrong := not_binary(values)).any():
+    if (wrong := not_counts(values, trials)).any():
         where = int(wrong.argmax())
+        remedy = "Give the variable `above`, `below` or `one_of`" if trials == 1 else "Check `trials` and `summary`"
         raise DataError(
-            f"{column.variable} is a response, so must be 0 or 1, but from {track.file} it is {values[where]:.6g} "
-            f"at step {column.first + where}. Give the variable `above`, `below` or `one_of`, or correct the file."
+            f"{column.variable} is a response, so must be {what_counts(trials)}, but from {track.file} it is "
+            f"{values[where]:.6g} at step {column.first + where}. {remedy}, or correct the file."
         )
 
 

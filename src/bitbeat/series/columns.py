@@ -12,6 +12,7 @@ from bitbeat.arrays import Array, Mask, nothing
 from bitbeat.tables import Row
 
 _NOISE = 1e-10
+FOR_COUNTS = "for counts use `model: frequency` with `trials`"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,13 +59,17 @@ class Column(Row):
         return np.where(np.isnan(excess), nan, excess > noise)
 
 
-def not_binary(values: Array) -> Mask:
-    """Mark the values that are neither 0, 1 nor missing."""
-    return ~np.isin(values, (0, 1)) & ~np.isnan(values)
+def not_counts(values: Array, trials: int) -> Mask:
+    """Mark the values that are neither whole numbers from 0 to `trials` nor missing."""
+    return (values != np.clip(np.round(values), 0, trials)) & ~np.isnan(values)
+
+
+def what_counts(trials: int) -> str:
+    return "0 or 1" if trials == 1 else f"a whole number from 0 to `trials`, which is {trials}"
 
 
 def is_zero_or_one(values: Array) -> bool:
-    return not not_binary(values).any()
+    return not not_counts(values, 1).any()
 
 
 def as_frame(columns: Iterable[Column], until: int | None = None) -> pd.DataFrame:

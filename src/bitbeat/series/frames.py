@@ -1,13 +1,12 @@
 """A user's DataFrame to one table of consecutive steps for each subject."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
+from bitbeat.analyses import Analysis
 from bitbeat.arrays import Index
 from bitbeat.errors import DataError, no_such
-from bitbeat.series.columns import not_binary
+from bitbeat.series.columns import FOR_COUNTS, not_counts, what_counts
 from bitbeat.series.steps import MAX_STEPS, step_of
 from bitbeat.study.ids import natural
 from bitbeat.text.units import DAY, parse_step
@@ -15,8 +14,7 @@ from bitbeat.text.units import DAY, parse_step
 
 def split_frame(
     data: pd.DataFrame,
-    responses: Sequence[str],
-    predictors: Sequence[str],
+    analysis: Analysis,
     subject: str | None,
     time: str | None,
     step: str | float | None,
@@ -26,7 +24,8 @@ def split_frame(
         raise DataError(f"data: give a pandas DataFrame, not a {type(data).__name__}.")
     if not len(data):
         raise DataError("The data have no rows.")
-    table = pd.DataFrame({name: _values(data, name, name in responses) for name in [*responses, *predictors]})
+    highest = dict.fromkeys(analysis.response, analysis.out_of) | dict.fromkeys(analysis.predictors, 0)
+    table = pd.DataFrame({name: _values(data, name, trials) for name, trials in highest.items()})
     times = (_column(data, time) if time else data.index.to_series()).reset_index(drop=True)
     ids = _column(data, subject).reset_index(drop=True) if subject else pd.Series("", table.index)
     for key, column in {"time": times, "subject": ids}.items():
@@ -53,9 +52,9 @@ def _column(data: pd.DataFrame, name: str) -> pd.Series:
     return column
 
 
-def _values(data: pd.DataFrame, name: str, is_response: bool) -> pd.Series:
-    """Numbers, with NaN for missing; or text, for a covariate."""
-    column = _column(data, name).reset_index(drop=True)
+def _values(data: pd.DataFrame, name: str, trials: int) -> pd.Series:
+    """Numbers, with NaN for missing; or text, for a covariate, which has no `trials`."""
+    column, is_response = _column(data, name).reset_index(drop=True), trials > 0
     if isinstance(column.dtype, pd.CategoricalDtype) and not is_response:
         return column.cat.remove_unused_categories()
     column = column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
@@ -66,11 +65,16 @@ def _values(data: pd.DataFrame, name: str, is_response: bool) -> pd.Series:
             raise DataError(f"{name} holds numbers as text. Convert it with pd.to_numeric, or astype('category').")
         return column
     if kind not in ("boolean", "integer", "floating", "mixed-integer-float", "decimal", "empty"):
-        raise DataError(f"{name} holds {kind} values. Convert it to {'0 and 1' if is_response else 'numbers'}.")
+        raise DataError(f"{name} holds {kind} values. Convert it to {'0 and 1' if trials == 1 else 'numbers'}.")
     values = column.astype("Float64").to_numpy(dtype=float, na_value=np.nan)
-    wrong = not_binary(values) if is_response else np.isinf(values)
+    wrong = not_counts(values, trials) if is_response else np.isinf(values)
     if wrong.any():
-        need = "0, 1 or missing. Apply a threshold" if is_response else "finite. Use NaN for missing"
+        remedy = "Correct `trials` or the data" if trials > 1 else f"Apply a threshold, or {FOR_COUNTS}"
+        need = (
+            f"{what_counts(trials)}, or missing, as the response. {remedy}"
+            if is_response
+            else "finite. Use NaN for missing"
+        )
         raise DataError(f"{name} is {values[wrong][0]:g} at row {data.index[wrong][0]}, but must be {need}.")
     return pd.Series(values)
 

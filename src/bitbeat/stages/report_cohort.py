@@ -10,11 +10,11 @@ from bitbeat.jobs.folder import INDEX, PROVENANCE, seal, sweep, write_whole
 from bitbeat.jobs.software import versions
 from bitbeat.jobs.specs import CohortPageJob
 from bitbeat.report.pages import Provenance, cohort_page
-from bitbeat.report.results import Results
+from bitbeat.report.results import SHOWN, Results
 from bitbeat.series.columns import Column
 from bitbeat.stages.records import InputFile
 from bitbeat.stages.storage import Shelf, Store
-from bitbeat.tables import FORMAT, TABLES, FitRow, ForecastRow, HypothesisRow, NoteRow, QualityRow, SubjectRow
+from bitbeat.tables import FORMAT, FitRow, ForecastRow, HypothesisRow, NoteRow, QualityRow, SubjectRow
 
 # Of the other tables, the page shows only the cohort's rows, unless there is just one subject.
 _OF_EVERY_SUBJECT = (SubjectRow, QualityRow, NoteRow, FitRow, HypothesisRow, ForecastRow)
@@ -24,7 +24,7 @@ def run(job: CohortPageJob, store: Store, shelf: Shelf) -> None:
     # What ingest says of a subject is provisional: binarize has the last word.
     later = Store([folder for folder in store.folders if folder.parent.name != "ingest"])
     alone = sum(row.status == "included" for row in later.rows(SubjectRow)) == 1
-    rows = [later.rows(kind, None if alone or kind in _OF_EVERY_SUBJECT else {""}) for kind in TABLES]
+    rows = [later.rows(kind, None if alone or kind in _OF_EVERY_SUBJECT else {""}) for kind in SHOWN]
     results = Results(chain([NoteRow(note=note) for note in job.notes], *rows))
     provenance = Provenance(
         format=FORMAT,

@@ -6,17 +6,16 @@ from itertools import groupby
 from bitbeat.jobs.folder import page_file
 from bitbeat.jobs.specs import SubjectPagesJob
 from bitbeat.report.pages import subject_page
-from bitbeat.report.results import Results
+from bitbeat.report.results import SHOWN, Results
 from bitbeat.series.columns import Column
 from bitbeat.stages.storage import Shelf, Store
-from bitbeat.tables import TABLES
 
 log = logging.getLogger(__name__)
 
 
 def run(job: SubjectPagesJob, store: Store, shelf: Shelf) -> None:
     wanted = {"", *job.subjects}
-    results = Results(row for kind in TABLES for row in store.rows(kind, wanted))
+    results = Results(row for kind in SHOWN for row in store.rows(kind, wanted))
     series = groupby(store.rows(Column), lambda column: column.subject)
     for row in results.subjects:
         log.info("page of %s", row.subject)

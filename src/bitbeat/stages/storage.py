@@ -17,7 +17,7 @@ from bitbeat.jobs.folder import LEDGERS, RECEIPT, read_sums, sums, write_whole
 from bitbeat.tables import Row
 
 R = TypeVar("R", bound=Row)
-_NUMBERS, _WORDS = pa.large_list(pa.float64()), pa.list_(pa.string())
+_NUMBERS = pa.large_list(pa.float64())
 _TYPES = {
     str: pa.string(),
     bool: pa.bool_(),
@@ -25,7 +25,8 @@ _TYPES = {
     int | None: pa.int64(),
     float: pa.float64(),
     Array: _NUMBERS,
-    tuple[str, ...]: _WORDS,
+    tuple[str, ...]: pa.list_(pa.string()),
+    tuple[float, ...]: pa.list_(pa.float64()),
 }
 _GROUP = 2**20  # cells held before they are written, and so also read at once
 
@@ -71,7 +72,7 @@ class Store:
 def _cells(column: Any) -> list[Any]:
     if column.type == _NUMBERS:
         return [cell.values.to_numpy() for cell in column]
-    return list(map(tuple, column.to_pylist())) if column.type == _WORDS else column.to_pylist()
+    return list(map(tuple, column.to_pylist())) if pa.types.is_list(column.type) else column.to_pylist()
 
 
 class Shelf:
@@ -89,7 +90,7 @@ class Shelf:
     def add(self, rows: Iterable[Row]) -> None:
         for row in rows:
             self._waiting[type(row)].append(row)
-            self._cells += sum(cell.size if isinstance(cell, np.ndarray) else 1 for cell in vars(row).values())
+            self._cells += sum(len(cell) if isinstance(cell, np.ndarray | tuple) else 1 for cell in vars(row).values())
             if self._cells > _GROUP:
                 self._flush()
 

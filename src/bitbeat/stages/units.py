@@ -40,7 +40,7 @@ class Unit:
     @cached_property
     def model(self) -> Model | DataError:
         try:
-            return build_model(self.panel(), self.job.analysis)
+            return build_model(self.panel(), self.job.analysis, self.job.seed)
         except DataError as error:
             return error
 

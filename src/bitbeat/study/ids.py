@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from hashlib import sha256
 
 from bitbeat.errors import DataError
 
@@ -51,3 +52,10 @@ def natural(subject: str) -> tuple[list[str | int], str]:
     """A sort key that puts s2 before s10."""
     parts = re.split(r"([0-9]+)", subject)
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], subject
+
+
+def slug(text: str) -> str:
+    """A name that is safe in a path, a wildcard and a shell, and differs for different texts."""
+    plain = re.sub(r"[^a-z0-9_]+", "-", text.lower()).strip("-")[:40]
+    digest = sha256(text.encode()).hexdigest()[:8]
+    return plain if plain == text and text.isidentifier() else f"{plain}-{digest}".lstrip("-")

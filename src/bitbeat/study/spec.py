@@ -1,6 +1,7 @@
 """The study file as a whole. docs/study-file.md is the reference for its keys."""
 
 import re
+from collections import Counter
 from functools import cached_property
 from math import nan
 from typing import Annotated, Any, Literal, Self
@@ -9,7 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
 
 from bitbeat.analyses import Analysis, parse_analysis
-from bitbeat.errors import no_such, suggestion
+from bitbeat.errors import listing, no_such, suggestion
 from bitbeat.formulas import check_name
 from bitbeat.settings import Mistake, OneOrMore, Settings, Text
 from bitbeat.study.sources import Source
@@ -60,7 +61,7 @@ class Stepping(Settings):
     """The part of a study that turns what was read into series."""
 
     variables: dict[str, Variable]
-    responses: tuple[str, ...]  # those that must be 0 or 1 as they are read
+    responses: dict[str, int]  # those that are used as they are read, with the highest value of each
     calendar: dict[str, str]  # the calendar's column, by variable
     horizon: int  # steps past the end for which forecasts need the calendar
     length: float | None = None  # None if steps are beats
@@ -130,6 +131,12 @@ class Study(Settings):
         return {name: column for name, (source, column) in firsts.items() if source == CALENDAR not in self.sources}
 
     @cached_property
+    def rivals(self) -> list[str]:
+        """The analyses that share a response with another."""
+        uses = Counter(name for analysis in self.analyses.values() for name in analysis.response)
+        return [title for title, analysis in self.analyses.items() if any(uses[name] > 1 for name in analysis.response)]
+
+    @cached_property
     def inputs(self) -> Inputs:
         readings = {
             name: Reading.model_validate(variable.model_dump(include=set(Reading.model_fields)))
@@ -156,11 +163,11 @@ class Study(Settings):
 
     @cached_property
     def stepping(self) -> Stepping:
-        responses = {name for analysis in self.analyses.values() for name in analysis.response}
+        uses = ((name, analysis.out_of) for analysis in self.analyses.values() for name in analysis.response)
         by_calendar = [one for one in self.analyses.values() if self.calendar.keys() & one.predictors]
         return Stepping(
             variables=self.variables,
-            responses=tuple(sorted(name for name in responses if not self.variables[name].is_binary)),
+            responses={name: top for name, top in sorted(uses) if self.variables[name].is_as_read},
             calendar=self.calendar,
             horizon=0 if self.by_beat else max((one.horizon for one in by_calendar), default=0),
             length=None if self.by_beat else self.step_length,
@@ -258,7 +265,27 @@ class Study(Settings):
                 raise Mistake(f"{key}.response", f"{name} comes from the subject table, so is no series. Use another.")
             if name in self.calendar:
                 raise Mistake(f"{key}.response", f"{name} comes from the calendar, so is no series. Use another.")
-            if variable.parts > 1:
-                raise Mistake(f"{key}.response", f"{name} is a count, and this model needs 0 or 1. Remove its `parts`.")
-            if variable.measure and not variable.is_binary:
+            if variable.measure and variable.is_as_read:
                 raise Mistake(f"{key}.response", f"{name} is a measure, not 0 or 1. Give it `above` or `below`.")
+            self._check_trials(key, analysis, name)
+        for part, name in analysis.references if analysis.needs_cells else ():
+            if part != "response" and self.variables[name].measure and self.variables[name].is_as_read:
+                raise Mistake(
+                    f"{key}.{part}",
+                    f"{name} is a continuous measure, and the frequencies-based estimator needs discrete regressors. "
+                    "Give it `above` or `below`, or use `estimator: ml`.",
+                )
+
+    def _check_trials(self, key: str, analysis: Analysis, name: str) -> None:
+        variable, trials = self.variables[name], analysis.out_of
+        if variable.is_as_read:
+            others = {one.out_of: title for title, one in self.analyses.items() if name in one.response}
+            if len(others) > 1:
+                tops = listing(f"{top} in {title}" for top, title in others.items())
+                raise Mistake(f"{key}.response", f"{name} is out of {tops}. Give these one `trials`, or two variables.")
+        elif variable.parts != trials and "trials" in type(analysis).model_fields:
+            what = f"counts {variable.parts} parts" if variable.parts > 1 else "is 0 or 1"
+            raise Mistake(f"{key}.trials", f"{name} {what}. Set `trials: {variable.parts}`, or change its `parts`.")
+        elif variable.parts != trials:
+            remedy = f"Remove its `parts`, or use `model: frequency` with `trials: {variable.parts}`."
+            raise Mistake(f"{key}.response", f"{name} is a count, and this model needs 0 or 1. {remedy}")

@@ -117,8 +117,12 @@ class Variable(Reading):
         return self.below if self.above is None else self.above
 
     @property
+    def is_as_read(self) -> bool:
+        return self.threshold is None and self.one_of is None
+
+    @property
     def is_binary(self) -> bool:
-        return (self.threshold is not None or self.one_of is not None) and self.parts == 1
+        return not self.is_as_read and self.parts == 1
 
     @field_validator("hold")
     @classmethod

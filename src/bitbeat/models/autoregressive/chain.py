@@ -1,12 +1,14 @@
-"""The model as a Markov chain on its last p outcomes: exact information, forecasts and simulation."""
+"""The model as a Markov chain on its last p outcomes: exact information, moments, forecasts and simulation."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from bitbeat.arrays import Array, Index, distinct
 from bitbeat.models.links import Link
-from bitbeat.models.states import Stretches, advance, bits, encode, stationary
+from bitbeat.models.moments import Moments
+from bitbeat.models.states import Stretches, advance, bits, earlier, encode, stationary
 
 _BLOCK = 2**20  # numbers held at once
 
@@ -21,7 +23,10 @@ def regressors(x: Array, w: Array, lags: Array) -> Array:
 
 @dataclass(frozen=True)
 class Chain:
-    """P(y = 1 | past) = F(x'α + Σ yₖ w'βₖ). Coefficients are laid out as in `regressors`."""
+    """P(y = 1 | past) = F(x'α + Σ yₖ w'βₖ). Coefficients are laid out as in `regressors`.
+
+    With several trials y is binomial, and that is the probability in each trial.
+    """
 
     x: Array
     w: Array
@@ -29,26 +34,30 @@ class Chain:
     subject: Index
     order: int
     link: Link
+    trials: int = 1
 
     @property
     def histories(self) -> Array:
-        return bits(np.arange(2**self.order), self.order)
+        return bits(np.arange((self.trials + 1) ** self.order), self.order, self.trials + 1)
 
     def state_before(self, rows: Index) -> Index:
-        return encode(self.y[rows[:, None] - np.arange(1, self.order + 1)])
+        return encode(earlier(self.y, self.subject, rows, np.arange(1, self.order + 1)), self.trials + 1)
+
+    def state_after(self, rows: Index) -> Index:
+        return encode(earlier(self.y, self.subject, rows, np.arange(self.order)), self.trials + 1)
 
     def success(self, theta: Array, rows: Index) -> Array:
-        """P(y = 1) at each row after each history: (..., coefficients) to (..., rows, 2**p)."""
+        """P(y = 1) at each row after each history: (..., coefficients) to (..., rows, states)."""
         alpha, beta = np.split(theta, [self.x.shape[1]], axis=-1)
         beta = beta.reshape(*theta.shape[:-1], self.order, self.w.shape[1])
         eta = (alpha @ self.x[rows].T)[..., None] + self.w[rows] @ np.swapaxes(beta, -1, -2) @ self.histories.T
         return self.link.probability(eta)
 
-    def information(self, theta: Array, rows: Index, basis: Array, asymptotic: bool = False) -> Array:
-        """The exact information about γ, where θ = basis @ γ (Gao et al., 2018, equation 5 and theorem 2).
+    def laws(self, theta: Array, rows: Index, asymptotic: bool = False) -> Iterator[tuple[Index, Array, Array]]:
+        """Blocks of rows, with the law of the history before each and `success`, at a cost of O(rows · states).
 
-        Each stretch starts from its observed lags or, for the asymptotic information, from the stationary
-        law at its first covariates. The cost is O(rows · 2**p).
+        Each stretch starts from its observed lags or, if `asymptotic`, from the stationary law at its first
+        covariates.
         """
         stretches = Stretches(rows, self.subject)
         if asymptotic:
@@ -56,43 +65,86 @@ class Chain:
             law = np.array([stationary(one) for one in self.success(theta, stretches.first[first])])[kind]
         else:
             law = self._certain(self.state_before(stretches.first))
-        total = np.zeros((basis.shape[1],) * 2)
-        size = max(1, _BLOCK // (2**self.order * len(theta)))
+        size = self._block_size(len(theta))
         for start in range(0, len(rows), size):
             block, stretch = stretches.rows[start : start + size], stretches.stretch[start : start + size]
-            z = regressors(self.x[block, None], self.w[block, None], self.histories)
-            eta = z @ theta
-            success, laws = self.link.probability(eta), np.empty_like(eta)
-            for wave in stretches.waves(start, start + size):
+            success = self.success(theta, block)
+            laws = np.ones_like(success)
+            for wave in stretches.waves(start, start + size) if self.order else ():
                 laws[wave] = law[stretch[wave]]
-                law[stretch[wave]] = advance(laws[wave], success[wave])
-            weighted = z.reshape(-1, len(theta)) @ basis * np.sqrt(np.abs(laws) * self.link.weight(eta)).reshape(-1, 1)
+                law[stretch[wave]] = advance(laws[wave], success[wave], self.trials)
+            yield block, laws, success
+
+    def information(self, theta: Array, rows: Index, basis: Array, asymptotic: bool = False) -> Array:
+        """The exact information about γ, where θ = basis @ γ (Gao et al., 2018, equation 5 and theorem 2)."""
+        total = np.zeros((basis.shape[1],) * 2)
+        for block, laws, _ in self.laws(theta, rows, asymptotic):
+            z = regressors(self.x[block, None], self.w[block, None], self.histories)
+            weights = self.trials * np.abs(laws) * self.link.weight(z @ theta)
+            weighted = z.reshape(-1, len(theta)) @ basis * np.sqrt(weights).reshape(-1, 1)
             total += weighted.T @ weighted
         return total
 
-    def forecast(self, thetas: Array, origins: Index, future: Index) -> Array:
-        """P(y = 1) at each step after each origin, with shape (batch, origins, horizon)."""
+    def moments(self, theta: Array, rows: Index, lags: int) -> Moments:
+        """Given each stretch's first lags: Tagore's (2006) lemmas 2.3 and 2.4, at any order."""
+        found = Moments.blank(len(self.y), rows, Stretches(rows, self.subject).opens, lags)
+        for block, laws, success in self.laws(theta, rows):
+            chance = (laws * success).sum(axis=1)
+            spread = (laws * (success - chance[:, None]) ** 2).sum(axis=1)
+            found.mean[block] = self.trials * chance
+            found.variance[block] = self.trials * (chance * (1 - chance) + (self.trials - 1) * spread)
+            # Each history's chance, times the deviation of the outcome at the block's row, carried forward.
+            tagged = advance(laws, success, self.trials) * (self.histories[:, :1].sum(axis=1) - found.mean[block, None])
+            for lag in range(1, lags + 1 if self.order else 0):
+                paired = found.has_pair(block, lag)
+                if not paired.any():
+                    break
+                block, tagged = block[paired], tagged[paired]
+                later = self.success(theta, block + lag)
+                found.add(block, lag, self.trials * (tagged * later).sum(axis=1))
+                tagged = advance(tagged, later, self.trials)
+        return found
+
+    def forecast(self, thetas: Array, origins: Index, future: Index, laws: Array | None = None) -> Array:
+        """P(y = 1) at each step after each origin, with shape (batch, origins, horizon).
+
+        `laws` are those of the histories at the origins, if the observed ones are not to be used.
+        """
         result = np.empty((len(thetas), *future.shape))
-        size = max(1, _BLOCK // (2**self.order * len(thetas)))
+        size = self._block_size(len(thetas))
         for start in range(0, len(origins), size):
             block = slice(start, start + size)
-            law = self._certain(self.state_before(origins[block] + 1))
+            law = self._certain(self.state_after(origins[block])) if laws is None else laws[block]
             for ahead, rows in enumerate(future[block].T):
                 success = self.success(thetas, rows)
                 result[:, block, ahead] = (law * success).sum(axis=-1)
-                law = advance(law, success)
+                law = advance(law, success, self.trials)
+        return result
+
+    def unseen_laws(self, theta: Array, rows: Index, origins: Index) -> Array:
+        """The law of the history at each origin, given only how its stretch began. NaN outside `rows`."""
+        stretch = np.cumsum(Stretches(rows, self.subject).opens)
+        needed = rows[np.isin(stretch, stretch[np.isin(rows, origins)])]
+        result = np.full((len(origins), len(self.histories)), np.nan)
+        for block, laws, success in self.laws(theta, needed):
+            last = np.isin(block, origins)
+            if last.any():
+                result[np.searchsorted(origins, block[last])] = advance(laws[last], success[last], self.trials)
         return result
 
     def simulate(self, theta: Array, rows: Index, rng: np.random.Generator) -> Array:
-        stretches = Stretches(rows, self.subject)
+        stretches, base = Stretches(rows, self.subject), self.trials + 1
         y = self.y.copy()
         state = self.state_before(stretches.first)
-        for wave in stretches.waves():
+        for wave in stretches.waves() if self.order else [slice(None)]:
             now, stretch = stretches.rows[wave], stretches.stretch[wave]
-            z = regressors(self.x[now], self.w[now], bits(state[stretch], self.order))
-            outcome = rng.random(len(now)) < self.link.probability(z @ theta)
-            y[now], state[stretch] = outcome, (2 * state[stretch] + outcome) % 2**self.order
+            z = regressors(self.x[now], self.w[now], bits(state[stretch], self.order, base))
+            outcome = rng.binomial(self.trials, self.link.probability(z @ theta))
+            y[now], state[stretch] = outcome, (base * state[stretch] + outcome) % base**self.order
         return y
 
+    def _block_size(self, width: int) -> int:
+        return max(1, _BLOCK // (len(self.histories) * width * (self.trials if self.order else 1)))
+
     def _certain(self, states: Index) -> Array:
-        return (states[:, None] == np.arange(2**self.order)).astype(float)
+        return (states[:, None] == np.arange(len(self.histories))).astype(float)

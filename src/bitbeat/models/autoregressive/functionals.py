@@ -37,13 +37,16 @@ def functionals(
         yield NoteRow(note=f"Probabilities by history are left out: there would be over {_MAX_CELLS:,} of them.")
         return
     cases = frame.iloc[first].assign(**medians).reset_index(drop=True)
-    x, w = (panel.designs[key].at(cases)[:, None] for key in ("covariates", "lag_modifiers"))
+    x = panel.designs["covariates"].at(cases)[:, None]
+    w = panel.designs["lag_modifiers"].at(cases)[:, None] if chain.order else x
     z = regressors(x, w, histories)
     seen = np.zeros(z.shape[:2], dtype=int)
     np.add.at(seen, (level, chain.state_before(rows)), 1)
     eta = z @ theta
     limits: dict[tuple[Any, str], Array] = {}
     for information, root in roots.items():
+        if information not in ("exact", "empirical", analysis.interval):
+            continue
         errors = np.linalg.norm(without_collapse(z @ root, z @ roots["empirical"]), axis=-1)
         ends = eta[..., None] + errors[..., None] * [0, -CRITICAL, CRITICAL]
         ends[..., 0] = eta

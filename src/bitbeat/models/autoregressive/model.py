@@ -1,149 +1,131 @@
-"""Fitting and inference for the autoregressive model."""
+"""Fitting and inference for the autoregressive model, by maximum likelihood."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
-from bitbeat.analyses import Autoregressive
-from bitbeat.arrays import Array, Index, Mask, distinct
+from bitbeat.analyses import Lagged
+from bitbeat.arrays import Array, Index
 from bitbeat.errors import counted, listing
-from bitbeat.formulas import INTERCEPT
+from bitbeat.formulas import lag_terms
+from bitbeat.models.algebra import independent, inverse_root
 from bitbeat.models.autoregressive.chain import Chain, regressors
 from bitbeat.models.autoregressive.functionals import functionals
-from bitbeat.models.family import Fit, Limits, Model, Supremum
-from bitbeat.models.linear import independent, inverse_root
-from bitbeat.models.links import LINKS
+from bitbeat.models.family import Fit, Limits, Supremum
+from bitbeat.models.moments import Moments
+from bitbeat.models.one_series import OneSeriesModel, Problem
 from bitbeat.models.panel import Future, Panel
-from bitbeat.models.regression import Regression, grouped
-from bitbeat.models.terms import coefficient_profiles, collinearity, never_varies, separation
-from bitbeat.models.wald import rests_on_one_subject, sandwich_root, without_collapse
+from bitbeat.models.states import log_binomial
+from bitbeat.models.terms import coefficient_profiles, never_varies, separation
+from bitbeat.models.wald import robust_root
 from bitbeat.tables import AnalysisRow
 
 
-@dataclass(frozen=True)
-class _Problem:
-    """The regression at one order, on the columns that are not collinear with earlier ones."""
+class AutoregressiveModel(OneSeriesModel):
+    """Tagore's (2006) conditional GQL, (3.29) and (5.25), has the likelihood's own equations, so it is here too."""
 
-    terms: np.ndarray  # of all columns
-    z: Array  # all columns, distinct rows
-    kept: Mask
-    pattern: Index
-    regression: Regression
-    lost_lag: str  # why the lags cannot be told apart, if they cannot
-
-
-class AutoregressiveModel(Model):
     default_interval = "exact"
+    informations: ClassVar[tuple[str, ...]] = ("exact", "asymptotic")
 
-    def __init__(self, panel: Panel, analysis: Autoregressive) -> None:
-        super().__init__(panel, analysis)
-        self.link = LINKS[analysis.link]
-        self.x, self.w = panel.designs["covariates"], panel.designs["lag_modifiers"]
-        self.y = panel.y[:, 0]
+    def __init__(self, panel: Panel, analysis: Lagged, seed: int) -> None:
+        super().__init__(panel, analysis, seed)
+        self.w = panel.designs["lag_modifiers"]
+
+    def terms(self, order: int) -> np.ndarray:
+        return np.array([*self.x.terms, *lag_terms(self.w.terms, order)])
+
+    def regressors(self, order: int, rows: Index) -> Array:
+        return regressors(self.x.values[rows], self.w.values[rows], self.panel.lags(rows, order)[..., 0])
 
     def size(self, order: int) -> int:
-        rows = self.panel.usable(0)
+        rows = self.usable(0)
         widths = [independent(design.values[rows]).sum() for design in (self.x, self.w)]
         return int(widths[0] + order * widths[1])
 
     def supremum(self, order: int, rows: Index) -> Supremum:
-        problem = self._problem(order, rows)
-        if problem.lost_lag:
-            return Supremum(reason=problem.lost_lag)
-        return Supremum(problem.regression.supremum(), int(problem.kept.sum()))
+        problem = self.problem(order, rows)
+        if reason := self._obstacle(order, problem):
+            return Supremum(reason=reason)
+        return Supremum(problem.regression.supremum() + self.constant(rows), int(problem.kept.sum()))
 
     def estimate(self, order: int, rows: Index) -> Fit:
-        response = self.panel.responses[0]
         if not np.ptp(self.y[rows]):
-            return self.failure("not_estimable", never_varies(response, self.y[rows]), order, rows)
-        problem = self._problem(order, rows)
-        if problem.lost_lag:
-            return self.failure("not_estimable", problem.lost_lag, order, rows)
+            return self.failure("not_estimable", never_varies(self.response, self.y[rows]), order, rows)
+        problem = self.problem(order, rows)
+        if reason := self._obstacle(order, problem):
+            return self.failure("not_estimable", reason, order, rows)
+        return self.solve(order, rows, problem)
+
+    def solve(self, order: int, rows: Index, problem: Problem) -> Fit:
+        """Estimate, where the response varies and the lags can be told apart."""
         regression, terms = problem.regression, problem.terms[problem.kept]
         firth = bool(regression.separated.any())
         estimate = regression.estimate(firth)
         if estimate is None:
             return self.failure("not_converged", "The likelihood's maximum was not found.", order, rows)
-        reasons = [separation(regression, response, terms)] if firth else []
-        reasons += [
-            f"{problem.terms[column]} is left out, because it {collinearity(problem.z, problem.terms, column)}."
-            for column in np.flatnonzero(~problem.kept).tolist()
-        ]
-        return Fit(
-            status="separated" if firth else "ok",
-            reason=" ".join([*reasons, *dict.fromkeys(self.x.notes + self.w.notes)]),
-            estimator="firth" if firth else "ml",
-            order=order,
-            n=len(rows),
-            loglik=regression.supremum(),
-            subjects=self.panel.count_subjects(rows),
-            responses=(response,) * len(terms),
-            terms=tuple(terms.tolist()),
-            estimate=estimate,
-        )
+        why = separation(regression, self.response, terms, self.panel.trials) if firth else ""
+        loglik = regression.supremum() + self.constant(rows)
+        return self.result(order, rows, problem, terms.tolist(), estimate, loglik, why)
 
     def roots(self, fit: Fit) -> dict[str, Array]:
-        rows = self.panel.usable(fit.order)
-        problem, chain, widen = self._problem(fit.order, rows), self._chain(fit), self._widen(fit)
+        rows = self.usable(fit.order)
+        problem, chain = self.problem(fit.order, rows), self.chain(fit)
         regression = problem.regression
         empirical = regression.empirical_root(fit.estimate)
         roots = {"empirical": empirical}
         # In the basis of the empirical root the other informations are close to the identity.
-        for name in ("exact", "asymptotic"):
-            information = chain.information(widen @ fit.estimate, rows, widen @ empirical, name == "asymptotic")
+        for name in self.informations:
+            basis = self.widen(fit) @ empirical
+            information = chain.information(self.coefficients(fit), rows, basis, name == "asymptotic")
             roots[name] = empirical @ inverse_root(information)
         if not fit.firth:
-            up, down = self.link.ratios(regression.z @ fit.estimate)
-            residuals = np.where(self.y[rows] == 1, up[problem.pattern], -down[problem.pattern])
+            up, down = self.link.ratios(problem.z @ self.coefficients(fit))
+            y, z = self.y[rows], regression.z[problem.pattern]
+            residuals = y * up[problem.pattern] - (self.panel.trials - y) * down[problem.pattern]
             scores = (regression.z @ empirical)[problem.pattern] * residuals[:, None]
-            robust = empirical @ sandwich_root(np.eye(len(empirical)), scores, self.panel.subject[rows])
-            robust[rests_on_one_subject(regression.z[problem.pattern], self.panel.subject[rows])] = np.nan
-            roots["robust"] = without_collapse(robust, empirical)
+            roots["robust"] = robust_root(empirical, scores, z, self.panel.subject[rows])
         return roots
 
     def profiles(self, fit: Fit) -> list[Limits]:
-        regression = self._problem(fit.order, self.panel.usable(fit.order)).regression
+        regression = self.problem(fit.order, self.usable(fit.order)).regression
         return coefficient_profiles(regression, fit.estimate, fit.firth)
 
     def details(self, fit: Fit, roots: dict[str, Array]) -> Iterable[AnalysisRow]:
-        widen = self._widen(fit)
-        shown: dict[str, Array] = {
-            name: widen @ roots[name] for name in roots if name in ("exact", "empirical", self.analysis.interval)
-        }
-        return functionals(self.panel, self.analysis, self._chain(fit), widen @ fit.estimate, shown)
+        shown: dict[str, Array] = {name: self.widen(fit) @ root for name, root in roots.items()}
+        return functionals(self.panel, self.analysis, self.chain(fit), self.coefficients(fit), shown)
+
+    def moments(self, fit: Fit) -> Moments:
+        return self.chain(fit).moments(self.coefficients(fit), self.usable(fit.order), self.analysis.max_lag)
 
     def predict(self, fit: Fit, estimates: Array, origins: Index, future: Future) -> Array:
-        x, w = future.designs["covariates"], future.designs["lag_modifiers"]
-        chain = Chain(x, w, self.y, self.panel.subject, fit.order, self.link)
-        return chain.forecast(estimates @ self._widen(fit).T, origins, future.rows)[..., None]
+        return self._ahead(fit, future).forecast(self.coefficients(fit, estimates), origins, future.rows)[..., None]
+
+    def predict_marginal(self, fit: Fit, origins: Index, future: Future) -> Array:
+        """Tagore's (4.1), from the start of the origin's stretch."""
+        theta = self.coefficients(fit)
+        laws = self.chain(fit).unseen_laws(theta, self.usable(fit.order), origins) if fit.order else None
+        return self._ahead(fit, future).forecast(theta[None], origins, future.rows, laws)[0, ..., None]
 
     def simulate(self, fit: Fit, rng: np.random.Generator) -> Array:
-        theta = self._widen(fit) @ fit.estimate
-        return self._chain(fit).simulate(theta, self.panel.usable(fit.order), rng)[:, None]
+        return self.chain(fit).simulate(self.coefficients(fit), self.usable(fit.order), rng)[:, None]
 
-    def _terms(self, order: int) -> np.ndarray:
-        prefixes = ["" if term == INTERCEPT else f"{term}:" for term in self.w.terms]
-        lags = [f"{prefix}lag{lag}" for lag in range(1, order + 1) for prefix in prefixes]
-        return np.array([*self.x.terms, *lags])
+    def chain(self, fit: Fit) -> Chain:
+        panel = self.panel
+        return Chain(self.x.values, self.w.values, self.y, panel.subject, fit.order, self.link, panel.trials)
 
-    def _widen(self, fit: Fit) -> Array:
-        """The matrix that puts a 0 in the place of each term that the fit left out."""
-        return (self._terms(fit.order)[:, None] == np.array(fit.terms)).astype(float)
+    def constant(self, rows: Index) -> float:
+        """The part of a binomial log-likelihood that no coefficient changes."""
+        return float(log_binomial(self.panel.trials, self.y[rows]).sum())
 
-    def _chain(self, fit: Fit) -> Chain:
-        return Chain(self.x.values, self.w.values, self.y, self.panel.subject, fit.order, self.link)
+    def _ahead(self, fit: Fit, future: Future) -> Chain:
+        return replace(self.chain(fit), x=future.designs["covariates"], w=future.designs["lag_modifiers"])
 
-    def _problem(self, order: int, rows: Index) -> _Problem:
-        every = regressors(self.x.values[rows], self.w.values[rows], self.panel.lags(rows, order)[..., 0])
-        first, pattern = distinct(every)
-        z, terms = every[first], self._terms(order)
-        kept = independent(z)
-        plain_lags = len(self.x.terms) + len(self.w.terms) * np.arange(order)
-        lost = [f"{terms[column]} {collinearity(z, terms, column)}" for column in plain_lags[~kept[plain_lags]]]
-        reason = ""
-        if lost:
-            reason = f"The lags are collinear in the {counted(len(rows), 'usable step')}: {listing(lost, 3)}."
-        elif not kept.any():
-            reason = "Every term is 0 at every usable step."
-        return _Problem(terms, z, kept, pattern, grouped(z[:, kept], pattern, self.y[rows], self.link), reason)
+    def _obstacle(self, order: int, problem: Problem) -> str:
+        """Why there can be no fit at this order, if there cannot."""
+        plain_lags = (len(self.x.terms) + len(self.w.terms) * np.arange(order)).tolist()
+        dropped = problem.free & ~problem.kept
+        if lost := [f"{problem.terms[column]} {problem.fault(column)}" for column in plain_lags if dropped[column]]:
+            return f"The lags are collinear in the {counted(len(problem.pattern), 'usable step')}: {listing(lost, 3)}."
+        return problem.why_empty()

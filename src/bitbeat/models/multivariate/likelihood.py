@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, xlogy
 
 from bitbeat.arrays import Array, Index
-from bitbeat.models.linear import triangle_of
+from bitbeat.models.algebra import triangle_of
 from bitbeat.models.multivariate.cells import cell_probabilities, residuals, statistics
 from bitbeat.models.scoring import Point
 

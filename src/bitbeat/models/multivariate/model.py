@@ -24,6 +24,7 @@ _RUNAWAY = 8
 class MultivariateModel(Model):
     link = LINKS["logit"]
     default_interval = "empirical"
+    why_forecasts_stop = "the model has too many states. Lower its order."
 
     def size(self, order: int) -> int:
         return 1 + order * len(self.panel.responses)

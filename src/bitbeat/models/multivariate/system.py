@@ -10,7 +10,7 @@ import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask, distinct
 from bitbeat.formulas import INTERCEPT
-from bitbeat.models.linear import independent, inverse_root
+from bitbeat.models.algebra import independent, inverse_root
 from bitbeat.models.links import LINKS
 from bitbeat.models.multivariate.likelihood import Joint
 from bitbeat.models.panel import Panel

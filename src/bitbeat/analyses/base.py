@@ -1,22 +1,20 @@
-"""What an analysis may ask for: the words that the study file and the Python API share.
+"""The keys that model families share."""
 
-This module loads no numerical library, so that a study file is checked quickly.
-"""
-
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from bitbeat.errors import no_such
 from bitbeat.formulas import outline
 from bitbeat.settings import Mistake, OneOrMore, Settings, choose
 
 # Exact information and forecasts carry 2**order states.
 MAX_ORDER = 12
-# The joint likelihood has 2**series cells for each past, and a past must fit in one 64-bit integer.
-MAX_SERIES = 8
-MAX_PAST = 48
 MAX_HORIZON = 10_000
+MAX_LAG = 1_000
+LIKELIHOOD_ESTIMATORS = ("ml", "cgql")
 
 
 def _formula(text: str) -> str:
@@ -31,10 +29,11 @@ Order = Annotated[int, Field(ge=0, le=MAX_ORDER)]
 class Analysis(Settings):
     """The keys of every model family."""
 
-    implementation: ClassVar[str]  # "module:class" of the family's Model
+    implementations: ClassVar[dict[str, str]]  # by estimator
     title: ClassVar[str]
     method: ClassVar[str]  # for the report's methods
     has_granger: ClassVar[bool] = False
+    dependence: ClassVar[str] = ""  # the term that measures serial dependence, where lags do not
 
     model: str
     response: OneOrMore[str]
@@ -45,6 +44,7 @@ class Analysis(Settings):
     """The highest order that is compared."""
     horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON)] = 1
     """How many steps ahead to forecast."""
+    estimator: str = "ml"
     interval: str = "auto"
     subject_effects: Literal["none"] = "none"
     """`none` gives all subjects of a cohort the same coefficients."""
@@ -57,6 +57,14 @@ class Analysis(Settings):
         return choose(value, ("aic", "bic"), f", or a whole number from 0 to the limit of {MAX_ORDER}")
 
     @model_validator(mode="after")
+    def _order_is_within_reach(self) -> Self:
+        limit, remedy = self.order_limit
+        for key in ("order", "max_order"):
+            if key in self.model_fields_set and isinstance(value := getattr(self, key), int) and value > limit:
+                raise Mistake(key, remedy)
+        return self
+
+    @model_validator(mode="after")
     def _responses_stand_once(self) -> Self:
         for name in self.response:
             if self.response.count(name) > 1:
@@ -65,6 +73,30 @@ class Analysis(Settings):
             if key != "response" and name in self.response:
                 raise Mistake(key, f'"{name}" is the response. Remove it here; `order` adds its lags.')
         return self
+
+    @property
+    def implementation(self) -> str:
+        """The Model of this family and estimator, as "module:class" within bitbeat.models."""
+        return self.implementations[self.estimator]
+
+    @property
+    def out_of(self) -> int:
+        """The highest value of the response."""
+        return 1
+
+    @property
+    def needs_cells(self) -> bool:
+        """Whether the covariates must be discrete."""
+        return False
+
+    @property
+    def starts_from_zero(self) -> bool:
+        return False
+
+    @property
+    def order_limit(self) -> tuple[int, str]:
+        """The highest order that can be fitted, and what to say of a higher one."""
+        return MAX_ORDER, ""
 
     @property
     def formulas(self) -> dict[str, str]:
@@ -85,28 +117,23 @@ class Analysis(Settings):
     def highest_order(self) -> int:
         """The highest order to compare. A fixed order is compared upwards only on request."""
         if isinstance(self.order, str):
-            return self.max_order
+            return min(self.max_order, self.order_limit[0])
         return max(self.order, self.max_order if "max_order" in self.model_fields_set else 0)
 
 
-class Autoregressive(Analysis):
-    """One binary series, regressed on its own past and on covariates (Gao et al., 2018)."""
+class OneSeries(Analysis):
+    """The keys of the families that regress one series on covariates."""
 
-    implementation = "bitbeat.models.autoregressive.model:AutoregressiveModel"
-    title = "Autoregressive model"
-    method = "binary autoregression with exact Fisher information (Gao, Ombao and Gillen, 2018)"
-
-    model: Literal["autoregressive"] = "autoregressive"
     covariates: Formula = "1"
     """A formula of variables. `0 +` drops the intercept."""
-    lag_modifiers: Formula = "1"
-    """A formula of variables that interact with every lag."""
-    link: Literal["logit", "probit", "cloglog"] = "logit"
+    link: Literal["logit", "probit", "cloglog", "cauchit"] = "logit"
     """The link function."""
-    interval: Literal["auto", "exact", "empirical", "asymptotic", "robust", "profile"] = "auto"
-    """The method of intervals and p-values. `auto` is `exact`."""
+    fixed: dict[str, float] = Field({})
+    """Terms whose coefficients are given, and not estimated."""
+    max_lag: Annotated[int, Field(ge=1, le=MAX_LAG)] = 10
+    """The longest lag for which the model's autocorrelation is given."""
 
-    @field_validator("covariates", "lag_modifiers", mode="before")
+    @field_validator("covariates", "lag_modifiers", mode="before", check_fields=False)
     @classmethod
     def _list_is_a_sum(cls, value: Any) -> Any:
         return " + ".join(map(str, value)) or "1" if isinstance(value, list | tuple) else value
@@ -115,51 +142,23 @@ class Autoregressive(Analysis):
     def _one_series(self) -> Self:
         if len(self.response) != 1:
             raise Mistake("response", "this model takes one variable. For several use `model: multivariate`.")
-        if not outline(self.lag_modifiers).intercept:
-            raise Mistake("lag_modifiers", "the plain lags always stay in the model. Remove the `0 +`.")
+        if self.interval in ("asymptotic", "profile") and self.estimator not in LIKELIHOOD_ESTIMATORS:
+            raise Mistake("interval", f"the estimator {self.estimator} has no {self.interval} interval. Use another.")
+        self._check_terms("fixed", self.fixed)
         return self
 
     @property
     def formulas(self) -> dict[str, str]:
-        return {"covariates": self.covariates, "lag_modifiers": self.lag_modifiers}
+        return {"covariates": self.covariates}
 
+    @property
+    def sure_terms(self) -> list[str]:
+        """The terms that the model has whatever the data, without their levels."""
+        return list(outline(self.covariates).terms)
 
-class Multivariate(Analysis):
-    """Several binary series, each regressed on the past of all (Fried et al., 2006)."""
-
-    implementation = "bitbeat.models.multivariate.model:MultivariateModel"
-    title = "Multivariate model"
-    method = "the joint model of several binary series, with Granger tests (Fried et al., 2006)"
-    has_granger = True
-
-    model: Literal["multivariate"] = "multivariate"
-    interval: Literal["auto", "empirical", "robust"] = "auto"
-    """The method of intervals and p-values. `auto` is `empirical`, the conditional information."""
-
-    @model_validator(mode="after")
-    def _several_series(self) -> Self:
-        count = len(self.response)
-        if not 2 <= count <= MAX_SERIES:
-            raise Mistake("response", f"list from 2 variables to the limit of {MAX_SERIES}, as in [a, b].")
-        if count * self.highest_order > MAX_PAST:
-            key = "order" if self.order == self.highest_order else "max_order"
-            raise Mistake(key, f"with {count} series the limit is {MAX_PAST // count}. Lower it.")
-        return self
-
-
-FAMILIES: dict[str, type[Analysis]] = {"autoregressive": Autoregressive, "multivariate": Multivariate}
-
-
-def parse_analysis(given: Any) -> Analysis:
-    """Validate an analysis by the settings of the family that its `model` names."""
-    if isinstance(given, Analysis):
-        return given
-    if not isinstance(given, Mapping):
-        raise ValueError("it should hold `key: value` pairs, such as {model: autoregressive, response: y}.")
-    if "model" not in given:
-        raise Mistake("model", f"this key is required. Use: {', '.join(FAMILIES)}.")
-    try:
-        family = FAMILIES[choose(given["model"], tuple(FAMILIES))]
-    except ValueError as error:
-        raise Mistake("model", str(error)) from None
-    return family.model_validate(given)
+    def _check_terms(self, key: str, names: Iterable[str]) -> None:
+        for name in names:
+            if re.sub(r"\[.*?\]", "", name) not in self.sure_terms:
+                lag = isinstance(self.order, str) and re.search(r"\blag\d", name)
+                advice = " To name a lag, give `order` as a number." if lag else ""
+                raise Mistake(key, no_such("The model", "term", name, self.sure_terms) + advice)

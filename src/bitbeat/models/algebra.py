@@ -61,6 +61,25 @@ def inverse_root(information: Array) -> Array:
         return np.full_like(information, np.nan)
 
 
+def recur(own: Array, carried: Array, backward: bool = False) -> Array:
+    """Solve m[t] = own[t] + carried[t] m[t - 1] along the first axis, in linear time.
+
+    Backward it is m[t] = own[t] + carried[t + 1] m[t + 1], the transpose of the same bidiagonal system.
+    """
+    if not carried[1:].any() or not own.size:
+        return own
+    from scipy.linalg.lapack import dtbtrs
+
+    band = np.column_stack([np.ones(len(own)), np.append(-carried[1:], 0)]).T
+    solution, _ = dtbtrs(band, own.reshape(len(own), -1), uplo="L", trans="T" if backward else "N", diag="U")
+    return solution.reshape(own.shape)
+
+
+def shifted(values: Array) -> Array:
+    """Each row's predecessor. The first row stands in for its own."""
+    return np.concatenate([values[:1], values[:-1]])
+
+
 def sum_by(group: np.ndarray, values: Array, size: int) -> Array:
     """Add the rows of `values` within groups numbered from 0 to `size` - 1."""
     return np.column_stack([np.bincount(group, column, size) for column in values.T])

@@ -1,0 +1,141 @@
+"""The families that regress on past responses."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bitbeat.analyses.base import LIKELIHOOD_ESTIMATORS, MAX_ORDER, Analysis, Formula, OneSeries, Order
+from bitbeat.formulas import lag_terms, outline
+from bitbeat.settings import Mistake
+
+# The joint likelihood has 2**series cells for each past, and a past must fit in one 64-bit integer.
+MAX_SERIES = 8
+MAX_PAST = 48
+MAX_TRIALS = 1_000_000
+# From each history of counts to each next count.
+MAX_TRANSITIONS = 2**14
+
+
+class Lagged(OneSeries):
+    """The keys of the families whose regressors include the response's own past."""
+
+    lag_modifiers: Formula = "1"
+    """A formula of variables that interact with every lag."""
+    start: Literal["observed", "zero"] = "observed"
+    """With `zero`, the lags before a subject's first step are 0, so that no step is lost to them."""
+
+    @model_validator(mode="after")
+    def _plain_lags_stay(self) -> Self:
+        if not outline(self.lag_modifiers).intercept:
+            raise Mistake("lag_modifiers", "the plain lags always stay in the model. Remove the `0 +`.")
+        return self
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        return super().formulas | {"lag_modifiers": self.lag_modifiers}
+
+    @property
+    def sure_terms(self) -> list[str]:
+        order = self.order if isinstance(self.order, int) else 0
+        return super().sure_terms + lag_terms(outline(self.lag_modifiers).terms, order)
+
+    @property
+    def starts_from_zero(self) -> bool:
+        return self.start == "zero"
+
+
+class Autoregressive(Lagged):
+    """One binary series, regressed on its own past and on covariates (Gao et al., 2018; Tagore, 2006)."""
+
+    implementations = dict.fromkeys(("ml", "cgql"), "autoregressive.model:AutoregressiveModel")
+    implementations |= dict.fromkeys(("gql", "sgql"), "autoregressive.quasi:QuasiModel")
+    title = "Autoregressive model"
+    method = "binary autoregression (Tagore, 2006) with exact Fisher information (Gao, Ombao and Gillen, 2018)"
+
+    model: Literal["autoregressive"] = "autoregressive"
+    estimator: Literal["ml", "cgql", "gql", "sgql"] = "ml"
+    """Maximum likelihood, or conditional, plain or semi generalised quasi-likelihood."""
+    interval: Literal["auto", "exact", "empirical", "asymptotic", "robust", "profile"] = "auto"
+    """The method of intervals and p-values. `auto` is `exact`."""
+
+    @property
+    def order_limit(self) -> tuple[int, str]:
+        if self.estimator in LIKELIHOOD_ESTIMATORS:
+            return super().order_limit
+        return 1, f"the estimator {self.estimator} needs an order of 0 or 1. Lower it, or use `estimator: cgql`."
+
+
+class Frequency(Lagged):
+    """Binomial counts, or a binary series, on discrete regressors (Kharin and Voloshko, 2019)."""
+
+    implementations: ClassVar = {"fbe": "frequency.model:FrequencyModel", "ml": "frequency.binomial:BinomialModel"}
+    title = "Frequency model"
+    method = "binomial regression by the frequencies-based estimator (Kharin and Voloshko, 2019)"
+
+    model: Literal["frequency"] = "frequency"
+    order: Literal["aic", "bic"] | Order = 0
+    """The number of lags, or the criterion that chooses it."""
+    trials: Annotated[int, Field(ge=1, le=MAX_TRIALS)] = 1
+    """The number that each count is out of."""
+    estimator: Literal["fbe", "ml"] = "fbe"
+    """The frequencies-based estimator, or binomial maximum likelihood."""
+    weights: Literal["optimal", "identity"] = "optimal"
+    """The weights of the cells' equations."""
+    share: Annotated[float, Field(gt=0, le=1)] = 1
+    """Use only the largest cells, as many as hold this share of the steps."""
+    selection: Literal["none", "aic", "bic"] = "none"
+    """Add terms one by one, for as long as this criterion gains."""
+    hypothesis: dict[str, float] = Field({})
+    """The coefficients of the Wald test's null. By default all but the intercept are 0."""
+    interval: Literal["auto", "exact", "empirical", "robust", "profile"] = "auto"
+    """The method of intervals and p-values. `auto` is `empirical` for `fbe`, and `exact` for `ml`."""
+
+    @model_validator(mode="after")
+    def _keys_suit_the_estimator(self) -> Self:
+        if self.estimator == "ml":
+            for key in sorted(self.model_fields_set & {"weights", "share", "selection", "hypothesis"}):
+                raise Mistake(key, "only `estimator: fbe` has this. Remove one of the two.")
+        elif self.interval == "exact":
+            raise Mistake("interval", "the estimator fbe has no exact interval. Use empirical or robust.")
+        self._check_terms("hypothesis", self.hypothesis)
+        for name in sorted(self.hypothesis.keys() & self.fixed.keys()):
+            raise Mistake("hypothesis", f"{name} is in `fixed` too, so cannot be tested. Remove one.")
+        return self
+
+    @property
+    def out_of(self) -> int:
+        return self.trials
+
+    @property
+    def needs_cells(self) -> bool:
+        return self.estimator == "fbe"
+
+    @property
+    def order_limit(self) -> tuple[int, str]:
+        limit = sum((self.trials + 1) ** (order + 1) <= MAX_TRANSITIONS for order in range(1, MAX_ORDER + 1))
+        return limit, f"with {self.trials} trials the limit is {limit}. Lower it."
+
+
+class Multivariate(Analysis):
+    """Several binary series, each regressed on the past of all (Fried et al., 2006)."""
+
+    implementations: ClassVar = {"ml": "multivariate.model:MultivariateModel"}
+    title = "Multivariate model"
+    method = "the joint model of several binary series, with Granger tests (Fried et al., 2006)"
+    has_granger = True
+
+    model: Literal["multivariate"] = "multivariate"
+    estimator: Literal["ml"] = "ml"
+    """Maximum likelihood."""
+    interval: Literal["auto", "empirical", "robust"] = "auto"
+    """The method of intervals and p-values. `auto` is `empirical`, the conditional information."""
+
+    @model_validator(mode="after")
+    def _several_series(self) -> Self:
+        count = len(self.response)
+        if not 2 <= count <= MAX_SERIES:
+            raise Mistake("response", f"list from 2 variables to the limit of {MAX_SERIES}, as in [a, b].")
+        if count * self.highest_order > MAX_PAST:
+            key = "order" if self.order == self.highest_order else "max_order"
+            raise Mistake(key, f"with {count} series the limit is {MAX_PAST // count}. Lower it.")
+        return self

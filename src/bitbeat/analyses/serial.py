@@ -1,0 +1,86 @@
+"""The families that model the marginal probability, and serial dependence by one parameter."""
+
+from typing import ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from bitbeat.analyses.base import OneSeries, Order
+from bitbeat.settings import Mistake
+
+
+class Serial(OneSeries):
+    """The keys that these families share."""
+
+    reach: ClassVar[float]  # a fixed dependence must be smaller than this
+
+    order: Literal["aic", "bic"] | Order = 1
+    """1; 0 for independent steps; or the criterion that chooses between them."""
+
+    @model_validator(mode="after")
+    def _dependence_is_apart(self) -> Self:
+        if self.dependence in self.predictors:
+            raise Mistake("covariates", f'"{self.dependence}" names the dependence here. Rename the variable.')
+        if not abs(self.fixed.get(self.dependence, 0)) < self.reach:
+            raise Mistake(f"fixed.{self.dependence}", f"give a number between -{self.reach:g} and {self.reach:g}.")
+        return self
+
+    @property
+    def sure_terms(self) -> list[str]:
+        return super().sure_terms + [self.dependence] * (self.order == 1)
+
+    @property
+    def order_limit(self) -> tuple[int, str]:
+        return 1, "this model has an order of 1, or 0 for independence. For more lags use `model: autoregressive`."
+
+
+class Marginal(Serial):
+    """A regression of the marginal probability, with a constant odds ratio between neighbours (Azzalini, 1994)."""
+
+    implementations = dict.fromkeys(("ml", "restricted", "one_step"), "serial.marginal:MarginalModel")
+    title = "Marginal model"
+    method = "marginal regression with a constant odds ratio between neighbouring steps (Azzalini, 1994)"
+    dependence, reach = "log_odds_ratio", 40
+
+    model: Literal["marginal"] = "marginal"
+    estimator: Literal["ml", "restricted", "one_step"] = "ml"
+    """`restricted` and `one_step` keep the coefficients of the ordinary regression."""
+    interval: Literal["auto", "exact", "empirical", "robust", "profile"] = "auto"
+    """The method of intervals and p-values. `auto` is `exact`, from the expected information."""
+
+    @model_validator(mode="after")
+    def _one_source_of_the_odds_ratio(self) -> Self:
+        if self.estimator != "ml" and self.dependence in self.fixed:
+            raise Mistake("fixed", f"the estimator {self.estimator} is one of {self.dependence}. Use `estimator: ml`.")
+        return self
+
+
+class Linear(Serial):
+    """A regression of the marginal probability, with the last deviation carried on linearly (Qaqish, 2003)."""
+
+    implementations: ClassVar = {"ml": "serial.linear:LinearModel"}
+    title = "Linear dynamic model"
+    method = "the conditional linear model (Qaqish, 2003)"
+    dependence, reach = "psi", 1
+
+    model: Literal["linear"] = "linear"
+    estimator: Literal["ml"] = "ml"
+    """Maximum likelihood, within the admissible range."""
+    interval: Literal["auto", "exact", "empirical", "robust", "profile"] = "auto"
+    """The method of intervals and p-values. `auto` is `exact`, from the expected information."""
+
+
+class Latent(Serial):
+    """A threshold on a normal regression with AR(1) errors (Keenan, 1982)."""
+
+    implementations: ClassVar = {"ml": "serial.latent:LatentModel"}
+    title = "Latent process model"
+    method = "the latent Gaussian AR(1) model (Keenan, 1982), by its exact likelihood"
+    dependence, reach = "rho", 0.999
+
+    model: Literal["latent"] = "latent"
+    estimator: Literal["ml"] = "ml"
+    """Maximum likelihood."""
+    link: Literal["probit"] = "probit"
+    """The normal error makes the link the probit."""
+    interval: Literal["auto", "empirical", "robust", "profile"] = "auto"
+    """The method of intervals and p-values. `auto` is `empirical`, from the observed information."""

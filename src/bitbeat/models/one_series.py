@@ -1,0 +1,122 @@
+"""What the families that regress one series share: their terms, and the ordinary regression on those."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitbeat.analyses import OneSeries
+from bitbeat.arrays import Array, Index, Mask, distinct
+from bitbeat.models.algebra import independent
+from bitbeat.models.family import Fit, Model
+from bitbeat.models.links import LINKS
+from bitbeat.models.panel import Panel
+from bitbeat.models.regression import Regression, grouped
+from bitbeat.models.terms import collinearity
+from bitbeat.tables import AlternativeRow
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A regression on the columns that are neither fixed nor collinear with earlier ones."""
+
+    terms: np.ndarray  # of all columns
+    z: Array  # all columns, distinct rows
+    pattern: Index  # each usable step's row
+    free: Mask
+    kept: Mask
+    regression: Regression
+
+    def fault(self, column: int) -> str:
+        """Finish the sentence "this term ..." for a free column that is not kept."""
+        return collinearity(self.z[:, self.free], self.terms[self.free], int(self.free[:column].sum()))
+
+    def remarks(self) -> list[str]:
+        dropped = np.flatnonzero(self.free & ~self.kept).tolist()
+        return [f"{self.terms[column]} is left out, because it {self.fault(column)}." for column in dropped]
+
+    def why_empty(self) -> str:
+        if self.kept.any():
+            return ""
+        return "Every term is 0 at every usable step." if self.free.all() else "No term is left that is not fixed."
+
+
+class OneSeriesModel(Model):
+    analysis: OneSeries
+
+    def __init__(self, panel: Panel, analysis: OneSeries, seed: int) -> None:
+        super().__init__(panel, analysis, seed)
+        self.link = LINKS[analysis.link]
+        self.x, self.y, self.response = panel.designs["covariates"], panel.y[:, 0], panel.responses[0]
+
+    @abstractmethod
+    def terms(self, order: int) -> np.ndarray:
+        """The names of all the regression's columns."""
+
+    @abstractmethod
+    def regressors(self, order: int, rows: Index) -> Array:
+        """Those columns."""
+
+    def problem(self, order: int, rows: Index) -> Problem:
+        every, terms = self.regressors(order, rows), self.terms(order)
+        first, pattern = distinct(every)
+        z, free = every[first], ~np.isin(terms, list(self.analysis.fixed))
+        kept = free.copy()
+        kept[free] = independent(z[:, free])
+        regression = grouped(z[:, kept], pattern, self.y[rows], self.link, self.panel.trials, z @ self.given(order))
+        return Problem(terms, z, pattern, free, kept, regression)
+
+    def given(self, order: int) -> Array:
+        """The coefficient of each column that is fixed, and 0 for the others."""
+        return np.array([self.analysis.fixed.get(term, 0.0) for term in self.terms(order)])
+
+    def widen(self, fit: Fit) -> Array:
+        """The matrix that takes the estimate to the regression's columns, with 0 for each that it lacks."""
+        return (self.terms(fit.order)[:, None] == np.array(fit.terms)).astype(float)
+
+    def coefficients(self, fit: Fit, estimates: Array | None = None) -> Array:
+        """Of all the regression's columns, for the fit's estimate or a batch of others."""
+        return (fit.estimate if estimates is None else estimates) @ self.widen(fit).T + self.given(fit.order)
+
+    def fixed(self, fit: Fit) -> dict[str, float]:
+        known = [*self.terms(fit.order), self.analysis.dependence]
+        return {term: value for term, value in self.analysis.fixed.items() if term in known}
+
+    def result(
+        self,
+        order: int,
+        rows: Index,
+        problem: Problem,
+        terms: list[str],
+        estimate: Array,
+        loglik: float,
+        separation: str = "",
+    ) -> Fit:
+        """A fit that has an estimate. It is a penalised one if there is a `separation` to tell of."""
+        absent = sorted(self.analysis.fixed.keys() - {*problem.terms, self.analysis.dependence})
+        reasons = [separation, *problem.remarks(), *(f"There is no term {term} here to fix." for term in absent)]
+        reasons += [note for design in self.panel.designs.values() for note in design.notes]
+        return Fit(
+            status="separated" if separation else "ok",
+            reason=" ".join(dict.fromkeys(filter(None, reasons))),
+            estimator="firth" if separation else self.analysis.estimator,
+            order=order,
+            n=len(rows),
+            loglik=loglik,
+            subjects=self.panel.count_subjects(rows),
+            responses=(self.response,) * len(terms),
+            terms=tuple(terms),
+            estimate=estimate,
+        )
+
+
+def alternative_rows(estimator: str, regression: Regression, terms: np.ndarray) -> list[AlternativeRow]:
+    """A regression's maximum likelihood estimates, to stand beside a fit's own. None under separation."""
+    estimate = None if regression.separated.any() else regression.estimate(firth=False)
+    if estimate is None:
+        return []
+    errors = np.linalg.norm(regression.empirical_root(estimate), axis=1)
+    return [
+        AlternativeRow(estimator=estimator, term=term, estimate=value, se=error)
+        for term, value, error in zip(terms.tolist(), estimate, errors, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Models of the marginal probability, with one more parameter for the dependence between steps."""

@@ -1,0 +1,120 @@
+"""A two-state Markov chain that keeps given marginal probabilities.
+
+A series' first observation enters by its marginal probability. A gap whose covariates are known is bridged by
+multiplying transition matrices; after any other the chain starts again.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index, spread
+from bitbeat.models.algebra import recur, shifted
+from bitbeat.models.links import Link
+from bitbeat.models.moments import Moments
+from bitbeat.models.panel import Panel
+from bitbeat.models.serial.process import Predictions, Process
+
+
+@dataclass(frozen=True)
+class Moves:
+    """The chance of a 1 and of a 0 after a 0 and after a 1, which are the leading axis; and the first's slopes."""
+
+    success: Array
+    failure: Array
+    by_now: Array  # in this step's marginal probability
+    by_before: Array  # in the last step's
+    by_dependence: Array
+
+    @property
+    def carried(self) -> Array:
+        """p₁ - p₀: the share of a deviation from the margin that reaches the next step."""
+        return self.success[1] * self.failure[0] - self.success[0] * self.failure[1]
+
+
+class TwoStateChain(Process):
+    def __init__(self, panel: Panel, link: Link) -> None:
+        super().__init__(panel, link)
+        usable = panel.usable(0)
+        run = np.cumsum(~panel.has_covariates | (panel.position == 0))[usable]
+        first, last = usable[np.diff(run, prepend=-1) != 0], usable[np.diff(run, append=-1) != 0]
+        chain, self.rows = spread(first, last + 1)
+        self.opens = np.diff(chain, prepend=-1) != 0
+        self.y = panel.y[self.rows, 0]
+        self.observed = ~np.isnan(self.y)
+        self.after_gap = np.isnan(shifted(self.y))
+
+    @staticmethod
+    @abstractmethod
+    def moves(before: tuple[Array, Array], now: tuple[Array, Array], d: Array) -> Moves:
+        """From the marginal chances of a 1 and of a 0 at two steps. Both are given, so that neither loses digits."""
+
+    def path(self, eta: Array, d: float) -> tuple[Moves, Array]:
+        """The moves into each row, and the link's density there."""
+        one, zero, density = self.link.margins(eta)
+        return self.moves((shifted(one), shifted(zero)), (one, zero), d * ~self.opens), density
+
+    def predictions(self, eta: Array, tangents: Array, d: float) -> Predictions:
+        return self.given(np.nan_to_num(shifted(self.y)), *self.path(eta, d), tangents)
+
+    def given(self, before: Array, moves: Moves, density: Array, tangents: Array) -> Predictions:
+        """The predictions if the last observed value were `before`."""
+        gap, carried = self.after_gap, moves.carried * self.after_gap
+        success = recur(np.where((before == 1) & ~gap, moves.success[1], moves.success[0]), carried)
+        failure = recur(np.where((before == 1) | gap, moves.failure[1], moves.failure[0]), carried)
+        was_one, was_zero = np.where(gap, shifted(success), before), np.where(gap, shifted(failure), 1 - before)
+        by_now, by_before, by_dependence = (
+            was_zero * pair[0] + was_one * pair[1] for pair in (moves.by_now, moves.by_before, moves.by_dependence)
+        )
+        margin = density[:, None] * tangents
+        own = np.column_stack(
+            [by_now[:, None] * margin + by_before[:, None] * shifted(margin), by_dependence * ~self.opens]
+        )
+        kept = self.observed if gap.any() else slice(None)
+        return Predictions(np.maximum(success[kept], 0), np.maximum(failure[kept], 0), recur(own, carried)[kept])
+
+    def branches(self, eta: Array, tangents: Array, d: float) -> tuple[Array, list[Predictions]]:
+        """The chance that the last observed value is 0 and is 1, and the predictions in each case."""
+        one, zero, _ = self.link.margins(eta[self.observed])
+        path = self.path(eta, d)
+        cases = [self.given(np.full(len(eta), value), *path, tangents) for value in (0.0, 1.0)]
+        return np.stack([shifted(zero), shifted(one)]), cases
+
+    def expected_information(self, eta: Array, tangents: Array, d: float) -> Array:
+        law, cases = self.branches(eta, tangents, d)
+        rows = np.vstack(
+            [np.sqrt(chance)[:, None] * case.standardised() for chance, case in zip(law, cases, strict=True)]
+        )
+        return rows.T @ rows
+
+    def forecast(self, eta: Array, d: float, origins: Index, ahead: Array) -> Array:
+        places = np.searchsorted(self.rows, origins)
+        one, zero, _ = self.link.margins(np.column_stack([eta[places], np.nan_to_num(ahead)]))
+        moves = self.moves((one[:, :-1], zero[:, :-1]), (one[:, 1:], zero[:, 1:]), np.array(d))
+        own, carried = moves.success[0].copy(), moves.carried
+        own[:, 0], carried[:, 0] = np.where(self.y[places] == 1, moves.success[1, :, 0], own[:, 0]), 0
+        chances = recur(own.ravel(), carried.ravel()).reshape(ahead.shape)
+        invalid = np.isnan(ahead) | (np.minimum(moves.success, moves.failure).min(axis=0) < -1e-6)
+        return np.where(np.logical_or.accumulate(invalid, axis=1), np.nan, chances.clip(0, 1))
+
+    def simulate(self, eta: Array, d: float, rng: np.random.Generator) -> Array:
+        after_0, after_1 = (rng.random(len(eta)) < self.path(eta, d)[0].success).astype(float)
+        return recur(after_0, after_1 - after_0)
+
+    def pairs(self, moments: Moments) -> Iterator[tuple[int, Index]]:
+        """Each lag that some pair of usable steps has, with the first of each pair as a place in `rows`."""
+        for lag in range(1, len(moments.totals) + 1):
+            yield lag, np.flatnonzero(moments.has_pair(self.rows, lag))
+
+    def moments(self, eta: Array, d: float, lags: int) -> Moments:
+        """The covariance of two steps is the first's variance times each p₁ - p₀ between (Tagore, 2006, 2.26)."""
+        found = Moments.blank(len(self.panel.y), self.rows[self.observed], self.opens[self.observed], lags)
+        one, zero, _ = self.link.margins(eta)
+        found.mean[self.rows], found.variance[self.rows] = one, one * zero
+        covariance, carried = one * zero, self.path(eta, d)[0].carried
+        for lag, first in self.pairs(found):
+            covariance = covariance[:-1] * carried[lag:]
+            found.add(self.rows[first], lag, covariance[first])
+        return found

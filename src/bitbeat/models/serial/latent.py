@@ -1,0 +1,77 @@
+"""The latent process model (Keenan, 1982; Tagore, 2006, 2.3 and 2.4): y = 1 where x'β + z > 0.
+
+z is a stationary normal AR(1) with variance 1 and correlation ρ. It runs on through any gap.
+"""
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index
+from bitbeat.models.algebra import recur
+from bitbeat.models.family import Fit, Limits
+from bitbeat.models.links import Link
+from bitbeat.models.moments import Moments
+from bitbeat.models.panel import Panel
+from bitbeat.models.serial import filtering
+from bitbeat.models.serial.model import SerialModel
+from bitbeat.models.serial.process import Predictions, Process
+
+
+class LatentProcess(Process):
+    """d is the logit of (1 + ρ) / 2."""
+
+    edge = float(2 * np.arctanh(filtering.MAX_RHO)) - 1e-9
+
+    def __init__(self, panel: Panel, link: Link) -> None:
+        super().__init__(panel, link)
+        self.rows = panel.usable(0)
+        self.y = panel.y[self.rows, 0]
+        self.apart = np.diff(self.rows, prepend=0) * (np.diff(panel.subject[self.rows], prepend=-1) == 0)
+
+    def natural(self, d: Array) -> Array:
+        return np.tanh(d / 2)
+
+    def working(self, natural: Array) -> Array:
+        return 2 * np.arctanh(np.clip(natural, -filtering.MAX_RHO, filtering.MAX_RHO))
+
+    def stretch(self, d: float) -> float:
+        return float(0.5 / np.cosh(d / 2) ** 2)
+
+    def predictions(self, eta: Array, tangents: Array, d: float) -> Predictions:
+        success, failure, slope = filtering.predictions(eta, self.y, self.apart, np.tanh(d / 2), tangents)
+        slope[:, -1] *= self.stretch(d)
+        return Predictions(success, failure, slope)
+
+    def forecast(self, eta: Array, d: float, origins: Index, ahead: Array) -> Array:
+        return filtering.forecast(eta, self.y, self.apart, np.tanh(d / 2), np.searchsorted(self.rows, origins), ahead)
+
+    def simulate(self, eta: Array, d: float, rng: np.random.Generator) -> Array:
+        carried = np.where(self.apart > 0, np.tanh(d / 2) ** self.apart, 0)
+        return (eta + recur(rng.normal(size=len(eta)) * np.sqrt(1 - carried**2), carried) > 0).astype(float)
+
+    def moments(self, eta: Array, d: float, lags: int) -> Moments:
+        """Tagore's (2.9) to (2.12)."""
+        found = Moments.blank(len(self.panel.y), self.rows, self.apart == 0, lags)
+        one, zero, _ = self.link.margins(eta)
+        found.mean[self.rows], found.variance[self.rows] = one, one * zero
+        for lag in range(1, lags + 1):
+            first = np.flatnonzero(found.has_pair(self.rows, lag))
+            second = np.searchsorted(self.rows, self.rows[first] + lag)
+            found.add(self.rows[first], lag, filtering.pair_covariance(eta[first], eta[second], np.tanh(d / 2) ** lag))
+        return found
+
+
+class LatentModel(SerialModel):
+    default_interval = "empirical"
+    process_type = LatentProcess
+
+    def perfect_association(self, side: float) -> str:
+        return f"{super().perfect_association(side)} It is followed as far as {side * filtering.MAX_RHO}."
+
+    def wald_limits(self, fit: Fit, errors: Array) -> list[Limits]:
+        """For ρ they are on Fisher's scale, so that they stay between -1 and 1."""
+        limits = super().wald_limits(fit, errors)
+        if self.held(fit.order) is None:
+            d = self.dependence(fit)
+            found = Limits.wald(d, errors[-1] / self.process.stretch(d))
+            limits[-1] = Limits(np.tanh(found.low / 2), np.tanh(found.high / 2), found.p_value)
+        return limits

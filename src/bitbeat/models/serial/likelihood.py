@@ -1,0 +1,108 @@
+"""The likelihood of a process, and the search for its maximum."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from bitbeat.arrays import Array, Index, Mask
+from bitbeat.models.regression import Regression
+from bitbeat.models.scoring import Optimum, Point, jacobian, maximise
+from bitbeat.models.serial.process import Predictions, Process
+
+# Of the dependence: with less information than this, a second peak is looked for on either side.
+_WEAK, _FAR = 1.0, 5.0
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """A function of (γ, d): the coordinates of the ordinary regression, and the dependence."""
+
+    can_diverge: ClassVar[bool] = True  # whether d's range is open, so that perfect association has no estimate
+
+    process: Process
+    ordinary: Regression
+    x: Array  # its columns at the process's rows
+    offset: Array
+    y: Array  # at the usable steps
+    firth: bool = False  # add the ordinary regression's penalty, which keeps γ finite under separation
+    shrunk: bool = False  # add the log-F(1, 1) penalty (Greenland and Mansournia, 2015), which keeps d finite
+
+    @cached_property
+    def u(self) -> Array:
+        return self.x @ self.ordinary.basis
+
+    def columns(self, order: Index) -> Self:
+        return replace(self, ordinary=self.ordinary.columns(order), x=self.x[:, order])
+
+    def eta(self, theta: Array) -> Array:
+        return self.u @ theta[:-1] + self.offset
+
+    def predictions(self, theta: Array) -> Predictions:
+        d = float(np.clip(theta[-1], -self.process.edge, self.process.edge))
+        found = self.process.predictions(self.eta(theta), self.u, d)
+        if d != theta[-1]:
+            found.slope[:, -1] = 0
+        return found
+
+    def __call__(self, theta: Array) -> Point:
+        """The curvature is the information given the steps before, which makes Newton's method scoring."""
+        found = self.predictions(theta)
+        chances, rows = np.where(self.y == 1, found.success, found.failure), found.standardised()
+        point = Point(float(np.log(chances).sum()), ((2 * self.y - 1) / chances) @ found.slope, rows.T @ rows)
+        if self.firth:
+            penalty = self.ordinary.penalty(theta[:-1])
+            point += Point(penalty.value, np.append(penalty.score, 0), np.pad(penalty.curvature, (0, 1)))
+        if self.shrunk and self.can_diverge:
+            d, last = theta[-1], np.eye(len(theta))[-1]
+            value = float(log_expit(d) + log_expit(-d)) / 2
+            point += Point(value, last * (0.5 - expit(d)), np.diag(last) * expit(d) * expit(-d))
+        return point
+
+    def observed(self, theta: Array, free: Mask) -> Point:
+        """With minus the Hessian as the curvature, by differences of the analytic score."""
+        point = self(theta)
+        steps = 1e-3 / np.sqrt(np.maximum(np.diag(point.curvature)[free], 1))
+        moves = np.eye(len(theta))[:, free]
+        hessian = moves @ jacobian(lambda shift: self(theta + moves @ shift).score[free], 0 * steps, steps) @ moves.T
+        return replace(point, curvature=-(hessian + hessian.T) / 2)
+
+    def climb(self, start: Array, free: Mask, tolerance: float = 1e-12) -> Optimum:
+        edge = self.process.edge
+        found = maximise(self, start, free, tolerance, limit=60)
+        if abs(found.theta[-1]) > edge:  # a long step may have passed a peak on its way to the flat
+            found = maximise(self, _clipped(found.theta, edge), free, tolerance, limit=60)
+        if not found.settled:  # scoring crawls where the information is far from the Hessian
+            found = maximise(lambda theta: self.observed(theta, free), found.theta, free, tolerance, limit=60)
+        return replace(found, theta=_clipped(found.theta, edge))
+
+    def summit(self, held: float | None) -> Optimum:
+        """The highest point, with d free or held. It has not `converged` if d is on its way to the edge."""
+        start = self.ordinary.estimate(firth=bool(self.ordinary.separated.any()))
+        gamma = np.zeros(self.x.shape[1]) if start is None else np.linalg.solve(self.ordinary.basis, start)
+        free = np.append(np.ones(len(gamma), dtype=bool), held is None)
+        found = self.climb(np.append(gamma, held or 0.0), free)
+        if held is not None or not self.can_diverge or not np.isfinite(found.value):
+            return found
+        if self.information_on_dependence(found.theta) < _WEAK or not found.converged:
+            others = [self.climb(np.append(gamma, d), free) for d in (-_FAR, _FAR)]
+            found = max([found, *(one for one in others if one.value > found.value + 1e-7)], key=lambda one: one.value)
+            if abs(found.theta[-1]) >= self.process.edge or self.information_on_dependence(found.theta) < 1e-7:
+                return replace(found, settled=True, converged=False)
+        return found
+
+    def information_on_dependence(self, theta: Array) -> float:
+        """With γ unknown."""
+        curvature = self(theta).curvature
+        known = np.linalg.lstsq(curvature[:-1, :-1], curvature[:-1, -1], rcond=1e-15)[0]
+        return float(curvature[-1, -1] - curvature[-1, :-1] @ known)
+
+    def on_boundary(self, theta: Array) -> bool:
+        """Whether the point is at the end of the range in which the model is defined."""
+        return False
+
+
+def _clipped(theta: Array, edge: float) -> Array:
+    return np.append(theta[:-1], np.clip(theta[-1], -edge, edge))

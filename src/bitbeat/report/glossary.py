@@ -1,0 +1,54 @@
+"""What the codes in the result tables mean, in the words of the pages."""
+
+DEPENDENCE = {
+    "log_odds_ratio": "log_odds_ratio compares the odds of a 1 after a 1 with those after a 0.",
+    "psi": "psi is the probability of a 1 after a 1, minus that after a 0.",
+    "rho": "rho is the correlation between neighbouring values of a hidden normal process, which gives a 1 above 0.",
+}
+
+# A heading, and a sentence.
+ALTERNATIVES = {
+    "independence": (
+        "Ordinary",
+        "The ordinary regression takes the steps as independent, so its errors are wrong where they are not.",
+    ),
+    "ml": ("ML", "ML is maximum likelihood on the same steps and terms."),
+}
+
+TESTS = {
+    "granger": "A Granger test asks whether the past of one series helps to predict another. It does not show a cause.",
+    "association": "An association test asks whether two series go together within a step.",
+    "order": "An order test asks whether the oldest lag is needed.",
+    "independence": "The test of independence asks whether a step says anything of the next, given the covariates.",
+    "coefficients": (
+        "The Wald test asks whether the coefficients have given values. In small cells it rejects too often, so its "
+        "p-value is taken from samples drawn under the null."
+    ),
+}
+
+# A name, and a sentence.
+QUANTITIES = {
+    "odds_ratio": (
+        "Odds ratio",
+        "Of neighbouring steps, by the full likelihood with the ratio free, and its 95% profile interval.",
+    ),
+    "distance": (
+        "Distance from independence",
+        "The Kullback–Leibler distance from this model to the ordinary regression with the same coefficients.",
+    ),
+    "distance_series": ("Its Taylor series", "In the log odds ratio. It is close only near independence."),
+    "efficiency": ("Efficiency with the gaps", "The share of information on a term that is left by the missing steps."),
+    "power": (
+        "Power of the score test",
+        "At the 5% level on these steps, and the same for the inverse ratio. It is too high beyond about 2.5.",
+    ),
+    "detectable_odds_ratio": ("Detectable odds ratio", "The least that the score test finds with this power."),
+    "psi_min": ("Lowest admissible psi", "Below it, some probability would not lie between 0 and 1."),
+    "psi_max": ("Highest admissible psi", "The same above it. The more the covariates jump, the narrower the range."),
+    "dispersion": ("Dispersion", "The counts’ variance about the fit, over the binomial’s. It should be near 1."),
+    "cells": ("Cells", "Different combinations of the regressors."),
+    "cells_used": ("Cells used", "Only a cell with both outcomes can be used."),
+    "share_used": ("Share of steps used", "Those that lie in the cells used."),
+    "risk": ("Risk", "The estimator’s scaled variance. It is at best the number of coefficients."),
+    "wald_size": ("True level of the Wald test", "How often it rejected at the 5% level, in samples under its null."),
+}

@@ -1,0 +1,14 @@
+"""Rank the analyses that share a response, for each subject of a shard or for the cohort."""
+
+from itertools import groupby
+
+from bitbeat.jobs.specs import CompareJob
+from bitbeat.models.comparison import Contender, compare
+from bitbeat.stages.storage import Shelf, Store
+
+
+def run(job: CompareJob, store: Store, shelf: Shelf) -> None:
+    # Every analysis lists every subject, in one order, so only one subject's forecasts are held at a time.
+    analyses = (groupby(Store([folder]).rows(Contender), lambda one: one.subject) for folder in store.folders)
+    for groups in zip(*analyses, strict=True):
+        shelf.add(compare(one for _, own in groups for one in own))
