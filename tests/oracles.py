@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import fsolve
 from scipy.special import expit
-from scipy.stats import norm
+from scipy.stats import cauchy, norm
 
 # The inverse link and its derivative.
 LINKS = {
     "logit": (expit, lambda eta: expit(eta) * expit(-eta)),
     "probit": (norm.cdf, norm.pdf),
     "cloglog": (lambda eta: -np.expm1(-np.exp(eta)), lambda eta: np.exp(eta - np.exp(eta))),
+    "cauchit": (cauchy.cdf, cauchy.pdf),
 }
 
 
@@ -107,3 +108,40 @@ def gradient(function, at, step=1e-5):
     return np.array(
         [(function(at + step * unit) - function(at - step * unit)) / (2 * step) for unit in np.eye(len(at))]
     )
+
+
+def both_ones(p, q, odds_ratio):
+    """P(1, 1) of a 2 × 2 table with these margins and this odds ratio, by bisection."""
+    low, high = np.maximum(0, p + q - 1), np.minimum(p, q)
+    for _ in range(60):
+        middle = (low + high) / 2
+        over = middle * (1 + middle - p - q) > odds_ratio * (p - middle) * (q - middle)
+        low, high = np.where(over, low, middle), np.where(over, middle, high)
+    return (low + high) / 2
+
+
+def transition_matrices(margins, model, dependence):
+    """From each step to the next, under `marginal` or `linear`."""
+    p, q = margins[:-1], margins[1:]
+    joint = both_ones(p, q, np.exp(dependence)) if model == "marginal" else p * (q + dependence * (1 - p))
+    return np.array([[1 - (q - joint) / (1 - p), (q - joint) / (1 - p)], [1 - joint / p, joint / p]]).transpose(2, 0, 1)
+
+
+def chain_loglik(data, theta, model, link="logit"):
+    """Of y on an intercept and x. A missing x, or a new id, starts the chain again; a missing y is summed over."""
+    total = 0.0
+    for _, run in data[data.x.notna()].groupby(["id", data.x.isna().cumsum()]):
+        margins = LINKS[link][0](theta[0] + theta[1] * run.x.to_numpy())
+        law = np.array([1 - margins[0], margins[0]])
+        for y, matrix in zip(run.y, [np.eye(2), *transition_matrices(margins, model, theta[2])], strict=True):
+            law = law @ matrix
+            if not np.isnan(y):
+                total, law = total + np.log(law[int(y)]), np.eye(2)[int(y)]
+    return total
+
+
+def chain_paths(margins, model, dependence):
+    """Every path of one chain, and its probability."""
+    ys = np.array(list(product((0, 1), repeat=len(margins))))
+    moves = transition_matrices(margins, model, dependence)[np.arange(len(margins) - 1), ys[:, :-1], ys[:, 1:]]
+    return ys, np.where(ys[:, 0], margins[0], 1 - margins[0]) * moves.prod(axis=1)

@@ -64,6 +64,10 @@ class Profile:
             # The root of the likelihood ratio is close to linear in the parameter.
             return float(np.sqrt(max(0.0, 2 * (self._peak - optimum.value))) - CRITICAL) if optimum.settled else nan
 
+        def crossing(outside: Optimum, precision: float) -> float:
+            end = outside.theta[index]
+            return brentq(lambda at: excess(outside if at == end else fit_at(at)), inside[index], end, xtol=precision)
+
         for _ in range(80):
             outside = fit_at(min(max(inside[index] + stride, -edge), edge))
             if not outside.settled:
@@ -74,9 +78,8 @@ class Profile:
                     return copysign(inf, stride)
                 inside, stride = outside.theta, 1.5 * stride
                 continue
-            ends = inside[index], outside.theta[index]
             try:
-                root = brentq(lambda value: excess(fit_at(value)), *ends, xtol=1e-7 * abs(stride))
+                root = crossing(outside, 1e-7 * abs(stride))
             except ValueError:
                 stride /= 2
                 continue

@@ -1,7 +1,7 @@
 """The one loop that maximises every likelihood, and solves every estimating equation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -99,6 +99,36 @@ def approach(objective: Objective, start: Array) -> Optimum:
         if gain < 1e-3 or not found.settled:
             break
     return best
+
+
+def with_secants(objective: Objective) -> Objective:
+    """The objective, with a curvature that starts as its own and learns from each change of the score (BFGS).
+
+    Scoring crawls where the information is far from the Hessian, as it is in short series and near a kink.
+    """
+    last: tuple[Array, Point] | None = None
+
+    def learning(theta: Array) -> Point:
+        nonlocal last
+        point = _evaluate(objective, theta)
+        if not np.isfinite(point.value):
+            return point
+        if last:
+            point = replace(point, curvature=_updated(last[1].curvature, theta - last[0], last[1].score - point.score))
+        if not last or point.value >= last[1].value - 1e-12 * abs(point.value):
+            last = theta, point
+        return point
+
+    return learning
+
+
+def _updated(curvature: Array, move: Array, fall: Array) -> Array:
+    """Where the score did not fall along the move, the objective is not concave, and steps that way grow fourfold."""
+    pushed = curvature @ move
+    if not move @ pushed > 0:
+        return curvature
+    old = np.outer(pushed, pushed) / (move @ pushed)
+    return curvature - old + (np.outer(fall, fall) / (move @ fall) if move @ fall > 0 else old / 4)
 
 
 def solve(equations: Callable[[Array], Array], start: Array) -> Array | None:

@@ -9,11 +9,12 @@ from scipy.special import expit, log_expit
 
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.regression import Regression
-from bitbeat.models.scoring import Optimum, Point, jacobian, maximise
+from bitbeat.models.scoring import Optimum, Point, jacobian, maximise, with_secants
 from bitbeat.models.serial.process import Predictions, Process
 
 # Of the dependence: with less information than this, a second peak is looked for on either side.
 _WEAK, _FAR = 1.0, 5.0
+_ROUGH = 1e-6
 
 
 @dataclass(frozen=True)
@@ -70,28 +71,51 @@ class Likelihood:
         return replace(point, curvature=-(hessian + hessian.T) / 2)
 
     def climb(self, start: Array, free: Mask, tolerance: float = 1e-12) -> Optimum:
+        """By scoring, and then by secants if that is slow. The full tolerance is only for a peak, not for a slope."""
+        found = self._climb(start, free, max(tolerance, _ROUGH))
+        if found.converged and tolerance < _ROUGH and (closer := self._climb(found.theta, free, tolerance)).converged:
+            return closer
+        return found
+
+    def _climb(self, start: Array, free: Mask, tolerance: float) -> Optimum:
         edge = self.process.edge
-        found = maximise(self, start, free, tolerance, limit=60)
-        if abs(found.theta[-1]) > edge:  # a long step may have passed a peak on its way to the flat
-            found = maximise(self, _clipped(found.theta, edge), free, tolerance, limit=60)
-        if not found.settled:  # scoring crawls where the information is far from the Hessian
-            found = maximise(lambda theta: self.observed(theta, free), found.theta, free, tolerance, limit=60)
+        found = maximise(self, start, free, tolerance, limit=8, halvings=15)
+        for _ in range(3):
+            # Past the edge all is flat, and a long step may have passed a peak on its way there.
+            if (found.settled and abs(found.theta[-1]) <= edge) or not np.isfinite(found.value):
+                break
+            start = _clipped(found.theta, edge)
+            pinned = abs(start[-1]) == edge and self(start).score[-1] * start[-1] >= 0
+            movable = np.append(free[:-1], free[-1] and not pinned)
+            found = maximise(with_secants(self), start, movable, tolerance, limit=50, halvings=15)
         return replace(found, theta=_clipped(found.theta, edge))
 
     def summit(self, held: float | None) -> Optimum:
-        """The highest point, with d free or held. It has not `converged` if d is on its way to the edge."""
+        """The highest point, with d free or held."""
         start = self.ordinary.estimate(firth=bool(self.ordinary.separated.any()))
         gamma = np.zeros(self.x.shape[1]) if start is None else np.linalg.solve(self.ordinary.basis, start)
         free = np.append(np.ones(len(gamma), dtype=bool), held is None)
         found = self.climb(np.append(gamma, held or 0.0), free)
         if held is not None or not self.can_diverge or not np.isfinite(found.value):
             return found
-        if self.information_on_dependence(found.theta) < _WEAK or not found.converged:
-            others = [self.climb(np.append(gamma, d), free) for d in (-_FAR, _FAR)]
-            found = max([found, *(one for one in others if one.value > found.value + 1e-7)], key=lambda one: one.value)
-            if abs(found.theta[-1]) >= self.process.edge or self.information_on_dependence(found.theta) < 1e-7:
-                return replace(found, settled=True, converged=False)
+        if not found.settled or self.information_on_dependence(found.theta) < _WEAK:
+            for far in (-_FAR, _FAR):
+                if (
+                    found.theta[-1] / far < 1
+                    and (other := self.climb(np.append(gamma, far), free)).value > found.value + 1e-5
+                ):
+                    found = other
         return found
+
+    def is_endless(self, found: Optimum) -> bool:
+        """Whether a climb that has settled was on its way to the edge of d, and so to perfect association."""
+        if not self.can_diverge or abs(found.theta[-1]) < 1:
+            return False
+        further = _clipped(np.append(found.theta[:-1], found.theta[-1] + np.sign(found.theta[-1])), self.process.edge)
+        with np.errstate(all="ignore"):
+            if replace(self, firth=False)(further).value > found.value - 1e-4:
+                return True
+        return not found.converged and not self.firth
 
     def information_on_dependence(self, theta: Array) -> float:
         """With γ unknown."""

@@ -6,12 +6,12 @@ p and q are the marginal probabilities of the last step and this one. Only some 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.errors import BitbeatError
-from bitbeat.models.algebra import shifted
 from bitbeat.models.family import Fit
 from bitbeat.models.scoring import Optimum, Point, maximise, undefined
 from bitbeat.models.serial.chain import Moves, TwoStateChain
@@ -19,7 +19,7 @@ from bitbeat.models.serial.likelihood import Likelihood
 from bitbeat.models.serial.model import SerialModel
 from bitbeat.tables import AnalysisRow, NoteRow, QuantityRow
 
-_TINY = 1e-300
+_SHARP = 4  # of the smooth minimum
 _NEAR = 1e-5  # of ψ to the end of its range
 
 
@@ -35,12 +35,19 @@ class LinearChain(TwoStateChain):
     def natural(self, d: Array) -> Array:
         return np.clip(d, -1, 1)
 
+    def limits(self, logs: Array, side: float) -> Array:
+        """From log F and log(1 - F) at each row, the logs of the limits on |ψ| that each step sets on this side.
+
+        They are linear in their argument, so its derivatives give theirs.
+        """
+        follows = np.flatnonzero(~self.opens)
+        return np.concatenate(logs[:, follows] - logs[:: int(side), follows - 1])
+
     def admissible(self, eta: Array) -> tuple[float, float]:
         """The range of ψ in which every probability, after either value, lies between 0 and 1."""
-        margins = np.maximum(self.link.margins(eta)[:2], _TINY)
-        follows = np.flatnonzero(~self.opens)
-        now, before = margins[:, follows], margins[:, follows - 1]
-        return -float((now / before[::-1]).min(initial=1)), float((now / before).min(initial=1))
+        logs = np.stack(self.link.logs(eta))
+        low, high = (side * float(np.exp(self.limits(logs, side).min(initial=0))) for side in (-1, 1))
+        return low, high
 
     def simulate(self, eta: Array, d: float, rng: np.random.Generator) -> Array:
         low, high = self.admissible(eta)
@@ -51,40 +58,90 @@ class LinearChain(TwoStateChain):
 
 @dataclass(frozen=True)
 class BoundedLikelihood(Likelihood):
-    """Maximised over the admissible range, by a logarithmic barrier that fades if the plain climb meets its end."""
+    """If the plain climb meets the end of the range, a logarithmic barrier guides it, and fades.
+
+    The range can be minute, and changes fast with γ. So the barrier's climb is in (γ, t), where a free ψ is t times
+    a smooth minimum of the limits on one side of 0.
+    """
 
     can_diverge = False
     process: LinearChain
 
     def climb(self, start: Array, free: Mask, tolerance: float = 1e-12) -> Optimum:
         theta = self._well_inside(start, free)
-        found = maximise(partial(self._barred, 0), theta, free, tolerance, limit=30, halvings=1)
-        if found.converged and not self.on_boundary(found.theta):
+        if not (theta[-1] or free[-1]):
+            return super().climb(theta, free, tolerance)
+        found = maximise(self._guarded, theta, free, tolerance, limit=30, halvings=1)
+        if (found.converged and not self.on_boundary(found.theta)) or not np.isfinite(found.value):
             return found
-        for weight in (1e-2, 1e-4, 1e-6, 1e-8)[: 4 if tolerance < 1e-10 else 3]:
-            found = maximise(partial(self._barred, weight), theta, free, max(tolerance, weight / 1000))
-            theta = found.theta
-        if not found.settled:
+        if not free[-1]:
+            return self._along_barrier(np.append(theta[:-1], abs(theta[-1])), free, np.sign(theta[-1]), tolerance)
+        side, theta = np.copysign(1, self(np.append(theta[:-1], 0)).score[-1]), np.append(theta[:-1], 0.5)
+        found = self._along_barrier(theta, free, side, tolerance)
+        if found.settled and self(found.theta).score[-1] * side > -1e-2:
             return found
-        return Optimum(theta, self(theta).value, settled=True, converged=True)
+        return max(found, self._along_barrier(theta, free, -side, tolerance), key=lambda one: (one.settled, one.value))
+
+    def summit(self, held: float | None) -> Optimum:
+        """At the end of the range there can be a second peak, where flatter margins make room for a larger ψ."""
+        found = super().summit(held)
+        if held is not None or (found.settled and not self.on_boundary(found.theta)):
+            return found
+        free = np.ones(len(found.theta), dtype=bool)
+        starts = product((0.5, 0), (-1.0, 1.0))
+        others = [
+            self._along_barrier(np.append(share * found.theta[:-1], 0.5), free, side, 1e-12) for share, side in starts
+        ]
+        return max([found, *others], key=lambda one: (one.settled, one.value - 1e-6 * (one is not found)))
 
     def on_boundary(self, theta: Array) -> bool:
         low, high = self.process.admissible(self.eta(theta))
         return bool(theta[-1]) and not low + _NEAR < theta[-1] < high - _NEAR
 
-    def _barred(self, weight: float, theta: Array) -> Point:
-        """The objective plus `weight` times the log of every probability."""
-        chain = self.process
-        moves, density = chain.path(self.eta(theta), theta[-1])
-        if min(moves.success.min(), moves.failure.min()) < 0:
-            return undefined(len(theta))
-        if not weight:
-            return self(theta)
-        margin, chances = density[:, None] * self.u, np.stack([moves.success, moves.failure]) + _TINY
-        by_gamma = margin + moves.by_before[..., None] * shifted(margin)
-        slopes = np.concatenate([by_gamma, (moves.by_dependence * ~chain.opens)[..., None]], axis=-1)
-        rows = (np.stack([slopes, -slopes]) / chances[..., None]).reshape(-1, len(theta))
-        return self(theta) + Point(weight * np.log(chances).sum(), weight * rows.sum(axis=0), weight * rows.T @ rows)
+    def _guarded(self, theta: Array) -> Point:
+        low, high = self.process.admissible(self.eta(theta))
+        return self(theta) if low <= theta[-1] <= high else undefined(len(theta))
+
+    def _along_barrier(self, start: Array, free: Mask, side: float, tolerance: float) -> Optimum:
+        found = Optimum(start, -np.inf, settled=False, converged=False)
+        for weight in (1e-2, 1e-4, 1e-6, 1e-8)[: 4 if tolerance < 1e-10 else 3]:
+            barred = partial(self.barred, side=side, scaled=free[-1], weight=weight)
+            found = maximise(barred, found.theta, free, max(tolerance, weight / 1000), limit=60)
+        theta = np.append(
+            found.theta[:-1], side * found.theta[-1] * np.exp(self._limits(found.theta, side, free[-1])[2])
+        )
+        value = self(theta).value if np.isfinite(found.value) else found.value
+        return Optimum(theta, value, found.settled, converged=found.settled)
+
+    def barred(self, at: Array, side: float, scaled: bool, weight: float) -> Point:
+        """The objective at (γ, t), plus `weight` times the logs of t and of the room that each limit leaves."""
+        limits, slopes, scale, scale_slope = self._limits(at, side, scaled)
+        t, psi = at[-1], side * at[-1] * np.exp(scale)
+        filled = t * np.exp(scale - limits)
+        if t <= 0 or filled.max() >= 1:
+            return undefined(len(at))
+        inward = np.eye(len(at))
+        inward[-1] = np.append(psi * scale_slope, psi / t)
+        plain = self(np.append(at[:-1], psi))
+        # The derivatives of the log of each `filled`, and lastly of t.
+        rows = np.column_stack([np.vstack([scale_slope - slopes, 0 * scale_slope]), np.full(len(limits) + 1, 1 / t)])
+        odds = filled / (1 - filled)
+        return Point(
+            plain.value + weight * (np.log1p(-filled).sum() + np.log(t)),
+            plain.score @ inward - weight * np.append(odds, -1) @ rows,
+            inward.T @ plain.curvature @ inward + weight * rows.T @ (np.append(odds * (1 + odds), 1)[:, None] * rows),
+        )
+
+    def _limits(self, at: Array, side: float, scaled: bool) -> tuple[Array, Array, float, Array]:
+        """The logs of the limits and their derivatives in γ; and the same of the unit of t."""
+        eta, chain = self.eta(at), self.process
+        up, down = chain.link.ratios(eta)
+        limits = chain.limits(np.stack(chain.link.logs(eta)), side)
+        slopes = chain.limits(np.stack([up, -down])[..., None] * self.u, side)
+        if not scaled:
+            return limits, slopes, 0.0, np.zeros(len(at) - 1)
+        weights = np.exp(_SHARP * (limits.min() - limits))
+        return limits, slopes, limits.min() - np.log(weights.sum()) / _SHARP, weights @ slopes / weights.sum()
 
     def _well_inside(self, start: Array, free: Mask) -> Array:
         """Move ψ towards 0 if it is free, or else the coefficients, since even margins admit the most."""

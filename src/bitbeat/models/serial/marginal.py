@@ -49,7 +49,7 @@ class MarginalModel(SerialModel):
         """Under separation it is at Firth's estimate, where the separated steps add next to nothing."""
         regression, now = self.ordinary.regression, self.neighbours
         estimate = regression.estimate(self.likelihood.firth)
-        if estimate is None or not len(now):
+        if estimate is None or not len(now) or self.is_determined:
             return None
         one, zero, _ = self.link.margins((regression.z @ estimate + regression.offset)[self.ordinary.pattern])
         residuals, variances = np.where(self.likelihood.y == 1, zero, -one), one * zero
@@ -94,7 +94,7 @@ class MarginalModel(SerialModel):
         start = np.append(self.score.gamma, 0)
         free = np.arange(len(start)) == len(start) - 1
         found = self.likelihood.climb(start, free)
-        if found.converged and abs(found.theta[-1]) < self.process.edge:
+        if not self.likelihood.is_endless(found):
             return found.theta, 0.0
         return replace(self.likelihood, shrunk=True).climb(start, free).theta, float(np.sign(found.theta[-1]))
 
@@ -168,7 +168,7 @@ class MarginalModel(SerialModel):
 
     def _quantities(self, fit: Fit) -> Iterator[QuantityRow]:
         d, eta, chain = self.dependence(fit), self.eta(fit), self.process
-        limits, top = self.dependence_limits(fit), self.summit(None, self.likelihood.firth)
+        limits, top = self.dependence_limits(fit), self.summit(None, firth=False)
         if top.settled:
             best = self.endless(top) * np.inf if self.endless(top) else top.theta[-1]
             estimate, low, high = np.exp([best, limits.low, limits.high])

@@ -67,9 +67,14 @@ class SerialModel(OneSeriesModel):
         rows = self.usable(0)
         return np.flatnonzero((np.diff(rows, prepend=-2) == 1) & (self.panel.position[rows] > 0))
 
+    @cached_property
+    def is_determined(self) -> bool:
+        """Whether the covariates predict every step without error, which leaves nothing to tell of dependence."""
+        return bool(self.ordinary.kept.any() and self.ordinary.regression.separated.all())
+
     def held(self, order: int) -> float | None:
         """The dependence on the working scale, unless it is to be estimated."""
-        given = self.analysis.fixed.get(self.name) if order else 0.0
+        given = self.analysis.fixed.get(self.name, 0.0 if self.is_determined else None) if order else 0.0
         return None if given is None else float(self.process.working(np.array(given)))
 
     def summit(self, held: float | None, firth: bool, shrunk: bool = False) -> Optimum:
@@ -84,7 +89,7 @@ class SerialModel(OneSeriesModel):
         if reason := self._obstacle(order):
             return Supremum(reason=reason)
         held, regression = self.held(order), self.ordinary.regression
-        if held == 0 or regression.separated.all():
+        if held == 0 or self.is_determined:
             loglik = regression.supremum()
         else:
             loglik = found.value if (found := self.summit(held, firth=False)).settled else nan
@@ -103,7 +108,12 @@ class SerialModel(OneSeriesModel):
         if firth:
             names = self.ordinary.terms[self.ordinary.kept]
             reasons.append(f"Perfect separation: {separation(self.ordinary.regression, self.response, names)}")
-        elif held is None and (side := self.endless(self.summit(None, firth=False))):
+            if order and self.is_determined and self.name not in self.analysis.fixed:
+                reasons.append(
+                    f"That leaves nothing to estimate {self.name} from. The fit takes the steps as independent, "
+                    "so its intervals may be too narrow."
+                )
+        if held is None and (side := self.endless(self.summit(None, firth=False))):
             reasons.append(self.perfect_association(side))
         found = self.summit(held, firth, shrunk=bool(reasons))
         if not found.converged:
@@ -113,7 +123,7 @@ class SerialModel(OneSeriesModel):
 
     def endless(self, found: Optimum) -> float:
         """The sign of the dependence if the likelihood rises all the way to its edge, or else 0."""
-        return float(np.sign(found.theta[-1])) if found.settled and not found.converged else 0.0
+        return float(np.sign(found.theta[-1])) if found.settled and self.likelihood.is_endless(found) else 0.0
 
     def perfect_association(self, side: float) -> str:
         end = float(self.process.natural(np.array(side * inf)))
@@ -183,14 +193,14 @@ class SerialModel(OneSeriesModel):
         return Limits(low * unit, high * unit, ChiSquare(profile.ratio(np.arange(len(theta)) == last), 1).p_value)
 
     def dependence_limits(self, fit: Fit) -> Limits:
-        """Never penalised in the dependence itself, so a side that the data leave open stays open."""
-        likelihood, edge = self.likelihood, self.process.edge
-        top = self.summit(None, likelihood.firth)
+        """Never penalised, so a side that the data leave open stays open, and no penalty passes for evidence."""
+        likelihood, edge, top = replace(self.likelihood, firth=False), self.process.edge, self.summit(None, firth=False)
         if not top.settled:
             return Limits(nan, nan, nan)
         inside = self.point(fit)[0]
-        if not likelihood(inside).value > top.value - CRITICAL**2 / 2:
-            inside = top.theta
+        with np.errstate(all="ignore"):
+            if not (self.endless(top) and likelihood(inside).value > top.value - CRITICAL**2 / 2):
+                inside = top.theta
         profile = Profile(likelihood, inside, climb=likelihood.climb, top=top.value, tolerance=1e-8)
         stride = min(edge / 4, 2 / np.sqrt(max(likelihood(inside).curvature[-1, -1], 1)))
         stride = max(stride, edge / 20) if likelihood.on_boundary(inside) else stride
@@ -205,18 +215,21 @@ class SerialModel(OneSeriesModel):
 
     def likelihood_ratio(self) -> ChiSquare:
         """The test of independence."""
-        top, null = (self.summit(held, self.likelihood.firth) for held in (None, 0.0))
-        return ChiSquare(max(0.0, 2 * (top.value - null.value)) if top.settled and null.settled else nan, 1)
+        top = self.summit(None, firth=False)
+        return ChiSquare(
+            np.maximum(0, 2 * (top.value - self.ordinary.regression.supremum())) if top.settled else nan, 1
+        )
 
     def independence_tests(self) -> dict[str, ChiSquare]:
         """By method. The first is primary."""
-        return {"penalised_" * self.likelihood.firth + "likelihood_ratio": self.likelihood_ratio()}
+        return {"likelihood_ratio": self.likelihood_ratio()}
 
     def details(self, fit: Fit, roots: dict[str, Array]) -> Iterator[AnalysisRow]:
         if fit.order:
             names = self.ordinary.terms[self.ordinary.kept]
             yield from alternative_rows("independence", self.ordinary.regression, names)
-        for place, (method, found) in enumerate(self.independence_tests().items() if len(self.neighbours) else ()):
+        testable = len(self.neighbours) and not self.is_determined
+        for place, (method, found) in enumerate(self.independence_tests().items() if testable else ()):
             yield HypothesisRow(
                 test="independence",
                 method=method,
