@@ -68,7 +68,10 @@ class Profile:
             end = outside.theta[index]
             return brentq(lambda at: excess(outside if at == end else fit_at(at)), inside[index], end, xtol=precision)
 
+        least = abs(stride) / 2**16
         for _ in range(80):
+            if abs(stride) < least:
+                break
             outside = fit_at(min(max(inside[index] + stride, -edge), edge))
             if not outside.settled:
                 stride /= 2
@@ -84,7 +87,7 @@ class Profile:
                 stride /= 2
                 continue
             rival = fit_at(root, outside.theta, *self._starts)
-            if excess(rival) > -1e-5:
+            if excess(rival) > -max(1e-5, 1e5 * self.tolerance):
                 return float(root)
             inside = rival.theta
         return nan

@@ -103,15 +103,21 @@ class BoundedLikelihood(Likelihood):
         return self(theta) if low <= theta[-1] <= high else undefined(len(theta))
 
     def _along_barrier(self, start: Array, free: Mask, side: float, tolerance: float) -> Optimum:
-        found = Optimum(start, -np.inf, settled=False, converged=False)
-        for weight in (1e-2, 1e-4, 1e-6, 1e-8)[: 4 if tolerance < 1e-10 else 3]:
+        """Each round gains about 99 times what is then left to gain."""
+        at, best = start, Optimum(start, -np.inf, settled=False, converged=False)
+        for weight in 100.0 ** -np.arange(1, 8):
             barred = partial(self.barred, side=side, scaled=free[-1], weight=weight)
-            found = maximise(barred, found.theta, free, max(tolerance, weight / 1000), limit=60)
-        theta = np.append(
-            found.theta[:-1], side * found.theta[-1] * np.exp(self._limits(found.theta, side, free[-1])[2])
-        )
-        value = self(theta).value if np.isfinite(found.value) else found.value
-        return Optimum(theta, value, found.settled, converged=found.settled)
+            found = maximise(barred, at, free, max(tolerance, weight / 100), limit=80)
+            if not np.isfinite(found.value):
+                break
+            at = found.theta
+            theta = np.append(at[:-1], side * at[-1] * np.exp(self._limits(at, side, free[-1])[2]))
+            value = self(theta).value
+            close = bool(found.settled and weight < 1e-5 and value - best.value < (1e-5 if tolerance < 1e-10 else 1e-3))
+            best = Optimum(theta, value, settled=close, converged=close)
+            if close:
+                break
+        return best
 
     def barred(self, at: Array, side: float, scaled: bool, weight: float) -> Point:
         """The objective at (γ, t), plus `weight` times the logs of t and of the room that each limit leaves."""
@@ -144,9 +150,12 @@ class BoundedLikelihood(Likelihood):
         return limits, slopes, limits.min() - np.log(weights.sum()) / _SHARP, weights @ slopes / weights.sum()
 
     def _well_inside(self, start: Array, free: Mask) -> Array:
-        """Move ψ towards 0 if it is free, or else the coefficients, since even margins admit the most."""
+        """Move ψ towards 0 if it is free, or else the margins towards one half, which admits the most."""
         moved = np.arange(len(free)) == len(free) - 1 if free[-1] else free
-        candidates = [np.where(moved, share * start, start) for share in (1, 0.9, 0.7, 0.5, 0.25, 0)]
+        ordinary = self.ordinary
+        even = (ordinary.trials * (ordinary.link.quantile(np.array(0.5)) - ordinary.offset)) @ ordinary.u
+        goal = np.append(even / ordinary.trials.sum(), 0)
+        candidates = [np.where(moved, goal + share * (start - goal), start) for share in (1, 0.9, 0.7, 0.5, 0.25, 0)]
         for room in (0.99, 1):
             for theta in candidates:
                 low, high = self.process.admissible(self.eta(theta))
