@@ -218,7 +218,7 @@ class Result:
             matrix, null = np.atleast_2d(np.asarray(contrast, dtype=float)), np.asarray(value, dtype=float)
         except (TypeError, ValueError):
             raise BitbeatError("The contrast and the value must hold only numbers, as in wald([0, 1]).") from None
-        if self._fit.firth:
+        if self._fit.penalised:
             raise BitbeatError("A Wald test misleads under separation. Use the p-values of `coefficients` and `tests`.")
         if matrix.shape[1:] != (len(root),) or not np.isfinite(matrix).all() or not independent(matrix.T).all():
             raise BitbeatError(f"contrast: give independent rows of {len(root)} numbers, one for each coefficient.")

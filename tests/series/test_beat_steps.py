@@ -77,3 +77,14 @@ def test_the_feature_that_the_thesis_found_telling_is_higher_in_premature_beats(
     assert len(known) > 0.98 * len(found)
     values = known[telling].to_numpy()
     assert np.mean(values[known.early == 1, None] > values[known.early == 0]) > 0.95
+
+
+def test_a_variable_is_missing_where_its_condition_is_not_1(tmp_path):
+    annotations(tmp_path, "a", [(1, "N"), (2, "V"), (3, "/"), (4, "N")])
+    own = {"own": {"from": "marks.symbol", "one_of": ["N", "V"]}}
+    early = {"early": {"from": "marks.symbol", "one_of": "V", "where": "own"}}
+    assert_array_equal(series_of(**by_beat(tmp_path, own | early)).early, [0, 1, nan, 0])
+    with pytest.raises(ValueError, match='where: Above early, the study has no variable "own"'):
+        series_of(**by_beat(tmp_path, early | own))
+    with pytest.raises(ValueError, match="own must be 0 or 1"):
+        series_of(**by_beat(tmp_path, {"own": LABELS["before"]} | early))

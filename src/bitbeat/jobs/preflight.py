@@ -101,6 +101,8 @@ def _check_regressor(project: Project, key: str, name: str, series: Iterable[Arr
 def _series(project: Project, name: str, everything: Files) -> Iterator[Array]:
     """One variable's values, for each subject who has some."""
     study = project.study
+    if study.variables[name].where:
+        return  # it cannot be judged without the other variable, so the run does that
     readings = {key: reading for key, reading in study.inputs.readings.items() if key in (name, BEATS)}
     files = Files(study.inputs.model_copy(update={"readings": readings}), project.data, everything.files)
     stepping = study.stepping.model_copy(update={"variables": {name: study.variables[name]}, "responses": {}})

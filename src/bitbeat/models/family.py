@@ -35,8 +35,8 @@ class Fit(FitRow):
         return self.status in ("ok", "separated")
 
     @property
-    def firth(self) -> bool:
-        return self.estimator == "firth"
+    def penalised(self) -> bool:
+        return self.status == "separated"
 
 
 @dataclass(frozen=True)
@@ -113,9 +113,9 @@ class Model(ABC):
         """Where a forecast can start: the latest `order` responses are observed; at order 0, the step's own."""
         return self.panel.streak >= max(order, 1)
 
-    def interval(self, fit: Fit) -> str:
+    def interval(self, fit: Fit, roots: dict[str, Array]) -> str:
         """The method of this fit's intervals."""
-        if fit.firth:
+        if fit.penalised:
             return "profile"
         return self.default_interval if self.analysis.interval == "auto" else self.analysis.interval
 

@@ -37,9 +37,9 @@ def infer(model: Model, fit: Fit) -> Inference:
     counts = tuple(transitions(model.panel, max(1, fit.order)))
     if not fit.has_estimate:
         return Inference(counts, {}, "")
-    method = model.interval(fit)
-    in_use = "empirical" if method == "profile" else method
     roots = model.roots(fit)
+    method = model.interval(fit, roots)
+    in_use = "empirical" if method == "profile" else method
     errors = {name: np.linalg.norm(root, axis=1) for name, root in roots.items()}
     limits = model.profiles(fit) if method == "profile" else model.wald_limits(fit, errors[in_use])
     coefficients = [

@@ -40,15 +40,21 @@ QUANTITIES = {
     "efficiency": ("Efficiency with the gaps", "The share of information on a term that is left by the missing steps."),
     "power": (
         "Power of the score test",
-        "At the 5% level on these steps, and the same for the inverse ratio. It is too high beyond about 2.5.",
+        "At the 5% level on these steps, and the same for the inverse ratio. It is rough beyond about 2.5.",
     ),
-    "detectable_odds_ratio": ("Detectable odds ratio", "The least that the score test finds with this power."),
+    "detectable_odds_ratio": (
+        "Detectable odds ratio",
+        "The least that the score test finds with this power, by the same formula.",
+    ),
     "psi_min": ("Lowest admissible psi", "Below it, some probability would not lie between 0 and 1."),
     "psi_max": ("Highest admissible psi", "The same above it. The more the covariates jump, the narrower the range."),
-    "dispersion": ("Dispersion", "The counts’ variance about the fit, over the binomial’s. It should be near 1."),
+    "dispersion": ("Dispersion", "The counts’ variance about the fit, over the binomial’s; ideally 1."),
     "cells": ("Cells", "Different combinations of the regressors."),
     "cells_used": ("Cells used", "Only a cell with both outcomes can be used."),
     "share_used": ("Share of steps used", "Those that lie in the cells used."),
     "risk": ("Risk", "The estimator’s scaled variance. It is at best the number of coefficients."),
-    "wald_size": ("True level of the Wald test", "How often it rejected at the 5% level, in samples under its null."),
+    "wald_level": (
+        "True level of the Wald test",
+        "How often it rejected the truth at the 5% level, in samples from the fit.",
+    ),
 }

@@ -59,8 +59,10 @@ def residuals(row: Residuals) -> Markup:
     by_last.set_position((box.x1 - side, box.y0, side, box.height))
     by_time.set_position((by_time.get_position().x0, box.y0, 2 * box.width - side, box.height))
     reach = 1.1 * float(np.nanmax(np.abs(values))) or 1
-    by_time.plot(values, ".-", color=BLUE, linewidth=0.5, markersize=2.5 * (len(values) <= 300))
-    by_time.set(title="In order", xlabel="usable step", ylabel="scaled residual", ylim=(-reach, reach))
+    by_time.plot(values, ".-", color=BLUE, linewidth=0.5, markersize=3 if len(values) <= 300 else 1.5)
+    by_time.set(
+        title="In order", xlabel="step, with each gap closed up to one", ylabel="scaled residual", ylim=(-reach, reach)
+    )
     unit = next(tick for tick in MaxNLocator(10).tick_values(0, reach**2) if tick > 0) / 2
     for product in unit * np.array([1, 4, 9]):
         along = np.geomspace(product / reach, reach, 40)

@@ -53,16 +53,17 @@ def subject_page(study: Study, results: Results, subject: tables.SubjectRow, col
 
 
 def cohort_page(study: Study, results: Results, columns: Iterable[Column], provenance: Provenance, failure: str) -> str:
+    included = [row for row in results.subjects if row.status == "included"]
     return (
         _templates()
         .get_template("cohort.html")
         .render(
             study=study,
             results=results,
-            included=[row for row in results.subjects if row.status == "included"],
+            included=included,
             excluded=[row for row in results.subjects if row.status == "excluded"],
             sections={name: results.section(name, analysis, "") for name, analysis in study.analyses.items()},
-            comparisons=results.comparisons(study.analyses, ""),
+            comparisons=results.comparisons(study.analyses, included[0].subject if len(included) == 1 else ""),
             picture=series_figures.cohort_series(study, columns),
             provenance=provenance,
             failure=failure,

@@ -14,6 +14,7 @@ _LABELS = {
     "ok": "estimated",
     "ml": "maximum likelihood",
     "firth": "Firth’s penalised likelihood",
+    "penalised": "penalised likelihood",
     "cgql": "conditional GQL",
     "gql": "GQL",
     "sgql": "semi-GQL",
@@ -129,6 +130,8 @@ def definition(name: str, study: Study) -> str:
     if test:
         lead = f"the number of the step’s {variable.parts} parts in which" if variable.parts > 1 else "1 if"
         value = f"{lead} {value} {test}"
+    if variable.where:
+        value += f"; missing unless {variable.where} is 1"
     if variable.hold:
         value += "; a value holds for " + ("its day" if variable.hold == "day" else f"up to {variable.hold}")
     if variable.valid:

@@ -31,7 +31,8 @@ def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepp
     """Raises DataError if the subject has no observed step."""
     origin = ingested.origin
     first, times, measured = _measure(ingested, stepping)
-    columns, quality = [], []
+    columns: list[Column] = []
+    quality = []
     notes = list(clock_cautions(origin, stepping))
     for name, variable in stepping.variables.items():
         value, track = values.get(name), ingested.tracks.get(name, Track(channel=variable.from_[0]))
@@ -44,6 +45,9 @@ def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepp
         elif variable.per_subject:
             constant = np.full(len(times), value if isinstance(value, float) else nan)
             measured[name] = np.where(is_valid(constant, variable), constant, nan)
+        if variable.where:
+            (condition,) = (column.values() for column in columns if column.variable == variable.where)
+            measured[name] = np.where(np.repeat(condition == 1, variable.parts), measured[name], nan)
         column = Column(
             subject=origin.subject,
             variable=name,

@@ -14,7 +14,7 @@ from bitbeat.errors import listing, no_such, suggestion
 from bitbeat.formulas import check_name
 from bitbeat.settings import Mistake, OneOrMore, Settings, Text
 from bitbeat.study.sources import Source
-from bitbeat.study.variables import CALENDAR, CALENDAR_COLUMNS, SUBJECTS, Reading, Variable, Waveform
+from bitbeat.study.variables import CALENDAR, CALENDAR_COLUMNS, SUBJECTS, Quantile, Reading, Variable, Waveform
 from bitbeat.text.units import DAY, parse_step
 
 STUDY_FORMAT = 1
@@ -212,6 +212,8 @@ class Study(Settings):
                 raise Mistake("step.beats", no_such("the study", "source", source, self.sources))
         for name, variable in self.variables.items():
             (self._check_calendar if name in self.calendar else self._check_variable)(f"variables.{name}", variable)
+            if variable.where is not None:
+                self._check_where(name, variable.where)
         if not self.inputs.readings:
             raise Mistake("variables", "none is read from a source. Add one that is.")
         if not self.in_seconds and self._needs_a_duration():
@@ -254,6 +256,14 @@ class Study(Settings):
             raise Mistake(f"{key}.measure", "an ellipse belongs to one beat. Use `step: {beats: ...}`.")
         if variable.parts > 1 and self.by_beat:
             raise Mistake(f"{key}.parts", "a beat has no parts. Remove this key, or use a duration as `step`.")
+
+    def _check_where(self, name: str, other: str) -> None:
+        key, names = f"variables.{name}.where", list(self.variables)
+        if other not in (earlier := names[: names.index(name)]):
+            raise Mistake(key, no_such(f"Above {name}, the study", "variable", other, earlier))
+        # A subject's own quantile would let later steps decide which earlier ones a backtest sees.
+        if not self.variables[other].is_binary or isinstance(self.variables[other].threshold, Quantile):
+            raise Mistake(key, f"{other} must be 0 or 1 by `one_of`, or by a number in `above` or `below`.")
 
     def _check_analysis(self, key: str, analysis: Analysis) -> None:
         for part, name in analysis.references:

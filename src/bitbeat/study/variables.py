@@ -109,6 +109,8 @@ class Variable(Reading):
     """A step is 1 if its value is strictly below this."""
     parts: Annotated[int, Field(ge=1, le=MAX_PARTS)] = 1
     """Cut each step into this many equal parts, and count those that are 1."""
+    where: str | None = None
+    """An earlier variable with `above`, `below` or `one_of`. This one is missing at steps where that is not 1."""
     hold: str | None = None
     """`day` gives a value to its whole day. A duration keeps it that long, or until the next."""
 
@@ -167,7 +169,7 @@ class Variable(Reading):
         if any(source == SUBJECTS for source, _ in self.channels):
             if len(self.from_) > 1:
                 raise Mistake("from", "a column of the subject table has no alternatives. List it alone.")
-            for key in sorted(given & {"measure", "summary", "min_coverage", "parts", "hold"}):
+            for key in sorted(given & {"measure", "summary", "min_coverage", "parts", "hold", "where"}):
                 raise Mistake(key, "a column of the subject table has no samples. Remove this key.")
             if isinstance(self.threshold, Quantile):
                 raise Mistake("below" if self.above is None else "above", "a subject has one value here. Use a number.")

@@ -127,7 +127,8 @@ def test_the_bootstrap_keeps_its_level_where_the_wald_test_does_not():
     bootstrap, wald = np.mean([result.tests.p_value < 0.05 for result in results], axis=0)
     assert bootstrap <= 0.15
     assert wald >= 0.35
-    assert results[0].quantities.set_index("quantity").estimate["wald_size"] == pytest.approx(0.57, abs=0.06)
+    levels = [result.quantities.set_index("quantity").estimate["wald_level"] for result in results]
+    assert np.mean(levels) == pytest.approx(0.57, abs=0.08)
     assert "Trust the bootstrap" in " ".join(results[0].notes)
 
 

@@ -100,3 +100,16 @@ def test_features_that_all_but_separate_cause_no_overflow():
         assert result.loglik >= result.orders.loglik[0]
         assert np.isfinite(result.coefficients.estimate).all()
         assert result.forecast().probability.between(0, 1).all()
+
+
+def test_where_the_likelihood_is_flat_beyond_a_wald_limit_the_default_is_the_profile():
+    results = [fit(simulate(seed, steps=24, lags=(2.5,), intercept=-1.2)) for seed in range(12)]
+    flat = [
+        seed for seed, one in enumerate(results) if one.status == "ok" and one.coefficients.interval[0] == "profile"
+    ]
+    assert 0 < len(flat) < 8
+    data = simulate(flat[0], steps=24, lags=(2.5,), intercept=-1.2)
+    wald = fit(data, interval="exact")
+    limits = wald.coefficients.iloc[-1][["ci_low", "ci_high"]]
+    assert min(2 * (wald.loglik - fit(data, fixed={"log_odds_ratio": limit}).loglik) for limit in limits) < 2.1
+    assert "far from quadratic" in " ".join(wald.notes)

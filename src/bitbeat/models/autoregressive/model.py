@@ -80,7 +80,7 @@ class AutoregressiveModel(OneSeriesModel):
             basis = self.widen(fit) @ empirical
             information = chain.information(self.coefficients(fit), rows, basis, name == "asymptotic")
             roots[name] = empirical @ inverse_root(information)
-        if not fit.firth:
+        if not fit.penalised:
             up, down = self.link.ratios(problem.z @ self.coefficients(fit))
             y, z = self.y[rows], regression.z[problem.pattern]
             residuals = y * up[problem.pattern] - (self.panel.trials - y) * down[problem.pattern]
@@ -90,7 +90,7 @@ class AutoregressiveModel(OneSeriesModel):
 
     def profiles(self, fit: Fit) -> list[Limits]:
         regression = self.problem(fit.order, self.usable(fit.order)).regression
-        return coefficient_profiles(regression, fit.estimate, fit.firth)
+        return coefficient_profiles(regression, fit.estimate, fit.penalised)
 
     def details(self, fit: Fit, roots: dict[str, Array]) -> Iterable[AnalysisRow]:
         shown: dict[str, Array] = {name: self.widen(fit) @ root for name, root in roots.items()}

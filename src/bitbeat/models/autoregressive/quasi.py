@@ -31,7 +31,7 @@ class QuasiModel(AutoregressiveModel):
 
     def solve(self, order: int, rows: Index, problem: Problem) -> Fit:
         start, name = super().solve(order, rows, problem), self.analysis.estimator
-        if start.firth:
+        if start.penalised:
             return replace(start, reason=f"{start.reason} The fit is Firth's, in place of {name}.")
         if not order or not start.has_estimate:
             return start

@@ -28,7 +28,7 @@ class BinomialModel(AutoregressiveModel):
         if pearson > _TOO_WIDE * df and ChiSquare(pearson, df).p_value < _LEVEL:
             remedy = (
                 "The tests then reject too often."
-                if self.interval(fit) == "robust"
+                if self.interval(fit, roots) == "robust"
                 else ("Intervals are then too narrow, which `interval: robust` mends, and tests reject too often.")
             )
             yield NoteRow(

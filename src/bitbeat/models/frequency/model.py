@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import log, nan
 
 import numpy as np
+from scipy.special import chdtrc
 
 from bitbeat.analyses import Frequency
 from bitbeat.arrays import Array, Index, Mask
@@ -105,7 +106,21 @@ class FrequencyModel(BinomialModel):
             yield NoteRow(
                 note="The terms were chosen on these data. Their intervals and p-values do not allow for that."
             )
+        yield from self._wald_level(cells, np.array([row.estimate for row in beside]) if beside else fit.estimate)
         yield from self._wald_tests(fit, problem)
+
+    def _wald_level(self, cells: Cells, truth: Array) -> Iterator[AnalysisRow]:
+        """How far Wald's tests and intervals can be trusted in cells of these sizes."""
+        drawn = cells.null_statistics(np.ones(len(truth), dtype=bool), truth, DRAWS, np.random.default_rng(self.seed))
+        if not len(drawn):
+            return
+        level = float(np.mean(chdtrc(len(truth), drawn) < 0.05))
+        yield QuantityRow(quantity="wald_level", given=f"draws={len(drawn)}", estimate=level)
+        if level > _LIBERAL:
+            yield NoteRow(
+                note=f"The cells are small: in {level:.0%} of samples drawn from this model, Wald's test rejected the "
+                "true coefficients at the 5% level. Trust the bootstrap p-value, and for intervals use `estimator: ml`."
+            )
 
     def _selection(self, problem: Problem) -> Iterator[SelectionRow]:
         """The terms in the order in which they enter, up to the first that does not earn its place."""
@@ -150,13 +165,6 @@ class FrequencyModel(BinomialModel):
             yield replace(blank, reason="Under the null the estimate is seldom unique, so there is no bootstrap.")
         else:
             yield replace(blank, p_value=(1 + (drawn >= wald.statistic * (1 - 1e-9)).sum()) / (1 + len(drawn)))
-            size = float(np.mean([ChiSquare(one, wald.df).p_value < 0.05 for one in drawn]))
-            yield QuantityRow(quantity="wald_size", given=f"draws={len(drawn)}", estimate=size)
-            if size > _LIBERAL:
-                yield NoteRow(
-                    note=f"In samples drawn under its null, the Wald test rejected {size:.0%} at the 5% level, because "
-                    "the cells are small. Trust the bootstrap p-value, and doubt the coefficients' intervals."
-                )
         yield replace(blank, method="wald", p_value=wald.p_value, primary=False)
 
     def _draw(self, cells: Cells, tested: Mask, given: Array) -> Array:

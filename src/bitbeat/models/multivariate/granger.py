@@ -26,13 +26,13 @@ def hypothesis_rows(responses: tuple[str, ...], system: System | None, fit: Fit)
     hypotheses = [("granger", cause, effect) for effect, cause in permutations(responses, 2)]
     hypotheses += [("association", *pair) for pair in combinations(responses, 2)]
     # Penalised ratios of different equations are correlated, so they are not added into one order test.
-    hypotheses += [("order", "", effect) for effect in (system.names if system and fit.firth else [""])]
+    hypotheses += [("order", "", effect) for effect in (system.names if system and fit.penalised else [""])]
     tester = _Tester(system, fit) if system else None
     rows: list[HypothesisRow] = []
     for test, cause, effect in hypotheses:
         blank = HypothesisRow(
             test=test,
-            method=PENALISED if fit.firth else "wald",
+            method=PENALISED if fit.penalised else "wald",
             cause=cause,
             effect=effect,
             primary=True,
@@ -45,7 +45,7 @@ def hypothesis_rows(responses: tuple[str, ...], system: System | None, fit: Fit)
 class _Tester:
     def __init__(self, system: System, fit: Fit) -> None:
         self.system, self.fit = system, fit
-        self.roots = {} if fit.firth else system.roots(fit.estimate, firth=False)
+        self.roots = {} if fit.penalised else system.roots(fit.estimate, firth=False)
 
     def rows(self, blank: HypothesisRow) -> Iterator[HypothesisRow]:
         names = self.system.names
@@ -77,7 +77,7 @@ class _Tester:
     def _association(self, blank: HypothesisRow) -> dict[str, ChiSquare]:
         system, theta = self.system, self.fit.estimate
         tested = np.array([pair == (blank.cause, blank.effect) for pair in system.pairs])
-        if self.fit.firth:
+        if self.fit.penalised:
             return {PENALISED: ChiSquare(system.association_profile(theta).ratio(tested), 1)}
         return _joint_tests(system, theta, self.roots, np.concatenate([np.zeros(system.joint.means, bool), tested]))
 
@@ -98,7 +98,7 @@ class _Tester:
         means, association = self.system.split(self.fit.estimate)
         if system is not self.system:
             means = np.linalg.lstsq(system.joint.x, self.system.joint.x @ means.T)[0].T
-        if self.fit.firth:
+        if self.fit.penalised:
             index = system.names.index(blank.effect)
             return {PENALISED: system.equations[index].likelihood_ratio(means[index], columns, firth=True)}
         theta = np.concatenate([means.ravel(), association])

@@ -69,7 +69,7 @@ class MultivariateModel(Model):
         )
 
     def roots(self, fit: Fit) -> dict[str, Array]:
-        return self._system(fit).roots(fit.estimate, fit.firth)
+        return self._system(fit).roots(fit.estimate, fit.penalised)
 
     def profiles(self, fit: Fit) -> list[Limits]:
         system = self._system(fit)

@@ -176,8 +176,8 @@ class LinearModel(SerialModel):
             return replace(fit, reason=f"{fit.reason} The fixed psi may not be admissible. Move it towards 0.")
         return fit
 
-    def interval(self, fit: Fit) -> str:
-        return "profile" if self._at_the_end(fit) else super().interval(fit)
+    def interval(self, fit: Fit, roots: dict[str, Array]) -> str:
+        return "profile" if self._at_the_end(fit) else super().interval(fit, roots)
 
     def details(self, fit: Fit, roots: dict[str, Array]) -> Iterator[AnalysisRow]:
         yield from super().details(fit, roots)

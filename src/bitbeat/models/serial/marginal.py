@@ -19,6 +19,7 @@ from bitbeat.tables import AnalysisRow, NoteRow, QuantityRow, Residuals
 _PLOTTED = 1000  # steps
 _ODDS_RATIOS = (1.25, 1.5, 2, 2.5)  # the first-order power is good up to about the last
 _POWER = 0.8
+_SCANT = 1.0  # with rare events the information is the number of pairs of them that chance would give
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class MarginalModel(SerialModel):
         return replace(
             fit,
             reason=f"{fit.reason} {said}".strip(),
-            estimator=fit.estimator if fit.firth else "ml" * fit.has_estimate,
+            estimator=fit.estimator if fit.penalised else "ml" * fit.has_estimate,
         )
 
     @cached_property
@@ -157,6 +158,11 @@ class MarginalModel(SerialModel):
             estimate=np.exp(least) if least < self.process.edge else nan,
         )
         yield self._residuals(self.score)
+        if self.score.information < _SCANT:
+            yield NoteRow(
+                note=f"One outcome is so rare, or so well predicted, that the score test's information is only "
+                f"{self.score.information:.2g}. One pair of steps can decide it, so trust the likelihood ratio more."
+            )
         if fit.estimator == "one_step":
             (*_, restricted), side = self._restricted
             if side or abs(self.score.one_step - restricted) > 2 * self.score.information**-0.5:

@@ -23,7 +23,10 @@ from bitbeat.models.serial.likelihood import Likelihood
 from bitbeat.models.serial.process import Process
 from bitbeat.models.terms import never_varies, separation
 from bitbeat.models.wald import CRITICAL, ChiSquare, robust_root
-from bitbeat.tables import AnalysisRow, HypothesisRow
+from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow
+
+# The root of the likelihood ratio should be 1.96 at the end of a 95% interval. This is that of an 85% one.
+_STILL_HIGH = 1.44
 
 
 class SerialModel(OneSeriesModel):
@@ -119,7 +122,8 @@ class SerialModel(OneSeriesModel):
         if not found.converged:
             why = " ".join([*reasons, f"The {'penalised ' * bool(reasons)}likelihood's maximum was not found."])
             return self.failure("not_converged", why, order, rows)
-        return self.result_at(order, found.theta, self.supremum(order, rows).loglik, " ".join(reasons))
+        fit = self.result_at(order, found.theta, self.supremum(order, rows).loglik, " ".join(reasons))
+        return replace(fit, estimator="penalised") if reasons and held is None else fit
 
     def endless(self, found: Optimum) -> float:
         """The sign of the dependence if the likelihood rises all the way to its edge, or else 0."""
@@ -154,7 +158,7 @@ class SerialModel(OneSeriesModel):
         return theta, free, outward[np.ix_(free, free)]
 
     def roots(self, fit: Fit) -> dict[str, Array]:
-        (theta, free, outward), likelihood = self.point(fit), replace(self.likelihood, shrunk=fit.firth)
+        (theta, free, outward), likelihood = self.point(fit), replace(self.likelihood, shrunk=fit.penalised)
         if likelihood.on_boundary(theta):
             return dict.fromkeys(("exact", "empirical"), outward * nan)
         both = np.ix_(free, free)
@@ -163,7 +167,7 @@ class SerialModel(OneSeriesModel):
         expected = self.process.expected_information(likelihood.eta(theta), likelihood.u, theta[-1])
         if expected is not None:
             roots["exact"] = outward @ inverse_root(expected[both])
-        if not fit.firth:
+        if not fit.penalised:
             influence = likelihood.predictions(theta).scores(likelihood.y)[:, free] @ observed
             roots["robust"] = self.robust(roots["empirical"], influence)
         return roots
@@ -171,6 +175,26 @@ class SerialModel(OneSeriesModel):
     def robust(self, model_based: Array, influence: Array) -> Array:
         z = self.ordinary.regression.z[self.ordinary.pattern]
         return robust_root(model_based, influence, z, self.panel.subject[self.usable(0)])
+
+    def interval(self, fit: Fit, roots: dict[str, Array]) -> str:
+        if self.analysis.interval == "auto" and fit.maximal and self._is_too_short(fit, roots):
+            return "profile"
+        return super().interval(fit, roots)
+
+    def _is_too_short(self, fit: Fit, roots: dict[str, Array]) -> bool:
+        """Whether the likelihood is still high at an end of the default Wald interval of the dependence.
+
+        With few changes of state it is far from quadratic, and can be flat all the way to perfect association.
+        """
+        if fit.penalised or self.held(fit.order) is not None:
+            return False
+        (theta, free, outward), edge = self.point(fit), self.process.edge
+        reach = CRITICAL * np.linalg.norm(roots[self.default_interval][-1]) / outward[-1, -1]
+        if not np.isfinite(reach):
+            return bool(fit.maximal)
+        others, floor = np.append(free[:-1], False), self.summit(None, firth=False).value - _STILL_HIGH**2 / 2
+        ends = [np.append(theta[:-1], d) for d in (theta[-1] - reach, theta[-1] + reach)]
+        return any(abs(end[-1]) > edge or self.likelihood.climb(end, others, 1e-4).value > floor for end in ends)
 
     def profiles(self, fit: Fit) -> list[Limits]:
         count = int(self.ordinary.kept.sum())
@@ -180,7 +204,7 @@ class SerialModel(OneSeriesModel):
     def _coefficient_limits(self, fit: Fit, index: int) -> Limits:
         """With the tested column last, its coefficient depends on its own γ alone."""
         order = np.argsort(np.arange(self.likelihood.x.shape[1]) == index, kind="stable")
-        moved, last = replace(self.likelihood.columns(order), shrunk=fit.firth), len(order) - 1
+        moved, last = replace(self.likelihood.columns(order), shrunk=fit.penalised), len(order) - 1
         theta = np.append(np.linalg.solve(moved.ordinary.basis, fit.estimate[order]), self.dependence(fit))
         movable = self.point(fit)[1]
 
@@ -228,6 +252,18 @@ class SerialModel(OneSeriesModel):
         if fit.order:
             names = self.ordinary.terms[self.ordinary.kept]
             yield from alternative_rows("independence", self.ordinary.regression, names)
+        if (
+            self.analysis.interval != "profile"
+            and not self.likelihood.on_boundary(self.point(fit)[0])
+            and self._is_too_short(fit, roots)
+        ):
+            outcome = "So the intervals are from the profile likelihood."
+            if self.interval(fit, roots) != "profile":
+                outcome = "Trust the profile interval, which `estimator: ml` with `interval: profile` gives."
+            yield NoteRow(
+                note=f"The likelihood is far from quadratic in {self.name}, which makes an interval from its "
+                f"standard error too short. {outcome}"
+            )
         testable = len(self.neighbours) and not self.is_determined
         for place, (method, found) in enumerate(self.independence_tests().items() if testable else ()):
             yield HypothesisRow(

@@ -45,7 +45,7 @@ class OddsRatioChain(TwoStateChain):
         tables = joint_tables((one, zero), self.path(eta, d)[0])
         for (lag, first), (cells, information) in zip(self.pairs(found), tables, strict=False):
             if lag == 1:
-                neighbours = information[~self.opens[1:]].mean() if len(first) else np.nan
+                neighbours = information
             # A step that is certain, to the last digit, has no odds ratio with another.
             logs = np.log(cells[..., first[cells[..., first].min(axis=(0, 1)) > 1e-250]])
             if logs.size:
@@ -55,7 +55,7 @@ class OddsRatioChain(TwoStateChain):
                     "odds_ratio_min": ratios.min(),
                     "odds_ratio_max": ratios.max(),
                     "bound": mixing_bound(d, lag),
-                    "efficiency": information[first].mean() / neighbours if neighbours > 0 else np.nan,
+                    "efficiency": information[first].sum() / max(neighbours[first].sum(), _TINY),
                 }
         return found
 
