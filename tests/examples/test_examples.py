@@ -3,9 +3,11 @@ from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
+import yaml
 from devices import annotations
-from studies import ROOT, SHARED, command, needs_shared
+from studies import ROOT, SHARED, command, needs_shared, series_of
 
+import bitbeat
 from bitbeat.jobs.plan import Plan
 from bitbeat.study.loading import load_project
 from bitbeat.survey.check import check_study
@@ -71,3 +73,23 @@ def test_the_apnea_download_gives_a_folder_that_its_study_reads(mirror, tmp_path
     assert command("python", ROOT / "examples/apnea/download.py", tmp_path / "data", "--url", url).returncode == 0
     project = load_project(ROOT / "examples/apnea/study.yaml", tmp_path / "out", tmp_path / "data")
     assert "35 of the 35 subjects read would be analysed" in check_study(project, everyone=True)[0]
+
+
+def test_the_mitdb_download_takes_only_whole_records(mirror, tmp_path):
+    folder, url = mirror
+    for name in ("210", "217"):
+        (folder / f"{name}.hea").write_text(f"{name} 2 360 650000\n{name}.dat 212 200 11 1024 0 0 0 MLII\n")
+        (folder / f"{name}.dat").write_bytes(bytes(1_950_000 if name == "210" else 1000))
+        annotations(folder, name, [(1, "N"), (2, "V")])
+    done = command("python", ROOT / "examples/mitdb/download.py", tmp_path / "data", "--url", url)
+    assert "217.dat is not the expected file" in done.stderr
+    assert sorted(path.name for path in (tmp_path / "data").iterdir()) == ["210.atr", "210.dat", "210.hea", "217.hea"]
+
+
+@needs_shared
+def test_record_217_gives_the_printed_effect_of_y_and_perfect_association(tmp_path):
+    study = yaml.safe_load((ROOT / "examples/mitdb/study.yaml").read_text())
+    files = {path.name: path.read_bytes() for path in (SHARED / "mitdb").glob("217.*")}
+    result = bitbeat.fit(series_of(tmp_path, files, **study | {"data": "."}), **study["analyses"]["width_and_centre"])
+    assert "Perfect association" in result.reason
+    assert result.alternatives.iloc[-1][["estimate", "se"]].tolist() == pytest.approx([0.1009, 0.01487], rel=0.05)

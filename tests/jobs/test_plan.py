@@ -5,7 +5,7 @@ from studies import write
 
 from bitbeat.errors import StudyError
 from bitbeat.jobs.plan import Plan
-from bitbeat.jobs.shards import slug
+from bitbeat.study.ids import slug
 from bitbeat.study.loading import load_project
 
 FILES = {f"s{number}.csv": "t,v\n0,1\n" for number in range(12)}

@@ -6,6 +6,7 @@ from bitbeat.jobs.plan import Plan
 from bitbeat.study.loading import load_project
 
 FILES = {"a.csv": "t,v\n0,7\n", "people.txt": "subject,age,sex\na,90+,F\nb,50,f\n"}
+FILES["a.tsv"] = "t\tv\tx\n" + "".join(f"{10 * step}\t{step % 2}\t{step / 7}\n" for step in range(30))
 
 
 def analysis(**keys):
@@ -14,6 +15,13 @@ def analysis(**keys):
 
 def variable(**keys):
     return {"variables": {"v": {"from": "m.v", **keys}}}
+
+
+def regressor(**keys):
+    return analysis(model="frequency", covariates="x") | {
+        "sources": {"m": {"path": "{subject}.tsv", "time": "t"}},
+        "variables": {"v": {"from": "m.v"}, "x": {"from": "m.x", **keys}},
+    }
 
 
 def of_subject(column, **keys):
@@ -70,6 +78,23 @@ def source(**keys):
         (analysis(covariates="age"), "analyses.one.covariates", 'no variable "age"'),
         (analysis(covariates="I(__import__('os'))"), "analyses.one.covariates", "not allowed"),
         (analysis(model="multivariate", response=list("abcdefghi")), "analyses.one.response", "limit of 8"),
+        (analysis(model="marginal"), "variables.v", "`model: frequency` with `trials`"),
+        (analysis(model="frequency", trials=3), "analyses.one.trials", "from 0 to 3, and no subject's is: one has 7"),
+        (variable(parts=3, above=1) | analysis(model="frequency"), "analyses.one.trials", "Set `trials: 3`"),
+        (variable(above=1) | analysis(model="frequency", trials=2), "analyses.one.trials", "is 0 or 1"),
+        (regressor(), "analyses.one.covariates", "30 different values in 30 steps"),
+        (regressor(measure="heart_rate"), "analyses.one.covariates", "a continuous measure"),
+        (analysis(model="marginal", estimator="gql"), "analyses.one.estimator", "belongs to `model: autoregressive`"),
+        (analysis(model="latent", estimator="one_stp"), "analyses.one.estimator", "Use: ml."),
+        (analysis(model="latent", link="logit"), "analyses.one.link", "Use: probit"),
+        (analysis(model="marginal", order=2), "analyses.one.order", "`model: autoregressive`"),
+        (analysis(estimator="gql", order=2), "analyses.one.order", "`estimator: cgql`"),
+        (analysis(estimator="sgql", interval="profile"), "analyses.one.interval", "no profile interval"),
+        (analysis(fixed={"lag1": 1}), "analyses.one.fixed", "give `order` as a number"),
+        (analysis(model="marginal", fixed={"odds_ratio": 2}), "analyses.one.fixed", 'mean "log_odds_ratio"?'),
+        (analysis(model="linear", fixed={"psi": 1}), "analyses.one.fixed.psi", "between -1 and 1"),
+        (analysis(model="frequency", estimator="ml", share=0.5), "analyses.one.share", "only `estimator: fbe`"),
+        (analysis(model="frequency", trials=200, order=1), "analyses.one.order", "the limit is 0"),
         (analysis(model="multivariate"), "analyses.one.response", "from 2 variables"),
         (
             of_subject("age"),

@@ -36,6 +36,15 @@ class Link:
         return up * down
 
 
+class _Logit(Link):
+    def margins(self, eta: Array) -> tuple[Array, Array, Array]:
+        """The same with one exponential, since the serial models spend much of their time here."""
+        odds = np.exp(-np.abs(eta))
+        larger = 1 / (1 + odds)
+        smaller = odds * larger
+        return np.where(eta > 0, larger, smaller), np.where(eta > 0, smaller, larger), larger * smaller
+
+
 def _mills(eta: Array) -> Array:
     return np.exp(-(eta**2) / 2 - np.log(2 * np.pi) / 2 - log_ndtr(eta))
 
@@ -71,7 +80,7 @@ def _cauchy_logs(eta: Array) -> tuple[Array, Array]:
 
 
 LINKS = {
-    "logit": Link(
+    "logit": _Logit(
         logs=lambda eta: (log_expit(eta), log_expit(-eta)),
         ratios=lambda eta: (expit(-eta), expit(eta)),
         slopes=lambda eta: (-np.tanh(eta / 2), -2 * expit(eta) * expit(-eta)),

@@ -135,16 +135,17 @@ def solve(equations: Callable[[Array], Array], start: Array) -> Array | None:
     """A root of some equations, or None. They and their arguments should be in units of standard errors."""
 
     def closeness(theta: Array) -> Point:
-        misses, slopes = equations(theta), jacobian(equations, theta, np.full(len(theta), 1e-4))
+        misses = equations(theta)
+        slopes = jacobian(equations, theta, misses, np.ones(len(theta)))
         return Point(-float(misses @ misses) / 2, -slopes.T @ misses, slopes.T @ slopes)
 
     found = maximise(closeness, start, tolerance=1e-14, limit=60, halvings=12)
     return found.theta if found.converged and found.value > -1e-12 else None
 
 
-def jacobian(function: Callable[[Array], Array], at: Array, steps: Array) -> Array:
-    """Central differences, with a column for each argument."""
-    return np.column_stack([function(at + step) - function(at - step) for step in np.diag(steps)]) / (2 * steps)
+def jacobian(function: Callable[[Array], Array], at: Array, value: Array, units: Array) -> Array:
+    """Differences from `value`, over a millionth of each argument's standard error. They have about six digits."""
+    return np.column_stack([function(at + step) - value for step in np.diag(1e-6 * units)]) / (1e-6 * units)
 
 
 def _evaluate(objective: Objective, theta: Array) -> Point:

@@ -61,19 +61,24 @@ class TwoStateChain(Process):
 
     def given(self, before: Array, moves: Moves, density: Array, tangents: Array) -> Predictions:
         """The predictions if the last observed value were `before`."""
-        gap, carried = self.after_gap, moves.carried * self.after_gap
-        success = recur(np.where((before == 1) & ~gap, moves.success[1], moves.success[0]), carried)
-        failure = recur(np.where((before == 1) | gap, moves.failure[1], moves.failure[0]), carried)
-        was_one, was_zero = np.where(gap, shifted(success), before), np.where(gap, shifted(failure), 1 - before)
+        gap, was_one = self.after_gap, before * ~self.after_gap
+        was_zero = 1 - was_one
+        success, failure = (was_zero * pair[0] + was_one * pair[1] for pair in (moves.success, moves.failure))
+        if bridged := gap.any():
+            # After an unobserved step the chance of a 1 is p₀ plus `carried` times the last one, and likewise of a 0.
+            carried = moves.carried * gap
+            success, failure = recur(success, carried), recur(np.where(gap, moves.failure[1], failure), carried)
+            success, failure = np.maximum(success, 0), np.maximum(failure, 0)
+            was_one, was_zero = np.where(gap, shifted(success), was_one), np.where(gap, shifted(failure), was_zero)
         by_now, by_before, by_dependence = (
             was_zero * pair[0] + was_one * pair[1] for pair in (moves.by_now, moves.by_before, moves.by_dependence)
         )
-        margin = density[:, None] * tangents
-        own = np.column_stack(
-            [by_now[:, None] * margin + by_before[:, None] * shifted(margin), by_dependence * ~self.opens]
-        )
-        kept = self.observed if gap.any() else slice(None)
-        return Predictions(np.maximum(success[kept], 0), np.maximum(failure[kept], 0), recur(own, carried)[kept])
+        margin = density * tangents.T
+        slope = np.vstack([by_now * margin, by_dependence * ~self.opens])
+        slope[:-1, 1:] += by_before[1:] * margin[:, :-1]
+        if not bridged:
+            return Predictions(success, failure, slope.T)
+        return Predictions(success[self.observed], failure[self.observed], recur(slope.T, carried)[self.observed])
 
     def branches(self, eta: Array, tangents: Array, d: float) -> tuple[Array, list[Predictions]]:
         """The chance that the last observed value is 0 and is 1, and the predictions in each case."""

@@ -29,11 +29,15 @@ class Likelihood:
     offset: Array
     y: Array  # at the usable steps
     firth: bool = False  # add the ordinary regression's penalty, which keeps γ finite under separation
-    shrunk: bool = False  # add the log-F(1, 1) penalty (Greenland and Mansournia, 2015), which keeps d finite
+    shrunk: bool = False  # add Jeffreys' penalty for one log odds, -log(2 cosh(d / 2)), which keeps d finite
 
     @cached_property
     def u(self) -> Array:
-        return self.x @ self.ordinary.basis
+        return np.asfortranarray(self.x @ self.ordinary.basis)  # products by row then run along the long axis
+
+    @cached_property
+    def _latest(self) -> dict[bytes, Predictions]:
+        return {}
 
     def columns(self, order: Index) -> Self:
         return replace(self, ordinary=self.ordinary.columns(order), x=self.x[:, order])
@@ -42,11 +46,14 @@ class Likelihood:
         return self.u @ theta[:-1] + self.offset
 
     def predictions(self, theta: Array) -> Predictions:
-        d = float(np.clip(theta[-1], -self.process.edge, self.process.edge))
-        found = self.process.predictions(self.eta(theta), self.u, d)
-        if d != theta[-1]:
-            found.slope[:, -1] = 0
-        return found
+        """The latest are kept, since one stage of a search starts where the last one stopped."""
+        if (key := theta.tobytes()) not in self._latest:
+            d = min(max(theta[-1], -self.process.edge), self.process.edge)
+            self._latest.clear()
+            self._latest[key] = self.process.predictions(self.eta(theta), self.u, d)
+            if d != theta[-1]:
+                self._latest[key].slope[:, -1] = 0
+        return self._latest[key]
 
     def __call__(self, theta: Array) -> Point:
         """The curvature is the information given the steps before, which makes Newton's method scoring."""
@@ -65,9 +72,10 @@ class Likelihood:
     def observed(self, theta: Array, free: Mask) -> Point:
         """With minus the Hessian as the curvature, by differences of the analytic score."""
         point = self(theta)
-        steps = 1e-3 / np.sqrt(np.maximum(np.diag(point.curvature)[free], 1))
+        units = 1 / np.sqrt(np.maximum(np.diag(point.curvature)[free], 1))
         moves = np.eye(len(theta))[:, free]
-        hessian = moves @ jacobian(lambda shift: self(theta + moves @ shift).score[free], 0 * steps, steps) @ moves.T
+        slopes = jacobian(lambda shift: self(theta + moves @ shift).score[free], 0 * units, point.score[free], units)
+        hessian = moves @ slopes @ moves.T
         return replace(point, curvature=-(hessian + hessian.T) / 2)
 
     def climb(self, start: Array, free: Mask, tolerance: float = 1e-12) -> Optimum:

@@ -162,14 +162,14 @@ class SerialModel(OneSeriesModel):
         if likelihood.on_boundary(theta):
             return dict.fromkeys(("exact", "empirical"), outward * nan)
         both = np.ix_(free, free)
+        scores = likelihood.predictions(theta).scores(likelihood.y)[:, free]
         observed = inverse_root(likelihood.observed(theta, free).curvature[both])
         roots: dict[str, Array] = {"empirical": outward @ observed}
         expected = self.process.expected_information(likelihood.eta(theta), likelihood.u, theta[-1])
         if expected is not None:
             roots["exact"] = outward @ inverse_root(expected[both])
         if not fit.penalised:
-            influence = likelihood.predictions(theta).scores(likelihood.y)[:, free] @ observed
-            roots["robust"] = self.robust(roots["empirical"], influence)
+            roots["robust"] = self.robust(roots["empirical"], scores @ observed)
         return roots
 
     def robust(self, model_based: Array, influence: Array) -> Array:

@@ -1,6 +1,6 @@
 """The chain whose neighbouring steps have a constant odds ratio ψ (Azzalini, 1994).
 
-Equation numbers are those of the thesis on the serial dependence model that docs/methods.md names. p and q are the
+Equation numbers are those of the serial dependence thesis (see docs/methods.md). p and q are the
 marginal probabilities of two steps, and d is log ψ.
 """
 
