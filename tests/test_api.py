@@ -44,7 +44,7 @@ def test_the_same_series_in_another_shape_gives_the_same_fit(data, settings):
     ("data", "settings", "message"),
     [
         (DATA, {"response": "Y"}, 'no column "Y". It has: id, t, x, w, y. Did you mean "y"?'),
-        (DATA, {"response": "x"}, "must be 0, 1 or missing"),
+        (DATA, {"response": "x"}, "must be 0 or 1, or missing"),
         (DATA, {"response": "id"}, "id holds string values"),
         (DATA, {"link": "probt"}, 'link: "probt" is not a choice. Did you mean "probit"?'),
         (DATA, {"model": "multivariat"}, 'model: "multivariat" is not a choice'),

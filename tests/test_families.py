@@ -62,7 +62,7 @@ def test_the_tables_hold_what_python_gives(output, subject, data):
         for kind, column in columns.items():
             found = stored(output, kind, column, analysis=name, subject=subject)
             assert_allclose(found, getattr(result, kind)[column].astype(float), rtol=1e-6, atol=1e-9)
-    ranked = bitbeat.compare(results)
+    ranked = bitbeat.compare({name: result for name, result in results.items() if name != "counts"})
     assert_allclose(stored(output, "comparisons", "log_loss", subject=subject), ranked.log_loss, rtol=1e-6)
     if subject:
         assert_allclose(pd.read_csv(output / "moments/latent/s0.csv"), results["latent"].moments.iloc[:, 1:], rtol=1e-6)
@@ -74,7 +74,7 @@ def test_the_pages_show_each_family_and_their_links_lead_somewhere(output):
         for words in ("Comparison of", "Forward selection", "Residuals of the ordinary", "Highest admissible psi"):
             assert words in html
         assert not re.search(r"\b(nan|None|inf)\b", re.sub(r'"data:[^"]*"', "", html))
-        assert all(((output / page).parent / link).is_file() for link in re.findall(r'href="([^"#]+)"', html))
+        assert all(((output / page).parent / link).is_file() for link in re.findall(r'href="(?!data:)([^"#]+)"', html))
     assert "Perfect association" in html
 
 

@@ -70,5 +70,5 @@ def test_imports_follow_the_flow_of_data():
         own = path.relative_to(ROOT / "src/bitbeat").parts[0]
         modules = [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
         used = {module.split(".")[1] for module in modules if module.startswith("bitbeat.")}.intersection(layers)
-        allowed = {own} if own in ("models", "signals") else set(layers[: layers.index(own) + 1])
+        allowed = {own} if own in ("analyses", "models", "signals") else set(layers[: layers.index(own) + 1])
         assert used <= allowed, path

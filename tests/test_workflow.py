@@ -15,6 +15,7 @@ from oracles import simulate
 from studies import ROOT, command, rows, run, table, write
 
 import bitbeat
+from bitbeat.study.ids import slug
 
 IDS = ["007", "7", "NA", "Zoë 3", "<i>$(touch made) {x} $x$ #?%41'"]
 TITLE = "<script>alert(1)</script> $x$ {y}"
@@ -85,7 +86,8 @@ def test_the_record_holds_the_digests_of_inputs_and_results(finished):
     provenance = json.loads((output / "provenance.json").read_text())
     assert provenance["format"] == 1
     assert provenance["inputs"] == {name: sha256(text.encode()).hexdigest() for name, text in (FILES | BROKEN).items()}
-    results = [*contents(output, "tables", "series", "subjects"), "index.html", "provenance.json"]
+    folders = ("tables", "series", "subjects", f"moments/{slug('My model')}")
+    results = [*contents(output, *folders), "index.html", "provenance.json"]
     lines = {f"{sha256((output / name).read_bytes()).hexdigest()}  {name}" for name in results}
     assert set((output / "SHA256SUMS").read_text().splitlines()) == lines
 

@@ -4,6 +4,7 @@ import pytest
 from studies import write
 
 from bitbeat.errors import StudyError
+from bitbeat.jobs.folder import moments_file, seal, sweep
 from bitbeat.jobs.plan import Plan
 from bitbeat.study.ids import slug
 from bitbeat.study.loading import load_project
@@ -61,3 +62,11 @@ def test_slugs_are_plain_and_distinct():
 def test_a_file_that_bitbeat_did_not_write_is_never_overwritten(tmp_path):
     with pytest.raises(StudyError, match=r"already holds series/s1.csv"):
         jobs(tmp_path, FILES | {"reports/series/s1.csv": "mine"})
+
+
+def test_the_moments_of_a_withdrawn_subject_or_analysis_are_deleted(tmp_path):
+    names = [moments_file("one", "a"), moments_file("one", "b"), moments_file("Old one", "a")]
+    write(tmp_path, dict.fromkeys([*names, ".work/jobs/x", ".work/ledgers/x", "moments/one/mine.csv"], ""))
+    seal(tmp_path, dict.fromkeys(names, "0" * 64))
+    sweep(tmp_path, names[:1], [], [])
+    assert sorted(path.name for path in (tmp_path / "moments").rglob("*")) == ["a.csv", "mine.csv", "one"]

@@ -215,7 +215,8 @@ def test_where_one_group_is_separated_the_dependence_comes_from_the_others(model
     others = fit(data[data.x == 0], model, covariates="1", interval="profile")
     assert (result.status, result.loglik) == ("separated", pytest.approx(others.loglik, abs=1e-4))
     limits = [one.coefficients.iloc[-1][["ci_low", "ci_high", "p_value"]].tolist() for one in (result, others)]
-    assert_allclose(*limits, atol=1e-3)
+    # A group without 1s leaves `linear` no room below 0.
+    assert_allclose(*np.array(limits)[:, int(model == "linear") :], atol=1e-3)
     assert -np.inf < result.coefficients.ci_low[1] < result.coefficients.ci_high[1] < 0
 
 
