@@ -1,7 +1,7 @@
 """Fitting a DataFrame from Python, in the study file's words and by the workflow's own code."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -94,7 +94,7 @@ def compare(results: Mapping[str, "Result"]) -> pd.DataFrame:
         or not all(isinstance(one, Result) for one in results.values())
     ):
         raise BitbeatError('results: give two or more by name, as in compare({"marginal": a, "latent": b}).')
-    field: list[comparison.Contender] = []
+    rivals: list[comparison.Contender] = []
     (first_name, first), *_ = results.items()
     for name, result in results.items():
         model = result._model
@@ -103,8 +103,8 @@ def compare(results: Mapping[str, "Result"]) -> pd.DataFrame:
                 f"results: {name} and {first_name} differ in their response or steps. Fit both to one table."
             )
         tested = backtest(model.panel, result._ahead(1)) if result._fit.has_estimate else None
-        field += [replace(one, analysis=name) for one in comparison.contenders(model.analysis, result._fit, tested)]
-    rows = list(comparison.compare(field))
+        rivals += [replace(one, analysis=name) for one in comparison.contenders(model.analysis, result._fit, tested)]
+    rows = list(comparison.compare(rivals))
     table = _frame(tables.ComparisonRow, rows)
     table.insert(0, "analysis", [row.analysis for row in rows])
     return table
@@ -133,6 +133,7 @@ class Result:
     """What `fit` returns. Its tables have the columns of the workflow's result tables."""
 
     _model: Model
+    _forecast_notes: list[tables.NoteRow] = field(default_factory=list)  # of the latest forecast
 
     @property
     def status(self) -> tables.Status:
@@ -158,7 +159,7 @@ class Result:
 
     @property
     def notes(self) -> list[str]:
-        rows = (*self._selection.rows, *self._inference.rows, *self._tests)
+        rows = (*self._selection.rows, *self._inference.rows, *self._tests, *self._forecast_notes)
         return [row.note for row in rows if isinstance(row, tables.NoteRow)]
 
     @property
@@ -229,7 +230,8 @@ class Result:
     def forecast(self, horizon: int | None = None) -> pd.DataFrame:
         """From each subject's end. To supply covariates ahead, fit with rows whose response is missing."""
         self._require_estimate()
-        rows = forecast(self._model, self._fit, self._inference.forecast_root, self._ahead(horizon).horizon)
+        rows = list(forecast(self._model, self._fit, self._inference.forecast_root, self._ahead(horizon).horizon))
+        self._forecast_notes[:] = [row for row in rows if isinstance(row, tables.NoteRow)]
         return _frame(tables.ForecastRow, rows, by_subject=True)
 
     def backtest(self, horizon: int | None = None) -> pd.DataFrame:
@@ -304,6 +306,6 @@ class Result:
 
 def _frame(kind: type[tables.Row], rows: Iterable[tables.Row], by_subject: bool = False) -> pd.DataFrame:
     left_out = ("analysis",) if by_subject else ("analysis", "subject")
-    columns = [field.name for field in fields(kind) if field.name not in left_out]
+    columns = [one.name for one in fields(kind) if one.name not in left_out]
     frame = pd.DataFrame([vars(row) for row in rows if isinstance(row, kind)], columns=columns)
-    return frame.astype({field.name: bool for field in fields(kind) if field.type is bool})
+    return frame.astype({one.name: bool for one in fields(kind) if one.type is bool})

@@ -32,6 +32,7 @@ class Backtest:
     # At each row of the panel and for each response: the forecast from one step before, or NaN; and what came.
     forecasts: Array
     outcomes: Array
+    held: bool = False  # whether some covariate that changes had to be held
 
 
 def losses(forecasts: Array, outcomes: Array) -> tuple[Array, Array]:
@@ -72,7 +73,9 @@ def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] 
             scores.add(seen.subject[start], ahead, forecasts, shares[start + ahead])
             if ahead == 1:
                 next_forecasts[start + 1], next_outcomes[start + 1] = forecasts[0], shares[start + 1]
-    return Backtest((*scores.rows(), *scores.reliability()), next_forecasts, next_outcomes)
+    return Backtest(
+        (*scores.rows(), *scores.reliability()), next_forecasts, next_outcomes, not panel.known_ahead().all()
+    )
 
 
 def _baselines(past: Panel, latest: Array, ahead: int) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from bitbeat.tables import AnalysisRow, ComparisonRow
 
 _BATCHES = 20
 _TIE = 1e-7
+_HELD = "Its covariates change, and each forecast had only the last step's."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,7 @@ class Contender(AnalysisRow):
     estimated: bool
     aic: float
     coverage: str
+    held: bool = False
     rows: Array = field(default_factory=nothing)
     forecasts: Array = field(default_factory=nothing)
     outcomes: Array = field(default_factory=nothing)
@@ -45,7 +47,9 @@ def contenders(analysis: Analysis, fit: Fit, backtest: Backtest | None) -> Itera
         if backtest:
             forecasts, outcomes = backtest.forecasts[:, series], backtest.outcomes[:, series]
             rows = np.flatnonzero(np.isfinite(forecasts + outcomes))
-            one = replace(one, rows=rows.astype(float), forecasts=forecasts[rows], outcomes=outcomes[rows])
+            one = replace(
+                one, held=backtest.held, rows=rows.astype(float), forecasts=forecasts[rows], outcomes=outcomes[rows]
+            )
         yield one
 
 
@@ -76,7 +80,7 @@ def _by_forecasts(rivals: Sequence[Contender]) -> list[ComparisonRow]:
             rank = _rank(loss.mean(), means.values())
             excess = (loss - found[min(means, key=lambda name: means[name])][1]) * (rank > 1)
             row = replace(row, rank=rank, n=len(loss), log_loss=loss.mean(), brier=brier.mean(), behind=excess.mean())
-            row = replace(row, behind_se=_batch_error(excess) if rank > 1 else nan)
+            row = replace(row, behind_se=_batch_error(excess) if rank > 1 else nan, reason=_HELD * one.held)
         elif len(one.rows):
             why = "No step has a forecast from every analysis." if len(scored) > 1 else "No other has a backtest."
             row = replace(row, reason=why)

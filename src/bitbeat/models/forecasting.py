@@ -65,8 +65,5 @@ def _covariate_sources(panel: Panel, origins: Index, in_data: Mask) -> np.ndarra
     """For each step ahead: `none`, `known` (constant in the subject, or foreseen), `supplied`, or `held`."""
     if not len(panel.frame.columns):
         return np.full(in_data.shape, "none")
-    constant = (
-        (panel.frame.groupby(panel.subject).nunique() <= 1).drop(columns=list(panel.foreseen)).all(axis=1).to_numpy()
-    )
     varying = np.where(np.logical_and.accumulate(in_data, axis=1), "supplied", "held")
-    return np.where(constant[panel.subject[origins], None], "known", varying)
+    return np.where(panel.known_ahead()[panel.subject[origins], None], "known", varying)

@@ -65,7 +65,8 @@ def infer(model: Model, fit: Fit) -> Inference:
         for term, value in model.fixed(fit).items()
     ]
     moments = model.moments(fit)
-    by_lag = moments.rows(model.panel, fit.order) if moments else ()
+    clustered = method == "robust" and fit.subjects > 1
+    by_lag = moments.rows(model.panel, independent=not (fit.order or clustered)) if moments else ()
     return Inference((*counts, *coefficients, *model.details(fit, roots), *by_lag, *notes), roots, in_use, moments)
 
 

@@ -60,27 +60,25 @@ class Moments:
             }
         )
 
-    def rows(self, panel: Panel, order: int) -> Iterator[AnalysisRow]:
-        """The model's autocorrelation at each lag, and the residuals'.
+    def rows(self, panel: Panel, independent: bool) -> Iterator[AnalysisRow]:
+        """The model's autocorrelation at each lag over all pairs of steps, and the residuals'.
 
-        Both are averaged with the weights √(v v'), so that steps which are all but certain count for little.
+        `independent` is whether the intervals in use take the steps to be so.
         """
         usable, residuals = np.flatnonzero(self.chain >= 0), panel.y[:, 0] - self.mean
         for lag, total in enumerate(self.totals, 1):
             first = usable[self.has_pair(usable, lag)]
-            variances = self.variance[first] * self.variance[first + lag]
-            if not (weight := np.sqrt(variances).sum()):
+            before, after = residuals[first], residuals[first + lag]
+            scale = np.sqrt(self.variance[first].sum() * self.variance[first + lag].sum())
+            own_scale, products = np.linalg.norm(before) * np.linalg.norm(after), before * after
+            if not (scale and own_scale):
                 continue
-            products = residuals[first] @ residuals[first + lag]
+            observed = products.sum() / own_scale
             yield DependenceRow(
-                lag=lag,
-                n=len(first),
-                correlation=total / weight,
-                observed=products / weight,
-                **self.columns.get(lag, {}),
+                lag=lag, n=len(first), correlation=total / scale, observed=observed, **self.columns.get(lag, {})
             )
-            if (order, lag) == (0, 1) and abs(products) > _CLEAR * np.sqrt(variances.sum()):
+            if independent and lag == 1 and abs(products.sum()) > _CLEAR * np.linalg.norm(products):
                 yield NoteRow(
-                    note=f"Neighbouring residuals have a correlation of {products / weight:.2f}, which a model of "
-                    f"order 0 ignores. Its intervals are then likely to be too {'narrow' if products > 0 else 'wide'}."
+                    note=f"Neighbouring residuals have a correlation of {observed:.2f}, which a model of order 0 "
+                    f"ignores. Its intervals are then likely to be too {'narrow' if observed > 0 else 'wide'}."
                 )

@@ -95,6 +95,13 @@ class Panel:
             and all(np.array_equal(self.y[:, own], other.y[:, theirs], equal_nan=True) for own, theirs in shared)
         )
 
+    def known_ahead(self) -> Mask:
+        """For each subject, whether every covariate is constant or foreseen."""
+        if not len(self.frame.columns):
+            return np.ones(len(self.subjects), dtype=bool)
+        constant = self.frame.groupby(self.subject).nunique() <= 1
+        return constant.drop(columns=list(self.foreseen)).all(axis=1).to_numpy()
+
     def future(self, origins: Index, rows: Index) -> Future:
         """`rows` (origins, horizon) give the covariates of the steps ahead, apart from those that are foreseen."""
         if not self.foreseen:

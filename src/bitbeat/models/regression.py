@@ -10,7 +10,7 @@ from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.algebra import entangled, independent, sum_by, whitener
 from bitbeat.models.links import LINKS, Link
 from bitbeat.models.profile import Profile
-from bitbeat.models.scoring import Optimum, Point, maximise
+from bitbeat.models.scoring import Optimum, Point, highest, maximise
 from bitbeat.models.separation import proves_overlap, separated_rows
 from bitbeat.models.wald import ChiSquare
 
@@ -82,11 +82,13 @@ class Regression:
             # Heavy tails let a steep fit give up on some rows, which makes further peaks.
             logistic = replace(self, link=LINKS["logit"])._climb
             starts += [scale * logistic.theta for scale in (1, 4, 16) if logistic.converged]
-        return max((maximise(self.likelihood, start) for start in starts), key=lambda one: (one.settled, one.value))
+        return highest(maximise(self.likelihood, start) for start in starts)
 
     @cached_property
     def separated(self) -> Mask:
         """The rows that are predicted perfectly. If there is one, no ML estimate exists."""
+        if not self.z.shape[1]:
+            return np.zeros(len(self.z), dtype=bool)
         if len(self.z) > self.z.shape[1] and self._climb.converged:
             up, down = self.link.ratios(self.u @ self._climb.theta + self.offset)
             if proves_overlap(self.u, self.successes * up, self.failures * down):

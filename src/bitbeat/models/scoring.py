@@ -1,6 +1,6 @@
 """The one loop that maximises every likelihood, and solves every estimating equation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -74,6 +74,11 @@ def maximise(
             return Optimum(theta, point.value, gain < 1e-5, gain < 1e-5 and length < 1e-4, tuple(trail))
         theta, point = theta + share * step, trial
     return Optimum(theta, point.value, False, False, tuple(trail))
+
+
+def highest(optima: Iterable[Optimum]) -> Optimum:
+    """Of several climbs. One that has settled wins a near tie, but never hides a clearly higher one that has not."""
+    return max(optima, key=lambda one: one.value + 1e-3 * one.settled)
 
 
 def approach(objective: Objective, start: Array) -> Optimum:

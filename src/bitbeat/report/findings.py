@@ -85,7 +85,8 @@ def _tests(section: Section) -> Iterator[str]:
         if row.primary and isfinite(row.p_value):
             null = listing((part.replace("=", " = ") for part in row.null.split("; ")), _MOST) if row.null else row.test
             verdict = "rejects" if row.p_value < LEVEL else "does not reject"
-            yield f"The {row.method.replace('_', ' ')} test {verdict} {null} ({_p(row.p_value)})."
+            method = row.method.replace("wald_robust", "robust Wald").replace("_", " ")
+            yield f"The {method} test {verdict} {null} ({_p(row.p_value)})."
 
 
 def winner(response: str, rows: Sequence[ComparisonRow]) -> str:

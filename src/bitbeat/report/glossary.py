@@ -22,7 +22,7 @@ TESTS = {
     "independence": "The test of independence asks whether a step says anything of the next, given the covariates.",
     "coefficients": (
         "The Wald test asks whether the coefficients have given values. In small cells it rejects too often, so its "
-        "p-value is taken from samples drawn under the null."
+        "p-value is taken from samples drawn under the null. Only the sandwich allows for dependent trials."
     ),
 }
 

@@ -61,7 +61,10 @@ def test_the_estimate_its_covariance_and_its_risk_are_the_papers(link, weights, 
     assert_allclose(result.covariance(), covariance / len(data), rtol=1e-8)
     assert result.quantities.set_index("quantity").estimate["risk"] == pytest.approx(np.trace(covariance @ z.T @ j @ z))
     distance = estimate[1:] - [0.5, 0]
-    assert_allclose(result.tests.statistic, len(data) * distance @ np.linalg.solve(covariance[1:, 1:], distance))
+    assert_allclose(
+        result.tests.query("method != 'wald_robust'").statistic,
+        len(data) * distance @ np.linalg.solve(covariance[1:, 1:], distance),
+    )
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.DomainWarning")
@@ -124,7 +127,7 @@ def test_the_risk_on_the_papers_design_tends_to_its_limits():
 def test_the_bootstrap_keeps_its_level_where_the_wald_test_does_not():
     null = dict(zip(["Intercept", "p1", "p2", "p3", "p4"], TRUTH, strict=True))
     results = [fit(papers_design(seed, 256)[0], **PAPERS, hypothesis=null, seed=seed) for seed in range(40)]
-    bootstrap, wald = np.mean([result.tests.p_value < 0.05 for result in results], axis=0)
+    bootstrap, wald = np.mean([result.tests.p_value[1:] < 0.05 for result in results], axis=0)
     assert bootstrap <= 0.15
     assert wald >= 0.35
     levels = [result.quantities.set_index("quantity").estimate["wald_level"] for result in results]
@@ -133,7 +136,7 @@ def test_the_bootstrap_keeps_its_level_where_the_wald_test_does_not():
 
 
 def test_the_bootstrap_follows_the_seed():
-    first, again, other = (fit(counts(7), hypothesis={"b": -0.4}, seed=seed).tests.p_value[0] for seed in (1, 1, 2))
+    first, again, other = (fit(counts(7), hypothesis={"b": -0.4}, seed=seed).tests.p_value[1] for seed in (1, 1, 2))
     assert first == again != other
 
 
@@ -158,7 +161,7 @@ def test_forward_selection_finds_the_true_terms(weights):
     assert result.selections.statistic[2] == pytest.approx(
         (result.coefficients.estimate / result.coefficients.se)[1] ** 2
     )
-    assert result.tests.df.tolist() == [4, 4]
+    assert result.tests.df.tolist() == [4, 4, 4]
 
 
 def test_an_estimate_that_is_not_unique_is_refused_with_the_terms():
@@ -173,6 +176,16 @@ def test_overdispersed_counts_are_warned_of_and_robust_errors_grow():
     result = fit(data)
     assert "times as much as binomial" in result.notes[0]
     assert_allclose(result.coefficients.se_robust / result.coefficients.se, np.sqrt(3), rtol=0.03)
+    robust = fit(data, interval="robust", hypothesis={"b": 0})
+    assert robust.tests.query("primary").p_value.item() == pytest.approx(robust.coefficients.p_value[2])
+
+
+def test_the_observed_autocorrelation_of_overdispersed_counts_is_the_sample_one():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"y": rng.binomial(1000, rng.beta(5, 5, 200))})
+    result = fit(data, covariates="1", trials=1000)
+    assert result.dependence.observed[0] == pytest.approx(data.y.autocorr(), abs=0.005)
+    assert "Neighbouring" not in " ".join(result.notes)
 
 
 def test_a_count_is_backtested_as_its_trials():

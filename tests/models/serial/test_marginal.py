@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
@@ -19,7 +20,7 @@ def test_the_score_test_the_one_step_estimate_and_the_residuals_use_observed_nei
     p = peer.predict(data).where(data.y.notna())
     score, information = ((one * one.groupby(data.id).shift()).sum() for one in (data.y - p, p * (1 - p)))
     result = fit(data, estimator="one_step")
-    assert result.tests.query("primary").statistic.item() == pytest.approx(score**2 / information)
+    assert result.tests.query("method == 'score'").statistic.item() == pytest.approx(score**2 / information)
     assert_allclose(result.coefficients.estimate, [*peer.params, score / information], rtol=1e-6)
     assert result.coefficients.se[2] == pytest.approx(information**-0.5)
     assert_allclose(result.alternatives.se, peer.bse, rtol=1e-6)
@@ -113,3 +114,11 @@ def test_where_the_likelihood_is_flat_beyond_a_wald_limit_the_default_is_the_pro
     limits = wald.coefficients.iloc[-1][["ci_low", "ci_high"]]
     assert min(2 * (wald.loglik - fit(data, fixed={"log_odds_ratio": limit}).loglik) for limit in limits) < 2.1
     assert "far from quadratic" in " ".join(wald.notes)
+
+
+def test_with_rare_events_the_likelihood_ratio_is_primary():
+    rare = bitbeat.fit(
+        pd.DataFrame({"y": np.isin(range(500), [50, 51, 200, 300, 400])}), model="marginal", response="y"
+    )
+    assert rare.tests.query("primary").p_value.item() == pytest.approx(0.04, abs=0.01)  # the exact test's
+    assert fit(simulate(1, steps=300)).tests.query("primary").method.item() == "score"

@@ -1,5 +1,6 @@
 """What marginal, linear and latent share, against plain likelihoods and enumeration."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -81,7 +82,10 @@ def test_moments_and_forecasts_equal_the_enumeration(model):
     own = result.moments.query("subject == 's0'")
     assert_allclose(own[["mean", "variance"]].T, [chances @ paths[:, :6], np.diag(covariance)])
     assert_allclose(own.autocorrelation, [np.nan, *np.diag(covariance / scale, 1)])
-    assert_allclose(result.dependence.correlation, [covariance.trace(k) / scale.trace(k) for k in range(1, 6)])
+    assert_allclose(
+        result.dependence.correlation,
+        [covariance.trace(k) / np.sqrt(covariance[k:, k:].trace() * covariance[:-k, :-k].trace()) for k in range(1, 6)],
+    )
     ahead, given = result.forecast(3).query("subject == 's0'"), paths[:, 5] == data.y[5]
     assert_allclose(ahead.probability, np.average(paths[given, 6:], axis=0, weights=chances[given]))
     assert_allclose(ahead.marginal, chances @ paths[:, 6:])
@@ -253,3 +257,43 @@ def test_the_linear_fit_is_the_best_admissible_one_and_says_when_it_is_at_the_en
     assert (result.coefficients.ci_low < theta).all()
     with pytest.raises(bitbeat.BitbeatError, match="psi must lie between"):
         result.simulate(coefficients=[0, 3, 0.9])
+
+
+@pytest.mark.parametrize(("y", "psi"), [([0, 1] * 15, -1), ([0] * 10 + [1] * 10 + [0] * 10, 1)])
+def test_the_linear_fit_reaches_a_psi_of_1_or_minus_1(y, psi):
+    data = pd.DataFrame({"id": np.arange(30) // 10, "t": range(30), "y": y, "x": np.linspace(-1, 1, 30)})
+    result = fit(data, "linear", covariates="x" if psi < 0 else "1")
+    row = result.coefficients.iloc[-1]
+    assert (row.estimate, row.ci_low if psi < 0 else row.ci_high) == pytest.approx((psi, psi), abs=1e-4)
+    assert result.loglik == pytest.approx(np.log(1 / 8 if psi < 0 else 4 / 27), abs=1e-3)
+    assert row.p_value < 1e-6
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_backtest_sees_nothing_of_later_steps(model):
+    x = np.sin(np.arange(60) / 3 + 0.1)
+    data = pd.DataFrame({"id": 0, "t": range(60), "x": x, "y": (x > 0) * 1.0})
+    flipped = data.assign(y=abs(data.y - (data.t == 59)))
+    forecasts = [fit(table, model).backtest().mean_forecast[0] for table in (data, flipped)]
+    assert forecasts[0] == pytest.approx(forecasts[1])
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_dependence_can_be_estimated_with_known_margins(model):
+    data = simulate(11, steps=300)
+    free = fit(data, model, covariates="1")
+    known = fit(data, model, covariates="1", fixed={"Intercept": free.coefficients.estimate[0]})
+    assert (known.coefficients.estimate[0], known.loglik) == pytest.approx(
+        (free.coefficients.estimate[1], free.loglik), abs=1e-5
+    )
+    assert known.forecast().probability[0] == pytest.approx(free.forecast().probability[0], abs=1e-5)
+
+
+def test_a_chain_that_often_starts_again_says_how_much_too_small_its_errors_are():
+    design = simulate(12, steps=3000).assign(x=lambda data: data.t / 3000)
+    data = fit(design, "marginal").simulate(1, [0, 0, 4]).rename(columns={"subject": "id", "step": "t"})
+    lost = np.random.default_rng(2).random(3000) < 0.3
+    bridged, restarted = fit(data.assign(y=data.y.mask(lost)), "marginal"), fit(data[~lost], "marginal")
+    said = float(re.search(r"about (\d+)% larger", " ".join(restarted.notes))[1])
+    assert said == pytest.approx(100 * (bridged.coefficients.se[1] / restarted.coefficients.se[1] - 1), abs=8)
+    assert not bridged.notes

@@ -89,7 +89,7 @@ class Chain:
         """Given each stretch's first lags: Tagore's (2006) lemmas 2.3 and 2.4, at any order."""
         found = Moments.blank(len(self.y), rows, Stretches(rows, self.subject).opens, lags)
         for block, laws, success in self.laws(theta, rows):
-            chance = (laws * success).sum(axis=1)
+            chance = (laws * success).sum(axis=1).clip(0, 1)
             spread = (laws * (success - chance[:, None]) ** 2).sum(axis=1)
             found.mean[block] = self.trials * chance
             found.variance[block] = self.trials * (chance * (1 - chance) + (self.trials - 1) * spread)

@@ -26,12 +26,8 @@ class BinomialModel(AutoregressiveModel):
         pearson = float(((self.y[rows] - trials * one) ** 2 / np.maximum(trials * one * zero, 1e-100)).sum())
         yield QuantityRow(quantity="dispersion", estimate=pearson / df)
         if pearson > _TOO_WIDE * df and ChiSquare(pearson, df).p_value < _LEVEL:
-            remedy = (
-                "The tests then reject too often."
-                if self.interval(fit, roots) == "robust"
-                else ("Intervals are then too narrow, which `interval: robust` mends, and tests reject too often.")
-            )
             yield NoteRow(
                 note=f"The counts vary {pearson / df:.3g} times as much as binomial ones would: the trials of a step "
-                f"are not independent, or the model misses something. {remedy}"
+                "are not independent, or the model misses something. Only `interval: robust` allows for that; other "
+                "intervals are too narrow, and their tests reject too often."
             )

@@ -19,7 +19,7 @@ from bitbeat.models.frequency.discrete import why_continuous
 from bitbeat.models.frequency.extension import Extension, forward
 from bitbeat.models.one_series import Problem, alternative_rows
 from bitbeat.models.panel import Panel
-from bitbeat.models.wald import ChiSquare, robust_root
+from bitbeat.models.wald import ChiSquare, robust_root, wald
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow, QuantityRow, SelectionRow
 
 DRAWS = 1999
@@ -56,9 +56,11 @@ class FrequencyModel(BinomialModel):
         return replace(self.result(order, rows, problem, terms.tolist(), estimate, loglik), maximal=False)
 
     def roots(self, fit: Fit) -> dict[str, Array]:
+        problem = self.problem(fit.order, self.usable(fit.order))
+        return self._roots(fit, problem, self.cells(problem).columns(self._chosen(fit, problem)))
+
+    def _roots(self, fit: Fit, problem: Problem, cells: Cells) -> dict[str, Array]:
         rows = self.usable(fit.order)
-        problem = self.problem(fit.order, rows)
-        cells = self.cells(problem).columns(self._chosen(fit, problem))
         regression, system, root = cells.regression, cells.system, cells.root()
         # A step moves its cell's value by its residual, over the cell's trials and the link's density.
         slope = system.used / (regression.trials * self.link.margins(system.values + regression.offset)[2])
@@ -155,17 +157,30 @@ class FrequencyModel(BinomialModel):
             yield replace(blank, reason=f"Not estimable: the fit has no term {listing(lacking)}.")
             return
         tested, given = np.isin(terms, list(hypothesis)), np.array([hypothesis.get(term, 0.0) for term in terms])
-        wald = ChiSquare(float(cells.statistics(cells.system, tested, given)), len(hypothesis))
-        if np.isnan(wald.statistic):
+        plain = ChiSquare(float(cells.statistics(cells.system, tested, given)), len(hypothesis))
+        if np.isnan(plain.statistic):
             yield replace(blank, reason="Not estimable: with every term the estimate is not unique.")
             return
-        blank = replace(blank, statistic=wald.statistic, df=wald.df)
+        by_robust = self.analysis.interval == "robust"
+        robust = wald(
+            np.eye(len(terms))[tested], cells.estimate(), self._roots(fit, problem, cells)["robust"], given[tested]
+        )
+        yield replace(
+            blank,
+            method="wald_robust",
+            statistic=robust.statistic,
+            df=robust.df,
+            p_value=robust.p_value,
+            primary=by_robust,
+            reason="The robust covariance is singular." * bool(np.isnan(robust.statistic)),
+        )
+        blank = replace(blank, statistic=plain.statistic, df=plain.df, primary=not by_robust)
         drawn = self._draw(cells, tested, given)
         if len(drawn) < DRAWS / 10:
             yield replace(blank, reason="Under the null the estimate is seldom unique, so there is no bootstrap.")
         else:
-            yield replace(blank, p_value=(1 + (drawn >= wald.statistic * (1 - 1e-9)).sum()) / (1 + len(drawn)))
-        yield replace(blank, method="wald", p_value=wald.p_value, primary=False)
+            yield replace(blank, p_value=(1 + (drawn >= plain.statistic * (1 - 1e-9)).sum()) / (1 + len(drawn)))
+        yield replace(blank, method="wald", p_value=plain.p_value, primary=False)
 
     def _draw(self, cells: Cells, tested: Mask, given: Array) -> Array:
         """Statistics under the null, with the other coefficients at their maximum likelihood."""

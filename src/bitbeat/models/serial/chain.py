@@ -94,6 +94,17 @@ class TwoStateChain(Process):
         )
         return rows.T @ rows
 
+    def false_precision(self, eta: Array, d: float) -> float:
+        """In a stationary chain, a step with correlation r to the last adds (1 - r) / (1 + r) to the information."""
+        rows, restarts = self.rows[self.observed], self.opens[self.observed]
+        first = np.diff(self.panel.subject[rows], prepend=-1) != 0
+        if (restarts == first).all() or self.opens.all():
+            return 1.0
+        usual = np.clip(self.path(eta, d)[0].carried[~self.opens].mean(), -0.999, 0.999)
+        correlation = usual ** np.diff(rows, prepend=0) * ~first
+        added = (1 - correlation) / (1 + correlation)
+        return float(np.sqrt(np.where(restarts, 1, added).sum() / added.sum()))
+
     def forecast(self, eta: Array, d: float, origins: Index, ahead: Array) -> Array:
         places = np.searchsorted(self.rows, origins)
         one, zero, _ = self.link.margins(np.column_stack([eta[places], np.nan_to_num(ahead)]))

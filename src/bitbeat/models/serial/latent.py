@@ -70,7 +70,7 @@ class LatentModel(SerialModel):
     def wald_limits(self, fit: Fit, errors: Array) -> list[Limits]:
         """For ρ they are on Fisher's scale, so that they stay between -1 and 1."""
         limits = super().wald_limits(fit, errors)
-        if self.held(fit.order) is None:
+        if self.name in fit.terms:
             d = self.dependence(fit)
             found = Limits.wald(d, errors[-1] / self.process.stretch(d))
             limits[-1] = Limits(np.tanh(found.low / 2), np.tanh(found.high / 2), found.p_value)

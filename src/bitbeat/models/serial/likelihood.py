@@ -48,7 +48,7 @@ class Likelihood:
     def predictions(self, theta: Array) -> Predictions:
         """The latest are kept, since one stage of a search starts where the last one stopped."""
         if (key := theta.tobytes()) not in self._latest:
-            d = min(max(theta[-1], -self.process.edge), self.process.edge)
+            d = _clipped(theta, self.process.edge)[-1] if self.can_diverge else theta[-1]
             self._latest.clear()
             self._latest[key] = self.process.predictions(self.eta(theta), self.u, d)
             if d != theta[-1]:

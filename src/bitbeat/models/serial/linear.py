@@ -12,8 +12,8 @@ import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.errors import BitbeatError
-from bitbeat.models.family import Fit
-from bitbeat.models.scoring import Optimum, Point, maximise, undefined
+from bitbeat.models.family import Fit, Limits
+from bitbeat.models.scoring import Optimum, Point, highest, maximise, undefined
 from bitbeat.models.serial.chain import Moves, TwoStateChain
 from bitbeat.models.serial.likelihood import Likelihood
 from bitbeat.models.serial.model import SerialModel
@@ -80,7 +80,7 @@ class BoundedLikelihood(Likelihood):
         found = self._along_barrier(theta, free, side, tolerance)
         if found.settled and self(found.theta).score[-1] * side > -1e-2:
             return found
-        return max(found, self._along_barrier(theta, free, -side, tolerance), key=lambda one: (one.settled, one.value))
+        return highest([found, self._along_barrier(theta, free, -side, tolerance)])
 
     def summit(self, held: float | None) -> Optimum:
         """At the end of the range there can be a second peak, where flatter margins make room for a larger ψ."""
@@ -92,7 +92,7 @@ class BoundedLikelihood(Likelihood):
         others = [
             self._along_barrier(np.append(share * found.theta[:-1], 0.5), free, side, 1e-12) for share, side in starts
         ]
-        return max([found, *others], key=lambda one: (one.settled, one.value - 1e-6 * (one is not found)))
+        return highest([found, *others])
 
     def on_boundary(self, theta: Array) -> bool:
         low, high = self.process.admissible(self.eta(theta))
@@ -179,6 +179,12 @@ class LinearModel(SerialModel):
     def interval(self, fit: Fit, roots: dict[str, Array]) -> str:
         return "profile" if self._at_the_end(fit) else super().interval(fit, roots)
 
+    def wald_limits(self, fit: Fit, errors: Array) -> list[Limits]:
+        limits = super().wald_limits(fit, errors)
+        if self.name in fit.terms:
+            limits[-1] = replace(limits[-1], low=max(limits[-1].low, -1), high=min(limits[-1].high, 1))
+        return limits
+
     def details(self, fit: Fit, roots: dict[str, Array]) -> Iterator[AnalysisRow]:
         yield from super().details(fit, roots)
         low, high = self.process.admissible(self.eta(fit))
@@ -186,7 +192,7 @@ class LinearModel(SerialModel):
         if self._at_the_end(fit):
             yield NoteRow(
                 note=f"psi is at the end of its admissible range, {low:.3g} to {high:.3g}, where the model calls some "
-                "change impossible. The range then bends the coefficients too, standard errors do not hold, and the "
+                "move impossible. The range then bends the coefficients too, standard errors do not hold, and the "
                 "profile intervals are rough. `model: marginal` has no such range."
             )
 

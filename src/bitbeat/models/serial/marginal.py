@@ -19,7 +19,9 @@ from bitbeat.tables import AnalysisRow, NoteRow, QuantityRow, Residuals
 _PLOTTED = 1000  # steps
 _ODDS_RATIOS = (1.25, 1.5, 2, 2.5)  # the first-order power is good up to about the last
 _POWER = 0.8
-_SCANT = 1.0  # with rare events the information is the number of pairs of them that chance would give
+# With rare events the score's information is the number of pairs of them that chance would give. Below this, its
+# small p-values are far too small.
+_SCANT = 5
 
 
 @dataclass(frozen=True)
@@ -139,8 +141,9 @@ class MarginalModel(SerialModel):
         return Equations(weights, success, failure, slopes, law, shifted(likelihood.y), likelihood.y)
 
     def independence_tests(self) -> dict[str, ChiSquare]:
-        statistic = self.score.one_step**2 * self.score.information if self.score else nan
-        return {"score": ChiSquare(statistic, 1), **super().independence_tests()}
+        information = self.score.information if self.score else nan
+        score = {"score": ChiSquare(self.score.one_step**2 * information if self.score else nan, 1)}
+        return score | super().independence_tests() if information >= _SCANT else super().independence_tests() | score
 
     def details(self, fit: Fit, roots: dict[str, Array]) -> Iterator[AnalysisRow]:
         yield from super().details(fit, roots)
@@ -148,29 +151,25 @@ class MarginalModel(SerialModel):
             return
         if fit.order:
             yield from self._quantities(fit)
-        ratios = [*_ODDS_RATIOS, *([np.exp(self.dependence(fit))] * fit.order)]
-        for given, ratio in {f"odds_ratio={ratio:.4g}": ratio for ratio in sorted(ratios)}.items():
-            yield QuantityRow(quantity="power", given=given, estimate=power(self.score.information, np.log(ratio)))
-        least = detectable(self.score.information, _POWER)
-        yield QuantityRow(
-            quantity="detectable_odds_ratio",
-            given=f"power={_POWER}",
-            estimate=np.exp(least) if least < self.process.edge else nan,
-        )
+        yield from self._powers(fit, self.score.information)
         yield self._residuals(self.score)
-        if self.score.information < _SCANT:
-            yield NoteRow(
-                note=f"One outcome is so rare, or so well predicted, that the score test's information is only "
-                f"{self.score.information:.2g}. One pair of steps can decide it, so trust the likelihood ratio more."
-            )
         if fit.estimator == "one_step":
             (*_, restricted), side = self._restricted
-            if side or abs(self.score.one_step - restricted) > 2 * self.score.information**-0.5:
+            if side or abs(self.score.one_step - restricted) > 0.5 / np.sqrt(self.score.information):
                 other = "does not exist" if side else f"is {restricted:.3g}"
                 yield NoteRow(
                     note="The one-step estimate and its interval hold only near independence. Here they are far from "
                     f"the restricted estimate of {self.name}, which {other}. Use `estimator: ml`."
                 )
+
+    def _powers(self, fit: Fit, information: float) -> Iterator[QuantityRow]:
+        """With scant information the formula is far out at any odds ratio that could be detected."""
+        ratios = [*_ODDS_RATIOS, *([np.exp(self.dependence(fit))] if fit.order and information >= _SCANT else [])]
+        for given, ratio in {f"odds_ratio={ratio:.4g}": ratio for ratio in sorted(ratios)}.items():
+            yield QuantityRow(quantity="power", given=given, estimate=power(information, np.log(ratio)))
+        if information >= _SCANT:
+            least = np.exp(detectable(information, _POWER))
+            yield QuantityRow(quantity="detectable_odds_ratio", given=f"power={_POWER}", estimate=least)
 
     def _quantities(self, fit: Fit) -> Iterator[QuantityRow]:
         d, eta, chain = self.dependence(fit), self.eta(fit), self.process
@@ -178,7 +177,7 @@ class MarginalModel(SerialModel):
         if top.settled:
             best = self.endless(top) * np.inf if self.endless(top) else top.theta[-1]
             estimate, low, high = np.exp([best, limits.low, limits.high])
-            yield QuantityRow(quantity="odds_ratio", estimate=estimate, ci_low=low, ci_high=high)
+            yield QuantityRow(quantity="odds_ratio", given="estimator=ml", estimate=estimate, ci_low=low, ci_high=high)
         one, zero, _ = self.link.margins(eta[chain.observed])
         before, now = ((one[places], zero[places]) for places in (self.neighbours - 1, self.neighbours))
         yield QuantityRow(quantity="distance", estimate=distance(before, now, d))

@@ -1,162 +1,31 @@
-"""Fitting and inference for a regression of the marginal probability, with any process of dependence."""
+"""What follows from the estimate of a serial model: intervals, tests, moments, forecasts and simulation."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from math import copysign, inf, nan
-from typing import ClassVar
 
 import numpy as np
 
-from bitbeat.analyses import Serial
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.algebra import inverse_root
 from bitbeat.models.autoregressive.chain import Chain
 from bitbeat.models.autoregressive.functionals import functionals
-from bitbeat.models.family import Fit, Limits, Supremum
+from bitbeat.models.family import Fit, Limits
 from bitbeat.models.moments import Moments
-from bitbeat.models.one_series import OneSeriesModel, Problem, alternative_rows
-from bitbeat.models.panel import Future, Panel
+from bitbeat.models.one_series import alternative_rows
+from bitbeat.models.panel import Future
 from bitbeat.models.profile import Profile
 from bitbeat.models.scoring import Optimum
-from bitbeat.models.serial.likelihood import Likelihood
-from bitbeat.models.serial.process import Process
-from bitbeat.models.terms import never_varies, separation
+from bitbeat.models.serial.estimation import SerialEstimation
 from bitbeat.models.wald import CRITICAL, ChiSquare, robust_root
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow
 
 # The root of the likelihood ratio should be 1.96 at the end of a 95% interval. This is that of an 85% one.
 _STILL_HIGH = 1.44
+_FALSE_GAIN = 1.05
 
 
-class SerialModel(OneSeriesModel):
-    """Order 1 has the dependence as its last term, and order 0 is the ordinary regression. Both use the same steps."""
-
-    process_type: ClassVar[type[Process]]
-    likelihood_type: ClassVar[type[Likelihood]] = Likelihood
-
-    def __init__(self, panel: Panel, analysis: Serial, seed: int) -> None:
-        super().__init__(panel, analysis, seed)
-        self.name = analysis.dependence
-        self.process = self.process_type(panel, self.link)
-        self._summits: dict[tuple[float | None, bool, bool], Optimum] = {}
-
-    def usable(self, order: int) -> Index:
-        return self.panel.usable(0)
-
-    def origins(self, order: int) -> Mask:
-        return super().origins(0) & self.panel.has_covariates
-
-    def terms(self, order: int) -> np.ndarray:
-        return np.array(self.x.terms)
-
-    def regressors(self, order: int, rows: Index) -> Array:
-        return self.x.values[rows]
-
-    @cached_property
-    def ordinary(self) -> Problem:
-        return self.problem(0, self.usable(0))
-
-    @cached_property
-    def likelihood(self) -> Likelihood:
-        """Firth's penalty is on under separation. That of the dependence is off."""
-        x, regression = self.x.values[self.process.rows], self.ordinary.regression
-        columns, offset, y = x[:, self.ordinary.kept], x @ self.given(0), self.y[self.usable(0)]
-        return self.likelihood_type(self.process, regression, columns, offset, y, bool(regression.separated.any()))
-
-    @cached_property
-    def neighbours(self) -> Index:
-        """The usable steps that follow another, as places among the usable steps."""
-        rows = self.usable(0)
-        return np.flatnonzero((np.diff(rows, prepend=-2) == 1) & (self.panel.position[rows] > 0))
-
-    @cached_property
-    def is_determined(self) -> bool:
-        """Whether the covariates predict every step without error, which leaves nothing to tell of dependence."""
-        return bool(self.ordinary.kept.any() and self.ordinary.regression.separated.all())
-
-    def held(self, order: int) -> float | None:
-        """The dependence on the working scale, unless it is to be estimated."""
-        given = self.analysis.fixed.get(self.name, 0.0 if self.is_determined else None) if order else 0.0
-        return None if given is None else float(self.process.working(np.array(given)))
-
-    def summit(self, held: float | None, firth: bool, shrunk: bool = False) -> Optimum:
-        if (key := (held, firth, shrunk)) not in self._summits:
-            self._summits[key] = replace(self.likelihood, firth=firth, shrunk=shrunk).summit(held)
-        return self._summits[key]
-
-    def size(self, order: int) -> int:
-        return int(self.ordinary.kept.sum()) + order if len(self.usable(0)) else 1
-
-    def supremum(self, order: int, rows: Index) -> Supremum:
-        if reason := self._obstacle(order):
-            return Supremum(reason=reason)
-        held, regression = self.held(order), self.ordinary.regression
-        if held == 0 or self.is_determined:
-            loglik = regression.supremum()
-        else:
-            loglik = found.value if (found := self.summit(held, firth=False)).settled else nan
-        return Supremum(loglik, int(self.ordinary.kept.sum()) + (held is None))
-
-    def estimate(self, order: int, rows: Index) -> Fit:
-        if not np.ptp(self.y[rows]):
-            return self.failure("not_estimable", never_varies(self.response, self.y[rows]), order, rows)
-        if reason := self._obstacle(order):
-            return self.failure("not_estimable", reason, order, rows)
-        return self.solve(order, rows)
-
-    def solve(self, order: int, rows: Index) -> Fit:
-        """Estimate, where the response varies and nothing else stands in the way."""
-        held, firth, reasons = self.held(order), self.likelihood.firth, []
-        if firth:
-            names = self.ordinary.terms[self.ordinary.kept]
-            reasons.append(f"Perfect separation: {separation(self.ordinary.regression, self.response, names)}")
-            if order and self.is_determined and self.name not in self.analysis.fixed:
-                reasons.append(
-                    f"That leaves nothing to estimate {self.name} from. The fit takes the steps as independent, "
-                    "so its intervals may be too narrow."
-                )
-        if held is None and (side := self.endless(self.summit(None, firth=False))):
-            reasons.append(self.perfect_association(side))
-        found = self.summit(held, firth, shrunk=bool(reasons))
-        if not found.converged:
-            why = " ".join([*reasons, f"The {'penalised ' * bool(reasons)}likelihood's maximum was not found."])
-            return self.failure("not_converged", why, order, rows)
-        fit = self.result_at(order, found.theta, self.supremum(order, rows).loglik, " ".join(reasons))
-        return replace(fit, estimator="penalised") if reasons and held is None else fit
-
-    def endless(self, found: Optimum) -> float:
-        """The sign of the dependence if the likelihood rises all the way to its edge, or else 0."""
-        return float(np.sign(found.theta[-1])) if found.settled and self.likelihood.is_endless(found) else 0.0
-
-    def perfect_association(self, side: float) -> str:
-        end = float(self.process.natural(np.array(side * inf)))
-        return (
-            f"Perfect association: the likelihood goes on rising as {self.name} goes to "
-            f"{f'{end:g}'.replace('inf', 'infinity')}, so maximum likelihood has no estimate of it, and its "
-            "interval has only one limit."
-        )
-
-    def result_at(self, order: int, theta: Array, loglik: float, separation: str = "") -> Fit:
-        terms = [*self.ordinary.terms[self.ordinary.kept].tolist(), self.name]
-        estimate = np.append(self.ordinary.regression.basis @ theta[:-1], self.process.natural(theta[-1]))
-        size = len(terms) - (self.held(order) is not None)
-        return self.result(order, self.usable(0), self.ordinary, terms[:size], estimate[:size], loglik, separation)
-
-    def dependence(self, fit: Fit, estimate: Array | None = None) -> float:
-        """On the working scale."""
-        held, estimate = self.held(fit.order), fit.estimate if estimate is None else estimate
-        return float(self.process.working(estimate[-1])) if held is None else held
-
-    def point(self, fit: Fit) -> tuple[Array, Mask, Array]:
-        """The fit as (γ, d); which of those are free; and the derivative of the estimate in them."""
-        basis, d = self.ordinary.regression.basis, self.dependence(fit)
-        theta = np.append(np.linalg.solve(basis, fit.estimate[: len(basis)]), d)
-        free = np.arange(len(theta)) < len(fit.estimate)
-        outward = np.pad(basis, (0, 1))
-        outward[-1, -1] = self.process.stretch(d)
-        return theta, free, outward[np.ix_(free, free)]
-
+class SerialModel(SerialEstimation):
     def roots(self, fit: Fit) -> dict[str, Array]:
         (theta, free, outward), likelihood = self.point(fit), replace(self.likelihood, shrunk=fit.penalised)
         if likelihood.on_boundary(theta):
@@ -252,18 +121,7 @@ class SerialModel(OneSeriesModel):
         if fit.order:
             names = self.ordinary.terms[self.ordinary.kept]
             yield from alternative_rows("independence", self.ordinary.regression, names)
-        if (
-            self.analysis.interval != "profile"
-            and not self.likelihood.on_boundary(self.point(fit)[0])
-            and self._is_too_short(fit, roots)
-        ):
-            outcome = "So the intervals are from the profile likelihood."
-            if self.interval(fit, roots) != "profile":
-                outcome = "Trust the profile interval, which `estimator: ml` with `interval: profile` gives."
-            yield NoteRow(
-                note=f"The likelihood is far from quadratic in {self.name}, which makes an interval from its "
-                f"standard error too short. {outcome}"
-            )
+        yield from (NoteRow(note=note) for note in self._cautions(fit, roots))
         testable = len(self.neighbours) and not self.is_determined
         for place, (method, found) in enumerate(self.independence_tests().items() if testable else ()):
             yield HypothesisRow(
@@ -281,6 +139,30 @@ class SerialModel(OneSeriesModel):
         count = int(self.ordinary.kept.sum())
         shown: dict[str, Array] = {name: self.widen(fit)[:, :count] @ root[:count] for name, root in roots.items()}
         yield from functionals(self.panel, self.analysis, margin, self.coefficients(fit), shown)
+
+    def _cautions(self, fit: Fit, roots: dict[str, Array]) -> Iterator[str]:
+        by_wald = self.analysis.interval != "profile" and not self.likelihood.on_boundary(self.point(fit)[0])
+        if by_wald and self._is_too_short(fit, roots):
+            yield (
+                f"The likelihood is far from quadratic in {self.name}, which makes an interval from its standard error "
+                "too short. "
+            ) + (
+                "So the intervals are from the profile likelihood."
+                if self.interval(fit, roots) == "profile"
+                else "Trust the profile interval, which `estimator: ml` with `interval: profile` gives."
+            )
+        if self.name in fit.terms and fit.subjects > 1:
+            yield (
+                f"{self.name} and the test of independence pool the subjects. If subjects differ in how often they "
+                "have a 1, that alone looks like persistence, even with robust errors. Compare the subjects' own fits."
+            )
+        clustered = fit.subjects > 1 and self.analysis.interval == "robust"
+        if not clustered and (gain := self.process.false_precision(self.eta(fit), self.dependence(fit))) > _FALSE_GAIN:
+            yield (
+                "The chain starts again after each gap whose covariates are missing, so the pieces count as "
+                f"independent. They are not, and standard errors may need to be about {gain - 1:.0%} larger. Supply "
+                "the covariates in the gaps, or use `model: latent`, which needs none there."
+            )
 
     def eta(self, fit: Fit, estimate: Array | None = None) -> Array:
         return self.x.values[self.process.rows] @ self.coefficients(fit, estimate)
@@ -303,8 +185,3 @@ class SerialModel(OneSeriesModel):
         y = self.y.copy()
         y[self.process.rows] = self.process.simulate(self.eta(fit), self.dependence(fit), rng)
         return np.where(np.isnan(self.y), nan, y)[:, None]
-
-    def _obstacle(self, order: int) -> str:
-        if self.held(order) is None and not len(self.neighbours):
-            return f"No two usable steps are neighbours, so {self.name} cannot be estimated. Use a longer `step`."
-        return self.ordinary.why_empty()

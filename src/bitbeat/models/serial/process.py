@@ -55,6 +55,10 @@ class Process(ABC):
         """With the parameters of `predictions`, where the process has a closed form for it."""
         return None
 
+    def false_precision(self, eta: Array, d: float) -> float:
+        """Roughly how many times too small the errors are, where the process starts again within a subject."""
+        return 1.0
+
     @abstractmethod
     def predictions(self, eta: Array, tangents: Array, d: float) -> Predictions:
         """The slope is in the parameters of which `tangents` holds eta's derivatives, and then in d."""
