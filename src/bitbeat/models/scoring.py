@@ -30,6 +30,7 @@ class Optimum:
     settled: bool  # the value has stopped rising, though theta may be on its way to infinity
     converged: bool  # theta has stopped too
     trail: tuple[Array, ...] = ()  # the points on the way
+    curvature: Array | None = None  # at the last of those, if the climb has converged
 
 
 def undefined(size: int) -> Point:
@@ -62,7 +63,14 @@ def maximise(
         gain = float(step @ point.score)
         if gain < tolerance:
             converged = length < 1e-2
-            return Optimum(theta + step * converged, point.value, True, converged, tuple(trail))
+            return Optimum(
+                theta + step * converged,
+                point.value,
+                True,
+                converged,
+                tuple(trail),
+                point.curvature if converged else None,
+            )
         share = min(1.0, max(4.0, float(np.abs(theta).max())) / length)
         rounding = 1e-14 * (1 + abs(point.value))
         for _ in range(halvings):

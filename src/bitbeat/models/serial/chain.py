@@ -73,8 +73,8 @@ class TwoStateChain(Process):
         by_now, by_before, by_dependence = (
             was_zero * pair[0] + was_one * pair[1] for pair in (moves.by_now, moves.by_before, moves.by_dependence)
         )
-        margin = density * tangents.T
-        slope = np.vstack([by_now * margin, by_dependence * ~self.opens])
+        margin, slope = density * tangents.T, np.empty((tangents.shape[1] + 1, len(density)))
+        slope[:-1], slope[-1] = by_now * margin, by_dependence * ~self.opens
         slope[:-1, 1:] += by_before[1:] * margin[:, :-1]
         if not bridged:
             return Predictions(success, failure, slope.T)

@@ -116,7 +116,8 @@ class SerialEstimation(OneSeriesModel):
 
     def endless(self, found: Optimum) -> float:
         """The sign of the dependence if the likelihood rises all the way to its edge, or else 0."""
-        return float(np.sign(found.theta[-1])) if found.settled and self.likelihood.is_endless(found) else 0.0
+        endless = found.settled and replace(self.likelihood, firth=False).is_endless(found)
+        return float(np.sign(found.theta[-1])) if endless else 0.0
 
     def perfect_association(self, side: float) -> str:
         end = float(self.process.natural(np.array(side * inf)))

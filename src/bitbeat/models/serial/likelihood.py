@@ -58,7 +58,7 @@ class Likelihood:
     def __call__(self, theta: Array) -> Point:
         """The curvature is the information given the steps before, which makes Newton's method scoring."""
         found = self.predictions(theta)
-        chances, rows = np.where(self.y == 1, found.success, found.failure), found.standardised()
+        chances, rows = self.y * found.success + (1 - self.y) * found.failure, found.standardised()
         point = Point(float(np.log(chances).sum()), ((2 * self.y - 1) / chances) @ found.slope, rows.T @ rows)
         if self.firth:
             penalty = self.ordinary.penalty(theta[:-1])
@@ -106,7 +106,7 @@ class Likelihood:
         found = self.climb(np.append(gamma, held or 0.0), free)
         if held is not None or not self.can_diverge or not np.isfinite(found.value):
             return found
-        if not found.settled or self.information_on_dependence(found.theta) < _WEAK:
+        if not self._is_sharp(found):
             for far in (-_FAR, _FAR):
                 if (
                     found.theta[-1] / far < 1
@@ -115,21 +115,21 @@ class Likelihood:
                     found = other
         return found
 
-    def is_endless(self, found: Optimum) -> bool:
+    def is_endless(self, found: Optimum, gamma_is_free: bool = True) -> bool:
         """Whether a climb that has settled was on its way to the edge of d, and so to perfect association."""
-        if not self.can_diverge or abs(found.theta[-1]) < 1:
+        *gamma, d = found.theta
+        if not self.can_diverge or abs(d) < 1 or self._is_sharp(found):
             return False
-        further = _clipped(np.append(found.theta[:-1], found.theta[-1] + np.sign(found.theta[-1])), self.process.edge)
-        with np.errstate(all="ignore"):
-            if replace(self, firth=False)(further).value > found.value - 1e-4:
-                return True
-        return not found.converged and not self.firth
+        further, free = np.append(gamma, d + np.sign(d)), np.append(np.full(len(gamma), gamma_is_free), False)
+        edge = self.process.edge
+        return abs(d) >= edge or self.climb(_clipped(further, edge), free, _ROUGH).value > found.value - 1e-4
 
-    def information_on_dependence(self, theta: Array) -> float:
-        """With γ unknown."""
-        curvature = self(theta).curvature
-        known = np.linalg.lstsq(curvature[:-1, :-1], curvature[:-1, -1], rcond=1e-15)[0]
-        return float(curvature[-1, -1] - curvature[-1, :-1] @ known)
+    def _is_sharp(self, found: Optimum) -> bool:
+        """Whether a climb has reached a peak inside the range, with good information on d where γ is unknown."""
+        if found.curvature is None or abs(found.theta[-1]) >= self.process.edge:
+            return False
+        shared = np.linalg.lstsq(found.curvature[:-1, :-1], found.curvature[:-1, -1], rcond=1e-15)[0]
+        return bool(found.curvature[-1, -1] - found.curvature[-1, :-1] @ shared >= _WEAK)
 
     def on_boundary(self, theta: Array) -> bool:
         """Whether the point is at the end of the range in which the model is defined."""

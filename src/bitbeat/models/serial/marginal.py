@@ -97,7 +97,7 @@ class MarginalModel(SerialModel):
         start = np.append(self.score.gamma, 0)
         free = np.arange(len(start)) == len(start) - 1
         found = self.likelihood.climb(start, free)
-        if not self.likelihood.is_endless(found):
+        if not self.likelihood.is_endless(found, gamma_is_free=False):
             return found.theta, 0.0
         return replace(self.likelihood, shrunk=True).climb(start, free).theta, float(np.sign(found.theta[-1]))
 

@@ -31,12 +31,13 @@ class OddsRatioChain(TwoStateChain):
         b = not_p * not_q - p * q + psi * (p * not_q - q * not_p)
         span = np.maximum(np.abs(b) + np.sqrt(b**2 + 4 * psi * q * not_q), _TINY)
         top, bottom = np.where(b > 0, 2 * q, span), np.where(b > 0, span, 2 * psi * not_q)
-        tops = np.stack([top, psi * top])
-        success, failure = tops / (tops + bottom), bottom / (tops + bottom)
+        tops = np.array([top, psi * top])
+        scale = 1 / (tops + bottom)
+        success, failure = tops * scale, bottom * scale
         variance = success * failure
         by_now = variance / np.maximum(not_p * variance[0] + p * variance[1], _TINY)
         by_before = by_now * (success[0] * failure[1] - success[1] * failure[0])
-        by_dependence = np.stack([-p * variance[1] * by_now[0], not_p * variance[0] * by_now[1]])
+        by_dependence = np.array([-p * variance[1] * by_now[0], not_p * variance[0] * by_now[1]])
         return Moves(success, failure, by_now, by_before, by_dependence)
 
     def moments(self, eta: Array, d: float, lags: int) -> Moments:
