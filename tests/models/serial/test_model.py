@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -297,3 +298,12 @@ def test_a_chain_that_often_starts_again_says_how_much_too_small_its_errors_are(
     said = float(re.search(r"about (\d+)% larger", " ".join(restarted.notes))[1])
     assert said == pytest.approx(100 * (bridged.coefficients.se[1] / restarted.coefficients.se[1] - 1), abs=8)
     assert not bridged.notes
+
+
+@pytest.mark.parametrize(("side", "scaled"), [(1, True), (-1, True), (1, False), (-1, False)])
+def test_the_barrier_of_the_linear_model_has_its_numerical_gradient(side, scaled):
+    barred = partial(
+        fit(gappy(), "linear", link="cloglog")._model.likelihood.barred, side=side, scaled=scaled, weight=0.1
+    )
+    at = np.array([-0.3, 0.1, 0.2])
+    assert_allclose(barred(at).score, gradient(lambda at: barred(at).value, at), atol=1e-6)

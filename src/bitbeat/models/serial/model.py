@@ -145,7 +145,7 @@ class SerialModel(SerialEstimation):
         if by_wald and self._is_too_short(fit, roots):
             yield (
                 f"The likelihood is far from quadratic in {self.name}, which makes an interval from its standard error "
-                "too short. "
+                "unreliable. "
             ) + (
                 "So the intervals are from the profile likelihood."
                 if self.interval(fit, roots) == "profile"
