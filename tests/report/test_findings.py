@@ -1,9 +1,9 @@
 import pytest
 
 from bitbeat.analyses import Autoregressive
-from bitbeat.report.findings import findings
+from bitbeat.report.findings import findings, winner
 from bitbeat.report.results import Results
-from bitbeat.tables import CoefficientRow, FitRow
+from bitbeat.tables import CoefficientRow, ComparisonRow, FitRow
 
 
 def first_finding(term, others):
@@ -27,3 +27,11 @@ def first_finding(term, others):
 )
 def test_a_direction_is_claimed_only_where_one_coefficient_gives_it(term, others, claim):
     assert first_finding(term, others).startswith(claim)
+
+
+def test_a_lead_within_two_standard_errors_is_called_chance():
+    def row(analysis, rank, behind):
+        return ComparisonRow(analysis=analysis, response="y", n=90, rank=rank, behind=behind, behind_se=0.01)
+
+    said = winner("y", [row("a", 1, 0), row("b", 2, 0.015), row("c", 3, 0.03), row("d", None, float("nan"))])
+    assert said == "Over the same 90 unseen steps, a forecast y best. The lead over b is small enough to be chance."

@@ -5,7 +5,6 @@ from dataclasses import replace
 from math import log, nan
 
 import numpy as np
-from scipy.special import chdtrc
 
 from bitbeat.analyses import Frequency
 from bitbeat.arrays import Array, Index, Mask
@@ -17,14 +16,13 @@ from bitbeat.models.frequency.binomial import BinomialModel
 from bitbeat.models.frequency.cells import Cells, build_cells
 from bitbeat.models.frequency.discrete import why_continuous
 from bitbeat.models.frequency.extension import Extension, forward
+from bitbeat.models.frequency.wald_tests import hypothesis_rows, level_rows
 from bitbeat.models.one_series import Problem, alternative_rows
 from bitbeat.models.panel import Panel
-from bitbeat.models.wald import ChiSquare, robust_root, wald
+from bitbeat.models.wald import robust_root
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow, QuantityRow, SelectionRow
 
-DRAWS = 1999
 _MOST_STEPS = 0.9  # the share that M₊ should hold
-_LIBERAL = 0.1  # a Wald test at the 5% level that rejects more true nulls than this is warned of
 _APART = 1.0  # standard errors between this estimate and maximum likelihood's
 
 
@@ -108,21 +106,8 @@ class FrequencyModel(BinomialModel):
             yield NoteRow(
                 note="The terms were chosen on these data. Their intervals and p-values do not allow for that."
             )
-        yield from self._wald_level(cells, np.array([row.estimate for row in beside]) if beside else fit.estimate)
+        yield from level_rows(cells, np.array([row.estimate for row in beside]) if beside else fit.estimate, self.seed)
         yield from self._wald_tests(fit, problem)
-
-    def _wald_level(self, cells: Cells, truth: Array) -> Iterator[AnalysisRow]:
-        """How far Wald's tests and intervals can be trusted in cells of these sizes."""
-        drawn = cells.null_statistics(np.ones(len(truth), dtype=bool), truth, DRAWS, np.random.default_rng(self.seed))
-        if not len(drawn):
-            return
-        level = float(np.mean(chdtrc(len(truth), drawn) < 0.05))
-        yield QuantityRow(quantity="wald_level", given=f"draws={len(drawn)}", estimate=level)
-        if level > _LIBERAL:
-            yield NoteRow(
-                note=f"The cells are small: in {level:.0%} of samples drawn from this model, Wald's test rejected the "
-                "true coefficients at the 5% level. Trust the bootstrap p-value, and for intervals use `estimator: ml`."
-            )
 
     def _selection(self, problem: Problem) -> Iterator[SelectionRow]:
         """The terms in the order in which they enter, up to the first that does not earn its place."""
@@ -150,48 +135,19 @@ class FrequencyModel(BinomialModel):
         if not hypothesis:
             return
         null = "; ".join(f"{term}={value:.10g}" for term, value in hypothesis.items())
+        method = "wald_robust" if self.analysis.interval == "robust" else "bootstrap"
         blank = HypothesisRow(
-            test="coefficients", method="bootstrap", effect=self.response, primary=True, order=fit.order, null=null
+            test="coefficients", method=method, effect=self.response, primary=True, order=fit.order, null=null
         )
         if lacking := [term for term in hypothesis if term not in terms]:
             yield replace(blank, reason=f"Not estimable: the fit has no term {listing(lacking)}.")
-            return
-        tested, given = np.isin(terms, list(hypothesis)), np.array([hypothesis.get(term, 0.0) for term in terms])
-        plain = ChiSquare(float(cells.statistics(cells.system, tested, given)), len(hypothesis))
-        if np.isnan(plain.statistic):
+        elif np.isnan(cells.estimate()).any():
             yield replace(blank, reason="Not estimable: with every term the estimate is not unique.")
-            return
-        by_robust = self.analysis.interval == "robust"
-        robust = wald(
-            np.eye(len(terms))[tested], cells.estimate(), self._roots(fit, problem, cells)["robust"], given[tested]
-        )
-        yield replace(
-            blank,
-            method="wald_robust",
-            statistic=robust.statistic,
-            df=robust.df,
-            p_value=robust.p_value,
-            primary=by_robust,
-            reason="The robust covariance is singular." * bool(np.isnan(robust.statistic)),
-        )
-        blank = replace(blank, statistic=plain.statistic, df=plain.df, primary=not by_robust)
-        drawn = self._draw(cells, tested, given)
-        if len(drawn) < DRAWS / 10:
-            yield replace(blank, reason="Under the null the estimate is seldom unique, so there is no bootstrap.")
         else:
-            yield replace(blank, p_value=(1 + (drawn >= plain.statistic * (1 - 1e-9)).sum()) / (1 + len(drawn)))
-        yield replace(blank, method="wald", p_value=plain.p_value, primary=False)
-
-    def _draw(self, cells: Cells, tested: Mask, given: Array) -> Array:
-        """Statistics under the null, with the other coefficients at their maximum likelihood."""
-        null, whole = given.copy(), cells.regression
-        if not tested.all():
-            rest = replace(whole.columns(~tested), offset=whole.offset + whole.z @ given)
-            others = rest.estimate(firth=bool(rest.separated.any()))
-            if others is None:
-                return np.empty(0)
-            null[~tested] = others
-        return cells.null_statistics(tested, null, DRAWS, np.random.default_rng(self.seed))
+            tested, given = np.isin(terms, list(hypothesis)), np.array([hypothesis.get(term, 0.0) for term in terms])
+            yield from hypothesis_rows(
+                blank, cells, tested, given, self._roots(fit, problem, cells)["robust"], self.seed
+            )
 
     @staticmethod
     def _chosen(fit: Fit, problem: Problem) -> Mask:

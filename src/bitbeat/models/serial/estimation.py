@@ -106,7 +106,7 @@ class SerialEstimation(OneSeriesModel):
                     "so its intervals may be too narrow."
                 )
         if held is None and (side := self.endless(self.summit(None, firth=False))):
-            reasons.append(self.perfect_association(side))
+            reasons.append(f"{self.perfect_association(side)} Its interval is open on that side.")
         found = self.summit(held, firth, shrunk=bool(reasons))
         if not found.settled:
             why = " ".join([*reasons, f"The {'penalised ' * bool(reasons)}likelihood's maximum was not found."])
@@ -123,8 +123,7 @@ class SerialEstimation(OneSeriesModel):
         end = float(self.process.natural(np.array(side * inf)))
         return (
             f"Perfect association: the likelihood goes on rising as {self.name} goes to "
-            f"{f'{end:g}'.replace('inf', 'infinity')}, so maximum likelihood has no estimate of it, and its "
-            "interval has only one limit."
+            f"{f'{end:g}'.replace('inf', 'infinity')}, so maximum likelihood has no estimate of it."
         )
 
     def result_at(self, order: int, theta: Array, loglik: float, separation: str = "") -> Fit:

@@ -65,7 +65,7 @@ class LatentModel(SerialModel):
     process_type = LatentProcess
 
     def perfect_association(self, side: float) -> str:
-        return f"{super().perfect_association(side)} It is followed as far as {side * filtering.MAX_RHO}."
+        return f"{super().perfect_association(side)} The search ends at {side * filtering.MAX_RHO}."
 
     def wald_limits(self, fit: Fit, errors: Array) -> list[Limits]:
         """For ρ they are on Fisher's scale, so that they stay between -1 and 1."""

@@ -71,7 +71,7 @@ class MarginalModel(SerialModel):
         if self.score is None or self.likelihood.firth:
             return self._in_its_place(order, rows, "")
         theta, side = self._restricted
-        association = self.perfect_association(side).partition(", and its")[0] + "." if side else ""
+        association = self.perfect_association(side) if side else ""
         if name == "one_step":
             theta = np.append(theta[:-1], self.score.one_step)
         elif side:
@@ -186,9 +186,9 @@ class MarginalModel(SerialModel):
         if not chain.observed.all():
             filled = OddsRatioChain(replace(self.panel, y=self._without_gaps()), self.link)
             actual, whole = (one.expected_information(eta, self.likelihood.u, d) for one in (chain, filled))
+            _, free, outward = self.point(fit)
             errors = [
-                np.linalg.norm(self.point(fit)[2] @ inverse_root(one)[: len(fit.terms)], axis=1)
-                for one in (actual, whole)
+                np.linalg.norm(outward @ inverse_root(one[np.ix_(free, free)]), axis=1) for one in (actual, whole)
             ]
             for term, with_gaps, without in zip(fit.terms, *errors, strict=True):
                 yield QuantityRow(quantity="efficiency", given=f"term={term}", estimate=(without / with_gaps) ** 2)
