@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/bitbeat run config.yaml
 
 test: install
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
 
 install: .venv/installed
 

@@ -14,6 +14,8 @@ from studies import run, table, write
 import bitbeat
 from bitbeat.analyses import FAMILIES
 
+pytestmark = pytest.mark.slow
+
 DATA = simulate(1, steps=60, subjects=4, lags=(1.5,), gaps=0.05).assign(count=lambda data: data.y + (data.x > 0) + 1)
 DATA.loc[DATA.id == "s2", "y"] = (np.arange(60) % 7 == 3) * 1.0  # perfect association
 DATA.loc[DATA.id == "s3", ["y", "count"]] = [[0, 9]] * 60  # a count above the trials

@@ -68,6 +68,11 @@ def outline(text: str) -> Outline:
     )
 
 
+def without_levels(term: str) -> str:
+    """`sex[T.M]:lag1` gives `sex:lag1`."""
+    return re.sub(r"\[.*?\]", "", term)
+
+
 def lag_terms(modifiers: Iterable[str], order: int) -> list[str]:
     """The names of each lag's products with the terms of `lag_modifiers`."""
     prefixes = ["" if term == INTERCEPT else f"{term}:" for term in modifiers]

@@ -37,3 +37,13 @@ def test_a_step_shorter_than_a_breath_gets_a_note(tmp_path):
     series = binarized(tmp_path, files, step="1s", variables={"v": {"from": "m.v", "measure": "breathing_rate"}})
     assert series.quality[0].observed == series.quality[0].events - 1
     assert "A breath takes about 5 s" in series.notes[-1]
+
+
+def test_steps_that_where_leaves_out_are_no_fault_of_the_data(tmp_path):
+    files = {"a.csv": rows("t,v", range(100), range(100))}
+    late = {"from": "m.v", "where": "late"}
+    notes = [
+        binarized(tmp_path, files, variables={"late": {"from": "m.v", "above": start}, "v": late}).notes
+        for start in (80, 200)
+    ]
+    assert notes == [(), ("v is missing at every step, because late is never 1.",)]

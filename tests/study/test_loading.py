@@ -83,6 +83,7 @@ def source(**keys):
         (variable(parts=3, above=1) | analysis(model="frequency"), "analyses.one.trials", "Set `trials: 3`"),
         (variable(above=1) | analysis(model="frequency", trials=2), "analyses.one.trials", "is 0 or 1"),
         (regressor(), "analyses.one.covariates", "30 different values in 30 steps"),
+        (regressor(**{"from": "calendar.elapsed"}), "analyses.one.covariates", "30 different values"),
         (regressor(measure="heart_rate"), "analyses.one.covariates", "a continuous measure"),
         (analysis(model="marginal", estimator="gql"), "analyses.one.estimator", "belongs to `model: autoregressive`"),
         (analysis(model="latent", estimator="one_stp"), "analyses.one.estimator", "Use: ml."),

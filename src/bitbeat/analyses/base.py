@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from bitbeat.errors import no_such
-from bitbeat.formulas import outline
+from bitbeat.formulas import outline, without_levels
 from bitbeat.settings import Mistake, OneOrMore, Settings, choose
 
 # Exact information and forecasts carry 2**order states.
@@ -158,7 +158,7 @@ class OneSeries(Analysis):
 
     def _check_terms(self, key: str, names: Iterable[str]) -> None:
         for name in names:
-            if re.sub(r"\[.*?\]", "", name) not in self.sure_terms:
+            if without_levels(name) not in self.sure_terms:
                 lag = isinstance(self.order, str) and re.search(r"\blag\d", name)
                 advice = " To name a lag, give `order` as a number." if lag else ""
                 raise Mistake(key, no_such("The model", "term", name, self.sure_terms) + advice)

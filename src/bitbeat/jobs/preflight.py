@@ -84,8 +84,8 @@ def _check_response(project: Project, name: str, trials: int, series: Iterable[A
 
 
 def _could_be_continuous(study: Study, name: str) -> bool:
-    """A subject's own value, and the calendar's, are left to the fits, which say so where there are too many."""
-    return study.variables[name].is_as_read and name in study.inputs.readings
+    """A value of the subject table recurs at each of the subject's steps."""
+    return study.variables[name].is_as_read and not study.variables[name].per_subject
 
 
 def _check_regressor(project: Project, key: str, name: str, series: Iterable[Array]) -> None:
@@ -103,12 +103,15 @@ def _series(project: Project, name: str, everything: Files) -> Iterator[Array]:
     study = project.study
     if study.variables[name].where:
         return  # it cannot be judged without the other variable, so the run does that
-    readings = {key: reading for key, reading in study.inputs.readings.items() if key in (name, BEATS)}
+    # The calendar has no steps of its own, so it borrows those of the first variable that is read.
+    read = name if name in study.inputs.readings else next((key for key in study.inputs.readings if key != BEATS), name)
+    readings = {key: reading for key, reading in study.inputs.readings.items() if key in (read, BEATS)}
+    variables = {key: study.variables[key].model_copy(update={"where": None}) for key in (read, name)}
     files = Files(study.inputs.model_copy(update={"readings": readings}), project.data, everything.files)
-    stepping = study.stepping.model_copy(update={"variables": {name: study.variables[name]}, "responses": {}})
+    stepping = study.stepping.model_copy(update={"variables": variables, "responses": {}})
     for subject in files.files:
         try:
-            (column,) = binarize(ingest(files, subject), {}, stepping).columns
+            *_, column = binarize(ingest(files, subject), {}, stepping).columns
         except DataError:
             continue  # the run reports it
         yield column.values()

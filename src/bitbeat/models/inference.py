@@ -72,11 +72,11 @@ def infer(model: Model, fit: Fit) -> Inference:
 
 def transitions(panel: Panel, order: int) -> Iterator[TransitionRow]:
     """Each response against each of its own lags, on the usable steps (Gao et al., 2018, table 4)."""
-    rows = panel.usable(order)
-    rows = rows[panel.position[rows] >= order]  # the lags of `start: zero` were not observed
-    if not len(rows) or panel.trials > 1:
-        return
+    usable = panel.usable(order)
     for (series, response), lag in product(enumerate(panel.responses), range(1, order + 1)):
+        rows = usable[panel.position[usable] >= lag]  # the lags of `start: zero` were not observed
+        if not len(rows) or panel.trials > 1:
+            continue
         cell = 2 * panel.y[rows - lag, series] + panel.y[rows, series]
         counts = np.bincount(cell.astype(int), minlength=4).reshape(2, 2)
         for previous, current in product((0, 1), repeat=2):
@@ -128,8 +128,9 @@ def _cautions(fit: Fit, method: str, coefficients: list[CoefficientRow]) -> Iter
         yield f"Robust errors from only {counted(fit.subjects, 'subject')} tend to be too small."
     wider = [label(row) for row in coefficients if row.se_robust > _WIDER * row.se]
     if wider:
+        enough = f", from about {_FEW_SUBJECTS} subjects" * (fit.subjects < _FEW_SUBJECTS)
         yield (
             f"The robust error is over {_WIDER} times the one in use for {listing(wider, 6)}. Subjects probably "
             "differ more than the pooled model allows, and its intervals are then too narrow. "
-            "`interval: robust` allows for that."
+            f"`interval: robust` allows for that{enough}."
         )

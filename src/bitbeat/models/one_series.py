@@ -7,6 +7,8 @@ import numpy as np
 
 from bitbeat.analyses import OneSeries
 from bitbeat.arrays import Array, Index, Mask, distinct
+from bitbeat.errors import DataError, no_such
+from bitbeat.formulas import without_levels
 from bitbeat.models.algebra import independent
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.links import LINKS
@@ -48,6 +50,11 @@ class OneSeriesModel(Model):
         super().__init__(panel, analysis, seed)
         self.link = LINKS[analysis.link]
         self.x, self.y, self.response = panel.designs["covariates"], panel.y[:, 0], panel.responses[0]
+        terms = self.terms(analysis.highest_order).tolist()
+        for name in analysis.fixed:
+            # A variable with one level here has no term at all, and nothing to fix.
+            if name not in terms and without_levels(name) in map(without_levels, terms):
+                raise DataError(f"fixed: {no_such('The model', 'term', name, terms)}")
 
     @abstractmethod
     def terms(self, order: int) -> np.ndarray:
@@ -93,8 +100,7 @@ class OneSeriesModel(Model):
         separation: str = "",
     ) -> Fit:
         """A fit that has an estimate. It is a penalised one if there is a `separation` to tell of."""
-        absent = sorted(self.analysis.fixed.keys() - {*problem.terms, self.analysis.dependence})
-        reasons = [separation, *problem.remarks(), *(f"There is no term {term} here to fix." for term in absent)]
+        reasons = [separation, *problem.remarks()]
         reasons += [note for design in self.panel.designs.values() for note in design.notes]
         return Fit(
             status="separated" if separation else "ok",

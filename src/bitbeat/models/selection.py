@@ -44,6 +44,8 @@ def select_order(model: Model) -> Selection:
         notes.append(f"The maximum was not found at order {listing(failed)}, which might have been the best.")
     if isinstance(asked, str) and order == cap and wanted > 0:
         remedy = "The series is too short to tell." if cap < wanted else "Raise max_order to find out."
+        if cap == model.analysis.order_limit[0]:
+            remedy = "This analysis can go no higher."
         notes.append(
             f"{asked.upper()} chose order {order}, the highest that was compared (the cap), "
             f"so the memory may be longer than {counted(order, 'step')}. {remedy}"

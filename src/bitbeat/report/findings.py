@@ -81,11 +81,14 @@ def _dependence(section: Section) -> Iterator[str]:
 
 
 def _tests(section: Section) -> Iterator[str]:
-    for row in section.tests:
-        if row.primary and isfinite(row.p_value):
-            null = listing((part.replace("=", " = ") for part in row.null.split("; ")), _MOST) if row.null else row.test
+    for row in (row for row in section.tests if row.primary):
+        parts = row.null.replace("=", " = ").split("; ") if row.null else [row.test]
+        null = f"that {listing(parts, _MOST)} all hold together" if len(parts) > 1 else parts[0]
+        method = row.method.replace("wald_robust", "robust Wald").replace("_", " ")
+        if isnan(row.p_value):
+            yield f"There is no test of {listing(parts, _MOST)}. {row.reason}"
+        else:
             verdict = "rejects" if row.p_value < LEVEL else "does not reject"
-            method = row.method.replace("wald_robust", "robust Wald").replace("_", " ")
             yield f"The {method} test {verdict} {null} ({_p(row.p_value)})."
 
 

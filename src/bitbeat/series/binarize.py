@@ -1,7 +1,7 @@
 """One subject's tracks and subject-level values to the columns of a series, with their quality."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import nan
 
 import numpy as np
@@ -45,9 +45,6 @@ def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepp
         elif variable.per_subject:
             constant = np.full(len(times), value if isinstance(value, float) else nan)
             measured[name] = np.where(is_valid(constant, variable), constant, nan)
-        if variable.where:
-            (condition,) = (column.values() for column in columns if column.variable == variable.where)
-            measured[name] = np.where(np.repeat(condition == 1, variable.parts), measured[name], nan)
         column = Column(
             subject=origin.subject,
             variable=name,
@@ -61,11 +58,17 @@ def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepp
             fixed=variable.threshold if isinstance(variable.threshold, float) else nan,
             quantile=variable.threshold.quantile if isinstance(variable.threshold, Quantile) else nan,
         )
+        binary = variable.is_binary or stepping.responses.get(name) == 1
+        # Steps that `where` leaves out are no fault of the data, so the cautions come first.
+        notes += cautions(_quality(column, track, binary), track, variable, stepping)
+        if variable.where:
+            (condition,) = (other.values() == 1 for other in columns if other.variable == variable.where)
+            column = replace(column, measured=np.where(np.repeat(condition, variable.parts), column.measured, nan))
+            notes += [f"{name} is missing at every step, because {variable.where} is never 1."] * (not condition.any())
         if name in stepping.responses:
             _check_response(column, track, stepping.responses[name])
         columns.append(column)
-        quality.append(_quality(column, track, binary=variable.is_binary or stepping.responses.get(name) == 1))
-        notes += cautions(quality[-1], track, variable, stepping)
+        quality.append(_quality(column, track, binary))
     return Series(origin.zero + times, tuple(columns), tuple(quality), tuple(notes))
 
 

@@ -23,7 +23,7 @@ def cautions(quality: QualityRow, track: Track, variable: Variable, stepping: St
     if not quality.observed:
         cause = "It has no valid value in the subject table." if variable.per_subject else track.fault
         yield f"{name} is missing at every step. {cause}".strip()
-    elif 2 * quality.observed < quality.steps and not variable.where:
+    elif 2 * quality.observed < quality.steps:
         yield f"{name} is observed at only {quality.observed:,} of {counted(quality.steps, 'step')}."
     length = stepping.length and stepping.length / variable.parts
     unit = "part" if variable.parts > 1 else "step"

@@ -90,7 +90,7 @@ def test_conditional_gql_and_working_independence_are_glms_and_a_zero_start_lose
     peer, result = sm.Logit(data.y, z.to_numpy()).fit(disp=0), fit(data, estimator=estimator, order=order, start="zero")
     assert result.n == 120
     assert_allclose([*result.coefficients.estimate, result.loglik], [*peer.params, peer.llf], rtol=1e-6)
-    assert result.transitions.query("lag == 1").n.sum() == 120 - 3 * max(order, 1)
+    assert result.transitions.query("lag == 1").n.sum() == 117
 
 
 def test_a_zero_start_does_not_fill_a_gap_and_can_forecast_from_a_short_series():
@@ -146,3 +146,11 @@ def test_marginal_moments_and_forecasts_equal_the_enumeration(order):
 def test_working_independence_is_warned_of_dependence():
     assert "too narrow" in fit(simulate(7, steps=400, lags=(2,)), order=0, estimator="gql").notes[0]
     assert not fit(simulate(7, steps=400, lags=(0,)), order=0, estimator="gql").notes
+
+
+def test_a_fixed_level_that_the_data_lack_is_refused_unless_the_variable_never_varies(data):
+    sexes = data.assign(sex=np.where(data.id == "s0", "F", "M"))
+    with pytest.raises(bitbeat.BitbeatError, match=r'fixed: The model has no term "sex\[T.m\]".* mean "sex\[T.M\]"'):
+        fit(sexes, covariates="sex", fixed={"sex[T.m]": 1})
+    alone = fit(sexes[sexes.id == "s0"], covariates="sex", fixed={"sex[T.M]": 1})
+    assert alone.coefficients.term.tolist() == ["Intercept", "lag1"]

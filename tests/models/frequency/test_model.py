@@ -156,6 +156,7 @@ def test_forward_selection_finds_the_true_terms(weights):
     data = counts(9, 8000).assign(a=lambda data: data.a + 1e9)
     result = fit(data, covariates="c + b + a + b:c", selection="bic", weights=weights)
     assert result.selections.term[:3].tolist() == ["Intercept", "a", "b"]
+    assert result.reason == "Forward selection left out c, b:c."
     assert result.selections.kept.tolist() == [True, True, True, False]
     assert_allclose(result.coefficients.set_index("term").estimate[["a", "b"]], [0.5, -0.4], atol=0.1)
     assert result.selections.statistic[2] == pytest.approx(

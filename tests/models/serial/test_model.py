@@ -307,3 +307,8 @@ def test_the_barrier_of_the_linear_model_has_its_numerical_gradient(side, scaled
     )
     at = np.array([-0.3, 0.1, 0.2])
     assert_allclose(barred(at).score, gradient(lambda at: barred(at).value, at), atol=1e-6)
+
+
+def test_an_impossible_rho_is_not_simulated():
+    with pytest.raises(bitbeat.BitbeatError, match="rho must lie between"):
+        fit(gappy(), "latent").simulate(1, [0, 0, 1.5])

@@ -30,8 +30,8 @@ class AutoregressiveModel(OneSeriesModel):
     informations: ClassVar[tuple[str, ...]] = ("exact", "asymptotic")
 
     def __init__(self, panel: Panel, analysis: Lagged, seed: int) -> None:
-        super().__init__(panel, analysis, seed)
         self.w = panel.designs["lag_modifiers"]
+        super().__init__(panel, analysis, seed)
 
     def terms(self, order: int) -> np.ndarray:
         return np.array([*self.x.terms, *lag_terms(self.w.terms, order)])

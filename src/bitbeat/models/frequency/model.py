@@ -51,7 +51,10 @@ class FrequencyModel(BinomialModel):
             return self.failure("not_estimable", self._why_not_unique(cells, terms), order, rows)
         regression = cells.regression
         loglik = regression.likelihood(np.linalg.solve(regression.basis, estimate)).value + self.constant(rows)
-        return replace(self.result(order, rows, problem, terms.tolist(), estimate, loglik), maximal=False)
+        fit = self.result(order, rows, problem, terms.tolist(), estimate, loglik)
+        if unchosen := [term for term in problem.terms[problem.kept].tolist() if term not in fit.terms]:
+            fit = replace(fit, reason=f"{fit.reason} Forward selection left out {listing(unchosen)}.".strip())
+        return replace(fit, maximal=False)
 
     def roots(self, fit: Fit) -> dict[str, Array]:
         problem = self.problem(fit.order, self.usable(fit.order))

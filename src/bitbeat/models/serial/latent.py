@@ -6,6 +6,7 @@ z is a stationary normal AR(1) with variance 1 and correlation ρ. It runs on th
 import numpy as np
 
 from bitbeat.arrays import Array, Index
+from bitbeat.errors import BitbeatError
 from bitbeat.models.algebra import recur
 from bitbeat.models.family import Fit, Limits
 from bitbeat.models.links import Link
@@ -66,6 +67,11 @@ class LatentModel(SerialModel):
 
     def perfect_association(self, side: float) -> str:
         return f"{super().perfect_association(side)} The search ends at {side * filtering.MAX_RHO}."
+
+    def simulate(self, fit: Fit, rng: np.random.Generator) -> Array:
+        if self.name in fit.terms and abs(fit.estimate[-1]) > filtering.MAX_RHO:
+            raise BitbeatError(f"coefficients: rho must lie between -{filtering.MAX_RHO} and {filtering.MAX_RHO}.")
+        return super().simulate(fit, rng)
 
     def wald_limits(self, fit: Fit, errors: Array) -> list[Limits]:
         """For ρ they are on Fisher's scale, so that they stay between -1 and 1."""
