@@ -39,7 +39,7 @@ class AnalysisJob(Job):
 
 
 class CompareJob(Job):
-    analyses: list[str]
+    analyses: list[str]  # not read, but a change in who takes part must run the job again
 
 
 class TablesJob(Job):

@@ -134,8 +134,8 @@ class Model(ABC):
         """As `predict` at the estimate, but without the observed responses: (origins, horizon, responses)."""
         return np.full((*future.rows.shape, len(self.panel.responses)), nan)
 
-    def details(self, fit: Fit, roots: dict[str, Array]) -> Iterable[AnalysisRow]:
-        """The family's own rows, beside the coefficients."""
+    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterable[AnalysisRow]:
+        """The family's own rows, beside the coefficients. `method` is that of their intervals."""
         return ()
 
     def tests(self, fit: Fit) -> Iterable[AnalysisRow]:

@@ -67,7 +67,9 @@ def infer(model: Model, fit: Fit) -> Inference:
     moments = model.moments(fit)
     clustered = method == "robust" and fit.subjects > 1
     by_lag = moments.rows(model.panel, independent=not (fit.order or clustered)) if moments else ()
-    return Inference((*counts, *coefficients, *model.details(fit, roots), *by_lag, *notes), roots, in_use, moments)
+    return Inference(
+        (*counts, *coefficients, *model.details(fit, roots, method), *by_lag, *notes), roots, in_use, moments
+    )
 
 
 def transitions(panel: Panel, order: int) -> Iterator[TransitionRow]:

@@ -57,6 +57,13 @@ class Regression:
             self.u.T @ (bend[:, None] * self.u),
         )
 
+    def loglik(self, theta: Array) -> float:
+        return self.likelihood(np.linalg.solve(self.basis, theta)).value
+
+    def nearest(self, eta: Array | float) -> Array:
+        """The γ whose linear predictor, with the offset, comes closest to one value at every row."""
+        return (self.trials * (eta - self.offset)) @ self.u / self.trials.sum()
+
     def penalised(self, gamma: Array) -> Point:
         return self.likelihood(gamma) + self.penalty(gamma)
 
@@ -76,8 +83,7 @@ class Regression:
 
     @cached_property
     def _climb(self) -> Optimum:
-        # The start takes up as much of the offset as the free terms can.
-        starts = [-(self.trials * self.offset) @ self.u / self.trials.sum()]
+        starts = [self.nearest(0.0)]
         if not self.link.concave:
             # Heavy tails let a steep fit give up on some rows, which makes further peaks.
             logistic = replace(self, link=LINKS["logit"])._climb

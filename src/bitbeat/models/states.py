@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
-from bitbeat.arrays import Array, Index
+from bitbeat.arrays import Array, Index, Mask
 
 
 def bits(states: Index, width: int, base: int = 2) -> Array:
@@ -56,13 +56,25 @@ def stationary(success: Array) -> Array:
     return np.linalg.solve(balance, np.eye(size)[0])
 
 
+def carried_share(success: Array, failure: Array) -> Array:
+    """p₁ - p₀ of a two-state chain, exact in both tails. The leading axis is the value before, 0 or 1.
+
+    It is the share of a deviation from the marginal mean that reaches the next step.
+    """
+    return success[1] * failure[0] - success[0] * failure[1]
+
+
+def openings(rows: Index, subject: Index) -> Mask:
+    """Mark each of these rows that does not directly follow another of them in the same subject."""
+    return (np.diff(rows, prepend=-2) > 1) | (np.diff(subject[rows], prepend=-1) != 0)
+
+
 class Stretches:
     """The maximal runs of consecutive usable rows, arranged for walking along all of them at once."""
 
     def __init__(self, rows: Index, subject: Index) -> None:
-        opens = (np.diff(rows, prepend=-2) > 1) | (np.diff(subject[rows], prepend=-1) != 0)
+        opens = openings(rows, subject)
         self.first = rows[opens]
-        self.opens = opens
         stretch = np.cumsum(opens) - 1
         depth = rows - self.first[stretch]
         order = np.argsort(depth, kind="stable")

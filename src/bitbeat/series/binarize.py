@@ -59,16 +59,18 @@ def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepp
             quantile=variable.threshold.quantile if isinstance(variable.threshold, Quantile) else nan,
         )
         binary = variable.is_binary or stepping.responses.get(name) == 1
+        row = _quality(column, track, binary)
         # Steps that `where` leaves out are no fault of the data, so the cautions come first.
-        notes += cautions(_quality(column, track, binary), track, variable, stepping)
+        notes += cautions(row, track, variable, stepping)
         if variable.where:
             (condition,) = (other.values() == 1 for other in columns if other.variable == variable.where)
             column = replace(column, measured=np.where(np.repeat(condition, variable.parts), column.measured, nan))
+            row = _quality(column, track, binary)
             notes += [f"{name} is missing at every step, because {variable.where} is never 1."] * (not condition.any())
         if name in stepping.responses:
             _check_response(column, track, stepping.responses[name])
         columns.append(column)
-        quality.append(_quality(column, track, binary))
+        quality.append(row)
     return Series(origin.zero + times, tuple(columns), tuple(quality), tuple(notes))
 
 

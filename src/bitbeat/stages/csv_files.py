@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+RESULT_DIGITS = 12
 # A spreadsheet would run such text as a formula. A plain negative number is safe.
 _FORMULA = r"(?s)\s*[=+@-].*"
 _NEGATIVE = r"-[0-9.]+(e[+-]?[0-9]+)?"

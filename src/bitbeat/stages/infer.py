@@ -4,12 +4,10 @@ from bitbeat.jobs.folder import moments_file
 from bitbeat.jobs.specs import AnalysisJob
 from bitbeat.models.family import Fit
 from bitbeat.models.inference import infer
-from bitbeat.stages.csv_files import csv_bytes
+from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes
 from bitbeat.stages.records import CovarianceRoot
 from bitbeat.stages.storage import Shelf, Store
 from bitbeat.stages.units import models
-
-_DIGITS = 12
 
 
 def run(job: AnalysisJob, store: Store, shelf: Shelf) -> None:
@@ -21,4 +19,4 @@ def run(job: AnalysisJob, store: Store, shelf: Shelf) -> None:
             shelf.add(unit.labelled([CovarianceRoot(root=inference.forecast_root.ravel())]))
         if inference.moments and unit.subject:
             frame = inference.moments.frame(model.panel).drop(columns="subject")
-            shelf.publish(moments_file(job.name, unit.subject), csv_bytes(frame, _DIGITS))
+            shelf.publish(moments_file(job.name, unit.subject), csv_bytes(frame, RESULT_DIGITS))

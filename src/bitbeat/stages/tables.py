@@ -5,12 +5,10 @@ import pyarrow as pa
 
 from bitbeat.jobs.folder import TABLE_FILES
 from bitbeat.jobs.specs import TablesJob
-from bitbeat.stages.csv_files import csv_bytes
+from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes
 from bitbeat.stages.storage import Shelf, Store, to_arrow
 from bitbeat.study.ids import natural
 from bitbeat.tables import TABLES, NoteRow, SubjectRow
-
-_DIGITS = 12
 
 
 def run(job: TablesJob, store: Store, shelf: Shelf) -> None:
@@ -24,4 +22,6 @@ def run(job: TablesJob, store: Store, shelf: Shelf) -> None:
         table = pa.concat_tables([to_arrow(kind, own), *store.pieces(kind)])
         frame = table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
         keys = pd.DataFrame({key: pd.Categorical(frame[key], order) for key, order in ranks.items() if key in frame})
-        shelf.publish(name, csv_bytes(frame.loc[keys.sort_values(list(keys.columns), kind="stable").index], _DIGITS))
+        shelf.publish(
+            name, csv_bytes(frame.loc[keys.sort_values(list(keys.columns), kind="stable").index], RESULT_DIGITS)
+        )

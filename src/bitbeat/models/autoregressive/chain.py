@@ -8,7 +8,7 @@ import numpy as np
 from bitbeat.arrays import Array, Index, distinct
 from bitbeat.models.links import Link
 from bitbeat.models.moments import Moments
-from bitbeat.models.states import Stretches, advance, bits, earlier, encode, stationary
+from bitbeat.models.states import Stretches, advance, bits, earlier, encode, openings, stationary
 
 _BLOCK = 2**20  # numbers held at once
 
@@ -87,7 +87,7 @@ class Chain:
 
     def moments(self, theta: Array, rows: Index, lags: int) -> Moments:
         """Given each stretch's first lags: Tagore's (2006) lemmas 2.3 and 2.4, at any order."""
-        found = Moments.blank(len(self.y), rows, Stretches(rows, self.subject).opens, lags)
+        found = Moments.blank(len(self.y), rows, openings(rows, self.subject), lags)
         for block, laws, success in self.laws(theta, rows):
             chance = (laws * success).sum(axis=1).clip(0, 1)
             spread = (laws * (success - chance[:, None]) ** 2).sum(axis=1)
@@ -123,7 +123,7 @@ class Chain:
 
     def unseen_laws(self, theta: Array, rows: Index, origins: Index) -> Array:
         """The law of the history at each origin, given only how its stretch began. NaN outside `rows`."""
-        stretch = np.cumsum(Stretches(rows, self.subject).opens)
+        stretch = np.cumsum(openings(rows, self.subject))
         needed = rows[np.isin(stretch, stretch[np.isin(rows, origins)])]
         result = np.full((len(origins), len(self.histories)), np.nan)
         for block, laws, success in self.laws(theta, needed):

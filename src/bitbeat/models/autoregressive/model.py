@@ -92,7 +92,7 @@ class AutoregressiveModel(OneSeriesModel):
         regression = self.problem(fit.order, self.usable(fit.order)).regression
         return coefficient_profiles(regression, fit.estimate, fit.penalised)
 
-    def details(self, fit: Fit, roots: dict[str, Array]) -> Iterable[AnalysisRow]:
+    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterable[AnalysisRow]:
         shown: dict[str, Array] = {name: self.widen(fit) @ root for name, root in roots.items()}
         return functionals(self.panel, self.analysis, self.chain(fit), self.coefficients(fit), shown)
 

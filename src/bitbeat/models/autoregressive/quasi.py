@@ -19,7 +19,7 @@ from bitbeat.models.estimating import Equations
 from bitbeat.models.family import Fit
 from bitbeat.models.one_series import Problem, alternative_rows
 from bitbeat.models.scoring import solve
-from bitbeat.models.states import Stretches
+from bitbeat.models.states import carried_share, openings
 from bitbeat.models.wald import robust_root
 from bitbeat.tables import AnalysisRow, NoteRow
 
@@ -50,18 +50,17 @@ class QuasiModel(AutoregressiveModel):
             )
             return self.failure("not_converged", reason, order, rows)
         estimate = start.estimate + basis @ shift
-        loglik = problem.regression.likelihood(np.linalg.solve(problem.regression.basis, estimate)).value
-        return replace(start, estimate=estimate, loglik=loglik, maximal=False)
+        return replace(start, estimate=estimate, loglik=problem.regression.loglik(estimate), maximal=False)
 
     def equations(self, fit: Fit, basis: Array) -> Equations:
         """At the fit's estimate, in the coordinates of an upper triangular basis. Each stretch starts from its lag."""
         rows = self.usable(1)
-        opens, before = Stretches(rows, self.panel.subject).opens, self.panel.lags(rows, 1)[:, 0, 0]
+        opens, before = openings(rows, self.panel.subject), self.panel.lags(rows, 1)[:, 0, 0]
         z = regressors(self.x.values[rows], self.w.values[rows], np.arange(2.0)[:, None, None])
         success, failure, density = self.link.margins(z @ self.coefficients(fit))
         u = z @ (self.widen(fit) @ basis)
         slopes = density[..., None] * u
-        carried = (success[1] * failure[0] - success[0] * failure[1]) * ~opens
+        carried = carried_share(success, failure) * ~opens
         mean = recur(np.where(opens & (before == 1), success[1], success[0]), carried)  # (2.37)
         mean_before = np.where(opens, before, shifted(mean)).clip(0, 1)
         law = np.stack([1 - mean_before, mean_before])
@@ -86,8 +85,8 @@ class QuasiModel(AutoregressiveModel):
         z = problem.regression.z[problem.pattern]
         return roots | {"robust": robust_root(roots["empirical"], influence, z, self.panel.subject[rows])}
 
-    def details(self, fit: Fit, roots: dict[str, Array]) -> Iterator[AnalysisRow]:
-        yield from super().details(fit, roots)
+    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
+        yield from super().details(fit, roots, method)
         if fit.maximal:
             return
         problem = self.problem(1, self.usable(1))

@@ -17,8 +17,8 @@ _TOO_WIDE, _LEVEL = 1.2, 0.01
 class BinomialModel(AutoregressiveModel):
     informations = ("exact",)
 
-    def details(self, fit: Fit, roots: dict[str, Array]) -> Iterator[AnalysisRow]:
-        yield from super().details(fit, roots)
+    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
+        yield from super().details(fit, roots, method)
         trials, df, rows = self.panel.trials, fit.n - len(fit.estimate), self.usable(fit.order)
         if trials == 1 or df < 1:
             return

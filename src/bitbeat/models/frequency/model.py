@@ -49,8 +49,7 @@ class FrequencyModel(BinomialModel):
         estimate = cells.estimate()
         if np.isnan(estimate).any():
             return self.failure("not_estimable", self._why_not_unique(cells, terms), order, rows)
-        regression = cells.regression
-        loglik = regression.likelihood(np.linalg.solve(regression.basis, estimate)).value + self.constant(rows)
+        loglik = cells.regression.loglik(estimate) + self.constant(rows)
         fit = self.result(order, rows, problem, terms.tolist(), estimate, loglik)
         if unchosen := [term for term in problem.terms[problem.kept].tolist() if term not in fit.terms]:
             fit = replace(fit, reason=f"{fit.reason} Forward selection left out {listing(unchosen)}.".strip())
@@ -81,8 +80,8 @@ class FrequencyModel(BinomialModel):
         )
         return {"empirical": empirical, "robust": robust}
 
-    def details(self, fit: Fit, roots: dict[str, Array]) -> Iterator[AnalysisRow]:
-        yield from super().details(fit, roots)
+    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
+        yield from super().details(fit, roots, method)
         problem = self.problem(fit.order, self.usable(fit.order))
         cells = self.cells(problem).columns(self._chosen(fit, problem))
         yield from (beside := alternative_rows("ml", cells.regression, np.array(fit.terms)))

@@ -16,6 +16,7 @@ from bitbeat.models.links import Link
 from bitbeat.models.moments import Moments
 from bitbeat.models.panel import Panel
 from bitbeat.models.serial.process import Predictions, Process
+from bitbeat.models.states import carried_share
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,7 @@ class Moves:
 
     @property
     def carried(self) -> Array:
-        """p₁ - p₀: the share of a deviation from the margin that reaches the next step."""
-        return self.success[1] * self.failure[0] - self.success[0] * self.failure[1]
+        return carried_share(self.success, self.failure)
 
 
 class TwoStateChain(Process):
@@ -120,7 +120,7 @@ class TwoStateChain(Process):
         return recur(after_0, after_1 - after_0)
 
     def pairs(self, moments: Moments) -> Iterator[tuple[int, Index]]:
-        """Each lag that some pair of usable steps has, with the first of each pair as a place in `rows`."""
+        """Each lag, with the first of each pair of usable steps that far apart, as a place in `rows`."""
         for lag in range(1, len(moments.totals) + 1):
             yield lag, np.flatnonzero(moments.has_pair(self.rows, lag))
 

@@ -15,6 +15,7 @@ from bitbeat.models.panel import Panel
 from bitbeat.models.scoring import Optimum
 from bitbeat.models.serial.likelihood import Likelihood
 from bitbeat.models.serial.process import Process
+from bitbeat.models.states import openings
 from bitbeat.models.terms import never_varies, separation
 
 
@@ -56,8 +57,7 @@ class SerialEstimation(OneSeriesModel):
     @cached_property
     def neighbours(self) -> Index:
         """The usable steps that follow another, as places among the usable steps."""
-        rows = self.usable(0)
-        return np.flatnonzero((np.diff(rows, prepend=-2) == 1) & (self.panel.position[rows] > 0))
+        return np.flatnonzero(~openings(self.usable(0), self.panel.subject))
 
     @cached_property
     def is_determined(self) -> bool:
@@ -105,8 +105,8 @@ class SerialEstimation(OneSeriesModel):
                     f"That leaves nothing to estimate {self.name} from. The fit takes the steps as independent, "
                     "so its intervals may be too narrow."
                 )
-        if held is None and (side := self.endless(self.summit(None, firth=False))):
-            reasons.append(f"{self.perfect_association(side)} Its interval is open on that side.")
+        if held is None and self.endless:
+            reasons.append(f"{self.perfect_association(self.endless)} Its interval is open on that side.")
         found = self.summit(held, firth, shrunk=bool(reasons))
         if not found.settled:
             why = " ".join([*reasons, f"The {'penalised ' * bool(reasons)}likelihood's maximum was not found."])
@@ -114,8 +114,10 @@ class SerialEstimation(OneSeriesModel):
         fit = self.result_at(order, found.theta, self.supremum(order, rows).loglik, " ".join(reasons))
         return replace(fit, estimator="penalised") if reasons and held is None else fit
 
-    def endless(self, found: Optimum) -> float:
+    @cached_property
+    def endless(self) -> float:
         """The sign of the dependence if the likelihood rises all the way to its edge, or else 0."""
+        found = self.summit(None, firth=False)
         endless = found.settled and replace(self.likelihood, firth=False).is_endless(found)
         return float(np.sign(found.theta[-1])) if endless else 0.0
 

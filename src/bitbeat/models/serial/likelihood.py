@@ -69,14 +69,13 @@ class Likelihood:
             point += Point(value, last * (0.5 - expit(d)), np.diag(last) * expit(d) * expit(-d))
         return point
 
-    def observed(self, theta: Array, free: Mask) -> Point:
-        """With minus the Hessian as the curvature, by differences of the analytic score."""
+    def observed(self, theta: Array, free: Mask) -> Array:
+        """Minus the Hessian in the free parameters, by differences of the analytic score."""
         point = self(theta)
         units = 1 / np.sqrt(np.maximum(np.diag(point.curvature)[free], 1))
         moves = np.eye(len(theta))[:, free]
-        slopes = jacobian(lambda shift: self(theta + moves @ shift).score[free], 0 * units, point.score[free], units)
-        hessian = moves @ slopes @ moves.T
-        return replace(point, curvature=-(hessian + hessian.T) / 2)
+        hessian = jacobian(lambda shift: self(theta + moves @ shift).score[free], 0 * units, point.score[free], units)
+        return -(hessian + hessian.T) / 2
 
     def climb(self, start: Array, free: Mask, tolerance: float = 1e-12) -> Optimum:
         """By scoring, and then by secants if that is slow. The full tolerance is only for a peak, not for a slope."""

@@ -152,9 +152,7 @@ class BoundedLikelihood(Likelihood):
     def _well_inside(self, start: Array, free: Mask) -> Array:
         """Move ψ towards 0 if it is free, or else the margins towards one half, which admits the most."""
         moved = np.arange(len(free)) == len(free) - 1 if free[-1] else free
-        ordinary = self.ordinary
-        even = (ordinary.trials * (ordinary.link.quantile(np.array(0.5)) - ordinary.offset)) @ ordinary.u
-        goal = np.append(even / ordinary.trials.sum(), 0)
+        goal = np.append(self.ordinary.nearest(self.ordinary.link.quantile(np.array(0.5))), 0)
         candidates = [np.where(moved, goal + share * (start - goal), start) for share in (1, 0.9, 0.7, 0.5, 0.25, 0)]
         for room in (0.99, 1):
             for theta in candidates:
@@ -185,8 +183,8 @@ class LinearModel(SerialModel):
             limits[-1] = replace(limits[-1], low=max(limits[-1].low, -1), high=min(limits[-1].high, 1))
         return limits
 
-    def details(self, fit: Fit, roots: dict[str, Array]) -> Iterator[AnalysisRow]:
-        yield from super().details(fit, roots)
+    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
+        yield from super().details(fit, roots, method)
         low, high = self.process.admissible(self.eta(fit))
         yield from (QuantityRow(quantity="psi_min", estimate=low), QuantityRow(quantity="psi_max", estimate=high))
         if self._at_the_end(fit):

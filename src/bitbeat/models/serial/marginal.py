@@ -13,6 +13,7 @@ from bitbeat.models.estimating import Equations
 from bitbeat.models.family import Fit
 from bitbeat.models.serial.model import SerialModel
 from bitbeat.models.serial.odds_ratio import OddsRatioChain, detectable, distance, distance_series, power
+from bitbeat.models.states import carried_share, openings
 from bitbeat.models.wald import ChiSquare
 from bitbeat.tables import AnalysisRow, NoteRow, QuantityRow, Residuals
 
@@ -135,7 +136,7 @@ class MarginalModel(SerialModel):
             np.stack([getattr(case, part) for case in cases]) for part in ("success", "failure", "slope")
         )
         ordinary = likelihood.u[seen] * np.add(*self.link.ratios(eta[seen]))[:, None]
-        onward = recur(ordinary, success[1] * failure[0] - success[0] * failure[1], backward=True)
+        onward = recur(ordinary, carried_share(success, failure), backward=True)
         own = slopes[..., -1:] / np.maximum(success * failure, 1e-300)[..., None]
         weights = np.concatenate([np.stack([onward, onward]), own], axis=-1)
         return Equations(weights, success, failure, slopes, law, shifted(likelihood.y), likelihood.y)
@@ -145,8 +146,8 @@ class MarginalModel(SerialModel):
         score = {"score": ChiSquare(self.score.one_step**2 * information if self.score else nan, 1)}
         return score | super().independence_tests() if information >= _SCANT else super().independence_tests() | score
 
-    def details(self, fit: Fit, roots: dict[str, Array]) -> Iterator[AnalysisRow]:
-        yield from super().details(fit, roots)
+    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
+        yield from super().details(fit, roots, method)
         if self.score is None:
             return
         if fit.order:
@@ -175,7 +176,7 @@ class MarginalModel(SerialModel):
         d, eta, chain = self.dependence(fit), self.eta(fit), self.process
         limits, top = self.dependence_limits(fit), self.summit(None, firth=False)
         if top.settled:
-            best = self.endless(top) * np.inf if self.endless(top) else top.theta[-1]
+            best = self.endless * np.inf if self.endless else top.theta[-1]
             estimate, low, high = np.exp([best, limits.low, limits.high])
             yield QuantityRow(quantity="odds_ratio", given="estimator=ml", estimate=estimate, ci_low=low, ci_high=high)
         one, zero, _ = self.link.margins(eta[chain.observed])
@@ -201,9 +202,6 @@ class MarginalModel(SerialModel):
 
     def _residuals(self, score: Score) -> Residuals:
         """Scaled as in chapter 7: the products of neighbours add up to √n times the root of the score statistic."""
-        rows, subject = self.usable(0)[:_PLOTTED], self.panel.subject
-        apart = (np.diff(rows) > 1) | (np.diff(subject[rows]) != 0)
+        breaks = np.flatnonzero(openings(self.usable(0)[:_PLOTTED], self.panel.subject))[1:]
         scaled = score.residuals[:_PLOTTED] * (len(score.residuals) / score.information) ** 0.25
-        return Residuals(
-            values=tuple(np.insert(scaled, np.flatnonzero(apart) + 1, nan).tolist()), total=len(score.residuals)
-        )
+        return Residuals(values=tuple(np.insert(scaled, breaks, nan).tolist()), total=len(score.residuals))

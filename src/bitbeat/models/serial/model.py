@@ -30,13 +30,12 @@ class SerialModel(SerialEstimation):
         (theta, free, outward), likelihood = self.point(fit), replace(self.likelihood, shrunk=fit.penalised)
         if likelihood.on_boundary(theta):
             return dict.fromkeys(("exact", "empirical"), outward * nan)
-        both = np.ix_(free, free)
         scores = likelihood.predictions(theta).scores(likelihood.y)[:, free]
-        observed = inverse_root(likelihood.observed(theta, free).curvature[both])
+        observed = inverse_root(likelihood.observed(theta, free))
         roots: dict[str, Array] = {"empirical": outward @ observed}
         expected = self.process.expected_information(likelihood.eta(theta), likelihood.u, theta[-1])
         if expected is not None:
-            roots["exact"] = outward @ inverse_root(expected[both])
+            roots["exact"] = outward @ inverse_root(expected[np.ix_(free, free)])
         if not fit.penalised:
             roots["robust"] = self.robust(roots["empirical"], scores @ observed)
         return roots
@@ -46,9 +45,12 @@ class SerialModel(SerialEstimation):
         return robust_root(model_based, influence, z, self.panel.subject[self.usable(0)])
 
     def interval(self, fit: Fit, roots: dict[str, Array]) -> str:
-        if self.analysis.interval == "auto" and fit.maximal and self._is_too_short(fit, roots):
+        if self._is_free_to_choose(fit) and self._is_too_short(fit, roots):
             return "profile"
         return super().interval(fit, roots)
+
+    def _is_free_to_choose(self, fit: Fit) -> bool:
+        return self.analysis.interval == "auto" and fit.maximal and not fit.penalised
 
     def _is_too_short(self, fit: Fit, roots: dict[str, Array]) -> bool:
         """Whether the likelihood is still high at an end of the default Wald interval of the dependence.
@@ -92,15 +94,13 @@ class SerialModel(SerialEstimation):
             return Limits(nan, nan, nan)
         inside = self.point(fit)[0]
         with np.errstate(all="ignore"):
-            if not (self.endless(top) and likelihood(inside).value > top.value - CRITICAL**2 / 2):
+            if not (self.endless and likelihood(inside).value > top.value - CRITICAL**2 / 2):
                 inside = top.theta
         profile = Profile(likelihood, inside, climb=likelihood.climb, top=top.value, tolerance=1e-8)
         stride = min(edge / 4, 2 / np.sqrt(max(likelihood(inside).curvature[-1, -1], 1)))
         stride = max(stride, edge / 20) if likelihood.on_boundary(inside) else stride
         ends = [
-            copysign(inf, side)
-            if self.endless(top) == side
-            else profile.limit(len(inside) - 1, side * stride, inside, edge)
+            copysign(inf, side) if self.endless == side else profile.limit(len(inside) - 1, side * stride, inside, edge)
             for side in (-1, 1)
         ]
         low, high = self.process.natural(np.array(ends))
@@ -117,16 +117,16 @@ class SerialModel(SerialEstimation):
         """By method. The first is primary."""
         return {"likelihood_ratio": self.likelihood_ratio()}
 
-    def details(self, fit: Fit, roots: dict[str, Array]) -> Iterator[AnalysisRow]:
+    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
         if fit.order:
             names = self.ordinary.terms[self.ordinary.kept]
             yield from alternative_rows("independence", self.ordinary.regression, names)
-        yield from (NoteRow(note=note) for note in self._cautions(fit, roots))
+        yield from (NoteRow(note=note) for note in self._cautions(fit, roots, method))
         testable = len(self.neighbours) and not self.is_determined
-        for place, (method, found) in enumerate(self.independence_tests().items() if testable else ()):
+        for place, (name, found) in enumerate(self.independence_tests().items() if testable else ()):
             yield HypothesisRow(
                 test="independence",
-                method=method,
+                method=name,
                 effect=self.response,
                 statistic=found.statistic,
                 df=found.df,
@@ -140,15 +140,16 @@ class SerialModel(SerialEstimation):
         shown: dict[str, Array] = {name: self.widen(fit)[:, :count] @ root[:count] for name, root in roots.items()}
         yield from functionals(self.panel, self.analysis, margin, self.coefficients(fit), shown)
 
-    def _cautions(self, fit: Fit, roots: dict[str, Array]) -> Iterator[str]:
+    def _cautions(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[str]:
         by_wald = self.analysis.interval != "profile" and not self.likelihood.on_boundary(self.point(fit)[0])
-        if by_wald and self._is_too_short(fit, roots):
+        # Where `interval` has made the check, which takes two climbs, its choice is the answer.
+        if by_wald and (method == "profile" if self._is_free_to_choose(fit) else self._is_too_short(fit, roots)):
             yield (
                 f"The likelihood is far from quadratic in {self.name}, which makes an interval from its standard error "
                 "unreliable. "
             ) + (
                 "So the intervals are from the profile likelihood."
-                if self.interval(fit, roots) == "profile"
+                if method == "profile"
                 else "Trust the profile interval, which `estimator: ml` with `interval: profile` gives."
             )
         if self.name in fit.terms and fit.subjects > 1:

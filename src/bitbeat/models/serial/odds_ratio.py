@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri, xlogy
 from bitbeat.arrays import Array
 from bitbeat.models.moments import Moments
 from bitbeat.models.serial.chain import Moves, TwoStateChain
+from bitbeat.models.states import carried_share
 from bitbeat.models.wald import CRITICAL
 
 Margin = tuple[Array, Array]  # the chance of a 1, and of a 0
@@ -36,7 +37,7 @@ class OddsRatioChain(TwoStateChain):
         success, failure = tops * scale, bottom * scale
         variance = success * failure
         by_now = variance / np.maximum(not_p * variance[0] + p * variance[1], _TINY)
-        by_before = by_now * (success[0] * failure[1] - success[1] * failure[0])
+        by_before = -by_now * carried_share(success, failure)
         by_dependence = np.array([-p * variance[1] * by_now[0], not_p * variance[0] * by_now[1]])
         return Moves(success, failure, by_now, by_before, by_dependence)
 
