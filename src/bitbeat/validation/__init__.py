@@ -1,0 +1,1 @@
+"""The papers' simulations, run again with the product's own models."""

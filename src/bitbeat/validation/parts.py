@@ -1,0 +1,36 @@
+"""Running one part, and passing its results on."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from time import process_time
+
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter
+
+from bitbeat.validation.exhibits import Exhibit, Target
+from bitbeat.validation.size import Size
+
+SEED = 1
+
+
+@dataclass(frozen=True)
+class Results:
+    __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
+
+    part: str
+    exhibits: tuple[Exhibit, ...]
+    targets: tuple[Target, ...]
+    seconds: float  # of CPU time
+
+
+RESULTS = TypeAdapter(Results)
+
+
+def run_part(part: str, size: Size) -> Results:
+    """Each part has its own stream of random numbers, so that none depends on which others there are."""
+    module, _, function = part.rpartition(".")
+    compute = getattr(import_module(f"bitbeat.validation.{module}"), function)
+    start = process_time()
+    found = list(compute(size, np.random.default_rng([SEED, *part.encode()])))
+    exhibits = tuple(one for one in found if not isinstance(one, Target))
+    return Results(part, exhibits, tuple(one for one in found if isinstance(one, Target)), process_time() - start)

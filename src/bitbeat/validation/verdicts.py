@@ -1,0 +1,95 @@
+"""Whether a printed value agrees with ours, and whether a target is met.
+
+A printed value agrees if it lies in the range in which the paper's own simulation would fall, given ours. The ranges
+of one table hold together with probability 1 - FALSE_ALARM, by Bonferroni's rule.
+"""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import StrEnum
+from math import hypot, isfinite, nan, sqrt
+
+from scipy.stats import betabinom, norm
+
+from bitbeat.validation.exhibits import Comparison, Target, View
+
+FALSE_ALARM = 0.01
+_ARITHMETIC = 1e-9  # a value exactly half-way may be rounded either way
+
+
+class Verdict(StrEnum):
+    AGREES = "agrees"
+    EXPLAINED = "differs, reason known"
+    UNEXPLAINED = "differs, reason unknown"
+
+
+class Outcome(StrEnum):
+    MET = "met"
+    MISSED = "missed"
+    REPORTED = "no bound"
+
+
+@dataclass(frozen=True)
+class Judged:
+    comparison: Comparison
+    low: float  # of the printed values that would agree
+    high: float
+    verdict: Verdict
+
+    @property
+    def reason(self) -> str:
+        return self.comparison.reason if self.verdict is Verdict.EXPLAINED else ""
+
+
+def places(printed: str) -> int:
+    """The decimal places of a printed value."""
+    return -int(Decimal(printed).as_tuple().exponent)
+
+
+def judge(view: View) -> list[Judged]:
+    simulated = sum(bool(one.ours.runs or one.paper_runs or one.design_error) for one in view.comparisons)
+    tail = FALSE_ALARM / 2 / max(simulated, 1)
+    return [_judged(comparison, tail) for comparison in view.comparisons]
+
+
+def _judged(comparison: Comparison, tail: float) -> Judged:
+    rounding = 10.0 ** -places(comparison.printed) / 2 + _ARITHMETIC
+    low, high = _range(comparison, tail)
+    low, high = low - rounding, high + rounding
+    differs = Verdict.EXPLAINED if comparison.reason else Verdict.UNEXPLAINED
+    return Judged(comparison, low, high, Verdict.AGREES if low <= float(comparison.printed) <= high else differs)
+
+
+def _range(comparison: Comparison, tail: float) -> tuple[float, float]:
+    """Where the paper's unrounded figure would lie, but for a chance of `tail` on each side."""
+    ours, theirs = comparison.ours, comparison.paper_runs
+    if not (isfinite(ours.value) and isfinite(ours.error)):
+        return nan, nan
+    if ours.whole and theirs and not comparison.design_error:
+        # Near 0 or 1 a share is not normal, and its estimated error vanishes. These limits are Fisher's exact test.
+        events, count = round(ours.value / ours.whole * ours.runs), round(theirs)
+        others = ours.runs - events
+        fewest = betabinom.ppf(tail, count, events, others + 1) if events else 0
+        most = count - betabinom.ppf(tail, count, others, events + 1) if others else count
+        return float(fewest / count * ours.whole), float(most / count * ours.whole)
+    # If both simulate the same thing, a run of the paper's varies as much as one of ours.
+    paper_error = ours.error * sqrt(ours.runs / theirs) if theirs else 0.0
+    reach = float(norm.isf(tail)) * hypot(ours.error, paper_error, comparison.design_error)
+    return ours.value - reach, ours.value + reach
+
+
+def outcome(target: Target) -> Outcome:
+    """By the measured figure itself: its error earns a target no allowance."""
+    if target.low is None and target.high is None:
+        return Outcome.REPORTED
+    value = target.ours.value
+    within = (target.low is None or value >= target.low - _ARITHMETIC) and (
+        target.high is None or value <= target.high + _ARITHMETIC
+    )
+    return Outcome.MET if within else Outcome.MISSED
+
+
+def is_close(target: Target) -> bool:
+    """Whether another seed could well give the other outcome."""
+    bounds = [bound for bound in (target.low, target.high) if bound is not None]
+    return any(abs(target.ours.value - bound) < 2 * target.ours.error for bound in bounds)

@@ -1,0 +1,74 @@
+from dataclasses import replace
+from math import nan
+
+import numpy as np
+import pytest
+from scipy.stats import fisher_exact
+
+from bitbeat.validation import measured
+from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, Target, View, joined
+from bitbeat.validation.measured import Measured
+from bitbeat.validation.parts import RESULTS, Results
+from bitbeat.validation.verdicts import Outcome, Verdict, is_close, judge, outcome
+
+
+def judged(printed, ours, copies=1, **more):
+    return judge(View("", (Comparison("row", "column", printed, ours, **more),) * copies))[0]
+
+
+@pytest.mark.parametrize(
+    ("printed", "agrees"), [(".032", True), (".031", False), (".03", True), (".0320", False), ("0", True)]
+)
+def test_an_exact_value_is_allowed_only_its_rounding(printed, agrees):
+    assert (judged(printed, Measured(0.0316)).verdict is Verdict.AGREES) == agrees
+
+
+def test_the_range_allows_for_both_simulations_and_for_the_size_of_the_table():
+    ours = Measured(1.0, 0.03, 1600)  # at 900 runs the paper's error is 0.04, and together they are 0.05
+    assert judged("1.00", ours, paper_runs=900).high == pytest.approx(1.005 + 2.5758 * 0.05, abs=1e-5)
+    assert judged("1.00", ours, 10, paper_runs=900).low == pytest.approx(0.995 - 3.2905 * 0.05, abs=1e-5)
+    assert judged("1.00", ours, paper_runs=900, design_error=0.12).high == pytest.approx(1.005 + 2.5758 * 0.13, 1e-4)
+
+
+@pytest.mark.parametrize("events", [0, 3, 100, 200])
+def test_shares_agree_as_by_fishers_exact_test(events):
+    ours = measured.share(np.arange(200) < events).times(100)
+    for theirs in range(51):
+        table = [[events, 200 - events], [theirs, 50 - theirs]]
+        smaller = min(fisher_exact(table, side).pvalue for side in ("less", "greater"))
+        assert (judged(f"{2 * theirs}.0", ours, paper_runs=50).verdict is Verdict.AGREES) == (smaller > 0.005)
+
+
+def test_a_reason_is_given_only_for_a_difference():
+    assert judged("1.0", Measured(1.0), reason="A misprint.").reason == ""
+    assert judged("2.0", Measured(1.0), reason="A misprint.").reason == "A misprint."
+    assert judged("2.0", Measured(1.0)).verdict is Verdict.UNEXPLAINED
+
+
+@pytest.mark.parametrize("ours", [measured.UNDEFINED, Measured(1.0, np.inf, 5), Measured(np.inf)])
+def test_a_figure_that_does_not_exist_agrees_with_nothing(ours):
+    assert judged("1.0", ours, paper_runs=10).verdict is not Verdict.AGREES
+
+
+@pytest.mark.parametrize("figure", [measured.mean, measured.variance, measured.deviation, measured.median])
+def test_an_error_is_the_spread_over_repeated_simulations(figure):
+    figures = [figure(sample) for sample in np.random.default_rng(1).gamma(4, size=(500, 400))]
+    assert np.mean([one.error for one in figures]) == pytest.approx(np.std([one.value for one in figures]), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("value", "expected", "close"),
+    [(5, Outcome.MET, False), (7, Outcome.MET, True), (2.9, Outcome.MISSED, True), (nan, Outcome.MISSED, False)],
+)
+def test_a_target_gets_no_allowance(value, expected, close):
+    target = Target("Size", "", "", Measured(value, 0.7, 1000), 3, 7)
+    assert (outcome(target), is_close(target)) == (expected, close)
+    assert outcome(replace(target, low=None, high=None)) is Outcome.REPORTED
+
+
+def test_pieces_of_a_table_survive_their_files_and_are_joined():
+    cells = [Comparison(row, "", "1", Measured(np.inf, 0.1, 3)) for row in "ab"]
+    pieces = [Exhibit(Paper.FRIED, "Table 1", "", (View("All", (cell,)),)) for cell in cells]
+    pieces.append(Exhibit(Paper.GAO, "Table 1", ""))
+    read = RESULTS.validate_json(RESULTS.dump_json(Results("part", tuple(pieces), (), 0.0)))
+    assert joined(read.exhibits) == [pieces[2], replace(pieces[0], views=(View("All", tuple(cells)),))]
