@@ -48,7 +48,7 @@ def test_the_same_series_in_another_shape_gives_the_same_fit(data, settings):
         (DATA, {"response": "id"}, "id holds string values"),
         (DATA, {"link": "probt"}, 'link: "probt" is not a choice. Did you mean "probit"?'),
         (DATA, {"model": "multivariat"}, 'model: "multivariat" is not a choice'),
-        (DATA, {"model": "multivariate", "response": ["y", "w"], "covariates": "x"}, "covariates: unknown key"),
+        (DATA, {"model": "multivariate", "response": ["y", "w"], "link": "probit"}, "link: unknown key"),
         (DATA.assign(y=DATA.y * 4), {"model": "frequency", "trials": 3}, "from 0 to `trials`, which is 3"),
         (DATA, {"model": "frequency", "covariates": "x"}, "covariates: x has"),
         (DATA, {"model": "linear", "estimator": "fbe"}, "belongs to `model: frequency`"),

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.floating[Any]]
 Index = NDArray[np.signedinteger[Any]]
 Mask = NDArray[np.bool_]
+Counts = NDArray[np.unsignedinteger[Any]]  # in the smallest type that holds them, since simulations make many
 
 
 def nothing() -> Array:

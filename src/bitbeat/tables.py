@@ -115,6 +115,16 @@ class CoefficientRow(AnalysisRow):
 
 
 @dataclass(frozen=True, kw_only=True)
+class EffectRow(AnalysisRow):
+    table = "effects"
+    response: str
+    estimate: float
+    se: float
+    n: int
+    varies: bool
+
+
+@dataclass(frozen=True, kw_only=True)
 class AlternativeRow(AnalysisRow):
     table = "alternatives"
     estimator: str
@@ -197,6 +207,35 @@ class HypothesisRow(AnalysisRow):
     order: int
     reason: str = ""
     null: str = ""
+    replicates: int | None = None
+    mc_error: float = nan
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrationRow(AnalysisRow):
+    table = "calibration"
+    quantity: Literal["coverage", "bias", "separated", "not_estimable"]
+    response: str = ""
+    term: str = ""
+    interval: str = ""
+    estimate: float
+    mc_error: float
+    replicates: int
+    primary: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckRow(AnalysisRow):
+    table = "checks"
+    response: str
+    check: str
+    observed: float
+    expected: float
+    low: float
+    high: float
+    p_value: float
+    mc_error: float
+    replicates: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -273,6 +312,7 @@ TABLES: tuple[type[Row], ...] = (
     OrderRow,
     FitRow,
     CoefficientRow,
+    EffectRow,
     AlternativeRow,
     SelectionRow,
     QuantityRow,
@@ -280,6 +320,8 @@ TABLES: tuple[type[Row], ...] = (
     TransitionRow,
     FunctionalRow,
     HypothesisRow,
+    CalibrationRow,
+    CheckRow,
     ForecastRow,
     BacktestRow,
     ReliabilityRow,

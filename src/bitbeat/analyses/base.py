@@ -8,12 +8,13 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from bitbeat.errors import no_such
 from bitbeat.formulas import outline, without_levels
-from bitbeat.settings import Mistake, OneOrMore, Settings, choose
+from bitbeat.settings import Mistake, OneOrMore, Settings, Text, choose
 
 # Exact information and forecasts carry 2**order states.
 MAX_ORDER = 12
 MAX_HORIZON = 10_000
 MAX_LAG = 1_000
+MIN_REPLICATES, MAX_REPLICATES = 39, 100_000  # fewer could give no p-value below 0.05 on both sides
 LIKELIHOOD_ESTIMATORS = ("ml", "cgql")
 
 
@@ -30,6 +31,7 @@ class Analysis(Settings):
     """The keys of every model family."""
 
     implementations: ClassVar[dict[str, str]]  # by estimator
+    with_effects: ClassVar[dict[str, str]] = {}  # a cohort's implementations, by `subject_effects`
     title: ClassVar[str]
     method: ClassVar[str]  # for the report's methods
     has_granger: ClassVar[bool] = False
@@ -38,6 +40,8 @@ class Analysis(Settings):
     model: str
     response: OneOrMore[str]
     """The binary variable, or variables, to model."""
+    covariates: Formula = "1"
+    """A formula of variables. `0 +` drops the intercept."""
     order: Literal["aic", "bic"] | Order = "bic"
     """The number of lags, or the criterion that chooses it."""
     max_order: Order = 3
@@ -46,8 +50,30 @@ class Analysis(Settings):
     """How many steps ahead to forecast."""
     estimator: str = "ml"
     interval: str = "auto"
-    subject_effects: Literal["none"] = "none"
+    subject_effects: str = "none"
     """`none` gives all subjects of a cohort the same coefficients."""
+    cluster: Text | None = None
+    """A column of the subject table. Robust errors take the subjects that share a value in it as one unit."""
+    calibration: Literal["cohort", "all", "none"] = "cohort"
+    """The fits whose error rates are measured by simulation."""
+    replicates: Annotated[int, Field(ge=MIN_REPLICATES, le=MAX_REPLICATES)] | None = None
+    """The size of each simulation. By default it follows the size of the data."""
+
+    @field_validator("calibration", mode="before")
+    @classmethod
+    def _yes_or_no(cls, value: Any) -> Any:
+        return {"true": "all", "on": "all", "false": "none", "off": "none"}.get(str(value).lower(), value)
+
+    @field_validator("subject_effects")
+    @classmethod
+    def _subject_effects(cls, value: str) -> str:
+        others = "" if len(cls.with_effects) > 1 else ". `model: autoregressive` has fixed and random"
+        return choose(value, ("none", *cls.with_effects), others)
+
+    @field_validator("covariates", "lag_modifiers", mode="before", check_fields=False)
+    @classmethod
+    def _list_is_a_sum(cls, value: Any) -> Any:
+        return " + ".join(map(str, value)) or "1" if isinstance(value, list | tuple) else value
 
     @field_validator("order", mode="before")
     @classmethod
@@ -74,10 +100,9 @@ class Analysis(Settings):
                 raise Mistake(key, f'"{name}" is the response. Remove it here; `order` adds its lags.')
         return self
 
-    @property
-    def implementation(self) -> str:
-        """The Model of this family and estimator, as "module:class" within bitbeat.models."""
-        return self.implementations[self.estimator]
+    def implementation(self, cohort: bool) -> str:
+        """The Model of these settings, as "module:class" within bitbeat.models."""
+        return (cohort and self.with_effects.get(self.subject_effects)) or self.implementations[self.estimator]
 
     @property
     def out_of(self) -> int:
@@ -101,7 +126,7 @@ class Analysis(Settings):
     @property
     def formulas(self) -> dict[str, str]:
         """The formulas of this analysis, by their keys."""
-        return {}
+        return {"covariates": self.covariates}
 
     @property
     def references(self) -> list[tuple[str, str]]:
@@ -124,19 +149,12 @@ class Analysis(Settings):
 class OneSeries(Analysis):
     """The keys of the families that regress one series on covariates."""
 
-    covariates: Formula = "1"
-    """A formula of variables. `0 +` drops the intercept."""
     link: Literal["logit", "probit", "cloglog", "cauchit"] = "logit"
     """The link function."""
     fixed: dict[str, float] = Field({})
     """Terms whose coefficients are given, and not estimated."""
     max_lag: Annotated[int, Field(ge=1, le=MAX_LAG)] = 10
     """The longest lag for which the model's autocorrelation is given."""
-
-    @field_validator("covariates", "lag_modifiers", mode="before", check_fields=False)
-    @classmethod
-    def _list_is_a_sum(cls, value: Any) -> Any:
-        return " + ".join(map(str, value)) or "1" if isinstance(value, list | tuple) else value
 
     @model_validator(mode="after")
     def _one_series(self) -> Self:
@@ -146,10 +164,6 @@ class OneSeries(Analysis):
             raise Mistake("interval", f"the estimator {self.estimator} has no {self.interval} interval. Use another.")
         self._check_terms("fixed", self.fixed)
         return self
-
-    @property
-    def formulas(self) -> dict[str, str]:
-        return {"covariates": self.covariates}
 
     @property
     def sure_terms(self) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from bitbeat.analyses.base import LIKELIHOOD_ESTIMATORS, MAX_ORDER, Analysis, Formula, OneSeries, Order
-from bitbeat.formulas import lag_terms, outline
+from bitbeat.formulas import INTERCEPT, lag_terms, outline
 from bitbeat.settings import Mistake
 
 # The joint likelihood has 2**series cells for each past, and a past must fit in one 64-bit integer.
@@ -14,6 +14,7 @@ MAX_PAST = 48
 MAX_TRIALS = 1_000_000
 # From each history of counts to each next count.
 MAX_TRANSITIONS = 2**14
+INITIAL, SUBJECT_SD = "initial", "subject_sd"  # the terms that a random intercept adds
 
 
 class Lagged(OneSeries):
@@ -49,14 +50,31 @@ class Autoregressive(Lagged):
 
     implementations = dict.fromkeys(("ml", "cgql"), "autoregressive.model:AutoregressiveModel")
     implementations |= dict.fromkeys(("gql", "sgql"), "autoregressive.quasi:QuasiModel")
+    with_effects: ClassVar = {
+        "fixed": "autoregressive.fixed:FixedModel",
+        "random": "autoregressive.random:RandomModel",
+    }
     title = "Autoregressive model"
     method = "binary autoregression (Tagore, 2006) with exact Fisher information (Gao, Ombao and Gillen, 2018)"
 
     model: Literal["autoregressive"] = "autoregressive"
     estimator: Literal["ml", "cgql", "gql", "sgql"] = "ml"
     """Maximum likelihood, or conditional, plain or semi generalised quasi-likelihood."""
-    interval: Literal["auto", "exact", "empirical", "asymptotic", "robust", "profile"] = "auto"
-    """The method of intervals and p-values. `auto` is `exact`."""
+    interval: Literal["auto", "exact", "empirical", "asymptotic", "robust", "profile", "bootstrap"] = "auto"
+    """The method of intervals and p-values. `auto` is `exact`, or `robust` where pooled subjects differ."""
+    subject_effects: Literal["none", "fixed", "random"] = "none"
+    """In a cohort's fit: one intercept for all, one for each subject, or a normal intercept."""
+
+    @model_validator(mode="after")
+    def _keys_suit_the_effects(self) -> Self:
+        if self.subject_effects != "none" and self.estimator not in LIKELIHOOD_ESTIMATORS:
+            raise Mistake("subject_effects", f"the estimator {self.estimator} has none. Use `estimator: ml`.")
+        if self.subject_effects == "fixed" and INTERCEPT in self.fixed:
+            raise Mistake("fixed", "with `subject_effects: fixed` each subject has its own intercept. Remove this one.")
+        for name in (INITIAL, SUBJECT_SD) if self.subject_effects == "random" else ():
+            if name in self.predictors:
+                raise Mistake("covariates", f'"{name}" names a term of the random intercept. Rename the variable.')
+        return self
 
     @property
     def order_limit(self) -> tuple[int, str]:
@@ -87,7 +105,7 @@ class Frequency(Lagged):
     """Add terms one by one, for as long as this criterion gains."""
     hypothesis: dict[str, float] = Field({})
     """The coefficients of the Wald test's null. By default all but the intercept are 0."""
-    interval: Literal["auto", "exact", "empirical", "robust", "profile"] = "auto"
+    interval: Literal["auto", "exact", "empirical", "robust", "profile", "bootstrap"] = "auto"
     """The method of intervals and p-values. `auto` is `empirical` for `fbe`, and `exact` for `ml`."""
 
     @model_validator(mode="after")
@@ -120,6 +138,7 @@ class Multivariate(Analysis):
     """Several binary series, each regressed on the past of all (Fried et al., 2006)."""
 
     implementations: ClassVar = {"ml": "multivariate.model:MultivariateModel"}
+    with_effects: ClassVar = {"fixed": "multivariate.fixed:FixedModel"}
     title = "Multivariate model"
     method = "the joint model of several binary series, with Granger tests (Fried et al., 2006)"
     has_granger = True
@@ -127,8 +146,10 @@ class Multivariate(Analysis):
     model: Literal["multivariate"] = "multivariate"
     estimator: Literal["ml"] = "ml"
     """Maximum likelihood."""
-    interval: Literal["auto", "empirical", "robust"] = "auto"
-    """The method of intervals and p-values. `auto` is `empirical`, the conditional information."""
+    interval: Literal["auto", "exact", "empirical", "robust", "profile", "bootstrap"] = "auto"
+    """The method of intervals and p-values. `auto` is `exact`, or `empirical` with fixed subject effects."""
+    subject_effects: Literal["fixed", "none"] = "none"
+    """In a cohort's fit: an intercept for each subject, or one for all."""
 
     @model_validator(mode="after")
     def _several_series(self) -> Self:

@@ -11,8 +11,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from bitbeat.analyses import Analysis
-from bitbeat.arrays import Array, Index, Mask
+from bitbeat.arrays import Array, Counts, Index, Mask, nothing
 from bitbeat.errors import counted, listing
+from bitbeat.models.levels import Levels
 from bitbeat.models.links import Link
 from bitbeat.models.moments import Moments
 from bitbeat.models.panel import Future, Panel
@@ -26,9 +27,10 @@ class Fit(FitRow):
 
     responses: tuple[str, ...] = ()
     terms: tuple[str, ...] = ()
-    estimate: Array = field(default_factory=lambda: np.empty(0))
+    estimate: Array = field(default_factory=nothing)
     maximal: bool = True  # whether `loglik` is the highest that the model can reach, as AIC needs
     coverage: str = ""  # a digest of the responses and steps that the likelihood is of
+    levels: Array = field(default_factory=nothing)  # `Levels.packed`, if the fit has subject effects
 
     @property
     def has_estimate(self) -> bool:
@@ -102,8 +104,18 @@ class Model(ABC):
         """
 
     @abstractmethod
+    def draws(self, fit: Fit, replicates: int, rng: np.random.Generator) -> Counts:
+        """`Panel.counts` with new responses at the usable steps, with shape (replicates, rows, responses).
+
+        Gaps, covariates and each stretch's first lags stay.
+        """
+
     def simulate(self, fit: Fit, rng: np.random.Generator) -> Array:
-        """New responses at the usable steps. Gaps, covariates and each stretch's first lags stay."""
+        """One of `draws`, in the form of the panel's `y`."""
+        return self.panel.with_gaps(self.draws(fit, 1, rng)[0])
+
+    def levels(self, fit: Fit) -> Levels | None:
+        return Levels.unpacked(fit.levels, fit.responses, self.panel) if len(fit.levels) else None
 
     def usable(self, order: int) -> Index:
         """The rows that the likelihood is of."""
@@ -176,5 +188,5 @@ class Model(ABC):
 
 def build_model(panel: Panel, analysis: Analysis, seed: int = 1) -> Model:
     """Raises DataError if the model cannot take these data."""
-    module, name = analysis.implementation.split(":")
+    module, name = analysis.implementation(panel.scope == "cohort").split(":")
     return getattr(import_module(f"bitbeat.models.{module}"), name)(panel, analysis, seed)

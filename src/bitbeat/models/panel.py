@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.analyses import Analysis
-from bitbeat.arrays import Array, Index, Mask, distinct
+from bitbeat.arrays import Array, Counts, Index, Mask, distinct
 from bitbeat.models.design import Design, build_design
 from bitbeat.models.states import earlier
 
@@ -37,6 +37,12 @@ class Panel:
     foreseen: Mapping[str, Array] = field(default_factory=dict)
     trials: int = 1  # that each response is out of
     starts_from_zero: bool = False  # whether the lags before a subject's first step count as observed, and 0
+    clusters: Index | None = None  # for each subject, its unit in robust errors, if that is not the subject
+
+    @cached_property
+    def cluster(self) -> Index:
+        """Each row's unit in robust errors."""
+        return self.subject if self.clusters is None else self.clusters[self.subject]
 
     @property
     def scope(self) -> Literal["subject", "cohort"]:
@@ -79,6 +85,14 @@ class Panel:
     def lags(self, rows: Index, order: int) -> Array:
         """The responses before usable rows, with shape (rows, order, responses); lag 1 is first."""
         return earlier(self.y, self.subject, rows, np.arange(1, order + 1))
+
+    @cached_property
+    def counts(self) -> Counts:
+        """The responses, with 0 for a missing one. Only usable rows and their lags may be read."""
+        return np.nan_to_num(self.y).astype(np.min_scalar_type(self.trials))
+
+    def with_gaps(self, counts: Counts) -> Array:
+        return np.where(np.isnan(self.y), np.nan, counts)
 
     def count_subjects(self, rows: Index) -> int:
         return int(np.count_nonzero(np.bincount(self.subject[rows])))
@@ -134,9 +148,15 @@ def _latest(mask: Mask) -> Index:
 
 
 def build_panel(
-    series: Mapping[str, pd.DataFrame], analysis: Analysis, foreseen: Mapping[str, Array] | None = None
+    series: Mapping[str, pd.DataFrame],
+    analysis: Analysis,
+    foreseen: Mapping[str, Array] | None = None,
+    clusters: Mapping[str, str] | None = None,
 ) -> Panel:
-    """Stack subjects' tables. Each has a column for each variable and is indexed by consecutive steps."""
+    """Stack subjects' tables. Each has a column for each variable and is indexed by consecutive steps.
+
+    `clusters` gives each subject's label in the analysis's `cluster`.
+    """
     table = pd.concat(series.values())
     frame = table[list(analysis.predictors)].reset_index(drop=True)
     return Panel(
@@ -150,4 +170,5 @@ def build_panel(
         foreseen=foreseen or {},
         trials=analysis.out_of,
         starts_from_zero=analysis.starts_from_zero,
+        clusters=pd.factorize(np.array([clusters[one] for one in series], dtype=object))[0] if clusters else None,
     )

@@ -4,12 +4,14 @@ Bit k of a state is the outcome k + 1 steps back. With d series, bit k·d + v is
 out of N trials, read digits in base N + 1 for bits.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
-from bitbeat.arrays import Array, Index, Mask
+from bitbeat.arrays import Array, Counts, Index, Mask
+
+Draw = Callable[[slice, Index], np.ndarray]
 
 
 def bits(states: Index, width: int, base: int = 2) -> Array:
@@ -86,3 +88,24 @@ class Stretches:
         depth = self.depth[start:stop]
         edges = [0, *(np.flatnonzero(np.diff(depth)) + 1).tolist(), len(depth)]
         return map(slice, edges[:-1], edges[1:])
+
+    def walk(
+        self, start: Index, outcomes: int, order: int, replicates: int, size: int, prepare: Callable[[Index], Draw]
+    ) -> Counts:
+        """Simulate from each stretch's first state. The result is (replicates, rows), with the rows as in `rows`.
+
+        `prepare` gets `size` rows at a time. It returns a function that draws the outcomes at a slice of them, from
+        their states (slice, replicates).
+        """
+        state = np.repeat(start[:, None], replicates, axis=1)
+        drawn = np.empty((len(self.rows), replicates), dtype=np.min_scalar_type(outcomes - 1))
+        kept = outcomes ** max(order - 1, 0)  # the part of a state that is still remembered a step later
+        for first in range(0, len(self.rows), size):
+            block = slice(first, first + size)
+            draw, stretch, filled = prepare(self.rows[block]), self.stretch[block], drawn[block]
+            for wave in self.waves(first, first + size) if order else [slice(0, len(stretch))]:
+                before = state[stretch[wave]]
+                filled[wave] = draw(wave, before)
+                if order:
+                    state[stretch[wave]] = filled[wave] if order == 1 else before % kept * outcomes + filled[wave]
+        return drawn.T

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitbeat.arrays import Array, Index, distinct
+from bitbeat.arrays import Array, Counts, Index, distinct
 from bitbeat.models.links import Link
 from bitbeat.models.moments import Moments
-from bitbeat.models.states import Stretches, advance, bits, earlier, encode, openings, stationary
+from bitbeat.models.states import Draw, Stretches, advance, bits, earlier, encode, openings, stationary
 
 _BLOCK = 2**20  # numbers held at once
 
@@ -35,6 +35,7 @@ class Chain:
     order: int
     link: Link
     trials: int = 1
+    levels: Array | None = None  # what each subject adds to the linear predictor
 
     @property
     def histories(self) -> Array:
@@ -46,12 +47,18 @@ class Chain:
     def state_after(self, rows: Index) -> Index:
         return encode(earlier(self.y, self.subject, rows, np.arange(self.order)), self.trials + 1)
 
-    def success(self, theta: Array, rows: Index) -> Array:
-        """P(y = 1) at each row after each history: (..., coefficients) to (..., rows, states)."""
+    def level(self, rows: Index) -> Array:
+        return np.zeros(len(rows)) if self.levels is None else self.levels[self.subject[rows]]
+
+    def success(self, theta: Array, rows: Index, level: Array | None = None) -> Array:
+        """P(y = 1) at each row after each history: (..., coefficients) to (..., rows, states).
+
+        `level` (..., rows) takes the place of the subjects' levels.
+        """
         alpha, beta = np.split(theta, [self.x.shape[1]], axis=-1)
         beta = beta.reshape(*theta.shape[:-1], self.order, self.w.shape[1])
-        eta = (alpha @ self.x[rows].T)[..., None] + self.w[rows] @ np.swapaxes(beta, -1, -2) @ self.histories.T
-        return self.link.probability(eta)
+        base = alpha @ self.x[rows].T + (self.level(rows) if level is None else level)
+        return self.link.probability(base[..., None] + self.w[rows] @ np.swapaxes(beta, -1, -2) @ self.histories.T)
 
     def laws(self, theta: Array, rows: Index, asymptotic: bool = False) -> Iterator[tuple[Index, Array, Array]]:
         """Blocks of rows, with the law of the history before each and `success`, at a cost of O(rows · states).
@@ -80,7 +87,7 @@ class Chain:
         total = np.zeros((basis.shape[1],) * 2)
         for block, laws, _ in self.laws(theta, rows, asymptotic):
             z = regressors(self.x[block, None], self.w[block, None], self.histories)
-            weights = self.trials * np.abs(laws) * self.link.weight(z @ theta)
+            weights = self.trials * np.abs(laws) * self.link.weight(z @ theta + self.level(block)[:, None])
             weighted = z.reshape(-1, len(theta)) @ basis * np.sqrt(weights).reshape(-1, 1)
             total += weighted.T @ weighted
         return total
@@ -105,18 +112,22 @@ class Chain:
                 tagged = advance(tagged, later, self.trials)
         return found
 
-    def forecast(self, thetas: Array, origins: Index, future: Index, laws: Array | None = None) -> Array:
+    def forecast(
+        self, thetas: Array, origins: Index, future: Index, laws: Array | None = None, levels: Array | None = None
+    ) -> Array:
         """P(y = 1) at each step after each origin, with shape (batch, origins, horizon).
 
-        `laws` are those of the histories at the origins, if the observed ones are not to be used.
+        `laws` are those of the histories at the origins, if the observed ones are not to be used. `levels`
+        (batch, subjects) go with the coefficients, in place of the chain's own.
         """
         result = np.empty((len(thetas), *future.shape))
         size = self._block_size(len(thetas))
         for start in range(0, len(origins), size):
             block = slice(start, start + size)
             law = self._certain(self.state_after(origins[block])) if laws is None else laws[block]
+            level = self.level(origins[block]) if levels is None else levels[:, self.subject[origins[block]]]
             for ahead, rows in enumerate(future[block].T):
-                success = self.success(thetas, rows)
+                success = self.success(thetas, rows, level)
                 result[:, block, ahead] = (law * success).sum(axis=-1)
                 law = advance(law, success, self.trials)
         return result
@@ -132,15 +143,23 @@ class Chain:
                 result[np.searchsorted(origins, block[last])] = advance(laws[last], success[last], self.trials)
         return result
 
-    def simulate(self, theta: Array, rows: Index, rng: np.random.Generator) -> Array:
-        stretches, base = Stretches(rows, self.subject), self.trials + 1
-        y = self.y.copy()
-        state = self.state_before(stretches.first)
-        for wave in stretches.waves() if self.order else [slice(None)]:
-            now, stretch = stretches.rows[wave], stretches.stretch[wave]
-            z = regressors(self.x[now], self.w[now], bits(state[stretch], self.order, base))
-            outcome = rng.binomial(self.trials, self.link.probability(z @ theta))
-            y[now], state[stretch] = outcome, (base * state[stretch] + outcome) % base**self.order
+    def draws(self, theta: Array, rows: Index, replicates: int, rng: np.random.Generator) -> Counts:
+        """Replicates of y, new at `rows`, and 0 where it is missing."""
+
+        def prepare(block: Index) -> Draw:
+            success = self.success(theta, block)
+            table, first = success.ravel(), np.arange(0, success.size, success.shape[1])[:, None]
+            if self.trials > 1:
+                return lambda wave, state: rng.binomial(self.trials, table[first[wave] + state])
+            uniform = rng.random((len(block), replicates))
+            return lambda wave, state: uniform[wave] < table[first[wave] + state]
+
+        stretches, size = Stretches(rows, self.subject), min(self._block_size(1), max(1, _BLOCK // replicates))
+        drawn = stretches.walk(
+            self.state_before(stretches.first), self.trials + 1, self.order, replicates, size, prepare
+        )
+        y = np.tile(np.nan_to_num(self.y).astype(drawn.dtype), (replicates, 1))
+        y[:, stretches.rows] = drawn
         return y
 
     def _block_size(self, width: int) -> int:

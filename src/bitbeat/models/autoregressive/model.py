@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from bitbeat.analyses import Lagged
-from bitbeat.arrays import Array, Index
+from bitbeat.arrays import Array, Counts, Index
 from bitbeat.errors import counted, listing
 from bitbeat.formulas import lag_terms
 from bitbeat.models.algebra import independent, inverse_root
@@ -85,7 +85,7 @@ class AutoregressiveModel(OneSeriesModel):
             y, z = self.y[rows], regression.z[problem.pattern]
             residuals = y * up[problem.pattern] - (self.panel.trials - y) * down[problem.pattern]
             scores = (regression.z @ empirical)[problem.pattern] * residuals[:, None]
-            roots["robust"] = robust_root(empirical, scores, z, self.panel.subject[rows])
+            roots["robust"] = robust_root(empirical, scores, z, self.panel.cluster[rows])
         return roots
 
     def profiles(self, fit: Fit) -> list[Limits]:
@@ -108,8 +108,8 @@ class AutoregressiveModel(OneSeriesModel):
         laws = self.chain(fit).unseen_laws(theta, self.usable(fit.order), origins) if fit.order else None
         return self._ahead(fit, future).forecast(theta[None], origins, future.rows, laws)[0, ..., None]
 
-    def simulate(self, fit: Fit, rng: np.random.Generator) -> Array:
-        return self.chain(fit).simulate(self.coefficients(fit), self.usable(fit.order), rng)[:, None]
+    def draws(self, fit: Fit, replicates: int, rng: np.random.Generator) -> Counts:
+        return self.chain(fit).draws(self.coefficients(fit), self.usable(fit.order), replicates, rng)[..., None]
 
     def chain(self, fit: Fit) -> Chain:
         panel = self.panel

@@ -83,7 +83,7 @@ class QuasiModel(AutoregressiveModel):
         roots = {"exact": basis @ equations.root(equations.law), "empirical": basis @ equations.root(equations.seen)}
         influence = np.linalg.solve(equations.root(equations.seen), equations.influence().T).T
         z = problem.regression.z[problem.pattern]
-        return roots | {"robust": robust_root(roots["empirical"], influence, z, self.panel.subject[rows])}
+        return roots | {"robust": robust_root(roots["empirical"], influence, z, self.panel.cluster[rows])}
 
     def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
         yield from super().details(fit, roots, method)

@@ -74,7 +74,7 @@ class FrequencyModel(BinomialModel):
                 out=np.zeros(len(steps)),
             )[:, None]
         used, empirical = system.used[problem.pattern], regression.basis @ root
-        z, subject = regression.z[problem.pattern[used]], self.panel.subject[rows[used]]
+        z, subject = regression.z[problem.pattern[used]], self.panel.cluster[rows[used]]
         robust = (
             robust_root(empirical, influence[used], z, subject) if np.isfinite(influence).all() else empirical * nan
         )

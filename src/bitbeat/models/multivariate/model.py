@@ -5,7 +5,7 @@ from math import nan
 
 import numpy as np
 
-from bitbeat.arrays import Array, Index
+from bitbeat.arrays import Array, Counts, Index
 from bitbeat.errors import listing
 from bitbeat.models.family import Fit, Limits, Model, Supremum
 from bitbeat.models.links import LINKS
@@ -103,10 +103,11 @@ class MultivariateModel(Model):
         result[..., live] = chain.forecast(estimates, origins, future.rows.shape[1])
         return result
 
-    def simulate(self, fit: Fit, rng: np.random.Generator) -> Array:
-        y = self.panel.y.copy()
+    def draws(self, fit: Fit, replicates: int, rng: np.random.Generator) -> Counts:
+        y = np.tile(self.panel.counts, (replicates, 1, 1))
         live, chain = self._chain(fit)
-        y[:, live] = chain.simulate(fit.estimate, self.panel.usable(fit.order), rng)
+        for one in y:
+            one[:, live] = np.nan_to_num(chain.simulate(fit.estimate, self.panel.usable(fit.order), rng))
         return y
 
     def _system(self, fit: Fit) -> System:

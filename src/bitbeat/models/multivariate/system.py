@@ -136,4 +136,4 @@ def build_system(panel: Panel, order: int, rows: Index) -> System:
     first, past = distinct(encode(lags)[:, None])
     z = np.column_stack([np.ones(len(first)), lags[first]])
     names = tuple(name for name, keep in zip(panel.responses, live, strict=True) if keep)
-    return System(names, panel.y[rows][:, live], panel.subject[rows], past, z, np.flatnonzero(independent(z)))
+    return System(names, panel.y[rows][:, live], panel.cluster[rows], past, z, np.flatnonzero(independent(z)))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitbeat.arrays import Array, Index, spread
+from bitbeat.arrays import Array, Index, Mask, spread
 from bitbeat.models.algebra import recur, shifted
 from bitbeat.models.links import Link
 from bitbeat.models.moments import Moments
@@ -115,9 +115,11 @@ class TwoStateChain(Process):
         invalid = np.isnan(ahead) | (np.minimum(moves.success, moves.failure).min(axis=0) < -1e-6)
         return np.where(np.logical_or.accumulate(invalid, axis=1), np.nan, chances.clip(0, 1))
 
-    def simulate(self, eta: Array, d: float, rng: np.random.Generator) -> Array:
-        after_0, after_1 = (rng.random(len(eta)) < self.path(eta, d)[0].success).astype(float)
-        return recur(after_0, after_1 - after_0)
+    def draws(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
+        # The first row starts a chain, so the replicates can stand end to end.
+        uniform, success = rng.random((replicates, len(eta))), self.path(eta, d)[0].success
+        after_0, after_1 = (uniform < success[:, None]).reshape(2, -1).astype(float)
+        return recur(after_0, after_1 - after_0).reshape(replicates, -1) == 1
 
     def pairs(self, moments: Moments) -> Iterator[tuple[int, Index]]:
         """Each lag, with the first of each pair of usable steps that far apart, as a place in `rows`."""

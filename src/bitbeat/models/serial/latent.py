@@ -5,7 +5,7 @@ z is a stationary normal AR(1) with variance 1 and correlation ρ. It runs on th
 
 import numpy as np
 
-from bitbeat.arrays import Array, Index
+from bitbeat.arrays import Array, Counts, Index, Mask
 from bitbeat.errors import BitbeatError
 from bitbeat.models.algebra import recur
 from bitbeat.models.family import Fit, Limits
@@ -45,9 +45,10 @@ class LatentProcess(Process):
     def forecast(self, eta: Array, d: float, origins: Index, ahead: Array) -> Array:
         return filtering.forecast(eta, self.y, self.apart, np.tanh(d / 2), np.searchsorted(self.rows, origins), ahead)
 
-    def simulate(self, eta: Array, d: float, rng: np.random.Generator) -> Array:
+    def draws(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
         carried = np.where(self.apart > 0, np.tanh(d / 2) ** self.apart, 0)
-        return (eta + recur(rng.normal(size=len(eta)) * np.sqrt(1 - carried**2), carried) > 0).astype(float)
+        noise = rng.normal(size=(replicates, len(eta))) * np.sqrt(1 - carried**2)
+        return eta + recur(noise.T, carried).T > 0
 
     def moments(self, eta: Array, d: float, lags: int) -> Moments:
         """Tagore's (2.9) to (2.12)."""
@@ -68,10 +69,10 @@ class LatentModel(SerialModel):
     def perfect_association(self, side: float) -> str:
         return f"{super().perfect_association(side)} The search ends at {side * filtering.MAX_RHO}."
 
-    def simulate(self, fit: Fit, rng: np.random.Generator) -> Array:
+    def draws(self, fit: Fit, replicates: int, rng: np.random.Generator) -> Counts:
         if self.name in fit.terms and abs(fit.estimate[-1]) > filtering.MAX_RHO:
             raise BitbeatError(f"coefficients: rho must lie between -{filtering.MAX_RHO} and {filtering.MAX_RHO}.")
-        return super().simulate(fit, rng)
+        return super().draws(fit, replicates, rng)
 
     def wald_limits(self, fit: Fit, errors: Array) -> list[Limits]:
         """For ρ they are on Fisher's scale, so that they stay between -1 and 1."""

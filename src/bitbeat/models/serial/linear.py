@@ -49,11 +49,11 @@ class LinearChain(TwoStateChain):
         low, high = (side * float(np.exp(self.limits(logs, side).min(initial=0))) for side in (-1, 1))
         return low, high
 
-    def simulate(self, eta: Array, d: float, rng: np.random.Generator) -> Array:
+    def draws(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
         low, high = self.admissible(eta)
         if not low - _NEAR <= d <= high + _NEAR:
             raise BitbeatError(f"coefficients: with these, psi must lie between {low:.4g} and {high:.4g}. Change it.")
-        return super().simulate(eta, d, rng)
+        return super().draws(eta, d, replicates, rng)
 
 
 @dataclass(frozen=True)

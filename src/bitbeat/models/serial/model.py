@@ -6,7 +6,7 @@ from math import copysign, inf, nan
 
 import numpy as np
 
-from bitbeat.arrays import Array, Index, Mask
+from bitbeat.arrays import Array, Counts, Index, Mask
 from bitbeat.models.algebra import inverse_root
 from bitbeat.models.autoregressive.chain import Chain
 from bitbeat.models.autoregressive.functionals import functionals
@@ -42,7 +42,7 @@ class SerialModel(SerialEstimation):
 
     def robust(self, model_based: Array, influence: Array) -> Array:
         z = self.ordinary.regression.z[self.ordinary.pattern]
-        return robust_root(model_based, influence, z, self.panel.subject[self.usable(0)])
+        return robust_root(model_based, influence, z, self.panel.cluster[self.usable(0)])
 
     def interval(self, fit: Fit, roots: dict[str, Array]) -> str:
         if self._is_free_to_choose(fit) and self._is_too_short(fit, roots):
@@ -182,7 +182,7 @@ class SerialModel(SerialEstimation):
         with np.errstate(invalid="ignore"):
             return self.link.probability(future.designs["covariates"] @ self.coefficients(fit))[future.rows, None]
 
-    def simulate(self, fit: Fit, rng: np.random.Generator) -> Array:
-        y = self.y.copy()
-        y[self.process.rows] = self.process.simulate(self.eta(fit), self.dependence(fit), rng)
-        return np.where(np.isnan(self.y), nan, y)[:, None]
+    def draws(self, fit: Fit, replicates: int, rng: np.random.Generator) -> Counts:
+        y = np.tile(self.panel.counts[:, 0], (replicates, 1))
+        y[:, self.process.rows] = self.process.draws(self.eta(fit), self.dependence(fit), replicates, rng)
+        return (y * np.isfinite(self.y))[..., None]

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bitbeat.arrays import Array, Index
+from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.links import Link
 from bitbeat.models.moments import Moments
 from bitbeat.models.panel import Panel
@@ -68,8 +68,8 @@ class Process(ABC):
         """P(y = 1) after usable rows of the panel. `ahead` (origins, horizon) is the linear predictor there."""
 
     @abstractmethod
-    def simulate(self, eta: Array, d: float, rng: np.random.Generator) -> Array:
-        """Responses at `rows`."""
+    def draws(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
+        """Responses (replicates, rows)."""
 
     @abstractmethod
     def moments(self, eta: Array, d: float, lags: int) -> Moments: ...
