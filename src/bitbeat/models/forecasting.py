@@ -1,12 +1,14 @@
 """Forecasts from the end of each subject's series, for any family."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.family import Fit, Model
-from bitbeat.models.panel import Panel
+from bitbeat.models.levels import Levels
+from bitbeat.models.panel import Future, Panel
 from bitbeat.models.wald import CRITICAL
 from bitbeat.tables import AnalysisRow, ForecastRow, NoteRow
 
@@ -16,7 +18,8 @@ _NUDGE = 1e-3  # in standard errors, for the delta method's central differences
 def forecast(model: Model, fit: Fit, root: Array, horizon: int) -> Iterator[AnalysisRow]:
     """The probability of a 1 at each step ahead, with a 95% interval for that probability.
 
-    The interval is the delta method's on the link scale, from the covariance root `root`.
+    The interval is the delta method's on the link scale, from the covariance root `root` and, where
+    subjects have levels, the uncertainty that is left in each.
     """
     panel = model.panel
     starts = np.flatnonzero(model.origins(fit.order))
@@ -31,9 +34,10 @@ def forecast(model: Model, fit: Fit, root: Array, horizon: int) -> Iterator[Anal
     batch = fit.estimate + np.vstack([np.zeros_like(fit.estimate), nudges, -nudges])
     covariates = panel.future(origins, future)
     predicted = model.predict(fit, batch, origins, covariates)
-    eta = model.link.quantile(np.clip(predicted, 1e-300, 1 - 1e-16))
+    eta = _on_link_scale(model, predicted)
     above, below = np.split(eta[1:], 2)
-    margin = CRITICAL * np.linalg.norm(above - below, axis=0) / (2 * _NUDGE)
+    changes = np.concatenate([above - below, *_level_changes(model, fit, origins, covariates)])
+    margin = CRITICAL * np.linalg.norm(changes, axis=0) / (2 * _NUDGE)
     # A probability that has rounded to 1 no longer responds to a nudge, which would look like certainty.
     margin[(predicted[0] > 1 - 1e-12) | np.isnan(root).any()] = np.nan
     with np.errstate(invalid="ignore"):
@@ -59,6 +63,22 @@ def forecast(model: Model, fit: Fit, root: Array, horizon: int) -> Iterator[Anal
         yield NoteRow(note="A forecast stops where the calendar reaches a value that the fit has no coefficient for.")
     elif (reached := int(made.any(axis=2).all(axis=0).sum())) < horizon:
         yield NoteRow(note=f"Forecasts stop at horizon {reached}: {model.why_forecasts_stop}")
+
+
+def _on_link_scale(model: Model, predicted: Array) -> Array:
+    return model.link.quantile(np.clip(predicted, 1e-300, 1 - 1e-16))
+
+
+def _level_changes(model: Model, fit: Fit, origins: Index, future: Future) -> Iterator[Array]:
+    """Central differences in the levels of each response. A forecast rests on one subject's, so all move at once."""
+    levels = model.levels(fit)
+    if levels is None:
+        return
+    for chosen in np.eye(levels.value.shape[1]):
+        nudge = _NUDGE * levels.error * chosen
+        moved = (Levels.packed(levels.value + step, levels.error, levels.slope) for step in (nudge, -nudge))
+        above, below = (model.predict(replace(fit, levels=one), fit.estimate[None], origins, future) for one in moved)
+        yield _on_link_scale(model, above) - _on_link_scale(model, below)
 
 
 def _covariate_sources(panel: Panel, origins: Index, in_data: Mask) -> np.ndarray:
