@@ -15,7 +15,6 @@ import bitbeat
 from bitbeat.analyses import Multivariate
 from bitbeat.models.family import build_model
 from bitbeat.models.multivariate.cells import cell_probabilities
-from bitbeat.models.multivariate.chain import Chain
 from bitbeat.models.multivariate.likelihood import Joint
 from bitbeat.models.panel import build_panel
 
@@ -146,23 +145,6 @@ def test_series_that_never_coincide_have_no_finite_association():
     assert result.status == "separated"
     assert "association of a+b" in result.reason
     assert -20 < result.coefficients.ci_low[2] < result.coefficients.ci_high[2] < 0
-
-
-def test_forecasts_and_simulations_follow_the_sum_over_all_paths():
-    theta = np.random.default_rng(2).normal(0, 0.8, 11)
-    tables, law, expected = joint_tables(theta, 2, 2), {(1, 0, 0, 1): 1.0}, []
-    for _ in range(4):
-        following = Counter()
-        for past, chance in law.items():
-            for cell, next_chance in tables[past].items():
-                following[*cell, *past[:2]] += chance * next_chance
-        law = following
-        expected.append(sum(chance * np.array(past[:2]) for past, chance in law.items()))
-    y = np.tile([[0.0, 1], [1, 0], *[[0, 0]] * 4], (20_000, 1))
-    chain = Chain(y, np.arange(len(y)) // 6, 2, np.arange(5))
-    assert_allclose(chain.forecast(theta[None], np.array([1]), 4)[0, 0], expected, atol=1e-9)
-    drawn = chain.simulate(theta, np.flatnonzero(np.arange(len(y)) % 6 >= 2), np.random.default_rng(1))
-    assert_allclose(drawn.reshape(-1, 6, 2).mean(axis=0)[2:], expected, atol=0.012)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -4,7 +4,6 @@ This is equation 1 of Fried et al. (2006) in its mixed parameterisation. Cell c 
 """
 
 from functools import cache
-from itertools import combinations
 
 import numpy as np
 from scipy.special import expit
@@ -12,6 +11,8 @@ from scipy.special import expit
 from bitbeat.arrays import Array
 from bitbeat.models.states import bits
 
+# A logit past which an outcome is as good as sure. Beyond it the rarest cell of eight series would underflow.
+SURE = 80
 _TOLERANCE = 1e-11
 _DAMPINGS = 10.0 ** np.arange(-14, 2)
 
@@ -20,7 +21,7 @@ _DAMPINGS = 10.0 ** np.arange(-14, 2)
 def statistics(series: int) -> tuple[Array, Array]:
     """For each cell, its outcomes m (2**d, d) and their pairwise products w (2**d, pairs)."""
     m = bits(np.arange(2**series), series)
-    first, second = np.array(list(combinations(range(series), 2))).T
+    first, second = np.triu_indices(series, 1)
     return m, m[:, first] * m[:, second]
 
 
@@ -58,7 +59,7 @@ def cell_probabilities(mu: Array, association: Array) -> Array:
 
 
 def _centred_products(mu: Array) -> Array:
-    first, second = np.array(list(combinations(range(mu.shape[1]), 2))).T
+    first, second = np.triu_indices(mu.shape[1], 1)
     centred = residuals(mu)
     return centred[..., first] * centred[..., second]
 

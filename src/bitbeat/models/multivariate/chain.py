@@ -1,74 +1,135 @@
-"""The multivariate model as a Markov chain on its past: forecasts and simulation."""
+"""The multivariate model as a Markov chain on its past, and its simulation.
 
-from dataclasses import dataclass
+Covariates and subjects' levels only shift the logits. Steps that share the shifts are of one kind.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
 
-from bitbeat.arrays import Array, Index
-from bitbeat.models.multivariate.cells import cell_probabilities
-from bitbeat.models.states import Stretches, bits, encode
+from bitbeat.arrays import Array, Counts, Index, distinct
+from bitbeat.models.multivariate.cells import SURE, cell_probabilities
+from bitbeat.models.states import Draw, Stretches, bits
 
-MAX_TRANSITIONS = 2**18
+BLOCK = 2**18  # numbers worked on at once
+HELD = 2**22  # cell probabilities kept at once
+CALL = 64  # tables that could be made in the time that it takes to ask for one
 
 
 @dataclass(frozen=True)
 class Chain:
-    y: Array  # (n, series)
-    subject: Index
-    order: int
-    columns: Index  # of (1, the bits of the state), that the equations use
+    offsets: Array  # (kinds, series): the logits after a past of zeros
+    lags: Array  # (series · order, series): what each bit of the state adds to them
+    association: Array
 
     @property
     def series(self) -> int:
-        return self.y.shape[1]
+        return self.lags.shape[1]
 
-    def state_before(self, rows: Index) -> Index:
-        return encode(self.y[rows[:, None] - np.arange(1, self.order + 1)].reshape(len(rows), -1))
+    @property
+    def order(self) -> int:
+        return len(self.lags) // self.series
+
+    @property
+    def cells(self) -> int:
+        return 1 << self.series
+
+    @property
+    def states(self) -> int:
+        return 1 << len(self.lags)
+
+    @property
+    def transitions(self) -> int:
+        return self.states * self.cells
 
     def following(self, states: Index, cells: Index) -> Index:
-        return ((states << self.series) | cells) % 2 ** (self.series * self.order)
+        return ((states << self.series) | cells) % self.states
 
-    def logits(self, theta: Array, states: Index) -> Array:
-        x = np.column_stack([np.ones(len(states)), bits(states, self.series * self.order)])[:, self.columns]
-        return x @ theta[: self.series * len(self.columns)].reshape(self.series, -1).T
+    def logits(self, kinds: Index, states: Index) -> Array:
+        return self.offsets[kinds] + bits(states, len(self.lags)) @ self.lags
 
-    def table(self, theta: Array, states: Index) -> Array:
-        with np.errstate(all="ignore"):
-            return cell_probabilities(self.logits(theta, states), theta[self.series * len(self.columns) :])
+    def table(self, kinds: Index, states: Index) -> Array:
+        """The cell probabilities (pairs, cells) for each pair of a kind and a state."""
+        table, size = np.empty((len(states), self.cells)), BLOCK // (self.cells * self.series * 4)
+        for first in range(0, len(states), size):
+            block = slice(first, first + size)
+            logits = self.logits(kinds[block], states[block]).clip(-SURE, SURE)
+            with np.errstate(all="ignore"):
+                table[block] = cell_probabilities(logits, self.association)
+        return table
 
-    def forecast(self, thetas: Array, origins: Index, horizon: int) -> Array:
-        """P(m = 1) at each step after each origin, with shape (batch, origins, horizon, series).
+    def whole_table(self) -> Array:
+        """For every state of each kind in turn."""
+        return self.table(*np.divmod(np.arange(len(self.offsets) * self.states), self.states))
 
-        The expectation is carried backwards over the states that the origins can reach, so all origins
-        share the work. Horizons that would need more than MAX_TRANSITIONS are NaN.
-        """
-        start, cells = self.state_before(origins + 1), np.arange(2**self.series)
-        states, inner, reach = np.unique(start), np.empty(0, dtype=np.int64), 1
-        while reach < horizon and len(states) * len(cells) <= MAX_TRANSITIONS:
-            inner, states = states, np.union1d(states, self.following(states[:, None], cells))
-            reach = horizon if len(inner) == len(states) else reach + 1
-        successors = np.searchsorted(states, self.following(inner[:, None], cells))
-        at_inner, at_start = np.searchsorted(states, inner), np.searchsorted(states, start)
-        result = np.full((len(thetas), len(origins), horizon, self.series), np.nan)
-        for theta, forecasts in zip(thetas, result, strict=True):
-            expected, table = expit(self.logits(theta, states)), self.table(theta, inner)
-            for ahead in range(reach):
-                forecasts[:, ahead] = expected[at_start]
-                # The outer states go stale here, but lie too far from an origin to be read again.
-                expected[at_inner] = np.einsum("sc,scv->sv", table, expected[successors])
-        return result
+    def narrowed(self, kinds: Index) -> tuple["Chain", Index]:
+        """The chain of these kinds alone, and their numbers in it."""
+        first, number = distinct(kinds.reshape(-1, 1))
+        return replace(self, offsets=self.offsets[kinds.ravel()[first]]), number.reshape(kinds.shape)
 
-    def simulate(self, theta: Array, rows: Index, rng: np.random.Generator) -> Array:
-        stretches = Stretches(rows, self.subject)
-        y = self.y.copy()
-        state = self.state_before(stretches.first)
-        cumulative: dict[int, Array] = {}
-        for wave in stretches.waves():
-            now, stretch = stretches.rows[wave], stretches.stretch[wave]
-            current = state[stretch].tolist()
-            if new := sorted(set(current).difference(cumulative)):
-                cumulative.update(zip(new, self.table(theta, np.array(new)).cumsum(axis=1)[:, :-1], strict=True))
-            cell = (rng.random((len(now), 1)) >= np.array([cumulative[one] for one in current])).sum(axis=1)
-            y[now], state[stretch] = bits(cell, self.series), self.following(state[stretch], cell)
-        return y
+    def advance(self, moved: Array) -> Array:
+        """From the joint law (..., states, cells) of a state and the outcome, to the law of the next state."""
+        return moved.reshape(*moved.shape[:-2], self.cells, self.states).sum(axis=-2)
+
+
+class Tables:
+    """A chain's cell probabilities. All are made at once if that costs less than `visits` would, else on demand."""
+
+    def __init__(self, chain: Chain, visits: int, cumulative: bool = False) -> None:
+        self.chain, self.cumulative = chain, cumulative
+        count = len(chain.offsets) * chain.states
+        self.whole = count <= min(visits, HELD // chain.cells)
+        self.values = self._finished(chain.whole_table()) if self.whole else np.empty((0, chain.cells))
+        self.places: dict[tuple[int, int], int] = {}
+
+    def find(self, kinds: Index, states: Index) -> Index:
+        """The rows of `values`, which hold until the next call. The arguments broadcast."""
+        if self.whole:
+            return kinds * self.chain.states + states
+        pairs = np.stack(np.broadcast_arrays(kinds, states), axis=-1)
+        flat = pairs.reshape(-1, 2)
+        first, number = distinct(flat) if len(flat) > CALL else (np.arange(len(flat)),) * 2
+        keys = list(zip(*flat[first].T.tolist(), strict=True))
+        if len(self.places) + len(keys) > len(self.values):
+            room = max(len(keys), min(HELD // self.chain.cells, BLOCK))
+            self.places, self.values = {}, np.empty((room, self.chain.cells))
+        if new := [key for key in dict.fromkeys(keys) if key not in self.places]:
+            places = range(len(self.places), len(self.places) + len(new))
+            self.values[places.start : places.stop] = self._finished(self.chain.table(*np.array(new).T))
+            self.places.update(zip(new, places, strict=True))
+        return np.array([self.places[key] for key in keys])[number].reshape(pairs.shape[:-1])
+
+    def _finished(self, table: Array) -> Array:
+        return table.cumsum(axis=1) if self.cumulative else table
+
+
+def simulate(
+    chain: Chain, kind: Index, stretches: Stretches, start: Index, replicates: int, rng: np.random.Generator
+) -> Counts:
+    """The cells (replicates, rows) at `stretches.rows`, from each stretch's first state. `kind` is by row."""
+
+    def tables_for(some: Chain, steps: int) -> Tables:
+        return Tables(some, steps * replicates + CALL * (steps // len(start) + 1), cumulative=True)
+
+    def prepare(block: Index) -> Draw:
+        tables, kinds = shared, kind[block]
+        if by_block:
+            own, kinds = chain.narrowed(kinds)
+            tables = tables_for(own, len(block))
+        uniform = rng.random((len(block), replicates))
+
+        def draw(wave: slice, state: Index) -> Index:
+            place = tables.find(kinds[wave, None], state) * chain.cells
+            cumulative = tables.values.ravel()
+            # A bisection of each row of cumulative probabilities.
+            for bit in reversed(range(chain.series)):
+                place += (uniform[wave] >= cumulative[place + (2**bit - 1)]) * 2**bit
+            return place & (chain.cells - 1)
+
+        return draw
+
+    shared = tables_for(chain, len(stretches.rows))
+    # Where kinds seldom recur, as with a continuous covariate, nothing is gained by keeping their tables.
+    by_block = not shared.whole and 2 * len(chain.offsets) > len(stretches.rows)
+    size = max(1, min(BLOCK // replicates, max(CALL, HELD // chain.transitions)))
+    return stretches.walk(start, chain.cells, chain.order, replicates, size, prepare)

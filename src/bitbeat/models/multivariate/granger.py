@@ -5,7 +5,7 @@ likelihood ratio. Where it does not, each gets Firth's penalised likelihood rati
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import combinations, permutations
 
@@ -20,34 +20,38 @@ from bitbeat.tables import HypothesisRow
 
 PENALISED = "penalised_likelihood_ratio"
 
+# From a blank row, which names the hypothesis, to a row for each method.
+Tester = Callable[[HypothesisRow], Iterable[HypothesisRow]]
 
-def hypothesis_rows(responses: tuple[str, ...], system: System | None, fit: Fit) -> list[HypothesisRow]:
-    """Rows for every pair of responses. A pair that cannot be tested has one row, with the reason."""
+
+def hypothesis_rows(responses: tuple[str, ...], fit: Fit, tester: Tester | None) -> list[HypothesisRow]:
+    """Rows for every pair of responses. Without a tester each has one row, with the fit's reason."""
+    rows: list[HypothesisRow] = []
+    for blank in blank_rows(responses, fit):
+        rows += tester(blank) if tester else [replace(blank, reason=f"Not estimable. {fit.reason}")]
+    return adjusted(rows)
+
+
+def blank_rows(responses: tuple[str, ...], fit: Fit) -> list[HypothesisRow]:
+    """Each hypothesis, with its primary method. An order test with no effect is of all equations."""
     hypotheses = [("granger", cause, effect) for effect, cause in permutations(responses, 2)]
     hypotheses += [("association", *pair) for pair in combinations(responses, 2)]
     # Penalised ratios of different equations are correlated, so they are not added into one order test.
-    hypotheses += [("order", "", effect) for effect in (system.names if system and fit.penalised else [""])]
-    tester = _Tester(system, fit) if system else None
-    rows: list[HypothesisRow] = []
-    for test, cause, effect in hypotheses:
-        blank = HypothesisRow(
-            test=test,
-            method=PENALISED if fit.penalised else "wald",
-            cause=cause,
-            effect=effect,
-            primary=True,
-            order=fit.order,
-        )
-        rows += tester.rows(blank) if tester else [replace(blank, reason=f"Not estimable. {fit.reason}")]
-    return _adjusted(rows)
+    equations = [name for name in responses if name in fit.responses] if fit.penalised else [""]
+    hypotheses += [("order", "", effect) for effect in equations]
+    method = PENALISED if fit.penalised else "wald"
+    return [
+        HypothesisRow(test=test, method=method, cause=cause, effect=effect, primary=True, order=fit.order)
+        for test, cause, effect in hypotheses
+    ]
 
 
-class _Tester:
+class JointTester:
     def __init__(self, system: System, fit: Fit) -> None:
         self.system, self.fit = system, fit
         self.roots = {} if fit.penalised else system.roots(fit.estimate, firth=False)
 
-    def rows(self, blank: HypothesisRow) -> Iterator[HypothesisRow]:
+    def __call__(self, blank: HypothesisRow) -> Iterator[HypothesisRow]:
         names = self.system.names
         if constant := [name for name in (blank.cause, blank.effect) if name and name not in names]:
             yield replace(blank, reason=f"Not estimable: {constant[0]} never varies.")
@@ -118,12 +122,12 @@ def _joint_tests(system: System, theta: Array, roots: dict[str, Array], tested: 
     }
 
 
-def _adjusted(rows: list[HypothesisRow]) -> list[HypothesisRow]:
+def adjusted(rows: list[HypothesisRow]) -> list[HypothesisRow]:
     """Holm's adjustment among the tests of one kind by one method."""
     families = defaultdict(list)
     for index, row in enumerate(rows):
         families[row.test, row.method].append(index)
-    adjusted = np.empty(len(rows))
+    values = np.empty(len(rows))
     for members in families.values():
-        adjusted[members] = holm(np.array([rows[index].p_value for index in members]))
-    return [replace(row, p_adjusted=value) for row, value in zip(rows, adjusted, strict=True)]
+        values[members] = holm(np.array([rows[index].p_value for index in members]))
+    return [replace(row, p_adjusted=value) for row, value in zip(rows, values, strict=True)]

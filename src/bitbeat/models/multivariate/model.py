@@ -1,7 +1,6 @@
 """Fitting and inference for the multivariate model."""
 
 from collections.abc import Iterable
-from math import nan
 
 import numpy as np
 
@@ -9,9 +8,9 @@ from bitbeat.arrays import Array, Counts, Index
 from bitbeat.errors import listing
 from bitbeat.models.family import Fit, Limits, Model, Supremum
 from bitbeat.models.links import LINKS
-from bitbeat.models.multivariate.chain import Chain
-from bitbeat.models.multivariate.granger import hypothesis_rows
-from bitbeat.models.multivariate.system import System, build_system, term_names, varying
+from bitbeat.models.multivariate.granger import JointTester, Tester, hypothesis_rows
+from bitbeat.models.multivariate.process import ASSOCIATION, Process
+from bitbeat.models.multivariate.system import System, build_system, varying
 from bitbeat.models.panel import Future
 from bitbeat.models.terms import coefficient_profiles, collinearity, never_varies, separation
 from bitbeat.models.wald import ChiSquare
@@ -64,7 +63,7 @@ class MultivariateModel(Model):
             loglik=system.supremum,
             subjects=self.panel.count_subjects(rows),
             responses=(*np.repeat(system.names, len(system.terms)).tolist(), *pairs),
-            terms=(*system.terms.tolist() * len(system.names), *["association"] * len(pairs)),
+            terms=(*system.terms.tolist() * len(system.names), *[ASSOCIATION] * len(pairs)),
             estimate=estimate,
         )
 
@@ -88,36 +87,39 @@ class MultivariateModel(Model):
             if fit.has_estimate:
                 notes.append("The fitted order is 0, which has no lags to test, so the Granger tests use order 1.")
             fit = self.fit(1)
-        if fit.has_estimate and fit.subjects > 1:
-            notes.append(
-                "These tests pool the subjects (`subject_effects: none`). If subjects differ in how often their "
-                "series are 1, pooling alone can make one series seem to predict another, with or without robust "
-                "errors. Trust a link only if the subjects' own tests support it."
-            )
-        system = self._system(fit) if fit.has_estimate else None
-        return [*hypothesis_rows(self.panel.responses, system, fit), *(NoteRow(note=note) for note in notes)]
+        notes += self.test_notes(fit) if fit.has_estimate else []
+        rows = hypothesis_rows(self.panel.responses, fit, self.tester(fit) if fit.has_estimate else None)
+        return [*rows, *(NoteRow(note=note) for note in notes)]
+
+    def tester(self, fit: Fit) -> Tester:
+        """For a fit that has an estimate."""
+        return JointTester(self._system(fit), fit)
+
+    def test_notes(self, fit: Fit) -> list[str]:
+        """What a reader of the tests should know, for a fit that has an estimate."""
+        if fit.subjects < 2:
+            return []
+        return [
+            "These tests pool the subjects (`subject_effects: none`). If subjects differ in how often their "
+            "series are 1, pooling alone can make one series seem to predict another, with or without robust "
+            "errors. Trust a link only if the subjects' own tests support it."
+        ]
 
     def predict(self, fit: Fit, estimates: Array, origins: Index, future: Future) -> Array:
-        result = np.full((len(estimates), *future.rows.shape, len(self.panel.responses)), nan)
-        live, chain = self._chain(fit)
-        result[..., live] = chain.forecast(estimates, origins, future.rows.shape[1])
-        return result
+        levels = self.levels(fit)
+        moved = levels.moved(estimates - fit.estimate) if levels else None
+        return self._chain(fit).predict(estimates, moved, origins, future)
 
     def draws(self, fit: Fit, replicates: int, rng: np.random.Generator) -> Counts:
-        y = np.tile(self.panel.counts, (replicates, 1, 1))
-        live, chain = self._chain(fit)
-        for one in y:
-            one[:, live] = np.nan_to_num(chain.simulate(fit.estimate, self.panel.usable(fit.order), rng))
-        return y
+        levels = self.levels(fit)
+        spread = levels.spread_out() if levels else None
+        return self._chain(fit).draws(fit.estimate, spread, self.usable(fit.order), replicates, rng)
 
     def _system(self, fit: Fit) -> System:
-        return build_system(self.panel, fit.order, self.panel.usable(fit.order))
+        return build_system(self.panel, fit.order, self.usable(fit.order))
 
-    def _chain(self, fit: Fit) -> tuple[np.ndarray, Chain]:
-        """Read from the fit's labels, since a backtest applies a fit to steps that it has not seen."""
-        live = np.isin(self.panel.responses, fit.responses)
-        columns = np.flatnonzero(np.isin(term_names(np.array(self.panel.responses)[live], fit.order), fit.terms))
-        return live, Chain(self.panel.y[:, live], self.panel.subject, fit.order, columns)
+    def _chain(self, fit: Fit) -> Process:
+        return Process(self.panel, fit)
 
 
 def _why_penalised(system: System) -> list[str]:
