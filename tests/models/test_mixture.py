@@ -126,4 +126,4 @@ def test_separation_has_no_estimate_but_a_penalised_one():
     theta = replace(mixture, firth=True).estimate()
     assert -8 < theta[2] < -1
     far = mixture.climb(mixture.whitened(theta))
-    assert mixture.supremum().value == pytest.approx(far.value, abs=1e-5)
+    assert mixture.supremum()[0] == pytest.approx(far.value, abs=1e-5)

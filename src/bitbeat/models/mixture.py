@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import nan
 
 import numpy as np
 
@@ -38,20 +39,25 @@ class Mixture:
 
         The SD is exactly 0 or `ceiling` where the maximum is there.
         """
-        if self._best is None or not self._best.settled:
+        if self._best is None:
             return None
         return np.append(self.regression.basis @ self._best.theta[:-1], self._best.theta[-1])
 
-    def supremum(self) -> Optimum | None:
-        """The highest point of the unpenalised likelihood, in γ. Separated rows add nothing, and are left out."""
+    def supremum(self) -> tuple[float, bool]:
+        """The unpenalised likelihood's least upper bound, or NaN; and whether the ceiling holds it down.
+
+        Separated rows add nothing to it.
+        """
         whole, keep = self.regression, ~self.regression.separated
-        if keep.all():
-            return replace(self, firth=False)._best if self.firth else self._best
         if not keep.any():
-            return Optimum(np.zeros(1), 0.0, settled=True, converged=False)
-        z, offset = whole.z[keep], np.broadcast_to(whole.offset, keep.shape)[keep]
-        rest = Regression(z[:, independent(z)], whole.successes[keep], whole.failures[keep], whole.link, offset)
-        return Mixture(rest, self.subject[keep], self.count)._best
+            return 0.0, False
+        rest = self
+        if self.firth or not keep.all():
+            z, offset = whole.z[keep], np.broadcast_to(whole.offset, keep.shape)[keep]
+            part = Regression(z[:, independent(z)], whole.successes[keep], whole.failures[keep], whole.link, offset)
+            rest = Mixture(part, self.subject[keep], self.count)
+        best = rest._best
+        return (best.value, bool(best.theta[-1] == rest.ceiling)) if best else (nan, False)
 
     def whitened(self, theta: Array) -> Array:
         return np.append(np.linalg.solve(self.regression.basis, theta[:-1]), theta[-1])
@@ -152,7 +158,7 @@ class Mixture:
         found = self.climb(np.append(flat[:-1], np.hypot(1, self._imbalance)))
         if found.settled and found.value < value + 10 * _TOLERANCE * max(1, len(self.subject) / 1000):
             return Optimum(flat, value, settled=True, converged=True)
-        return found
+        return found if found.settled else None
 
     @cached_property
     def _imbalance(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.analyses import Analysis
+from bitbeat.analyses.lagged import INITIAL
 from bitbeat.arrays import Array, distinct
 from bitbeat.formulas import outline
 from bitbeat.models.autoregressive.chain import Chain, regressors
@@ -19,15 +20,18 @@ _MAX_CELLS = 2**14
 
 
 def functionals(
-    panel: Panel, analysis: Analysis, chain: Chain, theta: Array, roots: dict[str, Array]
+    panel: Panel, analysis: Analysis, chain: Chain, theta: Array, roots: dict[str, Array], initial: Array | None = None
 ) -> Iterator[AnalysisRow]:
     """Wald limits on the link scale, transformed.
 
     There is a row for each history at each observed combination of the discrete covariates. The other
-    covariates stand at their median over the usable steps.
+    covariates stand at their median over the usable steps. `initial` is each subject's value of one more covariate,
+    whose coefficient is the last.
     """
     rows = panel.usable(chain.order)
     frame = panel.frame.iloc[rows]
+    if initial is not None:
+        frame = frame.assign(**{INITIAL: initial[panel.subject[rows]]})
     declared = {name for formula in analysis.formulas.values() for name in outline(formula).categorical}
     discrete = [name for name in frame.columns if name in declared or _is_discrete(frame[name])]
     medians = {name: frame[name].median() for name in frame.columns if name not in discrete}
@@ -40,6 +44,8 @@ def functionals(
     x = panel.designs["covariates"].at(cases)[:, None]
     w = panel.designs["lag_modifiers"].at(cases)[:, None] if chain.order else x
     z = regressors(x, w, histories)
+    if initial is not None:
+        z = np.dstack([z, np.broadcast_to(cases[[INITIAL]].to_numpy(), z.shape[:2])])
     seen = np.zeros(z.shape[:2], dtype=int)
     np.add.at(seen, (level, chain.state_before(rows)), 1)
     eta = z @ theta

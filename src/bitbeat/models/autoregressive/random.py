@@ -1,0 +1,188 @@
+"""The autoregressive model with a normal intercept for each subject.
+
+A subject's first value is a lag that is not itself modelled, and it is not independent of the intercept. So the
+intercept's mean depends on it, through the term `initial` (Wooldridge, 2005).
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from math import nan
+
+import numpy as np
+
+from bitbeat.analyses.lagged import INITIAL, SUBJECT_SD
+from bitbeat.arrays import Array, Counts, Index, distinct
+from bitbeat.errors import BitbeatError, counted
+from bitbeat.models.algebra import independent
+from bitbeat.models.autoregressive.functionals import functionals
+from bitbeat.models.autoregressive.levelled import LevelledModel
+from bitbeat.models.family import Fit, Limits, Supremum
+from bitbeat.models.levels import Levels
+from bitbeat.models.mixture import MAX_SD, Mixture
+from bitbeat.models.mixture_limits import coefficient_limits, sd_limits
+from bitbeat.models.one_series import Problem
+from bitbeat.models.regression import grouped
+from bitbeat.models.terms import separation
+from bitbeat.models.wald import robust_root
+from bitbeat.tables import AnalysisRow, NoteRow
+
+_FEW_SUBJECTS = 20
+_BLOCK = 2**18  # steps simulated at once
+_RUNAWAY = (
+    f"{SUBJECT_SD} has no estimate below {MAX_SD:g}: subjects differ almost without limit, as when few of them ever "
+    "vary. Use `subject_effects: fixed`, or a response that varies within subjects."
+)
+
+
+class RandomModel(LevelledModel):
+    """`terms` and `coefficients` are the chain's. `initial` is constant in a subject, so it joins the level."""
+
+    default_interval = "empirical"
+
+    def size(self, order: int) -> int:
+        return super().size(order) + 1 + self._conditions(order)
+
+    def supremum(self, order: int, rows: Index) -> Supremum:
+        # Order 0 has `initial` too, where it can. Otherwise a lag would get the credit for what that term explains.
+        conditions = not (self.panel.starts_from_zero or np.isin(self._first, rows).any())
+        problem, mixture = self._mixture(order, rows, conditions)
+        if reason := self._obstacle(order, problem) or self._why_no_spread(rows):
+            return Supremum(reason=reason)
+        loglik, held = mixture.supremum()
+        return Supremum(reason=_RUNAWAY) if held else Supremum(loglik, int(problem.kept.sum()) + 1)
+
+    def solve(self, order: int, rows: Index, problem: Problem) -> Fit:
+        if reason := self._why_no_spread(rows):
+            return self.failure("not_estimable", reason, order, rows)
+        problem, mixture = self._mixture(order, rows, self._conditions(order))
+        regression, terms = problem.regression, problem.terms[problem.kept]
+        mixture = replace(mixture, firth=bool(regression.separated.any()))
+        estimate = mixture.estimate()
+        if estimate is None:
+            return self.failure("not_converged", "The likelihood's maximum was not found.", order, rows)
+        if estimate[-1] == mixture.ceiling:
+            return self.failure("not_estimable", _RUNAWAY, order, rows)
+        loglik, held = mixture.supremum()
+        why = separation(regression, self.response, terms) if mixture.firth else ""
+        fit = self.result(order, rows, problem, [*terms.tolist(), SUBJECT_SD], estimate, loglik, why)
+        value, error, slopes = mixture.levels(estimate)
+        slopes = np.column_stack([slopes, mixture.shrinkage(estimate)[2]])
+        levels = Levels.packed(value[:, None], error[:, None], slopes)
+        return replace(fit, levels=levels, maximal=not held)
+
+    def roots(self, fit: Fit) -> dict[str, Array]:
+        mixture = self._fitted(fit)
+        empirical = mixture.empirical_root(fit.estimate)
+        if fit.penalised:
+            return {"empirical": empirical}
+        cluster = self.panel.cluster[np.searchsorted(self.panel.subject, mixture.subject)]
+        if not np.ptp(cluster):
+            return {"empirical": empirical, "robust": empirical * nan}
+        influence, z = mixture.influence(fit.estimate, empirical), mixture.regression.z
+        if fit.estimate[-1]:
+            return {"empirical": empirical, "robust": robust_root(empirical, influence, z, cluster)}
+        # At 0 every subject's score for the SD is 0, so the sandwich has nothing to say of it.
+        robust = np.pad(robust_root(empirical[:-1, :-1], influence[:, :-1], z, cluster), (0, 1))
+        robust[-1, -1] = empirical[-1, -1]
+        return {"empirical": empirical, "robust": robust}
+
+    def profiles(self, fit: Fit) -> list[Limits]:
+        mixture, columns = self._fitted(fit), range(len(fit.terms) - 1)
+        return [*(coefficient_limits(mixture, fit.estimate, one) for one in columns), sd_limits(mixture, fit.estimate)]
+
+    def wald_limits(self, fit: Fit, errors: Array) -> list[Limits]:
+        """The SD keeps its profile interval, since a symmetric one fails near 0."""
+        return [*map(Limits.wald, fit.estimate[:-1], errors[:-1]), sd_limits(self._fitted(fit), fit.estimate)]
+
+    def shifts(self, fit: Fit, estimates: Array) -> Array:
+        return super().shifts(fit, estimates) + np.outer(estimates @ _is_initial(fit), self._initial)
+
+    def draws(self, fit: Fit, replicates: int, rng: np.random.Generator) -> Counts:
+        """Every replicate has new levels, so a batch of them is drawn as one larger cohort."""
+        if fit.estimate[-1] < 0:
+            raise BitbeatError(f"coefficients: {SUBJECT_SD} is {fit.estimate[-1]:g}. Give a number from 0.")
+        chain, rows, size = self.chain(fit), self.usable(fit.order), len(self.y)
+        means, batch, parts = fit.estimate @ _is_initial(fit) * self._initial, max(1, _BLOCK // size), []
+        for done in range(0, replicates, batch):
+            copy = np.arange(min(batch, replicates - done))[:, None]
+            every = np.tile(np.arange(size), len(copy))
+            subject = (chain.subject + len(means) * copy).ravel()
+            levels = rng.normal(means, fit.estimate[-1], (len(copy), len(means))).ravel()
+            larger = replace(chain, x=chain.x[every], w=chain.w[every], y=self.y[every], subject=subject, levels=levels)
+            parts.append(larger.draws(self.coefficients(fit), (rows + size * copy).ravel(), 1, rng))
+        return np.concatenate(parts, axis=None).reshape(replicates, size, 1)
+
+    def typical(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterable[AnalysisRow]:
+        if INITIAL not in fit.terms:
+            return super().typical(fit, roots, method)
+        widen = np.vstack([self.widen(fit), _is_initial(fit)])
+        theta = np.append(self.coefficients(fit), fit.estimate @ _is_initial(fit))
+        shown: dict[str, Array] = {name: widen @ root for name, root in roots.items()}
+        return functionals(self.panel, self.analysis, self.chain(fit), theta, shown, self._initial)
+
+    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterable[AnalysisRow]:
+        return (*super().details(fit, roots, method), *self._notes(fit))
+
+    def _notes(self, fit: Fit) -> Iterator[NoteRow]:
+        sd = fit.estimate[-1]
+        if not self._conditions(fit.order):
+            yield NoteRow(level="info", note=f"There is no term {INITIAL}, since the first values are modelled too.")
+        if not sd:
+            yield NoteRow(
+                level="info",
+                note=f"{SUBJECT_SD} is estimated as 0, so the coefficients are those of a pooled fit. "
+                "Its upper limit shows how much subjects may still differ.",
+            )
+        if sd > min(np.ptp(self.link.quantile(np.array([0.01, 0.99]))) / 2, MAX_SD / 3):
+            yield NoteRow(
+                note=f"{SUBJECT_SD} is {sd:.3g}, so most subjects are nearly always 0 or nearly always 1. The "
+                "estimates then lean on the levels being normal. Compare them with `subject_effects: fixed`."
+            )
+        if fit.subjects < _FEW_SUBJECTS:
+            yield NoteRow(
+                note=f"With only {counted(fit.subjects, 'subject')}, {SUBJECT_SD} tends to be too small, and the "
+                "intervals of terms that are constant within a subject too narrow."
+            )
+
+    @cached_property
+    def _first(self) -> Index:
+        """The row of the first observed value of each subject that has one."""
+        observed = np.flatnonzero(~np.isnan(self.y))
+        return observed[np.diff(self.panel.subject[observed], prepend=-1) > 0]
+
+    @cached_property
+    def _initial(self) -> Array:
+        return np.bincount(self.panel.subject[self._first], self.y[self._first], len(self.panel.subjects)).astype(float)
+
+    def _conditions(self, order: int) -> bool:
+        """Whether a fit has `initial`. A first value that is modelled must not predict itself."""
+        return order > 0 and not self.panel.starts_from_zero
+
+    def _mixture(self, order: int, rows: Index, conditions: bool) -> tuple[Problem, Mixture]:
+        """The pooled problem, with its rows parted by subject, and with `initial` if it `conditions`."""
+        pooled, subject = self.problem(order, rows), self.panel.subject[rows]
+        first, pattern = distinct(np.column_stack([subject, pooled.pattern]))
+        terms, z, free, kept = pooled.terms, pooled.z[pooled.pattern[first]], pooled.free, pooled.kept
+        offset = z @ self.given(order)
+        if conditions:
+            terms, z = np.append(terms, INITIAL), np.column_stack([z, self._initial[subject[first]]])
+            free, kept = np.append(free, True), np.append(kept, independent(z[:, np.append(kept, True)])[-1])
+        regression = grouped(z[:, kept], pattern, self.y[rows], self.link, offset=offset)
+        mixture = Mixture(regression, subject[first], len(self.panel.subjects))
+        return Problem(terms, z, pattern, free, kept, regression), mixture
+
+    def _fitted(self, fit: Fit) -> Mixture:
+        return replace(self._mixture(fit.order, self.usable(fit.order), INITIAL in fit.terms)[1], firth=fit.penalised)
+
+    def _why_no_spread(self, rows: Index) -> str:
+        steps = np.bincount(self.panel.subject[rows])
+        if np.count_nonzero(steps) < 2:
+            return f"Only one subject has a usable step, and {SUBJECT_SD} needs two. Use `subject_effects: none`."
+        if steps.max() < 2:
+            return f"No subject has two usable steps, which {SUBJECT_SD} needs. Use `subject_effects: none`."
+        return ""
+
+
+def _is_initial(fit: Fit) -> Array:
+    return (np.array(fit.terms) == INITIAL).astype(float)

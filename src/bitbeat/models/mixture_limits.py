@@ -1,0 +1,48 @@
+"""Profile intervals and likelihood ratios for a regression with a normal intercept."""
+
+from dataclasses import replace
+from math import inf, nan
+
+import numpy as np
+
+from bitbeat.arrays import Array, Mask
+from bitbeat.models.family import Limits
+from bitbeat.models.mixture import Mixture
+from bitbeat.models.profile import Profile
+from bitbeat.models.scoring import Optimum
+from bitbeat.models.wald import CRITICAL, ChiSquare
+
+_TOLERANCE = 1e-7
+
+
+def coefficient_limits(mixture: Mixture, theta: Array, index: int) -> Limits:
+    """The column goes last. The basis is triangular, so its θ then depends on its γ alone."""
+    last = len(theta) - 2
+    order = np.argsort(np.arange(last + 1) == index, kind="stable")
+    moved = replace(mixture, regression=mixture.regression.columns(order))
+    gamma, unit = moved.whitened(np.append(theta[order], theta[-1])), float(moved.regression.basis[-1, -1])
+    profile = Profile(moved.objective, gamma, tolerance=_TOLERANCE, climb=moved.climb)
+    low, high = profile.limits(last, float(np.linalg.norm(mixture.empirical_root(theta)[index])) / unit)
+    return Limits(low * unit, high * unit, ChiSquare(profile.ratio(np.arange(len(theta)) == last), 1).p_value)
+
+
+def sd_limits(mixture: Mixture, theta: Array) -> Limits:
+    """The upper limit is infinite if the ceiling is inside the interval.
+
+    At an SD of 0 the likelihood ratio is 0 half the time, and χ² otherwise (Self and Liang, 1987).
+    """
+    gamma, last = mixture.whitened(theta), len(theta) - 1
+
+    def climb(start: Array, free: Mask, tolerance: float) -> Optimum:
+        # Below 0 the likelihood mirrors itself, and a search would find the mirror's limit. Hold it level there.
+        found = mixture.climb(np.append(start[:-1], max(start[-1], 0)), free, tolerance)
+        return replace(found, theta=np.append(found.theta[:-1], start[-1]))
+
+    profile = Profile(mixture.objective, gamma, tolerance=_TOLERANCE, climb=climb)
+    ratio = profile.ratio(np.arange(len(theta)) == last) if theta[-1] else 0.0
+    if np.isnan(ratio):
+        return Limits(nan, nan, nan)
+    stride = min(CRITICAL * float(np.linalg.norm(mixture.empirical_root(theta)[-1])), 0.5 + theta[-1] / 2)
+    low = max(profile.limit(last, -stride, gamma), 0.0) if ratio > CRITICAL**2 else 0.0
+    high = profile.limit(last, stride, gamma, mixture.ceiling) if theta[-1] < mixture.ceiling else inf
+    return Limits(low, high, ChiSquare(ratio, 1).p_value / 2 if ratio else 1.0)
