@@ -2,6 +2,8 @@
 #
 # ingest -> binarize -> select_order -> fit -> infer -> forecast -> compare -> tables and reports
 #                                           -> granger
+#
+# `snakemake validation` repeats the papers' simulations instead.
 
 from pathlib import Path
 
@@ -40,6 +42,7 @@ include: "workflow/rules/demo.smk"
 include: "workflow/rules/series.smk"
 include: "workflow/rules/models.smk"
 include: "workflow/rules/reports.smk"
+include: "workflow/rules/validation.smk"
 
 
 onsuccess:

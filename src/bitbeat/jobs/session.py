@@ -30,6 +30,11 @@ def stopping_at_mistakes() -> Iterator[None]:
         raise SystemExit(MISTAKE) from None
 
 
+def module_command(module: str) -> str:
+    """For a rule's shell: the same interpreter, without the output folder on its module path."""
+    return shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}") + f" -P -m {module}"
+
+
 def finished_summary(plan: Plan) -> summary.Summary | None:
     """The summary of a finished run of exactly this plan."""
     folder = plan.project.output / LAST_JOB
@@ -44,19 +49,16 @@ class Session:
     The study is read from its file and not from Snakemake's `config`, which merges files and turns 007 into 7.
     """
 
-    # The same interpreter, without the output folder on its module path.
-    command = (
-        shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
-        + " -P -m bitbeat.stages {input.job} {output.folder} {input.data} > {log} 2>&1"
-    )
+    command = module_command("bitbeat.stages") + " {input.job} {output.folder} {input.data} > {log} 2>&1"
 
     def __init__(
         self, configfiles: Sequence[Path], overrides: Mapping[str, Any], default: Path, directory: Path | None
     ) -> None:
         """`overrides` are those of `--config`, and `directory` is that of `--directory`."""
         with stopping_at_mistakes():
-            for key in overrides.keys() - {"study", "data", "summary"}:
-                raise StudyError(f"{no_such('--config', 'key', key, ['data'])} Put all else in the study file.")
+            for key in overrides.keys() - {"study", "data", "summary", "validation"}:
+                fault = no_such("--config", "key", key, ["data", "validation"])
+                raise StudyError(f"{fault} Put all else in the study file.")
             if len(configfiles) > 1:
                 raise StudyError("A study is one file, and several are not merged. Give --configfile only one.")
             # `bitbeat run` quotes its paths as in a URL, so that no YAML is seen in them.

@@ -4,4 +4,14 @@ A part is named `module.function` within this package, and is imported only by i
 random generator, and gives any number of `Exhibit`s and `Target`s. The page keeps this order within each paper.
 """
 
-PARTS: tuple[str, ...] = ()
+PARTS: tuple[str, ...] = (
+    "serial.ordinary.table_3_1",
+    "serial.estimators.tables_4",
+    "serial.score.table_5_2",
+    "serial.efficiency.tables_6",
+    "tagore.estimation.table_3_1",
+    "tagore.estimation.table_3_2",
+    "tagore.forecasts.table_4_1",
+    "tagore.estimation.table_5_1",
+    "kharin.figure_1",
+)

@@ -1,0 +1,52 @@
+"""Simulating one series from a model with given coefficients, and fitting it again."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bitbeat.analyses import Analysis
+from bitbeat.arrays import Array
+from bitbeat.models.family import Fit, Model, build_model
+from bitbeat.models.panel import Panel, build_panel
+
+
+@dataclass(frozen=True)
+class Experiment:
+    model: Model
+    truth: Fit
+
+    @classmethod
+    def of(cls, analysis: Analysis, covariates: Mapping[str, Array], coefficients: Mapping[str, float]) -> Self:
+        """The analysis has a fixed order, and the coefficients are in the order of its terms."""
+        table = pd.DataFrame(dict(covariates)).assign(**dict.fromkeys(analysis.response, 0.0))
+        truth = Fit(
+            status="ok",
+            order=int(analysis.order),
+            n=len(table),
+            subjects=1,
+            terms=tuple(coefficients),
+            estimate=np.array(list(coefficients.values()), dtype=float),
+        )
+        return cls(build_model(build_panel({"simulated": table}, analysis), analysis), truth)
+
+    def panels(self, runs: int, rng: np.random.Generator) -> list[Panel]:
+        return [replace(self.model.panel, y=y.astype(float)) for y in self.model.draws(self.truth, runs, rng)]
+
+
+def estimates(panels: Iterable[Panel], analysis: Analysis, size: int) -> Array:
+    """(runs, size), with NaN for a run without the estimate asked for: a penalised one would be another estimator."""
+    fits = (build_model(panel, analysis).fit(int(analysis.order)) for panel in panels)
+    return np.array([fit.estimate if fit.status == "ok" else np.full(size, np.nan) for fit in fits])
+
+
+def existing(sample: Array) -> Array:
+    """The runs, which are the first axis, that have no NaN."""
+    return sample[~np.isnan(sample).reshape(len(sample), -1).any(axis=1)]
+
+
+def lines_of(table: str) -> list[list[str]]:
+    """The cells of a printed table, as text."""
+    return [line.split() for line in table.strip().splitlines()]

@@ -1,0 +1,87 @@
+"""Every number of the page, as one tidy table."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from math import nan
+
+import pandas as pd
+
+from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes
+from bitbeat.validation.exhibits import Exhibit, Target
+from bitbeat.validation.summary import Summary
+from bitbeat.validation.verdicts import judge, outcome
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line:
+    """For a point of a figure, `view` is its panel, `row` its curve and `column` its x."""
+
+    kind: str  # target, comparison or point
+    paper: str = ""
+    exhibit: str
+    view: str = ""
+    row: str
+    column: str = ""
+    printed: str = ""
+    ours: float
+    error: float
+    runs: int | None = None
+    low: float | None = None  # of a target's bounds, or of the printed values that would agree
+    high: float | None = None
+    verdict: str = ""
+    reason: str = ""
+
+
+def numbers_csv(summary: Summary) -> bytes:
+    lines = [*map(_of_target, summary.targets), *(line for one in summary.exhibits for line in _of_exhibit(one))]
+    frame = pd.DataFrame(map(vars, lines), columns=[field.name for field in fields(Line)])
+    return csv_bytes(frame.astype(dict.fromkeys(("runs", "low", "high"), float)), RESULT_DIGITS)
+
+
+def _of_target(target: Target) -> Line:
+    return Line(
+        kind="target",
+        exhibit=target.title,
+        row=target.label,
+        column=target.unit,
+        ours=target.ours.value,
+        error=target.ours.error,
+        runs=target.ours.runs,
+        low=target.low,
+        high=target.high,
+        verdict=outcome(target).value,
+    )
+
+
+def _of_exhibit(exhibit: Exhibit) -> Iterator[Line]:
+    for view in exhibit.views:
+        for cell in judge(view):
+            yield Line(
+                kind="comparison",
+                paper=exhibit.paper.value,
+                exhibit=exhibit.title,
+                view=view.name,
+                row=cell.comparison.row,
+                column=cell.comparison.column,
+                printed=cell.comparison.printed,
+                ours=cell.comparison.ours.value,
+                error=cell.comparison.ours.error,
+                runs=cell.comparison.ours.runs,
+                low=cell.low,
+                high=cell.high,
+                verdict=cell.verdict.value,
+                reason=cell.reason,
+            )
+    for plot in exhibit.plots:
+        for curve in plot.curves:
+            for x, y, error in zip(curve.x, curve.y, curve.errors or [nan] * len(curve.x), strict=True):
+                yield Line(
+                    kind="point",
+                    paper=exhibit.paper.value,
+                    exhibit=exhibit.title,
+                    view=plot.title,
+                    row=curve.label,
+                    column=f"{x:.6g}",
+                    ours=y,
+                    error=error,
+                )

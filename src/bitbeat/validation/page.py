@@ -1,0 +1,83 @@
+"""The validation's page: one file that needs no network and no script."""
+
+from dataclasses import dataclass
+from math import floor, isfinite, log10
+from typing import Self
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from bitbeat.jobs.software import code_digest, versions
+from bitbeat.report import words
+from bitbeat.validation import verdicts
+from bitbeat.validation.exhibits import Target, View
+from bitbeat.validation.figures import draw
+from bitbeat.validation.measured import Measured
+from bitbeat.validation.parts import SEED
+from bitbeat.validation.summary import Summary, tally
+from bitbeat.validation.verdicts import Judged
+
+_MOST_PLACES = 6
+_HUGE = 1e7  # from here on a number is written with an exponent
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A view laid out as the paper's table."""
+
+    columns: list[str]
+    rows: dict[str, dict[str, Judged]]
+    reasons: list[str]
+
+    @classmethod
+    def of(cls, view: View) -> Self:
+        cells = verdicts.judge(view)
+        rows: dict[str, dict[str, Judged]] = {}
+        for cell in cells:
+            row, column = cell.comparison.row, cell.comparison.column
+            if rows.setdefault(row, {}).setdefault(column, cell) is not cell:
+                raise ValueError(f"The cell {row}, {column} stands twice in a table.")
+        columns = list(dict.fromkeys(cell.comparison.column for cell in cells))
+        return cls(columns, rows, list(dict.fromkeys(cell.reason for cell in cells if cell.reason)))
+
+
+def with_error(ours: Measured, places: int = 0) -> str:
+    """To `places` at least, and far enough to show the error."""
+    if not (isfinite(ours.value) and isfinite(ours.error)) or abs(ours.value) >= _HUGE:
+        return words.number(ours.value) + f" ± {words.number(ours.error, 2)}" * isfinite(ours.value)
+    if not ours.runs:
+        return words.fixed(ours.value, places + 1) if places else words.number(ours.value, 4)
+    if ours.error:
+        places = max(places, min(-floor(log10(ours.error)), _MOST_PLACES))
+    return f"{words.fixed(ours.value, places)} ± {words.fixed(ours.error, places)}"
+
+
+def measurement(target: Target) -> str:
+    """With two digits of its error, so that rounding seldom carries a figure across its bound."""
+    error = target.ours.error
+    places = min(1 - floor(log10(error)), _MOST_PLACES) if isfinite(error) and error else 0
+    return f"{with_error(target.ours, max(places, 0))} {target.unit}".strip()
+
+
+def bounds(target: Target) -> str:
+    low, high = (f"{bound or 0:g} {target.unit}".strip().replace("-", "−") for bound in (target.low, target.high))
+    if target.low is None:
+        return "" if target.high is None else f"at most {high}"
+    return f"at least {low}" if target.high is None else f"{low} to {high}"
+
+
+def render(summary: Summary) -> str:
+    environment = Environment(loader=PackageLoader("bitbeat.report"), autoescape=True, undefined=StrictUndefined)
+    spellings = (words.fixed, words.percent, words.with_code, with_error, measurement, bounds, draw, tally)
+    environment.filters |= {one.__name__: one for one in (*spellings, verdicts.places, verdicts.outcome)}
+    groups: dict[tuple[str, str], list[Target]] = {}
+    for target in summary.targets:
+        groups.setdefault((target.title, target.design), []).append(target)
+    return environment.get_template("validation.html").render(
+        summary=summary,
+        groups=groups,
+        grid=Grid.of,
+        verdicts=verdicts,
+        seed=SEED,
+        versions=versions(),
+        code=code_digest(False),
+    )

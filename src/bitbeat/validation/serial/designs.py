@@ -1,0 +1,85 @@
+"""The thesis's simulations: a grid of odds ratios, and a normal covariate whose draw it does not print.
+
+Its figures are those of one draw. So ours are over several, and a comparison allows for their spread between draws.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from math import hypot, sqrt
+
+import numpy as np
+
+from bitbeat.analyses.serial import Marginal
+from bitbeat.arrays import Array
+from bitbeat.models.panel import Panel
+from bitbeat.validation.exhibits import Comparison
+from bitbeat.validation.experiment import Experiment, lines_of
+from bitbeat.validation.measured import Measured
+
+ODDS_RATIOS = np.logspace(-1, 1, 21)
+ROWS = [f"ψ = {ratio:.2f}" for ratio in ODDS_RATIOS]
+STEPS, TRUTH = 100, (1.0, 1.0)
+MODEL = f"Each series has {STEPS} steps, a marginal logit of 1 + x with x standard normal, and an odds ratio ψ."
+CHAIN, ORDINARY = (Marginal(response=("y",), covariates="x", order=order) for order in (1, 0))
+ILLEGIBLE = "?"
+
+Figure = Callable[[Array], Measured]  # of a sample with shape (runs, results)
+
+
+def experiment(x: Array, ratio: float, truth: tuple[float, float] = TRUTH) -> Experiment:
+    return Experiment.of(CHAIN, {"x": x}, {"Intercept": truth[0], "x": truth[1], CHAIN.dependence: np.log(ratio)})
+
+
+def simulate(
+    results: Callable[[Panel], Iterable[float]],
+    draws: int,
+    runs: int,
+    rng: np.random.Generator,
+    covariate: Callable[[np.random.Generator], Array] = lambda rng: rng.normal(size=STEPS),
+    truth: tuple[float, float] = TRUTH,
+) -> Array:
+    """The results of each series, with shape (odds ratios, draws of the covariate, runs, results)."""
+
+    def of_one_draw(ratio: float) -> list[list[float]]:
+        return [list(results(panel)) for panel in experiment(covariate(rng), ratio, truth).panels(runs, rng)]
+
+    return np.array([[of_one_draw(ratio) for _ in range(draws)] for ratio in ODDS_RATIOS])
+
+
+def over_draws(figure: Figure, samples: Array) -> list[tuple[Measured, float]]:
+    """At each odds ratio, the figure of all runs, and the SD of its true value between draws.
+
+    The figure varies more between draws than between groups of their size that mix the draws. That excess is too
+    noisy at one odds ratio, so it is found from all of them, as a multiple of the variance within a draw.
+    """
+    _, draws, _, width = samples.shape
+    whole = [figure(sample.reshape(-1, width)) for sample in samples]
+    mixed = np.swapaxes(samples, 1, 2).reshape(samples.shape)
+    apart, together = (
+        np.var([[figure(group).value for group in sample] for sample in grouped], axis=1, ddof=1)
+        for grouped in (samples, mixed)
+    )
+    known = apart + together > 0
+    part = float(np.mean(apart[known] / (apart + together)[known])) if known.any() else 0.0
+    excess = max(part / (1 - part) - 1, 0.0) if part < 1 else 0.0
+    between = [one.error * sqrt(draws * excess) for one in whole]
+    return [(_with_draws(one, spread / sqrt(draws)), spread) for one, spread in zip(whole, between, strict=True)]
+
+
+def _with_draws(ours: Measured, error: float) -> Measured:
+    """Runs that share a draw count for less, as if there were fewer."""
+    if not error > 0:
+        return ours
+    total = hypot(ours.error, error)
+    return replace(ours, error=total, runs=max(1, round(ours.runs * (ours.error / total) ** 2)))
+
+
+def compare(table: str, figures: Mapping[str, Figure], samples: Array, paper_runs: int) -> Iterator[Comparison]:
+    """A figure for each of the printed table's columns."""
+    columns = {name: over_draws(figure, samples) for name, figure in figures.items()}
+    for place, (row, line) in enumerate(zip(ROWS, lines_of(table), strict=True)):
+        for (name, column), text in zip(columns.items(), line, strict=True):
+            ours, between = column[place]
+            if text != ILLEGIBLE:
+                # A count of rare events is far from normal, and needs the exact range of a share.
+                yield Comparison(row, name, text, ours, paper_runs, design_error=0 if ours.whole else between)

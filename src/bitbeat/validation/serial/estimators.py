@@ -1,0 +1,76 @@
+"""Chapter 4: the ordinary, one-step, restricted and full estimators on the same series."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import nan
+
+import numpy as np
+
+from bitbeat.arrays import Array
+from bitbeat.models.panel import Panel
+from bitbeat.models.serial.marginal import MarginalModel
+from bitbeat.validation.exhibits import Exhibit, Paper, View
+from bitbeat.validation.experiment import existing
+from bitbeat.validation.measured import UNDEFINED, Measured, mean, share
+from bitbeat.validation.serial import printed
+from bitbeat.validation.serial.designs import CHAIN, MODEL, TRUTH, Figure, compare, simulate
+from bitbeat.validation.serial.ordinary import bias_and_spread
+from bitbeat.validation.size import Size
+
+_PAPER_RUNS = 200
+_RESTRICTED = CHAIN.model_copy(update={"estimator": "restricted"})
+_RESULTS = INTERCEPT, SLOPE, RMLE, ML_INTERCEPT, ML_SLOPE, UMLE, ONE_STEP, PERFECT = range(8)
+
+
+def _results(panel: Panel) -> list[float]:
+    model = MarginalModel(panel, CHAIN, 1)
+    full, restricted = model.fit(1), MarginalModel(panel, _RESTRICTED, 1).fit(1)
+    if model.score and full.status == restricted.status == "ok" and restricted.estimator == "restricted":
+        return [*restricted.estimate, *full.estimate, model.score.one_step, 0.0]
+    return [nan] * PERFECT + [float(bool(model.endless) or restricted.estimator != "restricted")]
+
+
+def correlation(pairs: Array) -> Measured:
+    """Its error is from each run's influence, since these estimates have heavy tails."""
+    if len(pairs) < 3:
+        return UNDEFINED
+    first, second = ((pairs - pairs.mean(axis=0)) / pairs.std(axis=0)).T
+    value = float(np.mean(first * second))
+    return replace(mean(first * second - value * (first**2 + second**2) / 2), value=value)
+
+
+def _between(*columns: int) -> Figure:
+    return lambda sample: correlation(existing(sample)[:, columns])
+
+
+def tables_4(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+    draws, runs = size.pick(2, 8, 20), size.pick(2, 50, 100)
+    samples = simulate(_results, draws, runs, rng)
+    design = (
+        f"{MODEL} Each ψ has {runs:,} runs on each of {draws} draws of x, and the thesis {_PAPER_RUNS} runs. Series "
+        "with perfect association are left out, as there."
+    )
+    correlations: dict[str, Figure] = {
+        "Intercept: ordinary, ML": _between(INTERCEPT, ML_INTERCEPT),
+        "Slope: ordinary, ML": _between(SLOPE, ML_SLOPE),
+        "log ψ: one-step, restricted": _between(ONE_STEP, RMLE),
+        "log ψ: one-step, ML": _between(ONE_STEP, UMLE),
+        "log ψ: restricted, ML": _between(RMLE, UMLE),
+        f"Perfect association, of {_PAPER_RUNS}": lambda sample: share(sample[:, PERFECT] == 1).times(_PAPER_RUNS),
+    }
+    yield Exhibit(
+        Paper.SERIAL,
+        "Table 4.1: correlations between estimators",
+        design,
+        (View("", tuple(compare(printed.TABLE_4_1, correlations, samples, _PAPER_RUNS))),),
+    )
+    moments = bias_and_spread("Ordinary intercept", INTERCEPT, TRUTH[0])
+    moments |= bias_and_spread("ML intercept", ML_INTERCEPT, TRUTH[0])
+    moments |= bias_and_spread("Ordinary slope", SLOPE, TRUTH[1]) | bias_and_spread("ML slope", ML_SLOPE, TRUTH[1])
+    cells = tuple(compare(printed.TABLE_4_2, moments, samples, _PAPER_RUNS))
+    yield Exhibit(
+        Paper.SERIAL,
+        "Table 4.2: ordinary and maximum likelihood estimates",
+        "The runs are those of table 4.1.",
+        (View("", cells, "An empty cell is illegible in our scanned copy."),),
+    )

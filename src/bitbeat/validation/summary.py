@@ -1,0 +1,40 @@
+"""All parts' results together, with their verdicts counted."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from bitbeat.validation.exhibits import Exhibit, Target, View, joined
+from bitbeat.validation.parts import Results
+from bitbeat.validation.size import Size
+from bitbeat.validation.verdicts import Outcome, Verdict, judge, outcome
+
+
+def tally(views: Iterable[View]) -> Counter[Verdict]:
+    return Counter(cell.verdict for view in views for cell in judge(view))
+
+
+@dataclass(frozen=True)
+class Summary:
+    size: Size
+    parts: Sequence[Results]
+    targets: list[Target]
+    exhibits: list[Exhibit]
+
+    @classmethod
+    def of(cls, size: Size, parts: Sequence[Results]) -> Self:
+        targets = [target for part in parts for target in part.targets]
+        return cls(size, parts, targets, joined(exhibit for part in parts for exhibit in part.exhibits))
+
+    def lines(self) -> list[str]:
+        """A printed value counts once, in its table's first view."""
+        outcomes = Counter(map(outcome, self.targets))
+        bounded = outcomes[Outcome.MET] + outcomes[Outcome.MISSED]
+        verdicts = tally(view for exhibit in self.exhibits for view in exhibit.views[:1])
+        return [
+            f"Targets: {outcomes[Outcome.MET]:,} of {bounded:,} met.",
+            f"Printed values: {verdicts[Verdict.AGREES]:,} of {verdicts.total():,} agree with ours. Of the others, "
+            f"the reason is known for {verdicts[Verdict.EXPLAINED]:,} and unknown for "
+            f"{verdicts[Verdict.UNEXPLAINED]:,}.",
+        ]

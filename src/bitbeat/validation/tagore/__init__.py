@@ -1,0 +1,1 @@
+"""The simulations of Tagore (2006)."""
