@@ -1,7 +1,7 @@
 # bitbeat's workflow. It runs config.yaml, which is the demo, or the study that --configfile names.
 #
 # ingest -> binarize -> select_order -> fit -> infer -> forecast -> compare -> tables and reports
-#                                           -> granger
+#                                           -> granger, calibrate
 #
 # `snakemake validation` repeats the papers' simulations instead.
 

@@ -17,13 +17,15 @@ from bitbeat.formulas import check_name
 from bitbeat.models import comparison
 from bitbeat.models.algebra import independent
 from bitbeat.models.backtest import backtest
+from bitbeat.models.calibration import calibrate
+from bitbeat.models.checks import checks
 from bitbeat.models.family import Fit, Model, build_model
 from bitbeat.models.forecasting import forecast
 from bitbeat.models.inference import Inference, infer
 from bitbeat.models.panel import build_panel
 from bitbeat.models.selection import Selection, select_order
 from bitbeat.models.wald import ChiSquare, wald
-from bitbeat.series.frames import split_frame
+from bitbeat.series.frames import cluster_labels, split_frame
 from bitbeat.settings import Mistake, explain
 
 
@@ -52,6 +54,8 @@ def fit(
     share: float | None = None,
     selection: str | None = None,
     hypothesis: Mapping[str, float] | None = None,
+    cluster: str | None = None,
+    replicates: int | None = None,
     seed: int = 1,
 ) -> "Result":
     """Fit one model to a table with a row for each step, pooling the subjects if `subject` names a column.
@@ -77,11 +81,14 @@ def fit(
         "share": share,
         "selection": selection,
         "hypothesis": hypothesis,
+        "cluster": cluster,
+        "replicates": replicates,
     }
     responses = [response] if isinstance(response, str) else list(response)
     analysis = _analysis({"model": model, "response": responses} | {k: v for k, v in given.items() if v is not None})
     series = split_frame(data, analysis, subject, time, step)
-    result = Result(build_model(build_panel(series, analysis), analysis, _seed(seed)))
+    panel = build_panel(series, analysis, clusters=cluster_labels(data, subject, cluster) if cluster else None)
+    result = Result(build_model(panel, analysis, _seed(seed)))
     result.status  # noqa: B018 (estimate now; the tables are made when they are first asked for)
     return result
 
@@ -134,6 +141,7 @@ class Result:
 
     _model: Model
     _forecast_notes: list[tables.NoteRow] = field(default_factory=list)  # of the latest forecast
+    _calibrated: list[tables.AnalysisRow] = field(default_factory=list)
 
     @property
     def status(self) -> tables.Status:
@@ -159,8 +167,8 @@ class Result:
 
     @property
     def notes(self) -> list[str]:
-        rows = (*self._selection.rows, *self._inference.rows, *self._tests, *self._forecast_notes)
-        return [row.note for row in rows if isinstance(row, tables.NoteRow)]
+        rows = (*self._selection.rows, *self._inference.rows, *self._tests, *self._checks, *self._calibrated)
+        return [row.note for row in (*rows, *self._forecast_notes) if isinstance(row, tables.NoteRow)]
 
     @property
     def orders(self) -> pd.DataFrame:
@@ -180,7 +188,15 @@ class Result:
 
     @property
     def tests(self) -> pd.DataFrame:
-        return _frame(tables.HypothesisRow, (*self._inference.rows, *self._tests))
+        return _frame(tables.HypothesisRow, (*self._tests, *self._inference.rows, *self._calibrated))
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        return _frame(tables.EffectRow, self._inference.rows, by_subject=True)
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        return _frame(tables.CheckRow, self._checks)
 
     @property
     def alternatives(self) -> pd.DataFrame:
@@ -237,6 +253,14 @@ class Result:
     def backtest(self, horizon: int | None = None) -> pd.DataFrame:
         return _frame(tables.BacktestRow, backtest(self._model.panel, self._ahead(horizon)).rows, by_subject=True)
 
+    def calibrate(self) -> pd.DataFrame:
+        """Error rates in samples from this fit. It adds its warnings to `notes`, and its p-values to `tests`."""
+        self._require_estimate()
+        if not self._calibrated:
+            inference = self._inference
+            self._calibrated[:] = calibrate(self._model, self._fit, inference.method, tuple(inference.roots))
+        return _frame(tables.CalibrationRow, self._calibrated)
+
     def simulate(self, seed: int = 1, coefficients: ArrayLike | None = None) -> pd.DataFrame:
         """The data with new responses, drawn at the estimate or at other values of the estimated coefficients."""
         fit, panel = self._fit, self._model.panel
@@ -285,6 +309,10 @@ class Result:
     @cached_property
     def _tests(self) -> tuple[tables.AnalysisRow, ...]:
         return tuple(self._model.tests(self._fit))
+
+    @cached_property
+    def _checks(self) -> tuple[tables.AnalysisRow, ...]:
+        return tuple(checks(self._model, self._fit))
 
     def _require_estimate(self) -> None:
         if not self._fit.has_estimate:

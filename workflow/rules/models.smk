@@ -33,7 +33,7 @@ rule fit:
 
 
 rule infer:
-    """Compute information matrices, intervals, moments and each family's own tests."""
+    """Compute information matrices, intervals, moments, checks of fit and each family's own tests."""
     input:
         job=session.job("infer"),
         data=session.series("fit"),
@@ -62,6 +62,23 @@ rule granger:
         ENVIRONMENT
     message:
         "Granger tests: {wildcards.analysis}, {wildcards.unit}"
+    shell:
+        session.command
+
+
+rule calibrate:
+    """Measure coverage and separation by simulation, and bootstrap the Granger tests."""
+    input:
+        job=session.job("calibrate"),
+        data=session.series("fit", "infer"),
+    output:
+        folder=directory(".work/calibrate/{analysis}/{unit}"),
+    log:
+        "logs/calibrate/{analysis}/{unit}.log",
+    conda:
+        ENVIRONMENT
+    message:
+        "Calibrating by simulation: {wildcards.analysis}, {wildcards.unit}"
     shell:
         session.command
 

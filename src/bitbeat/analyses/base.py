@@ -104,6 +104,9 @@ class Analysis(Settings):
         """The Model of these settings, as "module:class" within bitbeat.models."""
         return (cohort and self.with_effects.get(self.subject_effects)) or self.implementations[self.estimator]
 
+    def is_calibrated(self, cohort: bool) -> bool:
+        return self.calibration == "all" or (cohort and self.calibration == "cohort")
+
     @property
     def out_of(self) -> int:
         """The highest value of the response."""

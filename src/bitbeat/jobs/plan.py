@@ -25,7 +25,7 @@ from bitbeat.study.subjects import Subject, find_cohort
 COHORT = "cohort"
 DEMO_JOB = f"{WORK}/simulate/{COHORT}"
 LAST_JOB = f"{WORK}/report_cohort/{COHORT}"
-ANALYSIS_STAGES = ("select_order", "fit", "infer", "granger", "forecast")
+ANALYSIS_STAGES = ("select_order", "fit", "infer", "granger", "calibrate", "forecast")
 
 
 class JobFile:
@@ -77,13 +77,15 @@ class Plan:
             jobs[f"{WORK}/report_subjects/{shard}"] = JobFile(pages)
         units = [*self.shards, *[COHORT] * (len(self.cohort.subjects) > 1)]
         for name, analysis in study.analyses.items():
+            clusters = {one.id: one.clusters[name] for one in self.cohort.subjects if analysis.cluster}
             for unit in units:
-                job = JobFile(
-                    specs.AnalysisJob(code=code, name=name, analysis=analysis, pooled=unit == COHORT, seed=study.seed)
-                )
-                for stage in ANALYSIS_STAGES:
-                    if stage != "granger" or analysis.has_granger:
-                        jobs[f"{WORK}/{stage}/{slug(name)}/{unit}"] = job
+                pooled = unit == COHORT
+                settings = specs.AnalysisJob(code=code, name=name, analysis=analysis, pooled=pooled, seed=study.seed)
+                job = JobFile(settings.model_copy(update={"clusters": clusters}) if pooled and clusters else settings)
+                has = {"granger": analysis.has_granger, "calibrate": analysis.is_calibrated(pooled)}
+                jobs |= {
+                    f"{WORK}/{stage}/{slug(name)}/{unit}": job for stage in ANALYSIS_STAGES if has.get(stage, True)
+                }
         for unit in units if study.rivals else ():
             jobs[f"{WORK}/compare/{unit}"] = JobFile(specs.CompareJob(code=code, analyses=study.rivals))
         notes = list(self.cohort.notes)

@@ -36,6 +36,7 @@ class AnalysisJob(Job):
     analysis: Annotated[SerializeAsAny[Analysis], BeforeValidator(parse_analysis)]
     pooled: bool
     seed: int
+    clusters: dict[str, str] = {}  # by subject, for the cohort
 
 
 class CompareJob(Job):

@@ -1,7 +1,7 @@
 """The interface of a model family. Order selection, inference, forecasts and backtests use only this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
 from importlib import import_module
@@ -57,11 +57,12 @@ class Limits:
     low: float
     high: float
     p_value: float
+    method: str = ""  # where it is not that of the fit's other intervals
 
     @classmethod
-    def wald(cls, estimate: float, error: float) -> Self:
+    def wald(cls, estimate: float, error: float, method: str = "") -> Self:
         p_value = ChiSquare((estimate / error) ** 2, 1).p_value
-        return cls(estimate - CRITICAL * error, estimate + CRITICAL * error, p_value)
+        return cls(estimate - CRITICAL * error, estimate + CRITICAL * error, p_value, method)
 
 
 class Model(ABC):
@@ -70,6 +71,8 @@ class Model(ABC):
     link: Link
     default_interval: ClassVar[str]
     why_forecasts_stop = ""
+    refits_in_batches: ClassVar[bool] = False  # whether the regressions of `batch` give this model's estimates
+    slowness: ClassVar[int] = 1  # of a fit, against the marginal model's; it sets how many a calibration makes
 
     def __init__(self, panel: Panel, analysis: Analysis, seed: int) -> None:
         self.panel = panel
@@ -127,9 +130,16 @@ class Model(ABC):
 
     def interval(self, fit: Fit, roots: dict[str, Array]) -> str:
         """The method of this fit's intervals."""
-        if fit.penalised:
-            return "profile"
-        return self.default_interval if self.analysis.interval == "auto" else self.analysis.interval
+        return "profile" if fit.penalised else self.usual_interval(roots)
+
+    def usual_interval(self, covariances: Collection[str]) -> str:
+        """The method where the estimate is not penalised. An information that the fit lacks gives way."""
+        wanted = self.default_interval if self.analysis.interval == "auto" else self.analysis.interval
+        return "empirical" if wanted in ("exact", "asymptotic") and wanted not in covariances else wanted
+
+    def units(self, fit: Fit) -> int:
+        """How many the robust errors of a cohort rest on."""
+        return len(np.unique(self.panel.cluster[self.usable(fit.order)]))
 
     def wald_limits(self, fit: Fit, errors: Array) -> list[Limits]:
         return list(map(Limits.wald, fit.estimate, errors))
@@ -152,6 +162,10 @@ class Model(ABC):
 
     def tests(self, fit: Fit) -> Iterable[AnalysisRow]:
         """The rows of the granger stage."""
+        return ()
+
+    def bootstrap_tests(self, fit: Fit) -> Iterable[AnalysisRow]:
+        """The same tests, with p-values from samples under each null. They are part of a calibration."""
         return ()
 
     def fit(self, order: int) -> Fit:

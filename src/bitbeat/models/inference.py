@@ -1,7 +1,7 @@
 """Coefficients with their intervals, and the transition table, for any family."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import nan
 
@@ -9,14 +9,17 @@ import numpy as np
 
 from bitbeat.arrays import Array
 from bitbeat.errors import counted, listing
+from bitbeat.models.bootstrap import Bootstrap, bootstrap
 from bitbeat.models.family import Fit, Model
+from bitbeat.models.heterogeneity import heterogeneity
 from bitbeat.models.moments import Moments
 from bitbeat.models.panel import Panel
 from bitbeat.models.wald import is_singular
-from bitbeat.tables import AnalysisRow, CoefficientRow, NoteRow, TransitionRow
+from bitbeat.tables import AnalysisRow, CoefficientRow, HypothesisRow, NoteRow, TransitionRow
 
 _FEW_SUBJECTS = 20
 _WIDER = 1.5
+_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Inference:
     rows: tuple[AnalysisRow, ...]
     roots: dict[str, Array]  # of every covariance; none if there is no estimate
     in_use: str  # the covariance behind `se` and the forecasts' intervals
+    method: str = ""  # of the intervals
     moments: Moments | None = None
 
     @property
@@ -37,18 +41,23 @@ def infer(model: Model, fit: Fit) -> Inference:
     counts = tuple(transitions(model.panel, max(1, fit.order)))
     if not fit.has_estimate:
         return Inference(counts, {}, "")
-    roots = model.roots(fit)
-    method = model.interval(fit, roots)
-    in_use = "empirical" if method == "profile" else method
+    roots, differences = model.roots(fit), heterogeneity(model, fit)
+    method = choose_interval(model, fit, roots, differences)
+    in_use = method if method in roots else "empirical"
     errors = {name: np.linalg.norm(root, axis=1) for name, root in roots.items()}
     limits = model.profiles(fit) if method == "profile" else model.wald_limits(fit, errors[in_use])
+    remarks = [*_losses(model, fit), *_pooling(model, fit, method, differences)]
+    if method == "bootstrap":
+        drawn = bootstrap(model, fit)
+        limits = [own or replace(wald, method=in_use) for own, wald in zip(drawn.limits, limits, strict=True)]
+        remarks += _lost_samples(drawn)
     coefficients = [
         CoefficientRow(
             response=fit.responses[index],
             term=fit.terms[index],
             estimate=fit.estimate[index],
             se=errors[in_use][index],
-            interval=method,
+            interval=found.method or method,
             ci_low=found.low,
             ci_high=found.high,
             p_value=found.p_value,
@@ -56,7 +65,7 @@ def infer(model: Model, fit: Fit) -> Inference:
         )
         for index, found in enumerate(limits)
     ]
-    notes = [NoteRow(note=note) for note in (*_losses(model, fit), *_cautions(fit, method, coefficients))]
+    notes = [NoteRow(note=note) for note in (*remarks, *_cautions(model, fit, method, coefficients))]
     if is_singular(roots[in_use], roots["empirical"]):
         fault = "does not exist" if np.isnan(roots[in_use]).all() else "is singular"
         notes.append(NoteRow(note=f"The {in_use} covariance {fault} here, so forecasts have no intervals."))
@@ -67,9 +76,18 @@ def infer(model: Model, fit: Fit) -> Inference:
     moments = model.moments(fit)
     clustered = method == "robust" and fit.subjects > 1
     by_lag = moments.rows(model.panel, independent=not (fit.order or clustered)) if moments else ()
-    return Inference(
-        (*counts, *coefficients, *model.details(fit, roots, method), *by_lag, *notes), roots, in_use, moments
-    )
+    rows = (*counts, *coefficients, *model.details(fit, roots, method), *differences, *by_lag, *notes)
+    return Inference(rows, roots, in_use, method, moments)
+
+
+def choose_interval(model: Model, fit: Fit, roots: dict[str, Array], differences: list[HypothesisRow]) -> str:
+    """The family's choice. But `auto` is robust if there are enough units, and they differ or `cluster` names them."""
+    method = model.interval(fit, roots)
+    misleads = not len(fit.levels) and any(row.p_adjusted < _LEVEL for row in differences)
+    is_free = model.analysis.interval == "auto" and method != "profile" and "robust" in roots
+    if is_free and (misleads or model.analysis.cluster) and model.units(fit) >= _FEW_SUBJECTS:
+        return "robust"
+    return method
 
 
 def transitions(panel: Panel, order: int) -> Iterator[TransitionRow]:
@@ -114,7 +132,34 @@ def _losses(model: Model, fit: Fit) -> Iterator[str]:
         )
 
 
-def _cautions(fit: Fit, method: str, coefficients: list[CoefficientRow]) -> Iterator[str]:
+def _pooling(model: Model, fit: Fit, method: str, differences: list[HypothesisRow]) -> Iterator[str]:
+    differing = [row.effect for row in differences if row.p_adjusted < _LEVEL]
+    if len(fit.levels) or not differing:
+        return
+    if method == "robust":
+        errors = "The intervals are robust, which allows for their width but not for that bias."
+    elif model.units(fit) < _FEW_SUBJECTS or fit.penalised:
+        errors = "The intervals are also too narrow, above all for what differs between subjects."
+    else:
+        errors = "The intervals are also too narrow: `interval: robust` allows for that."
+    effects = " or ".join(f"`subject_effects: {name}`" for name in model.analysis.with_effects)
+    links = ", and can invent links between series" * (len(model.panel.responses) > 1)
+    yield (
+        f"Pooling misleads here: subjects differ in their rate of {listing(differing)} by more than the model allows. "
+        f"That passes for persistence{links}. {errors} "
+        + (f"Use {effects}." if effects else "Read the subjects' own fits beside this one.")
+    )
+
+
+def _lost_samples(drawn: Bootstrap) -> Iterator[str]:
+    if drawn.estimable < 0.95 * drawn.replicates:
+        yield (
+            f"Only {drawn.estimable:,} of the bootstrap's {drawn.replicates:,} samples could be estimated, "
+            "so it is a poor guide here. Use `interval: profile`."
+        )
+
+
+def _cautions(model: Model, fit: Fit, method: str, coefficients: list[CoefficientRow]) -> Iterator[str]:
     several = len(set(fit.responses)) > 1
 
     def label(row: CoefficientRow) -> str:
@@ -124,15 +169,20 @@ def _cautions(fit: Fit, method: str, coefficients: list[CoefficientRow]) -> Iter
         yield f"No {method} interval could be computed for {listing(lacking)}." + (
             " Such a term rests on a single subject." if method == "robust" and fit.subjects > 1 else ""
         )
+    if model.analysis.interval not in ("auto", method) and not fit.penalised:
+        yield f"This fit has no {model.analysis.interval} information, so its intervals are {method}."
     if fit.subjects < 2:
         return
-    if method == "robust" and fit.subjects < _FEW_SUBJECTS:
-        yield f"Robust errors from only {counted(fit.subjects, 'subject')} tend to be too small."
+    units, unit = model.units(fit), "cluster" if model.analysis.cluster else "subject"
+    if method == "robust" and units < _FEW_SUBJECTS:
+        yield f"Robust errors from only {counted(units, unit)} tend to be too small."
+    elif method != "robust" and model.analysis.cluster:
+        yield f"Only the robust errors allow for `cluster`, and the intervals here are {method}."
     wider = [label(row) for row in coefficients if row.se_robust > _WIDER * row.se]
     if wider:
-        enough = f", from about {_FEW_SUBJECTS} subjects" * (fit.subjects < _FEW_SUBJECTS)
+        enough = f", from about {_FEW_SUBJECTS} {unit}s" * (units < _FEW_SUBJECTS)
         yield (
             f"The robust error is over {_WIDER} times the one in use for {listing(wider, 6)}. Subjects probably "
-            "differ more than the pooled model allows, and its intervals are then too narrow. "
+            "differ more than the model allows, and its intervals are then too narrow. "
             f"`interval: robust` allows for that{enough}."
         )

@@ -35,6 +35,12 @@ class Link:
         up, down = self.ratios(eta)
         return up * down
 
+    def binomial(self, eta: Array, successes: Array, trials: Array) -> tuple[Array, Array, Array]:
+        """The log-likelihood over the last axis; and each cell's score and information, in its linear predictor."""
+        (log_success, log_failure), (up, down), failures = self.logs(eta), self.ratios(eta), trials - successes
+        value = np.vecdot(successes, log_success) + np.vecdot(failures, log_failure)
+        return value, successes * up - failures * down, trials * up * down
+
 
 class _Logit(Link):
     def margins(self, eta: Array) -> tuple[Array, Array, Array]:
@@ -43,6 +49,21 @@ class _Logit(Link):
         larger = 1 / (1 + odds)
         smaller = odds * larger
         return np.where(eta > 0, larger, smaller), np.where(eta > 0, smaller, larger), larger * smaller
+
+    def weight(self, eta: Array) -> Array:
+        odds = np.exp(-np.abs(eta))
+        return odds / (1 + odds) ** 2
+
+    def binomial(self, eta: Array, successes: Array, trials: Array) -> tuple[Array, Array, Array]:
+        """The same with one exponential and one logarithm, since simulations spend most of their time here."""
+        eta = eta if eta.max(initial=0) < 700 else np.minimum(eta, 700)
+        expected = np.exp(eta)
+        total = 1 + expected
+        expected /= total
+        expected *= trials
+        weights = expected / total
+        value = np.vecdot(successes, eta) - np.vecdot(trials, np.log(total, out=total))
+        return value, np.subtract(successes, expected, out=expected), weights
 
 
 def _mills(eta: Array) -> Array:

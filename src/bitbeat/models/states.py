@@ -36,16 +36,19 @@ def log_binomial(trials: int, counts: Array | Index) -> Array:
     return gammaln(trials + 1) - gammaln(counts + 1) - gammaln(trials - counts + 1)
 
 
+def outcome_chances(success: Array, trials: int) -> Array:
+    """The binomial law, along a new last axis."""
+    if trials == 1:
+        return np.stack([1 - success, success], axis=-1)
+    counts, chance = np.arange(trials + 1), success[..., None]
+    return np.exp(log_binomial(trials, counts) + xlogy(counts, chance) + xlog1py(trials - counts, -chance))
+
+
 def advance(law: Array, success: Array, trials: int = 1) -> Array:
     """Carry the law of the last p outcomes one step forward. Both arrays have shape (..., states)."""
     if law.shape[-1] == 1:
         return law
-    if trials == 1:
-        following = np.stack([law * (1 - success), law * success], axis=-1)
-    else:
-        counts, chance = np.arange(trials + 1), success[..., None]
-        logs = log_binomial(trials, counts) + xlogy(counts, chance) + xlog1py(trials - counts, -chance)
-        following = law[..., None] * np.exp(logs)
+    following = law[..., None] * outcome_chances(success, trials)
     return following.reshape(*following.shape[:-2], trials + 1, -1).sum(axis=-2)
 
 

@@ -44,6 +44,17 @@ def split_frame(
     return {name: series[name] for name in sorted(series, key=natural)}
 
 
+def cluster_labels(data: pd.DataFrame, subject: str | None, cluster: str) -> dict[str, str]:
+    """Each subject's one value in the column `cluster`."""
+    if subject is None:
+        raise DataError("cluster: it groups subjects, so give `subject` too.")
+    labels = _column(data, cluster).groupby(_column(data, subject).astype(str).to_numpy())
+    for name, count in labels.nunique().items():
+        if count != 1:
+            raise DataError(f"cluster: subject {name} has {count} values of {cluster}. Give each subject one.")
+    return {str(name): str(label) for name, label in labels.first().items()}
+
+
 def _column(data: pd.DataFrame, name: str) -> pd.Series:
     if name not in data.columns:
         raise DataError(no_such("The DataFrame", "column", name, map(str, data.columns)))

@@ -1,7 +1,8 @@
-"""Standard errors and intervals, and what else a fit implies. A subject's moments are published."""
+"""Standard errors and intervals, checks of fit, and what else a fit implies. A subject's moments are published."""
 
 from bitbeat.jobs.folder import moments_file
 from bitbeat.jobs.specs import AnalysisJob
+from bitbeat.models.checks import checks
 from bitbeat.models.family import Fit
 from bitbeat.models.inference import infer
 from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes
@@ -14,9 +15,12 @@ def run(job: AnalysisJob, store: Store, shelf: Shelf) -> None:
     fits = {fit.subject: fit for fit in store.rows(Fit)}
     for unit, model in models(job, store):
         inference = infer(model, fits[unit.subject])
-        shelf.add(unit.labelled(inference.rows))
+        shelf.add(unit.labelled([*inference.rows, *checks(model, fits[unit.subject])]))
         if inference.roots:
-            shelf.add(unit.labelled([CovarianceRoot(root=inference.forecast_root.ravel())]))
+            root = CovarianceRoot(
+                root=inference.forecast_root.ravel(), method=inference.method, kinds=(*inference.roots,)
+            )
+            shelf.add(unit.labelled([root]))
         if inference.moments and unit.subject:
             frame = inference.moments.frame(model.panel).drop(columns="subject")
             shelf.publish(moments_file(job.name, unit.subject), csv_bytes(frame, RESULT_DIGITS))

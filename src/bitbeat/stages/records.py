@@ -21,7 +21,9 @@ class ChosenOrder(AnalysisRow):
 
 @dataclass(frozen=True, kw_only=True)
 class CovarianceRoot(AnalysisRow):
-    """The one for forecasts, with its rows end to end."""
+    """The one for forecasts, with its rows end to end; the intervals' method; and the fit's kinds of covariance."""
 
     table = "roots"
     root: Array
+    method: str
+    kinds: tuple[str, ...]

@@ -35,7 +35,8 @@ class Unit:
         for column in (column for own in self.columns.values() for column in own if len(column.beyond)):
             foreseen[column.variable].append(column.foreseen(until))
         series = {one: as_frame(own, until) for one, own in self.columns.items()}
-        return build_panel(series, self.job.analysis, {name: np.array(rows) for name, rows in foreseen.items()})
+        ahead = {name: np.array(rows) for name, rows in foreseen.items()}
+        return build_panel(series, self.job.analysis, ahead, self.job.clusters)
 
     @cached_property
     def model(self) -> Model | DataError:
@@ -49,7 +50,7 @@ class Unit:
         return any(not isnan(column.quantile) for own in self.columns.values() for column in own)
 
     def labelled(self, rows: Iterable[AnalysisRow]) -> Iterator[AnalysisRow]:
-        """A cohort's forecasts name their own subjects. All other rows get this unit's."""
+        """A cohort's forecasts and effects name their own subjects. All other rows get this unit's."""
         return (replace(row, analysis=self.job.name, subject=row.subject or self.subject) for row in rows)
 
 

@@ -137,6 +137,12 @@ class Study(Settings):
         return [title for title, analysis in self.analyses.items() if any(uses[name] > 1 for name in analysis.response)]
 
     @cached_property
+    def cluster_columns(self) -> dict[str, str]:
+        """The subject table's column, by analysis. It may be written as in a variable's `from`."""
+        named = ((title, analysis.cluster) for title, analysis in self.analyses.items())
+        return {title: cluster.removeprefix(f"{SUBJECTS}.") for title, cluster in named if cluster}
+
+    @cached_property
     def inputs(self) -> Inputs:
         readings = {
             name: Reading.model_validate(variable.model_dump(include=set(Reading.model_fields)))
@@ -269,6 +275,8 @@ class Study(Settings):
         for part, name in analysis.references:
             if name not in self.variables:
                 raise Mistake(f"{key}.{part}", no_such("the study", "variable", name, self.variables))
+        if analysis.cluster and self.subjects is None:
+            raise Mistake(f"{key}.cluster", "it names a column of the subject table. Add `subjects: subjects.csv`.")
         for name in analysis.response:
             variable = self.variables[name]
             if variable.per_subject:

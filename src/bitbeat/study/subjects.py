@@ -29,6 +29,7 @@ class Subject:
     id: str
     values: dict[str, Value]  # by variable, before any threshold
     batch: str = ""  # the value in the column that `shards` names
+    clusters: dict[str, str] = field(default_factory=dict)  # the value in the column that `cluster` names, by analysis
     files: dict[str, SourceFiles] = field(default_factory=dict)  # by source, where it has any
 
 
@@ -97,6 +98,7 @@ def _listed(project: Project, path: str, notes: list[str]) -> list[Subject]:
     wanted = [
         *(variable.channels[0][1] for variable in variables.values()),
         *filter(None, [batch]),
+        *study.cluster_columns.values(),
     ]
     key = "subjects"
     try:
@@ -126,6 +128,10 @@ def _listed(project: Project, path: str, notes: list[str]) -> list[Subject]:
                 notes += other_case(variable.from_[0], table.column(variable.channels[0][1]).cells, variable.one_of)
         key = "shards"
         batches = list(table.column(batch).cells) if batch else [""] * len(ids.cells)
+        clusters = {}
+        for title, column in study.cluster_columns.items():
+            key = f"analyses.{title}.cluster"
+            clusters[title] = _labels(table.column(column))
     except DataError as error:
         raise project.mistake(key, error) from None
     for name, analysis in study.analyses.items():
@@ -136,9 +142,28 @@ def _listed(project: Project, path: str, notes: list[str]) -> list[Subject]:
                         f"analyses.{name}.{part}", f"{used} is text. Use it as it is, not in arithmetic."
                     )
     return [
-        Subject(one, {name: column[row] for name, column in values.items()}, batches[row])
+        Subject(
+            one,
+            {name: column[row] for name, column in values.items()},
+            batches[row],
+            {title: column[row] for title, column in clusters.items()},
+        )
         for row, one in enumerate(ids.cells)
     ]
+
+
+def _labels(column: Column) -> list[str]:
+    """As text, so that 07 and 7 differ as they do in ids."""
+    if (missing := is_missing(column.cells)).any():
+        raise column.fault(missing, "is missing. Give each subject a value; one who stands alone needs one of its own.")
+    return _spelt_one_way(column, missing).tolist()
+
+
+def _spelt_one_way(column: Column, missing: pd.Series) -> pd.Series:
+    words = column.words()
+    if (again := words[~missing].drop_duplicates().str.casefold().duplicated()).any():
+        raise column.fault(again, "differs from an earlier cell only in case. Spell each level in one way.")
+    return words
 
 
 def _values(column: Column, variable: Variable, is_label: bool) -> list[Value]:
@@ -146,9 +171,6 @@ def _values(column: Column, variable: Variable, is_label: bool) -> list[Value]:
     missing, numeric = is_missing(column.cells), is_number(column.cells)
     as_it_is = not variable.is_binary and variable.valid is None
     if as_it_is and (~missing & ~numeric).any() and (is_label or not column.cells.str.fullmatch(r"[-+.,\d]*\d").any()):
-        spellings = column.words()[~missing].drop_duplicates()
-        if (again := spellings.str.casefold().duplicated()).any():
-            raise column.fault(again, "differs from an earlier cell only in case. Spell each level in one way.")
-        return [None if pd.isna(cell) else cell for cell in column.words().mask(missing)]
+        return [None if pd.isna(cell) else cell for cell in _spelt_one_way(column, missing).mask(missing)]
     values, _ = cell_values(column, variable.one_of)
     return [None if isnan(value) else value for value in values.tolist()]

@@ -27,6 +27,7 @@ class AutoregressiveModel(OneSeriesModel):
     """Tagore's (2006) conditional GQL, (3.29) and (5.25), has the likelihood's own equations, so it is here too."""
 
     default_interval = "exact"
+    refits_in_batches = True
     informations: ClassVar[tuple[str, ...]] = ("exact", "asymptotic")
 
     def __init__(self, panel: Panel, analysis: Lagged, seed: int) -> None:

@@ -29,6 +29,9 @@ _WASTEFUL = 3  # times the standard error of maximum likelihood
 class QuasiModel(AutoregressiveModel):
     """At order 0 the equations are those of working independence, (3.7), and so of maximum likelihood."""
 
+    refits_in_batches = False
+    slowness = 3
+
     def solve(self, order: int, rows: Index, problem: Problem) -> Fit:
         start, name = super().solve(order, rows, problem), self.analysis.estimator
         if start.penalised:

@@ -39,6 +39,8 @@ class RandomModel(LevelledModel):
     """`terms` and `coefficients` are the chain's. `initial` is constant in a subject, so it joins the level."""
 
     default_interval = "empirical"
+    refits_in_batches = False
+    slowness = 4
 
     def size(self, order: int) -> int:
         return super().size(order) + 1 + self._conditions(order)

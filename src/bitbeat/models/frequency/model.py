@@ -28,6 +28,7 @@ _APART = 1.0  # standard errors between this estimate and maximum likelihood's
 
 class FrequencyModel(BinomialModel):
     default_interval = "empirical"
+    refits_in_batches = False
     analysis: Frequency
 
     def __init__(self, panel: Panel, analysis: Frequency, seed: int) -> None:

@@ -64,6 +64,7 @@ class LatentProcess(Process):
 
 class LatentModel(SerialModel):
     default_interval = "empirical"
+    slowness = 25
     process_type = LatentProcess
 
     def perfect_association(self, side: float) -> str:

@@ -1,0 +1,58 @@
+"""The bias that an intercept for each subject gives the other coefficients, to order 1/T.
+
+This is the correction of Hahn and Kuersteiner (2011), in the form of Fernández-Val (2009). One part is that of any
+nonlinear model. The other is dynamic: a step's residual moves both the subject's intercept and the lags of later steps.
+"""
+
+import numpy as np
+
+from bitbeat.arrays import Array
+from bitbeat.models.batch.layout import Layout, Tally
+from bitbeat.models.batch.regressions import Climbed, Regressions, across, gram, solved
+
+# A residual is followed for n to this power steps. It must be below ½ for the correction to be consistent.
+_REACH = 0.4
+
+
+def bias(tally: Tally, series: int, regressions: Regressions, top: Climbed) -> Array:
+    """In γ, with shape (replicates, columns)."""
+    link, eta = regressions.link, regressions.eta(top.gamma, top.alpha)
+    weights = regressions.trials * link.weight(eta)
+    centred = regressions.centred(weights)[0]
+    steps = np.maximum(tally.steps, 1)
+    recent = tally.add(_recent(tally.layout, tally.residuals(series, eta), tally.layout.order))
+    pull = weights * (link.slopes(eta)[0] / 2 + recent / steps) * _over_subjects_weight(regressions, weights)
+    return -solved(gram(centred, weights), across(centred, pull))
+
+
+def overfit(tally: Tally, series: int, regressions: Regressions, top: Climbed, order: int) -> Array:
+    """What the log-likelihood gains from fitting the intercepts (Arellano and Hahn, 2016).
+
+    Less this, a lag that does nothing no longer seems to help. `order` sets how far residuals are followed.
+    """
+    eta = regressions.eta(top.gamma, top.alpha)
+    residuals = tally.residuals(series, eta)
+    products = tally.add(residuals * (residuals / 2 + _recent(tally.layout, residuals, order)))
+    weights = regressions.trials * regressions.link.weight(eta)
+    return (products * _over_subjects_weight(regressions, weights)).sum(axis=1)
+
+
+def _recent(layout: Layout, residuals: Array, order: int) -> Array:
+    """The sum of the subject's latest residuals before each step.
+
+    Residuals about a fitted intercept add to zero, which shrinks these sums. The factor makes up for that.
+    """
+    if not order:
+        return np.zeros_like(residuals)
+    first, subject = np.flatnonzero(layout.opens_subject), np.cumsum(layout.opens_subject) - 1
+    steps = np.bincount(subject)[subject]
+    reach = np.minimum((steps**_REACH).astype(int) + order - 1, steps // 2)
+    since = np.maximum(np.searchsorted(layout.rows, layout.rows - reach), first[subject])
+    before = np.cumsum(residuals, axis=1) - residuals
+    return (before - before[:, since]) * (steps / (steps - (reach + 1) / 2))
+
+
+def _over_subjects_weight(regressions: Regressions, weights: Array) -> Array:
+    """0 for a subject who has no information, or next to none."""
+    total = regressions.by_subject(weights)
+    return regressions.at_cells(np.divide(1, total, out=np.zeros_like(total), where=total > 1e-6))

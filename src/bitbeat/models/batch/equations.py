@@ -1,0 +1,95 @@
+"""A model's fit as regressions that can be repeated on simulated responses."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bitbeat.arrays import Counts, Index
+from bitbeat.formulas import lag_terms
+from bitbeat.models.batch.fits import Fits, fit_equations
+from bitbeat.models.batch.layout import Layout, Tally
+from bitbeat.models.family import Fit, Model
+
+
+def layout_of(model: Model, order: int, rows: Index, series: Sequence[int]) -> Layout:
+    """With every term that is not fixed."""
+    panel, x = model.panel, model.panel.designs["covariates"]
+    w = panel.designs.get("lag_modifiers")
+    lags = [f"{panel.responses[one]}.lag{lag}" for lag in range(1, order + 1) for one in series]
+    terms = np.array([*x.terms, *(lag_terms(w.terms, order) if w else lags)])
+    fixed = getattr(model.analysis, "fixed", {})
+    return Layout(
+        panel,
+        rows,
+        x.values,
+        w.values if w else np.ones((len(panel.y), 1)),
+        order,
+        model.link,
+        terms,
+        tuple(series),
+        wanted=~np.isin(terms, list(fixed)),
+        given=np.array([fixed.get(term, 0.0) for term in terms]) if fixed else None,
+    )
+
+
+@dataclass(frozen=True)
+class Equations:
+    """A regression for each response of a fit, on its terms, with own intercepts if the fit has subject effects.
+
+    A family that has no lags gets one of the first order. It stands in for the model where only residuals matter.
+    """
+
+    model: Model
+    fit: Fit
+    by_subject: bool = False
+
+    @cached_property
+    def series(self) -> list[int]:
+        return [place for place, name in enumerate(self.model.panel.responses) if name in self.fit.responses]
+
+    @cached_property
+    def layouts(self) -> list[Layout]:
+        """Equations with the same terms share one."""
+        model, fit, panel = self.model, self.fit, self.model.panel
+        order = fit.order if len(panel.usable(fit.order)) else 0
+        whole = replace(
+            layout_of(model, order, panel.usable(order), self.series),
+            own_intercepts=bool(len(fit.levels)),
+            by_subject=self.by_subject,
+        )
+        if model.analysis.dependence:
+            return [whole]
+        own = [tuple(np.isin(whole.terms, self._terms(series)).tolist()) for series in self.series]
+        made = {wanted: replace(whole, wanted=np.array(wanted)) for wanted in own}
+        return [made[wanted] for wanted in own]
+
+    @cached_property
+    def places(self) -> list[Index]:
+        """Where each equation's coefficients stand in the fit's estimate."""
+        labels, names = list(zip(self.fit.responses, self.fit.terms, strict=True)), self.model.panel.responses
+        return [
+            np.array([labels.index((names[series], term)) for term in layout.terms[layout.kept]], dtype=int)
+            for series, layout in zip(self.series, self.layouts, strict=True)
+        ]
+
+    @property
+    def observed(self) -> Counts:
+        """The data, as a batch of one."""
+        return self.model.panel.counts[None]
+
+    def draws(self, replicates: int, rng: np.random.Generator, truth: Fit | None = None) -> Iterator[Counts]:
+        """In batches, from the fit or from other values of its coefficients."""
+        return (self.model.draws(truth or self.fit, size, rng) for size in self.layouts[0].batches(replicates))
+
+    def tallies(self, y: Counts) -> list[tuple[Tally, int]]:
+        made = {id(layout): layout.tally(y) for layout in {id(one): one for one in self.layouts}.values()}
+        return [(made[id(layout)], series) for layout, series in zip(self.layouts, self.series, strict=True)]
+
+    def fits(self, y: Counts) -> list[Fits]:
+        return fit_equations(self.tallies(y))
+
+    def _terms(self, series: int) -> list[str]:
+        name = self.model.panel.responses[series]
+        return [term for response, term in zip(self.fit.responses, self.fit.terms, strict=True) if response == name]

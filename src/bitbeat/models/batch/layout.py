@@ -1,0 +1,209 @@
+"""From replicates of a panel's responses to the counts of a regression on their lags.
+
+A cell is a row of covariates with a history. Where cells are few, all replicates share them, and only their counts
+differ. Otherwise each step is a cell of its own.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bitbeat.arrays import Array, Counts, Index, Mask, distinct
+from bitbeat.models.algebra import independent, triangle_of, whitener
+from bitbeat.models.autoregressive.chain import regressors
+from bitbeat.models.batch.regressions import Regressions
+from bitbeat.models.links import Link
+from bitbeat.models.panel import Panel
+from bitbeat.models.states import bits, openings
+
+_CACHED, _HELD = 2**17, 2**23  # numbers in one array of a batch: as a rule, and at most
+_WORTHWHILE = 64  # replicates that walk along a long series together
+_FEW_CELLS = 8
+_CELLS_PER_STEP = 16
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Its columns are those of the autoregressive model, with each of `series` in turn at each lag."""
+
+    panel: Panel
+    rows: Index
+    x: Array  # a row for each of the panel's
+    w: Array
+    order: int
+    link: Link
+    terms: np.ndarray  # of all the columns
+    series: tuple[int, ...] = (0,)
+    wanted: Mask | None = None  # the columns to estimate; by default all that can be
+    given: Array | None = None  # the coefficients of the others
+    own_intercepts: bool = False
+    by_subject: bool = False  # whether a cell must belong to one subject; with own intercepts it does anyway
+
+    @property
+    def outcomes(self) -> int:
+        return (self.panel.trials + 1) ** len(self.series)
+
+    @cached_property
+    def opens_subject(self) -> Mask:
+        return np.diff(self.panel.subject[self.rows], prepend=-1) != 0
+
+    @cached_property
+    def covariates(self) -> Array:
+        """x and w at each usable step. Own intercepts absorb a subject's first x, which keeps the others' digits."""
+        x = self.x[self.rows]
+        if self.own_intercepts:
+            x = x - x[self.opens_subject][np.cumsum(self.opens_subject) - 1]
+        return np.hstack([x, self.w[self.rows]])
+
+    @cached_property
+    def patterns(self) -> tuple[Index, Index]:
+        """Where each distinct row of the covariates first stands, and each step's."""
+        apart = self.panel.subject[self.rows, None][:, : self.by_subject or self.own_intercepts]
+        return distinct(np.hstack([apart, self.covariates]))
+
+    @cached_property
+    def cells(self) -> int:
+        """How many the replicates share, or 0 if that would be too many."""
+        count = len(self.patterns[0]) * self.outcomes**self.order
+        return count if count <= (1 if self.own_intercepts else _CELLS_PER_STEP) * max(len(self.rows), 64) else 0
+
+    @cached_property
+    def kept(self) -> Mask:
+        kept = np.ones(self._span.shape[1], dtype=bool) if self.wanted is None else self.wanted.copy()
+        kept[kept] = independent(self._span[:, kept])
+        return kept
+
+    @cached_property
+    def basis(self) -> Array:
+        """The coefficients of the kept columns are basis @ γ."""
+        return whitener(self._span[:, self.kept])
+
+    def batches(self, replicates: int) -> Iterator[int]:
+        """The sizes of batches that fit in the processor's cache, or at least in memory."""
+        columns = max(1, int(self.kept.sum())) if self.own_intercepts or not self.cells else 1
+        width = (self.cells or len(self.rows)) * columns
+        size = max(1, min(max(_CACHED // width, _WORTHWHILE), _HELD // max(width, len(self.panel.y))))
+        return (min(size, replicates - done) for done in range(0, replicates, size))
+
+    def design(self, covariates: Array, states: Index) -> Array:
+        """All the columns. Leading axes broadcast."""
+        return self._columns(covariates, bits(states, self.order * len(self.series), self.panel.trials + 1))
+
+    def observed_design(self) -> Array:
+        """All the columns at the panel's own usable steps, with x as it is."""
+        lags = self.panel.lags(self.rows, self.order)[..., list(self.series)]
+        return regressors(self.x[self.rows], self.w[self.rows], lags.reshape(len(self.rows), -1))
+
+    def states(self, y: Counts) -> Index:
+        """The history before each usable step. As in a simulation, a stretch starts from its observed lags."""
+        states = np.zeros((len(y), len(self.rows)), dtype=np.min_scalar_type(self.cells) if self.cells else np.int64)
+        for lag in range(self.order, 0, -1):
+            earlier = np.take(y, self.rows - lag, axis=1, mode="clip")
+            held = np.flatnonzero(self._is_held(lag))
+            earlier[:, held] = self.panel.counts[self.rows[held] - lag]
+            earlier[:, self.panel.position[self.rows] < lag] = 0
+            for series in reversed(self.series):
+                states *= self.panel.trials + 1
+                states += earlier[..., series]
+        return states
+
+    def tally(self, y: Counts) -> "Tally":
+        """`y` is as from `Model.draws`."""
+        states = self.states(y)
+        if not self.cells:
+            return Tally(self, y, None, *self._whitened(self.design(self.covariates, states)))
+        first = self.patterns[1] * self.outcomes**self.order
+        return Tally(self, y, states + first.astype(states.dtype), *self._shared)
+
+    @cached_property
+    def starts(self) -> Index:
+        """Each subject's first cell, if cells belong to subjects."""
+        if not self.cells:
+            return np.flatnonzero(self.opens_subject)
+        return self.patterns[1][self.opens_subject] * self.outcomes**self.order
+
+    @cached_property
+    def _shared(self) -> tuple[Array, Array]:
+        z = self.design(self.covariates[self.patterns[0], None], np.arange(self.outcomes**self.order))
+        return self._whitened(z.reshape(self.cells, -1))
+
+    @cached_property
+    def _span(self) -> Array:
+        """A few rows that span those of any replicate, and are of their size."""
+        lags = np.eye(self.order * len(self.series) + 1)[:, 1:] * self.panel.trials
+        z = self._columns(triangle_of(self.covariates)[:, None], lags)
+        return z.reshape(-1, z.shape[-1]) / np.sqrt(len(self.rows) * len(lags))
+
+    def _columns(self, covariates: Array, lags: Array) -> Array:
+        x, w = np.split(covariates, [self.x.shape[1]], axis=-1)
+        return regressors(x, w, lags)
+
+    def _whitened(self, z: Array) -> tuple[Array, Array]:
+        return z[..., self.kept] @ self.basis, np.zeros(z.shape[:-1]) if self.given is None else z @ self.given
+
+    def _is_held(self, lag: int) -> Mask:
+        """Whether a lag reaches over the start of its stretch, to a usable step of an earlier one."""
+        if lag == 1:
+            return np.zeros(len(self.rows), dtype=bool)
+        opens = openings(self.rows, self.panel.subject)
+        return (self.rows - lag < self.rows[opens][np.cumsum(opens) - 1]) & np.isin(self.rows - lag, self.rows)
+
+
+@dataclass(frozen=True)
+class Tally:
+    layout: Layout
+    y: Counts
+    cell: Index | None  # of each step (replicates, steps), if cells are shared
+    u: Array
+    offset: Array
+
+    @cached_property
+    def steps(self) -> Array:
+        """How many each cell has."""
+        return self._count(np.ones((len(self.y), len(self.layout.rows)), dtype=np.uint8))
+
+    def add(self, values: Array | Counts) -> Array:
+        """Sum values (replicates, steps) within cells."""
+        if self.cell is None:
+            return values.astype(float)
+        sums = np.bincount(self._place.ravel(), values.ravel(), len(self.y) * len(self.u))
+        return sums.astype(float, copy=False).reshape(len(self.y), -1)
+
+    def at_steps(self, values: np.ndarray) -> Array:
+        """Each step's cell's value."""
+        return values if self.cell is None else values.ravel()[self._place]
+
+    def outcome(self, series: int) -> Counts:
+        return np.take(self.y[..., series], self.layout.rows, axis=1)
+
+    def regressions(self, series: int) -> Regressions:
+        """With own intercepts, a subject who never varies in this series has no trial."""
+        layout = self.layout
+        successes, trials = self._count(self.outcome(series)), self.steps * layout.panel.trials
+        if not layout.own_intercepts:
+            return Regressions(self.u, successes, trials, layout.link, self.offset)
+        every = Regressions(self.u, successes, trials, layout.link, self.offset, layout.starts)
+        ones = every.by_subject(successes)
+        varies = every.at_cells((ones > 0) & (ones < every.by_subject(trials)))
+        return Regressions(self.u, successes * varies, trials * varies, layout.link, self.offset, layout.starts)
+
+    def residuals(self, series: int, eta: Array) -> Array:
+        """Each step's score in its linear predictor, which is given by cell."""
+        up, down = self.layout.link.ratios(eta)
+        return self.outcome(series) * self.at_steps(up + down) - self.layout.panel.trials * self.at_steps(down)
+
+    @cached_property
+    def _place(self) -> Index:
+        """Each step's cell, counted on through the replicates."""
+        assert self.cell is not None
+        return np.arange(len(self.y))[:, None] * len(self.u) + self.cell
+
+    def _count(self, values: Counts) -> Array:
+        """As `add`. Without covariates these are the transition counts, and counting bits is three times as fast."""
+        if self.cell is None or len(self.u) > _FEW_CELLS or self.layout.panel.trials > 1:
+            return self.add(values)
+        ones = np.packbits(values, axis=1)
+        within = (np.packbits(self.cell == cell, axis=1) for cell in range(len(self.u)))
+        return np.column_stack([np.bitwise_count(ones & marks).sum(axis=1) for marks in within]).astype(float)

@@ -1,0 +1,57 @@
+"""How often intervals cover, and fits are separated, in samples from a fit with the study's own design."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bitbeat.errors import listing
+from bitbeat.models import simulation
+from bitbeat.models.family import Fit, Model
+from bitbeat.models.refits import Refits, refitter
+from bitbeat.tables import AnalysisRow, CalibrationRow, NoteRow
+
+_POOR = 0.925  # a coverage that is clearly below this is warned of
+_CLEARLY = 2.5  # Monte Carlo errors
+
+
+def calibrate(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) -> Iterator[AnalysisRow]:
+    """`method` is that of the fit's intervals, and `covariances` are the kinds that it has."""
+    if not fit.has_estimate:
+        return
+    if fit.penalised:  # the samples that are not separated would get the usual intervals
+        method = model.usual_interval(covariances)
+    kinds = [kind for kind in covariances if kind != "asymptotic" or kind == method]
+    again = refitter(model, fit, [*kinds, "profile"])
+    if not (replicates := again.size(99, 999)):
+        yield NoteRow(level="info", note="This fit is too slow to calibrate by default. Give `replicates` to do so.")
+        return
+    rows = list(_rows(fit, again.run(replicates, simulation.generator(model, "calibration")), method))
+    yield from rows
+    used = [row for row in rows if row.quantity == "coverage" and row.primary]
+    if poor := [row for row in used if row.estimate + _CLEARLY * row.mc_error < _POOR]:
+        several = len(model.panel.responses) > 1
+        named = (f"{row.term}{f' of {row.response}' * several} ({row.estimate:.0%})" for row in poor)
+        yield NoteRow(
+            note=f"In samples from this fit, the 95% interval covered the true value too seldom for {listing(named, 6)}. "
+            "Such an interval is too narrow or off centre: see the bias in the table of calibration."
+        )
+    yield from model.bootstrap_tests(fit)
+
+
+def _rows(fit: Fit, refits: Refits, method: str) -> Iterator[CalibrationRow]:
+    for quantity, hits in (("not_estimable", ~refits.estimable), ("separated", refits.separated)):
+        yield _row(simulation.share(hits.astype(float)), quantity=quantity)
+    for index, (response, term) in enumerate(zip(fit.responses, fit.terms, strict=True)):
+        if (bias := simulation.mean(refits.estimates[:, index] - fit.estimate[index])).count > 1:
+            yield _row(bias, quantity="bias", response=response, term=term)
+        for kind, covered in refits.covered.items():
+            if not np.isnan(covered[:, index]).all():
+                found = simulation.share(covered[:, index])
+                yield _row(
+                    found, quantity="coverage", response=response, term=term, interval=kind, primary=kind == method
+                )
+
+
+def _row(found: simulation.Estimate, **labels: Any) -> CalibrationRow:
+    return CalibrationRow(estimate=found.value, mc_error=found.error, replicates=found.count, **labels)

@@ -1,0 +1,139 @@
+"""Checks of fit: runs, residual dependence and drift, against the same in samples from the fitted model.
+
+Residuals are those of each sample's own regression, so the reference allows for the fitting.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitbeat.arrays import Array, Counts
+from bitbeat.models import simulation
+from bitbeat.models.batch.equations import Equations
+from bitbeat.models.batch.layout import Layout, Tally
+from bitbeat.models.family import Fit, Model
+from bitbeat.models.states import openings
+from bitbeat.tables import AnalysisRow, CheckRow, NoteRow
+
+LEVEL = 0.01  # there are five checks of each series, and of each subject
+MOST_STEPS = 500_000
+_WORK = 3e5  # simulated steps
+_FURTHER_LAGS = 10
+_PARTS = 20  # of each subject's series, for drift
+_RUNS = ("runs", "longest_ones", "longest_zeros")
+
+
+@dataclass(frozen=True)
+class _Features:
+    runs: Array  # (replicates, 3), or no column for counts
+    correlations: Array  # (replicates, lags)
+    drift: Array  # (replicates, 1)
+
+
+def checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
+    if not fit.has_estimate:
+        return
+    if fit.n > MOST_STEPS and not model.analysis.replicates:
+        yield NoteRow(
+            level="info", note=f"Over {MOST_STEPS:,} steps, the fit is checked only if `replicates` is given."
+        )
+        return
+    equations = Equations(model, fit)
+    replicates = simulation.size(model, _WORK / model.panel.y.size, 199, 999)
+    batches = [equations.observed], equations.draws(replicates, simulation.generator(model, "checks"))
+    features = [[_features(*pair) for pair in equations.tallies(y)] for part in batches for y in part]
+    for series, own in zip(equations.series, zip(*features, strict=True), strict=True):
+        name = model.panel.responses[series]
+        runs, correlations, drift = (np.vstack([vars(one)[key] for one in own]) for key in vars(own[0]))
+        rows = [_row(name, check, values, both_sides=True) for check, values in zip(_RUNS, runs.T, strict=False)]
+        if correlations.size:
+            excess = np.sqrt(((correlations - correlations.mean(axis=0)) ** 2).mean(axis=1))
+            rows.append(_row(name, "residual_dependence", excess))
+        rows.append(_row(name, "drift", drift[:, 0]))
+        yield from rows
+        yield from (NoteRow(note=note) for note in _warnings(name, [row for row in rows if row.p_value <= LEVEL], fit))
+
+
+def _row(response: str, check: str, values: Array, both_sides: bool = False) -> CheckRow:
+    """The first value is the data's."""
+    observed, drawn = values[0], values[1:]
+    sides = [simulation.tail(sign * observed, sign * drawn) for sign in (1, -1)[: 1 + both_sides]]
+    found = min(sides, key=lambda side: side.value)
+    low, high = np.quantile(drawn, [0.025, 0.975] if both_sides else [0, 0.95])
+    return CheckRow(
+        response=response,
+        check=check,
+        observed=observed,
+        expected=drawn.mean(),
+        low=low if both_sides else 0.0,
+        high=high,
+        p_value=min(len(sides) * found.value, 1.0),
+        mc_error=len(sides) * found.error,
+        replicates=found.count,
+    )
+
+
+def _warnings(name: str, failed: list[CheckRow], fit: Fit) -> Iterator[str]:
+    if any(row.check == "drift" for row in failed):
+        yield (
+            f"{name} drifts: its rate changes over time by more than the model allows. That passes for persistence, "
+            "and can pass for a link with another series that drifts. Add time as a covariate, such as "
+            "`calendar.elapsed`, or analyse a shorter period."
+        )
+    signs = ["its residuals depend on each other"] * any(row.check == "residual_dependence" for row in failed)
+    signs += ["its runs are unlike the model's"] * any(row.check in _RUNS for row in failed)
+    if signs:
+        effects = ", subject effects" * (fit.subjects > 1 and not len(fit.levels))
+        yield (
+            f"The model does not describe {name} well: {', and '.join(signs)}. Its intervals and forecasts may be "
+            f"off. A higher order{effects} or a missing covariate may be needed."
+        )
+
+
+def _features(tally: Tally, series: int) -> _Features:
+    layout, regressions = tally.layout, tally.regressions(series)
+    top = regressions.climb(*regressions.start())
+    eta = regressions.eta(top.gamma, top.alpha)
+    residuals = tally.residuals(series, eta)
+    if layout.own_intercepts:
+        residuals *= tally.at_steps(regressions.trials > 0)
+    # What is left of a residual that tends to 0, under separation, must not be scaled up.
+    squares = np.vecdot(residuals, residuals)[:, None] + 1e-4
+    return _Features(
+        _runs(layout, tally.outcome(series)) if layout.panel.trials == 1 else np.empty((len(eta), 0)),
+        _products(layout, residuals) / squares,
+        _excursion(layout, residuals) / np.sqrt(squares),
+    )
+
+
+def _runs(layout: Layout, y: Counts) -> Array:
+    """Their number; and the longest of 1s and of 0s, averaged over subjects. A gap ends a run."""
+    begins = np.tile(openings(layout.rows, layout.panel.subject), (len(y), 1))
+    begins[:, 1:] |= y[:, 1:] != y[:, :-1]
+    places = np.arange(1, y.shape[1] + 1, dtype=np.int32)
+    ages = places + 1 - np.maximum.accumulate(places * begins, axis=1)
+    first = np.flatnonzero(layout.opens_subject)
+    longest = [np.maximum.reduceat(ages * (y == value), first, axis=1).mean(axis=1) for value in (1, 0)]
+    return np.column_stack([begins.sum(axis=1), *longest])
+
+
+def _products(layout: Layout, residuals: Array) -> Array:
+    """The sum of products of one subject's residuals at each lag."""
+    lags = min(layout.order + _FURTHER_LAGS, len(layout.rows) // layout.opens_subject.sum() // 4)
+    apart = np.where(layout.opens_subject, lags + 1, np.minimum(np.diff(layout.rows, prepend=0), lags + 1)).cumsum()
+    spaced = np.zeros((len(residuals), apart[-1] + 1))
+    spaced[:, apart] = residuals
+    return (
+        np.array([np.vecdot(spaced[:, lag:], spaced[:, :-lag]) for lag in range(1, lags + 1)])
+        .reshape(lags, len(spaced))
+        .T
+    )
+
+
+def _excursion(layout: Layout, residuals: Array) -> Array:
+    """How far the running sum of the residuals strays, with each subject's series stretched to one length."""
+    first, subject = np.flatnonzero(layout.opens_subject), np.cumsum(layout.opens_subject) - 1
+    part = (np.arange(len(subject)) - first[subject] + 0.5) * _PARTS // np.bincount(subject)[subject]
+    marks = part[:, None] <= np.arange(_PARTS - 1)
+    return np.abs(residuals @ (marks - marks.mean(axis=0))).max(axis=1, keepdims=True)

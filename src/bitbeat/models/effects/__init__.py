@@ -1,0 +1,1 @@
+"""Fixed subject effects, for any family that regresses on lags."""

@@ -1,0 +1,170 @@
+"""One series' regression with an intercept for each subject, corrected for the bias that those cause.
+
+The data are a batch of one, so a calibration repeats exactly what the fit does.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import nan
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index, Mask
+from bitbeat.errors import counted, listing
+from bitbeat.formulas import INTERCEPT
+from bitbeat.models.algebra import independent, inverse_root
+from bitbeat.models.batch.bias import overfit
+from bitbeat.models.batch.fits import Fits, fit_equations
+from bitbeat.models.batch.layout import Layout
+from bitbeat.models.family import Limits
+from bitbeat.models.panel import Panel
+from bitbeat.models.profile import Profile
+from bitbeat.models.scoring import Optimum, undefined
+from bitbeat.models.terms import collinearity
+from bitbeat.models.wald import ChiSquare
+
+
+@dataclass(frozen=True)
+class Within:
+    fits: Fits
+    free: Mask  # the columns that are not fixed
+
+    @property
+    def layout(self) -> Layout:
+        return self.fits.tally.layout
+
+    @property
+    def name(self) -> str:
+        return self.layout.panel.responses[self.fits.series]
+
+    @property
+    def terms(self) -> np.ndarray:
+        return self.layout.terms[self.layout.kept]
+
+    @property
+    def slopes(self) -> Array:
+        return self.fits.estimates[0]
+
+    @cached_property
+    def varies(self) -> Mask:
+        """Whether each usable step's subject varies in this series. The others have no finite intercept."""
+        return varying(self.layout.panel, self.layout.rows, self.fits.series)
+
+    @property
+    def subjects(self) -> int:
+        return self.layout.panel.count_subjects(self.layout.rows[self.varies])
+
+    @cached_property
+    def eta(self) -> Array:
+        """At each usable step."""
+        return self.fits.tally.at_steps(self.fits.eta)[0]
+
+    @cached_property
+    def root(self) -> Array:
+        """Of the slopes' covariance."""
+        return self.layout.basis @ self._gamma_root
+
+    @cached_property
+    def centred(self) -> Array:
+        """The design at each usable step less its subject's mean, in the basis of `root`."""
+        regressions, cell = self.fits.regressions, self.fits.tally.cell
+        u = regressions.centred(regressions.trials * self.fits.unit_weights)[0][0]
+        return (u if cell is None else u[cell[0]]) @ self._gamma_root * self.varies[:, None]
+
+    @property
+    def influence(self) -> Array:
+        """Each step adds `root @ influence` to the slopes' error."""
+        return self.centred * self.fits.tally.residuals(self.fits.series, self.fits.eta)[0, :, None]
+
+    def adjusted_loglik(self, highest_order: int) -> float:
+        """For comparing orders. The plain maximum would rise with the bias of every further lag."""
+        fits = self.fits
+        gain = overfit(fits.tally, fits.series, fits.regressions, fits.corrected, highest_order)
+        return float((fits.corrected.value - gain)[0])
+
+    def ratio(self, tested: Mask) -> ChiSquare:
+        return ChiSquare(float(self.fits.ratio(tested)[0]), int(tested.sum()))
+
+    def profiles(self) -> list[Limits]:
+        """The profile of the likelihood, moved by the estimate's bias."""
+
+        def climb(start: Array, free: Mask, tolerance: float) -> Optimum:
+            ratio = float(self.fits.ratio(~free, start[~free])[0])
+            return Optimum(start, -ratio / 2, settled=not np.isnan(ratio), converged=True)
+
+        profile = Profile(lambda theta: undefined(len(theta)), self.slopes, climb=climb, top=0.0, tolerance=1e-8)
+        return [
+            Limits(*profile.limits(index, float(np.linalg.norm(self.root[index]))), self.ratio(tested).p_value)
+            for index, tested in enumerate(np.eye(len(self.slopes), dtype=bool))
+        ]
+
+    def fault(self, column: int) -> str:
+        """Finish the sentence "this term ..." for a free column that is not kept."""
+        z = departures(self.layout, self.fits.series)
+        if not z[:, column].any():
+            return f"never changes within a subject whose {self.name} does"
+        return collinearity(z[:, self.free], self.layout.terms[self.free], int(self.free[:column].sum()))
+
+    def remarks(self) -> list[str]:
+        terms, several = self.layout.terms, len(self.layout.panel.responses) > 1
+        where = f" of the equation of {self.name}" * several
+        dropped = np.flatnonzero(self.free & ~self.layout.kept & (terms != INTERCEPT)).tolist()
+        remarks = [f"{terms[column]} is left out{where}, because it {self.fault(column)}." for column in dropped]
+        if constant := (total := self.layout.panel.count_subjects(self.layout.rows)) - self.subjects:
+            remarks.append(
+                f"{self.name} never varies in {constant:,} of {counted(total, 'subject')}, so the slopes"
+                f"{' of its equation' * several} rest on the other {self.subjects:,}."
+            )
+        return remarks
+
+    def separation(self) -> str:
+        """Name the terms that have no ML estimate, if there are any."""
+        regressions = self.fits.regressions
+        top = regressions.climb(*regressions.start())
+        if not regressions.runs_away(top)[0]:
+            return ""
+        reach = np.ptp(departures(self.layout, self.fits.series)[:, self.layout.kept], axis=0)
+        moves = np.abs(self.layout.basis @ top.gamma_step[0]) * reach
+        return (
+            f"{self.name} is predicted without error at some steps. Maximum likelihood has no finite estimate of "
+            f"{listing(self.terms[moves > 1e-3 * moves.max()])}."
+        )
+
+    @cached_property
+    def _gamma_root(self) -> Array:
+        regressions = self.fits.regressions
+        information = regressions.information(regressions.trials * self.fits.unit_weights)[0]
+        return inverse_root(information) if self.fits.estimable[0] else information * nan
+
+
+def varying(panel: Panel, rows: Index, series: int) -> Mask:
+    """Whether each row's subject has both outcomes on these rows."""
+    subject = panel.subject[rows]
+    ones = np.bincount(subject, panel.y[rows, series])
+    return ((ones > 0) & (ones < panel.trials * np.bincount(subject)))[subject]
+
+
+def departures(layout: Layout, series: int) -> Array:
+    """All the columns, less each subject's first row, for the subjects who vary."""
+    z = layout.observed_design()
+    return (z - z[layout.opens_subject][np.cumsum(layout.opens_subject) - 1])[
+        varying(layout.panel, layout.rows, series)
+    ]
+
+
+def identifiable(layout: Layout, series: int, last: Mask | None = None) -> Layout:
+    """Keep the columns that the data tell apart; one of `last` only where the others cannot stand in for it."""
+    assert layout.wanted is not None
+    order = np.argsort(np.zeros_like(layout.wanted) if last is None else last, kind="stable")
+    order, wanted = order[layout.wanted[order]], np.zeros_like(layout.wanted)
+    wanted[order] = independent(departures(layout, series)[:, order])
+    return replace(layout, wanted=wanted, own_intercepts=True)
+
+
+def fit_within(layout: Layout, series: Sequence[int], last: Mask | None = None) -> list[Within]:
+    """Each series must vary in some subject."""
+    assert layout.wanted is not None
+    data = layout.panel.counts[None]
+    every = fit_equations([(identifiable(layout, one, last).tally(data), one) for one in series])
+    return [Within(fits, layout.wanted) for fits in every]

@@ -1,0 +1,67 @@
+"""Whether subjects differ by more than a pooled fit allows.
+
+The statistic is the score for a variance of the subjects' intercepts. In short series no χ² law fits it, so its
+p-value is from the parametric bootstrap.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bitbeat.arrays import Array, Counts
+from bitbeat.models import simulation
+from bitbeat.models.batch.equations import Equations
+from bitbeat.models.family import Fit, Model, build_model
+from bitbeat.models.wald import holm
+from bitbeat.tables import HypothesisRow
+
+_WORK = 1e7  # simulated steps
+
+
+def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
+    """A row for each response. A fit with subject effects gets the test of its pooled twin."""
+    if fit.subjects < 2:
+        return []
+    if len(fit.levels):
+        model = build_model(model.panel, model.analysis.model_copy(update={"subject_effects": "none"}), model.seed)
+        fit = model.fit(fit.order)
+        if not fit.has_estimate:
+            return []
+    equations = Equations(model, fit, by_subject=True)
+    replicates = simulation.size(model, _WORK / model.panel.y.size, 199, 1999)
+    batches = equations.draws(replicates, simulation.generator(model, "heterogeneity"))
+    drawn = np.hstack([list(_statistics(equations, y)) for y in batches])
+    rows = []
+    for series, (observed,), own in zip(
+        equations.series, _statistics(equations, equations.observed), drawn, strict=True
+    ):
+        found = simulation.tail(observed, own)
+        rows.append(
+            HypothesisRow(
+                test="heterogeneity",
+                method="bootstrap",
+                effect=model.panel.responses[series],
+                statistic=observed,
+                p_value=found.value,
+                primary=True,
+                order=fit.order,
+                reason="The statistic could not be computed." * bool(np.isnan(found.value)),
+                replicates=found.count,
+                mc_error=found.error,
+            )
+        )
+    adjusted = holm(np.array([row.p_value for row in rows]))
+    return [replace(row, p_adjusted=value) for row, value in zip(rows, adjusted, strict=True)]
+
+
+def _statistics(equations: Equations, y: Counts) -> Iterator[Array]:
+    """Σ (a subject's score for its intercept)², over the subjects' mean information. It is near their number."""
+    for tally, series in equations.tallies(y):
+        regressions = tally.regressions(series)
+        top = regressions.climb(*regressions.start())
+        eta = regressions.eta(top.gamma, top.alpha)
+        _, residuals, weights = regressions.link.binomial(eta, regressions.successes, regressions.trials)
+        scores = np.add.reduceat(residuals, tally.layout.starts, axis=1)
+        # Where every step is predicted without error, nothing is left to differ in.
+        yield (scores**2).sum(axis=1) * scores.shape[1] / (weights.sum(axis=1) + 1e-6)

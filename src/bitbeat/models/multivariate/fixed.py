@@ -1,0 +1,136 @@
+"""The multivariate model with an intercept for each subject and series, fitted equation by equation."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index
+from bitbeat.errors import listing
+from bitbeat.models.batch.equations import layout_of
+from bitbeat.models.batch.layout import Layout
+from bitbeat.models.effects.cohort import Cohort, Further
+from bitbeat.models.effects.shrinkage import shrink
+from bitbeat.models.effects.within import fit_within, identifiable, varying
+from bitbeat.models.family import Fit, Limits, Supremum
+from bitbeat.models.levels import Levels
+from bitbeat.models.multivariate.association import associations
+from bitbeat.models.multivariate.granger import PENALISED, Tester
+from bitbeat.models.multivariate.model import MultivariateModel
+from bitbeat.models.wald import ChiSquare, wald
+from bitbeat.tables import AnalysisRow, HypothesisRow
+
+
+class FixedModel(MultivariateModel):
+    default_interval = "empirical"
+
+    def supremum(self, order: int, rows: Index) -> Supremum:
+        if len(live := self._live(rows)) < 2:
+            return Supremum(reason="Fewer than two series vary within a subject.")
+        return Cohort(fit_within(layout_of(self, order, rows, live), live)).supremum(self.analysis.highest_order)
+
+    def estimate(self, order: int, rows: Index) -> Fit:
+        live, names = self._live(rows), self.panel.responses
+        remarks = [f"{name} never varies within a subject." for place, name in enumerate(names) if place not in live]
+        if len(live) < 2:
+            return self.failure(
+                "not_estimable", " ".join([*remarks, "The model needs two series that do."]), order, rows
+            )
+        if remarks:
+            remarks.append(f"So the model is of {listing(names[place] for place in live)} alone.")
+        cohort = Cohort(fit_within(layout_of(self, order, rows, live), live))
+        if not cohort.is_found:
+            return self.failure("not_converged", "The likelihood's maximum was not found.", order, rows)
+        if not all(shrunk.terms for shrunk in cohort.shrunk):
+            return self.failure("not_estimable", "No term is left beside the subjects' own intercepts.", order, rows)
+        self._solved[order] = cohort, associations(cohort.equations)
+        return cohort.fit(self._solved[order][1], remarks)
+
+    def roots(self, fit: Fit) -> dict[str, Array]:
+        cohort, further = self._parts(fit)
+        return cohort.roots(further)
+
+    def units(self, fit: Fit) -> int:
+        return self._parts(fit)[0].units
+
+    def profiles(self, fit: Fit) -> list[Limits]:
+        return self._parts(fit)[0].profiles(fit, self.roots(fit)["empirical"])
+
+    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
+        yield from self._parts(fit)[0].quantities()
+        if levels := self.levels(fit):
+            yield from levels.rows(self.panel, self.usable(fit.order))
+
+    def tester(self, fit: Fit) -> Tester:
+        return partial(self._rows, fit, self.roots(fit))
+
+    def test_notes(self, fit: Fit) -> list[str]:
+        return []
+
+    def with_slopes(self, fit: Fit, layout: Layout, series: int, slopes: Array) -> Fit:
+        levels, shrunk = self.levels(fit), shrink(layout, series, slopes)
+        assert levels is not None
+        estimate, value, error = fit.estimate.copy(), levels.value.copy(), levels.error.copy()
+        estimate[np.array(fit.responses) == self.panel.responses[series]] = shrunk.estimate
+        value[:, series], error[:, series] = shrunk.value, shrunk.error
+        return replace(fit, estimate=estimate, levels=Levels.packed(value, error, levels.slope))
+
+    def _rows(self, fit: Fit, roots: dict[str, Array], blank: HypothesisRow) -> Iterable[HypothesisRow]:
+        if absent := [name for name in (blank.cause, blank.effect) if name and name not in fit.responses]:
+            return [replace(blank, reason=f"Not estimable: {absent[0]} never varies within a subject.")]
+        if blank.test == "association":
+            tested = np.array(fit.responses) == f"{blank.cause}+{blank.effect}"
+            found, why = _walds(fit.estimate, roots, tested), "no subject varies in both series"
+        else:
+            found, why = (
+                self._lag_tests(fit, roots, blank),
+                "within subjects, the tested lags never vary or are collinear",
+            )
+        return [
+            replace(
+                blank,
+                method=method,
+                statistic=result.statistic,
+                df=result.df,
+                p_value=result.p_value,
+                primary=method != "wald_robust",
+                reason="The statistic could not be computed." * bool(np.isnan(result.statistic)),
+            )
+            for method, result in found.items()
+        ] or [replace(blank, reason=f"Not estimable: {why}.")]
+
+    def _lag_tests(self, fit: Fit, roots: dict[str, Array], blank: HypothesisRow) -> dict[str, ChiSquare]:
+        """Of the cause's lags, or with no cause of the highest lag, in the effect's equation or in all."""
+        causes, lags = ([blank.cause], range(1, fit.order + 1)) if blank.cause else (self.panel.responses, [fit.order])
+        names = [f"{cause}.lag{lag}" for cause in causes for lag in lags]
+        if not blank.effect:
+            return _walds(fit.estimate, roots, np.isin(fit.terms, names))
+        (equation,) = (one for one in self._parts(fit)[0].equations if one.name == blank.effect)
+        whole, series = replace(equation.layout, wanted=equation.free), equation.fits.series
+        last = np.isin(whole.terms, names)
+        if not np.array_equal(identifiable(whole, series, last).kept, equation.layout.kept):
+            (equation,) = fit_within(whole, [series], last)  # other lags can stand in for some of the tested ones
+        if not (tested := np.isin(equation.terms, names)).any():
+            return {}
+        if equation.fits.separated[0]:
+            return {PENALISED: equation.ratio(tested)}
+        return _walds(equation.slopes, Cohort([equation]).slope_roots(), tested)
+
+    def _live(self, rows: Index) -> list[int]:
+        return [series for series in range(len(self.panel.responses)) if varying(self.panel, rows, series).any()]
+
+    def _parts(self, fit: Fit) -> tuple[Cohort, Further | None]:
+        if fit.order not in self._solved:
+            self.estimate(fit.order, self.usable(fit.order))
+        return self._solved[fit.order]
+
+    @cached_property
+    def _solved(self) -> dict[int, tuple[Cohort, Further | None]]:
+        return {}
+
+
+def _walds(estimate: Array, roots: dict[str, Array], tested: np.ndarray) -> dict[str, ChiSquare]:
+    methods = {"empirical": "wald", "robust": "wald_robust"}
+    contrast = np.eye(len(estimate))[tested]
+    return {methods[name]: wald(contrast, estimate, root) for name, root in roots.items() if tested.any()}
