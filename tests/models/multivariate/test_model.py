@@ -93,7 +93,7 @@ def test_each_test_is_the_wald_form_of_its_coefficients(result):
     hypotheses = {("granger", "a", "b"): [5], ("granger", "b", "a"): [2], ("association", "b", "c"): [14]}
     hypotheses["order", "", ""] = [1, 2, 3, 5, 6, 7, 9, 10, 11]
     for key, tested in hypotheses.items():
-        covariance = result.covariance().to_numpy()[np.ix_(tested, tested)]
+        covariance = result.covariance("empirical").to_numpy()[np.ix_(tested, tested)]
         row = tests.loc[(*key, "wald")]
         assert (row.statistic, row.df) == pytest.approx(
             (theta[tested] @ np.linalg.solve(covariance, theta[tested]), len(tested))

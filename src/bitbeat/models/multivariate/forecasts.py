@@ -91,7 +91,8 @@ def _forwards(tables: Tables, start: Index, route: Index, allowance: int) -> Arr
     """The law is of the outcomes since the origin, until they fill the state."""
     chain = tables.chain
     result = np.full((*route.shape, chain.series), np.nan)
-    law, states = np.ones((len(start), 1)), start[:, None]
+    law: Array = np.ones((len(start), 1))
+    states = start[:, None]
     for ahead, kinds in enumerate(route.T[..., None]):
         if ahead == route.shape[1] - 1 or law.shape[1] * chain.cells > allowance:
             result[:, ahead] = (law[:, None] @ expit(chain.logits(kinds, states)))[:, 0]

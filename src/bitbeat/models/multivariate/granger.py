@@ -13,6 +13,7 @@ import numpy as np
 
 from bitbeat.arrays import Array, Mask
 from bitbeat.models.family import Fit
+from bitbeat.models.multivariate.covariance import observed_roots
 from bitbeat.models.multivariate.system import TOLERANCE, System
 from bitbeat.models.profile import Profile
 from bitbeat.models.wald import ChiSquare, holm, wald
@@ -49,7 +50,7 @@ def blank_rows(responses: tuple[str, ...], fit: Fit) -> list[HypothesisRow]:
 class JointTester:
     def __init__(self, system: System, fit: Fit) -> None:
         self.system, self.fit = system, fit
-        self.roots = {} if fit.penalised else system.roots(fit.estimate, firth=False)
+        self.roots = {} if fit.penalised else observed_roots(system, fit.estimate, firth=False)
 
     def __call__(self, blank: HypothesisRow) -> Iterator[HypothesisRow]:
         names = self.system.names
@@ -87,34 +88,31 @@ class JointTester:
 
     def _lags(self, blank: HypothesisRow) -> dict[str, ChiSquare]:
         """Test the cause's lags, or with no cause the highest lag, in the effect's equation or in all."""
-        ending = f".lag{self.fit.order}"
-        of_z = np.array(
-            [
-                term.startswith(f"{blank.cause}.") if blank.cause else term.endswith(ending)
-                for term in self.system.all_terms
-            ]
-        )
+        of_z = self.system.lags_of(blank.cause)
         system = self.system.with_last(of_z)
         columns = of_z[system.columns]
         if not columns.any():
             return {}
         # Collinear lags may have been swapped for others. The fitted logits are the same.
-        means, association = self.system.split(self.fit.estimate)
+        theta = self.fit.estimate
         if system is not self.system:
+            means, association = self.system.split(self.system.whitened(theta))
             means = np.linalg.lstsq(system.joint.x, self.system.joint.x @ means.T)[0].T
+            theta = system.basis @ np.append(means, association)
+        means, association = system.split(theta)
         if self.fit.penalised:
             index = system.names.index(blank.effect)
             return {PENALISED: system.equations[index].likelihood_ratio(means[index], columns, firth=True)}
-        theta = np.concatenate([means.ravel(), association])
         equations = [blank.effect in ("", name) for name in system.names]
         tested = np.concatenate([np.outer(equations, columns).ravel(), np.zeros(len(association), bool)])
-        roots = self.roots if system is self.system else system.roots(theta, firth=False)
+        roots = self.roots if system is self.system else observed_roots(system, theta, firth=False)
         return _joint_tests(system, theta, roots, tested)
 
 
 def _joint_tests(system: System, theta: Array, roots: dict[str, Array], tested: Mask) -> dict[str, ChiSquare]:
+    """Only lags and associations may be tested, since whitening leaves them as they are."""
     contrast = np.eye(len(theta))[tested]
-    ratio = Profile(system.joint.likelihood, theta, tolerance=TOLERANCE).ratio(tested)
+    ratio = Profile(system.joint.likelihood, system.whitened(theta), tolerance=TOLERANCE).ratio(tested)
     return {
         "wald": wald(contrast, theta, roots["empirical"]),
         "wald_robust": wald(contrast, theta, roots["robust"]),

@@ -3,26 +3,43 @@
 θ holds the coefficients of each equation in turn, then the associations λ.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 from scipy.special import expit, xlogy
 
 from bitbeat.arrays import Array, Index
 from bitbeat.models.algebra import triangle_of
-from bitbeat.models.multivariate.cells import cell_probabilities, residuals, statistics
+from bitbeat.models.multivariate.cells import SURE, cell_probabilities, residuals, statistics
 from bitbeat.models.scoring import Point
+
+_PART = 2**19  # numbers in one array, since a continuous covariate makes every step a past of its own
+
+
+def part_size(series: int, columns: int) -> int:
+    """How many pasts to work on at once."""
+    return max(1, _PART // (series * (series + 1) // 2 * max(2**series, series * columns)))
 
 
 @dataclass(frozen=True)
 class _Cells:
     """The model at each past. A cell's score is taken in that past's logits μ, then in λ."""
 
-    mu: Array  # (pasts, d)
+    mu: Array  # (pasts, d), within ±SURE
+    excess: Array  # what was cut from it
     probability: Array  # (pasts, 2**d)
     scaled: Array  # V₁₁⁻¹ (m - π), (pasts, 2**d, d)
     residual: Array  # m - π
     score: Array  # (pasts, 2**d, d + pairs)
+
+    def loglik(self, counts: Array) -> float:
+        """So far out, the log of an unlikely outcome's probability falls one for one with its logit."""
+        m, _ = statistics(self.mu.shape[1])
+        beyond = np.maximum(self.excess, 0) * (counts @ (1 - m)) - np.minimum(self.excess, 0) * (counts @ m)
+        return float(xlogy(counts, self.probability).sum() - beyond.sum())
 
     def moments(self, weights: Array) -> Array:
         """Σ weight · probability · score score' over the cells of each past."""
@@ -47,22 +64,25 @@ class Joint:
     def size(self) -> int:
         return self.means + self.series * (self.series - 1) // 2
 
+    def parts(self) -> Iterator["Joint"]:
+        size = part_size(self.series, self.x.shape[1])
+        return (Joint(self.x[at : at + size], self.counts[at : at + size]) for at in range(0, len(self.x), size))
+
     def likelihood(self, theta: Array) -> Point:
         """The log-likelihood, its score, and the observed information."""
-        cells = self._cells(theta)
-        return Point(
-            float(xlogy(self.counts, cells.probability).sum()),
-            self._spread(np.einsum("pc,pcq->pq", self.counts, cells.score)),
-            self._expand(self._observed(cells, self.counts)),
-        )
+        return reduce(add, (part._likelihood(theta) for part in self.parts()))
 
     def information(self, theta: Array) -> Array:
         """The conditional information G_T."""
-        return self._expand(self._cells(theta).moments(self.counts.sum(axis=1, keepdims=True)))
+        return reduce(add, (part._information(theta) for part in self.parts()))
 
     def step_scores(self, theta: Array, past: Index, cell: Index) -> Array:
         """The score of each step, which has the given past and falls in the given cell."""
-        local = self._cells(theta).score[past, cell]
+        local, first = np.empty((len(past), self.size - self.means + self.series)), 0
+        for part in self.parts():
+            own = (first <= past) & (past < first + len(part.x))
+            local[own] = part._cells(theta).score[past[own] - first, cell[own]]
+            first += len(part.x)
         means = local[:, : self.series, None] * self.x[past, None, :]
         return np.hstack([means.reshape(len(past), -1), local[:, self.series :]])
 
@@ -87,13 +107,25 @@ class Joint:
         added = steps * cells.probability * ((score @ np.linalg.inv(root).T) ** 2).sum(axis=-1) / 2
         # The curvature only steers the search. Counting the added observations twice is exact for one logit.
         return Point(
-            float(xlogy(self.counts, cells.probability).sum() + np.log(np.diag(root)).sum()),
+            cells.loglik(self.counts) + float(np.log(np.diag(root)).sum()),
             np.einsum("pc,pcq->q", self.counts + added, score),
             self._observed(cells, self.counts + 2 * added).sum(axis=0)[tail, tail],
         )
 
+    def _likelihood(self, theta: Array) -> Point:
+        cells = self._cells(theta)
+        return Point(
+            cells.loglik(self.counts),
+            self._spread(np.einsum("pc,pcq->pq", self.counts, cells.score)),
+            self._expand(self._observed(cells, self.counts)),
+        )
+
+    def _information(self, theta: Array) -> Array:
+        return self._expand(self._cells(theta).moments(self.counts.sum(axis=1, keepdims=True)))
+
     def _cells(self, theta: Array) -> _Cells:
-        mu = self.x @ theta[: self.means].reshape(self.series, -1).T
+        logits = self.x @ theta[: self.means].reshape(self.series, -1).T
+        mu = logits.clip(-SURE, SURE)
         probability = cell_probabilities(mu, theta[self.means :])
         _, w = statistics(self.series)
         residual = residuals(mu)
@@ -106,7 +138,7 @@ class Joint:
         products = w - (probability @ w)[:, None]
         v12 = np.swapaxes(residual, 1, 2) @ (probability[..., None] * products)
         score = np.concatenate([scaled * variance[:, None], products - scaled @ v12], axis=-1)
-        return _Cells(mu, probability, scaled, residual, score)
+        return _Cells(mu, logits - mu, probability, scaled, residual, score)
 
     def _observed(self, cells: _Cells, counts: Array) -> Array:
         """Minus the Hessian at each past. It is G_T's term where the counts have the fitted margins."""

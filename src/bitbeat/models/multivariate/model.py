@@ -1,15 +1,20 @@
 """Fitting and inference for the multivariate model."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from bitbeat.arrays import Array, Counts, Index
 from bitbeat.errors import listing
+from bitbeat.models.algebra import independent
+from bitbeat.models.batch.layout import Layout
 from bitbeat.models.family import Fit, Limits, Model, Supremum
 from bitbeat.models.links import LINKS
-from bitbeat.models.multivariate.granger import JointTester, Tester, hypothesis_rows
+from bitbeat.models.multivariate.covariance import exact_root, observed_roots
+from bitbeat.models.multivariate.granger import JointTester, Tester, adjusted, blank_rows, hypothesis_rows
 from bitbeat.models.multivariate.process import ASSOCIATION, Process
+from bitbeat.models.multivariate.resampling import bootstrap_rows
 from bitbeat.models.multivariate.system import System, build_system, varying
 from bitbeat.models.panel import Future
 from bitbeat.models.terms import coefficient_profiles, collinearity, never_varies, separation
@@ -18,21 +23,24 @@ from bitbeat.tables import AnalysisRow, NoteRow
 
 # An association still rising past this log odds ratio is on its way to infinity.
 _RUNAWAY = 8
+_NO_TERMS = "Every term is 0 at every usable step."
 
 
 class MultivariateModel(Model):
     link = LINKS["logit"]
-    default_interval = "empirical"
+    default_interval = "exact"
+    refits_in_batches = True
     why_forecasts_stop = "the model has too many states. Lower its order."
 
     def size(self, order: int) -> int:
-        return 1 + order * len(self.panel.responses)
+        covariates = independent(self.panel.designs["covariates"].values[self.usable(0)])
+        return int(covariates.sum()) + order * len(self.panel.responses)
 
     def supremum(self, order: int, rows: Index) -> Supremum:
         if varying(self.panel, rows).sum() < 2:
             return Supremum(reason="Fewer than two series vary.")
         system = build_system(self.panel, order, rows)
-        return Supremum(system.supremum, system.joint.size)
+        return Supremum(system.supremum, system.joint.size) if len(system.columns) else Supremum(reason=_NO_TERMS)
 
     def estimate(self, order: int, rows: Index) -> Fit:
         live = varying(self.panel, rows)
@@ -42,6 +50,8 @@ class MultivariateModel(Model):
                 "not_estimable", " ".join([*reasons, "The model needs two series that vary."]), order, rows
             )
         system = build_system(self.panel, order, rows)
+        if not len(system.columns):
+            return self.failure("not_estimable", _NO_TERMS, order, rows)
         if reasons:
             reasons.append(f"That is not estimable, so the model is of {listing(system.names)} alone.")
         reasons += [
@@ -49,8 +59,9 @@ class MultivariateModel(Model):
             for column, term in enumerate(system.all_terms)
             if column not in system.columns
         ]
+        reasons += self.panel.designs["covariates"].notes
         firth = not system.optimum.converged
-        estimate = system.penalised_estimate() if firth else system.optimum.theta
+        estimate = system.penalised_estimate() if firth else system.basis @ system.optimum.theta
         if estimate is None:
             return self.failure("not_converged", "The penalised likelihood's maximum was not found.", order, rows)
         pairs = ["+".join(pair) for pair in system.pairs]
@@ -68,10 +79,16 @@ class MultivariateModel(Model):
         )
 
     def roots(self, fit: Fit) -> dict[str, Array]:
-        return self._system(fit).roots(fit.estimate, fit.penalised)
+        system = self._system(fit)
+        roots = observed_roots(system, fit.estimate, fit.penalised)
+        exact = exact_root(system, fit.estimate, fit.penalised, self.usable(fit.order), self.panel.subject)
+        return roots if exact is None else roots | {"exact": exact}
 
     def profiles(self, fit: Fit) -> list[Limits]:
         system = self._system(fit)
+        if not fit.penalised:
+            errors = np.linalg.norm(observed_roots(system, fit.estimate, firth=False)["empirical"], axis=1)
+            return [_joint_limits(system, fit.estimate, index, error) for index, error in enumerate(errors)]
         means, association = system.split(fit.estimate)
         limits = []
         for equation, beta in zip(system.equations, means, strict=True):
@@ -90,6 +107,20 @@ class MultivariateModel(Model):
         notes += self.test_notes(fit) if fit.has_estimate else []
         rows = hypothesis_rows(self.panel.responses, fit, self.tester(fit) if fit.has_estimate else None)
         return [*rows, *(NoteRow(note=note) for note in notes)]
+
+    def bootstrap_tests(self, fit: Fit) -> Iterable[AnalysisRow]:
+        fit = fit if fit.order else self.fit(1)
+        if not fit.has_estimate:
+            return ()
+        tester, blanks = self.tester(fit), blank_rows(self.panel.responses, fit)
+        primary = [row for blank in blanks if blank.test == "granger" for row in tester(blank) if row.primary]
+        return bootstrap_rows(self, fit, adjusted(primary), self.with_slopes)
+
+    def with_slopes(self, fit: Fit, layout: Layout, series: int, slopes: Array) -> Fit:
+        """The fit with other coefficients in one equation, for the layout's columns."""
+        estimate = fit.estimate.copy()
+        estimate[np.array(fit.responses) == self.panel.responses[series]] = slopes
+        return replace(fit, estimate=estimate)
 
     def tester(self, fit: Fit) -> Tester:
         """For a fit that has an estimate."""
@@ -120,6 +151,12 @@ class MultivariateModel(Model):
 
     def _chain(self, fit: Fit) -> Process:
         return Process(self.panel, fit)
+
+
+def _joint_limits(system: System, theta: Array, index: int, error: float) -> Limits:
+    profile, place, unit = system.profile(theta, index)
+    low, high = profile.limits(place, error / unit)
+    return Limits(low * unit, high * unit, ChiSquare(profile.ratio(np.arange(len(theta)) == place), 1).p_value)
 
 
 def _why_penalised(system: System) -> list[str]:

@@ -73,7 +73,7 @@ class Process:
         first, route = distinct((own[:, None] * len(design) + alike).reshape(-1, 1))
         route, origin = route.reshape(rows.shape), first // rows.shape[1]
         x = np.column_stack([design[rows.ravel()[first]], given[origin]])
-        unknown = np.isnan(x).any(axis=1)
+        unknown = np.isnan(x.sum(axis=1))
         x[unknown] = 0
         chains = [
             self.chain(estimate, x, 0.0 if levels is None else levels[index, subject[origin]][:, self.live])
@@ -93,7 +93,7 @@ class Process:
         y = np.tile(panel.counts, (replicates, 1, 1))
         # Subjects with levels of their own go in groups, each with no more tables than can be kept.
         size = max(_FEWEST_SUBJECTS, HELD >> (self.series * (self.order + 1)))
-        edges = np.flatnonzero(np.diff(panel.subject[rows] // size)) + 1 if levels is not None else []
+        edges = np.flatnonzero(np.diff(panel.subject[rows] // size * (levels is not None))) + 1
         kind = np.zeros(len(panel.y), dtype=np.int64)
         for group in np.split(rows, edges) if len(rows) and replicates else ():
             subject = panel.subject[group]

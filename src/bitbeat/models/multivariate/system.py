@@ -1,7 +1,6 @@
 """The equations of the multivariate model at one order, on given steps, and their estimates."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations
 from math import nan
@@ -9,34 +8,48 @@ from math import nan
 import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask, distinct
-from bitbeat.formulas import INTERCEPT
-from bitbeat.models.algebra import independent, inverse_root
+from bitbeat.models.algebra import independent, whitener
 from bitbeat.models.links import LINKS
 from bitbeat.models.multivariate.likelihood import Joint
+from bitbeat.models.multivariate.process import lag_names
 from bitbeat.models.panel import Panel
 from bitbeat.models.profile import Profile
 from bitbeat.models.regression import Regression, grouped
 from bitbeat.models.scoring import Optimum, approach, maximise
 from bitbeat.models.states import encode
-from bitbeat.models.wald import rests_on_one_subject, sandwich_root, without_collapse
 
 TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
 class System:
-    """Only the series that vary on the rows take part, and only the lags that are not collinear."""
+    """Only the series that vary on the rows take part, and only the terms that are not collinear.
+
+    The joint likelihood is in γ, the coefficients of whitened covariates. The user's are θ = basis @ γ. Those of
+    the lags and the associations are the same in both.
+    """
 
     names: tuple[str, ...]
+    covariates: tuple[str, ...]
     y: Array  # (rows, series)
     subject: Index
     past: Index  # each row's row of `z`
-    z: Array  # distinct pasts: 1, then each series at lag 1, at lag 2, ...
-    columns: Index  # those of `z` that are in use, in their order in θ
+    z: Array  # distinct pasts: the covariates, then each series at lag 1, at lag 2, ...
+    columns: Index  # those of `z` that are in use, in their order in θ, which has the covariates first
+
+    @property
+    def order(self) -> int:
+        return (self.z.shape[1] - len(self.covariates)) // len(self.names)
 
     @cached_property
     def all_terms(self) -> np.ndarray:
-        return term_names(self.names, (self.z.shape[1] - 1) // len(self.names))
+        return np.array([*self.covariates, *lag_names(self.names, self.order)])
+
+    def lags_of(self, cause: str) -> Mask:
+        """The columns of `z` that are lags of this series or, with none named, the highest lags."""
+        lags = np.zeros((self.order, len(self.names)), dtype=bool)
+        lags[np.s_[:, self.names.index(cause)] if cause else -1] = True
+        return np.append(np.zeros(len(self.covariates), dtype=bool), lags)
 
     @property
     def terms(self) -> np.ndarray:
@@ -52,10 +65,28 @@ class System:
         return [grouped(self.z[:, self.columns], self.past, column, LINKS["logit"]) for column in self.y.T]
 
     @cached_property
+    def whitener(self) -> Array:
+        """One equation's block of `basis`."""
+        used, block = self.columns[self.columns < len(self.covariates)], np.eye(len(self.columns))
+        if len(used):
+            shares = np.bincount(self.past) / len(self.past)
+            block[: len(used), : len(used)] = whitener(self.z[:, used] * np.sqrt(shares)[:, None])
+        return block
+
+    @cached_property
+    def basis(self) -> Array:
+        basis = np.eye(self.joint.size)
+        basis[: self.joint.means, : self.joint.means] = np.kron(np.eye(len(self.names)), self.whitener)
+        return basis
+
+    def whitened(self, theta: Array) -> Array:
+        return np.linalg.solve(self.basis, theta)
+
+    @cached_property
     def joint(self) -> Joint:
         counts = np.zeros((len(self.z), 2 ** len(self.names)))
         np.add.at(counts, (self.past, encode(self.y)), 1)
-        return Joint(self.z[:, self.columns], counts)
+        return Joint(self.z[:, self.columns] @ self.whitener, counts)
 
     @property
     def supremum(self) -> float:
@@ -63,11 +94,12 @@ class System:
 
     @cached_property
     def optimum(self) -> Optimum:
-        """The joint maximum, or how far the likelihood rose where there is none."""
+        """The joint maximum in γ, or how far the likelihood rose where there is none."""
         start = np.zeros(self.joint.size)
         means = [equation.estimate(firth=bool(equation.separated.any())) for equation in self.equations]
         if all(one is not None for one in means):
             start[: self.joint.means] = np.ravel(np.array(means))
+            start[:] = self.whitened(start)
         if any(equation.separated.any() for equation in self.equations):
             return approach(self.joint.likelihood, start)
         plain = maximise(self.joint.likelihood, start, tolerance=TOLERANCE, limit=40, halvings=10)
@@ -82,36 +114,31 @@ class System:
         means = [equation.estimate(firth=True) for equation in self.equations]
         if any(one is None for one in means):
             return None
-        beta = np.ravel(np.array(means))
-        objective = partial(self.joint.penalised_association, beta)
-        found = maximise(objective, np.zeros(len(self.pairs)), tolerance=TOLERANCE)
-        return np.concatenate([beta, found.theta]) if found.settled else None
+        theta = np.append(np.array(means), np.zeros(len(self.pairs)))
+        found = maximise(self.association_profile(theta).objective, np.zeros(len(self.pairs)), tolerance=TOLERANCE)
+        return np.append(np.array(means), found.theta) if found.settled else None
 
     def split(self, theta: Array) -> tuple[Array, Array]:
         """The coefficients with a row for each equation, and the associations."""
         return theta[: self.joint.means].reshape(len(self.names), -1), theta[self.joint.means :]
 
     def association_profile(self, theta: Array) -> Profile:
-        beta, association = self.split(theta)
+        beta, association = self.split(self.whitened(theta))
         return Profile(partial(self.joint.penalised_association, beta.ravel()), association, tolerance=1e-7)
 
-    def roots(self, theta: Array, firth: bool) -> dict[str, Array]:
-        root = inverse_root(self.joint.information(theta))
-        if not firth:
-            scores = self.joint.step_scores(theta, self.past, encode(self.y))
-            robust = without_collapse(sandwich_root(root, scores, self.subject), root)
-            resting = rests_on_one_subject(self.joint.x[self.past], self.subject)
-            robust[np.flatnonzero(np.tile(resting, len(self.names)))] = nan
-            return {"empirical": root, "robust": robust}
-        # Separate fits are less efficient than G_T says, and the associations correlate their errors.
-        width, bread = len(self.columns), np.zeros((self.joint.means,) * 2)
-        for index, (equation, beta) in enumerate(zip(self.equations, self.split(theta)[0], strict=True)):
-            own, block = equation.empirical_root(beta), slice(index * width, (index + 1) * width)
-            bread[block, block] = own @ own.T
-        means = slice(self.joint.means)
-        root[means], root[:, means] = 0, 0
-        root[means, means] = bread @ self.joint.separate_score_root(theta)
-        return {"empirical": root}
+    def profile(self, theta: Array, index: int) -> tuple[Profile, int, float]:
+        """The joint likelihood in a γ that has an element proportional to θ[index]; its place; and the factor."""
+        equation, column = divmod(index, len(self.columns))
+        covariates = int((self.columns < len(self.covariates)).sum())
+        moved = self
+        if index < self.joint.means and column < covariates:
+            # The basis is triangular, so the last covariate's θ depends on its own γ alone.
+            order = np.insert(np.delete(np.arange(len(self.columns)), column), covariates - 1, column)
+            means, association = self.split(theta)
+            moved, theta = replace(self, columns=self.columns[order]), np.append(means[:, order], association)
+            index = equation * len(order) + covariates - 1
+        profile = Profile(moved.joint.likelihood, moved.whitened(theta), tolerance=TOLERANCE)
+        return profile, index, float(moved.basis[index, index])
 
     def with_last(self, tested: Mask) -> "System":
         """The same model, keeping a tested column of `z` only where the others cannot stand in for it."""
@@ -119,11 +146,7 @@ class System:
         columns = np.sort(order[independent(self.z[:, order])])
         if np.array_equal(columns, self.columns):
             return self
-        return System(self.names, self.y, self.subject, self.past, self.z, columns)
-
-
-def term_names(names: Collection[str], order: int) -> np.ndarray:
-    return np.array([INTERCEPT] + [f"{name}.lag{lag}" for lag in range(1, order + 1) for name in names])
+        return replace(self, columns=columns)
 
 
 def varying(panel: Panel, rows: Index) -> Mask:
@@ -133,7 +156,9 @@ def varying(panel: Panel, rows: Index) -> Mask:
 def build_system(panel: Panel, order: int, rows: Index) -> System:
     live = varying(panel, rows)
     lags = panel.lags(rows, order)[..., live].reshape(len(rows), -1)
-    first, past = distinct(encode(lags)[:, None])
-    z = np.column_stack([np.ones(len(first)), lags[first]])
+    design = panel.designs["covariates"]
+    first, past = distinct(np.column_stack([design.values[rows], encode(lags)]))
+    z = np.hstack([design.values[rows[first]], lags[first]])
     names = tuple(name for name, keep in zip(panel.responses, live, strict=True) if keep)
-    return System(names, panel.y[rows][:, live], panel.cluster[rows], past, z, np.flatnonzero(independent(z)))
+    columns = np.flatnonzero(independent(z))
+    return System(names, design.terms, panel.y[rows][:, live], panel.cluster[rows], past, z, columns)

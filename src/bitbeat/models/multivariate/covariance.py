@@ -1,0 +1,78 @@
+"""Roots of the covariances of the multivariate estimate, in the user's units."""
+
+from collections.abc import Iterable
+from math import nan
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index, distinct
+from bitbeat.models.algebra import inverse_root, triangle_of, whitener
+from bitbeat.models.multivariate.chain import Chain
+from bitbeat.models.multivariate.exact import expected_visits
+from bitbeat.models.multivariate.likelihood import Joint, part_size
+from bitbeat.models.multivariate.system import System
+from bitbeat.models.states import Stretches, bits, encode
+from bitbeat.models.wald import rests_on_one_subject, sandwich_root, without_collapse
+
+
+def observed_roots(system: System, theta: Array, firth: bool) -> dict[str, Array]:
+    """Those that rest on the observed pasts: from G_T and, unless the estimate is penalised, the sandwich."""
+    gamma = system.whitened(theta)
+    root = _model_root(system, system.joint.parts(), gamma, firth)
+    roots: dict[str, Array] = {"empirical": system.basis @ root}
+    if not firth:
+        scores = system.joint.step_scores(gamma, system.past, encode(system.y))
+        robust = without_collapse(system.basis @ sandwich_root(root, scores, system.subject), roots["empirical"])
+        resting = rests_on_one_subject(system.z[:, system.columns][system.past], system.subject)
+        robust[np.flatnonzero(np.tile(resting, len(system.names)))] = nan
+        roots["robust"] = robust
+    return roots
+
+
+def exact_root(system: System, theta: Array, firth: bool, rows: Index, subject: Index) -> Array | None:
+    """As the empirical root, with each past weighted by how often it is expected. None if that is too much work.
+
+    `rows` are the system's rows of the panel, and `subject` is the panel's.
+    """
+    x, lags = np.split(system.z, [len(system.covariates)], axis=1)
+    means, association = system.split(theta)
+    every = np.zeros((system.z.shape[1], len(system.names)))
+    every[system.columns] = means.T
+    first, kind = distinct(x)
+    x = x[first]
+    chain = Chain(x @ every[: x.shape[1]], every[x.shape[1] :], association)
+    stretches = Stretches(rows, subject)
+    past = system.past[np.searchsorted(rows, stretches.rows)]
+    visits = expected_visits(chain, stretches, kind[past], encode(lags[past[: len(stretches.first)]]))
+    if visits is None:
+        return None
+
+    def part(kinds: Index, states: Index) -> Joint:
+        z = np.hstack([x[kinds], bits(states, lags.shape[1])])
+        # Only the total of a past's counts enters an information.
+        counts = np.repeat(visits[kinds, states, None] / chain.cells, chain.cells, axis=1)
+        return Joint(z[:, system.columns] @ system.whitener, counts)
+
+    reached, size = np.argwhere(visits), part_size(chain.series, len(system.columns))
+    parts = (part(*reached[start : start + size].T) for start in range(0, len(reached), size))
+    return system.basis @ _model_root(system, parts, system.whitened(theta), firth)
+
+
+def _model_root(system: System, parts: Iterable[Joint], gamma: Array, firth: bool) -> Array:
+    means = slice(system.joint.means)
+    information = np.zeros((len(gamma),) * 2)
+    scores: Array = np.empty((0, system.joint.means))
+    for part in parts:
+        information += part.information(gamma)
+        if firth:
+            scores = triangle_of(np.vstack([scores, part.separate_score_root(gamma).T]))
+    if not firth:
+        return inverse_root(information)
+    # Separate fits are less efficient than G_T says, and the associations correlate their errors. The variance
+    # of an equation's own score is its information.
+    root, rest = np.zeros_like(information), slice(system.joint.means, None)
+    for own in np.split(np.arange(system.joint.means), len(system.names)):
+        bread = whitener(scores[:, own])
+        root[own, means] = bread @ (scores[:, own] @ bread).T
+    root[rest, rest] = inverse_root(information[rest, rest])
+    return root
