@@ -96,10 +96,12 @@ class Regressions:
         level = self.link.quantile((self.by_subject(self.successes) + 0.5) / (total + 1))
         return gamma, level - self.by_subject(self.trials * self.offset) / _positive(total)
 
-    def climb(self, gamma: Array, alpha: Array, firth: bool = False, within: Array | None = None) -> Climbed:
-        """Fisher scoring with step halving. γ moves only along the columns of `within`, if that is given."""
+    def climb(
+        self, gamma: Array, alpha: Array, firth: bool = False, within: Array | None = None, stop: float = _TOLERANCE
+    ) -> Climbed:
+        """Fisher scoring with step halving, until the gain is `stop`. γ moves only along `within`, if that is given."""
         best = self._look(gamma.copy(), alpha.copy(), firth, within)
-        active = np.flatnonzero(best.gain > _TOLERANCE)
+        active = np.flatnonzero(best.gain > stop)
         part, here, share = (
             self.take(active) if len(active) < len(gamma) else self,
             best.take(active),
@@ -116,7 +118,7 @@ class Regressions:
             better = (trial.value >= here.value + 0.1 * scale[:, 0] * here.gain - rounding) & (trial.gain >= 0)
             here.put(better, trial.take(better))
             share = np.where(better, 1, share / 2)
-            if (done := (here.gain <= _TOLERANCE) | (share < 1e-8)).any():
+            if (done := (here.gain <= stop) | (share < 1e-8)).any():
                 best.put(active[done], here.take(done))
                 active, part, here, share = active[~done], part.take(~done), here.take(~done), share[~done]
                 if not len(active):
