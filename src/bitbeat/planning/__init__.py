@@ -1,0 +1,1 @@
+"""Precision, power and sample size before any data exist."""
