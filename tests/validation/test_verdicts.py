@@ -72,3 +72,11 @@ def test_pieces_of_a_table_survive_their_files_and_are_joined():
     pieces.append(Exhibit(Paper.GAO, "Table 1", ""))
     read = RESULTS.validate_json(RESULTS.dump_json(Results("part", tuple(pieces), (), 0.0)))
     assert joined(read.exhibits) == [pieces[2], replace(pieces[0], views=(View("All", tuple(cells)),))]
+
+
+def test_a_correlation_near_1_is_judged_on_fishers_scale():
+    pairs = np.random.default_rng(1).multivariate_normal([0, 0], [[1, 0.99], [0.99, 1]], 100_000)
+    ours = measured.correlation(pairs)
+    assert ours.value == pytest.approx(np.corrcoef(pairs.T)[0, 1])
+    cell = judged(".990000", ours, paper_runs=100)
+    assert np.arctanh([cell.low, cell.high]) == pytest.approx(np.arctanh(0.99) + np.array([-0.2576, 0.2576]), abs=0.015)

@@ -1,6 +1,6 @@
 """Figures from a simulation, each with its Monte Carlo error. A sample has one element for each run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import nan, sqrt
 
 import numpy as np
@@ -17,6 +17,7 @@ class Measured:
     error: float = 0.0
     runs: int = 0  # those that it rests on
     whole: float = 0.0  # of a share of independent runs: 1, or 100 in percent; else 0
+    is_correlation: bool = False
 
     def times(self, factor: float) -> "Measured":
         """In another unit, such as percent."""
@@ -61,3 +62,12 @@ def median(sample: Array) -> Measured:
     reach = min(0.5, z / (2 * sqrt(len(sample))))
     low, middle, high = np.quantile(sample, [0.5 - reach, 0.5, 0.5 + reach])
     return Measured(float(middle), float((high - low) / (2 * z)), len(sample))
+
+
+def correlation(pairs: Array) -> Measured:
+    """Of two columns. Its error is from each run's influence, which needs no normal law."""
+    if len(pairs) < 3:
+        return UNDEFINED
+    first, second = ((pairs - pairs.mean(axis=0)) / pairs.std(axis=0)).T
+    value = float(np.mean(first * second))
+    return replace(mean(first * second - value * (first**2 + second**2) / 2), value=value, is_correlation=True)

@@ -7,7 +7,7 @@ of one table hold together with probability 1 - FALSE_ALARM, by Bonferroni's rul
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import StrEnum
-from math import hypot, isfinite, nan, sqrt
+from math import atanh, hypot, isfinite, nan, sqrt, tanh
 
 from scipy.stats import betabinom, norm
 
@@ -75,6 +75,9 @@ def _range(comparison: Comparison, tail: float) -> tuple[float, float]:
     # If both simulate the same thing, a run of the paper's varies as much as one of ours.
     paper_error = ours.error * sqrt(ours.runs / theirs) if theirs else 0.0
     reach = float(norm.isf(tail)) * hypot(ours.error, paper_error, comparison.design_error)
+    if ours.is_correlation and abs(ours.value) < 1:  # near 1 it is skewed, and nearer to normal on Fisher's scale
+        centre, reach = atanh(ours.value), reach / (1 - ours.value**2)
+        return tanh(centre - reach), tanh(centre + reach)
     return ours.value - reach, ours.value + reach
 
 

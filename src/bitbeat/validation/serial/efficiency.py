@@ -15,8 +15,8 @@ from bitbeat.validation.size import Size
 _RATIOS = {f"ψ = {2**k}": 2.0**k for k in range(6)} | {f"ψ = 1/{2**k}": 2.0**-k for k in range(1, 6)}
 _MISSING = {f"P = {k / 20:.2f}": k / 20 for k in range(10, 20)}
 _ONE_DIGIT = (
-    "It seems that our scanned copy misreads the last digit. Only that digit differs, the value is computed exactly, "
-    "and the cells around it agree."
+    "A slip in the last digit, in the thesis or in our scanned copy. Only that digit differs, and the same exact "
+    "formula gives the cells around it."
 )
 _REASONS = {(0.1, "P = 0.80", "ψ = 1/2"): _ONE_DIGIT, (0.1, "P = 0.65", "ψ = 2"): _ONE_DIGIT}
 

@@ -1,23 +1,23 @@
 """Chapter 4: the ordinary, one-step, restricted and full estimators on the same series."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from math import nan
 
 import numpy as np
 
-from bitbeat.arrays import Array
 from bitbeat.models.panel import Panel
 from bitbeat.models.serial.marginal import MarginalModel
 from bitbeat.validation.exhibits import Exhibit, Paper, View
 from bitbeat.validation.experiment import existing
-from bitbeat.validation.measured import UNDEFINED, Measured, mean, share
+from bitbeat.validation.measured import correlation, share
 from bitbeat.validation.serial import printed
 from bitbeat.validation.serial.designs import CHAIN, MODEL, TRUTH, Figure, compare, simulate
 from bitbeat.validation.serial.ordinary import bias_and_spread
 from bitbeat.validation.size import Size
 
 _PAPER_RUNS = 200
+_OUTLYING = 5.5
+_SCAN = "Our scanned copy often reads a 7 as a 1, so its 0.179 and 0.117 may be 0.779 and 0.717. They stand as scanned."
 _RESTRICTED = CHAIN.model_copy(update={"estimator": "restricted"})
 _RESULTS = INTERCEPT, SLOPE, RMLE, ML_INTERCEPT, ML_SLOPE, UMLE, ONE_STEP, PERFECT = range(8)
 
@@ -28,15 +28,6 @@ def _results(panel: Panel) -> list[float]:
     if model.score and full.status == restricted.status == "ok" and restricted.estimator == "restricted":
         return [*restricted.estimate, *full.estimate, model.score.one_step, 0.0]
     return [nan] * PERFECT + [float(bool(model.endless) or restricted.estimator != "restricted")]
-
-
-def correlation(pairs: Array) -> Measured:
-    """Its error is from each run's influence, since these estimates have heavy tails."""
-    if len(pairs) < 3:
-        return UNDEFINED
-    first, second = ((pairs - pairs.mean(axis=0)) / pairs.std(axis=0)).T
-    value = float(np.mean(first * second))
-    return replace(mean(first * second - value * (first**2 + second**2) / 2), value=value)
 
 
 def _between(*columns: int) -> Figure:
@@ -58,11 +49,17 @@ def tables_4(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
         "log ψ: restricted, ML": _between(RMLE, UMLE),
         f"Perfect association, of {_PAPER_RUNS}": lambda sample: share(sample[:, PERFECT] == 1).times(_PAPER_RUNS),
     }
+    strongest = existing(samples[-1, ..., UMLE].ravel())
     yield Exhibit(
         Paper.SERIAL,
         "Table 4.1: correlations between estimators",
         design,
-        (View("", tuple(compare(printed.TABLE_4_1, correlations, samples, _PAPER_RUNS))),),
+        (View("", tuple(compare(printed.TABLE_4_1, correlations, samples, _PAPER_RUNS)), _SCAN),),
+        claim=f"At ψ = 10 its figure 4.3 lists 11 of 195 ML estimates of log ψ from {_OUTLYING} to 13.2, where the "
+        "restricted estimates end at 4.3.",
+        remark=f"{(strongest >= _OUTLYING).sum()} of our {len(strongest):,} ML estimates there reach {_OUTLYING}, and "
+        f"the highest is {strongest.max():.1f}. Outliers like the thesis’s would lower its correlations with ML. We "
+        "do not know why it has them, so such differences count as unexplained.",
     )
     moments = bias_and_spread("Ordinary intercept", INTERCEPT, TRUTH[0])
     moments |= bias_and_spread("ML intercept", ML_INTERCEPT, TRUTH[0])

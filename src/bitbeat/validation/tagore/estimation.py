@@ -1,7 +1,6 @@
 """Tables 3.1, 3.2 and 5.1: the mean, SD and mean squared error of each estimator."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -19,6 +18,13 @@ _NAMES = ("β₁", "β₂", "γ₁", "γ₂")
 _MISPRINT = (
     "A misprint. A mean squared error is the variance plus the squared bias, and those printed beside it give 0.102."
 )
+_HEAVY_TAIL = (
+    "Here a rare series is all but separated, and its estimate is huge. One such run can set the figure, so it varies "
+    "between simulations far more than its Monte Carlo error says."
+)
+_REASONS = {("γ = 1, SGQL", "γ₁ MSE"): _MISPRINT} | {
+    ("γ = 1, T = 100, D3", column): _HEAVY_TAIL for column in ("β₂ SD", "β₂ MSE")
+}
 
 
 def _row(label: str, line: Sequence[str], sample: Array, truth: Sequence[float], paper_runs: int) -> list[Comparison]:
@@ -27,7 +33,7 @@ def _row(label: str, line: Sequence[str], sample: Array, truth: Sequence[float],
         figures[f"{name} mean"], figures[f"{name} SD"] = mean(column), deviation(column)
         figures[f"{name} MSE"] = mean((column - true) ** 2)
     return [
-        Comparison(label, column, text, ours, paper_runs)
+        Comparison(label, column, text, ours, paper_runs, _REASONS.get((label, column), ""))
         for (column, ours), text in zip(figures.items(), line, strict=True)
     ]
 
@@ -75,10 +81,7 @@ def table_3_2(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
         for name, method in methods.items():
             label, truth = f"{_gamma(gamma)}, {name}", BETA if method.fixed else (*BETA, gamma)
             samples[label] = estimates(panels, method, len(truth))
-            row = _row(label, next(lines), samples[label], truth, printed.CONVERGED.get((gamma, name), PAPER_RUNS))
-            if (gamma, name) == (1, "SGQL"):
-                row[-1] = replace(row[-1], reason=_MISPRINT)
-            cells += row
+            cells += _row(label, next(lines), samples[label], truth, printed.CONVERGED.get((gamma, name), PAPER_RUNS))
     yield Exhibit(
         Paper.TAGORE,
         "Table 3.2: likelihood and quasi-likelihood",
