@@ -41,8 +41,8 @@ def sd_limits(mixture: Mixture, theta: Array) -> Limits:
     profile = Profile(mixture.objective, gamma, tolerance=_TOLERANCE, climb=climb)
     ratio = profile.ratio(np.arange(len(theta)) == last) if theta[-1] else 0.0
     if np.isnan(ratio):
-        return Limits(nan, nan, nan)
+        return Limits(nan, nan, nan, "profile")
     stride = min(CRITICAL * float(np.linalg.norm(mixture.empirical_root(theta)[-1])), 0.5 + theta[-1] / 2)
     low = max(profile.limit(last, -stride, gamma), 0.0) if ratio > CRITICAL**2 else 0.0
     high = profile.limit(last, stride, gamma, mixture.ceiling) if theta[-1] < mixture.ceiling else inf
-    return Limits(low, high, ChiSquare(ratio, 1).p_value / 2 if ratio else 1.0)
+    return Limits(low, high, ChiSquare(ratio, 1).p_value / 2 if ratio else 1.0, "profile")
