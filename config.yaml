@@ -34,4 +34,3 @@ analyses:
     order: bic
     max_order: 2
     horizon: 6
-    subject_effects: none

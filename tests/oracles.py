@@ -145,3 +145,26 @@ def chain_paths(margins, model, dependence):
     ys = np.array(list(product((0, 1), repeat=len(margins))))
     moves = transition_matrices(margins, model, dependence)[np.arange(len(margins) - 1), ys[:, :-1], ys[:, 1:]]
     return ys, np.where(ys[:, 0], margins[0], 1 - margins[0]) * moves.prod(axis=1)
+
+
+def simulate_cohort(seed, subjects, steps, mean=-1.0, sd=1.0, own=2.0, cross=0.0, slope=0.0, names="y"):
+    """A long table of series that share each subject's normal level. With `cross`, the first drives the second.
+
+    x changes at each step, `group` is a null 0/1 trait, and `level` is the truth.
+    """
+    rng = np.random.default_rng(seed)
+    level, x = rng.normal(mean, sd, (subjects, 1)), rng.normal(size=(steps + 20, subjects, 1))
+    y = [np.zeros((subjects, len(names)))]
+    for now in x:
+        eta = level + own * y[-1] + slope * now
+        eta[:, 1:2] += cross * y[-1][:, :1]
+        y.append((rng.logistic(size=eta.shape) < eta).astype(float))
+    who = np.repeat(np.arange(subjects), steps)
+    frame = pd.DataFrame(np.swapaxes(y[-steps:], 0, 1).reshape(-1, len(names)), columns=list(names))
+    return frame.assign(
+        id=[f"s{one}" for one in who],
+        t=np.tile(np.arange(steps), subjects),
+        x=x[-steps:, :, 0].T.ravel(),
+        group=who % 2,
+        level=level[who, 0],
+    )

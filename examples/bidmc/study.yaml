@@ -23,6 +23,7 @@ analyses:
     response: fast_breathing
     order: 1
     horizon: 6
+    cluster: patient # the 53 recordings are of 46 patients
   # Does that depend on age? Patients differ a lot, so the intervals are robust.
   age:
     model: autoregressive
@@ -32,9 +33,9 @@ analyses:
     order: bic
     max_order: 3
     interval: robust
-  # Does one series help to predict another?
+    cluster: patient
+  # Does one series help to predict another, within a recording?
   coupling:
     model: multivariate
     response: [fast_breathing, fast_heart, low_oxygen]
     order: 1
-    subject_effects: none

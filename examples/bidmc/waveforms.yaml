@@ -15,4 +15,4 @@ variables:
 
 analyses:
   persistence: {model: autoregressive, response: fast_breathing, order: bic, horizon: 6}
-  coupling: {model: multivariate, response: [fast_breathing, fast_heart], order: 1, subject_effects: none}
+  coupling: {model: multivariate, response: [fast_breathing, fast_heart], order: 1}

@@ -236,6 +236,7 @@ class CheckRow(AnalysisRow):
     p_value: float
     mc_error: float
     replicates: int
+    failed: bool
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -148,7 +148,7 @@ class Multivariate(Analysis):
     """Maximum likelihood."""
     interval: Literal["auto", "exact", "empirical", "robust", "profile", "bootstrap"] = "auto"
     """The method of intervals and p-values. `auto` is `exact`, or `empirical` with fixed subject effects."""
-    subject_effects: Literal["fixed", "none"] = "none"
+    subject_effects: Literal["fixed", "none"] = "fixed"
     """In a cohort's fit: an intercept for each subject, or one for all."""
 
     @model_validator(mode="after")

@@ -33,8 +33,8 @@ def calibrate(model: Model, fit: Fit, method: str, covariances: tuple[str, ...])
         several = len(model.panel.responses) > 1
         named = (f"{row.term}{f' of {row.response}' * several} ({row.estimate:.0%})" for row in poor)
         yield NoteRow(
-            note=f"In samples from this fit, the 95% interval covered the true value too seldom for {listing(named, 6)}. "
-            "Such an interval is too narrow or off centre: see the bias in the table of calibration."
+            note="In samples from this fit, the 95% interval covered the true value too seldom for "
+            f"{listing(named, 6)}. Such an interval is too narrow, or its estimate is biased."
         )
     yield from model.bootstrap_tests(fit)
 

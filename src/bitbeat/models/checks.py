@@ -16,8 +16,8 @@ from bitbeat.models.family import Fit, Model
 from bitbeat.models.states import openings
 from bitbeat.tables import AnalysisRow, CheckRow, NoteRow
 
-LEVEL = 0.01  # there are five checks of each series, and of each subject
-MOST_STEPS = 500_000
+_LEVEL = 0.01  # there are five checks of each series, and of each subject
+_MOST_STEPS = 500_000
 _WORK = 3e5  # simulated steps
 _FURTHER_LAGS = 10
 _PARTS = 20  # of each subject's series, for drift
@@ -34,9 +34,9 @@ class _Features:
 def checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
     if not fit.has_estimate:
         return
-    if fit.n > MOST_STEPS and not model.analysis.replicates:
+    if fit.n > _MOST_STEPS and not model.analysis.replicates:
         yield NoteRow(
-            level="info", note=f"Over {MOST_STEPS:,} steps, the fit is checked only if `replicates` is given."
+            level="info", note=f"Over {_MOST_STEPS:,} steps, the fit is checked only if `replicates` is given."
         )
         return
     equations = Equations(model, fit)
@@ -52,7 +52,7 @@ def checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
             rows.append(_row(name, "residual_dependence", excess))
         rows.append(_row(name, "drift", drift[:, 0]))
         yield from rows
-        yield from (NoteRow(note=note) for note in _warnings(name, [row for row in rows if row.p_value <= LEVEL], fit))
+        yield from (NoteRow(note=note) for note in _warnings(name, [row for row in rows if row.failed], fit))
 
 
 def _row(response: str, check: str, values: Array, both_sides: bool = False) -> CheckRow:
@@ -60,6 +60,7 @@ def _row(response: str, check: str, values: Array, both_sides: bool = False) -> 
     observed, drawn = values[0], values[1:]
     sides = [simulation.tail(sign * observed, sign * drawn) for sign in (1, -1)[: 1 + both_sides]]
     found = min(sides, key=lambda side: side.value)
+    p_value = min(len(sides) * found.value, 1.0)
     low, high = np.quantile(drawn, [0.025, 0.975] if both_sides else [0, 0.95])
     return CheckRow(
         response=response,
@@ -68,9 +69,10 @@ def _row(response: str, check: str, values: Array, both_sides: bool = False) -> 
         expected=drawn.mean(),
         low=low if both_sides else 0.0,
         high=high,
-        p_value=min(len(sides) * found.value, 1.0),
+        p_value=p_value,
         mc_error=len(sides) * found.error,
         replicates=found.count,
+        failed=p_value <= _LEVEL,
     )
 
 

@@ -49,7 +49,8 @@ def infer(model: Model, fit: Fit) -> Inference:
     remarks = [*_losses(model, fit), *_pooling(model, fit, method, differences)]
     if method == "bootstrap":
         drawn = bootstrap(model, fit)
-        limits = [own or replace(wald, method=in_use) for own, wald in zip(drawn.limits, limits, strict=True)]
+        pairs = zip(drawn.limits, limits, strict=True)
+        limits = [wald if wald.method else own or replace(wald, method=in_use) for own, wald in pairs]
         remarks += _lost_samples(drawn)
     coefficients = [
         CoefficientRow(
@@ -75,17 +76,21 @@ def infer(model: Model, fit: Fit) -> Inference:
     ]
     moments = model.moments(fit)
     clustered = method == "robust" and fit.subjects > 1
-    by_lag = moments.rows(model.panel, independent=not (fit.order or clustered)) if moments else ()
+    by_lag = moments.rows(model.panel, independent=not (fit.order or clustered or len(fit.levels))) if moments else ()
     rows = (*counts, *coefficients, *model.details(fit, roots, method), *differences, *by_lag, *notes)
     return Inference(rows, roots, in_use, method, moments)
 
 
 def choose_interval(model: Model, fit: Fit, roots: dict[str, Array], differences: list[HypothesisRow]) -> str:
-    """The family's choice. But `auto` is robust if there are enough units, and they differ or `cluster` names them."""
+    """The family's choice. But `auto` is robust if there are enough units, and they differ or `cluster` names them.
+
+    Fixed effects absorb a cluster's level, and their slopes often rest on too few subjects for robust errors.
+    """
     method = model.interval(fit, roots)
     misleads = not len(fit.levels) and any(row.p_adjusted < _LEVEL for row in differences)
     is_free = model.analysis.interval == "auto" and method != "profile" and "robust" in roots
-    if is_free and (misleads or model.analysis.cluster) and model.units(fit) >= _FEW_SUBJECTS:
+    grouped = model.analysis.cluster and model.analysis.subject_effects != "fixed"
+    if is_free and (misleads or grouped) and model.units(fit) >= _FEW_SUBJECTS:
         return "robust"
     return method
 

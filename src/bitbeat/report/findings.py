@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from math import isfinite, isnan
 
+from bitbeat.analyses.lagged import INITIAL, SUBJECT_SD
 from bitbeat.errors import counted, listing
 from bitbeat.formulas import INTERCEPT
 from bitbeat.report.results import Section, grouped
@@ -20,6 +21,8 @@ def findings(section: Section, own_tests: Sequence[HypothesisRow] = ()) -> list[
         return [
             *_links(section, own_tests, "granger", "{} helps to predict {}"),
             *_links(section, own_tests, "association", "{} and {} are associated within a step"),
+            *_differences(section),
+            *_coverage(section),
             *_skill(section),
         ]
     return [
@@ -28,6 +31,8 @@ def findings(section: Section, own_tests: Sequence[HypothesisRow] = ()) -> list[
         *_terms(section),
         *_dependence(section),
         *_tests(section),
+        *_differences(section),
+        *_coverage(section),
         *_skill(section),
     ]
 
@@ -52,7 +57,8 @@ def _order(section: Section) -> Iterator[str]:
 
 
 def _terms(section: Section) -> Iterator[str]:
-    apart = (INTERCEPT, section.analysis.dependence)
+    is_random = section.analysis.subject_effects == "random" and not section.fit.subject
+    apart = (INTERCEPT, section.analysis.dependence, *(INITIAL, SUBJECT_SD) * is_random)
     rows = [row for row in section.coefficients if row.term not in apart and not isnan(row.ci_low + row.ci_high)]
     clear = [row for row in rows if row.ci_low > 0 or row.ci_high < 0]
     for row in clear[:_MOST]:
@@ -90,6 +96,25 @@ def _tests(section: Section) -> Iterator[str]:
         else:
             verdict = "rejects" if row.p_value < LEVEL else "does not reject"
             yield f"The {method} test {verdict} {null} ({_p(row.p_value)})."
+
+
+def _differences(section: Section) -> Iterator[str]:
+    """Where they make a pooled fit mislead, a warning says so."""
+    rows = [row for row in section.heterogeneity if isfinite(row.p_adjusted)]
+    if not rows:
+        return
+    least = f"{'smallest adjusted ' * (len(rows) > 1)}{_p(min(row.p_adjusted for row in rows))}"
+    if differing := [row.effect for row in rows if row.p_adjusted < LEVEL]:
+        allowed = ", which this fit allows for" * (section.analysis.subject_effects != "none")
+        yield f"Subjects differ in their rate of {listing(differing)} ({least}){allowed}."
+    else:
+        yield f"Subjects were not found to differ beyond what the model explains ({least})."
+
+
+def _coverage(section: Section) -> Iterator[str]:
+    if shares := [row.estimate for row in section.calibration if row.primary]:
+        span = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (min(shares), max(shares))))
+        yield f"If the model is right, its 95% intervals cover the truth {span} of the time on this design (simulated)."
 
 
 def winner(response: str, rows: Sequence[ComparisonRow]) -> str:
@@ -137,12 +162,13 @@ def _links(section: Section, own_tests: Sequence[HypothesisRow], test: str, clai
 
     own, rows = grouped(tested(own_tests), "cause", "effect"), tested(section.tests)
     found = [row for row in rows if row.p_adjusted < LEVEL]
+    where = "in the pooled data" if section.analysis.subject_effects == "none" else "within subjects"
     for row in found:
         sentence = f"{claim.format(row.cause, row.effect)} (adjusted {_p(row.p_adjusted)})"
         if not row.subject:
             theirs = own.get((row.cause, row.effect), [])
             sentence += (
-                f" in the pooled data. Of {counted(len(theirs), 'subject')} who could be tested alone, "
+                f" {where}. Of {counted(len(theirs), 'subject')} who could be tested alone, "
                 f"{sum(one.p_adjusted < LEVEL for one in theirs):,} showed this"
             )
         yield sentence + "."

@@ -19,6 +19,10 @@ TESTS = {
     "granger": "A Granger test asks whether the past of one series helps to predict another. It does not show a cause.",
     "association": "An association test asks whether two series go together within a step.",
     "order": "An order test asks whether the oldest lag is needed.",
+    "heterogeneity": (
+        "The test asks whether subjects differ in their rate of 1s by more than the past and the covariates explain. "
+        "Its p-value is from samples simulated with no such difference."
+    ),
     "independence": "The test of independence asks whether a step says anything of the next, given the covariates.",
     "coefficients": (
         "The Wald test asks whether the coefficients have given values. In small cells it rejects too often, so its "
@@ -26,8 +30,30 @@ TESTS = {
     ),
 }
 
+SUBJECT_EFFECTS = {
+    "none": "All subjects share one set of coefficients.",
+    "fixed": (
+        "Each subject has an intercept of its own, so the slopes compare steps within a subject. They are corrected "
+        "for the bias that this causes in short series. Intercept is the subjects’ mean, estimated given the slopes."
+    ),
+    "random": (
+        "Each subject’s intercept is drawn from a normal law, whose standard deviation is subject_sd. The term initial "
+        "is the subject’s first observed value, which tells of that intercept. The other coefficients are shared."
+    ),
+}
+
 # A name, and a sentence.
+CHECKS = {
+    "runs": ("Runs", "The number of unbroken runs of one value."),
+    "longest_ones": ("Longest run of 1s", "In steps. For a cohort, the mean over its subjects."),
+    "longest_zeros": ("Longest run of 0s", "The same."),
+    "residual_dependence": ("Residual dependence", "The residuals’ typical autocorrelation, beyond the model’s own."),
+    "drift": ("Drift", "How far the residuals’ running sum strays, in standard deviations."),
+}
+
 QUANTITIES = {
+    "subjects_varying": ("Subjects who vary", "Only they tell of the slopes."),
+    "level_sd": ("Spread of the intercepts", "Their standard deviation over the subjects, given the slopes."),
     "odds_ratio": (
         "Odds ratio",
         "Of neighbouring steps, by the full likelihood with the ratio free, and its 95% profile interval.",

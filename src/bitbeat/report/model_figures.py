@@ -33,13 +33,13 @@ def coefficients(rows: Sequence[CoefficientRow]) -> Markup:
     several = len({row.response for row in rows}) > 1
     names = [shortened(f"{row.response} ← {row.term}" if several else row.term, 60) for row in rows]
     figure, (axes,) = panels(1, 1, 0.2 + 0.22 * len(rows), left=margin_for(names))
-    places = range(len(rows))
+    places, methods = range(len(rows)), ", ".join(dict.fromkeys(row.interval for row in rows))
     axes.axvline(0, color=GREY, linewidth=0.8)
     low, high = [row.ci_low for row in rows], [row.ci_high for row in rows]
     ends = [value for value in (0, *low, *high, *(row.estimate for row in rows)) if np.isfinite(value)]
     margin = 0.15 * np.ptp(ends) or 1
     drawn = np.clip([low, high], min(ends) - margin, max(ends) + margin)
-    axes.hlines(places, *drawn, color=BLUE, linewidth=2, label=f"95% interval ({rows[0].interval})")
+    axes.hlines(places, *drawn, color=BLUE, linewidth=2, label=f"95% interval ({methods})")
     for side, limits, marker in zip(drawn, (low, high), "<>", strict=True):
         if (endless := np.isinf(limits)).any():
             axes.plot(side[endless], np.flatnonzero(endless), marker, color=BLUE, markersize=7, label="no limit")

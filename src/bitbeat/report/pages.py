@@ -13,6 +13,7 @@ from bitbeat import tables
 from bitbeat.errors import counted
 from bitbeat.report import glossary, model_figures, series_figures, words
 from bitbeat.report.findings import findings, winner
+from bitbeat.report.forest import forest
 from bitbeat.report.results import Results, grouped
 from bitbeat.series.columns import Column
 from bitbeat.study.ids import slug
@@ -86,6 +87,7 @@ def _templates() -> Environment:
         words.probability,
         words.p_value,
         words.percent,
+        words.share,
         words.duration,
         words.settings,
         slug,
@@ -97,6 +99,7 @@ def _templates() -> Environment:
     environment.globals |= {
         "draw": model_figures,
         "findings": findings,
+        "forest": forest,
         "winner": winner,
         "glossary": glossary,
         "step_name": words.step_name,

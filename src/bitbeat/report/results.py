@@ -12,9 +12,12 @@ from bitbeat.tables import (
     TABLES,
     AlternativeRow,
     BacktestRow,
+    CalibrationRow,
+    CheckRow,
     CoefficientRow,
     ComparisonRow,
     DependenceRow,
+    EffectRow,
     FitRow,
     ForecastRow,
     FunctionalRow,
@@ -52,6 +55,10 @@ class Section:
     transitions: list[TransitionRow]
     functionals: list[FunctionalRow]
     tests: list[HypothesisRow]
+    heterogeneity: list[HypothesisRow]
+    effects: list[EffectRow]  # a subject's, in the cohort's fit
+    calibration: list[CalibrationRow]
+    checks: list[CheckRow]
     forecasts: list[ForecastRow]  # a subject's are from its own fit and from the cohort's
     backtests: list[BacktestRow]
     reliability: list[ReliabilityRow]
@@ -102,7 +109,11 @@ class Results:
             residuals=rows(Residuals),
             transitions=rows(TransitionRow),
             functionals=rows(FunctionalRow),
-            tests=rows(HypothesisRow),
+            tests=[row for row in rows(HypothesisRow) if row.test != "heterogeneity"],
+            heterogeneity=[row for row in rows(HypothesisRow) if row.test == "heterogeneity"],
+            effects=rows(EffectRow),
+            calibration=rows(CalibrationRow),
+            checks=rows(CheckRow),
             forecasts=[*rows(ForecastRow), *pooled_forecasts],
             backtests=rows(BacktestRow),
             reliability=rows(ReliabilityRow),

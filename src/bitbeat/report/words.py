@@ -15,13 +15,14 @@ _LABELS = {
     "ml": "maximum likelihood",
     "firth": "Firth’s penalised likelihood",
     "penalised": "penalised likelihood",
+    "corrected": "maximum likelihood with a correction of its bias",
     "cgql": "conditional GQL",
     "gql": "GQL",
     "sgql": "semi-GQL",
     "fbe": "the frequencies-based estimator",
     "restricted": "the restricted estimator",
     "one_step": "the one-step estimator",
-    "bootstrap": "Wald, bootstrap",
+    "bootstrap": "bootstrap",
     "wald": "Wald",
     "wald_robust": "Wald, sandwich",
     "granger": "Granger",
@@ -53,12 +54,16 @@ def label(code: str) -> str:
     return _LABELS.get(code, code.replace("_", " "))
 
 
-def settings(analysis: Analysis) -> list[str]:
+def settings(analysis: Analysis, cohort: bool = True) -> list[str]:
     """The keys that say what was fitted: the link and order, and the others that are not at their defaults."""
     given = analysis.model_dump(exclude_defaults=True)
+    always = ["order", "link", *["subject_effects"] * bool(analysis.with_effects)]
+    hidden = {"model", "response", "max_order", "horizon", "max_lag", "calibration", "replicates"}
     shown = []
-    for key, value in analysis.model_dump(exclude={"model", "response", "max_order", "horizon", "max_lag"}).items():
-        if key in given or key in ("order", "link"):
+    for key, value in analysis.model_dump(
+        exclude=hidden if cohort else hidden | {"subject_effects", "cluster"}
+    ).items():
+        if key in given or key in always:
             if isinstance(value, dict):
                 value = ", ".join(f"{term} = {number:g}" for term, number in value.items())
             shown.append(f"{label(key)}: {value.upper() if value in ('aic', 'bic') else value}")
@@ -111,6 +116,11 @@ def p_value(value: float) -> str:
 
 def percent(share: float) -> str:
     return MISSING if isnan(share) else f"{share:.0%}" if 0.01 <= share <= 0.99 or share in (0, 1) else f"{share:.2%}"
+
+
+def share(value: float) -> str:
+    """One place, for a rate that was simulated."""
+    return MISSING if isnan(value) else f"{value:.1%}"
 
 
 def duration(seconds: float) -> str:

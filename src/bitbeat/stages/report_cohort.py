@@ -14,10 +14,10 @@ from bitbeat.report.results import SHOWN, Results
 from bitbeat.series.columns import Column
 from bitbeat.stages.records import InputFile
 from bitbeat.stages.storage import Shelf, Store
-from bitbeat.tables import FORMAT, FitRow, ForecastRow, HypothesisRow, NoteRow, QualityRow, SubjectRow
+from bitbeat.tables import FORMAT, CoefficientRow, FitRow, ForecastRow, HypothesisRow, NoteRow, QualityRow, SubjectRow
 
 # Of the other tables, the page shows only the cohort's rows, unless there is just one subject.
-_OF_EVERY_SUBJECT = (SubjectRow, QualityRow, NoteRow, FitRow, HypothesisRow, ForecastRow)
+_OF_EVERY_SUBJECT = (SubjectRow, QualityRow, NoteRow, FitRow, CoefficientRow, HypothesisRow, ForecastRow)
 
 
 def run(job: CohortPageJob, store: Store, shelf: Shelf) -> None:

@@ -20,7 +20,13 @@ _MAX_CELLS = 2**14
 
 
 def functionals(
-    panel: Panel, analysis: Analysis, chain: Chain, theta: Array, roots: dict[str, Array], initial: Array | None = None
+    panel: Panel,
+    analysis: Analysis,
+    chain: Chain,
+    theta: Array,
+    roots: dict[str, Array],
+    method: str,
+    initial: Array | None = None,
 ) -> Iterator[AnalysisRow]:
     """Wald limits on the link scale, transformed.
 
@@ -51,7 +57,7 @@ def functionals(
     eta = z @ theta
     limits: dict[tuple[Any, str], Array] = {}
     for information, root in roots.items():
-        if information not in ("exact", "empirical", analysis.interval):
+        if information not in ("exact", "empirical", method):
             continue
         errors = np.linalg.norm(without_collapse(z @ root, z @ roots["empirical"]), axis=-1)
         ends = eta[..., None] + errors[..., None] * [0, -CRITICAL, CRITICAL]

@@ -95,7 +95,7 @@ class AutoregressiveModel(OneSeriesModel):
 
     def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterable[AnalysisRow]:
         shown: dict[str, Array] = {name: self.widen(fit) @ root for name, root in roots.items()}
-        return functionals(self.panel, self.analysis, self.chain(fit), self.coefficients(fit), shown)
+        return functionals(self.panel, self.analysis, self.chain(fit), self.coefficients(fit), shown, method)
 
     def moments(self, fit: Fit) -> Moments:
         return self.chain(fit).moments(self.coefficients(fit), self.usable(fit.order), self.analysis.max_lag)

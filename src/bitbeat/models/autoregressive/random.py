@@ -14,7 +14,7 @@ import numpy as np
 from bitbeat.analyses.lagged import INITIAL, SUBJECT_SD
 from bitbeat.arrays import Array, Counts, Index, distinct
 from bitbeat.errors import BitbeatError, counted
-from bitbeat.models.algebra import independent
+from bitbeat.models.algebra import independent, sum_by
 from bitbeat.models.autoregressive.functionals import functionals
 from bitbeat.models.autoregressive.levelled import LevelledModel
 from bitbeat.models.family import Fit, Limits, Supremum
@@ -48,7 +48,7 @@ class RandomModel(LevelledModel):
     def supremum(self, order: int, rows: Index) -> Supremum:
         # Order 0 has `initial` too, where it can. Otherwise a lag would get the credit for what that term explains.
         conditions = not (self.panel.starts_from_zero or np.isin(self._first, rows).any())
-        problem, mixture = self._mixture(order, rows, conditions)
+        problem, mixture = self._mixture(order, rows, self.problem(order, rows), conditions)
         if reason := self._obstacle(order, problem) or self._why_no_spread(rows):
             return Supremum(reason=reason)
         loglik, held = mixture.supremum()
@@ -57,7 +57,7 @@ class RandomModel(LevelledModel):
     def solve(self, order: int, rows: Index, problem: Problem) -> Fit:
         if reason := self._why_no_spread(rows):
             return self.failure("not_estimable", reason, order, rows)
-        problem, mixture = self._mixture(order, rows, self._conditions(order))
+        problem, mixture = self._mixture(order, rows, problem, self._conditions(order))
         regression, terms = problem.regression, problem.terms[problem.kept]
         mixture = replace(mixture, firth=bool(regression.separated.any()))
         estimate = mixture.estimate()
@@ -68,8 +68,8 @@ class RandomModel(LevelledModel):
         loglik, held = mixture.supremum()
         why = separation(regression, self.response, terms) if mixture.firth else ""
         fit = self.result(order, rows, problem, [*terms.tolist(), SUBJECT_SD], estimate, loglik, why)
-        value, error, slopes = mixture.levels(estimate)
-        slopes = np.column_stack([slopes, mixture.shrinkage(estimate)[2]])
+        value, error, by_sd, pull = mixture.shrinkage(estimate)
+        slopes = np.column_stack([sum_by(mixture.subject, pull[:, None] * regression.z, mixture.count), by_sd])
         levels = Levels.packed(value[:, None], error[:, None], slopes)
         return replace(fit, levels=levels, maximal=not held)
 
@@ -121,7 +121,7 @@ class RandomModel(LevelledModel):
         widen = np.vstack([self.widen(fit), _is_initial(fit)])
         theta = np.append(self.coefficients(fit), fit.estimate @ _is_initial(fit))
         shown: dict[str, Array] = {name: widen @ root for name, root in roots.items()}
-        return functionals(self.panel, self.analysis, self.chain(fit), theta, shown, self._initial)
+        return functionals(self.panel, self.analysis, self.chain(fit), theta, shown, method, self._initial)
 
     def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterable[AnalysisRow]:
         return (*super().details(fit, roots, method), *self._notes(fit))
@@ -161,9 +161,9 @@ class RandomModel(LevelledModel):
         """Whether a fit has `initial`. A first value that is modelled must not predict itself."""
         return order > 0 and not self.panel.starts_from_zero
 
-    def _mixture(self, order: int, rows: Index, conditions: bool) -> tuple[Problem, Mixture]:
+    def _mixture(self, order: int, rows: Index, pooled: Problem, conditions: bool) -> tuple[Problem, Mixture]:
         """The pooled problem, with its rows parted by subject, and with `initial` if it `conditions`."""
-        pooled, subject = self.problem(order, rows), self.panel.subject[rows]
+        subject = self.panel.subject[rows]
         first, pattern = distinct(np.column_stack([subject, pooled.pattern]))
         terms, z, free, kept = pooled.terms, pooled.z[pooled.pattern[first]], pooled.free, pooled.kept
         offset = z @ self.given(order)
@@ -175,7 +175,9 @@ class RandomModel(LevelledModel):
         return Problem(terms, z, pattern, free, kept, regression), mixture
 
     def _fitted(self, fit: Fit) -> Mixture:
-        return replace(self._mixture(fit.order, self.usable(fit.order), INITIAL in fit.terms)[1], firth=fit.penalised)
+        rows = self.usable(fit.order)
+        _, mixture = self._mixture(fit.order, rows, self.problem(fit.order, rows), INITIAL in fit.terms)
+        return replace(mixture, firth=fit.penalised)
 
     def _why_no_spread(self, rows: Index) -> str:
         steps = np.bincount(self.panel.subject[rows])

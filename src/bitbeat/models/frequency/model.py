@@ -16,7 +16,7 @@ from bitbeat.models.frequency.binomial import BinomialModel
 from bitbeat.models.frequency.cells import Cells, build_cells
 from bitbeat.models.frequency.discrete import why_continuous
 from bitbeat.models.frequency.extension import Extension, forward
-from bitbeat.models.frequency.wald_tests import hypothesis_rows, level_rows
+from bitbeat.models.frequency.wald_tests import DRAWS, hypothesis_rows, level_rows
 from bitbeat.models.one_series import Problem, alternative_rows
 from bitbeat.models.panel import Panel
 from bitbeat.models.wald import robust_root
@@ -109,8 +109,9 @@ class FrequencyModel(BinomialModel):
             yield NoteRow(
                 note="The terms were chosen on these data. Their intervals and p-values do not allow for that."
             )
-        yield from level_rows(cells, np.array([row.estimate for row in beside]) if beside else fit.estimate, self.seed)
-        yield from self._wald_tests(fit, problem)
+        truth = np.array([row.estimate for row in beside]) if beside else fit.estimate
+        yield from level_rows(cells, truth, self.analysis.replicates or DRAWS, self.seed)
+        yield from self._wald_tests(fit, problem, method)
 
     def _selection(self, problem: Problem) -> Iterator[SelectionRow]:
         """The terms in the order in which they enter, up to the first that does not earn its place."""
@@ -131,14 +132,14 @@ class FrequencyModel(BinomialModel):
             if not kept:
                 return
 
-    def _wald_tests(self, fit: Fit, problem: Problem) -> Iterator[AnalysisRow]:
+    def _wald_tests(self, fit: Fit, problem: Problem, interval: str) -> Iterator[AnalysisRow]:
         """In the model with every term, so that a selection does not bias them."""
         cells, terms = self.cells(problem), problem.terms[problem.kept]
         hypothesis = self.analysis.hypothesis or {term: 0.0 for term in terms.tolist() if term != INTERCEPT}
         if not hypothesis:
             return
         null = "; ".join(f"{term}={value:.10g}" for term, value in hypothesis.items())
-        method = "wald_robust" if self.analysis.interval == "robust" else "bootstrap"
+        method = "wald_robust" if interval == "robust" else "bootstrap"
         blank = HypothesisRow(
             test="coefficients", method=method, effect=self.response, primary=True, order=fit.order, null=null
         )
@@ -148,9 +149,8 @@ class FrequencyModel(BinomialModel):
             yield replace(blank, reason="Not estimable: with every term the estimate is not unique.")
         else:
             tested, given = np.isin(terms, list(hypothesis)), np.array([hypothesis.get(term, 0.0) for term in terms])
-            yield from hypothesis_rows(
-                blank, cells, tested, given, self._roots(fit, problem, cells)["robust"], self.seed
-            )
+            robust, draws = self._roots(fit, problem, cells)["robust"], self.analysis.replicates or DRAWS
+            yield from hypothesis_rows(blank, cells, tested, given, robust, draws, self.seed)
 
     @staticmethod
     def _chosen(fit: Fit, problem: Problem) -> Mask:

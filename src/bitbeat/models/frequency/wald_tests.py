@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bitbeat.arrays import Array, Mask
+from bitbeat.models import simulation
 from bitbeat.models.frequency.cells import Cells
 from bitbeat.models.wald import ChiSquare, wald
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow, QuantityRow
@@ -16,7 +17,7 @@ _LIBERAL = 0.1  # a test at the 5% level that rejects more true nulls than this 
 
 
 def hypothesis_rows(
-    blank: HypothesisRow, cells: Cells, tested: Mask, given: Array, robust: Array, seed: int
+    blank: HypothesisRow, cells: Cells, tested: Mask, given: Array, robust: Array, draws: int, seed: int
 ) -> Iterator[HypothesisRow]:
     """By each method, that the tested coefficients are as in `given`. The primary method is that of `blank`."""
 
@@ -35,17 +36,16 @@ def hypothesis_rows(
     sandwich = wald(np.eye(len(given))[tested], cells.estimate(), robust, given[tested])
     yield row("wald_robust", sandwich, sandwich.p_value, "The robust covariance is singular.")
     plain = ChiSquare(float(cells.statistics(cells.system, tested, given)), int(tested.sum()))
-    drawn = _draw(cells, tested, given, seed)
-    share = (
-        (1 + (drawn >= plain.statistic * (1 - 1e-9)).sum()) / (1 + len(drawn)) if len(drawn) > DRAWS / 10 else np.nan
-    )
-    yield row("bootstrap", plain, share, "Under the null the estimate is seldom unique, so there is no bootstrap.")
+    drawn = _draw(cells, tested, given, draws, seed)
+    found = simulation.tail(plain.statistic if len(drawn) > draws / 10 else np.nan, drawn)
+    fault = "Under the null the estimate is seldom unique, so there is no bootstrap."
+    yield replace(row("bootstrap", plain, found.value, fault), replicates=found.count, mc_error=found.error)
     yield row("wald", plain, plain.p_value)
 
 
-def level_rows(cells: Cells, truth: Array, seed: int) -> Iterator[AnalysisRow]:
+def level_rows(cells: Cells, truth: Array, draws: int, seed: int) -> Iterator[AnalysisRow]:
     """How far Wald's tests and intervals can be trusted in cells of these sizes."""
-    drawn = cells.null_statistics(np.ones(len(truth), dtype=bool), truth, DRAWS, np.random.default_rng(seed))
+    drawn = cells.null_statistics(np.ones(len(truth), dtype=bool), truth, draws, np.random.default_rng(seed))
     if not len(drawn):
         return
     level = float(np.mean(chdtrc(len(truth), drawn) < 0.05))
@@ -57,7 +57,7 @@ def level_rows(cells: Cells, truth: Array, seed: int) -> Iterator[AnalysisRow]:
         )
 
 
-def _draw(cells: Cells, tested: Mask, given: Array, seed: int) -> Array:
+def _draw(cells: Cells, tested: Mask, given: Array, draws: int, seed: int) -> Array:
     """Statistics under the null, with the other coefficients at their maximum likelihood."""
     null, whole = given.copy(), cells.regression
     if not tested.all():
@@ -66,4 +66,4 @@ def _draw(cells: Cells, tested: Mask, given: Array, seed: int) -> Array:
         if others is None:
             return np.empty(0)
         null[~tested] = others
-    return cells.null_statistics(tested, null, DRAWS, np.random.default_rng(seed))
+    return cells.null_statistics(tested, null, draws, np.random.default_rng(seed))

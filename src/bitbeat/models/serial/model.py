@@ -138,7 +138,7 @@ class SerialModel(SerialEstimation):
         margin = Chain(self.x.values, self.x.values, self.y, self.panel.subject, 0, self.link)
         count = int(self.ordinary.kept.sum())
         shown: dict[str, Array] = {name: self.widen(fit)[:, :count] @ root[:count] for name, root in roots.items()}
-        yield from functionals(self.panel, self.analysis, margin, self.coefficients(fit), shown)
+        yield from functionals(self.panel, self.analysis, margin, self.coefficients(fit), shown, method)
 
     def _cautions(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[str]:
         by_wald = self.analysis.interval != "profile" and not self.likelihood.on_boundary(self.point(fit)[0])
@@ -152,12 +152,7 @@ class SerialModel(SerialEstimation):
                 if method == "profile"
                 else "Trust the profile interval, which `estimator: ml` with `interval: profile` gives."
             )
-        if self.name in fit.terms and fit.subjects > 1:
-            yield (
-                f"{self.name} and the test of independence pool the subjects. If subjects differ in how often they "
-                "have a 1, that alone looks like persistence, even with robust errors. Compare the subjects' own fits."
-            )
-        clustered = fit.subjects > 1 and self.analysis.interval == "robust"
+        clustered = fit.subjects > 1 and method == "robust"
         if not clustered and (gain := self.process.false_precision(self.eta(fit), self.dependence(fit))) > _FALSE_GAIN:
             yield (
                 "The chain starts again after each gap whose covariates are missing, so the pieces count as "
