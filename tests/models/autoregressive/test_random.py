@@ -200,3 +200,13 @@ def test_cohorts_that_cannot_show_a_spread_say_why():
         "no estimate below": fit(constant, order=0, covariates="1"),
     }.items():
         assert result.status == "not_estimable" and reason in result.reason
+
+
+def test_residuals_about_fitted_levels_are_not_taken_for_dependence():
+    assert not any("residuals" in note for note in fit(cohort(1, 400, 24, lag=0), order=0).notes)
+
+
+def test_the_sd_keeps_its_profile_interval_beside_bootstrap_ones():
+    model = fit(cohort(3, 8, 8), covariates="1", interval="bootstrap")._model
+    model.analysis = model.analysis.model_copy(update={"replicates": 5})
+    assert bitbeat.api.Result(model).coefficients.interval.iloc[-1] == "profile"
