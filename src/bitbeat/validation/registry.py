@@ -5,6 +5,13 @@ random generator, and gives any number of `Exhibit`s and `Target`s. The page kee
 """
 
 PARTS: tuple[str, ...] = (
+    "gao.tables.table_1",
+    "gao.tables.table_2",
+    "gao.tables.table_3",
+    "gao.figures.figures",
+    "targets.coverage.first_lag",
+    "targets.granger.cohort_test",
+    "targets.covariate.null_effect",
     "serial.ordinary.table_3_1",
     "serial.estimators.tables_4",
     "serial.score.table_5_2",
@@ -14,4 +21,5 @@ PARTS: tuple[str, ...] = (
     "tagore.forecasts.table_4_1",
     "tagore.estimation.table_5_1",
     "kharin.figure_1",
+    "fried.tables.tables",
 )

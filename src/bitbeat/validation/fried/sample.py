@@ -1,0 +1,104 @@
+"""Simulated series of three variables, and Wald tests of their lags by the information (CI) and the sandwich (SE)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bitbeat.analyses import Multivariate
+from bitbeat.arrays import Array, Counts, Mask
+from bitbeat.formulas import INTERCEPT
+from bitbeat.models.batch.equations import Equations
+from bitbeat.models.batch.fits import Fits, fit_equations
+from bitbeat.models.family import Fit, Model, build_model
+from bitbeat.models.multivariate.process import lag_names
+from bitbeat.models.panel import build_panel
+from bitbeat.models.wald import wald
+from bitbeat.validation.stopping import stopped
+
+SERIES, METHODS = ("m1", "m2", "m3"), ("CI", "SE")
+ANALYSIS = Multivariate(response=SERIES, order=1)
+BURN_IN = 20
+_TERMS = (INTERCEPT, *lag_names(SERIES, 1))
+
+
+@dataclass(frozen=True)
+class Design:
+    steps: int
+    intercept: float
+    linked: bool  # whether the first series acts on the second, and that on the third
+
+    @cached_property
+    def truth(self) -> Fit:
+        lags = np.diag([1, 0.5], -1) * self.linked
+        return Fit(
+            status="ok",
+            order=1,
+            n=self.steps - 1,
+            subjects=1,
+            responses=tuple(name for name in SERIES for _ in _TERMS),
+            terms=_TERMS * len(SERIES),
+            estimate=np.column_stack([np.full(len(SERIES), self.intercept), lags]).ravel(),
+        )
+
+    @cached_property
+    def equations(self) -> Equations:
+        return Equations(_model(self.steps), self.truth)
+
+    def draws(self, runs: int, rng: np.random.Generator) -> Iterator[Counts]:
+        longer = Equations(_model(BURN_IN + self.steps), self.truth)
+        return (y[:, BURN_IN:] for y in longer.draws(runs, rng))
+
+
+def _model(steps: int) -> Model:
+    return build_model(build_panel({"simulated": pd.DataFrame(0.0, range(steps), list(SERIES))}, ANALYSIS), ANALYSIS)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Wald statistics, which are NaN where there is no fit."""
+
+    exists: Mask  # (runs, equations): whether the ML estimate does
+    single: Array  # (runs, methods, equations, lags): of each lag
+    order: Array  # (runs, methods): of all nine
+
+    @classmethod
+    def by_equation(cls, design: Design, y: Counts) -> Self:
+        """The designs have no associations, so the equations' statistics are independent in the limit, and add."""
+        every = [fit_equations([one])[0] for one in design.equations.tallies(y)]
+        statistics = np.array([_statistics(stopped(fits)) for fits in every]).transpose(3, 1, 0, 2)
+        exists = np.column_stack([fits.estimable & ~fits.separated for fits in every])
+        return cls(exists, statistics[..., :-1], statistics[..., -1].sum(axis=2))
+
+    @classmethod
+    def jointly(cls, design: Design, y: Counts) -> Self:
+        """By the model's own fit, with its associations. Only a joint estimate that exists is tested."""
+        statistics = np.full((len(y), len(METHODS), len(SERIES) ** 2 + 1), np.nan)
+        for run in np.flatnonzero(cls.by_equation(design, y).exists.all(axis=1)):
+            model = build_model(replace(design.equations.model.panel, y=y[run].astype(float)), ANALYSIS)
+            if (fit := model.fit(1)).status == "ok":
+                roots = model.roots(fit)
+                rows = np.eye(len(fit.terms))[np.isin(fit.terms, _TERMS[1:])]
+                statistics[run] = [
+                    [wald(contrast, fit.estimate, roots[kind]).statistic for contrast in (*rows[:, None], rows)]
+                    for kind in ("empirical", "robust")
+                ]
+        single = statistics[..., :-1].reshape(len(y), len(METHODS), len(SERIES), -1)
+        return cls(~np.isnan(single[:, 0, :, 0]), single, statistics[..., -1])
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(cls)))
+
+    def existing(self) -> Self:
+        single = np.where(self.exists[:, None, :, None], self.single, np.nan)
+        return replace(self, single=single, order=np.where(self.exists.all(axis=1, keepdims=True), self.order, np.nan))
+
+
+def _statistics(fits: Fits) -> list[list[Array]]:
+    """For each method: of each lag, then of all three."""
+    tested = [np.isin(_TERMS, terms) for terms in (*_TERMS[1:], _TERMS[1:])]
+    return [[fits.wald(one, spread) for one in tested] for spread in (fits.empirical, fits.robust())]

@@ -1,0 +1,178 @@
+"""Tables 1 to 3: how often Wald tests reject, in percent. All three rest on the same simulated series."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.special import chdtri, logit, ndtr
+
+from bitbeat.arrays import Array, Mask
+from bitbeat.models.wald import CRITICAL
+from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
+from bitbeat.validation.experiment import lines_of
+from bitbeat.validation.fried.sample import BURN_IN, METHODS, Design, Sample
+from bitbeat.validation.measured import UNDEFINED, Measured, mean, share
+from bitbeat.validation.size import Size
+from bitbeat.validation.stopping import ALL, EXISTING, RULE
+
+PAPER_RUNS = 500
+JOINT = "The joint fit, where its estimate exists"
+_FEWEST = 20  # runs on which a figure is given
+_RATES = ("Frequent", "Rare")
+_NOISE = dict(zip(_RATES, logit(ndtr([-1, -2])).tolist(), strict=True))
+_LINKED = dict(zip(_RATES, (-2.0, -4.0), strict=True))
+_EVERY, _FIRST, _SECOND = np.ones((3, 3), dtype=bool), np.diag([True, False], -1), np.diag([False, True], -1)
+_LAGS = {"φ₂₁": _FIRST, "φ₃₂": _SECOND, "others": ~(_FIRST | _SECOND)}
+
+# Each line begins with T. Our copy of table 2 has lost all but one value of its second line.
+_TABLE_1 = """
+ 200  3.2  3.8  4.0 94.7
+ 500  3.7  3.7  3.6 80.1
+1000  4.1  4.1  3.9 63.1
+"""
+_TABLE_2 = """
+ 200  5.4 15.2 33.4 67.0  2.0 82.0  4.8 83.2
+ 500    -    -    - 73.6    -    -    -    -
+1000  8.0  8.2 94.8 95.0  6.4 95.8 10.6 91.4
+"""
+_TABLE_3 = {
+    "Frequent": """
+ 200 45.6 20.2  4.1 46.2 22.0  9.9
+ 500 80.6 34.4  3.9 80.8 33.8  4.0
+1000 97.6 52.2  4.7 97.6 52.2  4.7
+""",
+    "Rare": """
+ 200 10.8  7.2  4.9 95.4 96.2 96.6
+ 500 15.0  8.0  5.1 84.0 84.2 90.1
+1000 17.0  8.2  3.4 62.8 70.4 77.0
+5000 46.6 13.4  3.5 48.2 21.0 15.3
+""",
+}
+_NOTES = {
+    ALL: f"Each equation is fitted alone. {RULE} A run in which a series or its lag never varies is left out.",
+    EXISTING: "The same runs. A lag's test counts if its equation has an estimate, and the order test if all three "
+    f"do. A figure needs {_FEWEST} such runs.",
+    JOINT: "The paper's estimator, with the three associations, on some of the same runs. With rare events it seldom "
+    "exists, so those cells are not here.",
+}
+_LEFT_OUT = "Over 1% of the runs here lack an estimate. This view leaves them out, which changes what is counted."
+_SHARED = (
+    f"CI is the test by the conditional information, and SE by the sandwich. Each series follows {BURN_IN} steps that "
+    "are thrown away."
+)
+
+
+@dataclass(frozen=True)
+class Cell:
+    row: str
+    column: str
+    printed: str
+    design: Design
+    method: str
+    lags: Mask | None  # (equations, lags): those tested one by one at 5%; None for the order test at 10%
+
+    def compared(self, view: str, sample: Sample) -> Comparison:
+        method = METHODS.index(self.method)
+        if self.lags is None:
+            ours = rejections(sample.order[:, method, None], float(chdtri(_EVERY.size, 0.1)))
+        else:
+            ours = rejections(sample.single[:, method, self.lags], CRITICAL**2)
+        reason = _LEFT_OUT if view != ALL and sample.exists.all(axis=1).mean() < 0.99 else ""
+        return Comparison(self.row, self.column, self.printed, ours.times(100), PAPER_RUNS, reason)
+
+
+def rejections(statistics: Array, critical: float) -> Measured:
+    """The share among the tests (runs, tests) that were made. Those of one run are not taken as independent."""
+    statistics = statistics[~np.isnan(statistics).all(axis=1)]
+    hits, tests = (statistics > critical).sum(axis=1), (~np.isnan(statistics)).sum(axis=1)
+    if len(statistics) < _FEWEST:
+        return UNDEFINED
+    if statistics.shape[1] == 1:
+        return share(hits > 0)
+    ratio = hits.sum() / tests.sum()
+    return mean(ratio + (hits - ratio * tests) / tests.mean())
+
+
+def _table_1() -> Iterator[Cell]:
+    for steps, *line in lines_of(_TABLE_1):
+        for (rate, method), text in zip(product(_RATES, METHODS), line, strict=True):
+            design = Design(int(steps), _NOISE[rate], linked=False)
+            yield Cell(f"T = {steps}", f"{rate}, {method}", text, design, method, _EVERY)
+
+
+def _table_2() -> Iterator[Cell]:
+    for steps, *line in lines_of(_TABLE_2):
+        for (rate, order, method), text in zip(product(_RATES, (0, 1), METHODS), line, strict=True):
+            design = Design(int(steps), (_LINKED if order else _NOISE)[rate], linked=bool(order))
+            if text != "-":
+                yield Cell(f"T = {steps}", f"{rate}, p = {order}, {method}", text, design, method, None)
+
+
+def _table_3() -> Iterator[Cell]:
+    for rate, table in _TABLE_3.items():
+        for steps, *line in lines_of(table):
+            design = Design(int(steps), _LINKED[rate], linked=True)
+            for (method, name), text in zip(product(METHODS, _LAGS), line, strict=True):
+                yield Cell(f"{rate}, T = {steps}", f"{method}, {name}", text, design, method, _LAGS[name])
+
+
+def _samples(design: Design, runs: int, joint_runs: int, rng: np.random.Generator) -> dict[str, Sample]:
+    batches = list(design.draws(runs, rng))
+    every = Sample.joined([Sample.by_equation(design, y) for y in batches])
+    samples = {ALL: every, EXISTING: every.existing()}
+    if design.intercept in (_NOISE["Frequent"], _LINKED["Frequent"]):
+        samples[JOINT] = Sample.jointly(design, np.concatenate(batches)[:joint_runs])
+    return samples
+
+
+def _separation(cells: list[Cell], samples: Mapping[Design, Mapping[str, Sample]]) -> str:
+    shortest = dict.fromkeys(cell.design for cell in cells if cell.design.steps == cells[0].design.steps)
+    shares = ", ".join(
+        f"{1 - samples[design][ALL].exists.mean():.1%} at an intercept of −{-design.intercept:.3g}"
+        for design in shortest
+    )
+    return f"At T = {cells[0].design.steps}, the share of equations that have no estimate is {shares}."
+
+
+def tables(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+    runs, joint_runs = size.pick(_FEWEST, 8 * PAPER_RUNS, 20 * PAPER_RUNS), size.pick(1, PAPER_RUNS, 4 * PAPER_RUNS)
+    exhibits = {
+        "Table 1: false rejections of single lags": (
+            "Three series are white noise, and 1 as often as a normal value exceeds 1 (frequent) or 2 (rare). Each "
+            "figure is the mean over the nine lags' tests at 5%.",
+            list(_table_1()),
+        ),
+        "Table 2: the test of order 0 against order 1": (
+            "All nine lags are tested together at 10%. We take the series of table 1 for p = 0, and those of table 3 "
+            "for p = 1. Where the equations are fitted alone, their statistics are added, which leaves out what the "
+            "sandwich has between equations.",
+            list(_table_2()),
+        ),
+        "Table 3: the power of tests of single lags": (
+            "Every intercept is −2 (frequent) or −4 (rare). The first series acts on the second by φ₂₁ = 1, and that "
+            "on the third by φ₃₂ = 0.5. The other lags and the associations are 0. Tests are at 5%.",
+            list(_table_3()),
+        ),
+    }
+    designs = dict.fromkeys(cell.design for _, cells in exhibits.values() for cell in cells)
+    samples = {design: _samples(design, runs, joint_runs, rng) for design in designs}
+    for title, (text, cells) in exhibits.items():
+        views = (
+            View(
+                view,
+                tuple(
+                    cell.compared(view, samples[cell.design][view]) for cell in cells if view in samples[cell.design]
+                ),
+                note,
+            )
+            for view, note in _NOTES.items()
+        )
+        yield Exhibit(
+            Paper.FRIED,
+            title,
+            f"{text} {_SHARED} Each setting has {runs:,} runs, the joint fit {joint_runs:,}, and the paper "
+            f"{PAPER_RUNS:,}. Figures are in percent.",
+            tuple(views),
+            remark=_separation(cells, samples),
+        )

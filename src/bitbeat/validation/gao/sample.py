@@ -1,0 +1,69 @@
+"""Simulated series of one design, each fitted to the stopping rule, with both informations."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from itertools import product
+from typing import Self
+
+import numpy as np
+from scipy.special import expit
+
+from bitbeat.arrays import Array, Counts, Mask
+from bitbeat.formulas import INTERCEPT
+from bitbeat.models.batch.visits import Visits
+from bitbeat.models.refits import Batched
+from bitbeat.models.states import outcome_chances
+from bitbeat.validation.gao.designs import design
+from bitbeat.validation.stopping import ALL, placed_at, stopped
+
+KINDS = ("exact", "empirical")
+START = "The paper does not say how a series starts. Each first value is 1 with probability expit(β₀)."
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The first axis is the runs. Those whose response or lags do not vary have no fit at all, and are left out."""
+
+    exists: Mask  # the ML estimate
+    estimates: Array  # (runs, coefficients)
+    covariances: Array  # (runs, kinds, coefficients, coefficients)
+    at_truth: Array  # the same at the true coefficients
+
+    @classmethod
+    def of(cls, batched: Batched, y: Counts) -> Self:
+        (fits,) = batched.equations.fits(y)
+        plain, layout, covariances = stopped(fits), fits.tally.layout, []
+        for one in (plain, placed_at(fits, batched.fit.estimate)):
+            visits = Visits(layout).expected(outcome_chances(layout.link.probability(one.eta), 1))
+            covariances.append(layout.basis @ np.stack([one.exact(visits), one.empirical], axis=1) @ layout.basis.T)
+        return cls(~fits.separated, plain.estimates, *covariances).take(fits.estimable)
+
+    @classmethod
+    def drawn(
+        cls, steps: int, truth: Mapping[str, float], runs: int, rng: np.random.Generator, x: Array | None = None
+    ) -> Self:
+        parts = [
+            cls.of(batched, y)
+            for batched, count in _starts(steps, truth, runs, rng, x)
+            for y in batched.equations.draws(count, rng)
+        ]
+        return cls(*(np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(cls)))
+
+    def take(self, which: Mask) -> Self:
+        return type(self)(*(getattr(self, one.name)[which] for one in fields(self)))
+
+    def seen(self, view: str) -> Self:
+        return self if view == ALL else self.take(self.exists)
+
+
+def errors(covariances: Array) -> Array:
+    return np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
+
+
+def _starts(
+    steps: int, truth: Mapping[str, float], runs: int, rng: np.random.Generator, x: Array | None
+) -> Iterator[tuple[Batched, int]]:
+    order = sum(term.startswith("lag") for term in truth)
+    first = rng.random((runs, order)) < expit(truth[INTERCEPT])
+    for start in product((0, 1), repeat=order):
+        yield design(steps, truth, start, x), int((first == start).all(axis=1).sum())

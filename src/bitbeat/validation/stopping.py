@@ -1,0 +1,27 @@
+"""Fits as plain software reports them, and the two views of a simulation in which some have no estimate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bitbeat.arrays import Array
+from bitbeat.models.batch.fits import Fits
+
+ALL, EXISTING = "All fits", "Existing estimates only"
+_STOP = 1e-7  # about where R's glm stops in a short series
+RULE = (
+    "Fisher scoring starts from 0 and stops when its next step promises to lower the deviance by less than 10⁻⁷, "
+    "whether or not an estimate exists."
+)
+
+
+def stopped(fits: Fits) -> Fits:
+    """With no penalty. Under separation the coefficients are wherever the climb was ended."""
+    top = fits.regressions.climb(*fits.regressions.start(), stop=_STOP)
+    return replace(fits, top=top, separated=np.zeros_like(fits.separated))
+
+
+def placed_at(fits: Fits, coefficients: Array) -> Fits:
+    """For the informations at given values."""
+    gamma = np.linalg.solve(fits.tally.layout.basis, coefficients)
+    return replace(fits, top=replace(fits.top, gamma=np.tile(gamma, (len(fits.estimable), 1))))

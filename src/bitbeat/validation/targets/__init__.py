@@ -1,0 +1,1 @@
+"""The error rates that bitbeat promises for its defaults."""

@@ -1,0 +1,61 @@
+"""How often the default autoregressive analysis finds an effect of a subject-level covariate that has none."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from bitbeat.analyses import Autoregressive
+from bitbeat.models.family import Model, build_model
+from bitbeat.models.heterogeneity import heterogeneity
+from bitbeat.models.inference import choose_interval
+from bitbeat.models.selection import select_order
+from bitbeat.validation.exhibits import Target
+from bitbeat.validation.measured import share
+from bitbeat.validation.size import Size
+from bitbeat.validation.targets.cohorts import DESIGN, LEVEL, SUBJECT, cohorts, panel_of
+
+GROUP = SUBJECT % 2.0
+ANALYSIS = Autoregressive(response=("y",), covariates="group", replicates=99)
+_TITLE = "A subject-level covariate that has no effect"
+_DESIGN = (
+    f"{DESIGN} The mean level is −1, and the covariate marks every other subject. The autoregressive analysis has its "
+    "defaults: it pools the subjects, chooses the order by BIC, tests heterogeneity and has `interval: auto`. Only "
+    f"the bootstrap of that test is smaller, with `replicates: {ANALYSIS.replicates}`. An effect is found if p < 0.05."
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    order: int
+    interval: str
+    p_value: float
+    p_exact: float
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        """The steps of `inference.infer` that lead to the covariate's p-value."""
+        fit = model.fit(select_order(model).order)
+        roots, place = model.roots(fit), fit.terms.index("group")
+        interval = choose_interval(model, fit, roots, heterogeneity(model, fit))
+
+        def p_value(kind: str) -> float:
+            if fit.penalised:
+                return model.profiles(fit)[place].p_value
+            return model.wald_limits(fit, np.linalg.norm(roots[kind], axis=1))[place].p_value
+
+        return cls(fit.order, interval, p_value(interval), p_value("exact"))
+
+
+def null_effect(size: Size, rng: np.random.Generator) -> Iterator[Target]:
+    runs, blank = size.pick(3, 1000, 4000), panel_of({"y": 0 * GROUP, "group": GROUP}, ANALYSIS)
+    panels = (replace(blank, y=cohorts(-1, 1, 1, rng)[0].astype(float)) for _ in range(runs))
+    found = [Finding.of(build_model(panel, ANALYSIS, seed)) for seed, panel in enumerate(panels)]
+    default, exact = (share(p < LEVEL).times(100) for p in np.array([(one.p_value, one.p_exact) for one in found]).T)
+    orders = ", ".join(f"{order} in {count:,}" for order, count in sorted(Counter(one.order for one in found).items()))
+    robust = sum(one.interval == "robust" for one in found)
+    remark = f"The interval was robust in {robust:,} runs. The order was {orders}."
+    yield Target(_TITLE, _DESIGN, "Effects found by default", default, high=8, unit="%", remark=remark)
+    yield Target(_TITLE, _DESIGN, "Effects found with `interval: exact`", exact, unit="%")

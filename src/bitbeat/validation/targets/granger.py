@@ -1,0 +1,75 @@
+"""The size of a cohort's Granger test, and the bias of its own-lag coefficients, where subjects differ in level."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+
+from bitbeat.analyses import Multivariate
+from bitbeat.arrays import Array, Counts
+from bitbeat.models.batch.equations import Equations
+from bitbeat.models.family import build_model
+from bitbeat.models.wald import CRITICAL
+from bitbeat.validation.exhibits import Target
+from bitbeat.validation.experiment import existing
+from bitbeat.validation.gao.designs import signed
+from bitbeat.validation.measured import mean
+from bitbeat.validation.size import Size
+from bitbeat.validation.targets.cohorts import DESIGN, OWN_LAG, cohorts, panel_of
+
+SERIES = ("a", "b")
+_BOUNDED, _RARE = -1, -2.93
+_BATCH = 50
+_TITLE = "The default Granger test of a cohort"
+_DESIGN = (
+    f"{DESIGN} Two series share each subject's level, and neither predicts the other. The analysis has "
+    "`subject_effects: fixed` and `order: 1`. Tests are at the 5% level, before Holm's adjustment. Each figure is the "
+    "mean of the two equations. The pooled test has `subject_effects: none`, and is made equation by equation."
+)
+
+
+@dataclass(frozen=True)
+class Found:
+    """Each has shape (runs, equations)."""
+
+    statistic: Array  # of the primary test of the other series' lag
+    own_lag: Array
+    uncorrected: Array
+
+    @classmethod
+    def of(cls, y: Counts, effects: Literal["fixed", "none"]) -> Self:
+        analysis = Multivariate(response=SERIES, order=1, subject_effects=effects)
+        model = build_model(panel_of(dict(zip(SERIES, y[0].T, strict=True)), analysis), analysis)
+        equations = Equations(model, model.fit(1))
+        batches = [list(_figures(equations, y[at : at + _BATCH])) for at in range(0, len(y), _BATCH)]
+        return cls(*np.concatenate(batches, axis=-1).transpose(1, 2, 0))
+
+    @property
+    def rejected(self) -> Array:
+        """In percent."""
+        return 100 * (existing(self.statistic) > CRITICAL**2).mean(axis=1)
+
+
+def _figures(equations: Equations, y: Counts) -> Iterator[list[Array]]:
+    for fits, own, other in zip(equations.fits(y), SERIES, reversed(SERIES), strict=True):
+        layout = fits.tally.layout
+        terms = layout.terms[layout.kept]
+        place = terms.tolist().index(f"{own}.lag1")
+        plain = np.where(fits.estimable, fits.top.gamma @ layout.basis[place], np.nan)
+        yield [fits.statistic(terms == f"{other}.lag1"), fits.estimates[:, place], plain]
+
+
+def cohort_test(size: Size, rng: np.random.Generator) -> Iterator[Target]:
+    batches, runs = size.pick(1, 20, 200), size.pick(4, _BATCH, _BATCH)
+    for level in (_BOUNDED, _RARE):
+        y = np.concatenate([cohorts(level, len(SERIES), runs, rng) for _ in range(batches)])
+        fixed, pooled = Found.of(y, "fixed"), Found.of(y, "none")
+        for label, sample, bounds, unit in (
+            ("false rejections", fixed.rejected, (3, 7), "%"),
+            ("bias of the own lag", existing(fixed.own_lag).mean(axis=1) - OWN_LAG, (-0.1, 0.1), ""),
+            ("bias without the correction", existing(fixed.uncorrected).mean(axis=1) - OWN_LAG, (None, None), ""),
+            ("false rejections by the pooled test", pooled.rejected, (None, None), "%"),
+        ):
+            low, high = bounds if level == _BOUNDED else (None, None)
+            yield Target(_TITLE, _DESIGN, f"Mean level {signed(level)}: {label}", mean(sample), low, high, unit)
