@@ -21,7 +21,7 @@ def simulate(steps=240):
     for t in range(1, steps):
         uniform = rng.random(2)[[0, int(rng.random() < 0.7)]]
         y[t] = uniform < expit([-0.5 + 0.8 * x[t] + y[t - 1, 0], -0.4 * x[t] + y[t - 1, 0] - y[t - 1, 1]])
-    return pd.DataFrame({"id": np.arange(steps) // 20, "t": np.arange(steps), "x": x, "a": y[:, 0], "b": y[:, 1]})
+    return pd.DataFrame({"id": "s", "t": np.arange(steps), "x": x, "a": y[:, 0], "b": y[:, 1]})
 
 
 DATA = simulate()

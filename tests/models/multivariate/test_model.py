@@ -29,7 +29,12 @@ STEPS = list(zip(map(tuple, ROWS[LAGS].to_numpy(int)), map(tuple, ROWS[NAMES].to
 
 def fit(data=DATA, response=NAMES, **settings):
     return bitbeat.fit(
-        data, model="multivariate", response=response, subject="id", time="t", **({"order": 1} | settings)
+        data,
+        model="multivariate",
+        response=response,
+        subject="id",
+        time="t",
+        **({"order": 1, "subject_effects": "none"} | settings),
     )
 
 

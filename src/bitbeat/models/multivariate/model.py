@@ -81,8 +81,12 @@ class MultivariateModel(Model):
     def roots(self, fit: Fit) -> dict[str, Array]:
         system = self._system(fit)
         roots = observed_roots(system, fit.estimate, fit.penalised)
-        exact = exact_root(system, fit.estimate, fit.penalised, self.usable(fit.order), self.panel.subject)
-        return roots if exact is None else roots | {"exact": exact}
+        try:
+            exact = exact_root(system, fit.estimate, fit.penalised, self.usable(fit.order), self.panel.subject)
+        except np.linalg.LinAlgError:
+            # A past that was never seen can have logits too extreme to work with.
+            return roots
+        return roots if exact is None or np.isnan(exact).any() else roots | {"exact": exact}
 
     def profiles(self, fit: Fit) -> list[Limits]:
         system = self._system(fit)
