@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 from urllib.parse import quote
 
 import typer
@@ -114,6 +114,65 @@ def init(
 
     with stopping_at_mistakes():
         print(write_study(path, output, sampling_rate))
+
+
+def _option(metavar: str, words: str) -> Any:
+    return typer.Option(metavar=metavar, help=words)
+
+
+@app.command(short_help="Precision, power and sample size, before any data exist.")
+def plan(
+    context: typer.Context,
+    after_0: Annotated[float | None, _option("P", "The chance of a 1 after a 0.")] = None,
+    after_1: Annotated[float | None, _option("P", "The chance of a 1 after a 1.")] = None,
+    group_after_0: Annotated[float | None, _option("P", "In a second group, the chance after a 0.")] = None,
+    group_after_1: Annotated[float | None, _option("P", "There, after a 1. [default: the lag is the same]")] = None,
+    intercept: Annotated[float | None, _option("B", "With --lag, in place of the two chances.")] = None,
+    lag: Annotated[list[float] | None, _option("B", "The coefficient lag1. Repeat it for up to lag4.")] = None,
+    group: Annotated[float | None, _option("B", "What a second group adds to the intercept.")] = None,
+    group_lag: Annotated[list[float] | None, _option("B", "What it adds to a lag. Once for each lag.")] = None,
+    link: Annotated[str | None, _option("NAME", "logit, probit or cloglog. [default: logit]")] = None,
+    group_share: Annotated[float | None, _option("P", "The second group's share of subjects. [default: 0.5]")] = None,
+    subject_sd: Annotated[float | None, _option("SD", "How far subjects' intercepts differ. [default: 0]")] = None,
+    missing: Annotated[float | None, _option("P", "The share of steps that are missing. [default: 0]")] = None,
+    subjects: Annotated[int | None, _option("N", "The number of subjects, in both groups together.")] = None,
+    steps: Annotated[int | None, _option("N", "The length of each subject's series.")] = None,
+    power: Annotated[float | None, _option("P", "A target: the chance of detecting the term.")] = None,
+    half_width: Annotated[float | None, _option("B", "A target: half the width of its 95% interval.")] = None,
+    term: Annotated[str | None, _option("NAME", "The term. [default: how groups differ, or lag1]")] = None,
+    alpha: Annotated[float | None, _option("P", "The level of the two-sided tests. [default: 0.05]")] = None,
+    replicates: Annotated[int | None, _option("N", "Studies to simulate; 0 for none. [default: up to 2000]")] = None,
+    seed: Annotated[int | None, _option("N", "Of the simulation. [default: 1]")] = None,
+) -> None:
+    """How many subjects, for how long? It needs only your guesses, and writes nothing.
+
+    A subject's series is a 0 or a 1 at each step, such as whether breathing was fast in each hour. Guess the chance
+    of a 1 after a 0, and after a 1. Then give --subjects and --steps to see precision and power, or give one of them
+    and a target (--power or --half-width) to find the other.
+
+    \b
+    Fast breathing starts in 5% of calm hours, and goes on in 57% of fast ones.
+    How well would 30 subjects of 24 hours show that?
+      bitbeat plan --after-0 0.05 --after-1 0.57 --subjects 30 --steps 24
+
+    \b
+    Under stress it may start in 10%, and subjects differ. How many are needed?
+      bitbeat plan --after-0 0.05 --after-1 0.57 --group-after-0 0.1 \\
+        --subject-sd 1 --steps 24 --power 0.8
+
+    P is between 0 and 1. B and SD are on the scale of the link: log odds, by default.
+    """
+    given = {key: value for key, value in context.params.items() if value not in (None, (), [])}
+    if not given:
+        print(context.get_help())
+        return
+    from bitbeat.jobs.session import stopping_at_mistakes
+    from bitbeat.planning.answer import answer
+    from bitbeat.planning.settings import parse_request
+    from bitbeat.planning.text import plan_text
+
+    with stopping_at_mistakes():
+        print(plan_text(answer(parse_request(given))))
 
 
 def _wait_for(command: list[str], environment: dict[str, str]) -> int:

@@ -1,0 +1,88 @@
+"""What a reader must know before relying on a plan."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bitbeat.errors import listing
+from bitbeat.planning.answer import Answer, Study
+from bitbeat.planning.headline import seen, why_too_small
+from bitbeat.planning.scenario import Scenario
+from bitbeat.planning.simulation import Found
+from bitbeat.planning.words import number, percent, sized
+
+# What is worth a warning: a share of fits that fail, a coverage, and gaps between formula and simulation.
+_FAILING, _COVERING = 0.05, 0.93
+_POWER_GAP, _SPREAD_GAP = 0.03, 0.1
+
+
+def cautions(answer: Answer) -> Iterator[str]:
+    study, doubted, request = answer.study, answer.doubted, answer.request
+    if study is None:
+        return
+    if answer.target and doubted and doubted is not study:
+        yield (
+            f"The formula is too hopeful here. It asks for only {sized(doubted.size)}, where simulation gives "
+            f"{seen(answer.target, doubted)}."
+        )
+    yield from _too_small(answer, study)
+    yield from _failing(study)
+    if study.simulated:
+        yield from _disagreements(answer, study, study.simulated.terms)
+    elif request.replicates is None and not np.isnan(study.figures.errors).all():
+        yield "Nothing was simulated, because the study is so large. `--replicates 100` tries, and may take minutes."
+
+
+def _too_small(answer: Answer, study: Study) -> Iterator[str]:
+    scenario = answer.formula.scenario
+    for own in scenario.analyses.values():
+        if not answer.formula.holds(study.size)[own].all():
+            names = listing(np.array(scenario.terms)[own])
+            yield f"There are no figures for {names}. {why_too_small(answer, int(own.argmax()))}"
+
+
+def _failing(study: Study) -> Iterator[str]:
+    simulated = study.simulated
+    shares = (
+        [one.value + simulated.not_estimable[key].value for key, one in simulated.separated.items()]
+        if simulated
+        else []
+    )
+    if study.failures:
+        shares = [study.failures.either, *shares[1:]]
+    if (worst := max(shares, default=0)) >= _FAILING:
+        yield (
+            f"{percent(worst)} of such studies would have no ordinary estimate, because some outcome never follows "
+            "some past. A run then gives a penalised estimate, or none. The formula knows nothing of this."
+        )
+
+
+def _disagreements(answer: Answer, study: Study, terms: dict[int, Found]) -> Iterator[str]:
+    scenario, figures, differing = answer.formula.scenario, study.figures, []
+    for term, found in terms.items():
+        name, error = scenario.terms[term], figures.errors[term]
+        if not term and answer.request.focus():  # the intercept is seldom of interest
+            continue
+        if abs(found.power.value - figures.power[term]) > max(_POWER_GAP, 3 * found.power.error) or abs(
+            found.spread.value - error
+        ) > max(_SPREAD_GAP * error, 3 * found.spread.error):
+            differing.append(name)
+        if found.coverage.value + 2 * found.coverage.error < _COVERING:
+            yield (
+                f"The 95% interval for {name} holds the true {number(scenario.theta[term])} in only "
+                f"{found.coverage.value:.0%} of simulated studies. The estimates average {number(found.mean.value)}."
+                + _why_biased(scenario, term)
+            )
+    if answer.doubted and (name := scenario.terms[answer.request.focus()]) in differing:
+        differing.remove(name)  # that has been said
+    if differing:
+        advice = " Ask for a size with --power or --half-width." * (answer.target is None)
+        yield f"Formula and simulation disagree on {listing(differing)}. Trust the simulation.{advice}"
+
+
+def _why_biased(scenario: Scenario, term: int) -> str:
+    if not scenario.subject_sd:
+        return ""
+    if scenario.analyses["none"][term]:
+        return " A pooled fit compares whole groups, while your guess is for subjects at one level."
+    return " More steps lessen that bias; more subjects do not."

@@ -1,0 +1,115 @@
+"""The sentences that open a plan, and give its answer."""
+
+from math import exp, isnan
+
+from bitbeat.errors import counted
+from bitbeat.models.links import LINKS
+from bitbeat.models.wald import CRITICAL
+from bitbeat.planning.answer import Answer, Study
+from bitbeat.planning.scenario import MAX_STEPS, Scenario
+from bitbeat.planning.targets import MOST, HalfWidth, Power, Target, needed, resized
+from bitbeat.planning.words import given_percent, number, percent, sized
+
+
+def headline(answer: Answer) -> str:
+    scenario, term = answer.formula.scenario, answer.request.focus()
+    if not scenario.subject_sd or answer.study is None or isnan(answer.study.figures.errors[term]):
+        return _answer(answer)
+    analysis = "a pooled fit with robust errors" if scenario.analyses["none"][term] else "`subject_effects: fixed`"
+    return f"{_answer(answer)} This is for {analysis}."
+
+
+def _answer(answer: Answer) -> str:
+    scenario, target, study, doubted = answer.formula.scenario, answer.target, answer.study, answer.doubted
+    if target is None:
+        assert study is not None
+        return _at_given_size(answer, study)
+    aim = _aim(scenario, target)
+    if study is None:
+        return _out_of_reach(answer, target, aim)
+    size = _with_groups(scenario, study)
+    if study.simulated is None:
+        return f"By formula, you need {size} for {aim}."
+    if doubted is None:
+        return f"You need {size} for {aim}. Simulation of that size gives {seen(target, study)}."
+    if doubted is study:
+        return (
+            f"No size could be confirmed for {aim}. The formula says {size}, but simulation of that size gives only "
+            f"{seen(target, study)}, and the search for a larger one ended without success. Try more "
+            f"{'steps' if answer.request.free == 'subjects' else 'subjects'}."
+        )
+    return f"You need {size} for {aim}. That is by simulation, which gives {seen(target, study)}."
+
+
+def _effect(scenario: Scenario, term: int) -> str:
+    name, value = scenario.terms[term], scenario.theta[term]
+    is_ratio = scenario.link is LINKS["logit"] and term and ":" not in name
+    return f"{name} = {number(value)}" + (f" (an odds ratio of {number(exp(value))})" if is_ratio else "")
+
+
+def _aim(scenario: Scenario, target: Target) -> str:
+    if isinstance(target, HalfWidth):
+        return f"a 95% interval of half-width {target.value:g} around {scenario.terms[target.term]}"
+    level = given_percent(scenario.alpha)
+    return f"{given_percent(target.value)} power to detect {_effect(scenario, target.term)} at the {level} level"
+
+
+def seen(target: Target, study: Study) -> str:
+    assert study.simulated is not None
+    found = study.simulated.terms[target.term]
+    result = target.seen(found)
+    if isinstance(target, Power):
+        return f"a power of {result.value:.1%}"
+    lost = 1 - result.count / study.simulated.replicates
+    without = f"no estimate in {lost:.0%} of studies"
+    if isnan(result.value):
+        return without
+    return f"a half-width of {number(result.value)}" + f", and {without}" * (lost >= 0.01)
+
+
+def _with_groups(scenario: Scenario, study: Study) -> str:
+    members = scenario.members(study.size.subjects)
+    return sized(study.size) + (f" (in groups of {members[0]:,} and {members[1]:,})" if len(members) > 1 else "")
+
+
+def _at_given_size(answer: Answer, study: Study) -> str:
+    scenario, term, figures = answer.formula.scenario, answer.request.focus(), study.figures
+    start = f"With {_with_groups(scenario, study)},"
+    if isnan(figures.errors[term]):
+        return f"{start} no figure for {scenario.terms[term]} can be trusted."
+    simulated = f"{study.simulated.terms[term].power.value:.1%} by simulation, and " if study.simulated else ""
+    what = f"power to detect {_effect(scenario, term)}"
+    if not scenario.theta[term]:
+        what = f"chance of a false finding for {scenario.terms[term]}, which is 0,"
+    return (
+        f"{start} the {what} at the {given_percent(scenario.alpha)} level is {simulated}"
+        f"{percent(figures.power[term])} by formula. By formula, its 95% interval is the estimate plus or minus "
+        f"{number(CRITICAL * figures.errors[term])}."
+    )
+
+
+def _out_of_reach(answer: Answer, target: Target, aim: str) -> str:
+    formula, size, free = answer.formula, answer.request.size, answer.request.free
+    scenario, name = formula.scenario, formula.scenario.terms[target.term]
+    if isinstance(target, Power) and not scenario.theta[target.term]:
+        return (
+            f"No size reaches that power: your guess makes {name} 0, so there is nothing to detect. Give the "
+            "smallest effect that would matter, choose another --term, or ask for a precision with --half-width."
+        )
+    other = counted(size.steps, "step") if free == "subjects" else counted(size.subjects, "subject")
+    start, largest = f"With {other}, no number of {free} gives {aim}.", resized(size, free, MOST[free])
+    if not formula.holds(largest)[target.term]:
+        return f"{start} {why_too_small(answer, target.term)}"
+    if free == "steps" and scenario.subject_sd and scenario.analyses["none"][target.term]:
+        fewest = needed(formula, target, largest, "subjects")
+        return f"{start} More steps cannot make up for too few subjects who differ." + (
+            f" Even with {MAX_STEPS:,} steps each, it takes {counted(fewest.subjects, 'subject')}." if fewest else ""
+        )
+    return f"With {other}, even {MOST[free]:,} {free} do not give {aim}. Check the guess, or ease the target."
+
+
+def why_too_small(answer: Answer, term: int) -> str:
+    least = answer.formula.least(term)
+    if answer.formula.scenario.analyses["none"][term]:
+        return f"Subjects who differ call for robust errors, and those need at least {least.subjects} subjects here."
+    return f"To tell a lag from a subject's own level, each subject needs at least {least.steps:,} steps here."

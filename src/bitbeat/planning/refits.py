@@ -1,0 +1,109 @@
+"""Draw studies from a scenario, and fit them in batches by the rules of a run."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bitbeat.arrays import Array, Counts, Index, Mask
+from bitbeat.models.batch.fits import Fits, fit_equations
+from bitbeat.models.batch.layout import Layout
+from bitbeat.models.panel import Panel
+from bitbeat.models.states import openings
+from bitbeat.planning.scenario import Effects, Scenario, Size, transitions
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """One analysis of a batch. The arrays are (replicates, terms), and NaN where there is no estimate."""
+
+    estimable: Mask
+    separated: Mask
+    estimates: Array
+    against_zero: Array  # the χ² statistic of the test that a run would print
+    against_truth: Array  # the same at the true value, which says whether the interval holds that
+
+
+def draw(scenario: Scenario, size: Size, replicates: int, rng: np.random.Generator) -> Counts:
+    """Complete series, as `Model.draws` lays them out. Unlike there, levels and first values are drawn too."""
+    shape, levels, states = (replicates, size.subjects), len(scenario.levels), 2**scenario.order
+    kind = _groups(scenario, size) * levels + rng.choice(levels, shape, p=scenario.level_chances)
+    bounds = scenario.laws.reshape(-1, states).cumsum(axis=1)[:, :-1]
+    state = (rng.random((*shape, 1)) >= bounds[kind]).sum(axis=2)
+    y, table, first = np.empty((size.steps, *shape), dtype=np.uint8), scenario.success.ravel(), kind * states
+    for back in range(scenario.order):
+        y[scenario.order - 1 - back] = state >> back & 1
+    for now in y[scenario.order :]:
+        now[:] = rng.random(shape) < table[first + state]
+        state = (2 * state + now) & (states - 1)
+    return np.moveaxis(y, 0, -1).reshape(replicates, -1, 1)
+
+
+@dataclass(frozen=True)
+class Refits:
+    scenario: Scenario
+    size: Size
+    gaps: Mask  # whether each subject's each step is missing, end to end
+
+    def of(self, y: Counts, effects: Effects) -> Outcomes:
+        layout = self._fixed if effects == "fixed" else self._pooled
+        wanted, none = self.scenario.analyses[effects], np.zeros(len(y), dtype=bool)
+        estimates, against_zero, against_truth = np.full((3, len(y), len(wanted)), np.nan)
+        if not len(layout.rows) or not layout.kept[wanted].all():
+            return Outcomes(none, none, estimates, against_zero, against_truth)
+        (fits,) = fit_equations([(layout.tally(y), 0)])
+        errors, columns = fits.errors(self._covariance(fits)), np.flatnonzero(layout.kept)
+        for place in np.flatnonzero(wanted[columns]):
+            term, tested = columns[place], np.arange(len(columns)) == place
+            estimates[:, term] = fits.estimates[:, place]
+            for statistics, value in ((against_zero, 0.0), (against_truth, self.scenario.theta[term])):
+                with np.errstate(all="ignore"):
+                    wald = ((estimates[:, term] - value) / errors[:, place]) ** 2
+                statistics[:, term] = np.where(fits.separated, fits.ratio(tested, value, fits.separated), wald)
+        return Outcomes(fits.estimable, fits.separated, estimates, against_zero, against_truth)
+
+    @cached_property
+    def _pooled(self) -> Layout:
+        scenario, size = self.scenario, self.size
+        subject, step = np.divmod(np.arange(len(self.gaps)), size.steps)
+        names, y = tuple(map(str, range(size.subjects))), np.where(self.gaps, np.nan, 0)[:, None]
+        panel, group = Panel(names, subject, step, ("y",), y, pd.DataFrame(), {}), _groups(scenario, size)[subject]
+        rows, terms = panel.usable(scenario.order), np.array(scenario.terms)
+        return Layout(panel, rows, scenario.x[group], scenario.w[group], scenario.order, scenario.link, terms)
+
+    @cached_property
+    def _by_subject(self) -> Layout:
+        return replace(self._pooled, by_subject=True)
+
+    @cached_property
+    def _fixed(self) -> Layout:
+        return replace(self._pooled, own_intercepts=True)
+
+    def _covariance(self, fits: Fits) -> Array:
+        if fits.tally.layout.own_intercepts:
+            return fits.empirical
+        if self.scenario.subject_sd:
+            return fits.on(self._by_subject.tally(fits.tally.y), 0).robust()
+        return fits.exact(self._visits(fits))
+
+    def _visits(self, fits: Fits) -> Array:
+        """As `Visits.expected`, but each replicate's stretches start from its own first values."""
+        layout, cell, states = self._pooled, fits.tally.cell, 2**self.scenario.order
+        assert cell is not None
+        opens = np.flatnonzero(openings(layout.rows, layout.panel.subject))
+        lengths = np.diff(opens, append=len(layout.rows))
+        # This takes a law, and the visits so far, one step on.
+        block = np.tile(np.eye(2 * states) + np.eye(2 * states, k=states), (len(cell), layout.cells // states, 1, 1))
+        block[..., :states, :states] = transitions(layout.link.probability(fits.eta).reshape(len(cell), -1, states))
+        carried, longest_first = np.zeros_like(block[..., :1, :]), np.unique(lengths)[::-1]
+        for length, until_next in zip(longest_first, -np.diff(longest_first, append=0), strict=True):
+            starts = np.arange(len(cell))[:, None] * layout.cells + cell[:, opens[lengths == length]]
+            joining = np.bincount(starts.ravel(), minlength=len(cell) * layout.cells)
+            carried[..., :states] += joining.reshape(len(cell), -1, 1, states)
+            carried = carried @ np.linalg.matrix_power(block, until_next)
+        return carried[..., states:].reshape(len(cell), -1)
+
+
+def _groups(scenario: Scenario, size: Size) -> Index:
+    return np.repeat(np.arange(len(scenario.x)), scenario.members(size.subjects))

@@ -1,0 +1,134 @@
+"""A plan as plain text: the answer, the warnings, and then the figures behind them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bitbeat.formulas import INTERCEPT
+from bitbeat.models.wald import CRITICAL
+from bitbeat.planning.answer import Answer, Study
+from bitbeat.planning.cautions import cautions
+from bitbeat.planning.headline import headline
+from bitbeat.planning.scenario import GROUP, Scenario
+from bitbeat.planning.simulation import Simulated
+from bitbeat.planning.words import (
+    BLANK,
+    found_number,
+    found_percent,
+    given_percent,
+    number,
+    paragraph,
+    percent,
+    sized,
+    table,
+)
+
+
+def plan_text(answer: Answer) -> str:
+    scenario, study = answer.formula.scenario, answer.study
+    parts = [paragraph(headline(answer)), *(paragraph(f"Warning: {one}") for one in cautions(answer))]
+    parts.append(_assumed(answer))
+    if study and not np.isnan(study.figures.errors).all():
+        parts.append(_by_formula(scenario, study))
+        if study.simulated:
+            parts.append(_by_simulation(answer, study, study.simulated))
+        if failures := list(_failures(study)):
+            rows = [["Chance that the fit is", "separated", "not estimable", ""], *failures]
+            parts.append("Fits with no ordinary estimate\n" + table(rows, (0, 3)))
+    if any(trade.found for trade in answer.trades):
+        parts.append(_trades(answer))
+    return "\n\n".join(parts)
+
+
+def _assumed(answer: Answer) -> str:
+    scenario = answer.formula.scenario
+    chances = scenario.link.probability(scenario.z @ scenario.theta)[:, [0, -1]]
+    pasts = ("a 0", "a 1") if scenario.order == 1 else (f"{scenario.order} 0s", f"{scenario.order} 1s")
+    names = ["first group", "second group"] if len(chances) > 1 else ["all subjects"]
+    rows = [["Chance of a 1", *(f"after {past}" for past in pasts), "in the long run"]]
+    rows += [
+        [name, *(given_percent(one) for one in (*own, rate))]
+        for name, own, rate in zip(names, chances, scenario.rates, strict=True)
+    ]
+    notes = [f"The link is {answer.request.link}. Each series starts in its long-run (stationary) state."]
+    if scenario.missing:
+        notes.append(f"{given_percent(scenario.missing)} of steps are missing, one by one and at random.")
+    if scenario.subject_sd:
+        low, high = scenario.link.probability(scenario.intercept + CRITICAL * scenario.subject_sd * np.array([-1, 1]))
+        notes.append(
+            f"Subjects' levels have an SD of {scenario.subject_sd:g}. The chances after a given past are a typical "
+            f"subject's: the first is between {percent(low)} and {percent(high)} for 95% of subjects."
+        )
+    else:
+        notes.append("Subjects are alike" + " within a group" * (len(chances) > 1) + ".")
+        if answer.request.subjects != 1:
+            notes.append("Real ones seldom are, and you may then need many more: try --subject-sd 1.")
+    return "\n".join(["Assumed", table(rows), paragraph(" ".join(notes), "  ")])
+
+
+def _meaning(scenario: Scenario, term: str) -> str:
+    if term == INTERCEPT:
+        return "the level after " + ("a 0" if scenario.order == 1 else "0s")
+    if term == GROUP:
+        return "second group against first" + (", after 0" if scenario.group_lags else "")
+    if ":" in term:
+        return f"what the second group adds to {term.partition(':')[2]}"
+    return "a 1 against a 0, " + ("a step" if term == "lag1" else f"{term[3:]} steps") + " back"
+
+
+def _by_formula(scenario: Scenario, study: Study) -> str:
+    figures, differ = study.figures, bool(scenario.subject_sd)
+    rows = [["Term", "True", *["Tends to"] * differ, "SE", "Half-width", "Power", "Meaning"]]
+    for term, name in enumerate(scenario.terms):
+        error, limit = figures.errors[term], figures.limits[term] if scenario.analyses["none"][term] else np.nan
+        values = (scenario.theta[term], *[limit] * differ, error, CRITICAL * error)
+        rows.append([name, *map(number, values), percent(figures.power[term]), _meaning(scenario, name)])
+    lines = [f"By formula, for {sized(study.size)}", table(rows, (0, len(rows[0]) - 1))]
+    if differ:
+        between, within = (", ".join(np.array(scenario.terms)[own]) for own in scenario.analyses.values())
+        note = (
+            f"For {between}: a pooled fit with robust errors, a run's default. It tends to other values than the "
+            f"true ones, and its figures are for those. For {within}: a fit with `subject_effects: fixed`, since "
+            "pooling would bias the lags. That formula is for long series: in short ones some bias remains."
+        )
+        lines.append(paragraph(note, "  "))
+    return "\n".join(lines)
+
+
+def _by_simulation(answer: Answer, study: Study, simulated: Simulated) -> str:
+    rows = [["Term", "Mean estimate", "Spread", "formula", "Power", "formula", "95% coverage"]]
+    for term, found in simulated.terms.items():
+        error = study.figures.errors[term]
+        rows.append(
+            [
+                answer.formula.scenario.terms[term],
+                *(found_number(found.mean, error), found_number(found.spread, error), number(error)),
+                *(found_percent(found.power), percent(study.figures.power[term]), found_percent(found.coverage)),
+            ]
+        )
+    return (
+        f"In {simulated.replicates:,} simulated studies of that size (seed {answer.request.seed}; Monte Carlo errors "
+        f"in brackets)\n{table(rows)}"
+    )
+
+
+def _failures(study: Study) -> Iterator[list[str]]:
+    names = {"none": "pooled" if study.size.subjects > 1 else "one subject", "fixed": "with fixed effects"}
+    if study.failures:
+        yield [names["none"], percent(study.failures.separated), percent(study.failures.not_estimable), "exact"]
+    if simulated := study.simulated:
+        for key, separated in simulated.separated.items():
+            yield [names[key], found_percent(separated), found_percent(simulated.not_estimable[key]), "simulated"]
+
+
+def _trades(answer: Answer) -> str:
+    free, exact = answer.request.free, any(trade.failures for trade in answer.trades)
+    other = "Steps" if free == "subjects" else "Subjects"
+    rows = [[other, f"{free.capitalize()} needed", "Steps in all", *["No ordinary estimate"] * exact]]
+    for trade in answer.trades:
+        found = [f"{trade.found:,}", f"{trade.found * trade.given:,}"] if trade.found else ["out of reach", BLANK]
+        rows.append(
+            [f"{trade.given:,}", *found, *[percent(trade.failures.either) if trade.failures else BLANK] * exact]
+        )
+    hopeful = ", which is too hopeful here" * bool(answer.doubted)
+    return f"Subjects against steps, for the same target (by formula alone{hopeful})\n{table(rows, ())}"

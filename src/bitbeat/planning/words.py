@@ -1,0 +1,61 @@
+"""How a plan writes its numbers, sizes and tables."""
+
+import textwrap
+from collections.abc import Sequence
+from math import floor, isnan, log10
+
+from bitbeat.errors import counted
+from bitbeat.models.simulation import Estimate
+from bitbeat.planning.scenario import Size
+
+WIDTH = 100
+BLANK = "-"
+
+
+def number(value: float, beside: float | None = None) -> str:
+    """To three digits, or to as many decimals as `beside` would get."""
+    scale = abs(value if beside is None or isnan(beside) else beside)
+    if isnan(value) or not scale:
+        return BLANK if isnan(value) else f"{value + 0.0:.3g}"
+    decimals = min(max(2 - floor(log10(scale)), 0), 8)
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def percent(chance: float) -> str:
+    """A formula's chance, which is never quite 0 or 1."""
+    if isnan(chance):
+        return BLANK
+    return "<0.1%" if chance < 0.001 else ">99.9%" if chance > 0.999 else f"{chance:.1%}"
+
+
+def given_percent(chance: float) -> str:
+    """With enough digits to tell it from both 0 and 1."""
+    decimals = max(0, -floor(log10(min(chance, 1 - chance))))
+    return f"{100 * chance:.{max(decimals, 1)}f}".rstrip("0").rstrip(".") + "%"
+
+
+def found_percent(found: Estimate) -> str:
+    return BLANK if isnan(found.value) else f"{found.value:.1%} ({max(100 * found.error, 0.1):.1f})"
+
+
+def found_number(found: Estimate, beside: float | None = None) -> str:
+    beside = found.value if beside is None else beside
+    return BLANK if isnan(found.value) else f"{number(found.value, beside)} ({number(found.error, beside)})"
+
+
+def sized(size: Size) -> str:
+    return f"{counted(size.subjects, 'subject')} of {counted(size.steps, 'step')}"
+
+
+def paragraph(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, WIDTH, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def table(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> str:
+    """Columns are set to the right, but for those in `left`."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        (cell.ljust(widths[place]) if place in left else cell.rjust(widths[place]) for place, cell in enumerate(row))
+        for row in rows
+    )
+    return "\n".join(("  " + "   ".join(line)).rstrip() for line in lines)
