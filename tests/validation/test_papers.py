@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy.special import expit
 from scipy.stats import cauchy
@@ -10,6 +11,7 @@ from bitbeat.validation import kharin
 from bitbeat.validation.measured import mean
 from bitbeat.validation.parts import run_part
 from bitbeat.validation.serial import designs as serial
+from bitbeat.validation.serial import estimators
 from bitbeat.validation.size import Size
 from bitbeat.validation.tagore import designs as tagore
 from bitbeat.validation.verdicts import Verdict, judge
@@ -85,3 +87,12 @@ def test_kharins_risk_tends_to_its_closed_form(optimal):
     limit = 5 if optimal else np.trace((z.T / weight) @ z @ (z.T * weight) @ z) / 32**2
     found = kharin.risk(np.full(32, 2.0**20), optimal, 1, 4000, np.random.default_rng(1))
     assert found.value == pytest.approx(limit, abs=3.5 * found.error)
+
+
+def test_the_ordinary_and_one_step_estimates_of_chapter_4_follow_from_a_logistic_regression():
+    rng = np.random.default_rng(1)
+    (panel,) = serial.experiment(x := rng.normal(size=100), 2).panels(1, rng)
+    peer = sm.Logit(panel.y[:, 0], sm.add_constant(x)).fit(disp=False)
+    residuals, variances = peer.resid_response, peer.predict() * (1 - peer.predict())
+    found = np.array(estimators._results(panel))[[estimators.INTERCEPT, estimators.SLOPE, estimators.ONE_STEP]]
+    assert_allclose(found, [*peer.params, residuals[1:] @ residuals[:-1] / (variances[1:] @ variances[:-1])], 1e-6)

@@ -36,7 +36,7 @@ def test_shares_agree_as_by_fishers_exact_test(events):
     for theirs in range(51):
         table = [[events, 200 - events], [theirs, 50 - theirs]]
         smaller = min(fisher_exact(table, side).pvalue for side in ("less", "greater"))
-        assert (judged(f"{2 * theirs}.0", ours, paper_runs=50).verdict is Verdict.AGREES) == (smaller > 0.005)
+        assert (judged(f"{2 * theirs}.0", ours, paper_runs=50).verdict is Verdict.UNEXPLAINED) == (smaller <= 0.005)
 
 
 def test_a_reason_is_given_only_for_a_difference():
@@ -80,3 +80,15 @@ def test_a_correlation_near_1_is_judged_on_fishers_scale():
     assert ours.value == pytest.approx(np.corrcoef(pairs.T)[0, 1])
     cell = judged(".990000", ours, paper_runs=100)
     assert np.arctanh([cell.low, cell.high]) == pytest.approx(np.arctanh(0.99) + np.array([-0.2576, 0.2576]), abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("printed", "ours", "verdict"),
+    [
+        ("0.084", Measured(89, 11, 40_000), Verdict.INCONCLUSIVE),
+        ("50.0", Measured(89, 11, 40_000), Verdict.AGREES),
+        ("0.001", Measured(-0.01, 0.01, 1000), Verdict.AGREES),
+    ],
+)
+def test_a_range_that_would_hold_anything_confirms_nothing(printed, ours, verdict):
+    assert judged(printed, ours, paper_runs=1000).verdict is verdict

@@ -13,12 +13,12 @@ from bitbeat.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, image, panels
 from bitbeat.validation.exhibits import Plot
 
 _STYLES = list(product(("-", "--", ":"), (BLUE, ORANGE, GREEN, INK)))
-_LEGEND_ROW = 100  # letters
+_LEGEND_ROW = 120  # letters
 
 
 def draw(plots: Sequence[Plot]) -> Markup:
     """Bars reach two Monte Carlo errors each way."""
-    figure, grid = panels(len(plots), 3 if len(plots) % 3 == 0 else min(len(plots), 2), height=2.3)
+    figure, grid = panels(len(plots), 3 if len(plots) % 3 == 0 else min(len(plots), 2), 2.3, left=1.0, between=1.0)
     labels = list(dict.fromkeys(curve.label for plot in plots for curve in plot.curves))
     styles, handles = dict(zip(labels, cycle(_STYLES))), {}
     for axes, plot in zip(grid, plots, strict=True):
@@ -46,6 +46,7 @@ def draw(plots: Sequence[Plot]) -> Markup:
 def _plain_ticks(axis: Axis) -> None:
     """The default labels of a log axis are mathematical text, which the reports turn off."""
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if log2(high / low) < 9 else (1,)))
+    doublings = log2(high / low)
+    axis.set_major_locator(LogLocator(subs=range(1, 10) if doublings < 3 else (1, 2, 5) if doublings < 9 else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axis.set_minor_locator(NullLocator())

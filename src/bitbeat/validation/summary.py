@@ -34,7 +34,7 @@ class Summary:
         verdicts = tally(view for exhibit in self.exhibits for view in exhibit.views[:1])
         return [
             f"Targets: {outcomes[Outcome.MET]:,} of {bounded:,} met.",
-            f"Printed values: {verdicts[Verdict.AGREES]:,} of {verdicts.total():,} agree with ours. Of the others, "
-            f"the reason is known for {verdicts[Verdict.EXPLAINED]:,} and unknown for "
-            f"{verdicts[Verdict.UNEXPLAINED]:,}.",
+            f"Printed values: {verdicts[Verdict.AGREES]:,} of {verdicts.total():,} agree with ours. "
+            f"Inconclusive: {verdicts[Verdict.INCONCLUSIVE]:,}. Different for a known reason: "
+            f"{verdicts[Verdict.EXPLAINED]:,}; for an unknown one: {verdicts[Verdict.UNEXPLAINED]:,}.",
         ]

@@ -1,7 +1,8 @@
 """Whether a printed value agrees with ours, and whether a target is met.
 
 A printed value agrees if it lies in the range in which the paper's own simulation would fall, given ours. The ranges
-of one table hold together with probability 1 - FALSE_ALARM, by Bonferroni's rule.
+of one table hold together with probability 1 - FALSE_ALARM, by Bonferroni's rule. A value that is far from ours and
+still in its range is inconclusive.
 """
 
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from math import atanh, hypot, isfinite, nan, sqrt, tanh
 from scipy.stats import betabinom, norm
 
 from bitbeat.validation.exhibits import Comparison, Target, View
+from bitbeat.validation.measured import Measured
 
 FALSE_ALARM = 0.01
 _ARITHMETIC = 1e-9  # a value exactly half-way may be rounded either way
@@ -19,6 +21,7 @@ _ARITHMETIC = 1e-9  # a value exactly half-way may be rounded either way
 
 class Verdict(StrEnum):
     AGREES = "agrees"
+    INCONCLUSIVE = "inconclusive"
     EXPLAINED = "differs, reason known"
     UNEXPLAINED = "differs, reason unknown"
 
@@ -56,8 +59,17 @@ def _judged(comparison: Comparison, tail: float) -> Judged:
     rounding = 10.0 ** -places(comparison.printed) / 2 + _ARITHMETIC
     low, high = _range(comparison, tail)
     low, high = low - rounding, high + rounding
-    differs = Verdict.EXPLAINED if comparison.reason else Verdict.UNEXPLAINED
-    return Judged(comparison, low, high, Verdict.AGREES if low <= float(comparison.printed) <= high else differs)
+    if low <= (printed := float(comparison.printed)) <= high:
+        verdict = Verdict.INCONCLUSIVE if _is_far(printed, comparison.ours, rounding) else Verdict.AGREES
+    else:
+        verdict = Verdict.EXPLAINED if comparison.reason else Verdict.UNEXPLAINED
+    return Judged(comparison, low, high, verdict)
+
+
+def _is_far(printed: float, ours: Measured, rounding: float) -> bool:
+    """Over a factor of two apart, and over three of our errors. A range that holds both is too wide to confirm much."""
+    gap = abs(printed - ours.value) - rounding
+    return gap > max(min(abs(printed), abs(ours.value)), 3 * ours.error)
 
 
 def _range(comparison: Comparison, tail: float) -> tuple[float, float]:

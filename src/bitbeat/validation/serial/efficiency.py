@@ -45,7 +45,7 @@ def tables_6(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
         )
         yield Exhibit(
             Paper.SERIAL,
-            f"Table {number}: efficiency across a missing step, at a probability of {observed}",
+            f"Table {number}: efficiency across a gap, at p = {observed}",
             f"The information about ψ in two steps of marginal probability {observed} with an unobserved one of "
             "probability P between them, over that in two neighbours. It is exact, so only rounding is allowed for.",
             (View("", cells, "An empty cell is illegible in our scanned copy." * (ILLEGIBLE in table)),),

@@ -57,8 +57,8 @@ def tables_4(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
         (View("", tuple(compare(printed.TABLE_4_1, correlations, samples, _PAPER_RUNS)), _SCAN),),
         claim=f"At ψ = 10 its figure 4.3 lists 11 of 195 ML estimates of log ψ from {_OUTLYING} to 13.2, where the "
         "restricted estimates end at 4.3.",
-        remark=f"{(strongest >= _OUTLYING).sum()} of our {len(strongest):,} ML estimates there reach {_OUTLYING}, and "
-        f"the highest is {strongest.max():.1f}. Outliers like the thesis’s would lower its correlations with ML. We "
+        remark=f"We have {(strongest >= _OUTLYING).sum()} of {len(strongest):,} from {_OUTLYING} up, and our highest "
+        f"is {strongest.max():.1f}. Outliers like the thesis’s would lower its correlations with ML. We "
         "do not know why it has them, so such differences count as unexplained.",
     )
     moments = bias_and_spread("Ordinary intercept", INTERCEPT, TRUTH[0])

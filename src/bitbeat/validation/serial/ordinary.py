@@ -40,7 +40,7 @@ def _coverage(sample: Array) -> Measured:
 
 
 def table_3_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
-    draws, runs = size.pick(2, 10, 20), size.pick(2, 100, 200)
+    draws, runs = size.pick(2, 8, 20), size.pick(2, 100, 200)
     samples = simulate(_results, draws, runs, rng)
     amount = f"Each ψ has {runs:,} runs on each of {draws} draws of x."
     figures = bias_and_spread("Intercept", 0, TRUTH[0]) | bias_and_spread("Slope", 1, TRUTH[1])

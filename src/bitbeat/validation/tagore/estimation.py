@@ -22,8 +22,16 @@ _HEAVY_TAIL = (
     "Here a rare series is all but separated, and its estimate is huge. One such run can set the figure, so it varies "
     "between simulations far more than its Monte Carlo error says."
 )
-_REASONS = {("γ = 1, SGQL", "γ₁ MSE"): _MISPRINT} | {
-    ("γ = 1, T = 100, D3", column): _HEAVY_TAIL for column in ("β₂ SD", "β₂ MSE")
+_SEPARATED = (
+    "Here a few series in a thousand are separated, so that β₁ has no finite estimate. We leave them out. The paper "
+    "reports all its runs, so its figure very likely holds some, at whatever value its search stopped."
+)
+_REASONS = {
+    ("γ = 1, SGQL", "γ₁ MSE"): _MISPRINT,
+    ("γ = 1, T = 100, D3", "β₂ SD"): _HEAVY_TAIL,
+    ("γ = 1, T = 100, D3", "β₂ MSE"): _HEAVY_TAIL,
+    ("γ = 1", "β₁ SD"): _SEPARATED,
+    ("γ = 1", "β₁ MSE"): _SEPARATED,
 }
 
 
