@@ -49,7 +49,7 @@ def answer(request: Request) -> Answer:
     formula, term = Formula(request.scenario()), request.focus()
     size, free = request.size, request.free
     if request.power is not None:
-        target: Target = Power(term, request.power, request.alpha)
+        target: Target = Power(term, request.power, formula.scenario.alphas[term])
     elif request.half_width is not None:
         target = HalfWidth(term, request.half_width)
     else:
@@ -80,7 +80,7 @@ def _study(request: Request, formula: Formula, size: Size) -> Study:
 
 def _failures(formula: Formula, size: Size, term: int) -> Failures | None:
     scenario = formula.scenario
-    is_exact = scenario.order == 1 and scenario.analyses["none"][term] and formula.holds(size)[term]
+    is_exact = scenario.order == 1 and scenario.analysis(term) == "none" and formula.holds(size)[term]
     return exact_failures(scenario, size) if is_exact else None
 
 

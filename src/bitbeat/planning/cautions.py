@@ -8,7 +8,8 @@ from bitbeat.errors import listing
 from bitbeat.planning.answer import Answer, Study
 from bitbeat.planning.headline import seen, why_too_small
 from bitbeat.planning.scenario import Scenario
-from bitbeat.planning.simulation import Found
+from bitbeat.planning.settings import MIN_REPLICATES
+from bitbeat.planning.simulation import Found, affordable
 from bitbeat.planning.words import number, percent, sized
 
 # What is worth a warning: a share of fits that fail, a coverage, and gaps between formula and simulation.
@@ -30,7 +31,13 @@ def cautions(answer: Answer) -> Iterator[str]:
     if study.simulated:
         yield from _disagreements(answer, study, study.simulated.terms)
     elif request.replicates is None and not np.isnan(study.figures.errors).all():
-        yield "Nothing was simulated, because the study is so large. `--replicates 100` tries, and may take minutes."
+        can = bool(affordable(answer.formula.scenario, study.size, MIN_REPLICATES))
+        yield (
+            "Nothing was simulated, because the study is so large. The formula alone is too hopeful where events are "
+            "rare, or where subjects have their own intercepts and few steps."
+            + f" To insist, add --replicates {MIN_REPLICATES}."
+            * can
+        )
 
 
 def _too_small(answer: Answer, study: Study) -> Iterator[str]:
@@ -81,8 +88,8 @@ def _disagreements(answer: Answer, study: Study, terms: dict[int, Found]) -> Ite
 
 
 def _why_biased(scenario: Scenario, term: int) -> str:
-    if not scenario.subject_sd:
-        return ""
-    if scenario.analyses["none"][term]:
-        return " A pooled fit compares whole groups, while your guess is for subjects at one level."
-    return " More steps lessen that bias; more subjects do not."
+    if scenario.analysis(term) == "fixed":
+        return " More steps lessen that bias; more subjects do not."
+    return " A pooled fit compares whole groups, while your guess is for subjects at one level." * bool(
+        scenario.subject_sd
+    )

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bitbeat.arrays import Array, Mask
-from bitbeat.models.autoregressive.chain import Chain
 from bitbeat.models.batch.regressions import Regressions
 from bitbeat.models.inference import _FEW_SUBJECTS as FEW_SUBJECTS
 from bitbeat.models.states import advance
@@ -33,18 +32,17 @@ class Formula:
     def at(self, size: Size) -> Figures:
         scenario, members = self.scenario, self.scenario.members(size.subjects)
         limits, variances = scenario.theta.copy(), np.full(len(scenario.terms), np.nan)
-        if not scenario.subject_sd:
-            information = scenario.usable(size.steps) * np.tensordot(members, self._per_step[:, 0], 1)
-            variances = np.diag(np.linalg.inv(information))
-        else:
-            between, within = scenario.analyses["none"], scenario.analyses["fixed"]
-            limits[between], variances[between] = (part[between] for part in pooled(scenario, size))
-            # Each subject's own intercept costs one step.
-            information = max(scenario.usable(size.steps) - 1, 1) * np.tensordot(members, self._within, 1)
-            variances[within] = np.diag(np.linalg.inv(information))
+        usable = scenario.usable(size.steps)
+        for effects, own in scenario.analyses.items():
+            if effects == "fixed":  # each subject's own intercept costs one step
+                variances[own] = np.diag(np.linalg.inv(max(usable - 1, 1) * np.tensordot(members, self._within, 1)))
+            elif scenario.subject_sd:
+                limits[own], variances[own] = (part[own] for part in pooled(scenario, size))
+            else:
+                variances[own] = np.diag(np.linalg.inv(usable * np.tensordot(members, scenario.information[:, 0], 1)))
         holds = self.holds(size)
         limits, errors = np.where(holds, limits, np.nan), np.where(holds, np.sqrt(variances), np.nan)
-        distance, critical = np.abs(limits) / errors, critical_value(scenario.alpha)
+        distance, critical = np.abs(limits) / errors, critical_values(scenario.alphas)
         return Figures(limits, errors, ndtr(distance - critical) + ndtr(-distance - critical))
 
     def holds(self, size: Size) -> Mask:
@@ -54,42 +52,26 @@ class Formula:
     def least(self, term: int) -> Size:
         """The smallest study whose analysis of this term can be trusted at all."""
         scenario = self.scenario
+        if scenario.analysis(term) == "fixed":
+            return Size(2, scenario.order + ceil(FEW_STEPS / scenario.usable(scenario.order + 1)))
         if not scenario.subject_sd:
             return Size(len(scenario.x), scenario.order + 1)
-        if scenario.analyses["fixed"][term]:
-            return Size(2, scenario.order + ceil(FEW_STEPS / scenario.usable(scenario.order + 1)))
         subjects = FEW_SUBJECTS
         while scenario.members(subjects).min() < 2:  # a term that rests on one subject has no robust error
             subjects += 1
         return Size(subjects, scenario.order + 1)
 
     @cached_property
-    def _per_step(self) -> Array:
-        """One usable step's information, with shape (groups, levels, terms, terms).
-
-        Exact information is linear in the law of a stretch's first values. Averaged over the stationary law it is
-        the same at every step.
-        """
-        scenario, first = self.scenario, np.zeros(1, dtype=np.int64)
-
-        def one(x: Array, w: Array, level: Array) -> Array:
-            chain = Chain(x[None], w[None], np.zeros(1), first, scenario.order, scenario.link, levels=level)
-            return chain.information(scenario.theta, first, np.eye(len(scenario.terms)), asymptotic=True)
-
-        groups = zip(scenario.x, scenario.w, strict=True)
-        return np.array([[one(x, w, level) for level in scenario.levels[:, None]] for x, w in groups])
-
-    @cached_property
     def _within(self) -> Array:
-        """By group: what is left of that for the lags if the subject's intercept is unknown, averaged over levels."""
-        lags = self.scenario.x.shape[1]
-        whole, shared = self._per_step[..., lags:, lags:], self._per_step[..., lags:, :1]
-        left = whole - shared * np.swapaxes(shared, -1, -2) / np.maximum(self._per_step[..., :1, :1], 1e-300)
+        """By group: a step's information on the lags if the subject's intercept is unknown, averaged over levels."""
+        lags, every = self.scenario.x.shape[1], self.scenario.information
+        whole, shared = every[..., lags:, lags:], every[..., lags:, :1]
+        left = whole - shared * np.swapaxes(shared, -1, -2) / np.maximum(every[..., :1, :1], 1e-300)
         return np.einsum("l,glij->gij", self.scenario.level_chances, left)
 
 
-def critical_value(alpha: float) -> float:
-    return float(-ndtri(alpha / 2))
+def critical_values(alphas: Array) -> Array:
+    return -ndtri(alphas / 2)
 
 
 def pooled(scenario: Scenario, size: Size) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ from bitbeat.errors import counted
 from bitbeat.models.links import LINKS
 from bitbeat.models.wald import CRITICAL
 from bitbeat.planning.answer import Answer, Study
+from bitbeat.planning.linked import CAUSE
 from bitbeat.planning.scenario import MAX_STEPS, Scenario
 from bitbeat.planning.targets import MOST, HalfWidth, Power, Target, needed, resized
 from bitbeat.planning.words import given_percent, number, percent, sized
@@ -13,9 +14,11 @@ from bitbeat.planning.words import given_percent, number, percent, sized
 
 def headline(answer: Answer) -> str:
     scenario, term = answer.formula.scenario, answer.request.focus()
-    if not scenario.subject_sd or answer.study is None or isnan(answer.study.figures.errors[term]):
+    if "fixed" not in scenario.analyses or answer.study is None or isnan(answer.study.figures.errors[term]):
         return _answer(answer)
-    analysis = "a pooled fit with robust errors" if scenario.analyses["none"][term] else "`subject_effects: fixed`"
+    analysis = "a pooled fit with robust errors" if scenario.analysis(term) == "none" else "`subject_effects: fixed`"
+    if scenario.terms[term] == CAUSE and not isinstance(answer.target, HalfWidth):
+        analysis = "the Granger test of `model: multivariate`, adjusted for testing both directions"
     return f"{_answer(answer)} This is for {analysis}."
 
 
@@ -100,7 +103,7 @@ def _out_of_reach(answer: Answer, target: Target, aim: str) -> str:
     start, largest = f"With {other}, no number of {free} gives {aim}.", resized(size, free, MOST[free])
     if not formula.holds(largest)[target.term]:
         return f"{start} {why_too_small(answer, target.term)}"
-    if free == "steps" and scenario.subject_sd and scenario.analyses["none"][target.term]:
+    if free == "steps" and scenario.subject_sd and scenario.analysis(target.term) == "none":
         fewest = needed(formula, target, largest, "subjects")
         return f"{start} More steps cannot make up for too few subjects who differ." + (
             f" Even with {MAX_STEPS:,} steps each, it takes {counted(fewest.subjects, 'subject')}." if fewest else ""
@@ -110,6 +113,6 @@ def _out_of_reach(answer: Answer, target: Target, aim: str) -> str:
 
 def why_too_small(answer: Answer, term: int) -> str:
     least = answer.formula.least(term)
-    if answer.formula.scenario.analyses["none"][term]:
+    if answer.formula.scenario.analysis(term) == "none":
         return f"Subjects who differ call for robust errors, and those need at least {least.subjects} subjects here."
     return f"To tell a lag from a subject's own level, each subject needs at least {least.steps:,} steps here."

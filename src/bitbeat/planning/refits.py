@@ -27,17 +27,21 @@ class Outcomes:
 
 def draw(scenario: Scenario, size: Size, replicates: int, rng: np.random.Generator) -> Counts:
     """Complete series, as `Model.draws` lays them out. Unlike there, levels and first values are drawn too."""
-    shape, levels, states = (replicates, size.subjects), len(scenario.levels), 2**scenario.order
+    shape, levels, states = (replicates, size.subjects), len(scenario.levels), scenario.states
     kind = _groups(scenario, size) * levels + rng.choice(levels, shape, p=scenario.level_chances)
     bounds = scenario.laws.reshape(-1, states).cumsum(axis=1)[:, :-1]
     state = (rng.random((*shape, 1)) >= bounds[kind]).sum(axis=2)
-    y, table, first = np.empty((size.steps, *shape), dtype=np.uint8), scenario.success.ravel(), kind * states
-    for back in range(scenario.order):
-        y[scenario.order - 1 - back] = state >> back & 1
-    for now in y[scenario.order :]:
-        now[:] = rng.random(shape) < table[first + state]
-        state = (2 * state + now) & (states - 1)
-    return np.moveaxis(y, 0, -1).reshape(replicates, -1, 1)
+    y = np.empty((scenario.series, size.steps, *shape), dtype=np.uint8)
+    for bit in range(scenario.order * scenario.series):
+        back, series = divmod(bit, scenario.series)
+        y[series, scenario.order - 1 - back] = state >> bit & 1
+    tables, first = scenario.chances.reshape(scenario.series, -1), kind * states
+    for step in range(scenario.order, size.steps):
+        cell = first + state
+        for series in reversed(range(scenario.series)):
+            y[series, step] = rng.random(shape) < tables[series][cell]
+            state = (2 * state + y[series, step]) & (states - 1)
+    return y.transpose(2, 3, 1, 0).reshape(replicates, -1, scenario.series)
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,8 @@ class Refits:
         estimates, against_zero, against_truth = np.full((3, len(y), len(wanted)), np.nan)
         if not len(layout.rows) or not layout.kept[wanted].all():
             return Outcomes(none, none, estimates, against_zero, against_truth)
-        (fits,) = fit_equations([(layout.tally(y), 0)])
+        tally = layout.tally(y)
+        fits, *_ = fit_equations([(tally, series) for series in layout.series])
         errors, columns = fits.errors(self._covariance(fits)), np.flatnonzero(layout.kept)
         for place in np.flatnonzero(wanted[columns]):
             term, tested = columns[place], np.arange(len(columns)) == place
@@ -67,10 +72,11 @@ class Refits:
     def _pooled(self) -> Layout:
         scenario, size = self.scenario, self.size
         subject, step = np.divmod(np.arange(len(self.gaps)), size.steps)
-        names, y = tuple(map(str, range(size.subjects))), np.where(self.gaps, np.nan, 0)[:, None]
-        panel, group = Panel(names, subject, step, ("y",), y, pd.DataFrame(), {}), _groups(scenario, size)[subject]
-        rows, terms = panel.usable(scenario.order), np.array(scenario.terms)
-        return Layout(panel, rows, scenario.x[group], scenario.w[group], scenario.order, scenario.link, terms)
+        names, series = tuple(map(str, range(size.subjects))), tuple(range(scenario.series))
+        y = np.where(self.gaps[:, None], np.nan, np.zeros(scenario.series))
+        panel = Panel(names, subject, step, tuple(map(str, series)), y, pd.DataFrame(), {})
+        rows, terms, group = panel.usable(scenario.order), np.array(scenario.terms), _groups(scenario, size)[subject]
+        return Layout(panel, rows, scenario.x[group], scenario.w[group], scenario.order, scenario.link, terms, series)
 
     @cached_property
     def _by_subject(self) -> Layout:
@@ -89,7 +95,7 @@ class Refits:
 
     def _visits(self, fits: Fits) -> Array:
         """As `Visits.expected`, but each replicate's stretches start from its own first values."""
-        layout, cell, states = self._pooled, fits.tally.cell, 2**self.scenario.order
+        layout, cell, states = self._pooled, fits.tally.cell, self.scenario.states
         assert cell is not None
         opens = np.flatnonzero(openings(layout.rows, layout.panel.subject))
         lengths = np.diff(opens, append=len(layout.rows))

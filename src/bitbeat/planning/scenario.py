@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.formulas import INTERCEPT, lag_terms
-from bitbeat.models.autoregressive.chain import regressors
+from bitbeat.models.autoregressive.chain import Chain, regressors
 from bitbeat.models.links import Link
 from bitbeat.models.states import advance, bits, stationary
 
@@ -31,6 +31,7 @@ class Size:
 class Scenario:
     """An autoregressive model in its stationary state. A subject is of one group, and at one level."""
 
+    series: ClassVar[int] = 1
     link: Link
     intercept: float
     lags: tuple[float, ...]
@@ -44,6 +45,10 @@ class Scenario:
     @property
     def order(self) -> int:
         return len(self.lags)
+
+    @property
+    def states(self) -> int:
+        return 1 << self.order * self.series
 
     @cached_property
     def x(self) -> Array:
@@ -65,6 +70,16 @@ class Scenario:
         return np.array([self.intercept, *([] if self.group is None else [self.group]), *slopes])
 
     @cached_property
+    def equations(self) -> Array:
+        """The coefficients of each series. The plan is of the first."""
+        return self.theta[None]
+
+    @cached_property
+    def alphas(self) -> Array:
+        """The level of each term's test."""
+        return np.full(len(self.terms), self.alpha)
+
+    @cached_property
     def analyses(self) -> dict[Effects, Mask]:
         """The terms that each analysis answers for.
 
@@ -73,10 +88,13 @@ class Scenario:
         between = np.arange(len(self.terms)) < self.x.shape[1]
         return {"none": between, "fixed": ~between} if self.subject_sd else {"none": np.ones_like(between)}
 
+    def analysis(self, term: int) -> Effects | None:
+        return next((effects for effects, own in self.analyses.items() if own[term]), None)
+
     @cached_property
     def z(self) -> Array:
         """The regressors, with shape (groups, states, terms)."""
-        return regressors(self.x[:, None], self.w[:, None], bits(np.arange(2**self.order), self.order))
+        return regressors(self.x[:, None], self.w[:, None], bits(np.arange(self.states), self.order * self.series))
 
     @cached_property
     def levels(self) -> Array:
@@ -88,9 +106,15 @@ class Scenario:
         return density / density.sum()
 
     @cached_property
+    def chances(self) -> Array:
+        """Of a 1, with shape (series, groups, levels, states)."""
+        eta = np.moveaxis(self.z @ self.equations.T, -1, 0)
+        return self.link.probability(eta[:, :, None] + self.levels[:, None])
+
+    @property
     def success(self) -> Array:
-        """The chance of a 1, with shape (groups, levels, states), as `laws` has."""
-        return self.link.probability((self.z @ self.theta)[:, None] + self.levels[:, None])
+        """Those of the first series, with the shape of `laws`."""
+        return self.chances[0]
 
     @cached_property
     def laws(self) -> Array:
@@ -98,10 +122,26 @@ class Scenario:
         laws = np.apply_along_axis(stationary, -1, self.success).clip(0)
         return laws / laws.sum(axis=-1, keepdims=True)
 
+    @cached_property
+    def information(self) -> Array:
+        """One usable step's information, with shape (groups, levels, terms, terms).
+
+        Exact information is linear in the law of a stretch's first values. Averaged over the stationary law it is
+        the same at every step.
+        """
+        first = np.zeros(1, dtype=np.int64)
+
+        def one(x: Array, w: Array, level: Array) -> Array:
+            chain = Chain(x[None], w[None], np.zeros(1), first, self.order, self.link, levels=level)
+            return chain.information(self.theta, first, np.eye(len(self.terms)), asymptotic=True)
+
+        groups = zip(self.x, self.w, strict=True)
+        return np.array([[one(x, w, level) for level in self.levels[:, None]] for x, w in groups])
+
     @property
     def rates(self) -> Array:
-        """Each group's share of 1s."""
-        return (self.laws * self.success).sum(axis=-1) @ self.level_chances
+        """The share of 1s, with shape (series, groups)."""
+        return (self.laws * self.chances).sum(axis=-1) @ self.level_chances
 
     def members(self, subjects: int) -> Index:
         """How many each group has. Neither is empty."""

@@ -1,7 +1,7 @@
 """The options of `bitbeat plan`, checked, and the scenario that they describe."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, ValidationError, model_validator
@@ -9,12 +9,14 @@ from pydantic import AfterValidator, Field, ValidationError, model_validator
 from bitbeat.analyses.base import MAX_REPLICATES
 from bitbeat.errors import StudyError, counted, no_such
 from bitbeat.models.links import LINKS
+from bitbeat.planning.linked import CAUSE, Linked
 from bitbeat.planning.scenario import GROUP, MAX_STEPS, MAX_SUBJECTS, Free, Scenario, Size
 from bitbeat.settings import Mistake, Settings, explain
 
 MAX_LAGS = 4
 MIN_REPLICATES = 100
 _RAREST = 1e-6
+_GROUP_KEYS = ("group", "group_lag", "group_after_0", "group_after_1")
 
 
 def _within(low: float, high: float, advice: str) -> AfterValidator:
@@ -42,6 +44,9 @@ class Request(Settings):
     group: Coefficient | None = None
     group_lag: tuple[Coefficient, ...] = ()
     group_share: Annotated[float, _within(0.01, 0.99, ", such as 0.3 for 30%")] = 0.5
+    cause: Coefficient | None = None
+    cause_after_0: Chance | None = None
+    cause_after_1: Chance | None = None
     subject_sd: Annotated[float, _within(0, 3, ", on the scale of the link")] = 0
     missing: Annotated[float, _within(0, 0.9, ", such as 0.1 for 10%")] = 0
     subjects: Annotated[int, _within(1, MAX_SUBJECTS, "")] | None = None
@@ -57,7 +62,7 @@ class Request(Settings):
     def _one_truth(self) -> Self:
         self._not_both(("after_0", "after_1"), ("intercept", "lag"))
         self._not_both(("group_after_0", "group_after_1"), ("group", "group_lag"))
-        for pair in (("after_0", "after_1"), ("intercept", "lag")):
+        for pair in (("after_0", "after_1"), ("intercept", "lag"), ("cause_after_0", "cause_after_1")):
             if len(given := self._given(*pair)) == 1:
                 raise Mistake(given[0], f"it needs {option(pair[given[0] == pair[0]])} too. Add that.")
         if not self._given("after_0", "intercept"):
@@ -70,10 +75,16 @@ class Request(Settings):
             raise Mistake("group_lag", f"give it once for each lag, so {counted(self.order, 'time')}. It may be 0.")
         if self._given("group_share") and not self.has_groups:
             raise Mistake("group_share", "there is no second group. Add --group-after-0 or --group.")
+        if self.cause is None and self.cause_after_0:
+            raise Mistake("cause_after_0", "it needs --cause too: the effect of that series on the first.")
+        if self.cause is not None and (self.has_groups or self.order > 1 or self.link != "logit" or self.subjects == 1):
+            raise Mistake(
+                "cause", "it needs one group of 2 or more subjects, one lag and the logit link. Keep to those."
+            )
         scenario = self.scenario()
         if np.min(scenario.link.margins(scenario.z @ scenario.theta)[:2]) < _RAREST / 2:
             raise Mistake(
-                self._given("group", "group_lag", "group_after_0", "group_after_1", "intercept")[0],
+                self._given(*_GROUP_KEYS, "cause", "intercept")[0],
                 "with the other coefficients, this makes a 1 or a 0 rarer than one in a million after some past. "
                 "Bring them nearer to 0.",
             )
@@ -93,8 +104,10 @@ class Request(Settings):
             raise Mistake("subjects", "two groups need 2 or more. Give the number in both together.")
         if self.subjects == 1 and self.subject_sd:
             raise Mistake("subject_sd", "one subject has no others to differ from. Remove it, or raise --subjects.")
-        if self.term is not None and self.term not in (terms := self.scenario().terms):
-            raise Mistake("term", no_such("This model", "term", self.term, terms))
+        scenario = self.scenario()
+        terms = [name for term, name in enumerate(scenario.terms) if scenario.analysis(term)]
+        if self.term is not None and self.term not in terms:
+            raise Mistake("term", no_such("This plan", "term", self.term, terms))
         if 0 < (self.replicates or 0) < MIN_REPLICATES:
             raise Mistake("replicates", f"so few show nothing. Give {MIN_REPLICATES} or more, or 0 for no simulation.")
         return self
@@ -105,7 +118,7 @@ class Request(Settings):
 
     @property
     def has_groups(self) -> bool:
-        return bool(self._given("group", "group_lag", "group_after_0", "group_after_1"))
+        return bool(self._given(*_GROUP_KEYS))
 
     @property
     def size(self) -> Size:
@@ -132,17 +145,14 @@ class Request(Settings):
         group_lags = self.group_lag
         if self.group_after_1 is not None:
             group_lags = (beyond(self.group_after_1, intercept + group + lags[0]),)
-        return Scenario(
-            link,
-            intercept,
-            lags,
-            group if self.has_groups else None,
-            group_lags,
-            self.group_share,
-            self.subject_sd,
-            self.missing,
-            self.alpha,
-        )
+        shared: dict[str, Any] = {"subject_sd": self.subject_sd, "missing": self.missing, "alpha": self.alpha}
+        if self.cause is None:
+            return Scenario(
+                link, intercept, lags, group if self.has_groups else None, group_lags, self.group_share, **shared
+            )
+        own = intercept if self.cause_after_0 is None else eta(self.cause_after_0)
+        own_lag = lags[0] if self.cause_after_1 is None else beyond(self.cause_after_1, own)
+        return Linked(link, intercept, lags, cause=self.cause, cause_intercept=own, cause_lag=own_lag, **shared)
 
     def focus(self) -> int:
         """The place of the term that the plan is for: by default the first in which the groups differ."""
@@ -150,7 +160,8 @@ class Request(Settings):
         differing = [
             term for term, value in zip(scenario.terms, scenario.theta, strict=True) if GROUP in term and value
         ]
-        return scenario.terms.index(self.term or next(iter(differing), GROUP if self.has_groups else "lag1"))
+        plain = GROUP if self.has_groups else "lag1" if self.cause is None else CAUSE
+        return scenario.terms.index(self.term or next(iter(differing), plain))
 
     def _given(self, *keys: str) -> list[str]:
         return [key for key in keys if key in self.model_fields_set]

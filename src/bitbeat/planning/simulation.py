@@ -1,14 +1,15 @@
 """What simulated studies of one size show, with Monte Carlo errors."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from math import ceil
 
 import numpy as np
 
-from bitbeat.arrays import Array, Mask
+from bitbeat.arrays import Array, Counts, Mask
 from bitbeat.models.simulation import Estimate, mean, share
 from bitbeat.models.wald import CRITICAL
-from bitbeat.planning.formula import critical_value
+from bitbeat.planning.formula import critical_values
 from bitbeat.planning.refits import Outcomes, Refits, draw
 from bitbeat.planning.scenario import Effects, Scenario, Size
 
@@ -17,7 +18,7 @@ _USUAL_WORK, _MOST_WORK = 1e8, 1e10
 _LARGEST = 5_000_000  # steps in one study, for the sake of memory
 _REPLICATES = (2000, 1000, 500, 200, 100)
 _HELD = 2**22  # numbers in a batch
-_LOOP = 500  # the work of one pass through the loop over time
+_LOOP, _LAYOUT = 700, 10  # the work of one pass through the loop over time, and of laying out one step
 
 
 @dataclass(frozen=True)
@@ -43,16 +44,16 @@ def affordable(scenario: Scenario, size: Size, asked: int | None) -> int:
     if size.subjects * size.steps > _LARGEST:
         return 0
     if asked is not None:
-        return asked * (asked * _work(scenario, size) <= _MOST_WORK)
-    return next((one for one in _REPLICATES if one * _work(scenario, size) <= _USUAL_WORK), 0)
+        return asked * (_work(scenario, size, asked) <= _MOST_WORK)
+    fewest = _REPLICATES[-1] * (_work(scenario, size, _REPLICATES[-1]) <= 3 * _USUAL_WORK)  # worth a longer wait
+    return next((one for one in _REPLICATES if _work(scenario, size, one) <= _USUAL_WORK), fewest)
 
 
 def simulate(scenario: Scenario, size: Size, wanted: Mask, replicates: int, seed: int) -> Simulated:
     """Make the analyses of the wanted terms. One size and seed always give the same studies."""
     rng = np.random.default_rng([seed, size.subjects, size.steps])
     parts: dict[Effects, list[Outcomes]] = {name: [] for name, own in scenario.analyses.items() if wanted[own].all()}
-    for refits, count in _batches(scenario, size, replicates, rng):
-        y = draw(scenario, size, count, rng)
+    for refits, y in _batches(scenario, size, replicates, rng):
         for effects, own in parts.items():
             own.append(refits.of(y, effects))
     joined = {
@@ -62,7 +63,7 @@ def simulate(scenario: Scenario, size: Size, wanted: Mask, replicates: int, seed
     return Simulated(
         replicates,
         {
-            term: _found(outcomes, term, scenario.alpha)
+            term: _found(outcomes, term, critical_values(scenario.alphas)[term])
             for effects, outcomes in joined.items()
             for term in np.flatnonzero(scenario.analyses[effects]).tolist()
         },
@@ -71,40 +72,45 @@ def simulate(scenario: Scenario, size: Size, wanted: Mask, replicates: int, seed
     )
 
 
-def _batches(scenario: Scenario, size: Size, replicates: int, rng: np.random.Generator) -> Iterator[tuple[Refits, int]]:
-    """Studies share their gaps within a part. The smaller a study is, the more they matter, and the more parts."""
-    steps, most = size.subjects * size.steps, _batch(scenario, size)
-    for part in np.array_split(np.arange(replicates), _gap_patterns(scenario, size)):
-        refits = Refits(scenario, size, rng.random(steps) < scenario.missing)
-        yield from ((refits, min(most, len(part) - done)) for done in range(0, len(part), most))
+def _batches(scenario: Scenario, size: Size, count: int, rng: np.random.Generator) -> Iterator[tuple[Refits, Counts]]:
+    """Studies that are fitted together share their gaps."""
+    steps, most, patterns = size.subjects * size.steps, _batch(scenario, size), _gap_patterns(scenario, size)
+    whole = Refits(scenario, size, np.zeros(steps, dtype=bool))
+    for done in range(0, count, most):
+        y = draw(scenario, size, min(most, count - done), rng)
+        for part in np.array_split(y, ceil(patterns * len(y) / count)):
+            yield replace(whole, gaps=rng.random(steps) < scenario.missing) if scenario.missing else whole, part
 
 
 def _gap_patterns(scenario: Scenario, size: Size) -> int:
+    """At least so many. The fewer steps are usable, the more it matters where the gaps fall."""
     return int(np.clip(4000 / (size.subjects * scenario.usable(size.steps)), 4, 50)) if scenario.missing else 1
 
 
 def _cell_numbers(scenario: Scenario, size: Size) -> int:
     """In the design of one study's fit, or in its matrices of transitions."""
-    states = 2**scenario.order
-    return size.subjects * states * len(scenario.terms) if scenario.subject_sd else 8 * states**2
+    if "fixed" not in scenario.analyses:
+        return 8 * scenario.states**2
+    return size.subjects * scenario.states * len(scenario.terms) * scenario.series
 
 
 def _batch(scenario: Scenario, size: Size) -> int:
-    return max(1, _HELD // (size.subjects * (size.steps + 2**scenario.order) + 4 * _cell_numbers(scenario, size)))
+    return max(1, _HELD // (size.subjects * (size.steps + scenario.states) + 4 * _cell_numbers(scenario, size)))
 
 
-def _work(scenario: Scenario, size: Size) -> float:
-    together = min(_batch(scenario, size), _REPLICATES[0] / _gap_patterns(scenario, size))
-    steps = size.subjects * (size.steps + 2**scenario.order) * (4 if scenario.subject_sd else 1)
-    return steps + _LOOP * size.steps / together + 20 * _cell_numbers(scenario, size)
+def _work(scenario: Scenario, size: Size, replicates: int) -> float:
+    steps, batches = size.subjects * (size.steps + scenario.states), ceil(replicates / _batch(scenario, size))
+    one = steps * (4 * scenario.series if "fixed" in scenario.analyses else 1) + 20 * _cell_numbers(scenario, size)
+    layouts = max(batches, _gap_patterns(scenario, size)) if scenario.missing else 1
+    return replicates * one + _LOOP * size.steps * batches + _LAYOUT * steps * layouts
 
 
-def _found(outcomes: Outcomes, term: int, alpha: float) -> Found:
+def _found(outcomes: Outcomes, term: int, critical: float) -> Found:
     estimates, missed = outcomes.estimates[:, term], outcomes.against_truth[:, term]
     return Found(
         mean(estimates),
         _spread(estimates),
-        share((outcomes.against_zero[:, term] > critical_value(alpha) ** 2).astype(float)),
+        share((outcomes.against_zero[:, term] > critical**2).astype(float)),
         share(np.where(np.isnan(missed), np.nan, missed <= CRITICAL**2)),
     )
 

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from bitbeat.models.simulation import Estimate
 from bitbeat.models.wald import CRITICAL
-from bitbeat.planning.formula import Figures, Formula, critical_value
+from bitbeat.planning.formula import Figures, Formula
 from bitbeat.planning.scenario import MAX_STEPS, MAX_SUBJECTS, Free, Size
 from bitbeat.planning.simulation import Found
 
@@ -30,7 +30,7 @@ class Power:
     def growth(self, found: Found, errors: float) -> float:
         """How many times the data it would take, if the simulation flatters by so many Monte Carlo errors."""
         power = np.clip(found.power.value - errors * found.power.error, self.alpha, 1 - 1e-9)
-        needed, reached = critical_value(self.alpha) + ndtri([self.value, power])
+        needed, reached = ndtri([self.value, power]) - ndtri(self.alpha / 2)
         return float((needed / reached) ** 2)
 
 

@@ -9,6 +9,7 @@ from bitbeat.models.wald import CRITICAL
 from bitbeat.planning.answer import Answer, Study
 from bitbeat.planning.cautions import cautions
 from bitbeat.planning.headline import headline
+from bitbeat.planning.linked import CAUSE, Linked
 from bitbeat.planning.scenario import GROUP, Scenario
 from bitbeat.planning.simulation import Simulated
 from bitbeat.planning.words import (
@@ -22,6 +23,8 @@ from bitbeat.planning.words import (
     sized,
     table,
 )
+
+_LONG = "That formula is for long series: in short ones it is too hopeful, and some bias remains."
 
 
 def plan_text(answer: Answer) -> str:
@@ -42,15 +45,20 @@ def plan_text(answer: Answer) -> str:
 
 def _assumed(answer: Answer) -> str:
     scenario = answer.formula.scenario
-    chances = scenario.link.probability(scenario.z @ scenario.theta)[:, [0, -1]]
-    pasts = ("a 0", "a 1") if scenario.order == 1 else (f"{scenario.order} 0s", f"{scenario.order} 1s")
+    chances, rates = scenario.link.probability(scenario.z @ scenario.theta)[:, [0, -1]], scenario.rates[0]
     names = ["first group", "second group"] if len(chances) > 1 else ["all subjects"]
+    notes = [f"The link is {answer.request.link}. Each series starts in its long-run (stationary) state."]
+    if isinstance(scenario, Linked):
+        own, cause = scenario.link.probability(scenario.equations @ scenario.z[0].T)
+        chances, rates = np.array([own[:2], own[2:], cause[::2]]), np.array([np.nan, np.nan, scenario.rates[1, 0]])
+        names = ["where the cause was 0", "where the cause was 1", "in the cause itself"]
+        notes.append("The cause follows only its own past. Both series have the same level and gaps in a subject.")
+    pasts = ("a 0", "a 1") if scenario.order == 1 else (f"{scenario.order} 0s", f"{scenario.order} 1s")
     rows = [["Chance of a 1", *(f"after {past}" for past in pasts), "in the long run"]]
     rows += [
         [name, *(given_percent(one) for one in (*own, rate))]
-        for name, own, rate in zip(names, chances, scenario.rates, strict=True)
+        for name, own, rate in zip(names, chances, rates, strict=True)
     ]
-    notes = [f"The link is {answer.request.link}. Each series starts in its long-run (stationary) state."]
     if scenario.missing:
         notes.append(f"{given_percent(scenario.missing)} of steps are missing, one by one and at random.")
     if scenario.subject_sd:
@@ -60,7 +68,7 @@ def _assumed(answer: Answer) -> str:
             f"subject's: the first is between {percent(low)} and {percent(high)} for 95% of subjects."
         )
     else:
-        notes.append("Subjects are alike" + " within a group" * (len(chances) > 1) + ".")
+        notes.append("Subjects are alike" + " within a group" * (len(scenario.x) > 1) + ".")
         if answer.request.subjects != 1:
             notes.append("Real ones seldom are, and you may then need many more: try --subject-sd 1.")
     return "\n".join(["Assumed", table(rows), paragraph(" ".join(notes), "  ")])
@@ -70,28 +78,33 @@ def _meaning(scenario: Scenario, term: str) -> str:
     if term == INTERCEPT:
         return "the level after " + ("a 0" if scenario.order == 1 else "0s")
     if term == GROUP:
-        return "second group against first" + (", after 0" if scenario.group_lags else "")
+        return "group difference" + (", after 0" if scenario.group_lags else "")
+    if term == CAUSE:
+        return "the effect of a 1 in the cause"
     if ":" in term:
-        return f"what the second group adds to {term.partition(':')[2]}"
-    return "a 1 against a 0, " + ("a step" if term == "lag1" else f"{term[3:]} steps") + " back"
+        return f"group difference in {term.partition(':')[2]}"
+    return "the effect of a 1, " + ("a step" if term == "lag1" else f"{term[3:]} steps") + " back"
 
 
 def _by_formula(scenario: Scenario, study: Study) -> str:
-    figures, differ = study.figures, bool(scenario.subject_sd)
+    figures, differ = study.figures, len(scenario.analyses) > 1
     rows = [["Term", "True", *["Tends to"] * differ, "SE", "Half-width", "Power", "Meaning"]]
     for term, name in enumerate(scenario.terms):
-        error, limit = figures.errors[term], figures.limits[term] if scenario.analyses["none"][term] else np.nan
+        error, limit = figures.errors[term], figures.limits[term] if scenario.analysis(term) == "none" else np.nan
         values = (scenario.theta[term], *[limit] * differ, error, CRITICAL * error)
-        rows.append([name, *map(number, values), percent(figures.power[term]), _meaning(scenario, name)])
+        if scenario.analysis(term):
+            rows.append([name, *map(number, values), percent(figures.power[term]), _meaning(scenario, name)])
     lines = [f"By formula, for {sized(study.size)}", table(rows, (0, len(rows[0]) - 1))]
     if differ:
         between, within = (", ".join(np.array(scenario.terms)[own]) for own in scenario.analyses.values())
         note = (
             f"For {between}: a pooled fit with robust errors, a run's default. It tends to other values than the "
             f"true ones, and its figures are for those. For {within}: a fit with `subject_effects: fixed`, since "
-            "pooling would bias the lags. That formula is for long series: in short ones some bias remains."
+            f"pooling would bias the lags. {_LONG}"
         )
         lines.append(paragraph(note, "  "))
+    elif isinstance(scenario, Linked):
+        lines.append(paragraph(f"Each subject has its own intercepts, as by default in a run. {_LONG}", "  "))
     return "\n".join(lines)
 
 
@@ -131,4 +144,6 @@ def _trades(answer: Answer) -> str:
             [f"{trade.given:,}", *found, *[percent(trade.failures.either) if trade.failures else BLANK] * exact]
         )
     hopeful = ", which is too hopeful here" * bool(answer.doubted)
-    return f"Subjects against steps, for the same target (by formula alone{hopeful})\n{table(rows, ())}"
+    if not hopeful and answer.formula.scenario.analysis(answer.request.focus()) == "fixed":
+        hopeful = ", which is too hopeful for short series"
+    return f"Subjects against steps (by formula alone{hopeful})\n{table(rows, ())}"

@@ -30,6 +30,8 @@ def percent(chance: float) -> str:
 
 def given_percent(chance: float) -> str:
     """With enough digits to tell it from both 0 and 1."""
+    if isnan(chance):
+        return BLANK
     decimals = max(0, -floor(log10(min(chance, 1 - chance))))
     return f"{100 * chance:.{max(decimals, 1)}f}".rstrip("0").rstrip(".") + "%"
 
