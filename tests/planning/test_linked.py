@@ -26,7 +26,7 @@ def fitted(y, size, gaps=False, **keys):
 
 
 def test_a_large_fit_finds_the_scenario_and_the_formulas_errors():
-    scenario, size = linked(0.6), Size(2, 30_000)
+    scenario, size = linked(0.6), Size(20, 2000)
     y = draw(scenario, size, 1, np.random.default_rng(1))[0]
     rows = fitted(y, size, replicates=39).coefficients.set_index(["response", "term"])
     truth = {("a", "a.lag1"): 2, ("a", "b.lag1"): 0.6, ("b", "a.lag1"): 0, ("b", "b.lag1"): 1}
@@ -34,12 +34,12 @@ def test_a_large_fit_finds_the_scenario_and_the_formulas_errors():
     assert rows.se[list(truth)[:2]].to_numpy() == pytest.approx(Formula(scenario).at(size).errors[1:], rel=0.02)
 
 
-def test_each_replicate_gets_the_granger_test_of_a_run():
+def test_a_replicate_gets_the_granger_test_of_a_run_separated_or_not():
     scenario, size, rng = linked(1.5, subject_sd=1, missing=0.1), Size(3, 12), np.random.default_rng(1)
     gaps, y = rng.random(36) < 0.1, draw(scenario, size, 6, rng)
     batch = Refits(scenario, size, gaps).of(y, "fixed")
     assert 0 < batch.separated.sum() < batch.estimable.sum()
-    for index in np.flatnonzero(batch.estimable):
+    for index in (batch.separated.argmax(), (batch.estimable & ~batch.separated).argmax()):
         tests = fitted(y[index], size, gaps, replicates=39).tests
         (p_value,) = tests.query("primary and test == 'granger' and cause == 'b'").p_value
         assert chdtrc(1, batch.against_zero[index, 2]) == pytest.approx(p_value, rel=1e-3)

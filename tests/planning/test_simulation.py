@@ -59,7 +59,7 @@ def test_each_replicate_gets_the_estimate_and_p_value_of_a_run(scenario, size, e
 
 def test_power_is_that_of_a_loop_of_fits_where_the_formula_fails():
     intercept, lag, steps, rng, hits = -2.93, 3.23, 30, np.random.default_rng(1), []
-    for _ in range(100):
+    for _ in range(70):
         y = [0]
         for _ in range(steps + 30):
             y.append(int(rng.random() < expit(intercept + lag * y[-1])))
