@@ -42,7 +42,7 @@ def test_aic_ranks_only_maximised_likelihoods_of_the_same_rows(data):
         "marginal": fit(data, model="marginal"),
         "independent": fit(data, order=0),
         "one_step": fit(data, model="marginal", estimator="one_step"),
-        "joint": fit(data, model="multivariate", response=["y", "w"]),
+        "joint": fit(data, model="multivariate", response=["y", "w"], subject_effects="none"),
         "none": fit(data.assign(x=np.nan), covariates="x"),
     }
     table = bitbeat.compare(results).set_index("analysis")

@@ -20,6 +20,14 @@ class Bootstrap:
     replicates: int
     estimable: int
 
+    @property
+    def doubts(self) -> list[str]:
+        lost = (
+            f"Only {self.estimable:,} of the bootstrap's {self.replicates:,} samples could be estimated, "
+            "so it is a poor guide here. Use `interval: profile`."
+        )
+        return [lost] * (self.estimable < 0.95 * self.replicates)
+
 
 def bootstrap(model: Model, fit: Fit) -> Bootstrap:
     again = refitter(model, fit)

@@ -16,9 +16,12 @@ _CLEARLY = 2.5  # Monte Carlo errors
 
 
 def calibrate(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) -> Iterator[AnalysisRow]:
-    """`method` is that of the fit's intervals, and `covariances` are the kinds that it has."""
-    if not fit.has_estimate:
-        return
+    """For a fit with an estimate. `method` is that of its intervals, and `covariances` are the kinds that it has."""
+    yield from simulation.guarded("the calibration", _rates(model, fit, method, covariances))
+    yield from simulation.guarded("the bootstrap p-values", model.bootstrap_tests(fit))
+
+
+def _rates(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) -> Iterator[AnalysisRow]:
     if fit.penalised:  # the samples that are not separated would get the usual intervals
         method = model.usual_interval(covariances)
     kinds = [kind for kind in covariances if kind != "asymptotic" or kind == method]
@@ -36,7 +39,6 @@ def calibrate(model: Model, fit: Fit, method: str, covariances: tuple[str, ...])
             note="In samples from this fit, the 95% interval covered the true value too seldom for "
             f"{listing(named, 6)}. Such an interval is too narrow, or its estimate is biased."
         )
-    yield from model.bootstrap_tests(fit)
 
 
 def _rows(fit: Fit, refits: Refits, method: str) -> Iterator[CalibrationRow]:

@@ -17,6 +17,7 @@ from bitbeat.models.states import openings
 from bitbeat.tables import AnalysisRow, CheckRow, NoteRow
 
 _LEVEL = 0.01  # there are five checks of each series, and of each subject
+_FEWEST = 199  # samples; with fewer, a two-sided check could not fail
 _MOST_STEPS = 500_000
 _WORK = 3e5  # simulated steps
 _FURTHER_LAGS = 10
@@ -32,15 +33,17 @@ class _Features:
 
 
 def checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
-    if not fit.has_estimate:
-        return
+    return simulation.guarded("the checks of fit", _checks(model, fit) if fit.has_estimate else ())
+
+
+def _checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
     if fit.n > _MOST_STEPS and not model.analysis.replicates:
         yield NoteRow(
             level="info", note=f"Over {_MOST_STEPS:,} steps, the fit is checked only if `replicates` is given."
         )
         return
     equations = Equations(model, fit)
-    replicates = simulation.size(model, _WORK / model.panel.y.size, 199, 999)
+    replicates = max(simulation.size(model, _WORK / model.panel.y.size, _FEWEST, 999), _FEWEST)
     batches = [equations.observed], equations.draws(replicates, simulation.generator(model, "checks"))
     features = [[_features(*pair) for pair in equations.tallies(y)] for part in batches for y in part]
     for series, own in zip(equations.series, zip(*features, strict=True), strict=True):

@@ -144,6 +144,10 @@ class Model(ABC):
     def wald_limits(self, fit: Fit, errors: Array) -> list[Limits]:
         return list(map(Limits.wald, fit.estimate, errors))
 
+    def own_limits(self, fit: Fit) -> dict[int, Limits]:
+        """By place in the estimate, those of the coefficients that have one kind of interval whatever is asked."""
+        return {}
+
     def fixed(self, fit: Fit) -> dict[str, float]:
         """The coefficients that were given, and not estimated."""
         return {}

@@ -29,9 +29,13 @@ def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
         if not fit.has_estimate:
             return []
     equations = Equations(model, fit, by_subject=True)
-    replicates = simulation.size(model, _WORK / model.panel.y.size, 199, 1999)
+    # Holm's adjustment must be able to pass 5%.
+    replicates = max(simulation.size(model, _WORK / model.panel.y.size, 199, 1999), 40 * len(equations.series) - 1)
     batches = equations.draws(replicates, simulation.generator(model, "heterogeneity"))
-    drawn = np.hstack([list(_statistics(equations, y)) for y in batches])
+    try:
+        drawn = np.hstack([list(_statistics(equations, y)) for y in batches])
+    except np.linalg.LinAlgError:
+        drawn = np.empty((len(equations.series), 0))
     rows = []
     for series, (observed,), own in zip(
         equations.series, _statistics(equations, equations.observed), drawn, strict=True
@@ -46,7 +50,7 @@ def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
                 p_value=found.value,
                 primary=True,
                 order=fit.order,
-                reason="The statistic could not be computed." * bool(np.isnan(found.value)),
+                reason="The simulation broke down." * bool(np.isnan(found.value)),
                 replicates=found.count,
                 mc_error=found.error,
             )

@@ -9,15 +9,14 @@ import numpy as np
 
 from bitbeat.arrays import Array
 from bitbeat.errors import counted, listing
-from bitbeat.models.bootstrap import Bootstrap, bootstrap
-from bitbeat.models.family import Fit, Model
+from bitbeat.models.bootstrap import bootstrap
+from bitbeat.models.family import Fit, Limits, Model
 from bitbeat.models.heterogeneity import heterogeneity
 from bitbeat.models.moments import Moments
 from bitbeat.models.panel import Panel
-from bitbeat.models.wald import is_singular
+from bitbeat.models.wald import FEW_SUBJECTS, is_singular
 from bitbeat.tables import AnalysisRow, CoefficientRow, HypothesisRow, NoteRow, TransitionRow
 
-_FEW_SUBJECTS = 20
 _WIDER = 1.5
 _LEVEL = 0.05
 
@@ -45,13 +44,8 @@ def infer(model: Model, fit: Fit) -> Inference:
     method = choose_interval(model, fit, roots, differences)
     in_use = method if method in roots else "empirical"
     errors = {name: np.linalg.norm(root, axis=1) for name, root in roots.items()}
-    limits = model.profiles(fit) if method == "profile" else model.wald_limits(fit, errors[in_use])
-    remarks = [*_losses(model, fit), *_pooling(model, fit, method, differences)]
-    if method == "bootstrap":
-        drawn = bootstrap(model, fit)
-        pairs = zip(drawn.limits, limits, strict=True)
-        limits = [wald if wald.method else own or replace(wald, method=in_use) for own, wald in pairs]
-        remarks += _lost_samples(drawn)
+    limits, doubts = _limits(model, fit, method, errors[in_use])
+    remarks = [*_losses(model, fit), *_pooling(model, fit, method, differences), *doubts]
     coefficients = [
         CoefficientRow(
             response=fit.responses[index],
@@ -81,6 +75,19 @@ def infer(model: Model, fit: Fit) -> Inference:
     return Inference(rows, roots, in_use, method, moments)
 
 
+def _limits(model: Model, fit: Fit, method: str, errors: Array) -> tuple[list[Limits], list[str]]:
+    """And what a reader should know of them."""
+    if method == "profile":
+        return model.profiles(fit), []
+    limits, doubts = model.wald_limits(fit, errors), []
+    if method == "bootstrap":
+        drawn = bootstrap(model, fit)
+        limits = [own or replace(wald, method="empirical") for own, wald in zip(drawn.limits, limits, strict=True)]
+        doubts = drawn.doubts
+    always = model.own_limits(fit)
+    return [always.get(index, found) for index, found in enumerate(limits)], doubts
+
+
 def choose_interval(model: Model, fit: Fit, roots: dict[str, Array], differences: list[HypothesisRow]) -> str:
     """The family's choice. But `auto` is robust if there are enough units, and they differ or `cluster` names them.
 
@@ -90,7 +97,7 @@ def choose_interval(model: Model, fit: Fit, roots: dict[str, Array], differences
     misleads = not len(fit.levels) and any(row.p_adjusted < _LEVEL for row in differences)
     is_free = model.analysis.interval == "auto" and method != "profile" and "robust" in roots
     grouped = model.analysis.cluster and model.analysis.subject_effects != "fixed"
-    if is_free and (misleads or grouped) and model.units(fit) >= _FEW_SUBJECTS:
+    if is_free and (misleads or grouped) and model.units(fit) >= FEW_SUBJECTS:
         return "robust"
     return method
 
@@ -143,7 +150,7 @@ def _pooling(model: Model, fit: Fit, method: str, differences: list[HypothesisRo
         return
     if method == "robust":
         errors = "The intervals are robust, which allows for their width but not for that bias."
-    elif model.units(fit) < _FEW_SUBJECTS or fit.penalised:
+    elif model.units(fit) < FEW_SUBJECTS or fit.penalised:
         errors = "The intervals are also too narrow, above all for what differs between subjects."
     else:
         errors = "The intervals are also too narrow: `interval: robust` allows for that."
@@ -154,14 +161,6 @@ def _pooling(model: Model, fit: Fit, method: str, differences: list[HypothesisRo
         f"That passes for persistence{links}. {errors} "
         + (f"Use {effects}." if effects else "Read the subjects' own fits beside this one.")
     )
-
-
-def _lost_samples(drawn: Bootstrap) -> Iterator[str]:
-    if drawn.estimable < 0.95 * drawn.replicates:
-        yield (
-            f"Only {drawn.estimable:,} of the bootstrap's {drawn.replicates:,} samples could be estimated, "
-            "so it is a poor guide here. Use `interval: profile`."
-        )
 
 
 def _cautions(model: Model, fit: Fit, method: str, coefficients: list[CoefficientRow]) -> Iterator[str]:
@@ -179,13 +178,13 @@ def _cautions(model: Model, fit: Fit, method: str, coefficients: list[Coefficien
     if fit.subjects < 2:
         return
     units, unit = model.units(fit), "cluster" if model.analysis.cluster else "subject"
-    if method == "robust" and units < _FEW_SUBJECTS:
+    if method == "robust" and units < FEW_SUBJECTS:
         yield f"Robust errors from only {counted(units, unit)} tend to be too small."
     elif method != "robust" and model.analysis.cluster:
         yield f"Only the robust errors allow for `cluster`, and the intervals here are {method}."
     wider = [label(row) for row in coefficients if row.se_robust > _WIDER * row.se]
     if wider:
-        enough = f", from about {_FEW_SUBJECTS} {unit}s" * (units < _FEW_SUBJECTS)
+        enough = f", from about {FEW_SUBJECTS} {unit}s" * (units < FEW_SUBJECTS)
         yield (
             f"The robust error is over {_WIDER} times the one in use for {listing(wider, 6)}. Subjects probably "
             "differ more than the model allows, and its intervals are then too narrow. "

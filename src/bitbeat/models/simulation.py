@@ -1,5 +1,6 @@
 """What every simulation shares: its seed, its size, and the Monte Carlo errors of what it finds."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import nan, sqrt
 from zlib import crc32
@@ -8,6 +9,7 @@ import numpy as np
 
 from bitbeat.arrays import Array
 from bitbeat.models.family import Model
+from bitbeat.tables import AnalysisRow, NoteRow
 
 _SIZES = (1999, 999, 499, 199, 99, 39)  # each makes 5% a whole number of samples, with the data's own
 
@@ -20,6 +22,14 @@ def generator(model: Model, purpose: str) -> np.random.Generator:
 def size(model: Model, affordable: float, least: int, most: int) -> int:
     """The analysis's `replicates`, or else the most that is affordable. That rests on sizes, never on a clock."""
     return model.analysis.replicates or max(least, *(one * (one <= min(most, affordable)) for one in _SIZES))
+
+
+def guarded(name: str, rows: Iterable[AnalysisRow]) -> Iterator[AnalysisRow]:
+    """A sample can be more extreme than the data. If it breaks a computation, that must not cost the fit itself."""
+    try:
+        yield from rows
+    except np.linalg.LinAlgError as error:
+        yield NoteRow(note=f"The simulation for {name} broke down: {error}.")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.algebra import sum_by, triangle_of, whitener
 
 CRITICAL = float(ndtri(0.975))
+FEW_SUBJECTS = 20  # with fewer, their spread is too poorly known for robust errors or a random intercept
 _COLLAPSED = 1e-5
 
 

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from bitbeat.arrays import Array, Mask
 from bitbeat.models.batch.regressions import Regressions
-from bitbeat.models.inference import _FEW_SUBJECTS as FEW_SUBJECTS
+from bitbeat.models.inference import FEW_SUBJECTS as FEW_SUBJECTS
 from bitbeat.models.states import advance
 from bitbeat.planning.scenario import Scenario, Size, transitions
 

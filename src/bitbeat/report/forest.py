@@ -59,7 +59,7 @@ def forest(section: Section, results: Results) -> Forest | None:
             ylim=(last + max(1, 0.06 * last), -1),
             xlabel=f"{len(own[pooled.response, pooled.term]):,} of {len(fits):,} subjects",
         )
-        axes.set_title(shortened(f"{pooled.response} ← {pooled.term}" if several else pooled.term, 34), fontsize=8.5)
+        axes.set_title(f"{shortened(pooled.response, 30)}\n← " * several + shortened(pooled.term, 30), fontsize=8.5)
     legend(figure)
     cohort_terms = {(row.response, row.term) for row in terms}
     theirs = [{(row.response, row.term) for row in rows} for rows in grouped(every, "subject").values()]

@@ -53,7 +53,7 @@ CHECKS = {
 
 QUANTITIES = {
     "subjects_varying": ("Subjects who vary", "Only they tell of the slopes."),
-    "level_sd": ("Spread of the intercepts", "Their standard deviation over the subjects, given the slopes."),
+    "level_sd": ("Spread of the intercepts", "Their standard deviation, at each subject’s mean covariates."),
     "odds_ratio": (
         "Odds ratio",
         "Of neighbouring steps, by the full likelihood with the ratio free, and its 95% profile interval.",

@@ -103,6 +103,12 @@ def test_a_covariate_far_from_zero_changes_no_slope_and_no_forecast():
     assert_allclose(far.forecast(2)[columns], near.forecast(2)[columns], atol=1e-4)
 
 
+def test_covariates_that_lie_apart_between_subjects_change_no_forecast():
+    apart = DATA.assign(x=DATA.x + 1e4 * DATA.id.str[1:].astype(int))
+    columns = ["probability", "ci_low", "ci_high"]
+    assert_allclose(*(fit(data, covariates="x").forecast(2)[columns] for data in (apart, DATA)), atol=1e-4)
+
+
 def test_the_formula_s_intercept_changes_no_forecast():
     with_one, without = fit(DATA, covariates="x"), fit(DATA, covariates="0 + x")
     assert list(without.coefficients.term) == ["x", "lag1"]
@@ -162,7 +168,7 @@ def test_each_equation_is_the_autoregression_on_the_other_series():
     data = simulate_cohort(7, 25, 30, mean=-2.5, cross=0.5, names="ab")
     joint = fit(data, **JOINT).coefficients.query("response == 'b'")
     single = fit(data.assign(before=data.groupby("id").a.shift()), response="b", covariates="before").coefficients
-    assert_allclose(joint[["estimate", "se"]], single[["estimate", "se"]], rtol=1e-4)
+    assert_allclose(joint[["estimate", "se"]][1:], single[["estimate", "se"]][1:], rtol=1e-4)
 
 
 def test_the_association_is_that_within_subjects():
@@ -181,5 +187,5 @@ def test_a_cause_that_another_can_stand_in_for_is_not_tested():
     data = simulate_cohort(9, 20, 30, cross=1.5, names="ab")
     tests = fit(data.assign(c=data.a), model="multivariate", response=["a", "b", "c"]).tests
     for cause in "ac":
-        (reason,) = tests.query("test == 'granger' and effect == 'b' and cause == @cause").reason
+        (reason,) = tests.query(f"test == 'granger' and effect == 'b' and cause == '{cause}'").reason
         assert "collinear" in reason

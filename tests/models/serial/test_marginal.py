@@ -45,7 +45,9 @@ def test_the_restricted_fit_keeps_the_ordinary_coefficients_with_their_true_cova
     ys, scores = np.arange(32)[:, None] >> np.arange(5) & 1, gradient(lambda at: np.log(chances(at)), theta)
     equations = np.vstack([x[seen].T @ (ys - expit(x[seen] @ theta[:2])).T, scores[2]])
     bread = np.linalg.inv(equations * chances(theta) @ scores.T)
-    assert_allclose(result.covariance(), bread @ (equations * chances(theta)) @ equations.T @ bread.T / 30, rtol=1e-5)
+    assert_allclose(
+        result.covariance("exact"), bread @ (equations * chances(theta)) @ equations.T @ bread.T / 30, rtol=1e-5
+    )
     assert result.coefficients.se[0] > 1.1 * result.alternatives.se[0]
 
 

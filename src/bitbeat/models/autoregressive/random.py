@@ -24,10 +24,9 @@ from bitbeat.models.mixture_limits import coefficient_limits, sd_limits
 from bitbeat.models.one_series import Problem
 from bitbeat.models.regression import grouped
 from bitbeat.models.terms import separation
-from bitbeat.models.wald import robust_root
+from bitbeat.models.wald import FEW_SUBJECTS, robust_root
 from bitbeat.tables import AnalysisRow, NoteRow
 
-_FEW_SUBJECTS = 20
 _BLOCK = 2**18  # steps simulated at once
 _RUNAWAY = (
     f"{SUBJECT_SD} has no estimate below {MAX_SD:g}: subjects differ almost without limit, as when few of them ever "
@@ -94,8 +93,11 @@ class RandomModel(LevelledModel):
         return [*(coefficient_limits(mixture, fit.estimate, one) for one in columns), sd_limits(mixture, fit.estimate)]
 
     def wald_limits(self, fit: Fit, errors: Array) -> list[Limits]:
-        """The SD keeps its profile interval, since a symmetric one fails near 0."""
-        return [*map(Limits.wald, fit.estimate[:-1], errors[:-1]), sd_limits(self._fitted(fit), fit.estimate)]
+        """The SD has none, since a symmetric interval fails near 0."""
+        return [*map(Limits.wald, fit.estimate[:-1], errors[:-1]), Limits(nan, nan, nan)]
+
+    def own_limits(self, fit: Fit) -> dict[int, Limits]:
+        return {len(fit.terms) - 1: sd_limits(self._fitted(fit), fit.estimate)}
 
     def shifts(self, fit: Fit, estimates: Array) -> Array:
         return super().shifts(fit, estimates) + np.outer(estimates @ _is_initial(fit), self._initial)
@@ -141,7 +143,7 @@ class RandomModel(LevelledModel):
                 note=f"{SUBJECT_SD} is {sd:.3g}, so most subjects are nearly always 0 or nearly always 1. The "
                 "estimates then lean on the levels being normal. Compare them with `subject_effects: fixed`."
             )
-        if fit.subjects < _FEW_SUBJECTS:
+        if fit.subjects < FEW_SUBJECTS:
             yield NoteRow(
                 note=f"With only {counted(fit.subjects, 'subject')}, {SUBJECT_SD} tends to be too small, and the "
                 "intervals of terms that are constant within a subject too narrow."

@@ -38,7 +38,8 @@ def layout_of(model: Model, order: int, rows: Index, series: Sequence[int]) -> L
 class Equations:
     """A regression for each response of a fit, on its terms, with own intercepts if the fit has subject effects.
 
-    A family that has no lags gets one of the first order. It stands in for the model where only residuals matter.
+    A family that has no lags gets one of the first order, if most steps have a neighbour.
+    That stands in for the model where only residuals matter.
     """
 
     model: Model
@@ -53,7 +54,7 @@ class Equations:
     def layouts(self) -> list[Layout]:
         """Equations with the same terms share one."""
         model, fit, panel = self.model, self.fit, self.model.panel
-        order = fit.order if len(panel.usable(fit.order)) else 0
+        order = 0 if model.analysis.dependence and 2 * len(panel.usable(1)) <= fit.n else fit.order
         whole = replace(
             layout_of(model, order, panel.usable(order), self.series),
             own_intercepts=bool(len(fit.levels)),

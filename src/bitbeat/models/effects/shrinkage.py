@@ -1,11 +1,16 @@
-"""Finite levels for all subjects, given the slopes: those of a normal law of intercepts, by empirical Bayes."""
+"""Finite levels for all subjects, given the slopes: those of a normal law of intercepts, by empirical Bayes.
+
+The law is of each subject's intercept at its own mean covariates. The slopes compare steps within subjects, and say
+nothing of subjects whose covariates differ.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from bitbeat.arrays import Array, distinct
+from bitbeat.arrays import Array, Index, distinct
 from bitbeat.formulas import INTERCEPT
+from bitbeat.models.algebra import sum_by
 from bitbeat.models.batch.layout import Layout
 from bitbeat.models.mixture import Mixture
 from bitbeat.models.regression import grouped
@@ -29,31 +34,38 @@ def shrink(layout: Layout, series: int, slopes: Array) -> Shrunk:
     """Subjects who never vary count here too. Raises LinAlgError if the search fails."""
     panel, rows, link = layout.panel, layout.rows, layout.link
     every, subject = layout.observed_design(), panel.subject[rows]
+    apart = _apart(every, subject, len(panel.subjects))[:, layout.kept] * (
+        np.flatnonzero(layout.kept) < layout.x.shape[1]
+    )
     first, pattern = distinct(np.column_stack([subject, every]))
-    z = every[first][:, layout.kept]
+    z = every[first][:, layout.kept] - apart[subject[first]]
     offset = z @ slopes + (0 if layout.given is None else every[first] @ layout.given)
     regression = grouped(np.ones((len(first), 1)), pattern, panel.y[rows, series], link, panel.trials, offset)
     mixture = Mixture(regression, subject[first], len(panel.subjects))
     if (theta := mixture.estimate()) is None:
         raise np.linalg.LinAlgError("the spread of the subjects' levels was not found")
-    value, error, by_mean = mixture.levels(theta)
-    weights = regression.trials * link.weight(theta[0] + value[subject[first]] + offset) + 1e-300
-    centre, by_slopes = weights @ z / weights.sum(), mixture.posterior_slopes(theta, z)
-    mean_error, terms, same = (
-        np.linalg.norm(mixture.empirical_root(theta)[0]),
-        layout.terms[layout.kept],
-        np.eye(len(slopes)),
-    )
+    (mean, sd), (value, error, by_mean) = theta, mixture.levels(theta)
+    weights = regression.trials * link.weight(mean + value[subject[first]] + offset) + 1e-300
+    centre, mean_error = weights @ z / weights.sum(), np.linalg.norm(mixture.empirical_root(theta)[0])
+    value, by_slopes = value - apart @ slopes, mixture.posterior_slopes(theta, z) - apart
+    terms, same = tuple(layout.terms[layout.kept].tolist()), np.eye(len(slopes))
     if INTERCEPT not in layout.terms:
         error, slope = np.hypot(error, (1 + by_mean[:, 0]) * mean_error), by_slopes - (1 + by_mean) * centre
-        return Shrunk(tuple(terms.tolist()), slopes, theta[1], theta[0] + value, error, slope, same, same[:, :0])
+        return Shrunk(terms, slopes, sd, mean + value, error, slope, same, same[:, :0])
     return Shrunk(
-        (INTERCEPT, *terms.tolist()),
-        np.append(theta[0], slopes),
-        theta[1],
+        (INTERCEPT, *terms),
+        np.append(mean, slopes),
+        sd,
         value,
         error,
         np.hstack([by_mean, by_slopes]),
         np.vstack([-centre, same]),
         mean_error * np.eye(len(slopes) + 1, 1),
     )
+
+
+def _apart(z: Array, subject: Index, count: int) -> Array:
+    """How far each subject's mean of each column lies from the subjects' mean; 0 for one who has no row."""
+    steps = np.bincount(subject, minlength=count)[:, None]
+    means = sum_by(subject, z, count) / np.maximum(steps, 1)
+    return (means - means[steps[:, 0] > 0].mean(axis=0)) * (steps > 0)

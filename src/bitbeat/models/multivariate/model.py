@@ -1,6 +1,6 @@
 """Fitting and inference for the multivariate model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -112,13 +112,13 @@ class MultivariateModel(Model):
         rows = hypothesis_rows(self.panel.responses, fit, self.tester(fit) if fit.has_estimate else None)
         return [*rows, *(NoteRow(note=note) for note in notes)]
 
-    def bootstrap_tests(self, fit: Fit) -> Iterable[AnalysisRow]:
+    def bootstrap_tests(self, fit: Fit) -> Iterator[AnalysisRow]:
         fit = fit if fit.order else self.fit(1)
         if not fit.has_estimate:
-            return ()
+            return
         tester, blanks = self.tester(fit), blank_rows(self.panel.responses, fit)
         primary = [row for blank in blanks if blank.test == "granger" for row in tester(blank) if row.primary]
-        return bootstrap_rows(self, fit, adjusted(primary), self.with_slopes)
+        yield from bootstrap_rows(self, fit, adjusted(primary), self.with_slopes)
 
     def with_slopes(self, fit: Fit, layout: Layout, series: int, slopes: Array) -> Fit:
         """The fit with other coefficients in one equation, for the layout's columns."""

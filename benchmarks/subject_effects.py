@@ -1,0 +1,55 @@
+"""The time of a cohort's fit with subject effects, at 10,000 simulated subjects against 1,000.
+
+Each has 24 steps. The time is that of the estimate, its covariances and any Granger tests.
+Usage: python benchmarks/subject_effects.py
+"""
+
+import sys
+from time import process_time
+
+import numpy as np
+import pandas as pd
+
+from bitbeat.analyses import parse_analysis
+from bitbeat.models.family import build_model
+from bitbeat.models.panel import build_panel
+
+LIMIT, STEPS = 12, 24
+ANALYSES = {
+    "autoregressive, fixed": {"model": "autoregressive", "response": "a", "subject_effects": "fixed"},
+    "autoregressive, random": {"model": "autoregressive", "response": "a", "subject_effects": "random"},
+    "multivariate, fixed": {"model": "multivariate", "response": ["a", "b"], "subject_effects": "fixed"},
+}
+
+
+def cohort(subjects: int) -> dict[str, pd.DataFrame]:
+    rng = np.random.default_rng(1)
+    level, y = rng.normal(-1, 1, (subjects, 1)), np.zeros((STEPS, subjects, 2))
+    for step in range(STEPS):
+        y[step] = rng.logistic(size=(subjects, 2)) < level + 2 * y[step - 1]
+    return {str(one): pd.DataFrame(y[:, one], columns=["a", "b"]) for one in range(subjects)}
+
+
+def seconds(series: dict[str, pd.DataFrame], keys: dict[str, object]) -> float:
+    """The least of three turns."""
+    analysis = parse_analysis(keys)
+    panel, times = build_panel(series, analysis), []
+    for _ in range(3):
+        start, model = process_time(), build_model(panel, analysis)
+        model.roots(fit := model.fit(1))
+        list(model.tests(fit))
+        times.append(process_time() - start)
+    return min(times)
+
+
+def main() -> bool:
+    few, many, ratios = cohort(1_000), cohort(10_000), []
+    for name, keys in ANALYSES.items():
+        short, long = seconds(few, keys), seconds(many, keys)
+        ratios.append(long / short)
+        print(f"{name}: {short:.2f} s and {long:.2f} s; ratio {ratios[-1]:.1f} (limit {LIMIT})")
+    return max(ratios) > LIMIT
+
+
+if __name__ == "__main__":
+    sys.exit(main())
