@@ -21,16 +21,15 @@ _PAPER_RUNS = 1000
 _INTERCEPT, _LOW, _HIGH = 0.1, 0.5, 1.0
 _LAGS = (0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4)
 _VIEWS = (ALL, EXISTING)
-_LONGER = "Relative difference"
 _DESIGNS = np.array([[1.0, 0], [1, 1]])  # after a 0 and after a 1
 
 Statistic = Callable[[Sample, float], Array]  # from the sample at a point of the x axis, to a value for each run
 
 
 def longer(sample: Sample, _: float) -> Array:
-    """By what share the empirical interval for the lag is longer than the exact one."""
+    """By what percentage the empirical interval for the lag is longer than the exact one."""
     exact, empirical = errors(sample.covariances)[..., 1].T
-    return empirical / exact - 1
+    return 100 * (empirical / exact - 1)
 
 
 def covariance_gap(sample: Sample, _: float) -> Array:
@@ -65,20 +64,15 @@ def _design(text: str, size: Size) -> str:
     return f"{text} {START} Each point has {_runs(size):,} runs, and the paper {_PAPER_RUNS:,}. For all fits: {RULE}"
 
 
-def _apart(panels: Mapping[str, Sequence[Curve]], x_label: str) -> tuple[Plot, ...]:
-    """The views differ too much to share an axis, and change sign, so no log axis can hold them."""
-    return tuple(
-        Plot(title, x_label, _LONGER, (curves[view],), level=0)
-        for view in range(len(_VIEWS))
-        for title, curves in panels.items()
-    )
+def _lengths(panels: Mapping[str, tuple[Curve, ...]], x_label: str) -> tuple[Plot, ...]:
+    return tuple(Plot(title, x_label, "Empirical is longer by (%)", both, level=0) for title, both in panels.items())
 
 
 def _ranges(panels: Mapping[str, Sequence[Curve]]) -> str:
     every, existing = (np.concatenate([curve.y for curve in view]) for view in zip(*panels.values(), strict=True))
     return (
-        f"The mean runs from {np.nanmin(every):.1%} to {np.nanmax(every):,.1%} over all fits, and from "
-        f"{np.nanmin(existing):.1%} to {np.nanmax(existing):.1%} where the estimate exists."
+        f"The mean runs from {np.nanmin(every):.1f}% to {np.nanmax(every):.1f}% over all fits, and from "
+        f"{np.nanmin(existing):.1f}% to {np.nanmax(existing):.1f}% where the estimate exists."
     ).replace("-", "−")
 
 
@@ -94,7 +88,7 @@ def figure_1(size: Size, rng: np.random.Generator) -> Exhibit:
         Paper.GAO,
         "Figure 1: the intervals' lengths, by the length of the series",
         _design("The empirical interval's length for β₁ over the exact one's, less 1, at β₀ = 0.1 and β₁ = 1.", size),
-        plots=_apart(panels, "Steps"),
+        plots=_lengths(panels, "Steps"),
         claim="Exact intervals are much shorter on average below about 200 steps, and as long from there on.",
         remark=_ranges(panels),
     )
@@ -109,7 +103,7 @@ def figure_2(size: Size, rng: np.random.Generator) -> Exhibit:
         Paper.GAO,
         "Figure 2: the intervals' lengths, by the lag's coefficient",
         _design("As figure 1. The range of β₁ is our choice.", size),
-        plots=_apart(panels, "β₁"),
+        plots=_lengths(panels, "β₁"),
         claim="Exact intervals are shorter, and more so as β₁ grows.",
         remark=_ranges(panels),
     )

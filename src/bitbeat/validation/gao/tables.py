@@ -1,6 +1,6 @@
 """Tables 1 to 3: Wald tests and standard errors from exact and from empirical information."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import sqrt
@@ -17,10 +17,17 @@ from bitbeat.validation.gao.sample import KINDS, START, Sample, errors
 from bitbeat.validation.measured import Measured, deviation, mean, share
 from bitbeat.validation.size import Size
 from bitbeat.validation.stopping import ALL, EXISTING, RULE
+from bitbeat.validation.verdicts import Verdict, judge
 
 PAPER_RUNS = 10_000
 LENGTHS, RATIOS = (20, 50, 200), ("low", "high")
-COLUMNS = SIZE, _, AT_TRUTH, _, _ = "Type I error", "Mean SE", "SE at the truth", "SD of the SE", "SD of the estimate"
+COLUMNS = SIZE, MEAN, AT_TRUTH, _, _ = (
+    "Type I error",
+    "Mean SE",
+    "SE at the truth",
+    "SD of the SE",
+    "SD of the estimate",
+)
 _NAMES = {COVARIATE: "α₁", "lag1": "β₁", "lag2": "β₂"}
 _READING = (
     "No true coefficient is 0, so we read the type I error as the share of 5% Wald tests that reject the true value. "
@@ -96,10 +103,20 @@ def _cells(view: str, table: str, settings: Mapping[tuple[int, str], Setting]) -
                 yield replace(cell, reason=f"{cell.reason} {_OTHER_DESIGN}".strip()) if wrong else cell
 
 
-def _view(name: str, note: str, cells: Sequence[Comparison]) -> View:
-    if vague := sum(cell.ours.error > float(cell.printed) for cell in cells):
-        note += f" In {counted(vague, 'cell')} our error exceeds the printed value, so agreement there says nothing."
-    return View(name, tuple(cells), note)
+def _view(name: str, note: str, cells: Iterable[Comparison]) -> View:
+    """A few huge standard errors can leave a mean so uncertain that anything agrees with it."""
+    view = View(name, tuple(cells), note)
+    if vague := sum(cell.verdict is Verdict.AGREES and cell.low <= 0 for cell in judge(view)):
+        return replace(
+            view, note=f"{note} Agreement says nothing in {counted(vague, 'cell')}, where even 0 would agree."
+        )
+    return view
+
+
+def _gap(view: View) -> str:
+    longest = (cell for cell in view.comparisons if f"T = {LENGTHS[-1]}," in cell.row and cell.column == MEAN)
+    gap = max(abs(float(cell.printed) / cell.ours.value - 1) for cell in longest)
+    return f"At T = {LENGTHS[-1]}, a printed mean SE is up to {gap:.1%} away from ours over the existing estimates."
 
 
 def _exhibit(
@@ -118,14 +135,16 @@ def _exhibit(
         for steps in LENGTHS
     )
     notes = {ALL: RULE, EXISTING: "The same runs, without the separated ones."}
+    views = tuple(_view(view, note, _cells(view, table, settings)) for view, note in notes.items())
     return Exhibit(
         Paper.GAO,
         title,
         f"{model} {START} {_READING} Each setting has {runs * draws:,} runs"
         f"{f' on {draws} draws of the covariate' * has_covariate}, and the paper {PAPER_RUNS:,}.",
-        tuple(_view(view, note, list(_cells(view, table, settings))) for view, note in notes.items()),
+        views,
         remark=f"With the low and the high ratio, the shares of separated fits are {shares}. Left out of both views "
-        f"are the {len(settings) * runs * draws - fitted:,} series that are constant or have collinear lags.",
+        f"are the {len(settings) * runs * draws - fitted:,} series that are constant or have collinear lags. "
+        f"{_gap(views[1])}",
     )
 
 
