@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 
 from bitbeat.arrays import Array, Mask
 from bitbeat.models.batch.regressions import Regressions
-from bitbeat.models.inference import FEW_SUBJECTS as FEW_SUBJECTS
 from bitbeat.models.states import advance
+from bitbeat.models.wald import FEW_SUBJECTS
 from bitbeat.planning.scenario import Scenario, Size, transitions
 
 FEW_STEPS = 8  # usable ones. With fewer, a subject's own intercept is too poorly known for any formula
