@@ -70,3 +70,12 @@ def test_only_the_subject_who_never_varies_is_not_estimable(output):
 def test_every_page_says_that_the_data_are_simulated(output):
     pages = [output / "index.html", *(output / "subjects").iterdir()]
     assert sum("Simulated data." in page.read_text() for page in pages) == 13
+
+
+def test_the_true_model_is_calibrated_and_passes_its_checks(output):
+    for analysis in ("breathing", "coupling"):
+        covered = [
+            float(row["estimate"]) for row in of_cohort(output, "calibration", analysis) if row["primary"] == "true"
+        ]
+        assert 0.92 < min(covered) <= max(covered) < 0.98
+    assert {row["failed"] for row in of_cohort(output, "checks", "breathing")} == {"false"}

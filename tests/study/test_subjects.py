@@ -104,3 +104,29 @@ def test_a_name_that_splits_in_two_ways_never_pools_subjects(tmp_path):
     assert [one.files["m"] for one in found.subjects] == [{"a_1_x.csv": "x", "a_1_y.csv": "y"}, {"a_2_x.csv": "x"}]
     with pytest.raises(StudyError, match="may be of the subject"):
         cohort(tmp_path, {"people.txt": "subject\na\na_1\n"}, sources=sources, subjects="people.txt")
+
+
+def clustered(folder, people, cluster="patient", **study):
+    analyses = {"one": {"model": "autoregressive", "response": "v", "cluster": cluster}}
+    files = long_table(["a", "b", "c"]) | {"people.txt": people}
+    return cohort(folder, files, sources=LONG, analyses=analyses, **{"subjects": "people.txt"} | study)
+
+
+@pytest.mark.parametrize("key", ["patient", "subjects.patient"])
+def test_clusters_are_text(tmp_path, key):
+    found = clustered(tmp_path, "subject;Patient\na;07\nb;7\nc; 7 \n", key)
+    assert [one.clusters["one"] for one in found.subjects] == ["07", "7", "7"]
+
+
+@pytest.mark.parametrize(
+    ("people", "study", "message"),
+    [
+        ("subject,patients\na,1\n", {}, 'analyses.one.cluster: .*no column "patient".*Did you mean "patients"'),
+        ("subject,patient\na,1\nb,\n", {}, 'analyses.one.cluster: .*line 3, column "patient".* is missing'),
+        ("subject,patient\na,p1\nb,P1\n", {}, "analyses.one.cluster: .*only in case"),
+        ("", {"subjects": None}, "analyses.one.cluster: .*Add `subjects: subjects.csv`"),
+    ],
+)
+def test_a_cluster_that_is_unclear_is_refused(tmp_path, people, study, message):
+    with pytest.raises(StudyError, match=message):
+        clustered(tmp_path, people, **study)

@@ -11,7 +11,8 @@ import numpy as np
 from bitbeat.arrays import Array, Counts
 from bitbeat.models import simulation
 from bitbeat.models.batch.equations import Equations
-from bitbeat.models.batch.layout import Layout, Tally
+from bitbeat.models.batch.layout import Layout
+from bitbeat.models.batch.tally import Tally
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.states import openings
 from bitbeat.tables import AnalysisRow, CheckRow, NoteRow

@@ -16,6 +16,7 @@ from bitbeat.models.family import Fit, Model, build_model
 from bitbeat.models.wald import holm
 from bitbeat.tables import HypothesisRow
 
+_LEVEL = 0.05
 _WORK = 1e7  # simulated steps
 
 
@@ -57,6 +58,11 @@ def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
         )
     adjusted = holm(np.array([row.p_value for row in rows]))
     return [replace(row, p_adjusted=value) for row, value in zip(rows, adjusted, strict=True)]
+
+
+def differing(rows: list[HypothesisRow]) -> list[str]:
+    """The responses in which subjects were found to differ."""
+    return [row.effect for row in rows if row.p_adjusted < _LEVEL]
 
 
 def _statistics(equations: Equations, y: Counts) -> Iterator[Array]:

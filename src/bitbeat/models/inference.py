@@ -8,17 +8,14 @@ from math import nan
 import numpy as np
 
 from bitbeat.arrays import Array
-from bitbeat.errors import counted, listing
+from bitbeat.models import cautions
 from bitbeat.models.bootstrap import bootstrap
 from bitbeat.models.family import Fit, Limits, Model
-from bitbeat.models.heterogeneity import heterogeneity
+from bitbeat.models.heterogeneity import differing, heterogeneity
 from bitbeat.models.moments import Moments
 from bitbeat.models.panel import Panel
 from bitbeat.models.wald import FEW_SUBJECTS, is_singular
 from bitbeat.tables import AnalysisRow, CoefficientRow, HypothesisRow, NoteRow, TransitionRow
-
-_WIDER = 1.5
-_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,7 @@ def infer(model: Model, fit: Fit) -> Inference:
     in_use = method if method in roots else "empirical"
     errors = {name: np.linalg.norm(root, axis=1) for name, root in roots.items()}
     limits, doubts = _limits(model, fit, method, errors[in_use])
-    remarks = [*_losses(model, fit), *_pooling(model, fit, method, differences), *doubts]
+    remarks = [*cautions.losses(model, fit), *cautions.pooling(model, fit, method, differing(differences)), *doubts]
     coefficients = [
         CoefficientRow(
             response=fit.responses[index],
@@ -60,7 +57,7 @@ def infer(model: Model, fit: Fit) -> Inference:
         )
         for index, found in enumerate(limits)
     ]
-    notes = [NoteRow(note=note) for note in (*remarks, *_cautions(model, fit, method, coefficients))]
+    notes = [NoteRow(note=note) for note in (*remarks, *cautions.of_intervals(model, fit, method, coefficients))]
     if is_singular(roots[in_use], roots["empirical"]):
         fault = "does not exist" if np.isnan(roots[in_use]).all() else "is singular"
         notes.append(NoteRow(note=f"The {in_use} covariance {fault} here, so forecasts have no intervals."))
@@ -94,7 +91,7 @@ def choose_interval(model: Model, fit: Fit, roots: dict[str, Array], differences
     Fixed effects absorb a cluster's level, and their slopes often rest on too few subjects for robust errors.
     """
     method = model.interval(fit, roots)
-    misleads = not len(fit.levels) and any(row.p_adjusted < _LEVEL for row in differences)
+    misleads = not len(fit.levels) and differing(differences)
     is_free = model.analysis.interval == "auto" and method != "profile" and "robust" in roots
     grouped = model.analysis.cluster and model.analysis.subject_effects != "fixed"
     if is_free and (misleads or grouped) and model.units(fit) >= FEW_SUBJECTS:
@@ -122,71 +119,3 @@ def transitions(panel: Panel, order: int) -> Iterator[TransitionRow]:
                 share=count / len(rows),
                 probability=count / total if total else nan,
             )
-
-
-def _losses(model: Model, fit: Fit) -> Iterator[str]:
-    """Say what the fit could not use, where a reader would not guess it."""
-    panel = model.panel
-    observed = ~np.isnan(panel.y).all(axis=1)
-    names = [*panel.responses, *panel.frame.columns]
-    absent = np.column_stack([np.isnan(panel.y), panel.frame.isna().to_numpy(dtype=bool)])
-    if 2 * fit.n < observed.sum():
-        worst = absent[observed].sum(axis=0)
-        cause = (
-            f"{names[worst.argmax()]} is missing at {worst.max():,}" if worst.any() else "the others lack their lags"
-        )
-        yield f"The fit uses only {fit.n:,} of the {counted(observed.sum(), 'step')} with a response: {cause}."
-    if fit.subjects < len(panel.subjects):
-        idle = np.setdiff1d(panel.subject, panel.subject[model.usable(fit.order)])
-        yield (
-            f"The fit leaves out {counted(len(idle), 'subject')} with no step at which its variables and lags are "
-            f"all observed: {listing(panel.subjects[one] for one in idle)}."
-        )
-
-
-def _pooling(model: Model, fit: Fit, method: str, differences: list[HypothesisRow]) -> Iterator[str]:
-    differing = [row.effect for row in differences if row.p_adjusted < _LEVEL]
-    if len(fit.levels) or not differing:
-        return
-    if method == "robust":
-        errors = "The intervals are robust, which allows for their width but not for that bias."
-    elif model.units(fit) < FEW_SUBJECTS or fit.penalised:
-        errors = "The intervals are also too narrow, above all for what differs between subjects."
-    else:
-        errors = "The intervals are also too narrow: `interval: robust` allows for that."
-    effects = " or ".join(f"`subject_effects: {name}`" for name in model.analysis.with_effects)
-    links = ", and can invent links between series" * (len(model.panel.responses) > 1)
-    yield (
-        f"Pooling misleads here: subjects differ in their rate of {listing(differing)} by more than the model allows. "
-        f"That passes for persistence{links}. {errors} "
-        + (f"Use {effects}." if effects else "Read the subjects' own fits beside this one.")
-    )
-
-
-def _cautions(model: Model, fit: Fit, method: str, coefficients: list[CoefficientRow]) -> Iterator[str]:
-    several = len(set(fit.responses)) > 1
-
-    def label(row: CoefficientRow) -> str:
-        return f"{row.term} of {row.response}" if several else row.term
-
-    if lacking := [label(row) for row in coefficients if np.isnan([row.ci_low, row.ci_high]).any()]:
-        yield f"No {method} interval could be computed for {listing(lacking)}." + (
-            " Such a term rests on a single subject." if method == "robust" and fit.subjects > 1 else ""
-        )
-    if model.analysis.interval not in ("auto", method) and not fit.penalised:
-        yield f"This fit has no {model.analysis.interval} information, so its intervals are {method}."
-    if fit.subjects < 2:
-        return
-    units, unit = model.units(fit), "cluster" if model.analysis.cluster else "subject"
-    if method == "robust" and units < FEW_SUBJECTS:
-        yield f"Robust errors from only {counted(units, unit)} tend to be too small."
-    elif method != "robust" and model.analysis.cluster:
-        yield f"Only the robust errors allow for `cluster`, and the intervals here are {method}."
-    wider = [label(row) for row in coefficients if row.se_robust > _WIDER * row.se]
-    if wider:
-        enough = f", from about {FEW_SUBJECTS} {unit}s" * (units < FEW_SUBJECTS)
-        yield (
-            f"The robust error is over {_WIDER} times the one in use for {listing(wider, 6)}. Subjects probably "
-            "differ more than the model allows, and its intervals are then too narrow. "
-            f"`interval: robust` allows for that{enough}."
-        )

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from math import inf
 from typing import Self
 
 import numpy as np
@@ -12,7 +13,6 @@ from bitbeat.arrays import Array, Counts, Mask
 from bitbeat.models import simulation
 from bitbeat.models.batch.equations import Equations
 from bitbeat.models.batch.fits import Fits
-from bitbeat.models.batch.visits import Visits
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.multivariate.cells import cell_probabilities
 from bitbeat.models.states import outcome_chances
@@ -23,6 +23,7 @@ KINDS = ("exact", "empirical", "robust", "profile")
 _BATCHED_WORK, _SINGLE_WORK = 6e7, 2e6
 _OVERHEAD = 3000  # what setting up a single fit costs, in steps
 _FEWEST = 39
+_MOST_TRANSITIONS = 2**27  # for one replicate's exact information
 
 
 @dataclass(frozen=True)
@@ -72,14 +73,13 @@ class Batched:
 
     @cached_property
     def possible(self) -> list[str]:
-        layout = self.equations.layouts[0]
-        has_exact = not layout.own_intercepts and (not layout.order or 0 < layout.cells * layout.outcomes < 2**22)
+        has_exact = self._exact_work < _MOST_TRANSITIONS
         return [kind for kind in KINDS if kind in self.kinds and (kind != "exact" or has_exact)]
 
     @property
-    def work(self) -> int:
+    def work(self) -> float:
         """Of one replicate."""
-        total = 0
+        total = self._exact_work // 8 if "exact" in self.possible else 0
         for layout in self.equations.layouts:
             columns = int(layout.kept.sum())
             climb = (layout.cells or len(layout.rows)) * (1 if layout.cells and not layout.own_intercepts else columns)
@@ -131,14 +131,19 @@ class Batched:
         return self.equations if alike else replace(self.equations, by_subject=True)
 
     @cached_property
-    def _tracks(self) -> Visits:
-        return Visits(self.equations.layouts[0])
+    def _exact_work(self) -> float:
+        """In one replicate's transitions. A joint table of several series costs as much as hundreds."""
+        layout = self.equations.layouts[0]
+        if layout.own_intercepts or (layout.order and not layout.cells):
+            return inf
+        tables = 200 * layout.cells * layout.outcomes * (len(layout.series) > 1)
+        return tables + layout.visits.steps * layout.outcomes ** (layout.order + 1) if layout.order else 0
 
     def _visits(self, every: list[Fits]) -> Array:
         if not self.fit.order:
             return every[0].tally.steps
         if len(every) == 1:
-            return self._tracks.expected(
+            return every[0].tally.layout.expected_steps(
                 outcome_chances(self.model.link.margins(every[0].eta)[0], self.model.panel.trials)
             )
         given = dict(zip(self.fit.responses, self.fit.estimate, strict=True))
@@ -147,7 +152,7 @@ class Batched:
         logits = np.stack([fits.eta for fits in every], axis=-1).clip(-25, 25)
         with np.errstate(all="ignore"):
             chances = cell_probabilities(logits.reshape(-1, len(every)), associations)
-        return self._tracks.expected(chances.reshape(*logits.shape[:2], -1))
+        return every[0].tally.layout.expected_steps(chances.reshape(*logits.shape[:2], -1))
 
 
 @dataclass(frozen=True)

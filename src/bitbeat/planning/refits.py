@@ -9,6 +9,7 @@ import pandas as pd
 from bitbeat.arrays import Array, Counts, Index, Mask
 from bitbeat.models.batch.fits import Fits, fit_equations
 from bitbeat.models.batch.layout import Layout
+from bitbeat.models.batch.tally import Tally
 from bitbeat.models.panel import Panel
 from bitbeat.models.states import openings
 from bitbeat.planning.scenario import Effects, Scenario, Size, transitions
@@ -56,7 +57,7 @@ class Refits:
         estimates, against_zero, against_truth = np.full((3, len(y), len(wanted)), np.nan)
         if not len(layout.rows) or not layout.kept[wanted].all():
             return Outcomes(none, none, estimates, against_zero, against_truth)
-        tally = layout.tally(y)
+        tally = Tally.of(layout, y)
         fits, *_ = fit_equations([(tally, series) for series in layout.series])
         errors, columns = fits.errors(self._covariance(fits)), np.flatnonzero(layout.kept)
         for place in np.flatnonzero(wanted[columns]):
@@ -90,11 +91,11 @@ class Refits:
         if fits.tally.layout.own_intercepts:
             return fits.empirical
         if self.scenario.subject_sd:
-            return fits.on(self._by_subject.tally(fits.tally.y), 0).robust()
+            return fits.on(Tally.of(self._by_subject, fits.tally.y), 0).robust()
         return fits.exact(self._visits(fits))
 
     def _visits(self, fits: Fits) -> Array:
-        """As `Visits.expected`, but each replicate's stretches start from its own first values."""
+        """As `Layout.expected_steps`, but each replicate's stretches start from its own first values."""
         layout, cell, states = self._pooled, fits.tally.cell, self.scenario.states
         assert cell is not None
         opens = np.flatnonzero(openings(layout.rows, layout.panel.subject))

@@ -10,8 +10,9 @@ from scipy.linalg import block_diag
 from scipy.special import expit
 
 from bitbeat.analyses import Multivariate
+from bitbeat.models import visits
 from bitbeat.models.family import Fit, build_model
-from bitbeat.models.multivariate import exact, likelihood
+from bitbeat.models.multivariate import covariance, likelihood
 from bitbeat.models.multivariate.chain import Chain
 from bitbeat.models.panel import build_panel
 from bitbeat.models.states import Stretches
@@ -52,7 +53,7 @@ def log_chances(theta, z, cells):
 
 @pytest.mark.parametrize(("covariates", "order"), [("1", 1), ("1", 2), ("group", 2), ("x", 2), ("0 + x", 1)])
 def test_exact_information_is_the_variance_of_the_score_over_all_paths(covariates, order, monkeypatch):
-    monkeypatch.setattr(exact, "BLOCK", 256)
+    monkeypatch.setattr(visits, "_BLOCK", 256)
     monkeypatch.setattr(likelihood, "_PART", 1024)
     model = make_model(covariates)
     width = model.size(order)
@@ -66,9 +67,9 @@ def test_exact_information_is_the_variance_of_the_score_over_all_paths(covariate
         separate += scores * chances @ scores.T
     bread = np.linalg.inv(block_diag(separate[:width, :width], separate[width:, width:]))
     expected = {"ok": np.linalg.inv(joint), "separated": block_diag(bread @ separate @ bread, 1 / joint[-1, -1])}
-    for status, covariance in expected.items():
+    for status, matrix in expected.items():
         root = model.roots(Fit(status=status, order=order, n=1, subjects=6, estimate=theta))["exact"]
-        assert_allclose(root @ root.T, covariance, rtol=1e-6, atol=1e-7)
+        assert_allclose(root @ root.T, matrix, rtol=1e-6, atol=1e-7)
 
 
 def test_without_lags_the_exact_information_is_the_empirical():
@@ -83,12 +84,14 @@ def test_long_stretches_follow_the_powers_of_the_transition_matrix():
     lengths, start = [900, 300, 300, 2], np.array([0, 3, 1, 2])
     subject = np.repeat(range(4), lengths)
     powers = np.cumsum([np.linalg.matrix_power(chain.whole_table(), power) for power in range(900)], axis=0)
-    found = exact.expected_visits(chain, Stretches(np.arange(len(subject)), subject), 0 * subject, start)
+    found = visits.Visits(Stretches(np.arange(len(subject)), subject), 0 * subject, start).expected(
+        chain.whole_table()[None, ..., None]
+    )[..., 0]
     assert_allclose(found[0], powers[np.subtract(lengths, 1), start].sum(axis=0), rtol=1e-10)
 
 
 @pytest.mark.parametrize(("covariates", "limit"), [("1", "MAX_TABLES"), ("1", "MAX_STEPS"), ("x", "MAX_STEPS")])
 def test_too_much_work_leaves_the_exact_root_out(covariates, limit, monkeypatch):
-    monkeypatch.setattr(exact, limit, 16)
+    monkeypatch.setattr(covariance, limit, 16)
     model = make_model(covariates)
     assert set(model.roots(model.fit(1))) == {"empirical", "robust"}

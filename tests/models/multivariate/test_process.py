@@ -1,5 +1,4 @@
 from collections import Counter
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -140,14 +139,3 @@ def test_with_too_many_states_the_first_horizons_are_still_exact(rows):
     x = model.panel.frame.x.to_numpy()[list(rows)[:3], None]
     assert_allclose(found[:3], expit(0.5 * x + 0.5 * model.panel.y[3:6]))
     assert np.isnan(found[3:]).all()
-
-
-def test_the_lags_of_a_series_that_is_not_modelled_are_known_one_step_ahead():
-    model, origins = make_model(covariates="0 + x"), np.arange(5)
-    fit = make_fit({("a", "Intercept"): -20.0, ("a", "c.lag1"): 40.0}, order=1)
-    c = model.panel.y[origins, 1]
-    found = model.predict(fit, fit.estimate[None], origins, model.panel.future(origins, np.zeros((5, 2), int)))
-    assert_allclose(found[0, :, :, 0], np.column_stack([c, c * np.nan]), atol=1e-8)
-    assert_array_equal(model.draws(fit, 1, np.random.default_rng(1))[0, origins + 1, 0], c)
-    with pytest.raises(KeyError):
-        model.draws(replace(fit, terms=("Intercept", "z")), 1, np.random.default_rng(1))

@@ -7,8 +7,10 @@ nonlinear model. The other is dynamic: a step's residual moves both the subject'
 import numpy as np
 
 from bitbeat.arrays import Array
-from bitbeat.models.batch.layout import Layout, Tally
-from bitbeat.models.batch.regressions import Climbed, Regressions, across, gram, solved
+from bitbeat.models.batch.layout import Layout
+from bitbeat.models.batch.products import across, gram, solved
+from bitbeat.models.batch.regressions import Climbed, Regressions
+from bitbeat.models.batch.tally import Tally
 
 # A residual is followed for n to this power steps. It must be below ½ for the correction to be consistent.
 _REACH = 0.4

@@ -9,15 +9,17 @@ import numpy as np
 from bitbeat.arrays import Counts, Index
 from bitbeat.formulas import lag_terms
 from bitbeat.models.batch.fits import Fits, fit_equations
-from bitbeat.models.batch.layout import Layout, Tally
+from bitbeat.models.batch.layout import Layout
+from bitbeat.models.batch.tally import Tally
 from bitbeat.models.family import Fit, Model
+from bitbeat.models.multivariate.process import lag_names
 
 
 def layout_of(model: Model, order: int, rows: Index, series: Sequence[int]) -> Layout:
     """With every term that is not fixed."""
     panel, x = model.panel, model.panel.designs["covariates"]
     w = panel.designs.get("lag_modifiers")
-    lags = [f"{panel.responses[one]}.lag{lag}" for lag in range(1, order + 1) for one in series]
+    lags = lag_names([panel.responses[one] for one in series], order)
     terms = np.array([*x.terms, *(lag_terms(w.terms, order) if w else lags)])
     fixed = getattr(model.analysis, "fixed", {})
     return Layout(
@@ -85,7 +87,7 @@ class Equations:
         return (self.model.draws(truth or self.fit, size, rng) for size in self.layouts[0].batches(replicates))
 
     def tallies(self, y: Counts) -> list[tuple[Tally, int]]:
-        made = {id(layout): layout.tally(y) for layout in {id(one): one for one in self.layouts}.values()}
+        made = {id(layout): Tally.of(layout, y) for layout in {id(one): one for one in self.layouts}.values()}
         return [(made[id(layout)], series) for layout, series in zip(self.layouts, self.series, strict=True)]
 
     def fits(self, y: Counts) -> list[Fits]:

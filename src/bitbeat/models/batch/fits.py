@@ -9,8 +9,9 @@ from scipy.linalg import null_space
 
 from bitbeat.arrays import Array, Mask
 from bitbeat.models.batch.bias import bias
-from bitbeat.models.batch.layout import Tally
-from bitbeat.models.batch.regressions import Climbed, Regressions, along, gram, inverse, solved
+from bitbeat.models.batch.products import along, gram, inverse, solved
+from bitbeat.models.batch.regressions import Climbed, Regressions
+from bitbeat.models.batch.tally import Tally
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""From replicates of a panel's responses to the counts of a regression on their lags.
+"""The design of a regression on lags, for any replicate of a panel's responses.
 
 A cell is a row of covariates with a history. Where cells are few, all replicates share them, and only their counts
 differ. Otherwise each step is a cell of its own.
@@ -13,14 +13,13 @@ import numpy as np
 from bitbeat.arrays import Array, Counts, Index, Mask, distinct
 from bitbeat.models.algebra import independent, triangle_of, whitener
 from bitbeat.models.autoregressive.chain import regressors
-from bitbeat.models.batch.regressions import Regressions
 from bitbeat.models.links import Link
 from bitbeat.models.panel import Panel
-from bitbeat.models.states import bits, openings
+from bitbeat.models.states import Stretches, bits, openings
+from bitbeat.models.visits import Visits
 
 _CACHED, _HELD = 2**17, 2**23  # numbers in one array of a batch: as a rule, and at most
 _WORTHWHILE = 64  # replicates that walk along a long series together
-_FEW_CELLS = 8
 _CELLS_PER_STEP = 16
 
 
@@ -109,13 +108,19 @@ class Layout:
                 states += earlier[..., series]
         return states
 
-    def tally(self, y: Counts) -> "Tally":
-        """`y` is as from `Model.draws`."""
-        states = self.states(y)
-        if not self.cells:
-            return Tally(self, y, None, *self._whitened(self.design(self.covariates, states)))
-        first = self.patterns[1] * self.outcomes**self.order
-        return Tally(self, y, states + first.astype(states.dtype), *self._shared)
+    @cached_property
+    def visits(self) -> Visits:
+        stretches = Stretches(self.rows, self.panel.subject)
+        places = np.searchsorted(self.rows, stretches.rows)
+        start = self.states(self.panel.counts[None])[0, places[: len(stretches.first)]]
+        return Visits(stretches, self.patterns[1][places], start)
+
+    def expected_steps(self, chances: Array) -> Array:
+        """In each shared cell (replicates, cells), from each outcome's chance (replicates, cells, outcomes)."""
+        table = np.ascontiguousarray(np.moveaxis(chances, 0, -1))
+        visits = self.visits.expected(table.reshape(-1, self.outcomes**self.order, self.outcomes, len(chances)))
+        assert visits is not None
+        return visits.reshape(self.cells, -1).T
 
     @cached_property
     def starts(self) -> Index:
@@ -125,9 +130,10 @@ class Layout:
         return self.patterns[1][self.opens_subject] * self.outcomes**self.order
 
     @cached_property
-    def _shared(self) -> tuple[Array, Array]:
+    def shared(self) -> tuple[Array, Array]:
+        """`whitened` for all the cells."""
         z = self.design(self.covariates[self.patterns[0], None], np.arange(self.outcomes**self.order))
-        return self._whitened(z.reshape(self.cells, -1))
+        return self.whitened(z.reshape(self.cells, -1))
 
     @cached_property
     def _span(self) -> Array:
@@ -140,7 +146,8 @@ class Layout:
         x, w = np.split(covariates, [self.x.shape[1]], axis=-1)
         return regressors(x, w, lags)
 
-    def _whitened(self, z: Array) -> tuple[Array, Array]:
+    def whitened(self, z: Array) -> tuple[Array, Array]:
+        """From all the columns, to those of γ and the offset."""
         return z[..., self.kept] @ self.basis, np.zeros(z.shape[:-1]) if self.given is None else z @ self.given
 
     def _is_held(self, lag: int) -> Mask:
@@ -149,61 +156,3 @@ class Layout:
             return np.zeros(len(self.rows), dtype=bool)
         opens = openings(self.rows, self.panel.subject)
         return (self.rows - lag < self.rows[opens][np.cumsum(opens) - 1]) & np.isin(self.rows - lag, self.rows)
-
-
-@dataclass(frozen=True)
-class Tally:
-    layout: Layout
-    y: Counts
-    cell: Index | None  # of each step (replicates, steps), if cells are shared
-    u: Array
-    offset: Array
-
-    @cached_property
-    def steps(self) -> Array:
-        """How many each cell has."""
-        return self._count(np.ones((len(self.y), len(self.layout.rows)), dtype=np.uint8))
-
-    def add(self, values: Array | Counts) -> Array:
-        """Sum values (replicates, steps) within cells."""
-        if self.cell is None:
-            return values.astype(float)
-        sums = np.bincount(self._place.ravel(), values.ravel(), len(self.y) * len(self.u))
-        return sums.astype(float, copy=False).reshape(len(self.y), -1)
-
-    def at_steps(self, values: np.ndarray) -> Array:
-        """Each step's cell's value."""
-        return values if self.cell is None else values.ravel()[self._place]
-
-    def outcome(self, series: int) -> Counts:
-        return np.take(self.y[..., series], self.layout.rows, axis=1)
-
-    def regressions(self, series: int) -> Regressions:
-        """With own intercepts, a subject who never varies in this series has no trial."""
-        layout = self.layout
-        successes, trials = self._count(self.outcome(series)), self.steps * layout.panel.trials
-        if not layout.own_intercepts:
-            return Regressions(self.u, successes, trials, layout.link, self.offset)
-        every = Regressions(self.u, successes, trials, layout.link, self.offset, layout.starts)
-        ones = every.by_subject(successes)
-        varies = every.at_cells((ones > 0) & (ones < every.by_subject(trials)))
-        return Regressions(self.u, successes * varies, trials * varies, layout.link, self.offset, layout.starts)
-
-    def residuals(self, series: int, eta: Array) -> Array:
-        """Each step's score in its linear predictor, which is given by cell."""
-        up, down = self.layout.link.ratios(eta)
-        return self.outcome(series) * self.at_steps(up + down) - self.layout.panel.trials * self.at_steps(down)
-
-    @cached_property
-    def _place(self) -> Index:
-        """Each step's cell, counted on through the replicates."""
-        assert self.cell is not None
-        return np.arange(len(self.y))[:, None] * len(self.u) + self.cell
-
-    def _count(self, values: Counts) -> Array:
-        """As `add`. Without covariates these are the transition counts, and counting bits is three times as fast."""
-        if self.cell is None or len(self.u) > _FEW_CELLS or self.layout.panel.trials > 1:
-            return self.add(values)
-        ones = np.packbits(values, axis=1)
-        within = (np.packbits(self.cell == cell, axis=1) for cell in range(len(self.u)))
-        return np.column_stack([np.bitwise_count(ones & marks).sum(axis=1) for marks in within]).astype(float)

@@ -17,6 +17,7 @@ from bitbeat.models.algebra import independent, inverse_root
 from bitbeat.models.batch.bias import overfit
 from bitbeat.models.batch.fits import Fits, fit_equations
 from bitbeat.models.batch.layout import Layout
+from bitbeat.models.batch.tally import Tally
 from bitbeat.models.family import Limits
 from bitbeat.models.panel import Panel
 from bitbeat.models.profile import Profile
@@ -166,5 +167,5 @@ def fit_within(layout: Layout, series: Sequence[int], last: Mask | None = None) 
     """Each series must vary in some subject."""
     assert layout.wanted is not None
     data = layout.panel.counts[None]
-    every = fit_equations([(identifiable(layout, one, last).tally(data), one) for one in series])
+    every = fit_equations([(Tally.of(identifiable(layout, one, last), data), one) for one in series])
     return [Within(fits, layout.wanted) for fits in every]

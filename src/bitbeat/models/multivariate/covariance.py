@@ -8,11 +8,15 @@ import numpy as np
 from bitbeat.arrays import Array, Index, distinct
 from bitbeat.models.algebra import inverse_root, triangle_of, whitener
 from bitbeat.models.multivariate.chain import Chain
-from bitbeat.models.multivariate.exact import expected_visits
 from bitbeat.models.multivariate.likelihood import Joint, part_size
 from bitbeat.models.multivariate.system import System
 from bitbeat.models.states import Stretches, bits, encode
+from bitbeat.models.visits import Visits
 from bitbeat.models.wald import rests_on_one_subject, sandwich_root, without_collapse
+
+# Each limit of the exact information is about two seconds' work.
+MAX_TABLES = 2**22  # of kinds · states · cells · series
+MAX_STEPS = 2**28  # of the transitions followed
 
 
 def observed_roots(system: System, theta: Array, firth: bool) -> dict[str, Array]:
@@ -41,19 +45,21 @@ def exact_root(system: System, theta: Array, firth: bool, rows: Index, subject: 
     first, kind = distinct(x)
     x = x[first]
     chain = Chain(x @ every[: x.shape[1]], every[x.shape[1] :], association)
-    stretches = Stretches(rows, subject)
+    if len(x) * chain.transitions * chain.series > MAX_TABLES:
+        return None
+    stretches, table = Stretches(rows, subject), chain.whole_table().reshape(len(x), chain.states, chain.cells, 1)
     past = system.past[np.searchsorted(rows, stretches.rows)]
-    visits = expected_visits(chain, stretches, kind[past], encode(lags[past[: len(stretches.first)]]))
+    visits = Visits(stretches, kind[past], encode(lags[past[: len(stretches.first)]])).expected(table, MAX_STEPS)
     if visits is None:
         return None
 
     def part(kinds: Index, states: Index) -> Joint:
         z = np.hstack([x[kinds], bits(states, lags.shape[1])])
         # Only the total of a past's counts enters an information.
-        counts = np.repeat(visits[kinds, states, None] / chain.cells, chain.cells, axis=1)
+        counts = np.repeat(visits[kinds, states] / chain.cells, chain.cells, axis=1)
         return Joint(z[:, system.columns] @ system.whitener, counts)
 
-    reached, size = np.argwhere(visits), part_size(chain.series, len(system.columns))
+    reached, size = np.argwhere(visits[..., 0]), part_size(chain.series, len(system.columns))
     parts = (part(*reached[start : start + size].T) for start in range(0, len(reached), size))
     return system.basis @ _model_root(system, parts, system.whitened(theta), firth)
 

@@ -18,6 +18,7 @@ from bitbeat.models.levels import Levels
 from bitbeat.models.multivariate.association import associations
 from bitbeat.models.multivariate.granger import PENALISED, Tester
 from bitbeat.models.multivariate.model import MultivariateModel
+from bitbeat.models.multivariate.process import lag_names
 from bitbeat.models.wald import ChiSquare, wald
 from bitbeat.tables import AnalysisRow, HypothesisRow
 
@@ -102,8 +103,8 @@ class FixedModel(MultivariateModel):
 
     def _lag_tests(self, fit: Fit, roots: dict[str, Array], blank: HypothesisRow) -> dict[str, ChiSquare]:
         """Of the cause's lags, or with no cause of the highest lag, in the effect's equation or in all."""
-        causes, lags = ([blank.cause], range(1, fit.order + 1)) if blank.cause else (self.panel.responses, [fit.order])
-        names = [f"{cause}.lag{lag}" for cause in causes for lag in lags]
+        every = self.panel.responses
+        names = lag_names([blank.cause], fit.order) if blank.cause else lag_names(every, fit.order)[-len(every) :]
         if not blank.effect:
             return _walds(fit.estimate, roots, np.isin(fit.terms, names))
         (equation,) = (one for one in self._parts(fit)[0].equations if one.name == blank.effect)

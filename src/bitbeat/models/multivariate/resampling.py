@@ -10,8 +10,10 @@ from bitbeat.models import simulation
 from bitbeat.models.batch.equations import Equations
 from bitbeat.models.batch.fits import Fits, fit_equations
 from bitbeat.models.batch.layout import Layout
+from bitbeat.models.batch.tally import Tally
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.multivariate.granger import adjusted
+from bitbeat.models.multivariate.process import lag_names
 from bitbeat.models.refits import Batched
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow
 
@@ -32,7 +34,7 @@ def bootstrap_rows(model: Model, fit: Fit, primary: list[HypothesisRow], with_sl
     rows = []
     for row in tests:
         layout, series = layouts[row.effect]
-        tested = np.isin(layout.terms[layout.kept], [f"{row.cause}.lag{lag}" for lag in range(1, fit.order + 1)])
+        tested = np.isin(layout.terms[layout.kept], lag_names([row.cause], fit.order))
         observed = _fitted(layout, series, equations.observed)
         if tested.sum() != row.df or not observed.estimable[0]:
             continue
@@ -56,7 +58,7 @@ def bootstrap_rows(model: Model, fit: Fit, primary: list[HypothesisRow], with_sl
 
 
 def _fitted(layout: Layout, series: int, y: Counts) -> Fits:
-    return fit_equations([(layout.tally(y), series)])[0]
+    return fit_equations([(Tally.of(layout, y), series)])[0]
 
 
 def _null_slopes(observed: Fits, tested: Mask) -> Array:

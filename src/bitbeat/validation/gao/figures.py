@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from bitbeat.arrays import Array
-from bitbeat.models.batch.regressions import gram
+from bitbeat.models.batch.products import gram
 from bitbeat.models.links import LINKS
 from bitbeat.models.states import stationary
 from bitbeat.report.words import number

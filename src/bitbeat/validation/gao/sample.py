@@ -10,7 +10,6 @@ from scipy.special import expit
 
 from bitbeat.arrays import Array, Counts, Mask
 from bitbeat.formulas import INTERCEPT
-from bitbeat.models.batch.visits import Visits
 from bitbeat.models.refits import Batched
 from bitbeat.models.states import outcome_chances
 from bitbeat.validation.gao.designs import design
@@ -34,7 +33,7 @@ class Sample:
         (fits,) = batched.equations.fits(y)
         plain, layout, covariances = stopped(fits), fits.tally.layout, []
         for one in (plain, placed_at(fits, batched.fit.estimate)):
-            visits = Visits(layout).expected(outcome_chances(layout.link.probability(one.eta), 1))
+            visits = layout.expected_steps(outcome_chances(layout.link.probability(one.eta), 1))
             covariances.append(layout.basis @ np.stack([one.exact(visits), one.empirical], axis=1) @ layout.basis.T)
         return cls(~fits.separated, plain.estimates, *covariances).take(fits.estimable)
 

@@ -1,0 +1,80 @@
+"""A batch of responses, counted in the cells of a layout."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from bitbeat.arrays import Array, Counts, Index
+from bitbeat.models.batch.layout import Layout
+from bitbeat.models.batch.regressions import Regressions
+
+_FEW_CELLS = 8
+
+
+@dataclass(frozen=True)
+class Tally:
+    layout: Layout
+    y: Counts
+    cell: Index | None  # of each step (replicates, steps), if cells are shared
+    u: Array
+    offset: Array
+
+    @classmethod
+    def of(cls, layout: Layout, y: Counts) -> Self:
+        """`y` is as from `Model.draws`."""
+        states = layout.states(y)
+        if not layout.cells:
+            return cls(layout, y, None, *layout.whitened(layout.design(layout.covariates, states)))
+        first = layout.patterns[1] * layout.outcomes**layout.order
+        return cls(layout, y, states + first.astype(states.dtype), *layout.shared)
+
+    @cached_property
+    def steps(self) -> Array:
+        """How many each cell has."""
+        return self._count(np.ones((len(self.y), len(self.layout.rows)), dtype=np.uint8))
+
+    def add(self, values: Array | Counts) -> Array:
+        """Sum values (replicates, steps) within cells."""
+        if self.cell is None:
+            return values.astype(float)
+        sums = np.bincount(self._place.ravel(), values.ravel(), len(self.y) * len(self.u))
+        return sums.astype(float, copy=False).reshape(len(self.y), -1)
+
+    def at_steps(self, values: np.ndarray) -> Array:
+        """Each step's cell's value."""
+        return values if self.cell is None else values.ravel()[self._place]
+
+    def outcome(self, series: int) -> Counts:
+        return np.take(self.y[..., series], self.layout.rows, axis=1)
+
+    def regressions(self, series: int) -> Regressions:
+        """With own intercepts, a subject who never varies in this series has no trial."""
+        layout = self.layout
+        successes, trials = self._count(self.outcome(series)), self.steps * layout.panel.trials
+        if not layout.own_intercepts:
+            return Regressions(self.u, successes, trials, layout.link, self.offset)
+        every = Regressions(self.u, successes, trials, layout.link, self.offset, layout.starts)
+        ones = every.by_subject(successes)
+        varies = every.at_cells((ones > 0) & (ones < every.by_subject(trials)))
+        return Regressions(self.u, successes * varies, trials * varies, layout.link, self.offset, layout.starts)
+
+    def residuals(self, series: int, eta: Array) -> Array:
+        """Each step's score in its linear predictor, which is given by cell."""
+        up, down = self.layout.link.ratios(eta)
+        return self.outcome(series) * self.at_steps(up + down) - self.layout.panel.trials * self.at_steps(down)
+
+    @cached_property
+    def _place(self) -> Index:
+        """Each step's cell, counted on through the replicates."""
+        assert self.cell is not None
+        return np.arange(len(self.y))[:, None] * len(self.u) + self.cell
+
+    def _count(self, values: Counts) -> Array:
+        """As `add`. Without covariates these are the transition counts, and counting bits is three times as fast."""
+        if self.cell is None or len(self.u) > _FEW_CELLS or self.layout.panel.trials > 1:
+            return self.add(values)
+        ones = np.packbits(values, axis=1)
+        within = (np.packbits(self.cell == cell, axis=1) for cell in range(len(self.u)))
+        return np.column_stack([np.bitwise_count(ones & marks).sum(axis=1) for marks in within]).astype(float)
