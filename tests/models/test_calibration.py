@@ -8,7 +8,7 @@ from oracles import series, simulate, simulate_cohort
 from scipy.special import expit, ndtri
 
 import bitbeat
-from bitbeat.models.bootstrap import percentile_limits
+from bitbeat.models.bootstrap import limits
 from bitbeat.models.simulation import tail
 
 JOINT = {"model": "multivariate", "response": ["a", "b"]}
@@ -89,11 +89,17 @@ def test_bootstrap_intervals_are_near_wald_s_in_a_large_cohort(keys):
 
 
 def test_percentile_limits_undo_a_bias_and_follow_a_transformation():
-    drawn = 1.3 + ndtri(np.arange(1, 2000) / 2000) / 2
-    plain, transformed = percentile_limits(1.0, drawn), percentile_limits(np.e - 1, np.expm1(drawn))
-    assert_allclose([plain.low, plain.high], [0.7 - 0.98, 0.7 + 0.98], atol=0.02)
-    assert plain.p_value == pytest.approx(0.1615, abs=0.01)
+    drawn = 1.1 + ndtri(np.arange(1, 2000) / 2000) / 2
+    plain, transformed, far = limits(1.0, drawn), limits(np.e - 1, np.expm1(drawn)), limits(1.0, drawn + 1)
+    assert_allclose([plain.low, plain.high, far.low, far.high], [-0.08, 1.88, -1.08, 0.88], atol=0.01)
+    assert plain.p_value == pytest.approx(0.072, abs=0.005)
     assert_allclose(np.expm1([plain.low, plain.high]), [transformed.low, transformed.high], atol=1e-3)
+
+
+def test_the_bootstrap_gives_way_where_its_samples_are_often_separated():
+    result = bitbeat.fit(series("0 0 0 0 1 1 0 0 0 0 0 1 0 0 0 0"), response="y", order=1, interval="bootstrap")
+    assert (result.status, set(result.coefficients.interval)) == ("ok", {"profile"})
+    assert any(note.startswith("The bootstrap is no guide here") for note in result.notes)
 
 
 def test_a_monte_carlo_p_value_counts_the_data_and_ties():

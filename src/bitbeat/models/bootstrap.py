@@ -1,6 +1,4 @@
-"""Bias-corrected percentile intervals (Efron, 1982), from the parametric bootstrap."""
-
-from dataclasses import dataclass
+"""Intervals from the parametric bootstrap, corrected for bias."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,40 +10,26 @@ from bitbeat.models.refits import refitter
 from bitbeat.models.wald import CRITICAL
 
 _FEWEST = 199  # each limit is then the fifth value from its end
+_IRREGULAR = 0.1  # the share of samples without an ordinary estimate, past which the intervals cover too seldom
+_SLIGHT = 0.25  # a bias in standard deviations, past which percentiles would be needed that the samples hardly reach
 
 
-@dataclass(frozen=True)
-class Bootstrap:
-    limits: list[Limits | None]  # None for a coefficient that the refits lack
-    replicates: int
-    estimable: int
-
-    @property
-    def doubts(self) -> list[str]:
-        lost = (
-            f"Only {self.estimable:,} of the bootstrap's {self.replicates:,} samples could be estimated, "
-            "so it is a poor guide here. Use `interval: profile`."
-        )
-        return [lost] * (self.estimable < 0.95 * self.replicates)
-
-
-def bootstrap(model: Model, fit: Fit) -> Bootstrap:
+def bootstrap(model: Model, fit: Fit) -> list[Limits | None] | str:
+    """With None for a coefficient that the refits lack; or why the bootstrap is no guide here."""
     again = refitter(model, fit)
     replicates = model.analysis.replicates or max(again.size(_FEWEST, 1999), _FEWEST)
     refits = again.run(replicates, simulation.generator(model, "interval"))
+    if (irregular := np.mean(refits.separated | ~refits.estimable)) > _IRREGULAR:
+        return f"The bootstrap is no guide here, since {irregular:.0%} of its samples were separated or not estimable."
     columns = [column[~np.isnan(column)] for column in refits.estimates.T]
-    return Bootstrap(
-        [
-            percentile_limits(estimate, drawn) if 2 * len(drawn) > replicates else None
-            for estimate, drawn in zip(fit.estimate, columns, strict=True)
-        ],
-        replicates,
-        int(refits.estimable.sum()),
-    )
+    return [limits(*pair) if len(pair[1]) else None for pair in zip(fit.estimate, columns, strict=True)]
 
 
-def percentile_limits(estimate: float, drawn: Array) -> Limits:
-    """The p-value is the level at which the interval would reach 0."""
+def limits(estimate: float, drawn: Array) -> Limits:
+    """Efron's (1982) bias-corrected percentiles; or, under a marked bias, normal limits round the estimate less it.
+
+    The p-value is the level at which the interval would reach 0.
+    """
 
     def score(value: float) -> float:
         """The normal score of a value among the draws. Ties, which short series have many of, count half."""
@@ -53,6 +37,7 @@ def percentile_limits(estimate: float, drawn: Array) -> Limits:
         below = (drawn < value - near).sum() + (drawn <= value + near).sum()
         return float(ndtri((below / 2 + 0.5) / (len(drawn) + 1)))
 
-    shift = 2 * score(estimate)
-    low, high = np.quantile(drawn, ndtr([shift - CRITICAL, shift + CRITICAL]), method="weibull")
-    return Limits(float(low), float(high), float(2 * ndtr(-abs(score(0.0) - shift))))
+    if abs(bias := score(estimate)) > _SLIGHT:
+        return Limits.wald(2 * estimate - float(drawn.mean()), float(drawn.std(ddof=1)))
+    low, high = np.quantile(drawn, ndtr([2 * bias - CRITICAL, 2 * bias + CRITICAL]), method="weibull")
+    return Limits(float(low), float(high), float(2 * ndtr(-abs(score(0.0) - 2 * bias))))

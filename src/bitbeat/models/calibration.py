@@ -32,12 +32,17 @@ def _rates(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) ->
     rows = list(_rows(fit, again.run(replicates, simulation.generator(model, "calibration")), method))
     yield from rows
     used = [row for row in rows if row.quantity == "coverage" and row.primary]
+    if not used and any(row.quantity == "coverage" for row in rows):
+        yield NoteRow(level="info", note=f"The coverage of the {method} intervals in use is not simulated.")
     if poor := [row for row in used if row.estimate + _CLEARLY * row.mc_error < _POOR]:
         several = len(model.panel.responses) > 1
+        remedy = " `interval: bootstrap` allows for a bias." * (
+            model.analysis.subject_effects == "fixed" and fit.subjects > 1
+        )
         named = (f"{row.term}{f' of {row.response}' * several} ({row.estimate:.0%})" for row in poor)
         yield NoteRow(
             note="In samples from this fit, the 95% interval covered the true value too seldom for "
-            f"{listing(named, 6)}. Such an interval is too narrow, or its estimate is biased."
+            f"{listing(named, 6)}. Such an interval is too narrow, or its estimate is biased.{remedy}"
         )
 
 

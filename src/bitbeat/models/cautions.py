@@ -61,7 +61,7 @@ def of_intervals(model: Model, fit: Fit, method: str, coefficients: list[Coeffic
         yield f"No {method} interval could be computed for {listing(lacking)}." + (
             " Such a term rests on a single subject." if method == "robust" and fit.subjects > 1 else ""
         )
-    if model.analysis.interval not in ("auto", method) and not fit.penalised:
+    if model.analysis.interval in ("exact", "asymptotic") and method == "empirical":
         yield f"This fit has no {model.analysis.interval} information, so its intervals are {method}."
     if fit.subjects < 2:
         return

@@ -1,12 +1,13 @@
 """Coefficients with their intervals, and the transition table, for any family."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import nan
 
 import numpy as np
 
+from bitbeat.analyses.base import LIKELIHOOD_ESTIMATORS
 from bitbeat.arrays import Array
 from bitbeat.models import cautions
 from bitbeat.models.bootstrap import bootstrap
@@ -39,9 +40,13 @@ def infer(model: Model, fit: Fit) -> Inference:
         return Inference(counts, {}, "")
     roots, differences = model.roots(fit), heterogeneity(model, fit)
     method = choose_interval(model, fit, roots, differences)
+    drawn, doubts = bootstrap(model, fit) if method == "bootstrap" else [], []
+    if isinstance(drawn, str):
+        method = "profile" if model.analysis.estimator in LIKELIHOOD_ESTIMATORS else "empirical"
+        drawn, doubts = [], [f"{drawn} The intervals are {method} ones instead."]
     in_use = method if method in roots else "empirical"
     errors = {name: np.linalg.norm(root, axis=1) for name, root in roots.items()}
-    limits, doubts = _limits(model, fit, method, errors[in_use])
+    limits = _limits(model, fit, method, errors[in_use], drawn)
     remarks = [*cautions.losses(model, fit), *cautions.pooling(model, fit, method, differing(differences)), *doubts]
     coefficients = [
         CoefficientRow(
@@ -72,17 +77,13 @@ def infer(model: Model, fit: Fit) -> Inference:
     return Inference(rows, roots, in_use, method, moments)
 
 
-def _limits(model: Model, fit: Fit, method: str, errors: Array) -> tuple[list[Limits], list[str]]:
-    """And what a reader should know of them."""
+def _limits(model: Model, fit: Fit, method: str, errors: Array, drawn: Sequence[Limits | None]) -> list[Limits]:
     if method == "profile":
-        return model.profiles(fit), []
-    limits, doubts = model.wald_limits(fit, errors), []
-    if method == "bootstrap":
-        drawn = bootstrap(model, fit)
-        limits = [own or replace(wald, method="empirical") for own, wald in zip(drawn.limits, limits, strict=True)]
-        doubts = drawn.doubts
-    always = model.own_limits(fit)
-    return [always.get(index, found) for index, found in enumerate(limits)], doubts
+        return model.profiles(fit)
+    limits, always = model.wald_limits(fit, errors), model.own_limits(fit)
+    if drawn:
+        limits = [own or replace(wald, method="empirical") for own, wald in zip(drawn, limits, strict=True)]
+    return [always.get(index, found) for index, found in enumerate(limits)]
 
 
 def choose_interval(model: Model, fit: Fit, roots: dict[str, Array], differences: list[HypothesisRow]) -> str:

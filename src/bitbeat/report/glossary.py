@@ -38,7 +38,8 @@ SUBJECT_EFFECTS = {
     ),
     "random": (
         "Each subject’s intercept is drawn from a normal law, whose standard deviation is subject_sd. The term initial "
-        "is the subject’s first observed value, which tells of that intercept. The other coefficients are shared."
+        "is the subject’s first observed value (with many gaps, the mean of those that open its stretches), "
+        "which tells of that intercept. The other coefficients are shared."
     ),
 }
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from oracles import gradient
+from oracles import gradient, simulate_cohort
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logit, logsumexp
 from scipy.stats import chi2, norm
@@ -150,7 +150,9 @@ def test_forecasts_use_each_level_and_carry_its_uncertainty():
     expected = expit(log_odds(theta).to_numpy() + np.outer([0, -1, 1], norm.ppf(0.975) * np.sqrt(variance)))
     assert_allclose([table.probability, table.ci_low, table.ci_high], expected, atol=1e-5)
     effects = [(row.estimate, row.se) for row in result._inference.rows if isinstance(row, EffectRow)]
-    assert_allclose(np.transpose(effects), level(theta), atol=1e-5)
+    assert_allclose(
+        np.transpose(effects), [level(theta)[0] + theta[3] * subjects.y.first(), level(theta)[1]], atol=1e-5
+    )
 
 
 def test_a_backtest_sees_nothing_after_its_origin():
@@ -210,3 +212,10 @@ def test_the_sd_keeps_its_profile_interval_beside_bootstrap_ones():
     model = fit(cohort(3, 8, 8), covariates="1", interval="bootstrap")._model
     model.analysis = model.analysis.model_copy(update={"replicates": 5})
     assert bitbeat.api.Result(model).coefficients.interval.iloc[-1] == "profile"
+
+
+def test_frequent_gaps_do_not_inflate_the_lag():
+    data = simulate_cohort(1, 1500, 24)
+    data.loc[np.random.default_rng(1).random(len(data)) < 0.4, "y"] = np.nan
+    result = bitbeat.fit(data, subject="id", time="t", response="y", order=1, subject_effects="random")
+    assert abs(result._fit.estimate[1] - 2) < 0.12

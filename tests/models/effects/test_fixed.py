@@ -31,11 +31,11 @@ def test_the_estimate_is_that_of_a_dummy_for_each_subject_less_the_published_bia
     rows = with_lags(DATA, 1)
     rows, terms = rows[rows.groupby("id").y.transform("nunique") == 2], ["x", "lag1"]
     plain = dummy_fit(rows, terms)
-    pull, information, steps, reach = 0, 0, 23, 3
+    pull, information, steps, reach = 0, 0, 23, 6
     for _, own in rows.assign(p=plain.fittedvalues).groupby("id"):
         w, residual = (own.p * (1 - own.p)).to_numpy(), (own.y - own.p).to_numpy()
         z = own[terms].to_numpy() - w @ own[terms].to_numpy() / w.sum()
-        dynamic = sum(residual[:-lag] * w[lag:] @ z[lag:] for lag in range(1, reach + 1)) * steps / (steps - 2)
+        dynamic = sum(residual[:-lag] * w[lag:] @ z[lag:] for lag in range(1, reach + 1)) * steps / (steps - 3.5)
         pull += (w * (1 - 2 * own.p.to_numpy()) @ z / 2 + dynamic) / w.sum()
         information += z.T @ (w[:, None] * z)
     expected = plain.params[terms] + np.linalg.solve(information, pull)
@@ -69,6 +69,24 @@ def test_the_bias_of_a_null_lag_does_not_raise_the_order():
     result = fit(simulate_cohort(3, 1500, 20), order="bic")
     assert result.order == 1
     assert abs(by_term(result).estimate["lag1"] - 2) < 0.12
+
+
+@pytest.mark.parametrize(("own", "order"), [(0, 0), (1.2, 1)])
+def test_the_order_is_found_in_very_short_series(own, order):
+    chosen = [fit(simulate_cohort(seed, 120, 10, own=own), order="bic").order for seed in range(8)]
+    assert chosen.count(order) >= 7
+
+
+def test_a_true_link_does_not_invent_its_reverse():
+    back = fit(simulate_cohort(1, 3000, 24, cross=2, names="ab"), **JOINT)._fit
+    assert abs(back.estimate[back.terms.index("b.lag1")]) < 0.06
+
+
+def test_the_bootstrap_allows_for_the_bias_that_remains():
+    data = simulate_cohort(1, 600, 24, mean=-2.93, own=3.23)
+    wald, drawn = (by_term(fit(data, interval=kind, replicates=99)).loc["lag1"] for kind in ("auto", "bootstrap"))
+    assert wald.ci_high < 3.23
+    assert drawn.ci_low < 3.23 < drawn.ci_high
 
 
 def test_a_subject_who_never_varies_leaves_the_slopes_alone_and_gets_a_finite_forecast():

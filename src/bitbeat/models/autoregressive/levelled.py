@@ -23,15 +23,15 @@ class LevelledModel(AutoregressiveModel):
     def levels(self, fit: Fit) -> Levels:
         return Levels.unpacked(fit.levels, fit.responses, self.panel)
 
-    def shifts(self, fit: Fit, estimates: Array) -> Array:
+    def _shifts(self, fit: Fit, estimates: Array) -> Array:
         """What each subject adds to the linear predictor (batch, subjects), at estimates (batch, coefficients)."""
         return self.levels(fit).moved(estimates - fit.estimate)[..., 0]
 
     def chain(self, fit: Fit) -> Chain:
-        return replace(super().chain(fit), levels=self.shifts(fit, fit.estimate[None])[0])
+        return replace(super().chain(fit), levels=self._shifts(fit, fit.estimate[None])[0])
 
     def predict(self, fit: Fit, estimates: Array, origins: Index, future: Future) -> Array:
-        thetas, levels = self.coefficients(fit, estimates), self.shifts(fit, estimates)
+        thetas, levels = self.coefficients(fit, estimates), self._shifts(fit, estimates)
         return self._ahead(fit, future).forecast(thetas, origins, future.rows, levels=levels)[..., None]
 
     def draws(self, fit: Fit, replicates: int, rng: np.random.Generator) -> Counts:

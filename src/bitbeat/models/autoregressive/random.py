@@ -1,7 +1,8 @@
 """The autoregressive model with a normal intercept for each subject.
 
 A subject's first value is a lag that is not itself modelled, and it is not independent of the intercept. So the
-intercept's mean depends on it, through the term `initial` (Wooldridge, 2005).
+intercept's mean depends on it, through the term `initial` (Wooldridge, 2005). The same holds for the first value
+after each gap, which matters where gaps are frequent and series short.
 """
 
 from collections.abc import Iterable, Iterator
@@ -23,10 +24,12 @@ from bitbeat.models.mixture import MAX_SD, Mixture
 from bitbeat.models.mixture_limits import coefficient_limits, sd_limits
 from bitbeat.models.one_series import Problem
 from bitbeat.models.regression import grouped
+from bitbeat.models.states import openings
 from bitbeat.models.terms import separation
 from bitbeat.models.wald import FEW_SUBJECTS, robust_root
 from bitbeat.tables import AnalysisRow, NoteRow
 
+_MANY_GAPS = 0.2  # roughly the bias of a lag, in standard errors, if only the first values were allowed for
 _BLOCK = 2**18  # steps simulated at once
 _RUNAWAY = (
     f"{SUBJECT_SD} has no estimate below {MAX_SD:g}: subjects differ almost without limit, as when few of them ever "
@@ -69,7 +72,9 @@ class RandomModel(LevelledModel):
         fit = self.result(order, rows, problem, [*terms.tolist(), SUBJECT_SD], estimate, loglik, why)
         value, error, by_sd, pull = mixture.shrinkage(estimate)
         slopes = np.column_stack([sum_by(mixture.subject, pull[:, None] * regression.z, mixture.count), by_sd])
-        levels = Levels.packed(value[:, None], error[:, None], slopes)
+        # A backtest applies the fit to later steps too, whose gaps must not change `initial`. So it joins the level.
+        through = np.outer(self._initial, _is_initial(fit))
+        levels = Levels.packed((value + through @ estimate)[:, None], error[:, None], slopes + through)
         return replace(fit, levels=levels, maximal=not held)
 
     def roots(self, fit: Fit) -> dict[str, Array]:
@@ -98,9 +103,6 @@ class RandomModel(LevelledModel):
 
     def own_limits(self, fit: Fit) -> dict[int, Limits]:
         return {len(fit.terms) - 1: sd_limits(self._fitted(fit), fit.estimate)}
-
-    def shifts(self, fit: Fit, estimates: Array) -> Array:
-        return super().shifts(fit, estimates) + np.outer(estimates @ _is_initial(fit), self._initial)
 
     def draws(self, fit: Fit, replicates: int, rng: np.random.Generator) -> Counts:
         """Every replicate has new levels, so a batch of them is drawn as one larger cohort."""
@@ -132,6 +134,12 @@ class RandomModel(LevelledModel):
         sd = fit.estimate[-1]
         if not self._conditions(fit.order):
             yield NoteRow(level="info", note=f"There is no term {INITIAL}, since the first values are modelled too.")
+        elif INITIAL in fit.terms and self._has_many_gaps:
+            yield NoteRow(
+                level="info",
+                note=f"Gaps are frequent, so {INITIAL} is the mean of the values that open a subject's stretches. "
+                "With the first value alone, the lags would be too large.",
+            )
         if not sd:
             yield NoteRow(
                 level="info",
@@ -156,8 +164,25 @@ class RandomModel(LevelledModel):
         return observed[np.diff(self.panel.subject[observed], prepend=-1) > 0]
 
     @cached_property
+    def _openers(self) -> Index:
+        """The rows that a stretch of the first order starts from, without their being modelled."""
+        rows = self.usable(1)
+        return rows[openings(rows, self.panel.subject) & (self.panel.position[rows] > 0)] - 1
+
+    @cached_property
+    def _has_many_gaps(self) -> bool:
+        """The bias goes with the share of steps that open a later stretch, over a subject's steps; the error with n."""
+        subjects, steps = self.panel.count_subjects(self._openers), len(self.usable(1))
+        return (len(self._openers) - subjects) * subjects > _MANY_GAPS * steps**1.5
+
+    @cached_property
     def _initial(self) -> Array:
-        return np.bincount(self.panel.subject[self._first], self.y[self._first], len(self.panel.subjects)).astype(float)
+        rows, count = (
+            np.union1d(self._first, self._openers) if self._has_many_gaps else self._first,
+            len(self.panel.subjects),
+        )
+        subject = self.panel.subject[rows]
+        return np.bincount(subject, self.y[rows], count) / np.maximum(np.bincount(subject, minlength=count), 1)
 
     def _conditions(self, order: int) -> bool:
         """Whether a fit has `initial`. A first value that is modelled must not predict itself."""

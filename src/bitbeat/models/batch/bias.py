@@ -12,8 +12,9 @@ from bitbeat.models.batch.products import across, gram, solved
 from bitbeat.models.batch.regressions import Climbed, Regressions
 from bitbeat.models.batch.tally import Tally
 
-# A residual is followed for n to this power steps. It must be below ½ for the correction to be consistent.
-_REACH = 0.4
+# Of n steps, a residual is followed for _SCALE · n ** _POWER. The power must be below ½ for the correction to be
+# consistent. With a shorter reach, an effect that returns through another series passes for a link back.
+_SCALE, _POWER = 1.9, 0.4
 
 
 def bias(tally: Tally, series: int, regressions: Regressions, top: Climbed) -> Array:
@@ -22,33 +23,21 @@ def bias(tally: Tally, series: int, regressions: Regressions, top: Climbed) -> A
     weights = regressions.trials * link.weight(eta)
     centred = regressions.centred(weights)[0]
     steps = np.maximum(tally.steps, 1)
-    recent = tally.add(_recent(tally.layout, tally.residuals(series, eta), tally.layout.order))
+    recent = tally.add(_recent(tally.layout, tally.residuals(series, eta)))
     pull = weights * (link.slopes(eta)[0] / 2 + recent / steps) * _over_subjects_weight(regressions, weights)
     return -solved(gram(centred, weights), across(centred, pull))
 
 
-def overfit(tally: Tally, series: int, regressions: Regressions, top: Climbed, order: int) -> Array:
-    """What the log-likelihood gains from fitting the intercepts (Arellano and Hahn, 2016).
-
-    Less this, a lag that does nothing no longer seems to help. `order` sets how far residuals are followed.
-    """
-    eta = regressions.eta(top.gamma, top.alpha)
-    residuals = tally.residuals(series, eta)
-    products = tally.add(residuals * (residuals / 2 + _recent(tally.layout, residuals, order)))
-    weights = regressions.trials * regressions.link.weight(eta)
-    return (products * _over_subjects_weight(regressions, weights)).sum(axis=1)
-
-
-def _recent(layout: Layout, residuals: Array, order: int) -> Array:
+def _recent(layout: Layout, residuals: Array) -> Array:
     """The sum of the subject's latest residuals before each step.
 
     Residuals about a fitted intercept add to zero, which shrinks these sums. The factor makes up for that.
     """
-    if not order:
+    if not layout.order:
         return np.zeros_like(residuals)
     first, subject = np.flatnonzero(layout.opens_subject), np.cumsum(layout.opens_subject) - 1
     steps = np.bincount(subject)[subject]
-    reach = np.minimum((steps**_REACH).astype(int) + order - 1, steps // 2)
+    reach = np.minimum((_SCALE * steps**_POWER).astype(int) + layout.order - 1, steps // 2)
     since = np.maximum(np.searchsorted(layout.rows, layout.rows - reach), first[subject])
     before = np.cumsum(residuals, axis=1) - residuals
     return (before - before[:, since]) * (steps / (steps - (reach + 1) / 2))

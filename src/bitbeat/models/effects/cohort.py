@@ -11,7 +11,7 @@ from bitbeat.arrays import Array
 from bitbeat.models.algebra import triangle_of, whitener
 from bitbeat.models.effects.shrinkage import Shrunk, shrink
 from bitbeat.models.effects.within import Within
-from bitbeat.models.family import Fit, Limits, Supremum
+from bitbeat.models.family import Fit, Limits
 from bitbeat.models.levels import Levels
 from bitbeat.models.panel import Panel
 from bitbeat.models.wald import rests_on_one_subject, sandwich_root, without_collapse
@@ -50,13 +50,12 @@ class Cohort:
         """The fewest clusters that an equation's slopes rest on."""
         return min(len(np.unique(self.panel.cluster[one.layout.rows[one.varies]])) for one in self.equations)
 
-    def supremum(self, highest_order: int) -> Supremum:
-        if not self.is_found:
-            return Supremum()
-        return Supremum(
-            sum(one.adjusted_loglik(highest_order) for one in self.equations),
-            sum(len(one.slopes) + one.subjects for one in self.equations),
-        )
+    @property
+    def parameters(self) -> int:
+        return sum(len(one.slopes) + one.subjects for one in self.equations)
+
+    def gain(self) -> float:
+        return sum(one.gain() for one in self.equations)
 
     def fit(self, further: Further | None = None, remarks: Sequence[str] = ()) -> Fit:
         layout, firth = self.equations[0].layout, bool(self.equations[0].fits.separated[0])

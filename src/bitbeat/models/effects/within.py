@@ -14,7 +14,6 @@ from bitbeat.arrays import Array, Index, Mask
 from bitbeat.errors import counted, listing
 from bitbeat.formulas import INTERCEPT
 from bitbeat.models.algebra import independent, inverse_root
-from bitbeat.models.batch.bias import overfit
 from bitbeat.models.batch.fits import Fits, fit_equations
 from bitbeat.models.batch.layout import Layout
 from bitbeat.models.batch.tally import Tally
@@ -78,11 +77,13 @@ class Within:
         """Each step adds `root @ influence` to the slopes' error."""
         return self.centred * self.fits.tally.residuals(self.fits.series, self.fits.eta)[0, :, None]
 
-    def adjusted_loglik(self, highest_order: int) -> float:
-        """For comparing orders. The plain maximum would rise with the bias of every further lag."""
-        fits = self.fits
-        gain = overfit(fits.tally, fits.series, fits.regressions, fits.corrected, highest_order)
-        return float((fits.corrected.value - gain)[0])
+    def gain(self) -> float:
+        """Half the statistic of the highest lags' primary test; at order 0, the log-likelihood's supremum."""
+        layout = self.layout
+        if not layout.order:
+            return float(self.fits.supremum[0])
+        highest = (np.arange(len(layout.terms), 0, -1) <= layout.w.shape[1] * len(layout.series))[layout.kept]
+        return float(self.fits.statistic(highest)[0]) / 2 if highest.any() else 0.0
 
     def ratio(self, tested: Mask) -> ChiSquare:
         return ChiSquare(float(self.fits.ratio(tested)[0]), int(tested.sum()))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -40,5 +40,9 @@ def associations(equations: Sequence[Within]) -> Further | None:
     theta, own = np.append(means, found.theta), count**2 + np.flatnonzero(free)
     root, influence = inverse_root(joint.information(theta)[np.ix_(own, own)]), np.zeros((len(y), free.sum()))
     influence[telling] = joint.step_scores(theta, past, cell)[:, own] @ root
-    names = tuple(f"{first.name}+{second.name}" for (first, second), has in zip(pairs, free, strict=True) if has)
-    return Further(names, (ASSOCIATION,) * len(names), found.theta[free], root, influence)
+    names = tuple(f"{first.name}+{second.name}" for first, second in compress(pairs, free))
+    # Like any static logit's slope, a log odds ratio is about n / (n - 1) times too large with own intercepts.
+    both = [layout.rows[first.varies & second.varies] for first, second in compress(pairs, free)]
+    factor = np.array([1 - layout.panel.count_subjects(rows) / len(rows) for rows in both])
+    estimate, root = factor * found.theta[free], np.sqrt(factor)[:, None] * root
+    return Further(names, (ASSOCIATION,) * len(names), estimate, root, influence)

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
-from bitbeat.arrays import Array, Index
+from bitbeat.arrays import Array
 from bitbeat.errors import listing
-from bitbeat.models.batch.equations import layout_of
 from bitbeat.models.batch.layout import Layout
 from bitbeat.models.effects.cohort import Cohort, Further
+from bitbeat.models.effects.model import FixedEffects
 from bitbeat.models.effects.shrinkage import shrink
-from bitbeat.models.effects.within import fit_within, identifiable, varying
-from bitbeat.models.family import Fit, Limits, Supremum
+from bitbeat.models.effects.within import fit_within, identifiable
+from bitbeat.models.family import Fit
 from bitbeat.models.levels import Levels
 from bitbeat.models.multivariate.association import associations
 from bitbeat.models.multivariate.granger import PENALISED, Tester
@@ -23,43 +23,19 @@ from bitbeat.models.wald import ChiSquare, wald
 from bitbeat.tables import AnalysisRow, HypothesisRow
 
 
-class FixedModel(MultivariateModel):
-    default_interval = "empirical"
+class FixedModel(FixedEffects, MultivariateModel):
+    def why_too_constant(self, live: list[int]) -> str:
+        return " ".join([*self._constant(live), "The model needs two series that do."]) * (len(live) < 2)
 
-    def supremum(self, order: int, rows: Index) -> Supremum:
-        if len(live := self._live(rows)) < 2:
-            return Supremum(reason="Fewer than two series vary within a subject.")
-        return Cohort(fit_within(layout_of(self, order, rows, live), live)).supremum(self.analysis.highest_order)
+    def remarks(self, live: list[int]) -> list[str]:
+        names, constant = listing(self.panel.responses[place] for place in live), self._constant(live)
+        return [*constant, f"So the model is of {names} alone."] if constant else []
 
-    def estimate(self, order: int, rows: Index) -> Fit:
-        live, names = self._live(rows), self.panel.responses
-        remarks = [f"{name} never varies within a subject." for place, name in enumerate(names) if place not in live]
-        if len(live) < 2:
-            return self.failure(
-                "not_estimable", " ".join([*remarks, "The model needs two series that do."]), order, rows
-            )
-        if remarks:
-            remarks.append(f"So the model is of {listing(names[place] for place in live)} alone.")
-        cohort = Cohort(fit_within(layout_of(self, order, rows, live), live))
-        if not cohort.is_found:
-            return self.failure("not_converged", "The likelihood's maximum was not found.", order, rows)
-        if not all(shrunk.terms for shrunk in cohort.shrunk):
-            return self.failure("not_estimable", "No term is left beside the subjects' own intercepts.", order, rows)
-        self._solved[order] = cohort, associations(cohort.equations)
-        return cohort.fit(self._solved[order][1], remarks)
-
-    def roots(self, fit: Fit) -> dict[str, Array]:
-        cohort, further = self._parts(fit)
-        return cohort.roots(further)
-
-    def units(self, fit: Fit) -> int:
-        return self._parts(fit)[0].units
-
-    def profiles(self, fit: Fit) -> list[Limits]:
-        return self._parts(fit)[0].profiles(fit, self.roots(fit)["empirical"])
+    def further(self, cohort: Cohort) -> Further | None:
+        return associations(cohort.equations)
 
     def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
-        yield from self._parts(fit)[0].quantities()
+        yield from self.parts(fit)[0].quantities()
         if levels := self.levels(fit):
             yield from levels.rows(self.panel, self.usable(fit.order))
 
@@ -107,7 +83,7 @@ class FixedModel(MultivariateModel):
         names = lag_names([blank.cause], fit.order) if blank.cause else lag_names(every, fit.order)[-len(every) :]
         if not blank.effect:
             return _walds(fit.estimate, roots, np.isin(fit.terms, names))
-        (equation,) = (one for one in self._parts(fit)[0].equations if one.name == blank.effect)
+        (equation,) = (one for one in self.parts(fit)[0].equations if one.name == blank.effect)
         whole, series = replace(equation.layout, wanted=equation.free), equation.fits.series
         last = np.isin(whole.terms, names)
         if not np.array_equal(identifiable(whole, series, last).kept, equation.layout.kept):
@@ -118,17 +94,9 @@ class FixedModel(MultivariateModel):
             return {PENALISED: equation.ratio(tested)}
         return _walds(equation.slopes, Cohort([equation]).slope_roots(), tested)
 
-    def _live(self, rows: Index) -> list[int]:
-        return [series for series in range(len(self.panel.responses)) if varying(self.panel, rows, series).any()]
-
-    def _parts(self, fit: Fit) -> tuple[Cohort, Further | None]:
-        if fit.order not in self._solved:
-            self.estimate(fit.order, self.usable(fit.order))
-        return self._solved[fit.order]
-
-    @cached_property
-    def _solved(self) -> dict[int, tuple[Cohort, Further | None]]:
-        return {}
+    def _constant(self, live: list[int]) -> list[str]:
+        names = enumerate(self.panel.responses)
+        return [f"{name} never varies within a subject." for place, name in names if place not in live]
 
 
 def _walds(estimate: Array, roots: dict[str, Array], tested: np.ndarray) -> dict[str, ChiSquare]:
