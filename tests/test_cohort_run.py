@@ -75,6 +75,8 @@ def test_the_page_says_what_holds_and_what_misleads(output):
     text = re.sub(r"\s+", " ", unescape(re.sub(r"<[^>]*>", "", html)))
     assert re.search(r"a helps to predict b \(adjusted p [^)]*\) within subjects", text)
     assert "b helps to predict a" not in text
+    assert "A 1 makes b more likely at the next step" in text
+    assert text.count("The data contradict this model") == 1
     assert text.count("Pooling misleads here") == 1
     assert text.count("The summary is the cohort’s model") == 3
     assert text.count("Error rates on this design") == 2

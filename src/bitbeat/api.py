@@ -258,7 +258,7 @@ class Result:
         self._require_estimate()
         if not self._calibrated:
             inference = self._inference
-            self._calibrated[:] = calibrate(self._model, self._fit, inference.method, tuple(inference.roots))
+            self._calibrated[:] = calibrate(self._model, self._fit, inference.method, inference.kinds)
         return _frame(tables.CalibrationRow, self._calibrated)
 
     def simulate(self, seed: int = 1, coefficients: ArrayLike | None = None) -> pd.DataFrame:

@@ -74,14 +74,14 @@ def test_the_moments_of_a_withdrawn_subject_or_analysis_are_deleted(tmp_path):
 
 def test_a_changed_cluster_touches_only_the_cohort_s_fit(tmp_path):
     def with_people(second):
-        files = {"people.txt": f"subject,patient\ns1,a\ns2,{second}\n"}
+        files = {"people.txt": f"subject,patient\ns1,a\ns2,{second}\ns3,c\n"}
         return jobs(tmp_path, files, subjects="people.txt", analyses={"one": ANALYSIS | {"cluster": "patient"}})
 
     write(tmp_path, FILES)
     assert {place.split("/", 1)[1] for place in changed(with_people("a"), with_people("b"))} == {"one/cohort"}
 
 
-@pytest.mark.parametrize(("value", "count"), [(None, 1), ("all", 4), (True, 4), ("none", 0), ("off", 0), (False, 0)])
+@pytest.mark.parametrize(("value", "count"), [(None, 1), ("all", 4), (True, 1), ("none", 0), ("off", 0), (False, 0)])
 def test_calibration_is_on_for_the_cohort_unless_the_study_says_otherwise(tmp_path, value, count):
     found = jobs(tmp_path, FILES, analyses={"one": ANALYSIS | {"calibration": value}})
     assert sum(place.startswith("calibrate/") for place in found) == count

@@ -48,7 +48,8 @@ def test_every_pooled_family_finds_it_says_so_and_turns_robust(model):
         (40, 1.5, {"interval": "exact"}, "exact", True),
         (40, 1.5, {"subject_effects": "fixed"}, "empirical", False),
         (40, 0, {"cluster": "pair"}, "robust", False),
-        (38, 1.5, {"cluster": "pair"}, "exact", True),
+        (38, 1.5, {"cluster": "pair"}, "robust", True),
+        (38, 0, {"cluster": "pair"}, "exact", False),
     ],
 )
 def test_auto_is_robust_only_with_twenty_units_that_differ_or_are_named(subjects, sd, keys, interval, misleads):
@@ -67,6 +68,20 @@ def test_clustered_errors_are_those_of_statsmodels():
     result = fit(data, covariates="x", cluster="ward", interval="robust")
     assert_allclose(result.coefficients.se, peer.bse * np.sqrt(7 / 6), rtol=1e-6)
     assert "Robust errors from only 7 clusters tend to be too small." in result.notes
+
+
+def test_one_cluster_with_usable_steps_has_no_robust_errors():
+    data = simulate_cohort(1, 6, 30)
+    data = data.assign(ward=data.id == "s0", y=data.y.mask(data.id == "s0"))
+    result = fit(data, cluster="ward", interval="robust")
+    assert result.coefficients[["se_robust", "ci_low"]].isna().all(axis=None)
+    assert "robust" not in set(result.calibrate().interval)
+
+
+def test_there_is_no_test_where_a_trait_gives_each_subject_its_level():
+    (row,) = fit(simulate_cohort(1, 2, 60, own=0), covariates="group").tests.itertuples()
+    assert np.isnan(row.p_value)
+    assert "nothing to differ in" in row.reason
 
 
 def test_a_cluster_must_be_one_value_for_each_subject():

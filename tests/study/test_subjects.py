@@ -124,6 +124,7 @@ def test_clusters_are_text(tmp_path, key):
         ("subject,patients\na,1\n", {}, 'analyses.one.cluster: .*no column "patient".*Did you mean "patients"'),
         ("subject,patient\na,1\nb,\n", {}, 'analyses.one.cluster: .*line 3, column "patient".* is missing'),
         ("subject,patient\na,p1\nb,P1\n", {}, "analyses.one.cluster: .*only in case"),
+        ("subject,patient\na,p\nb,p\n", {}, 'analyses.one.cluster: every subject has the value "p"'),
         ("", {"subjects": None}, "analyses.one.cluster: .*Add `subjects: subjects.csv`"),
     ],
 )

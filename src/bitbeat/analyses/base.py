@@ -62,7 +62,7 @@ class Analysis(Settings):
     @field_validator("calibration", mode="before")
     @classmethod
     def _yes_or_no(cls, value: Any) -> Any:
-        return {"true": "all", "on": "all", "false": "none", "off": "none"}.get(str(value).lower(), value)
+        return {"true": "cohort", "on": "cohort", "false": "none", "off": "none"}.get(str(value).lower(), value)
 
     @field_validator("subject_effects")
     @classmethod

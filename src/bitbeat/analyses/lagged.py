@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from bitbeat.analyses.base import LIKELIHOOD_ESTIMATORS, MAX_ORDER, Analysis, Formula, OneSeries, Order
 from bitbeat.formulas import INTERCEPT, lag_terms, outline
@@ -64,6 +64,13 @@ class Autoregressive(Lagged):
     """The method of intervals and p-values. `auto` is `exact`, or `robust` where pooled subjects differ."""
     subject_effects: Literal["none", "fixed", "random"] = "none"
     """In a cohort's fit: one intercept for all, one for each subject, or a normal intercept."""
+
+    @field_validator("subject_effects", mode="before")
+    @classmethod
+    def _mixed_is_random(cls, value: object) -> object:
+        if value == "mixed":  # the nearest spelling would be the wrong advice
+            raise ValueError('"mixed" is not a choice. Did you mean "random"?')
+        return value
 
     @model_validator(mode="after")
     def _keys_suit_the_effects(self) -> Self:

@@ -17,7 +17,7 @@ _SLIGHT = 0.25  # a bias in standard deviations, past which percentiles would be
 def bootstrap(model: Model, fit: Fit) -> list[Limits | None] | str:
     """With None for a coefficient that the refits lack; or why the bootstrap is no guide here."""
     again = refitter(model, fit)
-    replicates = model.analysis.replicates or max(again.size(_FEWEST, 1999), _FEWEST)
+    replicates = max(again.size(_FEWEST, 1999), _FEWEST)
     refits = again.run(replicates, simulation.generator(model, "interval"))
     if (irregular := np.mean(refits.separated | ~refits.estimable)) > _IRREGULAR:
         return f"The bootstrap is no guide here, since {irregular:.0%} of its samples were separated or not estimable."
@@ -28,7 +28,7 @@ def bootstrap(model: Model, fit: Fit) -> list[Limits | None] | str:
 def limits(estimate: float, drawn: Array) -> Limits:
     """Efron's (1982) bias-corrected percentiles; or, under a marked bias, normal limits round the estimate less it.
 
-    The p-value is the level at which the interval would reach 0.
+    The p-value is the level at which the interval would reach 0. Beyond the draws it is the normal one.
     """
 
     def score(value: float) -> float:
@@ -37,7 +37,9 @@ def limits(estimate: float, drawn: Array) -> Limits:
         below = (drawn < value - near).sum() + (drawn <= value + near).sum()
         return float(ndtri((below / 2 + 0.5) / (len(drawn) + 1)))
 
+    normal = Limits.wald(2 * estimate - float(drawn.mean()), float(drawn.std(ddof=1)))
     if abs(bias := score(estimate)) > _SLIGHT:
-        return Limits.wald(2 * estimate - float(drawn.mean()), float(drawn.std(ddof=1)))
+        return normal
     low, high = np.quantile(drawn, ndtr([2 * bias - CRITICAL, 2 * bias + CRITICAL]), method="weibull")
-    return Limits(float(low), float(high), float(2 * ndtr(-abs(score(0.0) - 2 * bias))))
+    p_value = float(2 * ndtr(-abs(score(0.0) - 2 * bias)))
+    return Limits(float(low), float(high), p_value if drawn.min() <= 0 <= drawn.max() else min(p_value, normal.p_value))

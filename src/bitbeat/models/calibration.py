@@ -22,8 +22,6 @@ def calibrate(model: Model, fit: Fit, method: str, covariances: tuple[str, ...])
 
 
 def _rates(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) -> Iterator[AnalysisRow]:
-    if fit.penalised:  # the samples that are not separated would get the usual intervals
-        method = model.usual_interval(covariances)
     kinds = [kind for kind in covariances if kind != "asymptotic" or kind == method]
     again = refitter(model, fit, [*kinds, "profile"])
     if not (replicates := again.size(99, 999)):

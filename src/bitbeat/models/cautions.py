@@ -42,7 +42,8 @@ def pooling(model: Model, fit: Fit, method: str, differing: list[str]) -> Iterat
         errors = "The intervals are also too narrow, above all for what differs between subjects."
     else:
         errors = "The intervals are also too narrow: `interval: robust` allows for that."
-    effects = " or ".join(f"`subject_effects: {name}`" for name in model.analysis.with_effects)
+    choices = list(model.analysis.with_effects)
+    effects = " or ".join(f"`subject_effects: {name}`" for name in (choices[-1:] if model.panel.traits else choices))
     links = ", and can invent links between series" * (len(model.panel.responses) > 1)
     yield (
         f"Pooling misleads here: subjects differ in their rate of {listing(differing)} by more than the model allows. "
@@ -57,15 +58,16 @@ def of_intervals(model: Model, fit: Fit, method: str, coefficients: list[Coeffic
     def label(row: CoefficientRow) -> str:
         return f"{row.term} of {row.response}" if several else row.term
 
+    unit = "cluster" if model.analysis.cluster else "subject"
     if lacking := [label(row) for row in coefficients if np.isnan([row.ci_low, row.ci_high]).any()]:
         yield f"No {method} interval could be computed for {listing(lacking)}." + (
-            " Such a term rests on a single subject." if method == "robust" and fit.subjects > 1 else ""
+            f" Such a term rests on a single {unit}." if method == "robust" and fit.subjects > 1 else ""
         )
     if model.analysis.interval in ("exact", "asymptotic") and method == "empirical":
         yield f"This fit has no {model.analysis.interval} information, so its intervals are {method}."
     if fit.subjects < 2:
         return
-    units, unit = model.units(fit), "cluster" if model.analysis.cluster else "subject"
+    units = model.units(fit)
     if method == "robust" and units < FEW_SUBJECTS:
         yield f"Robust errors from only {counted(units, unit)} tend to be too small."
     elif method != "robust" and model.analysis.cluster:

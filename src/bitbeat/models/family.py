@@ -1,7 +1,7 @@
 """The interface of a model family. Order selection, inference, forecasts and backtests use only this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
 from importlib import import_module
@@ -129,13 +129,11 @@ class Model(ABC):
         return self.panel.streak >= max(order, 1)
 
     def interval(self, fit: Fit, roots: dict[str, Array]) -> str:
-        """The method of this fit's intervals."""
-        return "profile" if fit.penalised else self.usual_interval(roots)
-
-    def usual_interval(self, covariances: Collection[str]) -> str:
-        """The method where the estimate is not penalised. An information that the fit lacks gives way."""
+        """The method of this fit's intervals. An information that the fit lacks gives way to the empirical one."""
+        if fit.penalised:
+            return "profile"
         wanted = self.default_interval if self.analysis.interval == "auto" else self.analysis.interval
-        return "empirical" if wanted in ("exact", "asymptotic") and wanted not in covariances else wanted
+        return "empirical" if wanted in ("exact", "asymptotic") and wanted not in roots else wanted
 
     def units(self, fit: Fit) -> int:
         """How many the robust errors of a cohort rest on."""

@@ -17,6 +17,7 @@ from bitbeat.models.wald import holm
 from bitbeat.tables import HypothesisRow
 
 _LEVEL = 0.05
+_NOTHING = 1e-3  # a statistic that is 0 but for the rounding of a fit
 _WORK = 1e7  # simulated steps
 
 
@@ -41,7 +42,13 @@ def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
     for series, (observed,), own in zip(
         equations.series, _statistics(equations, equations.observed), drawn, strict=True
     ):
-        found = simulation.tail(observed, own)
+        is_void = bool(len(own)) and max(observed, own.max()) < _NOTHING
+        found = simulation.tail(np.nan if is_void else observed, own)
+        fault = (
+            "The covariates leave the subjects' levels nothing to differ in."
+            if is_void
+            else "The simulation broke down."
+        )
         rows.append(
             HypothesisRow(
                 test="heterogeneity",
@@ -51,7 +58,7 @@ def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
                 p_value=found.value,
                 primary=True,
                 order=fit.order,
-                reason="The simulation broke down." * bool(np.isnan(found.value)),
+                reason=fault * bool(np.isnan(found.value)),
                 replicates=found.count,
                 mc_error=found.error,
             )

@@ -28,6 +28,11 @@ class Inference:
     moments: Moments | None = None
 
     @property
+    def kinds(self) -> tuple[str, ...]:
+        """Of the covariances that exist."""
+        return tuple(name for name, root in self.roots.items() if not np.isnan(root).all())
+
+    @property
     def forecast_root(self) -> Array:
         """A singular covariance could give a forecast an interval of no width, so it gives none."""
         root = self.roots[self.in_use]
@@ -39,6 +44,8 @@ def infer(model: Model, fit: Fit) -> Inference:
     if not fit.has_estimate:
         return Inference(counts, {}, "")
     roots, differences = model.roots(fit), heterogeneity(model, fit)
+    if "robust" in roots and fit.subjects > 1 and model.units(fit) < 2:
+        roots["robust"] = roots["robust"] * nan  # it would be by step, as for one subject
     method = choose_interval(model, fit, roots, differences)
     drawn, doubts = bootstrap(model, fit) if method == "bootstrap" else [], []
     if isinstance(drawn, str):
@@ -95,7 +102,8 @@ def choose_interval(model: Model, fit: Fit, roots: dict[str, Array], differences
     misleads = not len(fit.levels) and differing(differences)
     is_free = model.analysis.interval == "auto" and method != "profile" and "robust" in roots
     grouped = model.analysis.cluster and model.analysis.subject_effects != "fixed"
-    if is_free and (misleads or grouped) and model.units(fit) >= FEW_SUBJECTS:
+    # Naming few clusters must not bring back the narrower intervals that the subjects alone would have left.
+    if is_free and ((misleads and fit.subjects >= FEW_SUBJECTS) or (grouped and model.units(fit) >= FEW_SUBJECTS)):
         return "robust"
     return method
 

@@ -78,6 +78,14 @@ class Panel:
         latest = _latest(self.has_covariates)
         return np.where(np.arange(len(self.y)) - latest <= self.position, latest, -1)
 
+    @cached_property
+    def traits(self) -> list[str]:
+        """The terms of `covariates` that differ between subjects, and never within one."""
+        design, subject = self.designs["covariates"], self.subject[self.has_covariates]
+        changes = np.diff(design.values[self.has_covariates], axis=0) != 0
+        between = changes.any(axis=0) & ~changes[np.diff(subject) == 0].any(axis=0)
+        return [term for term, is_trait in zip(design.terms, between, strict=True) if is_trait]
+
     def usable(self, order: int) -> Index:
         """The rows at which the responses, their lags and the covariates are all observed."""
         return np.flatnonzero((self.streak > order) & self.has_covariates)

@@ -90,6 +90,7 @@ def _disagreements(answer: Answer, study: Study, terms: dict[int, Found]) -> Ite
 def _why_biased(scenario: Scenario, term: int) -> str:
     if scenario.analysis(term) == "fixed":
         return " More steps lessen that bias; more subjects do not."
-    return " A pooled fit compares whole groups, while your guess is for subjects at one level." * bool(
-        scenario.subject_sd
+    return (
+        " A pooled fit compares whole groups and overstates their lags, while your guess is for subjects at one level."
+        * bool(scenario.subject_sd)
     )

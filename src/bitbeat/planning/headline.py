@@ -34,7 +34,10 @@ def _answer(answer: Answer) -> str:
     if study.simulated is None:
         return f"By formula, you need {size} for {aim}."
     if doubted is None:
-        return f"You need {size} for {aim}. Simulation of that size gives {seen(target, study)}."
+        free, least = answer.request.free, answer.formula.least(target.term)
+        at_floor = scenario.subject_sd and getattr(study.size, free) == getattr(least, free)
+        floor = f" {why_too_small(answer, target.term)}" if at_floor else ""
+        return f"You need {size} for {aim}. Simulation of that size gives {seen(target, study)}.{floor}"
     if doubted is study:
         return (
             f"No size could be confirmed for {aim}. The formula says {size}, but simulation of that size gives only "

@@ -7,11 +7,10 @@ from math import isfinite, isnan
 from bitbeat.analyses.lagged import INITIAL, SUBJECT_SD
 from bitbeat.errors import counted, listing
 from bitbeat.formulas import INTERCEPT
-from bitbeat.report.results import Section, grouped
+from bitbeat.report.results import LEVEL, Section, grouped
 from bitbeat.report.words import number, p_value, percent
 from bitbeat.tables import CoefficientRow, ComparisonRow, HypothesisRow
 
-LEVEL = 0.05
 _MOST = 6
 
 
@@ -19,19 +18,20 @@ def findings(section: Section, own_tests: Sequence[HypothesisRow] = ()) -> list[
     """`own_tests` are the subjects' tests, to stand beside the cohort's."""
     if len(section.analysis.response) > 1:
         return [
+            *_differences(section),
             *_links(section, own_tests, "granger", "{} helps to predict {}"),
             *_links(section, own_tests, "association", "{} and {} are associated within a step"),
-            *_differences(section),
+            *_covariates(section),
             *_coverage(section),
             *_skill(section),
         ]
     return [
         *_persistence(section),
+        *_differences(section),
         *_order(section),
         *_terms(section),
         *_dependence(section),
         *_tests(section),
-        *_differences(section),
         *_coverage(section),
         *_skill(section),
     ]
@@ -61,14 +61,26 @@ def _terms(section: Section) -> Iterator[str]:
     apart = (INTERCEPT, section.analysis.dependence, *(INITIAL, SUBJECT_SD) * is_random)
     rows = [row for row in section.coefficients if row.term not in apart and not isnan(row.ci_low + row.ci_high)]
     clear = [row for row in rows if row.ci_low > 0 or row.ci_high < 0]
-    for row in clear[:_MOST]:
-        claim = _claim(row, [other.term for other in section.coefficients], section.analysis.out_of > 1)
-        interval = f"95% interval {number(row.ci_low)} to {number(row.ci_high)}"
-        yield f"{claim} ({row.term}: {number(row.estimate)}, {interval})."
+    yield from (_stated(section, row) for row in clear[:_MOST])
     if clear[_MOST:]:
         yield f"The interval also excludes 0 for {listing([row.term for row in clear[_MOST:]], _MOST)}."
     if unclear := [row.term for row in rows if row not in clear]:
-        yield f"The 95% interval includes 0 for the coefficient of {listing(unclear, _MOST)}, so its sign is open."
+        signs = "their signs are" if len(unclear) > 1 else "its sign is"
+        yield f"The 95% interval includes 0 for {listing(unclear, _MOST)}, so {signs} open."
+
+
+def _covariates(section: Section) -> Iterator[str]:
+    """Of several series. Their lags are left to the Granger tests."""
+    names, order = section.analysis.response, section.fit.order
+    others = {INTERCEPT, *(f"{name}.lag{lag}" for name in names for lag in range(1, order + 1))}
+    rows = [row for row in section.coefficients if row.response in names and row.term not in others]
+    yield from [_stated(section, row) for row in rows if row.ci_low > 0 or row.ci_high < 0][:_MOST]
+
+
+def _stated(section: Section, row: CoefficientRow) -> str:
+    terms = [other.term for other in section.coefficients if other.response == row.response]
+    interval = f"95% interval {number(row.ci_low)} to {number(row.ci_high)}"
+    return f"{_claim(row, terms, section.analysis.out_of > 1)} ({row.term}: {number(row.estimate)}, {interval})."
 
 
 def _dependence(section: Section) -> Iterator[str]:
@@ -99,20 +111,23 @@ def _tests(section: Section) -> Iterator[str]:
 
 
 def _differences(section: Section) -> Iterator[str]:
-    """Where they make a pooled fit mislead, a warning says so."""
+    """This comes before the estimates, since it may discredit them."""
     rows = [row for row in section.heterogeneity if isfinite(row.p_adjusted)]
     if not rows:
         return
     least = f"{'smallest adjusted ' * (len(rows) > 1)}{_p(min(row.p_adjusted for row in rows))}"
     if differing := [row.effect for row in rows if row.p_adjusted < LEVEL]:
-        allowed = ", which this fit allows for" * (section.analysis.subject_effects != "none")
-        yield f"Subjects differ in their rate of {listing(differing)} ({least}){allowed}."
+        allowed = "which this fit allows for"
+        if section.pooling_misleads:
+            is_robust = section.coefficients[0].interval == "robust"
+            allowed = "so what follows overstates persistence" + ", and its intervals are too narrow" * (not is_robust)
+        yield f"Subjects differ in their rate of {listing(differing)} ({least}), {allowed}."
     else:
         yield f"Subjects were not found to differ beyond what the model explains ({least})."
 
 
 def _coverage(section: Section) -> Iterator[str]:
-    if shares := [row.estimate for row in section.calibration if row.primary]:
+    if not section.is_doubted and (shares := [row.estimate for row in section.calibration if row.primary]):
         span = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (min(shares), max(shares))))
         yield f"If the model is right, its 95% intervals cover the truth {span} of the time on this design (simulated)."
 
@@ -123,7 +138,9 @@ def winner(response: str, rows: Sequence[ComparisonRow]) -> str:
     if not best:
         return f"The analyses of {response} could not be ranked by their forecasts."
     close = [row.analysis for row in rows if row.rank and row.rank > 1 and not row.behind > 2 * row.behind_se]
-    sentence = f"Over the same {counted(rows[0].n, 'unseen step')}, {listing(best)} forecast {response} best."
+    sentence = (
+        f"Over the same {counted(rows[0].n, 'unseen step')}, {listing(best)} forecast {response} best, by log loss."
+    )
     return sentence + f" The lead over {listing(close)} is small enough to be chance." * bool(close)
 
 
@@ -171,12 +188,20 @@ def _links(section: Section, own_tests: Sequence[HypothesisRow], test: str, clai
                 f" {where}. Of {counted(len(theirs), 'subject')} who could be tested alone, "
                 f"{sum(one.p_adjusted < LEVEL for one in theirs):,} showed this"
             )
-        yield sentence + "."
+        yield f"{sentence}.{_direction(section, row) if test == 'granger' else ''}"
     if test == "granger" and len(rows) > len(found):
         yield (
             f"No {'other ' * bool(found)}series was found to help predict another "
             f"({counted(len(rows), 'test')} at the {LEVEL:.0%} level, with Holm’s adjustment)."
         )
+
+
+def _direction(section: Section, link: HypothesisRow) -> str:
+    """Only at order 1 does one coefficient give it."""
+    for row in section.coefficients if section.fit.order == 1 else ():
+        if (row.response, row.term) == (link.effect, f"{link.cause}.lag1"):
+            return f" A 1 makes {link.effect} {'more' if row.estimate > 0 else 'less'} likely at the next step."
+    return ""
 
 
 def _skill(section: Section) -> Iterator[str]:

@@ -34,6 +34,7 @@ from bitbeat.tables import (
 )
 
 R = TypeVar("R", bound=Row)
+LEVEL = 0.05
 SHOWN: tuple[type[Row], ...] = (*TABLES, Residuals)  # the kinds of row that the pages read
 
 
@@ -62,6 +63,15 @@ class Section:
     forecasts: list[ForecastRow]  # a subject's are from its own fit and from the cohort's
     backtests: list[BacktestRow]
     reliability: list[ReliabilityRow]
+
+    @property
+    def pooling_misleads(self) -> bool:
+        return self.analysis.subject_effects == "none" and any(row.p_adjusted < LEVEL for row in self.heterogeneity)
+
+    @property
+    def is_doubted(self) -> bool:
+        """Whether the data contradict the model, which a simulation from it cannot show."""
+        return self.pooling_misleads or any(row.failed for row in self.checks)
 
 
 class Results:

@@ -51,7 +51,10 @@ def cluster_labels(data: pd.DataFrame, subject: str | None, cluster: str) -> dic
     labels = _column(data, cluster).groupby(_column(data, subject).astype(str).to_numpy())
     for name, count in labels.nunique().items():
         if count != 1:
-            raise DataError(f"cluster: subject {name} has {count} values of {cluster}. Give each subject one.")
+            found = f"{count} values" if count else "no value"
+            raise DataError(f"cluster: subject {name} has {found} of {cluster}. Give each subject one.")
+    if labels.ngroups > 1 and labels.first().nunique() == 1:
+        raise DataError(f"cluster: every subject has the same {cluster}, and robust errors need several. Remove it.")
     return {str(name): str(label) for name, label in labels.first().items()}
 
 

@@ -17,9 +17,7 @@ def run(job: AnalysisJob, store: Store, shelf: Shelf) -> None:
         inference = infer(model, fits[unit.subject])
         shelf.add(unit.labelled([*inference.rows, *checks(model, fits[unit.subject])]))
         if inference.roots:
-            root = CovarianceRoot(
-                root=inference.forecast_root.ravel(), method=inference.method, kinds=(*inference.roots,)
-            )
+            root = CovarianceRoot(root=inference.forecast_root.ravel(), method=inference.method, kinds=inference.kinds)
             shelf.add(unit.labelled([root]))
         if inference.moments and unit.subject:
             frame = inference.moments.frame(model.panel).drop(columns="subject")

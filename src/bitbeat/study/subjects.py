@@ -156,7 +156,10 @@ def _labels(column: Column) -> list[str]:
     """As text, so that 07 and 7 differ as they do in ids."""
     if (missing := is_missing(column.cells)).any():
         raise column.fault(missing, "is missing. Give each subject a value; one who stands alone needs one of its own.")
-    return _spelt_one_way(column, missing).tolist()
+    labels = _spelt_one_way(column, missing).tolist()
+    if len(labels) > 1 and len(set(labels)) == 1:
+        raise DataError(f'every subject has the value "{labels[0]}", and robust errors need several. Remove this key.')
+    return labels
 
 
 def _spelt_one_way(column: Column, missing: pd.Series) -> pd.Series:

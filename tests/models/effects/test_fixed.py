@@ -137,7 +137,8 @@ def test_the_formula_s_intercept_changes_no_forecast():
 def test_what_differs_only_between_subjects_is_left_out_with_the_remedy():
     result = fit(DATA, covariates="group", lag_modifiers="group")
     assert list(result.coefficients.term) == ["Intercept", "lag1", "group:lag1"]
-    assert "group is left out, because it never changes within a subject" in result.reason
+    assert "group is left out, because it is constant within each subject" in result.reason
+    assert result.functionals.empty
     assert any("`subject_effects: random`" in note for note in result.notes)
 
 

@@ -28,15 +28,12 @@ class FixedModel(FixedEffects, LevelledModel):
     def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
         yield from super().details(fit, roots, method)
         yield from self.parts(fit)[0].quantities()
-        first = self.x.values[np.searchsorted(self.panel.subject, self.panel.subject)]
-        constant = ((self.x.values == first) | np.isnan(self.x.values + first)).all(axis=0)
-        if absorbed := [term for term in np.array(self.x.terms)[constant] if term not in fit.terms]:
+        if self.panel.traits:
             yield NoteRow(
-                note=f"The subjects' own intercepts absorb {listing(absorbed)}. To estimate what differs only between "
-                "subjects, use `subject_effects: random`."
+                note=f"To estimate the effect of {listing(self.panel.traits)}, use `subject_effects: random`."
             )
 
     def typical(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
-        """Without an intercept among the terms, a level of 0 is no subject's."""
-        if INTERCEPT in fit.terms:
+        """Without an intercept a level of 0 is no subject's, and an absorbed trait would seem to have no effect."""
+        if INTERCEPT in fit.terms and not self.panel.traits:
             yield from super().typical(fit, roots, method)

@@ -14,7 +14,7 @@ import numpy as np
 
 from bitbeat.analyses.lagged import INITIAL, SUBJECT_SD
 from bitbeat.arrays import Array, Counts, Index, distinct
-from bitbeat.errors import BitbeatError, counted
+from bitbeat.errors import BitbeatError, counted, listing
 from bitbeat.models.algebra import independent, sum_by
 from bitbeat.models.autoregressive.functionals import functionals
 from bitbeat.models.autoregressive.levelled import LevelledModel
@@ -139,6 +139,11 @@ class RandomModel(LevelledModel):
                 level="info",
                 note=f"Gaps are frequent, so {INITIAL} is the mean of the values that open a subject's stretches. "
                 "With the first value alone, the lags would be too large.",
+            )
+        if INITIAL in fit.terms and (traits := [term for term in self.panel.traits if term in fit.terms]):
+            yield NoteRow(
+                note=f"The effect of {listing(traits)} is among subjects with the same {INITIAL}. A trait that was at "
+                "work before the recording has changed that too, so in short series its whole effect is larger."
             )
         if not sd:
             yield NoteRow(

@@ -24,6 +24,8 @@ from bitbeat.models.scoring import Optimum, undefined
 from bitbeat.models.terms import collinearity
 from bitbeat.models.wald import ChiSquare
 
+_ABSORBED = "is constant within each subject, so the subjects' own intercepts absorb it"
+
 
 @dataclass(frozen=True)
 class Within:
@@ -104,15 +106,18 @@ class Within:
     def fault(self, column: int) -> str:
         """Finish the sentence "this term ..." for a free column that is not kept."""
         z = departures(self.layout, self.fits.series)
+        if self.layout.terms[column] in self.layout.panel.traits:
+            return _ABSORBED
         if not z[:, column].any():
-            return f"never changes within a subject whose {self.name} does"
+            return f"is constant in every subject who varies in {self.name}"
         return collinearity(z[:, self.free], self.layout.terms[self.free], int(self.free[:column].sum()))
 
     def remarks(self) -> list[str]:
         terms, several = self.layout.terms, len(self.layout.panel.responses) > 1
         where = f" of the equation of {self.name}" * several
         dropped = np.flatnonzero(self.free & ~self.layout.kept & (terms != INTERCEPT)).tolist()
-        remarks = [f"{terms[column]} is left out{where}, because it {self.fault(column)}." for column in dropped]
+        faults = ((terms[column], self.fault(column)) for column in dropped)
+        remarks = [f"{term} is left out{where * (fault != _ABSORBED)}, because it {fault}." for term, fault in faults]
         if constant := (total := self.layout.panel.count_subjects(self.layout.rows)) - self.subjects:
             remarks.append(
                 f"{self.name} never varies in {constant:,} of {counted(total, 'subject')}, so the slopes"
