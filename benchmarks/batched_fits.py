@@ -2,12 +2,12 @@
 
 Ours start from the series, set up the model, and end with estimates and both exact and empirical standard errors.
 The loop is given its design matrices, and ends with estimates and empirical errors. It is timed on every tenth series,
-and that time is scaled. Usage: OMP_NUM_THREADS=1 python benchmarks/batched_fits.py
+and that time is scaled. Usage: python benchmarks/batched_fits.py
 """
 
 import sys
 from collections.abc import Callable
-from time import process_time
+from time import perf_counter
 
 import numpy as np
 import statsmodels.api as sm
@@ -18,13 +18,13 @@ FITS, STEPS, EVERY, TURNS = 10_000, 200, 10, 3
 
 
 def timed(work: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
-    start = process_time()
+    start = perf_counter()
     found = work()
-    return process_time() - start, found
+    return perf_counter() - start, found
 
 
 def misses(name: str, x: np.ndarray | None, least: int, rng: np.random.Generator) -> bool:
-    """By the least CPU times in a few turns each, taken alternately so that both meet the same load."""
+    """By the least times in a few turns each, taken alternately so that both meet the same load."""
     truth = coefficients(0.1, 0.5, slope=None if x is None else 0.5)
     source = design(STEPS, truth, [0], x)
     y = source.model.draws(source.fit, FITS, rng)

@@ -55,7 +55,7 @@ def main() -> bool:
             lambda: smf.logit("move ~ hours + fed", data).fit(disp=0),
         ),
     ]
-    return max(ratios) > LIMIT
+    return bool(max(ratios) > LIMIT)
 
 
 if __name__ == "__main__":

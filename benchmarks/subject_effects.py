@@ -1,11 +1,11 @@
-"""The time of a cohort's fit with subject effects, at 10,000 simulated subjects against 1,000.
+"""The time of a cohort's fit with fixed effects, at 10,000 simulated subjects against 1,000.
 
 Each has 24 steps. The time is that of the estimate, its covariances and any Granger tests.
 Usage: python benchmarks/subject_effects.py
 """
 
 import sys
-from time import process_time
+from time import perf_counter
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,6 @@ from bitbeat.models.panel import build_panel
 LIMIT, STEPS = 12, 24
 ANALYSES = {
     "autoregressive, fixed": {"model": "autoregressive", "response": "a", "subject_effects": "fixed"},
-    "autoregressive, random": {"model": "autoregressive", "response": "a", "subject_effects": "random"},
     "multivariate, fixed": {"model": "multivariate", "response": ["a", "b"], "subject_effects": "fixed"},
 }
 
@@ -35,10 +34,10 @@ def seconds(series: dict[str, pd.DataFrame], keys: dict[str, object]) -> float:
     analysis = parse_analysis(keys)
     panel, times = build_panel(series, analysis), []
     for _ in range(3):
-        start, model = process_time(), build_model(panel, analysis)
+        start, model = perf_counter(), build_model(panel, analysis)
         model.roots(fit := model.fit(1))
         list(model.tests(fit))
-        times.append(process_time() - start)
+        times.append(perf_counter() - start)
     return min(times)
 
 

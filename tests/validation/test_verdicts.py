@@ -87,8 +87,10 @@ def test_a_correlation_near_1_is_judged_on_fishers_scale():
     [
         ("0.084", Measured(89, 11, 40_000), Verdict.INCONCLUSIVE),
         ("50.0", Measured(89, 11, 40_000), Verdict.AGREES),
+        ("0.299", Measured(0.2972, 0.00004, 40_000), Verdict.CLOSE),
+        ("0.312", Measured(0.2972, 0.00004, 40_000), Verdict.UNEXPLAINED),
         ("0.001", Measured(-0.01, 0.01, 1000), Verdict.AGREES),
     ],
 )
-def test_a_range_that_would_hold_anything_confirms_nothing(printed, ours, verdict):
+def test_a_very_wide_range_confirms_nothing_and_a_very_narrow_one_refutes_little(printed, ours, verdict):
     assert judged(printed, ours, paper_runs=1000).verdict is verdict

@@ -35,6 +35,7 @@ class Summary:
         return [
             f"Targets: {outcomes[Outcome.MET]:,} of {bounded:,} met.",
             f"Printed values: {verdicts[Verdict.AGREES]:,} of {verdicts.total():,} agree with ours. "
-            f"Inconclusive: {verdicts[Verdict.INCONCLUSIVE]:,}. Different for a known reason: "
+            f"Close: {verdicts[Verdict.CLOSE]:,}. Inconclusive: {verdicts[Verdict.INCONCLUSIVE]:,}. "
+            "Different for a known reason: "
             f"{verdicts[Verdict.EXPLAINED]:,}; for an unknown one: {verdicts[Verdict.UNEXPLAINED]:,}.",
         ]

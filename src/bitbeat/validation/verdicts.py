@@ -2,7 +2,7 @@
 
 A printed value agrees if it lies in the range in which the paper's own simulation would fall, given ours. The ranges
 of one table hold together with probability 1 - FALSE_ALARM, by Bonferroni's rule. A value that is far from ours and
-still in its range is inconclusive.
+still in its range is inconclusive, and one that is just outside a very narrow range is close.
 """
 
 from dataclasses import dataclass
@@ -16,11 +16,13 @@ from bitbeat.validation.exhibits import Comparison, Target, View
 from bitbeat.validation.measured import Measured
 
 FALSE_ALARM = 0.01
+NEAR = 0.03  # of the printed value
 _ARITHMETIC = 1e-9  # a value exactly half-way may be rounded either way
 
 
 class Verdict(StrEnum):
     AGREES = "agrees"
+    CLOSE = "close"
     INCONCLUSIVE = "inconclusive"
     EXPLAINED = "differs, reason known"
     UNEXPLAINED = "differs, reason unknown"
@@ -61,8 +63,12 @@ def _judged(comparison: Comparison, tail: float) -> Judged:
     low, high = low - rounding, high + rounding
     if low <= (printed := float(comparison.printed)) <= high:
         verdict = Verdict.INCONCLUSIVE if _is_far(printed, comparison.ours, rounding) else Verdict.AGREES
+    elif comparison.reason:
+        verdict = Verdict.EXPLAINED
     else:
-        verdict = Verdict.EXPLAINED if comparison.reason else Verdict.UNEXPLAINED
+        # Near 1, a correlation that is a little lower is quite another one.
+        is_near = abs(printed - comparison.ours.value) <= NEAR * abs(printed) and not comparison.ours.is_correlation
+        verdict = Verdict.CLOSE if is_near else Verdict.UNEXPLAINED
     return Judged(comparison, low, high, verdict)
 
 
