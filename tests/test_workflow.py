@@ -100,6 +100,7 @@ def test_a_second_run_does_nothing_but_sum_up(finished):
     assert (output / "index.html").stat().st_mtime_ns == written
 
 
+@pytest.mark.slow
 def test_plain_snakemake_gives_the_same_bytes_with_other_shards_and_nothing_of_the_demo(finished, tmp_path):
     study = write(tmp_path, FILES | BROKEN, **STUDY, shards=1, output="out")
     done = command("snakemake", "--cores", 2, "--configfile", study, cwd=ROOT)
@@ -108,6 +109,7 @@ def test_plain_snakemake_gives_the_same_bytes_with_other_shards_and_nothing_of_t
     assert "Simulated" not in (tmp_path / "out/index.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_rerun_follows_changes_and_leaves_nothing_of_a_withdrawn_subject(tmp_path):
     files = {f"{one}.csv": rows("t,v", range(30), np.arange(30)) for one in ("kept", "withdrawn")}
     output = tmp_path / "reports"
@@ -144,6 +146,7 @@ def test_the_run_fails_if_nobody_is_left_and_still_says_why(tmp_path):
     assert "no subject could be analysed" in (tmp_path / "reports/index.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_strict_run_fails_at_one_exclusion_every_time(tmp_path):
     study = write(tmp_path, {"a.csv": "t,v\n0,1\n", "b.csv": "t,v\n0,x\n"}, strict=True)
     for done in (run(study), command("snakemake", "--cores", 1, "--configfile", study, cwd=ROOT)):

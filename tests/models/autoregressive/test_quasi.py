@@ -112,7 +112,9 @@ def test_a_fixed_term_is_an_offset(data):
 def test_known_parameters_are_recovered_from_the_simulator(estimator):
     keys, truth = {"lag_modifiers": "w", "link": "probit", "start": "zero"}, [-0.5, 1, 0.8, -0.4]
     drawn = fit(simulate(5, steps=50, subjects=200), **keys).simulate(1, truth)
-    table = fit(drawn.rename(columns={"subject": "id", "step": "t"}), estimator=estimator, **keys).coefficients
+    table = fit(
+        drawn.rename(columns={"subject": "id", "step": "t"}), estimator=estimator, replicates=39, **keys
+    ).coefficients
     assert (abs(table.estimate - truth) < 3.3 * table.se).all()
     assert_allclose(table[["se_robust", "se_empirical"]].div(table.se_exact, axis=0), 1, atol=0.15)
 

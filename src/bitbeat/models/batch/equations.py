@@ -14,6 +14,8 @@ from bitbeat.models.batch.tally import Tally
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.multivariate.process import lag_names
 
+_DRAWN = 2**26  # responses simulated at once; they are small, and setting up a simulation is slow
+
 
 def layout_of(model: Model, order: int, rows: Index, series: Sequence[int]) -> Layout:
     """With every term that is not fixed."""
@@ -84,7 +86,10 @@ class Equations:
 
     def draws(self, replicates: int, rng: np.random.Generator, truth: Fit | None = None) -> Iterator[Counts]:
         """In batches, from the fit or from other values of its coefficients."""
-        return (self.model.draws(truth or self.fit, size, rng) for size in self.layouts[0].batches(replicates))
+        most = max(1, _DRAWN // self.model.panel.y.size)
+        for done in range(0, replicates, most):
+            y = self.model.draws(truth or self.fit, min(most, replicates - done), rng)
+            yield from np.split(y, np.cumsum(list(self.layouts[0].batches(len(y))))[:-1])
 
     def tallies(self, y: Counts) -> list[tuple[Tally, int]]:
         made = {id(layout): Tally.of(layout, y) for layout in {id(one): one for one in self.layouts}.values()}

@@ -19,7 +19,8 @@ from bitbeat.models.states import Stretches, bits, openings
 from bitbeat.models.visits import Visits
 
 _CACHED, _HELD = 2**17, 2**23  # numbers in one array of a batch: as a rule, and at most
-_WORTHWHILE = 64  # replicates that walk along a long series together
+_FEWEST = 16  # replicates that share the products of a design's columns
+_TURN = 128  # numbers that take as long as one turn of a loop along the series
 _CELLS_PER_STEP = 16
 
 
@@ -83,7 +84,9 @@ class Layout:
         """The sizes of batches that fit in the processor's cache, or at least in memory."""
         columns = max(1, int(self.kept.sum())) if self.own_intercepts or not self.cells else 1
         width = (self.cells or len(self.rows)) * columns
-        size = max(1, min(max(_CACHED // width, _WORTHWHILE), _HELD // max(width, len(self.panel.y))))
+        size = max(
+            1, min(max(max(_CACHED, _TURN * self._longest) // width, _FEWEST), _HELD // max(width, len(self.panel.y)))
+        )
         return (min(size, replicates - done) for done in range(0, replicates, size))
 
     def design(self, covariates: Array, states: Index) -> Array:
@@ -134,6 +137,11 @@ class Layout:
         """`whitened` for all the cells."""
         z = self.design(self.covariates[self.patterns[0], None], np.arange(self.outcomes**self.order))
         return self.whitened(z.reshape(self.cells, -1))
+
+    @cached_property
+    def _longest(self) -> int:
+        """The steps of the longest subject."""
+        return int(np.bincount(self.panel.subject[self.rows]).max())
 
     @cached_property
     def _span(self) -> Array:

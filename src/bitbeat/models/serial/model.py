@@ -23,6 +23,7 @@ from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow
 # The root of the likelihood ratio should be 1.96 at the end of a 95% interval. This is that of an 85% one.
 _STILL_HIGH = 1.44
 _FALSE_GAIN = 1.05
+_BLOCK = 2**19  # steps simulated at once
 
 
 class SerialModel(SerialEstimation):
@@ -179,5 +180,7 @@ class SerialModel(SerialEstimation):
 
     def draws(self, fit: Fit, replicates: int, rng: np.random.Generator) -> Counts:
         y = np.tile(self.panel.counts[:, 0], (replicates, 1))
-        y[:, self.process.rows] = self.process.draws(self.eta(fit), self.dependence(fit), replicates, rng)
+        eta, dependence, size = self.eta(fit), self.dependence(fit), max(1, _BLOCK // len(self.y))
+        for part in np.split(y, range(size, replicates, size)):
+            part[:, self.process.rows] = self.process.draws(eta, dependence, len(part), rng)
         return (y * np.isfinite(self.y))[..., None]
