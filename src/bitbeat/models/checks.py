@@ -10,9 +10,8 @@ import numpy as np
 
 from bitbeat.arrays import Array, Counts
 from bitbeat.models import simulation
-from bitbeat.models.batch.equations import Equations
+from bitbeat.models.batch.equations import Equations, Plain
 from bitbeat.models.batch.layout import Layout
-from bitbeat.models.batch.tally import Tally
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.states import openings
 from bitbeat.tables import AnalysisRow, CheckRow, NoteRow
@@ -46,7 +45,7 @@ def _checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
     equations = Equations(model, fit)
     replicates = max(simulation.size(model, _WORK / model.panel.y.size, _FEWEST, 999), _FEWEST)
     batches = [equations.observed], equations.draws(replicates, simulation.generator(model, "checks"))
-    features = [[_features(*pair) for pair in equations.tallies(y)] for part in batches for y in part]
+    features = [list(map(_features, equations.unpenalised(y))) for part in batches for y in part]
     for series, own in zip(equations.series, zip(*features, strict=True), strict=True):
         name = model.panel.responses[series]
         runs, correlations, drift = (np.vstack([vars(one)[key] for one in own]) for key in vars(own[0]))
@@ -97,13 +96,11 @@ def _warnings(name: str, failed: list[CheckRow], fit: Fit) -> Iterator[str]:
         )
 
 
-def _features(tally: Tally, series: int) -> _Features:
-    layout, regressions = tally.layout, tally.regressions(series)
-    top = regressions.climb(*regressions.start())
-    eta = regressions.eta(top.gamma, top.alpha)
+def _features(plain: Plain) -> _Features:
+    tally, layout, series, eta = plain.tally, plain.tally.layout, plain.series, plain.eta
     residuals = tally.residuals(series, eta)
     if layout.own_intercepts:
-        residuals *= tally.at_steps(regressions.trials > 0)
+        residuals *= tally.at_steps(plain.regressions.trials > 0)
     # What is left of a residual that tends to 0, under separation, must not be scaled up.
     squares = np.vecdot(residuals, residuals)[:, None] + 1e-4
     return _Features(
@@ -140,6 +137,8 @@ def _products(layout: Layout, residuals: Array) -> Array:
 def _excursion(layout: Layout, residuals: Array) -> Array:
     """How far the running sum of the residuals strays, with each subject's series stretched to one length."""
     first, subject = np.flatnonzero(layout.opens_subject), np.cumsum(layout.opens_subject) - 1
-    part = (np.arange(len(subject)) - first[subject] + 0.5) * _PARTS // np.bincount(subject)[subject]
-    marks = part[:, None] <= np.arange(_PARTS - 1)
-    return np.abs(residuals @ (marks - marks.mean(axis=0))).max(axis=1, keepdims=True)
+    part = (2 * (np.arange(len(subject)) - first[subject]) + 1) * _PARTS // (2 * np.bincount(subject)[subject])
+    place = np.arange(len(residuals))[:, None] * _PARTS + part
+    sums = np.bincount(place.ravel(), residuals.ravel(), len(residuals) * _PARTS).reshape(-1, _PARTS).cumsum(axis=1)
+    shares = np.bincount(part, minlength=_PARTS).cumsum() / len(part)
+    return np.abs(sums - shares * sums[:, -1:]).max(axis=1, keepdims=True)

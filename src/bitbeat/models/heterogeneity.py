@@ -74,11 +74,9 @@ def differing(rows: list[HypothesisRow]) -> list[str]:
 
 def _statistics(equations: Equations, y: Counts) -> Iterator[Array]:
     """Σ (a subject's score for its intercept)², over the subjects' mean information. It is near their number."""
-    for tally, series in equations.tallies(y):
-        regressions = tally.regressions(series)
-        top = regressions.climb(*regressions.start())
-        eta = regressions.eta(top.gamma, top.alpha)
-        _, residuals, weights = regressions.link.binomial(eta, regressions.successes, regressions.trials)
-        scores = np.add.reduceat(residuals, tally.layout.starts, axis=1)
+    for plain in equations.unpenalised(y):
+        regressions = plain.regressions
+        _, residuals, weights = regressions.link.binomial(plain.eta, regressions.successes, regressions.trials)
+        scores = np.add.reduceat(residuals, plain.tally.layout.starts, axis=1)
         # Where every step is predicted without error, nothing is left to differ in.
         yield (scores**2).sum(axis=1) * scores.shape[1] / (weights.sum(axis=1) + 1e-6)

@@ -6,14 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from bitbeat.arrays import Counts, Index
+from bitbeat.arrays import Array, Counts, Index
 from bitbeat.formulas import lag_terms
 from bitbeat.models.batch.fits import Fits, fit_equations
 from bitbeat.models.batch.layout import Layout
+from bitbeat.models.batch.regressions import Regressions
 from bitbeat.models.batch.tally import Tally
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.multivariate.process import lag_names
 
+_ROUGHLY = 1e-7  # the gain in deviance at which a climb for residuals ends
+_LONG = 1000  # steps
 _DRAWN = 2**26  # responses simulated at once; they are small, and setting up a simulation is slow
 
 
@@ -36,6 +39,14 @@ def layout_of(model: Model, order: int, rows: Index, series: Sequence[int]) -> L
         wanted=~np.isin(terms, list(fixed)),
         given=np.array([fixed.get(term, 0.0) for term in terms]) if fixed else None,
     )
+
+
+@dataclass(frozen=True)
+class Plain:
+    tally: Tally
+    series: int
+    regressions: Regressions
+    eta: Array
 
 
 @dataclass(frozen=True)
@@ -97,6 +108,21 @@ class Equations:
 
     def fits(self, y: Counts) -> list[Fits]:
         return fit_equations(self.tallies(y))
+
+    def unpenalised(self, y: Counts) -> Iterator[Plain]:
+        """Each equation where its likelihood is highest, or has stopped rising. Residuals need no more."""
+        for (tally, series), start in zip(self.tallies(y), self._starts, strict=True):
+            regressions = tally.regressions(series)
+            gamma, alpha = regressions.start()
+            top = regressions.climb(gamma if start is None else gamma * 0 + start, alpha, stop=_ROUGHLY)
+            yield Plain(tally, series, regressions, regressions.eta(top.gamma, top.alpha))
+
+    @cached_property
+    def _starts(self) -> list[Array | None]:
+        """The data's own estimate saves a long series' samples half their Newton steps."""
+        if self.fit.penalised or len(self.fit.levels) or self.fit.n < _LONG:
+            return [None] * len(self.series)
+        return [fits.top.gamma if fits.estimable[0] else None for fits in self.fits(self.observed)]
 
     def _terms(self, series: int) -> list[str]:
         name = self.model.panel.responses[series]

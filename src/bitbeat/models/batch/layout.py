@@ -18,7 +18,7 @@ from bitbeat.models.panel import Panel
 from bitbeat.models.states import Stretches, bits, openings
 from bitbeat.models.visits import Visits
 
-_CACHED, _HELD = 2**17, 2**23  # numbers in one array of a batch: as a rule, and at most
+_CACHED, _HELD = 2**17, 2**21  # numbers in one array of a batch: as a rule, and at most
 _FEWEST = 16  # replicates that share the products of a design's columns
 _TURN = 128  # numbers that take as long as one turn of a loop along the series
 _CELLS_PER_STEP = 16
@@ -85,7 +85,10 @@ class Layout:
         columns = max(1, int(self.kept.sum())) if self.own_intercepts or not self.cells else 1
         width = (self.cells or len(self.rows)) * columns
         size = max(
-            1, min(max(max(_CACHED, _TURN * self._longest) // width, _FEWEST), _HELD // max(width, len(self.panel.y)))
+            1,
+            min(
+                max(max(_CACHED, _TURN * self._longest) // width, _FEWEST), _HELD // max(width, len(self.panel.y) // 4)
+            ),
         )
         return (min(size, replicates - done) for done in range(0, replicates, size))
 
@@ -136,7 +139,8 @@ class Layout:
     def shared(self) -> tuple[Array, Array]:
         """`whitened` for all the cells."""
         z = self.design(self.covariates[self.patterns[0], None], np.arange(self.outcomes**self.order))
-        return self.whitened(z.reshape(self.cells, -1))
+        u, offset = self.whitened(z.reshape(self.cells, -1))
+        return np.asfortranarray(u), offset  # products then run along the cells
 
     @cached_property
     def _longest(self) -> int:

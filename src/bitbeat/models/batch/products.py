@@ -42,4 +42,4 @@ def _ridged(matrices: Array) -> Array:
 
 
 def _outer(u: Array) -> Array:
-    return (u[:, :, None] * u[:, None]).reshape(len(u), -1)
+    return (u.T[:, None] * u.T).reshape(-1, len(u)).T

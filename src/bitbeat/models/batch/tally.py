@@ -62,6 +62,9 @@ class Tally:
 
     def residuals(self, series: int, eta: Array) -> Array:
         """Each step's score in its linear predictor, which is given by cell."""
+        if self.cell is not None and len(self.u) > len(self.layout.rows):  # most cells have no step
+            link, trials = self.layout.link, np.full(self.cell.shape, float(self.layout.panel.trials))
+            return link.binomial(self.at_steps(eta), self.outcome(series).astype(float), trials)[1]
         up, down = self.layout.link.ratios(eta)
         return self.outcome(series) * self.at_steps(up + down) - self.layout.panel.trials * self.at_steps(down)
 
