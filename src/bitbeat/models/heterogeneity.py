@@ -17,7 +17,7 @@ from bitbeat.models.wald import holm
 from bitbeat.tables import HypothesisRow
 
 _LEVEL = 0.05
-_NOTHING = 1e-3  # a statistic that is 0 but for the rounding of a fit
+_NOTHING = 0.1  # statistics that are all below this are 0, but for where the climbs ended
 _WORK = 1e7  # simulated steps
 
 

@@ -15,7 +15,7 @@ from bitbeat.models.batch.tally import Tally
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.multivariate.process import lag_names
 
-_ROUGHLY = 1e-7  # the gain in deviance at which a climb for residuals ends
+_NEAR = 0.01  # in deviance, which is a tenth of a standard error
 _LONG = 1000  # steps
 _DRAWN = 2**26  # responses simulated at once; they are small, and setting up a simulation is slow
 
@@ -114,12 +114,15 @@ class Equations:
         for (tally, series), start in zip(self.tallies(y), self._starts, strict=True):
             regressions = tally.regressions(series)
             gamma, alpha = regressions.start()
-            top = regressions.climb(gamma if start is None else gamma * 0 + start, alpha, stop=_ROUGHLY)
+            if start is None:
+                top = regressions.climb(gamma, alpha)
+            else:
+                top = regressions.climb(np.broadcast_to(start, gamma.shape), alpha, stop=_NEAR)
             yield Plain(tally, series, regressions, regressions.eta(top.gamma, top.alpha))
 
     @cached_property
     def _starts(self) -> list[Array | None]:
-        """The data's own estimate saves a long series' samples half their Newton steps."""
+        """From the data's own estimate, one Newton step brings a long series' samples near enough to theirs."""
         if self.fit.penalised or len(self.fit.levels) or self.fit.n < _LONG:
             return [None] * len(self.series)
         return [fits.top.gamma if fits.estimable[0] else None for fits in self.fits(self.observed)]
