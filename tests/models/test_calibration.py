@@ -8,6 +8,7 @@ from oracles import series, simulate, simulate_cohort
 from scipy.special import expit, ndtri
 
 import bitbeat
+from bitbeat.models import refits
 from bitbeat.models.bootstrap import limits
 from bitbeat.models.simulation import tail
 
@@ -61,6 +62,17 @@ def test_a_poor_interval_is_warned_of():
     result = fit(simulate_cohort(1, 3, 200, sd=0), interval="robust")
     assert result.calibrate().query("primary").estimate.max() < 0.88
     assert any("covered the true value too seldom for Intercept" in note for note in result.notes)
+
+
+def test_a_slow_family_is_calibrated_less_or_not_at_all(monkeypatch):
+    monkeypatch.setattr(refits, "_SEPARATED_WORK", 3)
+    rare = bitbeat.fit(series("0 0 0 0 1 1 0 0 0 0 0 1 0 0 0 0"), response="y", model="marginal")
+    (row,) = rare.calibrate().query("quantity == 'separated'").itertuples()
+    assert row.estimate * row.replicates == pytest.approx(3)
+    monkeypatch.setattr(refits, "_SINGLE_WORK", 1000)
+    skipped = fit(simulate(1, 30, 2), model="marginal")
+    assert skipped.calibrate().empty
+    assert any("too slow to calibrate" in note for note in skipped.notes)
 
 
 def test_the_seed_decides():

@@ -36,7 +36,7 @@ def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
     batches = equations.draws(replicates, simulation.generator(model, "heterogeneity"))
     try:
         drawn = np.hstack([list(_statistics(equations, y)) for y in batches])
-    except np.linalg.LinAlgError:
+    except simulation.BREAKDOWNS:
         drawn = np.empty((len(equations.series), 0))
     rows = []
     for series, (observed,), own in zip(

@@ -23,6 +23,7 @@ KINDS = ("exact", "empirical", "robust", "profile")
 _BATCHED_WORK, _SINGLE_WORK = 6e7, 2e6
 _OVERHEAD = 3000  # what setting up a single fit costs, in steps
 _FEWEST = 39
+_SEPARATED_WORK = 250  # separated refits, times the family's slowness
 _MOST_TRANSITIONS = 2**27  # for one replicate's exact information
 
 
@@ -48,6 +49,10 @@ class Refits:
             np.concatenate([part.estimates for part in parts]),
             {kind: np.concatenate([part.covered[kind] for part in parts]) for kind in parts[0].covered},
         )
+
+    def first(self, count: int) -> Self:
+        covered = {kind: values[:count] for kind, values in self.covered.items()}
+        return type(self)(self.estimable[:count], self.separated[:count], self.estimates[:count], covered)
 
 
 def refitter(model: Model, fit: Fit, kinds: Collection[str] = ()) -> "Batched | OneByOne":
@@ -173,7 +178,11 @@ class OneByOne:
     def run(self, replicates: int, rng: np.random.Generator) -> Refits:
         model, fit = self.model, self.fit
         found = Refits.blank(replicates, fit, [kind for kind in self.kinds if kind != "profile"])
+        # A calibration of the default size ends early if the slowest kind of refit keeps coming.
+        most = _SEPARATED_WORK / model.slowness if self.kinds and not model.analysis.replicates else inf
         for index in range(replicates):
+            if found.separated.sum() >= most:
+                return found.first(index)
             again = type(model)(replace(model.panel, y=model.simulate(fit, rng)), model.analysis, model.seed)
             refit = again.fit(fit.order)
             if not refit.has_estimate or refit.terms != fit.terms:

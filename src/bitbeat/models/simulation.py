@@ -8,9 +8,11 @@ from zlib import crc32
 import numpy as np
 
 from bitbeat.arrays import Array
+from bitbeat.errors import BitbeatError
 from bitbeat.models.family import Model
 from bitbeat.tables import AnalysisRow, NoteRow
 
+BREAKDOWNS = (np.linalg.LinAlgError, BitbeatError)  # the latter from an estimate that cannot be simulated
 _SIZES = (1999, 999, 499, 199, 99, 39)  # each makes 5% a whole number of samples, with the data's own
 
 
@@ -28,8 +30,8 @@ def guarded(name: str, rows: Iterable[AnalysisRow]) -> Iterator[AnalysisRow]:
     """A sample can be more extreme than the data. If it breaks a computation, that must not cost the fit itself."""
     try:
         yield from rows
-    except np.linalg.LinAlgError as error:
-        yield NoteRow(note=f"The simulation for {name} broke down: {error}.")
+    except BREAKDOWNS as error:
+        yield NoteRow(note=f"The simulation for {name} broke down: {str(error).rstrip('.')}.")
 
 
 @dataclass(frozen=True)
