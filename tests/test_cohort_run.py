@@ -73,7 +73,7 @@ def test_subjects_are_calibrated_only_on_request(output):
 def test_the_page_says_what_holds_and_what_misleads(output):
     html = (output / "index.html").read_text()
     text = re.sub(r"\s+", " ", unescape(re.sub(r"<[^>]*>", "", html)))
-    assert re.search(r"a helps to predict b \(adjusted p [^)]*\) within subjects", text)
+    assert re.search(r"a helps to predict b \(adjusted p [^)]*\) in the cohort, given", text)
     assert "b helps to predict a" not in text
     assert "A 1 makes b more likely at the next step" in text
     assert text.count("The data contradict this model") == 1

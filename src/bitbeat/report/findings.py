@@ -179,7 +179,8 @@ def _links(section: Section, own_tests: Sequence[HypothesisRow], test: str, clai
 
     own, rows = grouped(tested(own_tests), "cause", "effect"), tested(section.tests)
     found = [row for row in rows if row.p_adjusted < LEVEL]
-    where = "in the pooled data" if section.analysis.subject_effects == "none" else "within subjects"
+    is_pooled = section.analysis.subject_effects == "none"
+    where = "in the pooled data" if is_pooled else "in the cohort, given each subject’s level"
     for row in found:
         sentence = f"{claim.format(row.cause, row.effect)} (adjusted {_p(row.p_adjusted)})"
         if not row.subject:

@@ -142,8 +142,8 @@ class RandomModel(LevelledModel):
             )
         if INITIAL in fit.terms and (traits := [term for term in self.panel.traits if term in fit.terms]):
             yield NoteRow(
-                note=f"The effect of {listing(traits)} is among subjects with the same {INITIAL}. A trait that was at "
-                "work before the recording has changed that too, so in short series its whole effect is larger."
+                note=f"The effect of {listing(traits)} is among subjects who start alike (`{INITIAL}`). A trait that "
+                "was at work before the recording has changed how they start, so its whole effect may be larger."
             )
         if not sd:
             yield NoteRow(
