@@ -116,15 +116,16 @@ def _runs(layout: Layout, y: Counts) -> Array:
     begins[:, 1:] |= y[:, 1:] != y[:, :-1]
     places = np.arange(1, y.shape[1] + 1, dtype=np.int32)
     ages = places + 1 - np.maximum.accumulate(places * begins, axis=1)
-    first = np.flatnonzero(layout.opens_subject)
-    longest = [np.maximum.reduceat(ages * (y == value), first, axis=1).mean(axis=1) for value in (1, 0)]
+    longest = [np.maximum.reduceat(ages * (y == value), layout.first_steps, axis=1).mean(axis=1) for value in (1, 0)]
     return np.column_stack([begins.sum(axis=1), *longest])
 
 
 def _products(layout: Layout, residuals: Array) -> Array:
     """The sum of products of one subject's residuals at each lag."""
-    lags = min(layout.order + _FURTHER_LAGS, len(layout.rows) // layout.opens_subject.sum() // 4)
-    apart = np.where(layout.opens_subject, lags + 1, np.minimum(np.diff(layout.rows, prepend=0), lags + 1)).cumsum()
+    lags = min(layout.order + _FURTHER_LAGS, len(layout.rows) // len(layout.first_steps) // 4)
+    gaps = np.minimum(np.diff(layout.rows, prepend=0), lags + 1)
+    gaps[layout.first_steps] = lags + 1
+    apart = gaps.cumsum()
     spaced = np.zeros((len(residuals), apart[-1] + 1))
     spaced[:, apart] = residuals
     return (
@@ -136,8 +137,8 @@ def _products(layout: Layout, residuals: Array) -> Array:
 
 def _excursion(layout: Layout, residuals: Array) -> Array:
     """How far the running sum of the residuals strays, with each subject's series stretched to one length."""
-    first, subject = np.flatnonzero(layout.opens_subject), np.cumsum(layout.opens_subject) - 1
-    part = (2 * (np.arange(len(subject)) - first[subject]) + 1) * _PARTS // (2 * np.bincount(subject)[subject])
+    position = np.arange(len(layout.rows)) - layout.each_step(layout.first_steps)
+    part = (2 * position + 1) * _PARTS // (2 * layout.each_step(layout.lengths))
     place = np.arange(len(residuals))[:, None] * _PARTS + part
     sums = np.bincount(place.ravel(), residuals.ravel(), len(residuals) * _PARTS).reshape(-1, _PARTS).cumsum(axis=1)
     shares = np.bincount(part, minlength=_PARTS).cumsum() / len(part)

@@ -35,10 +35,9 @@ def _recent(layout: Layout, residuals: Array) -> Array:
     """
     if not layout.order:
         return np.zeros_like(residuals)
-    first, subject = np.flatnonzero(layout.opens_subject), np.cumsum(layout.opens_subject) - 1
-    steps = np.bincount(subject)[subject]
+    first, steps = layout.each_step(layout.first_steps), layout.each_step(layout.lengths)
     reach = np.minimum((_SCALE * steps**_POWER).astype(int) + layout.order - 1, steps // 2)
-    since = np.maximum(np.searchsorted(layout.rows, layout.rows - reach), first[subject])
+    since = np.maximum(np.searchsorted(layout.rows, layout.rows - reach), first)
     before = np.cumsum(residuals, axis=1) - residuals
     return (before - before[:, since]) * (steps / (steps - (reach + 1) / 2))
 

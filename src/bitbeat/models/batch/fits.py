@@ -64,7 +64,7 @@ class Fits:
         """Each unit's score (replicates, units, columns), with the factor of a small sample."""
         layout, regressions = self.tally.layout, self.regressions
         u = regressions.centred(regressions.trials * self.unit_weights)[0]
-        units, cluster = np.unique(layout.panel.cluster[layout.rows[layout.opens_subject]], return_inverse=True)
+        units, cluster = np.unique(layout.panel.cluster[layout.rows[layout.first_steps]], return_inverse=True)
         if len(units) == 1:
             squares = self.tally.add(self.tally.residuals(self.series, self.eta) ** 2)
             return np.sqrt(squares * (regressions.trials > 0))[..., None] * u

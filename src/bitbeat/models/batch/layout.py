@@ -46,15 +46,25 @@ class Layout:
         return (self.panel.trials + 1) ** len(self.series)
 
     @cached_property
-    def opens_subject(self) -> Mask:
-        return np.diff(self.panel.subject[self.rows], prepend=-1) != 0
+    def first_steps(self) -> Index:
+        """Where each subject that has a usable step begins, as a place in `rows`."""
+        return np.flatnonzero(np.diff(self.panel.subject[self.rows], prepend=-1))
+
+    @cached_property
+    def lengths(self) -> Index:
+        """Those subjects' usable steps."""
+        return np.diff(self.first_steps, append=len(self.rows))
+
+    def each_step(self, values: np.ndarray) -> np.ndarray:
+        """Repeat each of those subjects' values for its steps."""
+        return np.repeat(values, self.lengths, axis=0)
 
     @cached_property
     def covariates(self) -> Array:
         """x and w at each usable step. Own intercepts absorb a subject's first x, which keeps the others' digits."""
         x = self.x[self.rows]
         if self.own_intercepts:
-            x = x - x[self.opens_subject][np.cumsum(self.opens_subject) - 1]
+            x = x - self.each_step(x[self.first_steps])
         return np.hstack([x, self.w[self.rows]])
 
     @cached_property
@@ -87,7 +97,8 @@ class Layout:
         size = max(
             1,
             min(
-                max(max(_CACHED, _TURN * self._longest) // width, _FEWEST), _HELD // max(width, len(self.panel.y) // 4)
+                max(max(_CACHED, _TURN * int(self.lengths.max())) // width, _FEWEST),
+                _HELD // max(width, len(self.panel.y) // 4),
             ),
         )
         return (min(size, replicates - done) for done in range(0, replicates, size))
@@ -132,8 +143,8 @@ class Layout:
     def starts(self) -> Index:
         """Each subject's first cell, if cells belong to subjects."""
         if not self.cells:
-            return np.flatnonzero(self.opens_subject)
-        return self.patterns[1][self.opens_subject] * self.outcomes**self.order
+            return self.first_steps
+        return self.patterns[1][self.first_steps] * self.outcomes**self.order
 
     @cached_property
     def shared(self) -> tuple[Array, Array]:
@@ -141,11 +152,6 @@ class Layout:
         z = self.design(self.covariates[self.patterns[0], None], np.arange(self.outcomes**self.order))
         u, offset = self.whitened(z.reshape(self.cells, -1))
         return np.asfortranarray(u), offset  # products then run along the cells
-
-    @cached_property
-    def _longest(self) -> int:
-        """The steps of the longest subject."""
-        return int(np.bincount(self.panel.subject[self.rows]).max())
 
     @cached_property
     def _span(self) -> Array:

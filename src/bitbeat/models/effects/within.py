@@ -105,9 +105,9 @@ class Within:
 
     def fault(self, column: int) -> str:
         """Finish the sentence "this term ..." for a free column that is not kept."""
-        z = departures(self.layout, self.fits.series)
         if self.layout.terms[column] in self.layout.panel.traits:
             return _ABSORBED
+        z = departures(self.layout, self.fits.series)
         if not z[:, column].any():
             return f"is constant in every subject who varies in {self.name}"
         return collinearity(z[:, self.free], self.layout.terms[self.free], int(self.free[:column].sum()))
@@ -155,9 +155,7 @@ def varying(panel: Panel, rows: Index, series: int) -> Mask:
 def departures(layout: Layout, series: int) -> Array:
     """All the columns, less each subject's first row, for the subjects who vary."""
     z = layout.observed_design()
-    return (z - z[layout.opens_subject][np.cumsum(layout.opens_subject) - 1])[
-        varying(layout.panel, layout.rows, series)
-    ]
+    return (z - layout.each_step(z[layout.first_steps]))[varying(layout.panel, layout.rows, series)]
 
 
 def identifiable(layout: Layout, series: int, last: Mask | None = None) -> Layout:
