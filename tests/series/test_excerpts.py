@@ -7,7 +7,7 @@ from devices import annotations, chest, heart, record, source, variable
 from numpy.testing import assert_allclose, assert_array_equal
 from studies import binarized, ingested, rows
 
-from bitbeat.jobs.storage import Shelf, Store
+from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.series.excerpts import SAMPLES, Excerpt
 from bitbeat.series.thinning import broken_line
 
@@ -135,9 +135,9 @@ def test_samples_are_kept_around_the_middle_whatever_the_step_and_survive_storag
     (one,), (other,) = (ingested(tmp_path, files, step=step).excerpts for step in ("10s", "1min"))
     assert_array_equal(one.times, np.arange(SAMPLES) + 500 - SAMPLES // 2)
     assert_array_equal(one.values, other.times + 5000)
-    shelf = Shelf(tmp_path / "job", "job")
-    shelf.add([one])
-    shelf.close()
+    output = JobOutput(tmp_path / "job", "job")
+    output.add([one])
+    output.close()
     (stored,) = Store([tmp_path / "job"]).rows(Excerpt)
     np.testing.assert_equal(vars(stored), vars(one))
 

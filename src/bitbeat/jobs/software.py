@@ -10,7 +10,7 @@ from typing import Literal
 
 PACKAGE = Path(__file__).parents[1]
 Part = Literal["series", "models", "report", "all"]
-_TOOLS = {"audit", "planning", "survey", "validation", "api.py", "cli.py"}
+_TOOLS = {"audit", "inspection", "planning", "survey", "validation", "api.py", "cli.py"}
 UNUSED: dict[Part, set[str]] = {
     "series": {*_TOOLS, "models", "report"},
     "models": {*_TOOLS, "report"},

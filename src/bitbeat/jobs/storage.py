@@ -90,7 +90,7 @@ def _cells(column: Any) -> list[Any]:
     return list(map(tuple, column.to_pylist())) if pa.types.is_list(column.type) else column.to_pylist()
 
 
-class Shelf:
+class JobOutput:
     """Where a job puts its rows, and how it publishes files for users."""
 
     def __init__(self, folder: Path, job_file: str) -> None:

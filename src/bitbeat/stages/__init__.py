@@ -1,1 +1,1 @@
-"""One thin module for each rule. Its `run(job, store, shelf)` reads, calls and writes."""
+"""One thin module for each rule. Its `run(job, store, output)` reads, calls and writes."""

@@ -10,7 +10,7 @@ import pandas as pd
 from bitbeat.errors import DataError
 from bitbeat.jobs.folder import events_file, series_file
 from bitbeat.jobs.specs import BinarizeJob
-from bitbeat.jobs.storage import Shelf, Store
+from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.series.binarize import Series, binarize
 from bitbeat.series.columns import as_frame
 from bitbeat.series.track import Track
@@ -23,17 +23,17 @@ log = logging.getLogger(__name__)
 _DIGITS = 15
 
 
-def run(job: BinarizeJob, store: Store, shelf: Shelf) -> None:
+def run(job: BinarizeJob, store: Store, output: JobOutput) -> None:
     subjects = {row.subject: row for row in store.rows(SubjectRow)}
-    shelf.add(store.rows(NoteRow))
+    output.add(store.rows(NoteRow))
     for subject, tracks, series in each_series(store, job.values, job.stepping):
         if any(track.event for track in tracks.values()):
-            shelf.publish(events_file(subject), csv_bytes(_events(tracks.values()), _DIGITS))
-        shelf.add(_masked(tracks.values()))
+            output.publish(events_file(subject), csv_bytes(_events(tracks.values()), _DIGITS))
+        output.add(_masked(tracks.values()))
         if isinstance(series, DataError):
             subjects[subject] = SubjectRow(subject=subject, status="excluded", reason=str(series))
             continue
-        shelf.add(
+        output.add(
             [
                 *series.columns,
                 *series.quality,
@@ -42,9 +42,9 @@ def run(job: BinarizeJob, store: Store, shelf: Shelf) -> None:
         )
         frame = as_frame(series.columns).reset_index()
         frame.insert(1, "time", series.times if job.stepping.length else series.times.round(6))
-        shelf.publish(series_file(subject), csv_bytes(frame, _DIGITS))
+        output.publish(series_file(subject), csv_bytes(frame, _DIGITS))
         subjects[subject] = replace(subjects[subject], steps=len(frame))
-    shelf.add(subjects.values())
+    output.add(subjects.values())
 
 
 def each_series(

@@ -1,16 +1,16 @@
 """Error rates and bootstrap p-values, from samples of each fit."""
 
 from bitbeat.jobs.specs import AnalysisJob
-from bitbeat.jobs.storage import Shelf, Store
+from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.models.calibration import calibrate
 from bitbeat.models.family import Fit
 from bitbeat.stages.records import CovarianceRoot
 from bitbeat.stages.units import models
 
 
-def run(job: AnalysisJob, store: Store, shelf: Shelf) -> None:
+def run(job: AnalysisJob, store: Store, output: JobOutput) -> None:
     fits = {fit.subject: fit for fit in store.rows(Fit)}
     roots = {row.subject: row for row in store.rows(CovarianceRoot)}
     for unit, model in models(job, store):
         if found := roots.get(unit.subject):
-            shelf.add(unit.labelled(calibrate(model, fits[unit.subject], found.method, found.kinds)))
+            output.add(unit.labelled(calibrate(model, fits[unit.subject], found.method, found.kinds)))

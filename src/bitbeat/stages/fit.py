@@ -2,17 +2,17 @@
 
 from bitbeat.errors import DataError
 from bitbeat.jobs.specs import AnalysisJob
-from bitbeat.jobs.storage import Shelf, Store
+from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.models.family import Fit
 from bitbeat.stages.records import ChosenOrder
 from bitbeat.stages.units import units
 
 
-def run(job: AnalysisJob, store: Store, shelf: Shelf) -> None:
+def run(job: AnalysisJob, store: Store, output: JobOutput) -> None:
     orders = {row.subject: row.order for row in store.rows(ChosenOrder)}
     for unit in units(job, store):
         if isinstance(unit.model, DataError):
             fit = Fit(status="not_estimable", reason=str(unit.model), order=0, n=0, subjects=0)
         else:
             fit = unit.model.fit(orders[unit.subject])
-        shelf.add(unit.labelled([fit]))
+        output.add(unit.labelled([fit]))

@@ -1,12 +1,12 @@
 """Granger, association and order tests."""
 
 from bitbeat.jobs.specs import AnalysisJob
-from bitbeat.jobs.storage import Shelf, Store
+from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.models.family import Fit
 from bitbeat.stages.units import models
 
 
-def run(job: AnalysisJob, store: Store, shelf: Shelf) -> None:
+def run(job: AnalysisJob, store: Store, output: JobOutput) -> None:
     fits = {fit.subject: fit for fit in store.rows(Fit)}
     for unit, model in models(job, store):
-        shelf.add(unit.labelled(model.tests(fits[unit.subject])))
+        output.add(unit.labelled(model.tests(fits[unit.subject])))

@@ -2,7 +2,7 @@
 
 from bitbeat.jobs.folder import moments_file
 from bitbeat.jobs.specs import AnalysisJob
-from bitbeat.jobs.storage import Shelf, Store
+from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.models.checks import checks
 from bitbeat.models.family import Fit
 from bitbeat.models.inference import infer
@@ -11,14 +11,14 @@ from bitbeat.stages.records import CovarianceRoot
 from bitbeat.stages.units import models
 
 
-def run(job: AnalysisJob, store: Store, shelf: Shelf) -> None:
+def run(job: AnalysisJob, store: Store, output: JobOutput) -> None:
     fits = {fit.subject: fit for fit in store.rows(Fit)}
     for unit, model in models(job, store):
         inference = infer(model, fits[unit.subject])
-        shelf.add(unit.labelled([*inference.rows, *checks(model, fits[unit.subject])]))
+        output.add(unit.labelled([*inference.rows, *checks(model, fits[unit.subject])]))
         if inference.roots:
             root = CovarianceRoot(root=inference.forecast_root.ravel(), method=inference.method, kinds=inference.kinds)
-            shelf.add(unit.labelled([root]))
+            output.add(unit.labelled([root]))
         if inference.moments and unit.subject:
             frame = inference.moments.frame(model.panel).drop(columns="subject")
-            shelf.publish(moments_file(job.name, unit.subject), csv_bytes(frame, RESULT_DIGITS))
+            output.publish(moments_file(job.name, unit.subject), csv_bytes(frame, RESULT_DIGITS))

@@ -16,7 +16,7 @@ from bitbeat.jobs.graph import load_graph, stage_of
 from bitbeat.jobs.ownership import reopen
 from bitbeat.jobs.receipts import made_by
 from bitbeat.jobs.software import UNUSED, code_digest
-from bitbeat.jobs.storage import Shelf, Store
+from bitbeat.jobs.storage import JobOutput, Store
 
 
 def run_job(folder: str, when_loaded: Callable[[], object] = lambda: None) -> None:
@@ -37,8 +37,8 @@ def run_job(folder: str, when_loaded: Callable[[], object] = lambda: None) -> No
     for needed in node.needs:
         if made_by(Path(), needed) != graph[needed].file:
             raise RunError(f"{needed} has changed since the run began. Run the same command again.")
-    shelf = Shelf(Path(folder), node.file)
-    run(job, Store(list(map(Path, node.needs))), shelf)
-    shelf.close()
+    output = JobOutput(Path(folder), node.file)
+    run(job, Store(list(map(Path, node.needs))), output)
+    output.close()
     peak = getrusage(RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     log.info("%s is done, in %.1f s of CPU time and %.0f MiB", stage, process_time(), peak)

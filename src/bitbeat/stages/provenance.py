@@ -11,7 +11,7 @@ from bitbeat.jobs.invocation import Invocation
 from bitbeat.jobs.ownership import seal
 from bitbeat.jobs.software import versions
 from bitbeat.jobs.specs import CohortPageJob
-from bitbeat.jobs.storage import Shelf, Store
+from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.report.provenance import Provenance
 from bitbeat.study.loading import DEMO_FOLDER
 from bitbeat.study.resolved import as_yaml, given, resolved
@@ -41,12 +41,12 @@ def record(study: Study, code: str, inputs: dict[str, str]) -> Provenance:
     )
 
 
-def close(provenance: Provenance, job: CohortPageJob, store: Store, shelf: Shelf) -> None:
+def close(provenance: Provenance, job: CohortPageJob, store: Store, output: JobOutput) -> None:
     """Every other result has been published by now."""
     places = {"data": DEMO_FOLDER if job.study.demo else job.data, "output": "rerun"}
-    shelf.publish(RESOLVED, (_HEADING + as_yaml((provenance.resolved or {}) | places)).encode())
-    whole = replace(provenance, results=dict(sorted((store.published() | shelf.published).items())))
-    shelf.publish(PROVENANCE, json.dumps(vars(whole), indent=2, ensure_ascii=False).encode() + b"\n")
-    seal(Path(), whole.results | shelf.published)
-    shelf.published[SUMS] = digest_of(Path(SUMS))  # for the receipt
+    output.publish(RESOLVED, (_HEADING + as_yaml((provenance.resolved or {}) | places)).encode())
+    whole = replace(provenance, results=dict(sorted((store.published() | output.published).items())))
+    output.publish(PROVENANCE, json.dumps(vars(whole), indent=2, ensure_ascii=False).encode() + b"\n")
+    seal(Path(), whole.results | output.published)
+    output.published[SUMS] = digest_of(Path(SUMS))  # for the receipt
     Invocation.forget(Path())

@@ -12,7 +12,7 @@ from bitbeat.jobs.folder import INDEX
 from bitbeat.jobs.graph import load_graph
 from bitbeat.jobs.ownership import sweep_results, sweep_work
 from bitbeat.jobs.specs import CohortPageJob
-from bitbeat.jobs.storage import Shelf, Store
+from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.report.dictionary import dictionary_rows
 from bitbeat.report.pages import cohort_page, dictionary_page
 from bitbeat.report.results import SHOWN, Results
@@ -35,7 +35,7 @@ from bitbeat.tables import (
 _OF_EVERY_SUBJECT = (SubjectRow, QualityRow, NoteRow, FitRow, CoefficientRow, HypothesisRow, ForecastRow)
 
 
-def run(job: CohortPageJob, store: Store, shelf: Shelf) -> None:
+def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
     edited = sweep_results(Path(), store.published())
     sweep_work(Path(), load_graph(Path()))
     later = store.after_ingest()
@@ -46,10 +46,10 @@ def run(job: CohortPageJob, store: Store, shelf: Shelf) -> None:
     provenance = replace(provenance, study_file=job.study_file, data=job.data)
     failure = summary.failure(job.study, results.subjects)
     page, table = DICTIONARY
-    shelf.publish(page, dictionary_page(job.study).encode())
-    shelf.publish(table, csv_bytes(pd.DataFrame(dictionary_rows(job.study)), RESULT_DIGITS))
-    shelf.publish(INDEX, cohort_page(job.study, results, store.rows(Column), provenance, failure).encode())
-    close(provenance, job, store, shelf)
+    output.publish(page, dictionary_page(job.study).encode())
+    output.publish(table, csv_bytes(pd.DataFrame(dictionary_rows(job.study)), RESULT_DIGITS))
+    output.publish(INDEX, cohort_page(job.study, results, store.rows(Column), provenance, failure).encode())
+    close(provenance, job, store, output)
     kept = [f"{listing(edited)}: no result of this run, but edited since it was written, so not deleted."] * bool(
         edited
     )

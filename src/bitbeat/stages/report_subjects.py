@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from bitbeat.jobs.folder import page_file
 from bitbeat.jobs.specs import SubjectPagesJob
-from bitbeat.jobs.storage import Shelf, Store
+from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.report.pages import subject_page
 from bitbeat.report.results import SHOWN, Results
 from bitbeat.report.roster import roster
@@ -21,7 +21,7 @@ R = TypeVar("R", Column, Excerpt, InputFile)
 log = logging.getLogger(__name__)
 
 
-def run(job: SubjectPagesJob, store: Store, shelf: Shelf) -> None:
+def run(job: SubjectPagesJob, store: Store, output: JobOutput) -> None:
     wanted, later = {"", *job.subjects}, store.after_ingest()
     results = Results(row for kind in SHOWN for row in later.rows(kind, wanted))
     subjects, provenance = {row.subject: row for row in results.subjects}, record(job.study, job.code, {})
@@ -34,7 +34,7 @@ def run(job: SubjectPagesJob, store: Store, shelf: Shelf) -> None:
         log.info("page of %s", subject)
         own = replace(provenance, inputs={file.name: file.sha256 for file in files})
         page = subject_page(job.study, results, subjects[subject], columns, excerpts, own)
-        shelf.publish(page_file(subject), page.encode())
+        output.publish(page_file(subject), page.encode())
 
 
 def _in_turn(rows: Iterable[R], subjects: list[str]) -> Iterator[list[R]]:

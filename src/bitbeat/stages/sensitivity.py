@@ -6,7 +6,7 @@ from math import nan
 
 from bitbeat.errors import DataError
 from bitbeat.jobs.specs import SensitivityJob
-from bitbeat.jobs.storage import Shelf, Store
+from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.models.sensitivity import findings, sensitivity_rows, shares
 from bitbeat.stages.units import Unit, units
 from bitbeat.study.ids import natural
@@ -15,7 +15,7 @@ from bitbeat.tables import AnalysisRow, FitRow, SubjectRow
 log = logging.getLogger(__name__)
 
 
-def run(job: SensitivityJob, store: Store, shelf: Shelf) -> None:
+def run(job: SensitivityJob, store: Store, output: JobOutput) -> None:
     own, varied = (
         [folder for folder in store.folders if folder.parent.name == stage] for stage in ("binarize", "vary")
     )
@@ -24,11 +24,11 @@ def run(job: SensitivityJob, store: Store, shelf: Shelf) -> None:
     fitted = {unit for one in (Store(own), *stores.values()) for unit, why in _losses(job, one).items() if not why}
     for name, (setting, value) in job.variants.items():
         log.info("variant %s", name)
-        shelf.add(row for unit in units(job, stores[name]) for row in _rows(unit, setting, value))
+        output.add(row for unit in units(job, stores[name]) for row in _rows(unit, setting, value))
         for subject, why in _losses(job, stores[name]).items():
             if why and subject in fitted:
                 rows = sensitivity_rows(setting, value, dict.fromkeys(job.analysis.response, nan), _no_fit(why), ())
-                shelf.add(Unit(job, subject, {}).labelled(rows))
+                output.add(Unit(job, subject, {}).labelled(rows))
 
 
 def _rows(unit: Unit, setting: str, value: str) -> Iterator[AnalysisRow]:

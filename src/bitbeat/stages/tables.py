@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from bitbeat.jobs.folder import TABLE_FILES
 from bitbeat.jobs.specs import TablesJob
-from bitbeat.jobs.storage import Shelf, Store, to_arrow
+from bitbeat.jobs.storage import JobOutput, Store, to_arrow
 from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes
 from bitbeat.study.ids import natural
 from bitbeat.tables import TABLES, NoteRow, SubjectRow
@@ -18,7 +18,7 @@ from bitbeat.tables import TABLES, NoteRow, SubjectRow
 _ROWS = 20_000  # that are turned into text at once
 
 
-def run(job: TablesJob, store: Store, shelf: Shelf) -> None:
+def run(job: TablesJob, store: Store, output: JobOutput) -> None:
     ranks = {
         "analysis": ["", *job.analyses],
         "subject": ["", *sorted((row.subject for row in store.rows(SubjectRow)), key=natural)],
@@ -26,7 +26,7 @@ def run(job: TablesJob, store: Store, shelf: Shelf) -> None:
     }
     for kind, name in zip(TABLES, TABLE_FILES, strict=True):
         own = [NoteRow(note=note) for note in job.notes] if kind is NoteRow else []
-        shelf.publish(name, _in_order(pa.concat_tables([to_arrow(kind, own), *store.pieces(kind)]), ranks))
+        output.publish(name, _in_order(pa.concat_tables([to_arrow(kind, own), *store.pieces(kind)]), ranks))
 
 
 def _in_order(table: Any, ranks: Mapping[str, list[str]]) -> Iterator[bytes]:

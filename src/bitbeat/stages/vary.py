@@ -5,27 +5,27 @@ from pathlib import Path
 
 from bitbeat.errors import DataError
 from bitbeat.jobs.specs import VariedSeries, VaryJob
-from bitbeat.jobs.storage import Shelf, Store
+from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.stages.binarize import each_series
 from bitbeat.tables import SubjectRow
 
 log = logging.getLogger(__name__)
 
 
-def run(job: VaryJob, store: Store, shelf: Shelf) -> None:
+def run(job: VaryJob, store: Store, output: JobOutput) -> None:
     for name, varied in job.variants.items():
         log.info("variant %s", name)
-        own = Shelf(shelf.folder / name, shelf.job_file)
+        own = JobOutput(output.folder / name, output.job_file)
         _fill(own, job, varied)
         own.close()
 
 
-def _fill(shelf: Shelf, job: VaryJob, varied: VariedSeries) -> None:
+def _fill(output: JobOutput, job: VaryJob, varied: VariedSeries) -> None:
     store = Store([Path(varied.tracks)])
     subjects = {row.subject: row for row in store.rows(SubjectRow)}
     for subject, _, series in each_series(store, job.values, varied.stepping):
         if isinstance(series, DataError):
             subjects[subject] = SubjectRow(subject=subject, status="excluded", reason=str(series))
         else:
-            shelf.add(column for column in series.columns if column.variable in varied.kept)
-    shelf.add(subjects.values())
+            output.add(column for column in series.columns if column.variable in varied.kept)
+    output.add(subjects.values())
