@@ -13,7 +13,7 @@ from devices import annotations, edf, heart, opensignals, record, workbook
 from studies import binarized, command, run, write
 
 from bitbeat.errors import BitbeatError
-from bitbeat.survey.init import write_study
+from bitbeat.inspection.init import write_study
 
 NAME, NUMBER = "Jane Quixley", "7730912"
 SECRET = re.compile(r"(?i)quixley|7730912|1961-?03|MAR-1961|5E:C2")

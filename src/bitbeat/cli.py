@@ -57,8 +57,8 @@ def check(
 
     The exit status is that of a run: 2 for a mistake in the study file, and 1 if the run would fail.
     """
+    from bitbeat.inspection.check import check_study
     from bitbeat.study.loading import load_project
-    from bitbeat.survey.check import check_study
 
     with stopping_at_mistakes():
         text, would_fail = check_study(load_project(study, data=data), everyone)
@@ -96,7 +96,7 @@ def init(
     ] = None,
 ) -> None:
     """Look at recordings, and write a commented study file that runs on them. It never replaces a file."""
-    from bitbeat.survey.init import write_study
+    from bitbeat.inspection.init import write_study
 
     with stopping_at_mistakes():
         print(write_study(path, output, sampling_rate))

@@ -8,9 +8,9 @@ from devices import annotations
 from studies import ROOT, SHARED, command, needs_shared, series_of
 
 import bitbeat
+from bitbeat.inspection.check import check_study
 from bitbeat.jobs.plan import Plan
 from bitbeat.study.loading import load_project
-from bitbeat.survey.check import check_study
 
 EXAMPLE = ROOT / "examples/bidmc"
 

@@ -5,11 +5,11 @@ import yaml
 from studies import PLAIN, ROOT, command, write
 
 from bitbeat.errors import StudyError
+from bitbeat.inspection.check import check_study
+from bitbeat.inspection.study_text import Draft, study_text
 from bitbeat.study.loading import load_project
 from bitbeat.study.sensitivity import Sensitivity
 from bitbeat.study.spec import Study
-from bitbeat.survey.check import check_study
-from bitbeat.survey.study_text import Draft, study_text
 
 VARIABLES = {
     "worn": {"from": "m.v", "above": 0},

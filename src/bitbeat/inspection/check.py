@@ -9,6 +9,7 @@ from time import monotonic
 import numpy as np
 
 from bitbeat.errors import DataError, StudyError, counted, listing, printable
+from bitbeat.inspection.study_warnings import absorbed_traits, variant_lines
 from bitbeat.jobs.plan import Plan
 from bitbeat.jobs.summary import failure
 from bitbeat.report.words import duration, label, percent, step_name
@@ -18,7 +19,6 @@ from bitbeat.series.reading import ingest
 from bitbeat.study.loading import Project
 from bitbeat.study.spec import Study
 from bitbeat.study.subjects import Subject
-from bitbeat.survey.foresight import absorbed_traits, variant_lines
 from bitbeat.tables import QualityRow, SubjectRow
 
 _PATIENCE = 6.0  # seconds after which no further subject is read

@@ -12,6 +12,8 @@ import numpy as np
 
 from bitbeat.errors import DataError, listing
 from bitbeat.formulas import check_name
+from bitbeat.inspection.groups import Group
+from bitbeat.inspection.table_keys import first_rows, guess_keys
 from bitbeat.recordings.event_lists import LONGEST
 from bitbeat.recordings.recording import Reader, Recording, Request
 from bitbeat.recordings.tables import TableReader
@@ -19,8 +21,6 @@ from bitbeat.recordings.wfdb_annotations import AnnotationReader
 from bitbeat.series.columns import is_zero_or_one
 from bitbeat.study.files import SourceFiles, files_by_subject
 from bitbeat.study.sources import PLACEHOLDER, Source
-from bitbeat.survey.groups import Group
-from bitbeat.survey.table_keys import first_rows, guess_keys
 from bitbeat.text.names import fold
 
 HIGH = {"quantile": 0.75}

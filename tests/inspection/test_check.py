@@ -2,8 +2,8 @@ import re
 
 from studies import command, rows, write
 
+from bitbeat.inspection import check
 from bitbeat.study.loading import load_project
-from bitbeat.survey import check
 
 FILES = {"a.csv": rows("t,v,u", range(0, 60, 2), range(30), range(30)), "b.csv": "t,v\n0,\x1b[2J\n"}
 VARIABLES = {"v": {"from": "m.v", "above": 20}}

@@ -4,11 +4,11 @@ from devices import chest, edf, heart, workbook
 from studies import SHARED, needs_shared, rows
 
 from bitbeat.errors import StudyError
+from bitbeat.inspection.check import check_study
+from bitbeat.inspection.init import write_study
+from bitbeat.inspection.patterns import path_patterns
 from bitbeat.study.loading import load_project
 from bitbeat.study.subjects import find_cohort
-from bitbeat.survey.check import check_study
-from bitbeat.survey.init import write_study
-from bitbeat.survey.patterns import path_patterns
 
 MINUTES = rows(
     "timestamp,HR", (f"2024-03-{day} {hour:02}:00" for day in (13, 14) for hour in range(24)), np.arange(48) % 7 + 60

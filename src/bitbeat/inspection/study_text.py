@@ -9,8 +9,8 @@ from typing import Any
 import yaml
 
 from bitbeat.errors import counted, listing, printable
+from bitbeat.inspection.proposals import Proposal
 from bitbeat.study.spec import STUDY_FORMAT
-from bitbeat.survey.proposals import Proposal
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bitbeat.errors import DataError, StudyError
+from bitbeat.inspection.patterns import path_patterns
+from bitbeat.inspection.table_keys import rate_in_name
 from bitbeat.jobs.folder import PROVENANCE, WORK
 from bitbeat.recordings.recording import Reader, Request
 from bitbeat.recordings.registry import reader_for
 from bitbeat.recordings.tables import TableReader
 from bitbeat.study.ids import natural
 from bitbeat.study.sources import Source
-from bitbeat.survey.patterns import path_patterns
-from bitbeat.survey.table_keys import rate_in_name
 from bitbeat.text.files import plain_name
 from bitbeat.text.names import fold
 from bitbeat.text.table import TableFile

@@ -13,6 +13,10 @@ from typing import Any
 import numpy as np
 
 from bitbeat.errors import BitbeatError, DataError, StudyError, counted, listing, printable
+from bitbeat.inspection.groups import Group, list_files, sort_files
+from bitbeat.inspection.proposals import Proposal, propose
+from bitbeat.inspection.study_text import Draft, study_text
+from bitbeat.inspection.table_keys import first_rows, is_subject_table
 from bitbeat.recordings.tables import TableReader
 from bitbeat.series.binarize import binarize
 from bitbeat.series.opening import Files
@@ -21,10 +25,6 @@ from bitbeat.series.track import Track
 from bitbeat.study.loading import Project, validated
 from bitbeat.study.sources import PLACEHOLDER
 from bitbeat.study.subjects import find_cohort
-from bitbeat.survey.groups import Group, list_files, sort_files
-from bitbeat.survey.proposals import Proposal, propose
-from bitbeat.survey.study_text import Draft, study_text
-from bitbeat.survey.table_keys import first_rows, is_subject_table
 from bitbeat.text.units import DAILY, parse_duration
 
 _STEPS = ("10s", "30s", "1min", "5min", "15min", "1h", "1d", "1w")
