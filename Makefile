@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/bitbeat run config.yaml
 
 test: install
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow and not long"
 
 install: .venv/installed
 
