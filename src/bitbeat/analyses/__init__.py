@@ -1,6 +1,8 @@
-"""What an analysis may ask for: the words that the study file and the Python API share.
+"""The settings of an analysis, which the study file and the Python API share.
 
-This package loads no numerical library, so that a study file is checked quickly.
+`parse_analysis` validates them, and returns the `Analysis` of the family that `FAMILIES` lists under `model`.
+`Analysis.effects` gives the `SubjectEffects`. This package loads no numerical library, so that a study file is checked
+quickly.
 """
 
 from collections.abc import Mapping
@@ -9,10 +11,14 @@ from typing import Any
 from bitbeat.analyses.base import Analysis, OneSeries
 from bitbeat.analyses.lagged import Autoregressive, Frequency, Lagged, Multivariate
 from bitbeat.analyses.serial import Latent, Linear, Marginal, Serial
+from bitbeat.analyses.subject_effects import FIXED, POOLED, RANDOM, SubjectEffects
 from bitbeat.settings import Mistake, choose
 
 __all__ = [
     "FAMILIES",
+    "FIXED",
+    "POOLED",
+    "RANDOM",
     "Analysis",
     "Autoregressive",
     "Frequency",
@@ -20,6 +26,7 @@ __all__ = [
     "Multivariate",
     "OneSeries",
     "Serial",
+    "SubjectEffects",
     "parse_analysis",
 ]
 
@@ -34,7 +41,14 @@ FAMILIES: dict[str, type[Analysis]] = {
 
 
 def parse_analysis(given: Any) -> Analysis:
-    """Validate an analysis by the settings of the family that its `model` names."""
+    """Validate an analysis's settings by the class of the family that the key `model` names.
+
+    Args:
+        given: The keys and values of one entry under `analyses`. An `Analysis` is returned as it is.
+
+    Raises:
+        ValueError: If a key is missing, unknown or has a wrong value.
+    """
     if isinstance(given, Analysis):
         return given
     if not isinstance(given, Mapping):
@@ -50,6 +64,7 @@ def parse_analysis(given: Any) -> Analysis:
 
 
 def _chosen(key: str, value: Any, choices: tuple[str, ...], also: str = "") -> str:
+    """Return `value` if it is among `choices`, and otherwise raise a `Mistake` at `key` that ends with `also`."""
     try:
         return choose(value, choices, also)
     except ValueError as error:

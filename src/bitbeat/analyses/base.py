@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from bitbeat.analyses.subject_effects import POOLED, SUBJECT_EFFECTS, SubjectEffects
 from bitbeat.errors import no_such
 from bitbeat.formulas import outline, without_levels
 from bitbeat.settings import Mistake, OneOrMore, Settings, Text, choose
@@ -16,7 +17,7 @@ MAX_HORIZON = 10_000
 MAX_LAG = 1_000
 MIN_REPLICATES, MAX_REPLICATES = 39, 100_000  # fewer could give no p-value below 0.05 on both sides
 LIKELIHOOD_ESTIMATORS = ("ml", "cgql")
-# In words, the covariances of an estimator that solves other equations than the likelihood's.
+# The methods' phrases for the covariances of an estimator that does not maximise the likelihood, by covariance type.
 SANDWICHES = {
     "exact": "the model-based sandwich covariance, averaged over all paths of the series",
     "empirical": "the model-based sandwich covariance along the observed path",
@@ -79,7 +80,7 @@ class Analysis(Settings):
     @classmethod
     def _subject_effects(cls, value: str) -> str:
         others = "" if len(cls.with_effects) > 1 else ". `model: autoregressive` has fixed and random"
-        return choose(value, ("none", *cls.with_effects), others)
+        return choose(value, (POOLED.name, *cls.with_effects), others)
 
     @field_validator("covariates", "lag_modifiers", mode="before", check_fields=False)
     @classmethod
@@ -94,7 +95,7 @@ class Analysis(Settings):
         return choose(value, ("aic", "bic"), f", or a whole number from 0 to the limit of {MAX_ORDER}")
 
     @model_validator(mode="after")
-    def _order_is_within_reach(self) -> Self:
+    def _order_is_within_limit(self) -> Self:
         limit, remedy = self.order_limit
         for key in ("order", "max_order"):
             if key in self.model_fields_set and isinstance(value := getattr(self, key), int) and value > limit:
@@ -102,7 +103,7 @@ class Analysis(Settings):
         return self
 
     @model_validator(mode="after")
-    def _responses_stand_once(self) -> Self:
+    def _responses_are_not_repeated(self) -> Self:
         for name in self.response:
             if self.response.count(name) > 1:
                 raise Mistake("response", f'"{name}" is listed twice. Remove one.')
@@ -111,63 +112,72 @@ class Analysis(Settings):
                 raise Mistake(key, f'"{name}" is the response. Remove it here; `order` adds its lags.')
         return self
 
+    @property
+    def effects(self) -> SubjectEffects:
+        """The subject effects of a cohort's fit, as the key `subject_effects` names them."""
+        return SUBJECT_EFFECTS[self.subject_effects]
+
     def implementation(self, cohort: bool) -> str:
-        """The Model of these settings, as "module:class" within bitbeat.models."""
+        """Name the model class that fits a cohort, or one subject, as "module:class" within bitbeat.models."""
         return (cohort and self.with_effects.get(self.subject_effects)) or self.implementations[self.estimator]
 
     def is_calibrated(self, cohort: bool) -> bool:
+        """Whether the error rates of a cohort's fit, or of one subject's, are measured by simulation."""
         return self.calibration == "all" or (cohort and self.calibration == "cohort")
 
     def terms(self, order: int) -> list[str]:
-        """The terms that the formulas ask for, without their levels."""
+        """List the model's terms at a given order. A categorical covariate is one term, whatever its levels."""
         return list(outline(self.covariates).terms)
 
     def covariance(self, kind: str, estimator: str) -> str:
-        """For the methods: what the `exact`, `empirical` or `asymptotic` errors of this estimator come from."""
-        return f"the {kind} Fisher information" + " (Gao, Ombao and Gillen, 2018)" * (kind == "exact")
+        """Name the source of an estimator's `exact`, `empirical` or `asymptotic` standard errors, for the methods."""
+        citation = " (Gao, Ombao and Gillen, 2018)" if kind == "exact" else ""
+        return f"the {kind} Fisher information{citation}"
 
     @property
-    def particulars(self) -> list[str]:
-        """For the methods: a sentence on each setting or rule that only some families have."""
+    def method_details(self) -> list[str]:
+        """The methods' sentences on settings and rules that only some families have."""
         return []
 
     @property
     def out_of(self) -> int:
-        """The highest value of the response."""
+        """The number of binomial trials in a step, which is 1 for a binary response."""
         return 1
 
     @property
     def needs_cells(self) -> bool:
-        """Whether the covariates must be discrete."""
+        """Whether the estimator groups steps by covariate pattern, so that the covariates must be discrete."""
         return False
 
     @property
     def starts_from_zero(self) -> bool:
+        """Whether the lags before a subject's first step are taken as 0, and not as missing."""
         return False
 
     @property
     def order_limit(self) -> tuple[int, str]:
-        """The highest order that can be fitted, and what to say of a higher one."""
+        """The highest order that can be fitted, and the error message for a higher one."""
         return MAX_ORDER, ""
 
     @property
     def formulas(self) -> dict[str, str]:
-        """The formulas of this analysis, by their keys."""
+        """The analysis's formulas, by the key that holds each."""
         return {"covariates": self.covariates}
 
     @property
     def references(self) -> list[tuple[str, str]]:
-        """Each variable that the analysis uses, after the key that names it."""
+        """A pair (key, variable) for each variable that the analysis uses, such as ("covariates", "age")."""
         in_formulas = [(key, name) for key, text in self.formulas.items() for name in outline(text).variables]
         return [("response", name) for name in self.response] + in_formulas
 
     @property
     def predictors(self) -> tuple[str, ...]:
+        """The variables in the analysis's formulas, without repeats."""
         return tuple(dict.fromkeys(name for key, name in self.references if key != "response"))
 
     @property
     def highest_order(self) -> int:
-        """The highest order to compare. A fixed order is compared upwards only on request."""
+        """The highest order to compare. A fixed order is compared with higher ones only if `max_order` is given."""
         if isinstance(self.order, str):
             return min(self.max_order, self.order_limit[0])
         return max(self.order, self.max_order if "max_order" in self.model_fields_set else 0)
@@ -193,13 +203,13 @@ class OneSeries(Analysis):
         return self
 
     @property
-    def sure_terms(self) -> list[str]:
-        """The terms that the model has whatever the data, without their levels."""
+    def guaranteed_terms(self) -> list[str]:
+        """The terms that the model has whatever order is selected."""
         return self.terms(self.order if isinstance(self.order, int) else 0)
 
     def _check_terms(self, key: str, names: Iterable[str]) -> None:
         for name in names:
-            if without_levels(name) not in self.sure_terms:
+            if without_levels(name) not in self.guaranteed_terms:
                 lag = isinstance(self.order, str) and re.search(r"\blag\d", name)
                 advice = " To name a lag, give `order` as a number." if lag else ""
-                raise Mistake(key, no_such("The model", "term", name, self.sure_terms) + advice)
+                raise Mistake(key, no_such("The model", "term", name, self.guaranteed_terms) + advice)

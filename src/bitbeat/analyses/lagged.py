@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from bitbeat.analyses.base import LIKELIHOOD_ESTIMATORS, MAX_ORDER, SANDWICHES, Analysis, Formula, OneSeries, Order
+from bitbeat.analyses.subject_effects import RANDOM
 from bitbeat.formulas import INTERCEPT, lag_terms, outline
 from bitbeat.settings import Mistake
 
@@ -12,9 +13,9 @@ from bitbeat.settings import Mistake
 MAX_SERIES = 8
 MAX_PAST = 48
 MAX_TRIALS = 1_000_000
-# From each history of counts to each next count.
+# The size of a binomial chain's transition matrix: histories of counts, times next counts.
 MAX_TRANSITIONS = 2**14
-INITIAL, SUBJECT_SD = "initial", "subject_sd"  # the terms that a random intercept adds
+INITIAL, SUBJECT_SD = RANDOM.terms
 
 
 class Lagged(OneSeries):
@@ -39,8 +40,10 @@ class Lagged(OneSeries):
         return super().terms(order) + lag_terms(outline(self.lag_modifiers).terms, order)
 
     @property
-    def particulars(self) -> list[str]:
-        return ["Lags before a subject’s first step were taken as 0."] * (self.starts_from_zero and self.order != 0)
+    def method_details(self) -> list[str]:
+        if self.starts_from_zero and self.order != 0:
+            return ["Lags before a subject’s first step were taken as 0."]
+        return []
 
     @property
     def starts_from_zero(self) -> bool:
@@ -81,11 +84,12 @@ class Autoregressive(Lagged):
 
     @model_validator(mode="after")
     def _keys_suit_the_effects(self) -> Self:
-        if self.subject_effects != "none" and self.estimator not in LIKELIHOOD_ESTIMATORS:
+        if not self.effects.is_pooled and self.estimator not in LIKELIHOOD_ESTIMATORS:
             raise Mistake("subject_effects", f"the estimator {self.estimator} has none. Use `estimator: ml`.")
-        if self.subject_effects == "fixed" and INTERCEPT in self.fixed:
-            raise Mistake("fixed", "with `subject_effects: fixed` each subject has its own intercept. Remove this one.")
-        for name in (INITIAL, SUBJECT_SD) if self.subject_effects == "random" else ():
+        if self.effects.absorbs_traits and INTERCEPT in self.fixed:
+            setting = f"`subject_effects: {self.effects.name}`"
+            raise Mistake("fixed", f"with {setting} each subject has its own intercept. Remove this one.")
+        for name in self.effects.terms:
             if name in self.predictors:
                 raise Mistake("covariates", f'"{name}" names a term of the random intercept. Rename the variable.')
         return self
@@ -143,10 +147,10 @@ class Frequency(Lagged):
         return own if estimator == "fbe" else super().covariance(kind, estimator)
 
     @property
-    def particulars(self) -> list[str]:
-        said = [f"Each step’s count was out of {self.trials:,} trials."] * (self.trials > 1)
+    def method_details(self) -> list[str]:
+        said = [f"Each step’s count was out of {self.trials:,} trials."] if self.trials > 1 else []
         if self.needs_cells:
-            largest = f"the largest of those, up to {100 * self.share:g}% of the steps, " * (self.share < 1)
+            largest = f"the largest of those, up to {100 * self.share:g}% of the steps, " if self.share < 1 else ""
             said.append(
                 "Steps were grouped into cells with equal regressors, and only cells with both outcomes were used, "
                 f"{largest}with {'equal' if self.weights == 'identity' else self.weights} weights."
@@ -157,7 +161,7 @@ class Frequency(Lagged):
                 f"Terms entered by forward selection while their Wald statistic exceeded {price}; "
                 "the intervals do not allow for that selection."
             )
-        return super().particulars + said
+        return super().method_details + said
 
     @property
     def out_of(self) -> int:

@@ -9,10 +9,10 @@ from bitbeat.settings import Mistake
 
 
 class Serial(OneSeries):
-    """The keys that these families share."""
+    """The keys of the families that have one parameter of serial dependence."""
 
-    reach: ClassVar[float]  # a fixed dependence must be smaller than this
-    across_gaps: ClassVar[str] = (
+    reach: ClassVar[float]  # the bound on the absolute value of a dependence parameter in `fixed`
+    across_gaps: ClassVar[str] = (  # the methods' sentence on missing steps
         "The chain was carried across missing steps whose covariates were known, and otherwise started again."
     )
     estimators = OneSeries.estimators | {
@@ -24,7 +24,7 @@ class Serial(OneSeries):
     """1; 0 for independent steps; or the criterion that chooses between them."""
 
     @model_validator(mode="after")
-    def _dependence_is_apart(self) -> Self:
+    def _dependence_term_is_valid(self) -> Self:
         if self.dependence in self.predictors:
             raise Mistake("covariates", f'"{self.dependence}" names the dependence here. Rename the variable.')
         if not abs(self.fixed.get(self.dependence, 0)) < self.reach:
@@ -32,15 +32,17 @@ class Serial(OneSeries):
         return self
 
     def terms(self, order: int) -> list[str]:
-        return super().terms(order) + [self.dependence] * order
+        return [*super().terms(order), self.dependence] if order else super().terms(order)
 
     def covariance(self, kind: str, estimator: str) -> str:
         return "the expected information" if kind == "exact" else "the observed information"
 
     @property
-    def particulars(self) -> list[str]:
-        ordinary = "At order 0 this is the ordinary regression, which takes the steps as independent."
-        return [self.across_gaps] * (self.order != 0) + [ordinary] * (self.order != 1)
+    def method_details(self) -> list[str]:
+        sentences = [self.across_gaps] if self.order != 0 else []
+        if self.order != 1:
+            sentences.append("At order 0 this is the ordinary regression, which takes the steps as independent.")
+        return sentences
 
     @property
     def order_limit(self) -> tuple[int, str]:
@@ -75,9 +77,9 @@ class Marginal(Serial):
     def covariance(self, kind: str, estimator: str) -> str:
         if estimator == "ml":
             return super().covariance(kind, estimator)
-        return SANDWICHES[kind] + " (for the log odds ratio, its variance under independence)" * (
-            estimator == "one_step"
-        )
+        if estimator == "one_step":
+            return f"{SANDWICHES[kind]} (for the log odds ratio, its variance under independence)"
+        return SANDWICHES[kind]
 
 
 class Linear(Serial):
