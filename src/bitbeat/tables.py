@@ -11,13 +11,17 @@ from typing import ClassVar, Literal
 # Raised when a stored table or provenance.json changes in a way that an older reader would misread.
 FORMAT = 1
 DICTIONARY = ("dictionary.html", "dictionary.csv")  # the files that explain the columns
-LEVEL = 0.05  # at which the notes and the pages take a test to reject
+LEVEL = 0.05  # the significance level of every test, and one minus the confidence level of every interval
+NORMAL_CRITICAL = 1.959963984540054  # the standard normal's quantile at 1 - LEVEL / 2
+COVARIANCES = ("exact", "empirical", "asymptotic", "robust")  # each has a column `se_…` among the coefficients
 
 Status = Literal["ok", "separated", "not_estimable", "not_converged"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
+    """One row of the result table that `table` names."""
+
     table: ClassVar[str]
 
 
@@ -59,7 +63,7 @@ class MaskedRow(Row):
 
 @dataclass(frozen=True, kw_only=True)
 class AnalysisRow(Row):
-    """An empty `subject` is the cohort."""
+    """A row that belongs to one analysis of one subject, or of the cohort if `subject` is empty."""
 
     analysis: str = ""
     subject: str = ""
@@ -114,6 +118,15 @@ class CoefficientRow(AnalysisRow):
     ci_low: float = nan
     ci_high: float = nan
     p_value: float = nan
+
+    def standard_error(self, covariance: str) -> float:
+        """Return the standard error by one of `COVARIANCES`, or NaN if the fit has no such covariance."""
+        return float(getattr(self, f"se_{covariance}"))
+
+    def wald_limits(self, covariance: str) -> tuple[float, float]:
+        """Return the Wald limits by one of `COVARIANCES`. The table stores only the limits in use."""
+        half_width = NORMAL_CRITICAL * self.standard_error(covariance)
+        return self.estimate - half_width, self.estimate + half_width
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,7 +227,7 @@ class HypothesisRow(AnalysisRow):
 
     @property
     def rejects(self) -> bool:
-        """After the adjustment for multiple tests. A test without a p-value does not."""
+        """Whether the test rejects at `LEVEL`, after adjustment for multiple tests. False without a p-value."""
         return self.p_adjusted < LEVEL
 
 
@@ -326,11 +339,11 @@ class SensitivityRow(AnalysisRow):
 
 @dataclass(frozen=True, kw_only=True)
 class Residuals(AnalysisRow):
-    """No table, but the points of the residual plots. A gap is NaN."""
+    """The points of a fit's residual plots, with NaN at a gap. Stored like a row, but in no published table."""
 
     table = "residuals"
     values: tuple[float, ...]
-    total: int  # usable steps, of which these may be only the first
+    total: int  # the number of usable steps; `values` may hold only the first of them
 
 
 TABLES: tuple[type[Row], ...] = (

@@ -31,22 +31,6 @@ TESTS = {
     ),
 }
 
-SUBJECT_EFFECTS = {
-    "none": "All subjects share one set of coefficients.",
-    "fixed": (
-        "Each subject has an intercept of its own, so the slopes compare steps within a subject. They are corrected "
-        "for the bias that this causes in short series. Intercept is the subjects’ mean, estimated given the slopes."
-    ),
-    "random": (
-        "Each subject’s intercept is drawn from a normal law, whose standard deviation is subject_sd. The term initial "
-        "is the subject’s first observed value (with many gaps, the mean of those that open its stretches), "
-        "which tells of that intercept. The other coefficients are shared."
-    ),
-}
-
-# How a cohort's fit treats its subjects, in a few words.
-POOLING = {"none": "pooled", "fixed": "each compared with itself", "random": "each with a level of its own"}
-
 # A name, and a sentence.
 CHECKS = {
     "runs": ("Runs", "The number of unbroken runs of one value."),

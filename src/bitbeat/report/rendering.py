@@ -70,7 +70,7 @@ def _environment(root: str, pageless: frozenset[str]) -> Environment:
     environment.filters["url"] = lambda text: quote(text, safe="")
     functions = (
         *(assumptions, bases, basis_name, forest, granger_graph, scale_of, sensitivity_figure, tallies, winner),
-        *(intervals.wald, intervals.interval_kinds, words.step_name),
+        *(intervals.wald_interval, intervals.covariance_types, words.step_name),
     )
     environment.globals |= {function.__name__: function for function in functions}
     figures = (

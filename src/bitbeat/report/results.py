@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any, TypeVar
 
-from bitbeat.analyses import Analysis
+from bitbeat.analyses import POOLED, Analysis, SubjectEffects
 from bitbeat.study.ids import natural
 from bitbeat.tables import (
     TABLES,
@@ -66,8 +66,14 @@ class Section:
     sensitivity: list[SensitivityRow]
 
     @property
+    def subject_effects(self) -> SubjectEffects:
+        """The subject effects of this very fit. The fit of one subject has none, whatever the cohort's has."""
+        return POOLED if self.fit.subject else self.analysis.effects
+
+    @property
     def pooling_misleads(self) -> bool:
-        return self.analysis.subject_effects == "none" and any(row.rejects for row in self.heterogeneity)
+        """Whether the analysis pools subjects whom the heterogeneity test found to differ."""
+        return self.analysis.effects.is_pooled and any(row.rejects for row in self.heterogeneity)
 
     @property
     def is_doubted(self) -> bool:

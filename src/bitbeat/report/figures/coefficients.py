@@ -15,7 +15,7 @@ from bitbeat.report.figures.drawing.styles import (
     ORANGE,
 )
 from bitbeat.report.figures.whiskers import Bars, dot_whiskers
-from bitbeat.report.intervals import wald
+from bitbeat.report.intervals import wald_interval
 from bitbeat.report.results import Section
 from bitbeat.report.words import scale_name
 from bitbeat.tables import CoefficientRow
@@ -28,7 +28,7 @@ def coefficients(section: Section) -> Markup:
     names = [_name(row, several) for row in rows]
     bars = [Bars(f"95% interval in use ({', '.join(methods)})", BLUE, "o", [_ends(row) for row in rows])]
     for kind, colour, marker in (("exact", ORANGE, "s"), ("empirical", GREEN, "^")):
-        ends = [(row.estimate, found.low, found.high) for row in rows for found in [wald(section, row, kind)]]
+        ends = [(row.estimate, found.low, found.high) for row in rows for found in [wald_interval(section, row, kind)]]
         if methods != [kind] and np.isfinite(ends).all(axis=1).any():
             bars.append(Bars(kind, colour, marker, ends))
     canvas, (panel,) = panels(1, 1, 0.15 + (0.12 + 0.1 * len(bars)) * len(rows), left=margin_for(names), top=0.35)

@@ -77,9 +77,8 @@ def _alike(section: Section) -> Assumption:
             f"They differ in their rate of {listing(differing)}" if differing else "They were not found to differ"
         )
         evidence += f" ({'least adjusted ' * (len(rows) > 1)}{least})."
-    if section.analysis.subject_effects != "none":
-        normal = ", which follow a normal law" * (section.analysis.subject_effects == "random")
-        statement = f"Subjects differ only in their levels{normal}."
+    statement = section.subject_effects.assumption
+    if not section.subject_effects.is_pooled:
         return Assumption(statement, "not checked", f"{evidence} This fit allows for that, but not for unequal slopes.")
     verdict: Verdict = "contradicted" if differing else "not contradicted" if rows else "not checked"
-    return Assumption("Subjects with the same covariates and past have the same chance.", verdict, evidence)
+    return Assumption(statement, verdict, evidence)

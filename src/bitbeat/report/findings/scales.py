@@ -36,7 +36,7 @@ class Scale:
     def of(cls, analysis: Analysis, row: Estimated, terms: list[str]) -> Self:
         """`terms` are those of the row's equation. Without an intercept, a level's term is odds and no ratio."""
         link = getattr(analysis, "link", "logit")
-        if row.term == SUBJECT_SD and analysis.subject_effects == "random":
+        if row.term == SUBJECT_SD and row.term in analysis.effects.terms:
             return cls(False, "standard deviation")
         contrasts = sum(not level or level.is_contrast for level in map(level_of, factors(row.term)))
         if row.term == analysis.dependence:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from math import inf, isfinite
 
-from bitbeat.analyses.lagged import INITIAL, SUBJECT_SD
 from bitbeat.errors import counted
 from bitbeat.formulas import INTERCEPT
 from bitbeat.report.findings.claims import Binary, place, wording
@@ -46,8 +45,7 @@ def of_dependence(section: Section) -> Iterator[Finding]:
 def of_terms(section: Section, binary: Binary) -> Iterator[Finding]:
     """Of the first lag and the covariates. Several series' lags are left to the Granger tests."""
     analysis = section.analysis
-    is_random = analysis.subject_effects == "random" and not section.fit.subject
-    apart = {INTERCEPT, analysis.dependence, *(INITIAL, SUBJECT_SD) * is_random}
+    apart = {INTERCEPT, analysis.dependence, *section.subject_effects.terms}
     rows = [
         row
         for row in _estimated(section)
@@ -99,7 +97,7 @@ def _has_covariates(section: Section) -> bool:
 
 def _typical(section: Section) -> str:
     """With subject effects, a chance is that of a subject at the mean level, and not the cohort's share."""
-    return "in a typical subject, " * (not section.fit.subject and section.analysis.subject_effects != "none")
+    return "" if section.subject_effects.is_pooled else "in a typical subject, "
 
 
 def _bases(*rows: CoefficientRow) -> tuple[Basis, ...]:

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from bitbeat.analyses import Analysis, OneSeries
-from bitbeat.analyses.lagged import INITIAL
 from bitbeat.errors import counted
 from bitbeat.formulas import INTERCEPT, outline, without_levels
 from bitbeat.report.methods.hypotheses import hypothesis_sentences
@@ -19,9 +18,6 @@ _CRITERIA = {
     "bic": "the Bayesian information criterion (Schwarz, 1978)",
 }
 _FAILURES = {"not_estimable": "was not estimable", "not_converged": "did not converge"}
-_CORRECTED = (
-    "with an analytic correction for incidental-parameter bias (Hahn and Kuersteiner, 2011; Fernández-Val, 2009)"
-)
 
 
 def analysis_sentences(scope: Scope, name: str) -> Iterator[str]:
@@ -46,9 +42,9 @@ def analysis_sentences(scope: Scope, name: str) -> Iterator[str]:
 def _model(scope: Scope, name: str) -> Iterator[str]:
     """A kind of model is described only where it first occurs."""
     analysis = scope.study.analyses[name]
-    kind = analysis.method, analysis.particulars
-    first = next(title for title, one in scope.study.analyses.items() if (one.method, one.particulars) == kind)
-    is_repeat = first != name and bool(analysis.particulars)
+    kind = analysis.method, analysis.method_details
+    first = next(title for title, one in scope.study.analyses.items() if (one.method, one.method_details) == kind)
+    is_repeat = first != name and bool(analysis.method_details)
     method = f"the same kind of model as in “{first}”" if is_repeat else analysis.method
     terms = {key: outline(formula).terms for key, formula in analysis.formulas.items()}
     covariates, modifiers = (
@@ -63,34 +59,26 @@ def _model(scope: Scope, name: str) -> Iterator[str]:
         yield f"Every lag interacted with {joined(modifiers)}."
     if isinstance(analysis, OneSeries) and analysis.fixed:
         yield f"The model held {values(analysis.fixed, 'at')}."
-    yield from () if is_repeat else analysis.particulars
+    yield from () if is_repeat else analysis.method_details
 
 
 def _failures(scope: Scope, fits: list[FitRow]) -> str:
     return scope.each(((fit.subject, _FAILURES[fit.status]) for fit in fits if fit.status in _FAILURES), always=True)
 
 
-def _fitted_to(scope: Scope, analysis: Analysis, first: FitRow, pooled: list[CoefficientRow]) -> Iterator[str]:
-    """The first fit is the cohort's, if there is one, and `pooled` are its coefficients."""
+def _fitted_to(scope: Scope, analysis: Analysis, first: FitRow, rows: list[CoefficientRow]) -> Iterator[str]:
+    """Say how the cohort was fitted. `first` is the cohort's fit if there is one, and `rows` are its coefficients."""
     if first.subject:
         return
-    effects = {
-        "none": "with the same coefficients for all subjects",
-        "fixed": "with a fixed intercept for each subject",
-        "random": "with a normal random intercept for each subject, integrated out by adaptive quadrature",
-    }[analysis.subject_effects]
-    size = f" ({counted(first.n, 'step')} of {counted(first.subjects, 'subject')})" * bool(pooled)
+    effects = analysis.effects
+    size = f" ({counted(first.n, 'step')} of {counted(first.subjects, 'subject')})" if rows else ""
     own = "the subject" if scope.alone else "each subject"
-    yield f"The model was fitted to {own} alone, and to the cohort{size} {effects}."
-    if analysis.subject_effects == "random" and any(row.term == INITIAL for row in pooled):
-        yield (
-            "That intercept’s mean depended on the subject’s first observed value (Wooldridge, 2005) or, if gaps were "
-            "frequent, on the mean of the values that opened its unbroken stretches."
-        )
-    if analysis.subject_effects == "fixed" and pooled:
-        yield "A subject whose series never varied did not contribute to that series’ slopes."
-        if any(row.response not in analysis.response for row in pooled):
-            yield "The cohort’s equations were fitted separately, and its odds ratios then estimated given their means."
+    yield f"The model was fitted to {own} alone, and to the cohort{size} {effects.method}."
+    if rows:
+        yield effects.method_note
+    if any(row.response not in analysis.response for row in rows):
+        yield effects.multivariate_note
+    yield from (note for name, note in effects.term_notes if any(row.term == name for row in rows))
 
 
 def _order(scope: Scope, analysis: Analysis, fits: list[FitRow]) -> str:
@@ -100,7 +88,7 @@ def _order(scope: Scope, analysis: Analysis, fits: list[FitRow]) -> str:
     known = [scope.results.of(OrderRow, fit.analysis, fit.subject) for fit in fits] if scope.alone else [[]]
     highest = {max((row.order for row in rows), default=None) for rows in known}
     reach = f"{highest.pop()}" if len(highest) == 1 and None not in highest else f"at most {analysis.highest_order}"
-    corrected = analysis.subject_effects == "fixed" and not fits[0].subject
+    corrected = analysis.effects.is_bias_corrected and not fits[0].subject
     ranked = sorted(fits, key=lambda fit: (bool(fit.subject), fit.order))
     return (
         f"The order was chosen from 0 to {reach} by {_CRITERIA[analysis.order]}"
@@ -111,9 +99,10 @@ def _order(scope: Scope, analysis: Analysis, fits: list[FitRow]) -> str:
 
 def _estimation(scope: Scope, analysis: Analysis, fits: list[FitRow]) -> Iterator[str]:
     def by(fit: FitRow) -> tuple[str, str]:
-        if fit.subject or analysis.subject_effects != "fixed":
+        if fit.subject or not analysis.effects.is_bias_corrected:
             return fit.subject, f"by {analysis.estimators[estimator_used(fit)]}"
-        return "", f"by {Analysis.estimators['ml' if fit.status == 'ok' else fit.estimator]} {_CORRECTED}"
+        estimator = Analysis.estimators["ml" if fit.status == "ok" else fit.estimator]
+        return "", f"by {estimator} {analysis.effects.correction}"
 
     ordinary, separated = ([fit for fit in fits if fit.status == status] for status in ("ok", "separated"))
     if ordinary:

@@ -7,7 +7,6 @@ from bitbeat.report.results import grouped
 from bitbeat.tables import CoefficientRow, FitRow
 
 BOOTSTRAP_SAMPLES = 199, 1999  # the fewest, and by default the most; no row holds the number
-_WITH_EFFECTS = {"fixed": "the empirical Fisher information", "random": "the observed information"}
 
 
 def interval_sentence(
@@ -39,5 +38,5 @@ def _limits(scope: Scope, analysis: Analysis, fit: FitRow, method: str) -> str:
     if method == "robust":
         unit = scope.study.cluster_columns.get(fit.analysis, "subject")
         return "Wald limits from robust standard errors" + f" clustered by {unit}" * (fit.subjects > 1)
-    pooled = not fit.subject and _WITH_EFFECTS.get(analysis.subject_effects)
-    return f"Wald limits from {pooled or analysis.covariance(method, estimator_used(fit))}"
+    information = "" if fit.subject else analysis.effects.information
+    return f"Wald limits from {information or analysis.covariance(method, estimator_used(fit))}"
