@@ -72,7 +72,8 @@ def test_one_of_marks_a_step_with_any_such_label(tmp_path):
 
 def rates(times, usable, **keys):
     track = Track(event="breath", times=np.array(times, float), interval=0.01, usable=np.array(usable, float))
-    return step_values(track, Variable.model_validate({"from": "m.v", **keys}), Grid(10, 0, 4), 0.5)
+    variable = Variable.model_validate({"from": "m.v", "measure": "breathing_rate", **keys})
+    return step_values(track, variable, Grid(10, 0, 4), 0.5)
 
 
 def test_a_rate_is_60_over_the_mean_of_the_intervals_that_end_in_the_step():

@@ -4,7 +4,7 @@ import numpy as np
 
 from bitbeat.arrays import Array, Index, spread
 from bitbeat.errors import DataError
-from bitbeat.series.steps import MAX_STEPS, is_valid, is_valid_interval, measured_as, summarised
+from bitbeat.series.steps import MAX_STEPS, is_valid, is_valid_interval, summarised
 from bitbeat.series.track import Track
 from bitbeat.study.variables import Variable
 
@@ -24,9 +24,9 @@ def beat_times(beats: Track) -> Array:
 def beat_values(track: Track, variable: Variable, times: Array, min_coverage: float) -> Array:
     if not len(track.times):
         return np.full(len(times), np.nan)
-    if track.event:
+    if (measure := variable.interval_measure) and measure.of_interval:
         intervals = track.intervals()
-        values = np.where(is_valid_interval(intervals, variable), measured_as(intervals, variable), np.nan)
+        values = np.where(is_valid_interval(intervals, variable), measure.of_interval(intervals), np.nan)
         # A beat lies within the breath that ends next.
         return _take(values, _nearest(track, times) if track.event == "beat" else np.searchsorted(track.times, times))
     valid = is_valid(track.values, variable)

@@ -101,7 +101,9 @@ class Files:
         """The first alternative that lies beside the first lead, and is not that lead."""
         beside = [(source, name) for source, name in reading.second_channels if source == first.source]
         if not (others := [(source, name) for source, name in beside if fold(name) != fold(first.name)]):
-            raise DataError(f"An ellipse needs another lead in the file of {first.channel}. Name one in `second_lead`.")
+            assert reading.shape_measure, "no other reading has a second lead"
+            shape = reading.shape_measure.shape.capitalize()
+            raise DataError(f"{shape} needs another lead in the file of {first.channel}. Name one in `second_lead`.")
         return self.holder(others, subject)
 
     def _open(self, source: str, label: str) -> Reader:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError, listing
+from bitbeat.measures import ShapeMeasure
 from bitbeat.recordings.recording import Channel, Reader, Recording
 from bitbeat.series.clocks import Timed, align
 from bitbeat.series.excerpts import Cut, Excerpt, cuts_of, list_excerpts, sample_excerpts, waveform_excerpts, with_steps
@@ -15,7 +16,6 @@ from bitbeat.series.listed import listed_track
 from bitbeat.series.opening import Files, Holder, NoRows
 from bitbeat.series.shapes import beat_shapes
 from bitbeat.series.track import Ingested, Track
-from bitbeat.signals.ellipse import Ellipses
 from bitbeat.study.spec import BEATS
 from bitbeat.study.variables import Reading
 
@@ -34,7 +34,7 @@ class _Ingestion:
         self.recordings: dict[Reader, Recording] = {}
         self.parts: dict[_Key, dict[Reader, Track]] = {}  # each by its own file's clock
         self.offsets: dict[Reader, float] = {}
-        self.shapes: dict[tuple[_Key, ...], Array] = {}
+        self.shapes: dict[object, dict[str, Array]] = {}  # the beats' features, by leads, `fit` and file
         self.cuts: dict[tuple[_Key, Reader], list[Cut]] = {}
 
     def run(self) -> Ingested:
@@ -54,8 +54,8 @@ class _Ingestion:
         self.offsets = {reader: axis.offsets[file] for reader, file in timed.items()}
         joined = {key: self._joined(key) for key in self.parts}
         for name, keys in needs.items():
-            measure = self.inputs.readings[name].measure
-            tracks[name] = joined[keys[0]] if len(keys) == 1 else self._ellipse(keys, joined, tracks[BEATS], measure)
+            measure = self.inputs.readings[name].shape_measure
+            tracks[name] = self._shape_track(measure, keys, joined, tracks[BEATS]) if measure else joined[keys[0]]
         return Ingested(
             {name: replace(tracks[name], subject=self.subject, variable=name) for name in self.inputs.readings},
             replace(axis.origin, subject=self.subject),
@@ -68,7 +68,7 @@ class _Ingestion:
 
     def _needs(self, reading: Reading) -> tuple[_Key, ...]:
         first = self.files.holder(reading.channels, self.subject, reading.event)
-        if not reading.is_ellipse:
+        if not reading.second_lead:
             return ((first, reading.event, reading.waveform, reading.one_of),)
         # Each lead is searched for beats only to learn where it is usable.
         return (first, "beat", "ecg", None), (self.files.second_lead(reading, first, self.subject), "beat", "ecg", None)
@@ -136,19 +136,22 @@ class _Ingestion:
         moved = [track.moved(self.offsets[reader]) for reader, track in self.parts[key].items()]
         return join(moved, all(self.recordings[reader].clock.kind == "started" for reader in self.parts[key]))
 
-    def _ellipse(self, keys: tuple[_Key, ...], joined: dict[_Key, Track], beats: Track, measure: str | None) -> Track:
+    def _shape_track(
+        self, measure: ShapeMeasure, keys: tuple[_Key, ...], joined: dict[_Key, Track], beats: Track
+    ) -> Track:
+        """Return a track of one feature of the beats' shapes, at the beats where both leads are usable."""
         (first, *_), (second, *_) = keys
         x, y = (joined[key] for key in keys)
-        if keys not in self.shapes:
-            shapes = np.full((len(Ellipses._fields), len(beats.times)), np.nan)
-            for reader in (reader for reader in first.readers if reader in second.readers):
+        values = np.full(len(beats.times), np.nan)
+        for reader in (reader for reader in first.readers if reader in second.readers):
+            if (fitted := (keys, measure.fit, reader)) not in self.shapes:
                 leads = (self.recordings[reader].channel(holder.name) for holder in (first, second))
-                own = beat_shapes(next(leads), next(leads), beats.times - self.offsets[reader], reader.label)
-                shapes = np.where(np.isnan(shapes), own, shapes)
-            usable = [np.searchsorted(lead.usable, beats.times, side="right") % 2 == 1 for lead in (x, y)]
-            self.shapes[keys] = np.where(usable[0] & usable[1], shapes, np.nan)
-        values = self.shapes[keys][Ellipses._fields.index(str(measure).removeprefix("ellipse_"))]
-        known = np.isfinite(values)
+                times = beats.times - self.offsets[reader]
+                self.shapes[fitted] = beat_shapes(measure, next(leads), next(leads), times, reader.label)
+            if features := self.shapes[fitted]:
+                values = np.where(np.isnan(values), features[measure.feature], values)
+        usable = [np.searchsorted(lead.usable, beats.times, side="right") % 2 == 1 for lead in (x, y)]
+        known = np.isfinite(values) & usable[0] & usable[1]
         return replace(
             x,
             masked=np.append(x.masked, y.masked),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bitbeat.arrays import Array, Index, Mask, spread, union
 from bitbeat.errors import DataError
+from bitbeat.measures.intervals import StepIntervals
 from bitbeat.series.track import Track
 from bitbeat.study.variables import Variable
 from bitbeat.text.units import DAY
@@ -15,7 +16,6 @@ from bitbeat.text.units import DAY
 MAX_STEPS = 2_000_000
 MAX_PARTS = 20_000_000
 MAX_GAP_YEARS = 10
-_PAUSE = 2.5  # times the median interval
 
 
 @dataclass(frozen=True)
@@ -67,14 +67,12 @@ def is_valid(values: Array, variable: Variable) -> Mask:
     return (low <= values) & (values <= high)
 
 
-def measured_as(intervals: Array, variable: Variable) -> Array:
-    """Intervals in seconds, as they are or as a rate per minute."""
-    return intervals if variable.measure == "interval" else 60 / intervals
-
-
 def is_valid_interval(intervals: Array, variable: Variable) -> Mask:
-    """By its measure, which rounding noise must not carry past a bound."""
-    return is_valid(np.round(measured_as(intervals, variable), 9), variable)
+    """Mark the intervals, in seconds, that are known and whose measure lies in the variable's `valid` range."""
+    measure = variable.interval_measure
+    if not (measure and measure.of_interval):
+        return np.isfinite(intervals)
+    return is_valid(np.round(measure.of_interval(intervals), 9), variable)  # rounding noise must not cross a bound
 
 
 def summaries(values: Array, groups: Array | Index, variable: Variable) -> pd.Series:
@@ -89,7 +87,8 @@ def step_values(track: Track, variable: Variable, grid: Grid, min_coverage: floa
     """NaN where valid data cover less than `min_coverage` of the step."""
     if not len(track.times):
         return np.full(grid.count, np.nan)
-    values, covered = (_rates if track.event else _lasting if len(track.stops) else _samples)(track, variable, grid)
+    compute = _intervals if track.event else _lasting if len(track.stops) else _samples
+    values, covered = compute(track, variable, grid)
     return np.where(covered >= (min_coverage - 1e-9) * grid.length, values, np.nan)
 
 
@@ -124,21 +123,17 @@ def _lasting(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Array
     return np.where(np.bincount(steps, minlength=grid.count), means, np.nan), covered
 
 
-def _rates(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Array]:
-    """From the mean of the intervals that end in each step; and the seconds of good signal in it."""
-    steps, intervals = step_of(track.times, track.interval, grid.length) - grid.first, track.intervals()
-    kept = is_valid_interval(intervals, variable)
-    refused = np.flatnonzero(np.isfinite(intervals) & ~kept)
-    count = np.bincount(steps[kept], minlength=grid.count)
-    mean = np.bincount(steps[kept], intervals[kept], grid.count) / np.where(count, count, np.nan)
-    # A step inside an unusually long interval is a pause, which is a low rate and not a hole. To fill the
-    # steps inside ordinary intervals too would repeat each value, and so invent persistence.
-    pause = kept & (intervals > _PAUSE * np.nanmedian(intervals)) if kept.any() else kept
-    quiet = np.setdiff1d(np.arange(steps[0], steps[-1]), steps)
-    around = np.searchsorted(steps, quiet)
-    mean[quiet] = np.where(pause[around], intervals[around], np.nan)
+def _intervals(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Array]:
+    """Return each step's measure of the intervals between events, and the seconds of good signal in the step."""
+    measure, seconds = variable.interval_measure, track.intervals()
+    assert measure, "only a measure of intervals has a track of events"
+    steps, valid = step_of(track.times, track.interval, grid.length) - grid.first, is_valid_interval(seconds, variable)
+    values = measure.of_steps(StepIntervals(seconds, valid, steps, grid.count))
+    if not measure.of_interval:
+        values = np.where(is_valid(values, variable), values, np.nan)
+    refused = np.flatnonzero(np.isfinite(seconds) & ~valid)
     lost = np.column_stack([track.times[refused - 1], track.times[refused]]).ravel()
-    return measured_as(mean, variable), _time_inside(track.usable, grid) - _time_inside(lost, grid)
+    return values, _time_inside(track.usable, grid) - _time_inside(lost, grid)
 
 
 def _time_inside(spans: Array, grid: Grid) -> Array:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from bitbeat.analyses import Analysis
 from bitbeat.errors import listing, no_such
+from bitbeat.measures import MEASURES
 from bitbeat.settings import Mistake
 from bitbeat.study.sensitivity_checks import check_sensitivity
 from bitbeat.study.variables import CALENDAR, CALENDAR_COLUMNS, SUBJECTS, Quantile, Variable
@@ -69,8 +70,8 @@ def _check_variable(study: "Study", key: str, variable: Variable) -> None:
         elif source not in study.sources:
             others = [SUBJECTS] * bool(study.subjects) + [CALENDAR] * (text == variable.from_[0])
             raise Mistake(f"{key}.{part}", no_such("the study", "source", source, [*study.sources, *others]))
-    if variable.is_ellipse and not study.by_beat:
-        raise Mistake(f"{key}.measure", "an ellipse belongs to one beat. Use `step: {beats: ...}`.")
+    if variable.measure and (mistake := MEASURES[variable.measure].step_mistake(study.by_beat)):
+        raise Mistake(f"{key}.measure", mistake)
     if variable.parts > 1 and study.by_beat:
         raise Mistake(f"{key}.parts", "a beat has no parts. Remove this key, or use a duration as `step`.")
 

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from bitbeat.settings import Mistake, OneOrMore, Settings
+from bitbeat.measures import MEASURES, IntervalMeasure, ShapeMeasure
+from bitbeat.settings import Mistake, OneOrMore, Settings, choose
 from bitbeat.text.units import parse_duration
 
 SUBJECTS = "subjects"  # the subject table's name in `from`
@@ -13,16 +14,11 @@ CALENDAR_COLUMNS = ("hour", "time_of_day", "weekday", "elapsed")
 MAX_PARTS = 1000
 
 Waveform = Literal["ecg", "pulse"]
-Measure = Literal[
-    "heart_rate",
-    "breathing_rate",
-    "interval",
-    "ellipse_width",
-    "ellipse_x",
-    "ellipse_y",
-    "ellipse_major",
-    "ellipse_minor",
-    "ellipse_angle",
+# The registry is consulted at each use, so a measure that is added after this import is known too.
+MeasureName = Annotated[
+    str,
+    BeforeValidator(lambda name: choose(name, tuple(MEASURES))),
+    Field(json_schema_extra=lambda schema: schema.update(enum=list(MEASURES))),
 ]
 
 
@@ -58,7 +54,7 @@ class Reading(Settings):
 
     from_: Annotated[OneOrMore[str], Field(alias="from", min_length=1)]
     """`source.column`; or a list, of which the first that exists is used."""
-    measure: Measure | None = None
+    measure: MeasureName | None = None
     """What to take from beats or breaths, which are found in a waveform or read from a list."""
     waveform: Waveform | None = None
     """What the beats are found in, if that is not to be told from the signal."""
@@ -82,13 +78,25 @@ class Reading(Settings):
         return _split(self.second_lead or ())
 
     @property
+    def interval_measure(self) -> IntervalMeasure | None:
+        """The registry's entry for `measure`, if that is a measure of intervals."""
+        measure = MEASURES.get(self.measure or "")
+        return measure if isinstance(measure, IntervalMeasure) else None
+
+    @property
+    def shape_measure(self) -> ShapeMeasure | None:
+        """The registry's entry for `measure`, if that is a measure of a beat's shape."""
+        measure = MEASURES.get(self.measure or "")
+        return measure if isinstance(measure, ShapeMeasure) else None
+
+    @property
     def event(self) -> str:
-        """What the measure is taken from: beat or breath. An ellipse is drawn at the steps' own beats."""
-        return {"heart_rate": "beat", "interval": "beat", "breathing_rate": "breath"}.get(self.measure or "", "")
+        """The events to find in the channel: "beat", "breath" or none. A shape is fitted at the steps' own beats."""
+        return self.interval_measure.event if self.interval_measure else ""
 
     @property
     def is_ellipse(self) -> bool:
-        return bool(self.measure) and not self.event
+        return bool(self.shape_measure)
 
     @property
     def per_subject(self) -> bool:
@@ -157,11 +165,11 @@ class Variable(Reading):
             raise Mistake("valid", "the lower bound comes first. Swap them.")
         if self.parts > 1 and not given & {"above", "below", "one_of"}:
             raise Mistake("parts", "there is nothing to count. Add `above`, `below` or `one_of`.")
-        if self.is_ellipse != bool(self.second_lead):
-            advice = (
-                "an ellipse needs two leads. Add the other" if self.is_ellipse else "only an ellipse has one. Remove it"
-            )
-            raise Mistake("second_lead", f"{advice}.")
+        if self.shape_measure and not self.second_lead:
+            raise Mistake("second_lead", f"{self.shape_measure.shape} needs two leads. Add the other.")
+        if self.second_lead and not self.shape_measure:
+            shapes = dict.fromkeys(one.shape for one in MEASURES.values() if isinstance(one, ShapeMeasure))
+            raise Mistake("second_lead", f"only {' or '.join(shapes)} has one. Remove it.")
         if self.waveform and self.event != "beat":
             raise Mistake("waveform", "this is for finding beats. Remove it, or use `measure: heart_rate`.")
         for key, text in self.places:

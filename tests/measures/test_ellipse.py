@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
-from bitbeat.signals.ellipse import ellipses
+from bitbeat.measures.ellipse import ellipses
 
 BEAT = np.array([2.0])
 
