@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from studies import binarized, ingested, rows
 
 from bitbeat.jobs.storage import JobOutput, Store
-from bitbeat.series.excerpts import SAMPLES, Excerpt
+from bitbeat.series.excerpt_rules import SAMPLES
+from bitbeat.series.excerpts import Excerpt
 from bitbeat.series.thinning import broken_line
 
 HEART = source("{subject}.hea") | variable(measure="heart_rate")

@@ -10,7 +10,8 @@ from bitbeat.errors import DataError, listing
 from bitbeat.measures import ShapeMeasure
 from bitbeat.recordings.recording import Channel, Reader, Recording
 from bitbeat.series.clocks import Timed, align
-from bitbeat.series.excerpts import Cut, Excerpt, cuts_of, list_excerpts, sample_excerpts, waveform_excerpts, with_steps
+from bitbeat.series.excerpt_rules import Cut, cuts_of, list_excerpts, sample_excerpts, waveform_excerpts, with_steps
+from bitbeat.series.excerpts import Excerpt
 from bitbeat.series.joining import join
 from bitbeat.series.listed import listed_track
 from bitbeat.series.opening import Files, Holder, NoRows

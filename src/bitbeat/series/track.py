@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from math import nan
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bitbeat.arrays import Array, nothing
+from bitbeat.series.excerpts import Excerpt
 from bitbeat.tables import Row
-
-if TYPE_CHECKING:
-    from bitbeat.series.excerpts import Excerpt
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,4 +71,4 @@ class Ingested:
     tracks: dict[str, Track]  # by variable; their times count from the origin
     origin: Origin
     notes: tuple[str, ...] = ()
-    excerpts: tuple["Excerpt", ...] = ()
+    excerpts: tuple[Excerpt, ...] = ()

@@ -1,19 +1,15 @@
 """Whether the parts of a study, each valid alone, suit each other."""
 
-from typing import TYPE_CHECKING
-
 from bitbeat.analyses import Analysis
 from bitbeat.errors import listing, no_such
 from bitbeat.measures import MEASURES
 from bitbeat.settings import Mistake
+from bitbeat.study.keys import StudyKeys
 from bitbeat.study.sensitivity_checks import check_sensitivity
 from bitbeat.study.variables import CALENDAR, CALENDAR_COLUMNS, SUBJECTS, Quantile, Variable
 
-if TYPE_CHECKING:
-    from bitbeat.study.spec import Study
 
-
-def check_consistency(study: "Study") -> None:
+def check_consistency(study: StudyKeys) -> None:
     if SUBJECTS in study.sources:
         raise Mistake(f"sources.{SUBJECTS}", "this name means the subject table. Rename the source.")
     if study.shards is not None and not (int(study.shards) > 0 if study.shards.isdecimal() else study.subjects):
@@ -38,7 +34,7 @@ def check_consistency(study: "Study") -> None:
         check_sensitivity(study, study.sensitivity)
 
 
-def _needs_a_duration(study: "Study") -> bool:
+def _needs_a_duration(study: StudyKeys) -> bool:
     sources, variables = study.sources.values(), study.variables.values()
     return (
         study.origin == "midnight"
@@ -61,7 +57,7 @@ def _check_calendar(key: str, variable: Variable) -> None:
             raise Mistake(f"{key}.one_of", f'"{label}" is no whole number. Hours are 0 to 23; Monday is 1.')
 
 
-def _check_variable(study: "Study", key: str, variable: Variable) -> None:
+def _check_variable(study: StudyKeys, key: str, variable: Variable) -> None:
     for part, text in variable.places:
         source = text.partition(".")[0]
         if (source, part) == (SUBJECTS, "from"):
@@ -76,7 +72,7 @@ def _check_variable(study: "Study", key: str, variable: Variable) -> None:
         raise Mistake(f"{key}.parts", "a beat has no parts. Remove this key, or use a duration as `step`.")
 
 
-def _check_where(study: "Study", name: str, other: str) -> None:
+def _check_where(study: StudyKeys, name: str, other: str) -> None:
     key, names = f"variables.{name}.where", list(study.variables)
     if other not in (earlier := names[: names.index(name)]):
         raise Mistake(key, no_such(f"Above {name}, the study", "variable", other, earlier))
@@ -85,7 +81,7 @@ def _check_where(study: "Study", name: str, other: str) -> None:
         raise Mistake(key, f"{other} must be 0 or 1 by `one_of`, or by a number in `above` or `below`.")
 
 
-def _check_analysis(study: "Study", key: str, analysis: Analysis) -> None:
+def _check_analysis(study: StudyKeys, key: str, analysis: Analysis) -> None:
     for part, name in analysis.references:
         if name not in study.variables:
             raise Mistake(f"{key}.{part}", no_such("the study", "variable", name, study.variables))
@@ -109,7 +105,7 @@ def _check_analysis(study: "Study", key: str, analysis: Analysis) -> None:
             )
 
 
-def _check_trials(study: "Study", key: str, analysis: Analysis, name: str) -> None:
+def _check_trials(study: StudyKeys, key: str, analysis: Analysis, name: str) -> None:
     variable, trials = study.variables[name], analysis.out_of
     if variable.is_as_read:
         others = {one.out_of: title for title, one in study.analyses.items() if name in one.response}

@@ -1,21 +1,17 @@
 """Whether a study's `sensitivity` suits the rest of it."""
 
-from typing import TYPE_CHECKING
-
 from pydantic import ValidationError
 
 from bitbeat.errors import no_such
 from bitbeat.settings import Mistake, explain
+from bitbeat.study.keys import StudyKeys
 from bitbeat.study.sensitivity import Sensitivity, shape
 from bitbeat.text.units import parse_step
-
-if TYPE_CHECKING:
-    from bitbeat.study.spec import Study
 
 MAX_VARIANTS = 24
 
 
-def check_sensitivity(study: "Study", sensitivity: Sensitivity) -> None:
+def check_sensitivity(study: StudyKeys, sensitivity: Sensitivity) -> None:
     if not study.analyses:
         raise Mistake("sensitivity", "there is no analysis to fit again. Add `analyses`, or remove this key.")
     if not sensitivity.listed:
@@ -35,7 +31,7 @@ def check_sensitivity(study: "Study", sensitivity: Sensitivity) -> None:
             raise Mistake(variant.key, f"the study could not run with {variant.value}. {explain(error)[0]}") from None
 
 
-def _check_variable(study: "Study", name: str) -> None:
+def _check_variable(study: StudyKeys, name: str) -> None:
     key = f"sensitivity.thresholds.{name}"
     if name not in study.variables:
         having = [other for other, variable in study.variables.items() if variable.threshold is not None]
@@ -46,7 +42,7 @@ def _check_variable(study: "Study", name: str) -> None:
         raise Mistake(key, f"no analysis depends on {name}, so nothing would change. Remove it here.")
 
 
-def _check_step(study: "Study", text: str) -> None:
+def _check_step(study: StudyKeys, text: str) -> None:
     key = "sensitivity.steps"
     if study.by_beat:
         raise Mistake(key, "this study's steps are beats, which have no length to vary. Remove this key.")
