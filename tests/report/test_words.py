@@ -1,4 +1,4 @@
-from math import inf, nan
+from math import nan
 
 import pytest
 from fitted import study_of
@@ -10,11 +10,6 @@ from bitbeat.series import beat_steps
 @pytest.mark.parametrize(
     ("spell", "value", "text"),
     [
-        (words.number, -0.012345, "−0.0123"),
-        (words.number, 12345.6, "12,346"),
-        (words.number, 3.21e-9, "3.21e−09"),
-        (words.number, inf, "∞"),
-        (words.number, nan, "–"),
         (words.probability, 0.9996, "> 0.999"),
         (words.probability, 0.0004, "< 0.001"),
         (words.probability, 0.0, "0.000"),

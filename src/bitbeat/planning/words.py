@@ -2,11 +2,12 @@
 
 import textwrap
 from collections.abc import Sequence
-from math import floor, isnan, log10
+from math import isnan
 
 from bitbeat.errors import counted
 from bitbeat.models.simulation import Estimate
 from bitbeat.planning.scenario import Size
+from bitbeat.report.numbers import as_ascii, decimals, fixed
 
 WIDTH = 100
 BLANK = "-"
@@ -14,11 +15,7 @@ BLANK = "-"
 
 def number(value: float, beside: float | None = None) -> str:
     """To three digits, or to as many decimals as `beside` would get."""
-    scale = abs(value if beside is None or isnan(beside) else beside)
-    if isnan(value) or not scale:
-        return BLANK if isnan(value) else f"{value + 0.0:.3g}"
-    decimals = min(max(2 - floor(log10(scale)), 0), 8)
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    return as_ascii(fixed(value, decimals(beside if beside and not isnan(beside) else value, most=8)))
 
 
 def percent(chance: float) -> str:
@@ -32,8 +29,7 @@ def given_percent(chance: float) -> str:
     """With enough digits to tell it from both 0 and 1."""
     if isnan(chance):
         return BLANK
-    decimals = max(0, -floor(log10(min(chance, 1 - chance))))
-    return f"{100 * chance:.{max(decimals, 1)}f}".rstrip("0").rstrip(".") + "%"
+    return fixed(100 * float(chance), max(decimals(min(chance, 1 - chance), 1), 1)).rstrip("0").rstrip(".") + "%"
 
 
 def found_percent(found: Estimate) -> str:

@@ -15,7 +15,7 @@ from markupsafe import Markup
 
 from bitbeat import tables
 from bitbeat.errors import counted
-from bitbeat.report import glossary, intervals, words
+from bitbeat.report import glossary, intervals, numbers, words
 from bitbeat.report.figures import forecasts
 from bitbeat.report.figures.coefficients import against_cohort, coefficients
 from bitbeat.report.figures.forest import forest
@@ -61,7 +61,7 @@ def _sort_key(value: float | None) -> str:
 def _environment(root: str, pageless: frozenset[str]) -> Environment:
     environment = Environment(loader=PackageLoader("bitbeat.report"), autoescape=True, undefined=StrictUndefined)
     filters = (
-        *(words.label, words.number, words.amount, words.fixed, words.probability, words.p_value, words.p_equals),
+        *(words.label, numbers.number, numbers.fixed, words.amount, words.probability, words.p_value, words.p_equals),
         *(words.percent, words.share, words.duration, words.settings, words.definition, words.scale_name),
         *(words.with_code, slug, counted, grouped, named),
     )

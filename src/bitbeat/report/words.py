@@ -1,15 +1,15 @@
 """Numbers and settings as the pages spell them."""
 
 import re
-from math import floor, isfinite, isnan, log10
+from math import isfinite, isnan
 
 from markupsafe import Markup, escape
 
 from bitbeat.analyses import Analysis
+from bitbeat.report.numbers import HUGE, MISSING, fixed, number
 from bitbeat.study.spec import BeatStep, Study
 from bitbeat.study.variables import Quantile, Variable
 
-MISSING = "–"
 SLOW_RATE = 5  # Hz, up to which a beat takes the sample in force
 _LABELS = {
     "ok": "estimated",
@@ -81,28 +81,9 @@ def with_code(message: str) -> Markup:
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
 
 
-def number(value: float | None, digits: int = 3) -> str:
-    """At least `digits` significant digits, with a true minus sign."""
-    if value is None or isnan(value):
-        return MISSING
-    if not isfinite(value):
-        text = "∞" if value > 0 else "-∞"
-    elif value == 0:
-        text = "0"
-    elif 1e-4 <= abs(value) < 1e7:
-        text = f"{value:,.{max(0, digits - 1 - floor(log10(abs(value))))}f}"
-    else:
-        text = f"{value:.{digits - 1}e}"
-    return text.replace("-", "−")
-
-
-def fixed(value: float, places: int) -> str:
-    return f"{round(value, places) + 0.0:,.{places}f}".replace("-", "−") if isfinite(value) else number(value)
-
-
 def amount(value: float) -> str:
     """As `number`, but a whole number stays whole."""
-    return count(int(value)) if isfinite(value) and value == int(value) and 1 < value < 1e7 else number(value)
+    return count(int(value)) if isfinite(value) and value == int(value) and 1 < value < HUGE else number(value)
 
 
 def count(value: int | None) -> str:

@@ -12,7 +12,7 @@ from bitbeat.arrays import Array
 from bitbeat.report.figures.drawing.axes import x_axis, y_axis
 from bitbeat.report.figures.drawing.legend import legend
 from bitbeat.report.figures.drawing.panels import Panel, panels
-from bitbeat.report.figures.drawing.scales import Scale, Ticks, limits_of, plain
+from bitbeat.report.figures.drawing.scales import Scale, Ticks, limits_of
 from bitbeat.report.figures.drawing.styles import (
     BLUE,
     DASHED,
@@ -25,6 +25,7 @@ from bitbeat.report.figures.drawing.styles import (
     Line,
     Marker,
 )
+from bitbeat.report.numbers import plain
 from bitbeat.validation.exhibits import Plot
 
 _STYLES = list(product((SOLID, DASHED, DOTTED), (BLUE, ORANGE, GREEN, INK)))

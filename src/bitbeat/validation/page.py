@@ -1,13 +1,14 @@
 """The validation's page: one file that needs no network and no script."""
 
 from dataclasses import dataclass
-from math import floor, isfinite, log10
+from math import isfinite
 from typing import Self
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bitbeat.jobs.software import code_digest, versions
 from bitbeat.report import words
+from bitbeat.report.numbers import HUGE, decimals, fixed, number, true_minus
 from bitbeat.validation import verdicts
 from bitbeat.validation.exhibits import Target, View
 from bitbeat.validation.figures import draw
@@ -17,7 +18,6 @@ from bitbeat.validation.summary import Summary, tally
 from bitbeat.validation.verdicts import Judged
 
 _MOST_PLACES = 6
-_HUGE = 1e7  # from here on a number is written with an exponent
 
 
 @dataclass(frozen=True)
@@ -42,24 +42,21 @@ class Grid:
 
 def with_error(ours: Measured, places: int = 0) -> str:
     """To `places` at least, and far enough to show the error."""
-    if not (isfinite(ours.value) and isfinite(ours.error)) or abs(ours.value) >= _HUGE:
-        return words.number(ours.value) + f" ± {words.number(ours.error, 2)}" * isfinite(ours.value)
+    if not (isfinite(ours.value) and isfinite(ours.error)) or abs(ours.value) >= HUGE:
+        return f"{number(ours.value)} ± {number(ours.error, 2)}" if isfinite(ours.value) else number(ours.value)
     if not ours.runs:
-        return words.fixed(ours.value, places + 1) if places else words.number(ours.value, 4)
-    if ours.error:
-        places = max(places, min(-floor(log10(ours.error)), _MOST_PLACES))
-    return f"{words.fixed(ours.value, places)} ± {words.fixed(ours.error, places)}"
+        return fixed(ours.value, places + 1) if places else number(ours.value, 4)
+    places = max(places, decimals(ours.error, 1, _MOST_PLACES))
+    return f"{fixed(ours.value, places)} ± {fixed(ours.error, places)}"
 
 
 def measurement(target: Target) -> str:
     """With two digits of its error, so that rounding seldom carries a figure across its bound."""
-    error = target.ours.error
-    places = min(1 - floor(log10(error)), _MOST_PLACES) if isfinite(error) and error else 0
-    return f"{with_error(target.ours, max(places, 0))} {target.unit}".strip()
+    return f"{with_error(target.ours, decimals(target.ours.error, 2, _MOST_PLACES))} {target.unit}".strip()
 
 
 def bounds(target: Target) -> str:
-    low, high = (f"{bound or 0:g} {target.unit}".strip().replace("-", "−") for bound in (target.low, target.high))
+    low, high = (true_minus(f"{bound or 0:g} {target.unit}".strip()) for bound in (target.low, target.high))
     if target.low is None:
         return "" if target.high is None else f"at most {high}"
     return f"at least {low}" if target.high is None else f"{low} to {high}"
@@ -67,7 +64,7 @@ def bounds(target: Target) -> str:
 
 def render(summary: Summary) -> str:
     environment = Environment(loader=PackageLoader("bitbeat.report"), autoescape=True, undefined=StrictUndefined)
-    spellings = (words.fixed, words.percent, words.with_code, with_error, measurement, bounds, draw, tally)
+    spellings = (fixed, words.percent, words.with_code, with_error, measurement, bounds, draw, tally)
     environment.filters |= {one.__name__: one for one in (*spellings, verdicts.places, verdicts.outcome)}
     groups: dict[tuple[str, str], list[Target]] = {}
     for target in summary.targets:

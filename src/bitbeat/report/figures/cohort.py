@@ -22,7 +22,8 @@ from bitbeat.report.figures.drawing.styles import (
 )
 from bitbeat.report.figures.picture import Picture
 from bitbeat.report.figures.timeline import MISSING, ONE, ZERO, step_unit
-from bitbeat.report.words import number, percent
+from bitbeat.report.numbers import number
+from bitbeat.report.words import percent
 from bitbeat.series.columns import Column
 from bitbeat.study.ids import natural
 from bitbeat.study.spec import Study

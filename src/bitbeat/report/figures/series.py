@@ -21,7 +21,8 @@ from bitbeat.report.figures.drawing.styles import (
 from bitbeat.report.figures.picture import Picture
 from bitbeat.report.figures.strips import MASK, lane, strips, trace_panel
 from bitbeat.report.figures.timeline import MISSING, ONE, ZERO, step_unit, threshold_text
-from bitbeat.report.words import MEASURES, label, number
+from bitbeat.report.numbers import number
+from bitbeat.report.words import MEASURES, label
 from bitbeat.series.columns import Column, is_zero_or_one
 from bitbeat.study.spec import Study
 from bitbeat.tables import MaskedRow

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bitbeat.errors import counted, listing
-from bitbeat.report.figures.drawing.scales import plain
 from bitbeat.report.figures.step_rows import Steps, chain
-from bitbeat.report.words import duration, label, number
+from bitbeat.report.numbers import number, plain
+from bitbeat.report.words import duration, label
 from bitbeat.series.excerpts import Excerpt
 from bitbeat.study.spec import Study
 

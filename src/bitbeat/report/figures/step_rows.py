@@ -9,7 +9,6 @@ import numpy as np
 from bitbeat.arrays import Array, Index
 from bitbeat.report.figures.drawing.lettering import SMALL, width_of
 from bitbeat.report.figures.drawing.panels import Panel
-from bitbeat.report.figures.drawing.scales import plain
 from bitbeat.report.figures.drawing.styles import (
     GREY,
     INK,
@@ -18,7 +17,8 @@ from bitbeat.report.figures.drawing.styles import (
 )
 from bitbeat.report.figures.strips import lane
 from bitbeat.report.figures.timeline import MISSING, ONE, ZERO, threshold_text
-from bitbeat.report.words import MEASURES, number
+from bitbeat.report.numbers import as_ascii, number, plain
+from bitbeat.report.words import MEASURES
 from bitbeat.series.columns import Column, is_zero_or_one
 from bitbeat.series.excerpts import Excerpt
 from bitbeat.study.spec import Study
@@ -132,7 +132,7 @@ def _compared(column: Column, measured: float, passes: bool) -> tuple[str, str]:
     """A value and its threshold, with enough digits that rounding does not belie the outcome."""
     for digits in range(3, 12):
         texts = number(measured, digits), threshold_text(column, max(4, digits))
-        value, threshold = (float(text.replace(",", "").replace("−", "-").replace("∞", "inf")) for text in texts)
+        value, threshold = (float(as_ascii(text).replace(",", "")) for text in texts)
         if (value > threshold if column.side == "above" else value < threshold) == passes:
             return texts
     return texts[1], texts[1]  # they differ by rounding noise, which the threshold ignores

@@ -11,6 +11,7 @@ from bitbeat.report.figures.drawing.lettering import SMALL, shortened
 from bitbeat.report.figures.drawing.panels import Panel
 from bitbeat.report.figures.drawing.scales import Ticks, round_ticks
 from bitbeat.report.figures.drawing.styles import GREY, Area, Line
+from bitbeat.report.numbers import true_minus
 
 LEFT, RIGHT = 1.3, WIDTH - 0.4  # with room for the names of lanes, and for half of the last tick's label
 MASK = Area("#eceef0", Line(GREY, 0.5), hatch="#b9bec4", label="masked")
@@ -31,7 +32,7 @@ def trace_panel(panel: Panel, values: Array, label: str, headroom: float = 0, wh
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
     ticks: Ticks = ()
     if high - low <= 1e-9 * abs(high):
-        ticks = [(high, f"{high:.6g}".replace("-", "−"))]
+        ticks = [(high, true_minus(f"{high:.6g}"))]
         low, high = low - (abs(low) or 1), high + (abs(high) or 1)
     elif len(known):
         ticks = round_ticks(low - (high - low) / 20, high + (high - low) / 20, 5, whole)

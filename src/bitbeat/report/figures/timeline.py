@@ -2,8 +2,7 @@
 
 from math import isnan
 
-from bitbeat.report.figures.drawing.scales import plain
-from bitbeat.report.words import number
+from bitbeat.report.numbers import number, plain
 from bitbeat.series.columns import Column
 from bitbeat.study.spec import Study
 from bitbeat.text.units import ELAPSED

@@ -7,8 +7,9 @@ from typing import Literal
 
 from bitbeat.errors import counted, listing
 from bitbeat.report.glossary import CHECKS
+from bitbeat.report.numbers import number
 from bitbeat.report.results import Section
-from bitbeat.report.words import number, p_equals
+from bitbeat.report.words import p_equals
 
 Verdict = Literal["contradicted", "not contradicted", "not checked"]
 

@@ -1,7 +1,7 @@
 """A coefficient with its interval, as an odds ratio where it is the logarithm of one."""
 
 from dataclasses import dataclass
-from math import exp, floor, inf, isnan, log10
+from math import exp, inf, isnan
 from typing import Self
 
 from bitbeat.analyses import Analysis
@@ -9,7 +9,7 @@ from bitbeat.analyses.lagged import SUBJECT_SD
 from bitbeat.formulas import INTERCEPT
 from bitbeat.report.findings.levels import level_of
 from bitbeat.report.glossary import LOG_ODDS_RATIO, factors
-from bitbeat.report.words import MISSING, number
+from bitbeat.report.numbers import MISSING, decimals, number
 from bitbeat.tables import CoefficientRow, SensitivityRow
 
 Estimated = CoefficientRow | SensitivityRow
@@ -54,7 +54,7 @@ class Scale:
         values, digits = [row.estimate, row.ci_low, row.ci_high], 3
         if self.is_ratio:
             gaps = [(row.ci_high - row.ci_low) / 3, min(abs(row.ci_low), abs(row.ci_high)) * abs(sign(row))]
-            digits = min(max([digits, *(1 - floor(log10(gap)) for gap in gaps if 0 < gap < 1)]), _MOST_DIGITS)
+            digits = max([digits, *(decimals(gap, 2, _MOST_DIGITS) for gap in gaps if 0 < gap < 1)])
             values = [exp(value) if value < _ENDLESS or isnan(value) else inf for value in values]
         estimate, low, high = (number(value, digits - (self.is_ratio and value < 1)) for value in values)
         return estimate, f"{low} to {high}" if has_interval(row) else MISSING

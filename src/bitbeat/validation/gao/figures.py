@@ -9,7 +9,7 @@ from bitbeat.arrays import Array
 from bitbeat.models.batch.products import gram
 from bitbeat.models.links import LINKS
 from bitbeat.models.states import stationary
-from bitbeat.report.words import number
+from bitbeat.report.numbers import number
 from bitbeat.validation.exhibits import Curve, Exhibit, Paper, Plot
 from bitbeat.validation.gao.designs import coefficients
 from bitbeat.validation.gao.sample import START, Sample, errors

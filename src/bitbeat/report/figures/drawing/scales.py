@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from bitbeat.arrays import Array
+from bitbeat.report.numbers import fixed, plain, true_minus
 
 Limits = tuple[float, float]
 Ticks = Sequence[tuple[float, str]]  # values and their names
@@ -39,11 +40,6 @@ def limits_of(values: Iterable[float], margin: float = 0.05) -> Limits:
     return min(ends) - room, max(ends) + room
 
 
-def plain(value: float) -> str:
-    """A time or a setting, in full."""
-    return f"{value + 0.0:,.12g}".replace("-", "−")
-
-
 @lru_cache(256)
 def round_ticks(low: float, high: float, most: int, whole: bool = False) -> Ticks:
     """At round values between the limits, with at most `most` gaps. Their names have equally many decimals."""
@@ -51,8 +47,8 @@ def round_ticks(low: float, high: float, most: int, whole: bool = False) -> Tick
     found = MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=2 - whole).tick_values(low, high)
     slack = (high - low) * 1e-6
     kept = [0.0 if abs(tick) < slack else float(tick) for tick in found if low - slack <= tick <= high + slack]
-    names = [f"{tick:.6g}".replace("-", "−") if max(-low, high) >= 1e12 else plain(tick) for tick in kept]
+    names = [true_minus(f"{tick:.6g}") if max(-low, high) >= 1e12 else plain(tick) for tick in kept]
     if not any("e" in name for name in names):
         decimals = max((len(name.partition(".")[2]) for name in names), default=0)
-        names = [f"{tick:,.{decimals}f}".replace("-", "−") for tick in kept]
+        names = [fixed(tick, decimals) for tick in kept]
     return tuple(zip(kept, names, strict=True))
