@@ -5,8 +5,8 @@ from timeit import repeat
 
 import numpy as np
 
-from bitbeat.models.autoregressive.chain import Chain
-from bitbeat.models.links import LINKS
+from bitbeat.models.glm.links import LINKS
+from bitbeat.models.markov.autoregression import Autoregression
 
 ORDER, LIMIT = 3, 13
 
@@ -15,7 +15,7 @@ def seconds(steps: int) -> float:
     """For one simulated series with a covariate and a lag modifier."""
     rng = np.random.default_rng(1)
     x = np.column_stack([np.ones(steps), rng.normal(size=steps)])
-    chain = Chain(x, x, rng.integers(2, size=steps).astype(float), np.zeros(steps, int), ORDER, LINKS["logit"])
+    chain = Autoregression(x, x, rng.integers(2, size=steps).astype(float), np.zeros(steps, int), ORDER, LINKS["logit"])
     theta = np.full(2 + 2 * ORDER, 0.2)
     return min(
         repeat(lambda: chain.information(theta, np.arange(ORDER, steps), np.eye(len(theta))), number=1, repeat=5)

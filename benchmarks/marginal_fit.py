@@ -17,8 +17,8 @@ import statsmodels.formula.api as smf
 
 import bitbeat
 from bitbeat.analyses import parse_analysis
+from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import build_model
-from bitbeat.models.panel import build_panel
 from bitbeat.series.frames import split_frame
 
 LIMIT = 5

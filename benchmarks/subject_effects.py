@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.analyses import parse_analysis
+from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import build_model
-from bitbeat.models.panel import build_panel
 
 LIMIT, STEPS = 12, 24
 ANALYSES = {

@@ -2,14 +2,14 @@
 
 from dataclasses import fields, replace
 
-from bitbeat.models.backtest import backtest
-from bitbeat.models.calibration import calibrate
-from bitbeat.models.checks import checks
+from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import build_model
-from bitbeat.models.forecasting import forecast
-from bitbeat.models.inference import infer
-from bitbeat.models.panel import build_panel
-from bitbeat.models.selection import select_order
+from bitbeat.models.inference.calibration import calibrate
+from bitbeat.models.inference.checks import checks
+from bitbeat.models.inference.coefficients import infer
+from bitbeat.models.inference.selection import select_order
+from bitbeat.models.prediction.backtest import backtest
+from bitbeat.models.prediction.forecast import forecast
 from bitbeat.study.spec import Study
 from bitbeat.tables import FitRow, QualityRow, SubjectRow
 

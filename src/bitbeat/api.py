@@ -14,17 +14,17 @@ from bitbeat.analyses import Analysis, parse_analysis
 from bitbeat.arrays import Array
 from bitbeat.errors import BitbeatError, counted, listing, no_such
 from bitbeat.formulas import check_name
-from bitbeat.models import comparison
-from bitbeat.models.algebra import independent
-from bitbeat.models.backtest import backtest
-from bitbeat.models.calibration import calibrate
-from bitbeat.models.checks import checks
+from bitbeat.models.algebra import independent_columns
+from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import Fit, Model, build_model
-from bitbeat.models.forecasting import forecast
-from bitbeat.models.inference import Inference, infer
-from bitbeat.models.panel import build_panel
-from bitbeat.models.selection import Selection, select_order
-from bitbeat.models.wald import ChiSquare, wald
+from bitbeat.models.inference.calibration import calibrate
+from bitbeat.models.inference.checks import checks
+from bitbeat.models.inference.coefficients import Inference, infer
+from bitbeat.models.inference.selection import Selection, select_order
+from bitbeat.models.inference.wald import ChiSquare, wald
+from bitbeat.models.prediction import comparison
+from bitbeat.models.prediction.backtest import backtest
+from bitbeat.models.prediction.forecast import forecast
 from bitbeat.series.frames import cluster_labels, split_frame
 from bitbeat.settings import Mistake, explain
 
@@ -239,7 +239,7 @@ class Result:
             raise BitbeatError("The contrast and the value must hold only numbers, as in wald([0, 1]).") from None
         if self._fit.penalised:
             raise BitbeatError("A Wald test misleads under separation. Use the p-values of `coefficients` and `tests`.")
-        if matrix.shape[1:] != (len(root),) or not np.isfinite(matrix).all() or not independent(matrix.T).all():
+        if matrix.shape[1:] != (len(root),) or not np.isfinite(matrix).all() or not independent_columns(matrix.T).all():
             raise BitbeatError(f"contrast: give independent rows of {len(root)} numbers, one for each coefficient.")
         if null.shape not in ((), (len(matrix),)):
             raise BitbeatError("value: give one number, or one for each row of the contrast.")

@@ -6,10 +6,13 @@ import pytest
 from oracles import simulate_cohort
 
 import bitbeat
-from bitbeat.models import backtest, checks, comparison, panel, states
-from bitbeat.models.autoregressive import chain
-from bitbeat.models.batch import tally
-from bitbeat.models.effects import cohort as effects
+from bitbeat.models.batch import counts as tally
+from bitbeat.models.data import panel
+from bitbeat.models.effects import fixed as effects
+from bitbeat.models.inference import checks
+from bitbeat.models.markov import autoregression as chain
+from bitbeat.models.markov import states
+from bitbeat.models.prediction import backtest, comparison
 
 TABLES = ("orders", "coefficients", "transitions", "functionals", "tests", "effects", "dependence", "checks")
 PAIR = {"model": "multivariate", "response": ["y", "z"], "max_order": 2}

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import expit
 from scipy.stats import norm
 
-from bitbeat.models.links import LINKS
+from bitbeat.models.glm.links import LINKS
 from bitbeat.planning.existence import exact_failures
 from bitbeat.planning.formula import Formula, pooled
 from bitbeat.planning.scenario import Scenario, Size

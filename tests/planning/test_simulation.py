@@ -6,11 +6,11 @@ import pytest
 from scipy.special import chdtrc, expit
 
 import bitbeat
-from bitbeat.models.links import LINKS
-from bitbeat.models.wald import CRITICAL
+from bitbeat.models.glm.links import LINKS
+from bitbeat.models.inference.wald import CRITICAL
 from bitbeat.planning.existence import exact_failures
 from bitbeat.planning.formula import Formula
-from bitbeat.planning.refits import Refits, draw
+from bitbeat.planning.refits import StudyFitter, draw
 from bitbeat.planning.scenario import Scenario, Size
 from bitbeat.planning.simulation import simulate
 
@@ -34,7 +34,7 @@ def test_each_replicate_gets_the_estimate_and_p_value_of_a_run(scenario, size, e
     rng, used = np.random.default_rng(2), set()
     gaps = rng.random(size.subjects * size.steps) < scenario.missing
     y = draw(scenario, size, 6, rng)
-    batch = Refits(scenario, size, gaps).of(y, effects)
+    batch = StudyFitter(scenario, size, gaps).of(y, effects)
     subject, step = np.divmod(np.arange(len(gaps)), size.steps)
     frame = pd.DataFrame({"id": subject, "step": step, "group": (subject >= size.subjects / 2).astype(float)})
     keys = {

@@ -10,7 +10,7 @@ from oracles import simulate, simulate_cohort
 
 import bitbeat
 from bitbeat.analyses import FAMILIES
-from bitbeat.models.backtest_scores import FORECASTERS
+from bitbeat.models.prediction.scores import FORECASTERS
 from bitbeat.report import pages
 from bitbeat.report.dictionary import TABLE_FILES, dictionary_files, dictionary_rows
 from bitbeat.report.dictionary.estimates import MOMENTS

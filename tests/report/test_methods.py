@@ -9,7 +9,8 @@ from oracles import simulate, simulate_cohort
 
 import bitbeat
 from bitbeat.analyses import FAMILIES
-from bitbeat.models import backtest, bootstrap
+from bitbeat.models.inference import bootstrap
+from bitbeat.models.prediction import backtest
 from bitbeat.recordings.wfdb_annotations import AnnotationReader
 from bitbeat.report.methods import data, intervals, methods
 from bitbeat.report.provenance import Provenance

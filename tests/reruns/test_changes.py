@@ -109,7 +109,7 @@ def test_a_new_version_of_a_model_is_fitted_without_reading_again(tmp_path):
         return results(now.output)["tables/forecasts.csv"], now.logs()["ingest/shard-1"]
 
     before, read = forecasts()
-    with (code / "src/bitbeat/models/wald.py").open("a") as module:
+    with (code / "src/bitbeat/models/family.py").open("a") as module:
         module.write("CRITICAL = 1.0\n")
     after, read_again = forecasts()
     assert after != before

@@ -56,8 +56,8 @@ class Autoregressive(Lagged):
     implementations = dict.fromkeys(("ml", "cgql"), "autoregressive.model:AutoregressiveModel")
     implementations |= dict.fromkeys(("gql", "sgql"), "autoregressive.quasi:QuasiModel")
     with_effects: ClassVar = {
-        "fixed": "autoregressive.fixed:FixedModel",
-        "random": "autoregressive.random:RandomModel",
+        "fixed": "autoregressive.fixed:FixedEffectsAutoregression",
+        "random": "autoregressive.random:RandomInterceptAutoregression",
     }
     title = "Autoregressive model"
     method = "binary autoregression (Tagore, 2006)"
@@ -181,7 +181,7 @@ class Multivariate(Analysis):
     """Several binary series, each regressed on the past of all (Fried et al., 2006)."""
 
     implementations: ClassVar = {"ml": "multivariate.model:MultivariateModel"}
-    with_effects: ClassVar = {"fixed": "multivariate.fixed:FixedModel"}
+    with_effects: ClassVar = {"fixed": "multivariate.fixed:FixedEffectsMultivariate"}
     title = "Multivariate model"
     method = (
         "a joint logistic regression of each series on the past of all, with a constant odds ratio for each pair "

@@ -16,7 +16,7 @@ import pandas as pd
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError
 from bitbeat.jobs.storage import Store
-from bitbeat.models.frequency.discrete import why_continuous
+from bitbeat.models.families.frequency.discrete import why_continuous
 from bitbeat.series.binarize import binarize
 from bitbeat.series.columns import FOR_COUNTS, not_counts
 from bitbeat.series.opening import Files

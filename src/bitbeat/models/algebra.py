@@ -13,7 +13,7 @@ from bitbeat.arrays import Array, Mask
 _COLLINEAR = 1e-12
 
 
-def triangle_of(matrix: Array) -> Array:
+def qr_triangle(matrix: Array) -> Array:
     """The R of a QR decomposition, so that R'R = matrix' matrix. Leading axes are a batch."""
     # Most matrices here are so small that the mode "r" spends half its time on making this mask.
     packed = np.linalg.qr(matrix, mode="raw")[0].mT[..., : min(matrix.shape[-2:]), :]
@@ -25,7 +25,7 @@ def _upper(rows: int, columns: int) -> Mask:
     return np.arange(rows)[:, None] <= np.arange(columns)
 
 
-def independent(matrix: Array) -> Mask:
+def independent_columns(matrix: Array) -> Mask:
     """Mark each column that is not a combination of the marked columns before it.
 
     A residual counts as zero when rounding in that combination could have made it.
@@ -34,10 +34,10 @@ def independent(matrix: Array) -> Mask:
     keep = sizes > 0
     if np.count_nonzero(keep) < 2:
         return keep
-    triangle = triangle_of(matrix[:, keep] / sizes[keep])
+    triangle = qr_triangle(matrix[:, keep] / sizes[keep])
     while (rank := _leading_rank(triangle)) < min(triangle.shape):
         keep[np.flatnonzero(keep)[rank]] = False
-        triangle = triangle_of(np.delete(triangle, rank, axis=1))
+        triangle = qr_triangle(np.delete(triangle, rank, axis=1))
     keep[np.flatnonzero(keep)[rank:]] = False
     return keep
 
@@ -55,10 +55,10 @@ def _until_false(marks: Mask) -> int:
     return len(marks) if marks.all() else int(marks.argmin())
 
 
-def entangled(matrix: Array) -> Mask:
+def aliased_columns(matrix: Array) -> Mask:
     """Mark each column that is a combination of the others, so that its coefficient is undetermined."""
-    rank = independent(matrix).sum()
-    return np.array([independent(np.delete(matrix, j, axis=1)).sum() == rank for j in range(matrix.shape[1])])
+    rank = independent_columns(matrix).sum()
+    return np.array([independent_columns(np.delete(matrix, j, axis=1)).sum() == rank for j in range(matrix.shape[1])])
 
 
 def whitener(matrix: Array) -> Array:
@@ -66,11 +66,11 @@ def whitener(matrix: Array) -> Array:
 
     It is also a root of the inverse of matrix' matrix.
     """
-    triangle = triangle_of(matrix)
+    triangle = qr_triangle(matrix)
     return np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None])
 
 
-def inverse_root(information: Array) -> Array:
+def inverse_factor(information: Array) -> Array:
     """A root of the inverse of an information matrix; NaN where it has no inverse."""
     try:
         return np.linalg.inv(np.linalg.cholesky(information)).T
@@ -78,7 +78,7 @@ def inverse_root(information: Array) -> Array:
         return np.full_like(information, np.nan)
 
 
-def recur(own: Array, carried: Array, backward: bool = False) -> Array:
+def linear_recurrence(own: Array, carried: Array, backward: bool = False) -> Array:
     """Solve m[t] = own[t] + carried[t] m[t - 1] along the first axis, in linear time.
 
     Backward it is m[t] = own[t] + carried[t + 1] m[t + 1], the transpose of the same bidiagonal system.
@@ -92,7 +92,7 @@ def recur(own: Array, carried: Array, backward: bool = False) -> Array:
     return solution.reshape(own.shape)
 
 
-def shifted(values: Array) -> Array:
+def previous(values: Array) -> Array:
     """Each row's predecessor. The first row stands in for its own."""
     return np.concatenate([values[:1], values[:-1]])
 

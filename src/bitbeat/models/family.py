@@ -13,11 +13,11 @@ import numpy as np
 from bitbeat.analyses import Analysis
 from bitbeat.arrays import Array, Counts, Index, Mask, nothing
 from bitbeat.errors import counted, listing
-from bitbeat.models.levels import Levels
-from bitbeat.models.links import Link
-from bitbeat.models.moments import Moments
-from bitbeat.models.panel import Future, Panel
-from bitbeat.models.wald import CRITICAL, ChiSquare
+from bitbeat.models.data.panel import Future, Panel
+from bitbeat.models.effects.intercepts import SubjectIntercepts
+from bitbeat.models.glm.links import Link
+from bitbeat.models.inference.wald import CRITICAL, ChiSquare
+from bitbeat.models.markov.moments import Moments
 from bitbeat.tables import AnalysisRow, FitRow, Status
 
 
@@ -30,7 +30,7 @@ class Fit(FitRow):
     estimate: Array = field(default_factory=nothing)
     maximal: bool = True  # whether `loglik` is the highest that the model can reach, as AIC needs
     coverage: str = ""  # a digest of the responses and steps that the likelihood is of
-    levels: Array = field(default_factory=nothing)  # `Levels.packed`, if the fit has subject effects
+    levels: Array = field(default_factory=nothing)  # `SubjectIntercepts.packed`, if the fit has subject effects
 
     @property
     def has_estimate(self) -> bool:
@@ -51,7 +51,7 @@ class Supremum:
 
 
 @dataclass(frozen=True)
-class Limits:
+class Interval:
     """One coefficient's interval and the p-value that goes with it."""
 
     low: float
@@ -96,7 +96,7 @@ class Model(ABC):
         """A root of each covariance that this fit has, by its name in `interval`. `empirical` is always there."""
 
     @abstractmethod
-    def profiles(self, fit: Fit) -> list[Limits]:
+    def profiles(self, fit: Fit) -> list[Interval]:
         """Profile inference for each coefficient, penalised if the estimate is."""
 
     @abstractmethod
@@ -126,8 +126,8 @@ class Model(ABC):
         for block, span in self.panel.blocks() if self.splits(fit) else [(self.panel, slice(0, None))]:
             yield self if block is self.panel else type(self)(block, self.analysis, self.seed), span.start
 
-    def levels(self, fit: Fit) -> Levels | None:
-        return Levels.unpacked(fit.levels, fit.responses, self.panel) if len(fit.levels) else None
+    def levels(self, fit: Fit) -> SubjectIntercepts | None:
+        return SubjectIntercepts.unpacked(fit.levels, fit.responses, self.panel) if len(fit.levels) else None
 
     def usable(self, order: int) -> Index:
         """The rows that the likelihood is of."""
@@ -149,10 +149,10 @@ class Model(ABC):
         present = np.flatnonzero(self.panel.steps_by_subject(self.usable(fit.order)))
         return len(np.unique(self.panel.cluster_of(present)))
 
-    def wald_limits(self, fit: Fit, errors: Array) -> list[Limits]:
-        return list(map(Limits.wald, fit.estimate, errors))
+    def wald_limits(self, fit: Fit, errors: Array) -> list[Interval]:
+        return list(map(Interval.wald, fit.estimate, errors))
 
-    def own_limits(self, fit: Fit) -> dict[int, Limits]:
+    def own_limits(self, fit: Fit) -> dict[int, Interval]:
         """By place in the estimate, those of the coefficients that have one kind of interval whatever is asked."""
         return {}
 
@@ -217,4 +217,4 @@ class Model(ABC):
 def build_model(panel: Panel, analysis: Analysis, seed: int = 1) -> Model:
     """Raises DataError if the model cannot take these data."""
     module, name = analysis.implementation(panel.scope == "cohort").split(":")
-    return getattr(import_module(f"bitbeat.models.{module}"), name)(panel, analysis, seed)
+    return getattr(import_module(f"bitbeat.models.families.{module}"), name)(panel, analysis, seed)

@@ -9,9 +9,9 @@ from functools import reduce
 import numpy as np
 
 from bitbeat.arrays import Array, Mask
-from bitbeat.models.batch.regressions import Regressions
-from bitbeat.models.links import LINKS
-from bitbeat.models.states import bits
+from bitbeat.models.glm.batch import BatchRegression
+from bitbeat.models.glm.links import LINKS
+from bitbeat.models.markov.states import bits
 from bitbeat.planning.scenario import Scenario, Size, transitions
 
 _SETS = bits(np.arange(16), 4).reshape(16, 2, 2)  # of transitions, by (set, from, to)
@@ -57,8 +57,8 @@ def _verdicts(scenario: Scenario) -> tuple[Mask, Mask]:
     """Whether a fit is separated, and whether it is not estimable, for each choice of a set for every group."""
     groups, u = len(scenario.x), scenario.z.reshape(-1, len(scenario.terms))
     counts = _SETS[np.indices((len(_SETS),) * groups).reshape(groups, -1).T].reshape(-1, len(u), 2)
-    every = Regressions(u, counts[..., 1], counts.sum(axis=2), LINKS["logit"], np.zeros(len(u)))
+    every = BatchRegression(u, counts[..., 1], counts.sum(axis=2), LINKS["logit"], np.zeros(len(u)))
     identified, separated = every.identified(), np.zeros(len(counts), dtype=bool)
     fitted = every.take(identified)
-    separated[identified] = fitted.runs_away(fitted.climb(*fitted.start()))
+    separated[identified] = fitted.runs_away(fitted.maximize(*fitted.start()))
     return separated, ~identified

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bitbeat.arrays import Array, Mask
-from bitbeat.models.batch.regressions import Regressions
-from bitbeat.models.states import advance
-from bitbeat.models.wald import FEW_SUBJECTS
+from bitbeat.models.glm.batch import BatchRegression
+from bitbeat.models.inference.wald import FEW_SUBJECTS
+from bitbeat.models.markov.states import advance
 from bitbeat.planning.scenario import Scenario, Size, transitions
 
 FEW_STEPS = 8  # usable ones. With fewer, a subject's own intercept is too poorly known for any formula
@@ -83,8 +83,8 @@ def pooled(scenario: Scenario, size: Size) -> tuple[Array, Array]:
     chances = members[:, None, None] / size.subjects * scenario.level_chances[:, None] * scenario.laws
     # As many steps as make the climb's tolerance negligible.
     ones, steps = (1e9 * part.sum(axis=1).reshape(1, -1) for part in (chances * scenario.success, chances))
-    regressions = Regressions(z.reshape(-1, z.shape[-1]), ones, steps, link, np.zeros(steps.shape[1]))
-    top = regressions.climb(*regressions.start())
+    regressions = BatchRegression(z.reshape(-1, z.shape[-1]), ones, steps, link, np.zeros(steps.shape[1]))
+    top = regressions.maximize(*regressions.start())
     limit = np.where(np.abs(top.gamma[0]) < 1e-7, 0, top.gamma[0]) + 0 * top.gain
     weights = chances.sum(axis=1) * link.weight(z @ limit) * size.subjects * scenario.usable(size.steps)
     bread = np.linalg.inv(np.einsum("gs,gsi,gsj->ij", weights, z, z))

@@ -3,8 +3,8 @@
 from math import exp, isnan
 
 from bitbeat.errors import counted
-from bitbeat.models.links import LINKS
-from bitbeat.models.wald import CRITICAL
+from bitbeat.models.glm.links import LINKS
+from bitbeat.models.inference.wald import CRITICAL
 from bitbeat.planning.answer import Answer, Study
 from bitbeat.planning.linked import CAUSE
 from bitbeat.planning.scenario import MAX_STEPS, Scenario

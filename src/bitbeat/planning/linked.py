@@ -8,7 +8,7 @@ import numpy as np
 
 from bitbeat.arrays import Array, Mask
 from bitbeat.formulas import INTERCEPT
-from bitbeat.models.states import outcome_chances
+from bitbeat.models.markov.states import binomial_probabilities
 from bitbeat.planning.scenario import Effects, Scenario
 
 CAUSE = "cause.lag1"
@@ -47,7 +47,7 @@ class Linked(Scenario):
 
     @cached_property
     def laws(self) -> Array:
-        own, cause = outcome_chances(self.chances.clip(1e-12, 1 - 1e-12), 1)
+        own, cause = binomial_probabilities(self.chances.clip(1e-12, 1 - 1e-12), 1)
         move = (cause[..., :, None] * own[..., None, :]).reshape(*own.shape[:-1], self.states)
         balance = np.swapaxes(move, -1, -2) - np.eye(self.states)
         balance[..., 0, :] = 1

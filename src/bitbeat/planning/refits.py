@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.arrays import Array, Counts, Index, Mask
-from bitbeat.models.batch.fits import Fits, fit_equations
-from bitbeat.models.batch.layout import Layout
-from bitbeat.models.batch.tally import Tally
-from bitbeat.models.panel import Panel
-from bitbeat.models.pieces import packed
-from bitbeat.models.states import openings
+from bitbeat.models.batch.counts import BatchCounts
+from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.batch.fit import BatchFit, fit_equations
+from bitbeat.models.data.packing import packed
+from bitbeat.models.data.panel import Panel
+from bitbeat.models.markov.states import openings
 from bitbeat.planning.scenario import Effects, Scenario, Size, transitions
 
 
@@ -47,7 +47,7 @@ def draw(scenario: Scenario, size: Size, replicates: int, rng: np.random.Generat
 
 
 @dataclass(frozen=True)
-class Refits:
+class StudyFitter:
     scenario: Scenario
     size: Size
     gaps: Mask  # whether each subject's each step is missing, end to end
@@ -58,7 +58,7 @@ class Refits:
         estimates, against_zero, against_truth = np.full((3, len(y), len(wanted)), np.nan)
         if not len(layout.rows) or not layout.kept[wanted].all():
             return Outcomes(none, none, estimates, against_zero, against_truth)
-        tally = Tally.of(layout, y)
+        tally = BatchCounts.of(layout, y)
         fits, *_ = fit_equations([(tally, series) for series in layout.series])
         errors, columns = fits.errors(self._covariance(fits)), np.flatnonzero(layout.kept)
         for place in np.flatnonzero(wanted[columns]):
@@ -71,7 +71,7 @@ class Refits:
         return Outcomes(fits.estimable, fits.separated, estimates, against_zero, against_truth)
 
     @cached_property
-    def _pooled(self) -> Layout:
+    def _pooled(self) -> BatchDesign:
         scenario, size = self.scenario, self.size
         edges, group = size.steps * np.arange(size.subjects + 1), _groups(scenario, size).repeat(size.steps)
         names, series = tuple(map(str, range(size.subjects))), tuple(range(scenario.series))
@@ -79,25 +79,27 @@ class Refits:
         cases, case = pd.DataFrame(index=range(len(scenario.x))), group.astype(np.uint32)
         panel = Panel(names, edges, 0 * edges[1:], tuple(map(str, series)), *packed(y, 1), cases, case, {})
         rows, terms = panel.usable(scenario.order), np.array(scenario.terms)
-        return Layout(panel, rows, scenario.x[group], scenario.w[group], scenario.order, scenario.link, terms, series)
+        return BatchDesign(
+            panel, rows, scenario.x[group], scenario.w[group], scenario.order, scenario.link, terms, series
+        )
 
     @cached_property
-    def _by_subject(self) -> Layout:
+    def _by_subject(self) -> BatchDesign:
         return replace(self._pooled, by_subject=True)
 
     @cached_property
-    def _fixed(self) -> Layout:
+    def _fixed(self) -> BatchDesign:
         return replace(self._pooled, own_intercepts=True)
 
-    def _covariance(self, fits: Fits) -> Array:
+    def _covariance(self, fits: BatchFit) -> Array:
         if fits.tally.layout.own_intercepts:
             return fits.empirical
         if self.scenario.subject_sd:
-            return fits.on(Tally.of(self._by_subject, fits.tally.y), 0).robust()
+            return fits.on(BatchCounts.of(self._by_subject, fits.tally.y), 0).robust()
         return fits.exact(self._visits(fits))
 
-    def _visits(self, fits: Fits) -> Array:
-        """As `Layout.expected_steps`, but each replicate's stretches start from its own first values."""
+    def _visits(self, fits: BatchFit) -> Array:
+        """As `BatchDesign.expected_steps`, but each replicate's stretches start from its own first values."""
         layout, cell, states = self._pooled, fits.tally.cell, self.scenario.states
         assert cell is not None
         opens = np.flatnonzero(openings(layout.rows, layout.panel.subject))

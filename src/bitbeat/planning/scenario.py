@@ -8,9 +8,9 @@ import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.formulas import INTERCEPT, lag_terms
-from bitbeat.models.autoregressive.chain import Chain, regressors
-from bitbeat.models.links import Link
-from bitbeat.models.states import advance, bits, stationary
+from bitbeat.models.glm.links import Link
+from bitbeat.models.markov.autoregression import Autoregression, lagged_regressors
+from bitbeat.models.markov.states import advance, bits, stationary
 
 GROUP = "group"
 MAX_SUBJECTS = MAX_STEPS = 1_000_000
@@ -94,7 +94,9 @@ class Scenario:
     @cached_property
     def z(self) -> Array:
         """The regressors, with shape (groups, states, terms)."""
-        return regressors(self.x[:, None], self.w[:, None], bits(np.arange(self.states), self.order * self.series))
+        return lagged_regressors(
+            self.x[:, None], self.w[:, None], bits(np.arange(self.states), self.order * self.series)
+        )
 
     @cached_property
     def levels(self) -> Array:
@@ -132,7 +134,7 @@ class Scenario:
         first = np.zeros(1, dtype=np.int64)
 
         def one(x: Array, w: Array, level: Array) -> Array:
-            chain = Chain(x[None], w[None], np.zeros(1), first, self.order, self.link, levels=level)
+            chain = Autoregression(x[None], w[None], np.zeros(1), first, self.order, self.link, levels=level)
             return chain.information(self.theta, first, np.eye(len(self.terms)), asymptotic=True)
 
         groups = zip(self.x, self.w, strict=True)

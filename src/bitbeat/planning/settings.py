@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from bitbeat.analyses.base import MAX_REPLICATES
 from bitbeat.errors import StudyError, counted, no_such
-from bitbeat.models.links import LINKS
+from bitbeat.models.glm.links import LINKS
 from bitbeat.planning.linked import CAUSE, Linked
 from bitbeat.planning.scenario import GROUP, MAX_STEPS, MAX_SUBJECTS, Free, Scenario, Size
 from bitbeat.settings import Mistake, Settings, explain

@@ -7,10 +7,10 @@ from math import ceil
 import numpy as np
 
 from bitbeat.arrays import Array, Counts, Mask
-from bitbeat.models.simulation import Estimate, mean, share
-from bitbeat.models.wald import CRITICAL
+from bitbeat.models.inference.resampling import Estimate, mean, share
+from bitbeat.models.inference.wald import CRITICAL
 from bitbeat.planning.formula import critical_values
-from bitbeat.planning.refits import Outcomes, Refits, draw
+from bitbeat.planning.refits import Outcomes, StudyFitter, draw
 from bitbeat.planning.scenario import Effects, Scenario, Size
 
 # Work is counted in simulated steps of subjects who are alike.
@@ -72,10 +72,12 @@ def simulate(scenario: Scenario, size: Size, wanted: Mask, replicates: int, seed
     )
 
 
-def _batches(scenario: Scenario, size: Size, count: int, rng: np.random.Generator) -> Iterator[tuple[Refits, Counts]]:
+def _batches(
+    scenario: Scenario, size: Size, count: int, rng: np.random.Generator
+) -> Iterator[tuple[StudyFitter, Counts]]:
     """Studies that are fitted together share their gaps."""
     steps, most, patterns = size.subjects * size.steps, _batch(scenario, size), _gap_patterns(scenario, size)
-    whole = Refits(scenario, size, np.zeros(steps, dtype=bool))
+    whole = StudyFitter(scenario, size, np.zeros(steps, dtype=bool))
     for done in range(0, count, most):
         y = draw(scenario, size, min(most, count - done), rng)
         for part in np.array_split(y, ceil(patterns * len(y) / count)):

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from bitbeat.models.simulation import Estimate
-from bitbeat.models.wald import CRITICAL
+from bitbeat.models.inference.resampling import Estimate
+from bitbeat.models.inference.wald import CRITICAL
 from bitbeat.planning.formula import Figures, Formula
 from bitbeat.planning.scenario import MAX_STEPS, MAX_SUBJECTS, Free, Size
 from bitbeat.planning.simulation import Found

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bitbeat.formulas import INTERCEPT
-from bitbeat.models.wald import CRITICAL
+from bitbeat.models.inference.wald import CRITICAL
 from bitbeat.planning.answer import Answer, Study
 from bitbeat.planning.cautions import cautions
 from bitbeat.planning.headline import headline

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from math import isnan
 
 from bitbeat.errors import counted
-from bitbeat.models.simulation import Estimate
+from bitbeat.models.inference.resampling import Estimate
 from bitbeat.planning.scenario import Size
 from bitbeat.report.numbers import as_ascii, decimals, fixed
 

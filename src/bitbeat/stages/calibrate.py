@@ -2,8 +2,8 @@
 
 from bitbeat.jobs.specs import AnalysisJob
 from bitbeat.jobs.storage import JobOutput, Store
-from bitbeat.models.calibration import calibrate
 from bitbeat.models.family import Fit
+from bitbeat.models.inference.calibration import calibrate
 from bitbeat.stages.records import CovarianceRoot
 from bitbeat.stages.units import models
 

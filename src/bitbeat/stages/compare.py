@@ -4,7 +4,7 @@ from itertools import groupby
 
 from bitbeat.jobs.specs import Job
 from bitbeat.jobs.storage import JobOutput, Store
-from bitbeat.models.comparison import Contender, compare
+from bitbeat.models.prediction.comparison import Contender, compare
 
 
 def run(job: Job, store: Store, output: JobOutput) -> None:

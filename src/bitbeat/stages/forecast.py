@@ -2,10 +2,10 @@
 
 from bitbeat.jobs.specs import AnalysisJob
 from bitbeat.jobs.storage import JobOutput, Store
-from bitbeat.models.backtest import backtest
-from bitbeat.models.comparison import contenders
 from bitbeat.models.family import Fit, Model
-from bitbeat.models.forecasting import forecast
+from bitbeat.models.prediction.backtest import backtest
+from bitbeat.models.prediction.comparison import contenders
+from bitbeat.models.prediction.forecast import forecast
 from bitbeat.stages.records import CovarianceRoot
 from bitbeat.stages.units import units
 

@@ -3,9 +3,9 @@
 from bitbeat.jobs.folder import moments_file
 from bitbeat.jobs.specs import AnalysisJob
 from bitbeat.jobs.storage import JobOutput, Store
-from bitbeat.models.checks import checks
 from bitbeat.models.family import Fit
-from bitbeat.models.inference import infer
+from bitbeat.models.inference.checks import checks
+from bitbeat.models.inference.coefficients import infer
 from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes
 from bitbeat.stages.records import CovarianceRoot
 from bitbeat.stages.units import models

@@ -2,7 +2,7 @@
 
 from bitbeat.jobs.specs import AnalysisJob
 from bitbeat.jobs.storage import JobOutput, Store
-from bitbeat.models.selection import select_order
+from bitbeat.models.inference.selection import select_order
 from bitbeat.stages.records import ChosenOrder
 from bitbeat.stages.units import models
 

@@ -7,7 +7,7 @@ from math import nan
 from bitbeat.errors import DataError
 from bitbeat.jobs.specs import SensitivityJob
 from bitbeat.jobs.storage import JobOutput, Store
-from bitbeat.models.sensitivity import findings, sensitivity_rows, shares
+from bitbeat.models.inference.sensitivity import findings, sensitivity_rows, shares
 from bitbeat.stages.units import Unit, units
 from bitbeat.study.ids import natural
 from bitbeat.tables import AnalysisRow, FitRow, SubjectRow

@@ -15,9 +15,9 @@ from bitbeat.arrays import Array
 from bitbeat.errors import DataError
 from bitbeat.jobs.specs import AnalysisJob
 from bitbeat.jobs.storage import Store
+from bitbeat.models.data.packing import PackedSeries
+from bitbeat.models.data.panel import Panel, build_panel
 from bitbeat.models.family import Model, build_model
-from bitbeat.models.panel import Panel, build_panel
-from bitbeat.models.pieces import Piece
 from bitbeat.series.columns import Column
 from bitbeat.study.ids import natural
 from bitbeat.tables import AnalysisRow
@@ -51,14 +51,16 @@ class Unit:
         pieces, foreseen = {}, defaultdict[str, dict[str, Array]](dict)
         for own in self.columns.values():
             subject, cells = own[0].subject, {column.variable: column.cells(until) for column in own}
-            pieces[subject] = Piece.of_arrays((subject,), [len(own[-1])], [own[-1].first], cells, self.job.analysis)
+            pieces[subject] = PackedSeries.of_arrays(
+                (subject,), [len(own[-1])], [own[-1].first], cells, self.job.analysis
+            )
             for column in (column for column in own if len(column.beyond)):
                 # A view would keep all that was read with it.
                 foreseen[column.variable][subject] = column.foreseen(until).copy()
         # The order of a sum changes its last digits, so the subjects' order must not depend on the shards.
         subjects = sorted(pieces, key=natural)
         ahead = {name: np.array([rows[one] for one in subjects if one in rows]) for name, rows in foreseen.items()}
-        whole = Piece.joined([pieces.pop(one) for one in subjects])
+        whole = PackedSeries.joined([pieces.pop(one) for one in subjects])
         if not self.subject:
             pa.default_memory_pool().release_unused()  # what reading took would stay with the job to its end
         return build_panel(whole, self.job.analysis, ahead, self.job.clusters)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bitbeat.analyses import Analysis
 from bitbeat.arrays import Array
+from bitbeat.models.data.panel import Panel, build_panel
 from bitbeat.models.family import Fit, Model, build_model
-from bitbeat.models.panel import Panel, build_panel
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from math import log, log2
 import numpy as np
 
 from bitbeat.arrays import Array
-from bitbeat.models.frequency.cells import build_cells
-from bitbeat.models.links import LINKS
-from bitbeat.models.regression import Regression
+from bitbeat.models.families.frequency.cells import build_cells
+from bitbeat.models.glm.links import LINKS
+from bitbeat.models.glm.regression import Regression
 from bitbeat.validation.exhibits import Comparison, Curve, Exhibit, Paper, Plot, View
 from bitbeat.validation.experiment import existing
 from bitbeat.validation.measured import Measured, mean
@@ -34,7 +34,7 @@ def risk(steps: Array, optimal: bool, share: float, runs: int, rng: np.random.Ge
     cells = build_cells(regression, z, optimal, share)
     totals = rng.binomial(trials.astype(np.int64), chances, (runs, _CELLS)).astype(float)
     misses = existing(cells.solve(cells.system_of(totals))[0] @ regression.basis.T - TRUTH)
-    return mean((np.linalg.solve(regression.empirical_root(TRUTH), misses.T) ** 2).sum(axis=0))
+    return mean((np.linalg.solve(regression.empirical_factor(TRUTH), misses.T) ** 2).sum(axis=0))
 
 
 def figure_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bitbeat.arrays import Array
-from bitbeat.models.batch.fits import Fits
+from bitbeat.models.batch.fit import BatchFit
 
 ALL, EXISTING = "All fits", "Existing estimates only"
 _STOP = 1e-7  # about where R's glm stops in a short series
@@ -15,13 +15,13 @@ RULE = (
 )
 
 
-def stopped(fits: Fits) -> Fits:
+def stopped(fits: BatchFit) -> BatchFit:
     """With no penalty. Under separation the coefficients are wherever the climb was ended."""
-    top = fits.regressions.climb(*fits.regressions.start(), stop=_STOP)
+    top = fits.regressions.maximize(*fits.regressions.start(), stop=_STOP)
     return replace(fits, top=top, separated=np.zeros_like(fits.separated))
 
 
-def placed_at(fits: Fits, coefficients: Array) -> Fits:
+def placed_at(fits: BatchFit, coefficients: Array) -> BatchFit:
     """For the informations at given values."""
     gamma = np.linalg.solve(fits.tally.layout.basis, coefficients)
     return replace(fits, top=replace(fits.top, gamma=np.tile(gamma, (len(fits.estimable), 1))))

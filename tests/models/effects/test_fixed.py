@@ -7,7 +7,7 @@ from oracles import simulate_cohort, with_lags
 from scipy.special import expit
 
 import bitbeat
-from bitbeat.models.refits import Batched
+from bitbeat.models.inference.refits import BatchRefitter
 
 DATA = simulate_cohort(1, 30, 24, mean=-1.5, slope=0.6)
 JOINT = {"model": "multivariate", "response": ["a", "b"]}
@@ -58,7 +58,7 @@ def test_the_estimate_is_that_of_a_dummy_for_each_subject_less_the_published_bia
 @pytest.mark.parametrize("link, scale", [("logit", 1), ("probit", 0.6)])
 def test_the_correction_removes_most_of_the_bias(link, scale):
     result = fit(simulate_cohort(2, 100, 24, slope=0.6), covariates="x", link=link)
-    equations = Batched(result._model, result._fit).equations
+    equations = BatchRefitter(result._model, result._fit).equations
     (fits,) = equations.fits(result._model.draws(result._fit, 40, np.random.default_rng(1)))
     truth, plain = result._fit.estimate[1:], fits.top.gamma @ fits.tally.layout.basis.T
     assert (plain.mean(axis=0) - truth)[1] < -0.2 * scale

@@ -7,17 +7,17 @@ nonlinear model. The other is dynamic: a step's residual moves both the subject'
 import numpy as np
 
 from bitbeat.arrays import Array
-from bitbeat.models.batch.layout import Layout
-from bitbeat.models.batch.products import across, gram, solved
-from bitbeat.models.batch.regressions import Climbed, Regressions
-from bitbeat.models.batch.tally import Tally
+from bitbeat.models.batch.counts import BatchCounts
+from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.glm.batch import BatchOptimum, BatchRegression
+from bitbeat.models.glm.batch_products import across, gram, solved
 
 # Of n steps, a residual is followed for _SCALE · n ** _POWER. The power must be below ½ for the correction to be
 # consistent. With a shorter reach, an effect that returns through another series passes for a link back.
 _SCALE, _POWER = 1.9, 0.4
 
 
-def bias(tally: Tally, series: int, regressions: Regressions, top: Climbed) -> Array:
+def bias(tally: BatchCounts, series: int, regressions: BatchRegression, top: BatchOptimum) -> Array:
     """In γ, with shape (replicates, columns)."""
     link, eta = regressions.link, regressions.eta(top.gamma, top.alpha)
     weights = regressions.trials * link.weight(eta)
@@ -28,7 +28,7 @@ def bias(tally: Tally, series: int, regressions: Regressions, top: Climbed) -> A
     return -solved(gram(centred, weights), across(centred, pull))
 
 
-def _recent(layout: Layout, residuals: Array) -> Array:
+def _recent(layout: BatchDesign, residuals: Array) -> Array:
     """The sum of the subject's latest residuals before each step.
 
     Residuals about a fitted intercept add to zero, which shrinks these sums. The factor makes up for that.
@@ -45,7 +45,7 @@ def _recent(layout: Layout, residuals: Array) -> Array:
     return (before - before.take(since, axis=1)) * layout.each_step(steps / (steps - (reach + 1) / 2))
 
 
-def _over_subjects_weight(regressions: Regressions, weights: Array) -> Array:
+def _over_subjects_weight(regressions: BatchRegression, weights: Array) -> Array:
     """0 for a subject who has no information, or next to none."""
     total = regressions.by_subject(weights)
     return regressions.at_cells(np.divide(1, total, out=np.zeros_like(total), where=total > 1e-6))

@@ -11,27 +11,27 @@ import numpy as np
 from bitbeat.arrays import Array, distinct
 from bitbeat.formulas import INTERCEPT
 from bitbeat.models.algebra import sum_by
-from bitbeat.models.batch.layout import Layout
-from bitbeat.models.groups import Groups
-from bitbeat.models.mixture import Mixture
-from bitbeat.models.regression import Regression
+from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.data.patterns import Patterns
+from bitbeat.models.effects.random_intercept import RandomIntercept
+from bitbeat.models.glm.regression import Regression
 
 
 @dataclass(frozen=True)
-class Shrunk:
+class ShrunkenEquation:
     """One equation. Its coefficients are the mean level, if the formula has an intercept, and then the slopes."""
 
     terms: tuple[str, ...]
     estimate: Array
     sd: float
-    value: Array  # these three are as in `Levels`
+    value: Array  # these three are as in `SubjectIntercepts`
     error: Array
     slope: Array
     spread: Array  # takes the slopes' errors to the coefficients'
     own_error: Array  # (coefficients, 1 or 0): the mean level's, if the slopes were known
 
 
-def shrink(layout: Layout, series: int, slopes: Array) -> Shrunk:
+def shrink(layout: BatchDesign, series: int, slopes: Array) -> ShrunkenEquation:
     """Subjects who never vary count here too. Raises LinAlgError if the search fails."""
     panel, groups, link = layout.panel, layout.groups, layout.link
     every, subject = layout.observed_design(), groups.subject
@@ -42,18 +42,18 @@ def shrink(layout: Layout, series: int, slopes: Array) -> Shrunk:
     z = every[first][:, layout.kept] - apart[subject[first]]
     offset = z @ slopes + (0 if layout.given is None else every[first] @ layout.given)
     regression = Regression(np.ones((len(first), 1)), *groups.outcomes(pattern, series, panel.trials), link, offset)
-    mixture = Mixture(regression, subject[first], len(panel.subjects))
+    mixture = RandomIntercept(regression, subject[first], len(panel.subjects))
     if (theta := mixture.estimate()) is None:
         raise np.linalg.LinAlgError("the spread of the subjects' levels was not found")
     (mean, sd), (value, error, by_mean) = theta, mixture.levels(theta)
     weights = regression.trials * link.weight(mean + value[subject[first]] + offset) + 1e-300
-    centre, mean_error = weights @ z / weights.sum(), np.linalg.norm(mixture.empirical_root(theta)[0])
+    centre, mean_error = weights @ z / weights.sum(), np.linalg.norm(mixture.empirical_factor(theta)[0])
     value, by_slopes = value - apart @ slopes, mixture.posterior_slopes(theta, z) - apart
     terms, same = tuple(layout.terms[layout.kept].tolist()), np.eye(len(slopes))
     if INTERCEPT not in layout.terms:
         error, slope = np.hypot(error, (1 + by_mean[:, 0]) * mean_error), by_slopes - (1 + by_mean) * centre
-        return Shrunk(terms, slopes, sd, mean + value, error, slope, same, same[:, :0])
-    return Shrunk(
+        return ShrunkenEquation(terms, slopes, sd, mean + value, error, slope, same, same[:, :0])
+    return ShrunkenEquation(
         (INTERCEPT, *terms),
         np.append(mean, slopes),
         sd,
@@ -65,7 +65,7 @@ def shrink(layout: Layout, series: int, slopes: Array) -> Shrunk:
     )
 
 
-def _apart(z: Array, groups: Groups, count: int) -> Array:
+def _apart(z: Array, groups: Patterns, count: int) -> Array:
     """How far each subject's mean of each column lies from the subjects' mean; 0 for one who has no row."""
     steps = groups.add(groups.subject, count=count)[:, None]
     means = sum_by(groups.subject, z * groups.sizes[:, None], count) / np.maximum(steps, 1)

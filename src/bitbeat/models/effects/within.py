@@ -13,27 +13,27 @@ import numpy as np
 from bitbeat.arrays import Array, Mask
 from bitbeat.errors import counted, listing
 from bitbeat.formulas import INTERCEPT
-from bitbeat.models.algebra import independent, inverse_root
-from bitbeat.models.batch.fits import Fits, fit_equations
-from bitbeat.models.batch.layout import Layout
-from bitbeat.models.batch.tally import Tally
-from bitbeat.models.family import Limits
-from bitbeat.models.groups import Groups
-from bitbeat.models.profile import Profile
-from bitbeat.models.scoring import Optimum, undefined
-from bitbeat.models.terms import collinearity
-from bitbeat.models.wald import ChiSquare
+from bitbeat.models.algebra import independent_columns, inverse_factor
+from bitbeat.models.batch.counts import BatchCounts
+from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.batch.fit import BatchFit, fit_equations
+from bitbeat.models.data.patterns import Patterns
+from bitbeat.models.family import Interval
+from bitbeat.models.glm.messages import describe_collinearity
+from bitbeat.models.glm.optimize import Optimum, undefined
+from bitbeat.models.inference.profile import Profile
+from bitbeat.models.inference.wald import ChiSquare
 
 _ABSORBED = "is constant within each subject, so the subjects' own intercepts absorb it"
 
 
 @dataclass(frozen=True)
-class Within:
-    fits: Fits
+class WithinEquation:
+    fits: BatchFit
     free: Mask  # the columns that are not fixed
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> BatchDesign:
         return self.fits.tally.layout
 
     @property
@@ -92,16 +92,16 @@ class Within:
     def ratio(self, tested: Mask) -> ChiSquare:
         return ChiSquare(float(self.fits.ratio(tested)[0]), int(tested.sum()))
 
-    def profiles(self) -> list[Limits]:
+    def profiles(self) -> list[Interval]:
         """The profile of the likelihood, moved by the estimate's bias."""
 
-        def climb(start: Array, free: Mask, tolerance: float) -> Optimum:
+        def maximize(start: Array, free: Mask, tolerance: float) -> Optimum:
             ratio = float(self.fits.ratio(~free, start[~free])[0])
             return Optimum(start, -ratio / 2, settled=not np.isnan(ratio), converged=True)
 
-        profile = Profile(lambda theta: undefined(len(theta)), self.slopes, climb=climb, top=0.0, tolerance=1e-8)
+        profile = Profile(lambda theta: undefined(len(theta)), self.slopes, maximize=maximize, top=0.0, tolerance=1e-8)
         return [
-            Limits(*profile.limits(index, float(np.linalg.norm(self.root[index]))), self.ratio(tested).p_value)
+            Interval(*profile.limits(index, float(np.linalg.norm(self.root[index]))), self.ratio(tested).p_value)
             for index, tested in enumerate(np.eye(len(self.slopes), dtype=bool))
         ]
 
@@ -112,7 +112,7 @@ class Within:
         z = departures(self.layout, self.fits.series)
         if not z[:, column].any():
             return f"is constant in every subject who varies in {self.name}"
-        return collinearity(z[:, self.free], self.layout.terms[self.free], int(self.free[:column].sum()))
+        return describe_collinearity(z[:, self.free], self.layout.terms[self.free], int(self.free[:column].sum()))
 
     def remarks(self) -> list[str]:
         terms, several = self.layout.terms, len(self.layout.panel.responses) > 1
@@ -130,7 +130,7 @@ class Within:
     def separation(self) -> str:
         """Name the terms that have no ML estimate, if there are any."""
         regressions = self.fits.regressions
-        top = regressions.climb(*regressions.start())
+        top = regressions.maximize(*regressions.start())
         if not regressions.runs_away(top)[0]:
             return ""
         reach = np.ptp(departures(self.layout, self.fits.series)[:, self.layout.kept], axis=0)
@@ -144,38 +144,38 @@ class Within:
     def _gamma_root(self) -> Array:
         regressions = self.fits.regressions
         information = regressions.information(regressions.trials * self.fits.unit_weights)[0]
-        return inverse_root(information) if self.fits.estimable[0] else information * nan
+        return inverse_factor(information) if self.fits.estimable[0] else information * nan
 
 
-def varying(groups: Groups, series: int, trials: int) -> Mask:
+def varying(groups: Patterns, series: int, trials: int) -> Mask:
     """Whether each group's subject has both outcomes."""
     successes, failures = groups.outcomes(groups.subject, series, trials)
     return ((successes > 0) & (failures > 0))[groups.subject]
 
 
-def departures(layout: Layout, series: int, scale: Array | float = 1.0) -> Array:
+def departures(layout: BatchDesign, series: int, scale: Array | float = 1.0) -> Array:
     """All the columns, less each subject's first row, for the groups of the subjects who vary."""
     z, groups = layout.observed_design(), layout.groups
     z = (z - z[np.searchsorted(groups.subject, groups.subject)]) * scale
     return z[varying(groups, series, layout.panel.trials)]
 
 
-def identifiable(layout: Layout, series: int, last: Mask | None = None) -> Layout:
+def identifiable(layout: BatchDesign, series: int, last: Mask | None = None) -> BatchDesign:
     """Keep the columns that the data tell apart; one of `last` only where the others cannot stand in for it."""
     assert layout.wanted is not None
     order = np.argsort(np.zeros_like(layout.wanted) if last is None else last, kind="stable")
     order, wanted = order[layout.wanted[order]], np.zeros_like(layout.wanted)
-    wanted[order] = independent(departures(layout, series, layout.groups.roots)[:, order])
+    wanted[order] = independent_columns(departures(layout, series, layout.groups.roots)[:, order])
     return replace(layout, wanted=wanted, own_intercepts=True)
 
 
-def fit_within(layout: Layout, series: Sequence[int], last: Mask | None = None) -> list[Within]:
+def fit_within(layout: BatchDesign, series: Sequence[int], last: Mask | None = None) -> list[WithinEquation]:
     """Each series must vary in some subject."""
     assert layout.wanted is not None
     layouts = [identifiable(layout, one, last) for one in series]
     alike = {np.asarray(one.wanted).tobytes(): one for one in layouts}
-    tallies = {wanted: Tally.of(one, layout.panel.counts[None]) for wanted, one in alike.items()}
+    tallies = {wanted: BatchCounts.of(one, layout.panel.counts[None]) for wanted, one in alike.items()}
     every = fit_equations(
         [(tallies[np.asarray(own.wanted).tobytes()], one) for own, one in zip(layouts, series, strict=True)]
     )
-    return [Within(fits, layout.wanted) for fits in every]
+    return [WithinEquation(fits, layout.wanted) for fits in every]

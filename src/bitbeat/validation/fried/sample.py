@@ -11,12 +11,12 @@ import pandas as pd
 from bitbeat.analyses import Multivariate
 from bitbeat.arrays import Array, Counts, Mask
 from bitbeat.formulas import INTERCEPT
-from bitbeat.models.batch.equations import Equations
-from bitbeat.models.batch.fits import Fits, fit_equations
+from bitbeat.models.batch.fit import BatchFit, fit_equations
+from bitbeat.models.batch.model import BatchModel
+from bitbeat.models.data.panel import build_panel
+from bitbeat.models.families.multivariate.process import lag_names
 from bitbeat.models.family import Fit, Model, build_model
-from bitbeat.models.multivariate.process import lag_names
-from bitbeat.models.panel import build_panel
-from bitbeat.models.wald import wald
+from bitbeat.models.inference.wald import wald
 from bitbeat.validation.stopping import stopped
 
 SERIES, METHODS = ("m1", "m2", "m3"), ("CI", "SE")
@@ -45,11 +45,11 @@ class Design:
         )
 
     @cached_property
-    def equations(self) -> Equations:
-        return Equations(_model(self.steps), self.truth)
+    def equations(self) -> BatchModel:
+        return BatchModel(_model(self.steps), self.truth)
 
     def draws(self, runs: int, rng: np.random.Generator) -> Iterator[Counts]:
-        longer = Equations(_model(BURN_IN + self.steps), self.truth)
+        longer = BatchModel(_model(BURN_IN + self.steps), self.truth)
         return (y[:, BURN_IN:] for y in longer.draws(runs, rng))
 
 
@@ -98,7 +98,7 @@ class Sample:
         return replace(self, single=single, order=np.where(self.exists.all(axis=1, keepdims=True), self.order, np.nan))
 
 
-def _statistics(fits: Fits) -> list[list[Array]]:
+def _statistics(fits: BatchFit) -> list[list[Array]]:
     """For each method: of each lag, then of all three."""
     tested = [np.isin(_TERMS, terms) for terms in (*_TERMS[1:], _TERMS[1:])]
     return [[fits.wald(one, spread) for one in tested] for spread in (fits.empirical, fits.robust())]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri, logit, ndtr
 
 from bitbeat.arrays import Array, Mask
-from bitbeat.models.wald import CRITICAL
+from bitbeat.models.inference.wald import CRITICAL
 from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
 from bitbeat.validation.experiment import lines_of
 from bitbeat.validation.fried.sample import BURN_IN, METHODS, Design, Sample

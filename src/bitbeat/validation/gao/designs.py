@@ -8,9 +8,9 @@ import pandas as pd
 from bitbeat.analyses import Autoregressive
 from bitbeat.arrays import Array
 from bitbeat.formulas import INTERCEPT
+from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import Fit, build_model
-from bitbeat.models.panel import build_panel
-from bitbeat.models.refits import Batched
+from bitbeat.models.inference.refits import BatchRefitter
 
 COVARIATE = "x"
 
@@ -21,7 +21,7 @@ def coefficients(intercept: float, *lags: float, slope: float | None = None) -> 
     return {INTERCEPT: intercept, **covariate, **{f"lag{lag}": value for lag, value in enumerate(lags, 1)}}
 
 
-def design(steps: int, truth: Mapping[str, float], first: Sequence[int], x: Array | None = None) -> Batched:
+def design(steps: int, truth: Mapping[str, float], first: Sequence[int], x: Array | None = None) -> BatchRefitter:
     """Exact information is given the first values, so only series that share them can share a batch."""
     table = pd.DataFrame({"y": np.pad(np.array(first, dtype=float), (0, steps - len(first))), COVARIATE: x})
     analysis = Autoregressive(response=("y",), order=len(first), covariates="1" if x is None else COVARIATE)
@@ -34,7 +34,9 @@ def design(steps: int, truth: Mapping[str, float], first: Sequence[int], x: Arra
         terms=tuple(truth),
         estimate=np.array(list(truth.values()), dtype=float),
     )
-    return Batched(build_model(build_panel({"simulated": table}, analysis), analysis), fit, ("exact", "empirical"))
+    return BatchRefitter(
+        build_model(build_panel({"simulated": table}, analysis), analysis), fit, ("exact", "empirical")
+    )
 
 
 def signed(value: float) -> str:

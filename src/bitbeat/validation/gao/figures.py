@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from bitbeat.arrays import Array
-from bitbeat.models.batch.products import gram
-from bitbeat.models.links import LINKS
-from bitbeat.models.states import stationary
+from bitbeat.models.glm.batch_products import gram
+from bitbeat.models.glm.links import LINKS
+from bitbeat.models.markov.states import stationary
 from bitbeat.report.numbers import number
 from bitbeat.validation.exhibits import Curve, Exhibit, Paper, Plot
 from bitbeat.validation.gao.designs import coefficients

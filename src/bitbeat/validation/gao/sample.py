@@ -10,8 +10,8 @@ from scipy.special import expit
 
 from bitbeat.arrays import Array, Counts, Mask
 from bitbeat.formulas import INTERCEPT
-from bitbeat.models.refits import Batched
-from bitbeat.models.states import outcome_chances
+from bitbeat.models.inference.refits import BatchRefitter
+from bitbeat.models.markov.states import binomial_probabilities
 from bitbeat.validation.gao.designs import design
 from bitbeat.validation.stopping import ALL, placed_at, stopped
 
@@ -29,11 +29,11 @@ class Sample:
     at_truth: Array  # the same at the true coefficients
 
     @classmethod
-    def of(cls, batched: Batched, y: Counts) -> Self:
+    def of(cls, batched: BatchRefitter, y: Counts) -> Self:
         (fits,) = batched.equations.fits(y)
         plain, layout, covariances = stopped(fits), fits.tally.layout, []
         for one in (plain, placed_at(fits, batched.fit.estimate)):
-            visits = layout.expected_steps(outcome_chances(layout.link.probability(one.eta), 1))
+            visits = layout.expected_steps(binomial_probabilities(layout.link.probability(one.eta), 1))
             covariances.append(layout.basis @ np.stack([one.exact(visits), one.empirical], axis=1) @ layout.basis.T)
         return cls(~fits.separated, plain.estimates, *covariances).take(fits.estimable)
 
@@ -61,7 +61,7 @@ def errors(covariances: Array) -> Array:
 
 def _starts(
     steps: int, truth: Mapping[str, float], runs: int, rng: np.random.Generator, x: Array | None
-) -> Iterator[tuple[Batched, int]]:
+) -> Iterator[tuple[BatchRefitter, int]]:
     order = sum(term.startswith("lag") for term in truth)
     first = rng.random((runs, order)) < expit(truth[INTERCEPT])
     for start in product((0, 1), repeat=order):

@@ -8,7 +8,7 @@ from math import sqrt
 import numpy as np
 
 from bitbeat.errors import counted
-from bitbeat.models.wald import CRITICAL
+from bitbeat.models.inference.wald import CRITICAL
 from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
 from bitbeat.validation.experiment import lines_of
 from bitbeat.validation.gao import printed

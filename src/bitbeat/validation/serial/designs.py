@@ -11,7 +11,7 @@ import numpy as np
 
 from bitbeat.analyses.serial import Marginal
 from bitbeat.arrays import Array
-from bitbeat.models.panel import Panel
+from bitbeat.models.data.panel import Panel
 from bitbeat.validation.exhibits import Comparison
 from bitbeat.validation.experiment import Experiment, lines_of
 from bitbeat.validation.measured import Measured

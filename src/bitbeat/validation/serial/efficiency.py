@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bitbeat.models.serial.odds_ratio import OddsRatioChain, joint_tables
+from bitbeat.models.families.serial.odds_ratio import OddsRatioChain, joint_tables
 from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
 from bitbeat.validation.experiment import lines_of
 from bitbeat.validation.measured import Measured

@@ -5,8 +5,8 @@ from math import nan
 
 import numpy as np
 
-from bitbeat.models.panel import Panel
-from bitbeat.models.serial.marginal import MarginalModel
+from bitbeat.models.data.panel import Panel
+from bitbeat.models.families.serial.marginal import MarginalModel
 from bitbeat.validation.exhibits import Exhibit, Paper, View
 from bitbeat.validation.experiment import existing
 from bitbeat.validation.measured import correlation, share

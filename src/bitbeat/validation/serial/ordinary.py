@@ -6,9 +6,9 @@ from math import nan
 import numpy as np
 
 from bitbeat.arrays import Array
+from bitbeat.models.data.panel import Panel
 from bitbeat.models.family import build_model
-from bitbeat.models.panel import Panel
-from bitbeat.models.wald import CRITICAL
+from bitbeat.models.inference.wald import CRITICAL
 from bitbeat.validation.exhibits import Curve, Exhibit, Paper, Plot, View
 from bitbeat.validation.experiment import existing
 from bitbeat.validation.measured import Measured, deviation, mean, share

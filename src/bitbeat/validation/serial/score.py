@@ -7,11 +7,11 @@ import numpy as np
 from scipy.stats import norm
 
 from bitbeat.arrays import Array
-from bitbeat.models.algebra import recur
-from bitbeat.models.links import LINKS
-from bitbeat.models.panel import Panel
-from bitbeat.models.serial.marginal import MarginalModel
-from bitbeat.models.serial.odds_ratio import power
+from bitbeat.models.algebra import linear_recurrence
+from bitbeat.models.data.panel import Panel
+from bitbeat.models.families.serial.marginal import MarginalModel
+from bitbeat.models.families.serial.odds_ratio import power
+from bitbeat.models.glm.links import LINKS
 from bitbeat.validation.exhibits import Comparison, Curve, Exhibit, Paper, Plot, View
 from bitbeat.validation.experiment import existing
 from bitbeat.validation.measured import Measured, deviation, mean, share
@@ -85,7 +85,7 @@ def table_5_2(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
         (View("", tuple(compare(printed.TABLE_5_2, figures, first, _PAPER_RUNS))),),
     )
     lagged = _with_information(
-        _SECOND_INFORMATION, lambda rng: recur(rng.normal(size=150), np.full(150, 0.5)), _SECOND_TRUTH
+        _SECOND_INFORMATION, lambda rng: linear_recurrence(rng.normal(size=150), np.full(150, 0.5)), _SECOND_TRUTH
     )
     second = simulate(_signed_root, draws, runs, rng, lagged, _SECOND_TRUTH)
     plots = (

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bitbeat.models.data.panel import Future
 from bitbeat.models.family import build_model
-from bitbeat.models.panel import Future
 from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
 from bitbeat.validation.experiment import lines_of
 from bitbeat.validation.measured import Measured, deviation, mean

@@ -7,9 +7,9 @@ import pandas as pd
 
 from bitbeat.analyses import Analysis
 from bitbeat.arrays import Array, Counts
-from bitbeat.models.autoregressive.chain import Chain
-from bitbeat.models.links import LINKS
-from bitbeat.models.panel import Panel, build_panel
+from bitbeat.models.data.panel import Panel, build_panel
+from bitbeat.models.glm.links import LINKS
+from bitbeat.models.markov.autoregression import Autoregression
 
 SUBJECTS, STEPS, OWN_LAG, LEVEL = 113, 24, 2.0, 0.05
 _BURN_IN = 24  # each step forgets more than half of the start
@@ -24,7 +24,7 @@ def cohorts(mean: float, series: int, runs: int, rng: np.random.Generator) -> Co
     """(runs, rows, series). A subject's series share its level and are otherwise independent, as replicates are."""
     subject = np.repeat(np.arange(runs * SUBJECTS), _BURN_IN + STEPS)
     ones, levels = np.ones((len(subject), 1)), rng.normal(size=runs * SUBJECTS)
-    chain = Chain(ones, ones, np.zeros(len(subject)), subject, 1, LINKS["logit"], levels=levels)
+    chain = Autoregression(ones, ones, np.zeros(len(subject)), subject, 1, LINKS["logit"], levels=levels)
     y = chain.draws(np.array([mean, OWN_LAG]), np.flatnonzero(np.diff(subject, prepend=-1) == 0), series, rng)
     return y.T.reshape(runs * SUBJECTS, -1, series)[:, _BURN_IN:].reshape(runs, -1, series)
 

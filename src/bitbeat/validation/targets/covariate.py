@@ -9,9 +9,9 @@ import numpy as np
 
 from bitbeat.analyses import Autoregressive
 from bitbeat.models.family import Model, build_model
-from bitbeat.models.heterogeneity import heterogeneity
-from bitbeat.models.inference import choose_interval
-from bitbeat.models.selection import select_order
+from bitbeat.models.inference.coefficients import choose_interval
+from bitbeat.models.inference.heterogeneity import heterogeneity
+from bitbeat.models.inference.selection import select_order
 from bitbeat.validation.exhibits import Target
 from bitbeat.validation.measured import share
 from bitbeat.validation.size import Size

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import log_expit
 
 from bitbeat.arrays import Array, Counts
-from bitbeat.models.refits import Refits
+from bitbeat.models.inference.refits import Refits
 from bitbeat.validation.exhibits import Curve, Exhibit, Paper, Plot, Target
 from bitbeat.validation.gao.designs import coefficients, design, signed
 from bitbeat.validation.measured import Measured

@@ -8,9 +8,9 @@ import numpy as np
 
 from bitbeat.analyses import Multivariate
 from bitbeat.arrays import Array, Counts
-from bitbeat.models.batch.equations import Equations
+from bitbeat.models.batch.model import BatchModel
 from bitbeat.models.family import build_model
-from bitbeat.models.wald import CRITICAL
+from bitbeat.models.inference.wald import CRITICAL
 from bitbeat.validation.exhibits import Target
 from bitbeat.validation.experiment import existing
 from bitbeat.validation.gao.designs import signed
@@ -41,7 +41,7 @@ class Found:
     def of(cls, y: Counts, effects: Literal["fixed", "none"]) -> Self:
         analysis = Multivariate(response=SERIES, order=1, subject_effects=effects)
         model = build_model(panel_of(dict(zip(SERIES, y[0].T, strict=True)), analysis), analysis)
-        equations = Equations(model, model.fit(1))
+        equations = BatchModel(model, model.fit(1))
         batches = [list(_figures(equations, y[at : at + _BATCH])) for at in range(0, len(y), _BATCH)]
         return cls(*np.concatenate(batches, axis=-1).transpose(1, 2, 0))
 
@@ -51,7 +51,7 @@ class Found:
         return 100 * (existing(self.statistic) > CRITICAL**2).mean(axis=1)
 
 
-def _figures(equations: Equations, y: Counts) -> Iterator[list[Array]]:
+def _figures(equations: BatchModel, y: Counts) -> Iterator[list[Array]]:
     for fits, own, other in zip(equations.fits(y), SERIES, reversed(SERIES), strict=True):
         layout = fits.tally.layout
         terms = layout.terms[layout.kept]

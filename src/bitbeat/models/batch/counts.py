@@ -1,0 +1,135 @@
+"""A batch of responses, counted in the cells of a layout."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from bitbeat.arrays import Array, Counts, Index
+from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.glm.batch import BatchRegression
+from bitbeat.models.markov.states import bits, joint_outcome
+
+_FEW_CELLS = 8
+_PART = 2**18  # steps counted at once
+
+
+@dataclass(frozen=True)
+class BatchCounts:
+    layout: BatchDesign
+    y: Counts
+    cell: Counts | None  # of each step (replicates, steps), if cells are shared
+    u: Array
+    offset: Array
+
+    @classmethod
+    def of(cls, layout: BatchDesign, y: Counts) -> Self:
+        """`y` is as from `Model.draws`."""
+        states = layout.states(y)
+        if not layout.cells:
+            return cls(layout, y, None, *layout.whitened(layout.design(layout.covariates, states.astype(np.int64))))
+        first = layout.first_cells()[None]
+        return cls(layout, y, np.add(first, states, out=first if len(y) == 1 else None), *layout.shared)
+
+    @cached_property
+    def steps(self) -> Array:
+        """How many each cell has."""
+        if self._is_long:
+            return self._by_outcome.sum(axis=2)
+        return self._count(np.ones((len(self.y), len(self.layout.rows)), dtype=np.uint8))
+
+    def add(self, values: Array | Counts) -> Array:
+        """Sum values (replicates, steps) within cells."""
+        if self.cell is None:
+            return values.astype(float)
+        sums = np.bincount(self._place.ravel(), values.ravel(), len(self.y) * len(self.u))
+        return sums.astype(float, copy=False).reshape(len(self.y), -1)
+
+    def add_by_blocks(self, values: Callable[["BatchCounts"], Array]) -> Array:
+        """As `add`, for values that a block of subjects can work out alone, from its share of this tally."""
+        if self.cell is None:
+            return self.add(values(self))
+        sums = np.zeros((len(self.y), len(self.u)))
+        for layout, span, part in self.layout.blocks():
+            own = (
+                self
+                if layout is self.layout
+                else replace(self, layout=layout, y=self.y[:, span], cell=self.cell[:, part])
+            )
+            sums += own.add(values(own))
+        return sums
+
+    def at_steps(self, values: np.ndarray) -> Array:
+        """Each step's cell's value."""
+        return values if self.cell is None else values.ravel()[self._place]
+
+    def at_groups(self, values: Array) -> Array:
+        """From values by cell, to those of each group of the layout's. The tally must be of the data alone."""
+        places = self.layout.groups.places
+        return values[places if self.cell is None else self.cell[0, places]]
+
+    def outcome(self, series: int) -> Counts:
+        return np.take(self.y[..., series], self.layout.rows, axis=1)
+
+    def regressions(self, series: int) -> BatchRegression:
+        """With own intercepts, a subject who never varies in this series has no trial."""
+        layout = self.layout
+        successes, trials = self._successes(series), self.steps * layout.panel.trials
+        if not layout.own_intercepts:
+            return BatchRegression(self.u, successes, trials, layout.link, self.offset)
+        every = BatchRegression(self.u, successes, trials, layout.link, self.offset, layout.starts)
+        ones = every.by_subject(successes)
+        varies = every.at_cells((ones > 0) & (ones < every.by_subject(trials)))
+        return BatchRegression(self.u, successes * varies, trials * varies, layout.link, self.offset, layout.starts)
+
+    def residuals(self, series: int, eta: Array) -> Array:
+        """Each step's score in its linear predictor, which is given by cell."""
+        if self.cell is not None and len(self.u) > len(self.layout.rows):  # most cells have no step
+            link, trials = self.layout.link, np.full(self.cell.shape, float(self.layout.panel.trials))
+            return link.binomial(self.at_steps(eta), self.outcome(series).astype(float), trials)[1]
+        up, down = self.layout.link.ratios(eta)
+        return self.outcome(series) * self.at_steps(up + down) - self.layout.panel.trials * self.at_steps(down)
+
+    @cached_property
+    def _place(self) -> Index:
+        """Each step's cell, counted on through the replicates."""
+        assert self.cell is not None
+        return np.arange(len(self.y))[:, None] * len(self.u) + self.cell
+
+    @property
+    def _is_long(self) -> bool:
+        """Whether to count in parts, which takes no room for each step."""
+        return self.cell is not None and len(self.layout.rows) > max(_PART, len(self.u) * self.layout.outcomes)
+
+    @cached_property
+    def _by_outcome(self) -> Array:
+        """The steps (replicates, cells, outcomes) with each joint outcome of the layout's series."""
+        assert self.cell is not None
+        layout, outcomes = self.layout, self.layout.outcomes
+        counts = np.zeros((len(self.y), len(self.u) * outcomes))
+        for y, cell, own in zip(self.y, self.cell, counts, strict=True):
+            outcome = joint_outcome(y, layout.series, layout.panel.trials + 1, np.min_scalar_type(outcomes))
+            for part in (slice(start, start + _PART) for start in range(0, len(cell), _PART)):
+                lowest = cell[part].min()  # where cells belong to subjects, a part has only a few of them
+                place = (cell[part] - lowest).astype(np.int64) * outcomes
+                place += outcome.take(layout.rows[part])
+                found = np.bincount(place)
+                own[int(lowest) * outcomes :][: len(found)] += found
+        return counts.reshape(len(self.y), -1, outcomes)
+
+    def _successes(self, series: int) -> Array:
+        if not self._is_long:
+            return self._count(self.outcome(series))
+        layout = self.layout
+        values = bits(np.arange(layout.outcomes), len(layout.series), layout.panel.trials + 1)
+        return self._by_outcome @ values[:, layout.series.index(series)]
+
+    def _count(self, values: Counts) -> Array:
+        """As `add`. Without covariates these are the transition counts, and counting bits is three times as fast."""
+        if self.cell is None or len(self.u) > _FEW_CELLS or self.layout.panel.trials > 1:
+            return self.add(values)
+        ones = np.packbits(values, axis=1)
+        within = (np.packbits(self.cell == cell, axis=1) for cell in range(len(self.u)))
+        return np.column_stack([np.bitwise_count(ones & marks).sum(axis=1) for marks in within]).astype(float)

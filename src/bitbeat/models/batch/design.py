@@ -1,0 +1,214 @@
+"""The design of a regression on lags, for any replicate of a panel's responses.
+
+A cell is a row of covariates with a history. Where cells are few, all replicates share them, and only their counts
+differ. Otherwise each step is a cell of its own.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bitbeat.arrays import Array, Counts, Index, Mask, distinct, spread
+from bitbeat.models.algebra import independent_columns, qr_triangle, whitener
+from bitbeat.models.data.design import Design
+from bitbeat.models.data.panel import Panel
+from bitbeat.models.data.patterns import Patterns
+from bitbeat.models.glm.links import Link
+from bitbeat.models.markov.autoregression import lagged_regressors
+from bitbeat.models.markov.exact_information import Visits
+from bitbeat.models.markov.states import Stretches, bits, joint_outcome, stretch_bounds
+
+_CACHED, _HELD = 2**17, 2**21  # numbers in one array of a batch: as a rule, and at most
+_FEWEST = 16  # replicates that share the products of a design's columns
+_TURN = 128  # numbers that take as long as one turn of a loop along the series
+_CELLS_PER_STEP = 16
+
+
+@dataclass(frozen=True)
+class BatchDesign:
+    """Its columns are those of the autoregressive model, with each of `series` in turn at each lag."""
+
+    panel: Panel
+    rows: Index
+    x: Array | Design  # a row for each of the panel's, and the same for all that are of one case
+    w: Array | Design
+    order: int
+    link: Link
+    terms: np.ndarray  # of all the columns
+    series: tuple[int, ...] = (0,)
+    wanted: Mask | None = None  # the columns to estimate; by default all that can be
+    given: Array | None = None  # the coefficients of the others
+    own_intercepts: bool = False
+    by_subject: bool = False  # whether a cell must belong to one subject; with own intercepts it does anyway
+
+    @property
+    def outcomes(self) -> int:
+        return (self.panel.trials + 1) ** len(self.series)
+
+    @cached_property
+    def groups(self) -> Patterns:
+        return self.panel.groups(self.rows, self.order)
+
+    def blocks(self) -> Iterator[tuple["BatchDesign", slice, slice]]:
+        """The layout of each block of the panel, with its rows there and its places in `rows`."""
+        for block, rows, part in self.panel.blocks_of(self.rows):
+            start = int(self.rows[part.start] - rows[0])
+            span = slice(start, start + len(block))
+            own = self if block is self.panel else replace(self, panel=block, rows=rows, x=self.x[span], w=self.w[span])
+            yield own, span, part
+
+    @cached_property
+    def first_steps(self) -> Index:
+        """Where each subject that has a usable step begins, as a place in `rows`."""
+        places = np.searchsorted(self.rows, self.panel.edges)
+        return places[:-1][np.diff(places) > 0]
+
+    @cached_property
+    def lengths(self) -> Index:
+        """Those subjects' usable steps."""
+        return np.diff(self.first_steps, append=len(self.rows))
+
+    def each_step(self, values: np.ndarray) -> np.ndarray:
+        """Repeat each of those subjects' values for its steps."""
+        return np.repeat(values, self.lengths, axis=0)
+
+    @cached_property
+    def covariates(self) -> Array:
+        """x and w at each usable step."""
+        return self._covariates_at(self.rows)
+
+    @cached_property
+    def patterns(self) -> tuple[Index, Index]:
+        """The row at which each distinct row of the covariates first stands, and each group's."""
+        apart = self.groups.subject[:, None][:, : self.by_subject or self.own_intercepts]
+        first, pattern = distinct(np.hstack([apart, self._covariates_at(self.groups.rows)]))
+        return self.groups.rows[first], pattern
+
+    def first_cells(self) -> Counts:
+        """Each step's cell if its history were all 0."""
+        first = self.patterns[1] * self.outcomes**self.order
+        return first.astype(np.min_scalar_type(self.cells))[self.groups.number]
+
+    @cached_property
+    def cells(self) -> int:
+        """How many the replicates share, or 0 if that would be too many."""
+        count = len(self.patterns[0]) * self.outcomes**self.order
+        return count if count <= (1 if self.own_intercepts else _CELLS_PER_STEP) * max(len(self.rows), 64) else 0
+
+    @cached_property
+    def kept(self) -> Mask:
+        kept = np.ones(self._span.shape[1], dtype=bool) if self.wanted is None else self.wanted.copy()
+        kept[kept] = independent_columns(self._span[:, kept])
+        return kept
+
+    @cached_property
+    def basis(self) -> Array:
+        """The coefficients of the kept columns are basis @ γ."""
+        return whitener(self._span[:, self.kept])
+
+    def batches(self, replicates: int) -> Iterator[int]:
+        """The sizes of batches that fit in the processor's cache, or at least in memory."""
+        columns = max(1, int(self.kept.sum())) if self.own_intercepts or not self.cells else 1
+        width = (self.cells or len(self.rows)) * columns
+        size = max(
+            1,
+            min(
+                max(max(_CACHED, _TURN * int(self.lengths.max())) // width, _FEWEST),
+                _HELD // max(width, len(self.panel) // 4),
+            ),
+        )
+        return (min(size, replicates - done) for done in range(0, replicates, size))
+
+    def design(self, covariates: Array, states: Index) -> Array:
+        """All the columns. Leading axes broadcast."""
+        return self._columns(covariates, bits(states, self.order * len(self.series), self.panel.trials + 1))
+
+    def observed_design(self) -> Array:
+        """All the columns for each group of the panel's own usable steps, with x as it is."""
+        rows = self.groups.rows
+        lags = self.panel.lags(rows, self.order)[..., list(self.series)]
+        return lagged_regressors(self.x[rows], self.w[rows], lags.reshape(len(rows), -1))
+
+    def states(self, y: Counts) -> Counts:
+        """The history before each usable step. As in a simulation, a stretch starts from its observed lags."""
+        base, kind = self.panel.trials + 1, np.min_scalar_type(self.outcomes ** max(self.order, 1))
+        outcome, past = joint_outcome(y, self.series, base, kind), np.zeros(y.shape[:2], dtype=kind)
+        for lag in range(self.order, 0, -1):
+            past *= self.outcomes
+            past[:, lag:] += outcome[:, :-lag]
+        states = past.take(self.rows, axis=1)
+        for lag, (places, given) in enumerate(self._given_lags, 1):
+            if len(places):
+                unit = self.outcomes ** (lag - 1)
+                states[:, places] -= states[:, places] // unit % self.outcomes * unit
+                states[:, places] += joint_outcome(given, self.series, base, kind) * unit
+        return states
+
+    @cached_property
+    def visits(self) -> Visits:
+        stretches = Stretches(self.rows, self.panel.subject)
+        places = np.searchsorted(self.rows, stretches.rows)
+        start = self.states(self.panel.counts[None])[0, places[: len(stretches.first)]]
+        return Visits(stretches, self.patterns[1][self.groups.number[places]], start.astype(np.int64))
+
+    def expected_steps(self, chances: Array) -> Array:
+        """In each shared cell (replicates, cells), from each outcome's chance (replicates, cells, outcomes)."""
+        table = np.ascontiguousarray(np.moveaxis(chances, 0, -1))
+        visits = self.visits.expected(table.reshape(-1, self.outcomes**self.order, self.outcomes, len(chances)))
+        assert visits is not None
+        return visits.reshape(self.cells, -1).T
+
+    @cached_property
+    def starts(self) -> Index:
+        """Each subject's first cell, if cells belong to subjects."""
+        if not self.cells:
+            return self.first_steps
+        return self.patterns[1][self.groups.number[self.first_steps]] * self.outcomes**self.order
+
+    @cached_property
+    def shared(self) -> tuple[Array, Array]:
+        """`whitened` for all the cells."""
+        z = self.design(self._covariates_at(self.patterns[0])[:, None], np.arange(self.outcomes**self.order))
+        u, offset = self.whitened(z.reshape(self.cells, -1))
+        return np.asfortranarray(u), offset  # products then run along the cells
+
+    @cached_property
+    def _span(self) -> Array:
+        """A few rows that span those of any replicate, and are of their size."""
+        lags = np.eye(self.order * len(self.series) + 1)[:, 1:] * self.panel.trials
+        z = self._columns(qr_triangle(self._covariates_at(self.groups.rows) * self.groups.roots)[:, None], lags)
+        return z.reshape(-1, z.shape[-1]) / np.sqrt(len(self.rows) * len(lags))
+
+    def _columns(self, covariates: Array, lags: Array) -> Array:
+        x, w = np.split(covariates, [self.x.shape[1]], axis=-1)
+        return lagged_regressors(x, w, lags)
+
+    def whitened(self, z: Array) -> tuple[Array, Array]:
+        """From all the columns, to those of γ and the offset."""
+        return z[..., self.kept] @ self.basis, np.zeros(z.shape[:-1]) if self.given is None else z @ self.given
+
+    def _covariates_at(self, rows: Index) -> Array:
+        """Own intercepts absorb a subject's first x, which keeps the others' digits."""
+        x = self.x[rows]
+        if self.own_intercepts:
+            firsts = self.rows[self.first_steps]
+            x = x - self.x[firsts[np.searchsorted(firsts, rows, side="right") - 1]]
+        return np.hstack([x, self.w[rows]])
+
+    @cached_property
+    def _given_lags(self) -> list[tuple[Index, Counts]]:
+        """For each lag, the places at which a replicate's own value does not count, and the responses that do.
+
+        There the lag reaches back before the subject's first step, or to a usable step of an earlier stretch.
+        """
+        panel, rows, found = self.panel, self.rows, []
+        first, lengths = stretch_bounds(rows, panel.edges)
+        for lag in range(1, self.order + 1):
+            places = spread(first, first + np.minimum(lengths, lag))[1]
+            earlier = rows[places] - lag
+            inside = earlier >= panel.edges[panel.subject_at(rows[places])]
+            given = ~inside | (rows[np.searchsorted(rows, earlier)] == earlier)
+            found.append((places[given], panel.counts.take(earlier[given], axis=0, mode="clip") * inside[given, None]))
+        return found

@@ -1,0 +1,145 @@
+"""One equation's estimates, errors and tests in each replicate, by the rules of a single fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bitbeat.arrays import Array, Mask
+from bitbeat.models.batch.bias import bias
+from bitbeat.models.batch.counts import BatchCounts
+from bitbeat.models.glm.batch import BatchOptimum, BatchRegression
+from bitbeat.models.glm.batch_products import along, gram, inverse, solved
+
+
+@dataclass(frozen=True)
+class BatchFit:
+    """Coefficients are those of the layout's kept columns. What a replicate does not have is NaN."""
+
+    tally: BatchCounts
+    series: int
+    regressions: BatchRegression
+    estimable: Mask
+    separated: Mask  # and so penalised
+    top: BatchOptimum  # of the likelihood, penalised or not
+    supremum: Array  # of the log-likelihood
+
+    @cached_property
+    def corrected(self) -> BatchOptimum:
+        """The estimate. With own intercepts it is less its bias, and those are fitted again."""
+        if not self.tally.layout.own_intercepts or not self.top.gamma.size:
+            return self.top
+        gamma = self.top.gamma - bias(self.tally, self.series, self.regressions, self.top)
+        gamma[~self.estimable] = 0
+        return self.regressions.maximize(gamma, self.top.alpha, within=np.zeros((gamma.shape[1], 0)))
+
+    @cached_property
+    def eta(self) -> Array:
+        return self.regressions.eta(self.corrected.gamma, self.corrected.alpha)
+
+    @cached_property
+    def estimates(self) -> Array:
+        return self._blanked(self.corrected.gamma @ self.tally.layout.basis.T)
+
+    @cached_property
+    def unit_weights(self) -> Array:
+        return self.regressions.link.weight(self.eta)
+
+    @cached_property
+    def empirical(self) -> Array:
+        """The covariance of γ, as are `exact` and `robust`."""
+        return inverse(self.regressions.information(self.regressions.trials * self.unit_weights))
+
+    def exact(self, visits: Array) -> Array:
+        return inverse(gram(self.regressions.u, self.tally.layout.panel.trials * visits * self.unit_weights))
+
+    def robust(self) -> Array:
+        """By the panel's clusters, or by step if there is one. Cells must then belong to subjects."""
+        spread = self.scores() @ self.empirical
+        return np.swapaxes(spread, 1, 2) @ spread
+
+    def scores(self) -> Array:
+        """Each unit's score (replicates, units, columns), with the factor of a small sample."""
+        layout, regressions = self.tally.layout, self.regressions
+        u = regressions.centred(regressions.trials * self.unit_weights)[0]
+        units, cluster = np.unique(layout.panel.cluster[layout.rows[layout.first_steps]], return_inverse=True)
+        if len(units) == 1:
+            squares = self.tally.add(self.tally.residuals(self.series, self.eta) ** 2)
+            return np.sqrt(squares * (regressions.trials > 0))[..., None] * u
+        residuals = regressions.link.binomial(self.eta, regressions.successes, regressions.trials)[1]
+        terms = np.concatenate([residuals[..., None] * u, regressions.trials[..., None]], axis=-1)
+        sums, order = np.add.reduceat(terms, layout.starts, axis=1), np.argsort(cluster, kind="stable")
+        sums = np.add.reduceat(sums[:, order], np.flatnonzero(np.diff(cluster[order], prepend=-1)), axis=1)
+        count = (sums[..., -1] > 0).sum(axis=1)
+        return sums[..., :-1] * np.sqrt(count / np.maximum(count - 1, 1))[:, None, None]
+
+    def on(self, tally: BatchCounts, series: int) -> "BatchFit":
+        """The same estimates, with the steps in other cells."""
+        return replace(self, tally=tally, regressions=tally.regressions(series))
+
+    def errors(self, covariance: Array) -> Array:
+        basis = self.tally.layout.basis
+        return self._blanked(np.sqrt(np.abs(((basis @ covariance) * basis).sum(axis=2))))
+
+    def ratio(self, tested: Mask, values: Array | float = 0.0, among: Mask | None = None) -> Array:
+        """The likelihood ratio against these values of the tested coefficients, penalised where the estimate is."""
+        ratio = np.full(len(self.estimable), np.nan)
+        wanted = self.estimable if among is None else self.estimable & among
+        for firth in (False, True):
+            if (which := wanted & (self.separated == firth)).any():
+                null = self.restricted(tested, values, which, firth)
+                ratio[which] = np.maximum(0, 2 * (self.top.value[which] - null.value)) + 0 * null.gain
+        return ratio
+
+    def restricted(self, tested: Mask, values: Array | float, which: Mask, firth: bool) -> BatchOptimum:
+        """The maximum where the tested coefficients, once corrected for their bias, have these values."""
+        from scipy.linalg import null_space
+
+        contrast, top = self.tally.layout.basis[tested], self.top.take(which)
+        contrast, values = (part / np.linalg.norm(contrast, axis=1) for part in (contrast.T, values))
+        pull = self.empirical[which] @ contrast
+        gamma = top.gamma - along(pull, solved(contrast.T @ pull, self.corrected.gamma[which] @ contrast - values))
+        return self.regressions.take(which).maximize(gamma, top.alpha, firth, null_space(contrast.T))
+
+    def wald(self, tested: Mask, covariance: Array | None = None) -> Array:
+        """The statistic for the tested coefficients being 0."""
+        contrast = self.tally.layout.basis[tested]
+        contrast = contrast / np.linalg.norm(contrast, axis=1, keepdims=True)
+        distance = self.corrected.gamma @ contrast.T
+        spread = contrast @ (self.empirical if covariance is None else covariance) @ contrast.T
+        return self._blanked((distance * solved(spread, distance)).sum(axis=1, keepdims=True))[:, 0]
+
+    def statistic(self, tested: Mask) -> Array:
+        """That of the primary test: Wald's, or the penalised likelihood ratio under separation."""
+        return np.where(self.separated, self.ratio(tested, among=self.separated), self.wald(tested))
+
+    def _blanked(self, values: Array) -> Array:
+        return np.where(self.estimable[:, None], values, np.nan)
+
+
+def fit_equations(equations: Sequence[tuple[BatchCounts, int]]) -> list[BatchFit]:
+    """Fit each tally's series. A replicate in which one equation is separated gets Firth's estimate in all."""
+    plain = [_by_likelihood(*equation) for equation in equations]
+    separated = np.any([fits.separated for fits in plain], axis=0)
+    return [_penalised(fits, separated & fits.estimable) for fits in plain]
+
+
+def _by_likelihood(tally: BatchCounts, series: int) -> BatchFit:
+    regressions = tally.regressions(series)
+    identified = regressions.identified()
+    if not identified.all():  # with no trial their climbs end at once
+        keep = identified[:, None]
+        regressions = replace(regressions, successes=regressions.successes * keep, trials=regressions.trials * keep)
+    top = regressions.maximize(*regressions.start())
+    separated = identified & (regressions.runs_away(top) | np.isnan(top.gain))
+    return BatchFit(tally, series, regressions, identified, separated, top, top.value.copy())
+
+
+def _penalised(fits: BatchFit, which: Mask) -> BatchFit:
+    if not which.any():
+        return fits
+    regressions = fits.regressions.take(which)
+    fits.top.put(which, regressions.maximize(*regressions.start(), firth=True))
+    estimable = fits.estimable & ~np.isnan(fits.top.gain)
+    return replace(fits, estimable=estimable, separated=which & estimable)

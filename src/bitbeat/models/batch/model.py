@@ -1,0 +1,132 @@
+"""A model's fit as regressions that can be repeated on simulated responses."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bitbeat.arrays import Array, Counts, Index
+from bitbeat.formulas import lag_terms
+from bitbeat.models.batch.counts import BatchCounts
+from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.batch.fit import BatchFit, fit_equations
+from bitbeat.models.families.multivariate.process import lag_names
+from bitbeat.models.family import Fit, Model
+from bitbeat.models.glm.batch import BatchRegression
+
+_NEAR = 0.01  # in deviance, which is a tenth of a standard error
+_LONG = 1000  # steps
+_DRAWN = 2**26  # responses simulated at once; they are small, and setting up a simulation is slow
+
+
+def batch_design(model: Model, order: int, rows: Index, series: Sequence[int]) -> BatchDesign:
+    """With every term that is not fixed."""
+    panel, x = model.panel, model.panel.designs["covariates"]
+    w = panel.designs.get("lag_modifiers")
+    lags = lag_names([panel.responses[one] for one in series], order)
+    terms = np.array([*x.terms, *(lag_terms(w.terms, order) if w else lags)])
+    fixed = getattr(model.analysis, "fixed", {})
+    return BatchDesign(
+        panel,
+        rows,
+        x,
+        w or np.broadcast_to(1.0, (len(panel), 1)),
+        order,
+        model.link,
+        terms,
+        tuple(series),
+        wanted=~np.isin(terms, list(fixed)),
+        given=np.array([fixed.get(term, 0.0) for term in terms]) if fixed else None,
+    )
+
+
+@dataclass(frozen=True)
+class UnpenalisedFit:
+    tally: BatchCounts
+    series: int
+    regressions: BatchRegression
+    eta: Array
+
+
+@dataclass(frozen=True)
+class BatchModel:
+    """A regression for each response of a fit, on its terms, with own intercepts if the fit has subject effects.
+
+    A family that has no lags gets one of the first order, if most steps have a neighbour.
+    That stands in for the model where only residuals matter.
+    """
+
+    model: Model
+    fit: Fit
+    by_subject: bool = False
+
+    @cached_property
+    def series(self) -> list[int]:
+        return [place for place, name in enumerate(self.model.panel.responses) if name in self.fit.responses]
+
+    @cached_property
+    def layouts(self) -> list[BatchDesign]:
+        """Equations with the same terms share one."""
+        model, fit, panel = self.model, self.fit, self.model.panel
+        order = 0 if model.analysis.dependence and 2 * len(panel.usable(1)) <= fit.n else fit.order
+        whole = replace(
+            batch_design(model, order, panel.usable(order), self.series),
+            own_intercepts=bool(len(fit.levels)),
+            by_subject=self.by_subject,
+        )
+        if model.analysis.dependence:
+            return [whole]
+        own = [tuple(np.isin(whole.terms, self._terms(series)).tolist()) for series in self.series]
+        made = {wanted: replace(whole, wanted=np.array(wanted)) for wanted in own}
+        return [made[wanted] for wanted in own]
+
+    @cached_property
+    def places(self) -> list[Index]:
+        """Where each equation's coefficients stand in the fit's estimate."""
+        labels, names = list(zip(self.fit.responses, self.fit.terms, strict=True)), self.model.panel.responses
+        return [
+            np.array([labels.index((names[series], term)) for term in layout.terms[layout.kept]], dtype=int)
+            for series, layout in zip(self.series, self.layouts, strict=True)
+        ]
+
+    @property
+    def observed(self) -> Counts:
+        """The data, as a batch of one."""
+        return self.model.panel.counts[None]
+
+    def draws(self, replicates: int, rng: np.random.Generator, truth: Fit | None = None) -> Iterator[Counts]:
+        """In batches, from the fit or from other values of its coefficients."""
+        most = max(1, _DRAWN // self.model.panel.counts.size)
+        for done in range(0, replicates, most):
+            y = self.model.draws(truth or self.fit, min(most, replicates - done), rng)
+            yield from np.split(y, np.cumsum(list(self.layouts[0].batches(len(y))))[:-1])
+
+    def tallies(self, y: Counts) -> list[tuple[BatchCounts, int]]:
+        made = {id(layout): BatchCounts.of(layout, y) for layout in {id(one): one for one in self.layouts}.values()}
+        return [(made[id(layout)], series) for layout, series in zip(self.layouts, self.series, strict=True)]
+
+    def fits(self, y: Counts) -> list[BatchFit]:
+        return fit_equations(self.tallies(y))
+
+    def unpenalised(self, y: Counts) -> Iterator[UnpenalisedFit]:
+        """Each equation where its likelihood is highest, or has stopped rising. Residuals need no more."""
+        for (tally, series), start in zip(self.tallies(y), self._starts, strict=True):
+            regressions = tally.regressions(series)
+            gamma, alpha = regressions.start()
+            if start is None:
+                top = regressions.maximize(gamma, alpha)
+            else:
+                top = regressions.maximize(np.broadcast_to(start, gamma.shape), alpha, stop=_NEAR)
+            yield UnpenalisedFit(tally, series, regressions, regressions.eta(top.gamma, top.alpha))
+
+    @cached_property
+    def _starts(self) -> list[Array | None]:
+        """From the data's own estimate, one Newton step brings a long series' samples near enough to theirs."""
+        if self.fit.penalised or len(self.fit.levels) or self.fit.n < _LONG:
+            return [None] * len(self.series)
+        return [fits.top.gamma if fits.estimable[0] else None for fits in self.fits(self.observed)]
+
+    def _terms(self, series: int) -> list[str]:
+        name = self.model.panel.responses[series]
+        return [term for response, term in zip(self.fit.responses, self.fit.terms, strict=True) if response == name]

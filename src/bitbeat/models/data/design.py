@@ -1,0 +1,104 @@
+"""Covariate formulas to design matrices."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bitbeat.arrays import Array, Counts, Index
+from bitbeat.errors import DataError, counted
+from bitbeat.formulas import INTERCEPT, NUMPY_FUNCTIONS, outline
+from bitbeat.models.algebra import independent_columns
+
+_CONTEXT = {name: getattr(np, name) for name in NUMPY_FUNCTIONS}
+MAX_LEVELS = 100
+
+
+@dataclass(frozen=True)
+class Design:
+    """A row for each step, which indexing gives. The whole row is NaN where a variable of the formula is missing."""
+
+    terms: tuple[str, ...]
+    table: Array  # a row for each case of the variables
+    case: Counts  # each step's
+    notes: tuple[str, ...] = ()
+    spec: Any = None  # formulaic's record of the coding
+    levels: Mapping[str, Any] = field(default_factory=dict)  # of each variable inside C()
+
+    def __getitem__(self, rows: Any) -> Array:
+        return self.table.take(self.case[rows], axis=0)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.case), len(self.terms)
+
+    @cached_property
+    def values(self) -> Array:
+        """All the rows at once."""
+        return self[:]
+
+    def rank(self, rows: Index) -> int:
+        """Of these rows, which must be complete."""
+        steps = np.bincount(self.case[rows], minlength=len(self.table))
+        return int(independent_columns(self.table[steps > 0] * np.sqrt(steps[steps > 0, None])).sum())
+
+    def at(self, frame: pd.DataFrame) -> Array:
+        """The rows for other values of the variables, coded in the same way."""
+        if self.spec is None:
+            return np.ones((len(frame), len(self.terms)))
+        with np.errstate(all="ignore"):
+            return np.asarray(self.spec.get_model_matrix(frame, context=_CONTEXT, na_action="ignore"), dtype=float)
+
+    def at_any(self, frame: pd.DataFrame) -> Array:
+        """As `at`, with a row of NaN for a level that the data lack, or a value that the formula cannot take."""
+        known = np.ones(len(frame), dtype=bool)
+        for name, levels in self.levels.items():
+            known &= frame[name].isin(levels).to_numpy()
+        values = np.full((len(frame), len(self.terms)), np.nan)
+        if known.any():
+            values[known] = self.at(frame[known])
+        return np.where(np.isfinite(values).all(axis=1, keepdims=True), values, np.nan)
+
+
+def build_design(formula: str, frame: pd.DataFrame, case: Counts) -> Design:
+    """`case` is each step's row of the frame."""
+    used = outline(formula)
+    if not used.variables:
+        return Design((INTERCEPT,), np.ones((len(frame), 1)), case)
+    complete = frame[list(used.variables)].notna().all(axis=1).to_numpy()
+    if not complete.any():
+        return Design((INTERCEPT,), np.full((len(frame), 1), np.nan), case)
+    from formulaic import model_matrix
+
+    known = frame.loc[complete, list(used.variables)]
+    notes = [
+        f"{term} stands twice in `{formula}`, and counts once."
+        for term, times in Counter(part.strip() for part in formula.split("+")).items()
+        if times > 1 and term in used.variables
+    ]
+    for name in used.variables:
+        is_text = not pd.api.types.is_numeric_dtype(known[name])
+        if is_text and name in used.computed:
+            raise DataError(f"`{formula}` computes with {name}, which is text. Use it as it is.")
+        if is_text or name in used.categorical:
+            levels = known[name].nunique()
+            if levels > MAX_LEVELS:
+                raise DataError(f"{name} has {levels} levels, past the limit of {MAX_LEVELS}. Merge some.")
+            if levels == 1 and used.intercept:
+                notes.append(f"{name} is left out, because it never varies here.")
+    with np.errstate(all="ignore"):
+        matrix = model_matrix(formula, known, context=_CONTEXT, na_action="ignore", output="numpy")
+    values = np.full((len(frame), matrix.shape[1]), np.nan)
+    values[complete] = matrix
+    broken = complete & ~np.isfinite(values).all(axis=1)
+    if broken.any():
+        values[broken] = np.nan
+        notes.append(
+            f"`{formula}` has no finite value at {counted(broken[case].sum(), 'step')}. They count as missing."
+        )
+    seen = {name: known[name].unique() for name in used.categorical}
+    return Design(tuple(matrix.model_spec.column_names), values, case, tuple(notes), matrix.model_spec, seen)

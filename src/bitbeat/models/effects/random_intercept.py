@@ -1,0 +1,187 @@
+"""Binomial regression with a normal intercept for each subject."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import nan
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index, Mask
+from bitbeat.models.algebra import independent_columns, inverse_factor, sum_by
+from bitbeat.models.effects.quadrature import Posterior, Quadrature
+from bitbeat.models.glm.optimize import Evaluation, Optimum, maximize
+from bitbeat.models.glm.regression import Regression
+
+MAX_SD = 30.0  # on the link scale. Most subjects would then never vary, however long their series.
+_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class RandomIntercept:
+    """The regression's rows are distinct within a subject, and sorted by `subject`. A subject may have none.
+
+    θ is the user's coefficients and then the SD of the levels. γ is the regression's own γ and then that SD.
+    """
+
+    regression: Regression
+    subject: Index
+    count: int
+    firth: bool = False  # whether to add the regression's penalty, which keeps the coefficients finite
+
+    @cached_property
+    def ceiling(self) -> float:
+        """The highest SD. The likelihood can rise for ever, and the levels may have an offset to undo."""
+        return MAX_SD + 3 * self._imbalance
+
+    def estimate(self) -> Array | None:
+        """θ, or None if the search failed or, without `firth`, the regression is separated.
+
+        The SD is exactly 0 or `ceiling` where the maximum is there.
+        """
+        if self._best is None:
+            return None
+        return np.append(self.regression.basis @ self._best.theta[:-1], self._best.theta[-1])
+
+    def supremum(self) -> tuple[float, bool]:
+        """The unpenalised likelihood's least upper bound, or NaN; and whether the ceiling holds it down.
+
+        Separated rows add nothing to it.
+        """
+        whole, keep = self.regression, ~self.regression.separated
+        if not keep.any():
+            return 0.0, False
+        rest = self
+        if self.firth or not keep.all():
+            z, offset = whole.z[keep], np.broadcast_to(whole.offset, keep.shape)[keep]
+            part = Regression(
+                z[:, independent_columns(z)], whole.successes[keep], whole.failures[keep], whole.link, offset
+            )
+            rest = RandomIntercept(part, self.subject[keep], self.count)
+        best = rest._best
+        return (best.value, bool(best.theta[-1] == rest.ceiling)) if best else (nan, False)
+
+    def whitened(self, theta: Array) -> Array:
+        return np.append(np.linalg.solve(self.regression.basis, theta[:-1]), theta[-1])
+
+    def likelihood(self, gamma: Array) -> Evaluation:
+        """The marginal log-likelihood, with its score and observed information by Louis's (1982) identities."""
+        value, score, curvature = 0.0, np.zeros(len(gamma)), np.zeros((len(gamma),) * 2)
+        for block in self._posteriors(gamma):
+            u, scores = self.regression.u[block.rows], self._scores(block)
+            means = np.einsum("ksq,sq->ks", scores, block.weights)
+            spread = ((scores - means[..., None]) * np.sqrt(block.weights)).reshape(len(gamma), -1)
+            cross = u.T @ block.by_row(block.bend, block.nodes)
+            curvature[:-1, :-1] += u.T @ (block.by_row(block.bend)[:, None] * u)
+            curvature[:-1, -1] += cross
+            curvature[-1] += np.append(cross, block.by_row(block.bend, block.nodes**2).sum())
+            curvature -= spread @ spread.T
+            value += float(block.loglik.sum())
+            score += means.sum(axis=1)
+        return Evaluation(value, score, curvature)
+
+    def objective(self, gamma: Array) -> Evaluation:
+        """The likelihood, penalised if `firth`."""
+        point = self.likelihood(gamma)
+        if not self.firth:
+            return point
+        penalty = self.regression.penalty(gamma[:-1])
+        return point + Evaluation(penalty.value, np.append(penalty.score, 0), np.pad(penalty.curvature, (0, 1)))
+
+    def maximize(self, start: Array, free: Mask | None = None, tolerance: float = _TOLERANCE) -> Optimum:
+        """Maximise the objective in γ, with the SD between 0 and the ceiling."""
+        if free is not None and not free[-1]:
+            return maximize(self.objective, start, free, tolerance)
+        top = self.ceiling
+
+        def folded(point: Array) -> Evaluation:
+            # The likelihood is even in the SD, so a sine makes both ends of its range ordinary stationary points.
+            sine, chain = np.sin(point[-1] / top), np.append(np.ones(len(point) - 1), np.cos(point[-1] / top))
+            plain = self.objective(np.append(point[:-1], top * sine))
+            curvature = plain.curvature * np.outer(chain, chain)
+            curvature[-1, -1] += plain.score[-1] * sine / top
+            return Evaluation(plain.value, plain.score * chain, curvature)
+
+        # A climb could never leave either end.
+        angle = np.arcsin(np.clip(start[-1], 0.2, 0.98 * top) / top)
+        found = maximize(folded, np.append(start[:-1], top * angle), free, tolerance, limit=100, halvings=20)
+        sd = top * abs(np.sin(found.theta[-1] / top))
+        return replace(found, theta=np.append(found.theta[:-1], top if sd > 0.999 * top else sd))
+
+    def empirical_factor(self, theta: Array) -> Array:
+        """A root of the inverse observed information. At either end of its range the SD counts as known."""
+        information = self.likelihood(self.whitened(theta)).curvature
+        root = inverse_factor(information)
+        if not 0 < theta[-1] < self.ceiling or (self.firth and np.isnan(root).any()):
+            root = np.pad(inverse_factor(information[:-1, :-1]), (0, 1))
+            root[-1, -1] = max(abs(information[-1, -1]), self.ceiling**-2) ** -0.5
+        return np.vstack([self.regression.basis @ root[:-1], root[-1]])
+
+    def influence(self, theta: Array, root: Array) -> Array:
+        """Each row's share of its subject's score, in the basis of `root`."""
+        parts = [
+            np.column_stack([block.by_row(block.rise), block.by_row(block.rise, block.nodes)])
+            for block in self._posteriors(self.whitened(theta))
+        ]
+        by_coefficient, by_sd = np.concatenate(parts).T
+        return by_coefficient[:, None] * (self.regression.z @ root[:-1]) + by_sd[:, None] * root[-1]
+
+    def levels(self, theta: Array) -> tuple[Array, Array, Array]:
+        """Each subject's posterior mean and SD, and `posterior_slopes` for the regression's own columns."""
+        value, error, _, pull = self.shrinkage(theta)
+        return value, error, sum_by(self.subject, pull[:, None] * self.regression.z, self.count)
+
+    def posterior_slopes(self, theta: Array, z: Array) -> Array:
+        """d level / d coefficient (subjects, columns), for any columns (rows, columns) of the linear predictor."""
+        if not z.shape[1]:
+            return np.zeros((self.count, 0))
+        return sum_by(self.subject, self.shrinkage(theta)[3][:, None] * z, self.count)
+
+    def shrinkage(self, theta: Array) -> tuple[Array, Array, Array, Array]:
+        """Each level's mean, SD and derivative in the SD; and its derivative in each row's linear predictor."""
+        sd, pull = theta[-1], np.zeros(len(self.subject))
+        value, error, by_sd = np.zeros(self.count), np.full(self.count, sd), np.zeros(self.count)
+        for block in self._posteriors(self.whitened(theta)) if sd else ():
+            who, mean = self._present[0][block.subjects], block.mean(block.nodes)
+            centred = sd * (block.nodes - mean[:, None])
+            value[who], error[who] = sd * mean, np.sqrt(block.mean(centred**2))
+            by_sd[who] = mean + block.mean(centred * block.nodes * block.total(block.rise))
+            pull[block.rows] = block.by_row(block.rise, centred)
+        return value, error, by_sd, pull
+
+    @cached_property
+    def _best(self) -> Optimum | None:
+        regression = self.regression
+        pooled = regression.estimate(self.firth) if self.firth or not regression.separated.any() else None
+        if pooled is None:
+            return None
+        flat = self.whitened(np.append(pooled, 0.0))
+        value = (regression.penalised if self.firth else regression.likelihood)(flat[:-1]).value
+        found = self.maximize(np.append(flat[:-1], np.hypot(1, self._imbalance)))
+        if found.settled and found.value < value + 10 * _TOLERANCE * max(1, len(self.subject) / 1000):
+            return Optimum(flat, value, settled=True, converged=True)
+        return found if found.settled else None
+
+    @cached_property
+    def _imbalance(self) -> float:
+        """The SD of the subjects' mean offsets, beyond what the columns can take up."""
+        regression, owner = self.regression, self._present[1]
+        left = regression.u @ regression.nearest(0.0) + regression.offset
+        return float(np.std(np.bincount(owner, left) / np.bincount(owner)))
+
+    @cached_property
+    def _present(self) -> tuple[Index, Index]:
+        """The subjects that have a row, and each row's number among those."""
+        return np.unique(self.subject, return_inverse=True)
+
+    @cached_property
+    def _integrand(self) -> Quadrature:
+        return Quadrature(self.regression.successes, self.regression.failures, self._present[1], self.regression.link)
+
+    def _posteriors(self, gamma: Array) -> Iterator[Posterior]:
+        return self._integrand.posteriors(self.regression.u @ gamma[:-1] + self.regression.offset, float(gamma[-1]))
+
+    def _scores(self, block: Posterior) -> Array:
+        """Each subject's score in γ if its level were known: (γ, subjects, nodes)."""
+        by_column = [block.total(block.rise * column[:, None]) for column in self.regression.u[block.rows].T]
+        return np.stack([*by_column, block.nodes * block.total(block.rise)])

@@ -1,0 +1,33 @@
+"""Binomial regression by maximum likelihood, (8), with lags as in the autoregressive model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bitbeat.arrays import Array
+from bitbeat.models.families.autoregressive.model import AutoregressiveModel
+from bitbeat.models.family import Fit
+from bitbeat.models.inference.wald import ChiSquare
+from bitbeat.tables import AnalysisRow, NoteRow, QuantityRow
+
+# Counts are called overdispersed if their variance is this many times the binomial, at this level.
+_TOO_WIDE, _LEVEL = 1.2, 0.01
+
+
+class BinomialModel(AutoregressiveModel):
+    informations = ("exact",)
+
+    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
+        yield from super().details(fit, roots, method)
+        trials, df, rows = self.panel.trials, fit.n - len(fit.estimate), self.usable(fit.order)
+        if trials == 1 or df < 1:
+            return
+        one, zero, _ = self.link.margins(self.regressors(fit.order, rows) @ self.coefficients(fit))
+        pearson = float(((self.y[rows] - trials * one) ** 2 / np.maximum(trials * one * zero, 1e-100)).sum())
+        yield QuantityRow(quantity="dispersion", estimate=pearson / df)
+        if pearson > _TOO_WIDE * df and ChiSquare(pearson, df).p_value < _LEVEL:
+            yield NoteRow(
+                note=f"The counts vary {pearson / df:.3g} times as much as binomial ones would: the trials of a step "
+                "are not independent, or the model misses something. Only `interval: robust` allows for that; other "
+                "intervals are too narrow, and their tests reject too often."
+            )

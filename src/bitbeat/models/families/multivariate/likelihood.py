@@ -1,0 +1,182 @@
+"""The joint likelihood and its derivatives (Fried et al., 2006, section 3.1), on distinct pasts.
+
+θ holds the coefficients of each equation in turn, then the associations λ.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import combinations
+from math import log
+from operator import add
+
+import numpy as np
+from scipy.special import expit, xlogy
+
+from bitbeat.arrays import Array, Index
+from bitbeat.models.algebra import qr_triangle
+from bitbeat.models.glm.loglinear import SURE, cell_probabilities, residuals, statistics
+from bitbeat.models.glm.optimize import Evaluation
+
+_PART = 2**19  # numbers in one array, since a continuous covariate makes every step a past of its own
+
+
+def part_size(series: int, columns: int) -> int:
+    """How many pasts to work on at once."""
+    return max(1, _PART // (series * (series + 1) // 2 * max(2**series, series * columns)))
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """The model at each past. A cell's score is taken in that past's logits μ, then in λ."""
+
+    mu: Array  # (pasts, d), within ±SURE
+    excess: Array  # what was cut from it
+    variance: Array  # π(1 - π), (pasts, d)
+    probability: Array  # (pasts, 2**d)
+    scaled: Array  # V₁₁⁻¹ (m - π), (pasts, 2**d, d)
+    residual: Array  # m - π
+    score: Array  # (pasts, 2**d, d + pairs)
+
+    def loglik(self, counts: Array) -> float:
+        """So far out, the log of an unlikely outcome's probability falls one for one with its logit."""
+        value = xlogy(counts, self.probability).sum()
+        if self.excess.any():
+            m, _ = statistics(self.mu.shape[1])
+            value -= (np.maximum(self.excess, 0) * (counts @ (1 - m)) - np.minimum(self.excess, 0) * (counts @ m)).sum()
+        return float(value)
+
+    def moments(self, weights: Array) -> Array:
+        """Σ weight · probability · score score' over the cells of each past."""
+        return np.swapaxes(self.score, 1, 2) @ ((weights * self.probability)[..., None] * self.score)
+
+
+@dataclass(frozen=True)
+class JointLikelihood:
+    x: Array  # (pasts, k): the block that every equation has in the paper's X(t)
+    counts: Array  # (pasts, 2**d)
+
+    @cached_property
+    def series(self) -> int:
+        return self.counts.shape[1].bit_length() - 1
+
+    @cached_property
+    def means(self) -> int:
+        """How many elements of θ belong to the means."""
+        return self.series * self.x.shape[1]
+
+    @cached_property
+    def size(self) -> int:
+        return self.means + self.series * (self.series - 1) // 2
+
+    def association_guess(self) -> Array:
+        """Each pair's Mantel-Haenszel log odds ratio, given the past and the other series; 0 if it has none."""
+        cube, guess = self.counts.reshape(-1, *[2] * self.series), []
+        for first, second in combinations(range(self.series), 2):
+            strata = np.moveaxis(cube, (-1 - first, -1 - second), (0, 1)).reshape(4, -1)
+            agree, differ = (strata[:2] * strata[:1:-1] / np.maximum(strata.sum(axis=0), 1)).sum(axis=1)
+            guess.append(log(agree / differ) if agree and differ else 0.0)
+        return np.array(guess)
+
+    def parts(self) -> list["JointLikelihood"]:
+        size = part_size(self.series, self.x.shape[1])
+        if len(self.x) <= size:
+            return [self]
+        return [
+            JointLikelihood(self.x[at : at + size], self.counts[at : at + size]) for at in range(0, len(self.x), size)
+        ]
+
+    def likelihood(self, theta: Array) -> Evaluation:
+        """The log-likelihood, its score, and the observed information."""
+        return reduce(add, (part._likelihood(theta) for part in self.parts()))
+
+    def information(self, theta: Array) -> Array:
+        """The conditional information G_T."""
+        return reduce(add, (part._information(theta) for part in self.parts()))
+
+    def step_scores(self, theta: Array, past: Index, cell: Index) -> Array:
+        """The score of each step, which has the given past and falls in the given cell."""
+        local, first = np.empty((len(past), self.size - self.means + self.series)), 0
+        for part in self.parts():
+            own = (first <= past) & (past < first + len(part.x))
+            local[own] = part._cells(theta).score[past[own] - first, cell[own]]
+            first += len(part.x)
+        means = local[:, : self.series, None] * self.x[past, None, :]
+        return np.hstack([means.reshape(len(past), -1), local[:, self.series :]])
+
+    def separate_score_root(self, theta: Array) -> Array:
+        """A root of the covariance of Σ (m - π) ⊗ x, the scores of the equations fitted one by one."""
+        cells = self._cells(theta)
+        weights = np.sqrt(self.counts.sum(axis=1, keepdims=True) * cells.probability)
+        local = qr_triangle(weights[..., None] * cells.residual)
+        return qr_triangle((local[..., None] * self.x[:, None, None]).reshape(-1, self.means)).T
+
+    def penalised_association(self, beta: Array, association: Array) -> Evaluation:
+        """The log-likelihood of λ at fixed means, plus ½ log det of its information.
+
+        With I the information and u a cell's score, the penalty's gradient is that of ½ u'I⁻¹u added
+        observations for each one expected in the cell.
+        """
+        cells, tail = self._cells(np.concatenate([beta, association])), slice(self.series, None)
+        steps = self.counts.sum(axis=1, keepdims=True)
+        information = cells.moments(steps).sum(axis=0)[tail, tail]
+        root = np.linalg.cholesky(information)
+        score = cells.score[..., tail]
+        added = steps * cells.probability * ((score @ np.linalg.inv(root).T) ** 2).sum(axis=-1) / 2
+        # The curvature only steers the search. Counting the added observations twice is exact for one logit.
+        return Evaluation(
+            cells.loglik(self.counts) + float(np.log(np.diag(root)).sum()),
+            np.einsum("pc,pcq->q", self.counts + added, score),
+            self._observed(cells, self.counts + 2 * added).sum(axis=0)[tail, tail],
+        )
+
+    def _likelihood(self, theta: Array) -> Evaluation:
+        cells = self._cells(theta)
+        return Evaluation(
+            cells.loglik(self.counts),
+            self._spread(np.einsum("pc,pcq->pq", self.counts, cells.score)),
+            self._expand(self._observed(cells, self.counts)),
+        )
+
+    def _information(self, theta: Array) -> Array:
+        return self._expand(self._cells(theta).moments(self.counts.sum(axis=1, keepdims=True)))
+
+    def _cells(self, theta: Array) -> _Cells:
+        logits = self.x @ theta[: self.means].reshape(self.series, -1).T
+        mu = logits.clip(-SURE, SURE)
+        probability = cell_probabilities(mu, theta[self.means :])
+        _, w = statistics(self.series)
+        residual = residuals(mu)
+        variance = expit(mu) * expit(-mu)
+        # Inverting correlations rather than V₁₁ keeps the digits of a rare series.
+        spread = np.sqrt(variance)[:, None]
+        standard = residual / spread
+        correlation = np.swapaxes(standard, 1, 2) @ (probability[..., None] * standard)
+        scaled = standard @ np.linalg.inv(correlation) / spread
+        products = w - (probability @ w)[:, None]
+        v12 = np.swapaxes(residual, 1, 2) @ (probability[..., None] * products)
+        score = np.concatenate([scaled * variance[:, None], products - scaled @ v12], axis=-1)
+        return _Cells(mu, logits - mu, variance, probability, scaled, residual, score)
+
+    def _observed(self, cells: _Cells, counts: Array) -> Array:
+        """Minus the Hessian at each past. It is G_T's term where the counts have the fitted margins."""
+        pull = np.einsum("pc,pcv->pv", counts, cells.scaled)
+        local = cells.moments(counts.sum(axis=1, keepdims=True) + np.einsum("pcv,pv->pc", cells.residual, pull))
+        diagonal = np.arange(self.series)
+        local[:, diagonal, diagonal] += pull * cells.variance * np.tanh(cells.mu / 2)
+        return local
+
+    def _spread(self, local: Array) -> Array:
+        """From (pasts, d + pairs) in μ and λ to a vector in θ."""
+        return np.concatenate([(local[:, : self.series].T @ self.x).ravel(), local[:, self.series :].sum(axis=0)])
+
+    def _expand(self, local: Array) -> Array:
+        """From (pasts, d + pairs, d + pairs) in μ and λ to a matrix in θ."""
+        d, pasts = self.series, len(self.x)
+        left = (local[:, :d, None, :] * self.x[:, None, :, None]).reshape(pasts, self.means, -1)
+        whole = np.empty((self.size, self.size))
+        means, rest = slice(self.means), slice(self.means, None)
+        whole[means, means] = (left[..., :d].reshape(pasts, -1).T @ self.x).reshape(self.means, self.means)
+        whole[means, rest] = left[..., d:].sum(axis=0)
+        whole[rest, means] = whole[means, rest].T
+        whole[rest, rest] = local[:, d:, d:].sum(axis=0)
+        return whole

@@ -1,0 +1,201 @@
+"""The equations of the multivariate model at one order, on given steps, and their estimates."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import combinations
+from math import nan
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index, Mask, distinct
+from bitbeat.models.algebra import independent_columns, whitener
+from bitbeat.models.data.panel import Panel
+from bitbeat.models.data.patterns import Patterns
+from bitbeat.models.families.multivariate.likelihood import JointLikelihood
+from bitbeat.models.families.multivariate.process import lag_names
+from bitbeat.models.glm.links import LINKS
+from bitbeat.models.glm.loglinear import statistics
+from bitbeat.models.glm.optimize import Optimum, approach_supremum, maximize
+from bitbeat.models.glm.regression import Regression
+from bitbeat.models.inference.profile import Profile
+from bitbeat.models.markov.states import encode
+
+TOLERANCE = 1e-9
+# An association still rising past this log odds ratio is on its way to infinity.
+RUNAWAY = 8
+# Information about an association that rounding swamps: for each step, and at most in all.
+_FAINT, _FAINT_IN_ALL = 1e-7, 0.1
+
+
+@dataclass(frozen=True)
+class JointRegression:
+    """Only the series that vary on the rows take part, and only the terms that are not collinear.
+
+    The joint likelihood is in γ, the coefficients of whitened covariates. The user's are θ = basis @ γ. Those of
+    the lags and the associations are the same in both.
+    """
+
+    names: tuple[str, ...]
+    covariates: tuple[str, ...]
+    groups: Patterns
+    y: Array  # (groups, series)
+    cluster: Index
+    past: Index  # each group's row of `z`
+    z: Array  # distinct pasts: the covariates, then each series at lag 1, at lag 2, ...
+    columns: Index  # those of `z` that are in use, in their order in θ, which has the covariates first
+
+    @property
+    def order(self) -> int:
+        return (self.z.shape[1] - len(self.covariates)) // len(self.names)
+
+    @cached_property
+    def all_terms(self) -> np.ndarray:
+        return np.array([*self.covariates, *lag_names(self.names, self.order)])
+
+    def lags_of(self, cause: str) -> Mask:
+        """The columns of `z` that are lags of this series or, with none named, the highest lags."""
+        lags = np.zeros((self.order, len(self.names)), dtype=bool)
+        lags[np.s_[:, self.names.index(cause)] if cause else -1] = True
+        return np.append(np.zeros(len(self.covariates), dtype=bool), lags)
+
+    @property
+    def terms(self) -> np.ndarray:
+        return self.all_terms[self.columns]
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        return list(combinations(self.names, 2))
+
+    @cached_property
+    def equations(self) -> list[Regression]:
+        """Each series alone, which is an ordinary logistic regression."""
+        z, counts, (outcomes, _) = self.z[:, self.columns], self.joint.counts, statistics(len(self.names))
+        return [Regression(z, counts @ one, counts @ (1 - one), LINKS["logit"]) for one in outcomes.T]
+
+    @cached_property
+    def whitener(self) -> Array:
+        """One equation's block of `basis`."""
+        used, block = self.columns[self.columns < len(self.covariates)], np.eye(len(self.columns))
+        if len(used):
+            shares = self.groups.add(self.past) / len(self.groups.number)
+            block[: len(used), : len(used)] = whitener(self.z[:, used] * np.sqrt(shares)[:, None])
+        return block
+
+    @cached_property
+    def basis(self) -> Array:
+        basis = np.eye(self.joint.size)
+        basis[: self.joint.means, : self.joint.means] = np.kron(np.eye(len(self.names)), self.whitener)
+        return basis
+
+    def whitened(self, theta: Array) -> Array:
+        return np.linalg.solve(self.basis, theta)
+
+    @cached_property
+    def joint(self) -> JointLikelihood:
+        cells = 2 ** len(self.names)
+        counts = self.groups.add(self.past * cells + encode(self.y), count=len(self.z) * cells).reshape(-1, cells)
+        return JointLikelihood(self.z[:, self.columns] @ self.whitener, counts)
+
+    @property
+    def supremum(self) -> float:
+        return self.optimum.value if self.optimum.settled else nan
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        """The joint maximum in γ, or how far the likelihood rose where there is none."""
+        if all(equation.overlaps for equation in self.equations):  # then a guess is as good a start as their fits
+            guess = self._start([equation.basis @ equation.guess() for equation in self.equations])
+            guess[self.joint.means :] = self.joint.association_guess()
+            if (plain := self._maximize(guess, limit=10)).converged:
+                return plain
+        start = self._start([equation.estimate(firth=bool(equation.separated.any())) for equation in self.equations])
+        if any(equation.separated.any() for equation in self.equations):
+            return approach_supremum(self.joint.likelihood, start)
+        plain = self._maximize(start, limit=40)
+        if plain.settled:
+            return plain
+        near = approach_supremum(self.joint.likelihood, start)
+        plain = self._maximize(near.theta, limit=10)
+        return plain if plain.settled else near
+
+    def _maximize(self, start: Array, limit: int) -> Optimum:
+        found = maximize(self.joint.likelihood, start, tolerance=TOLERANCE, limit=limit, halvings=10)
+        return replace(found, converged=found.converged and not self._has_run_away(found.theta))
+
+    def _has_run_away(self, gamma: Array) -> bool:
+        """Whether a climb stopped only because an association's score had sunk into rounding.
+
+        Where two series always agree, the score falls as exp(-λ/2) and its rounding error grows as exp(λ/2). They
+        meet near λ = 39, which can pass for a maximum. A true one that far out rests on some step that disagrees,
+        and that gives an information of about ½.
+        """
+        associations = slice(self.joint.means, None)
+        if np.abs(gamma[associations]).max(initial=0) <= RUNAWAY:
+            return False
+        try:
+            least = np.linalg.eigvalsh(self.joint.information(gamma)[associations, associations])[0]
+        except np.linalg.LinAlgError:
+            return True
+        return not least > min(_FAINT * self.joint.counts.sum(), _FAINT_IN_ALL)
+
+    def _start(self, means: list[Array | None]) -> Array:
+        """The γ with these coefficients in the equations, if all have some, and no association."""
+        if any(one is None for one in means):
+            return np.zeros(self.joint.size)
+        return np.append(np.linalg.solve(self.whitener, np.array(means).T).T, np.zeros(len(self.pairs)))
+
+    def penalised_estimate(self) -> Array | None:
+        """Firth's estimate of each equation, then the penalised associations given those means."""
+        means = [equation.estimate(firth=True) for equation in self.equations]
+        if any(one is None for one in means):
+            return None
+        theta = np.append(np.array(means), np.zeros(len(self.pairs)))
+        found = maximize(self.association_profile(theta).objective, np.zeros(len(self.pairs)), tolerance=TOLERANCE)
+        return np.append(np.array(means), found.theta) if found.settled else None
+
+    def split(self, theta: Array) -> tuple[Array, Array]:
+        """The coefficients with a row for each equation, and the associations."""
+        return theta[: self.joint.means].reshape(len(self.names), -1), theta[self.joint.means :]
+
+    def association_profile(self, theta: Array) -> Profile:
+        beta, association = self.split(self.whitened(theta))
+        return Profile(partial(self.joint.penalised_association, beta.ravel()), association, tolerance=1e-7)
+
+    def profile(self, theta: Array, index: int) -> tuple[Profile, int, float]:
+        """The joint likelihood in a γ that has an element proportional to θ[index]; its place; and the factor."""
+        equation, column = divmod(index, len(self.columns))
+        covariates = int((self.columns < len(self.covariates)).sum())
+        moved = self
+        if index < self.joint.means and column < covariates:
+            # The basis is triangular, so the last covariate's θ depends on its own γ alone.
+            order = np.insert(np.delete(np.arange(len(self.columns)), column), covariates - 1, column)
+            means, association = self.split(theta)
+            moved, theta = replace(self, columns=self.columns[order]), np.append(means[:, order], association)
+            index = equation * len(order) + covariates - 1
+        profile = Profile(moved.joint.likelihood, moved.whitened(theta), tolerance=TOLERANCE)
+        return profile, index, float(moved.basis[index, index])
+
+    def with_last(self, tested: Mask) -> "JointRegression":
+        """The same model, keeping a tested column of `z` only where the others cannot stand in for it."""
+        order = np.argsort(tested, kind="stable")
+        columns = np.sort(order[independent_columns(self.z[:, order])])
+        if np.array_equal(columns, self.columns):
+            return self
+        return replace(self, columns=columns)
+
+
+def varying(groups: Patterns) -> Mask:
+    return np.ptp(groups.y, axis=0) > 0
+
+
+def build_regression(panel: Panel, order: int, rows: Index) -> JointRegression:
+    groups, design = panel.groups(rows, order), panel.designs["covariates"]
+    live, x = varying(groups), design[groups.rows]
+    lags = panel.lags(groups.rows, order)[..., live].reshape(len(x), -1)
+    first, past = distinct(np.column_stack([x, encode(lags)]))
+    z = np.hstack([x[first], lags[first]])
+    names = tuple(name for name, keep in zip(panel.responses, live, strict=True) if keep)
+    columns = np.flatnonzero(independent_columns(z))
+    return JointRegression(
+        names, design.terms, groups, groups.y[:, live], panel.cluster_of(groups.subject), past, z, columns
+    )

@@ -1,0 +1,75 @@
+"""How steps with given marginal probabilities depend on each other. A model of this package has one such process."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index, Mask
+from bitbeat.models.data.panel import Panel
+from bitbeat.models.glm.links import Link
+from bitbeat.models.markov.moments import Moments
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """At each usable step, the chance of a 1 and of a 0 given the steps before."""
+
+    success: Array
+    failure: Array
+    slope: Array  # (steps, parameters), of `success`
+
+    def scores(self, y: Array) -> Array:
+        return self.slope / np.where(y == 1, self.success, -self.failure)[:, None]
+
+    def standardised(self) -> Array:
+        """Rows whose outer products are each step's information, given the steps before."""
+        return self.slope / np.sqrt(np.maximum(self.success * self.failure, 1e-300))[:, None]
+
+
+class Dependence(ABC):
+    """Its parameter d is 0 for independence, and on a scale that suits Newton's method.
+
+    An `eta` is the linear predictor at each of `rows`.
+    """
+
+    edge: ClassVar[float]  # a larger |d| is not told from this one
+    rows: Index  # of the panel: the usable steps, and any between them that the process passes through
+
+    def __init__(self, panel: Panel, link: Link) -> None:
+        self.panel, self.link = panel, link
+
+    def natural(self, d: Array) -> Array:
+        """The parameter as users see it."""
+        return d
+
+    def working(self, natural: Array) -> Array:
+        return natural
+
+    def stretch(self, d: float) -> float:
+        """The derivative of `natural`."""
+        return 1.0
+
+    def expected_information(self, eta: Array, tangents: Array, d: float) -> Array | None:
+        """With the parameters of `predictions`, where the process has a closed form for it."""
+        return None
+
+    def false_precision(self, eta: Array, d: float) -> float:
+        """Roughly how many times too small the errors are, where the process starts again within a subject."""
+        return 1.0
+
+    @abstractmethod
+    def predictions(self, eta: Array, tangents: Array, d: float) -> Predictions:
+        """The slope is in the parameters of which `tangents` holds eta's derivatives, and then in d."""
+
+    @abstractmethod
+    def forecast(self, eta: Array, d: float, origins: Index, ahead: Array) -> Array:
+        """P(y = 1) after usable rows of the panel. `ahead` (origins, horizon) is the linear predictor there."""
+
+    @abstractmethod
+    def draws(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
+        """Responses (replicates, rows)."""
+
+    @abstractmethod
+    def moments(self, eta: Array, d: float, lags: int) -> Moments: ...

@@ -1,0 +1,198 @@
+"""The conditional linear model (Qaqish, 2003; Tagore, 2006, 2.14): P(1 | past) = q + ψ (y - p).
+
+p and q are the marginal probabilities of the last step and this one. Only some ψ keep that between 0 and 1.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index, Mask
+from bitbeat.errors import BitbeatError
+from bitbeat.models.families.serial.chain import Transitions, TwoStateChain
+from bitbeat.models.families.serial.likelihood import Likelihood
+from bitbeat.models.families.serial.model import SerialModel
+from bitbeat.models.family import Fit, Interval
+from bitbeat.models.glm.optimize import Evaluation, Optimum, best_optimum, maximize, undefined
+from bitbeat.tables import AnalysisRow, NoteRow, QuantityRow
+
+_SHARP = 4  # of the smooth minimum
+_NEAR = 1e-5  # of ψ to the end of its range
+
+
+class LinearChain(TwoStateChain):
+    edge = 1 - 1e-6
+
+    @staticmethod
+    def moves(before: tuple[Array, Array], now: tuple[Array, Array], d: Array) -> Transitions:
+        deviation = np.stack([-before[0], before[1]])
+        ones = np.ones_like(deviation)
+        return Transitions(now[0] + d * deviation, now[1] - d * deviation, ones, -d * ones, deviation)
+
+    def natural(self, d: Array) -> Array:
+        return np.clip(d, -1, 1)
+
+    def limits(self, logs: Array, side: float) -> Array:
+        """From log F and log(1 - F) at each row, the logs of the limits on |ψ| that each step sets on this side.
+
+        They are linear in their argument, so its derivatives give theirs.
+        """
+        follows = np.flatnonzero(~self.opens)
+        return np.concatenate(logs[:, follows] - logs[:: int(side), follows - 1])
+
+    def admissible(self, eta: Array) -> tuple[float, float]:
+        """The range of ψ in which every probability, after either value, lies between 0 and 1."""
+        logs = np.stack(self.link.logs(eta))
+        low, high = (side * float(np.exp(self.limits(logs, side).min(initial=0))) for side in (-1, 1))
+        return low, high
+
+    def draws(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
+        low, high = self.admissible(eta)
+        if not low - _NEAR <= d <= high + _NEAR:
+            raise BitbeatError(f"coefficients: with these, psi must lie between {low:.4g} and {high:.4g}. Change it.")
+        return super().draws(eta, d, replicates, rng)
+
+
+@dataclass(frozen=True)
+class BoundedLikelihood(Likelihood):
+    """If the plain climb meets the end of the range, a logarithmic barrier guides it, and fades.
+
+    The range can be minute, and changes fast with γ. So the barrier's climb is in (γ, t), where a free ψ is t times
+    a smooth minimum of the limits on one side of 0.
+    """
+
+    can_diverge = False
+    process: LinearChain
+
+    def maximize(self, start: Array, free: Mask, tolerance: float = 1e-12) -> Optimum:
+        theta = self._well_inside(start, free)
+        if not (theta[-1] or free[-1]):
+            return super().maximize(theta, free, tolerance)
+        found = maximize(self._guarded, theta, free, tolerance, limit=30, halvings=1)
+        if (found.converged and not self.on_boundary(found.theta)) or not np.isfinite(found.value):
+            return found
+        if not free[-1]:
+            return self._along_barrier(np.append(theta[:-1], abs(theta[-1])), free, np.sign(theta[-1]), tolerance)
+        side, theta = np.copysign(1, self(np.append(theta[:-1], 0)).score[-1]), np.append(theta[:-1], 0.5)
+        found = self._along_barrier(theta, free, side, tolerance)
+        if found.settled and self(found.theta).score[-1] * side > -1e-2:
+            return found
+        return best_optimum([found, self._along_barrier(theta, free, -side, tolerance)])
+
+    def summit(self, held: float | None) -> Optimum:
+        """At the end of the range there can be a second peak, where flatter margins make room for a larger ψ."""
+        found = super().summit(held)
+        if held is not None or (found.settled and not self.on_boundary(found.theta)):
+            return found
+        free = np.ones(len(found.theta), dtype=bool)
+        starts = product((0.5, 0), (-1.0, 1.0))
+        others = [
+            self._along_barrier(np.append(share * found.theta[:-1], 0.5), free, side, 1e-12) for share, side in starts
+        ]
+        return best_optimum([found, *others])
+
+    def on_boundary(self, theta: Array) -> bool:
+        low, high = self.process.admissible(self.eta(theta))
+        return bool(theta[-1]) and not low + _NEAR < theta[-1] < high - _NEAR
+
+    def _guarded(self, theta: Array) -> Evaluation:
+        low, high = self.process.admissible(self.eta(theta))
+        return self(theta) if low <= theta[-1] <= high else undefined(len(theta))
+
+    def _along_barrier(self, start: Array, free: Mask, side: float, tolerance: float) -> Optimum:
+        """Each round gains about 99 times what is then left to gain."""
+        at, best = start, Optimum(start, -np.inf, settled=False, converged=False)
+        for weight in 100.0 ** -np.arange(1, 8):
+            barred = partial(self.barred, side=side, scaled=free[-1], weight=weight)
+            found = maximize(barred, at, free, max(tolerance, weight / 100), limit=80)
+            if not np.isfinite(found.value):
+                break
+            at = found.theta
+            theta = np.append(at[:-1], side * at[-1] * np.exp(self._limits(at, side, free[-1])[2]))
+            value = self(theta).value
+            close = bool(found.settled and weight < 1e-5 and value - best.value < (1e-5 if tolerance < 1e-10 else 1e-3))
+            best = Optimum(theta, value, settled=close, converged=close)
+            if close:
+                break
+        return best
+
+    def barred(self, at: Array, side: float, scaled: bool, weight: float) -> Evaluation:
+        """The objective at (γ, t), plus `weight` times the logs of t and of the room that each limit leaves."""
+        limits, slopes, scale, scale_slope = self._limits(at, side, scaled)
+        t, psi = at[-1], side * at[-1] * np.exp(scale)
+        filled = t * np.exp(scale - limits)
+        if t <= 0 or filled.max() >= 1:
+            return undefined(len(at))
+        inward = np.eye(len(at))
+        inward[-1] = np.append(psi * scale_slope, psi / t)
+        plain = self(np.append(at[:-1], psi))
+        # The derivatives of the log of each `filled`, and lastly of t.
+        rows = np.column_stack([np.vstack([scale_slope - slopes, 0 * scale_slope]), np.full(len(limits) + 1, 1 / t)])
+        odds = filled / (1 - filled)
+        return Evaluation(
+            plain.value + weight * (np.log1p(-filled).sum() + np.log(t)),
+            plain.score @ inward - weight * np.append(odds, -1) @ rows,
+            inward.T @ plain.curvature @ inward + weight * rows.T @ (np.append(odds * (1 + odds), 1)[:, None] * rows),
+        )
+
+    def _limits(self, at: Array, side: float, scaled: bool) -> tuple[Array, Array, float, Array]:
+        """The logs of the limits and their derivatives in γ; and the same of the unit of t."""
+        eta, chain = self.eta(at), self.process
+        up, down = chain.link.ratios(eta)
+        limits = chain.limits(np.stack(chain.link.logs(eta)), side)
+        slopes = chain.limits(np.stack([up, -down])[..., None] * self.u, side)
+        if not scaled:
+            return limits, slopes, 0.0, np.zeros(len(at) - 1)
+        weights = np.exp(_SHARP * (limits.min() - limits))
+        return limits, slopes, limits.min() - np.log(weights.sum()) / _SHARP, weights @ slopes / weights.sum()
+
+    def _well_inside(self, start: Array, free: Mask) -> Array:
+        """Move ψ towards 0 if it is free, or else the margins towards one half, which admits the most."""
+        moved = np.arange(len(free)) == len(free) - 1 if free[-1] else free
+        goal = np.append(self.ordinary.nearest(self.ordinary.link.quantile(np.array(0.5))), 0)
+        candidates = [np.where(moved, goal + share * (start - goal), start) for share in (1, 0.9, 0.7, 0.5, 0.25, 0)]
+        for room in (0.99, 1):
+            for theta in candidates:
+                low, high = self.process.admissible(self.eta(theta))
+                if room * low < theta[-1] < room * high:
+                    return theta
+        return candidates[-1]
+
+
+class LinearModel(SerialModel):
+    default_interval = "exact"
+    why_forecasts_stop = "psi is outside its admissible range at the covariates ahead."
+    process_type, likelihood_type = LinearChain, BoundedLikelihood
+    process: LinearChain
+
+    def solve(self, order: int, rows: Index) -> Fit:
+        fit = super().solve(order, rows)
+        if fit.status == "not_converged" and self.held(order):
+            return replace(fit, reason=f"{fit.reason} The fixed psi may not be admissible. Move it towards 0.")
+        return fit
+
+    def interval(self, fit: Fit, roots: dict[str, Array]) -> str:
+        return "profile" if self._at_the_end(fit) else super().interval(fit, roots)
+
+    def wald_limits(self, fit: Fit, errors: Array) -> list[Interval]:
+        limits = super().wald_limits(fit, errors)
+        if self.name in fit.terms:
+            limits[-1] = replace(limits[-1], low=max(limits[-1].low, -1), high=min(limits[-1].high, 1))
+        return limits
+
+    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
+        yield from super().details(fit, roots, method)
+        low, high = self.process.admissible(self.eta(fit))
+        yield from (QuantityRow(quantity="psi_min", estimate=low), QuantityRow(quantity="psi_max", estimate=high))
+        if self._at_the_end(fit):
+            yield NoteRow(
+                note=f"psi is at the end of its admissible range, {low:.3g} to {high:.3g}, where the model calls some "
+                "move impossible. The range then bends the coefficients too, standard errors do not hold, and the "
+                "profile intervals are rough. `model: marginal` has no such range."
+            )
+
+    def _at_the_end(self, fit: Fit) -> bool:
+        return self.likelihood.on_boundary(self.point(fit)[0])

@@ -1,0 +1,207 @@
+"""The serial dependence model: a constant odds ratio between neighbours. Chapter numbers are as in odds_ratio.py."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import nan
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index
+from bitbeat.models.algebra import inverse_factor, linear_recurrence, previous
+from bitbeat.models.families.serial.model import SerialModel
+from bitbeat.models.families.serial.odds_ratio import OddsRatioChain, detectable, distance, distance_series, power
+from bitbeat.models.family import Fit
+from bitbeat.models.inference.wald import ChiSquare
+from bitbeat.models.markov.estimating_equations import EstimatingEquations
+from bitbeat.models.markov.states import openings, transition_difference
+from bitbeat.tables import AnalysisRow, NoteRow, QuantityRow, Residuals
+
+_PLOTTED = 1000  # steps
+_ODDS_RATIOS = (1.25, 1.5, 2, 2.5)  # the first-order power is good up to about the last
+_POWER = 0.8
+# With rare events the score's information is the number of pairs of them that chance would give. Below this, its
+# small p-values are far too small.
+_SCANT = 5
+
+
+@dataclass(frozen=True)
+class Score:
+    """The score of log ψ at independence, after the ordinary regression: (5.3) and (5.5), by pair of neighbours."""
+
+    gamma: Array
+    residuals: Array  # at each usable step
+    products: Array
+    variances: Array
+
+    @property
+    def information(self) -> float:
+        return float(self.variances.sum())
+
+    @property
+    def one_step(self) -> float:
+        return float(self.products.sum()) / self.information
+
+
+class MarginalModel(SerialModel):
+    default_interval = "exact"
+    process_type = OddsRatioChain
+    process: OddsRatioChain
+
+    @cached_property
+    def score(self) -> Score | None:
+        """Under separation it is at Firth's estimate, where the separated steps add next to nothing."""
+        regression, now = self.ordinary.regression, self.neighbours
+        estimate = regression.estimate(self.likelihood.firth)
+        if estimate is None or not len(now) or self.is_determined:
+            return None
+        one, zero, _ = self.link.margins((regression.z @ estimate + regression.offset)[self.ordinary.pattern])
+        residuals, variances = np.where(self.likelihood.y == 1, zero, -one), one * zero
+        found = Score(
+            np.linalg.solve(regression.basis, estimate),
+            residuals,
+            residuals[now] * residuals[now - 1],
+            variances[now] * variances[now - 1],
+        )
+        return found if found.information > 1e-100 else None
+
+    def solve(self, order: int, rows: Index) -> Fit:
+        name = self.analysis.estimator
+        if name == "ml" or not order:
+            return super().solve(order, rows)
+        if self.score is None or self.likelihood.firth:
+            return self._in_its_place(order, rows, "")
+        theta, side = self._restricted
+        association = self.perfect_association(side) if side else ""
+        if name == "one_step":
+            theta = np.append(theta[:-1], self.score.one_step)
+        elif side:
+            return self._in_its_place(order, rows, "With the ordinary coefficients the odds ratio has no estimate. ")
+        with np.errstate(all="ignore"):
+            loglik = self.likelihood(theta).value if abs(theta[-1]) <= self.process.edge else nan
+        fit = self.result_at(order, theta, loglik)
+        return replace(fit, maximal=False, reason=f"{association} {fit.reason}".strip())
+
+    def _in_its_place(self, order: int, rows: Index, why: str) -> Fit:
+        fit = super().solve(order, rows)
+        said = f"{why}The fit is of the full likelihood, in place of the estimator {self.analysis.estimator}."
+        return replace(
+            fit,
+            reason=f"{fit.reason} {said}".strip(),
+            estimator=fit.estimator if fit.penalised else "ml" * fit.has_estimate,
+        )
+
+    @cached_property
+    def _restricted(self) -> tuple[Array, float]:
+        """The ordinary coefficients with their best d; and the side of a perfect association, where d is shrunk."""
+        assert self.score is not None
+        start = np.append(self.score.gamma, 0)
+        free = np.arange(len(start)) == len(start) - 1
+        found = self.likelihood.maximize(start, free)
+        if not self.likelihood.is_endless(found, gamma_is_free=False):
+            return found.theta, 0.0
+        return replace(self.likelihood, shrunk=True).maximize(start, free).theta, float(np.sign(found.theta[-1]))
+
+    def dependence(self, fit: Fit, estimate: Array | None = None) -> float:
+        """With rare events one step can go absurdly far."""
+        return float(np.clip(super().dependence(fit, estimate), -self.process.edge, self.process.edge))
+
+    def roots(self, fit: Fit) -> dict[str, Array]:
+        """The ordinary coefficients have a sandwich covariance under the chain, which the restricted d inherits."""
+        if fit.maximal or self.score is None:
+            return super().roots(fit)
+        equations, outward = self._restricted_equations(), self.point(fit)[2]
+        exact, empirical = equations.root(equations.law), equations.root(equations.seen)
+        influence = equations.influence()
+        if fit.estimator == "one_step":
+            exact, empirical = (self._with_one_step(root, self.score.information) for root in (exact, empirical))
+            influence[:, -1] = 0
+            excess = self.score.products - self.score.one_step * self.score.variances
+            influence[self.neighbours, -1] = excess / self.score.information
+        robust = self.robust(outward @ empirical, np.linalg.solve(empirical, influence.T).T)
+        return {"exact": outward @ exact, "empirical": outward @ empirical, "robust": robust}
+
+    @staticmethod
+    def _with_one_step(root: Array, information: float) -> Array:
+        """U / I has the variance 1 / I of independence, where (5.7) sets it apart from the coefficients."""
+        result = np.pad(np.linalg.cholesky(root[:-1] @ root[:-1].T), (0, 1))
+        result[-1, -1] = information**-0.5
+        return result
+
+    def _restricted_equations(self) -> EstimatingEquations:
+        likelihood, theta, seen = self.likelihood, self._restricted[0], self.process.observed
+        eta = likelihood.eta(theta)
+        law, cases = self.process.branches(eta, likelihood.u, theta[-1])
+        success, failure, slopes = (
+            np.stack([getattr(case, part) for case in cases]) for part in ("success", "failure", "slope")
+        )
+        ordinary = likelihood.u[seen] * np.add(*self.link.ratios(eta[seen]))[:, None]
+        onward = linear_recurrence(ordinary, transition_difference(success, failure), backward=True)
+        own = slopes[..., -1:] / np.maximum(success * failure, 1e-300)[..., None]
+        weights = np.concatenate([np.stack([onward, onward]), own], axis=-1)
+        return EstimatingEquations(weights, success, failure, slopes, law, previous(likelihood.y), likelihood.y)
+
+    def independence_tests(self) -> dict[str, ChiSquare]:
+        information = self.score.information if self.score else nan
+        score = {"score": ChiSquare(self.score.one_step**2 * information if self.score else nan, 1)}
+        return score | super().independence_tests() if information >= _SCANT else super().independence_tests() | score
+
+    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
+        yield from super().details(fit, roots, method)
+        if self.score is None:
+            return
+        if fit.order:
+            yield from self._quantities(fit)
+        yield from self._powers(fit, self.score.information)
+        yield self._residuals(self.score)
+        if fit.estimator == "one_step":
+            (*_, restricted), side = self._restricted
+            if side or abs(self.score.one_step - restricted) > 0.5 / np.sqrt(self.score.information):
+                other = "does not exist" if side else f"is {restricted:.3g}"
+                yield NoteRow(
+                    note="The one-step estimate and its interval hold only near independence. Here they are far from "
+                    f"the restricted estimate of {self.name}, which {other}. Use `estimator: ml`."
+                )
+
+    def _powers(self, fit: Fit, information: float) -> Iterator[QuantityRow]:
+        """With scant information the formula is far out at any odds ratio that could be detected."""
+        ratios = [*_ODDS_RATIOS, *([np.exp(self.dependence(fit))] if fit.order and information >= _SCANT else [])]
+        for given, ratio in {f"odds_ratio={ratio:.4g}": ratio for ratio in sorted(ratios)}.items():
+            yield QuantityRow(quantity="power", given=given, estimate=power(information, np.log(ratio)))
+        if information >= _SCANT:
+            least = np.exp(detectable(information, _POWER))
+            yield QuantityRow(quantity="detectable_odds_ratio", given=f"power={_POWER}", estimate=least)
+
+    def _quantities(self, fit: Fit) -> Iterator[QuantityRow]:
+        d, eta, chain = self.dependence(fit), self.eta(fit), self.process
+        limits, top = self.dependence_limits(fit), self.summit(None, firth=False)
+        if top.settled:
+            best = self.endless * np.inf if self.endless else top.theta[-1]
+            estimate, low, high = np.exp([best, limits.low, limits.high])
+            yield QuantityRow(quantity="odds_ratio", given="estimator=ml", estimate=estimate, ci_low=low, ci_high=high)
+        one, zero, _ = self.link.margins(eta[chain.observed])
+        before, now = ((one[places], zero[places]) for places in (self.neighbours - 1, self.neighbours))
+        yield QuantityRow(quantity="distance", estimate=distance(before, now, d))
+        for degree, value in enumerate(distance_series(before, now, d), 2):
+            yield QuantityRow(quantity="distance_series", given=f"degree={degree}", estimate=value)
+        if not chain.observed.all():
+            filled = OddsRatioChain(self.panel.with_y(self._without_gaps()), self.link)
+            actual, whole = (one.expected_information(eta, self.likelihood.u, d) for one in (chain, filled))
+            _, free, outward = self.point(fit)
+            errors = [
+                np.linalg.norm(outward @ inverse_factor(one[np.ix_(free, free)]), axis=1) for one in (actual, whole)
+            ]
+            for term, with_gaps, without in zip(fit.terms, *errors, strict=True):
+                yield QuantityRow(quantity="efficiency", given=f"term={term}", estimate=(without / with_gaps) ** 2)
+
+    def _without_gaps(self) -> Array:
+        """Responses at every step that the chain passes. Expected information does not depend on their values."""
+        y = self.panel.y.copy()
+        y[self.process.rows] = 0
+        return y
+
+    def _residuals(self, score: Score) -> Residuals:
+        """Scaled as in chapter 7: the products of neighbours add up to √n times the root of the score statistic."""
+        breaks = np.flatnonzero(openings(self.usable(0)[:_PLOTTED], self.panel.subject))[1:]
+        scaled = score.residuals[:_PLOTTED] * (len(score.residuals) / score.information) ** 0.25
+        return Residuals(values=tuple(np.insert(scaled, breaks, nan).tolist()), total=len(score.residuals))

@@ -1,0 +1,166 @@
+"""Binomial regressions on a batch of counts, with one intercept for all or one for each subject.
+
+Subjects' intercepts are eliminated from every Newton step, by centring the design within subjects. So the cost
+is linear in their number.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index, Mask
+from bitbeat.models.glm.batch_products import across, along, gram, inverse, quadratic, solved
+from bitbeat.models.glm.links import Link
+
+_TOLERANCE = 1e-10
+_ROUNDS = 120
+_MOVING = 1e-2  # a last step that still moves a linear predictor this far is on its way to infinity
+
+
+@dataclass(frozen=True)
+class BatchOptimum:
+    """Where each replicate's climb stands, and its next step."""
+
+    gamma: Array  # (replicates, columns)
+    alpha: Array  # (replicates, subjects), with no column if they share the intercept
+    value: Array
+    gain: Array  # twice the rise that the step promises; NaN if the climb failed
+    gamma_step: Array
+    alpha_step: Array
+
+    def take(self, which: Index | Mask) -> Self:
+        return type(self)(*(getattr(self, one.name)[which] for one in fields(self)))
+
+    def put(self, which: Index | Mask, other: Self) -> None:
+        for one in fields(self):
+            getattr(self, one.name)[which] = getattr(other, one.name)
+
+
+@dataclass(frozen=True)
+class BatchRegression:
+    """The design `u` is (cells, columns) if the replicates share it, and else has a leading axis, as `offset` does."""
+
+    u: Array
+    successes: Array  # (replicates, cells)
+    trials: Array
+    link: Link
+    offset: Array
+    starts: Index | None = None  # each subject's first cell, if each has an intercept
+
+    def take(self, which: Index | Mask) -> Self:
+        u, offset = (self.u, self.offset) if self.u.ndim == 2 else (self.u[which], self.offset[which])
+        return replace(self, u=u, offset=offset, successes=self.successes[which], trials=self.trials[which])
+
+    def by_subject(self, values: Array) -> Array:
+        """Add along the second axis."""
+        assert self.starts is not None
+        return np.add.reduceat(values, self.starts, axis=1)
+
+    def at_cells(self, values: np.ndarray) -> Array:
+        """Repeat each subject's value for its cells."""
+        assert self.starts is not None
+        return np.repeat(values, np.diff(self.starts, append=self.trials.shape[1]), axis=1)
+
+    def eta(self, gamma: Array, alpha: Array) -> Array:
+        eta = along(self.u, gamma) + self.offset if self.offset.any() else along(self.u, gamma)
+        return eta if self.starts is None else eta + self.at_cells(alpha)
+
+    def centred(self, weights: Array) -> tuple[Array, Array]:
+        """The design less each subject's weighted mean, and those means."""
+        if self.starts is None:
+            return self.u, np.empty((len(weights), 0, self.u.shape[-1]))
+        means = self.by_subject(weights[..., None] * self.u) / _positive(self.by_subject(weights))[..., None]
+        return self.u - self.at_cells(means), means
+
+    def information(self, weights: Array) -> Array:
+        """On γ, with the subjects' intercepts unknown."""
+        return gram(self.centred(weights)[0], weights)
+
+    def identified(self) -> Mask:
+        """Whether the outcome varies, and the design has full rank on the cells that occur."""
+        ones, total = self.successes.sum(axis=1), self.trials.sum(axis=1)
+        varies = (ones > 0) & (ones < total)
+        if not self.u.shape[-1]:
+            return varies
+        sizes = np.linalg.eigvalsh(self.information(self.trials))
+        return varies & (sizes[:, 0] > 1e-11 * np.maximum(sizes[:, -1], 1))
+
+    def start(self) -> tuple[Array, Array]:
+        gamma: Array = np.zeros((len(self.trials), self.u.shape[-1]))
+        if self.starts is None:
+            if self.offset.any() and gamma.size:
+                pulled = across(self.u, self.trials * self.offset)
+                gamma = -solved(gram(self.u, self.trials), pulled)
+            return gamma, gamma[:, :0]
+        total = self.by_subject(self.trials)
+        level = self.link.quantile((self.by_subject(self.successes) + 0.5) / (total + 1))
+        return gamma, level - self.by_subject(self.trials * self.offset) / _positive(total)
+
+    def maximize(
+        self, gamma: Array, alpha: Array, firth: bool = False, within: Array | None = None, stop: float = _TOLERANCE
+    ) -> BatchOptimum:
+        """Fisher scoring with step halving, until the gain is `stop`. γ moves only along `within`, if that is given."""
+        best = self._look(gamma.copy(), alpha.copy(), firth, within)
+        active = np.flatnonzero(best.gain > stop)
+        part, here, share = (
+            self.take(active) if len(active) < len(gamma) else self,
+            best.take(active),
+            np.ones(len(active)),
+        )
+        for _ in range(_ROUNDS if len(active) else 0):
+            length = np.abs(np.hstack([here.gamma_step, here.alpha_step])).max(axis=1)
+            reach = np.maximum(4, np.abs(here.gamma).max(axis=1, initial=0))
+            scale = (share * np.minimum(1, reach / length))[:, None]
+            trial = part._look(
+                here.gamma + scale * here.gamma_step, here.alpha + scale * here.alpha_step, firth, within
+            )
+            rounding = 1e-14 * (1 + np.abs(here.value))
+            better = (trial.value >= here.value + 0.1 * scale[:, 0] * here.gain - rounding) & (trial.gain >= 0)
+            here.put(better, trial.take(better))
+            share = np.where(better, 1, share / 2)
+            if (done := (here.gain <= stop) | (share < 1e-8)).any():
+                best.put(active[done], here.take(done))
+                active, part, here, share = active[~done], part.take(~done), here.take(~done), share[~done]
+                if not len(active):
+                    break
+        best.put(active, here)
+        best.gain[~(best.gain < 1e-5)] = np.nan
+        return best
+
+    def runs_away(self, top: BatchOptimum) -> Mask:
+        """Whether the likelihood has no maximum, which Newton's steps show by not shrinking as its rise ends."""
+        moves = replace(self, offset=np.zeros(1)).eta(top.gamma_step, top.alpha_step)
+        return (np.abs(moves) * (self.trials > 0)).max(axis=1) > _MOVING
+
+    def _look(self, gamma: Array, alpha: Array, firth: bool, within: Array | None) -> BatchOptimum:
+        with np.errstate(all="ignore"):
+            eta = self.eta(gamma, alpha)
+            value, residuals, weights = self.link.binomial(eta, self.successes, self.trials)
+            u, means = self.centred(weights)
+            curvature = gram(u, weights)
+            if firth:  # the penalty is ½ log det of the information on γ
+                value = value + np.linalg.slogdet(curvature)[1] / 2
+                leverage = weights * quadratic(u, inverse(curvature))
+                up, down = self.link.ratios(eta)
+                residuals = residuals + leverage * (self.link.slopes(eta)[0] + (down - up) / 2)
+                weights = weights + leverage * up * down
+                u, means = self.centred(weights)
+                curvature = gram(u, weights)
+            score = across(u, residuals)
+            step = solved(curvature, score) if within is None else _step_within(within, curvature, score)
+            gain, alpha_step = (step * score).sum(axis=1), alpha.copy()
+            if self.starts is not None:
+                pull = self.by_subject(residuals)
+                own = pull / _positive(self.by_subject(weights))
+                gain, alpha_step = gain + (own * pull).sum(axis=1), own - along(means, step)
+        return BatchOptimum(gamma, alpha, value, gain, step, alpha_step)
+
+
+def _step_within(directions: Array, curvature: Array, score: Array) -> Array:
+    return solved(directions.T @ curvature @ directions, score @ directions) @ directions.T
+
+
+def _positive(totals: Array) -> Array:
+    """A subject who has no trial has only zeros to be divided."""
+    return np.maximum(totals, 1e-300)

@@ -1,0 +1,62 @@
+"""How often intervals cover, and fits are separated, in samples from a fit with the study's own design."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bitbeat.errors import listing
+from bitbeat.models.family import Fit, Model
+from bitbeat.models.inference import resampling
+from bitbeat.models.inference.refits import Refits, refitter
+from bitbeat.tables import AnalysisRow, CalibrationRow, NoteRow
+
+_POOR = 0.925  # a coverage that is clearly below this is warned of
+_CLEARLY = 2.5  # Monte Carlo errors
+
+
+def calibrate(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) -> Iterator[AnalysisRow]:
+    """For a fit with an estimate. `method` is that of its intervals, and `covariances` are the kinds that it has."""
+    yield from resampling.guarded("the calibration", _rates(model, fit, method, covariances))
+    yield from resampling.guarded("the bootstrap p-values", model.bootstrap_tests(fit))
+
+
+def _rates(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) -> Iterator[AnalysisRow]:
+    kinds = [kind for kind in covariances if kind != "asymptotic" or kind == method]
+    again = refitter(model, fit, [*kinds, "profile"])
+    if not (replicates := again.size(99, 999)):
+        yield NoteRow(level="info", note="This fit is too slow to calibrate by default. Give `replicates` to do so.")
+        return
+    rows = list(_rows(fit, again.run(replicates, resampling.generator(model, "calibration")), method))
+    yield from rows
+    used = [row for row in rows if row.quantity == "coverage" and row.primary]
+    if not used and any(row.quantity == "coverage" for row in rows):
+        yield NoteRow(level="info", note=f"The coverage of the {method} intervals in use is not simulated.")
+    if poor := [row for row in used if row.estimate + _CLEARLY * row.mc_error < _POOR]:
+        several = len(model.panel.responses) > 1
+        remedy = " `interval: bootstrap` allows for a bias." * (
+            model.analysis.subject_effects == "fixed" and fit.subjects > 1
+        )
+        named = (f"{row.term}{f' of {row.response}' * several} ({row.estimate:.0%})" for row in poor)
+        yield NoteRow(
+            note="In samples from this fit, the 95% interval covered the true value too seldom for "
+            f"{listing(named, 6)}. Such an interval is too narrow, or its estimate is biased.{remedy}"
+        )
+
+
+def _rows(fit: Fit, refits: Refits, method: str) -> Iterator[CalibrationRow]:
+    for quantity, hits in (("not_estimable", ~refits.estimable), ("separated", refits.separated)):
+        yield _row(resampling.share(hits.astype(float)), quantity=quantity)
+    for index, (response, term) in enumerate(zip(fit.responses, fit.terms, strict=True)):
+        if (bias := resampling.mean(refits.estimates[:, index] - fit.estimate[index])).count > 1:
+            yield _row(bias, quantity="bias", response=response, term=term)
+        for kind, covered in refits.covered.items():
+            if not np.isnan(covered[:, index]).all():
+                found = resampling.share(covered[:, index])
+                yield _row(
+                    found, quantity="coverage", response=response, term=term, interval=kind, primary=kind == method
+                )
+
+
+def _row(found: resampling.Estimate, **labels: Any) -> CalibrationRow:
+    return CalibrationRow(estimate=found.value, mc_error=found.error, replicates=found.count, **labels)

@@ -1,0 +1,82 @@
+"""What a reader should know of any family's fit and intervals."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bitbeat.errors import counted, listing
+from bitbeat.models.family import Fit, Model
+from bitbeat.models.inference.wald import FEW_SUBJECTS
+from bitbeat.tables import CoefficientRow
+
+_WIDER = 1.5
+
+
+def losses(model: Model, fit: Fit) -> Iterator[str]:
+    """Say what the fit could not use, where a reader would not guess it."""
+    panel = model.panel
+    observed = ~np.logical_and.reduce(list(panel.missing.T))
+    if 2 * fit.n < observed.sum():
+        names = [*panel.responses, *panel.cases.columns]
+        absent = [*panel.missing.T, *(lacks[panel.case] for lacks in panel.cases.isna().to_numpy(dtype=bool).T)]
+        worst = np.array([np.count_nonzero(lacks & observed) for lacks in absent])
+        cause = (
+            f"{names[worst.argmax()]} is missing at {worst.max():,}" if worst.any() else "the others lack their lags"
+        )
+        yield f"The fit uses only {fit.n:,} of the {counted(observed.sum(), 'step')} with a response: {cause}."
+    if fit.subjects < len(panel.subjects):
+        idle = np.flatnonzero((panel.steps_by_subject(model.usable(fit.order)) == 0) & (np.diff(panel.edges) > 0))
+        yield (
+            f"The fit leaves out {counted(len(idle), 'subject')} with no step at which its variables and lags are "
+            f"all observed: {listing(panel.subjects[one] for one in idle)}."
+        )
+
+
+def pooling(model: Model, fit: Fit, method: str, differing: list[str]) -> Iterator[str]:
+    """`differing` are the responses in which subjects were found to differ."""
+    if len(fit.levels) or not differing:
+        return
+    if method == "robust":
+        errors = "The intervals are robust, which allows for their width but not for that bias."
+    elif model.units(fit) < FEW_SUBJECTS or fit.penalised:
+        errors = "The intervals are also too narrow, above all for what differs between subjects."
+    else:
+        errors = "The intervals are also too narrow: `interval: robust` allows for that."
+    choices = list(model.analysis.with_effects)
+    effects = " or ".join(f"`subject_effects: {name}`" for name in (choices[-1:] if model.panel.traits else choices))
+    links = ", and can invent links between series" * (len(model.panel.responses) > 1)
+    effect = f"That passes for persistence{links}." if fit.order else "At order 0, persistence alone can do that."
+    yield (
+        f"Pooling misleads here: subjects differ in their rate of {listing(differing)} by more than the model allows. "
+        f"{effect} {errors} " + (f"Use {effects}." if effects else "Read the subjects' own fits beside this one.")
+    )
+
+
+def of_intervals(model: Model, fit: Fit, method: str, coefficients: list[CoefficientRow]) -> Iterator[str]:
+    several = len(set(fit.responses)) > 1
+
+    def label(row: CoefficientRow) -> str:
+        return f"{row.term} of {row.response}" if several else row.term
+
+    unit = "cluster" if model.analysis.cluster else "subject"
+    if lacking := [label(row) for row in coefficients if np.isnan([row.ci_low, row.ci_high]).any()]:
+        yield f"No {method} interval could be computed for {listing(lacking)}." + (
+            f" Such a term rests on a single {unit}." if method == "robust" and fit.subjects > 1 else ""
+        )
+    if model.analysis.interval in ("exact", "asymptotic") and method == "empirical":
+        yield f"This fit has no {model.analysis.interval} information, so its intervals are {method}."
+    if fit.subjects < 2:
+        return
+    units = model.units(fit)
+    if method == "robust" and units < FEW_SUBJECTS:
+        yield f"Robust errors from only {counted(units, unit)} tend to be too small."
+    elif method != "robust" and model.analysis.cluster:
+        yield f"Only the robust errors allow for `cluster`, and the intervals here are {method}."
+    wider = [label(row) for row in coefficients if row.se_robust > _WIDER * row.se]
+    if wider:
+        enough = f", from about {FEW_SUBJECTS} {unit}s" * (units < FEW_SUBJECTS)
+        yield (
+            f"The robust error is over {_WIDER} times the one in use for {listing(wider, 6)}. Subjects probably "
+            "differ more than the model allows, and its intervals are then too narrow. "
+            f"`interval: robust` allows for that{enough}."
+        )

@@ -1,0 +1,149 @@
+"""Checks of fit: runs, residual dependence and drift, against the same in samples from the fitted model.
+
+Residuals are those of each sample's own regression, so the reference allows for the fitting.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitbeat.arrays import Array, Counts
+from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.batch.model import BatchModel, UnpenalisedFit
+from bitbeat.models.family import Fit, Model
+from bitbeat.models.inference import resampling
+from bitbeat.models.markov.states import openings
+from bitbeat.tables import AnalysisRow, CheckRow, NoteRow
+
+_LEVEL = 0.01  # there are five checks of each series, and of each subject
+_FEWEST = 199  # samples; with fewer, a two-sided check could not fail
+_MOST_STEPS = 500_000
+_WORK = 3e5  # simulated steps
+_FURTHER_LAGS = 10
+_PARTS = 20  # of each subject's series, for drift
+_RUNS = ("runs", "longest_ones", "longest_zeros")
+
+
+@dataclass(frozen=True)
+class _Features:
+    runs: Array  # (replicates, 3), or no column for counts
+    correlations: Array  # (replicates, lags)
+    drift: Array  # (replicates, 1)
+
+
+def checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
+    return resampling.guarded("the checks of fit", _checks(model, fit) if fit.has_estimate else ())
+
+
+def _checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
+    if fit.n > _MOST_STEPS and not model.analysis.replicates:
+        yield NoteRow(
+            level="info", note=f"Over {_MOST_STEPS:,} steps, the fit is checked only if `replicates` is given."
+        )
+        return
+    equations = BatchModel(model, fit)
+    replicates = max(resampling.size(model, _WORK / model.panel.counts.size, _FEWEST, 999), _FEWEST)
+    batches = [equations.observed], equations.draws(replicates, resampling.generator(model, "checks"))
+    features = [list(map(_features, equations.unpenalised(y))) for part in batches for y in part]
+    for series, own in zip(equations.series, zip(*features, strict=True), strict=True):
+        name = model.panel.responses[series]
+        runs, correlations, drift = (np.vstack([vars(one)[key] for one in own]) for key in vars(own[0]))
+        rows = [_row(name, check, values, both_sides=True) for check, values in zip(_RUNS, runs.T, strict=False)]
+        if correlations.size:
+            excess = np.sqrt(((correlations - correlations.mean(axis=0)) ** 2).mean(axis=1))
+            rows.append(_row(name, "residual_dependence", excess))
+        rows.append(_row(name, "drift", drift[:, 0]))
+        yield from rows
+        yield from (NoteRow(note=note) for note in _warnings(name, [row for row in rows if row.failed], fit))
+
+
+def _row(response: str, check: str, values: Array, both_sides: bool = False) -> CheckRow:
+    """The first value is the data's."""
+    observed, drawn = values[0], values[1:]
+    sides = [resampling.tail(sign * observed, sign * drawn) for sign in (1, -1)[: 1 + both_sides]]
+    found = min(sides, key=lambda side: side.value)
+    p_value = min(len(sides) * found.value, 1.0)
+    low, high = np.quantile(drawn, [0.025, 0.975] if both_sides else [0, 0.95])
+    return CheckRow(
+        response=response,
+        check=check,
+        observed=observed,
+        expected=drawn.mean(),
+        low=low if both_sides else 0.0,
+        high=high,
+        p_value=p_value,
+        mc_error=len(sides) * found.error,
+        replicates=found.count,
+        failed=p_value <= _LEVEL,
+    )
+
+
+def _warnings(name: str, failed: list[CheckRow], fit: Fit) -> Iterator[str]:
+    if any(row.check == "drift" for row in failed):
+        yield (
+            f"{name} drifts: its rate changes over time by more than the model allows. That passes for persistence, "
+            "and can pass for a link with another series that drifts. Add time as a covariate, such as "
+            "`calendar.elapsed`, or analyse a shorter period."
+        )
+    signs = ["its residuals depend on each other"] * any(row.check == "residual_dependence" for row in failed)
+    signs += ["its runs are unlike the model's"] * any(row.check in _RUNS for row in failed)
+    if signs:
+        effects = ", subject effects" * (fit.subjects > 1 and not len(fit.levels))
+        yield (
+            f"The model does not describe {name} well: {', and '.join(signs)}. Its intervals and forecasts may be "
+            f"off. A higher order{effects} or a missing covariate may be needed."
+        )
+
+
+def _features(plain: UnpenalisedFit) -> _Features:
+    tally, layout, series, eta = plain.tally, plain.tally.layout, plain.series, plain.eta
+    residuals = tally.residuals(series, eta)
+    if layout.own_intercepts:
+        residuals *= tally.at_steps(plain.regressions.trials > 0)
+    # What is left of a residual that tends to 0, under separation, must not be scaled up.
+    squares = np.vecdot(residuals, residuals)[:, None] + 1e-4
+    return _Features(
+        _runs(layout, tally.outcome(series)) if layout.panel.trials == 1 else np.empty((len(eta), 0)),
+        _products(layout, residuals) / squares,
+        _excursion(layout, residuals) / np.sqrt(squares),
+    )
+
+
+def _runs(layout: BatchDesign, y: Counts) -> Array:
+    """Their number; and the longest of 1s and of 0s, averaged over subjects. A gap ends a run."""
+    begins = np.tile(openings(layout.rows, layout.panel.subject), (len(y), 1))
+    begins[:, 1:] |= y[:, 1:] != y[:, :-1]
+    starts = np.flatnonzero(begins)
+    lengths, values = np.diff(starts, append=y.size), y.take(starts)
+    # The first run of each subject in each replicate.
+    firsts = np.searchsorted(starts, np.arange(len(y))[:, None] * y.shape[1] + layout.first_steps)
+    longest = [np.maximum.reduceat(lengths * (values == value), firsts.ravel()) for value in (1, 0)]
+    counts = np.diff(firsts[:, 0], append=len(starts))
+    return np.column_stack([counts, *(one.reshape(firsts.shape).mean(axis=1) for one in longest)])
+
+
+def _products(layout: BatchDesign, residuals: Array) -> Array:
+    """The sum of products of one subject's residuals at each lag."""
+    lags = min(layout.order + _FURTHER_LAGS, len(layout.rows) // len(layout.first_steps) // 4)
+    gaps = np.minimum(np.diff(layout.rows, prepend=0), lags + 1)
+    gaps[layout.first_steps] = lags + 1
+    apart = gaps.cumsum()
+    spaced = np.zeros((len(residuals), apart[-1] + 1))
+    spaced[:, apart] = residuals
+    return (
+        np.array([np.vecdot(spaced[:, lag:], spaced[:, :-lag]) for lag in range(1, lags + 1)])
+        .reshape(lags, len(spaced))
+        .T
+    )
+
+
+def _excursion(layout: BatchDesign, residuals: Array) -> Array:
+    """How far the running sum of the residuals strays, with each subject's series stretched to one length."""
+    position = np.arange(len(layout.rows)) - layout.each_step(layout.first_steps)
+    part = (2 * position + 1) * _PARTS // (2 * layout.each_step(layout.lengths))
+    edges = np.flatnonzero(np.diff(part, prepend=-1))
+    place, pieces = np.arange(len(residuals))[:, None] * _PARTS + part[edges], np.add.reduceat(residuals, edges, axis=1)
+    sums = np.bincount(place.ravel(), pieces.ravel(), len(residuals) * _PARTS).reshape(-1, _PARTS).cumsum(axis=1)
+    shares = np.bincount(part, minlength=_PARTS).cumsum() / len(part)
+    return np.abs(sums - shares * sums[:, -1:]).max(axis=1, keepdims=True)

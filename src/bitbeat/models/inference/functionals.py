@@ -1,0 +1,102 @@
+"""Probabilities and odds by history, with their intervals (Gao et al., 2018, tables 5 and 6)."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bitbeat.analyses import Analysis
+from bitbeat.analyses.lagged import INITIAL
+from bitbeat.arrays import Array, distinct
+from bitbeat.formulas import outline
+from bitbeat.models.data.panel import Panel
+from bitbeat.models.inference.wald import CRITICAL, without_collapse
+from bitbeat.models.markov.autoregression import Autoregression, lagged_regressors
+from bitbeat.tables import AnalysisRow, FunctionalRow, NoteRow
+
+_MAX_CODES = 5  # a variable with at most this many whole values is discrete
+_MAX_CELLS = 2**14
+
+
+def functionals(
+    panel: Panel,
+    analysis: Analysis,
+    chain: Autoregression,
+    theta: Array,
+    roots: dict[str, Array],
+    method: str,
+    initial: Array | None = None,
+) -> Iterator[AnalysisRow]:
+    """Wald limits on the link scale, transformed.
+
+    There is a row for each history at each observed combination of the discrete covariates. The other
+    covariates stand at their median over the usable steps. `initial` is each subject's value of one more covariate,
+    whose coefficient is the last.
+    """
+    groups = panel.groups(panel.usable(chain.order), chain.order)
+    frame = panel.cases.take(panel.case[groups.rows])
+    if initial is not None:
+        frame = frame.assign(**{INITIAL: initial[groups.subject]})
+    declared = {name for formula in analysis.formulas.values() for name in outline(formula).categorical}
+    discrete = [name for name in frame.columns if name in declared or _is_discrete(frame[name])]
+    medians = {name: _median(frame[name].to_numpy(), groups.sizes) for name in frame.columns if name not in discrete}
+    first, level = distinct(frame[discrete].to_numpy())
+    histories = chain.histories
+    if len(first) * len(histories) > _MAX_CELLS:
+        yield NoteRow(note=f"Probabilities by history are left out: there would be over {_MAX_CELLS:,} of them.")
+        return
+    cases = frame.iloc[first].assign(**medians).reset_index(drop=True)
+    x = panel.designs["covariates"].at(cases)[:, None]
+    w = panel.designs["lag_modifiers"].at(cases)[:, None] if chain.order else x
+    z = lagged_regressors(x, w, histories)
+    if initial is not None:
+        z = np.dstack([z, np.broadcast_to(cases[[INITIAL]].to_numpy(), z.shape[:2])])
+    seen = np.zeros(z.shape[:2], dtype=int)
+    np.add.at(seen, (level, chain.state_before(groups.rows)), groups.sizes.astype(int))
+    eta = z @ theta
+    limits: dict[tuple[Any, str], Array] = {}
+    for information, root in roots.items():
+        if information not in ("exact", "empirical", method):
+            continue
+        errors = np.linalg.norm(without_collapse(z @ root, z @ roots["empirical"]), axis=-1)
+        ends = eta[..., None] + errors[..., None] * [0, -CRITICAL, CRITICAL]
+        ends[..., 0] = eta
+        with np.errstate(invalid="ignore"):
+            limits["probability", information] = chain.link.probability(ends)
+            limits["odds", information] = chain.link.odds(ends)
+    held = " ".join(_pair(name, value) for name, value in medians.items())
+    for case in cases.sort_values(discrete).index:
+        levels = [_pair(name, cases.loc[case, name]) for name in discrete]
+        for state, history in enumerate(histories):
+            given = " ".join(levels + [_pair(f"lag{lag}", value) for lag, value in enumerate(history, 1)])
+            for (quantity, information), values in limits.items():
+                estimate, low, high = values[case, state]
+                yield FunctionalRow(
+                    given=given,
+                    quantity=quantity,
+                    information=information,
+                    estimate=estimate,
+                    ci_low=low,
+                    ci_high=high,
+                    n=int(seen[case, state]),
+                    held=held,
+                )
+
+
+def _median(values: Array, sizes: Array) -> float:
+    """Of the values, each repeated that many times."""
+    order, middle = np.argsort(values), (sizes.sum() - 1) / 2
+    places = np.searchsorted(sizes[order].cumsum(), [np.floor(middle), np.ceil(middle)], side="right")
+    return float(values[order[places]].mean())
+
+
+def _is_discrete(column: pd.Series) -> bool:
+    if not pd.api.types.is_numeric_dtype(column):
+        return True
+    values = column.unique()
+    return len(values) == 2 or (len(values) <= _MAX_CODES and bool((values == np.round(values)).all()))
+
+
+def _pair(name: str, value: Any) -> str:
+    return f"{name}={value}" if isinstance(value, str) else f"{name}={value:.10g}"

@@ -1,0 +1,48 @@
+"""Profile intervals and likelihood ratios for a regression with a normal intercept."""
+
+from dataclasses import replace
+from math import inf, nan
+
+import numpy as np
+
+from bitbeat.arrays import Array, Mask
+from bitbeat.models.effects.random_intercept import RandomIntercept
+from bitbeat.models.family import Interval
+from bitbeat.models.glm.optimize import Optimum
+from bitbeat.models.inference.profile import Profile
+from bitbeat.models.inference.wald import CRITICAL, ChiSquare
+
+_TOLERANCE = 1e-7
+
+
+def coefficient_limits(mixture: RandomIntercept, theta: Array, index: int) -> Interval:
+    """The column goes last. The basis is triangular, so its θ then depends on its γ alone."""
+    last = len(theta) - 2
+    order = np.argsort(np.arange(last + 1) == index, kind="stable")
+    moved = replace(mixture, regression=mixture.regression.columns(order))
+    gamma, unit = moved.whitened(np.append(theta[order], theta[-1])), float(moved.regression.basis[-1, -1])
+    profile = Profile(moved.objective, gamma, tolerance=_TOLERANCE, maximize=moved.maximize)
+    low, high = profile.limits(last, float(np.linalg.norm(mixture.empirical_factor(theta)[index])) / unit)
+    return Interval(low * unit, high * unit, ChiSquare(profile.ratio(np.arange(len(theta)) == last), 1).p_value)
+
+
+def sd_limits(mixture: RandomIntercept, theta: Array) -> Interval:
+    """The upper limit is infinite if the ceiling is inside the interval.
+
+    At an SD of 0 the likelihood ratio is 0 half the time, and χ² otherwise (Self and Liang, 1987).
+    """
+    gamma, last = mixture.whitened(theta), len(theta) - 1
+
+    def maximize(start: Array, free: Mask, tolerance: float) -> Optimum:
+        # Below 0 the likelihood mirrors itself, and a search would find the mirror's limit. Hold it level there.
+        found = mixture.maximize(np.append(start[:-1], max(start[-1], 0)), free, tolerance)
+        return replace(found, theta=np.append(found.theta[:-1], start[-1]))
+
+    profile = Profile(mixture.objective, gamma, tolerance=_TOLERANCE, maximize=maximize)
+    ratio = profile.ratio(np.arange(len(theta)) == last) if theta[-1] else 0.0
+    if np.isnan(ratio):
+        return Interval(nan, nan, nan, "profile")
+    stride = min(CRITICAL * float(np.linalg.norm(mixture.empirical_factor(theta)[-1])), 0.5 + theta[-1] / 2)
+    low = max(profile.limit(last, -stride, gamma), 0.0) if ratio > CRITICAL**2 else 0.0
+    high = profile.limit(last, stride, gamma, mixture.ceiling) if theta[-1] < mixture.ceiling else inf
+    return Interval(low, high, ChiSquare(ratio, 1).p_value / 2 if ratio else 1.0, "profile")

@@ -1,0 +1,200 @@
+"""Simulate from a fit and fit again: the parametric bootstrap, for any family."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from math import inf
+from typing import Self
+
+import numpy as np
+
+from bitbeat.arrays import Array, Counts, Mask
+from bitbeat.models.batch.fit import BatchFit
+from bitbeat.models.batch.model import BatchModel
+from bitbeat.models.family import Fit, Model
+from bitbeat.models.glm.loglinear import cell_probabilities
+from bitbeat.models.inference import resampling
+from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.markov.states import binomial_probabilities
+
+KINDS = ("exact", "empirical", "robust", "profile")
+# The work of one simulation: numbers that pass through a batched climb, and steps in fits that are made one by one.
+_BATCHED_WORK, _SINGLE_WORK = 6e7, 2e6
+_OVERHEAD = 3000  # what setting up a single fit costs, in steps
+_FEWEST = 39
+_SEPARATED_WORK = 250  # separated refits, times the family's slowness
+_MOST_TRANSITIONS = 2**27  # for one replicate's exact information
+
+
+@dataclass(frozen=True)
+class Refits:
+    """A row for each replicate, and a column for each coefficient of the fit. What is not there is NaN."""
+
+    estimable: Mask
+    separated: Mask
+    estimates: Array
+    covered: dict[str, Array]  # by kind of interval: 1 if it holds the true value, and 0 if not
+
+    @classmethod
+    def blank(cls, replicates: int, fit: Fit, kinds: Collection[str]) -> Self:
+        none, nothing = np.zeros(replicates, dtype=bool), np.full((replicates, len(fit.estimate)), np.nan)
+        return cls(none, none.copy(), nothing, {kind: nothing.copy() for kind in kinds})
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        return cls(
+            np.concatenate([part.estimable for part in parts]),
+            np.concatenate([part.separated for part in parts]),
+            np.concatenate([part.estimates for part in parts]),
+            {kind: np.concatenate([part.covered[kind] for part in parts]) for kind in parts[0].covered},
+        )
+
+    def first(self, count: int) -> Self:
+        covered = {kind: values[:count] for kind, values in self.covered.items()}
+        return type(self)(self.estimable[:count], self.separated[:count], self.estimates[:count], covered)
+
+
+def refitter(model: Model, fit: Fit, kinds: Collection[str] = ()) -> "BatchRefitter | SingleRefitter":
+    """`kinds` are the intervals to try. Those that the refits cannot give are left out."""
+    if model.refits_in_batches and "asymptotic" not in kinds:
+        batched = BatchRefitter(model, fit, kinds)
+        if "exact" not in kinds or "exact" in batched.possible or len(model.panel.responses) > 1:
+            return batched
+    return SingleRefitter(model, fit, kinds)
+
+
+@dataclass(frozen=True)
+class BatchRefitter:
+    """Equation by equation. As in a real fit, a separated replicate has penalised profile intervals of every kind."""
+
+    model: Model
+    fit: Fit
+    kinds: Collection[str] = ()
+
+    @cached_property
+    def equations(self) -> BatchModel:
+        return BatchModel(self.model, self.fit)
+
+    @cached_property
+    def possible(self) -> list[str]:
+        has_exact = self._exact_work < _MOST_TRANSITIONS
+        return [kind for kind in KINDS if kind in self.kinds and (kind != "exact" or has_exact)]
+
+    @property
+    def work(self) -> float:
+        """Of one replicate."""
+        total = self._exact_work // 8 if "exact" in self.possible else 0
+        for layout in self.equations.layouts:
+            columns = int(layout.kept.sum())
+            maximize = (layout.cells or len(layout.rows)) * (
+                1 if layout.cells and not layout.own_intercepts else columns
+            )
+            total += len(layout.rows) + maximize * (1 + columns * ("profile" in self.kinds))
+        return total
+
+    def size(self, least: int, most: int) -> int:
+        return resampling.size(self.model, _BATCHED_WORK / self.work, least, most)
+
+    def run(self, replicates: int, rng: np.random.Generator) -> Refits:
+        return Refits.joined([self.of(y) for y in self.equations.draws(replicates, rng)])
+
+    def of(self, y: Counts) -> Refits:
+        """Fit given replicates, taking the fit's estimate for the truth."""
+        every, found = self.equations.fits(y), Refits.blank(len(y), self.fit, self.possible)
+        found.estimable[:] = np.all([fits.estimable for fits in every], axis=0)
+        found.separated[:] = np.any([fits.separated for fits in every], axis=0) & found.estimable
+        for fits, places, errors in zip(every, self.equations.places, self.errors(every), strict=True):
+            truth, among = self.fit.estimate[places], found.estimable if "profile" in self.kinds else found.separated
+            found.estimates[:, places] = np.where(found.estimable[:, None], fits.estimates, np.nan)
+            if not self.possible or not len(places):
+                continue
+            marks = np.eye(len(places), dtype=bool)
+            ratios = np.column_stack([fits.ratio(tested, truth[tested], among) for tested in marks])
+            with np.errstate(all="ignore"):
+                squares = {kind: ((found.estimates[:, places] - truth) / one) ** 2 for kind, one in errors.items()}
+            for kind, covered in found.covered.items():
+                statistic = np.where(fits.separated[:, None], ratios, squares.get(kind, ratios))
+                covered[:, places] = np.where(np.isnan(statistic), np.nan, statistic <= CRITICAL**2)
+        return found
+
+    def errors(self, every: list[BatchFit]) -> Iterator[dict[str, Array]]:
+        """Each equation's standard errors, by kind."""
+        visits = self._visits(every) if "exact" in self.possible else None
+        apart = self._by_subject.tallies(every[0].tally.y) if "robust" in self.possible else None
+        for index, fits in enumerate(every):
+            errors = {"empirical": fits.errors(fits.empirical)}
+            if visits is not None:
+                errors["exact"] = fits.errors(fits.exact(visits))
+            if apart:
+                tally, series = apart[index]
+                own = fits if tally.layout is fits.tally.layout else fits.on(tally, series)
+                errors["robust"] = fits.errors(own.robust())
+            yield errors
+
+    @cached_property
+    def _by_subject(self) -> BatchModel:
+        alike = len(self.fit.levels) or self.fit.subjects == 1
+        return self.equations if alike else replace(self.equations, by_subject=True)
+
+    @cached_property
+    def _exact_work(self) -> float:
+        """In one replicate's transitions. A joint table of several series costs as much as hundreds."""
+        layout = self.equations.layouts[0]
+        if layout.own_intercepts or (layout.order and not layout.cells):
+            return inf
+        tables = 200 * layout.cells * layout.outcomes * (len(layout.series) > 1)
+        return tables + layout.visits.steps * layout.outcomes ** (layout.order + 1) if layout.order else 0
+
+    def _visits(self, every: list[BatchFit]) -> Array:
+        if not self.fit.order:
+            return every[0].tally.steps
+        if len(every) == 1:
+            return every[0].tally.layout.expected_steps(
+                binomial_probabilities(self.model.link.margins(every[0].eta)[0], self.model.panel.trials)
+            )
+        given = dict(zip(self.fit.responses, self.fit.estimate, strict=True))
+        names = [self.model.panel.responses[series] for series in self.equations.series]
+        associations = np.array([given.get("+".join(pair), 0.0) for pair in combinations(names, 2)])
+        logits = np.stack([fits.eta for fits in every], axis=-1).clip(-25, 25)
+        with np.errstate(all="ignore"):
+            chances = cell_probabilities(logits.reshape(-1, len(every)), associations)
+        return every[0].tally.layout.expected_steps(chances.reshape(*logits.shape[:2], -1))
+
+
+@dataclass(frozen=True)
+class SingleRefitter:
+    """By the family's own fit. Profiles would take too long, so a separated replicate has no interval."""
+
+    model: Model
+    fit: Fit
+    kinds: Collection[str] = ()
+
+    def size(self, least: int, most: int) -> int:
+        """0 if even the fewest would take several times the usual work."""
+        affordable = _SINGLE_WORK / (self.model.slowness * (len(self.model.panel) + _OVERHEAD))
+        if not self.model.analysis.replicates and 4 * affordable < _FEWEST:
+            return 0
+        return resampling.size(self.model, affordable, least if least <= 4 * affordable else _FEWEST, min(most, 499))
+
+    def run(self, replicates: int, rng: np.random.Generator) -> Refits:
+        model, fit = self.model, self.fit
+        found = Refits.blank(replicates, fit, [kind for kind in self.kinds if kind != "profile"])
+        # A calibration of the default size ends early if the slowest kind of refit keeps coming.
+        most = _SEPARATED_WORK / model.slowness if self.kinds and not model.analysis.replicates else inf
+        for index in range(replicates):
+            if found.separated.sum() >= most:
+                return found.first(index)
+            again = type(model)(model.panel.with_y(model.simulate(fit, rng)), model.analysis, model.seed)
+            refit = again.fit(fit.order)
+            if not refit.has_estimate or refit.terms != fit.terms:
+                continue
+            found.estimable[index], found.separated[index] = True, refit.penalised
+            found.estimates[index] = refit.estimate
+            for kind, root in again.roots(refit).items() if found.covered and not refit.penalised else ():
+                if kind in found.covered:
+                    limits = again.wald_limits(refit, np.linalg.norm(root, axis=1))
+                    low, high = np.array([(one.low, one.high) for one in limits]).T
+                    inside = (low <= fit.estimate) & (fit.estimate <= high)
+                    found.covered[kind][index] = np.where(np.isnan(low) | np.isnan(high), np.nan, inside)
+        return found

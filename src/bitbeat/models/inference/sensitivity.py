@@ -1,0 +1,70 @@
+"""An analysis from the choice of order to its tests, cut down to what is compared across settings."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from math import nan
+
+import numpy as np
+
+from bitbeat.arrays import Array
+from bitbeat.models.family import Model
+from bitbeat.models.inference.coefficients import infer
+from bitbeat.models.inference.selection import select_order
+from bitbeat.tables import AnalysisRow, CoefficientRow, FitRow, HypothesisRow, SensitivityRow
+
+
+def findings(model: Model) -> tuple[FitRow, list[AnalysisRow]]:
+    """The fit, and rows among which are its coefficients and tests."""
+    asked = model.analysis.order
+    fit = model.fit(asked if isinstance(asked, int) else select_order(model).order)
+    return fit, [*infer(model, fit).rows, *model.tests(fit)]
+
+
+def shares(responses: Mapping[str, Iterable[Array]], trials: int) -> dict[str, float]:
+    """For each response, the share of 1s in the observed trials of all its series."""
+    found = {}
+    for name, series in responses.items():
+        values = np.concatenate([np.empty(0), *series])
+        found[name] = float(np.nanmean(values)) / trials if np.isfinite(values).any() else nan
+    return found
+
+
+def sensitivity_rows(
+    setting: str, value: str, ones: Mapping[str, float], fit: FitRow, rows: Iterable[AnalysisRow]
+) -> Iterator[SensitivityRow]:
+    """The shares of 1s, and of `rows` the coefficients and the primary tests."""
+    blank = SensitivityRow(
+        setting=setting,
+        value=value,
+        quantity="share",
+        status=fit.status,
+        reason=fit.reason,
+        order=fit.order,
+        n=fit.n,
+        subjects=fit.subjects,
+    )
+    yield from (replace(blank, response=name, estimate=share) for name, share in ones.items())
+    for row in rows:
+        if isinstance(row, CoefficientRow):
+            yield replace(
+                blank,
+                quantity="coefficient",
+                response=row.response,
+                term=row.term,
+                estimate=row.estimate,
+                ci_low=row.ci_low,
+                ci_high=row.ci_high,
+                interval=row.interval,
+                p_value=row.p_value,
+            )
+        # A test of the highest lag asks another question wherever the order differs.
+        elif isinstance(row, HypothesisRow) and row.primary and row.test != "order":
+            yield replace(
+                blank,
+                quantity=row.test,
+                response=row.effect,
+                term=row.cause,
+                estimate=row.statistic,
+                p_value=row.p_value,
+                p_adjusted=row.p_adjusted,
+            )

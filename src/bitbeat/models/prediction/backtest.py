@@ -1,0 +1,137 @@
+"""Rolling-origin backtests, for any family.
+
+Each step in the later half of the data is an origin. The order is chosen and the model fitted anew at a few
+cuts, on the steps up to the cut; an origin uses the latest such fit. Steps count from each subject's
+first, and one cut holds for the whole cohort. Covariates are held at their value at the origin,
+unless they are known in advance. A count is scored as its trials would be one by one.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain, pairwise
+from typing import Self
+
+import numpy as np
+
+from bitbeat.analyses import Analysis
+from bitbeat.arrays import Array, Counts, Index
+from bitbeat.models.data.panel import Panel
+from bitbeat.models.family import Fit, Model, build_model
+from bitbeat.models.inference.selection import select_order
+from bitbeat.models.prediction.scores import Scores
+from bitbeat.tables import AnalysisRow
+
+REFITS = 5
+LONGEST_HORIZON = 100
+_SCORED = 2**14  # pairs of an origin and a horizon at once
+
+
+@dataclass(frozen=True)
+class Backtest:
+    scores: Scores
+    # At each row of the panel and for each response: the forecast from one step before, or NaN if that or the
+    # response is missing; and the count that came.
+    forecasts: Array
+    outcomes: Counts
+    held: bool = False  # whether some covariate that changes had to be held
+
+    @property
+    def rows(self) -> Iterator[AnalysisRow]:
+        return chain(self.scores.rows(), self.scores.reliability())
+
+
+@dataclass(frozen=True)
+class _Baselines:
+    """The past share of 1s; and the last value, trusted as often as it has held for that many steps.
+
+    A bare 0 or 1 would have an infinite log loss, and be too easy to beat. So each share has half an observation
+    added on each side.
+    """
+
+    rate: Array  # (responses,)
+    switch: Array  # (responses, horizon)
+
+    @classmethod
+    def of(cls, past: Panel, horizon: int) -> Self:
+        ones, steps = np.zeros((2, len(past.responses), horizon + 1))
+        for block, _ in past.blocks():
+            for series in range(len(past.responses)):
+                y, seen = block.counts[:, series].copy(), ~block.missing[:, series]
+                ones[series, 0] += y.sum()
+                steps[series, 0] += np.count_nonzero(seen)
+                for ahead in range(1, horizon + 1):
+                    both = seen[ahead:] & seen[:-ahead] & (block.position[ahead:] >= ahead)
+                    change = np.maximum(y[ahead:], y[:-ahead]) - np.minimum(y[ahead:], y[:-ahead])
+                    ones[series, ahead] += (change * both).sum()
+                    steps[series, ahead] += np.count_nonzero(both)
+        shares = (ones + 0.5) / (past.trials * steps + 1)
+        return cls(shares[:, 0], shares[:, 1:])
+
+    def forecasts(self, latest: Array, horizons: slice) -> tuple[Array, Array]:
+        """From the shares at the origins (responses, 1, origins)."""
+        switch = self.switch[:, horizons, None]
+        return self.rate[:, None, None], latest * (1 - switch) + (1 - latest) * switch
+
+
+def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] | None = None) -> Backtest:
+    """Score the model and two baselines on the same steps.
+
+    `known_at(cut)` gives the panel as it would be made from the steps up to the cut, where thresholds
+    depend on the data.
+    """
+    scores, cuts = Scores(panel, min(analysis.horizon, LONGEST_HORIZON)), _cuts(panel)
+    model, next_steps = None, []
+    for next_cut, cut in pairwise(reversed(cuts)):  # the largest fit comes while no forecast is kept yet
+        seen = known_at(cut) if known_at else panel
+        fit, baselines = _learn(seen.until(cut), analysis, scores.horizon)
+        if not fit.has_estimate:
+            continue
+        model = model if model and model.panel is seen else build_model(seen, analysis)
+        for own, start in model.blocks(fit):
+            block = own.panel
+            due = (cut <= block.position) & (block.position < next_cut)
+            origins = np.flatnonzero(due & own.origins(fit.order) & (block.latest_covariates >= 0))
+            if len(origins):
+                inside = block.remaining[origins] > 0
+                rows, ahead = origins[inside] + 1, _score(own, fit, baselines, origins, scores)[inside]
+                places = (start + rows).astype(np.min_scalar_type(len(panel)))
+                next_steps.append((places, np.where(block.missing[rows], np.nan, ahead), block.counts[rows]))
+    # These are made last, so that they and a fit never take room together.
+    forecasts, outcomes = np.full(panel.counts.shape, np.nan), np.zeros_like(panel.counts)
+    while next_steps:
+        places, forecasts[places], outcomes[places] = next_steps.pop()
+    return Backtest(scores, forecasts, outcomes, bool(cuts) and not panel.known_ahead().all())
+
+
+def _cuts(panel: Panel) -> list[int]:
+    """Quantiles of the observed steps' positions, from the median to the last."""
+    steps = np.zeros(np.diff(panel.edges).max(), dtype=np.int64)
+    for block, _ in panel.blocks():
+        steps += np.bincount(block.position[block.usable(0)], minlength=len(steps))
+    ranks = np.floor((steps.sum() - 1) * np.linspace(0.5, 1, REFITS + 1))
+    return np.unique(np.searchsorted(steps.cumsum(), ranks, side="right")).tolist() if steps.any() else []
+
+
+def _learn(past: Panel, analysis: Analysis, horizon: int) -> tuple[Fit, _Baselines]:
+    model = build_model(past, analysis)
+    fit = model.fit(analysis.order if isinstance(analysis.order, int) else select_order(model).order)
+    return fit, _Baselines.of(past, horizon)
+
+
+def _score(model: Model, fit: Fit, baselines: _Baselines, origins: Index, scores: Scores) -> Array:
+    """Add these origins to the scores, and return their forecasts one step ahead (origins, responses)."""
+    panel, size = model.panel, max(1, _SCORED // len(origins))
+    held = np.repeat(panel.latest_covariates[origins, None], scores.horizon, axis=1)
+    predicted = model.predict(fit, fit.estimate[None], origins, panel.future(origins, held))[0]
+
+    def shares(rows: Index) -> Array:
+        counts, missing = (values.take(rows, axis=0, mode="clip") for values in (panel.counts, panel.missing))
+        return np.moveaxis(np.where(missing, np.nan, counts / panel.trials), -1, 0)
+
+    latest = shares(origins[None])
+    for horizons in (slice(first, first + size) for first in range(0, scores.horizon, size)):
+        ahead = np.arange(1, scores.horizon + 1)[horizons, None]
+        outcomes = np.where(panel.remaining[origins] >= ahead, shares(origins + ahead), np.nan)
+        forecasts = np.broadcast_arrays(predicted[:, horizons].T, *baselines.forecasts(latest, horizons))
+        scores.add(panel.subject[origins], horizons, np.array(forecasts), np.ascontiguousarray(outcomes))
+    return predicted[:, 0]

@@ -1,0 +1,155 @@
+"""Ranking the analyses that share a response: by forecasts of the same steps, and by AIC on the same rows."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from heapq import merge
+from itertools import groupby
+from math import isfinite, nan
+
+import numpy as np
+
+from bitbeat.analyses import Analysis
+from bitbeat.arrays import Array, nothing
+from bitbeat.models.family import Fit
+from bitbeat.models.prediction.backtest import Backtest
+from bitbeat.models.prediction.scores import losses
+from bitbeat.tables import AnalysisRow, ComparisonRow
+
+PART = 2**18  # rows of the panel in one contender
+_BATCHES = 20
+_TIE = 1e-7
+_HELD = "Its covariates change, and each forecast had only the last step's."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contender(AnalysisRow):
+    """What one fit of one response brings to a comparison, for a part of the panel's rows."""
+
+    table = "contenders"
+    response: str
+    trials: int
+    estimated: bool
+    aic: float
+    coverage: str
+    held: bool = False
+    tested: bool = False  # whether any part has a forecast
+    part: int = 0
+    rows: Array = field(default_factory=nothing)  # those of the part that have a forecast
+    forecasts: Array = field(default_factory=nothing)
+    outcomes: Array = field(default_factory=nothing)
+
+
+def contenders(analysis: Analysis, fit: Fit, backtest: Backtest | None) -> Iterator[Contender]:
+    """Part by part."""
+    blanks = [
+        Contender(
+            response=response,
+            trials=analysis.out_of,
+            estimated=response in fit.responses,
+            aic=fit.aic if response in fit.responses else nan,
+            coverage=fit.coverage,
+            held=bool(backtest and backtest.held),
+            tested=bool(backtest and np.isfinite(backtest.forecasts[:, series]).any()),
+        )
+        for series, response in enumerate(analysis.response)
+    ]
+    if not backtest:
+        yield from blanks
+        return
+    for part, start in enumerate(range(0, len(backtest.forecasts), PART)):
+        for series, blank in enumerate(blanks):
+            forecasts = backtest.forecasts[start : start + PART, series]
+            rows = np.flatnonzero(np.isfinite(forecasts))
+            shares = backtest.outcomes[start + rows, series] / analysis.out_of
+            yield replace(blank, part=part, rows=rows.astype(float), forecasts=forecasts[rows], outcomes=shares)
+
+
+def compare(analyses: Iterable[Iterable[Contender]]) -> Iterator[ComparisonRow]:
+    """For one subject, or for the cohort. Each analysis gives its `contenders`, and one part is held at a time."""
+    fields: dict[tuple[str, int], _Field] = {}
+    for part, group in groupby(merge(*analyses, key=lambda one: one.part), lambda one: one.part):
+        everyone = list(group)
+        for one in everyone if part == 0 else ():
+            fields.setdefault((one.response, one.trials), _Field()).rivals.append(one)
+        for key, own in fields.items():
+            own.add([one for one in everyone if one.tested and (one.response, one.trials) == key])
+    for own in fields.values():
+        if len(own.rivals) > 1:
+            yield from _with_aic(own.rivals, own.by_forecasts())
+
+
+@dataclass(frozen=True)
+class _Field:
+    """The rivals for one response, and their losses at the steps that all who were tested have forecast."""
+
+    rivals: list[Contender] = field(default_factory=list)
+    log_losses: dict[str, list[Array]] = field(default_factory=lambda: defaultdict(list))  # by analysis, then by part
+    briers: dict[str, float] = field(default_factory=lambda: defaultdict(float))  # their sums
+
+    @property
+    def tested(self) -> int:
+        return sum(one.tested for one in self.rivals)
+
+    def add(self, parts: Sequence[Contender]) -> None:
+        if len(parts) < max(2, self.tested):
+            return
+        common = reduce(np.intersect1d, [one.rows for one in parts])
+        places = [np.searchsorted(one.rows, common) for one in parts]
+        # A quantile threshold that is found at different cuts can give one step different outcomes.
+        outcomes = np.array([one.outcomes[own] for one, own in zip(parts, places, strict=True)])
+        same = (outcomes == outcomes[:1]).all(axis=0)
+        for one, own in zip(parts, places, strict=True) if same.any() else ():
+            brier, loss = losses(one.forecasts[own][same], outcomes[0, same])
+            self.log_losses[one.analysis].append(loss)
+            self.briers[one.analysis] += brier.sum()
+
+    def by_forecasts(self) -> list[ComparisonRow]:
+        means = {name: np.concatenate(parts).mean() for name, parts in self.log_losses.items()}
+        rows = []
+        for one in self.rivals:
+            row = ComparisonRow(analysis=one.analysis, subject=one.subject, response=one.response, n=0)
+            if one.analysis in means:
+                mean, best = means[one.analysis], min(means, key=lambda name: means[name])
+                rank, excess = _rank(mean, means.values()), np.concatenate(self.log_losses[one.analysis])
+                excess -= np.concatenate(self.log_losses[best if rank > 1 else one.analysis])
+                brier = self.briers[one.analysis] / len(excess)
+                row = replace(row, rank=rank, n=len(excess), log_loss=mean, brier=brier, behind=excess.mean())
+                row = replace(row, behind_se=_batch_error(excess) if rank > 1 else nan, reason=_HELD * one.held)
+            elif one.tested:
+                why = "No step has a forecast from every analysis." if self.tested > 1 else "No other has a backtest."
+                row = replace(row, reason=why)
+            else:
+                row = replace(row, reason="There is no backtest." if one.estimated else "There is no estimate.")
+            rows.append(row)
+        return rows
+
+
+def _with_aic(rivals: Sequence[Contender], rows: list[ComparisonRow]) -> Iterator[ComparisonRow]:
+    sizes = Counter(one.coverage for one in rivals if isfinite(one.aic))
+    groups = [coverage for coverage, size in sizes.items() if size > 1]
+    for one, row in zip(rivals, rows, strict=True):
+        if isfinite(one.aic) and one.coverage in groups:
+            peers = [other.aic for other in rivals if other.coverage == one.coverage and isfinite(other.aic)]
+            row = replace(row, aic=one.aic, aic_group=groups.index(one.coverage) + 1, aic_rank=_rank(one.aic, peers))
+        elif one.estimated:
+            why = (
+                "no other likelihood is of the same steps and series"
+                if isfinite(one.aic)
+                else "the fit is no maximum of the likelihood"
+            )
+            row = replace(row, reason=f"{row.reason} No AIC: {why}.".strip())
+        yield row
+
+
+def _rank(value: float, others: Iterable[float]) -> int:
+    return 1 + sum(bool(other < value - _TIE) for other in others)
+
+
+def _batch_error(values: Array) -> float:
+    """The standard error of a mean, from consecutive batches, since neighbouring steps are alike."""
+    if len(values) < _BATCHES:
+        return nan
+    sums = np.array([batch.sum() for batch in np.array_split(values - values.mean(), _BATCHES)])
+    return float(np.sqrt(sums @ sums * _BATCHES / (_BATCHES - 1)) / len(values))
