@@ -34,7 +34,10 @@ def stopping_at_mistakes() -> Iterator[None]:
 
 
 def blame_the_machine(error: BaseException, label: str) -> None:
-    """Stop the job at a fault that may pass. To exclude the subject would be a result, which later runs would keep."""
+    """Raise RunError if reading the file `label` failed for a reason that may pass, such as a disk error.
+
+    To exclude the subject instead would be a result, which later runs would keep.
+    """
     passing = (errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.ENOMEM, errno.EMFILE, errno.ENFILE, errno.ENOTCONN)
     if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno in passing):
         cause = getattr(error, "strerror", "out of memory")
@@ -42,7 +45,7 @@ def blame_the_machine(error: BaseException, label: str) -> None:
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
-    """Join names with commas, and count those past `most`."""
+    """Join names with commas. Past the first `most`, give only their number."""
     words = [str(name) for name in names]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
@@ -65,9 +68,10 @@ def no_such(owner: str, kind: str, word: str, choices: Iterable[str]) -> str:
 
 
 def printable(line: str) -> str:
-    """Text from a user's file must not steer the terminal, or start a line of its own."""
+    """Replace control characters with spaces, so that a user's text cannot steer the terminal or start a line."""
     return "".join(letter if letter.isprintable() else " " for letter in line)
 
 
 def counted(number: int, noun: str) -> str:
+    """Return a number and its noun, in the plural where needed: "1 step", "1,200 steps"."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")

@@ -24,6 +24,8 @@ _PLAIN = re.compile(rf"\s*(1|{_NAME})\s*(\+\s*{_NAME}\s*)*")
 
 @dataclass(frozen=True)
 class Outline:
+    """The variables and terms of a formula."""
+
     variables: tuple[str, ...]
     categorical: frozenset[str]  # named inside C()
     computed: frozenset[str]  # used in arithmetic, so they must be numbers
@@ -32,10 +34,14 @@ class Outline:
 
 
 def check_name(name: str, in_series: bool = True) -> str:
-    """Refuse a variable's name that a formula or a result table would misread."""
+    """Return a variable's name, or raise ValueError if a formula or a result table would misread it.
+
+    `in_series` also refuses the names of a series file's own columns.
+    """
     if not name.isidentifier() or keyword.iskeyword(name):
         raise ValueError(f'"{name}" cannot name a variable. Use letters, digits and _, starting with a letter.')
-    if name in (*FUNCTIONS, INTERCEPT, *("step", "time", "subject") * in_series) or re.fullmatch(r"lag\d+", name):
+    columns = ("step", "time", "subject") if in_series else ()
+    if name in (*FUNCTIONS, INTERCEPT, *columns) or re.fullmatch(r"lag\d+", name):
         raise ValueError(f'"{name}" has a meaning of its own in formulas or results. Rename the variable.')
     return name
 
@@ -72,17 +78,18 @@ def outline(text: str) -> Outline:
 
 
 def without_levels(term: str) -> str:
-    """`sex[T.M]:lag1` gives `sex:lag1`."""
+    """Return a term's name without the levels of its factors: `sex[T.M]:lag1` gives `sex:lag1`."""
     return re.sub(r"\[.*?\]", "", term)
 
 
 def lag_terms(modifiers: Iterable[str], order: int) -> list[str]:
-    """The names of each lag's products with the terms of `lag_modifiers`."""
+    """Return the names of the products of each lag, up to `order`, with the terms of `lag_modifiers`."""
     prefixes = ["" if term == INTERCEPT else f"{term}:" for term in modifiers]
     return [f"{prefix}lag{lag}" for lag in range(1, order + 1) for prefix in prefixes]
 
 
 def _names(expression: str) -> list[str]:
+    """Return the variables in a term's Python expression. Raises ValueError if it does more than arithmetic."""
     refusal = ValueError(f'"{expression}" is not allowed. A term may use arithmetic and: {listing(FUNCTIONS)}.')
     try:
         nodes = list(ast.walk(ast.parse(expression, mode="eval")))

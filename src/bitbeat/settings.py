@@ -17,7 +17,7 @@ OneOrMore = Annotated[
 
 
 class Mistake(ValueError):
-    """Raised by a validator that knows which key below it is wrong."""
+    """A validator's error, with the dotted `key` below the validated object that is wrong."""
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
@@ -48,14 +48,14 @@ class Settings(BaseModel):
 
 
 def choose(value: Any, choices: tuple[str, ...], also: str = "") -> str:
-    """Return `value` if it is one of the choices; else say which is nearest."""
+    """Return `value` if it is one of the choices. Else raise ValueError with the nearest, the list, and `also`."""
     if value in choices:
         return str(value)
     raise ValueError(f'"{value}" is not a choice.{suggestion(str(value), choices)} Use: {listing(choices)}{also}.')
 
 
 def explain(error: ValidationError) -> list[str]:
-    """One line for each mistake: the dotted key, then what to change."""
+    """Return one line for each mistake in a validation: the dotted key, then what to change."""
     lines = []
     for found in error.errors():
         cause = found.get("ctx", {}).get("error")

@@ -30,7 +30,7 @@ def test_its_status_is_that_of_a_run(tmp_path):
 
 
 def test_it_says_whom_it_did_not_read(tmp_path, monkeypatch):
-    monkeypatch.setattr(check, "_PATIENCE", -1)
+    monkeypatch.setattr(check, "_TIME_LIMIT", -1)
     project = load_project(write(tmp_path, FILES))
     assert "1 more were not read" in check.check_study(project, everyone=False)[0]
     assert "b would be excluded" in check.check_study(project, everyone=True)[0]

@@ -8,7 +8,7 @@ import wfdb
 from numpy.testing import assert_allclose, assert_array_equal
 from studies import SHARED, needs_shared
 
-from bitbeat.recordings.recording import Request
+from bitbeat.recordings.recording import ReadRequest
 from bitbeat.recordings.registry import reader_for
 from bitbeat.study.sources import Source
 
@@ -17,7 +17,7 @@ pytestmark = needs_shared
 
 def opened(name, **keys):
     source = Source(path=name, **keys)
-    return reader_for(SHARED / name, source)(SHARED / name, name, Request(source))
+    return reader_for(SHARED / name, source)(SHARED / name, name, ReadRequest(source))
 
 
 @pytest.mark.parametrize(

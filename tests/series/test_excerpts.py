@@ -10,7 +10,7 @@ from studies import binarized, ingested, rows
 from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.series.excerpt_rules import SAMPLES
 from bitbeat.series.excerpts import Excerpt
-from bitbeat.series.thinning import broken_line
+from bitbeat.series.thinning import thinned_line
 
 HEART = source("{subject}.hea") | variable(measure="heart_rate")
 
@@ -92,7 +92,7 @@ def test_a_fast_signal_is_bounded_and_keeps_its_peaks(tmp_path):
 def test_thinning_joins_no_gap():
     rng = np.random.default_rng(1)
     values = np.where(rng.random(20_000) < 0.01, np.nan, rng.normal(size=20_000))
-    times, kept, _ = broken_line(np.arange(20_000.0), values, 1, 50)
+    times, kept, _ = thinned_line(np.arange(20_000.0), values, 1, 50)
     joined = np.flatnonzero(np.isfinite(kept[1:] + kept[:-1]))
     assert len(joined) > 100
     assert all(np.isfinite(values[int(times[at]) : int(times[at + 1])]).all() for at in joined)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from studies import binarized, rows, series_of
 
 from bitbeat.errors import DataError
-from bitbeat.series.steps import Grid, step_values
+from bitbeat.series.steps import StepGrid, step_values
 from bitbeat.series.track import Track
 from bitbeat.study.variables import Variable
 
@@ -28,7 +28,7 @@ def test_a_steps_value_is_the_summary_of_its_valid_samples_if_they_cover_half_of
     times = np.array(sorted(samples), dtype=float)
     track = Track(times=times, values=np.array([samples[t] for t in times], dtype=float), interval=1.0)
     found = step_values(
-        track, Variable.model_validate({"from": "m.v", "summary": summary, "valid": [2, 8]}), Grid(4, 0, 15), 0.5
+        track, Variable.model_validate({"from": "m.v", "summary": summary, "valid": [2, 8]}), StepGrid(4, 0, 15), 0.5
     )
     for step, value in enumerate(found):
         inside = [cell for time, cell in samples.items() if time // 4 == step and 2 <= cell <= 8]
@@ -73,7 +73,7 @@ def test_one_of_marks_a_step_with_any_such_label(tmp_path):
 def rates(times, usable, **keys):
     track = Track(event="breath", times=np.array(times, float), interval=0.01, usable=np.array(usable, float))
     variable = Variable.model_validate({"from": "m.v", "measure": "breathing_rate", **keys})
-    return step_values(track, variable, Grid(10, 0, 4), 0.5)
+    return step_values(track, variable, StepGrid(10, 0, 4), 0.5)
 
 
 def test_a_rate_is_60_over_the_mean_of_the_intervals_that_end_in_the_step():

@@ -136,5 +136,5 @@ def test_blocks_and_the_fast_parser_change_nothing(tmp_path, lines, end, encodin
 @given(st.lists(st.text("0123456789.eE+-xinfa_", min_size=1, max_size=5), min_size=1, max_size=3))
 def test_a_number_is_what_python_reads(cells):
     with suppress(DataError):
-        found = numbers(table.Column(pd.Series(cells, dtype="str"), "v", "a.csv", ","))
+        found = numbers(table.TextColumn(pd.Series(cells, dtype="str"), "v", "a.csv", ","))
         assert all(np.isnan(value) or value == float(cell) for value, cell in zip(found, cells, strict=True))

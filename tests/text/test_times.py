@@ -2,12 +2,12 @@ import pandas as pd
 import pytest
 
 from bitbeat.errors import DataError
-from bitbeat.text.table import Column
+from bitbeat.text.table import TextColumn
 from bitbeat.text.times import parse_times
 
 
 def parse(*cells, time_format=None, timezone=None, name="t"):
-    column = Column(pd.Series(cells, range(2, len(cells) + 2), dtype="str"), name, "a.csv", ",")
+    column = TextColumn(pd.Series(cells, range(2, len(cells) + 2), dtype="str"), name, "a.csv", ",")
     return parse_times(column, time_format, timezone, in_seconds=True)
 
 

@@ -17,6 +17,8 @@ _STRESS = (2, 8, 3, 7, 1, 9, 4, 6, 5, 8, 7, 2)
 
 @dataclass(frozen=True)
 class Person:
+    """One simulated subject: a stress score, and the true 0 or 1 of each series, shape (steps,)."""
+
     id: str
     stress: int
     fast_breathing: Array
@@ -24,6 +26,7 @@ class Person:
 
 
 def cohort(seed: int) -> list[Person]:
+    """Simulate the twelve subjects' binary series from `BREATHING` and `HEART`, with this random seed."""
     people = []
     for number, stress in enumerate(_STRESS, 1):
         subject, rng = f"s{number:02}", np.random.default_rng([seed, number])

@@ -14,7 +14,7 @@ _HEADING = "# Simulated breathing belt"
 
 
 def demo_files(seed: int, scratch: Path) -> Iterator[tuple[str, bytes]]:
-    """Each file's name and content."""
+    """Yield the name and content of each file for this random `seed`. wfdb writes in the folder `scratch`."""
     people = cohort(seed)
     for number, person in enumerate(people, 1):
         rng = np.random.default_rng([seed, number, 1])

@@ -15,13 +15,13 @@ _WAVES = (
 
 
 def _cycles(rates: Array, step: float, sampling_rate: float) -> tuple[Array, Array]:
-    """The time of each sample, and how many cycles have passed by then. `rates` are per minute."""
+    """Return each sample's time in seconds, and the number of cycles by then. `rates` are per minute."""
     per_sample = np.repeat(rates / 60 / sampling_rate, round(step * sampling_rate))
     return np.arange(len(per_sample)) / sampling_rate, np.cumsum(per_sample)
 
 
 def belt(rates: Array, step: float, sampling_rate: float, rng: np.random.Generator) -> Array:
-    """Breaths of varying depth, with drift and noise."""
+    """Simulate a belt's signal: breaths of varying depth, with drift and noise. The arguments are as for `ecg`."""
     time, cycles = _cycles(rates, step, sampling_rate)
     depths = rng.uniform(0.8, 1.2, int(cycles[-1]) + 2)
     breaths = np.interp(cycles, np.arange(len(depths)), depths) * np.sin(2 * np.pi * cycles)
@@ -29,7 +29,14 @@ def belt(rates: Array, step: float, sampling_rate: float, rng: np.random.Generat
 
 
 def ecg(rates: Array, step: float, sampling_rate: float, rng: np.random.Generator) -> Array:
-    """Beats with a little jitter, on a wandering baseline, with noise."""
+    """Simulate an ECG in mV: beats with a little jitter, on a wandering baseline, with noise.
+
+    Args:
+        rates: The events per minute in each step, shape (steps,).
+        step: The length of a step in seconds.
+        sampling_rate: The samples per second.
+        rng: The source of the jitter and the noise.
+    """
     time, cycles = _cycles(rates, step, sampling_rate)
     beats = np.interp(np.arange(0.5, cycles[-1]), cycles, time)
     beats += rng.normal(0, 0.01, len(beats))

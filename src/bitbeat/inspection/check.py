@@ -21,13 +21,13 @@ from bitbeat.study.spec import Study
 from bitbeat.study.subjects import Subject
 from bitbeat.tables import QualityRow, SubjectRow
 
-_PATIENCE = 6.0  # seconds after which no further subject is read
+_TIME_LIMIT = 6.0  # seconds after which no further subject is read
 _MOST = 60  # subjects or problems shown without --all
 
 
 @dataclass
-class _Seen:
-    """What is kept of a subject. Samples are not, so that a whole cohort fits in memory."""
+class _SubjectSummary:
+    """The facts shown of one subject. No samples are kept, so that a whole cohort fits in memory."""
 
     id: str
     files: int
@@ -41,19 +41,30 @@ class _Seen:
 
 
 def check_study(project: Project, everyone: bool) -> tuple[str, bool]:
-    """The text for the terminal, and whether the run would fail. Raises StudyError as a run would."""
+    """Read and step the subjects as a run would, and write nothing.
+
+    Args:
+        project: The study to check.
+        everyone: Whether to read and show every subject, however long it takes.
+
+    Returns:
+        The text for the terminal, and whether the run would fail.
+
+    Raises:
+        StudyError: Wherever a run would stop before its first job.
+    """
     study = project.study
     if study.demo and not any(project.data.glob("*")):
         raise StudyError("The demo's recordings are simulated when it is first run. Run it, and then check it.")
     cohort = Plan(project).cohort
     files = Files(study.inputs, project.data, {subject.id: subject.files for subject in cohort.subjects})
-    seen: list[_Seen] = []
+    seen: list[_SubjectSummary] = []
     deadline = np.inf
     for subject in cohort.subjects:
         if monotonic() > deadline:
             break
-        seen.append(_see(files, subject, study))
-        deadline = min(deadline, np.inf if everyone else monotonic() + _PATIENCE)  # the first loads the libraries
+        seen.append(_summarise(files, subject, study))
+        deadline = min(deadline, np.inf if everyone else monotonic() + _TIME_LIMIT)  # the first loads the libraries
     unread, most = cohort.subjects[len(seen) :], None if everyone else _MOST
     problems = [f"{one.id} would be excluded: {one.excluded}" for one in seen if one.excluded]
     problems += absorbed_traits(study) if len(cohort.subjects) > 1 else ()
@@ -61,6 +72,7 @@ def check_study(project: Project, everyone: bool) -> tuple[str, bool]:
     rows = [SubjectRow(subject=one.id, status="excluded" if one.excluded else "included") for one in seen]
     fails = bool(failure(study, rows + [SubjectRow(subject=one.id, status="included") for one in unread]))
     good = sum(not one.excluded for one in seen)
+    verdict = " The run would fail." if fails else ""
     lines = [
         f"{project.file.name} is valid: {counted(len(cohort.subjects), 'subject')}, in steps of {step_name(study)}.",
         *("", "Sources", *_sources(files, cohort.subjects)),
@@ -70,14 +82,15 @@ def check_study(project: Project, everyone: bool) -> tuple[str, bool]:
         *("", "Problems" if problems else "No problem was found.", *(f"  {one}" for one in problems[:most])),
         *_more(problems, most),
         "",
-        f"{good:,} of the {counted(len(seen), 'subject')} read would be analysed." + " The run would fail." * fails,
-        *[f"To save time, {len(unread):,} more were not read. --all reads them."] * bool(unread),
+        f"{good:,} of the {counted(len(seen), 'subject')} read would be analysed.{verdict}",
     ]
+    if unread:
+        lines.append(f"To save time, {len(unread):,} more were not read. --all reads them.")
     return "\n".join(map(printable, lines)), fails
 
 
-def _see(files: Files, subject: Subject, study: Study) -> _Seen:
-    seen = _Seen(subject.id, sum(map(len, subject.files.values())))
+def _summarise(files: Files, subject: Subject, study: Study) -> _SubjectSummary:
+    seen = _SubjectSummary(subject.id, sum(map(len, subject.files.values())))
     try:
         found = ingest(files, subject.id)
         series = binarize(found, subject.values, study.stepping)
@@ -107,13 +120,13 @@ def _sources(files: Files, subjects: Sequence[Subject]) -> Iterator[str]:
             yield f"    It has nothing for: {listing(lacking)}"
 
 
-def _variables(study: Study, seen: Sequence[_Seen]) -> list[str]:
+def _variables(study: Study, seen: Sequence[_SubjectSummary]) -> list[str]:
     table = [["variable", "read from", "sampled", "values", "observed", "1s"]]
     for name in study.variables:
         rows = [row for one in seen for row in one.quality if row.variable == name]
         observed, steps = sum(row.observed for row in rows), sum(row.steps for row in rows)
         channels = Counter(
-            row.channel + f" as {label(row.waveform)}" * (row.waveform in ("ecg", "pulse"))
+            f"{row.channel} as {label(row.waveform)}" if row.waveform in ("ecg", "pulse") else row.channel
             for row in rows
             if row.channel
         )
@@ -140,7 +153,7 @@ def _spacing(interval: float, study: Study) -> str:
     return f"at {1 / interval:.5g} Hz" if interval < 1.001 else f"every {duration(interval)}"
 
 
-def _subjects(study: Study, seen: Sequence[_Seen]) -> list[str]:
+def _subjects(study: Study, seen: Sequence[_SubjectSummary]) -> list[str]:
     table = [["subject", "files", "origin", "duration", "steps", "least observed", "masked"]]
     for one in seen:
         if one.excluded:
@@ -153,7 +166,7 @@ def _subjects(study: Study, seen: Sequence[_Seen]) -> list[str]:
                 *(one.id, str(one.files), one.start),
                 duration(one.span) if study.in_seconds else f"{one.span:.6g}",
                 f"{least.steps:,}",
-                f"{least.variable} {percent(least.observed / least.steps)}" * (least.observed < least.steps),
+                f"{least.variable} {percent(least.observed / least.steps)}" if least.observed < least.steps else "",
                 duration(max(masked)) if masked else "",
             ]
         )
@@ -165,7 +178,7 @@ def _more(things: Sequence[object], most: int | None) -> list[str]:
 
 
 def _aligned(table: list[list[str]]) -> list[str]:
-    """Without the columns that have only a heading."""
+    """Return a table's lines with the columns padded, leaving out the columns that have only a heading."""
     columns = [column for column in zip(*table, strict=True) if any(column[1:])]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
     return ["  " + "  ".join(row).rstrip() for row in zip(*padded, strict=True)]

@@ -12,7 +12,7 @@ from bitbeat.errors import DataError, StudyError
 from bitbeat.inspection.patterns import path_patterns
 from bitbeat.inspection.table_keys import rate_in_name
 from bitbeat.jobs.folder import PROVENANCE, WORK
-from bitbeat.recordings.recording import Reader, Request
+from bitbeat.recordings.recording import Reader, ReadRequest
 from bitbeat.recordings.registry import reader_for
 from bitbeat.recordings.tables import TableReader
 from bitbeat.study.ids import natural
@@ -28,19 +28,21 @@ _PROSE = re.compile(r"(?i)(readme|licen[cs]e|changes|sha256sums|records|annotato
 
 
 @dataclass(frozen=True)
-class Group:
+class FileGroup:
+    """Files of one format and layout, and the `path` pattern that matches them."""
+
     reader: type[Reader]
     pattern: str
     files: list[str]
 
 
-def sort_files(folder: Path, paths: list[str]) -> tuple[list[Group], list[str]]:
-    """The groups, and the files of no format that bitbeat reads."""
+def sort_files(folder: Path, paths: list[str]) -> tuple[list[FileGroup], list[str]]:
+    """Return the groups among `paths`, which are relative to `folder`, and the files of no format that is read."""
     readers = {path: reader_for(folder / path, ANY) for path in paths}
     parts = {
         part for path, reader in readers.items() if reader.owns_sidecars for part in reader.sidecars(folder / path)
     }
-    shelves: dict[tuple[object, ...], list[tuple[set[str], list[str]]]] = defaultdict(list)
+    by_format: dict[tuple[object, ...], list[tuple[set[str], list[str]]]] = defaultdict(list)
     unknown = []
     for path, reader in readers.items():
         suffix = Path(plain_name(Path(path))).suffix
@@ -50,32 +52,32 @@ def sort_files(folder: Path, paths: list[str]) -> tuple[list[Group], list[str]]:
             unknown.append(path)
             continue
         kind, names = _signature(folder, path, reader)
-        shelf = shelves[reader, suffix, Path(path).suffix, path.count("/"), kind]
+        same_format = by_format[reader, suffix, Path(path).suffix, path.count("/"), kind]
         # Subjects' tables often differ in a column or two.
-        like = next((files for known, files in shelf if 2 * len(known & names) >= len(known | names)), None)
+        like = next((files for known, files in same_format if 2 * len(known & names) >= len(known | names)), None)
         if like is None:
-            shelf.append((names, like := []))
+            same_format.append((names, like := []))
         like.append(path)
     groups = [
-        Group(readers[files[0]], pattern, files)
-        for shelf in shelves.values()
-        for _, alike in shelf
+        FileGroup(readers[files[0]], pattern, files)
+        for same_format in by_format.values()
+        for _, alike in same_format
         for pattern, files in path_patterns(alike).items()
     ]
     return groups, unknown
 
 
 def _signature(folder: Path, path: str, reader: type[Reader]) -> tuple[object, set[str]]:
-    """What files of one source have in common, and their columns if they are tables."""
+    """Return a value that the files of one source share, and a table's folded column names."""
     with suppress(DataError):
         if reader is TableReader:
             return rate_in_name(path), set(map(fold, TableFile(folder / path, path).layout.names))
-        return reader(folder / path, path, Request(ANY)).variety, set()
+        return reader(folder / path, path, ReadRequest(ANY)).signature, set()
     return rate_in_name(path), set()
 
 
 def list_files(folder: Path) -> list[str]:
-    """Without hidden files, and without bitbeat's own results."""
+    """Return a folder's files as relative paths in natural order, without hidden ones and bitbeat's results."""
     paths: list[str] = []
     for path in _walk(folder):
         paths.append(path.relative_to(folder).as_posix())

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bitbeat.errors import BitbeatError, DataError, StudyError, counted, listing, printable
-from bitbeat.inspection.groups import Group, list_files, sort_files
+from bitbeat.inspection.groups import FileGroup, list_files, sort_files
 from bitbeat.inspection.proposals import Proposal, propose
 from bitbeat.inspection.study_text import Draft, study_text
 from bitbeat.inspection.table_keys import first_rows, is_subject_table
@@ -34,7 +34,16 @@ _SHORTEST = {"beat": 10.0, "breath": 30.0}  # seconds in a step that hold severa
 
 
 def write_study(path: Path, file: Path, sampling_rate: float | None) -> str:
-    """Returns the text for the terminal."""
+    """Write a study file that runs on some recordings, and return the text for the terminal.
+
+    Args:
+        path: A folder of recordings, or one recording.
+        file: The study file to write. It must not exist.
+        sampling_rate: The rate in Hz of tables that have no time column.
+
+    Raises:
+        StudyError: If nothing can be used, or the file cannot be written.
+    """
     if not path.exists():
         raise StudyError(f"{path} does not exist. Name a folder of recordings.")
     if file.exists():
@@ -45,19 +54,20 @@ def write_study(path: Path, file: Path, sampling_rate: float | None) -> str:
     unknown += [label for group in groups[_MOST_GROUPS:] for label in group.files]
     tables = [group for group in groups[:_MOST_GROUPS] if _lists_subjects(group, folder)]
     groups = [group for group in groups[:_MOST_GROUPS] if group not in tables]
-    proposals = [propose(group, folder, name, sampling_rate) for name, group in _named(groups).items()]
-    draft = _choose(proposals, folder, [group.pattern for group in tables])
+    proposals = [propose(group, folder, name, sampling_rate) for name, group in _name_groups(groups).items()]
+    draft = _choose_sources(proposals, folder, [group.pattern for group in tables])
     left = [f"  {one.group.pattern}: {one.fault}" for one in proposals if one.fault]
     unused = [group.pattern for group in tables if not draft or group.pattern != draft.subjects]
     left += [f"  {table}: It lists subjects, but not by the ids in the files' names." for table in unused]
-    left += [f"  Of no format that bitbeat reads: {listing(unknown, 5)}"] * bool(unknown)
+    if unknown:
+        left.append(f"  Of no format that bitbeat reads: {listing(unknown, 5)}")
     if draft is None:
         raise StudyError("\n".join([f"Nothing in {path} could be used, so no study file was written.", *left]))
     place = file.absolute().parent.resolve()
     # A folder elsewhere keeps its place when the study file is moved.
     near = folder.parts[:2] == place.parts[:2]
     data = Path(os.path.relpath(folder, place) if near else folder).as_posix()
-    output = _unused("reports", "-", lambda name: (place / name).exists())
+    output = _unused_name("reports", "-", lambda name: (place / name).exists())
     try:
         with file.open("x", encoding="utf-8") as stream:
             stream.write(study_text(draft, proposals, f"Recordings in {folder.name}", data, output))
@@ -66,7 +76,7 @@ def write_study(path: Path, file: Path, sampling_rate: float | None) -> str:
     lines = [
         f"Wrote {file}, for {counted(len(draft.ids), 'subject')}: {listing(draft.ids)}",
         *(f"  {one.name}: {one.keys['path']} ({counted(len(one.group.files), 'file')})" for one in draft.sources),
-        *[f"  subjects: {draft.subjects}"] * bool(draft.subjects),
+        *([f"  subjects: {draft.subjects}"] if draft.subjects else []),
         *dict.fromkeys(f"  {remark}" for one in draft.sources for remark in one.remarks),
         *(["Left out:", *left] if left else []),
         "The step and the thresholds are guesses. Read the file, and then:",
@@ -75,31 +85,34 @@ def write_study(path: Path, file: Path, sampling_rate: float | None) -> str:
     return "\n".join(map(printable, lines))
 
 
-def _unused(word: str, joint: str, is_taken: Callable[[str], bool]) -> str:
-    """The word itself, or else with a number from 2."""
+def _unused_name(word: str, joint: str, is_taken: Callable[[str], bool]) -> str:
+    """Return `word` if it is not taken, or else the word, `joint` and the first free number from 2."""
     return next(filterfalse(is_taken, chain([word], (f"{word}{joint}{number}" for number in count(2)))))
 
 
-def _lists_subjects(group: Group, folder: Path) -> bool:
+def _lists_subjects(group: FileGroup, folder: Path) -> bool:
     with suppress(DataError):
         alone = group.reader is TableReader and len(group.files) == 1
         return alone and is_subject_table(first_rows(folder / group.pattern, group.pattern))
     return False
 
 
-def _named(groups: Sequence[Group]) -> dict[str, Group]:
-    """By the last word of the path that tells something."""
-    named: dict[str, Group] = {}
+def _name_groups(groups: Sequence[FileGroup]) -> dict[str, FileGroup]:
+    """Name each group's source by the last informative word of its path."""
+    named: dict[str, FileGroup] = {}
     for group in groups:
         words = re.findall(r"[a-z]{2,}", group.pattern.replace(PLACEHOLDER, "").rpartition("/")[2].lower())
         dull = ("csv", "tsv", "txt", "gz", "hea", "dat", "xls", "xlsx", "hz", "min", "subjects", "calendar", "day")
         word = next((word for word in reversed(words) if word not in dull), "recording")[:40]
-        named[_unused(word, "", named.__contains__)] = group
+        named[_unused_name(word, "", named.__contains__)] = group
     return named
 
 
-def _choose(proposals: Sequence[Proposal], folder: Path, tables: Sequence[str]) -> Draft | None:
-    """The source with most subjects, and those others that work beside it. Each that is left gets its reason."""
+def _choose_sources(proposals: Sequence[Proposal], folder: Path, tables: Sequence[str]) -> Draft | None:
+    """Draft a study from the source with most subjects, and the others that work beside it.
+
+    Each proposal that is left out gets the reason as its `fault`. `tables` are the paths of possible subject tables.
+    """
     draft = None
     # Of two with as many subjects, a file for each says more about the cohort than a diary does.
     for proposal in sorted(proposals, key=lambda one: (-len(one.ids), "subject" in one.keys)):
@@ -111,7 +124,7 @@ def _choose(proposals: Sequence[Proposal], folder: Path, tables: Sequence[str]) 
             )
             continue
         try:
-            draft = _tried([*draft.sources, proposal] if draft else [proposal], folder, None)
+            draft = _try_sources([*draft.sources, proposal] if draft else [proposal], folder, None)
         except BitbeatError as error:
             proposal.fault = str(error)
     for table in tables if draft and draft.sources[0].ids else ():
@@ -119,7 +132,7 @@ def _choose(proposals: Sequence[Proposal], folder: Path, tables: Sequence[str]) 
         # The table may count the sub- of sub-01 as part of the id.
         for sources in (draft.sources, [_with_prefix(source) for source in draft.sources]):
             with suppress(BitbeatError):
-                return _tried(sources, folder, table)
+                return _try_sources(sources, folder, table)
     return draft
 
 
@@ -129,7 +142,7 @@ def _with_prefix(proposal: Proposal) -> Proposal:
 
 
 def _belongs(proposal: Proposal, main: Proposal) -> bool:
-    """A subject who lacks a source's file is excluded, so a further source must have nearly all of them."""
+    """Whether a further source has enough of the main source's subjects. One who lacks a source's file is excluded."""
     if not main.ids:
         own, other = Path(proposal.group.pattern), Path(main.group.pattern)
         one_export = proposal.group.reader is main.group.reader is not TableReader and own.suffix == ".csv"
@@ -137,8 +150,11 @@ def _belongs(proposal: Proposal, main: Proposal) -> bool:
     return len(set(proposal.ids) & set(main.ids)) >= (0.5 if "subject" in proposal.keys else 0.9) * len(main.ids)
 
 
-def _tried(sources: Sequence[Proposal], folder: Path, table: str | None) -> Draft:
-    """Read one of the first subjects as a run would, and choose the step from that. Raises the first one's fault."""
+def _try_sources(sources: Sequence[Proposal], folder: Path, table: str | None) -> Draft:
+    """Draft a study by reading one of the first three subjects as a run would, and choosing the step from it.
+
+    Raises the first subject's DataError if none of them can be read.
+    """
     if len({source.counts_steps for source in sources}) > 1:
         raise DataError("Its times are in another unit than the other sources'. Set time_format.")
     variables: dict[str, dict[str, Any]] = {}
@@ -161,7 +177,7 @@ def _tried(sources: Sequence[Proposal], folder: Path, table: str | None) -> Draf
             newest = [track for track in found.tracks.values() if track.channel.partition(".")[0] == sources[-1].name]
             if newest and all(track.fault for track in newest):
                 raise DataError(newest[0].fault)
-            step = trial.study.step if sources[0].counts_steps else _step(list(found.tracks.values()))
+            step = trial.study.step if sources[0].counts_steps else _choose_step(list(found.tracks.values()))
             stepping = project(str(step)).study.stepping
             series = binarize(found, subject.values, stepping)
         except DataError as error:
@@ -178,8 +194,8 @@ def _tried(sources: Sequence[Proposal], folder: Path, table: str | None) -> Draf
     raise faults[0] if faults else DataError("No subject has both this and the other sources.")
 
 
-def _step(tracks: Sequence[Track]) -> str:
-    """The shortest that holds a sample or some events, and does not make the series very long."""
+def _choose_step(tracks: Sequence[Track]) -> str:
+    """Return the shortest step that holds a sample or several events, and does not make the series very long."""
     filled = [track for track in tracks if len(track.times)]
     if not filled:
         return _STEPS[0]

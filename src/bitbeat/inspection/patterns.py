@@ -1,4 +1,4 @@
-"""From the names of files that look alike to a source's `path`.
+"""Guessing a source's `path` from the names of files that look alike.
 
 To join two people's files is the worst mistake here, so files are one subject's only where their names say so.
 """
@@ -18,7 +18,7 @@ _SENSOR = re.compile(r"(?i)e[ck]g|re?sp\w*|breath\w*|belt|chest|abd\w*|thor\w*|h
 
 
 def path_patterns(paths: Sequence[str]) -> dict[str, list[str]]:
-    """The files by pattern. One without {subject} is a lone file's, or says that the names are unclear."""
+    """Group the paths by pattern. A pattern without {subject} is a lone file's, or the names are unclear."""
     if len(paths) == 1:
         return {paths[0]: list(paths)}
     columns = _columns(paths)
@@ -41,7 +41,10 @@ def path_patterns(paths: Sequence[str]) -> dict[str, list[str]]:
 
 
 def _place_of_id(columns: Sequence[_Words], others: list[int], runs: list[int]) -> range:
-    """`others` are the places that vary and name no run. The range is empty if the id cannot be told."""
+    """Return the range of `columns` that holds the id, which is empty if the id cannot be told.
+
+    `runs` are the positions that name a run, and `others` are the remaining positions that vary.
+    """
     if not others:  # one subject's runs
         named = [at for at in range(runs[0]) if columns[at][0].isalnum() and not _RUN.fullmatch(columns[at][0])]
         numbered = [at for at in named if not columns[at][0].isalpha() and not columns[at][0].startswith("20")]
@@ -50,7 +53,7 @@ def _place_of_id(columns: Sequence[_Words], others: list[int], runs: list[int]) 
     spans: dict[int, list[int]] = defaultdict(list)  # by folder
     for at in others:
         spans[sum(words[0] == "/" for words in columns[:at])].append(at)
-    outer, *_, inner = (range(span[0], span[-1] + 1) for span in [*spans.values()] * 2)
+    outer, inner = (range(spans[depth][0], spans[depth][-1] + 1) for depth in (min(spans), max(spans)))
 
     def tells_apart(place: range) -> bool:
         return len(set(zip(*(columns[at] for at in (*place, *runs)), strict=True))) == len(columns[0])
@@ -65,7 +68,10 @@ def _place_of_id(columns: Sequence[_Words], others: list[int], runs: list[int]) 
 
 
 def _columns(paths: Sequence[str]) -> list[_Words]:
-    """Words and separators. A name whose shape varies is cut only into a shared start, a middle and a shared end."""
+    """Split the paths into words and separators, and return a tuple over the paths for each position.
+
+    A name whose shape varies is cut only into a shared start, a middle and a shared end.
+    """
     columns: list[_Words] = []
     for names in zip(*(path.split("/") for path in paths), strict=True):
         words = [re.split(_SEPARATORS, name) for name in names]
@@ -78,13 +84,13 @@ def _columns(paths: Sequence[str]) -> list[_Words]:
 
 
 def _shared_words(texts: Sequence[str]) -> str:
-    """The whole words that all start with."""
+    """Return the whole words that all the texts start with."""
     alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
     return re.sub(r"[^_. -]*$", "", "".join(letters[0] for letters in alike))
 
 
 def _names_runs(columns: Sequence[_Words], at: int) -> bool:
-    """As in day2, run-02, 20240331, or 2024-03-31_10-00."""
+    """Whether the words at position `at` name runs, as in day2, run-02, 20240331, or 2024-03-31_10-00."""
     if all(_RUN.fullmatch(word) for word in columns[at]):
         return True
     if at >= 2 and all(_RUN.fullmatch(word) and word.isalpha() for word in columns[at - 2]):

@@ -1,4 +1,4 @@
-"""A source for a group of files, and variables for the channels that it has."""
+"""Proposing a source for a group of files, and variables for its channels."""
 
 import re
 from collections import Counter
@@ -12,10 +12,10 @@ import numpy as np
 
 from bitbeat.errors import DataError, listing
 from bitbeat.formulas import check_name
-from bitbeat.inspection.groups import Group
+from bitbeat.inspection.groups import FileGroup
 from bitbeat.inspection.table_keys import first_rows, guess_keys
 from bitbeat.recordings.event_lists import LONGEST
-from bitbeat.recordings.recording import Reader, Recording, Request
+from bitbeat.recordings.recording import Reader, ReadRequest, Recording
 from bitbeat.recordings.tables import TableReader
 from bitbeat.recordings.wfdb_annotations import AnnotationReader
 from bitbeat.series.columns import is_zero_or_one
@@ -48,8 +48,10 @@ _OPENED = 200  # files of a group whose channels' names are compared
 
 @dataclass
 class Proposal:
+    """A possible source with its keys and variables, or the `fault` for which it is left out."""
+
     name: str
-    group: Group
+    group: FileGroup
     keys: dict[str, Any]
     channels: tuple[str, ...] = ()
     remarks: list[str] = field(default_factory=list)
@@ -59,8 +61,8 @@ class Proposal:
     fault: str = ""
 
 
-def propose(group: Group, folder: Path, name: str, sampling_rate: float | None) -> Proposal:
-    """From the first of three files that can be read."""
+def propose(group: FileGroup, folder: Path, name: str, sampling_rate: float | None) -> Proposal:
+    """Propose a source called `name`, from the first of the group's first three files that can be read."""
     if len(group.files) > 1 and PLACEHOLDER not in group.pattern:
         fault = "Their names do not show which are of one subject. Give each subject an id of its own."
         return Proposal(name, group, {"path": group.pattern}, fault=fault)
@@ -68,7 +70,7 @@ def propose(group: Group, folder: Path, name: str, sampling_rate: float | None) 
     for label in group.files[:3]:
         proposal = Proposal(name, group, {"path": group.pattern})
         try:
-            _fill(proposal, folder, label, sampling_rate)
+            _fill_proposal(proposal, folder, label, sampling_rate)
         except ValueError as error:  # a DataError, or a guess that is no valid source
             proposal.fault = str(error) if isinstance(error, DataError) else "Its name or columns cannot be used."
             faults.append(proposal)
@@ -77,7 +79,7 @@ def propose(group: Group, folder: Path, name: str, sampling_rate: float | None) 
     return faults[0]
 
 
-def _fill(proposal: Proposal, folder: Path, label: str, sampling_rate: float | None) -> None:
+def _fill_proposal(proposal: Proposal, folder: Path, label: str, sampling_rate: float | None) -> None:
     group, names = proposal.group, tuple[str, ...]()
     if group.reader is TableReader:
         guess = first_rows(folder / label, label)
@@ -90,8 +92,8 @@ def _fill(proposal: Proposal, folder: Path, label: str, sampling_rate: float | N
         own = {one: files for one, files in files_by_subject(source, folder).items() if not members.isdisjoint(files)}
         proposal.ids = list(own)
         if not source.subject:
-            proposal.remarks += _on_pooling(own, group.pattern)
-    request = Request(source, names, in_seconds=not proposal.counts_steps)
+            proposal.remarks += _grouping_remarks(own, group.pattern)
+    request = ReadRequest(source, names, in_seconds=not proposal.counts_steps)
     reader = group.reader(folder / label, label, request)
     recording = reader.recording(proposal.ids[0] if source.subject else "")
     proposal.channels = tuple(name.strip() for name in reader.names if name.strip() not in ("", *source.key_columns))
@@ -107,8 +109,8 @@ def _fill(proposal: Proposal, folder: Path, label: str, sampling_rate: float | N
         raise DataError(f"No ECG, pulse, breathing or plain series was recognised among: {listing(proposal.channels)}.")
 
 
-def _on_pooling(files: dict[str, SourceFiles], pattern: str) -> list[str]:
-    """Names can mislead either way, so the user is shown what was made of them."""
+def _grouping_remarks(files: dict[str, SourceFiles], pattern: str) -> list[str]:
+    """Return a remark on which files were taken for one subject, where their names could mislead."""
     if joined := next((one for one in files if len(files[one]) > 1), None):
         return [f"{listing(files[joined], 3)} are taken for one subject, {joined}. If they are not, change `path`."]
     stems = Counter(re.split(r"[_ -]", one)[0] for one in files)
@@ -118,6 +120,7 @@ def _on_pooling(files: dict[str, SourceFiles], pattern: str) -> list[str]:
 
 
 def _of_list(source: str, reader: Reader, recording: Recording) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield a name and keys for each variable that a list of beats or annotations suggests."""
     times = recording.listed().times
     of_beats = len(times) > 1 and np.median(np.diff(times)) < LONGEST["beat"] / 2
     if of_beats or not isinstance(reader, AnnotationReader):
@@ -133,7 +136,10 @@ def _of_list(source: str, reader: Reader, recording: Recording) -> Iterator[tupl
 def _of_waveforms(
     proposal: Proposal, recording: Recording, every: Sequence[tuple[str, ...]]
 ) -> Iterator[tuple[str, dict[str, Any]]]:
-    """`every` has the channels' names in each file, and first in the recording's."""
+    """Yield a name and keys for a breathing rate and a heart rate, where a channel's name suggests one.
+
+    `every` has the channel names of each file in the group, starting with those of `recording`.
+    """
     for measure, variable, lowest, patterns in _WAVEFORMS:
         best = [
             next((name for pattern in patterns for name in names if re.fullmatch(pattern, fold(name))), None)
@@ -145,7 +151,7 @@ def _of_waveforms(
 
 
 def _of_samples(proposal: Proposal, recording: Recording) -> dict[str, dict[str, Any]]:
-    """Binary columns first. Nothing is proposed for a column of words, a constant, or a second clock."""
+    """Return variables for plain channels, binary ones first. Words, constants and second clocks get none."""
     binary, others, faults = {}, {}, []
     for name in proposal.channels[:50]:
         try:
@@ -169,6 +175,7 @@ def _of_samples(proposal: Proposal, recording: Recording) -> dict[str, dict[str,
 
 
 def variable_name(text: str) -> str:
+    """Turn a channel's name or a label into a valid name for a variable."""
     name = re.sub(r"[^0-9A-Za-z]+", "_", text).strip("_")[:60]
     try:
         return check_name(name)

@@ -15,6 +15,8 @@ from bitbeat.study.spec import STUDY_FORMAT
 
 @dataclass(frozen=True)
 class Draft:
+    """The choices that `bitbeat init` made for a study."""
+
     sources: list[Proposal]
     subjects: str | None
     step: str
@@ -24,20 +26,21 @@ class Draft:
 
 
 def study_text(draft: Draft, proposals: Sequence[Proposal], title: str, data: str, output: str) -> str:
+    """Return the study file's text. The `proposals` that were left out appear as comments, with the reason."""
     left = [one for one in proposals if one.fault]
     response, *others = draft.responses
     lines = [
         "# Written by `bitbeat init`. It runs as it is, but its step and thresholds are guesses: make them your own.",
         "# `bitbeat check` shows what it reads. docs/study-file.md in bitbeat explains every key.",
         f"format: {STUDY_FORMAT}",
-        f"title: {_flow(title)}",
+        f"title: {_inline(title)}",
         "",
         "# Both are relative to this file. The paths below are relative to `data`.",
-        f"data: {_flow(data)}",
-        f"output: {_flow(output)}",
+        f"data: {_inline(data)}",
+        f"output: {_inline(output)}",
         "",
         "# A table with a `subject` column. Its rows are the cohort, and its other columns can be variables.",
-        f"subjects: {_flow(draft.subjects)}" if draft.subjects else "# subjects: subjects.csv",
+        f"subjects: {_inline(draft.subjects)}" if draft.subjects else "# subjects: subjects.csv",
         "",
         "sources:",
         *(line for source in draft.sources for line in _source(source)),
@@ -51,15 +54,15 @@ def study_text(draft: Draft, proposals: Sequence[Proposal], title: str, data: st
         "# A step is 1 if it is `above` or `below` a threshold, or has a label in `one_of`. A quantile is the",
         "# subject's own; a number, as in `above: 20`, is the same for all. `valid: [low, high]` drops other values.",
         "variables:",
-        *(f"  {name}: {_flow(keys)}" for name, keys in draft.variables.items()),
+        *(f"  {name}: {_inline(keys)}" for name, keys in draft.variables.items()),
         "",
         "analyses:",
         "  # How strongly does a step depend on those before it? Add `covariates: a + b` to adjust for variables.",
-        f"  persistence: {_flow({'model': 'autoregressive', 'response': response, 'order': 'bic', 'horizon': 5})}",
+        f"  persistence: {_inline({'model': 'autoregressive', 'response': response, 'order': 'bic', 'horizon': 5})}",
     ]
     if others:
         coupling = {"model": "multivariate", "response": [response, others[0]], "order": 1}
-        lines += ["  # Does one series help to predict another?", f"  # coupling: {_flow(coupling)}"]
+        lines += ["  # Does one series help to predict another?", f"  # coupling: {_inline(coupling)}"]
     return "\n".join([*lines, *_sensitivity(draft)]) + "\n"
 
 
@@ -67,38 +70,38 @@ def _sensitivity(draft: Draft) -> Iterator[str]:
     yield from ("", "# Would the findings hold under other thresholds or steps? One setting moves at a time.")
     yield "# sensitivity:"
     if draft.variables[draft.responses[0]].keys() & {"above", "below"}:
-        yield f"#   thresholds: {_flow({draft.responses[0]: [{'quantile': 0.4}, {'quantile': 0.6}]})}"
+        yield f"#   thresholds: {_inline({draft.responses[0]: [{'quantile': 0.4}, {'quantile': 0.6}]})}"
     number, unit = re.split(r"(?<=\d)(?![\d.])", draft.step, maxsplit=1)
     yield f"#   steps: [{2 * float(number):g}{unit}]"
 
 
 def _source(source: Proposal) -> Iterator[str]:
     files = counted(len(source.group.files), "file")
-    columns = f", with: {listing(source.channels, 40)}" * bool(source.channels)
+    columns = f", with: {listing(source.channels, 40)}" if source.channels else ""
     yield from _comment(f"{files}; {source.group.files[0]} is {source.group.reader.format}{columns}.")
     for remark in source.remarks:
         yield from _comment(remark)
-    yield f"  {source.name}: {_flow(source.keys)}"
+    yield f"  {source.name}: {_inline(source.keys)}"
 
 
 def _left_out(source: Proposal) -> Iterator[str]:
     yield ""
     yield from _comment(f"Left out ({counted(len(source.group.files), 'file')}). {source.fault}")
-    yield f"  # {source.name}: {_flow(source.keys)}"
+    yield f"  # {source.name}: {_inline(source.keys)}"
     for name, keys in source.variables.items():
-        yield f"  #   for the variable {name}: {_flow(keys)}"
+        yield f"  #   for the variable {name}: {_inline(keys)}"
 
 
 def _comment(text: str) -> list[str]:
     return wrap(printable(text), 116, initial_indent="  # ", subsequent_indent="  # ", break_on_hyphens=False)
 
 
-def _flow(value: Any) -> str:
-    """On one line, with quotes round any text but a plain word."""
+def _inline(value: Any) -> str:
+    """Return a value as YAML on one line, with quotes round any text but a plain word."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_flow(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{key}: {_inline(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_flow, value)) + "]"
+        return "[" + ", ".join(map(_inline, value)) + "]"
     if not isinstance(value, str):
         return f"{value:.12g}"
     if re.fullmatch(r"[A-Za-z][\w.-]*", value, re.ASCII) and value.lower() != "null":

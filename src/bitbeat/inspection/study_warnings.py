@@ -3,27 +3,29 @@
 from collections.abc import Iterator
 from itertools import groupby
 
+from bitbeat.analyses.subject_effects import POOLED, RANDOM
 from bitbeat.errors import listing
 from bitbeat.formulas import INTERCEPT, outline
 from bitbeat.study.spec import Study
 
 
 def absorbed_traits(study: Study) -> Iterator[str]:
-    """A warning for each analysis whose cohort's fit would lose a covariate to the subjects' own intercepts."""
+    """Yield a warning for each analysis in which the subjects' own intercepts would absorb a covariate."""
     for title, analysis in study.analyses.items():
         terms = [term for term in outline(analysis.covariates).terms if term != INTERCEPT]
         traits = [term for term in terms if all(study.variables[name].per_subject for name in outline(term).variables)]
-        if traits and analysis.subject_effects == "fixed":
+        if traits and analysis.effects.absorbs_traits:
             default = "" if "subject_effects" in analysis.model_fields_set else ", this model's default,"
-            other = "random" if "random" in analysis.with_effects else "none"
+            other = RANDOM if RANDOM.name in analysis.with_effects else POOLED
             yield (
-                f"{title}: `subject_effects: fixed`{default} gives each subject an intercept, which absorbs "
-                f"{listing(traits)}. For the effect of a subject-level covariate, use `subject_effects: {other}`."
+                f"{title}: `subject_effects: {analysis.effects.name}`{default} gives each subject an intercept, which "
+                f"absorbs {listing(traits)}. For the effect of a subject-level covariate, use "
+                f"`subject_effects: {other.name}`."
             )
 
 
 def variant_lines(study: Study) -> Iterator[str]:
-    """Each setting of `sensitivity`, with its values and the analyses that it bears on."""
+    """Yield a line for each setting of `sensitivity`, with its values and the analyses that it can change."""
     for setting, group in groupby(study.variants, lambda variant: variant.setting):
         variants = list(group)
         analyses = [title for title in study.analyses if variants[0] in study.variants_of(title)]

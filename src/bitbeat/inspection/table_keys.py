@@ -29,16 +29,19 @@ _UNITS = {"milliseconds": "ms|msecs?|millis\\w*", "minutes": "mins?|minutes", "h
 
 @dataclass
 class TableKeys:
+    """A table's first rows, and the source's keys that have been guessed from them so far."""
+
     table: Table  # its first rows
     keys: dict[str, Any] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
     counts_steps: bool = False  # the time column numbers the rows, in no unit
 
     def named(self, pattern: str) -> list[str]:
+        """Return the column names that match a regular expression once they are folded."""
         return [name.strip() for name in self.table.layout.names if re.fullmatch(pattern, fold(name))]
 
     def numbers(self, name: str) -> Array:
-        """Empty if the column holds anything else."""
+        """Return a column's finite numbers. Empty if the column holds anything but numbers."""
         with suppress(DataError):
             values = numbers(self.table.column(name))
             return values[np.isfinite(values)]
@@ -46,12 +49,13 @@ class TableKeys:
 
 
 def rate_in_name(label: str) -> float | None:
+    """Return the sampling rate in a file's name, as in ecg_250hz.csv, or None."""
     found = re.findall(r"(?i)(\d+(?:\.\d+)?)[ _]?hz", label)
     return float(found[-1]) if found else None
 
 
 def first_rows(path: Path, label: str) -> TableKeys:
-    """A file without a header gets names from its own name, such as ecg, or else by number."""
+    """Read a table's first rows. Without a header, columns are named from the file's name, or else by number."""
     keys = {}
     try:
         file = TableFile(path, label)
@@ -75,7 +79,10 @@ def is_subject_table(guess: TableKeys) -> bool:
 
 
 def guess_keys(guess: TableKeys, alone: bool, sampling_rate: float | None) -> None:
-    """`alone` is for a file that no other resembles, which may hold several subjects."""
+    """Fill in `guess` with the keys for the table's ids and times. Raises DataError if it has no times.
+
+    `alone` says that no other file resembles this one, so that it may hold several subjects.
+    """
     for name in guess.named(_ID)[:1] if alone else ():
         guess.keys["subject"] = name
     times = guess.named(_TIME)
@@ -131,7 +138,8 @@ def _without_time(guess: TableKeys, sampling_rate: float | None) -> None:
     indexes: Sequence[str] = [name for name in guess.named(_INDEX) if len(guess.numbers(name))]
     if sampling_rate or in_name:
         guess.keys["sampling_rate"] = sampling_rate or in_name
-        guess.remarks += ["sampling_rate is taken from the file's name. Check it."] * (not sampling_rate)
+        if not sampling_rate:
+            guess.remarks.append("sampling_rate is taken from the file's name. Check it.")
     elif indexes:
         guess.keys["time"], guess.counts_steps = indexes[0], True
     else:

@@ -17,7 +17,7 @@ _CELLS = 2**20  # samples held at once
 
 
 class Ellipses(NamedTuple):
-    """One value for each beat. All but the first and the last are in the leads' own unit."""
+    """The features of the beats' ellipses, each of shape (beats,). Centres and axes are in the leads' own unit."""
 
     width: Array  # seconds; the thesis's NPOINTS is this times the sampling rate
     x: Array
@@ -28,7 +28,13 @@ class Ellipses(NamedTuple):
 
 
 def ellipses(first: Array, second: Array, rate: float, beats: Array) -> Ellipses:
-    """`beats` are seconds from the first sample. A beat that a hole or an end cuts off gets NaN."""
+    """Fit an ellipse to each beat. A beat that a hole or an end cuts off gets NaN.
+
+    Args:
+        first, second: The two leads, each of shape (samples,), NaN where absent.
+        rate: The sampling rate in Hz.
+        beats: The beats' times in seconds from the first sample, shape (beats,).
+    """
     reach = round(_BASELINE * rate)
     batch = max(1, _CELLS // (2 * reach + 1))
     features: list[Array] = [np.empty((len(Ellipses._fields), 0))]
@@ -44,13 +50,13 @@ def ellipses(first: Array, second: Array, rate: float, beats: Array) -> Ellipses
 
 
 def _median(points: Array) -> Array:
-    """Over axis 1, without NaN, which sorts last."""
+    """Return the median over axis 1, leaving out NaN, which sorts last."""
     ordered, count = np.sort(points, axis=1), np.isfinite(points).sum(axis=1, keepdims=True)
     return (np.take_along_axis(ordered, (count - 1) // 2, 1) + np.take_along_axis(ordered, count // 2, 1)) / 2
 
 
 def _fit(points: Array, beat: int, rate: float) -> Array:
-    """`points` has shape (beats, samples, 2), with each beat at sample `beat`.
+    """Return the features, shape (6, beats), of `points` of shape (beats, samples, 2) with each beat at sample `beat`.
 
     The thesis does not give its weights. Here a point's weight is the length of trace that it stands for, half
     the way to each neighbour. So the slow part near the baseline, where points crowd, counts no more than the

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bitbeat.errors import DataError
-from bitbeat.recordings.recording import Channel, Clock, Device, Request
+from bitbeat.recordings.recording import Channel, Clock, Device, ReadRequest
 from bitbeat.study.sources import Source
 from bitbeat.text.decoding import first_lines, parse_json, read_text
 from bitbeat.text.files import plain_name
@@ -21,14 +21,16 @@ _MAX_START = 1e7  # seconds
 
 
 class BidsReader(Device):
+    """The reader of a BIDS _physio.tsv or _stim.tsv file."""
+
     format = "a BIDS recording"
     owns_sidecars = False  # many recordings share them
     kind = "column"
 
-    def __init__(self, path: Path, label: str, request: Request) -> None:
+    def __init__(self, path: Path, label: str, request: ReadRequest) -> None:
         super().__init__(path, label, request)
         settings: dict[str, Any] = {}
-        for sidecar in _descriptions(path):
+        for sidecar in _json_sidecars(path):
             settings |= parse_json(read_text(sidecar, sidecar.name), sidecar.name)
         for key in ("SamplingFrequency", "Columns"):
             if key not in settings:
@@ -46,7 +48,7 @@ class BidsReader(Device):
         has_header = [line.split("\t") for line in first_lines(path)[:1]] == [names]
         self.file = TableFile(path, label, names=names, skip=has_header)
         self.clock = Clock("relative", first=start)
-        if moment := _acquired(path, start):
+        if moment := _acquisition_time(path, start):
             self.clock = replace(Clock.at(moment, request.timezone), first=start)
 
     @classmethod
@@ -54,7 +56,7 @@ class BidsReader(Device):
         return plain_name(path).endswith(("_physio.tsv", "_stim.tsv")) and not source.has_clock
 
     @property
-    def variety(self) -> object:
+    def signature(self) -> object:
         return frozenset(entity for entity in _entities(self.path.name) if entity.startswith(("task-", "recording-")))
 
     def samples(self, name: str) -> Channel:
@@ -62,19 +64,19 @@ class BidsReader(Device):
 
     @classmethod
     def sidecars(cls, path: Path) -> list[Path]:
-        return [*_descriptions(path), *_beside_or_above(path, "scans.tsv")]
+        return [*_json_sidecars(path), *_inherited_files(path, "scans.tsv")]
 
 
 def _entities(name: str) -> set[str]:
     return set(name.rpartition("/")[2].split("_")[:-1])
 
 
-def _descriptions(path: Path) -> list[Path]:
-    return _beside_or_above(path, re.split("[_.]", plain_name(path))[-2] + ".json")
+def _json_sidecars(path: Path) -> list[Path]:
+    return _inherited_files(path, re.split("[_.]", plain_name(path))[-2] + ".json")
 
 
-def _beside_or_above(path: Path, ending: str) -> list[Path]:
-    """The files that apply by the inheritance principle, the most general first."""
+def _inherited_files(path: Path, ending: str) -> list[Path]:
+    """Return the files with this ending that apply by BIDS's inheritance principle, the most general first."""
     found: list[Path] = []
     # A dataset kept by git-annex is made of links, whose targets have no sidecars.
     for folder in Path(os.path.abspath(path)).parents[:_DEPTH]:  # noqa: PTH100
@@ -87,10 +89,10 @@ def _beside_or_above(path: Path, ending: str) -> list[Path]:
     return found
 
 
-def _acquired(path: Path, start: float) -> datetime | None:
-    """The first sample's time, from a scans table: `start` after its scan's, or else that of its own row."""
+def _acquisition_time(path: Path, start: float) -> datetime | None:
+    """Return the first sample's time from a scans table: `start` seconds after its scan's, or its own row's."""
     own = {entity for entity in _entities(path.name) if not entity.startswith("recording-")}
-    for scans in _beside_or_above(path, "scans.tsv")[-1:]:
+    for scans in _inherited_files(path, "scans.tsv")[-1:]:
         with suppress(DataError, ValueError, OverflowError):  # the table and its times are optional
             table = read_table(scans, scans.name, ["filename", "acq_time"])
             rows = zip(table.column("filename").cells, table.column("acq_time").cells, strict=True)

@@ -17,7 +17,7 @@ import pandas as pd
 
 from bitbeat.arrays import Array, Index, union
 from bitbeat.errors import DataError, counted
-from bitbeat.recordings.recording import Channel, Clock, Device, Request
+from bitbeat.recordings.recording import Channel, Clock, Device, ReadRequest
 from bitbeat.study.sources import Source
 from bitbeat.text.decoding import decode
 from bitbeat.text.files import first_bytes, opened, plain_name
@@ -33,14 +33,17 @@ _LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14(
 
 
 class EdfReader(Device):
-    """edfio reads the header and the samples. It is given some data records at a time, since it would hold a BDF
-    file in memory eight times over. It has no way to the records' onsets, so the annotations are read here."""
+    """The reader of EDF, EDF+ and BDF files.
+
+    edfio reads the header and the samples. It is given some data records at a time, since it would hold a BDF file in
+    memory eight times over. It does not expose the records' onsets, so the annotations are parsed here.
+    """
 
     format = "an EDF file"
 
-    def __init__(self, path: Path, label: str, request: Request) -> None:
+    def __init__(self, path: Path, label: str, request: ReadRequest) -> None:
         super().__init__(path, label, request)
-        with opened(path, label) as file, self._explained():
+        with opened(path, label) as file, self._as_data_error():
             top = file.read(256).replace(b"\0", b" ")  # some writers pad with NUL
             count = int(top[252:256])
             self.header = top + file.read(256 * max(0, count)).replace(b"\0", b" ")
@@ -56,7 +59,8 @@ class EdfReader(Device):
             self.signals = [decode(name) for at, name in enumerate(labels) if at not in self.annotating]
             self.zero = float(self._onsets(first)[0]) if len(first) == self.bounds[-1] else 0.0
             self.clock = self._clock()
-        self.names = (*self.signals, *[_NOTE] * bool(self.annotating and not has_name(self.signals, _NOTE)))
+        has_notes = self.annotating and not has_name(self.signals, _NOTE)
+        self.names = (*self.signals, _NOTE) if has_notes else tuple(self.signals)
 
     @classmethod
     def recognises(cls, path: Path, source: Source) -> bool:
@@ -65,11 +69,11 @@ class EdfReader(Device):
         return bool(marked) or (plain_name(path).endswith((".edf", ".bdf")) and not source.has_clock)
 
     @property
-    def variety(self) -> object:
+    def signature(self) -> object:
         return "signals" if self.signals else "notes"
 
     def _clock(self) -> Clock:
-        """The header's start, with the fraction of a second at which the first data record begins."""
+        """Return the header's start, with the fraction of a second at which the first data record begins."""
         import edfio
 
         # edfio would add the first onset, and fail at annotations that are not UTF-8.
@@ -95,12 +99,12 @@ class EdfReader(Device):
         pieces, onsets, read_so_far = [], [], 0
         for block in self._blocks():
             read_so_far += len(block) // self.bounds[-1]
-            with self._explained():
+            with self._as_data_error():
                 signal = read(self.header + block).signals[index]
                 self.check_length(signal.samples_per_data_record * max(self.declared, read_so_far))
                 pieces.append(signal.digital.copy())
                 onsets.append(self._onsets(block))
-        with self._explained(f"gives no valid range for {name}"):
+        with self._as_data_error(f"gives no valid range for {name}"):
             gain = (signal.physical_max - signal.physical_min) / (signal.digital_max - signal.digital_min)
             if not gain or not isfinite(gain):
                 raise ValueError
@@ -125,7 +129,7 @@ class EdfReader(Device):
             raise DataError(f"The notes in {self.label} are labels. Give the variable `one_of`.")
         rows, onsets = [], []
         for block in self._blocks():
-            with self._explained():
+            with self._as_data_error():
                 onsets.append(self._onsets(block))
             for text in chain.from_iterable(self._fields(block, at) for at in self.annotating):
                 for onset, duration, texts in _LIST.findall(text):
@@ -134,21 +138,21 @@ class EdfReader(Device):
         notes = pd.DataFrame(rows, columns=["start", "stop", "text"]).astype({"text": "str"})
         spans = notes[["start", "stop"]].to_numpy(dtype=float) - self.zero
         # Wherever the file has signals, no such note means 0. A file of notes alone covers the time to its last.
-        watched = np.array([[0, spans.max(initial=0)]])
+        covered = np.array([[0, spans.max(initial=0)]])
         if self.signals:
             every = np.concatenate(onsets)
             records, starts = self._stretches(every)
-            watched = np.column_stack([starts, starts + self.duration * np.diff(records, append=len(every))])
+            covered = np.column_stack([starts, starts + self.duration * np.diff(records, append=len(every))])
         ones = union(spans[matches(notes["text"], one_of) == 1])
-        both = np.concatenate([watched, ones])
+        both = np.concatenate([covered, ones])
         order = np.argsort(both[:, 0], kind="stable")
         # Notes may name the patient, so only those that look like the wanted ones are ever shown.
         texts = {text.casefold(): text for text in notes["text"].unique()}
         labels = tuple(texts[near] for one in one_of for near in get_close_matches(one.casefold(), texts, cutoff=0.75))
-        return Channel((order >= len(watched)) * 1.0, np.inf, both[order, 0], labels, stops=both[order, 1])
+        return Channel((order >= len(covered)) * 1.0, np.inf, both[order, 0], labels, stops=both[order, 1])
 
     def _stretches(self, onsets: Array) -> tuple[Index, Array]:
-        """The first data record of each stretch without a gap, and its time."""
+        """Return the first data record of each stretch without a gap, and the stretch's start in seconds."""
         if not (np.diff(onsets) > self.duration - min(0.05, self.duration / 2)).all():
             if self.has_gaps:
                 raise DataError(f"{self.label} has data records that overlap or are out of order. Export it again.")
@@ -159,7 +163,7 @@ class EdfReader(Device):
         return first, onsets[first] - onsets[0]
 
     def _blocks(self) -> Iterator[bytes]:
-        """Whole data records. A recorder that was not stopped properly declares -1 of them, or too few."""
+        """Yield blocks of whole data records, to the file's end: a recorder that crashed declares -1, or too few."""
         size, count = int(self.bounds[-1]), 0
         with opened(self.path, self.label) as file:
             file.seek(len(self.header))
@@ -167,18 +171,16 @@ class EdfReader(Device):
                 count += len(block) // size
                 yield block[: len(block) // size * size]
         if count < self.declared or not count:
-            raise DataError(
-                f"{self.label} is cut short: it holds {counted(count, 'data record')}"
-                f"{f' of {self.declared:,}' * (self.declared > 0)}. Copy or export it again."
-            )
+            held = counted(count, "data record") + (f" of {self.declared:,}" if self.declared > 0 else "")
+            raise DataError(f"{self.label} is cut short: it holds {held}. Copy or export it again.")
 
     def _fields(self, block: bytes, signal: int) -> Iterator[bytes]:
-        """One signal's bytes in each data record."""
+        """Yield one signal's bytes from each data record of a block."""
         start, stop, size = self.bounds[[signal, signal + 1, -1]].tolist()
         return (block[at + start : at + stop] for at in range(0, len(block), size))
 
     def _onsets(self, block: bytes) -> Array:
-        """The first annotation of a data record gives its time."""
+        """Return each data record's time in seconds, which its first annotation gives."""
         if not self.annotating:
             return np.zeros(len(block) // self.bounds[-1])
         found = [_LIST.match(field) for field in self._fields(block, self.annotating[0])]
@@ -187,7 +189,7 @@ class EdfReader(Device):
         return np.array([float(match[1]) if match else 0.0 for match in found])
 
     @contextmanager
-    def _explained(self, problem: str = "is no EDF or BDF file, or is damaged") -> Iterator[None]:
+    def _as_data_error(self, problem: str = "is no EDF or BDF file, or is damaged") -> Iterator[None]:
         try:
             with warnings.catch_warnings(action="ignore"):  # edfio warns that a block is not the whole file
                 yield

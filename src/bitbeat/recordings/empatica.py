@@ -11,8 +11,8 @@ import pandas as pd
 
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError
-from bitbeat.recordings.event_lists import from_intervals, in_seconds, labelled_events
-from bitbeat.recordings.recording import Channel, Clock, Device, Listed, Request
+from bitbeat.recordings.event_lists import from_intervals, in_seconds, with_coverage
+from bitbeat.recordings.recording import Channel, Clock, Device, EventList, ReadRequest
 from bitbeat.study.sources import Source
 from bitbeat.text.decoding import first_lines
 from bitbeat.text.files import plain_name
@@ -26,11 +26,11 @@ _HIGHEST_RATE = 1000  # Hz; a list of Unix times has another time on its second 
 
 
 class EmpaticaReader(Device):
-    """A file's channel is named as the file is: HR, BVP, EDA, TEMP or IBI; or x, y and z."""
+    """The reader of one E4 file. Its channel is named as the file is: HR, BVP, EDA, TEMP or IBI; or x, y and z."""
 
     format = "an Empatica file"
 
-    def __init__(self, path: Path, label: str, request: Request) -> None:
+    def __init__(self, path: Path, label: str, request: ReadRequest) -> None:
         super().__init__(path, label, request)
         if not (header := _header(path)):
             raise DataError(f"{label} does not start with a time and a rate. Export it again.")
@@ -48,7 +48,7 @@ class EmpaticaReader(Device):
     def recognises(cls, path: Path, source: Source) -> bool:
         return not source.has_clock and _header(path) is not None
 
-    def listed(self) -> Listed:
+    def listed(self) -> EventList:
         return self._beats[2]
 
     def samples(self, name: str) -> Channel:
@@ -56,11 +56,11 @@ class EmpaticaReader(Device):
             return Channel(column_numbers(self.file, name), self.interval)
         find_name(self.names, name, self.label, self.kind)
         intervals, ends, events = self._beats
-        return labelled_events(Channel(intervals, float(np.median(intervals)), ends), events)
+        return with_coverage(Channel(intervals, float(np.median(intervals)), ends), events)
 
     @cached_property
-    def _beats(self) -> tuple[Array, Array, Listed]:
-        """The device lists only the intervals that it trusts, each with the time at which it ends."""
+    def _beats(self) -> tuple[Array, Array, EventList]:
+        """The intervals of IBI.csv, their end times, and the beats. The device lists only those it trusts."""
         table = self.file.read(["time", _INTERVALS]).filled()
         stamps, column = numbers(table.column("time")), table.column(_INTERVALS)
         intervals = in_seconds(numbers(column), column, 1)
@@ -71,7 +71,7 @@ class EmpaticaReader(Device):
 
 
 def _header(path: Path) -> tuple[datetime, float | None, int] | None:
-    """The start, the rate unless the file lists intervals, and the number of columns."""
+    """Return the start, the rate in Hz (None for intervals) and the number of columns; None for another format."""
     with suppress(ValueError, IndexError):
         lines = [[cell.strip(' "') for cell in line.rstrip(" ,").split(",")] for line in first_lines(path)]
         first = lines[0][0]

@@ -7,16 +7,19 @@ import pandas as pd
 
 from bitbeat.arrays import Array, Mask
 from bitbeat.errors import DataError
-from bitbeat.recordings.recording import Channel, Listed
-from bitbeat.text.table import Column
+from bitbeat.recordings.recording import Channel, EventList
+from bitbeat.text.table import TextColumn
 
 # A list does not say where the signal was lost. A longer interval is taken for that, and not for a pause.
 LONGEST = {"beat": 6.0, "breath": 120.0}  # seconds
 _EXACT, _ROUGH = 0.1, 2.5  # seconds by which stamps may stray from the intervals' sum, if they are exact or not
 
 
-def in_seconds(intervals: Array, column: Column, sampling_rate: float | None) -> Array:
-    """No heart or breath is slow enough to be mistaken for milliseconds. Devices write 0 for an unknown interval."""
+def in_seconds(intervals: Array, column: TextColumn, sampling_rate: float | None) -> Array:
+    """Convert a column's intervals from seconds, milliseconds or samples to seconds, with NaN for unknown.
+
+    A median over 100 means milliseconds, since no heart or breath is so slow. Devices write 0 for an unknown interval.
+    """
     if (wrong := pd.Series((intervals < 0) | (intervals > 1e12), column.cells.index)).any():
         raise column.fault(wrong, "is no interval. Correct the cell.")
     if not (intervals > 0).any():
@@ -29,11 +32,11 @@ def in_seconds(intervals: Array, column: Column, sampling_rate: float | None) ->
     return np.where(intervals > 0, intervals / per_second, np.nan)
 
 
-def from_intervals(intervals: Array, stamps: Array | None, label: str, exact: bool = False) -> tuple[Array, Listed]:
-    """The time at which each interval ends, and all the events. Without stamps, the first event is at 0.
+def from_intervals(intervals: Array, stamps: Array | None, label: str, exact: bool = False) -> tuple[Array, EventList]:
+    """Return the time at which each interval ends, and all the events. Intervals and stamps are in seconds.
 
-    Stamps are often rounded, or are those of a radio packet. So they give only the start, and the restart
-    wherever they show that intervals were lost.
+    Without stamps, the first event is at 0. Stamps are often rounded, or are those of a radio packet. So they give
+    only the start, and the restart wherever they show that intervals were lost. `exact` narrows the tolerance.
     """
     ends = np.cumsum(intervals)
     restarts = [0]
@@ -52,23 +55,23 @@ def from_intervals(intervals: Array, stamps: Array | None, label: str, exact: bo
                 )
         ends = ends + np.repeat(shifts, np.diff(restarts, append=len(ends)))
     openers = (ends - intervals)[restarts]
-    return ends, Listed(np.unique(np.concatenate([openers, ends])), openers[1:])
+    return ends, EventList(np.unique(np.concatenate([openers, ends])), openers[1:])
 
 
 def repeated_rows(intervals: Array, stamps: Array) -> Mask:
-    """Under rough stamps, two rows that are alike may well be two beats."""
+    """Mark the rows that copy the row before. With rough stamps none is marked, as they may be two beats."""
     again = (np.diff(stamps, prepend=-np.inf) == 0) & (np.diff(intervals, prepend=0) == 0)
     return again & _are_exact(intervals[~again], stamps[~again])
 
 
 def _are_exact(intervals: Array, stamps: Array) -> bool:
-    """Stamps in whole seconds are not, even if a heart at 60 a minute agrees with them."""
+    """Whether stamps follow the intervals closely. Whole seconds never count, though a heart at 60 fits them."""
     agree = len(stamps) < 2 or np.quantile(np.abs(np.diff(stamps) - intervals[1:]), 0.6) < _EXACT / 5
     return bool(agree and (np.diff(stamps) % 1).any())
 
 
-def watched(events: Listed, longest: float) -> Array:
-    """The spans in which no event was lost, as start, stop, start, stop, ..."""
+def covered_spans(events: EventList, longest: float) -> Array:
+    """Return the spans in which no event was lost, as start, stop, ... An interval over `longest` s is a loss."""
     times = events.times
     if len(times) < 2:
         return np.empty(0)
@@ -80,13 +83,18 @@ def watched(events: Listed, longest: float) -> Array:
     return np.column_stack([times[[0, *holes + 1]] - margins[:-1], times[[*holes, -1]] + margins[1:]]).ravel()
 
 
-def are_epochs(events: Listed) -> bool:
+def are_epochs(events: EventList) -> bool:
     """Whether the entries are too far apart for beats or breaths. Then each is an ordinary sample."""
     return len(events.times) < 2 or bool(np.median(np.diff(events.times)) > 2 * LONGEST["beat"])
 
 
-def labelled_events(channel: Channel, events: Listed) -> Channel:
-    """Beats come unevenly, so their number does not tell how much of a step their labels cover."""
+def with_coverage(channel: Channel, events: EventList) -> Channel:
+    """Return a channel of beats' labels with the spans that the list covers.
+
+    Beats come unevenly, so their number does not tell how much of a step their labels cover.
+    """
     if are_epochs(events):
         return channel
-    return replace(channel, covered=watched(events, max(LONGEST["beat"], 3 * float(np.median(np.diff(events.times))))))
+    return replace(
+        channel, covered=covered_spans(events, max(LONGEST["beat"], 3 * float(np.median(np.diff(events.times)))))
+    )

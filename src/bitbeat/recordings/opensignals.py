@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bitbeat.errors import DataError
-from bitbeat.recordings.recording import Channel, Clock, Device, Request
+from bitbeat.recordings.recording import Channel, Clock, Device, ReadRequest
 from bitbeat.study.sources import Source
 from bitbeat.text.decoding import first_lines, parse_json
 from bitbeat.text.names import find_name, fold, has_name
@@ -19,11 +19,14 @@ _COUNTER = "nSeq"
 
 
 class OpenSignalsReader(Device):
-    """A column is also known by its sensor, such as ECG. A name that comes again gets _2, _3, and so on."""
+    """The reader of an OpenSignals text file.
+
+    A column is also known by its sensor, such as ECG. A name that comes again gets _2, _3, and so on.
+    """
 
     format = "an OpenSignals file"
 
-    def __init__(self, path: Path, label: str, request: Request) -> None:
+    def __init__(self, path: Path, label: str, request: ReadRequest) -> None:
         super().__init__(path, label, request)
         header = parse_json("".join(first_lines(path)[1:2]).lstrip("# "), f"The header of {label}")
         try:

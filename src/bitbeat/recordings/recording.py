@@ -1,4 +1,4 @@
-"""What every reader gives."""
+"""The interface of a reader, and the classes in which it returns a file's contents."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -21,8 +21,8 @@ MAX_SAMPLES = 500_000_000  # of one channel in one file
 
 
 @dataclass(frozen=True)
-class Request:
-    """What a study needs of a source's files."""
+class ReadRequest:
+    """The study's settings that a reader needs to open one of a source's files."""
 
     source: Source
     channels: tuple[str, ...] = ()
@@ -35,7 +35,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Clock:
-    """What a recording's times count from.
+    """The zero of a recording's times, as one of five kinds.
 
     - elapsed: a column of numbers, with its own zero. They run from `first` to `last`.
     - free: the first sample, at an unknown moment.
@@ -54,7 +54,7 @@ class Clock:
 
     @classmethod
     def started(cls, day: date | None, moment: time | None, timezone: str | None) -> "Clock":
-        """From a header's local date and time."""
+        """Return the clock of a header's local date and time, either of which may be unknown."""
         if moment is None or (day and not 1 < day.year < 9999):
             return cls("free")
         zone = ZoneInfo(timezone) if timezone and day else None
@@ -62,7 +62,7 @@ class Clock:
 
     @classmethod
     def at(cls, moment: datetime, timezone: str | None) -> "Clock":
-        """From a moment that is local, or that has a UTC offset."""
+        """Return the clock that starts at a moment, which is local or has a UTC offset."""
         if moment.tzinfo is None:
             return cls.started(moment.date(), moment.time(), timezone)
         return cls("started", moment.astimezone(ZoneInfo(timezone)) if timezone else moment)
@@ -70,7 +70,10 @@ class Clock:
 
 @dataclass(frozen=True)
 class Channel:
-    """Values, with their `times`; or else evenly spaced within each stretch."""
+    """One signal's values, shape (samples,), with times in seconds on the recording's clock.
+
+    The samples have their own `times`; or else they are `interval` apart, in stretches given by `firsts` and `starts`.
+    """
 
     values: Array  # NaN where missing
     interval: float  # the usual time between samples; infinite if there is only one
@@ -79,18 +82,19 @@ class Channel:
     firsts: Index = field(default_factory=lambda: np.zeros(1, dtype=np.int64))  # each stretch's first sample
     starts: Array = field(default_factory=lambda: np.zeros(1))  # and its time
     stops: Array | None = None  # for annotations that last
-    covered: Array | None = None  # for values that belong to beats: the spans in which those were watched
+    covered: Array | None = None  # for values that belong to beats: the spans in which no beat was lost
     unit: str = ""
     extent: tuple[float, float] | None = None  # of the file, where the channel may lack its start or its end
 
     def time_of(self, index: Index) -> Array:
+        """Return the times of the samples at these positions."""
         if self.times is not None:
             return self.times[index]
         stretch = np.searchsorted(self.firsts, index, side="right") - 1 if len(self.firsts) > 1 else 0
         return self.starts[stretch] + (index - self.firsts[stretch]) * self.interval
 
     def stretches(self) -> Iterator[tuple[float, Array]]:
-        """The start and the samples of each evenly spaced stretch, which filters need."""
+        """Yield the start time and the samples of each evenly spaced stretch, as filters need them."""
         if self.times is None:
             yield from zip(self.starts.tolist(), np.split(self.values, self.firsts[1:]), strict=True)
         elif len(self.times) > 1:
@@ -102,11 +106,11 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Listed:
-    """Beats or breaths that a file lists."""
+class EventList:
+    """The beats or breaths that a file lists, in seconds on the recording's clock."""
 
     times: Array  # rising
-    broken: Array  # the times of those before which the file is known to have lost some
+    broken: Array  # the times of the events that follow a known loss of events
 
 
 class Recording(ABC):
@@ -117,24 +121,30 @@ class Recording(ABC):
 
     @abstractmethod
     def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:
-        """A channel's numbers; with `one_of`, 1 at the samples that are one of those labels and 0 at others."""
+        """Read the channel `name`. With `one_of`, samples are 1 where they are one of these labels, or else 0."""
 
-    def listed(self) -> Listed:
-        """Only where the reader's `is_list`."""
+    def listed(self) -> EventList:
+        """Read the beats or breaths. Call it only if the reader's `is_list` is true."""
         raise NotImplementedError
 
 
 class Reader(ABC):
-    """An opened file. Opening raises DataError if it cannot be read."""
+    """An opened file. Opening raises DataError if the file cannot be read.
 
-    format: ClassVar[str]  # in words
-    kind: ClassVar[str] = "channel"  # what the format calls one
-    keys: ClassVar[tuple[str, ...]] = ()  # of the source, beside `path`, that apply to it
+    Args:
+        path: The file.
+        label: The file's name in messages.
+        request: The source's keys, and the channels that will be asked for.
+    """
+
+    format: ClassVar[str]  # for messages, as in "an EDF file"
+    kind: ClassVar[str] = "channel"  # the format's word for a channel
+    keys: ClassVar[tuple[str, ...]] = ()  # the source's keys, beside `path`, that apply to this format
     owns_sidecars: ClassVar[bool] = True  # so `bitbeat init` takes none of them for a recording of its own
     names: tuple[str, ...]
-    is_list = False  # of beats or breaths
+    is_list = False  # whether the file lists beats or breaths
 
-    def __init__(self, path: Path, label: str, request: Request) -> None:
+    def __init__(self, path: Path, label: str, request: ReadRequest) -> None:
         self.path, self.label, self.request = path, label, request
         for key in sorted(request.source.model_fields_set - {"path", *self.keys}):
             raise DataError(f"{label} is {self.format}, which describes its own channels and times. Remove `{key}`.")
@@ -142,20 +152,20 @@ class Reader(ABC):
     @classmethod
     @abstractmethod
     def recognises(cls, path: Path, source: Source) -> bool:
-        """By name or first bytes. It never raises."""
+        """Whether the file is of this format, judged by its name or first bytes. It never raises."""
 
     @abstractmethod
     def recording(self, subject: str) -> Recording:
-        """The subject's part of the file."""
+        """Return the part of the file that belongs to the subject with this id."""
 
     @property
-    def variety(self) -> object:
-        """What tells apart the files of this format that `bitbeat init` should not put into one source."""
+    def signature(self) -> object:
+        """A value that is equal for the files of this format that `bitbeat init` may put into one source."""
         return self.names
 
     @classmethod
     def sidecars(cls, path: Path) -> list[Path]:
-        """The other files that reading `path` depends on. It never raises."""
+        """Return the other files that reading `path` depends on. It never raises."""
         return []
 
 
@@ -166,7 +176,8 @@ class Device(Reader, Recording):
         return self
 
     @abstractmethod
-    def samples(self, name: str) -> Channel: ...
+    def samples(self, name: str) -> Channel:
+        """Read the numbers of one channel. `name` is as the user wrote it, so look it up with `find_name`."""
 
     def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:
         channel = self.samples(name)
@@ -177,11 +188,12 @@ class Device(Reader, Recording):
         return replace(channel, values=np.where(np.isnan(channel.values), np.nan, found))
 
     def interval_at(self, rate: object) -> float:
-        """The time between samples, from a rate that the file gives."""
+        """Return the seconds between samples, from a file's `rate` in Hz. Raises DataError if it is absurd."""
         if isinstance(rate, bool) or not isinstance(rate, int | float) or not 1e-7 <= rate <= MAX_RATE:
             raise DataError(f"{self.label} gives no sampling rate between 1e-7 and {MAX_RATE:,.0f} Hz. Correct it.")
         return 1 / rate
 
     def check_length(self, samples: int) -> None:
+        """Raise DataError if a channel of this many samples is too long to hold."""
         if samples > MAX_SAMPLES:
             raise DataError(f"{self.label} is past the limit of {MAX_SAMPLES:,} samples in a channel. Split the file.")

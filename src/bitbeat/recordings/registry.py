@@ -1,4 +1,4 @@
-"""Which reader opens which file."""
+"""The registry of file formats."""
 
 from pathlib import Path
 
@@ -25,4 +25,5 @@ READERS: tuple[type[Reader], ...] = (
 
 
 def reader_for(path: Path, source: Source) -> type[Reader]:
+    """Return the class that reads the file at `path`, by its name, its first bytes and the keys of its `source`."""
     return next(reader for reader in READERS if reader.recognises(path, source))

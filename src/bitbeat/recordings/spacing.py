@@ -9,7 +9,7 @@ from bitbeat.errors import DataError
 
 
 def usual_interval(times: Array) -> float:
-    """The commonest interval between sorted times, give or take a fifth.
+    """Return the commonest interval between sorted times, give or take a fifth.
 
     The median would grow when many rows are absent, and so count the gaps as covered.
     """
@@ -23,7 +23,10 @@ def usual_interval(times: Array) -> float:
 
 
 def regular_times(stamps: Array, interval: float, label: str) -> Array:
-    """Times at a known rate. The sorted stamps give only the start, and the restart after each gap."""
+    """Return times that are `interval` seconds apart. Sorted `stamps` give the start, and the restart after a gap.
+
+    Raises DataError, naming the file `label`, if the stamps contradict the interval.
+    """
     with suppress(DataError):
         return _regular_times(stamps, interval, label, max(interval / 2, 0.05))
     # The stamps of radio packets come late by turns, which is no gap.
@@ -45,7 +48,7 @@ def _regular_times(stamps: Array, interval: float, label: str, shortest_gap: flo
     if (
         drifts.any()
         or (np.diff(times) <= 0).any()
-        or (len(gaps) > 10 and 2 * len(gaps) > len(changes) and _steady(stamps[changes]))
+        or (len(gaps) > 10 and 2 * len(gaps) > len(changes) and _has_even_jumps(stamps[changes]))
     ):
         rate = (len(stamps) - 1) / max(float(np.ptp(stamps)), 1e-9)
         raise DataError(
@@ -55,7 +58,7 @@ def _regular_times(stamps: Array, interval: float, label: str, shortest_gap: flo
     return times
 
 
-def _steady(stamps: Array) -> bool:
-    """Whether nearly all jumps are alike, which means a slower rate and not a run of gaps."""
+def _has_even_jumps(stamps: Array) -> bool:
+    """Whether nearly all jumps between stamps are alike, which means a slower rate and not a run of gaps."""
     jumps = np.diff(stamps)
     return bool(np.mean(np.abs(jumps / usual_interval(stamps) - 1) < 0.25) > 0.9)

@@ -9,17 +9,17 @@ import pandas as pd
 
 from bitbeat.arrays import Array, Index
 from bitbeat.errors import DataError
-from bitbeat.recordings.event_lists import from_intervals, in_seconds, labelled_events, repeated_rows
-from bitbeat.recordings.recording import Channel, Clock, Listed, Recording, Request
+from bitbeat.recordings.event_lists import from_intervals, in_seconds, repeated_rows, with_coverage
+from bitbeat.recordings.recording import Channel, Clock, EventList, ReadRequest, Recording
 from bitbeat.recordings.spacing import regular_times, usual_interval
 from bitbeat.text.numbers import cell_values, column_numbers, numbers
-from bitbeat.text.table import Column, Table, TableFile
+from bitbeat.text.table import Table, TableFile, TextColumn
 from bitbeat.text.times import Times, parse_times
 from bitbeat.text.units import DAILY
 
 
-class Stream(Recording):
-    """Evenly spaced rows. Their text is never held whole."""
+class EvenRows(Recording):
+    """A table whose rows are evenly spaced samples. Its text is never held whole."""
 
     def __init__(self, file: TableFile, interval: float, clock: Clock) -> None:
         self.file, self.label, self.interval, self.clock = file, file.label, interval, clock
@@ -32,10 +32,10 @@ class Stream(Recording):
         return Channel(values, self.interval, labels=labels, starts=starts)
 
 
-class Rows(Recording):
-    """Samples, with a column of times or of ids."""
+class SampleRows(Recording):
+    """One subject's rows of a table that has a column of times or of ids. Each row is a sample."""
 
-    def __init__(self, table: Table, request: Request) -> None:
+    def __init__(self, table: Table, request: ReadRequest) -> None:
         source = request.source
         self.table, self.label, self.request = table, table.label, request
         self.times: Array | None = None
@@ -60,7 +60,7 @@ class Rows(Recording):
             self.clock = Clock("stamped", parsed.start, daily=daily, dated=parsed.dated, shifts=shifts)
 
     @cached_property
-    def time_column(self) -> Column:
+    def time_column(self) -> TextColumn:
         first, *rest = map(self.table.column, self.request.source.time_columns)
         for second in rest:
             # A workbook's date cell has a time of day of its own.
@@ -100,16 +100,16 @@ class Rows(Recording):
         return Channel(values, self.interval, times, labels, extent=(self.times[0], self.times[-1]))
 
 
-class EventRows(Rows):
-    """A row for each beat or breath."""
+class EventRows(SampleRows):
+    """One subject's rows of a table that has a row for each beat or breath."""
 
-    def __init__(self, table: Table, request: Request) -> None:
+    def __init__(self, table: Table, request: ReadRequest) -> None:
         source = request.source
         # Rows can be told from their copies only by a time.
         super().__init__(table.where(~table.frame.duplicated()) if source.events else table, request)
         if not source.intervals:
             assert self.times is not None
-            self.events = Listed(np.unique(self.times), np.empty(0))
+            self.events = EventList(np.unique(self.times), np.empty(0))
             return
         column = table.column(source.intervals)
         intervals = in_seconds(numbers(column), column, source.sampling_rate)
@@ -124,8 +124,8 @@ class EventRows(Rows):
         stamps = None if self.times is None else self.times[known]
         self.times, self.events = from_intervals(intervals[self.order], stamps, self.label)
 
-    def listed(self) -> Listed:
+    def listed(self) -> EventList:
         return self.events
 
     def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:
-        return labelled_events(super().channel(name, one_of), self.events)
+        return with_coverage(super().channel(name, one_of), self.events)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.errors import DataError
-from bitbeat.recordings.recording import Clock, Reader, Recording, Request
-from bitbeat.recordings.table_rows import EventRows, Rows, Stream
+from bitbeat.recordings.recording import Clock, Reader, ReadRequest, Recording
+from bitbeat.recordings.table_rows import EvenRows, EventRows, SampleRows
 from bitbeat.study.files import id_column
-from bitbeat.study.ids import composed
+from bitbeat.study.ids import nfc
 from bitbeat.study.sources import Source
 from bitbeat.text.names import find_name
 from bitbeat.text.numbers import column_numbers, is_missing
@@ -24,11 +24,13 @@ _LARGE = 2**24  # bytes
 
 
 class TableReader(Reader):
+    """The reader of delimited text and workbooks, and of any file that no other reader recognises."""
+
     format = "a table"
     kind = "column"
     keys = tuple(Source.model_fields)
 
-    def __init__(self, path: Path, label: str, request: Request) -> None:
+    def __init__(self, path: Path, label: str, request: ReadRequest) -> None:
         super().__init__(path, label, request)
         source = request.source
         if not source.has_clock:
@@ -50,20 +52,20 @@ class TableReader(Reader):
     def recording(self, subject: str) -> Recording:
         source = self.request.source
         if not source.key_columns and source.sampling_rate:
-            return Stream(self.file, 1 / source.sampling_rate, Clock("free"))
+            return EvenRows(self.file, 1 / source.sampling_rate, Clock("free"))
         if self.path.stat().st_size > _LARGE and (even := self._evenly_timed()):
             return even
         table = (
-            self._table.where(self._lines_by_subject.get(composed(subject), pd.Index([], int)))
+            self._table.where(self._lines_by_subject.get(nfc(subject), pd.Index([], int)))
             if source.subject
             else self._table
         )
         if not len(table.frame):
             raise DataError(f"{self.label} has only empty rows. Export it again.")
-        return (EventRows if source.is_list else Rows)(table, replace(self.request, day_first=self._day_first))
+        return (EventRows if source.is_list else SampleRows)(table, replace(self.request, day_first=self._day_first))
 
     def _evenly_timed(self) -> Recording | None:
-        """A long waveform's column of elapsed times often says no more than a rate, and need not be kept."""
+        """Return the table as evenly spaced rows if its elapsed times are so, which saves keeping them."""
         source = self.request.source
         if source.key_columns != (source.time,) or not self.request.in_seconds:
             return None
@@ -79,7 +81,7 @@ class TableReader(Reader):
         times -= np.linspace(first, last, len(times))
         if not np.ptp(times) < interval / 1000 or abs(interval * (source.sampling_rate or 1 / interval) - 1) > 1e-9:
             return None
-        return Stream(self.file, interval, Clock("elapsed", first=first, last=last))
+        return EvenRows(self.file, interval, Clock("elapsed", first=first, last=last))
 
     @cached_property
     def _table(self) -> Table:

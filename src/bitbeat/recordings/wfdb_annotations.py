@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.errors import DataError
-from bitbeat.recordings.event_lists import are_epochs, labelled_events
-from bitbeat.recordings.recording import Channel, Clock, Device, Listed, Request
+from bitbeat.recordings.event_lists import are_epochs, with_coverage
+from bitbeat.recordings.recording import Channel, Clock, Device, EventList, ReadRequest
 from bitbeat.recordings.spacing import usual_interval
 from bitbeat.recordings.wfdb_record import read_header
 from bitbeat.study.sources import Source
@@ -18,7 +18,7 @@ from bitbeat.text.decoding import decode
 from bitbeat.text.files import check_size, first_bytes, opened, plain_name
 from bitbeat.text.names import find_name
 from bitbeat.text.numbers import commonest, matches, numbers
-from bitbeat.text.table import Column
+from bitbeat.text.table import TextColumn
 
 _BEATS = list("NLRBAaJSVrFejnE/fQ?")
 _FLUTTER, _ARTEFACT, _RHYTHM = list("![]"), "|", "+"
@@ -30,6 +30,8 @@ _MAX_BYTES = 2**26
 
 
 class AnnotationReader(Device):
+    """The reader of a WFDB annotation file, as a list of beats with the columns symbol, note and rhythm."""
+
     format = "a WFDB annotation file"
     owns_sidecars = False  # the header is a record's
     kind = "column"
@@ -37,7 +39,7 @@ class AnnotationReader(Device):
     names = ("symbol", "note", "rhythm")
     is_list = True
 
-    def __init__(self, path: Path, label: str, request: Request) -> None:
+    def __init__(self, path: Path, label: str, request: ReadRequest) -> None:
         super().__init__(path, label, request)
         (beside,) = self.sidecars(path)
         self.header = read_header(beside, f"The header of {label}", with_segments=False) if beside.exists() else None
@@ -46,6 +48,7 @@ class AnnotationReader(Device):
 
     @cached_property
     def marks(self) -> pd.DataFrame:
+        """The annotations in order of time: sample, code, note, symbol, and time in seconds."""
         marks, rate = _parse(self.path, self.label)
         rate, given = rate or (self.header and self.header.fs), self.request.source.sampling_rate
         if not rate and not given:
@@ -56,7 +59,7 @@ class AnnotationReader(Device):
 
     @classmethod
     def recognises(cls, path: Path, source: Source) -> bool:
-        """An annotator may have any name. Its file is binary, and lies beside the record's header."""
+        """Whether the file has a usual suffix or lies beside a header, since annotators have any name."""
         suffix = Path(plain_name(path)).suffix
         if suffix in _OTHER_FORMATS or not (suffix in _KNOWN or cls.sidecars(path)[0].exists()):
             return False
@@ -66,19 +69,19 @@ class AnnotationReader(Device):
     def sidecars(cls, path: Path) -> list[Path]:
         return [path.with_name(Path(path.name.removesuffix(".gz")).stem + ".hea")]
 
-    def listed(self) -> Listed:
-        """Beats are lost in flutter, and where an artefact stands in an interval long enough to hide one."""
+    def listed(self) -> EventList:
+        """Return the beats. Some are lost in flutter, and at an artefact in an interval that could hide one."""
         symbols, times = self.marks["symbol"], self.marks["time"].to_numpy()
         beats = np.unique(times[symbols.isin(_BEATS)])
         if len(beats) < 2:
-            return Listed(beats, np.empty(0))
+            return EventList(beats, np.empty(0))
         intervals = np.diff(beats)
         flutter, artefact = (
             np.diff(np.searchsorted(times[marked], beats)) > 0
             for marked in (symbols.isin(_FLUTTER), symbols == _ARTEFACT)
         )
         usual = pd.Series(intervals).rolling(21, min_periods=1, center=True).median().to_numpy()
-        return Listed(beats, beats[1:][flutter | (artefact & (intervals > _HIDES_A_BEAT * usual))])
+        return EventList(beats, beats[1:][flutter | (artefact & (intervals > _HIDES_A_BEAT * usual))])
 
     def samples(self, name: str) -> Channel:
         return self.channel(name)
@@ -92,12 +95,12 @@ class AnnotationReader(Device):
             marks = marks[marks["symbol"].isin(_BEATS)]
         cells, times = marks[name], marks["time"].to_numpy()
         # An annotation without a note is not a missing one.
-        values = np.nan_to_num(matches(cells, one_of)) if one_of else numbers(Column(cells, name, self.label, ","))
+        values = np.nan_to_num(matches(cells, one_of)) if one_of else numbers(TextColumn(cells, name, self.label, ","))
         channel = Channel(values, usual_interval(times), times, commonest(cells[cells != ""]))
-        return labelled_events(channel, events)
+        return with_coverage(channel, events)
 
     def _rhythm(self, one_of: tuple[str, ...] | None) -> Channel:
-        """A rhythm lasts until the next is marked."""
+        """Return 1 for each rhythm in `one_of`, and 0 for others. A rhythm lasts until the next is marked."""
         changes = self.marks[(self.marks["symbol"] == _RHYTHM) & self.marks["note"].str.startswith("(")]
         cells, times = changes["note"].str.removeprefix("("), changes["time"].to_numpy()
         if not one_of:
@@ -110,7 +113,7 @@ class AnnotationReader(Device):
 
 
 def _parse(path: Path, label: str) -> tuple[pd.DataFrame, float | None]:
-    """The annotations in order of time, and their rate if the file gives one.
+    """Return the annotations in order of time, and their rate in Hz if the file gives one.
 
     `wfdb.rdann` never returns from a comment that starts with "## " and is not one of its own definitions,
     so only its decoder is used.

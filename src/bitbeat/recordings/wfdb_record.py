@@ -10,7 +10,7 @@ import numpy as np
 
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError, blame_the_machine
-from bitbeat.recordings.recording import Channel, Clock, Device, Request
+from bitbeat.recordings.recording import Channel, Clock, Device, ReadRequest
 from bitbeat.study.sources import Source
 from bitbeat.text.decoding import MAX_SETTINGS
 from bitbeat.text.files import check_size, first_bytes
@@ -21,9 +21,11 @@ _BLOCK = 2**22  # samples of all channels that wfdb holds at once, in several co
 
 
 class WfdbReader(Device):
+    """The reader of a WFDB record, of one segment or several."""
+
     format = "a WFDB record"
 
-    def __init__(self, path: Path, label: str, request: Request) -> None:
+    def __init__(self, path: Path, label: str, request: ReadRequest) -> None:
         super().__init__(path, label, request)
         self.header = header = read_header(path, label)
         self.interval_at(header.fs)
@@ -35,11 +37,11 @@ class WfdbReader(Device):
         return path.suffix.lower() == ".hea"
 
     @property
-    def variety(self) -> object:
+    def signature(self) -> object:
         return "numerics" if self.header.fs < 2 else "waveforms"
 
     def samples(self, name: str) -> Channel:
-        """wfdb would fill the holes between segments with NaN, which can be weeks of them."""
+        """Read a channel segment by segment. wfdb would fill the holes between them with NaN, even for weeks."""
         name = self.names[find_name(self.names, name, self.label, self.kind)]
         parts = [
             (start, record, header, find_name(_names(header), name, self.label, self.kind))
@@ -54,7 +56,7 @@ class WfdbReader(Device):
             _check_number(record.with_name(f"{record.name}.hea"), self.label, at + 1, _GAIN)
         per_frame = parts[0][2].samps_per_frame[parts[0][3]]
         self.check_length(per_frame * sum(header.sig_len or 0 for *_, header, _ in parts))
-        with _explained(self.label, f"has a signal file for {name} that is cut short or damaged"):
+        with _as_data_error(self.label, f"has a signal file for {name} that is cut short or damaged"):
             pieces = [self._read(record, header, at) for _, record, header, at in parts]
         starts, lengths = np.array([start for start, *_ in parts]), np.array([len(piece) for piece in pieces])
         after_hole = np.diff(starts, prepend=-1) * per_frame != np.roll(lengths, 1)
@@ -69,7 +71,7 @@ class WfdbReader(Device):
         )
 
     def _segments(self) -> Iterator[tuple[int, Path, Any]]:
-        """Each segment's first frame, record and header."""
+        """Yield each segment's first frame, record path and header."""
         if not hasattr(self.header, "segments"):
             yield 0, self.path.with_suffix(""), self.header
             return
@@ -112,7 +114,7 @@ class WfdbReader(Device):
 
 
 def _names(header: Any) -> tuple[str, ...]:
-    """A signal without a name is known by its number, from 0.
+    """Return the signals' names without any comment. A signal without a name is known by its number, from 0.
 
     Comments may name the patient. wfdb takes one that has lost its # for a signal, and one that has lost its
     line break for the end of a name. "ECG #2" is a name.
@@ -122,18 +124,22 @@ def _names(header: Any) -> tuple[str, ...]:
 
 
 def read_header(path: Path, label: str, with_segments: bool = True) -> Any:
+    """Return wfdb's header object for a .hea file. Raises DataError, naming the file `label`, if it is damaged."""
     import wfdb
 
     if "::" in str(path):  # wfdb would take it for a chain of addresses
         raise DataError(f"{label} has :: in its name or its folder's, and wfdb cannot open that. Rename it.")
     check_size(path, label, MAX_SETTINGS, "Check that it is a WFDB header.")
     _check_number(path, label, 0, _RATE)
-    with _explained(label, "is not a WFDB header that can be read"):
+    with _as_data_error(label, "is not a WFDB header that can be read"):
         return wfdb.rdheader(str(path.with_suffix("")), rd_segments=with_segments)
 
 
 def _check_number(path: Path, label: str, line: int, pattern: bytes) -> None:
-    """A line's third field is the rate or a gain. wfdb reads as much as it understands: 1E-1 and 1,5 are both 1."""
+    """Raise DataError unless the third field of a header's `line`, a rate or a gain, matches `pattern`.
+
+    wfdb reads as much of a number as it understands, so that 1E-1 and 1,5 are both 1.
+    """
     lines = [text.split() for text in first_bytes(path, MAX_SETTINGS).splitlines() if text.strip()[:1] not in b"#"]
     for number in (number for fields in lines[line : line + 1] for number in fields[2:3]):
         if not re.fullmatch(pattern, number):
@@ -142,8 +148,8 @@ def _check_number(path: Path, label: str, line: int, pattern: bytes) -> None:
 
 
 @contextmanager
-def _explained(label: str, problem: str) -> Iterator[None]:
-    """wfdb raises errors of every kind at a damaged file, in words that help nobody."""
+def _as_data_error(label: str, problem: str) -> Iterator[None]:
+    """Turn wfdb's errors, which are of every kind and help nobody, into a DataError that states `problem`."""
     try:
         with np.errstate(all="ignore"):
             yield

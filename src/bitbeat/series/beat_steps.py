@@ -1,4 +1,4 @@
-"""A track to one value for each heartbeat."""
+"""A variable's value at each heartbeat, for studies whose steps are beats."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _WAVEFORM = 0.2  # seconds between samples, below which a beat has several
 
 
 def beat_times(beats: Track) -> Array:
-    """The steps' times. A hole in the signal is a step of its own, with no time, so that no lag crosses it."""
+    """Return the steps' times in seconds. A hole in the signal is a step with the time NaN, so no lag crosses it."""
     if beats.fault:
         raise DataError(beats.fault)
     if len(beats.times) > MAX_STEPS:
@@ -22,6 +22,10 @@ def beat_times(beats: Track) -> Array:
 
 
 def beat_values(track: Track, variable: Variable, times: Array, min_coverage: float) -> Array:
+    """Return the variable's value at each of the steps' `times`, shape (steps,), NaN where missing.
+
+    A summary of fast samples is missing where valid ones cover less than `min_coverage` of the beat's interval.
+    """
     if not len(track.times):
         return np.full(len(times), np.nan)
     if (measure := variable.interval_measure) and measure.of_interval:
@@ -32,7 +36,7 @@ def beat_values(track: Track, variable: Variable, times: Array, min_coverage: fl
     valid = is_valid(track.values, variable)
     values = np.where(valid, track.values, np.nan)
     if len(track.stops):
-        return _lasting(track, values, times)
+        return _lasting_values(track, values, times)
     if track.at_beats:
         return _take(values, _nearest(track, times))
     covers = track.covers if len(track.covers) else np.full(len(values), track.interval)
@@ -47,10 +51,10 @@ def beat_values(track: Track, variable: Variable, times: Array, min_coverage: fl
     return np.where(covered >= min_coverage * np.diff(times, prepend=np.nan), found, np.nan)
 
 
-def _lasting(track: Track, values: Array, times: Array) -> Array:
-    """The value in force at each beat. A mark without a duration goes to the beat beside it."""
+def _lasting_values(track: Track, values: Array, times: Array) -> Array:
+    """Return the value in force at each beat. A mark without a duration goes to the beat beside it."""
     order = np.flatnonzero(np.isfinite(times))
-    brief = _SAME_BEAT * (track.stops == track.times)
+    brief = np.where(track.stops == track.times, _SAME_BEAT, 0)
     first, stop = (np.searchsorted(times[order], edge) for edge in (track.times - brief, track.stops + brief))
     spans, beats = spread(first, stop)
     found = np.full(len(times), np.nan)
@@ -59,11 +63,11 @@ def _lasting(track: Track, values: Array, times: Array) -> Array:
 
 
 def _nearest(track: Track, times: Array) -> Index:
-    """The track's entry for the same beat, or -1."""
+    """Return the index of the track's entry for each beat in `times`, or -1 if it has none."""
     nearest = np.searchsorted((track.times[1:] + track.times[:-1]) / 2, times)
     return np.where(np.abs(track.times[nearest] - times) <= _SAME_BEAT, nearest, -1)
 
 
 def _take(values: Array, index: Index) -> Array:
-    """NaN at the index -1, and at the one past the end."""
+    """Return `values[index]`, with NaN for the index -1 and for the index past the end."""
     return np.append(values, np.nan)[index]

@@ -1,4 +1,4 @@
-"""One subject's tracks and subject-level values to the columns of a series, with their quality."""
+"""Turning one subject's tracks and subject-level values into the columns of a series."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 from bitbeat.arrays import Array, union
 from bitbeat.errors import DataError
 from bitbeat.series.beat_steps import beat_times, beat_values
-from bitbeat.series.calendar import calendar_values, held
+from bitbeat.series.calendar import calendar_values, hold_values
 from bitbeat.series.cautions import cautions, clock_cautions
 from bitbeat.series.columns import Column, not_counts, what_counts
 from bitbeat.series.steps import grid_of, is_valid, step_values
@@ -21,6 +21,8 @@ from bitbeat.tables import QualityRow
 
 @dataclass(frozen=True)
 class Series:
+    """One subject's steps: a column and a row of quality for each variable, and warnings for the user."""
+
     times: Array  # of the steps' starts, or of the beats
     columns: tuple[Column, ...]
     quality: tuple[QualityRow, ...]
@@ -28,9 +30,18 @@ class Series:
 
 
 def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepping: Stepping) -> Series:
-    """Raises DataError if the subject has no observed step."""
+    """Cut one subject's tracks into steps, and attach each variable's threshold.
+
+    Args:
+        ingested: The subject's tracks, as `reading.ingest` gives them.
+        values: The subject's values from the subject table, by variable.
+        stepping: The study's step and variables.
+
+    Raises:
+        DataError: If the subject has no observed step, or a response is no count.
+    """
     origin = ingested.origin
-    first, times, measured = _measure(ingested, stepping)
+    first, times, measured = _step_tracks(ingested, stepping)
     columns: list[Column] = []
     quality = []
     notes = list(clock_cautions(origin, stepping))
@@ -68,7 +79,8 @@ def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepp
             (condition,) = (other.values() == 1 for other in columns if other.variable == variable.where)
             column = replace(column, measured=np.where(np.repeat(condition, variable.parts), column.measured, nan))
             row = _quality(column, track, binary)
-            notes += [f"{name} is missing at every step, because {variable.where} is never 1."] * (not condition.any())
+            if not condition.any():
+                notes.append(f"{name} is missing at every step, because {variable.where} is never 1.")
         if name in stepping.responses:
             _check_response(column, track, stepping.responses[name])
         columns.append(column)
@@ -76,12 +88,14 @@ def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepp
     return Series(origin.zero + times, tuple(columns), tuple(quality), tuple(notes))
 
 
-def _measure(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, dict[str, Array]]:
-    """The first observed step; and from there to the last, the steps' times and each track's values."""
+def _step_tracks(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, dict[str, Array]]:
+    """Return the first observed step's number, and from there to the last, the times and each track's values."""
     if all(track.fault for track in ingested.tracks.values()):
         raise DataError(" ".join(dict.fromkeys(track.fault for track in ingested.tracks.values())))
     variables = {name: stepping.variables[name] for name in ingested.tracks if name != BEATS}
-    tracks = {name: held(ingested.tracks[name], one, ingested.origin, stepping) for name, one in variables.items()}
+    tracks = {
+        name: hold_values(ingested.tracks[name], one, ingested.origin, stepping) for name, one in variables.items()
+    }
     # `valid` is for samples, and a day's value is their summary already.
     variables |= {name: one.model_copy(update={"valid": None}) for name, one in variables.items() if one.hold == "day"}
 
@@ -112,7 +126,10 @@ def _measure(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, dict[s
 
 
 def _masked_steps(track: Track, times: Array, stepping: Stepping) -> Array:
-    """Where steps are beats, a mask takes those that lie in it, or else the hole that stands for it."""
+    """Return the track's masked spans in steps, as start, stop, start, stop, ...
+
+    Where steps are beats, a span takes the beats that lie in it, or else the missing step that stands for it.
+    """
     spans = union(track.masked.reshape(-1, 2))
     if stepping.length is not None:
         return spans.ravel() / stepping.length

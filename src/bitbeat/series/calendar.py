@@ -1,4 +1,4 @@
-"""The local clock along a subject's axis: calendar covariates, and values that are held."""
+"""Local time along a subject's time axis: calendar covariates, and the key `hold`."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from bitbeat.text.units import DAY, ELAPSED, parse_duration
 
 
 class LocalClock:
-    """Converts seconds from the origin to and from seconds on the local clock, counted from 1970."""
+    """A converter between seconds from a subject's origin and seconds on the local clock, counted from 1970."""
 
     def __init__(self, origin: Origin, stepping: Stepping) -> None:
         start = pd.Timestamp(origin.moment or "1970-01-01").as_unit("us")
@@ -49,7 +49,10 @@ def _seconds(stamps: pd.DatetimeIndex) -> Array:
 
 
 def calendar_values(column: str, variable: Variable, times: Array, origin: Origin, stepping: Stepping) -> Array:
-    """A calendar column at the steps' times, which are NaN at a hole. DataError says why it is unknown."""
+    """Return one of the calendar's columns at the steps' `times`, in seconds from the origin and NaN at a hole.
+
+    Raises DataError if the files do not give the date or the time of day that the column needs.
+    """
     values = _column(column, times, origin, stepping)
     known = is_valid(values, variable)
     if variable.one_of:
@@ -74,8 +77,11 @@ def _column(column: str, times: Array, origin: Origin, stepping: Stepping) -> Ar
     return values
 
 
-def held(track: Track, variable: Variable, origin: Origin, stepping: Stepping) -> Track:
-    """The track with a stop for each value. A day's several values are first summarised, as a step's are."""
+def hold_values(track: Track, variable: Variable, origin: Origin, stepping: Stepping) -> Track:
+    """Apply the variable's `hold`: return the track with the time at which each value stops.
+
+    With `hold: day`, a day's several values are first summarised, as a step's are.
+    """
     if not variable.hold or not len(track.times):
         return track
     if len(track.stops):

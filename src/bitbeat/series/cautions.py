@@ -11,7 +11,7 @@ from bitbeat.series.track import Origin, Track
 from bitbeat.study.spec import Stepping
 from bitbeat.study.variables import Variable
 from bitbeat.tables import QualityRow
-from bitbeat.text.names import other_case
+from bitbeat.text.names import case_warnings
 from bitbeat.text.units import DAY
 
 _ZEROS = 10  # samples in a row that look like a monitor's way of saying "unknown"
@@ -19,6 +19,7 @@ _CODES = (-9999, -999, -99, -1, 255, 999, 9999, 65535)  # other ways of saying i
 
 
 def cautions(quality: QualityRow, track: Track, variable: Variable, stepping: Stepping) -> Iterator[str]:
+    """Yield a warning for each sign that one subject's variable is wrongly defined or poorly observed."""
     name = quality.variable
     if not quality.observed:
         cause = "It has no valid value in the subject table." if variable.per_subject else track.fault
@@ -35,14 +36,14 @@ def cautions(quality: QualityRow, track: Track, variable: Variable, stepping: St
             )
         return
     if length and not (variable.hold or len(track.stops)):
-        yield from _sparse(quality, track, variable, stepping.in_seconds, length)
+        yield from _sparse_samples(quality, track, variable, stepping.in_seconds, length)
     if track.channel.lower().endswith(".note") and any(label.startswith("(") for label in variable.one_of or ()):
         yield f"{track.channel} marks only where a rhythm starts. For the whole of it, use the column `rhythm`."
     if variable.one_of and len(track.values) and not track.values.any():
-        has = f" It has: {listing(track.labels)}.{suggestion(variable.one_of[0], track.labels)}" * bool(track.labels)
+        has = f" It has: {listing(track.labels)}.{suggestion(variable.one_of[0], track.labels)}" if track.labels else ""
         yield f"{track.channel} is never {' or '.join(variable.one_of)}.{has}"
     elif not track.at_beats:  # A and a are two kinds of beat
-        yield from other_case(track.channel, track.labels, variable.one_of)
+        yield from case_warnings(track.channel, track.labels, variable.one_of)
     if length and variable.one_of and len(track.stops):
         yield from _lasting_labels(quality, track, length)
     if (
@@ -54,6 +55,7 @@ def cautions(quality: QualityRow, track: Track, variable: Variable, stepping: St
 
 
 def clock_cautions(origin: Origin, stepping: Stepping) -> Iterator[str]:
+    """Yield a warning if hours or days are used, and are those of UTC for want of a `timezone`."""
     by_clock = set(stepping.calendar.values()) - {"elapsed"} or any(
         one.hold == "day" for one in stepping.variables.values()
     )
@@ -62,6 +64,7 @@ def clock_cautions(origin: Origin, stepping: Stepping) -> Iterator[str]:
 
 
 def _lasting_labels(quality: QualityRow, track: Track, length: float) -> Iterator[str]:
+    """Yield warnings on labels with durations that fit badly into steps of `length` seconds."""
     lasting = (track.values == 1) & (track.stops > track.times)
     if not lasting.any():
         return
@@ -76,7 +79,10 @@ def _lasting_labels(quality: QualityRow, track: Track, length: float) -> Iterato
         yield f"{track.file} does not say how long it goes on after its last label. Later steps are missing, not 0."
 
 
-def _sparse(quality: QualityRow, track: Track, variable: Variable, in_seconds: bool, length: float) -> Iterator[str]:
+def _sparse_samples(
+    quality: QualityRow, track: Track, variable: Variable, in_seconds: bool, length: float
+) -> Iterator[str]:
+    """Yield warnings on samples that are too far apart to cover steps of this `length`."""
     name = quality.variable
     if in_seconds and track.interval >= 2 * length and 2 * quality.observed < quality.steps:
         hold = "day" if 0.8 < track.interval / DAY < 5 else f"{max(1, track.interval):.0f}s"
@@ -93,6 +99,7 @@ def _sparse(quality: QualityRow, track: Track, variable: Variable, in_seconds: b
 
 
 def _codes_for_missing(values: Array) -> str:
+    """Describe values such as -999 or a run of zeros that may mean "no reading". Empty if there are none."""
     coded = np.isin(values, _CODES)
     others = values[~coded & (values != 0)]
     if not len(others):

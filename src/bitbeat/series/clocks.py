@@ -15,8 +15,8 @@ from bitbeat.study.spec import Inputs
 
 
 @dataclass(frozen=True)
-class Timed:
-    """A file, and the times of what was read from it, by its own clock."""
+class FileSpan:
+    """A file, and the first and last time of what was read from it, on the file's own clock."""
 
     source: str
     label: str
@@ -27,20 +27,22 @@ class Timed:
 
 
 @dataclass(frozen=True)
-class Axis:
-    offsets: dict[Timed, float]  # what to add to each file's times, to count them from the origin
+class Alignment:
+    """The place of each of a subject's files on one time axis, and notes on any place that was guessed."""
+
+    offsets: dict[FileSpan, float]  # what to add to each file's times, to count them from the origin
     origin: Origin
     notes: tuple[str, ...] = ()
 
 
-def align(files: Sequence[Timed], inputs: Inputs) -> Axis:
-    """Find the origin of a subject's steps."""
+def align(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
+    """Find the origin of a subject's steps, and each file's offset from it. Raises DataError if that is impossible."""
     by_source = _by_source(files)
     dated_runs = {file.run for file in files if file.clock.start and file.clock.dated}
-    several = (own for own in by_source.values() if len(own) > 1 and not _know_their_places(own))
+    several = (own for own in by_source.values() if len(own) > 1 and not _have_known_starts(own))
     unplaced = next((own for own in several if any(one.clock.start or one.run not in dated_runs for one in own)), None)
     if unplaced is None:
-        return _together(files, inputs)
+        return _align_by_clocks(files, inputs)
     names, runs = listing((file.label for file in unplaced), 3), {file.run for file in unplaced}
     for source, own in by_source.items():
         if "*" not in inputs.sources[source].path or runs.isdisjoint(file.run for file in own):
@@ -52,31 +54,34 @@ def align(files: Sequence[Timed], inputs: Inputs) -> Axis:
         f"{names} do not say when they start. They follow one another in the order of their names, with a "
         "gap between them, so times after the first are not real ones."
     )
-    return replace(_chained(files, inputs), notes=(note,))
+    return replace(_align_in_sequence(files, inputs), notes=(note,))
 
 
-def _by_source(files: Sequence[Timed]) -> dict[str, list[Timed]]:
+def _by_source(files: Sequence[FileSpan]) -> dict[str, list[FileSpan]]:
     grouped = defaultdict(list)
     for file in files:
         grouped[file.source].append(file)
     return grouped
 
 
-def _know_their_places(files: Sequence[Timed]) -> bool:
-    """Whether they have dates, or count elapsed time that does not start again in each."""
+def _have_known_starts(files: Sequence[FileSpan]) -> bool:
+    """Whether one source's files have dates, or count elapsed time that does not start again in each."""
     if all(file.clock.kind == "elapsed" for file in files):
         ordered = sorted(files, key=lambda file: file.start)
         return all(later.start - one.start > 0.1 * (one.end - one.start) for one, later in pairwise(ordered))
     return all(file.clock.start and file.clock.dated for file in files)
 
 
-def _chained(files: Sequence[Timed], inputs: Inputs) -> Axis:
-    """Each run starts on a step of its own, after an empty one, so that no lag reaches from one to the next."""
+def _align_in_sequence(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
+    """Put runs of unknown start one after another, in the order of their names.
+
+    Each run starts on a step of its own, after an empty one, so that no lag reaches from one run to the next.
+    """
     if inputs.origin == "midnight":
         raise DataError(f"The start time of {files[0].label} is unknown. Remove `origin: midnight`.")
-    step, offsets, zeros = inputs.between_runs, dict[Timed, float](), []
+    step, offsets, zeros = inputs.between_runs, dict[FileSpan, float](), []
     for run in sorted({file.run for file in files}, key=natural):
-        axis = _together([file for file in files if file.run == run], inputs)
+        axis = _align_by_clocks([file for file in files if file.run == run], inputs)
         shift = 0.0
         if offsets:
             end = max(offset + file.end for file, offset in offsets.items())
@@ -84,19 +89,20 @@ def _chained(files: Sequence[Timed], inputs: Inputs) -> Axis:
             shift = (floor(end / step + 1e-3) + 2 - floor(start / step + 1e-9)) * step
         offsets |= {file: offset + shift for file, offset in axis.offsets.items()}
         zeros.append(axis.origin.zero)
-    return Axis(offsets, Origin(zero=zeros[0], chained=True))
+    return Alignment(offsets, Origin(zero=zeros[0], chained=True))
 
 
-def _together(files: Sequence[Timed], inputs: Inputs) -> Axis:
+def _align_by_clocks(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
+    """Place the files by their own clocks. A file without a start begins with one that has a start."""
     if not inputs.in_seconds:
         zero = min(file.clock.first for file in files)
-        return Axis(dict.fromkeys(files, -zero), Origin(zero=zero))
+        return Alignment(dict.fromkeys(files, -zero), Origin(zero=zero))
     starts = _starts(files)
     startless = [file for file in files if file not in starts]
     if not starts:
         if inputs.origin == "midnight":
             raise DataError(f"The start time of {_labels(files)} is unknown. Remove `origin: midnight`.")
-        return _without_starts(files)
+        return _align_without_starts(files)
 
     def since(moment: datetime, origin: datetime) -> float:
         # Python subtracts two times of one zone by the wall clock, which is wrong across a clock change.
@@ -107,13 +113,13 @@ def _together(files: Sequence[Timed], inputs: Inputs) -> Axis:
     reference = next(iter(starts.values()))
     origin = min(starts.values(), key=lambda start: since(start, reference))
     if inputs.origin == "start":
-        origin = starts[min(starts, key=lambda file: (*_rank(file), since(starts[file], reference)))]
+        origin = starts[min(starts, key=lambda file: (*_reliability(file), since(starts[file], reference)))]
     elif inputs.origin == "midnight" or any(file.clock.kind == "stamped" for file in files):
         origin = datetime.combine(origin.date(), time(), origin.tzinfo)
     offsets = {file: since(start, origin) for file, start in starts.items()}
-    ranked, notes = sorted(starts, key=lambda one: (*_rank(one), offsets[one])), []
+    ranked, notes = sorted(starts, key=lambda one: (*_reliability(one), offsets[one])), []
     # Elapsed times that run on from file to file have one zero.
-    running_on = {source for source, own in _by_source(startless).items() if len(own) > 1 and _know_their_places(own)}
+    running_on = {source for source, own in _by_source(startless).items() if len(own) > 1 and _have_known_starts(own)}
     for file in startless:
         anchor = ranked[0] if file.source in running_on else _anchor(file, ranked)
         zero = offsets[anchor] - anchor.clock.first
@@ -125,31 +131,31 @@ def _together(files: Sequence[Timed], inputs: Inputs) -> Axis:
     shifts = any(file.clock.shifts or start.utcoffset() != origin.utcoffset() for file, start in starts.items())
     guessed = bool(startless) and ranked[0].clock.daily
     dated = all(file.clock.dated for file in starts)
-    return Axis(
+    return Alignment(
         offsets,
         Origin(moment=origin.isoformat(), dated=dated, shifts=shifts, guessed=guessed),
         tuple(dict.fromkeys(notes)),
     )
 
 
-def _without_starts(files: Sequence[Timed]) -> Axis:
-    """Elapsed times keep their zero. Files that tell nothing start with the earliest recording."""
+def _align_without_starts(files: Sequence[FileSpan]) -> Alignment:
+    """Place files of which none has a start. Elapsed times keep their zero, and others start earliest."""
     earliest = min((file.clock.first for file in files if file.clock.kind == "relative"), default=0.0)
     zero = 0.0 if any(file.clock.kind == "elapsed" for file in files) else -earliest
     leads = {file: {"elapsed": 0.0, "relative": file.clock.first}.get(file.clock.kind, earliest) for file in files}
     named = [file for file in files if file.run]
     unlike = len({file.run for file in named}) == len(named) == len({file.source for file in named}) > 1
-    notes = (f"{_labels(named)} are taken to start together. Check that they are of one run.",) * unlike
-    return Axis({file: zero + lead for file, lead in leads.items()}, Origin(), notes)
+    notes = (f"{_labels(named)} are taken to start together. Check that they are of one run.",) if unlike else ()
+    return Alignment({file: zero + lead for file, lead in leads.items()}, Origin(), notes)
 
 
-def _rank(file: Timed) -> tuple[bool, bool]:
-    """A device's start says more than a table's first row, and that more than a diary's first date."""
+def _reliability(file: FileSpan) -> tuple[bool, bool]:
+    """Return a sort key for a file's start: a device's first, then a table's first row, then a diary's first date."""
     return file.clock.kind == "stamped", file.clock.daily
 
 
-def _anchor(file: Timed, started: Sequence[Timed]) -> Timed:
-    """The file with which one of unknown start begins: that of its own run, or else the first."""
+def _anchor(file: FileSpan, started: Sequence[FileSpan]) -> FileSpan:
+    """Return the file with which a file of unknown start begins: one of the same run, or else the first."""
     if same_run := [one for one in started if file.run and one.run == file.run]:
         return same_run[0]
     if file.run and sum(one.source == started[0].source for one in started) > 1:
@@ -160,8 +166,8 @@ def _anchor(file: Timed, started: Sequence[Timed]) -> Timed:
     return started[0]
 
 
-def _starts(files: Sequence[Timed]) -> dict[Timed, datetime]:
-    """The known starts, made comparable."""
+def _starts(files: Sequence[FileSpan]) -> dict[FileSpan, datetime]:
+    """Return the known starts by file. Raises DataError if dates or time zones make them incomparable."""
     starts = {file: file.clock.start for file in files if file.clock.start}
     undated = [file for file in starts if not file.clock.dated]
     if undated and len(undated) < len(starts):
@@ -176,5 +182,5 @@ def _starts(files: Sequence[Timed]) -> dict[Timed, datetime]:
     return starts | {file: starts[file] - day * round((starts[file] - starts[undated[0]]) / day) for file in undated}
 
 
-def _labels(files: Sequence[Timed]) -> str:
+def _labels(files: Sequence[FileSpan]) -> str:
     return listing(dict.fromkeys(file.label for file in files))

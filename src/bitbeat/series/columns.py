@@ -17,7 +17,10 @@ FOR_COUNTS = "for counts use `model: frequency` with `trials`"
 
 @dataclass(frozen=True, kw_only=True)
 class Column(Row):
-    """The values before the threshold are kept, for figures and for backtests of a quantile threshold."""
+    """One variable of one subject, step by step.
+
+    It holds the values before the threshold, which figures need, and backtests of a quantile threshold too.
+    """
 
     table = "columns"
     subject: str
@@ -32,30 +35,36 @@ class Column(Row):
     side: Literal["", "above", "below"] = ""
     fixed: float = nan
     quantile: float = nan
-    masked: Array = field(default_factory=nothing)  # where its signal was, in steps: start, stop, start, stop, ...
+    masked: Array = field(
+        default_factory=nothing
+    )  # the masked spans of the signal, in steps: start, stop, start, stop, ...
 
     def __len__(self) -> int:
         return len(self.measured) // self.parts
 
     def threshold(self, until: int | None = None) -> float:
-        """A quantile is that of the steps up to position `until`, or of all."""
+        """Return the threshold, or NaN. A quantile is taken over the steps up to position `until`, or over all."""
         if isnan(self.quantile):
             return self.fixed
         seen = self.measured[: None if until is None else (until + 1) * self.parts]
         return float(np.nanquantile(seen, self.quantile)) if np.isfinite(seen).any() else nan
 
     def values(self, until: int | None = None) -> Array:
-        """A count is missing if any of its parts is: it would not be out of the same number."""
-        return self._passing(self.measured, until).reshape(-1, self.parts).sum(axis=1)
+        """Return each step's value after the threshold, shape (steps,). `until` is as for `threshold`.
+
+        A count is missing if any of its parts is, since it would not be out of the same number.
+        """
+        return self._thresholded(self.measured, until).reshape(-1, self.parts).sum(axis=1)
 
     def cells(self, until: int | None = None) -> np.ndarray:
-        """`values`, or else the label at every step."""
+        """Return `values`; or for a subject-level variable that is text, the text at every step."""
         return np.full(len(self), self.label, dtype=object) if self.label else self.values(until)
 
     def foreseen(self, until: int | None = None) -> Array:
-        return self._passing(self.beyond, until)
+        """Return the values after the threshold at the future steps that the calendar gives in advance."""
+        return self._thresholded(self.beyond, until)
 
-    def _passing(self, measured: Array, until: int | None) -> Array:
+    def _thresholded(self, measured: Array, until: int | None) -> Array:
         if not self.side or np.isnan(self.measured).all():
             return measured
         threshold = self.threshold(until)
@@ -74,6 +83,7 @@ def not_counts(values: Array, trials: int) -> Mask:
 
 
 def what_counts(trials: int) -> str:
+    """Describe the values that a response out of `trials` may take, for a message."""
     return "0 or 1" if trials == 1 else f"a whole number from 0 to `trials`, which is {trials}"
 
 
@@ -82,7 +92,7 @@ def is_zero_or_one(values: Array) -> bool:
 
 
 def as_frame(columns: Iterable[Column]) -> pd.DataFrame:
-    """One subject's table, indexed by step."""
+    """Return one subject's columns as a table indexed by step."""
     cells, steps = {}, pd.RangeIndex(0)
     for column in columns:
         steps = pd.RangeIndex(column.first, column.first + len(column), name="step")

@@ -1,4 +1,4 @@
-"""A waveform to a track of beats or breaths."""
+"""Detecting the beats or breaths in a channel."""
 
 import numpy as np
 
@@ -10,7 +10,15 @@ from bitbeat.signals.detection import DETECTORS, Masked, cardiac_waveform, detec
 
 
 def detected_track(channel: Channel, event: str, waveform: str | None, infants: bool, place: str) -> Track:
-    """`place` names the file and channel in messages."""
+    """Detect the events in a waveform, and return their track on the file's own clock.
+
+    Args:
+        channel: The waveform.
+        event: "beat" or "breath".
+        waveform: "ecg" or "pulse" for beats, or None to tell from the signal.
+        infants: Whether to look for events at infants' rates.
+        place: The name of the file and the channel in messages.
+    """
     rate, stretches = 1 / channel.interval, list(channel.stretches())
     duration = len(channel.values) * channel.interval if rate else 0
     choices = ["breathing"] if event == "breath" else [waveform] if waveform else ["pulse", "ecg"]
@@ -29,7 +37,8 @@ def detected_track(channel: Channel, event: str, waveform: str | None, infants: 
     first, last = channel.extent or (stretches[0][0], -np.inf)
     times, usable, masked, end = [nothing()], [nothing()], [], first
     for start, samples in stretches:
-        masked += [Masked(end, start, "absent")] * bool(start > end + channel.interval / 2)
+        if start > end + channel.interval / 2:
+            masked.append(Masked(end, start, "absent"))
         end = start + len(samples) / rate
         if end - start < detector.shortest:
             masked.append(Masked(start, end, "short"))
@@ -38,7 +47,8 @@ def detected_track(channel: Channel, event: str, waveform: str | None, infants: 
         times.append(start + found.events)
         usable.append(start + found.usable.ravel())
         masked += [Masked(start + one.start, start + one.stop, one.reason) for one in found.masked]
-    masked += [Masked(end, last, "absent")] * bool(last > end + channel.interval / 2)
+    if last > end + channel.interval / 2:
+        masked.append(Masked(end, last, "absent"))
     events = np.concatenate(times)
     return Track(
         start=stretches[0][0],

@@ -1,4 +1,4 @@
-"""Short stretches of what was read, kept for the subject's page. Fixed rules choose them, and never the step."""
+"""The fixed rules that choose the excerpts of raw signal for a subject's page. The step never affects the choice."""
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ from bitbeat.errors import DataError
 from bitbeat.recordings.recording import Channel
 from bitbeat.series.beat_steps import beat_times
 from bitbeat.series.excerpts import Excerpt, Rule
-from bitbeat.series.thinning import broken_line
+from bitbeat.series.thinning import thinned_line
 from bitbeat.series.track import Track
 
 SAMPLES = 360  # of values that are summarised
@@ -23,17 +23,23 @@ _SLICES = 625  # of a stretch: about one for each pixel
 
 
 @dataclass(frozen=True)
-class Cut:
-    """Samples on either side of a moment, by a file's own clock, taken while its channel is in memory."""
+class Candidate:
+    """A possible excerpt: the samples on either side of a moment, on one file's own clock.
+
+    Candidates are taken while a channel is in memory, and compared once all the subject's files are read.
+    """
 
     excerpt: Excerpt  # from the file's start to its end
     moment: float
     length: float
-    merit: float  # the seconds of usable signal, or of the mask
+    score: float  # the seconds of usable signal, or of the mask
 
 
-def cuts_of(channel: Channel, track: Track, infants: bool, beside: Sequence[Cut] = ()) -> list[Cut]:
-    """A waveform's cuts in one file. A second lead is cut `beside` the first, so that both show the same beats."""
+def candidates_of(channel: Channel, track: Track, infants: bool, beside: Sequence[Candidate] = ()) -> list[Candidate]:
+    """Return one file's candidate excerpts of a waveform, one for each rule that applies.
+
+    For a second lead, `beside` are the first lead's candidates, so that both leads show the same beats.
+    """
     count, length = len(channel.values), _WAVEFORM[track.event][infants]
     if count < 2:
         return []
@@ -41,14 +47,14 @@ def cuts_of(channel: Channel, track: Track, infants: bool, beside: Sequence[Cut]
     start, stop = track.masked.min(initial=first), track.masked.max(initial=last + channel.interval)
     moments = _moments(track, start, stop)
     if beside and beside[0].excerpt.rule == "middle" and "middle" in moments:
-        moments["middle"] = beside[0].moment, beside[0].merit
-    cuts = []
-    for rule, (moment, merit) in moments.items():
+        moments["middle"] = beside[0].moment, beside[0].score
+    candidates = []
+    for rule, (moment, score) in moments.items():
         low, high = (
             bisect_left(range(count), edge, key=lambda at: float(channel.time_of(np.array([at]))[0]))
             for edge in (moment - length, moment + length)
         )
-        times, values, thinned = broken_line(
+        times, values, thinned = thinned_line(
             channel.time_of(np.arange(low, high)), channel.values[low:high], channel.interval, length / _SLICES
         )
         excerpt = Excerpt(
@@ -63,27 +69,33 @@ def cuts_of(channel: Channel, track: Track, infants: bool, beside: Sequence[Cut]
             unit=channel.unit,
             interval=channel.interval,
         )
-        cuts.append(Cut(excerpt, moment, length, merit))
-    return cuts
+        candidates.append(Candidate(excerpt, moment, length, score))
+    return candidates
 
 
-def waveform_excerpts(files: Sequence[tuple[Sequence[Cut], float]], track: Track) -> Iterator[Excerpt]:
-    """From each file's cuts and offset, and the files' joined track."""
+def waveform_excerpts(files: Sequence[tuple[Sequence[Candidate], float]], track: Track) -> Iterator[Excerpt]:
+    """Yield the best excerpt of usable signal, and the best of a mask.
+
+    `files` has each file's candidates and offset in seconds, and `track` is the files' joined track.
+    """
     best: dict[bool, tuple[float, Excerpt]] = {}
     reach = -inf  # where files overlap, the earlier one counts
-    for cuts, offset in sorted((one for one in files if one[0]), key=lambda one: one[0][0].excerpt.start + one[1]):
-        first, last = max(reach, cuts[0].excerpt.start + offset), cuts[0].excerpt.stop + offset
+    for candidates, offset in sorted(
+        (one for one in files if one[0]), key=lambda one: one[0][0].excerpt.start + one[1]
+    ):
+        first, last = max(reach, candidates[0].excerpt.start + offset), candidates[0].excerpt.stop + offset
         reach = max(reach, last)
-        for cut in cuts:
-            whole, of_mask = cut.excerpt, cut.excerpt.rule == "mask"
-            if last > first and cut.merit > best.get(of_mask, (-inf,))[0] + 1e-6:
-                start, stop = _window(whole.rule, cut.moment + offset, cut.length, first, last)
+        for candidate in candidates:
+            whole, of_mask = candidate.excerpt, candidate.excerpt.rule == "mask"
+            if last > first and candidate.score > best.get(of_mask, (-inf,))[0] + 1e-6:
+                start, stop = _window(whole.rule, candidate.moment + offset, candidate.length, first, last)
                 moved = replace(whole, start=start, stop=stop, times=whole.times + offset, files=len(files))
-                best[of_mask] = cut.merit, _with_events(moved, track, cut.moment + offset)
+                best[of_mask] = candidate.score, _with_events(moved, track, candidate.moment + offset)
     return (best[of_mask][1] for of_mask in sorted(best))
 
 
 def list_excerpts(track: Track, are_steps: bool) -> Iterator[Excerpt]:
+    """Yield excerpts of the intervals in a list of events. `are_steps` says that the events are the steps."""
     if not len(track.usable):
         return
     first, last, length = track.usable[0], track.usable[-1], _LIST["step" if are_steps else track.event]
@@ -94,7 +106,7 @@ def list_excerpts(track: Track, are_steps: bool) -> Iterator[Excerpt]:
 
 
 def sample_excerpts(track: Track) -> Iterator[Excerpt]:
-    """The samples around the middle one. Values that last have no samples to show."""
+    """Yield an excerpt around the middle sample. Values with durations have no samples to show."""
     if len(track.times) > 1 and not len(track.stops):
         first = max(0, (len(track.times) - SAMPLES) // 2)
         times, values = (whole[first : first + SAMPLES].copy() for whole in (track.times, track.values))
@@ -111,7 +123,7 @@ def sample_excerpts(track: Track) -> Iterator[Excerpt]:
 
 
 def with_steps(excerpt: Excerpt, beats: Track) -> Excerpt:
-    """Add the beats that are the study's steps."""
+    """Return the excerpt with the beats in it that are the study's steps."""
     times = nothing()
     with suppress(DataError):  # binarizing reports it
         times = beat_times(beats)
@@ -124,7 +136,7 @@ def with_steps(excerpt: Excerpt, beats: Track) -> Excerpt:
 
 
 def _moments(track: Track, start: float, stop: float) -> dict[Rule, tuple[float, float]]:
-    """The moment that each rule chooses, and its merit."""
+    """Return the time in seconds that each rule chooses, and the seconds of usable or masked signal as its score."""
     usable, masked = track.usable.reshape(-1, 2), track.masked.reshape(-1, 2)
     passed = np.cumsum(np.diff(usable))
     if not passed.any():
@@ -139,14 +151,17 @@ def _moments(track: Track, start: float, stop: float) -> dict[Rule, tuple[float,
 
 
 def _window(rule: Rule, moment: float, length: float, first: float, last: float) -> tuple[float, float]:
-    """A multiple of the length starts it, so that it tends to hold whole steps or to lie in one."""
+    """Return the start and stop of an excerpt of `length` seconds around `moment`, between `first` and `last`.
+
+    Unless it shows a mask, it starts at a multiple of its length, so that it tends to hold whole steps or lie in one.
+    """
     start = round(moment - length / 2) if rule == "mask" else floor(moment / length + 1e-9) * length
     start = max(first, min(start, last - length))
     return float(start), float(min(start + length, last))
 
 
 def _with_events(excerpt: Excerpt, track: Track, moment: float) -> Excerpt:
-    """Cut to its own start and stop, with the track's events and masks there."""
+    """Return the excerpt cut to its own start and stop, with the track's events and masks in that time."""
     start, stop, masked = excerpt.start, excerpt.stop, track.masked.reshape(-1, 2)
     kept = (start - 1e-9 <= excerpt.times) & (excerpt.times < stop - 1e-9)
     near = np.flatnonzero(np.maximum(masked[:, 0], start) < np.minimum(masked[:, 1], stop))

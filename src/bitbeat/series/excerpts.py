@@ -13,7 +13,10 @@ Rule = Literal["middle", "mask", "unusable"]
 
 @dataclass(frozen=True, kw_only=True)
 class Excerpt(Row):
-    """Times count from the subject's origin. Spans are start, stop, start, stop, ..."""
+    """A stretch of one channel with its events and masks.
+
+    Times count from the subject's origin. Spans are start, stop, start, stop, ...
+    """
 
     table = "excerpts"
     subject: str = ""
@@ -21,7 +24,7 @@ class Excerpt(Row):
     file: str = ""
     files: int = 1  # of which this is one
     variables: tuple[str, ...] = ()  # that are read from it
-    kind: Literal["waveform", "lead", "list", "samples"] = "waveform"  # a lead is an ellipse's
+    kind: Literal["waveform", "lead", "list", "samples"] = "waveform"  # a lead is one of a shape's two
     waveform: str = ""
     rule: Rule = "middle"
     zero: float = 0.0  # as the origin's

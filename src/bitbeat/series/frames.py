@@ -1,4 +1,4 @@
-"""A user's DataFrame to one table of consecutive steps for each subject."""
+"""Turning a user's DataFrame into one table of consecutive steps for each subject."""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,18 @@ def split_frame(
     time: str | None,
     step: str | float | None,
 ) -> dict[str, pd.DataFrame]:
-    """A step that has no row becomes a row of missing values."""
+    """Return each subject's table of the analysis's variables, indexed by step. A step without a row is missing.
+
+    Args:
+        data: A row for each subject and step.
+        analysis: Names the columns to keep, and the responses to check.
+        subject: The column of ids, or None for one subject.
+        time: The column of times, or None for the index.
+        step: A duration such as "1h", or a number in the time's own unit. The default is 1.
+
+    Raises:
+        DataError: If a column is absent or unfit, or two rows fall in one step.
+    """
     if not isinstance(data, pd.DataFrame):
         raise DataError(f"data: give a pandas DataFrame, not a {type(data).__name__}.")
     if not len(data):
@@ -45,7 +56,7 @@ def split_frame(
 
 
 def cluster_labels(data: pd.DataFrame, subject: str | None, cluster: str) -> dict[str, str]:
-    """Each subject's one value in the column `cluster`."""
+    """Return each subject's one value in the column `cluster`, by id."""
     if subject is None:
         raise DataError("cluster: it groups subjects, so give `subject` too.")
     labels = _column(data, cluster).groupby(_column(data, subject).astype(str).to_numpy())
@@ -67,7 +78,7 @@ def _column(data: pd.DataFrame, name: str) -> pd.Series:
 
 
 def _values(data: pd.DataFrame, name: str, trials: int) -> pd.Series:
-    """Numbers, with NaN for missing; or text, for a covariate, which has no `trials`."""
+    """Return a column as numbers with NaN for missing. A covariate, for which `trials` is 0, may also be text."""
     column, is_response = _column(data, name).reset_index(drop=True), trials > 0
     if isinstance(column.dtype, pd.CategoricalDtype) and not is_response:
         return column.cat.remove_unused_categories()
@@ -94,7 +105,7 @@ def _values(data: pd.DataFrame, name: str, trials: int) -> pd.Series:
 
 
 def _steps(times: pd.Series, step: str | float | None) -> Index:
-    """As in a study: numbers count from the subject's first, and timestamps from its midnight."""
+    """Return each time's step. As in a study, numbers count from the first, and timestamps from the first midnight."""
     try:
         length, is_duration = parse_step(str(1 if step is None else step))
     except ValueError as error:

@@ -1,4 +1,4 @@
-"""The tracks of a subject's several files, made one."""
+"""Joining the tracks that one channel has in a subject's several files."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +15,10 @@ _ROUNDING = 1.5  # seconds by which files may overlap, since headers give their 
 
 
 def join(tracks: Sequence[Track], by_headers: bool) -> Track:
-    """The tracks are on one axis. The time between files is a gap. `by_headers` says what placed them."""
+    """Join tracks that are on one time axis. The time between files is a gap.
+
+    `by_headers` says that the files were placed by the starts in their headers, whose rounding may make them overlap.
+    """
     if len(tracks) == 1:
         return tracks[0]
     if len(units := {track.unit.casefold(): track.file for track in tracks if track.unit}) > 1:
@@ -23,7 +26,7 @@ def join(tracks: Sequence[Track], by_headers: bool) -> Track:
     parts: list[Track] = []
     for track in sorted((track for track in tracks if track.end >= track.start), key=lambda track: track.start):
         if parts and track.start <= parts[-1].end and not len(track.stops):
-            track = _after(parts, track, _ROUNDING * by_headers)
+            track = _without_overlap(parts, track, _ROUNDING if by_headers else 0.0)
         if not parts or track.end > parts[-1].end or len(track.stops):
             parts.append(track)
     if not parts:
@@ -39,9 +42,11 @@ def join(tracks: Sequence[Track], by_headers: bool) -> Track:
     intervals[~np.isfinite(intervals)] = usual
     masked, reasons = [parts[0].masked], [*parts[0].reasons]
     for before, part in pairwise(parts):
-        gap = [before.end, part.start] if part.waveform and part.start > before.end else []
-        masked += [np.array(gap), part.masked]
-        reasons += ["absent"] * bool(gap) + [*part.reasons]
+        if part.waveform and part.start > before.end:
+            masked.append(np.array([before.end, part.start]))
+            reasons.append("absent")
+        masked.append(part.masked)
+        reasons += part.reasons
     return replace(
         parts[0],
         **arrays,
@@ -58,8 +63,11 @@ def join(tracks: Sequence[Track], by_headers: bool) -> Track:
     )
 
 
-def _after(earlier: Sequence[Track], track: Track, rounding: float) -> Track:
-    """The track without what the earlier ones hold already. Two accounts of one time are refused."""
+def _without_overlap(earlier: Sequence[Track], track: Track, rounding: float) -> Track:
+    """Return the track without the times that the `earlier` ones hold already.
+
+    Raises DataError if they overlap by more than `rounding` seconds with different contents.
+    """
     last = earlier[-1]
     again = track.times <= last.times[-1] + 1e-6 if len(last.times) and not track.event else track.times <= last.end
     if last.end - track.start > rounding or not rounding:

@@ -1,17 +1,18 @@
-"""A file's list of beats or breaths to a track."""
+"""Turning a file's list of beats or breaths into a track."""
 
 import numpy as np
 
 from bitbeat.errors import DataError
-from bitbeat.recordings.event_lists import LONGEST, watched
-from bitbeat.recordings.recording import Listed
+from bitbeat.recordings.event_lists import LONGEST, covered_spans
+from bitbeat.recordings.recording import EventList
 from bitbeat.series.track import Track
 
 # Seconds within which a list's median interval must lie: the least for an adult, for an infant, and the most.
 _USUAL = {"beat": (0.25, 0.15, 3.0), "breath": (1.2, 0.4, 30.0)}
 
 
-def listed_track(events: Listed, event: str, infants: bool, label: str) -> Track:
+def listed_track(events: EventList, event: str, infants: bool, label: str) -> Track:
+    """Return the track of a list whose entries are of `event`, "beat" or "breath". `label` names the file."""
     times = events.times
     if len(times) < 2:
         return Track(event=event, fault=f"{label} lists no {event}s.")
@@ -21,7 +22,7 @@ def listed_track(events: Listed, event: str, infants: bool, label: str) -> Track
             f"The entries of {label} are about {usual:.3g} s apart, so they are not {event}s. Check the file and "
             "`infants`; if it counts in another unit, give the source `time_format` or `sampling_rate`."
         )
-    usable = watched(events, LONGEST[event])
+    usable = covered_spans(events, LONGEST[event])
     return Track(
         start=times[0],
         end=times[-1],

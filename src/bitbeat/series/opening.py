@@ -7,23 +7,23 @@ from functools import cache
 from pathlib import Path
 
 from bitbeat.errors import DataError, listing
-from bitbeat.recordings.recording import Reader, Request
+from bitbeat.recordings.recording import Reader, ReadRequest
 from bitbeat.recordings.registry import reader_for
 from bitbeat.recordings.tables import TableReader
 from bitbeat.study.files import SourceFiles
 from bitbeat.study.sources import PLACEHOLDER
 from bitbeat.study.spec import BEATS, Inputs
 from bitbeat.study.variables import Reading
-from bitbeat.text.names import absent_name, fold, has_name
+from bitbeat.text.names import fold, has_name, no_such_name
 
 
 class NoRows(DataError):
-    """A table that the cohort shares has nothing of a subject. That costs its variables, and not the subject."""
+    """A table that the cohort shares has no row of a subject. Its variables are missing, and the subject stays."""
 
 
 @dataclass(frozen=True)
-class Holder:
-    """The first alternative of a `from` that exists."""
+class ChannelFiles:
+    """The first alternative of a variable's `from` that a subject has, and the files that hold it."""
 
     source: str
     name: str  # empty for a list's own beats or breaths
@@ -36,7 +36,7 @@ class Holder:
 
 
 def input_names(inputs: Inputs, folder: Path, files: Mapping[str, Mapping[str, SourceFiles]]) -> dict[str, list[str]]:
-    """By subject, the files that are read and their sidecars, as paths from `folder`."""
+    """Return each subject's raw files and their sidecars, as paths relative to `folder`."""
 
     @cache  # a long table is every subject's
     def with_sidecars(source: str, label: str) -> list[str]:
@@ -52,14 +52,20 @@ def input_names(inputs: Inputs, folder: Path, files: Mapping[str, Mapping[str, S
 
 
 class Files:
-    """A study's raw files. Each is opened once for a subject, and a long table once for all."""
+    """A study's raw files. Each is opened once for a subject, and a long table once for all.
+
+    Args:
+        inputs: The study's sources and readings.
+        folder: The data folder, which the files' paths are relative to.
+        files: The paths by subject and then by source, as in `Subject.files`.
+    """
 
     def __init__(self, inputs: Inputs, folder: Path, files: Mapping[str, Mapping[str, SourceFiles]]) -> None:
-        """`files` are by subject, and then by source."""
         self.inputs, self.folder, self.files = inputs, folder, files
         self._readers: dict[str, dict[str, Reader]] = {source: {} for source in inputs.sources}
 
     def readers(self, source: str, subject: str) -> list[Reader]:
+        """Return a reader for each of the subject's files of one source."""
         labels, opened = self.files[subject].get(source, {}), self._readers[source]
         if not self.inputs.sources[source].subject:
             opened = self._readers[source] = {label: opened[label] for label in labels if label in opened}
@@ -68,8 +74,11 @@ class Files:
                 opened[label] = self._open(source, label)
         return [opened[label] for label in labels]
 
-    def holder(self, channels: Sequence[tuple[str, str]], subject: str, event: str = "") -> Holder:
-        """With an `event`, a list serves whichever of its columns is named."""
+    def holder(self, channels: Sequence[tuple[str, str]], subject: str, event: str = "") -> ChannelFiles:
+        """Find the first of `channels`, each a (source, name), that the subject has. Raises DataError if none.
+
+        With an `event`, "beat" or "breath", a list of such events serves whichever of its columns is named.
+        """
         faults, error = [], DataError
         for source, name in channels:
             spec, readers = self.inputs.sources[source], self.readers(source, subject)
@@ -82,9 +91,9 @@ class Files:
                 )
             if having:
                 lacking = tuple(one.label for one in readers if one not in having)
-                return Holder(source, "" if listed else name, tuple(having), lacking)
+                return ChannelFiles(source, "" if listed else name, tuple(having), lacking)
             if readers and name:
-                faults.append(absent_name(readers[0].names, name, readers[0].label, readers[0].kind))
+                faults.append(no_such_name(readers[0].names, name, readers[0].label, readers[0].kind))
             elif readers:
                 faults.append(
                     f"{readers[0].label} is no list of {event}s. Name its waveform, as in {source}.NAME; it has: "
@@ -97,8 +106,8 @@ class Files:
                 faults.append(f"{spec.path.replace(PLACEHOLDER, subject)} does not exist. Add it, or check `path`.")
         raise error(" ".join(dict.fromkeys(faults)))
 
-    def second_lead(self, reading: Reading, first: Holder, subject: str) -> Holder:
-        """The first alternative that lies beside the first lead, and is not that lead."""
+    def second_lead(self, reading: Reading, first: ChannelFiles, subject: str) -> ChannelFiles:
+        """Find the first alternative of `second_lead` that is in the source of the `first` lead, and is not it."""
         beside = [(source, name) for source, name in reading.second_channels if source == first.source]
         if not (others := [(source, name) for source, name in beside if fold(name) != fold(first.name)]):
             assert reading.shape_measure, "no other reading has a second lead"
@@ -109,7 +118,7 @@ class Files:
     def _open(self, source: str, label: str) -> Reader:
         inputs, spec, path = self.inputs, self.inputs.sources[source], self.folder / label
         by_beat = BEATS in inputs.readings
-        request = Request(
+        request = ReadRequest(
             spec, inputs.channels_of(source), inputs.timezone, inputs.in_seconds, inputs.by_calendar, by_beat=by_beat
         )
         reader = reader_for(path, spec)(path, label, request)

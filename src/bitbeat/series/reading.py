@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,48 +10,71 @@ from bitbeat.arrays import Array
 from bitbeat.errors import DataError, listing
 from bitbeat.measures import ShapeMeasure
 from bitbeat.recordings.recording import Channel, Reader, Recording
-from bitbeat.series.clocks import Timed, align
-from bitbeat.series.excerpt_rules import Cut, cuts_of, list_excerpts, sample_excerpts, waveform_excerpts, with_steps
+from bitbeat.series.clocks import FileSpan, align
+from bitbeat.series.excerpt_rules import (
+    Candidate,
+    candidates_of,
+    list_excerpts,
+    sample_excerpts,
+    waveform_excerpts,
+    with_steps,
+)
 from bitbeat.series.excerpts import Excerpt
 from bitbeat.series.joining import join
 from bitbeat.series.listed import listed_track
-from bitbeat.series.opening import Files, Holder, NoRows
+from bitbeat.series.opening import ChannelFiles, Files, NoRows
 from bitbeat.series.shapes import beat_shapes
 from bitbeat.series.track import Ingested, Track
 from bitbeat.study.spec import BEATS
 from bitbeat.study.variables import Reading
 
-# What decides a track: where it is, the event to find in it, the waveform, and the labels to look for.
-_Key = tuple[Holder, str, str | None, tuple[str, ...] | None]
+
+class _TrackKey(NamedTuple):
+    """Everything that decides a track. Variables with equal keys share one reading."""
+
+    holder: ChannelFiles
+    event: str  # "beat" or "breath" to find events; empty for samples
+    waveform: str | None
+    one_of: tuple[str, ...] | None = None
 
 
 def ingest(files: Files, subject: str) -> Ingested:
-    """Raises DataError if the subject must be excluded."""
+    """Read one subject's files into a track for each variable, on one time axis.
+
+    Args:
+        files: The study's raw files.
+        subject: The subject's id.
+
+    Raises:
+        DataError: If the subject must be excluded.
+    """
     return _Ingestion(files, subject).run()
 
 
 class _Ingestion:
+    """The state of reading one subject, so that variables share what they have in common."""
+
     def __init__(self, files: Files, subject: str) -> None:
         self.files, self.inputs, self.subject = files, files.inputs, subject
         self.recordings: dict[Reader, Recording] = {}
-        self.parts: dict[_Key, dict[Reader, Track]] = {}  # each by its own file's clock
+        self.parts: dict[_TrackKey, dict[Reader, Track]] = {}  # each by its own file's clock
         self.offsets: dict[Reader, float] = {}
         self.shapes: dict[object, dict[str, Array]] = {}  # the beats' features, by leads, `fit` and file
-        self.cuts: dict[tuple[_Key, Reader], list[Cut]] = {}
+        self.candidates: dict[tuple[_TrackKey, Reader], list[Candidate]] = {}
 
     def run(self) -> Ingested:
-        needs: dict[str, tuple[_Key, ...]] = {}
+        needs: dict[str, tuple[_TrackKey, ...]] = {}
         tracks: dict[str, Track] = {}
         for name, reading in self.inputs.readings.items():
             try:
-                needs[name] = self._needs(reading)
+                needs[name] = self._track_keys(reading)
             except NoRows as error:
                 tracks[name] = Track(fault=str(error))
         if not needs:
             raise DataError(" ".join(dict.fromkeys(track.fault for track in tracks.values())))
         for keys in needs.values():
             self.parts |= {key: self._read(key, keys[0]) for key in keys if key not in self.parts}
-        timed = self._timed()
+        timed = self._file_spans()
         axis = align(list(timed.values()), self.inputs)
         self.offsets = {reader: axis.offsets[file] for reader, file in timed.items()}
         joined = {key: self._joined(key) for key in self.parts}
@@ -60,21 +84,25 @@ class _Ingestion:
         return Ingested(
             {name: replace(tracks[name], subject=self.subject, variable=name) for name in self.inputs.readings},
             replace(axis.origin, subject=self.subject),
-            (*axis.notes, *self._gaps()),
+            (*axis.notes, *self._notes_on_empty_files()),
             tuple(
                 replace(with_steps(one, tracks[BEATS]) if BEATS in tracks else one, zero=axis.origin.zero)
                 for one in self._excerpts(needs, joined)
             ),
         )
 
-    def _needs(self, reading: Reading) -> tuple[_Key, ...]:
+    def _track_keys(self, reading: Reading) -> tuple[_TrackKey, ...]:
+        """Return the key of the reading's track; or for a shape, the keys of its two leads."""
         first = self.files.holder(reading.channels, self.subject, reading.event)
         if not reading.second_lead:
-            return ((first, reading.event, reading.waveform, reading.one_of),)
+            return (_TrackKey(first, reading.event, reading.waveform, reading.one_of),)
         # Each lead is searched for beats only to learn where it is usable.
-        return (first, "beat", "ecg", None), (self.files.second_lead(reading, first, self.subject), "beat", "ecg", None)
+        return _TrackKey(first, "beat", "ecg"), _TrackKey(
+            self.files.second_lead(reading, first, self.subject), "beat", "ecg"
+        )
 
-    def _read(self, key: _Key, first_lead: _Key) -> dict[Reader, Track]:
+    def _read(self, key: _TrackKey, first_lead: _TrackKey) -> dict[Reader, Track]:
+        """Return a key's track in each of the files that hold its channel, on the file's own clock."""
         holder, event, _, one_of = key
         tracks = {}
         for reader in holder.readers:
@@ -90,22 +118,25 @@ class _Ingestion:
             tracks[reader] = replace(track, channel=holder.channel, file=reader.label)
         return tracks
 
-    def _detected(self, key: _Key, first_lead: _Key, reader: Reader, place: str) -> Track:
+    def _detected(self, key: _TrackKey, first_lead: _TrackKey, reader: Reader, place: str) -> Track:
         from bitbeat.series.events import detected_track  # scipy.signal takes a second to load
 
         (holder, event, waveform, _), infants = key, self.inputs.infants
         channel = self.recordings[reader].channel(holder.name)
         track = replace(detected_track(channel, event, waveform, infants, place), file=reader.label)
-        self.cuts[key, reader] = cuts_of(channel, track, infants, self.cuts.get((first_lead, reader), ()))
+        self.candidates[key, reader] = candidates_of(
+            channel, track, infants, self.candidates.get((first_lead, reader), ())
+        )
         return track
 
-    def _excerpts(self, needs: dict[str, tuple[_Key, ...]], joined: dict[_Key, Track]) -> Iterator[Excerpt]:
-        readers: dict[tuple[_Key, bool], list[str]] = {}
+    def _excerpts(self, needs: dict[str, tuple[_TrackKey, ...]], joined: dict[_TrackKey, Track]) -> Iterator[Excerpt]:
+        """Yield the excerpts of each channel that is worth a picture. `needs` has each variable's keys."""
+        users: dict[tuple[_TrackKey, bool], list[str]] = {}
         for name, keys in needs.items():
             for key in keys:
-                readers.setdefault((key, len(keys) > 1), []).extend([name] * (name != BEATS))
-        leads = {key[0] for key, is_lead in readers if is_lead}
-        for (key, is_lead), names in readers.items():
+                users.setdefault((key, len(keys) > 1), []).extend([] if name == BEATS else [name])
+        leads = {key.holder for key, is_lead in users if is_lead}
+        for (key, is_lead), names in users.items():
             (holder, event, _, one_of), track = key, joined[key]
             is_label_or_step = one_of or (track.at_beats and BEATS in needs)
             shown_on_leads = leads and not names and (not holder.name or holder in leads)
@@ -116,32 +147,35 @@ class _Ingestion:
             elif not holder.name:
                 found = list_excerpts(track, needs.get(BEATS) == (key,))
             else:
-                found = waveform_excerpts([(self.cuts[key, one], self.offsets[one]) for one in holder.readers], track)
+                found = waveform_excerpts(
+                    [(self.candidates[key, one], self.offsets[one]) for one in holder.readers], track
+                )
             for one in found:
                 kind = "lead" if is_lead else one.kind
                 yield replace(one, subject=self.subject, channel=holder.channel, variables=tuple(names), kind=kind)
 
-    def _timed(self) -> dict[Reader, Timed]:
+    def _file_spans(self) -> dict[Reader, FileSpan]:
         timed = {}
         for reader, recording in self.recordings.items():
-            found = [(key[0].source, tracks[reader]) for key, tracks in self.parts.items() if reader in tracks]
+            found = [(key.holder.source, tracks[reader]) for key, tracks in self.parts.items() if reader in tracks]
             times = [time for _, track in found for time in (track.start, track.end) if np.isfinite(time)]
             source, clock = found[0][0], recording.clock
-            times += [clock.first, clock.last] * (clock.kind == "elapsed")
+            if clock.kind == "elapsed":
+                times += [clock.first, clock.last]
             run = self.files.files[self.subject][source][reader.label]
             extent = min(times, default=0.0), max(times, default=0.0)
-            timed[reader] = Timed(source, reader.label, run, recording.clock, *extent)
+            timed[reader] = FileSpan(source, reader.label, run, recording.clock, *extent)
         return timed
 
-    def _joined(self, key: _Key) -> Track:
+    def _joined(self, key: _TrackKey) -> Track:
         moved = [track.moved(self.offsets[reader]) for reader, track in self.parts[key].items()]
         return join(moved, all(self.recordings[reader].clock.kind == "started" for reader in self.parts[key]))
 
     def _shape_track(
-        self, measure: ShapeMeasure, keys: tuple[_Key, ...], joined: dict[_Key, Track], beats: Track
+        self, measure: ShapeMeasure, keys: tuple[_TrackKey, ...], joined: dict[_TrackKey, Track], beats: Track
     ) -> Track:
         """Return a track of one feature of the beats' shapes, at the beats where both leads are usable."""
-        (first, *_), (second, *_) = keys
+        first, second = (key.holder for key in keys)
         x, y = (joined[key] for key in keys)
         values = np.full(len(beats.times), np.nan)
         for reader in (reader for reader in first.readers if reader in second.readers):
@@ -162,15 +196,18 @@ class _Ingestion:
             values=values[known],
             fault="" if known.any() else x.fault or y.fault or f"No beat lies within the leads of {x.file}.",
             at_beats=True,
-            unit=next((cut.excerpt.unit for one in first.readers for cut in self.cuts[keys[0], one]), ""),
+            unit=next(
+                (candidate.excerpt.unit for one in first.readers for candidate in self.candidates[keys[0], one]), ""
+            ),
             event="",
         )
 
-    def _gaps(self) -> list[str]:
-        """A file that gives nothing does not exclude the subject if others do, so it must not go unsaid."""
+    def _notes_on_empty_files(self) -> list[str]:
+        """Return a note on each file that gave nothing, which excludes no subject if others do."""
         notes = []
         for (holder, *_), tracks in self.parts.items():
-            notes += [f"{holder.name} is not in {listing(holder.lacking)}."] * bool(holder.lacking)
+            if holder.lacking:
+                notes.append(f"{holder.name} is not in {listing(holder.lacking)}.")
             notes += [track.fault for track in tracks.values() if track.fault and len(tracks) > 1]
         return list(dict.fromkeys(notes))
 

@@ -1,4 +1,4 @@
-"""A track to one value for each step. Step k is [k·step, (k + 1)·step) from the origin."""
+"""A variable's value in each step of a fixed length. Step k is [k·step, (k + 1)·step) from the origin."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,29 +19,36 @@ MAX_GAP_YEARS = 10
 
 
 @dataclass(frozen=True)
-class Grid:
+class StepGrid:
+    """`count` consecutive steps of one `length`, of which the earliest has the number `first`."""
+
     length: float
     first: int
     count: int
 
     @property
     def edges(self) -> Array:
+        """The steps' boundaries as times from the origin, shape (count + 1,)."""
         return (self.first + np.arange(self.count + 1)) * self.length
 
-    def in_parts(self, parts: int) -> "Grid":
+    def in_parts(self, parts: int) -> "StepGrid":
+        """Return the grid with each step cut into `parts` equal ones."""
         if self.count * parts > MAX_PARTS:
             raise DataError(f"The steps have more than the limit of {MAX_PARTS:,} parts in all. Lower `parts`.")
-        return Grid(self.length / parts, self.first * parts, self.count * parts)
+        return StepGrid(self.length / parts, self.first * parts, self.count * parts)
 
 
 def step_of(times: Array, interval: float, length: float) -> Index:
-    """A time just short of a boundary, by a thousandth of the sampling interval, opens the later step."""
+    """Return the number of each time's step, for steps of `length` and samples `interval` apart.
+
+    A time just short of a boundary, by a thousandth of the sampling interval, opens the later step.
+    """
     slack = interval / 1000 if interval < 500 * length else length / 1000
     return np.floor((times + slack) / length).astype(np.int64)
 
 
-def grid_of(tracks: Iterable[Track], length: float, in_seconds: bool) -> Grid:
-    """The steps from the first sample or event to the last. At least one track must have one."""
+def grid_of(tracks: Iterable[Track], length: float, in_seconds: bool) -> StepGrid:
+    """Return the steps from the tracks' first sample or event to their last. At least one track must have one."""
     filled = [track for track in tracks if len(track.times)]
     earliest = min(filled, key=lambda one: one.times[0])
     latest = max(filled, key=lambda one: one.stops.max(initial=one.times[-1]))
@@ -59,10 +66,11 @@ def grid_of(tracks: Iterable[Track], length: float, in_seconds: bool) -> Grid:
             f"The times in {files} have a gap past the limit of {MAX_GAP_YEARS} years. Look for a mistyped year."
         )
     # One to spare on either side, since the slack at a boundary differs between a step and its parts.
-    return Grid(length, int(steps[0]) - 1, int(steps[-1] - steps[0]) + 3)
+    return StepGrid(length, int(steps[0]) - 1, int(steps[-1] - steps[0]) + 3)
 
 
 def is_valid(values: Array, variable: Variable) -> Mask:
+    """Mark the values within the variable's `valid` range. NaN is not valid."""
     low, high = variable.valid or (-np.inf, np.inf)
     return (low <= values) & (values <= high)
 
@@ -76,24 +84,26 @@ def is_valid_interval(intervals: Array, variable: Variable) -> Mask:
 
 
 def summaries(values: Array, groups: Array | Index, variable: Variable) -> pd.Series:
+    """Return the variable's `summary` of the values in each group, indexed by group."""
     return pd.Series(values).groupby(groups).agg("max" if variable.one_of else variable.summary)
 
 
 def summarised(values: Array, steps: Index, variable: Variable, count: int) -> Array:
+    """Return the variable's `summary` of the values in each of `count` steps, NaN where a step has none."""
     return summaries(values, steps, variable).reindex(range(count)).to_numpy(dtype=float)
 
 
-def step_values(track: Track, variable: Variable, grid: Grid, min_coverage: float) -> Array:
-    """NaN where valid data cover less than `min_coverage` of the step."""
+def step_values(track: Track, variable: Variable, grid: StepGrid, min_coverage: float) -> Array:
+    """Return each step's value, shape (steps,). It is NaN where valid data cover under `min_coverage` of the step."""
     if not len(track.times):
         return np.full(grid.count, np.nan)
-    compute = _intervals if track.event else _lasting if len(track.stops) else _samples
+    compute = _interval_values if track.event else _lasting_values if len(track.stops) else _sample_values
     values, covered = compute(track, variable, grid)
     return np.where(covered >= (min_coverage - 1e-9) * grid.length, values, np.nan)
 
 
-def _samples(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Array]:
-    """Each step's summary, and the seconds of it that are covered."""
+def _sample_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[Array, Array]:
+    """Return each step's summary of the samples, and the seconds of the step that they cover."""
     steps, valid = step_of(track.times, track.interval, grid.length) - grid.first, is_valid(track.values, variable)
     values = summarised(track.values[valid], steps[valid], variable, grid.count)
     count = np.bincount(steps[valid], minlength=grid.count)
@@ -105,8 +115,11 @@ def _samples(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Array
     return values, (count + 0.01) * track.interval
 
 
-def _lasting(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Array]:
-    """A value that lasts counts in every step that it reaches into, and in a mean by its time there."""
+def _lasting_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[Array, Array]:
+    """Return each step's summary of values with durations, and the seconds of the step that they cover.
+
+    A value counts in every step that it reaches into, and in a mean by the time that it spends there.
+    """
     valid = is_valid(track.values, variable)
     starts, stops, edges = track.times[valid], track.stops[valid], grid.edges
     slack = min(1e-4, grid.length / 1000)
@@ -123,7 +136,7 @@ def _lasting(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Array
     return np.where(np.bincount(steps, minlength=grid.count), means, np.nan), covered
 
 
-def _intervals(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Array]:
+def _interval_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[Array, Array]:
     """Return each step's measure of the intervals between events, and the seconds of good signal in the step."""
     measure, seconds = variable.interval_measure, track.intervals()
     assert measure, "only a measure of intervals has a track of events"
@@ -136,8 +149,8 @@ def _intervals(track: Track, variable: Variable, grid: Grid) -> tuple[Array, Arr
     return values, _time_inside(track.usable, grid) - _time_inside(lost, grid)
 
 
-def _time_inside(spans: Array, grid: Grid) -> Array:
-    """How much of each step lies in the spans, which are given as start, stop, start, stop, ..."""
+def _time_inside(spans: Array, grid: StepGrid) -> Array:
+    """Return the time that each step spends in the spans, which are given as start, stop, start, stop, ..."""
     if not len(spans):
         return np.zeros(grid.count)
     lengths = np.diff(spans, prepend=spans[0]) * (np.arange(len(spans)) % 2)

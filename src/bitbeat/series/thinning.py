@@ -1,4 +1,4 @@
-"""Samples to a line of bounded size that keeps every peak and bridges no gap."""
+"""Thinning samples for a figure, so that every peak is kept and no gap is bridged."""
 
 import numpy as np
 
@@ -7,10 +7,11 @@ from bitbeat.arrays import Array
 _GAP = 1.75  # times the usual interval: one absent sample is a gap, and jitter is not
 
 
-def broken_line(times: Array, values: Array, interval: float, width: float) -> tuple[Array, Array, bool]:
-    """Times and values with a NaN value at each gap, and whether they were thinned.
+def thinned_line(times: Array, values: Array, interval: float, width: float) -> tuple[Array, Array, bool]:
+    """Return the times and values to draw, with a NaN value at each gap, and whether they were thinned.
 
-    Where a slice of this `width` would hold over two samples, only its lowest and highest are kept.
+    `interval` is the usual time between samples. Where a slice of `width` seconds would hold over two samples, only
+    its lowest and highest are kept.
     """
     kept = np.flatnonzero(np.isfinite(values))
     times, values = times[kept], values[kept]

@@ -27,7 +27,7 @@ class Track(Row):
     values: Array = field(default_factory=nothing)  # of samples
     interval: float = nan  # the usual time between them
     covers: Array = field(default_factory=nothing)  # the time that each stands for, where files differ in `interval`
-    stops: Array = field(default_factory=nothing)  # for values that last
+    stops: Array = field(default_factory=nothing)  # the end of each value, where values have durations
     at_beats: bool = False  # for values that each belong to a beat
     unit: str = ""  # where the file gives one
     labels: tuple[str, ...] = ()  # some of the channel's, for `one_of`
@@ -39,18 +39,19 @@ class Track(Row):
     reasons: tuple[str, ...] = ()  # and what is wrong in each
 
     def moved(self, offset: float) -> "Track":
+        """Return the track with `offset` added to all its times."""
         moments = ("start", "end", "times", "stops", "usable", "masked")
         return replace(self, **{name: getattr(self, name) + offset for name in moments}) if offset else self
 
     def intervals(self) -> Array:
-        """The time from the event before to each event. No interval spans a hole."""
+        """Return the seconds since the event before, shape (events,). NaN for the first, and across a hole."""
         stretch = np.searchsorted(self.usable, self.times, side="right")
         return np.where(np.diff(stretch, prepend=-1) == 0, np.diff(self.times, prepend=nan), nan)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Origin(Row):
-    """What a subject's times count from."""
+    """The moment that a subject's times count from, and how well it is known."""
 
     table = "origins"
     subject: str = ""
@@ -63,11 +64,14 @@ class Origin(Row):
 
     @property
     def text(self) -> str:
+        """The origin in ISO 8601: a date and time, only a time of day, or empty."""
         return self.moment if self.dated else self.moment.partition("T")[2]
 
 
 @dataclass(frozen=True)
 class Ingested:
+    """Everything that was read of one subject."""
+
     tracks: dict[str, Track]  # by variable; their times count from the origin
     origin: Origin
     notes: tuple[str, ...] = ()

@@ -1,1 +1,5 @@
-"""Beats and breaths from waveforms: arrays in, arrays out."""
+"""Beats and breaths from waveforms: arrays in, arrays out.
+
+The entry points are in `detection`: `detect` runs one of `DETECTORS` over a waveform, and `cardiac_waveform` tells
+an ECG from a pulse wave. The detectors themselves are in `beats` (ECG), `pulses` and `breaths`.
+"""

@@ -1,4 +1,4 @@
-"""Heartbeats in an ECG. Seconds and Hz are an adult's: see `working.Clock`."""
+"""Heartbeats in an ECG. Seconds and Hz are an adult's: see `resampling.Resampler`."""
 
 from functools import partial
 
@@ -6,26 +6,33 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from bitbeat.arrays import Array
+from bitbeat.signals.beat_quality import mask_noise, shape_similarity
 from bitbeat.signals.detector import Detector, Faults
-from bitbeat.signals.picking import Peaks, Shadow, choose, peaks_of, shadows, usual_interval
-from bitbeat.signals.trust import likeness, trusted
-from bitbeat.signals.working import Clock, grain, smooth
+from bitbeat.signals.peak_picking import (
+    Peaks,
+    RefractoryCurve,
+    candidate_peaks,
+    refractory_thresholds,
+    select_beats,
+    usual_interval,
+)
+from bitbeat.signals.resampling import Resampler, grid_period, smooth
 
 _WORKING_RATE = 80.0  # Hz
 _BAND = (5.0, 30.0)  # Hz: low enough for wide ventricular beats, high enough to favour the QRS over the T wave
 _QRS = 0.16  # seconds, of a wide one
 _SHARE, _OVER_FLOOR = 0.18, 2.2  # of the level; times the floor
 # In sharpness a T wave is far below its QRS, even if it is as tall.
-_T_WAVE: Shadow = ((0, 0.4), (0.34, 0.4), (0.46, 0.1), (0.6, 0))
-_AT_REST, _QT_RANGE = 0.9, (0.5, 1.3)  # seconds between beats that this shadow suits; the multiples that it follows
+_T_WAVE: RefractoryCurve = ((0, 0.4), (0.34, 0.4), (0.46, 0.1), (0.6, 0))
+_AT_REST, _QT_RANGE = 0.9, (0.5, 1.3)  # seconds between beats that this curve suits; the multiples that it follows
 _P_WAVE = (0.18, 0.22)  # seconds before a beat, clear of its QRS
 _OVER_P, _TALLEST_P = 1.5, 0.35  # of the usual P wave; of the level
-_PLAIN, _USUAL_OF = 0.5, 9  # of the level, for a peak to be taken for a beat unasked; such beats
+_PLAIN, _USUAL_OF = 0.5, 9  # of the level, for a peak to be a beat beyond doubt; such beats in a running median
 _MOST_CREDIT = 3.0  # times its height that a sharp peak may count for
 _SHAPE = (-0.25, 0.25)  # seconds around a beat
-# A beat with this likeness and this height over the floor speaks neither for a signal nor against it.
-_EVEN_LIKENESS, _EVEN_CONTRAST = 0.7, 3.0
-_PER_LIKENESS = 3.0  # evidence, beside the log of the contrast
+# A beat with this similarity and this height over the floor speaks neither for a signal nor against it.
+_EVEN_SIMILARITY, _EVEN_CONTRAST = 0.7, 3.0
+_PER_SIMILARITY = 3.0  # evidence, beside the log of the contrast
 _MOST_CONTRAST = 6.0  # more says no more, since artefacts have it too
 _TONE, _PER_TONE = 2.3, 4.0  # a steady tone repeats perfectly, but its contrast is 2.2 at most; evidence
 _FAST, _SLOW = (12.0, 30.0), (3.0, 8.0)  # Hz
@@ -40,35 +47,37 @@ def find_beats(samples: Array, rate: float, infant: bool) -> tuple[Array, Faults
     medians, so that an artefact has no lasting effect. A beat's time is the top of that power, which does not
     jump between the R and the S wave.
     """
-    clock = Clock.at_least(_WORKING_RATE, rate, infant)
-    band = clock.band(clock.resample(samples), _BAND)
-    beats = _complexes(band, clock.rate)
-    alike = likeness(band, beats.times, clock.rate, _SHAPE)
+    resampler = Resampler.at_least(_WORKING_RATE, rate, infant)
+    band = resampler.band(resampler.resample(samples), _BAND)
+    beats = _qrs_complexes(band, resampler.rate)
+    similarity = shape_similarity(band, beats.times, resampler.rate, _SHAPE)
     contrast = beats.heights / np.maximum(beats.floors, beats.heights / _MOST_CONTRAST)
-    evidence = _PER_LIKENESS * (alike - _EVEN_LIKENESS) + np.log(contrast / _EVEN_CONTRAST)
+    evidence = _PER_SIMILARITY * (similarity - _EVEN_SIMILARITY) + np.log(contrast / _EVEN_CONTRAST)
     evidence = np.minimum(evidence, _PER_TONE * np.log(contrast / _TONE))
-    return trusted(samples, clock, beats.times, alike, evidence, _QRS)
+    return mask_noise(samples, resampler, beats.times, similarity, evidence, _QRS)
 
 
 def is_spiky(samples: Array, rate: float, infant: bool, beats: Array) -> bool:
     """Whether the beats, in seconds, are QRS complexes. The upstrokes of a pulse wave may pass `find_beats` too."""
-    clock = Clock.at_least(_WORKING_RATE, rate, infant)
-    working, at = clock.resample(samples), (beats * rate * clock.up / clock.down).astype(np.intp)
-    fast, slow = (_envelope(clock.band(working, band), clock.rate)[at] for band in (_FAST, _SLOW))
+    resampler = Resampler.at_least(_WORKING_RATE, rate, infant)
+    working, at = resampler.resample(samples), (beats * rate * resampler.up / resampler.down).astype(np.intp)
+    fast, slow = (_envelope(resampler.band(working, band), resampler.rate)[at] for band in (_FAST, _SLOW))
     # A third is enough, since in bigeminy every other beat is wide.
     return bool(np.mean(fast > _SPIKY * slow) > 1 / 3)
 
 
 def _envelope(band: Array, rate: float) -> Array:
+    """Return the root mean square of a band-passed signal at `rate` Hz, over the width of a QRS complex."""
     return np.sqrt(smooth(band**2, _QRS, rate))
 
 
-def _complexes(band: Array, rate: float) -> Peaks:
+def _qrs_complexes(band: Array, rate: float) -> Peaks:
     """The peaks of the band's envelope that are neither T waves, P waves nor too faint."""
     envelope = _envelope(band, rate)
-    peaks = peaks_of(envelope, rate)
+    peaks = candidate_peaks(envelope, rate)
     sharpness = _envelope(np.convolve(band, [1, -2, 1], "same"), rate)[peaks.at]
-    plain = (peaks.heights > _PLAIN * peaks.levels) & (sharpness > shadows(peaks.times, sharpness, _T_WAVE))
+    plain = peaks.heights > _PLAIN * peaks.levels
+    plain &= sharpness > refractory_thresholds(peaks.times, sharpness, _T_WAVE)
     if not plain.any():
         return peaks[plain]
 
@@ -76,15 +85,15 @@ def _complexes(band: Array, rate: float) -> Peaks:
         return np.interp(peaks.times, peaks.times[plain], median_filter(values[plain], _USUAL_OF))
 
     qt = np.sqrt(np.clip(usual_interval(peaks.times[plain], peaks.times) / _AT_REST, *_QT_RANGE))  # Bazett's rule
-    no_t_wave = sharpness > shadows(peaks.times, sharpness, _T_WAVE, qt)
+    no_t_wave = sharpness > refractory_thresholds(peaks.times, sharpness, _T_WAVE, qt)
     # Among large ventricular beats a normal one can be tiny, but it is sharper than they are.
-    keenness = sharpness / peaks.heights
-    credit = np.clip(keenness / np.maximum(usual(keenness), np.finfo(float).tiny), 1, _MOST_CREDIT)
+    relative_sharpness = sharpness / peaks.heights
+    credit = np.clip(relative_sharpness / np.maximum(usual(relative_sharpness), np.finfo(float).tiny), 1, _MOST_CREDIT)
     # A blocked P wave stands just where the rhythm asks for a beat.
     p_wave = usual(np.max([envelope.take(peaks.at - round(lead * rate), mode="clip") for lead in _P_WAVE], axis=0))
     no_p_wave = credit * peaks.heights > np.minimum(_OVER_P * p_wave, _TALLEST_P * peaks.levels)
     left = no_t_wave & no_p_wave
-    return choose(peaks[left], _SHARE / credit[left], _OVER_FLOOR)
+    return select_beats(peaks[left], _SHARE / credit[left], _OVER_FLOOR)
 
 
 ECG = Detector(
@@ -98,5 +107,5 @@ ECG = Detector(
     pinned=0.4,
     overdriven=0.5,
     context=60,
-    grain=partial(grain, _WORKING_RATE),
+    grid_period=partial(grid_period, _WORKING_RATE),
 )

@@ -1,6 +1,7 @@
 """Telling breathing from a pause, and both from noise.
 
-A wave has `RATE` samples a second, and places count them. Other arrays have one row for each second.
+A `wave` has `RATE` samples a second, and `places` are positions in such a wave. All other arrays have one row for
+each second.
 """
 
 from dataclasses import dataclass
@@ -51,6 +52,7 @@ class Spectra:
 
     @classmethod
     def of(cls, wave: Array, highest: float) -> "Spectra":
+        """Compute a spectrum for each second of `wave`, in a Hann window of `WINDOW` seconds."""
         length = WINDOW * RATE
         slope = np.pad(np.diff(wave), (0, max(0, length + 1 - len(wave))))
         starts = np.clip(np.arange(0, len(wave), RATE) + (RATE - length) // 2, 0, len(slope) - length)
@@ -59,16 +61,17 @@ class Spectra:
         return cls(2 * np.abs(np.fft.rfft(frames)) ** 2 / (length * np.sum(taper**2)), highest)
 
     def band(self, low: float, high: float = np.inf) -> Array:
+        """Return the slope's power from `low` to `high` Hz, shape (seconds, frequencies)."""
         return self.slope[:, _between(low, high)]
 
     def power(self, low: float, high: float = np.inf) -> Array:
-        """The variance of the wave itself between two frequencies."""
+        """Return the variance of the wave itself from `low` to `high` Hz, shape (seconds,)."""
         gain = 2 * np.sin(np.pi * _FREQUENCIES[_between(low, high)] / RATE)
         return (self.band(low, high) / gain**2).sum(axis=1)
 
 
 def irregularity(places: Array, heights: Array, seconds: int) -> Array:
-    """How much successive peaks differ in spacing and in height, as a typical logarithm of their ratios."""
+    """Return, for each second, the typical log ratio of successive peaks' spacings and heights."""
     if len(places) < 3:
         return np.full(seconds, np.inf)
     change = np.pad(np.abs(np.diff(np.log(np.diff(places)))), 1, "edge")
@@ -81,7 +84,7 @@ def irregularity(places: Array, heights: Array, seconds: int) -> Array:
 
 
 def has_rhythm(spectra: Spectra, swing: Array, irregular: Array) -> Mask:
-    """Where the signal is like breathing. `swing` is the raw signal's range within each second.
+    """Mark the seconds that look like breathing. `swing` is the raw signal's range within each second.
 
     The slope of white, pink or brown noise has at least as much power at high frequencies as at low ones.
     That of breathing has a peak far above what follows it, taken as a median so as to pass over harmonics
@@ -96,24 +99,25 @@ def has_rhythm(spectra: Spectra, swing: Array, irregular: Array) -> Mask:
             peak, floor = spectra.band(SLOWEST, low).max(axis=1), np.median(above, axis=1)
             evidence = np.maximum(evidence, np.log(peak + tiny) - np.log(contrast * (floor + tiny)))
     evidence[_is_heart(spectra) | (swing**2 > _SPIKES**2 * spectra.power(SLOWEST, FASTEST))] = -1
-    return _segment(np.minimum(evidence, 1))
+    return _viterbi(np.minimum(evidence, 1))
 
 
 def is_fast(places: Array, seconds: int) -> Mask:
-    """Where most peaks follow each other as quickly as heartbeats can."""
+    """Mark the seconds in which most peaks follow each other as quickly as heartbeats can."""
     intervals = np.diff(places) if len(places) > 1 else np.full(1, np.inf)
     return median_filter(_by_second(intervals, places, seconds), WINDOW + 1) < RATE / SLOWEST_HEART
 
 
 def is_steady(irregular: Array, rhythm: Mask) -> Mask:
-    """Well inside the stretches whose peaks are too regular for noise, however faint they are."""
+    """Mark the seconds well inside a stretch whose peaks are too regular for noise, however faint they are."""
     return minimum_filter1d(rhythm & (irregular < _IRREGULARITY[0]), 3 * WINDOW // 2 + 1)
 
 
 def is_noise(wave: Array, variance: Array, rhythm: Mask, depth: Array, longest_pause: int) -> Mask:
-    """Bursts of hiss, and the stretches without rhythm that are too long or too loud to be a pause.
+    """Mark the seconds in bursts of hiss, and in stretches without rhythm too long or too loud to be a pause.
 
-    `variance` is the raw signal's within each second, and `depth` that of ordinary breaths.
+    `variance` is the raw signal's variance within each second, `depth` is the height of ordinary breaths, and
+    `longest_pause` is in seconds.
     """
     if not rhythm.any():
         return ~rhythm
@@ -140,13 +144,13 @@ def is_noise(wave: Array, variance: Array, rhythm: Mask, depth: Array, longest_p
 
 
 def _is_heart(spectra: Spectra) -> Mask:
-    """Where a fast wave dominates that is too fast for breathing, or has the sharp edges of a pulse."""
+    """Mark the seconds dominated by a wave that is too fast for breathing, or has the sharp edges of a pulse."""
     fast = spectra.power(SLOWEST_HEART) > DOMINANT * spectra.power(SLOWEST, SLOWEST_HEART)
     return fast & (spectra.band(FASTEST).sum(axis=1) > spectra.band(SLOWEST, FASTEST).sum(axis=1))
 
 
-def _segment(evidence: Array) -> Mask:
-    """The stretches that hold the most evidence, when each of their ends costs `_SWITCH` (Viterbi's algorithm)."""
+def _viterbi(evidence: Array) -> Mask:
+    """Mark the stretches that hold the most evidence, when each end costs `_SWITCH` (Viterbi's algorithm)."""
     lead, leads = 0.0, []
     for step in evidence.tolist():
         lead = min(max(lead, -_SWITCH), _SWITCH) + step
@@ -159,7 +163,7 @@ def _segment(evidence: Array) -> Mask:
 
 
 def _by_second(values: Array, places: Array, seconds: int) -> Array:
-    """Spread a value for each interval between places over its seconds."""
+    """Spread one value for each interval between `places` over the seconds of the interval."""
     return np.pad(values, 1, "edge")[np.searchsorted(places, RATE * np.arange(seconds))]
 
 

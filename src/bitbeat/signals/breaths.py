@@ -69,7 +69,7 @@ def find_breaths(samples: Array, rate: float, infant: bool) -> tuple[Array, Faul
     rhythm = has_rhythm(spectra, swing, irregular)
     tallest = _tallest(second, heights * rhythm[second], seconds)
     depth = _depth(tallest)
-    usual = _usual(depth, _around(depth, tallest, pause), is_steady(irregular, rhythm & ~fast))
+    usual = _ordinary_depth(depth, _surrounding_level(depth, tallest, pause), is_steady(irregular, rhythm & ~fast))
     noise = is_noise(wave, variance, rhythm, usual, pause)
     # Faint, and as fast as a heart: nothing tells panting from the ripple in a pause.
     noise |= grey_opening(rhythm & fast & (_FAINTEST * usual < depth) & (depth < _SHARE * usual), WINDOW)
@@ -85,7 +85,7 @@ def find_breaths(samples: Array, rate: float, infant: bool) -> tuple[Array, Faul
 
 
 def _resample(samples: Array, stride: Fraction) -> tuple[Array, Array, Array, Index]:
-    """A wave with one sample in `stride`, and the variance, range and number of the samples in each of its seconds."""
+    """Return a wave with one sample in `stride`; and for each second, the raw samples' variance, range and count."""
     samples = np.divide(samples, np.abs(samples).max() or 1, dtype=float)
     samples -= np.median(samples)
     wave = resample_poly(samples, stride.denominator, stride.numerator, window=("kaiser", 8), padtype="edge")
@@ -113,27 +113,30 @@ def _low_pass(wave: Array, cutoff: float) -> Array:
 
 
 def _is_ripple(spectra: Spectra, pause: int) -> Mask:
-    """Where the heart is all that moves. Unlike a bout of fast breathing, it was there under the slower breaths too."""
+    """Mark the seconds in which only the heart moves the signal.
+
+    Unlike a bout of fast breathing, the heart's ripple is present under the slower breaths before and after too.
+    """
     ripple = spectra.power(FASTEST) > DOMINANT * spectra.power(SLOWEST, FASTEST)
     for breathing, heart, strongest in _RIPPLES:
         power, slower = spectra.power(heart), spectra.power(SLOWEST, breathing)
         dominant = power > DOMINANT * slower
         breaths = slower * ~dominant
-        around = _around(grey_opening(breaths, _ARTEFACT), grey_opening(breaths, WINDOW), pause)
-        throughout = -_bridge(-power, pause + 2 * WINDOW)
+        around = _surrounding_level(grey_opening(breaths, _ARTEFACT), grey_opening(breaths, WINDOW), pause)
+        throughout = -_fill_dips(-power, pause + 2 * WINDOW)
         ripple |= dominant & (power < np.clip(_NEW * throughout, _SHARE**2 * around, strongest * around))
     return ripple
 
 
 def _peaks(wave: Array, pause: int) -> tuple[Index, Array]:
-    """Every peak and its prominence. The search for its feet spans a pause, since a breath may be held."""
+    """Return every peak's place and prominence. The search for the feet spans a pause, since a breath may be held."""
     peaks, shape = find_peaks(wave, plateau_size=(None, pause * RATE), prominence=0, wlen=2 * pause * RATE)
     real = shape["prominences"] > _ROUNDING * np.abs(wave[peaks]) + np.finfo(float).tiny
     return peaks[real], shape["prominences"][real]
 
 
 def _tops(wave: Array, peaks: Index) -> tuple[Array, Array]:
-    """The middle of each peak's top, which is well defined on a clipped one too, and the rise that leads to it."""
+    """Return the middle of each peak's top, which a clipped peak has too, and the rise that leads to the top."""
     bounds = np.concatenate([[0], peaks, [len(wave) - 1]])
     troughs = np.minimum.reduceat(wave, bounds[:-1])
     heights = wave[peaks] - np.maximum(troughs[:-1], troughs[1:])
@@ -145,41 +148,42 @@ def _tops(wave: Array, peaks: Index) -> tuple[Array, Array]:
 
 
 def _pattern(wave: Array, peaks: Index, heights: Array, seconds: int) -> tuple[Array, Mask]:
-    """How irregular the peaks are that would pass for breaths, and where they are as fast as a heart."""
+    """Return, for each second, the irregularity of the breath-sized peaks, and whether they are as fast as a heart."""
     tallest = _tallest(peaks // RATE, heights, seconds)
     # A few breaths between two pauses are too brief to set the depth, and their notches would count.
-    bouts = grey_opening(_bridge(tallest, _LONGEST_CYCLE), WINDOW // 2)
+    bouts = grey_opening(_fill_dips(tallest, _LONGEST_CYCLE), WINDOW // 2)
     tall = heights > _SHARE * np.maximum(_depth(tallest), bouts)[peaks // RATE]
     places, _ = _tops(wave, peaks[tall])
     return irregularity(places, heights[tall], seconds), is_fast(places, seconds)
 
 
 def _tallest(second: Index, heights: Array, seconds: int) -> Array:
+    """Return the height of the tallest peak in each second, or 0. `second` gives each peak's second."""
     tallest = np.zeros(seconds)
     np.maximum.at(tallest, second, heights)
     return tallest
 
 
 def _depth(tallest: Array) -> Array:
-    """The usual height of the breaths around each second. It follows a change of posture, but no single sigh."""
-    return median_filter(_bridge(tallest, _LONGEST_CYCLE), 2 * _ARTEFACT + 1)
+    """Return the usual height of the breaths around each second. It follows a change of posture, but no sigh."""
+    return median_filter(_fill_dips(tallest, _LONGEST_CYCLE), 2 * _ARTEFACT + 1)
 
 
-def _around(lasting: Array, brief: Array, pause: int) -> Array:
-    """The level before and after a pause: one that lasts, or that keeps coming back, as between repeated apnoeas."""
+def _surrounding_level(lasting: Array, brief: Array, pause: int) -> Array:
+    """Return the level before and after a pause: a lasting one, or one that recurs as between apnoeas."""
     recurring = percentile_filter(maximum_filter1d(brief, WINDOW + 1), 100 * (1 - _RECURRING), 2 * pause + 1)
-    lasting, recurring = _bridge(lasting, pause), _bridge(np.minimum(brief, recurring), pause)
+    lasting, recurring = _fill_dips(lasting, pause), _fill_dips(np.minimum(brief, recurring), pause)
     # Sighs keep coming back too, but they do not dwarf what lies between them.
     return np.where(lasting < _SHARE * recurring, recurring, lasting)
 
 
-def _usual(depth: Array, around: Array, steady: Mask) -> Array:
-    """The depth of ordinary breaths. Large swings with steady breathing between them are movements, and count less."""
+def _ordinary_depth(depth: Array, around: Array, steady: Mask) -> Array:
+    """Return the depth of ordinary breaths. Large swings amid steady breathing are movements, and count less."""
     nearby = maximum_filter1d(depth * steady, 2 * _ARTEFACT + 1)
     return np.where(nearby > 0, np.clip(nearby, _SHARE * around, around), around)
 
 
-def _bridge(level: Array, seconds: int) -> Array:
+def _fill_dips(level: Array, seconds: int) -> Array:
     """Fill the dips that are shorter than `seconds`, at the ends too. A lasting step stays where it is."""
     return grey_closing(np.pad(level, seconds, "maximum", stat_length=seconds), seconds)[seconds:-seconds]
 

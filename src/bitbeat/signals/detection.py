@@ -11,7 +11,7 @@ from bitbeat.signals.beats import ECG, is_spiky
 from bitbeat.signals.breaths import BREATHING
 from bitbeat.signals.detector import Detector, Fault, Faults
 from bitbeat.signals.pulses import PULSE
-from bitbeat.signals.quality import faults_of, long_runs, mended, reasons, second
+from bitbeat.signals.quality import fill_dropouts, long_runs, samples_per_second, signal_faults, split_by_reason
 
 # By the study file's `waveform`.
 DETECTORS: dict[str, Detector] = {"ecg": ECG, "pulse": PULSE, "breathing": BREATHING}
@@ -23,6 +23,8 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 @dataclass(frozen=True)
 class Masked:
+    """A stretch of signal that cannot be used, in seconds."""
+
     start: float
     stop: float
     reason: str  # a Fault's name, in lower case
@@ -30,7 +32,10 @@ class Masked:
 
 @dataclass(frozen=True)
 class Detection:
-    """Times are seconds from the first sample. The usable and the masked stretches tile the recording."""
+    """The events and masks found in a waveform, in seconds from the first sample.
+
+    The usable and the masked stretches together cover the recording, without overlap.
+    """
 
     events: Array
     usable: Array  # rows of (start, stop); no event lies outside them
@@ -38,15 +43,21 @@ class Detection:
 
 
 def detect(detector: Detector, samples: Array, rate: float, infant: bool = False) -> Detection:
-    """`samples` are evenly spaced, at `rate` Hz, and NaN where absent. They are not changed.
+    """Find the beats or breaths in a waveform, and mask the stretches that cannot be used.
 
-    With too few samples, in all or in a second for the detector's `lowest_rate`, everything is masked as short.
+    A waveform that is too short, or sampled below the detector's `lowest_rate`, is all masked as short.
+
+    Args:
+        detector: One of `DETECTORS`.
+        samples: Evenly spaced values, shape (samples,), NaN where absent. They are not changed.
+        rate: The sampling rate in Hz.
+        infant: Whether to look for events at an infant's rates.
     """
     if not detector.fast_enough(rate) or len(samples) < detector.shortest * rate:
         whole = (Masked(0.0, len(samples) / rate, Fault.SHORT.name.lower()),)
         return Detection(np.empty(0), np.empty((0, 2)), whole if len(samples) else ())
     # Blocks start where every grid does, so that the results do not depend on them.
-    unit = math.lcm(detector.grain(rate, infant), second(rate))
+    unit = math.lcm(detector.grid_period(rate, infant), samples_per_second(rate))
     context = unit * math.ceil(detector.context * rate / unit)
     block = max(unit * math.ceil(BLOCK / unit), 2 * context)
     faults, found = np.empty(len(samples), dtype=np.int8), []
@@ -63,15 +74,16 @@ def detect(detector: Detector, samples: Array, rate: float, infant: bool = False
     masked = [
         Masked(float(start + begin) / rate, float(start + end) / rate, fault.name.lower())
         for start, stop in runs(faults != 0)
-        for begin, end, fault in reasons(faults[start:stop], shortest)
+        for begin, end, fault in split_by_reason(faults[start:stop], shortest)
     ]
     return Detection(events[faults[events.astype(np.intp)] == 0] / rate, runs(faults == 0) / rate, tuple(masked))
 
 
 def cardiac_waveform(samples: Array, rate: float, infant: bool = False) -> str:
-    """Whether the samples are an "ecg" or a "pulse" wave, by the votes of excerpts from all over the recording.
+    """Return "ecg" or "pulse" for a waveform, by the votes of excerpts from all over the recording.
 
-    An excerpt in which neither detector believes has no vote. Without a lead, the rate alone decides.
+    An excerpt in which neither detector finds beats has no vote. In a tie, the sampling rate decides. The arguments
+    are as for `detect`.
     """
     usual = "ecg" if ECG.fast_enough(rate) else "pulse"
     if not PULSE.fast_enough(rate) or len(samples) < ECG.shortest * rate:
@@ -89,22 +101,25 @@ def cardiac_waveform(samples: Array, rate: float, infant: bool = False) -> str:
 
 
 def _vote(excerpt: Array, rate: float, infant: bool) -> int:
-    """A QRS counts double: no pulse wave has one, but the T waves of a noisy ECG can pass for pulses."""
+    """Return an excerpt's vote: 2 for an ECG, -1 for a pulse wave, or 0.
+
+    A QRS counts double: no pulse wave has one, but the T waves of a noisy ECG can pass for pulses.
+    """
     # An ECG that is sampled too slowly should be known for one, and be refused.
     beats = detect(replace(ECG, lowest_rate=ECG.lowest_rate / 2), excerpt, rate, infant).events
     if len(beats):
-        return 2 if is_spiky(mended(excerpt, rate, len(excerpt) / rate), rate, infant, beats) else -1
+        return 2 if is_spiky(fill_dropouts(excerpt, rate, len(excerpt) / rate), rate, infant, beats) else -1
     return -1 if len(detect(PULSE, excerpt, rate, infant).events) else 0
 
 
 def _search(detector: Detector, samples: Array, rate: float, infant: bool) -> tuple[Array, Faults]:
-    """The events' places in one block, and its faults."""
-    samples = mended(samples, rate, detector.dropout)
-    faults = faults_of(samples, rate, detector)
-    grain, margin = detector.grain(rate, infant), round(detector.settling * rate)
+    """Return the places of the events in one block, in samples, and each sample's fault."""
+    samples = fill_dropouts(samples, rate, detector.dropout)
+    faults = signal_faults(samples, rate, detector)
+    period, margin = detector.grid_period(rate, infant), round(detector.settling * rate)
     found = [np.empty(0)]
     for start, stop in long_runs(faults == 0, round(detector.shortest * rate)):
-        first = start + -start % grain
+        first = start + -start % period
         places, faults[first:stop] = detector.find(samples[first:stop], rate, infant)
         found.append(first + places)
         if start > 0:

@@ -13,6 +13,8 @@ Faults = NDArray[np.int8]  # for each sample a Fault, or 0 where it is usable
 
 
 class Fault(IntEnum):
+    """A reason for which a sample is masked."""
+
     ABSENT = 1
     FLAT = 2
     CLIPPED = 3
@@ -22,6 +24,8 @@ class Fault(IntEnum):
 
 @dataclass(frozen=True)
 class Detector:
+    """A function that finds events in one kind of waveform, with the limits of the signal that it can use."""
+
     event: str
     # Finite samples, their rate in Hz, and whether they are an infant's, to the events' places (in samples,
     # with fractions) and the faults that only this kind of waveform can show.
@@ -37,8 +41,8 @@ class Detector:
     context: float = 300.0
     # From the rate and `infant` to a number of samples. A stretch given to `find` starts at a multiple of it,
     # so that a grid which `find` lays out does not move with a hole or a block.
-    grain: Callable[[float, bool], int] = lambda rate, infant: 1
+    grid_period: Callable[[float, bool], int] = lambda rate, infant: 1
 
     def fast_enough(self, rate: float) -> bool:
-        """With a little slack, since a rate that comes from time stamps may fall just short of the nominal one."""
+        """Whether `rate` Hz reaches `lowest_rate`, with slack for a rate estimated from time stamps."""
         return rate >= 0.999 * self.lowest_rate

@@ -14,8 +14,8 @@ _RESTS = 10  # stays in a row that make a baseline
 _EACH_RAIL = 0.05  # the least share of time at either rail in a stretch that is overdriven
 
 
-def mended(samples: Array, rate: float, dropout: float) -> Array:
-    """The samples as floats, NaN where absent, and interpolated where that lasts `dropout` seconds at most."""
+def fill_dropouts(samples: Array, rate: float, dropout: float) -> Array:
+    """Return the samples as floats, with gaps of up to `dropout` seconds interpolated, and longer ones NaN."""
     samples = np.asarray(samples, dtype=float)
     if samples.min() > -_LARGEST and samples.max() < _LARGEST:
         return samples
@@ -29,8 +29,12 @@ def mended(samples: Array, rate: float, dropout: float) -> Array:
     return samples
 
 
-def faults_of(samples: Array, rate: float, detector: Detector) -> Faults:
-    """A signal whose peaks alone are cut off has no fault: its events can still be counted."""
+def signal_faults(samples: Array, rate: float, detector: Detector) -> Faults:
+    """Return each sample's fault: absent, flat, clipped, or 0 for none. `rate` is in Hz.
+
+    A signal whose peaks alone are cut off has no fault, since its events can still be counted. A "rail" is the
+    highest or lowest value of the signal nearby, and a "stay" is a run of equal samples.
+    """
     faults = np.zeros(len(samples), dtype=np.int8)
     top, bottom = _at_rails(samples, rate)
     brief = min(detector.pinned, detector.flat)
@@ -50,8 +54,11 @@ def faults_of(samples: Array, rate: float, detector: Detector) -> Faults:
     return faults
 
 
-def reasons(faults: Faults, shortest: int) -> list[tuple[int, int, Fault]]:
-    """One masked stretch in pieces by reason. Slivers go to the reason that holds longest."""
+def split_by_reason(faults: Faults, shortest: int) -> list[tuple[int, int, Fault]]:
+    """Split one masked stretch into (start, stop, fault), in samples.
+
+    A piece of fewer than `shortest` samples takes the fault that lasts longest.
+    """
     starts = _changes(faults)
     kinds, lengths = faults[starts], np.diff(starts, append=len(faults))
     # A signal that stays at a rail for long looks flat in a block that sees neither end of the stay.
@@ -62,13 +69,13 @@ def reasons(faults: Faults, shortest: int) -> list[tuple[int, int, Fault]]:
     return [(*piece, Fault(kind)) for piece, kind in zip(pairwise(edges), kinds[_changes(kinds)], strict=True)]
 
 
-def second(rate: float) -> int:
-    """The samples that share one pair of rails."""
+def samples_per_second(rate: float) -> int:
+    """Return the whole number of samples that stand for one second, and share one pair of rails."""
     return max(1, round(rate))
 
 
 def long_runs(mask: Mask, length: int) -> Index:
-    """The runs of True that have at least `length` elements, as rows of (start, stop)."""
+    """Return the runs of True that have at least `length` elements, as rows of (start, stop)."""
     # Shrinking the runs first, in doubling steps, spares listing the countless short ones.
     core, spanned = mask, 1
     while spanned < length:
@@ -78,7 +85,7 @@ def long_runs(mask: Mask, length: int) -> Index:
 
 
 def _recurring(stays: Index, values: Array, reach: float) -> Mask:
-    """The stays in a long chain of others at the same value, each within `reach` samples of the one before."""
+    """Mark the stays in a long chain of stays at one value, each within `reach` samples of the one before."""
     linked = (values[1:] == values[:-1]) & (stays[1:, 0] - stays[:-1, 1] < reach)
     recurring = np.zeros(len(stays), dtype=bool)
     for first, last in long_runs(linked, _RESTS).tolist():
@@ -91,25 +98,28 @@ def _changes(faults: Faults) -> Index:
 
 
 def _at_rails(samples: Array, rate: float) -> tuple[Mask, Mask]:
-    """Where a sample is the highest around, and where the lowest. A flat line is neither."""
-    starts = np.arange(0, len(samples), second(rate))
+    """Mark the samples that are the highest nearby, and those that are the lowest. A flat line is neither."""
+    starts = np.arange(0, len(samples), samples_per_second(rate))
     high = maximum_filter1d(np.fmax(np.fmax.reduceat(samples, starts), -np.inf), _RAIL_SPAN)
     low = minimum_filter1d(np.fmin(np.fmin.reduceat(samples, starts), np.inf), _RAIL_SPAN)
     top, bottom = (
-        samples == np.repeat(np.where(high > low, rail, np.nan), second(rate))[: len(samples)] for rail in (high, low)
+        samples == np.repeat(np.where(high > low, rail, np.nan), samples_per_second(rate))[: len(samples)]
+        for rail in (high, low)
     )
     return top, bottom
 
 
 def _overdriven(top: Mask, bottom: Mask, rate: float, detector: Detector) -> Mask:
-    """Where the signal does little but jump between the rails, over twice the time that would count as flat."""
+    """Mark the samples where the signal does little but jump between the rails, for twice `detector.flat`."""
     span = 2 * round(detector.flat) + 1
     counts = [
-        np.bincount(np.flatnonzero(rail) // second(rate), minlength=-(-len(top) // second(rate)))
+        np.bincount(
+            np.flatnonzero(rail) // samples_per_second(rate), minlength=-(-len(top) // samples_per_second(rate))
+        )
         for rail in (top, bottom)
     ]
-    up, down = (uniform_filter1d(count.astype(float), span) / second(rate) for count in counts)
+    up, down = (uniform_filter1d(count.astype(float), span) / samples_per_second(rate) for count in counts)
     jumping = (up + down > detector.overdriven) & (np.minimum(up, down) > _EACH_RAIL)
     # The seconds at either end of such a stretch belong to it if they alone are mostly at the rails.
-    mostly = counts[0] + counts[1] > detector.overdriven / 2 * second(rate)
-    return np.repeat(jumping | (maximum_filter1d(jumping, span + 2) & mostly), second(rate))[: len(top)]
+    mostly = counts[0] + counts[1] > detector.overdriven / 2 * samples_per_second(rate)
+    return np.repeat(jumping | (maximum_filter1d(jumping, span + 2) & mostly), samples_per_second(rate))[: len(top)]

@@ -1,4 +1,4 @@
-"""Whether the parts of a study, each valid alone, suit each other."""
+"""Checks that the parts of a study, each valid alone, suit each other."""
 
 from bitbeat.analyses import Analysis
 from bitbeat.errors import listing, no_such
@@ -10,6 +10,7 @@ from bitbeat.study.variables import CALENDAR, CALENDAR_COLUMNS, SUBJECTS, Quanti
 
 
 def check_consistency(study: StudyKeys) -> None:
+    """Raise Mistake at the first key that contradicts another."""
     if SUBJECTS in study.sources:
         raise Mistake(f"sources.{SUBJECTS}", "this name means the subject table. Rename the source.")
     if study.shards is not None and not (int(study.shards) > 0 if study.shards.isdecimal() else study.subjects):
@@ -64,8 +65,10 @@ def _check_variable(study: StudyKeys, key: str, variable: Variable) -> None:
             if study.subjects is None:
                 raise Mistake(f"{key}.from", "there is no subject table. Add `subjects: subjects.csv`.")
         elif source not in study.sources:
-            others = [SUBJECTS] * bool(study.subjects) + [CALENDAR] * (text == variable.from_[0])
-            raise Mistake(f"{key}.{part}", no_such("the study", "source", source, [*study.sources, *others]))
+            choices = [*study.sources, SUBJECTS] if study.subjects else [*study.sources]
+            if text == variable.from_[0]:
+                choices.append(CALENDAR)
+            raise Mistake(f"{key}.{part}", no_such("the study", "source", source, choices))
     if variable.measure and (mistake := MEASURES[variable.measure].step_mistake(study.by_beat)):
         raise Mistake(f"{key}.measure", mistake)
     if variable.parts > 1 and study.by_beat:

@@ -1,4 +1,4 @@
-"""Which files of a source belong to which subject."""
+"""Matching the files of a source to subjects."""
 
 import glob
 import re
@@ -7,25 +7,31 @@ from collections.abc import Collection
 from pathlib import Path
 
 from bitbeat.errors import DataError, listing
-from bitbeat.study.ids import composed, natural
+from bitbeat.study.ids import natural, nfc
 from bitbeat.study.sources import PLACEHOLDER, Source
 from bitbeat.tables import DICTIONARY
-from bitbeat.text.table import Column, Table, read_table
+from bitbeat.text.table import Table, TextColumn, read_table
 
 # For each file, relative to the data folder, its run: what the * in the source's path stand for.
 SourceFiles = dict[str, str]
 
 
-def sole_id(source: Source) -> str:
+def id_from_file_name(source: Source) -> str:
+    """Return the id of a study's only subject, whose file's path has no {subject}."""
     return Path(source.path.removesuffix(".gz")).stem
 
 
 def files_by_subject(
     source: Source, data: Path, listed: Collection[str] = (), alone: str | None = None, shared: Collection[str] = ()
 ) -> dict[str, SourceFiles]:
-    """`listed` are the subject table's ids, composed. `alone` is the id of a study's only subject.
+    """Return a source's files by subject id. Raises DataError if none matches, or one's subject is unclear.
 
-    `shared` are the cohort's own tables, which {subject}.csv may match but which are nobody's recording.
+    Args:
+        source: The source, whose `path` may hold {subject} and *.
+        data: The folder that the path is relative to.
+        listed: The subject table's ids, in Unicode NFC.
+        alone: The id of a study's only subject, where the path names nobody.
+        shared: The paths of the cohort's own tables, which {subject}.csv may match but which are nobody's recording.
     """
     template = Path(source.path).as_posix()
     if not source.subject and PLACEHOLDER not in template and alone is None:
@@ -49,13 +55,13 @@ def files_by_subject(
             ids = [alone]
         else:
             if match["id"] != other["id"]:
-                match = _settle(template, path, listed, (match, other))
+                match = _resolve_ambiguous_id(template, path, listed, (match, other))
             ids = [match["id"]]
         for one in ids:
             found[one][path] = "/".join(text for key, text in match.groupdict().items() if key != "id")
     if PLACEHOLDER in template and "*" not in template:
         # The file system may match what glob and the pattern do not: another case, or a leading dot.
-        for one in set(listed).difference(map(composed, found)):
+        for one in set(listed).difference(map(nfc, found)):
             if (data / (path := template.replace(PLACEHOLDER, one))).exists():
                 found[one][path] = ""
     if not found:
@@ -63,7 +69,8 @@ def files_by_subject(
     return found
 
 
-def id_column(table: Table, name: str) -> Column:
+def id_column(table: Table, name: str) -> TextColumn:
+    """Return a table's column of ids. Raises DataError at an empty cell."""
     column = table.column(name)
     if (empty := column.words() == "").any():
         raise column.fault(empty, "is empty, but the row holds values. Fill in the id or remove the row.")
@@ -71,6 +78,7 @@ def id_column(table: Table, name: str) -> Column:
 
 
 def _pattern(template: str, subject: str, star: str) -> re.Pattern[str]:
+    """Compile a source's path into a pattern, with the regular expressions `subject` and `star` in their places."""
     parts = re.split(r"(\*+|\{subject\})", template)
     for index, part in enumerate(parts):
         if part == PLACEHOLDER:
@@ -80,10 +88,15 @@ def _pattern(template: str, subject: str, star: str) -> re.Pattern[str]:
     return re.compile("".join(parts))
 
 
-def _settle(template: str, path: str, listed: Collection[str], extremes: tuple[re.Match[str], ...]) -> re.Match[str]:
-    """With {subject}_*.csv, is a_1_x.csv of a or of a_1? A guess could pool two subjects; only their table can tell."""
+def _resolve_ambiguous_id(
+    template: str, path: str, listed: Collection[str], extremes: tuple[re.Match[str], ...]
+) -> re.Match[str]:
+    """Choose among the ids that a path could hold, by the subject table. Raises DataError if it cannot tell.
+
+    With {subject}_*.csv, a_1_x.csv may be of a or of a_1, and a guess could pool two subjects.
+    """
     pieces = {name[start:stop] for name in path.split("/") for stop in range(len(name) + 1) for start in range(stop)}
-    known = sorted(piece for piece in pieces if composed(piece) in listed)
+    known = sorted(piece for piece in pieces if nfc(piece) in listed)
     matches = [match for one in known if (match := _pattern(template, re.escape(one), "[^/]*").fullmatch(path))]
     if listed and len(matches) < 2:
         return (matches or extremes)[0]

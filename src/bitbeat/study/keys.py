@@ -54,6 +54,7 @@ class Inputs(Settings):
     between_runs: float  # the step by which files without start times are set apart
 
     def channels_of(self, source: str) -> tuple[str, ...]:
+        """Return the names of the channels that the study reads from one source."""
         named = (pair for reading in self.readings.values() for pair in (*reading.channels, *reading.second_channels))
         return tuple(dict.fromkeys(name for owner, name in named if owner == source and name))
 
@@ -72,9 +73,10 @@ class Stepping(Settings):
     min_coverage: float
 
     def bearing_on(self, used: set[str]) -> Self:
-        """Without the other variables' thresholds and subject-level values, which cannot change these series.
+        """Return these settings without what cannot change the series of the variables in `used`.
 
-        The rest of them can: the steps span what any variable observed, and a faulty response excludes a subject.
+        The other variables' thresholds and subject-level values are dropped. Their remaining keys stay, since the steps
+        span what any variable observed, and a faulty response excludes a subject.
         """
         kept = {*used, *self.responses, *(variable.where for variable in self.variables.values())}
         variables = {
@@ -135,6 +137,7 @@ class StudyKeys(Settings):
 
     @cached_property
     def step_length(self) -> float:
+        """The length of a step in seconds, or in the time column's own unit. NaN if steps are beats."""
         return parse_step(self.step)[0] if isinstance(self.step, str) else nan
 
     @cached_property
@@ -150,18 +153,19 @@ class StudyKeys(Settings):
 
     @cached_property
     def rivals(self) -> list[str]:
-        """The analyses that share a response with another."""
+        """The names of the analyses that share a response with another, and so are compared."""
         uses = Counter(name for analysis in self.analyses.values() for name in analysis.response)
         return [title for title, analysis in self.analyses.items() if any(uses[name] > 1 for name in analysis.response)]
 
     @cached_property
     def cluster_columns(self) -> dict[str, str]:
-        """The subject table's column, by analysis. It may be written as in a variable's `from`."""
+        """The subject table's column of clusters, by analysis. `cluster` may be written like a `from`."""
         named = ((title, analysis.cluster) for title, analysis in self.analyses.items())
         return {title: cluster.removeprefix(f"{SUBJECTS}.") for title, cluster in named if cluster}
 
     @cached_property
     def inputs(self) -> Inputs:
+        """The settings that decide what is read from the raw files."""
         readings = {
             name: Reading.model_validate(variable.model_dump(include=set(Reading.model_fields)))
             for name, variable in self.variables.items()
@@ -187,6 +191,7 @@ class StudyKeys(Settings):
 
     @cached_property
     def stepping(self) -> Stepping:
+        """The settings that turn what was read into series."""
         uses = ((name, analysis.out_of) for analysis in self.analyses.values() for name in analysis.response)
         by_calendar = [one for one in self.analyses.values() if self.calendar.keys() & one.predictors]
         return Stepping(
@@ -203,7 +208,7 @@ class StudyKeys(Settings):
 
     @cached_property
     def variants(self) -> tuple[Variant, ...]:
-        """What `sensitivity` lists, without repeats and the study's own values."""
+        """The values that `sensitivity` lists, without repeats and the study's own values."""
         distinct: dict[tuple[str, str], Variant] = {}
         for variant in self.sensitivity.listed if self.sensitivity else ():
             if variant.meaning != self.own_variant(variant.setting).meaning:
@@ -211,7 +216,7 @@ class StudyKeys(Settings):
         return tuple(distinct.values())
 
     def own_variant(self, setting: str) -> Variant:
-        """The study's own value of `step`, or of a variable's threshold."""
+        """Return the study's own value of a setting: "step", or the name of a variable with a threshold."""
         if setting == STEP:
             return Variant.of_step(self.step) if isinstance(self.step, str) else Variant(STEP, "one beat", nan)
         threshold = self.variables[setting].threshold
@@ -219,12 +224,12 @@ class StudyKeys(Settings):
         return Variant.of_threshold(setting, threshold)
 
     def variants_of(self, analysis: str) -> tuple[Variant, ...]:
-        """Those that bear on an analysis."""
+        """Return the variants that can change the named analysis."""
         settings = {STEP, *self.depends_on(self.analyses[analysis])}
         return tuple(variant for variant in self.variants if variant.setting in settings)
 
     def under(self, variant: Variant) -> Self:
-        """The study that this file would be with that one setting changed, and no `sensitivity`."""
+        """Return the study with the variant's one setting changed, and no `sensitivity`."""
         content = self.model_dump(exclude_unset=True, exclude={"sensitivity"})
         if variant.setting == STEP:
             content[STEP] = variant.written
@@ -234,7 +239,7 @@ class StudyKeys(Settings):
         return self.model_validate(content)
 
     def depends_on(self, analysis: Analysis) -> set[str]:
-        """The variables that an analysis names, and those that decide where these are missing."""
+        """Return the variables that an analysis names, and those that their `where` keys lead to."""
         names = {name for _, name in analysis.references}
         for name, variable in reversed(self.variables.items()):  # `where` names an earlier one
             if name in names and variable.where:

@@ -28,11 +28,12 @@ class Project:
     output: Path
 
     def mistake(self, key: str, message: object) -> StudyError:
+        """Return an error that names the study file and the dotted `key`."""
         return StudyError(f"{self.file.name}: {key}: {message}")
 
 
 class _Loader(yaml.SafeLoader):
-    """Leaves scalars as text, so that 007, 1e3 and `no` arrive as they were written."""
+    """A YAML loader that leaves scalars as text, so that 007, 1e3 and `no` arrive as they were written."""
 
     yaml_implicit_resolvers: ClassVar[Any] = {  # type: ignore[misc]
         first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
@@ -40,7 +41,7 @@ class _Loader(yaml.SafeLoader):
     }
 
     def construct_document(self, node: yaml.Node) -> Any:
-        """A few lines of aliases can stand for billions of values, or for themselves."""
+        """Refuse a document of too many values. A few aliases can stand for billions, or for themselves."""
         waiting = [node]
         for _ in range(MAX_VALUES):
             if not waiting:
@@ -62,7 +63,16 @@ class _Loader(yaml.SafeLoader):
 
 
 def load_project(file: Path, output: Path | None = None, data: Path | None = None) -> Project:
-    """Validate a study file. `output` and `data` replace the keys of those names."""
+    """Read and validate a study file. No recording is opened.
+
+    Args:
+        file: The study file.
+        output: Replaces the key `output`.
+        data: Replaces the key `data`.
+
+    Raises:
+        StudyError: With a line for each mistake.
+    """
     try:
         study = validated(_parse(read_text(file, str(file)), file.name), file.name)
     except DataError as error:
@@ -82,6 +92,7 @@ def load_project(file: Path, output: Path | None = None, data: Path | None = Non
 
 
 def validated(content: Any, name: str) -> Study:
+    """Validate a study's parsed `content`. Raises StudyError with a line for each mistake, after the file's `name`."""
     try:
         return Study.model_validate(content)
     except ValidationError as error:

@@ -10,16 +10,20 @@ from bitbeat.study.spec import Study
 
 
 def given(study: Study) -> dict[str, Any]:
+    """Return the keys that the study file sets, as plain values."""
     return study.model_dump(mode="json", exclude_unset=True)
 
 
 def resolved(study: Study) -> dict[str, Any]:
-    """Every key that applies. The validators know which do not, such as a `summary` of a subject's age."""
+    """Return every key that applies, with defaults filled in.
+
+    The validators decide which keys do not apply, such as a `summary` of a subject's age.
+    """
     full = study.model_dump(mode="json")
     for name, analysis in study.analyses.items():
         if "max_order" not in analysis.model_fields_set:
             full["analyses"][name]["max_order"] = analysis.highest_order
-    while refused := _refused(full):
+    while refused := _refused_keys(full):
         for *path, key in refused:
             owner = full
             for part in path:
@@ -28,7 +32,7 @@ def resolved(study: Study) -> dict[str, Any]:
     return full
 
 
-def _refused(content: dict[str, Any]) -> set[tuple[str, ...]]:
+def _refused_keys(content: dict[str, Any]) -> set[tuple[str, ...]]:
     try:
         Study.model_validate(content)
     except ValidationError as error:

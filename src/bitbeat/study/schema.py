@@ -11,6 +11,7 @@ from bitbeat.study.spec import Study
 
 
 def study_schema() -> dict[str, Any]:
+    """Return the JSON schema of the study file, with every registered family and measure."""
     models: list[type[Settings]] = [Study, *FAMILIES.values()]
     _, schema = models_json_schema([(model, "validation") for model in models])
     definitions = schema["$defs"]
@@ -22,7 +23,7 @@ def study_schema() -> dict[str, Any]:
 
 
 def _as_written(node: Any) -> Any:
-    """Allow what the loader allows: a number for text, and one item for a list."""
+    """Widen a schema to what the loader allows: a number for text, and one item for a list."""
     if isinstance(node, list):
         return [_as_written(item) for item in node]
     if not isinstance(node, dict):
@@ -31,7 +32,9 @@ def _as_written(node: Any) -> Any:
     if node.get("type") == "string" and not {"enum", "const"} & node.keys():
         node["type"] = ["string", "number"]
     if node.get("type") == "array" and "items" in node:
-        node["type"] = ["array", "string", "number", *["object"] * ("anyOf" in node["items"])]
+        node["type"] = ["array", "string", "number"]
+        if "anyOf" in node["items"]:
+            node["type"].append("object")
     return node
 
 

@@ -17,7 +17,7 @@ STEP = "step"  # the setting that is no variable; no variable can have this name
 
 @dataclass(frozen=True)
 class Variant:
-    """One value of one setting."""
+    """One value of the step or of a variable's threshold."""
 
     setting: str  # `step`, or a variable's name
     value: str  # as a reader would write it
@@ -36,16 +36,17 @@ class Variant:
 
     @property
     def key(self) -> str:
-        """Where the study file lists it."""
+        """The dotted key under which the study file lists this variant."""
         return "sensitivity.steps" if self.setting == STEP else f"sensitivity.thresholds.{self.setting}"
 
     @property
     def meaning(self) -> tuple[str, str]:
-        """The same for two spellings of one value, such as 60s and 1min."""
+        """A key that is equal for two spellings of one value, such as 60s and 1min."""
         return self.setting, f"{self.position:.12g}" if self.setting == STEP else self.value
 
 
-def shape(variable: object = "fast_breathing") -> str:
+def usage_hint(variable: object = "fast_breathing") -> str:
+    """Return a sentence that shows how to write `sensitivity`."""
     return f"Write it as `sensitivity: {{thresholds: {{{variable}: [17, 21]}}, steps: [15s, 1min]}}`."
 
 
@@ -96,18 +97,18 @@ class Sensitivity(Settings):
         if isinstance(given, cls):
             return given
         if not isinstance(given, Mapping):
-            raise ValueError(f"it should hold `thresholds`, `steps` or both. {shape()}")
+            raise ValueError(f"it should hold `thresholds`, `steps` or both. {usage_hint()}")
         for key in (str(key) for key in given if key not in cls.model_fields):
             near = suggestion(key, cls.model_fields)
-            raise Mistake(key, f"unknown key.{near} {shape() if near else shape(key)}")
+            raise Mistake(key, f"unknown key.{near} {usage_hint() if near else usage_hint(key)}")
         if not isinstance(thresholds := given.get("thresholds") or {}, Mapping):
-            raise Mistake("thresholds", f"name the variable that each list is for. {shape()}")
+            raise Mistake("thresholds", f"name the variable that each list is for. {usage_hint()}")
         if STEP in thresholds:
-            raise Mistake(f"thresholds.{STEP}", f"the step is no variable. {shape()}")
+            raise Mistake(f"thresholds.{STEP}", f"the step is no variable. {usage_hint()}")
         return given
 
     @property
     def listed(self) -> list[Variant]:
-        """Thresholds and then steps, each in the order in which they are written, with any repeats."""
+        """All variants as written, with any repeats: the thresholds, and then the steps."""
         thresholds = [Variant.of_threshold(name, one) for name, own in self.thresholds.items() for one in own]
         return thresholds + [Variant.of_step(text) for text in self.steps]

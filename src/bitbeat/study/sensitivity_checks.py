@@ -1,21 +1,22 @@
-"""Whether a study's `sensitivity` suits the rest of it."""
+"""Checks that a study's `sensitivity` suits the rest of it."""
 
 from pydantic import ValidationError
 
 from bitbeat.errors import no_such
 from bitbeat.settings import Mistake, explain
 from bitbeat.study.keys import StudyKeys
-from bitbeat.study.sensitivity import Sensitivity, shape
+from bitbeat.study.sensitivity import Sensitivity, usage_hint
 from bitbeat.text.units import parse_step
 
 MAX_VARIANTS = 24
 
 
 def check_sensitivity(study: StudyKeys, sensitivity: Sensitivity) -> None:
+    """Raise Mistake at a variant that changes nothing, or under which the study could not run."""
     if not study.analyses:
         raise Mistake("sensitivity", "there is no analysis to fit again. Add `analyses`, or remove this key.")
     if not sensitivity.listed:
-        raise Mistake("sensitivity", f"it lists nothing. {shape()}")
+        raise Mistake("sensitivity", f"it lists nothing. {usage_hint()}")
     for name in sensitivity.thresholds:
         _check_variable(study, name)
     for text in sensitivity.steps:

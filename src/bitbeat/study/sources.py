@@ -42,16 +42,17 @@ class Source(Settings):
 
     @property
     def key_columns(self) -> tuple[str, ...]:
-        """Those that say whose a row is, and when."""
+        """The columns that say whose a row is, and when."""
         return tuple(name for name in (self.subject, *self.time_columns, self.intervals) if name)
 
     @property
     def is_list(self) -> bool:
+        """Whether the source's keys say that it lists beats or breaths."""
         return bool(self.events or self.intervals)
 
     @property
     def has_clock(self) -> bool:
-        """Whether it says when a table's rows are."""
+        """Whether the source's keys give the times of a table's rows."""
         return bool(self.time or self.sampling_rate or self.is_list)
 
     @field_validator("time", mode="before")

@@ -1,4 +1,4 @@
-"""Who is in the study, with their values from the subject table."""
+"""Finding a study's subjects, with their files and their values from the subject table."""
 
 import re
 from collections import defaultdict
@@ -10,14 +10,14 @@ import pandas as pd
 
 from bitbeat.errors import DataError, counted, listing
 from bitbeat.formulas import outline
-from bitbeat.study.files import SourceFiles, files_by_subject, id_column, sole_id
-from bitbeat.study.ids import check_ids, composed, natural, near_ids
+from bitbeat.study.files import SourceFiles, files_by_subject, id_column, id_from_file_name
+from bitbeat.study.ids import check_ids, natural, near_miss_hint, nfc
 from bitbeat.study.loading import Project
 from bitbeat.study.sources import PLACEHOLDER
 from bitbeat.study.variables import Variable
-from bitbeat.text.names import has_name, other_case
+from bitbeat.text.names import case_warnings, has_name
 from bitbeat.text.numbers import cell_values, is_missing, is_number
-from bitbeat.text.table import Column, TableFile
+from bitbeat.text.table import TableFile, TextColumn
 
 Value = float | str | None
 _ID_NAMES = ("subject", "participant_id", "subject_id", "id")
@@ -26,6 +26,8 @@ _WITH_UNIT = r"(?i)[-+.,\d]*\d ?(%|kg|cm|y|yrs?|years?|bpm|mmhg)"
 
 @dataclass(frozen=True)
 class Subject:
+    """One member of the cohort."""
+
     id: str
     values: dict[str, Value]  # by variable, before any threshold
     batch: str = ""  # the value in the column that `shards` names
@@ -34,20 +36,25 @@ class Subject:
 
 
 @dataclass(frozen=True)
-class Cohort:
+class StudyCohort:
+    """A study's subjects in natural order, and warnings on the cohort as a whole."""
+
     subjects: tuple[Subject, ...]
     notes: tuple[str, ...]
 
 
-def find_cohort(project: Project) -> Cohort:
-    """The rows of the subject table; without one, every id that a source has."""
+def find_cohort(project: Project) -> StudyCohort:
+    """Find the project's subjects: the rows of the subject table, or without one, every id that a source has.
+
+    Raises StudyError if a source matches no file, or if the subject table or an id is unusable.
+    """
     study = project.study
     sources = study.inputs.sources
     notes: list[str] = []
-    listed = {composed(one.id): one for one in _listed(project, study.subjects, notes)} if study.subjects else {}
+    listed = {nfc(one.id): one for one in _read_subject_table(project, study.subjects, notes)} if study.subjects else {}
     # Files that name nobody can only be those of a study's single subject.
     nameless = not listed and not any(source.subject or PLACEHOLDER in source.path for source in sources.values())
-    alone = sole_id(next(iter(sources.values()))) if nameless else None
+    alone = id_from_file_name(next(iter(sources.values()))) if nameless else None
     shared = [study.subjects or "", *(source.path for source in study.sources.values() if source.subject)]
     spellings: dict[str, str] = {}
     files: dict[str, dict[str, SourceFiles]] = defaultdict(dict)
@@ -57,11 +64,11 @@ def find_cohort(project: Project) -> Cohort:
             if not listed:
                 check_ids(found)
             for one, own in found.items():
-                spellings.setdefault(composed(one), one)
-                files[composed(one)][name] = files[composed(one)].get(name, {}) | own
+                spellings.setdefault(nfc(one), one)
+                files[nfc(one)][name] = files[nfc(one)].get(name, {}) | own
             if not listed:
                 check_ids(spellings.values())
-            elif not listed.keys() & map(composed, found) and (hint := near_ids(found, listed)):
+            elif not listed.keys() & map(nfc, found) and (hint := near_miss_hint(found, listed)):
                 raise DataError(f"none of its ids is in {study.subjects}.{hint}")
         except DataError as error:
             raise project.mistake(f"sources.{name}", error) from None
@@ -69,7 +76,7 @@ def find_cohort(project: Project) -> Cohort:
     subjects = [replace(subject, files=files[key]) for key, subject in members.items()]
     subjects.sort(key=lambda subject: natural(subject.id))
     unlisted = sorted((one for key, one in spellings.items() if key not in members), key=natural)
-    return Cohort(tuple(subjects), (*_notes(project, subjects, unlisted), *notes))
+    return StudyCohort(tuple(subjects), (*_notes(project, subjects, unlisted), *notes))
 
 
 def _notes(project: Project, subjects: list[Subject], unlisted: list[str]) -> Iterator[str]:
@@ -77,7 +84,7 @@ def _notes(project: Project, subjects: list[Subject], unlisted: list[str]) -> It
     if unlisted:
         yield (
             f"{counted(len(unlisted), 'id')} in the sources had no row in {study.subjects}, and took no part: "
-            f"{listing(unlisted)}.{near_ids(unlisted, [subject.id for subject in subjects])}"
+            f"{listing(unlisted)}.{near_miss_hint(unlisted, [subject.id for subject in subjects])}"
         )
     for name, variable in study.variables.items():
         if variable.per_subject and variable.one_of and not any(subject.values[name] for subject in subjects):
@@ -86,12 +93,12 @@ def _notes(project: Project, subjects: list[Subject], unlisted: list[str]) -> It
 
 
 def id_name(names: Sequence[str]) -> str:
-    """The subject table's column of ids."""
+    """Return the name of the subject table's column of ids, given the table's column `names`."""
     return next((name for name in _ID_NAMES if has_name(names, name)), _ID_NAMES[0])
 
 
-def _listed(project: Project, path: str, notes: list[str]) -> list[Subject]:
-    """It adds its own cautions to `notes`."""
+def _read_subject_table(project: Project, path: str, notes: list[str]) -> list[Subject]:
+    """Return a subject for each row of the table at `path`, without files. Warnings are added to `notes`."""
     study = project.study
     variables = {name: variable for name, variable in study.variables.items() if variable.per_subject}
     batch = study.shards if study.shards and not study.shards.isdecimal() else None
@@ -125,7 +132,7 @@ def _listed(project: Project, path: str, notes: list[str]) -> list[Subject]:
             if name not in labels and any(re.fullmatch(_WITH_UNIT, str(value)) for value in values[name]):
                 notes.append(f"{variable.from_[0]} has units in its cells, so each value is a level. Remove them.")
             if any(values[name]):
-                notes += other_case(variable.from_[0], table.column(variable.channels[0][1]).cells, variable.one_of)
+                notes += case_warnings(variable.from_[0], table.column(variable.channels[0][1]).cells, variable.one_of)
         key = "shards"
         batches = list(table.column(batch).cells) if batch else [""] * len(ids.cells)
         clusters = {}
@@ -152,8 +159,8 @@ def _listed(project: Project, path: str, notes: list[str]) -> list[Subject]:
     ]
 
 
-def _labels(column: Column) -> list[str]:
-    """As text, so that 07 and 7 differ as they do in ids."""
+def _labels(column: TextColumn) -> list[str]:
+    """Return a column of cluster labels as text, so that 07 and 7 differ as they do in ids."""
     if (missing := is_missing(column.cells)).any():
         raise column.fault(missing, "is missing. Give each subject a value; one who stands alone needs one of its own.")
     labels = _spelt_one_way(column, missing).tolist()
@@ -162,15 +169,19 @@ def _labels(column: Column) -> list[str]:
     return labels
 
 
-def _spelt_one_way(column: Column, missing: pd.Series) -> pd.Series:
+def _spelt_one_way(column: TextColumn, missing: pd.Series) -> pd.Series:
+    """Return a column's labels. Raises DataError if two differ only in case."""
     words = column.words()
     if (again := words[~missing].drop_duplicates().str.casefold().duplicated()).any():
         raise column.fault(again, "differs from an earlier cell only in case. Spell each level in one way.")
     return words
 
 
-def _values(column: Column, variable: Variable, is_label: bool) -> list[Value]:
-    """Numbers; or text, if the column holds no number, or has words and stands inside C() in a formula."""
+def _values(column: TextColumn, variable: Variable, is_label: bool) -> list[Value]:
+    """Return a subject-level variable's values, with None for missing.
+
+    They are text if the column holds no number, or if it has words and `is_label` (it stands in C() in a formula).
+    """
     missing, numeric = is_missing(column.cells), is_number(column.cells)
     as_it_is = not variable.is_binary and variable.valid is None
     if as_it_is and (~missing & ~numeric).any() and (is_label or not column.cells.str.fullmatch(r"[-+.,\d]*\d").any()):

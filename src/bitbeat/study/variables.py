@@ -33,7 +33,7 @@ class Quantile(Settings):
 
 
 def _threshold(value: Any) -> Any:
-    """Choose the kind here, so that a mistake is reported once."""
+    """Parse a number or a quantile. The kind is chosen here, and not by pydantic, so a mistake is reported once."""
     if isinstance(value, dict):
         return Quantile.model_validate(value)
     try:
@@ -70,22 +70,23 @@ class Reading(Settings):
 
     @property
     def places(self) -> list[tuple[str, str]]:
-        """Every channel that is named, after the key that names it."""
+        """Every channel that the variable names, as (key, "source.column")."""
         return [("from", text) for text in self.from_] + [("second_lead", text) for text in self.second_lead or ()]
 
     @property
     def second_channels(self) -> list[tuple[str, str]]:
+        """Each alternative in `second_lead`, as (source, column)."""
         return _split(self.second_lead or ())
 
     @property
     def interval_measure(self) -> IntervalMeasure | None:
-        """The registry's entry for `measure`, if that is a measure of intervals."""
+        """The registry's entry for `measure`, if it is a measure of intervals."""
         measure = MEASURES.get(self.measure or "")
         return measure if isinstance(measure, IntervalMeasure) else None
 
     @property
     def shape_measure(self) -> ShapeMeasure | None:
-        """The registry's entry for `measure`, if that is a measure of a beat's shape."""
+        """The registry's entry for `measure`, if it is a measure of a beat's shape."""
         measure = MEASURES.get(self.measure or "")
         return measure if isinstance(measure, ShapeMeasure) else None
 
@@ -100,7 +101,7 @@ class Reading(Settings):
 
     @property
     def per_subject(self) -> bool:
-        """Whether it is a column of the subject table, and so has no times."""
+        """Whether the variable is a column of the subject table, and so has no times."""
         return self.channels[0][0] == SUBJECTS
 
 
@@ -130,10 +131,12 @@ class Variable(Reading):
 
     @property
     def is_as_read(self) -> bool:
+        """Whether the values are used as they are, with neither a threshold nor `one_of`."""
         return self.threshold is None and self.one_of is None
 
     @property
     def is_binary(self) -> bool:
+        """Whether the keys make each step 0 or 1."""
         return not self.is_as_read and self.parts == 1
 
     @field_validator("hold")
@@ -156,7 +159,7 @@ class Variable(Reading):
         clashes = {
             "above": ("below", "one_of"),
             "one_of": ("below", "measure", "summary", "valid"),
-            "measure": ("hold", *("summary",) * (self.summary != "mean")),
+            "measure": ("hold",) if self.summary == "mean" else ("hold", "summary"),
         }
         for key, others in clashes.items():
             for other in (other for other in others if key in given and other in given):

@@ -30,7 +30,7 @@ _NOT_WESTERN = re.compile(
 
 
 def read_text(path: Path, label: str) -> str:
-    """A small file as one string."""
+    """Return a small file, such as a study file or a sidecar, as one string."""
     check_size(path, label, MAX_SETTINGS, "Check that it is the right file.")
     return "".join(text_blocks(path, label))
 
@@ -48,9 +48,9 @@ def parse_json(text: str, label: str) -> dict[str, Any]:
 
 
 def text_blocks(path: Path, label: str) -> Iterator[str]:
-    """Blocks of whole lines, which end in \\n. Empty lines at the end of the file are left out."""
+    """Yield a file's text in blocks of whole lines, which end in \\n. Empty lines at the file's end are left out."""
     rest, started = b"", False
-    for block in _narrow_blocks(path, label):
+    for block in _utf8_blocks(path, label):
         rest += block
         # The last line may be incomplete, and the empty ones before it may end the file.
         cut = max(map(rest.rstrip(b"\r\n\0").rfind, (b"\n", b"\r"))) + 1
@@ -66,7 +66,7 @@ def text_blocks(path: Path, label: str) -> Iterator[str]:
 
 
 def first_lines(path: Path) -> list[str]:
-    """For telling a file's format. It never raises."""
+    """Return a file's first five lines, for telling its format. It never raises."""
     top = first_bytes(path, 2**16)
     return top.decode(_wide_encoding(top[:200]) or "utf-8-sig", errors="replace").splitlines()[:5]
 
@@ -78,8 +78,8 @@ def _wide_encoding(top: bytes) -> str | None:
     return "utf-16-be" if top[0] == 0 else "utf-16-le"
 
 
-def _narrow_blocks(path: Path, label: str) -> Iterator[bytes]:
-    """The file's bytes; UTF-16 and UTF-32 are turned into UTF-8."""
+def _utf8_blocks(path: Path, label: str) -> Iterator[bytes]:
+    """Yield the file's bytes in blocks, with UTF-16 and UTF-32 turned into UTF-8."""
     with opened(path, label) as file:
         wide = _wide_encoding(file.read(200))
         file.seek(0)
@@ -104,7 +104,7 @@ def _not_text(label: str) -> DataError:
 
 
 def decode(data: bytes) -> str:
-    """UTF-8; or Windows-1252, if that gives Western text; or the one other code page that fits.
+    """Decode as UTF-8; or as Windows-1252, if that gives Western text; or by the one other code page that fits.
 
     A short text fits many code pages. Then the doubtful letters become UNCLEAR, and are never guessed.
     """

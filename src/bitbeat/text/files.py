@@ -15,11 +15,11 @@ _BEST_PACKING = 1032  # gzip cannot shrink a file by more than this factor
 
 @contextmanager
 def opened(path: Path, label: str) -> Iterator[BufferedIOBase]:
-    """`label` names the file in errors, also in those that are met while it is being read."""
+    """Open a file for reading bytes, unpacking gzip. Any error, also in reading, is a DataError naming `label`."""
     try:
         if path.exists() and not path.is_file():  # a pipe would never end
             raise DataError(f"{label} is not a file. Give the path of a file; `*` matches several.")
-        with gzip.open(path) if is_packed(path) else path.open("rb") as file:
+        with gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
             yield file
     except FileNotFoundError:
         raise DataError(f"{label} does not exist. Check the path.") from None
@@ -30,20 +30,20 @@ def opened(path: Path, label: str) -> Iterator[BufferedIOBase]:
         raise DataError(f"{label} cannot be read ({cause}). Check the file, or copy it again.") from None
 
 
-def is_packed(path: Path) -> bool:
+def is_gzipped(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(2) == b"\x1f\x8b"
 
 
 def first_bytes(path: Path, count: int = 4096) -> bytes:
-    """For telling a file's format. One that cannot be read has none."""
+    """Return a file's first `count` bytes, for telling its format. Empty if the file cannot be read."""
     with suppress(DataError), opened(path, "") as file:
         return file.read(count)
     return b""
 
 
 def plain_name(path: Path) -> str:
-    """The name in lower case, without .gz."""
+    """Return the file's name in lower case, without .gz."""
     return path.name.lower().removesuffix(".gz")
 
 
@@ -51,7 +51,7 @@ def check_size(path: Path, label: str, limit: int, remedy: str) -> None:
     """Refuse a file that unpacks to more than `limit` bytes, before any of it is parsed."""
     with opened(path, label) as file:
         size = path.stat().st_size
-        if is_packed(path) and size * _BEST_PACKING > limit:
+        if is_gzipped(path) and size * _BEST_PACKING > limit:
             size = 0
             while size <= limit and (block := file.read(2**22)):
                 size += len(block)

@@ -26,7 +26,9 @@ class NoHeader(DataError):
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
+    """The place, the delimiter and the column names of a table in a text."""
+
     skip: int  # lines above the first row
     delimiter: str
     names: tuple[str, ...]
@@ -35,12 +37,14 @@ class Layout:
 
 
 def cell_reader(lines: Iterable[str], delimiter: str) -> Any:
+    """Return a CSV reader over the lines. A space as the delimiter stands for any run of blanks."""
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def trimmed(cells: list[str]) -> list[str]:
+    """Return a row without the empty cells at its end."""
     end = len(cells)
     while end and not cells[end - 1].strip():
         end -= 1
@@ -52,8 +56,12 @@ def fits(cells: list[str], width: int) -> bool:
     return len(cells) == width or len(trimmed(cells)) <= width < len(cells)
 
 
-def with_header(top: list[str], wanted: set[str], label: str, is_sheet: bool = False) -> Layout:
-    """The header is the line that holds most of the wanted names and has the shape of the lines below it."""
+def with_header(top: list[str], wanted: set[str], label: str, is_sheet: bool = False) -> TableLayout:
+    """Find the layout of a table that has a header, from the `top` lines of its text.
+
+    The header is the line that holds most of the `wanted` names, which are folded, and has the shape of the lines
+    below it. Raises NoHeader if the table starts with numbers.
+    """
     plain = [re.sub(r"^\s*[#%]+\s*", "", line) for line in top]
     # Splitting every line five ways would take longer than reading a small file.
     named = [index for index, line in enumerate(plain) if any(name in fold(line) for name in wanted)]
@@ -69,8 +77,8 @@ def with_header(top: list[str], wanted: set[str], label: str, is_sheet: bool = F
                 doubtful = is_labelled(line) or not shaped or bool(wanted and not _is_data(top[index]))
                 doubtful = doubtful or (not matches and _is_preamble(header, index, delimiter, top))
                 shaped *= len(header) > 1 or matches
-                merit = (matches, bool(matches) or not doubtful, shaped, _is_data(top[index]), -index, clean, -rank)
-                candidates.append((merit, index + 1, delimiter, header, doubtful))
+                score = (matches, bool(matches) or not doubtful, shaped, _is_data(top[index]), -index, clean, -rank)
+                candidates.append((score, index + 1, delimiter, header, doubtful))
     (matches, *_), skip, delimiter, header, doubtful = max(candidates)
     if not matches and ((doubtful and not wanted) or all(re.fullmatch(r"[\d\s.,;:eE+-]*", name) for name in header)):
         raise NoHeader(f"{label} has no header line. Name its columns with `columns: [...]` in the source.")
@@ -78,35 +86,35 @@ def with_header(top: list[str], wanted: set[str], label: str, is_sheet: bool = F
     names = _split(top[skip - 1], delimiter) if is_sheet else header
     if doubtful and matches < len(wanted):  # the message about the absent name would list the others
         names = [name if fold(name) in wanted else "" for name in names]
-    return _past_units(Layout(skip, delimiter, tuple(names), is_sure=not doubtful), top)
+    return _with_units_line(TableLayout(skip, delimiter, tuple(names), is_sure=not doubtful), top)
 
 
 def _is_preamble(cells: list[str], index: int, delimiter: str, top: list[str]) -> bool:
-    """Of a line that holds no wanted name."""
+    """Whether the line `top[index]`, which holds no wanted name, stands above the table and is no header."""
     for mark in _DELIMITERS[:-1] if len(cells) == 1 else [delimiter]:
         *above, own = (trimmed(_split(line, mark)) for line in top[max(0, index - 5) : index + 1])
         if is_pair(own) or is_further_pair(own, above):
             return True
-    below = top[_past_units(Layout(index + 1, delimiter, ()), top).skip :]
+    below = top[_with_units_line(TableLayout(index + 1, delimiter, ()), top).skip :]
     first, last = (next(filter(_is_data, lines), "") for lines in (below, reversed(below)))
     return not first or is_no_row(_split(first, delimiter), _split(last, delimiter))
 
 
-def without_header(top: list[str], names: Sequence[str], skip: int = 0) -> Layout:
-    """The rows start after `skip` lines, or after the comments."""
+def without_header(top: list[str], names: Sequence[str], skip: int = 0) -> TableLayout:
+    """Find the layout of a table whose column `names` are given. Rows start after `skip` lines and any comments."""
     first = next((index for index, line in enumerate(top) if index >= skip and _is_data(line)), len(top))
     skip = max((index + 1 for index in range(skip, first) if top[index].strip()), default=skip)
     sample = list(islice(filter(_is_data, top[skip:]), 20))
 
-    def merit(delimiter: str) -> tuple[int, int]:
+    def score(delimiter: str) -> tuple[int, int]:
         rows = [_split(line, delimiter) for line in sample]
-        return sum(fits(row, len(names)) for row in rows), sum(len(row) > 1 for row in rows) * (len(names) > 1)
+        return sum(fits(row, len(names)) for row in rows), sum(len(row) > 1 for row in rows) if len(names) > 1 else 0
 
-    return Layout(skip, max(_DELIMITERS, key=merit), tuple(names), is_sure=False)
+    return TableLayout(skip, max(_DELIMITERS, key=score), tuple(names), is_sure=False)
 
 
-def _past_units(layout: Layout, top: list[str]) -> Layout:
-    """A line of nothing but units, above numbers, belongs to the header."""
+def _with_units_line(layout: TableLayout, top: list[str]) -> TableLayout:
+    """Return the layout with a line of units added to the header, if one stands between names and numbers."""
     rows = [[cell.strip() for cell in _split(line, layout.delimiter)] for line in top[layout.skip : layout.skip + 2]]
     if len(rows) == 2 and any(rows[0]):
         pairs = [(unit, cell) for unit, cell in zip(*rows, strict=False) if unit]

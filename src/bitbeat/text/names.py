@@ -1,13 +1,13 @@
 """Matching a name in the study file to a column or channel."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from bitbeat.errors import DataError, listing, no_such
 
 
 def fold(name: str) -> str:
-    """A name without its case and padding. Some monitors end their channel names with a comma."""
+    """Return a name without its case and padding. Some monitors end their channel names with a comma."""
     return " ".join(unicodedata.normalize("NFKC", name).strip().strip(",").casefold().split())
 
 
@@ -15,29 +15,32 @@ def has_name(names: Sequence[str], wanted: str) -> bool:
     return fold(wanted) in map(fold, names)
 
 
-def absent_name(names: Sequence[str], wanted: str, owner: str, kind: str) -> str:
+def no_such_name(names: Sequence[str], wanted: str, owner: str, kind: str) -> str:
+    """Return the message that the file `owner` has no `kind`, "column" or "channel", called `wanted`."""
     if names and not "".join(names).strip():
         return f'{owner} has no header line with "{wanted}". Add one, or name its columns with `columns: [...]`.'
-    advice = " If its letters look wrong, save it in UTF-8." * (not "".join(names).isascii() and not wanted.isascii())
+    advice = "" if "".join(names).isascii() or wanted.isascii() else " If its letters look wrong, save it in UTF-8."
     return no_such(owner, kind, wanted, [name.strip()[:60] for name in names if name.strip()]) + advice
 
 
-def other_case(channel: str, labels: Iterable[str], wanted: Sequence[str] | None) -> list[str]:
-    """A caution if a label would match but for its case."""
+def case_warnings(channel: str, labels: Iterable[str], wanted: Sequence[str] | None) -> Iterator[str]:
+    """Yield a warning if one of a channel's labels would match a `wanted` one but for its case."""
     folded = set(map(fold, wanted or ()))
     near = [label for label in dict.fromkeys(labels) if fold(label) in folded and label not in (wanted or ())]
-    return [f"{channel} also has {listing(near)}, which counts as 0. If it is the same, add it to `one_of`."] * bool(
-        near
-    )
+    if near:
+        yield f"{channel} also has {listing(near)}, which counts as 0. If it is the same, add it to `one_of`."
 
 
 def find_name(names: Sequence[str], wanted: str, owner: str, kind: str) -> int:
-    """The position of `wanted`. Only an exact spelling decides between names that fold alike."""
+    """Return the position of `wanted` in `names`, whatever its case. Only an exact spelling decides between two.
+
+    Raises DataError if there is none, or several. The message calls the file `owner`, and a name a `kind`.
+    """
     near = [index for index, name in enumerate(names) if fold(name) == fold(wanted)]
     exact = [index for index in near if names[index].strip() == wanted]
     if len(near) == 1 or len(exact) == 1:
         return (exact or near)[0]
     if not near:
-        raise DataError(absent_name(names, wanted, owner, kind))
+        raise DataError(no_such_name(names, wanted, owner, kind))
     both = " and ".join(f'"{names[index]}" ({kind} {index + 1})' for index in near)
     raise DataError(f'In {owner}, "{wanted}" matches {both}. Rename one of them.')

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bitbeat.arrays import Array
-from bitbeat.text.table import Column, TableFile
+from bitbeat.text.table import TableFile, TextColumn
 
 _MISSING = ["", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "nan", "null"]
 _LABELS = 25
@@ -31,8 +31,11 @@ def _spelled_plainly(cells: pd.Series) -> pd.Series:
     return plain.replace(_BINARY) if plain.isin(list(_BINARY)).any() else plain
 
 
-def numbers(column: Column) -> Array:
-    """NaN where missing. Yes and true are 1, no and false are 0, and a comma may be the decimal mark."""
+def numbers(column: TextColumn) -> Array:
+    """Convert a column to floats, shape (rows,), with NaN where missing.
+
+    Yes and true are 1, no and false are 0, and a comma may be the decimal mark.
+    """
     with suppress(pa.ArrowInvalid):  # most columns hold plain numbers and blanks, and need none of the care below
         text = pa.array(column.cells)
         blank = pc.equal(text, "").fill_null(False)
@@ -57,12 +60,12 @@ def numbers(column: Column) -> Array:
 
 
 def column_numbers(file: TableFile, name: str) -> Array:
-    """A column of any length, without holding its text."""
+    """Read a column of any length as floats, without holding its text."""
     return np.concatenate([numbers(chunk.column(name)) for chunk in file.chunks([name])])
 
 
-def cell_values(column: Column, one_of: Iterable[str] | None) -> tuple[Array, tuple[str, ...]]:
-    """Numbers; or where the cells are one of these labels, and some labels that they have."""
+def cell_values(column: TextColumn, one_of: Iterable[str] | None) -> tuple[Array, tuple[str, ...]]:
+    """Return a column's numbers; or with `one_of`, 1 or 0 for each cell and the commonest labels for messages."""
     if not one_of:
         return numbers(column), ()
     cells = column.words()
@@ -76,12 +79,12 @@ def commonest(cells: pd.Series) -> tuple[str, ...]:
 
 
 def matches(cells: pd.Series, labels: Iterable[str]) -> Array:
-    """1 where a cell is one of the labels, else 0; NaN where missing. Labels keep their case; 2.0 is 2."""
+    """Return 1 where a cell is one of the labels, else 0, and NaN where missing. Case matters, and 2.0 is 2."""
     wanted = pd.Series(list(labels), dtype="str").str.normalize("NFC")
     found = cells.isin(wanted) | label_values(cells).isin(label_values(wanted).dropna())
     return np.where(found, 1.0, np.where(is_missing(cells), np.nan, 0.0))
 
 
 def label_values(cells: pd.Series) -> pd.Series:
-    """The number that each label spells, or NaN."""
+    """Return the number that each label spells, or NaN."""
     return pd.to_numeric(_spelled_plainly(cells).where(is_number(cells)).str.replace(",", "."), errors="coerce")

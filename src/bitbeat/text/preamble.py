@@ -9,12 +9,12 @@ _NUMBER, _WORD = r"[+-]?\d[\d.,:/ TZ+-]*", r"(?i)(?!na|null|inf)[^\W\d_].*"
 
 
 def is_labelled(line: str) -> bool:
-    """As in "Patient: Jane Doe"."""
+    """Whether a line gives a personal detail after a label, as in "Patient: Jane Doe"."""
     return bool(_LABELLED.search(line))
 
 
 def is_pair(cells: Sequence[str]) -> bool:
-    """A key and its value, as in "Patient,Jane Doe" or "Age,54"."""
+    """Whether the cells are a key and its value, as in "Patient,Jane Doe" or "Age,54"."""
     if len(cells) != 2 or re.fullmatch(_NUMBER, cells[0].strip()):
         return False
     key, value = cells[0], cells[1].strip()
@@ -22,7 +22,7 @@ def is_pair(cells: Sequence[str]) -> bool:
 
 
 def is_further_pair(cells: Sequence[str], above: Sequence[Sequence[str]]) -> bool:
-    """Under other pairs, one whose value reads like a person's name."""
+    """Whether the cells stand under other pairs of key and value, and hold what reads like a person's name."""
     return len(cells) == 2 and any(map(is_pair, above)) and cells[1].istitle() and len(cells[1].split()) > 1
 
 

@@ -1,4 +1,4 @@
-"""Blocks of text to frames of cells, indexed by their line in the file."""
+"""Splitting blocks of text into frames of cells, indexed by their line in the file."""
 
 import csv
 import re
@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from bitbeat.errors import DataError, counted
-from bitbeat.text.layout import COMMENT, Layout, cell_reader, fits, trimmed
+from bitbeat.text.layout import COMMENT, TableLayout, cell_reader, fits, trimmed
 
 _CHUNK = 2**16  # rows held as Python objects
 
@@ -19,8 +19,8 @@ def lines_of(text: str) -> Iterator[str]:
     return (match[0] for match in re.finditer(r".*\n|.+", text))
 
 
-def frames(blocks: Iterator[str], layout: Layout, keep: Sequence[int], label: str) -> Iterator[pd.DataFrame]:
-    """The columns at the positions in `keep`, as stripped text."""
+def frames(blocks: Iterator[str], layout: TableLayout, keep: Sequence[int], label: str) -> Iterator[pd.DataFrame]:
+    """Yield frames of the columns at the positions in `keep`, as stripped text."""
     first = next(blocks, "")
     above = layout.skip
     for block in chain([first[sum(map(len, islice(lines_of(first), above))) :]], blocks):
@@ -32,8 +32,8 @@ def frames(blocks: Iterator[str], layout: Layout, keep: Sequence[int], label: st
         above += block.count("\n")
 
 
-def _plain_rows(block: str, layout: Layout, keep: Sequence[int], above: int) -> pd.DataFrame | None:
-    """Arrow is many times as fast as Python's reader, but only for a block whose every line is a row."""
+def _plain_rows(block: str, layout: TableLayout, keep: Sequence[int], above: int) -> pd.DataFrame | None:
+    """Parse a block with Arrow, which is many times as fast as Python's reader. None unless every line is a row."""
     width, count = len(layout.names), block.partition("\n")[0].count(layout.delimiter) + 1
     if layout.delimiter == " " or not width <= count <= width + 1 or block[:1] in ("", "\ufeff"):
         return None
@@ -56,8 +56,9 @@ def _plain_rows(block: str, layout: Layout, keep: Sequence[int], above: int) -> 
 
 
 def _any_rows(
-    lines: Iterable[str], layout: Layout, keep: Sequence[int], above: int, label: str
+    lines: Iterable[str], layout: TableLayout, keep: Sequence[int], above: int, label: str
 ) -> Iterator[pd.DataFrame]:
+    """Parse lines with Python's reader, which allows quotes, comments and empty lines. `above` lines precede them."""
     rows = _rows(lines, layout.delimiter, len(layout.names), above, label)
     while chunk := list(islice(rows, _CHUNK)):
         cells = {index: [row[index].strip() for _, row in chunk] for index in keep}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.errors import DataError
-from bitbeat.text.table import Column
+from bitbeat.text.table import TextColumn
 
 NO_DATE = pd.Timestamp("2000-01-03")  # where times without a date are put
 _OFFSET = r"(?:Z|UTC|[+-]\d\d:?\d\d|[+-]\d\d)"
@@ -18,8 +18,8 @@ _ADVICE = 'is not a time. Write it as 2024-03-31 14:05:00, or set `time_format`,
 _HALF_A_DAY = pd.Timedelta(hours=12)
 
 
-def parse_stamps(column: Column, time_format: str | None, day_first: bool | None) -> tuple[pd.Series, bool]:
-    """Local times, or UTC times where the cells carry offsets; and whether they have whole dates."""
+def parse_stamps(column: TextColumn, time_format: str | None, day_first: bool | None) -> tuple[pd.Series, bool]:
+    """Return a column's timestamps, and whether they have whole dates. They are in UTC if the cells have offsets."""
     is_iso = column.cells.str.fullmatch(r"\d{4}-\d\d-\d\d(?:[T ][\d:.Z+-]+)?").all()
     # A workbook's dates arrive as ISO, however they are shown.
     if time_format and "%" in time_format and (not is_iso or time_format.startswith("%Y")):
@@ -69,7 +69,7 @@ def is_day_first(cells: pd.Series) -> bool | None:
     return None if days == months else bool(days > months)
 
 
-def _day_or_month_first(column: Column, cells: pd.Series, elsewhere: bool | None) -> pd.Series:
+def _day_or_month_first(column: TextColumn, cells: pd.Series, elsewhere: bool | None) -> pd.Series:
     def reading(day_first: bool) -> pd.Series:
         iso = cells.str.replace(_DAY_AND_MONTH, r"\3-\2-\1" if day_first else r"\3-\1-\2", regex=True)
         return _parse(column, iso, "ISO8601", _ADVICE)
@@ -82,7 +82,7 @@ def _day_or_month_first(column: Column, cells: pd.Series, elsewhere: bool | None
     return reading(True)
 
 
-def _parse(column: Column, cells: pd.Series, pattern: str, advice: str) -> pd.Series:
+def _parse(column: TextColumn, cells: pd.Series, pattern: str, advice: str) -> pd.Series:
     zoned = cells.str.contains(rf"\d:\d\d(?:\.\d+)? ?{_OFFSET}$")
     if zoned.any() and not zoned.all():
         raise column.fault(~zoned, "has no UTC offset, but other rows have one. Give all rows one, or none.")
@@ -101,8 +101,8 @@ def _parse(column: Column, cells: pd.Series, pattern: str, advice: str) -> pd.Se
     return stamps.dt.as_unit("us")
 
 
-def _through_midnight(column: Column, stamps: pd.Series) -> pd.Series:
-    """Without dates the rows must be in order, and a fall of over twelve hours is the next day."""
+def _through_midnight(column: TextColumn, stamps: pd.Series) -> pd.Series:
+    """Move times of day on by a day at each fall of over twelve hours. A smaller fall is an error."""
     change = stamps.diff()
     if (back := (change < pd.Timedelta(0)) & (change >= -_HALF_A_DAY)).any():
         raise column.fault(back, "is earlier than the row above, and has no date. Add the dates, or sort the rows.")

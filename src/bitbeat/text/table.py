@@ -13,7 +13,7 @@ import pandas as pd
 from bitbeat.errors import DataError, listing
 from bitbeat.text.decoding import UNCLEAR, text_blocks
 from bitbeat.text.files import MAX_TEXT, check_size
-from bitbeat.text.layout import TOP, Layout, with_header, without_header
+from bitbeat.text.layout import TOP, TableLayout, with_header, without_header
 from bitbeat.text.names import find_name, fold
 from bitbeat.text.rows import frames, lines_of
 from bitbeat.text.workbook import is_workbook, read_sheets
@@ -23,8 +23,8 @@ _SMALLER = "Split it into several files, or use EDF or WFDB."
 
 
 @dataclass(frozen=True)
-class Column:
-    """Cells as stripped text, indexed by their line in the file."""
+class TextColumn:
+    """One column of a table as stripped text, indexed by line in the file."""
 
     cells: pd.Series
     name: str
@@ -34,22 +34,22 @@ class Column:
     preamble: int = 0  # the last line that may be no row of the table
 
     def is_private(self) -> pd.Series:
-        """The cells that may be remarks on the patient."""
+        """Mark the cells that may be remarks on the patient, which no message may quote."""
         return self.cells.str.match(r"[#%].*[\s:=]") | (self.cells.index <= self.preamble)
 
     def fault(self, where: pd.Series, problem: str) -> DataError:
-        """An error at the first marked cell."""
+        """Return an error that names the first cell marked in `where`, followed by `problem`."""
         line = cast(int, where.idxmax())
         cell = "the cell" if self.is_private()[line] else f'"{self.cells[line][:60]}"'
         return DataError(f'{self.label}, line {line}, column "{self.name}": {cell} {problem}')
 
     def name_words(self) -> list[str]:
-        """The words of the name and the unit, in lower case: timeMs and t (µs) have two each."""
+        """Return the words of the name and the unit, in lower case: timeMs and t (µs) have two each."""
         text = re.sub("(?<=[a-z])(?=[A-Z])", " ", self.name) + " " + self.unit
         return re.findall("[a-z]+", re.sub("[µμ]", "u", text).lower())
 
     def words(self) -> pd.Series:
-        """The cells as ids or labels, for which every letter matters."""
+        """Return the cells as ids or labels, in Unicode NFC. Raises DataError if a letter's encoding is unclear."""
         if (unclear := self.cells.str.contains(UNCLEAR, regex=False)).any():
             raise self.fault(unclear, "has a letter whose encoding cannot be told. Save the file in UTF-8.")
         return self.cells.str.normalize("NFC")
@@ -57,29 +57,38 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """Some columns of a table, as text."""
+
     label: str
-    layout: Layout
+    layout: TableLayout
     frame: pd.DataFrame  # the wanted columns, labelled by position
 
-    def column(self, name: str) -> Column:
+    def column(self, name: str) -> TextColumn:
         layout = self.layout
         index = find_name(layout.names, name, self.label, "column")
         unit = "".join(layout.units[index : index + 1])
         preamble = 0 if layout.is_sure else TOP
-        return Column(self.frame[index], layout.names[index].strip(), self.label, layout.delimiter, unit, preamble)
+        return TextColumn(self.frame[index], layout.names[index].strip(), self.label, layout.delimiter, unit, preamble)
 
     def where(self, lines: pd.Series | pd.Index) -> "Table":
+        """Return the rows that a mask marks, or that an index of line numbers names."""
         return replace(self, frame=self.frame.loc[lines])
 
     def filled(self) -> "Table":
-        """Without the rows in which no wanted cell holds anything."""
+        """Return the table without the rows in which no wanted cell holds anything."""
         return self.where((self.frame != "").any(axis=1))
 
 
 class TableFile:
-    """Opening one reads only its top. `sought` are names that help to find the header, and the sheet.
+    """A table in a text file or a workbook. Opening one parses only its top.
 
-    A file without a header is given its `names`, and its rows start after `skip` lines.
+    Args:
+        path: The file.
+        label: The file's name in messages.
+        sought: Column names that help to find the header, and the sheet.
+        names: The column names, for a file without a header.
+        sheet: The name of a workbook's sheet.
+        skip: With `names`, the number of lines above the first row.
     """
 
     def __init__(
@@ -95,7 +104,7 @@ class TableFile:
         self._sheet: str | None = None
         folded = set(map(fold, sought))
         if is_workbook(path):
-            self._sheet = _choose(read_sheets(path, label, sheet), folded, label)
+            self._sheet = _choose_sheet(read_sheets(path, label, sheet), folded, label)
         elif sheet:
             raise DataError(f"{label} is no workbook, so has no sheets. Remove `sheet`.")
         top = _top(next(self._blocks(), ""))
@@ -105,7 +114,7 @@ class TableFile:
         self.layout = without_header(top, names, skip) if names else with_header(top, folded, label, is_sheet)
 
     def chunks(self, wanted: Iterable[str]) -> Iterator[Table]:
-        """Those of the wanted columns that the file has, some rows at a time."""
+        """Yield the `wanted` columns that the file has, some rows at a time."""
         check_size(self.path, self.label, MAX_TEXT, _SMALLER)
         folded, count = set(map(fold, wanted)), 0
         keep = [index for index, name in enumerate(self.layout.names) if fold(name) in folded]
@@ -117,6 +126,7 @@ class TableFile:
             raise DataError(f"{self.label} has no rows below its header. Export it again.")
 
     def read(self, wanted: Iterable[str]) -> Table:
+        """Return the `wanted` columns that the file has, whole."""
         return Table(self.label, self.layout, pd.concat([chunk.frame for chunk in self.chunks(wanted)]))
 
     def _blocks(self) -> Iterator[str]:
@@ -126,6 +136,7 @@ class TableFile:
 def read_table(
     path: Path, label: str, wanted: Sequence[str], names: Sequence[str] | None = None, sheet: str | None = None
 ) -> Table:
+    """Read the `wanted` columns of a table whole. The other arguments are as for `TableFile`."""
     return TableFile(path, label, wanted, names, sheet).read(wanted)
 
 
@@ -133,8 +144,8 @@ def _top(text: str) -> list[str]:
     return list(islice(lines_of(text), TOP))
 
 
-def _choose(sheets: dict[str, str], sought: set[str], label: str) -> str:
-    """The one sheet whose header holds most of the sought names; the first, if none holds any."""
+def _choose_sheet(sheets: dict[str, str], sought: set[str], label: str) -> str:
+    """Return the text of the sheet whose header holds most of the sought names; the first, if none holds any."""
     found = {name: 0 for name, text in sheets.items() if text.strip()}
     for name in found:
         with suppress(DataError):

@@ -1,4 +1,4 @@
-"""A time column to seconds. Where a column can be read in two ways, the user is asked."""
+"""Converting a time column to seconds. Where a column can be read in two ways, the user is asked."""
 
 import re
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from bitbeat.arrays import Array
 from bitbeat.errors import DataError
 from bitbeat.text.numbers import is_missing, is_number, numbers
 from bitbeat.text.stamps import NO_DATE, parse_stamps
-from bitbeat.text.table import Column
+from bitbeat.text.table import TextColumn
 from bitbeat.text.units import ELAPSED, EPOCHS
 
 _OTHER_UNIT = (
@@ -24,6 +24,8 @@ _OTHER_UNIT = (
 
 @dataclass(frozen=True)
 class Times:
+    """A time column as numbers, shape (rows,), and the moment that they count from."""
+
     seconds: Array  # since `start`; without one, as the column counts them
     start: datetime | None = None
     clock_change: Array | float = 0.0  # how far the local clock has been moved since `start`
@@ -31,9 +33,17 @@ class Times:
 
 
 def parse_times(
-    column: Column, time_format: str | None, timezone: str | None, in_seconds: bool, day_first: bool | None = None
+    column: TextColumn, time_format: str | None, timezone: str | None, in_seconds: bool, day_first: bool | None = None
 ) -> Times:
-    """Without `in_seconds`, numbers stay in the column's own unit. `day_first` is what other rows show."""
+    """Convert a column of numbers, dates or times of day to seconds.
+
+    Args:
+        column: The time column.
+        time_format: A strptime pattern, a key of `ELAPSED` or `EPOCHS`, or None to tell from the cells.
+        timezone: The zone of local times, such as Europe/Berlin.
+        in_seconds: If false, the cells must be numbers, and stay in the column's own unit.
+        day_first: Whether other rows of the table put the day before the month, for dates that could be either.
+    """
     if (missing := is_missing(column.cells)).any():
         raise column.fault(missing, "is no time, but the row holds values. Fill in the time or remove the row.")
     numeric = "%" not in (time_format or "") and 2 * is_number(column.cells).sum() > len(column.cells)
@@ -66,7 +76,7 @@ def parse_times(
     )
 
 
-def _guess_unit(column: Column, values: Array) -> str:
+def _guess_unit(column: TextColumn, values: Array) -> str:
     least = values.min()
     if 3e8 < least < 5e9 or 3e11 < least < 5e12:
         return "unix" if least < 5e9 else "unix_ms"
@@ -81,8 +91,8 @@ def _guess_unit(column: Column, values: Array) -> str:
     return "seconds"
 
 
-def _refuse_a_repeated_hour(stamps: pd.Series, column: Column) -> None:
-    """Sorting would silently interleave the two hours of the night in which the clocks go back."""
+def _refuse_a_repeated_hour(stamps: pd.Series, column: TextColumn) -> None:
+    """Raise DataError if local times repeat the hour in which clocks go back. Sorting would mix the two."""
     change = stamps.diff().dt.total_seconds()
     falls = change < 0
     if 1 <= falls.sum() <= 1 + (stamps.max() - stamps.min()).days // 300:
@@ -93,7 +103,7 @@ def _refuse_a_repeated_hour(stamps: pd.Series, column: Column) -> None:
 
 
 def _is_summer(stamps: pd.Series, timezone: str) -> Any:
-    """In an hour that comes twice, the rows before the times fall back are those of summer time."""
+    """Return pandas' `ambiguous` for local stamps: in a repeated hour, rows before the fall are in summer time."""
     twice = stamps.dt.tz_localize(ZoneInfo(timezone), ambiguous="NaT", nonexistent="shift_forward").isna()
     change = stamps.diff().dt.total_seconds()
     forwards = 1 if (change > 0).sum() >= (change < 0).sum() else -1
@@ -107,7 +117,7 @@ def _is_summer(stamps: pd.Series, timezone: str) -> Any:
     return summer.to_numpy()
 
 
-def _dated(stamps: pd.Series, column: Column, timezone: str | None) -> Times:
+def _dated(stamps: pd.Series, column: TextColumn, timezone: str | None) -> Times:
     if stamps.dt.tz is None and timezone:
         try:
             stamps = stamps.dt.tz_localize(ZoneInfo(timezone), ambiguous=_is_summer(stamps, timezone))

@@ -33,7 +33,7 @@ _SHORT = {
 
 
 def parse_step(text: str) -> tuple[float, bool]:
-    """A step's length, and whether it is a duration in seconds rather than a bare number."""
+    """Return a step's length, and whether it is a duration in seconds and not a bare number. Raises ValueError."""
     match = re.fullmatch(r"\s*([0-9]*\.?[0-9]+(?:e[+-]?[0-9]{1,2})?)\s*([a-z]*)\s*", text.lower())
     if match and 1e-15 < float(match[1]) < 1e15:
         if not match[2]:
@@ -44,7 +44,7 @@ def parse_step(text: str) -> tuple[float, bool]:
 
 
 def parse_duration(text: str, advice: str = "") -> float:
-    """In seconds."""
+    """Return a duration such as "5min" in seconds. Raises ValueError, ending in `advice`, for other text."""
     with suppress(ValueError):
         length, is_duration = parse_step(text)
         if is_duration:

@@ -18,14 +18,14 @@ _REMEDY = "Save the table as CSV."
 
 
 def is_workbook(path: Path) -> bool:
-    """By content, since some programs give the name .xls to text."""
+    """Whether the file is a workbook, judged by content, since some programs give the name .xls to text."""
     top = first_bytes(path)
     is_zip = top.startswith(b"PK\x03\x04") and not plain_name(path).endswith(".zip")
     return is_zip or top.startswith(b"\xd0\xcf\x11\xe0")
 
 
 def read_sheets(path: Path, label: str, wanted: str | None) -> dict[str, str]:
-    """The wanted sheet, or all the visible ones. Line n of a text is row n of its sheet."""
+    """Return the text of the `wanted` sheet, or of all visible ones, by name. Line n is row n of the sheet."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     check_size(path, label, MAX_BYTES, _REMEDY)
@@ -51,7 +51,7 @@ def read_sheets(path: Path, label: str, wanted: str | None) -> dict[str, str]:
 
 
 def _check_extent(content: io.BytesIO, label: str) -> None:
-    """calamine holds the whole rectangle in memory, so one stray cell far away would end the process."""
+    """Refuse a sheet with a stray cell far away. calamine would run out of memory on the whole rectangle."""
     if not is_zipfile(content):
         return
     with ZipFile(content) as archive:

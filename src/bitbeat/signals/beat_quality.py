@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bitbeat.arrays import Array, Index, Mask, runs
 from bitbeat.signals.detector import Fault, Faults
-from bitbeat.signals.picking import LONGEST_INTERVAL, usual_interval
-from bitbeat.signals.working import Clock
+from bitbeat.signals.peak_picking import LONGEST_INTERVAL, usual_interval
+from bitbeat.signals.resampling import Resampler
 
 _NEIGHBOURS = 4  # on each side, so that every beat of a bigeminy or trigeminy meets two of its kind
 _WORST, _BEST = -2.0, 1.0  # the evidence of one beat
@@ -19,16 +19,16 @@ _GAP, _GAP_RANGE = 2.1, (1.5, LONGEST_INTERVAL)  # usual intervals, a little mor
 _LONGEST_PAUSE = 10.0  # seconds; a longer silence is far likelier to be a lead that came off
 _SWING, _ROUGHER = 0.75, 1.5  # the most range and roughness of a pause, as multiples of those of the beats beside it
 _BEFORE, _AFTER = 0.3, 0.6  # seconds that the waves of one beat take up
-_ALIKE = 0.6  # the likeness of an ordinary beat
+_SIMILAR = 0.6  # the similarity of an ordinary beat
 _SPLIT, _RECOVERY = 1.15, 0.36  # usual intervals; seconds that an interpolated ectopic beat leaves on either side
 _KEPT_BESIDE = 0.1  # seconds left usable beyond the outermost beats of a run
 
 
-def likeness(wave: Array, times: Array, rate: float, window: tuple[float, float]) -> Array:
-    """How well the wave around each beat repeats: its second best cosine with those of the beats nearby.
+def shape_similarity(wave: Array, times: Array, rate: float, window: tuple[float, float]) -> Array:
+    """Return how well each beat's waveform repeats: its second best cosine with the beats nearby.
 
     After the template matching of Orphanidou et al. (2015), but without a template, which ectopic beats would fail.
-    The best cosine would too often be luck.
+    The best cosine would too often be luck. `wave` is at `rate` Hz, and `window` is in seconds around each beat.
     """
     before, after = round(-window[0] * rate), round(window[1] * rate)
     whole, fraction = np.divmod(times * rate, 1)
@@ -42,18 +42,19 @@ def likeness(wave: Array, times: Array, rate: float, window: tuple[float, float]
     return np.sort(cosines)[:, -2]
 
 
-def trusted(
-    samples: Array, clock: Clock, times: Array, alike: Array, evidence: Array, width: float
+def mask_noise(
+    samples: Array, resampler: Resampler, times: Array, similarity: Array, evidence: Array, width: float
 ) -> tuple[Array, Faults]:
-    """The beats' places in the samples, and NOISY outside the runs of beats that can be believed.
+    """Return the beats' places in samples, and each sample's fault: NOISY outside the credible runs of beats.
 
-    `evidence` is positive where a beat looks real, and `width` is the seconds that its steep part takes.
+    `times`, `similarity` and `evidence` have shape (beats,). `evidence` is positive where a beat looks real, and
+    `width` is the seconds that a beat's steep part takes.
     """
-    kept = ~_intruders(times, alike)
+    kept = ~_false_peaks(times, similarity)
     times, evidence = times[kept], evidence[kept]
-    second, places = clock.per_second, times * clock.per_second
-    evidence = np.where(_resolved(samples, places, width * second), np.clip(evidence, _WORST, _BEST), _WORST)
-    real = _clear_of_noise(times, _likeliest(evidence))
+    second, places = resampler.per_second, times * resampler.per_second
+    evidence = np.where(_above_quantisation(samples, places, width * second), np.clip(evidence, _WORST, _BEST), _WORST)
+    real = _clear_of_noise(times, _viterbi(evidence))
     linked = real[:-1] & real[1:]
     gaps = np.diff(times) > np.clip(_GAP * usual_interval(times, times[1:]), *_GAP_RANGE)
     for gap in np.flatnonzero(linked & gaps):
@@ -70,12 +71,12 @@ def trusted(
     return places, faults
 
 
-def _intruders(times: Array, alike: Array) -> Mask:
-    """Peaks that are like no other, and that stand between two ordinary beats too closely to be a beat themselves.
+def _false_peaks(times: Array, similarity: Array) -> Mask:
+    """Mark the peaks that are like no other, and stand too closely between two ordinary beats to be beats.
 
-    So is a first peak that may be the T wave or the dicrotic wave of a beat before the start.
+    A first peak is marked too if it may be the T wave or the dicrotic wave of a beat before the start.
     """
-    odd = alike < _ALIKE
+    odd = similarity < _SIMILAR
     intruding = odd & (times < _AFTER)
     before, after = np.diff(times)[:-1], np.diff(times)[1:]
     splits = (before + after < _SPLIT * usual_interval(times, times[1:-1])) & (np.minimum(before, after) < _RECOVERY)
@@ -83,15 +84,15 @@ def _intruders(times: Array, alike: Array) -> Mask:
     return intruding
 
 
-def _resolved(samples: Array, places: Array, width: float) -> Mask:
-    """False where a peak is only the converter's last bit, whose flickers and steps all look alike."""
+def _above_quantisation(samples: Array, places: Array, width: float) -> Mask:
+    """Mark the peaks that are more than the converter's last bit, whose flickers and steps all look alike."""
     probes: Index = np.rint(places[:, None] + np.linspace(-width / 2, width / 2, _PROBES)).astype(np.intp)
     values = np.sort(samples.take(probes, mode="clip"))
     return np.count_nonzero(values[:, 1:] != values[:, :-1], axis=1) + 1 >= _FEWEST_VALUES
 
 
-def _likeliest(evidence: Array) -> Mask:
-    """The beats to call real so that their evidence, less the cost of each switch, is greatest.
+def _viterbi(evidence: Array) -> Mask:
+    """Mark the beats to call real so that their evidence, less the cost of each switch, is greatest.
 
     With two states, Viterbi's recursion is a sum that is held between two bounds, taken from either end.
     """
@@ -108,7 +109,7 @@ def _likeliest(evidence: Array) -> Mask:
 
 
 def _clear_of_noise(times: Array, real: Mask) -> Mask:
-    """Without the beats next to noise, whose evidence may be borrowed from the real ones beside them."""
+    """Return `real` without the beats next to noise, whose evidence may be borrowed from real neighbours."""
     noise = np.r_[-np.inf, times[~real], np.inf]
     following = np.searchsorted(noise, times)
     apart = np.minimum(noise[following] - times, times - noise[following - 1]) > _AFTER

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, percentile_filter
 
 from bitbeat.arrays import Array, Index, Mask
-from bitbeat.signals.working import FRAME, framed, frames
+from bitbeat.signals.resampling import FRAME, n_frames, reduce_frames
 
 LONGEST_INTERVAL = 2.5  # seconds, at 24 beats a minute
 _LEVEL_SPAN = 20.0  # seconds; the level outlasts a pause or an artefact of half as long
@@ -17,13 +17,15 @@ _USUAL_OF = 15  # intervals
 _RHYTHM_WEIGHT, _MOST_IRREGULAR = 0.4, 0.8  # against the log of a height; the log of a ratio of intervals
 
 # Seconds after a peak, and the share of its height that another peak needs there. Linear in between.
-Shadow = tuple[tuple[float, float], ...]
+RefractoryCurve = tuple[tuple[float, float], ...]
 # No two beats are within 0.22 s, which is 270 a minute, and a much lower peak a little further off is no beat either.
-_SAME_BEAT: Shadow = ((-0.33, 0), (-0.25, 0.5), (-0.22, 1), (0.22, 1), (0.25, 0.5), (0.33, 0))
+_SAME_BEAT: RefractoryCurve = ((-0.33, 0), (-0.25, 0.5), (-0.22, 1), (0.22, 1), (0.25, 0.5), (0.33, 0))
 
 
 @dataclass(frozen=True)
 class Peaks:
+    """Candidate beats. Each field has shape (peaks,)."""
+
     at: Index  # the nearest samples
     times: Array
     heights: Array
@@ -34,13 +36,13 @@ class Peaks:
         return Peaks(self.at[which], self.times[which], self.heights[which], self.levels[which], self.floors[which])
 
 
-def peaks_of(curve: Array, rate: float) -> Peaks:
-    """The peaks that could be beats, each placed between samples by a parabola."""
+def candidate_peaks(curve: Array, rate: float) -> Peaks:
+    """Return the peaks of a curve at `rate` Hz that could be beats, placed between samples by a parabola."""
     # The maximum spreads each beat over an interval, and the minimum takes that back where the gain steps.
-    interval = frames(LONGEST_INTERVAL, rate)
-    tops = maximum_filter1d(framed(np.maximum, curve), interval)
-    level = minimum_filter1d(median_filter(tops, frames(_LEVEL_SPAN, rate)), interval)
-    floor = percentile_filter(np.abs(curve[::FRAME]), _FLOOR_PERCENTILE, frames(_FLOOR_SPAN, rate))
+    interval = n_frames(LONGEST_INTERVAL, rate)
+    tops = maximum_filter1d(reduce_frames(np.maximum, curve), interval)
+    level = minimum_filter1d(median_filter(tops, n_frames(_LEVEL_SPAN, rate)), interval)
+    floor = percentile_filter(np.abs(curve[::FRAME]), _FLOOR_PERCENTILE, n_frames(_FLOOR_SPAN, rate))
     at = 1 + np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:]))
     least = _FAINTEST * level[at // FRAME]
     at = at[(curve[at] > least) & (least > 0)]
@@ -48,13 +50,19 @@ def peaks_of(curve: Array, rate: float) -> Peaks:
     shift = (rise - fall) / (rise + fall) / 2
     times, heights = (at + shift) / rate, curve[at] + (rise - fall) * shift / 4
     peaks = Peaks(at, times, heights, level[at // FRAME], floor[at // FRAME])
-    return peaks[heights > shadows(times, heights, _SAME_BEAT)]
+    return peaks[heights > refractory_thresholds(times, heights, _SAME_BEAT)]
 
 
-def shadows(times: Array, heights: Array, shadow: Shadow, length: Array | float = 1) -> Array:
-    """The height that each peak needs on account of its neighbours. `length` stretches the shadows around it."""
+def refractory_thresholds(
+    times: Array, heights: Array, refractory: RefractoryCurve, length: Array | float = 1
+) -> Array:
+    """Return the height that each peak needs to count as a beat beside its neighbours, shape (peaks,).
+
+    A tall peak suppresses lower ones nearby, such as its own T wave, by the shares in `refractory`. `length`
+    stretches the curve in time: by one factor for each peak, as the heart rate changes.
+    """
     times = np.cumsum(np.diff(times, prepend=0) / length) if np.ndim(length) else times
-    delays, shares = np.transpose(shadow)
+    delays, shares = np.transpose(refractory)
     needed = np.zeros(len(times))
     for apart in range(1, len(times)):
         gaps = times[apart:] - times[:-apart]
@@ -66,23 +74,26 @@ def shadows(times: Array, heights: Array, shadow: Shadow, length: Array | float 
     return needed
 
 
-def choose(peaks: Peaks, share: Array | float, over_floor: float, shadow: Array | float = 0) -> Peaks:
-    """The beats: peaks above a `share` of the level, a multiple of the floor and their `shadow`, give or take.
+def select_beats(peaks: Peaks, share: Array | float, over_floor: float, refractory: Array | float = 0) -> Peaks:
+    """Return the peaks that are beats, judged by height and by rhythm.
 
-    A peak's merit is the log of its height over that threshold. It gains merit if the rhythm is more even with
-    it than without, and loses merit if less. So a weak beat in a gap passes, as in the search back of Pan and
-    Tompkins (1985), and a middling peak that splits a usual interval fails. A clear beat passes however early
-    it comes. Peaks without merit leave in rounds, the worse of two neighbours first.
+    A peak's threshold comes from a `share` of the level, `over_floor` times the floor, and its `refractory` threshold.
+    Its score is the log of its height over the threshold. The score rises if the rhythm is more even with the peak
+    than without, and falls if less. So a weak beat in a gap passes, as in the search back of Pan and Tompkins
+    (1985), and a middling peak that splits a usual interval fails. A clear beat passes however early it comes.
+    Peaks with a negative score leave in rounds, the worse of two neighbours first.
     """
     needed = np.minimum(np.hypot(share * peaks.levels, over_floor * peaks.floors), _MOST_NEEDED * peaks.levels)
-    merit = np.log(peaks.heights / np.maximum(needed, shadow))
-    clear = peaks.times[merit > 0]
+    score = np.log(peaks.heights / np.maximum(needed, refractory))
+    clear = peaks.times[score > 0]
     usual = usual_interval(clear, peaks.times)
-    kept = np.arange(len(merit))
+    kept = np.arange(len(score))
     while len(kept):
         gaps = np.diff(peaks.times[kept], prepend=-np.inf, append=np.inf)
         before, after = gaps[:-1] / usual[kept], gaps[1:] / usual[kept]
-        gain = merit[kept] + _RHYTHM_WEIGHT * (_uneven(before + after) - _uneven(before) - _uneven(after))
+        gain = score[kept] + _RHYTHM_WEIGHT * (
+            _irregularity(before + after) - _irregularity(before) - _irregularity(after)
+        )
         beside = np.r_[np.inf, gain, np.inf]
         worst = (gain < 0) & (gain < beside[:-2]) & (gain <= beside[2:])
         if not worst.any():
@@ -92,11 +103,11 @@ def choose(peaks: Peaks, share: Array | float, over_floor: float, shadow: Array 
 
 
 def usual_interval(beats: Array, times: Array) -> Array:
-    """The median interval between the beats around each of the times."""
+    """Return the running median of the intervals between `beats`, at each of `times`. All are in seconds."""
     if len(beats) < 2:
         return np.full(len(times), LONGEST_INTERVAL)
     return np.interp(times, beats[1:], median_filter(np.diff(beats), _USUAL_OF))
 
 
-def _uneven(ratio: Array) -> Array:
+def _irregularity(ratio: Array) -> Array:
     return np.minimum(np.abs(np.log(ratio)), _MOST_IRREGULAR)

@@ -1,4 +1,4 @@
-"""The clock on which heartbeats are sought: a low sampling rate, slowed down for infants."""
+"""Resampling to the low working rate at which heartbeats are sought, and filters at that rate."""
 
 import math
 from dataclasses import dataclass
@@ -20,27 +20,30 @@ _PASSED = 0.4  # its cutoff, as a share of the working rate
 
 
 @dataclass(frozen=True)
-class Clock:
-    """Working sample k is the recording's sample `k * down / up`."""
+class Resampler:
+    """The conversion of a recording to the working rate: working sample k is its sample `k * down / up`.
+
+    An infant's recording is slowed down by `INFANT_PACE`, so that the detectors' constants are always an adult's.
+    """
 
     up: int
     down: int
     rate: float  # working samples in an adult's second
 
     @classmethod
-    def at_least(cls, wanted: float, rate: float, infant: bool) -> "Clock":
-        """The slowest clock of `wanted` Hz or more that a whole factor gives."""
+    def at_least(cls, wanted: float, rate: float, infant: bool) -> "Resampler":
+        """Choose the lowest working rate of `wanted` Hz or more that a whole factor gives from `rate` Hz."""
         rate /= INFANT_PACE if infant else 1
         up, down = int(np.ceil(wanted / rate)), max(1, int(rate / wanted))
         return cls(up, down, rate * up / down)
 
     @property
     def per_second(self) -> float:
-        """The recording's samples in an adult's second."""
+        """The number of the recording's samples in an adult's second."""
         return self.rate * self.down / self.up
 
     def resample(self, samples: Array) -> Array:
-        """Measured from the first sample, so that an offset costs no precision."""
+        """Return the samples at the working rate, less the first one, so that an offset costs no precision."""
         if self.up > 1:
             return resample_poly(samples - samples[0], self.up, 1, window=("kaiser", 10), padtype="edge")
         if self.down == 1:
@@ -56,7 +59,7 @@ class Clock:
         return slower
 
     def band(self, working: Array, edges: tuple[float, float]) -> Array:
-        """A Butterworth band in Hz, run both ways so that nothing is delayed."""
+        """Apply a Butterworth band-pass with `edges` in Hz, forwards and backwards so that nothing is delayed."""
         # Mirrored ends absorb the start. On an excerpt, sosfiltfilt spends longer on initial values than on filtering.
         sections, margin = _butterworth(edges, self.rate), int(_SETTLED * self.rate / edges[0])
         padded = np.pad(working, margin, "reflect")
@@ -73,19 +76,19 @@ def _butterworth(edges: tuple[float, float], rate: float) -> Array:
     return butter(2, edges, "bandpass", fs=rate, output="sos")
 
 
-def grain(wanted: float, rate: float, infant: bool) -> int:
-    """The recording's samples after which working samples and frames both begin anew."""
-    clock = Clock.at_least(wanted, rate, infant)
-    return FRAME * clock.down // math.gcd(FRAME, clock.up)
+def grid_period(wanted: float, rate: float, infant: bool) -> int:
+    """Return the number of the recording's samples after which working samples and frames both begin anew."""
+    resampler = Resampler.at_least(wanted, rate, infant)
+    return FRAME * resampler.down // math.gcd(FRAME, resampler.up)
 
 
-def frames(seconds: float, rate: float) -> int:
-    """The nearest odd number of frames, so that a window has a middle."""
+def n_frames(seconds: float, rate: float) -> int:
+    """Return the odd number of frames nearest to `seconds` at `rate` Hz. An odd window has a middle."""
     return 2 * int(seconds * rate / FRAME / 2) + 1
 
 
-def framed(combine: np.ufunc, working: Array) -> Array:
-    """One value for each frame. Slices are several times as fast as a reduction along so short an axis."""
+def reduce_frames(combine: np.ufunc, working: Array) -> Array:
+    """Reduce each frame to one value. Slices are several times as fast as a reduction along so short an axis."""
     combined = working[::FRAME].copy()
     for phase in range(1, FRAME):
         part = working[phase::FRAME]
@@ -94,7 +97,10 @@ def framed(combine: np.ufunc, working: Array) -> Array:
 
 
 def smooth(working: Array, seconds: float, rate: float) -> Array:
-    """A Hann window's sum. Its width is exact at any rate, and unlike a running sum it forgets a huge value."""
+    """Return a moving average in a Hann window of `seconds`, for a signal at `rate` Hz.
+
+    The width is exact at any rate. Unlike a running sum, the average is not spoiled for good by one huge value.
+    """
     half = int(seconds * rate / 2)
     weights = np.cos(np.pi * np.arange(-half, half + 1) / (seconds * rate)) ** 2
     return correlate1d(working, weights / weights.sum())
