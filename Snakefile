@@ -1,14 +1,12 @@
 # bitbeat's workflow. It runs config.yaml, which is the demo, or the study that --configfile names.
 #
-# ingest -> binarize -> select_order -> fit -> infer -> forecast -> compare -> tables and reports
-#                                           -> granger, calibrate
-#        -> vary -> sensitivity
-#
-# bitbeat.jobs.plan decides each job's inputs. `snakemake validation` repeats the papers' simulations instead.
+# The `input` of each rule in workflow/rules/ says what it reads from which rule; `snakemake --rulegraph` draws that.
+# bitbeat.jobs.plan lists a study's jobs and their settings. `snakemake validation` repeats the papers' simulations.
 
 from pathlib import Path
 
 from bitbeat.jobs.folder import FINISHED, INDEX, PROVENANCE, SUMS, TABLE_FILES
+from bitbeat.jobs.graph import COHORT
 from bitbeat.jobs.session import Session
 
 session = Session(workflow)
@@ -25,17 +23,20 @@ report: "workflow/report/workflow.rst"
 wildcard_constraints:
     unit="[a-z0-9_-]+",
     analysis="[a-z0-9_-]+",
+    reading="[0-9a-f]+",
 
 
 rule all:
     input:
         FINISHED,
         TABLE_FILES,
-        session.everything,
+        session.all_folders,
     message:
         "All results are up to date"
 
 
+include: "workflow/rules/common.smk"
+include: "workflow/rules/stage.smk"
 include: "workflow/rules/demo.smk"
 include: "workflow/rules/series.smk"
 include: "workflow/rules/models.smk"
@@ -43,9 +44,14 @@ include: "workflow/rules/reports.smk"
 include: "workflow/rules/validation.smk"
 
 
+# Derive each job's digest from the inputs above, and clear the folders that are out of date. From here on, every job
+# also takes its file of settings, and a job that is up to date is not repeated just because one of its inputs is.
+session.adopt_rules(await_demo=lambda: checkpoints.simulate.get())
+
+
 onstart:
-    session.open()
+    session.on_start()
 
 
 onsuccess:
-    session.close()
+    session.on_success()

@@ -4,12 +4,13 @@ import re
 from hashlib import sha256
 
 import pytest
+from in_process import graph_of
 from studies import write
 
 from bitbeat.errors import StudyError
 from bitbeat.jobs import software
 from bitbeat.jobs.folder import moments_file
-from bitbeat.jobs.ownership import seal, sweep_results
+from bitbeat.jobs.ownership import delete_stale_results, mark_finished
 from bitbeat.jobs.plan import Plan
 from bitbeat.study.ids import slug
 from bitbeat.study.loading import load_project
@@ -20,8 +21,8 @@ STUDY = {"shards": 3, "variables": {"v": {"from": "m.v", "above": 1}}, "analyses
 
 
 def jobs(folder, files=(), **study):
-    plan = Plan(load_project(write(folder, files, **(STUDY | study))))
-    return {place.removeprefix(".work/"): job.name for place, job in plan.jobs.items()}
+    graph = graph_of(load_project(write(folder, files, **(STUDY | study))))
+    return {place.removeprefix(".work/"): node.digest for place, node in graph.items()}
 
 
 def changed(before, after):
@@ -75,7 +76,13 @@ def test_another_variable_s_threshold_refits_nothing_unless_it_masks_this_one(tm
 
 @pytest.mark.parametrize(
     ("module", "first"),
-    [("signals", "ingest"), ("models", "select_order"), ("report", "report_subjects"), ("survey", None)],
+    [
+        ("signals", "ingest"),
+        ("models", "select_order"),
+        ("report", "report_subjects"),
+        ("inspection", None),
+        ("workflow", "ingest"),
+    ],
 )
 def test_new_code_repeats_the_stages_that_can_run_it(tmp_path, monkeypatch, module, first):
     before = jobs(tmp_path, FILES)
@@ -120,8 +127,8 @@ def test_a_file_that_bitbeat_did_not_write_is_never_overwritten(tmp_path):
 def test_the_moments_of_a_withdrawn_subject_or_analysis_are_deleted(tmp_path):
     names = [moments_file("one", "a"), moments_file("one", "b"), moments_file("Old one", "a")]
     write(tmp_path, dict.fromkeys([*names, "moments/one/mine.csv"], "") | {"moments/one/edited.csv": "my notes"})
-    seal(tmp_path, dict.fromkeys([*names, "moments/one/edited.csv"], sha256(b"").hexdigest()))
-    assert sweep_results(tmp_path, names[:1]) == ["moments/one/edited.csv"]
+    mark_finished(tmp_path, dict.fromkeys([*names, "moments/one/edited.csv"], sha256(b"").hexdigest()))
+    assert delete_stale_results(tmp_path, names[:1]) == ["moments/one/edited.csv"]
     assert {path.name for path in (tmp_path / "moments").rglob("*")} == {"a.csv", "edited.csv", "mine.csv", "one"}
 
 

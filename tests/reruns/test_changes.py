@@ -10,15 +10,15 @@ from hashlib import sha256
 from itertools import count
 
 import pytest
-from in_process import run_here
+from in_process import prepare, run_here
 from small_cohort import STUDY, files, recording
 from studies import ROOT, command, results, run, stamps, write
 
 from bitbeat.errors import RunError, StudyError
+from bitbeat.jobs.freshness import are_done
 from bitbeat.jobs.graph import load_graph
-from bitbeat.jobs.job_files import are_done, lay_out
-from bitbeat.jobs.plan import Plan, jobs_of
-from bitbeat.jobs.receipts import made_by
+from bitbeat.jobs.plan import Plan, plan_jobs
+from bitbeat.jobs.receipts import finished_digest
 from bitbeat.stages.job import run_job
 from bitbeat.study.loading import load_project
 
@@ -141,20 +141,18 @@ def test_a_changed_analysis_is_checked_without_opening_a_recording(finished, tmp
 )
 def test_a_job_is_undone_by_any_file_of_its_own_that_is_cut_short_or_lost(finished, name, job):
     output = finished[0]
-    assert made_by(output, f".work/{job}")
+    assert finished_digest(output, f".work/{job}")
     (output / name).write_bytes((output / name).read_bytes()[:-1])
-    assert not made_by(output, f".work/{job}")
+    assert not finished_digest(output, f".work/{job}")
     (output / name).unlink()
-    assert not made_by(output, f".work/{job}")
+    assert not finished_digest(output, f".work/{job}")
 
 
 def test_a_change_that_is_only_planned_and_then_undone_costs_nothing(finished, tmp_path):
     output, plain = finished
-    lay_out(output, Plan(load_project(write(tmp_path, **plain | {"step": "2s"}))).jobs)
+    prepare(load_project(write(tmp_path, **plain | {"step": "2s"})))
     assert not (output / ".work/binarize/shard-1").exists()
-    jobs = Plan(load_project(write(tmp_path, **plain))).jobs
-    lay_out(output, jobs)
-    assert are_done(output, jobs)
+    assert are_done(output, prepare(load_project(write(tmp_path, **plain))))
 
 
 @pytest.mark.parametrize("change", ["recording", "code", "disk"])
@@ -163,7 +161,7 @@ def test_no_result_is_kept_of_what_changed_or_failed_under_way(tmp_path, monkeyp
         raise OSError(errno.ESTALE, "Stale file handle")
 
     project = load_project(write(tmp_path, files("ann"), **STUDY))
-    lay_out(project.output, Plan(project).jobs)
+    prepare(project)
     if change == "recording":
         (tmp_path / "raw/ann.csv").write_text(recording(1) + "60,1,1\n")
     elif change == "code":
@@ -174,7 +172,7 @@ def test_no_result_is_kept_of_what_changed_or_failed_under_way(tmp_path, monkeyp
     monkeypatch.setenv("MPLCONFIGDIR", "")
     with pytest.raises(RunError, match="again"):
         run_job(".work/ingest/shard-1")
-    assert not made_by(project.output, ".work/ingest/shard-1")
+    assert not finished_digest(project.output, ".work/ingest/shard-1")
 
 
 def test_a_study_cannot_read_the_results_that_it_would_replace(finished, tmp_path):
@@ -187,7 +185,7 @@ def test_a_study_cannot_read_the_results_that_it_would_replace(finished, tmp_pat
 def test_the_demo_overwrites_nobody_s_file(tmp_path, mine):
     write(tmp_path, {mine: "mine", "config.yaml": (ROOT / "config.yaml").read_text()})
     with pytest.raises(StudyError, match=r"[Mm]ove th"):
-        jobs_of(load_project(tmp_path / "config.yaml"))
+        plan_jobs(load_project(tmp_path / "config.yaml"))
 
 
 def test_a_line_added_to_the_sums_does_not_make_a_file_ours(finished, tmp_path):

@@ -6,10 +6,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
-from in_process import run_here
+from in_process import graph_of, run_here
 from studies import rows, run, table, write
 
-from bitbeat.jobs.plan import Plan
 from bitbeat.study.loading import load_project
 from bitbeat.tables import TABLES
 
@@ -208,8 +207,8 @@ def test_the_key_adds_its_own_jobs_and_disturbs_no_other(tmp_path):
             "variables": VARIABLES,
             "analyses": {"x": PLAIN, "y": PLAIN | {"response": "y"}},
         }
-        plan = Plan(load_project(write(tmp_path, files, **study, **keys)))
-        return {(place.removeprefix(".work/"), job.name) for place, job in plan.jobs.items() if "report" not in place}
+        graph = graph_of(load_project(write(tmp_path, files, **study, **keys)))
+        return {(place.removeprefix(".work/"), node.digest) for place, node in graph.items() if "report" not in place}
 
     before, after = jobs(cohort(2)), jobs(sensitivity={"thresholds": {"x": [1, 2, 3]}})
     assert {place for place, _ in before - after} == {"tables/cohort"}

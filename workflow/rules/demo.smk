@@ -1,7 +1,6 @@
+# `use rule` cannot make a checkpoint, so this rule does without the template.
 checkpoint simulate:
     """Make the demo's recordings. It is a checkpoint, because the subjects are known only afterwards."""
-    input:
-        session.inputs("simulate"),
     output:
         folder=directory(".work/simulate/cohort"),
     log:
@@ -13,6 +12,3 @@ checkpoint simulate:
         "Simulating the demo's recordings"
     shell:
         session.command
-
-
-session.await_demo = lambda: checkpoints.simulate.get()

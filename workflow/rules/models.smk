@@ -1,166 +1,86 @@
-rule select_order:
+use rule stage as select_order with:
     """Compare orders by AIC and BIC, on common steps."""
     input:
-        session.inputs("select_order"),
-    output:
-        folder=directory(".work/select_order/{analysis}/{unit}"),
-    log:
-        "logs/select_order/{analysis}/{unit}.log",
-    group:
-        session.group
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=session.megabytes("select_order"),
-        runtime=session.minutes("select_order"),
+        series=expand(rules.binarize.output.folder, unit=shards),
+    pathvars:
+        job="select_order/{analysis}/{unit}",
     message:
         "Selecting the order: {wildcards.analysis}, {wildcards.unit}"
-    shell:
-        session.command
 
 
-rule fit:
+use rule stage as fit with:
     """Estimate each model, with a penalty under separation."""
     input:
-        session.inputs("fit"),
-    output:
-        folder=directory(".work/fit/{analysis}/{unit}"),
-    log:
-        "logs/fit/{analysis}/{unit}.log",
-    group:
-        session.group
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=session.megabytes("fit"),
-        runtime=session.minutes("fit"),
+        series=expand(rules.binarize.output.folder, unit=shards),
+        orders=rules.select_order.output.folder,
+    pathvars:
+        job="fit/{analysis}/{unit}",
     message:
         "Fitting: {wildcards.analysis}, {wildcards.unit}"
-    shell:
-        session.command
 
 
-rule infer:
+use rule stage as infer with:
     """Compute information matrices, intervals, moments, checks of fit and each family's own tests."""
     input:
-        session.inputs("infer"),
-    output:
-        folder=directory(".work/infer/{analysis}/{unit}"),
-    log:
-        "logs/infer/{analysis}/{unit}.log",
-    group:
-        session.group
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=session.megabytes("infer"),
-        runtime=session.minutes("infer"),
+        series=expand(rules.binarize.output.folder, unit=shards),
+        fits=rules.fit.output.folder,
+    pathvars:
+        job="infer/{analysis}/{unit}",
     message:
         "Computing intervals: {wildcards.analysis}, {wildcards.unit}"
-    shell:
-        session.command
 
 
-rule granger:
+use rule stage as granger with:
     """Test which series help to predict which."""
     input:
-        session.inputs("granger"),
-    output:
-        folder=directory(".work/granger/{analysis}/{unit}"),
-    log:
-        "logs/granger/{analysis}/{unit}.log",
-    group:
-        session.group
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=session.megabytes("granger"),
-        runtime=session.minutes("granger"),
+        series=expand(rules.binarize.output.folder, unit=shards),
+        fits=rules.fit.output.folder,
+    pathvars:
+        job="granger/{analysis}/{unit}",
     message:
         "Granger tests: {wildcards.analysis}, {wildcards.unit}"
-    shell:
-        session.command
 
 
-rule calibrate:
+use rule stage as calibrate with:
     """Measure coverage and separation by simulation, and bootstrap the Granger tests."""
     input:
-        session.inputs("calibrate"),
-    output:
-        folder=directory(".work/calibrate/{analysis}/{unit}"),
-    log:
-        "logs/calibrate/{analysis}/{unit}.log",
-    group:
-        session.group
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=session.megabytes("calibrate"),
-        runtime=session.minutes("calibrate"),
+        series=expand(rules.binarize.output.folder, unit=shards),
+        fits=rules.fit.output.folder,
+        covariances=rules.infer.output.folder,
+    pathvars:
+        job="calibrate/{analysis}/{unit}",
     message:
         "Calibrating by simulation: {wildcards.analysis}, {wildcards.unit}"
-    shell:
-        session.command
 
 
-rule forecast:
+use rule stage as forecast with:
     """Forecast from the end of each series, and backtest."""
     input:
-        session.inputs("forecast"),
-    output:
-        folder=directory(".work/forecast/{analysis}/{unit}"),
-    log:
-        "logs/forecast/{analysis}/{unit}.log",
-    group:
-        session.group
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=session.megabytes("forecast"),
-        runtime=session.minutes("forecast"),
+        series=expand(rules.binarize.output.folder, unit=shards),
+        fits=rules.fit.output.folder,
+        covariances=rules.infer.output.folder,
+    pathvars:
+        job="forecast/{analysis}/{unit}",
     message:
         "Forecasting and backtesting: {wildcards.analysis}, {wildcards.unit}"
-    shell:
-        session.command
 
 
-rule compare:
+use rule stage as compare with:
     """Rank the analyses that share a response."""
     input:
-        session.inputs("compare"),
-    output:
-        folder=directory(".work/compare/{unit}"),
-    log:
-        "logs/compare/{unit}.log",
-    group:
-        session.group
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=session.megabytes("compare"),
-        runtime=session.minutes("compare"),
+        backtests=expand(rules.forecast.output.folder, analysis=rivals, allow_missing=True),
+    pathvars:
+        job="compare/{unit}",
     message:
         "Comparing analyses: {wildcards.unit}"
-    shell:
-        session.command
 
 
-rule sensitivity:
+use rule stage as sensitivity with:
     """Select, fit and test again under each other threshold and step."""
     input:
-        session.inputs("sensitivity"),
-    output:
-        folder=directory(".work/sensitivity/{analysis}/{unit}"),
-    log:
-        "logs/sensitivity/{analysis}/{unit}.log",
-    group:
-        session.group
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=session.megabytes("sensitivity"),
-        runtime=session.minutes("sensitivity"),
+        series=expand(rules.binarize.output.folder, unit=shards),
+        other_series=expand(rules.vary.output.folder, unit=shards),
+    pathvars:
+        job="sensitivity/{analysis}/{unit}",
     message:
         "Fitting under other settings: {wildcards.analysis}, {wildcards.unit}"
-    shell:
-        session.command

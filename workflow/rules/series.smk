@@ -1,84 +1,39 @@
-rule ingest:
+use rule stage as ingest with:
     """Read the raw files, and find beats and breaths."""
     input:
-        session.inputs("ingest"),
-    output:
-        folder=directory(".work/ingest/{unit}"),
-    log:
-        "logs/ingest/{unit}.log",
-    group:
-        session.group
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=session.megabytes("ingest"),
-        runtime=session.minutes("ingest"),
+        demo=planned(rules.simulate.output.folder),
+    pathvars:
+        job="ingest/{unit}",
     message:
         "Reading recordings: {wildcards.unit}"
-    shell:
-        session.command
 
 
-rule binarize:
+use rule stage as binarize with:
     """Make steps and apply thresholds. Writes series/ and events/."""
     input:
-        session.inputs("binarize"),
-    output:
-        folder=directory(".work/binarize/{unit}"),
-    log:
-        "logs/binarize/{unit}.log",
-    group:
-        session.group
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=session.megabytes("binarize"),
-        runtime=session.minutes("binarize"),
+        tracks=rules.ingest.output.folder,
+    pathvars:
+        job="binarize/{unit}",
     message:
         "Making binary series: {wildcards.unit}"
-    shell:
-        session.command
 
 
-rule reread:
+use rule stage as reread with:
     """Read the raw files again, for those steps of `sensitivity` that change how their times are read."""
     input:
-        session.inputs("reread"),
-    output:
-        folder=directory(".work/reread/{reading}/{unit}"),
-    log:
-        "logs/reread/{reading}/{unit}.log",
-    wildcard_constraints:
-        reading="[0-9a-f]+",
-    group:
-        session.group
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=session.megabytes("reread"),
-        runtime=session.minutes("reread"),
+        demo=planned(rules.simulate.output.folder),
+    pathvars:
+        job="reread/{reading}/{unit}",
     message:
         "Reading recordings for another step: {wildcards.unit}"
-    shell:
-        session.command
 
 
-rule vary:
+use rule stage as vary with:
     """Make the series under each other threshold and step of `sensitivity`."""
     input:
-        session.inputs("vary"),
-    output:
-        folder=directory(".work/vary/{unit}"),
-    log:
-        "logs/vary/{unit}.log",
-    group:
-        session.group
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=session.megabytes("vary"),
-        runtime=session.minutes("vary"),
+        tracks=rules.ingest.output.folder,
+        other_tracks=planned(rules.reread.output.folder, unit=["{unit}"]),
+    pathvars:
+        job="vary/{unit}",
     message:
         "Making series under other settings: {wildcards.unit}"
-    shell:
-        session.command

@@ -11,7 +11,7 @@ from bitbeat.audit.files import check_inputs, is_within, result_names
 from bitbeat.audit.findings import Finding, remark
 from bitbeat.errors import StudyError, counted, listing
 from bitbeat.jobs.launch import launch
-from bitbeat.jobs.plan import jobs_of
+from bitbeat.jobs.plan import plan_jobs
 from bitbeat.jobs.software import code_digest, versions
 from bitbeat.report.provenance import Provenance
 from bitbeat.study.loading import Project
@@ -39,7 +39,7 @@ def rerun(
 
 def _fails(project: Project, cores: int | None, log: IO[bytes]) -> bool:
     try:
-        return bool(launch(project, jobs_of(project), cores, ["tables", "--quiet", "rules", "progress"], log))
+        return bool(launch(project, plan_jobs(project), cores, ["tables", "--quiet", "rules", "progress"], log))
     except StudyError as error:
         log.write(str(error).encode(errors="replace"))
         return True

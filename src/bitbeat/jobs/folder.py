@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 from uuid import uuid4
 
+from bitbeat.errors import StudyError
 from bitbeat.study.ids import slug
 from bitbeat.tables import TABLES
 
@@ -72,7 +73,18 @@ def parse_sums(text: str) -> dict[str, str]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def explaining_write_errors(output: Path) -> Iterator[None]:
+    """Turn an OSError into a StudyError that names the output folder."""
+    try:
+        yield
+    except OSError as error:
+        raise StudyError(
+            f"output: {output} cannot be written ({error.strerror}). Mend that, or choose another folder."
+        ) from None
+
+
+@contextmanager
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """A draft that replaces the file in one move, so that half of it is never seen. The same bytes leave it alone."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid4().hex}.part")
@@ -87,5 +99,5 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 def write_whole(path: Path, content: bytes) -> None:
     if not (path.is_file() and path.read_bytes() == content):
-        with replacing(path) as file:
+        with atomic_write(path) as file:
             file.write(content)

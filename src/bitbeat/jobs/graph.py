@@ -1,4 +1,7 @@
-"""A run's jobs, and what each needs. It is saved once, so that every job on every machine follows the same plan."""
+"""The graph of a run's jobs, derived from the rules' inputs, and saved so that every machine follows the same one.
+
+A job is named by the folder that it fills: `.work/STAGE/UNIT`, with the analysis between them for a model's stage.
+"""
 
 import json
 from dataclasses import dataclass
@@ -7,9 +10,12 @@ from pathlib import Path
 from bitbeat.jobs.folder import WORK, write_whole
 
 COHORT = "cohort"
-ANALYSIS_STAGES = ("select_order", "fit", "infer", "granger", "calibrate", "forecast")
-RESULT_STAGES = ("binarize", *ANALYSIS_STAGES, "compare", "sensitivity")  # those whose rows go into the tables
-STAGES = ("simulate", "ingest", "reread", "vary", *RESULT_STAGES, "tables", "report_subjects", "report_cohort")
+ANALYSIS_STAGES = ("select_order", "fit", "infer", "granger", "calibrate", "forecast")  # they share their settings
+STAGES = (  # each is a rule, a module of bitbeat.stages, and a folder in .work/ and in logs/
+    *("simulate", "ingest", "reread", "vary", "binarize"),
+    *(*ANALYSIS_STAGES, "compare", "sensitivity"),
+    *("tables", "report_subjects", "report_cohort"),
+)
 DEMO_JOB = f"{WORK}/simulate/{COHORT}"
 LAST_JOB = f"{WORK}/report_cohort/{COHORT}"
 _FILE = f"{WORK}/graph.json"
@@ -17,13 +23,14 @@ _FILE = f"{WORK}/graph.json"
 
 @dataclass(frozen=True)
 class Node:
-    file: str  # of its settings
-    needs: list[str]  # the folders of other jobs
-    megabytes: int  # what it asks of a cluster at its first attempt
-    minutes: int
+    """One job in the graph."""
+
+    settings_file: str
+    inputs: list[str]  # the folders of the jobs that it reads
+    digest: str  # of everything that decides its results
 
 
-Graph = dict[str, Node]  # by the folder that each job fills; a job comes after those that it needs
+Graph = dict[str, Node]  # by folder; a job comes after its inputs
 
 
 def stage_of(folder: str) -> str:
@@ -31,7 +38,7 @@ def stage_of(folder: str) -> str:
 
 
 def unit_of(folder: str) -> str:
-    """A shard of subjects, or the cohort."""
+    """The name of the job's shard of subjects, or "cohort"."""
     return folder.rpartition("/")[2]
 
 

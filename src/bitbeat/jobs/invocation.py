@@ -29,22 +29,22 @@ class Invocation:
         return cls(**json.loads((output / _FILE).read_bytes())) if (output / _FILE).exists() else cls()
 
     @classmethod
-    def leave(cls, output: Path) -> None:
+    def write(cls, output: Path) -> None:
         """Where every job finds it, on whichever machine."""
-        now = cls(os.environ.get(COMMAND) or typed("snakemake"), *of_package(PACKAGE))
+        now = cls(os.environ.get(COMMAND) or command_line("snakemake"), *of_package(PACKAGE))
         write_whole(output / _FILE, json.dumps(vars(now)).encode())
 
     @staticmethod
-    def forget(output: Path) -> None:
+    def delete(output: Path) -> None:
         """A later run without hooks must not take it for its own."""
         (output / _FILE).unlink(missing_ok=True)
 
 
-def typed(program: str) -> str:
+def command_line(program: str) -> str:
     return _text(shlex.join([program, *sys.argv[1:]]))
 
 
-def seen_from(output: Path, path: Path) -> str:
+def portable_path(output: Path, path: Path) -> str:
     """Relative, so that a project can move as a whole; unless the two have only the root in common."""
     together = path.parts[:2] == output.parts[:2]
     return _text((Path(os.path.relpath(path, output)) if together else path).as_posix())

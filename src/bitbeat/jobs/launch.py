@@ -5,17 +5,17 @@ import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
 from urllib.parse import quote
 
 from bitbeat.jobs.folder import LOGS, WORK
-from bitbeat.jobs.graph import LAST_JOB
-from bitbeat.jobs.invocation import COMMAND, typed
-from bitbeat.jobs.job_files import JobFile, are_done
+from bitbeat.jobs.freshness import is_up_to_date
+from bitbeat.jobs.invocation import COMMAND, command_line
+from bitbeat.jobs.job_list import JobList
 from bitbeat.jobs.lock import RUN
-from bitbeat.jobs.plan import jobs_of
+from bitbeat.jobs.plan import plan_jobs
 from bitbeat.jobs.profiles import with_profiles
 from bitbeat.jobs.software import snakefile
 from bitbeat.jobs.start import start
@@ -27,9 +27,9 @@ _LITTLE_ROOM = 500  # megabytes; Snakemake has deleted what the failed job wrote
 
 def run_study(project: Project, cores: int | None, flags: Sequence[str]) -> int:
     """What `bitbeat run` does. Returns the exit status."""
-    output, jobs = project.output, jobs_of(project)
+    output, jobs = project.output, plan_jobs(project)
     # With nothing to do, even Snakemake is spared, and so nothing at all is written.
-    is_current = not flags and LAST_JOB in jobs and are_done(output, jobs)
+    is_current = not flags and is_up_to_date(output, jobs)
     if not is_current and (status := launch(project, jobs, cores, flags)):
         print(f"\n{_advice(output)}", file=sys.stderr)
         return status
@@ -48,7 +48,7 @@ def _advice(output: Path) -> str:
 
 
 def launch(
-    project: Project, jobs: Mapping[str, JobFile], cores: int | None, flags: Sequence[str], log: IO[bytes] | None = None
+    project: Project, jobs: JobList, cores: int | None, flags: Sequence[str], log: IO[bytes] | None = None
 ) -> int:
     """The exit status. With a `log`, nothing goes to the terminal."""
     command = [
@@ -58,7 +58,8 @@ def launch(
     ]
     held = start(project, jobs, "--unlock" in flags)
     # Snakemake keeps a cache in the home folder, unless it is told of another place.
-    environment = os.environ | {"XDG_CACHE_HOME": str(project.output / WORK / "cache"), COMMAND: typed("bitbeat")}
+    cache = project.output / WORK / "cache"
+    environment = os.environ | {"XDG_CACHE_HOME": str(cache), COMMAND: command_line("bitbeat")}
     del os.environ[RUN]
     # Snakemake must stop its jobs and unlock the folder. At Ctrl-C, `subprocess.run` would kill it first.
     with subprocess.Popen(command, env=environment, stdout=log, stderr=log, pass_fds=[held]) as process:

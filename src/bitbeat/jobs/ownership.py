@@ -24,7 +24,7 @@ _LOG = re.compile(r"(cohort|shard-[a-z0-9_-]+)\.log")
 _JOB = re.compile(r"[0-9a-f]{24}\.json")
 
 
-def owned(output: Path) -> dict[str, set[str]]:
+def owned_files(output: Path) -> dict[str, set[str]]:
     """Each file's name, with the digests of what bitbeat has written there."""
     found = defaultdict(set)
     for path in [*(output / LEDGERS).glob("*"), output / (_LAST if (output / _LAST).exists() else SUMS)]:
@@ -33,7 +33,7 @@ def owned(output: Path) -> dict[str, set[str]]:
     return found | {SUMS: set()} if PROVENANCE in found else found
 
 
-def refuse_foreign(
+def refuse_to_overwrite(
     output: Path, subjects: Collection[str] = (), analyses: Iterable[str] = (), inputs: Iterable[Path] = ()
 ) -> None:
     """Stop if the run would overwrite a file that bitbeat did not write, or one of its own inputs."""
@@ -44,7 +44,7 @@ def refuse_foreign(
     # Ledgers are read last, because a run under way adds to them before it writes a file.
     present = [name for name in wanted if (output / name).exists()]
     # An id whose case was changed still names the old file on macOS and Windows.
-    ours = {name.casefold() for name in owned(output)}
+    ours = {name.casefold() for name in owned_files(output)}
     foreign = [name for name in present if name.casefold() not in ours]
     foreign += [name for name in (*RESULT_FOLDERS, LOGS, WORK) if (output / name).is_file()]
     real, prefix = cache(os.path.realpath), f"{output}/"
@@ -62,7 +62,7 @@ def refuse_foreign(
         )
 
 
-def reopen(output: Path) -> None:
+def mark_unfinished(output: Path) -> None:
     """Remove the marks of a finished run and what was set aside, because a result is about to change."""
     (output / LEDGERS).mkdir(parents=True, exist_ok=True)
     for name in (SUMS, INDEX, PROVENANCE):
@@ -76,7 +76,7 @@ def restore_ledger(output: Path) -> None:
         folder.write_whole(output / _LAST, (output / SUMS).read_bytes())
 
 
-def seal(output: Path, published: dict[str, str]) -> None:
+def mark_finished(output: Path, published: dict[str, str]) -> None:
     """Mark the run as finished, and replace its ledgers by one."""
     content, last = folder.sums(published), output / _LAST
     # Snakemake deletes the outputs of a job that fails or starts again, and SHA256SUMS is one. So it has a twin.
@@ -87,13 +87,13 @@ def seal(output: Path, published: dict[str, str]) -> None:
             ledger.unlink()
 
 
-def sweep_results(output: Path, published: Collection[str]) -> list[str]:
+def delete_stale_results(output: Path, published: Collection[str]) -> list[str]:
     """Delete what earlier runs published and this one did not, such as the files of a withdrawn subject.
 
     Returns those that are left, because somebody else has written in them since.
     """
     twins, edited = {name.casefold(): output / name for name in published}, []
-    for name, digests in sorted(owned(output).items()):
+    for name, digests in sorted(owned_files(output).items()):
         path, twin = output / name, twins.get(name.casefold())
         if name in published or not _OURS.fullmatch(name) or not path.is_file():
             continue
@@ -107,14 +107,14 @@ def sweep_results(output: Path, published: Collection[str]) -> list[str]:
     return edited
 
 
-def sweep_drafts(folders: Iterable[Path]) -> None:
+def delete_drafts(folders: Iterable[Path]) -> None:
     """A job that is killed leaves the draft of the file that it was writing."""
     for path in (path for one in folders for path in one.glob(".*.part")):
         if folder.DRAFT.fullmatch(path.name):
             path.unlink()
 
 
-def sweep_work(output: Path, graph: Graph) -> None:
+def delete_stale_work(output: Path, graph: Graph) -> None:
     """Delete the folders, logs and settings of jobs that the study no longer has, whether or not they finished."""
     parents = {parent.as_posix() for name in graph for parent in Path(name).parents}
 
@@ -132,7 +132,7 @@ def sweep_work(output: Path, graph: Graph) -> None:
             if _LOG.fullmatch(log.name) and f"{WORK}/{log.relative_to(output / LOGS).with_suffix('')}" not in graph:
                 log.unlink()
                 _prune(output, log.parent)
-    in_use = {output / node.file for node in graph.values()}
+    in_use = {output / node.settings_file for node in graph.values()}
     for path in (output / JOBS).iterdir():
         if _JOB.fullmatch(path.name) and path not in in_use:
             path.unlink()

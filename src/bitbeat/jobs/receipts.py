@@ -12,7 +12,7 @@ _FILE = "receipt.json"
 
 @dataclass(frozen=True)
 class Receipt:
-    job: str  # the file of settings that it ran with
+    job: str  # the job's digest
     published: dict[str, str]  # the digest of each file for users
     sizes: dict[str, int]  # of those, and of the files in its folder
 
@@ -24,14 +24,14 @@ class Receipt:
             return None
 
     @classmethod
-    def leave(cls, folder: Path, job: str, published: dict[str, str]) -> None:
+    def write(cls, folder: Path, job: str, published: dict[str, str]) -> None:
         """Paths are from the output folder, in which a job runs."""
         files = [*(path for path in folder.rglob("*") if path.is_file()), *map(Path, published)]
         receipt = cls(job, published, {path.as_posix(): path.stat().st_size for path in files})
         write_whole(folder / _FILE, json.dumps(vars(receipt)).encode())
 
 
-def made_by(output: Path, folder: str) -> str | None:
+def finished_digest(output: Path, folder: str) -> str | None:
     """The job whose files are all as it left them, if there is one. Only those touched since are read."""
     if not (receipt := Receipt.read(output / folder)):
         return None

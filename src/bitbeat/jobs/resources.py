@@ -10,7 +10,7 @@ _FIT_BYTES = 400  # for each step of a cohort's fit with a continuous covariate;
 _MOST_STEPS = 10_000  # a larger file is taken for a waveform, which has few steps for its size
 
 
-def request(stage: str, is_cohort: bool, sizes: Sequence[float], largest: int) -> tuple[int, int]:
+def estimate_resources(stage: str, is_cohort: bool, sizes: Sequence[float], largest: int) -> tuple[int, int]:
     """Megabytes and minutes. `sizes` are the bytes of each subject's files, and `largest` those of any one file."""
     steps = sum(min(size / _BYTES_A_STEP, _MOST_STEPS) for size in sizes)
     if stage in ("ingest", "reread", "binarize", "vary"):

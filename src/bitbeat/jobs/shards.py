@@ -8,7 +8,7 @@ from bitbeat.study.ids import slug
 from bitbeat.study.subjects import Subject
 
 
-def split(subjects: Sequence[Subject], shards: str | None) -> dict[str, list[Subject]]:
+def split_into_shards(subjects: Sequence[Subject], shards: str | None) -> dict[str, list[Subject]]:
     """By a column's value, or by a hash of the id, so that a new subject disturbs one shard only."""
     count = int(shards) if shards and shards.isdecimal() else _default_count(len(subjects))
     by_column = shards and not shards.isdecimal()

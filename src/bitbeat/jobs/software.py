@@ -10,7 +10,7 @@ from typing import Literal
 
 PACKAGE = Path(__file__).parents[1]
 Part = Literal["series", "models", "report", "all"]
-_TOOLS = {"audit", "inspection", "planning", "survey", "validation", "api.py", "cli.py"}
+_TOOLS = {"audit", "inspection", "planning", "validation", "api.py", "cli.py"}
 UNUSED: dict[Part, set[str]] = {
     "series": {*_TOOLS, "models", "report"},
     "models": {*_TOOLS, "report"},
@@ -36,11 +36,13 @@ def code_digest(part: Part) -> str:
 
 @cache
 def _sources() -> list[tuple[str, bytes]]:
-    """Each file's top package or module, and a digest of its name and content."""
-    paths = sorted(path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".html", ".css", ".js"))
-    names = [path.relative_to(PACKAGE) for path in paths]
+    """For each source file and rule file: its top package or folder, and a digest of its name and content."""
+    top = snakefile().parent
+    code = sorted(path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".html", ".css", ".js"))
+    paths = {path.relative_to(PACKAGE): path for path in code}
+    paths |= {path.relative_to(top): path for path in sorted(top.glob("workflow/rules/*.smk"))}
     return [
-        (name.parts[0], sha256(name.as_posix().encode() + (PACKAGE / name).read_bytes()).digest()) for name in names
+        (name.parts[0], sha256(name.as_posix().encode() + path.read_bytes()).digest()) for name, path in paths.items()
     ]
 
 

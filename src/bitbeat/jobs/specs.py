@@ -13,6 +13,10 @@ from bitbeat.study.spec import Inputs, Stepping, Study
 class Job(BaseModel):
     code: str  # a digest of bitbeat's source and its libraries' versions
 
+    def as_json(self) -> str:
+        """The settings without their defaults, because validators tell a key that was given from one that was not."""
+        return self.model_dump_json(exclude_unset=True)
+
 
 class SimulateJob(Job):
     folder: Path

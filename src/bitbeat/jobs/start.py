@@ -1,33 +1,21 @@
-"""What comes before Snakemake's first job, whether `bitbeat run` or Snakemake itself was called."""
+"""Taking over the output folder, which comes first whether `bitbeat run` or Snakemake itself was called."""
 
-import shutil
-from collections.abc import Mapping
-
-from bitbeat.errors import StudyError
-from bitbeat.jobs.folder import JOBS, RESULT_FOLDERS, WORK
-from bitbeat.jobs.graph import LAST_JOB
+from bitbeat.jobs.folder import JOBS, RESULT_FOLDERS, WORK, explaining_write_errors
 from bitbeat.jobs.invocation import Invocation
-from bitbeat.jobs.job_files import JobFile, lay_out
+from bitbeat.jobs.job_list import JobList
 from bitbeat.jobs.lock import claim
-from bitbeat.jobs.ownership import restore_ledger, sweep_drafts
-from bitbeat.jobs.summary import finished_summary
+from bitbeat.jobs.ownership import delete_drafts, restore_ledger
 from bitbeat.study.loading import Project
 
 
-def start(project: Project, jobs: Mapping[str, JobFile], unlocking: bool) -> int:
-    """Take the folder, and lay out the jobs. Returns the descriptor that holds the lock."""
+def start(project: Project, job_list: JobList, unlocking: bool) -> int:
+    """Lock the folder, clear up after a killed run, and save the list of jobs. Returns the lock's descriptor."""
     output = project.output
-    try:
+    with explaining_write_errors(output):
         held = claim(output, unlocking)
-        places = [output / name for name in (".", WORK, JOBS, *RESULT_FOLDERS)]
-        sweep_drafts([*places, *(output / "moments").glob("*/"), *[project.data] * project.study.demo])
-        Invocation.forget(output)
+        folders = [output / name for name in (".", WORK, JOBS, *RESULT_FOLDERS)]
+        delete_drafts([*folders, *(output / "moments").glob("*/"), *([project.data] if project.study.demo else [])])
+        Invocation.delete(output)
         restore_ledger(output)
-        lay_out(output, jobs)
-        if (last := finished_summary(output)) and last.failure:
-            shutil.rmtree(output / LAST_JOB)  # with nothing to do, Snakemake would report success
-    except OSError as error:
-        raise StudyError(
-            f"output: {output} cannot be written ({error.strerror}). Mend that, or choose another folder."
-        ) from None
+        job_list.save(output)
     return held

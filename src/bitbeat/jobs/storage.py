@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from bitbeat.arrays import Array
-from bitbeat.jobs.folder import LEDGERS, replacing, sums
+from bitbeat.jobs.folder import LEDGERS, atomic_write, sums
 from bitbeat.jobs.receipts import Receipt
 from bitbeat.series.track import Ingested, Origin, Track
 from bitbeat.tables import Row
@@ -68,7 +68,7 @@ class Store:
             for cells in zip(*map(_cells, piece.columns), strict=True):
                 yield kind(**dict(zip(piece.column_names, cells, strict=True)))
 
-    def after_ingest(self) -> "Store":
+    def without_ingest(self) -> "Store":
         """What ingest says of a subject is provisional: binarize has the last word."""
         return Store([folder for folder in self.folders if folder.parent.name != "ingest"])
 
@@ -93,9 +93,9 @@ def _cells(column: Any) -> list[Any]:
 class JobOutput:
     """Where a job puts its rows, and how it publishes files for users."""
 
-    def __init__(self, folder: Path, job_file: str) -> None:
+    def __init__(self, folder: Path, job_digest: str) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder, self.job_file = folder, job_file
+        self.folder, self.job_digest = folder, job_digest
         self.published: dict[str, str] = {}
         self._ledger = Path(LEDGERS, uuid4().hex)
         self._waiting: dict[type[Row], list[Row]] = defaultdict(list)
@@ -111,7 +111,7 @@ class JobOutput:
 
     def publish(self, name: str, content: bytes | Iterable[bytes]) -> None:
         digest = sha256()
-        with replacing(Path(name)) as draft:
+        with atomic_write(Path(name)) as draft:
             for part in [content] if isinstance(content, bytes) else content:
                 digest.update(part)
                 draft.write(part)
@@ -124,7 +124,7 @@ class JobOutput:
         self._flush()
         for writer in self._writers.values():
             writer.close()
-        Receipt.leave(self.folder, self.job_file, self.published)
+        Receipt.write(self.folder, self.job_digest, self.published)
 
     def _flush(self) -> None:
         for kind, rows in self._waiting.items():

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Self
 
 from bitbeat.errors import counted, listing, printable
 from bitbeat.jobs.folder import INDEX, write_whole
-from bitbeat.jobs.graph import LAST_JOB, load_graph
-from bitbeat.jobs.receipts import made_by
+from bitbeat.jobs.graph import LAST_JOB
+from bitbeat.jobs.job_list import JobList
+from bitbeat.jobs.receipts import finished_digest
 from bitbeat.tables import FitRow, SubjectRow
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ class Summary:
     def read(cls, output: Path) -> Self:
         return cls(**json.loads((output / LAST_JOB / _FILE).read_bytes()))
 
-    def leave(self, output: Path) -> None:
+    def write(self, output: Path) -> None:
         write_whole(output / LAST_JOB / _FILE, json.dumps(vars(self)).encode())
 
     def text(self, output: Path) -> str:
@@ -66,6 +67,6 @@ class Summary:
 
 
 def finished_summary(output: Path) -> Summary | None:
-    """If the run that was last laid out in this folder has finished."""
-    last = load_graph(output).get(LAST_JOB)
-    return Summary.read(output) if last and made_by(output, LAST_JOB) == last.file else None
+    """The summary of the run that was last started in this folder, or None if that run has not finished."""
+    last = JobList.load(output).jobs.get(LAST_JOB)
+    return Summary.read(output) if last and finished_digest(output, LAST_JOB) == last.digest else None

@@ -13,8 +13,8 @@ from typing import get_type_hints
 from bitbeat.errors import RunError
 from bitbeat.jobs.folder import WORK
 from bitbeat.jobs.graph import load_graph, stage_of
-from bitbeat.jobs.ownership import reopen
-from bitbeat.jobs.receipts import made_by
+from bitbeat.jobs.ownership import mark_unfinished
+from bitbeat.jobs.receipts import finished_digest
 from bitbeat.jobs.software import UNUSED, code_digest
 from bitbeat.jobs.storage import JobOutput, Store
 
@@ -28,17 +28,17 @@ def run_job(folder: str, when_loaded: Callable[[], object] = lambda: None) -> No
     # matplotlib's font cache stays in the output folder, and a user's own style stays out of the figures.
     os.environ["MPLCONFIGDIR"] = str(Path(WORK, "cache/matplotlib").absolute())
     run = import_module(f"bitbeat.stages.{stage}").run
-    job = get_type_hints(run)["job"].model_validate_json(Path(node.file).read_bytes())
+    job = get_type_hints(run)["job"].model_validate_json(Path(node.settings_file).read_bytes())
     when_loaded()
-    log.info("%s starts, with the settings in %s", stage, node.file)
+    log.info("%s starts, with the settings in %s", stage, node.settings_file)
     if job.code not in map(code_digest, UNUSED):
         raise RunError("This is not the bitbeat, Python and libraries that the run began with. Start the run again.")
-    reopen(Path())
-    for needed in node.needs:
-        if made_by(Path(), needed) != graph[needed].file:
+    mark_unfinished(Path())
+    for needed in node.inputs:
+        if finished_digest(Path(), needed) != graph[needed].digest:
             raise RunError(f"{needed} has changed since the run began. Run the same command again.")
-    output = JobOutput(Path(folder), node.file)
-    run(job, Store(list(map(Path, node.needs))), output)
+    output = JobOutput(Path(folder), node.digest)
+    run(job, Store(list(map(Path, node.inputs))), output)
     output.close()
     peak = getrusage(RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     log.info("%s is done, in %.1f s of CPU time and %.0f MiB", stage, process_time(), peak)

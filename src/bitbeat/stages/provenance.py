@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bitbeat.jobs.folder import PROVENANCE, RESOLVED, SUMS, digest_of
 from bitbeat.jobs.invocation import Invocation
-from bitbeat.jobs.ownership import seal
+from bitbeat.jobs.ownership import mark_finished
 from bitbeat.jobs.software import versions
 from bitbeat.jobs.specs import CohortPageJob
 from bitbeat.jobs.storage import JobOutput, Store
@@ -47,6 +47,6 @@ def close(provenance: Provenance, job: CohortPageJob, store: Store, output: JobO
     output.publish(RESOLVED, (_HEADING + as_yaml((provenance.resolved or {}) | places)).encode())
     whole = replace(provenance, results=dict(sorted((store.published() | output.published).items())))
     output.publish(PROVENANCE, json.dumps(vars(whole), indent=2, ensure_ascii=False).encode() + b"\n")
-    seal(Path(), whole.results | output.published)
+    mark_finished(Path(), whole.results | output.published)
     output.published[SUMS] = digest_of(Path(SUMS))  # for the receipt
-    Invocation.forget(Path())
+    Invocation.delete(Path())

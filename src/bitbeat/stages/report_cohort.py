@@ -10,7 +10,7 @@ from bitbeat.errors import listing
 from bitbeat.jobs import summary
 from bitbeat.jobs.folder import INDEX
 from bitbeat.jobs.graph import load_graph
-from bitbeat.jobs.ownership import sweep_results, sweep_work
+from bitbeat.jobs.ownership import delete_stale_results, delete_stale_work
 from bitbeat.jobs.specs import CohortPageJob
 from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.report.dictionary import dictionary_rows
@@ -36,9 +36,9 @@ _OF_EVERY_SUBJECT = (SubjectRow, QualityRow, NoteRow, FitRow, CoefficientRow, Hy
 
 
 def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
-    edited = sweep_results(Path(), store.published())
-    sweep_work(Path(), load_graph(Path()))
-    later = store.after_ingest()
+    edited = delete_stale_results(Path(), store.published())
+    delete_stale_work(Path(), load_graph(Path()))
+    later = store.without_ingest()
     alone = sum(row.status == "included" for row in later.rows(SubjectRow)) == 1
     rows = [later.rows(kind, None if alone or kind in _OF_EVERY_SUBJECT else {""}) for kind in SHOWN]
     results = Results(chain([NoteRow(note=note) for note in job.notes], *rows))
@@ -54,4 +54,4 @@ def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
         edited
     )
     fits = [fit for name in job.study.analyses for fit in results.across(FitRow, name, with_cohort=True)]
-    summary.Summary.of(job.study, results.subjects, fits, job.notes + kept).leave(Path())
+    summary.Summary.of(job.study, results.subjects, fits, job.notes + kept).write(Path())

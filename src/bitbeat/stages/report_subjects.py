@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 def run(job: SubjectPagesJob, store: Store, output: JobOutput) -> None:
-    wanted, later = {"", *job.subjects}, store.after_ingest()
+    wanted, later = {"", *job.subjects}, store.without_ingest()
     results = Results(row for kind in SHOWN for row in later.rows(kind, wanted))
     subjects, provenance = {row.subject: row for row in results.subjects}, record(job.study, job.code, {})
     series, signals = _in_turn(store.rows(Column), job.subjects), _in_turn(store.rows(Excerpt), job.subjects)

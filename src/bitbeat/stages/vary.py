@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 def run(job: VaryJob, store: Store, output: JobOutput) -> None:
     for name, varied in job.variants.items():
         log.info("variant %s", name)
-        own = JobOutput(output.folder / name, output.job_file)
+        own = JobOutput(output.folder / name, output.job_digest)
         _fill(own, job, varied)
         own.close()
 

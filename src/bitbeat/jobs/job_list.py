@@ -1,0 +1,64 @@
+"""The jobs that a study has, as the plan hands them to the Snakefile, which so need not read the study again.
+
+A job's settings go in a file that is an input of its rule, so users' text never meets a shell.
+"""
+
+import json
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+from bitbeat.jobs.folder import JOBS, WORK, write_whole
+from bitbeat.jobs.graph import stage_of, unit_of
+
+_FILE = f"{WORK}/job-list.json"
+
+
+@dataclass(frozen=True)
+class PlannedJob:
+    """One job, before the rules have said what it reads."""
+
+    digest: str  # of its settings and code, and of all that matters to it of the `covered` stages
+    covered: Sequence[str]  # the graph extends the digest by those of its inputs from any other stage
+    megabytes: int  # what it asks of a cluster at its first attempt
+    minutes: int
+    content: bytes = b""  # its settings as JSON; empty in a list that was loaded
+
+    @property
+    def settings_file(self) -> str:
+        return f"{JOBS}/{self.digest}.json"
+
+
+@dataclass(frozen=True)
+class JobList:
+    """A study's jobs, and the values that the rules' wildcards take."""
+
+    jobs: dict[str, PlannedJob]  # by folder; a job comes after its inputs
+    shards: list[str]
+    rivals: list[str]  # the analyses that share a response with another, named as in their folders
+
+    @classmethod
+    def load(cls, output: Path) -> Self:
+        saved = json.loads((output / _FILE).read_bytes())
+        return cls(**saved | {"jobs": {folder: PlannedJob(*job) for folder, job in saved["jobs"].items()}})
+
+    def save(self, output: Path) -> None:
+        """Write the list, and each job's file of settings."""
+        for name, content in {job.settings_file: job.content for job in self.jobs.values()}.items():
+            write_whole(output / name, content)
+        jobs = {name: [job.digest, job.covered, job.megabytes, job.minutes] for name, job in self.jobs.items()}
+        write_whole(output / _FILE, json.dumps({"jobs": jobs, "shards": self.shards, "rivals": self.rivals}).encode())
+
+    def folders(self, patterns: Iterable[str], units: Collection[str] | None = None) -> list[str]:
+        """The folders of the jobs of the rules with these output patterns; of `units` only, if that is given."""
+        folders = (folder for pattern in patterns for folder in self._by_stage.get(stage_of(pattern), ()))
+        return [folder for folder in folders if units is None or unit_of(folder) in units]
+
+    @cached_property
+    def _by_stage(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for folder in self.jobs:
+            found.setdefault(stage_of(folder), []).append(folder)
+        return found
