@@ -1,7 +1,9 @@
 import re
 
-from studies import command, rows, write
+from studies import rows, write
+from typer.testing import CliRunner
 
+from bitbeat.cli import app
 from bitbeat.inspection import check
 from bitbeat.study.loading import load_project
 
@@ -9,9 +11,13 @@ FILES = {"a.csv": rows("t,v,u", range(0, 60, 2), range(30), range(30)), "b.csv":
 VARIABLES = {"v": {"from": "m.v", "above": 20}}
 
 
+def check_command(study):
+    return CliRunner().invoke(app, ["check", str(study)], catch_exceptions=False)
+
+
 def test_it_shows_channels_durations_and_problems_and_writes_nothing(tmp_path):
-    done = command("bitbeat", "check", write(tmp_path, FILES, variables=VARIABLES))
-    assert done.returncode == 0
+    done = check_command(write(tmp_path, FILES, variables=VARIABLES))
+    assert done.exit_code == 0
     for expected in (
         "with: t, v, u",
         r"m\.v +every 2.0 s +2 to 27 +100% +33%",
@@ -24,9 +30,9 @@ def test_it_shows_channels_durations_and_problems_and_writes_nothing(tmp_path):
 
 
 def test_its_status_is_that_of_a_run(tmp_path):
-    assert command("bitbeat", "check", write(tmp_path, FILES, strict=True)).returncode == 1
-    done = command("bitbeat", "check", write(tmp_path, variables={"v": {"from": "m.vv"}}))
-    assert (done.returncode, 'Did you mean "v"?' in done.stderr) == (2, True)
+    assert check_command(write(tmp_path, FILES, strict=True)).exit_code == 1
+    done = check_command(write(tmp_path, variables={"v": {"from": "m.vv"}}))
+    assert (done.exit_code, 'Did you mean "v"?' in done.stderr) == (2, True)
 
 
 def test_it_says_whom_it_did_not_read(tmp_path, monkeypatch):

@@ -9,10 +9,14 @@ import pytest
 from devices import annotations, edf, opensignals, record, workbook
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from studies import PLAIN, binarized, write
+from studies import PLAIN, write
 
 from bitbeat.errors import BitbeatError
+from bitbeat.series.binarize import binarize
+from bitbeat.series.opening import Files
+from bitbeat.series.reading import ingest
 from bitbeat.study.loading import load_project
+from bitbeat.study.subjects import find_cohort
 
 ODD = [b"", b"-1", b"0", b"1e308", b"9" * 20, b"nan", b"\n", b'"', b",", b"\0", b"\xff", b"[", b"{}", b" ", b"~", b"*a"]
 EDITS = st.lists(
@@ -31,6 +35,13 @@ def edited(content, edits):
         at = int(share * len(content))
         content = content[:at] + new + content[at + (len(new) if in_place else length) :]
     return content
+
+
+def first_series(project):
+    """Read the first subject's files anew. The study is loaded only once, which is half of an example's cost."""
+    subject = find_cohort(project).subjects[0]
+    found = ingest(Files(project.study.inputs, project.data, {subject.id: subject.files}), subject.id)
+    return binarize(found, subject.values, project.study.stepping)
 
 
 def cases(folder):
@@ -99,28 +110,32 @@ def test_an_edited_recording(tmp_path, samples, name):
         "step": "1s",
         "timezone": "Europe/Oslo",
     }
-    assert binarized(tmp_path, files, **study).quality[0].observed
+    project = load_project(write(tmp_path, files, **study))
+    assert first_series(project).quality[0].observed
     first, content = next(iter(files.items()))
 
     @FUZZ
     @given(EDITS)
     def read(edits):
+        (tmp_path / first).write_bytes(edited(content if isinstance(content, bytes) else content.encode(), edits))
         with suppress(BitbeatError):
-            changed = {first: edited(content if isinstance(content, bytes) else content.encode(), edits)}
-            assert not np.isinf(binarized(tmp_path, changed, **study).columns[0].measured).any()
+            assert not np.isinf(first_series(project).columns[0].measured).any()
 
     read()
 
 
-@FUZZ
-@given(EDITS)
-def test_an_edited_subject_table(tmp_path, edits):
-    files = {"a.csv": "t,v\n0,1\n", "people.txt": edited(b"subject,age\na,40\nb,NA\n", edits)}
-    with suppress(BitbeatError):
-        series = binarized(
-            tmp_path, files, subjects="people.txt", variables=PLAIN["variables"] | {"s": {"from": "subjects.age"}}
-        )
-        assert series.quality[0].observed == 1
+def test_an_edited_subject_table(tmp_path):
+    variables = PLAIN["variables"] | {"s": {"from": "subjects.age"}}
+    project = load_project(write(tmp_path, {"a.csv": "t,v\n0,1\n"}, subjects="people.txt", variables=variables))
+
+    @FUZZ
+    @given(EDITS)
+    def read(edits):
+        (tmp_path / "people.txt").write_bytes(edited(b"subject,age\na,40\nb,NA\n", edits))
+        with suppress(BitbeatError):
+            assert first_series(project).quality[0].observed == 1
+
+    read()
 
 
 @settings(FUZZ, max_examples=200)
@@ -131,5 +146,6 @@ def test_an_edited_study_file(tmp_path, edits):
         b"variables:\n  v: {from: m.v, above: {quantile: 0.5}, hold: 1h, valid: [0, 1]}\n  h: {from: calendar.hour}\n"
         b"analyses: {one: {model: autoregressive, response: v, covariates: C(h), order: 2}}\n"
     )
+    (tmp_path / "study.yaml").write_bytes(edited(text, edits))
     with suppress(BitbeatError):
-        assert load_project(write(tmp_path, {"study.yaml": edited(text, edits)})).study.stepping.variables
+        assert load_project(tmp_path / "study.yaml").study.stepping.variables

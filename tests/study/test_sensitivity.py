@@ -2,8 +2,10 @@ from math import isnan
 
 import pytest
 import yaml
-from studies import PLAIN, ROOT, command, write
+from studies import PLAIN, ROOT, write
+from typer.testing import CliRunner
 
+from bitbeat.cli import app
 from bitbeat.errors import StudyError
 from bitbeat.inspection.check import check_study
 from bitbeat.inspection.study_text import Draft, study_text
@@ -118,8 +120,9 @@ def test_thresholds_can_vary_where_steps_are_beats(tmp_path):
 
 
 def test_a_mistake_stops_the_run_with_status_2(tmp_path):
-    done = command("bitbeat", "run", write(tmp_path, FILES, **STUDY, sensitivity={"fast": [17]}))
-    assert (done.returncode, "sensitivity.fast" in done.stderr, "Traceback" in done.stderr) == (2, True, False)
+    study = write(tmp_path, FILES, **STUDY, sensitivity={"fast": [17]})
+    done = CliRunner().invoke(app, ["run", str(study)], catch_exceptions=False)
+    assert (done.exit_code, "sensitivity.fast" in done.stderr, "Traceback" in done.stderr) == (2, True, False)
 
 
 def test_check_lists_the_variants_and_the_steps_that_need_reading(tmp_path):
