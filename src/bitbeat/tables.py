@@ -119,6 +119,11 @@ class CoefficientRow(AnalysisRow):
     ci_high: float = nan
     p_value: float = nan
 
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the study file gave the value, so that it was not estimated."""
+        return self.interval == "fixed"
+
     def standard_error(self, covariance: str) -> float:
         """Return the standard error by one of `COVARIANCES`, or NaN if the fit has no such covariance."""
         return float(getattr(self, f"se_{covariance}"))

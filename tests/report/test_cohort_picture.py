@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from studies import PLAIN
 
 from bitbeat.report.figures.cohort import cohort_picture
-from bitbeat.report.figures.cohort_cells import CELLS, Shrunk, cells_of
+from bitbeat.report.figures.cohort_cells import CELLS, BinnedSeries, cells_of
 from bitbeat.report.figures.timeline import MISSING, ONE, ZERO
 from bitbeat.series.columns import Column
 from bitbeat.study.spec import Study
@@ -44,7 +44,7 @@ def test_a_small_cohort_is_drawn_step_by_step_in_the_order_of_its_ids():
 def test_cells_hold_the_sums_of_their_own_steps_at_any_width(width):
     rng = np.random.default_rng(1)
     series = [np.where(rng.random(size) < 0.2, nan, rng.integers(0, 7, size)) for size in (3, 700, 70_001)]
-    cells = cells_of([[Shrunk.of(values, whole=True) for values in series]], width, CELLS)
+    cells = cells_of([[BinnedSeries.of(values, whole=True) for values in series]], width, CELLS)
     for cell in range(CELLS):
         own = np.concatenate([values[cell * width : (cell + 1) * width] for values in series])
         found = cells.sums[0, cell], cells.observed[0, cell], cells.steps[0, cell]

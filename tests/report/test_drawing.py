@@ -15,24 +15,24 @@ from numpy.testing import assert_allclose
 from bitbeat.report.figures.drawing.axes import x_axis, y_axis
 from bitbeat.report.figures.drawing.canvas import Canvas
 from bitbeat.report.figures.drawing.legend import legend
-from bitbeat.report.figures.drawing.lettering import width_of
-from bitbeat.report.figures.drawing.panels import Panel
+from bitbeat.report.figures.drawing.panels import PlotPanel
 from bitbeat.report.figures.drawing.scales import round_ticks
 from bitbeat.report.figures.drawing.styles import BLUE, ORANGE, Area, Line, Marker
+from bitbeat.report.figures.drawing.text_metrics import width_of
 from bitbeat.report.figures.forecasts import backtests, forecasts
 from bitbeat.report.figures.residuals import residuals
-from bitbeat.report.figures.whiskers import Bars, dot_whiskers
+from bitbeat.report.figures.whiskers import IntervalSet, dot_whiskers
 from bitbeat.validation.exhibits import Curve, Plot
 from bitbeat.validation.figures import draw
 
 
 def panel_over(x=(0, 10), y=(0, 1)):
     """From 72 to 432 points across, and from 216 up to 72, since SVG counts from the top."""
-    return Panel.at(Canvas(4), (1, 1, 6, 3)).over(x, y)
+    return PlotPanel.at(Canvas(4), (1, 1, 6, 3)).over(x, y)
 
 
 def parsed(picture):
-    image = picture.canvas.image("") if isinstance(picture, Panel) else picture
+    image = picture.canvas.image("") if isinstance(picture, PlotPanel) else picture
     return ElementTree.fromstring(b64decode(re.search(r'base64,([^"]+)', image)[1]))
 
 
@@ -151,7 +151,7 @@ def test_the_legend_names_each_label_once_and_stays_on_the_canvas():
 
 def test_an_endless_interval_ends_in_an_arrow():
     ends = [(1, -1, inf), (nan, nan, nan), (2, 1, 3)]
-    panel = dot_whiskers(panel_over(), ["a", "b", "c"], [Bars("", BLUE, "o", ends)], "")
+    panel = dot_whiskers(panel_over(), ["a", "b", "c"], [IntervalSet("", BLUE, "o", ends)], "")
     legend(panel.canvas)
     svg = parsed(panel)
     (endless, finite), (first, second, arrow, _), found = pieces(svg, BLUE), marks(svg), texts(svg)

@@ -6,10 +6,10 @@ from fitted import fitted
 from oracles import simulate, simulate_cohort
 
 from bitbeat.analyses import Autoregressive, Multivariate
-from bitbeat.report.findings import findings, winner
+from bitbeat.report.findings import findings, ranking_sentence
 from bitbeat.report.findings.assumptions import assumptions
-from bitbeat.report.findings.scales import Scale
-from bitbeat.report.glossary import in_terms
+from bitbeat.report.findings.scales import EffectScale
+from bitbeat.report.glossary import variables_in_terms
 from bitbeat.report.results import Results
 from bitbeat.tables import CoefficientRow, ComparisonRow, FitRow, HypothesisRow, OrderRow
 
@@ -88,7 +88,7 @@ def test_a_ratio_is_rounded_onto_the_side_of_1_that_it_lies_on():
     for low, width in 10 ** rng.uniform([-5, -4], [0.5, 0.5], (500, 2)):
         for side in (1, -1):
             ends = sorted([side * low, side * (low + width)])
-            shown = Scale(True, "").parts(row("x", np.mean(ends), *ends))[1].replace(",", "").split(" to ")
+            shown = EffectScale(True, "").parts(row("x", np.mean(ends), *ends))[1].replace(",", "").split(" to ")
             assert all((float(text) - 1) * side > 0 for text in shown)
             assert [float(text) for text in shown] == pytest.approx([exp(end) for end in ends], rel=0.05)
 
@@ -144,7 +144,7 @@ def test_a_lead_within_two_standard_errors_is_called_chance():
     def rival(analysis, rank, behind):
         return ComparisonRow(analysis=analysis, response="y", n=90, rank=rank, behind=behind, behind_se=0.01)
 
-    said = winner("y", [rival("a", 1, 0), rival("b", 2, 0.015), rival("c", 3, 0.03), rival("d", None, nan)])
+    said = ranking_sentence("y", [rival("a", 1, 0), rival("b", 2, 0.015), rival("c", 3, 0.03), rival("d", None, nan)])
     assert said.startswith("Over the same 90 unseen steps, a forecast y best, by log loss. ")
     assert said.endswith("The lead over b is small enough to be chance.")
 
@@ -180,7 +180,7 @@ def test_a_level_is_compared_with_the_named_levels_that_have_no_term():
     ],
 )
 def test_a_product_is_named_by_how_many_contrasts_it_holds(term, name):
-    assert Scale.of(Autoregressive(response="y"), row(term), ["Intercept", term]).name == name
+    assert EffectScale.of(Autoregressive(response="y"), row(term), ["Intercept", term]).name == name
 
 
 def test_a_list_of_terms_names_each_change_of_scale():
@@ -206,7 +206,7 @@ def test_an_overall_chance_says_whose_it_is_and_of_what():
 
 
 def test_a_covariate_that_the_fit_dropped_is_not_said_to_be_given():
-    assert in_terms(["sex", "M", "x", "w"], ["Intercept", "sex[T.M]", "log(x):lag1"]) == ["sex", "x"]
+    assert variables_in_terms(["sex", "M", "x", "w"], ["Intercept", "sex[T.M]", "log(x):lag1"]) == ["sex", "x"]
     alone = DOSED[DOSED.id == DOSED.id.iloc[0]]
     assert "covariates" not in of_fit(alone, model="marginal", covariates="group")[0].evidence
 

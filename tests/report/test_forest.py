@@ -23,7 +23,7 @@ def plot(terms_by_subject):
 
 def test_subjects_who_are_left_out_or_unlike_are_counted():
     found = plot({"$a$": ["Intercept", "lag1"], "b": [], "c": ["Intercept"], "d": ["Intercept", "lag1", "lag2"]})
-    assert (found.without, found.unlike) == (1, 2)
+    assert (found.n_without_estimate, found.n_with_other_terms) == (1, 2)
     svg = b64decode(found.picture.split("base64,")[1].split('"')[0]).decode()
     assert all(text in svg for text in (">$a$<", "3 of 4 subjects", "2 of 4 subjects"))
 

@@ -73,7 +73,7 @@ def test_the_figures_that_no_row_holds_are_those_of_the_code(monkeypatch):
         bootstrap.bootstrap(None, None)
     assert asked.value.args == intervals.BOOTSTRAP_SAMPLES
     assert backtest.REFITS == 5
-    assert AnnotationReader.names == data._ANNOTATIONS
+    assert AnnotationReader.names == data.ANNOTATION_COLUMNS
 
 
 def test_without_analyses_only_the_data_and_the_software_are_described():

@@ -1,12 +1,12 @@
-"""One analysis of one subject or of the cohort, with all that the pages derive from its rows."""
+"""A page's chapters: each analysis's rows for one subject or the cohort, with the findings derived from them."""
 
 from dataclasses import dataclass
 from math import nan
 
-from bitbeat.report.against import Against, against
+from bitbeat.report.cohort_comparison import CohortComparison, compare_with_cohort
 from bitbeat.report.findings import findings
 from bitbeat.report.findings.finding import Finding
-from bitbeat.report.findings.sensitivity import Sensitivity, sensitivity
+from bitbeat.report.findings.sensitivity import SensitivityResults, sensitivity
 from bitbeat.report.results import Results, Section
 from bitbeat.report.words import step_name
 from bitbeat.study.spec import Study
@@ -15,16 +15,16 @@ from bitbeat.tables import HypothesisRow, QualityRow
 
 @dataclass(frozen=True)
 class Chapter:
-    anchor: str
-    step: str  # its length, in words
+    anchor: str  # the id of the chapter's heading
+    step: str  # the length of a step, in words
     section: Section
     findings: list[Finding]
-    sensitivity: Sensitivity | None
-    against: Against | None
+    sensitivity: SensitivityResults | None
+    cohort_comparison: CohortComparison | None
 
 
 def chapters(study: Study, results: Results, subject: str) -> list[Chapter]:
-    """Of the analyses that have a fit, where the subject "" is the cohort."""
+    """Build a chapter for each analysis that has a fit of `subject`, or of the cohort if `subject` is ""."""
     quality = results.of(QualityRow, "", subject) if subject else results.across(QualityRow, "")
     binary = {name: variable.per_subject for name, variable in study.variables.items() if variable.is_binary}
     found = []
@@ -43,13 +43,14 @@ def chapters(study: Study, results: Results, subject: str) -> list[Chapter]:
                 section,
                 findings(section, binary, own_tests),
                 sensitivity(section, study, shares),
-                against(section, cohort) if cohort else None,
+                compare_with_cohort(section, cohort) if cohort else None,
             )
         )
     return found
 
 
 def _share(rows: list[QualityRow]) -> float:
+    """Return the share of 1s among the observed steps of all the rows together."""
     counted = [row for row in rows if row.ones is not None]
     observed = sum(row.observed for row in counted)
     return sum(row.ones or 0 for row in counted) / observed if observed else nan

@@ -7,7 +7,7 @@ from bitbeat.formulas import without_levels
 
 LOG_ODDS_RATIO = "log_odds_ratio"
 
-# A heading, and a sentence.
+# By `alternatives.estimator`: a column heading and an explanation.
 ALTERNATIVES = {
     "independence": (
         "Ordinary",
@@ -31,7 +31,7 @@ TESTS = {
     ),
 }
 
-# A name, and a sentence.
+# By `checks.check`: a name and an explanation. QUANTITIES has the same by `quantities.quantity`.
 CHECKS = {
     "runs": ("Runs", "The number of unbroken runs of one value."),
     "longest_ones": ("Longest run of 1s", "In steps. For a cohort, the mean over its subjects."),
@@ -76,11 +76,11 @@ QUANTITIES = {
 
 
 def factors(term: str) -> list[str]:
-    """The parts of a product. A colon within a level's name divides nothing."""
+    """Split an interaction term at its colons, other than those in a level's name: `at[T.7:30]:lag1` has two."""
     return re.split(r":(?![^\[]*\])", term)
 
 
-def in_terms(variables: Iterable[str], terms: Iterable[str]) -> list[str]:
-    """The variables that a fit has kept. It drops those that are constant, collinear or not selected."""
+def variables_in_terms(variables: Iterable[str], terms: Iterable[str]) -> list[str]:
+    """Keep the variables that occur in a fit's terms. A fit drops constant, collinear and unselected ones."""
     kept = {word for term in terms for word in re.findall(r"\w+", without_levels(term))}
     return [name for name in variables if name in kept]

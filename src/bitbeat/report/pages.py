@@ -27,6 +27,16 @@ def subject_page(
     excerpts: Sequence[Excerpt],
     provenance: Provenance,
 ) -> str:
+    """Render one subject's page as HTML.
+
+    Args:
+        study: The validated study file.
+        results: The rows of the subject and of the cohort's fits.
+        subject: The subject's row, which says whether and why the subject was excluded.
+        columns: The subject's series, one for each variable. Empty for an excluded subject.
+        excerpts: The short stretches of raw signal to draw.
+        provenance: The record of the run, with only the subject's input files.
+    """
     masked = results.of(tables.MaskedRow, "", subject.subject)
     comparisons = results.comparisons(study.analyses, subject.subject)
     return render(
@@ -49,8 +59,17 @@ def subject_page(
 
 
 def cohort_page(study: Study, results: Results, columns: Iterable[Column], provenance: Provenance, failure: str) -> str:
+    """Render the cohort's page, index.html, as HTML.
+
+    Args:
+        study: The validated study file.
+        results: The rows of the cohort's fits, and every subject's summary rows.
+        columns: Every included subject's series. They are read once, so a generator keeps memory low.
+        provenance: The record of the run.
+        failure: A message on why the run as a whole failed, to head the page, or "".
+    """
     included = [row for row in results.subjects if row.status == "included"]
-    whose = included[0].subject if len(included) == 1 else ""  # one subject has no cohort's fit
+    fit_subject = included[0].subject if len(included) == 1 else ""  # one subject has no cohort's fit
     listed = roster(study, results)
     return render(
         "cohort.html",
@@ -60,8 +79,8 @@ def cohort_page(study: Study, results: Results, columns: Iterable[Column], prove
         results=results,
         included=included,
         excluded=[row for row in results.subjects if row.status == "excluded"],
-        chapters=chapters(study, results, whose),
-        comparisons=results.comparisons(study.analyses, whose),
+        chapters=chapters(study, results, fit_subject),
+        comparisons=results.comparisons(study.analyses, fit_subject),
         roster=listed,
         picture=cohort_picture(study, columns),
         methods=methods(study, results, provenance),
@@ -73,4 +92,5 @@ def cohort_page(study: Study, results: Results, columns: Iterable[Column], prove
 
 
 def dictionary_page(study: Study) -> str:
+    """Render the data dictionary as HTML. `study` gives the columns of the series' files."""
     return render("dictionary.html", "", study=study, files=dictionary_files(study))

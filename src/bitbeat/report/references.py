@@ -49,7 +49,7 @@ _CITATION = re.compile(rf" \(((?:{_WORK})(?:; (?:{_WORK}))*)\)")
 
 
 def cited_once(paragraphs: Iterable[str]) -> tuple[list[str], list[str]]:
-    """The paragraphs with each work cited only at its first mention, and the references of those works."""
+    """Drop all citations of a work but the first. Return the paragraphs, and the references of the works cited."""
     seen: set[str] = set()
 
     def first_mentions(citation: re.Match[str]) -> str:

@@ -1,4 +1,4 @@
-"""The templates, and what they may call."""
+"""The Jinja environment: the templates, and the filters and functions that they may call."""
 
 from base64 import b64encode
 from collections import Counter
@@ -22,12 +22,12 @@ from bitbeat.report.figures.forest import forest
 from bitbeat.report.figures.granger import granger_graph
 from bitbeat.report.figures.residuals import residuals
 from bitbeat.report.figures.sensitivity import sensitivity_figure
-from bitbeat.report.findings import winner
+from bitbeat.report.findings import ranking_sentence
 from bitbeat.report.findings.assumptions import assumptions
 from bitbeat.report.findings.finding import scale_of
-from bitbeat.report.findings.sensitivity import bases, basis_name, named
+from bitbeat.report.findings.sensitivity import bases, name_cases
 from bitbeat.report.results import grouped
-from bitbeat.report.roster import tallies
+from bitbeat.report.roster import mark_counts
 from bitbeat.study.ids import slug
 
 PAGE_ROWS = 20
@@ -36,19 +36,27 @@ MOST_ROWS = 500  # of any table but that of the subjects; the CSV has the rest
 
 @dataclass(frozen=True)
 class Script:
-    """A page's policy allows this one script by its digest, so no user's text could run as another."""
+    """An inline script with its digest. A page's Content Security Policy allows no other script to run."""
 
     text: Markup
     digest: str
 
 
 def render(template: str, root: str, pageless: frozenset[str] = frozenset(), **values: Any) -> str:
-    """`root` leads from the page to the output folder. `pageless` are the subjects who have no page to link to."""
+    """Render a template as HTML.
+
+    Args:
+        template: The name of a file in templates/.
+        root: The relative path from the page to the output folder, such as "../".
+        pageless: The ids of the subjects who have no page to link to.
+        **values: The template's variables.
+    """
     return _environment(root, pageless).get_template(template).render(values)
 
 
 @cache
 def listing_script() -> Script:
+    """Load the script that sorts, searches and pages long tables."""
     text = (files("bitbeat.report") / "templates/listing.js").read_text(encoding="utf-8")
     return Script(Markup(text), f"sha256-{b64encode(sha256(text.encode()).digest()).decode()}")
 
@@ -57,27 +65,28 @@ def _sort_key(value: float | None) -> str:
     return "" if value is None or isnan(value) else f"{value:.7g}"
 
 
+def _by_name(*functions: Any) -> dict[str, Any]:
+    return {function.__name__: function for function in functions}
+
+
 @cache
 def _environment(root: str, pageless: frozenset[str]) -> Environment:
     environment = Environment(loader=PackageLoader("bitbeat.report"), autoescape=True, undefined=StrictUndefined)
-    filters = (
-        *(words.label, numbers.number, numbers.fixed, words.amount, words.probability, words.p_value, words.p_equals),
-        *(words.percent, words.share, words.duration, words.settings, words.definition, words.scale_name),
-        *(words.with_code, slug, counted, grouped, named),
+    environment.filters |= _by_name(
+        *(numbers.number, numbers.fixed, words.amount, words.probability, words.p_value, words.p_equals),
+        *(words.label, words.percent, words.share, words.duration, words.settings, words.definition),
+        *(words.scale_name, words.with_code, slug, counted, grouped, name_cases),
     )
-    environment.filters |= {function.__name__: function for function in filters}
     environment.filters |= {"whole": words.count, "tally": Counter, "key": _sort_key}
     environment.filters["url"] = lambda text: quote(text, safe="")
-    functions = (
-        *(assumptions, bases, basis_name, forest, granger_graph, scale_of, sensitivity_figure, tallies, winner),
+    environment.globals |= _by_name(
+        *(assumptions, bases, forest, granger_graph, scale_of, sensitivity_figure, mark_counts, ranking_sentence),
         *(intervals.wald_interval, intervals.covariance_types, words.step_name),
     )
-    environment.globals |= {function.__name__: function for function in functions}
-    figures = (
+    environment.globals["draw"] = _by_name(
         *(coefficients, against_cohort, residuals),
         *(forecasts.forecasts, forecasts.cohort_forecasts, forecasts.next_steps, forecasts.backtests),
     )
-    environment.globals["draw"] = {function.__name__: function for function in figures}
     environment.globals |= {"glossary": glossary, "tables": tables, "root": root, "pageless": pageless}
     environment.globals |= {"PAGE_ROWS": PAGE_ROWS, "MOST_ROWS": MOST_ROWS}
     return environment

@@ -6,64 +6,41 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any, TypeVar
 
+from bitbeat import tables
 from bitbeat.analyses import POOLED, Analysis, SubjectEffects
 from bitbeat.study.ids import natural
-from bitbeat.tables import (
-    TABLES,
-    AlternativeRow,
-    BacktestRow,
-    CalibrationRow,
-    CheckRow,
-    CoefficientRow,
-    ComparisonRow,
-    DependenceRow,
-    EffectRow,
-    FitRow,
-    ForecastRow,
-    FunctionalRow,
-    HypothesisRow,
-    NoteRow,
-    OrderRow,
-    QuantityRow,
-    ReliabilityRow,
-    Residuals,
-    Row,
-    SelectionRow,
-    SensitivityRow,
-    SubjectRow,
-    TransitionRow,
-)
+from bitbeat.tables import Row
 
 R = TypeVar("R", bound=Row)
-SHOWN: tuple[type[Row], ...] = (*TABLES, Residuals)  # the kinds of row that the pages read
+SHOWN: tuple[type[Row], ...] = (*tables.TABLES, tables.Residuals)  # the kinds of row that the pages read
 
 
 @dataclass(frozen=True)
 class Section:
-    """Everything that one analysis says of one subject, or of the cohort."""
+    """All result rows of one analysis for one subject, or for the cohort, by table."""
 
     name: str
     analysis: Analysis
-    fit: FitRow
-    notes: list[NoteRow]
-    orders: list[OrderRow]
-    coefficients: list[CoefficientRow]
-    alternatives: list[AlternativeRow]
-    selections: list[SelectionRow]
-    quantities: list[QuantityRow]
-    dependence: list[DependenceRow]
-    residuals: list[Residuals]
-    transitions: list[TransitionRow]
-    functionals: list[FunctionalRow]
-    tests: list[HypothesisRow]
-    heterogeneity: list[HypothesisRow]
-    effects: list[EffectRow]  # a subject's, in the cohort's fit
-    calibration: list[CalibrationRow]
-    checks: list[CheckRow]
-    forecasts: list[ForecastRow]  # a subject's are from its own fit and from the cohort's
-    backtests: list[BacktestRow]
-    reliability: list[ReliabilityRow]
-    sensitivity: list[SensitivityRow]
+    fit: tables.FitRow
+    notes: list[tables.NoteRow]
+    orders: list[tables.OrderRow]
+    coefficients: list[tables.CoefficientRow]
+    alternatives: list[tables.AlternativeRow]
+    selections: list[tables.SelectionRow]
+    quantities: list[tables.QuantityRow]
+    dependence: list[tables.DependenceRow]
+    residuals: list[tables.Residuals]
+    transitions: list[tables.TransitionRow]
+    functionals: list[tables.FunctionalRow]
+    tests: list[tables.HypothesisRow]
+    heterogeneity: list[tables.HypothesisRow]
+    effects: list[tables.EffectRow]  # the subject's intercepts in the cohort's fit
+    calibration: list[tables.CalibrationRow]
+    checks: list[tables.CheckRow]
+    forecasts: list[tables.ForecastRow]  # a subject's are from its own fit and from the cohort's
+    backtests: list[tables.BacktestRow]
+    reliability: list[tables.ReliabilityRow]
+    sensitivity: list[tables.SensitivityRow]
 
     @property
     def subject_effects(self) -> SubjectEffects:
@@ -71,77 +48,91 @@ class Section:
         return POOLED if self.fit.subject else self.analysis.effects
 
     @property
+    def estimated(self) -> list[tables.CoefficientRow]:
+        """The coefficients that were estimated, and not fixed by the study file."""
+        return [row for row in self.coefficients if not row.is_fixed]
+
+    @property
     def pooling_misleads(self) -> bool:
         """Whether the analysis pools subjects whom the heterogeneity test found to differ."""
         return self.analysis.effects.is_pooled and any(row.rejects for row in self.heterogeneity)
 
     @property
-    def is_doubted(self) -> bool:
-        """Whether the data contradict the model, which a simulation from it cannot show."""
+    def is_contradicted(self) -> bool:
+        """Whether the data contradict the model, by the heterogeneity test or by a check of fit."""
         return self.pooling_misleads or any(row.failed for row in self.checks)
 
 
 class Results:
+    """Result rows of any tables, indexed by table, analysis and subject.
+
+    The analysis "" holds the rows about the data, and the subject "" those of the cohort's fit.
+    """
+
     def __init__(self, rows: Iterable[Row]) -> None:
-        self.subjects: list[SubjectRow] = []
+        self.subjects: list[tables.SubjectRow] = []
         self._rows: dict[tuple[type[Row], str, str], list[Any]] = defaultdict(list)
         for row in rows:
-            if isinstance(row, SubjectRow):
+            if isinstance(row, tables.SubjectRow):
                 self.subjects.append(row)
             else:
                 self._rows[type(row), getattr(row, "analysis", ""), getattr(row, "subject", "")].append(row)
         self.subjects.sort(key=lambda row: natural(row.subject))
 
     def of(self, kind: type[R], analysis: str, subject: str) -> list[R]:
+        """Return the rows of one table for one analysis and subject."""
         return self._rows.get((kind, analysis, subject), [])
 
     def across(self, kind: type[R], analysis: str, with_cohort: bool = False) -> list[R]:
-        """The rows of every subject."""
-        subjects = [""] * with_cohort + [row.subject for row in self.subjects]
-        return [row for subject in subjects for row in self.of(kind, analysis, subject)]
+        """Return the rows of one table for one analysis and every subject, after the cohort's if `with_cohort`."""
+        rows = [row for one in self.subjects for row in self.of(kind, analysis, one.subject)]
+        return self.of(kind, analysis, "") + rows if with_cohort else rows
 
-    def comparisons(self, analyses: Iterable[str], subject: str) -> dict[str, list[ComparisonRow]]:
-        """By response, with the best first and the unranked last."""
-        rows = grouped((row for name in analyses for row in self.of(ComparisonRow, name, subject)), "response")
+    def comparisons(self, analyses: Iterable[str], subject: str) -> dict[str, list[tables.ComparisonRow]]:
+        """Group the analyses' comparison rows by response, with the best first and the unranked last."""
+        rows = grouped((row for name in analyses for row in self.of(tables.ComparisonRow, name, subject)), "response")
         return {response: sorted(own, key=lambda row: row.rank or inf) for (response,), own in rows.items()}
 
     def section(self, name: str, analysis: Analysis, subject: str, with_forecasts: bool = True) -> Section | None:
-        """A cohort's forecasts are every subject's, which takes time to gather."""
+        """Gather the rows of one analysis for one subject or the cohort, or return None if there is no fit.
+
+        The cohort's forecasts are stored by subject and are slow to gather, so `with_forecasts` can leave them out.
+        """
 
         def rows(kind: type[R]) -> list[R]:
             return self.of(kind, name, subject)
 
-        if not rows(FitRow):
+        if not rows(tables.FitRow):
             return None
-        everyones = self.across(ForecastRow, name) if with_forecasts and not subject else ()
+        everyones = self.across(tables.ForecastRow, name) if with_forecasts and not subject else ()
         return Section(
             name=name,
             analysis=analysis,
-            fit=rows(FitRow)[0],
-            notes=rows(NoteRow),
-            orders=rows(OrderRow),
-            coefficients=rows(CoefficientRow),
-            alternatives=rows(AlternativeRow),
-            selections=rows(SelectionRow),
-            quantities=rows(QuantityRow),
-            dependence=rows(DependenceRow),
-            residuals=rows(Residuals),
-            transitions=rows(TransitionRow),
-            functionals=rows(FunctionalRow),
-            tests=[row for row in rows(HypothesisRow) if row.test != "heterogeneity"],
-            heterogeneity=[row for row in rows(HypothesisRow) if row.test == "heterogeneity"],
-            effects=rows(EffectRow),
-            calibration=rows(CalibrationRow),
-            checks=rows(CheckRow),
-            forecasts=[*rows(ForecastRow), *(row for row in everyones if row.fit == "cohort")],
-            backtests=rows(BacktestRow),
-            reliability=rows(ReliabilityRow),
-            sensitivity=rows(SensitivityRow),
+            fit=rows(tables.FitRow)[0],
+            notes=rows(tables.NoteRow),
+            orders=rows(tables.OrderRow),
+            coefficients=rows(tables.CoefficientRow),
+            alternatives=rows(tables.AlternativeRow),
+            selections=rows(tables.SelectionRow),
+            quantities=rows(tables.QuantityRow),
+            dependence=rows(tables.DependenceRow),
+            residuals=rows(tables.Residuals),
+            transitions=rows(tables.TransitionRow),
+            functionals=rows(tables.FunctionalRow),
+            tests=[row for row in rows(tables.HypothesisRow) if row.test != "heterogeneity"],
+            heterogeneity=[row for row in rows(tables.HypothesisRow) if row.test == "heterogeneity"],
+            effects=rows(tables.EffectRow),
+            calibration=rows(tables.CalibrationRow),
+            checks=rows(tables.CheckRow),
+            forecasts=[*rows(tables.ForecastRow), *(row for row in everyones if row.fit == "cohort")],
+            backtests=rows(tables.BacktestRow),
+            reliability=rows(tables.ReliabilityRow),
+            sensitivity=rows(tables.SensitivityRow),
         )
 
 
 def grouped(rows: Iterable[R], *keys: str) -> dict[tuple[Any, ...], list[R]]:
-    """Group by fields, in order of appearance. Jinja's `groupby` would sort, and ignore case."""
+    """Group rows by the fields `keys`, in order of appearance. Jinja's `groupby` would sort, and ignore case."""
     groups = defaultdict(list)
     for row in rows:
         groups[tuple(getattr(row, key) for key in keys)].append(row)

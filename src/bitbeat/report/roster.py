@@ -1,4 +1,4 @@
-"""A line for each subject, with marks where the data need a look."""
+"""The cohort page's table of subjects: a line for each, with quality marks where the data need a look."""
 
 import re
 from collections import defaultdict
@@ -12,7 +12,7 @@ from bitbeat.study.spec import Study
 from bitbeat.tables import FitRow, NoteRow, QualityRow, SubjectRow
 
 WELL_OBSERVED = 0.8  # the share of steps below which a subject is marked
-_LITTLE = 0.01
+_LITTLE = 0.01  # the share of a signal that may be masked without a mark
 MARKS = {
     "excluded": "is in no analysis",
     "gaps": f"a variable is observed at under {WELL_OBSERVED:.0%} of the steps",
@@ -23,7 +23,7 @@ MARKS = {
 
 
 @dataclass(frozen=True)
-class Line:
+class RosterLine:
     subject: SubjectRow
     observed: float  # the least share of steps, over the variables
     masked: float  # the most seconds, over the channels
@@ -44,11 +44,12 @@ class Line:
 class Roster:
     variables: list[str]
     has_waveforms: bool
-    lines: list[Line]
+    lines: list[RosterLine]
     shared_reasons: list[list[SubjectRow]]
 
 
 def roster(study: Study, results: Results) -> Roster:
+    """Build the table of subjects from the rows of all subjects in `results`."""
     quality = results.across(QualityRow, "")
     binary = {row.variable for row in quality if row.ones is not None}
     variables = [name for name in study.variables if name in binary and name not in study.calendar]
@@ -57,7 +58,7 @@ def roster(study: Study, results: Results) -> Roster:
 
 
 def shared_reasons(subjects: Iterable[SubjectRow]) -> list[list[SubjectRow]]:
-    """Groups of excluded subjects whose reasons differ only in the id and in numbers, the largest first."""
+    """Group the excluded subjects whose reasons differ only in the id and in numbers, the largest group first."""
     groups = defaultdict(list)
     for row in subjects:
         if row.status == "excluded":
@@ -65,7 +66,7 @@ def shared_reasons(subjects: Iterable[SubjectRow]) -> list[list[SubjectRow]]:
     return sorted((rows for rows in groups.values() if len(rows) > 1), key=len, reverse=True)
 
 
-def _line(study: Study, results: Results, subject: SubjectRow, variables: list[str]) -> Line:
+def _line(study: Study, results: Results, subject: SubjectRow, variables: list[str]) -> RosterLine:
     rows = {row.variable: row for row in results.of(QualityRow, "", subject.subject)}
     # Steps that `where` leaves out are no fault of the data.
     shares = [row.observed / row.steps for name, row in rows.items() if not study.variables[name].where]
@@ -82,15 +83,17 @@ def _line(study: Study, results: Results, subject: SubjectRow, variables: list[s
         is_constant,
         bool(results.of(NoteRow, "", subject.subject)),
     )
-    return Line(subject, observed, masked, ones, fits, [mark for mark, on in zip(MARKS, holds, strict=True) if on])
+    return RosterLine(
+        subject, observed, masked, ones, fits, [mark for mark, on in zip(MARKS, holds, strict=True) if on]
+    )
 
 
 def share_of_ones(row: QualityRow | None) -> float:
     return row.ones / row.observed if row and row.observed and row.ones is not None else nan
 
 
-def tallies(lines: list[Line]) -> Iterator[tuple[str, str]]:
-    """Each mark that someone has, with its meaning and count."""
+def mark_counts(lines: list[RosterLine]) -> Iterator[tuple[str, str]]:
+    """Yield each quality mark that some subject has, with a phrase that gives the mark's meaning and count."""
     for mark, meaning in MARKS.items():
         if count := sum(mark in line.marks for line in lines):
             yield mark, f"{meaning} ({counted(count, 'subject')})"

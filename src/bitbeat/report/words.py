@@ -1,4 +1,4 @@
-"""Numbers and settings as the pages spell them."""
+"""Codes, settings, variables, probabilities and durations as the pages spell them."""
 
 import re
 from math import isfinite, isnan
@@ -52,18 +52,19 @@ _CALENDAR = {
 
 
 def label(code: str) -> str:
+    """Spell out a code from the result tables, such as `ml`."""
     return _LABELS.get(code, code.replace("_", " "))
 
 
 def settings(analysis: Analysis, cohort: bool = True) -> list[str]:
-    """The keys that say what was fitted: the link and order, and the others that are not at their defaults."""
+    """List an analysis's settings as "key: value": the link, the order, and any other that is not at its default."""
     given = analysis.model_dump(exclude_defaults=True)
-    always = ["order", "link", *["subject_effects"] * bool(analysis.with_effects)]
+    always = ["order", "link", "subject_effects"] if analysis.with_effects else ["order", "link"]
     hidden = {"model", "response", "max_order", "horizon", "max_lag", "calibration", "replicates"}
+    if not cohort:
+        hidden |= {"subject_effects", "cluster"}
     shown = []
-    for key, value in analysis.model_dump(
-        exclude=hidden if cohort else hidden | {"subject_effects", "cluster"}
-    ).items():
+    for key, value in analysis.model_dump(exclude=hidden).items():
         if key in given or key in always:
             if isinstance(value, dict):
                 value = ", ".join(f"{term} = {number:g}" for term, number in value.items())
@@ -71,18 +72,24 @@ def settings(analysis: Analysis, cohort: bool = True) -> list[str]:
     return shown
 
 
+def link_name(analysis: Analysis) -> str:
+    """Name an analysis's link function. A family without the key `link` uses the logit."""
+    return getattr(analysis, "link", "logit")
+
+
 def scale_name(analysis: Analysis) -> str:
-    link = getattr(analysis, "link", "logit")
+    """Name the scale of an analysis's coefficients, such as "log odds"."""
+    link = link_name(analysis)
     return "log odds" if link == "logit" else f"{link} scale"
 
 
 def with_code(message: str) -> Markup:
-    """Messages mark a key or a formula with backticks, for the terminal."""
+    """Escape a message for HTML, and set what stands between backticks as code."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
 
 
 def amount(value: float) -> str:
-    """As `number`, but a whole number stays whole."""
+    """Format a number like `number`, but a whole number without decimals."""
     return count(int(value)) if isfinite(value) and value == int(value) and 1 < value < HUGE else number(value)
 
 
@@ -91,7 +98,7 @@ def count(value: int | None) -> str:
 
 
 def probability(value: float) -> str:
-    """Three places. Rounding never makes a probability look like 0 or 1."""
+    """Format a probability to three places. Rounding never makes one look like 0 or 1."""
     if 0 < value < 0.001:
         return "< 0.001"
     return "> 0.999" if 0.999 < value < 1 else fixed(value, 3)
@@ -102,17 +109,22 @@ def p_value(value: float) -> str:
 
 
 def p_equals(value: float) -> str:
+    """Format a p-value as "p = 0.012" or "p < 0.001", with no-break spaces."""
     shown = p_value(value)
-    return f"p {'= ' * ('<' not in shown)}{shown}".replace(" ", "\u00a0")
+    return (f"p {shown}" if "<" in shown else f"p = {shown}").replace(" ", "\u00a0")
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def sentence(text: str) -> str:
-    """For a phrase that does not start with a user's word, whose case must stay."""
-    return f"{text[:1].upper()}{text[1:]}."
+    """Capitalise a phrase and add a full stop. The phrase must not start with a user's word, whose case must stay."""
+    return f"{capital(text)}."
 
 
 def percent(share: float) -> str:
-    """Rounding never makes a share look like 0% or 100%."""
+    """Format a share from 0 to 1 as a percentage. Rounding never makes one look like 0% or 100%."""
     if isnan(share):
         return MISSING
     if 0 < share < 1e-4 or 1 - 1e-4 < share < 1:
@@ -122,18 +134,19 @@ def percent(share: float) -> str:
 
 
 def share(value: float) -> str:
-    """One place, for a rate that was simulated."""
+    """Format a simulated rate from 0 to 1 as a percentage with one decimal place."""
     return MISSING if isnan(value) else f"{value:.1%}"
 
 
 def duration(seconds: float) -> str:
+    """Format a time in seconds, minutes or hours, as suits its length."""
     if seconds < 100:
         return f"{seconds:.{int(0 < seconds < 10)}f} s"
     return f"{seconds / 60:.1f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
 
 
 def definition(name: str, study: Study) -> str:
-    """What a variable is, in a phrase."""
+    """Define one of the study's variables in a phrase, such as "1 if the mean of m.rate is above 20"."""
     variable = study.variables[name]
     value = _value(variable, study.calendar.get(name), study)
     test = f"is {' or '.join(variable.one_of)}" if variable.one_of else ""
@@ -155,12 +168,13 @@ def definition(name: str, study: Study) -> str:
 
 
 def _value(variable: Variable, calendar: str | None, study: Study) -> str:
+    """Describe a variable's value at a step before any threshold. `calendar` is its calendar field, if any."""
     source = " or else ".join(variable.from_)
     if calendar:
-        return _CALENDAR[calendar] + ", in hours" * (calendar == "elapsed" and study.in_seconds)
+        return _CALENDAR[calendar] + (", in hours" if calendar == "elapsed" and study.in_seconds else "")
     if variable.measure:
         second = f" against {' or else '.join(variable.second_lead)}" if variable.second_lead else ""
-        mean = "mean " * (variable.measure == "interval" and not study.by_beat)
+        mean = "mean " if variable.measure == "interval" and not study.by_beat else ""
         return f"the {mean}{MEASURES[variable.measure][0]} in {source}{second}"
     if variable.per_subject or (study.by_beat and variable.one_of):
         return source
@@ -172,12 +186,15 @@ def _value(variable: Variable, calendar: str | None, study: Study) -> str:
     kinds = is_summarised(variable, study)
     if kinds == {False}:
         return f"the value of {source} at the beat"
-    slow = f" (or, if it is sampled at {SLOW_RATE} Hz or less, its value at the beat)" * (False in kinds)
+    slow = f" (or, if it is sampled at {SLOW_RATE} Hz or less, its value at the beat)" if False in kinds else ""
     return f"{summary} since the beat before{slow}"
 
 
 def is_summarised(variable: Variable, study: Study) -> set[bool]:
-    """Whether a beat gets a summary of the samples, and not the value in force. Both, where only the files can tell."""
+    """Whether a step of one beat gets a summary of a variable's samples, and not the value at the beat.
+
+    The set holds both answers if the sources differ, or if only the files can tell their sampling rate.
+    """
     if variable.measure or variable.one_of or variable.hold:
         return {False}
     kinds = set()
@@ -190,6 +207,7 @@ def is_summarised(variable: Variable, study: Study) -> set[bool]:
 
 
 def step_name(study: Study) -> str:
+    """Give the length of the study's step in words, such as "one beat" or "10 s"."""
     if isinstance(study.step, BeatStep):
         return "one beat"
     if study.in_seconds:

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from bitbeat.arrays import Array
 from bitbeat.report.figures.drawing.axes import x_axis, y_axis
 from bitbeat.report.figures.drawing.legend import legend
-from bitbeat.report.figures.drawing.panels import Panel, panels
+from bitbeat.report.figures.drawing.panels import PlotPanel as Panel
+from bitbeat.report.figures.drawing.panels import panels
 from bitbeat.report.figures.drawing.scales import Scale, Ticks, limits_of
 from bitbeat.report.figures.drawing.styles import (
     BLUE,

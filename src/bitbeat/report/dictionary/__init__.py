@@ -1,9 +1,12 @@
-"""The data dictionary: what each column of each CSV file holds."""
+"""The data dictionary: what each column of each CSV file holds.
+
+`dictionary_files` gives the descriptions for the page, and `dictionary_rows` the rows of dictionary.csv.
+"""
 
 from dataclasses import dataclass
 
 from bitbeat.report.dictionary import estimates, evidence, forecasts, recordings
-from bitbeat.report.dictionary.columns import File
+from bitbeat.report.dictionary.columns import FileDoc
 from bitbeat.study.spec import Study
 from bitbeat.tables import TABLES
 
@@ -22,11 +25,13 @@ class Entry:
     description: str
 
 
-def dictionary_files(study: Study) -> list[File]:
+def dictionary_files(study: Study) -> list[FileDoc]:
+    """Describe every CSV file of a run. `study` gives the columns of the series' files."""
     return [recordings.series(study), recordings.EVENTS, estimates.MOMENTS, *TABLE_FILES]
 
 
 def dictionary_rows(study: Study) -> list[Entry]:
+    """List every column of every CSV file of a run. `study` gives the columns of the series' files."""
     return [
         Entry(file.path, name, column.type, column.unit, column.in_full)
         for file in dictionary_files(study)

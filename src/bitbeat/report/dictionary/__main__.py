@@ -10,6 +10,7 @@ _HEAD = "| Table | A row is | Columns |\n|---|---|---|\n"
 
 
 def with_tables(page: str) -> str:
+    """Return a Markdown page with its list of tables rewritten from the dictionary."""
     lines = (
         f"| `{file.name}` | {file.row} | {', '.join(f'`{name}`' for name in file.columns)} |\n" for file in TABLE_FILES
     )

@@ -11,29 +11,34 @@ PROBABILITY, SHARE, NATS = "probability", "share, 0 to 1", "nats"
 
 
 @dataclass(frozen=True)
-class Column:
+class ColumnDoc:
     text: str
     unit: str = ""
     empty: str = ""  # finishes "Empty ...", if a cell can be
     codes: dict[str, str] = field(default_factory=dict)  # the values that it can have, each with a sentence
-    type: str = ""  # of a table's column, `table` fills it in
+    type: str = ""  # for a result table's column, `table` takes it from the row's class
 
     @property
     def in_full(self) -> str:
+        """The description, followed by the meaning of each code and of an empty cell."""
         codes = (f"{code}: {meaning}" for code, meaning in self.codes.items())
-        return " ".join([self.text, *codes, *[f"Empty {self.empty}."] * bool(self.empty)])
+        text = " ".join([self.text, *codes])
+        return f"{text} Empty {self.empty}." if self.empty else text
 
 
 @dataclass(frozen=True)
-class File:
+class FileDoc:
     name: str
     path: str  # in the output folder; <id> and <analysis> stand for names
     row: str  # finishes "A row is ..."
-    columns: dict[str, Column]
+    columns: dict[str, ColumnDoc]
 
 
-def table(kind: type[Row], row: str, /, **columns: Column) -> File:
-    """With the columns in the table's own order. `analysis` and `subject` need no description of their own."""
+def table(kind: type[Row], row: str, /, **columns: ColumnDoc) -> FileDoc:
+    """Describe a result table, with its columns in the order of the class `kind`.
+
+    `row` finishes "A row is ...". The columns `analysis` and `subject` have a default description.
+    """
     given = {"analysis": _ANALYSIS, "subject": _SUBJECT} | columns
     typed = {
         one.name: replace(given[one.name], type=_TYPES.get(one.type, "code" if given[one.name].codes else "text"))
@@ -41,21 +46,21 @@ def table(kind: type[Row], row: str, /, **columns: Column) -> File:
     }
     if unknown := columns.keys() - typed.keys():
         raise KeyError(f"{kind.table} has no column {unknown}")
-    return File(kind.table, f"tables/{kind.table}.csv", row, typed)
+    return FileDoc(kind.table, f"tables/{kind.table}.csv", row, typed)
 
 
-_ANALYSIS = Column("The analysis, by its name in the study file.")
-_SUBJECT = Column("The id of the subject whose own fit this row is of.", empty="for the cohort’s fit")
-ID = Column("The subject’s id, exactly as in the input.")
-RESPONSE = Column("The variable that is modelled.")
-TERM = Column(
+_ANALYSIS = ColumnDoc("The analysis, by its name in the study file.")
+_SUBJECT = ColumnDoc("The id of the subject whose own fit this row is of.", empty="for the cohort’s fit")
+ID = ColumnDoc("The subject’s id, exactly as in the input.")
+RESPONSE = ColumnDoc("The variable that is modelled.")
+TERM = ColumnDoc(
     "The coefficient’s name: Intercept; a covariate, such as age, or sex[T.M] for a level against the reference; "
     "lag1 for the response one step before, or fast_heart.lag1 in a model of several series; a product, such as "
     "high_stress:lag1; association, the log odds ratio of two series within a step; the serial dependence "
     "log_odds_ratio, psi or rho; or a random intercept’s standard deviation subject_sd, with initial for the "
     "subject’s first observed value (with many gaps, the mean of the values that open its stretches)."
 )
-STATUS = Column(
+STATUS = ColumnDoc(
     "How the fit ended.",
     codes={
         "ok": "The estimate exists.",
@@ -65,13 +70,13 @@ STATUS = Column(
         "not_converged": "The search failed. There is no estimate.",
     },
 )
-ORDER = Column(
+ORDER = ColumnDoc(
     "The number of past steps that the model uses. In a marginal, linear or latent model, 1 is serial dependence "
     "and 0 is independence.",
     STEPS,
 )
-USABLE = Column("The usable steps: those at which the response, the covariates and any lags are observed.", STEPS)
-FITTED_SUBJECTS = Column("The subjects who have a usable step.", "subjects")
+USABLE = ColumnDoc("The usable steps: those at which the response, the covariates and any lags are observed.", STEPS)
+FITTED_SUBJECTS = ColumnDoc("The subjects who have a usable step.", "subjects")
 # The covariances behind Wald's limits.
 COVARIANCES = {
     "exact": "Wald limits from the information averaged over all paths that the series could have taken.",
@@ -86,8 +91,9 @@ INTERVALS = COVARIANCES | {
 }
 
 
-def limits(of: str, unit: str, empty: str) -> dict[str, Column]:
+def limits(of: str, unit: str, empty: str) -> dict[str, ColumnDoc]:
+    """Describe the columns `ci_low` and `ci_high`, where `of` names what they are limits of."""
     return {
-        name: Column(f"The {side} limit of the 95% confidence interval of {of}.", unit, empty)
+        name: ColumnDoc(f"The {side} limit of the 95% confidence interval of {of}.", unit, empty)
         for name, side in (("ci_low", "lower"), ("ci_high", "upper"))
     }

@@ -17,8 +17,8 @@ from bitbeat.report.dictionary.columns import (
     STEPS,
     TERM,
     USABLE,
-    Column,
-    File,
+    ColumnDoc,
+    FileDoc,
     limits,
     table,
 )
@@ -28,20 +28,20 @@ _NO_ESTIMATE = "if there is no estimate"
 _OWN = "that of the estimate"
 _ODDS_RATIO_ONLY = "except in the marginal model"
 
-MOMENTS = File(
+MOMENTS = FileDoc(
     "moments",
     "moments/<analysis>/<id>.csv",
     "A usable step in a subject’s own fit of a model of one series",
     {
-        "step": Column("The step’s number, as in the subject’s series.", type="integer"),
-        "mean": Column(
+        "step": ColumnDoc("The step’s number, as in the subject’s series.", type="integer"),
+        "mean": ColumnDoc(
             "The fitted model’s marginal mean of the response, which for a binary one is the probability of a 1. It "
             "uses the covariates but not the observed responses, except those lags that begin the unbroken stretch.",
             "that of the response",
             type="number",
         ),
-        "variance": Column("The response’s variance, on the same terms.", "its square", type="number"),
-        "autocorrelation": Column(
+        "variance": ColumnDoc("The response’s variance, on the same terms.", "its square", type="number"),
+        "autocorrelation": ColumnDoc(
             "The model’s correlation between this step and the one before.",
             empty="if the step before is not usable, or either variance is 0",
             type="number",
@@ -54,29 +54,31 @@ TABLES = (
         tables.OrderRow,
         "An order that was compared",
         order=ORDER,
-        n=Column("The steps that all these orders are compared on: those usable at the highest.", STEPS),
-        loglik=Column(
+        n=ColumnDoc("The steps that all these orders are compared on: those usable at the highest.", STEPS),
+        loglik=ColumnDoc(
             "The highest log-likelihood, or its supremum under separation. With fixed subject effects it is that of "
             "order 0 plus half the bias-corrected test statistic of each further lag.",
             NATS,
             _NO_CANDIDATE,
         ),
-        aic=Column("Akaike’s criterion, −2 loglik + 2 parameters. Lower is better.", empty=_NO_CANDIDATE),
-        bic=Column("The Bayesian criterion, −2 loglik + parameters × ln n. Lower is better.", empty=_NO_CANDIDATE),
-        selected=Column("Whether this order was fitted, as the criterion’s choice or because the study file fixes it."),
-        parameters=Column(
+        aic=ColumnDoc("Akaike’s criterion, −2 loglik + 2 parameters. Lower is better.", empty=_NO_CANDIDATE),
+        bic=ColumnDoc("The Bayesian criterion, −2 loglik + parameters × ln n. Lower is better.", empty=_NO_CANDIDATE),
+        selected=ColumnDoc(
+            "Whether this order was fitted, as the criterion’s choice or because the study file fixes it."
+        ),
+        parameters=ColumnDoc(
             "The free parameters, any fixed subject effects among them.", empty="if they were not counted"
         ),
-        reason=Column("Why the order is no candidate.", empty="if it is one"),
+        reason=ColumnDoc("Why the order is no candidate.", empty="if it is one"),
     ),
     table(
         tables.FitRow,
         "A fit of one analysis to one subject or to the cohort",
         status=STATUS,
-        reason=Column(
+        reason=ColumnDoc(
             "Why the status is not ok, and any term or series that was left out.", empty="if there is nothing to say"
         ),
-        estimator=Column(
+        estimator=ColumnDoc(
             "The estimator that was used, which need not be the one asked for. At order 0, gql, sgql, restricted and "
             "one_step are all maximum likelihood.",
             empty=_NO_ESTIMATE,
@@ -96,14 +98,14 @@ TABLES = (
         ),
         order=ORDER,
         n=USABLE,
-        loglik=Column(
+        loglik=ColumnDoc(
             "The log-likelihood at the estimate. Under separation or fixed subject effects it is the supremum.",
             NATS,
             f"{_NO_ESTIMATE}, or it cannot be computed there",
         ),
         subjects=FITTED_SUBJECTS,
-        parameters=Column("The estimated coefficients, without the subjects’ own intercepts.", empty=_NO_ESTIMATE),
-        aic=Column(
+        parameters=ColumnDoc("The estimated coefficients, without the subjects’ own intercepts.", empty=_NO_ESTIMATE),
+        aic=ColumnDoc(
             "Akaike’s criterion, −2 loglik + 2 parameters.",
             empty="unless loglik is the highest that the model can reach, and with fixed subject effects",
         ),
@@ -111,45 +113,45 @@ TABLES = (
     table(
         tables.CoefficientRow,
         "A term of a fit",
-        response=Column("The variable whose equation the term is in. For an association it is the pair, as a+b."),
+        response=ColumnDoc("The variable whose equation the term is in. For an association it is the pair, as a+b."),
         term=TERM,
-        estimate=Column(
+        estimate=ColumnDoc(
             "The coefficient. With the logit link, a slope is a log odds ratio. But psi is a difference of "
             "probabilities, rho is a correlation, and log_odds_ratio is a log odds ratio with any link.",
             LINK,
         ),
-        se=Column(
+        se=ColumnDoc(
             "The standard error in use: the one that interval names, or the empirical one beside profile and "
             "bootstrap limits.",
             _OWN,
             "for a fixed term, and if that error does not exist",
         ),
-        se_exact=Column(
+        se_exact=ColumnDoc(
             "The standard error from the exact (expected) information, averaged over all paths that the series could "
             "have taken. For gql, sgql, restricted and one_step it is from a sandwich that is averaged so.",
             _OWN,
             "if the fit has none, as with subject effects, the latent model or fbe",
         ),
-        se_empirical=Column(
+        se_empirical=ColumnDoc(
             "The standard error from the information along the observed path. In the marginal, linear and latent "
             "models, and with a random intercept, that is the observed Hessian. For gql, sgql, restricted and "
             "one_step it is from a sandwich, and for fbe from the cells’ frequencies.",
             _OWN,
             "for a fixed term, or an estimate at the edge of its range",
         ),
-        se_robust=Column(
+        se_robust=ColumnDoc(
             "The sandwich standard error: by subject or cluster for the cohort, and by step for one subject.",
             _OWN,
             "in a separated fit, for a fixed term, and if it would mislead, as for a term that rests on one subject",
         ),
-        se_asymptotic=Column(
+        se_asymptotic=ColumnDoc(
             "As se_exact, but each stretch starts from the stationary law.",
             _OWN,
             "except in autoregressive fits by likelihood without subject effects",
         ),
-        interval=Column("The method of ci_low, ci_high and p_value.", codes=INTERVALS),
+        interval=ColumnDoc("The method of ci_low, ci_high and p_value.", codes=INTERVALS),
         **limits("the coefficient", _OWN, "for a fixed term, and if it could not be found"),
-        p_value=Column(
+        p_value=ColumnDoc(
             "Of the hypothesis that the coefficient is 0, not adjusted for multiplicity. It is two-sided, except for "
             "subject_sd.",
             PROBABILITY,
@@ -161,19 +163,19 @@ TABLES = (
         "A subject’s level in a cohort’s fit with subject effects",
         subject=ID,
         response=RESPONSE,
-        estimate=Column(
+        estimate=ColumnDoc(
             "How far the subject’s intercept lies from Intercept, shrunk so that it is finite. It includes what the "
             "term initial adds.",
             LINK,
         ),
-        se=Column("Its posterior standard deviation, given the coefficients.", LINK),
-        n=Column("The subject’s usable steps in this fit.", STEPS),
-        varies=Column("Whether the response takes both values at those steps."),
+        se=ColumnDoc("Its posterior standard deviation, given the coefficients.", LINK),
+        n=ColumnDoc("The subject’s usable steps in this fit.", STEPS),
+        varies=ColumnDoc("Whether the response takes both values at those steps."),
     ),
     table(
         tables.AlternativeRow,
         "A term by another estimator, for comparison",
-        estimator=Column(
+        estimator=ColumnDoc(
             "The other estimator.",
             codes={
                 "independence": "The ordinary regression, which takes the steps as independent.",
@@ -181,17 +183,17 @@ TABLES = (
             },
         ),
         term=TERM,
-        estimate=Column("The coefficient by that estimator.", LINK),
-        se=Column("Its standard error, from the empirical information.", LINK),
+        estimate=ColumnDoc("The coefficient by that estimator.", LINK),
+        se=ColumnDoc("Its standard error, from the empirical information.", LINK),
     ),
     table(
         tables.SelectionRow,
         "A round of forward selection in a frequency model",
-        place=Column("The round, from 1."),
-        term=Column("The term that leaves the least misfit when it is added. An intercept comes first."),
-        misfit=Column("The cells’ weighted sum of squared residuals on the link scale, once the term is in."),
-        statistic=Column("The term’s Wald statistic."),
-        kept=Column(
+        place=ColumnDoc("The round, from 1."),
+        term=ColumnDoc("The term that leaves the least misfit when it is added. An intercept comes first."),
+        misfit=ColumnDoc("The cells’ weighted sum of squared residuals on the link scale, once the term is in."),
+        statistic=ColumnDoc("The term’s Wald statistic."),
+        kept=ColumnDoc(
             "Whether the term stays: the first always does, and a later one if its statistic exceeds 2 (by AIC) or "
             "the natural logarithm of the number of steps (by BIC)."
         ),
@@ -199,30 +201,30 @@ TABLES = (
     table(
         tables.QuantityRow,
         "A further property of a fit",
-        quantity=Column(
+        quantity=ColumnDoc(
             "Which property.", codes={code: f"{name}. {text}" for code, (name, text) in glossary.QUANTITIES.items()}
         ),
-        given=Column("What it is for, as name=value, such as odds_ratio=2.", empty="if it needs no such detail"),
-        estimate=Column("Its value.", "that of the quantity"),
+        given=ColumnDoc("What it is for, as name=value, such as odds_ratio=2.", empty="if it needs no such detail"),
+        estimate=ColumnDoc("Its value.", "that of the quantity"),
         **limits("the quantity", "that of the quantity", "except for odds_ratio"),
     ),
     table(
         tables.DependenceRow,
         "A lag in a model of one series",
-        lag=Column("How far apart the two steps of a pair are.", STEPS),
-        n=Column("The pairs of usable steps that far apart, which the model takes as one chain.", "pairs"),
-        correlation=Column(
+        lag=ColumnDoc("How far apart the two steps of a pair are.", STEPS),
+        n=ColumnDoc("The pairs of usable steps that far apart, which the model takes as one chain.", "pairs"),
+        correlation=ColumnDoc(
             "The model’s correlation over those pairs: their covariances’ sum, scaled by the variances."
         ),
-        observed=Column("The same correlation of the residuals from the model’s marginal means."),
-        odds_ratio=Column("The median over those pairs of the model’s odds ratio.", empty=_ODDS_RATIO_ONLY),
-        odds_ratio_min=Column("The lowest of the model’s odds ratios over those pairs.", empty=_ODDS_RATIO_ONLY),
-        odds_ratio_max=Column("The highest of the model’s odds ratios over those pairs.", empty=_ODDS_RATIO_ONLY),
-        bound=Column(
+        observed=ColumnDoc("The same correlation of the residuals from the model’s marginal means."),
+        odds_ratio=ColumnDoc("The median over those pairs of the model’s odds ratio.", empty=_ODDS_RATIO_ONLY),
+        odds_ratio_min=ColumnDoc("The lowest of the model’s odds ratios over those pairs.", empty=_ODDS_RATIO_ONLY),
+        odds_ratio_max=ColumnDoc("The highest of the model’s odds ratios over those pairs.", empty=_ODDS_RATIO_ONLY),
+        bound=ColumnDoc(
             "Whatever the covariates, the odds ratio at this lag lies between this and its inverse.",
             empty=_ODDS_RATIO_ONLY,
         ),
-        efficiency=Column(
+        efficiency=ColumnDoc(
             "The information on the log odds ratio in two steps this far apart, over that in two neighbours.",
             empty=_ODDS_RATIO_ONLY,
         ),
@@ -231,12 +233,12 @@ TABLES = (
         tables.TransitionRow,
         "A cell in the observed 2 × 2 table of a binary response against one of its own lags",
         response=RESPONSE,
-        lag=Column("How far back the earlier value is.", STEPS),
-        previous=Column("The earlier value, 0 or 1."),
-        current=Column("The later value, 0 or 1."),
-        n=Column("The usable steps with these two values.", STEPS),
-        share=Column("n over the total of the four cells.", SHARE),
-        probability=Column(
+        lag=ColumnDoc("How far back the earlier value is.", STEPS),
+        previous=ColumnDoc("The earlier value, 0 or 1."),
+        current=ColumnDoc("The later value, 0 or 1."),
+        n=ColumnDoc("The usable steps with these two values.", STEPS),
+        share=ColumnDoc("n over the total of the four cells.", SHARE),
+        probability=ColumnDoc(
             "The observed share of current among the steps with this previous value. No model enters it.",
             SHARE,
             "if previous never occurs",
@@ -245,19 +247,19 @@ TABLES = (
     table(
         tables.FunctionalRow,
         "The fitted probability or odds of a 1, for one history and combination of the discrete covariates",
-        given=Column(
+        given=ColumnDoc(
             "The discrete covariates’ values and the history, such as older=1 lag1=1 lag2=0. With subject effects "
             "the subject is one whose own effect is 0.",
             empty="if the model has neither",
         ),
-        quantity=Column(
+        quantity=ColumnDoc(
             "What estimate is.",
             codes={"probability": "The probability of a 1; for a count, in each trial.", "odds": "Its odds."},
         ),
-        information=Column("The covariance behind the limits, which are made on the link scale.", codes=COVARIANCES),
-        estimate=Column("The probability or the odds."),
+        information=ColumnDoc("The covariance behind the limits, which are made on the link scale.", codes=COVARIANCES),
+        estimate=ColumnDoc("The probability or the odds."),
         **limits("the estimate", "", "if that covariance does not exist here"),
-        n=Column("The usable steps that are as in given. With none, the estimate is an extrapolation.", STEPS),
-        held=Column("The other covariates, each at its median, as name=value.", empty="if there are none"),
+        n=ColumnDoc("The usable steps that are as in given. With none, the estimate is an extrapolation.", STEPS),
+        held=ColumnDoc("The other covariates, each at its median, as name=value.", empty="if there are none"),
     ),
 )

@@ -1,20 +1,20 @@
 """The tables of forecasts, and of how well they did."""
 
 from bitbeat import tables
-from bitbeat.report.dictionary.columns import ID, NATS, PROBABILITY, RESPONSE, SHARE, STEPS, Column, limits, table
+from bitbeat.report.dictionary.columns import ID, NATS, PROBABILITY, RESPONSE, SHARE, STEPS, ColumnDoc, limits, table
 
-_FIT = Column(
+_FIT = ColumnDoc(
     "The fit that makes the forecasts.",
     codes={
         "subject": "The subject’s own.",
         "cohort": "The cohort’s, with the subject’s level if it has subject effects.",
     },
 )
-_HORIZON = Column("How far after the origin the step lies.", STEPS)
+_HORIZON = ColumnDoc("How far after the origin the step lies.", STEPS)
 _BRIER = "The Brier score: the mean squared difference between forecast probability and outcome. Lower is better."
 _LOG_LOSS = "The mean of minus the natural logarithm of the probability given to what happened. Lower is better."
-_MEAN_FORECAST = Column("The mean of those forecasts.", PROBABILITY)
-_OBSERVED = Column("The share of 1s that came; for a count, among its trials.", SHARE)
+_MEAN_FORECAST = ColumnDoc("The mean of those forecasts.", PROBABILITY)
+_OBSERVED = ColumnDoc("The share of 1s that came; for a count, among its trials.", SHARE)
 _UNRANKED = "if the analysis has no backtest to compare"
 _NO_AIC = "unless another analysis has a maximised likelihood of the same series at the same steps"
 
@@ -25,11 +25,11 @@ TABLES = (
         subject=ID,
         fit=_FIT,
         response=RESPONSE,
-        origin=Column("The number of the step that the forecast starts from: the last whose history is observed."),
+        origin=ColumnDoc("The number of the step that the forecast starts from: the last whose history is observed."),
         horizon=_HORIZON,
-        probability=Column("The probability of a 1 at that step; for a count, in each trial.", PROBABILITY),
+        probability=ColumnDoc("The probability of a 1 at that step; for a count, in each trial.", PROBABILITY),
         **limits("that probability, by the delta method", PROBABILITY, "if the covariance gives none"),
-        covariates=Column(
+        covariates=ColumnDoc(
             "Where the covariates at that step come from.",
             codes={
                 "none": "The model has none.",
@@ -38,20 +38,22 @@ TABLES = (
                 "held": "At this step or before it, their last observed values stand in.",
             },
         ),
-        marginal=Column(
+        marginal=ColumnDoc(
             "The model’s marginal probability at that step, which ignores the latest responses.",
             PROBABILITY,
             "in a model of several series",
         ),
-        count=Column("The whole number nearest to the number of trials times probability: 0 or 1 for a binary series."),
+        count=ColumnDoc(
+            "The whole number nearest to the number of trials times probability: 0 or 1 for a binary series."
+        ),
     ),
     table(
         tables.BacktestRow,
         "A forecaster at one horizon, scored from rolling origins in the later half of the steps",
-        subject=Column("The id of the subject whose steps are scored.", empty="for all subjects together"),
+        subject=ColumnDoc("The id of the subject whose steps are scored.", empty="for all subjects together"),
         fit=_FIT,
         response=RESPONSE,
-        forecaster=Column(
+        forecaster=ColumnDoc(
             "What makes the forecasts. Each is estimated anew at up to five cuts, from the steps up to the cut.",
             codes={
                 "model": "The analysis’s model.",
@@ -60,9 +62,9 @@ TABLES = (
             },
         ),
         horizon=_HORIZON,
-        n=Column("The forecasts that are scored. All forecasters have the same ones.", "forecasts"),
-        brier=Column(_BRIER),
-        log_loss=Column(_LOG_LOSS, NATS),
+        n=ColumnDoc("The forecasts that are scored. All forecasters have the same ones.", "forecasts"),
+        brier=ColumnDoc(_BRIER),
+        log_loss=ColumnDoc(_LOG_LOSS, NATS),
         mean_forecast=_MEAN_FORECAST,
         observed=_OBSERVED,
     ),
@@ -71,9 +73,9 @@ TABLES = (
         "A bin of the model’s one-step forecasts in the backtest",
         fit=_FIT,
         response=RESPONSE,
-        bin_low=Column("The lowest forecast of the bin.", PROBABILITY),
-        bin_high=Column("The bin’s upper edge, which only the last bin includes.", PROBABILITY),
-        n=Column("The forecasts in the bin.", "forecasts"),
+        bin_low=ColumnDoc("The lowest forecast of the bin.", PROBABILITY),
+        bin_high=ColumnDoc("The bin’s upper edge, which only the last bin includes.", PROBABILITY),
+        n=ColumnDoc("The forecasts in the bin.", "forecasts"),
         mean_forecast=_MEAN_FORECAST,
         observed=_OBSERVED,
     ),
@@ -81,21 +83,21 @@ TABLES = (
         tables.ComparisonRow,
         "An analysis among those that share a response",
         response=RESPONSE,
-        rank=Column("Its place by log_loss, where 1 is best. Ties share a place.", empty=_UNRANKED),
-        n=Column(
+        rank=ColumnDoc("Its place by log_loss, where 1 is best. Ties share a place.", empty=_UNRANKED),
+        n=ColumnDoc(
             "The steps that all ranked analyses forecast one step ahead in their backtests; 0 if unranked.", STEPS
         ),
-        log_loss=Column(_LOG_LOSS, NATS, _UNRANKED),
-        brier=Column(_BRIER, empty=_UNRANKED),
-        behind=Column("Its log_loss less the best one.", NATS, _UNRANKED),
-        behind_se=Column(
+        log_loss=ColumnDoc(_LOG_LOSS, NATS, _UNRANKED),
+        brier=ColumnDoc(_BRIER, empty=_UNRANKED),
+        behind=ColumnDoc("Its log_loss less the best one.", NATS, _UNRANKED),
+        behind_se=ColumnDoc(
             "The standard error of behind, from 20 consecutive batches of steps.",
             NATS,
             "for the best and the unranked, and with fewer than 20 steps",
         ),
-        aic=Column("The fit’s Akaike criterion. Lower is better.", empty=_NO_AIC),
-        aic_group=Column("A number that the analyses whose AICs can be compared have in common.", empty=_NO_AIC),
-        aic_rank=Column("Its place by AIC in that group, where 1 is best.", empty=_NO_AIC),
-        reason=Column("Why a rank is empty, or a caution.", empty="if there is nothing to say"),
+        aic=ColumnDoc("The fit’s Akaike criterion. Lower is better.", empty=_NO_AIC),
+        aic_group=ColumnDoc("A number that the analyses whose AICs can be compared have in common.", empty=_NO_AIC),
+        aic_rank=ColumnDoc("Its place by AIC in that group, where 1 is best.", empty=_NO_AIC),
+        reason=ColumnDoc("Why a rank is empty, or a caution.", empty="if there is nothing to say"),
     ),
 )

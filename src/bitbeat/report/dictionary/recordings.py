@@ -2,20 +2,20 @@
 
 from bitbeat import tables
 from bitbeat.report import words
-from bitbeat.report.dictionary.columns import ID, SECONDS, STEPS, Column, File, table
+from bitbeat.report.dictionary.columns import ID, SECONDS, STEPS, ColumnDoc, FileDoc, table
 from bitbeat.study.spec import Study
 
 _CHANNEL = "as source.column, or as the source alone for a list of events"
 _ORIGIN = "from the subject’s origin, which is in tables/subjects.csv"
 
-EVENTS = File(
+EVENTS = FileDoc(
     "events",
     "events/<id>.csv",
     "A heartbeat or breath of one subject, detected or read from a list",
     {
-        "kind": Column("What the event is.", codes={"beat": "A heartbeat.", "breath": "A breath."}, type="code"),
-        "time": Column(f"When it occurred, {_ORIGIN}.", SECONDS, type="number"),
-        "channel": Column(f"Where it was found, {_CHANNEL}.", type="text"),
+        "kind": ColumnDoc("What the event is.", codes={"beat": "A heartbeat.", "breath": "A breath."}, type="code"),
+        "time": ColumnDoc(f"When it occurred, {_ORIGIN}.", SECONDS, type="number"),
+        "channel": ColumnDoc(f"Where it was found, {_CHANNEL}.", type="text"),
     },
 )
 
@@ -24,16 +24,16 @@ TABLES = (
         tables.SubjectRow,
         "A subject",
         subject=ID,
-        status=Column(
+        status=ColumnDoc(
             "Whether the subject has a series.",
             codes={
                 "included": "It has one, though a model may still be not estimable from it.",
                 "excluded": "Its data are missing or unusable, and it is in no analysis.",
             },
         ),
-        reason=Column("Why the subject is excluded.", empty="for an included subject"),
-        steps=Column("The length of its series, missing steps included.", STEPS, "for an excluded subject"),
-        origin=Column(
+        reason=ColumnDoc("Why the subject is excluded.", empty="for an included subject"),
+        steps=ColumnDoc("The length of its series, missing steps included.", STEPS, "for an excluded subject"),
+        origin=ColumnDoc(
             "The moment from which its times and steps count: a date and time in ISO 8601, or a time of day if the "
             "date is unknown. If the step is a bare number, it is the time of step 0 in the time column’s own unit.",
             empty="if the files give no clock time, and for an excluded subject",
@@ -43,26 +43,26 @@ TABLES = (
         tables.QualityRow,
         "A variable of an included subject",
         subject=ID,
-        variable=Column("The variable, by its name in the study file."),
-        channel=Column(f"What was read, {_CHANNEL}.", empty="if the subject has nothing there"),
-        file=Column(
+        variable=ColumnDoc("The variable, by its name in the study file."),
+        channel=ColumnDoc(f"What was read, {_CHANNEL}.", empty="if the subject has nothing there"),
+        file=ColumnDoc(
             "The file that was read. Of several, the first three are named.",
             empty="for the subject table, the calendar, or a source that has nothing of this subject",
         ),
-        events=Column(
+        events=ColumnDoc(
             "The beats or breaths that were found or listed in the channel.",
             "events",
             "unless the variable is a rate or an interval",
         ),
-        steps=Column("The length of the subject’s series.", STEPS),
-        observed=Column("The steps at which the variable has a value.", STEPS),
-        ones=Column("The steps at which it is 1.", STEPS, "unless the variable is binary"),
-        threshold=Column(
+        steps=ColumnDoc("The length of the subject’s series.", STEPS),
+        observed=ColumnDoc("The steps at which the variable has a value.", STEPS),
+        ones=ColumnDoc("The steps at which it is 1.", STEPS, "unless the variable is binary"),
+        threshold=ColumnDoc(
             "The threshold that was applied. For a quantile it is this subject’s own value of it.",
             "that of the measured value",
             "if there is no threshold, or no value to take a quantile of",
         ),
-        waveform=Column(
+        waveform=ColumnDoc(
             "What the channel was taken to be, which decides the detector. If a subject’s files differ, the codes are "
             "joined by “and”.",
             empty="if no beats or breaths were sought, or there was too little to search",
@@ -73,7 +73,7 @@ TABLES = (
                 "list": "A list of events, so that no detector ran.",
             },
         ),
-        masked=Column(
+        masked=ColumnDoc(
             "The total time of the channel that was masked; for an ellipse, of either lead.",
             SECONDS,
             "where waveform is empty",
@@ -83,10 +83,10 @@ TABLES = (
         tables.MaskedRow,
         "A stretch of a channel in which no beat or breath counts",
         subject=ID,
-        channel=Column(f"The channel, {_CHANNEL}."),
-        start=Column(f"When the stretch begins, {_ORIGIN}.", SECONDS),
-        stop=Column(f"When it ends, {_ORIGIN}.", SECONDS),
-        reason=Column(
+        channel=ColumnDoc(f"The channel, {_CHANNEL}."),
+        start=ColumnDoc(f"When the stretch begins, {_ORIGIN}.", SECONDS),
+        stop=ColumnDoc(f"When it ends, {_ORIGIN}.", SECONDS),
+        reason=ColumnDoc(
             "What is wrong there.",
             codes={
                 "absent": "There are no samples, or a list of events has a gap.",
@@ -100,40 +100,42 @@ TABLES = (
     table(
         tables.NoteRow,
         "A warning or remark",
-        analysis=Column("The analysis that the note is on.", empty="for a note on the data"),
-        subject=Column("The id of the subject that the note is on.", empty="for the cohort or the whole study"),
-        level=Column(
+        analysis=ColumnDoc("The analysis that the note is on.", empty="for a note on the data"),
+        subject=ColumnDoc("The id of the subject that the note is on.", empty="for the cohort or the whole study"),
+        level=ColumnDoc(
             "How much it matters.",
             codes={
                 "warning": "It may change how a result should be read.",
                 "info": "It says what was or was not done.",
             },
         ),
-        note=Column("The note. Backticks mark a key of the study file or a formula."),
+        note=ColumnDoc("The note. Backticks mark a key of the study file or a formula."),
     ),
 )
 
 
-def series(study: Study) -> File:
+def series(study: Study) -> FileDoc:
     if study.by_beat:
-        step = Column(
+        step = ColumnDoc(
             "The step’s number, from 0. Each beat is a step, and so is each gap in the beats.", type="integer"
         )
-        time = Column(f"When the beat occurred, {_ORIGIN}.", SECONDS, "at a gap", type="number")
+        time = ColumnDoc(f"When the beat occurred, {_ORIGIN}.", SECONDS, "at a gap", type="number")
     else:
-        step = Column(
+        step = ColumnDoc(
             f"The step’s number, where step 0 starts at the subject’s origin and a step is {words.step_name(study)}. "
             "Steps at either end in which nothing was observed are left out.",
             type="integer",
         )
-        time = Column(f"When the step starts, {_ORIGIN}.", SECONDS, type="number")
+        time = ColumnDoc(f"When the step starts, {_ORIGIN}.", SECONDS, type="number")
         if not study.in_seconds:
-            time = Column("When the step starts, as in the time column.", "that of the time column", type="number")
+            time = ColumnDoc("When the step starts, as in the time column.", "that of the time column", type="number")
     variables = {name: _variable(name, study) for name in study.variables}
-    return File("series", "series/<id>.csv", "A step of one included subject", {"step": step, "time": time} | variables)
+    return FileDoc(
+        "series", "series/<id>.csv", "A step of one included subject", {"step": step, "time": time} | variables
+    )
 
 
-def _variable(name: str, study: Study) -> Column:
+def _variable(name: str, study: Study) -> ColumnDoc:
     variable, text = study.variables[name], words.definition(name, study)
     if variable.is_binary:
         kind, unit = "0 or 1", ""
@@ -142,7 +144,7 @@ def _variable(name: str, study: Study) -> Column:
     elif variable.measure:
         kind, unit = "number", words.MEASURES[variable.measure][1]
     elif name in study.calendar:
-        kind, unit = "number", "hours" * (study.calendar[name] != "weekday" and study.in_seconds)
+        kind, unit = "number", "hours" if study.calendar[name] != "weekday" and study.in_seconds else ""
     else:
         kind, unit = "number or text" if variable.per_subject else "number", "that of the input"
-    return Column(f"Defined as: {text}.", unit, "where the value is missing, which never means 0", type=kind)
+    return ColumnDoc(f"Defined as: {text}.", unit, "where the value is missing, which never means 0", type=kind)

@@ -7,14 +7,10 @@ from markupsafe import Markup
 
 from bitbeat.errors import counted
 from bitbeat.report.figures.drawing.legend import legend
-from bitbeat.report.figures.drawing.lettering import shortened
 from bitbeat.report.figures.drawing.panels import margin_for, panels
-from bitbeat.report.figures.drawing.styles import (
-    BLUE,
-    GREEN,
-    ORANGE,
-)
-from bitbeat.report.figures.whiskers import Bars, dot_whiskers
+from bitbeat.report.figures.drawing.styles import BLUE, GREEN, ORANGE
+from bitbeat.report.figures.drawing.text_metrics import shortened
+from bitbeat.report.figures.whiskers import IntervalSet, dot_whiskers, estimate_and_limits
 from bitbeat.report.intervals import wald_interval
 from bitbeat.report.results import Section
 from bitbeat.report.words import scale_name
@@ -22,15 +18,19 @@ from bitbeat.tables import CoefficientRow
 
 
 def coefficients(section: Section) -> Markup:
-    """The interval in use, and under it the exact and the empirical one."""
-    rows = [row for row in section.coefficients if row.interval != "fixed"]
+    """Plot each estimated coefficient with the interval in use, and under it the exact and the empirical one."""
+    rows = section.estimated
     several, methods = len({row.response for row in rows}) > 1, list(dict.fromkeys(row.interval for row in rows))
     names = [_name(row, several) for row in rows]
-    bars = [Bars(f"95% interval in use ({', '.join(methods)})", BLUE, "o", [_ends(row) for row in rows])]
+    bars = [
+        IntervalSet(
+            f"95% interval in use ({', '.join(methods)})", BLUE, "o", [estimate_and_limits(row) for row in rows]
+        )
+    ]
     for kind, colour, marker in (("exact", ORANGE, "s"), ("empirical", GREEN, "^")):
         ends = [(row.estimate, found.low, found.high) for row in rows for found in [wald_interval(section, row, kind)]]
         if methods != [kind] and np.isfinite(ends).all(axis=1).any():
-            bars.append(Bars(kind, colour, marker, ends))
+            bars.append(IntervalSet(kind, colour, marker, ends))
     canvas, (panel,) = panels(1, 1, 0.15 + (0.12 + 0.1 * len(bars)) * len(rows), left=margin_for(names), top=0.35)
     dot_whiskers(panel, names, bars, _scale(section))
     legend(canvas)
@@ -40,11 +40,12 @@ def coefficients(section: Section) -> Markup:
 
 
 def against_cohort(own: Section, pairs: Sequence[tuple[CoefficientRow, CoefficientRow]]) -> Markup:
+    """Plot pairs of a subject's coefficient and the cohort's. `own` holds the subject's fit."""
     several = len(own.analysis.response) > 1
     names = [_name(row, several) for row, _ in pairs]
     bars = [
-        Bars("this subject’s own fit", BLUE, "o", [_ends(row) for row, _ in pairs]),
-        Bars("the cohort’s fit", ORANGE, "D", [_ends(row) for _, row in pairs]),
+        IntervalSet("this subject’s own fit", BLUE, "o", [estimate_and_limits(row) for row, _ in pairs]),
+        IntervalSet("the cohort’s fit", ORANGE, "D", [estimate_and_limits(row) for _, row in pairs]),
     ]
     canvas, (panel,) = panels(1, 1, 0.15 + 0.32 * len(pairs), left=margin_for(names), top=0.35)
     dot_whiskers(panel, names, bars, f"{_scale(own)}, with its 95% interval")
@@ -56,10 +57,6 @@ def _name(row: CoefficientRow, several: bool) -> str:
     if several and "+" in row.response:
         return shortened(f"{row.response.replace('+', ' with ')}, in one step", 60)
     return shortened(f"{row.term} → {row.response}" if several else row.term, 60)
-
-
-def _ends(row: CoefficientRow) -> tuple[float, float, float]:
-    return row.estimate, row.ci_low, row.ci_high
 
 
 def _scale(section: Section) -> str:

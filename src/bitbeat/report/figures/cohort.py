@@ -1,6 +1,6 @@
 """The cohort's series at a glance: subjects by time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,17 +9,13 @@ from matplotlib.colors import LinearSegmentedColormap, to_hex, to_rgba
 
 from bitbeat.arrays import Array
 from bitbeat.errors import counted, listing
-from bitbeat.report.figures.cohort_cells import CELLS, Cells, Shrunk, cell_width, cells_of
+from bitbeat.report.figures.cohort_cells import CELLS, BinnedSeries, Cells, cell_width, cells_of
 from bitbeat.report.figures.drawing.axes import x_axis, y_axis
 from bitbeat.report.figures.drawing.legend import legend
-from bitbeat.report.figures.drawing.lettering import shortened
-from bitbeat.report.figures.drawing.panels import Panel, margin_for, panels
+from bitbeat.report.figures.drawing.panels import PlotPanel, margin_for, panels
 from bitbeat.report.figures.drawing.scales import round_ticks
-from bitbeat.report.figures.drawing.styles import (
-    GREY,
-    Area,
-    Line,
-)
+from bitbeat.report.figures.drawing.styles import GREY, Area, Line
+from bitbeat.report.figures.drawing.text_metrics import shortened
 from bitbeat.report.figures.picture import Picture
 from bitbeat.report.figures.timeline import MISSING, ONE, ZERO, step_unit
 from bitbeat.report.numbers import number
@@ -33,19 +29,21 @@ _LEVELS = 16  # of shade. Few of them keep the file small.
 _SHADES = LinearSegmentedColormap.from_list("share", [ZERO, "#ead9a0", ONE], _LEVELS + 1)
 _NAMED, _ROWS = 60, 120  # subjects whose ids fit beside the picture; and rows
 _MOST = 6  # variables
-_OVERLONG = 3  # times the length that nine subjects in ten do not pass
+_OVERLONG = 3  # a recording is cut if it is longer than this multiple of the lengths' 90th percentile
 
 
 @dataclass(frozen=True)
 class _Layout:
+    """The rows and cells of the heat map, which all panels share."""
+
     rows: list[list[str]]  # the subjects in each
-    names: list[str]  # of the rows, unless they are too many, and so sorted
+    names: list[str]  # the rows' labels; empty if there are too many subjects, who are then sorted by their means
     lengths: dict[str, int]  # by subject, in the order of the ids
     length: int  # of the time axis, in steps
     width: int  # of a cell
 
     @classmethod
-    def of(cls, series: dict[str, Shrunk], most_cells: int) -> "_Layout":
+    def of(cls, series: dict[str, BinnedSeries], most_cells: int) -> "_Layout":
         subjects = sorted(series, key=natural)
         lengths = {subject: series[subject].length for subject in subjects}
         names = [shortened(subject, 20) for subject in subjects] if len(subjects) <= _NAMED else []
@@ -64,11 +62,17 @@ class _Layout:
 
 
 def cohort_picture(study: Study, columns: Iterable[Column]) -> Picture | None:
-    tops = _variables(study)
-    series: dict[str, dict[str, Shrunk]] = {name: {} for name in list(tops)[:_MOST]}
+    """Draw a heat map of subjects by time for each of the first few variables. Return None without any series.
+
+    Args:
+        study: The validated study file.
+        columns: Every included subject's series, in any order. Each is binned as it is read, and not kept.
+    """
+    maxima = _variables(study)
+    series: dict[str, dict[str, BinnedSeries]] = {name: {} for name in list(maxima)[:_MOST]}
     for column in columns:
         if column.variable in series:
-            series[column.variable][column.subject] = Shrunk.of(column.values(), bool(tops[column.variable]))
+            series[column.variable][column.subject] = BinnedSeries.of(column.values(), bool(maxima[column.variable]))
     if not (leading := next(iter(series.values()))):
         return None
     layout = _Layout.of(leading, CELLS if len(series) <= 3 else CELLS // 2)
@@ -83,59 +87,69 @@ def cohort_picture(study: Study, columns: Iterable[Column]) -> Picture | None:
         panel = panel.over((0, layout.length * scale), (subjects, 0))
         if not layout.exact:
             panel = _missing_bars(panel, cells)
-        span = _paint(panel, cells, tops[name], count * layout.width * scale)
+        span = _paint(panel, cells, maxima[name], count * layout.width * scale)
         panel.title(shortened(name, max(8, 66 // across - len(span))) + span)
         _name_rows(panel, names, subjects, leftmost=index % across == 0)
         x_axis(panel, f"{unit if study.in_seconds else 'time'} from the first step", whole=study.by_beat)
-    binary = all(tops[name] == 1 for name in series)
+    binary = all(maxima[name] == 1 for name in series)
     for key in _key(binary, layout.exact, ended):
-        canvas.note(key)
+        canvas.add_to_legend(key)
     legend(canvas)
-    ranges = (_described(name, list(own.values()), tops[name]) for name, own in series.items())
+    ranges = (_described(name, list(own.values()), maxima[name]) for name, own in series.items())
     alt = f"{counted(subjects, 'subject')} by time. {' '.join(ranges)}"
-    return Picture(canvas.image(alt), _caption(study, layout, tops, binary))
+    return Picture(canvas.image(alt), " ".join(_caption(study, layout, maxima, binary)))
 
 
-def _caption(study: Study, layout: _Layout, tops: dict[str, int], binary: bool) -> str:
-    (leading, top), lengths = next(iter(tops.items())), layout.lengths
+def _caption(study: Study, layout: _Layout, maxima: dict[str, int], binary: bool) -> Iterator[str]:
+    (leading, maximum), lengths = next(iter(maxima.items())), layout.lengths
     scale, unit = step_unit(study, layout.length)
     sizes = " or ".join(map(str, sorted({len(row) for row in layout.rows})))
-    ragged = min(lengths.values()) < layout.length
     overlong = [subject for subject, length in lengths.items() if length > layout.length]
-    sentences = [
-        f"{len(lengths):,} subjects, each from its own first step." if len(lengths) > 1 else "The one subject.",
-        f"In every panel they are sorted by their {'share of 1s' if top == 1 else 'mean'} in {leading}, highest first."
-        * (not layout.names),
-        f"Each row pools {sizes} neighbours in that order{', as long as each lasts' * ragged}." * (sizes != "1"),
-        "A cell is one step."
-        if layout.exact
-        else f"A cell spans {counted(layout.width, 'step')}. Its shade is the {'share of 1s' if binary else 'mean'} "
-        "among those observed, and it is dark grey if at least half are missing. The bar beside a row shows what "
-        "share of its steps are missing, from none to all.",
-        "A title gives the lowest and the highest value of its panel’s shades, unless they are 0 and 1." * (not binary),
-        f"The time axis stops short for {counted(len(overlong), 'far longer recording')}, of up to "
-        f"{number(max(lengths.values()) * scale)} {unit if study.in_seconds else 'units of time'}: "
-        f"{listing(overlong, 5)}." * bool(overlong),
-        f"Not drawn: {listing(list(tops)[_MOST:])}." * (len(tops) > _MOST),
-    ]
-    return " ".join(filter(None, sentences))
+    yield f"{len(lengths):,} subjects, each from its own first step." if len(lengths) > 1 else "The one subject."
+    if not layout.names:
+        mean = "share of 1s" if maximum == 1 else "mean"
+        yield f"In every panel they are sorted by their {mean} in {leading}, highest first."
+    if sizes != "1":
+        is_ragged = min(lengths.values()) < layout.length
+        yield f"Each row pools {sizes} neighbours in that order{', as long as each lasts' if is_ragged else ''}."
+    if layout.exact:
+        yield "A cell is one step."
+    else:
+        yield (
+            f"A cell spans {counted(layout.width, 'step')}. Its shade is the {'share of 1s' if binary else 'mean'} "
+            "among those observed, and it is dark grey if at least half are missing. The bar beside a row shows what "
+            "share of its steps are missing, from none to all."
+        )
+    if not binary:
+        yield "A title gives the lowest and the highest value of its panel’s shades, unless they are 0 and 1."
+    if overlong:
+        yield (
+            f"The time axis stops short for {counted(len(overlong), 'far longer recording')}, of up to "
+            f"{number(max(lengths.values()) * scale)} {unit if study.in_seconds else 'units of time'}: "
+            f"{listing(overlong, 5)}."
+        )
+    if len(maxima) > _MOST:
+        yield f"Not drawn: {listing(list(maxima)[_MOST:])}."
 
 
 def _variables(study: Study) -> dict[str, int]:
-    """The highest value of each that is binary or a count, responses first; or else 0 for each continuous one."""
+    """Choose the variables to draw, responses first, each with its highest possible value.
+
+    These are the binary variables and the counts. If there are none, they are the continuous ones, each with 0.
+    """
     responses = {name for analysis in study.analyses.values() for name in analysis.response}
     read = sorted((name for name in study.variables if name in study.inputs.readings), key=lambda x: x not in responses)
-    tops = {
+    maxima = {
         name: study.stepping.responses.get(name, 0) if study.variables[name].is_as_read else study.variables[name].parts
         for name in read
     }
-    return {name: top for name, top in tops.items() if top} or tops
+    return {name: maximum for name, maximum in maxima.items() if maximum} or maxima
 
 
-def _paint(panel: Panel, cells: Cells, top: int, end: float) -> str:
-    """Returns the ends of the scale in words, unless they are 0 and 1."""
+def _paint(panel: PlotPanel, cells: Cells, maximum: int, end: float) -> str:
+    """Draw the cells up to the time `end`. Return the range of the shades for the title, or "" if it is 0 to 1."""
     means, seen = cells.sums / cells.observed.clip(1), cells.observed > 0
-    low, high = (0.0, float(top)) if top or not seen.any() else (means[seen].min(), means[seen].max())
+    low, high = (0.0, float(maximum)) if maximum or not seen.any() else (means[seen].min(), means[seen].max())
     # A constant differs from cell to cell by rounding.
     levels = ((means - low) / (high - low if high - low > 1e-6 * abs(high) else np.inf)).clip(0, 1) * _LEVELS
     # Only what is wholly at an end of the scale has that end's colour.
@@ -143,23 +157,25 @@ def _paint(panel: Panel, cells: Cells, top: int, end: float) -> str:
     colours[2 * cells.observed <= cells.steps] = to_rgba(MISSING)
     colours[cells.steps == 0] = 1
     panel.pixels(colours, end)
-    return "" if top == 1 else f", 0 to {top}" if top else f", {number(low)} to {number(high)}" * bool(seen.any())
+    if maximum:
+        return "" if maximum == 1 else f", 0 to {maximum}"
+    return f", {number(low)} to {number(high)}" if seen.any() else ""
 
 
-def _missing_bars(panel: Panel, cells: Cells) -> Panel:
-    """They take their room from the right of the panel. Returns what is left of it."""
+def _missing_bars(panel: PlotPanel, cells: Cells) -> PlotPanel:
+    """Draw each row's share of missing steps at the right of a panel, and return the rest of the panel."""
     left, bottom, right, _ = panel.box
-    bars = panel.moved(x=(right - 0.3, right)).over(x=(0, 1))
+    bars = panel.with_edges(x=(right - 0.3, right)).over(x=(0, 1))
     shares = 1 - cells.observed.sum(axis=1) / cells.steps.sum(axis=1)
     edges = np.linspace(bars.y.high, bars.y.low, len(shares) + 1)
     panel.canvas.box(bars.box, Area("white", Line(GREY, 0.5)))
-    bars.outline(np.pad(np.repeat(shares, 2), 1), np.repeat(edges, 2), Area(MISSING))
+    bars.polygon(np.pad(np.repeat(shares, 2), 1), np.repeat(edges, 2), Area(MISSING))
     for word, drop in (("share", 0.15), ("missing", 0.29)):
         panel.canvas.text(right - 0.15, bottom - drop, word, 8)
-    return panel.moved(x=(left, right - 0.5))
+    return panel.with_edges(x=(left, right - 0.5))
 
 
-def _name_rows(panel: Panel, names: Sequence[str], subjects: int, leftmost: bool) -> None:
+def _name_rows(panel: PlotPanel, names: Sequence[str], subjects: int, leftmost: bool) -> None:
     if names:
         panel.levels(np.arange(1, subjects), Line("white", 1.2))
     if not leftmost:
@@ -178,9 +194,10 @@ def _key(binary: bool, exact: bool, ended: bool) -> list[Area]:
     return [Area(colour, Line(GREY, 0.4), label=name) for name, colour in colours.items()]
 
 
-def _described(name: str, series: Sequence[Shrunk], top: int) -> str:
+def _described(name: str, series: Sequence[BinnedSeries], maximum: int) -> str:
+    """Give the range of the subjects' means in one variable, for the alt text."""
     means: Array = np.array([one.mean for one in series if one.observed.any()])
     if not len(means):
         return f"{name} is missing throughout."
-    what, spelled = ("share of 1s", percent) if top == 1 else ("mean", number)
+    what, spelled = ("share of 1s", percent) if maximum == 1 else ("mean", number)
     return f"A subject’s {what} in {name} runs from {spelled(means.min())} to {spelled(means.max())}."

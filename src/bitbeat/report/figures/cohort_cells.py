@@ -1,4 +1,4 @@
-"""The cohort's series shrunk to a picture's cells, in one pass and in little memory."""
+"""The cohort's series reduced to the cells of a heat map, in one pass and in little memory."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,15 +12,16 @@ CELLS = 256  # in a row, at most
 
 
 @dataclass(frozen=True)
-class Shrunk:
-    """A series in bins that widen with time, so that any start of it can be cut into `CELLS` equal cells."""
+class BinnedSeries:
+    """A series summed in bins that widen with time, so that any prefix can be cut into `CELLS` equal cells."""
 
     length: int
     sums: Array | Counts
     observed: Counts
 
     @classmethod
-    def of(cls, values: Array, whole: bool) -> "Shrunk":
+    def of(cls, values: Array, whole: bool) -> "BinnedSeries":
+        """Bin a series that has NaN at missing steps. `whole` says that the values are integers, to save memory."""
         starts, known = _starts(len(values)), np.isfinite(values)
         sums, observed = np.add.reduceat(np.where(known, values, 0), starts), np.add.reduceat(known * 1, starts)
         kind = np.min_scalar_type(int(sums.max())) if whole else np.float32 if np.abs(sums).max() < 1e38 else float
@@ -28,13 +29,13 @@ class Shrunk:
 
     @property
     def mean(self) -> float:
-        """-inf if nothing was observed."""
+        """The mean of the observed steps, or -inf if there are none."""
         return float(self.sums.sum(dtype=float) / self.observed.sum()) if self.observed.any() else -np.inf
 
 
 @dataclass(frozen=True)
 class Cells:
-    """Each array has a row for each group of subjects, and a column for each stretch of time."""
+    """The totals of a heat map. Each array has a row for each group of subjects and a column for each span of time."""
 
     sums: Array
     observed: Array
@@ -42,12 +43,12 @@ class Cells:
 
 
 def cell_width(length: int, most: int = CELLS) -> int:
-    """The least power of two that cuts so many steps into no more than `most` cells."""
+    """Return the least power of two, in steps, that cuts `length` steps into no more than `most` cells."""
     return 1 << (-(-length // most) - 1).bit_length()
 
 
-def cells_of(groups: Sequence[Sequence[Shrunk]], width: int, count: int) -> Cells:
-    """`width` is a power of two, and `count` at most `CELLS`."""
+def cells_of(groups: Sequence[Sequence[BinnedSeries]], width: int, count: int) -> Cells:
+    """Sum each group of series into `count` cells, at most `CELLS`, of `width` steps, which is a power of two."""
     totals = np.zeros((3, len(groups), count))
     for row, group in enumerate(groups):
         for one in group:
@@ -62,6 +63,7 @@ def cells_of(groups: Sequence[Sequence[Shrunk]], width: int, count: int) -> Cell
 
 @lru_cache(64)
 def _starts(length: int) -> Index:
+    """Return the first step of each bin of a series of `length` steps."""
     widths = 1 << np.arange(cell_width(length).bit_length())
     starts = np.unique(np.outer(widths, np.arange(CELLS)))
     return starts[starts < length]

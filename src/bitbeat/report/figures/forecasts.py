@@ -8,9 +8,8 @@ from markupsafe import Markup
 
 from bitbeat.report.figures.drawing.axes import x_axis, y_axis
 from bitbeat.report.figures.drawing.legend import legend
-from bitbeat.report.figures.drawing.lettering import shortened
-from bitbeat.report.figures.drawing.panels import Panel, panels
-from bitbeat.report.figures.drawing.scales import limits_of, round_ticks
+from bitbeat.report.figures.drawing.panels import PlotPanel, panels
+from bitbeat.report.figures.drawing.scales import limits_of, round_ticks, thinned
 from bitbeat.report.figures.drawing.styles import (
     BLUE,
     DASHED,
@@ -24,6 +23,7 @@ from bitbeat.report.figures.drawing.styles import (
     Line,
     Marker,
 )
+from bitbeat.report.figures.drawing.text_metrics import shortened
 from bitbeat.report.results import grouped
 from bitbeat.report.words import label
 from bitbeat.tables import BacktestRow, ForecastRow, ReliabilityRow
@@ -34,6 +34,7 @@ _FORECASTERS = {"model": (BLUE, "o", SOLID), "base_rate": (GREY, "s", DOTTED), "
 
 
 def forecasts(rows: Sequence[ForecastRow], step: str) -> Markup:
+    """Plot one subject's forecasts by horizon, from each fit. `step` is the length of a step, in words."""
     responses = grouped(rows, "response")
     canvas, grid = panels(len(responses), min(3, len(responses)), 1.7)
     for panel, ((response,), own) in zip(grid, responses.items(), strict=True):
@@ -53,7 +54,7 @@ def forecasts(rows: Sequence[ForecastRow], step: str) -> Markup:
 
 
 def cohort_forecasts(rows: Sequence[ForecastRow], step: str) -> Markup:
-    """A line for each different forecast, or for an evenly spaced sample of them. A few have their intervals."""
+    """Plot a line for each distinct forecast path, or for an even sample of many. A few get their intervals."""
     responses = grouped(rows, "response")
     canvas, grid = panels(len(responses), min(3, len(responses)), 1.7)
     for panel, ((response,), own) in zip(grid, responses.items(), strict=True):
@@ -74,12 +75,12 @@ def cohort_forecasts(rows: Sequence[ForecastRow], step: str) -> Markup:
 
 
 def next_steps(rows: Sequence[ForecastRow]) -> Markup:
-    """Every subject's forecast one step ahead, from the lowest to the highest."""
+    """Plot every subject's forecast one step ahead, from the lowest to the highest."""
     responses = grouped(rows, "response")
     canvas, grid = panels(len(responses), min(3, len(responses)), 1.5)
     for panel, ((response,), own) in zip(grid, responses.items(), strict=True):
         ranked = np.array(sorted((row.probability, row.ci_low, row.ci_high) for row in own))
-        places = np.unique(np.linspace(0, len(own) - 1, _MOST_PATHS).round().astype(int))
+        places = thinned(len(own), _MOST_PATHS)
         chances, low, high = ranked[places].T
         panel = _chances(panel, response, len(own), "subjects, from the lowest forecast")
         panel.uprights(places + 1, Line(BLUE, 1, alpha=0.4, label="95% interval"), (low, high))
@@ -88,8 +89,8 @@ def next_steps(rows: Sequence[ForecastRow]) -> Markup:
     return canvas.image("Each subject’s forecast probability of a 1 at the next step, from lowest to highest.")
 
 
-def _chances(panel: Panel, response: str, last: int, counted_in: str) -> Panel:
-    """The panel with axes for probabilities, against whole numbers from 1 to `last`."""
+def _chances(panel: PlotPanel, response: str, last: int, counted_in: str) -> PlotPanel:
+    """Give a panel axes for probabilities against the whole numbers from 1 to `last`, and return it."""
     panel = panel.over(limits_of([1, last]), (0, 1))
     panel.title(shortened(response, 30))
     x_axis(panel, counted_in, whole=True)
@@ -98,6 +99,7 @@ def _chances(panel: Panel, response: str, last: int, counted_in: str) -> Panel:
 
 
 def backtests(rows: Sequence[BacktestRow], bins: Sequence[ReliabilityRow], step: str) -> Markup:
+    """Plot each response's Brier scores beside its reliability diagram."""
     responses, calibration = grouped(rows, "response"), grouped(bins, "response")
     canvas, grid = panels(2 * len(responses), 2, 1.9, between=0.95)
     for left, right, ((response,), own) in zip(grid[::2], grid[1::2], responses.items(), strict=True):
@@ -115,8 +117,8 @@ def _ahead(step: str) -> str:
     return f"steps ahead, of {shortened(step, 28)} each"
 
 
-def _errors(panel: Panel, rows: Sequence[BacktestRow], step: str) -> None:
-    """Lines over the horizons, or bars if there is only one."""
+def _errors(panel: PlotPanel, rows: Sequence[BacktestRow], step: str) -> None:
+    """Draw each forecaster's Brier score as a line over the horizons, or as a bar if there is only one horizon."""
     horizons, paths = {row.horizon for row in rows}, grouped(rows, "forecaster")
     several, worst = len(horizons) > 1, max((row.brier for row in rows if isfinite(row.brier)), default=0)
     panel = panel.over(limits_of(horizons) if several else (-0.5, len(paths) - 0.5), (0, 1.15 * worst or 1))
@@ -135,7 +137,7 @@ def _errors(panel: Panel, rows: Sequence[BacktestRow], step: str) -> None:
     y_axis(panel, "Brier score (lower is better)")
 
 
-def _reliability(panel: Panel, bins: Sequence[ReliabilityRow]) -> None:
+def _reliability(panel: PlotPanel, bins: Sequence[ReliabilityRow]) -> None:
     panel = panel.over((-0.04, 1.04), (-0.07, 1.07))
     x_axis(panel, "forecast probability, one step ahead", round_ticks(0, 1, 5))
     y_axis(panel, "observed share of 1s")

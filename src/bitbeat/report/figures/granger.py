@@ -6,19 +6,10 @@ from markupsafe import Markup
 from bitbeat.arrays import Array
 from bitbeat.report.figures.drawing.canvas import WIDTH, Canvas
 from bitbeat.report.figures.drawing.legend import legend
-from bitbeat.report.figures.drawing.lettering import SMALL, shortened, width_of
-from bitbeat.report.figures.drawing.styles import (
-    BLUE,
-    DASHED,
-    DOTTED,
-    GREEN,
-    GREY,
-    INK,
-    Area,
-    Line,
-)
+from bitbeat.report.figures.drawing.styles import BLUE, DASHED, DOTTED, GREEN, GREY, INK, Area, Line
+from bitbeat.report.figures.drawing.text_metrics import SMALL, shortened, width_of
 from bitbeat.report.findings.finding import scale_of
-from bitbeat.report.findings.links import link_terms, tested
+from bitbeat.report.findings.links import link_terms, primary_tests
 from bitbeat.report.results import Section
 from bitbeat.tables import HypothesisRow
 
@@ -32,31 +23,33 @@ _CORNER, _CLEAR = 0.07, 0.05  # inches: the radius of a node's corners, and the 
 
 
 def granger_graph(section: Section) -> Markup | None:
-    names, links = section.analysis.response, tested(section.tests, "granger")
+    """Draw a fit's series as nodes and its tests as edges. Return None if no Granger test was made."""
+    names, links = section.analysis.response, primary_tests(section.tests, "granger")
     if not links:
         return None
     found = [row for row in links if row.rejects]
-    pairs = [row for row in tested(section.tests, "association") if row.rejects]
+    pairs = [row for row in primary_tests(section.tests, "association") if row.rejects]
     height = 1.1 if len(names) == 2 else 1.3 + 0.4 * len(names)
     canvas = Canvas(height + 0.5)
-    angles = np.pi - 2 * np.pi * np.arange(len(names)) / len(names) - np.pi / 6 * (len(names) == 3)
+    angles = np.pi - 2 * np.pi * np.arange(len(names)) / len(names) - (np.pi / 6 if len(names) == 3 else 0)
     around = np.column_stack([2.6 * np.cos(angles), (height / 2 - 0.2) * np.sin(angles)])
     places = dict(zip(names, np.add(around, (WIDTH / 2, 0.1 + height / 2)), strict=True))
     reaches = {name: _node(canvas, at, shortened(name, 26)) for name, at in places.items()}
     edges = [(row, _NOT_FOUND) for row in links if row not in found and len(names) <= 3]
     edges += [(row, _ASSOCIATED) for row in pairs] + [(row, _FOUND) for row in found]
     for _, style in reversed(edges):
-        canvas.note(style)
+        canvas.add_to_legend(style)
     for row, style in edges:
-        curve = _arc(places[row.cause], places[row.effect], _BEND * (row.test == "granger"), np.linspace(0, 1, 400))
+        bend, head = (_BEND, 0.14 if row in found else 0.08) if row.test == "granger" else (0, 0)
+        curve = _arc(places[row.cause], places[row.effect], bend, np.linspace(0, 1, 400))
         for name in (row.cause, row.effect):
             curve = curve[(np.abs(curve - places[name]) > reaches[name] + _CLEAR).any(axis=1)]
         if len(curve) > 1:  # long names may touch
-            _arrow(canvas, curve, style, head=0.14 if row in found else 0.08 * (row.test == "granger"))
-    for row in found * (len(found) <= _MOST_LABELS):
+            _arrow(canvas, curve, style, head)
+    for row in found if len(found) <= _MOST_LABELS else []:
         if text := _label(section, row):
             ((x, y),) = _arc(places[row.cause], places[row.effect], _BEND, np.array([0.5]))
-            canvas.tag(x, y, text, SMALL)
+            canvas.boxed_text(x, y, text, SMALL)
     legend(canvas)
     said = [f"{row.cause} helps to predict {row.effect}" for row in found] or ["no series helps to predict another"]
     said += [f"{row.cause} and {row.effect} are associated" for row in pairs]
@@ -64,7 +57,7 @@ def granger_graph(section: Section) -> Markup | None:
 
 
 def _node(canvas: Canvas, at: Array, name: str) -> Array:
-    """A name in a rounded box. Returns half of its width and height."""
+    """Draw a name in a rounded box centred on `at`. Return half of the box's width and height, in inches."""
     reach = np.array([width_of(name, _NAME_SIZE) / 2 + _CORNER, 0.14])
     turns = np.pi / 2 * (np.arange(4)[:, None] + np.linspace(0, 1, 6))
     centres = at + (reach - _CORNER) * [(1, 1), (-1, 1), (-1, -1), (1, -1)]
@@ -75,13 +68,13 @@ def _node(canvas: Canvas, at: Array, name: str) -> Array:
 
 
 def _arc(start: Array, end: Array, bend: float, shares: Array) -> Array:
-    """Points at these shares of a parabola, which bends to its left."""
+    """Return points on a parabola from `start` to `end` that bends to the left, at `shares` of the way from 0 to 1."""
     along = end - start
     return start + np.outer(shares, along) + np.outer(2 * bend * shares * (1 - shares), (-along[1], along[0]))
 
 
 def _arrow(canvas: Canvas, curve: Array, style: Line, head: float) -> None:
-    """`head` is its length in inches."""
+    """Draw a curve that ends in an arrowhead `head` inches long, or in none if `head` is 0."""
     tip = curve[-1]
     shaft = curve[: max(1, np.count_nonzero(np.hypot(*(curve - tip).T) >= head))]
     canvas.line(shaft, style)

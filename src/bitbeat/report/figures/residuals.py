@@ -5,7 +5,7 @@ from markupsafe import Markup
 
 from bitbeat.report.figures.drawing.axes import x_axis, y_axis
 from bitbeat.report.figures.drawing.legend import legend
-from bitbeat.report.figures.drawing.panels import Panel, panels
+from bitbeat.report.figures.drawing.panels import PlotPanel, panels
 from bitbeat.report.figures.drawing.scales import limits_of, round_ticks
 from bitbeat.report.figures.drawing.styles import BLUE, DASHED, GREEN, GREY, ORANGE, SOLID, Line, Marker
 from bitbeat.tables import Residuals
@@ -14,13 +14,13 @@ _SQUARE = 2.6  # inches
 
 
 def residuals(row: Residuals) -> Markup:
-    """Against time, and each against the one before, over the hyperbolas of equal products."""
+    """Plot the residuals against time, and each against the one before, over hyperbolas of equal products."""
     values = np.array(row.values)
     canvas, (whole,) = panels(1, 1, _SQUARE)
     reach, (left, _, right, _) = 1.1 * float(np.nanmax(np.abs(values))) or 1, whole.box
     whole = whole.over((-reach, reach), (-reach, reach))
-    by_time = whole.moved(x=(left, right - _SQUARE - 0.7)).over(x=limits_of([0, len(values) - 1]))
-    by_last = whole.moved(x=(right - _SQUARE, right))
+    by_time = whole.with_edges(x=(left, right - _SQUARE - 0.7)).over(x=limits_of([0, len(values) - 1]))
+    by_last = whole.with_edges(x=(right - _SQUARE, right))
     by_time.title("In order")
     x_axis(by_time, "step, with each gap closed up to one", whole=True)
     y_axis(by_time, "scaled residual")
@@ -39,7 +39,7 @@ def residuals(row: Residuals) -> Markup:
     return canvas.image("The residuals of the ordinary regression in order, and each against the one before it.")
 
 
-def _hyperbolas(panel: Panel, reach: float) -> None:
+def _hyperbolas(panel: PlotPanel, reach: float) -> None:
     unit = round_ticks(0, reach**2, 10)[1][0] / 2
     for product in unit * np.array([1, 4, 9]):
         along = np.geomspace(product / reach, reach, 40)

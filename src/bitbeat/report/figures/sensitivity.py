@@ -1,23 +1,16 @@
 """Each finding's coefficient at every threshold and step."""
 
 from collections.abc import Sequence
-from math import nan
 
 from markupsafe import Markup
 
 from bitbeat.report.figures.drawing.legend import legend
-from bitbeat.report.figures.drawing.lettering import SMALL, shortened
 from bitbeat.report.figures.drawing.panels import margin_for, panels
-from bitbeat.report.figures.drawing.styles import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    Line,
-)
-from bitbeat.report.figures.whiskers import Bars, dot_whiskers
+from bitbeat.report.figures.drawing.styles import BLUE, GREY, INK, ORANGE, Line
+from bitbeat.report.figures.drawing.text_metrics import SMALL, shortened
+from bitbeat.report.figures.whiskers import IntervalSet, dot_whiskers, estimate_and_limits
 from bitbeat.report.findings.finding import Basis
-from bitbeat.report.findings.sensitivity import Sensitivity, basis_name
+from bitbeat.report.findings.sensitivity import SensitivityResults
 from bitbeat.report.results import Section
 from bitbeat.report.words import scale_name
 
@@ -25,10 +18,11 @@ _PANELS = 6
 _KINDS = {"the study’s setting": (INK, "D"), "same conclusion": (BLUE, "o"), "another conclusion": (ORANGE, "X")}
 
 
-def sensitivity_figure(section: Section, moves: Sensitivity, bases: Sequence[Basis]) -> Markup | None:
+def sensitivity_figure(section: Section, moves: SensitivityResults, bases: Sequence[Basis]) -> Markup | None:
+    """Draw a panel for each of `bases`, with a row for each case of `moves`. Return None if there is none."""
     cases = [case for own in moves.settings.values() for case in own]
     drawable = [basis for basis in bases if any(case.row(basis) for case in cases)]
-    # Where not all fit, those that are clear at some setting come first.
+    # If there are too many coefficients, prefer the ones that are clear at some setting.
     telling = sorted(
         drawable, key=lambda basis: {case.conclusion(basis) for case in cases} <= {"not clear", "no result"}
     )
@@ -44,8 +38,8 @@ def sensitivity_figure(section: Section, moves: Sensitivity, bases: Sequence[Bas
         sets = []
         for kind, style in _KINDS.items():
             chosen = [row if one == kind else None for row, one in zip(rows, kinds, strict=True)]
-            ends = [(row.estimate, row.ci_low, row.ci_high) if row else (nan, nan, nan) for row in chosen]
-            sets += [Bars(kind, *style, ends)] * any(chosen)
+            if any(chosen):
+                sets.append(IntervalSet(kind, *style, [estimate_and_limits(row) for row in chosen]))
         unit = basis.term if basis.term == section.analysis.dependence else scale_name(section.analysis)
         panel = dot_whiskers(panel, names if index % across == 0 else [""] * len(names), sets, unit, apart=0)
         for place, (case, row) in enumerate(zip(cases, rows, strict=True)):
@@ -53,8 +47,8 @@ def sensitivity_figure(section: Section, moves: Sensitivity, bases: Sequence[Bas
                 panel.levels(place - 0.5, Line(GREY, 0.4))
             if not row:
                 text = "not in the model" if case.coefficients else "no estimate"
-                canvas.tag(panel.x.first + panel.x.length / 2, float(panel.y(place)), text, 8)
-        title = basis_name(basis, len(section.analysis.response) > 1)
+                canvas.boxed_text(panel.x.first + panel.x.length / 2, float(panel.y(place)), text, 8)
+        title = basis.name(len(section.analysis.response) > 1)
         panel.title(shortened(title, 90 // across), size=SMALL)
     legend(canvas)
     return canvas.image("Each finding’s coefficient and 95% interval at every threshold and step, as in the tables.")

@@ -9,18 +9,12 @@ from bitbeat.arrays import Array, Index, union
 from bitbeat.errors import counted, listing
 from bitbeat.report.figures.drawing.axes import x_axis
 from bitbeat.report.figures.drawing.legend import legend
-from bitbeat.report.figures.drawing.lettering import SMALL, shortened
-from bitbeat.report.figures.drawing.panels import Panel
-from bitbeat.report.figures.drawing.styles import (
-    BLUE,
-    DASHED,
-    INK,
-    Area,
-    Line,
-)
+from bitbeat.report.figures.drawing.panels import PlotPanel
+from bitbeat.report.figures.drawing.styles import BLUE, DASHED, INK, Area, Line
+from bitbeat.report.figures.drawing.text_metrics import SMALL, shortened
 from bitbeat.report.figures.picture import Picture
 from bitbeat.report.figures.strips import MASK, lane, strips, trace_panel
-from bitbeat.report.figures.timeline import MISSING, ONE, ZERO, step_unit, threshold_text
+from bitbeat.report.figures.timeline import MISSING, ONE, ZERO, step_unit, threshold_text, time_label
 from bitbeat.report.numbers import number
 from bitbeat.report.words import MEASURES, label
 from bitbeat.series.columns import Column, is_zero_or_one
@@ -34,7 +28,13 @@ _SLIVER = 0.2  # of a lane, so that a single step among many can be seen
 
 
 def series_picture(study: Study, columns: Sequence[Column], masked: Sequence[MaskedRow]) -> Picture:
-    """`masked` gives the reasons. The columns know which stretches are their own, and at which steps."""
+    """Draw one subject's variables over time, each as a trace above lanes for 1, 0 and missing.
+
+    Args:
+        study: The validated study file.
+        columns: The subject's series, one for each variable. Each knows the steps at which its signal was masked.
+        masked: The subject's masked stretches, for the reasons in the caption.
+    """
     read = [column for column in columns if column.variable in study.inputs.readings] or list(columns)
     shown, length = read[:_MOST], len(read[0])
     (scale, unit), width = step_unit(study, length), -(-length // _BINS)
@@ -42,50 +42,57 @@ def series_picture(study: Study, columns: Sequence[Column], masked: Sequence[Mas
     edges = shown[0].zero + steps * scale
     traces = [_traced(column) for column in shown]
     lanes = [_lanes(column) for column in shown]
-    feet = [_LANE * len(own) + 0.06 * bool(own) for own in lanes]
-    heights = [foot + 1.05 * (trace is not None) for foot, trace in zip(feet, traces, strict=True)]
+    feet = [_LANE * len(own) + 0.06 if own else 0 for own in lanes]
+    heights = [foot if trace is None else foot + 1.05 for foot, trace in zip(feet, traces, strict=True)]
     masks = [_masked(column, steps) for column in shown]
     any_masked = any(map(len, masks))
     canvas, grid = strips(heights, gap=0.56, head=0.47 if any_masked else 0.27)
-    name = "step, one for each beat" if study.by_beat else unit + " from the origin" * study.in_seconds
+    name = "step, one for each beat" if study.by_beat else time_label(study, unit)
     for strip, column, trace, own, foot, spans in zip(grid, shown, traces, lanes, feet, masks, strict=True):
         strip = strip.over(x=(edges[0], edges[-1]))
-        upper = strip.moved(y=(strip.y.first + foot, strip.y.last)) if trace is not None else strip
+        upper = strip.with_edges(y=(strip.y.first + foot, strip.y.last)) if trace is not None else strip
         strip.title(shortened(_title(study, column), 64 if column.side else 85))
-        x_axis(strip, name * (column is shown[-1]), whole=study.by_beat)
+        x_axis(strip, name if column is shown[-1] else "", whole=study.by_beat)
         rows = [lane(strip, state, at * _LANE + 0.02, (at + 1) * _LANE) for at, state in enumerate(reversed(own))]
         for row in rows:
             canvas.box(row.box, Area("#f5f6f7"))
         if len(spans):
-            upper.stretches(column.zero + spans * scale, MASK)
+            upper.vspans(column.zero + spans * scale, MASK)
         if trace is not None:
             _values(upper, study, column, edges, _binned(trace, width))
         for row, (marked, colour) in zip(reversed(rows), own.values(), strict=True):
             _shares(row, edges, np.add.reduceat(marked, steps[:-1] - steps[0]) / np.diff(steps), colour)
     legend(canvas)
-    reasons = " or ".join(sorted({label(row.reason) for row in masked}))
-    caption = [
-        f"All {counted(length, 'step')} of the recording.",
-        "The line is each step’s value." * (width == 1 and any(trace is not None for trace in traces)),
-        "A dashed line is a threshold." * any(one.parts == 1 and isfinite(one.threshold()) for one in shown),
-        "The lanes mark the steps that are 1, 0 or missing." * any("1" in own for own in lanes),
-        f"Every {width:,} steps are drawn as one: a band spans their values, and a lane’s height shows their share, "
-        "with at least a sliver for a single step." * (width > 1),
-        f"Hatching, or a grey line if it is brief, marks masked signal{f' ({reasons})' * bool(reasons)}." * any_masked,
-        f"Not drawn: {listing(column.variable for column in read[_MOST:])}." * (len(read) > _MOST),
-    ]
+    caption = [f"All {counted(length, 'step')} of the recording."]
+    if width == 1 and any(trace is not None for trace in traces):
+        caption.append("The line is each step’s value.")
+    if any(one.parts == 1 and isfinite(one.threshold()) for one in shown):
+        caption.append("A dashed line is a threshold.")
+    if any("1" in own for own in lanes):
+        caption.append("The lanes mark the steps that are 1, 0 or missing.")
+    if width > 1:
+        caption.append(
+            f"Every {width:,} steps are drawn as one: a band spans their values, and a lane’s height shows their "
+            "share, with at least a sliver for a single step."
+        )
+    if any_masked:
+        why = " or ".join(sorted({label(row.reason) for row in masked}))
+        caption.append(f"Hatching, or a grey line if it is brief, marks masked signal{f' ({why})' if why else ''}.")
+    if len(read) > _MOST:
+        caption.append(f"Not drawn: {listing(column.variable for column in read[_MOST:])}.")
     alt = f"The series over {counted(length, 'step')}. " + " ".join(map(_described, shown))
-    return Picture(canvas.image(alt), " ".join(filter(None, caption)))
+    return Picture(canvas.image(alt), " ".join(caption))
 
 
 def _traced(column: Column) -> Array | None:
-    """What the line shows. Values that are 0 or 1 as read need only their lanes."""
+    """Return the values to draw as a trace, or None for a variable that is 0 or 1 as read and needs only lanes."""
     if column.parts > 1:
         return column.values()
     return column.measured if column.side or not is_zero_or_one(column.measured) else None
 
 
 def _lanes(column: Column) -> dict[str, tuple[Array, str]]:
+    """Return each lane's indicator of steps and its colour, by the lane's name."""
     values = column.values()
     missing: dict[str, tuple[Array, str]] = {"missing": (np.isnan(values) * 1.0, MISSING)}
     if column.parts == 1 and is_zero_or_one(values):
@@ -131,8 +138,8 @@ def _binned(values: Array, width: int) -> Array:
     return np.append(values, np.full(-len(values) % width, np.nan)).reshape(-1, width)
 
 
-def _values(panel: Panel, study: Study, column: Column, edges: Array, bins: Array) -> None:
-    """A level for each step; where several share a bin, their range."""
+def _values(panel: PlotPanel, study: Study, column: Column, edges: Array, bins: Array) -> None:
+    """Draw a variable's trace and threshold. `bins` has a row of steps for each bin, drawn as its range."""
     counts = column.parts > 1
     threshold = np.nan if counts else column.threshold()
     low, high = (reduce.reduce(bins, axis=1) for reduce in (np.fmin, np.fmax))
@@ -152,12 +159,13 @@ def _values(panel: Panel, study: Study, column: Column, edges: Array, bins: Arra
 
 
 def _masked(column: Column, steps: Index) -> Array:
-    """Masks that are too close to tell apart are drawn as one."""
+    """Return the masked spans as rows of (start, stop) in steps, merging any that are too close to tell apart."""
     spans, blur = column.masked.reshape(-1, 2).clip(steps[0], steps[-1]), np.ptp(steps) / _BINS / 2
     return union(spans[spans[:, 1] > spans[:, 0]] + [0, blur]) - [0, blur]
 
 
-def _shares(row: Panel, edges: Array, shares: Array, colour: str) -> None:
+def _shares(row: PlotPanel, edges: Array, shares: Array, colour: str) -> None:
+    """Fill a lane to the height of each bin's share of marked steps."""
     heights = np.where(shares > 0, np.maximum(shares, _SLIVER), 0)
     changes = np.flatnonzero(np.diff(heights, prepend=-1, append=-1))
-    row.outline(np.repeat(edges[changes], 2), np.pad(np.repeat(heights[changes[:-1]], 2), 1), Area(colour))
+    row.polygon(np.repeat(edges[changes], 2), np.pad(np.repeat(heights[changes[:-1]], 2), 1), Area(colour))

@@ -9,31 +9,32 @@ import numpy as np
 from bitbeat.arrays import Array
 from bitbeat.report.figures.drawing.axes import x_axis
 from bitbeat.report.figures.drawing.legend import legend
-from bitbeat.report.figures.drawing.lettering import SMALL, shortened, width_of
-from bitbeat.report.figures.drawing.panels import Panel
-from bitbeat.report.figures.drawing.styles import (
-    BLUE,
-    ORANGE,
-    Line,
-    Marker,
-)
+from bitbeat.report.figures.drawing.panels import PlotPanel
+from bitbeat.report.figures.drawing.styles import BLUE, ORANGE, Line, Marker
+from bitbeat.report.figures.drawing.text_metrics import SMALL, shortened, width_of
 from bitbeat.report.figures.picture import Picture
-from bitbeat.report.figures.signal_words import alt_text, caption, title
-from bitbeat.report.figures.step_rows import Steps, draw_steps, steps_in
+from bitbeat.report.figures.signal_captions import alt_text, caption, title
+from bitbeat.report.figures.step_rows import ExcerptSteps, draw_steps, steps_in
 from bitbeat.report.figures.strips import MASK, strips, trace_panel
-from bitbeat.report.figures.timeline import time_unit
+from bitbeat.report.figures.timeline import time_label, time_unit
 from bitbeat.report.words import label
 from bitbeat.series.columns import Column
 from bitbeat.series.excerpts import Excerpt
 from bitbeat.series.steps import is_valid, is_valid_interval
 from bitbeat.study.spec import Study
 
-_STEPS = 6  # of samples that are summarised
+_STEPS = 6  # the steps to show of a channel whose samples are summarised
 _MOST_SAMPLED = 6  # channels
 
 
 def signal_pictures(study: Study, excerpts: Sequence[Excerpt], columns: Sequence[Column]) -> list[Picture]:
-    """One subject's. Leads of the same stretch share a picture, as do all values that are summarised."""
+    """Draw one subject's raw signal. Leads of one stretch share a picture, as do all summarised channels.
+
+    Args:
+        study: The validated study file.
+        excerpts: The subject's short stretches of raw signal.
+        columns: The subject's series, whose values are written under the signal. Empty for an excluded subject.
+    """
     groups: dict[object, list[Excerpt]] = {}
     for index, one in enumerate(excerpts):
         if one.kind != "samples":
@@ -45,7 +46,7 @@ def signal_pictures(study: Study, excerpts: Sequence[Excerpt], columns: Sequence
 
 
 def _summarised(study: Study, excerpt: Excerpt) -> Excerpt | None:
-    """A few whole steps around the middle sample; or nothing, if a row is a step already."""
+    """Cut an excerpt of samples to a few whole steps around its middle. Return None if each sample is a step."""
     names = tuple(name for name in excerpt.variables if not study.variables[name].hold)
     length, slack = study.step_length, excerpt.interval / 1000
     if not names or excerpt.interval > 0.75 * length:
@@ -74,51 +75,54 @@ def _picture(study: Study, group: Sequence[Excerpt], columns: Sequence[Column], 
 
 
 def _time_unit(study: Study, group: Sequence[Excerpt]) -> tuple[float, str]:
-    """Seconds, as in the tables of events and masks, unless they would be unreadable."""
+    """Return the size and label of the time axis's unit: seconds, as in the tables, unless the span is long."""
     span = min(one.stop - one.start for one in group)
     size, unit = time_unit(study, span if span > 3600 else 0)
-    return size, unit + " from the origin" * study.in_seconds
+    return size, time_label(study, unit)
 
 
-def _draw(strip: Panel, study: Study, excerpt: Excerpt, steps: Steps, unit: tuple[float, str], is_last: bool) -> None:
+def _draw(
+    strip: PlotPanel, study: Study, excerpt: Excerpt, steps: ExcerptSteps, unit: tuple[float, str], is_last: bool
+) -> None:
     (size, unit_name), start, stop = unit, excerpt.start, excerpt.stop
     strip.title(shortened(title(excerpt), 85))
-    x_axis(strip.over(x=((excerpt.zero + start) / size, (excerpt.zero + stop) / size)), unit_name * is_last)
+    x_axis(strip.over(x=((excerpt.zero + start) / size, (excerpt.zero + stop) / size)), unit_name if is_last else "")
     strip = strip.over(x=(start, stop))
-    foot, top, for_reasons = strip.y.first + steps.height, strip.y.last, 0.2 * bool(excerpt.reasons)
-    upper, masked = strip.moved(y=(foot, top)), excerpt.masked.clip(start, stop).reshape(-1, 2)
+    foot, top, for_reasons = strip.y.first + steps.height, strip.y.last, 0.2 if excerpt.reasons else 0
+    upper, masked = strip.with_edges(y=(foot, top)), excerpt.masked.clip(start, stop).reshape(-1, 2)
     if excerpt.reasons:
-        upper.stretches(masked, MASK)
+        upper.vspans(masked, MASK)
     draw_steps(strip, steps, with_edges=not study.by_beat)
     is_line = excerpt.kind in ("waveform", "lead")
     name = "interval, seconds" if excerpt.kind == "list" else excerpt.unit or "file’s units"
-    trace = trace_panel(upper, excerpt.values, name, for_reasons + 0.14 * is_line)
+    trace = trace_panel(upper, excerpt.values, name, for_reasons + 0.14 if is_line else for_reasons)
     if is_line:
-        _events(strip.moved(y=(foot, top - for_reasons - 0.07)), excerpt)
+        _events(strip.with_edges(y=(foot, top - for_reasons - 0.07)), excerpt)
         _line(trace, excerpt.times, excerpt.values)
     else:
         _points(trace, study, excerpt)
     if excerpt.reasons:
         for (left, right), reason in zip(strip.x(masked), map(label, excerpt.reasons), strict=True):
             if right - left > width_of(reason, SMALL) + 0.04:
-                strip.canvas.tag((left + right) / 2, top - for_reasons / 2, reason, SMALL)
+                strip.canvas.boxed_text((left + right) / 2, top - for_reasons / 2, reason, SMALL)
 
 
-def _events(panel: Panel, excerpt: Excerpt) -> None:
+def _events(panel: PlotPanel, excerpt: Excerpt) -> None:
     if len(excerpt.events):
         name = "beat that is a step" if excerpt.kind == "lead" else f"detected {excerpt.event}"
         panel.uprights(excerpt.events, Line(ORANGE, 0.5, alpha=0.4))
         panel.markers(excerpt.events, panel.y.high, Marker(ORANGE, "v", 5, label=name))
 
 
-def _line(panel: Panel, x: Array, y: Array) -> None:
+def _line(panel: PlotPanel, x: Array, y: Array) -> None:
     panel.line(x, y, Line(BLUE, 0.9))
     known = np.pad(np.isfinite(y), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
     panel.markers(x[alone], y[alone], Marker(BLUE, ".", 2))
 
 
-def _points(panel: Panel, study: Study, excerpt: Excerpt) -> None:
+def _points(panel: PlotPanel, study: Study, excerpt: Excerpt) -> None:
+    """Draw an excerpt's samples or intervals as points, with a cross for each outside a valid range."""
     x, y = excerpt.times, excerpt.values
     test, name = (is_valid_interval, f"listed {excerpt.event}") if excerpt.kind == "list" else (is_valid, "sample")
     refused = np.zeros(len(x), dtype=bool)

@@ -1,4 +1,4 @@
-"""The steps that an excerpt reaches into, with each variable's value: the link from raw signal to 0s and 1s."""
+"""The rows of boxes under a raw signal, which give each step's number and values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,14 +7,9 @@ from math import ceil, floor, isnan
 import numpy as np
 
 from bitbeat.arrays import Array, Index
-from bitbeat.report.figures.drawing.lettering import SMALL, width_of
-from bitbeat.report.figures.drawing.panels import Panel
-from bitbeat.report.figures.drawing.styles import (
-    GREY,
-    INK,
-    Area,
-    Line,
-)
+from bitbeat.report.figures.drawing.panels import PlotPanel
+from bitbeat.report.figures.drawing.styles import GREY, INK, Area, Line
+from bitbeat.report.figures.drawing.text_metrics import SMALL, width_of
 from bitbeat.report.figures.strips import lane
 from bitbeat.report.figures.timeline import MISSING, ONE, ZERO, threshold_text
 from bitbeat.report.numbers import as_ascii, number, plain
@@ -29,7 +24,9 @@ _MOST_STEPS, _MOST_ROWS = 60, 3
 
 
 @dataclass(frozen=True)
-class Steps:
+class ExcerptSteps:
+    """The steps that overlap an excerpt, and the variables whose values are written under it."""
+
     numbers: Index
     spans: Array  # rows of (start, stop), cut to the excerpt; around a beat, halfway to its neighbours
     columns: Sequence[Column]
@@ -39,8 +36,8 @@ class Steps:
         return ROW * (1 + len(self.columns)) + 0.05 if self.columns else 0.0
 
 
-def steps_in(study: Study, excerpt: Excerpt, columns: Sequence[Column]) -> Steps:
-    """Without columns, if there are too many steps to write in."""
+def steps_in(study: Study, excerpt: Excerpt, columns: Sequence[Column]) -> ExcerptSteps:
+    """Find the steps that overlap an excerpt. No variable is written if the steps are too many to label."""
     own = [column for column in columns if column.variable in excerpt.variables]
     if study.by_beat:
         known = np.flatnonzero(np.isfinite(excerpt.beats))
@@ -56,10 +53,10 @@ def steps_in(study: Study, excerpt: Excerpt, columns: Sequence[Column]) -> Steps
         numbers = np.arange(first, min(stop, first + _MOST_STEPS + 1))
         spans = ((numbers[:, None] + [0, 1]) * length).clip(excerpt.start, excerpt.stop)
     shown = own[:_MOST_ROWS] if 0 < len(numbers) <= _MOST_STEPS else []
-    return Steps(numbers, spans, shown)
+    return ExcerptSteps(numbers, spans, shown)
 
 
-def draw_steps(strip: Panel, steps: Steps, with_edges: bool) -> None:
+def draw_steps(strip: PlotPanel, steps: ExcerptSteps, with_edges: bool) -> None:
     if not steps.columns:
         return
     spans = strip.x(steps.spans)
@@ -71,7 +68,7 @@ def draw_steps(strip: Panel, steps: Steps, with_edges: bool) -> None:
     for index, (name, texts, colours) in enumerate(reversed(rows)):
         row = lane(strip, name, ROW * index, ROW * (index + 1))
         for colour in dict.fromkeys(colours):
-            row.stretches(steps.spans[np.array(colours) == colour], Area(colour, Line(GREY, 0.5)))
+            row.vspans(steps.spans[np.array(colours) == colour], Area(colour, Line(GREY, 0.5)))
         for (left, right), choices, colour in zip(spans.tolist(), texts, colours, strict=True):
             fitting = [text for text in choices if width_of(text, SMALL) + 0.02 <= min(right - left, usual)]
             fitting += [text for text in choices[::-1] if width_of(text, SMALL) + 0.02 <= right - left]
@@ -79,11 +76,11 @@ def draw_steps(strip: Panel, steps: Steps, with_edges: bool) -> None:
                 ink = "white" if colour == MISSING else INK
                 strip.canvas.text((left + right) / 2, row.y.first + ROW / 2, text, SMALL, colour=ink)
     if with_edges and len(spans) > 1:
-        strip.moved(y=(row.y.last, strip.y.last)).uprights(steps.spans[1:, 0], Line(GREY, 0.7))
+        strip.with_edges(y=(row.y.last, strip.y.last)).uprights(steps.spans[1:, 0], Line(GREY, 0.7))
 
 
-def chain(study: Study, excerpt: Excerpt, steps: Steps) -> str:
-    """How the middle step came by its 0 or 1, in a sentence."""
+def threshold_example(study: Study, excerpt: Excerpt, steps: ExcerptSteps) -> str:
+    """Say in a sentence how the middle step got its 0 or 1, or return "" if no variable has a threshold."""
     for column in (one for one in steps.columns if one.side and one.parts == 1):
         inside = steps.numbers[(column.first <= steps.numbers) & (steps.numbers < column.first + len(column))]
         observed = inside[np.isfinite(column.measured[inside - column.first])]
@@ -111,7 +108,7 @@ def _cells(column: Column, steps: Index) -> list[tuple[list[str], str]]:
 
 
 def _cell(column: Column, values: Array, binary: bool, step: int) -> tuple[list[str], str]:
-    """What to write, from the fullest to the briefest, and on which colour."""
+    """Return the texts for one step's box, from the fullest to the briefest, and the box's colour."""
     if not 0 <= (at := step - column.first) < len(values):
         return ["not in the series"], "white"
     if isnan(value := float(values[at])):
@@ -129,7 +126,7 @@ def _cell(column: Column, values: Array, binary: bool, step: int) -> tuple[list[
 
 
 def _compared(column: Column, measured: float, passes: bool) -> tuple[str, str]:
-    """A value and its threshold, with enough digits that rounding does not belie the outcome."""
+    """Format a value and its threshold with enough digits that rounding does not contradict `passes`."""
     for digits in range(3, 12):
         texts = number(measured, digits), threshold_text(column, max(4, digits))
         value, threshold = (float(as_ascii(text).replace(",", "")) for text in texts)

@@ -1,26 +1,39 @@
-"""Estimates with their intervals, one labelled row for each."""
+"""Dot-and-whisker plots: estimates with their intervals, one labelled row for each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import nan
 
 import numpy as np
 
 from bitbeat.report.figures.drawing.axes import x_axis, y_axis
-from bitbeat.report.figures.drawing.panels import Panel
+from bitbeat.report.figures.drawing.panels import PlotPanel
 from bitbeat.report.figures.drawing.scales import limits_of
 from bitbeat.report.figures.drawing.styles import RULE, Line, Marker
+from bitbeat.report.findings.scales import Estimated
 
 
 @dataclass(frozen=True)
-class Bars:
+class IntervalSet:
+    """Estimates that are drawn in one style, and share an entry in the legend."""
+
     label: str
     colour: str
     marker: str
     ends: Sequence[tuple[float, float, float]]  # an estimate and its limits for each row; NaN where there is none
 
 
-def dot_whiskers(panel: Panel, names: Sequence[str], sets: Sequence[Bars], label: str, apart: float = 0.24) -> Panel:
-    """The sets lie `apart` within a row. An endless interval ends in an arrow. Returns the panel with its limits."""
+def estimate_and_limits(row: Estimated | None) -> tuple[float, float, float]:
+    return (row.estimate, row.ci_low, row.ci_high) if row else (nan, nan, nan)
+
+
+def dot_whiskers(
+    panel: PlotPanel, names: Sequence[str], sets: Sequence[IntervalSet], label: str, apart: float = 0.24
+) -> PlotPanel:
+    """Draw a row for each of `names`, and return the panel with its limits. An infinite limit is an arrow.
+
+    `label` is the x axis's, and `apart` the distance between the sets within a row, in rows.
+    """
     low, high = limits_of([0, *(end for bars in sets for ends in bars.ends for end in ends)], 0.1)
     panel = panel.over((low, high), (len(names) - 0.4, -0.6))
     x_axis(panel, label)

@@ -1,4 +1,4 @@
-"""What a fit takes for granted, beside what the run could check of it."""
+"""The assumptions of a fit, each with what the run could check of it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from bitbeat.errors import counted, listing
 from bitbeat.report.glossary import CHECKS
 from bitbeat.report.numbers import number
 from bitbeat.report.results import Section
-from bitbeat.report.words import p_equals
+from bitbeat.report.words import link_name, p_equals
 
 Verdict = Literal["contradicted", "not contradicted", "not checked"]
 
@@ -22,6 +22,7 @@ class Assumption:
 
 
 def assumptions(section: Section) -> Iterator[Assumption]:
+    """Yield each assumption of the fit whose rows are `section`, with its verdict and evidence."""
     analysis, order = section.analysis, section.fit.order
     memory = (
         f"Only the last {counted(order, 'step').removeprefix('1 ')} of the past {'matter' if order > 1 else 'matters'}."
@@ -32,7 +33,7 @@ def assumptions(section: Section) -> Iterator[Assumption]:
     yield _checked(section, memory, {"runs", "longest_ones", "longest_zeros", "residual_dependence"})
     yield _checked(section, "The same model holds from the start of a recording to its end.", {"drift"})
     if not section.fit.subject:
-        yield _alike(section)
+        yield _homogeneity(section)
         units = f"Subjects with different values of {analysis.cluster}" if analysis.cluster else "Subjects"
         yield Assumption(f"{units} are independent of each other.", "not checked", "That is a matter of the design.")
     if analysis.out_of > 1:
@@ -42,12 +43,11 @@ def assumptions(section: Section) -> Iterator[Assumption]:
         evidence = "".join(f"The counts vary {number(one)} times as much as that would give. " for one in spreads)
         statement = "A step’s trials are independent, and have the same chance."
         yield Assumption(statement, "not checked", f"{evidence}Neighbouring parts of a step are often alike.")
-    if held := [row.term for row in section.coefficients if row.interval == "fixed"]:
+    if held := [row.term for row in section.coefficients if row.is_fixed]:
         statement = f"The values fixed for {listing(held)} are right."
         yield Assumption(statement, "not checked", "The intervals allow for no doubt about what is fixed.")
     if analysis.predictors:
-        link = getattr(analysis, "link", "logit")
-        statement = f"The terms add up on the {link} scale, and no confounder is left out."
+        statement = f"The terms add up on the {link_name(analysis)} scale, and no confounder is left out."
         yield Assumption(statement, "not checked", "The results are associations. They do not show a cause.")
     yield Assumption(
         "Whether a step is missing does not depend on its value.",
@@ -57,18 +57,21 @@ def assumptions(section: Section) -> Iterator[Assumption]:
 
 
 def _checked(section: Section, statement: str, checks: set[str]) -> Assumption:
+    """Judge an assumption by the checks of fit that `checks` names."""
     rows = [row for row in section.checks if row.check in checks]
     if not rows:
         return Assumption(statement, "not checked", "No check of fit was made.")
     several = len(section.analysis.response) > 1
-    if failed := [CHECKS[row.check][0].lower() + f" of {row.response}" * several for row in rows if row.failed]:
+    failed = [CHECKS[row.check][0].lower() + (f" of {row.response}" if several else "") for row in rows if row.failed]
+    if failed:
         return Assumption(statement, "contradicted", f"These checks of fit fail: {listing(failed, 6)}.")
     least = p_equals(min(row.p_value for row in rows))
     evidence = f"The least of {len(rows)} checks of fit has {least}" if len(rows) > 1 else f"Its check has {least}"
     return Assumption(statement, "not contradicted", f"{evidence}; a check fails at 0.01.")
 
 
-def _alike(section: Section) -> Assumption:
+def _homogeneity(section: Section) -> Assumption:
+    """Judge the assumption about differences between subjects by the heterogeneity test."""
     rows = [row for row in section.heterogeneity if isfinite(row.p_adjusted)]
     least = p_equals(min(row.p_adjusted for row in rows)) if rows else ""
     differing = [row.effect for row in rows if row.rejects]
@@ -77,7 +80,7 @@ def _alike(section: Section) -> Assumption:
         evidence = (
             f"They differ in their rate of {listing(differing)}" if differing else "They were not found to differ"
         )
-        evidence += f" ({'least adjusted ' * (len(rows) > 1)}{least})."
+        evidence += f" (least adjusted {least})." if len(rows) > 1 else f" ({least})."
     statement = section.subject_effects.assumption
     if not section.subject_effects.is_pooled:
         return Assumption(statement, "not checked", f"{evidence} This fit allows for that, but not for unequal slopes.")

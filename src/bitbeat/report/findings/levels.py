@@ -1,4 +1,4 @@
-"""The levels of categorical covariates, and those that a level's term is compared with."""
+"""The levels of categorical covariates, and the reference levels that their terms are compared with."""
 
 import re
 from collections import defaultdict
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from bitbeat.analyses.lagged import INITIAL
 from bitbeat.report.results import Section
 
-Seen = Mapping[str, Sequence[str]]  # the values that each discrete covariate takes in a fit
+ObservedLevels = Mapping[str, Sequence[str]]  # the values that each discrete covariate takes in a fit
 _MOST_NAMED = 3
 
 
@@ -20,31 +20,35 @@ class Level:
 
 
 def level_of(factor: str) -> Level | None:
+    """Parse a factor such as `sex[T.M]` or `C(dose)[2.0]`. Return None if it is no level of a covariate."""
     if found := re.fullmatch(r"(?:C\((\w+)\)|(\w+))\[(T\.)?([^\]]*)\]", factor):
         return Level(found[1] or found[2], _plain(found[4]), bool(found[3]))
     return None
 
 
 def variable_of(factor: str) -> str:
-    """The same for all levels of a covariate. Any other factor stands for itself."""
+    """Return the covariate of a level, such as `sex` for `sex[T.M]`. Any other factor is returned as it is."""
     return level.variable if (level := level_of(factor)) else factor
 
 
-def seen_in(section: Section) -> Seen:
-    """Read from the cases of the fitted probabilities, which not every fit has."""
+def observed_levels(section: Section) -> ObservedLevels:
+    """Read each discrete covariate's levels from a fit's table of probabilities. Empty if there is no table."""
     names = "|".join([*section.analysis.predictors, INITIAL, r"lag\d+"])
-    seen = defaultdict(list)
+    levels = defaultdict(list)
     for given in dict.fromkeys(row.given for row in section.functionals):
         pieces = re.split(rf"(?:^| )({names})=", given)
         for name, value in zip(pieces[1::2], pieces[2::2], strict=True):
-            seen[name].append(_plain(value))
-    return {name: list(dict.fromkeys(values)) for name, values in seen.items()}
+            levels[name].append(_plain(value))
+    return {name: list(dict.fromkeys(values)) for name, values in levels.items()}
 
 
-def reference(variable: str, factors: Iterable[str], seen: Seen) -> str:
-    """The levels that none of the factors is of, to follow `x is`. Selection can leave several."""
+def reference(variable: str, factors: Iterable[str], levels: ObservedLevels) -> str:
+    """Name the reference levels of a covariate, to follow "x is".
+
+    They are the levels without a term among `factors`. Forward selection can leave several.
+    """
     taken = {level.value for level in map(level_of, factors) if level and level.variable == variable}
-    left = [value for value in seen.get(variable, ()) if value not in taken]
+    left = [value for value in levels.get(variable, ()) if value not in taken]
     if len(left) > _MOST_NAMED:
         return "at a level with no term"
     return " or ".join(left) or "at its reference level"

@@ -10,16 +10,17 @@ from bitbeat.formulas import INTERCEPT
 from bitbeat.report.findings.levels import level_of
 from bitbeat.report.glossary import LOG_ODDS_RATIO, factors
 from bitbeat.report.numbers import MISSING, decimals, number
+from bitbeat.report.words import link_name
 from bitbeat.tables import CoefficientRow, SensitivityRow
 
 Estimated = CoefficientRow | SensitivityRow
 _WIDEST = 9.0  # past this log odds, a ratio has too many digits to read
-_ENDLESS = 700.0  # past which e to this power is no float
+_OVERFLOW = 700.0  # exp overflows a little above this
 _MOST_DIGITS = 7
 
 
 def sign(row: Estimated) -> int:
-    """1 or -1 if the interval lies on that side of 0, and otherwise 0."""
+    """Return 1 if an estimate's interval lies above 0, -1 if it lies below 0, and otherwise 0."""
     return int(row.ci_low > 0) - int(row.ci_high < 0)
 
 
@@ -28,14 +29,19 @@ def has_interval(row: Estimated) -> bool:
 
 
 @dataclass(frozen=True)
-class Scale:
+class EffectScale:
+    """The scale on which a coefficient is stated: as it is, or exponentiated if `is_ratio`."""
+
     is_ratio: bool
     name: str
 
     @classmethod
     def of(cls, analysis: Analysis, row: Estimated, terms: list[str]) -> Self:
-        """`terms` are those of the row's equation. Without an intercept, a level's term is odds and no ratio."""
-        link = getattr(analysis, "link", "logit")
+        """Choose the scale for a coefficient, given all the `terms` of its equation.
+
+        Without an intercept, a level's coefficient is a log odds and not a log odds ratio.
+        """
+        link = link_name(analysis)
         if row.term == SUBJECT_SD and row.term in analysis.effects.terms:
             return cls(False, "standard deviation")
         contrasts = sum(not level or level.is_contrast for level in map(level_of, factors(row.term)))
@@ -50,19 +56,21 @@ class Scale:
         return cls(False, name)
 
     def parts(self, row: Estimated) -> tuple[str, str]:
-        """The estimate and its interval, with enough digits to tell a ratio from 1 and from its limits."""
+        """Format an estimate and its interval, with enough digits to tell a ratio from 1 and from its limits."""
         values, digits = [row.estimate, row.ci_low, row.ci_high], 3
         if self.is_ratio:
             gaps = [(row.ci_high - row.ci_low) / 3, min(abs(row.ci_low), abs(row.ci_high)) * abs(sign(row))]
             digits = max([digits, *(decimals(gap, 2, _MOST_DIGITS) for gap in gaps if 0 < gap < 1)])
-            values = [exp(value) if value < _ENDLESS or isnan(value) else inf for value in values]
+            values = [exp(value) if value < _OVERFLOW or isnan(value) else inf for value in values]
         estimate, low, high = (number(value, digits - (self.is_ratio and value < 1)) for value in values)
         return estimate, f"{low} to {high}" if has_interval(row) else MISSING
 
     def brief(self, row: Estimated) -> str:
+        """Format as "4.00 (3.00 to 5.33)"."""
         estimate, interval = self.parts(row)
         return f"{estimate} ({interval if has_interval(row) else 'no interval'})"
 
     def stated(self, row: Estimated) -> str:
+        """Format as "odds ratio 4.00 (95% interval 3.00 to 5.33)"."""
         estimate, interval = self.parts(row)
         return f"{self.name} {estimate} ({f'95% interval {interval}' if has_interval(row) else 'no interval'})"

@@ -6,11 +6,11 @@ from math import inf, isfinite
 
 from bitbeat.errors import counted
 from bitbeat.formulas import INTERCEPT
-from bitbeat.report.findings.claims import Binary, place, wording
-from bitbeat.report.findings.finding import Basis, Finding, listed, scale_of
-from bitbeat.report.findings.levels import seen_in
+from bitbeat.report.findings.claims import BinaryVariables, value_phrase, wording
+from bitbeat.report.findings.finding import Basis, Finding, list_estimates, scale_of
+from bitbeat.report.findings.levels import observed_levels
 from bitbeat.report.findings.scales import has_interval, sign
-from bitbeat.report.glossary import in_terms
+from bitbeat.report.glossary import variables_in_terms
 from bitbeat.report.results import Section
 from bitbeat.report.words import label, p_equals, percent, sentence
 from bitbeat.tables import LEVEL, CoefficientRow, FunctionalRow
@@ -18,20 +18,23 @@ from bitbeat.tables import LEVEL, CoefficientRow, FunctionalRow
 _MOST = 6
 
 
-def of_order_0(section: Section) -> Iterator[Finding]:
+def order_0_findings(section: Section) -> Iterator[Finding]:
+    """Say that no dependence was found, if a criterion chose order 0."""
     analysis, y = section.analysis, section.analysis.response[0]
     if isinstance(analysis.order, str) and not section.fit.order and len(section.orders) > 1:
         evidence = f"{analysis.order.upper()} chose order 0, so there is no estimate of it. That does not rule it out."
-        if lenient := min(section.orders, key=lambda row: row.aic if isfinite(row.aic) else inf).order:
-            evidence += f" AIC would choose order {lenient}." * (analysis.order == "bic")
+        by_aic = min(section.orders, key=lambda row: row.aic if isfinite(row.aic) else inf).order
+        if by_aic and analysis.order == "bic":
+            evidence += f" AIC would choose order {by_aic}."
         basis = Basis(y, analysis.dependence or "lag1")
         yield Finding(f"No dependence of {y} on its past was found.", evidence, bases=(basis,))
 
 
-def of_dependence(section: Section) -> Iterator[Finding]:
-    for row in (row for row in _estimated(section) if row.term == section.analysis.dependence):
+def dependence_findings(section: Section) -> Iterator[Finding]:
+    """Word a family's own dependence parameter, with any test of independence."""
+    for row in (row for row in section.estimated if row.term == section.analysis.dependence):
         said = wording("lag1", row.response, (), {}, {}, counts=False)
-        given = ", given the covariates" * _has_covariates(section)
+        given = ", given the covariates" if _has_covariates(section) else ""
         evidence = f"Between neighbouring steps{given}, {scale_of(section, row).stated(row)}."
         claim, is_clear = said.claim(sign(row)), bool(sign(row))
         for test in (test for test in section.tests if test.primary and isfinite(test.p_value)):
@@ -42,35 +45,35 @@ def of_dependence(section: Section) -> Iterator[Finding]:
         yield Finding(claim, evidence, is_clear, _bases(row))
 
 
-def of_terms(section: Section, binary: Binary) -> Iterator[Finding]:
-    """Of the first lag and the covariates. Several series' lags are left to the Granger tests."""
+def term_findings(section: Section, binary: BinaryVariables) -> Iterator[Finding]:
+    """Word the first lag and the covariates. The lags of several series are left to the Granger tests."""
     analysis = section.analysis
     apart = {INTERCEPT, analysis.dependence, *section.subject_effects.terms}
     rows = [
         row
-        for row in _estimated(section)
+        for row in section.estimated
         if row.response in analysis.response and row.term not in apart and not _is_further_lag(section, row)
     ]
     rows.sort(key=lambda row: (not sign(row), row.term != "lag1", not row.term.endswith(":lag1")))
     shown = rows if len(rows) <= _MOST else rows[: _MOST - 1]
-    yield from (_of_term(section, row, binary) for row in shown)
+    yield from (_term_finding(section, row, binary) for row in shown)
     if rest := rows[len(shown) :]:
         clear = [row for row in rest if sign(row)]
         claim = f"Of {counted(len(rest), 'further term')}, {len(clear) or 'none'} had a clear effect."
-        yield Finding(claim, listed(section, clear or rest), bool(clear), _bases(*rest))
+        yield Finding(claim, list_estimates(section, clear or rest), bool(clear), _bases(*rest))
 
 
-def of_further_lags(section: Section) -> Iterator[Finding]:
-    if rows := [row for row in _estimated(section) if _is_further_lag(section, row)]:
+def further_lag_findings(section: Section) -> Iterator[Finding]:
+    """Word all lags beyond the first in one finding."""
+    if rows := [row for row in section.estimated if _is_further_lag(section, row)]:
         clear = [row for row in rows if sign(row)]
-        claim = "Steps further back " + (
-            "have an effect of their own." if clear else "have no clear effect of their own."
-        )
-        yield Finding(claim, listed(section, clear or rows), bool(clear), _bases(*(clear or rows)))
+        claim = f"Steps further back have {'an' if clear else 'no clear'} effect of their own."
+        yield Finding(claim, list_estimates(section, clear or rows), bool(clear), _bases(*(clear or rows)))
 
 
-def of_level(section: Section) -> Iterator[Finding]:
-    for row in _estimated(section)[:1]:
+def level_findings(section: Section) -> Iterator[Finding]:
+    """Word the overall chance of a 1, for a model that has nothing else to report."""
+    for row in section.estimated[:1]:
         for one in probabilities(section):
             if (one.information, one.given, one.held) == (row.interval, "", ""):
                 interval = f"95% interval {percent(one.ci_low)} to {percent(one.ci_high)}"
@@ -87,16 +90,12 @@ def probabilities(section: Section) -> list[FunctionalRow]:
     return [row for row in section.functionals if row.quantity == "probability"]
 
 
-def _estimated(section: Section) -> list[CoefficientRow]:
-    return [row for row in section.coefficients if row.interval != "fixed"]
-
-
 def _has_covariates(section: Section) -> bool:
-    return bool(in_terms(section.analysis.predictors, (row.term for row in section.coefficients)))
+    return bool(variables_in_terms(section.analysis.predictors, (row.term for row in section.coefficients)))
 
 
 def _typical(section: Section) -> str:
-    """With subject effects, a chance is that of a subject at the mean level, and not the cohort's share."""
+    """Qualify a chance from a fit with subject effects, which is at the mean intercept and not the cohort's share."""
     return "" if section.subject_effects.is_pooled else "in a typical subject, "
 
 
@@ -110,14 +109,16 @@ def _is_further_lag(section: Section, row: CoefficientRow) -> bool:
     return bool(re.fullmatch(r"(.+:)?lag(?!1$)\d+", row.term))
 
 
-def _of_term(section: Section, row: CoefficientRow, binary: Binary) -> Finding:
+def _term_finding(section: Section, row: CoefficientRow, binary: BinaryVariables) -> Finding:
     terms = [other.term for other in section.coefficients if other.response == row.response]
-    if all(other.term != INTERCEPT for other in _estimated(section)):
+    if all(other.term != INTERCEPT for other in section.estimated):
         # A term then measures the distance from an assumed level, and is no contrast within the data.
         terms = [term for term in terms if term != INTERCEPT]
     counts = section.analysis.out_of > 1
-    said = wording(row.term, row.response, terms, binary, seen_in(section), counts)
-    numbers = f"{scale_of(section, row).stated(row)} {said.unit}".strip() + ", for a 1 in each trial" * counts
+    said = wording(row.term, row.response, terms, binary, observed_levels(section), counts)
+    numbers = f"{scale_of(section, row).stated(row)} {said.unit}".strip() + (
+        ", for a 1 in each trial" if counts else ""
+    )
     chances = _chances(section, row, binary)
     claim = said.claim(sign(row)) if has_interval(row) else f"The term {row.term} has no interval, so shows nothing."
     evidence = sentence(f"{chances}; {numbers}" if chances else numbers)
@@ -127,21 +128,25 @@ def _of_term(section: Section, row: CoefficientRow, binary: Binary) -> Finding:
 
 
 def _counts(section: Section) -> str:
+    """Give the observed shares of 1s after a 1 and after a 0 in a sentence."""
     cells = [row for row in section.transitions if row.lag == 1]
     if not cells or not isfinite(cells[1].probability + cells[3].probability):
         return ""
     stayed, became = percent(cells[3].probability), percent(cells[1].probability)
-    pooled = " which pool the subjects," * bool(_typical(section))
+    pooled = "" if section.subject_effects.is_pooled else " which pool the subjects,"
     return f" In plain counts,{pooled} it followed {stayed} of the steps with it, and {became} of those without."
 
 
-def _chances(section: Section, row: CoefficientRow, binary: Binary) -> str:
-    """The two probabilities that a term compares, in a model of one lag and at most one covariate that is 0 or 1."""
+def _chances(section: Section, row: CoefficientRow, binary: BinaryVariables) -> str:
+    """Word the two probabilities that a term compares.
+
+    The result is "" unless the model has at most one lag and one covariate, which takes the values 0 and 1.
+    """
     terms, lagged = {other.term for other in section.coefficients}, not section.analysis.dependence
     x = next(iter(section.analysis.predictors), "")
     if section.analysis.out_of > 1 or not terms <= {INTERCEPT, "lag1", x, f"{x}:lag1", section.analysis.dependence}:
         return ""
-    with_x = place(x, binary[x], 1) if x in binary else f"where {x} is 1"
+    with_x = value_phrase(x, binary[x], 1) if x in binary else f"where {x} is 1"
     otherwise = "otherwise" if x in binary else "where it is 0"  # it may have other values
     cases = [(set(one.given.split()), one) for one in probabilities(section) if one.information == row.interval]
     if row.term == "lag1" and (x not in terms or f"{x}:lag1" in terms):

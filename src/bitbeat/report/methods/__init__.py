@@ -1,6 +1,6 @@
-"""The methods section of a page: what this run did, in prose that can be pasted into a paper.
+"""The methods section of a page: what a run did, in prose that can be pasted into a paper.
 
-It is written from the result rows, since a fit may not use the estimator or interval that was asked for.
+`methods` writes it from the result rows, since a fit may not use the estimator or interval that was asked for.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,12 @@ from bitbeat.report.references import cited_once
 from bitbeat.report.results import Results
 from bitbeat.study.spec import Study
 
-_SOFTWARE = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "snakemake": "Snakemake"}
+_SOFTWARE = {
+    "python": "Python {}",
+    "numpy": "NumPy {}",
+    "scipy": "SciPy {}",
+    "snakemake": "Snakemake {} (Mölder et al., 2021)",
+}
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,14 @@ class Methods:
 
 
 def methods(study: Study, results: Results, provenance: Provenance, subject: str = "") -> Methods:
-    """For the cohort's page, or for one subject's."""
+    """Write the methods section of one page.
+
+    Args:
+        study: The validated study file.
+        results: The rows that the page shows.
+        provenance: The record of the run, for the versions, the seed and whether the data were simulated.
+        subject: The id of the page's subject, or "" for the cohort's page.
+    """
     scope = Scope(study, results, subject)
     parts = [data_sentences(scope, provenance.simulated)]
     if scope.included:
@@ -36,10 +48,6 @@ def methods(study: Study, results: Results, provenance: Provenance, subject: str
 
 def _software(provenance: Provenance) -> str:
     versions = provenance.versions
-    others = [
-        f"{name} {versions[key]}" + " (Mölder et al., 2021)" * (key == "snakemake")
-        for key, name in _SOFTWARE.items()
-        if key in versions
-    ]
+    others = [phrase.format(versions[key]) for key, phrase in _SOFTWARE.items() if key in versions]
     using = f", using {joined(others)}" if others else ""
     return f"All processing was done with bitbeat {versions['bitbeat']}{using}. The random seed was {provenance.seed}."

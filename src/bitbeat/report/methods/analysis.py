@@ -21,6 +21,7 @@ _FAILURES = {"not_estimable": "was not estimable", "not_converged": "did not con
 
 
 def analysis_sentences(scope: Scope, name: str) -> Iterator[str]:
+    """Yield the sentences of the paragraph on the analysis `name`."""
     analysis, fits, estimated = scope.study.analyses[name], scope.rows(FitRow, name), scope.estimated(name)
     if not fits:
         return
@@ -40,7 +41,7 @@ def analysis_sentences(scope: Scope, name: str) -> Iterator[str]:
 
 
 def _model(scope: Scope, name: str) -> Iterator[str]:
-    """A kind of model is described only where it first occurs."""
+    """Describe an analysis's model. A kind of model is described in detail only where it first occurs."""
     analysis = scope.study.analyses[name]
     kind = analysis.method, analysis.method_details
     first = next(title for title, one in scope.study.analyses.items() if (one.method, one.method_details) == kind)
@@ -51,8 +52,10 @@ def _model(scope: Scope, name: str) -> Iterator[str]:
         [term(one) for one in terms.get(key, ()) if one != INTERCEPT] for key in ("covariates", "lag_modifiers")
     )
     parts = [f"the {_LINKS.get(analysis.link, analysis.link)} link"] if isinstance(analysis, OneSeries) else []
-    parts += ["no intercept"] * (INTERCEPT not in terms["covariates"])
-    parts += [f"the covariate{'s' * (len(covariates) > 1)} {joined(covariates)}" if covariates else "no covariates"]
+    if INTERCEPT not in terms["covariates"]:
+        parts.append("no intercept")
+    noun = "covariates" if len(covariates) > 1 else "covariate"
+    parts.append(f"the {noun} {joined(covariates)}" if covariates else "no covariates")
     responses = f"{joined(analysis.response)} {'was' if len(analysis.response) == 1 else 'were'}"
     yield f"In the analysis “{name}”, {responses} modelled by {method}, using {joined(parts)}."
     if modifiers and analysis.order != 0:
@@ -63,7 +66,7 @@ def _model(scope: Scope, name: str) -> Iterator[str]:
 
 
 def _failures(scope: Scope, fits: list[FitRow]) -> str:
-    return scope.each(((fit.subject, _FAILURES[fit.status]) for fit in fits if fit.status in _FAILURES), always=True)
+    return scope.by_fit(((fit.subject, _FAILURES[fit.status]) for fit in fits if fit.status in _FAILURES), always=True)
 
 
 def _fitted_to(scope: Scope, analysis: Analysis, first: FitRow, rows: list[CoefficientRow]) -> Iterator[str]:
@@ -88,12 +91,12 @@ def _order(scope: Scope, analysis: Analysis, fits: list[FitRow]) -> str:
     known = [scope.results.of(OrderRow, fit.analysis, fit.subject) for fit in fits] if scope.alone else [[]]
     highest = {max((row.order for row in rows), default=None) for rows in known}
     reach = f"{highest.pop()}" if len(highest) == 1 and None not in highest else f"at most {analysis.highest_order}"
-    corrected = analysis.effects.is_bias_corrected and not fits[0].subject
+    is_corrected = analysis.effects.is_bias_corrected and not fits[0].subject
+    correction = ", with the cohort’s likelihood corrected for bias" if is_corrected else ""
     ranked = sorted(fits, key=lambda fit: (bool(fit.subject), fit.order))
     return (
-        f"The order was chosen from 0 to {reach} by {_CRITERIA[analysis.order]}"
-        f"{', with the cohort’s likelihood corrected for bias' * corrected}; "
-        f"it was {scope.each((fit.subject, str(fit.order)) for fit in ranked)}."
+        f"The order was chosen from 0 to {reach} by {_CRITERIA[analysis.order]}{correction}; "
+        f"it was {scope.by_fit((fit.subject, str(fit.order)) for fit in ranked)}."
     )
 
 
@@ -106,18 +109,21 @@ def _estimation(scope: Scope, analysis: Analysis, fits: list[FitRow]) -> Iterato
 
     ordinary, separated = ([fit for fit in fits if fit.status == status] for status in ("ok", "separated"))
     if ordinary:
-        yield f"Estimation was {scope.each(map(by, ordinary), always=bool(separated))}."
+        yield f"Estimation was {scope.by_fit(map(by, ordinary), always=bool(separated))}."
     if separated:
-        cause = "separation" + " or perfect association" * any(fit.estimator == "penalised" for fit in separated)
+        is_penalised = any(fit.estimator == "penalised" for fit in separated)
+        cause = "separation or perfect association" if is_penalised else "separation"
+        whom = scope.name_subjects([fit.subject for fit in separated])
         yield (
-            f"For {scope.who([fit.subject for fit in separated])} no maximum likelihood estimate existed ({cause}), "
-            f"so estimation was {scope.each(map(by, separated))}."
+            f"For {whom} no maximum likelihood estimate existed ({cause}), "
+            f"so estimation was {scope.by_fit(map(by, separated))}."
         )
 
 
 def _omissions(
     scope: Scope, analysis: Analysis, fits: list[FitRow], coefficients: dict[str, list[CoefficientRow]]
 ) -> Iterator[str]:
+    """Say which series and terms were asked for but are absent from which fits."""
     series, terms = defaultdict(list), defaultdict(list)
     asked = {order: analysis.terms(order) for order in {fit.order for fit in fits}}
     for fit in fits:
@@ -127,11 +133,13 @@ def _omissions(
             series[name].append(fit.subject)
         for name in (name for name in asked[fit.order] if name not in present):
             terms[name].append(fit.subject)
-    why = "could not be estimated" + " or were not selected" * (getattr(analysis, "selection", "none") != "none")
+    why = "could not be estimated"
+    if getattr(analysis, "selection", "none") != "none":
+        why += " or were not selected"
     for what, omitted in (("Series that never varied", series), (f"Terms that {why}", terms)):
         alike = defaultdict(list)
         for name, subjects in omitted.items():
             alike[tuple(subjects)].append(term(name))
         if alike:
-            cases = (f"{joined(names)} for {scope.who(subjects)}" for subjects, names in alike.items())
+            cases = (f"{joined(names)} for {scope.name_subjects(subjects)}" for subjects, names in alike.items())
             yield f"{what} were left out: {joined(cases)}."

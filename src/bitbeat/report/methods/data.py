@@ -6,9 +6,10 @@ from string import ascii_letters
 
 from bitbeat.errors import counted
 from bitbeat.report import words
-from bitbeat.report.methods.prose import capital, joined
+from bitbeat.report.methods.prose import joined
 from bitbeat.report.methods.scope import Scope
 from bitbeat.report.results import grouped
+from bitbeat.report.words import capital
 from bitbeat.study.spec import BeatStep, Study
 from bitbeat.tables import QualityRow
 
@@ -22,12 +23,14 @@ _DETECTORS = {
     "pulse": ("heartbeats", "the pulse wave", "by their upstrokes (Zong et al., 2003), timed at the steepest rise"),
     "breathing": ("breaths", "the respiration signal", "as peaks of the low-passed waveform"),
 }
-_ANNOTATIONS = ("symbol", "note", "rhythm")  # the columns of a file of annotations
+ANNOTATION_COLUMNS = ("symbol", "note", "rhythm")  # the columns of a file of annotations
 _WHY_EXCLUDED = "for missing or unusable data"
 
 
 def data_sentences(scope: Scope, simulated: bool) -> Iterator[str]:
-    yield "The data were simulated from known dynamics, and are not from real people." * simulated
+    """Yield the sentences of the paragraph on the data. `simulated` says that they are from the demo."""
+    if simulated:
+        yield "The data were simulated from known dynamics, and are not from real people."
     yield _subjects(scope)
     if not scope.included:
         return
@@ -73,7 +76,7 @@ def _detection(scope: Scope, quality: list[QualityRow]) -> Iterator[str]:
     for waveform, (events, signal, how) in _DETECTORS.items():
         if rows := found[waveform]:
             subjects = {row.subject for row in rows}
-            some = f" of {scope.who(subjects)}" * (len(subjects) < len(scope.included))
+            some = f" of {scope.name_subjects(subjects)}" if len(subjects) < len(scope.included) else ""
             yield f"{capital(events)} were detected in {signal} ({_channels(rows)}){some} {how}."
             detected += rows
     for event in ("beat", "breath"):
@@ -84,7 +87,8 @@ def _detection(scope: Scope, quality: list[QualityRow]) -> Iterator[str]:
         yield _beats(study.step, study)
         searched |= any(_is_waveform(place, study) for place in study.step.beats)
     if searched:
-        yield "The detectors were set to infants’ rates." * study.infants
+        if study.infants:
+            yield "The detectors were set to infants’ rates."
         yield (
             "Stretches of signal that were absent, flat, clipped, noisy or too short were masked automatically"
             f"{_masked(detected)}, and no event or interval was taken from them."
@@ -96,7 +100,7 @@ def _channels(rows: list[QualityRow]) -> str:
 
 
 def _masked(detected: list[QualityRow]) -> str:
-    """Several variables can share a subject's channel, which counts once."""
+    """Give the total masked time of each channel, in brackets. A channel that several variables share counts once."""
     once = (rows[0] for rows in grouped(detected, "subject", "channel").values())
     seconds = {channel: sum(row.masked for row in rows) for (channel,), rows in grouped(once, "channel").items()}
     amounts = [f"{words.duration(total)} of {channel}" for channel, total in seconds.items() if total]
@@ -106,13 +110,13 @@ def _masked(detected: list[QualityRow]) -> str:
 
 
 def _is_waveform(place: str, study: Study) -> bool:
-    """A list of beats is named by its source alone, or with any of its columns."""
+    """Whether `source.column` names a waveform. A list of beats is named by its source, with or without a column."""
     source, _, column = place.partition(".")
-    return bool(column) and column not in _ANNOTATIONS and not study.sources[source].is_list
+    return bool(column) and column not in ANNOTATION_COLUMNS and not study.sources[source].is_list
 
 
 def _beats(step: BeatStep, study: Study) -> str:
-    """No row says which detector gave the steps, so it is named only if the study chose it."""
+    """Say where the beats that are steps came from. No row records the detector, so only the study can name it."""
     how = _DETECTORS[step.waveform][2] if step.waveform else "by the ECG or pulse detector, as suited the signal"
     places = (f"detected in {one} {how}" if _is_waveform(one, study) else f"listed in {one}" for one in step.beats)
     return f"Each heartbeat, {' or else '.join(places)}, was one step."
@@ -127,16 +131,19 @@ def _steps(study: Study, total: int) -> Iterator[str]:
             yield f"Any summary of the samples between two beats was missing if {lacking} that interval."
         return
     rule = f"{lacking} the step" if lacking else "the step had no valid data"
-    own = ", unless its definition says otherwise" * any(one.min_coverage is not None for one in variables)
+    if any(one.min_coverage is not None for one in variables):
+        rule += ", unless its definition says otherwise"
     yield (
         f"Time was divided into steps of {step_length(str(study.step), study)} ({total:,} in all), "
-        f"and a variable was missing where {rule}{own}."
+        f"and a variable was missing where {rule}."
     )
     if any(one.measure in ("heart_rate", "breathing_rate") for one in variables):
         yield "A rate was the inverse of the mean interval that ended in the step, or of a pause that spanned it."
 
 
 def step_length(step: str, study: Study) -> str:
+    """Spell a step from the study file, such as "10s", with a space and a unit."""
     number = step.rstrip(f"{ascii_letters} ")
-    unit = step.removeprefix(number).strip() if study.in_seconds else "time unit" + "s" * (float(number) != 1)
-    return f"{number} {unit}"
+    if study.in_seconds:
+        return f"{number} {step.removeprefix(number).strip()}"
+    return f"{number} time unit" if float(number) == 1 else f"{number} time units"

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from math import isnan
 
-from bitbeat.report.methods.prose import capital, joined, samples, values
+from bitbeat.report.methods.prose import joined, samples, values
 from bitbeat.report.methods.scope import Scope
 from bitbeat.report.results import grouped
+from bitbeat.report.words import capital
 from bitbeat.tables import FitRow, HypothesisRow
 
-_SUBJECTS = {
+_HYPOTHESES = {
     "granger": "prediction of each series by the past of each other one (Granger, 1969)",
     "association": "association within a step",
     "order": "the need for the oldest lag",
@@ -33,7 +34,7 @@ def hypothesis_sentences(scope: Scope, name: str) -> Iterator[str]:
     of_coefficients = (
         f"the hypothesis {values(null, '=')}" if null else "the joint effect of all terms but the intercept"
     )
-    tested = [_SUBJECTS.get(test, of_coefficients) for (test,) in grouped(primary, "test")]
+    tested = [_HYPOTHESES.get(test, of_coefficients) for (test,) in grouped(primary, "test")]
     drawn = [row.replicates for row in primary if row.method == "bootstrap"]
     names = _METHODS | (
         {"bootstrap": f"Wald tests with parametric bootstrap p-values ({samples(drawn)})"} if drawn else {}
@@ -41,7 +42,7 @@ def hypothesis_sentences(scope: Scope, name: str) -> Iterator[str]:
     by_fit = grouped(primary, "subject", "method")
     # On a subject's page the cohort's test must not pass for the subject's own.
     partly = len({subject for subject, _ in by_fit}) < len(scope.rows(FitRow, name))
-    how = scope.each(((subject, f"by {names[method]}") for subject, method in by_fit), always=partly)
+    how = scope.by_fit(((subject, f"by {names[method]}") for subject, method in by_fit), always=partly)
     yield f"{capital(joined(tested))} {'was' if len(tested) == 1 else 'were'} tested {how}."
     if any(not isnan(row.p_adjusted) for row in primary):
         yield "P-values were adjusted by Holm’s method (Holm, 1979) within each fit and kind of test."
@@ -49,7 +50,8 @@ def hypothesis_sentences(scope: Scope, name: str) -> Iterator[str]:
     if any(row.order > scope.results.of(FitRow, name, row.subject)[0].order for row in granger):
         yield "Where the order was 0, these tests used order 1."
     if repeated := [row for row in granger if row.method == "bootstrap"]:
+        whom = scope.name_subjects([row.subject for row in repeated])
         yield (
-            f"For {scope.who([row.subject for row in repeated])}, the Granger tests were repeated with parametric "
+            f"For {whom}, the Granger tests were repeated with parametric "
             f"bootstrap p-values ({samples(row.replicates for row in repeated)})."
         )

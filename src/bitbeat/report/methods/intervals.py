@@ -12,24 +12,26 @@ BOOTSTRAP_SAMPLES = 199, 1999  # the fewest, and by default the most; no row hol
 def interval_sentence(
     scope: Scope, analysis: Analysis, fits: list[FitRow], coefficients: dict[str, list[CoefficientRow]]
 ) -> str:
+    """Say how the limits of each of `fits` were made. `coefficients` holds each fit's rows by subject."""
+
     def limits(fit: FitRow) -> str:
-        """The method of most terms, and then the exceptions."""
-        by_method = grouped((row for row in coefficients[fit.subject] if row.interval != "fixed"), "interval")
+        """Name the method that most of a fit's terms use, and then the exceptions."""
+        by_method = grouped((row for row in coefficients[fit.subject] if not row.is_fixed), "interval")
         main, *others = sorted(by_method.values(), key=len, reverse=True)
         exceptions = [
             f"for {joined(term(row.term) for row in rows)}, {_limits(scope, analysis, fit, rows[0].interval)}"
             for rows in others
         ]
-        return _limits(scope, analysis, fit, main[0].interval) + f" ({'; '.join(exceptions)})" * bool(others)
+        return _limits(scope, analysis, fit, main[0].interval) + (f" ({'; '.join(exceptions)})" if others else "")
 
-    return f"Confidence limits were {scope.each((fit.subject, limits(fit)) for fit in fits)}."
+    return f"Confidence limits were {scope.by_fit((fit.subject, limits(fit)) for fit in fits)}."
 
 
 def _limits(scope: Scope, analysis: Analysis, fit: FitRow, method: str) -> str:
     if method == "profile":
         if fit.status == "ok":
             return "profile likelihood limits"
-        unpenalised = ", unpenalised for the dependence" * (fit.estimator == "penalised")
+        unpenalised = ", unpenalised for the dependence" if fit.estimator == "penalised" else ""
         return f"penalised profile likelihood limits (Heinze and Schemper, 2002){unpenalised}"
     if method == "bootstrap":
         fewest, most = BOOTSTRAP_SAMPLES
@@ -37,6 +39,6 @@ def _limits(scope: Scope, analysis: Analysis, fit: FitRow, method: str) -> str:
         return f"bias-corrected parametric bootstrap limits (Efron, 1982) from {size} samples"
     if method == "robust":
         unit = scope.study.cluster_columns.get(fit.analysis, "subject")
-        return "Wald limits from robust standard errors" + f" clustered by {unit}" * (fit.subjects > 1)
+        return "Wald limits from robust standard errors" + (f" clustered by {unit}" if fit.subjects > 1 else "")
     information = "" if fit.subject else analysis.effects.information
     return f"Wald limits from {information or analysis.covariance(method, estimator_used(fit))}"

@@ -2,17 +2,17 @@
 
 from math import nan
 
-from bitbeat.report.figures.drawing.lettering import SMALL, width_of
-from bitbeat.report.figures.drawing.panels import Panel
+from bitbeat.report.figures.drawing.panels import PlotPanel
 from bitbeat.report.figures.drawing.scales import Scale, Ticks, round_ticks
 from bitbeat.report.figures.drawing.styles import RULE
+from bitbeat.report.figures.drawing.text_metrics import SMALL, width_of
 
 _TICK = 0.045  # inches
 NAME_GAP = 0.08  # between a panel and the names on its left
 
 
-def x_axis(panel: Panel, label: str, ticks: Ticks | None = None, whole: bool = False) -> None:
-    """Without `ticks`, it has as many round ones as fit."""
+def x_axis(panel: PlotPanel, label: str, ticks: Ticks | None = None, whole: bool = False) -> None:
+    """Draw a panel's x axis. Without `ticks` it gets as many round ones as fit, at integers if `whole`."""
     ticks = _fitting(panel.x, whole) if ticks is None else ticks
     canvas, (left, bottom, right, _) = panel.canvas, panel.box
     places = panel.x([value for value, _ in ticks]).tolist()
@@ -23,7 +23,8 @@ def x_axis(panel: Panel, label: str, ticks: Ticks | None = None, whole: bool = F
     canvas.text((left + right) / 2, bottom - 0.35, label)
 
 
-def y_axis(panel: Panel, label: str = "", ticks: Ticks | None = None, size: float = SMALL) -> None:
+def y_axis(panel: PlotPanel, label: str = "", ticks: Ticks | None = None, size: float = SMALL) -> None:
+    """Draw a panel's y axis. Without `ticks` it gets round ones. `size` is that of the ticks' text, in points."""
     if ticks is None:
         ticks = round_ticks(panel.y.low, panel.y.high, min(8, max(2, int(panel.y.length / 0.26))))
     canvas, (left, bottom, _, top) = panel.canvas, panel.box
@@ -39,6 +40,7 @@ def y_axis(panel: Panel, label: str = "", ticks: Ticks | None = None, size: floa
 
 
 def _fitting(scale: Scale, whole: bool) -> Ticks:
+    """Choose as many round ticks as have room for their names."""
     for most in range(min(10, max(2, int(scale.length / 0.33))), 0, -1):
         ticks = round_ticks(scale.low, scale.high, most, whole)
         if len(ticks) < 2:

@@ -1,4 +1,4 @@
-"""An SVG picture in the making. Places are inches from its lower left corner."""
+"""A canvas that writes SVG. Positions are in inches from the lower left corner."""
 
 import re
 from base64 import b64encode
@@ -19,8 +19,8 @@ from matplotlib.transforms import Affine2D, Bbox, IdentityTransform
 from numpy.typing import ArrayLike
 
 from bitbeat.arrays import Array
-from bitbeat.report.figures.drawing.lettering import FONTS, NORMAL, width_of
 from bitbeat.report.figures.drawing.styles import INK, Area, Line, Marker, Style
+from bitbeat.report.figures.drawing.text_metrics import FONTS, NORMAL, width_of
 
 WIDTH = 9.0
 Align = Literal["left", "center", "right"]
@@ -37,20 +37,20 @@ mpl.rcParams.update(
 class Canvas:
     def __init__(self, height: float) -> None:
         self.height = height
-        self.keys: dict[str, dict[type, Style]] = {}  # by label, the first style of each kind that was drawn
+        self.legend_entries: dict[str, dict[type, Style]] = {}  # by label, the first style drawn of each kind
         self._svg, self._top = StringIO(), round(72 * height, 2)
         self._renderer = _renderer(self._top, self._svg)
         self.box((0, 0, WIDTH, height), Area("white"))
 
     def line(self, points: ArrayLike, style: Line, clip: Box | None = None) -> None:
-        """`points` are rows of (x, y). The line breaks at one that is not finite."""
-        self.note(style)
+        """Draw a line through `points`, which are rows of (x, y). It breaks at a point that is not finite."""
+        self.add_to_legend(style)
         self._renderer.draw_path(self._pen(style, clip), Path(_in_points(points)), _AS_IS)
 
     def markers(self, points: ArrayLike, style: Marker) -> None:
         if not len(places := _in_points(points)):
             return
-        self.note(style)
+        self.add_to_legend(style)
         if style.shape == ".":
             # One path of round stubs, where the renderer would write an element for each marker.
             pen = self._pen(Line(style.colour, style.size, alpha=style.alpha))
@@ -64,8 +64,8 @@ class Canvas:
             self._renderer.draw_markers(pen, outline, sizing, Path(places), _AS_IS, face)
 
     def areas(self, outlines: ArrayLike, style: Area, clip: Box | None = None) -> None:
-        """`outlines` has the shape (areas, corners of each, 2)."""
-        self.note(style)
+        """Fill polygons. `outlines` has the shape (polygons, corners of each, 2)."""
+        self.add_to_legend(style)
         corners = _in_points(outlines)
         codes = np.full((len(corners), corners.shape[1] + 1), Path.LINETO)
         codes[:, 0], codes[:, -1] = Path.MOVETO, Path.CLOSEPOLY
@@ -81,7 +81,7 @@ class Canvas:
         self.areas([[(left, bottom), (left, top), (right, top), (right, bottom)]], style)
 
     def pixels(self, colours: Array, box: Box, clip: Box) -> None:
-        """`colours` has the shape (rows from the top, columns, RGBA from 0 to 1)."""
+        """Stretch a raster over `box`. `colours` has the shape (rows from the top, columns, RGBA from 0 to 1)."""
         left, bottom, right, top = _in_points(box)
         stretch, image = Affine2D().scale(right - left, bottom - top), np.round(255 * colours).astype(np.uint8)
         self._renderer.draw_image(self._pen(Line(INK), clip), left, top, image, stretch)
@@ -97,29 +97,30 @@ class Canvas:
         bold: bool = False,
         upright: bool = False,
     ) -> None:
-        """One line, with the middle of its capitals at the place. An `upright` one reads from below."""
+        """Write one line of text, with the middle of its capitals at (x, y). If `upright`, it reads from below."""
         if not text:
             return
         drop = 0.35 * size
-        x, y = round(72 * float(x) + drop * upright, 2), round(72 * float(y) - drop * (not upright), 2)
+        right, down = (drop, 0) if upright else (0, drop)
+        x, y = round(72 * float(x) + right, 2), round(72 * float(y) - down, 2)
         self._svg.write(_text_element(x, y, self._top, text, size, align, colour, bold, upright))
 
-    def tag(self, x: float, y: float, text: str, size: float) -> None:
-        """Text on white, to be read over a line or hatching."""
+    def boxed_text(self, x: float, y: float, text: str, size: float) -> None:
+        """Write centred text on a white box, to be read over a line or hatching."""
         across, up = width_of(text, size) / 2 + 0.02, 0.7 * size / 72
         self.box((x - across, y - up, x + across, y + up), Area("white"))
         self.text(x, y, text, size)
 
     def image(self, alt: str) -> Markup:
-        """Ends the drawing. As an <img>, its ids and styles cannot touch the page's."""
+        """Finish the drawing and return it as an <img>, within which its ids and styles cannot touch the page's."""
         self._renderer.finalize()
         encoded = Markup(b64encode(self._svg.getvalue().encode()).decode())
         return Markup('<img src="data:image/svg+xml;base64,{}" alt="{}">').format(encoded, alt)
 
-    def note(self, style: Style) -> None:
-        """Enter a style in the legend, as drawing with it does."""
+    def add_to_legend(self, style: Style) -> None:
+        """Enter a labelled style in the legend. Drawing with the style does so too."""
         if style.label:
-            self.keys.setdefault(style.label, {}).setdefault(type(style), style)
+            self.legend_entries.setdefault(style.label, {}).setdefault(type(style), style)
 
     def _pen(self, line: Line, clip: Box | None = None) -> GraphicsContextBase:
         pen = self._renderer.new_gc()
@@ -138,7 +139,7 @@ def _renderer(height: float, svg: StringIO) -> Any:
 
 
 def _in_points(inches: ArrayLike) -> Array:
-    """More digits would only fill the page."""
+    """Convert inches to points, rounded to keep the SVG small."""
     return np.multiply(inches, 72.0).round(2)
 
 
@@ -152,19 +153,19 @@ def _shape(name: str) -> Path:
 def _text_element(
     x: float, y: float, top: float, text: str, size: float, align: Align, colour: str, bold: bool, upright: bool
 ) -> str:
-    """As the renderer writes it, for a place in points. Most of a page's text stands where it stood on the last."""
+    """Return the SVG element for text at a position in points. Cached, since pages repeat most of their text."""
     renderer, anchor = _renderer(top, svg := StringIO()), _anchor(size, align, bold)
     start, pen = svg.tell(), renderer.new_gc()
     anchor.set_position((x, y))
     pen.set_foreground(colour)
     renderer.draw_text(
-        pen, x, top - y, _CONTROLS.sub(" ", text), anchor.get_fontproperties(), 90 * upright, mtext=anchor
+        pen, x, top - y, _CONTROLS.sub(" ", text), anchor.get_fontproperties(), 90 if upright else 0, mtext=anchor
     )
     return svg.getvalue()[start:]
 
 
 @cache
 def _anchor(size: float, align: Align, bold: bool) -> Text:
-    """Given one, the renderer leaves the alignment to the browser. One is moved about, as they are dear to make."""
+    """Return a `Text` that makes the renderer leave alignment to the browser. Cached, since one is slow to make."""
     font = {"family": [*FONTS, "sans-serif"], "size": size, "weight": "bold" if bold else "normal"}
     return Text(horizontalalignment=align, rotation_mode="anchor", transform=_AS_IS, fontproperties=font)  # type: ignore[arg-type]

@@ -1,16 +1,16 @@
 """The legend, in the canvas's upper right corner."""
 
 from bitbeat.report.figures.drawing.canvas import WIDTH, Canvas
-from bitbeat.report.figures.drawing.lettering import width_of
 from bitbeat.report.figures.drawing.styles import Area, Line, Style
+from bitbeat.report.figures.drawing.text_metrics import width_of
 
 _KEY, _PAD, _APART, _ROW = 0.26, 0.08, 0.16, 0.17  # inches
 
 
 def legend(canvas: Canvas) -> None:
-    """Of every label that has been drawn with, in that order. What does not fit in one row goes to the next."""
+    """Draw an entry for each label used on a canvas, in order of first use and in as many rows as are needed."""
     rows: list[dict[str, float]] = [{}]
-    for label in canvas.keys:
+    for label in canvas.legend_entries:
         width = _KEY + _PAD + width_of(label) + _APART
         if rows[-1] and sum(rows[-1].values()) + width > WIDTH:
             rows.append({})
@@ -18,7 +18,7 @@ def legend(canvas: Canvas) -> None:
     for index, row in enumerate(rows):
         x, y = WIDTH - sum(row.values()) + _APART / 2, canvas.height - 0.12 - _ROW * index
         for label, width in row.items():
-            for style in canvas.keys[label].values():
+            for style in canvas.legend_entries[label].values():
                 _key(canvas, x, y, style)
             canvas.text(x + _KEY + _PAD, y, label, align="left")
             x += width

@@ -1,4 +1,4 @@
-"""From values to places: an axis's limits, its scale and its ticks."""
+"""An axis's limits, its scale from values to inches, and its ticks."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from bitbeat.arrays import Array
+from bitbeat.arrays import Array, Index
 from bitbeat.report.numbers import fixed, plain, true_minus
 
 Limits = tuple[float, float]
@@ -18,7 +18,7 @@ Ticks = Sequence[tuple[float, str]]  # values and their names
 
 @dataclass(frozen=True)
 class Scale:
-    """Takes values from `low` to `high` to inches from `first` to `last`. `low` may be the greater."""
+    """A linear map of the values `low` to `high` onto the inches `first` to `last`. `low` may be the greater."""
 
     low: float
     high: float
@@ -34,15 +34,20 @@ class Scale:
 
 
 def limits_of(values: Iterable[float], margin: float = 0.05) -> Limits:
-    """Around the finite values, with a share of their range to spare on each side."""
+    """Return limits around the finite values, with the share `margin` of their range to spare on each side."""
     ends = [*filter(isfinite, values)] or [0]
     room = margin * (max(ends) - min(ends)) or 0.5
     return min(ends) - room, max(ends) + room
 
 
+def thinned(count: int, most: int) -> Index:
+    """Choose up to `most` evenly spaced indices of `count` items, with the first and the last among them."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
 @lru_cache(256)
 def round_ticks(low: float, high: float, most: int, whole: bool = False) -> Ticks:
-    """At round values between the limits, with at most `most` gaps. Their names have equally many decimals."""
+    """Choose ticks at round values between two limits, with at most `most` gaps and equally many decimals."""
     low, high = sorted((low, high))
     found = MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=2 - whole).tick_values(low, high)
     slack = (high - low) * 1e-6

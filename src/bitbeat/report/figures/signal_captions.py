@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bitbeat.errors import counted, listing
-from bitbeat.report.figures.step_rows import Steps, chain
+from bitbeat.report.figures.step_rows import ExcerptSteps, threshold_example
 from bitbeat.report.numbers import number, plain
-from bitbeat.report.words import duration, label
+from bitbeat.report.words import capital, duration, label
 from bitbeat.series.excerpts import Excerpt
 from bitbeat.study.spec import Study
 
@@ -16,39 +16,42 @@ def title(excerpt: Excerpt) -> str:
     what = {"list": f"Intervals between listed {excerpt.event}s", "samples": "Samples"}.get(excerpt.kind)
     what = what or label(excerpt.waveform) or "Signal"
     where = {"mask": ", at its longest mask", "unusable": ", with no usable signal"}.get(excerpt.rule, "")
-    return f"{what[0].upper()}{what[1:]}: {excerpt.channel}{where}"
+    return f"{capital(what)}: {excerpt.channel}{where}"
 
 
 def alt_text(study: Study, group: Sequence[Excerpt]) -> str:
     return " ".join(f"{title(one)}, {_span(study, one)}, with {_contents(one)}." for one in group)
 
 
-def caption(study: Study, group: Sequence[Excerpt], steps: Sequence[Steps], total: int) -> str:
-    """`total` counts the group's excerpts before any were left out."""
+def caption(study: Study, group: Sequence[Excerpt], steps: Sequence[ExcerptSteps], total: int) -> str:
+    """Write the caption for a group of excerpts. `total` counts the group's excerpts before any were left out."""
     first, channels = group[0], " and ".join(one.channel for one in group)
     if first.kind == "samples":
         sentences = [
             f"The samples of {listing(one.channel for one in group)} as recorded, before they are summarised.",
             "Each stretch lies around its channel’s middle sample, whatever that shows.",
-            f"These are the first {len(group)} of {total} channels." * (total > len(group)),
         ]
+        if total > len(group):
+            sentences.append(f"These are the first {len(group)} of {total} channels.")
     elif first.kind == "list":
         sentences = [
             f"The interval that ends at each {first.event} listed in {first.file}, {_span(study, first)}.",
             _rule(group),
         ]
     else:
-        rate = number(1 / first.interval).removesuffix(".0")
         sentences = [
             f"The signal of {channels} as recorded in {first.file}, {_span(study, first)}, with {_contents(first)}.",
             _rule(group),
-            f"Of {rate} samples a second, the lowest and highest in each sliver of time are drawn." * first.thinned,
         ]
+        if first.thinned:
+            rate = number(1 / first.interval).removesuffix(".0")
+            sentences.append(f"Of {rate} samples a second, the lowest and highest in each sliver of time are drawn.")
     if written := [own for own in steps if own.columns]:
         cut = not study.by_beat and any((np.diff(own.spans) < 0.999 * study.step_length).any() for own in written)
-        sentences.append(f"The boxes give each step’s value{', from all of it and not only the part in view' * cut}.")
-    chains = (chain(study, one, own) for one, own in zip(group, steps, strict=True))
-    return " ".join(filter(None, [*sentences, next(filter(None, chains), "")]))
+        whole = ", from all of it and not only the part in view" if cut else ""
+        sentences.append(f"The boxes give each step’s value{whole}.")
+    examples = (threshold_example(study, one, own) for one, own in zip(group, steps, strict=True))
+    return " ".join(filter(None, [*sentences, next(filter(None, examples), "")]))
 
 
 def _span(study: Study, excerpt: Excerpt) -> str:
@@ -66,20 +69,22 @@ def _contents(excerpt: Excerpt) -> str:
         return counted(len(excerpt.times), "sample")
     how = {"waveform": "detected ", "list": "listed "}.get(excerpt.kind, "")
     found = counted(len(excerpt.events), how + excerpt.event) if len(excerpt.events) else f"no {how}{excerpt.event}"
-    found += " of the series marked" * (excerpt.kind == "lead")
+    if excerpt.kind == "lead":
+        found += " of the series marked"
     reasons = " or ".join(dict.fromkeys(map(label, excerpt.reasons)))
-    return found + f" and hatching where the signal is masked as {reasons}" * bool(reasons)
+    return f"{found} and hatching where the signal is masked as {reasons}" if reasons else found
 
 
 def _rule(group: Sequence[Excerpt]) -> str:
+    """Say by which rule the stretch of signal was chosen."""
     excerpt, several = group[0], group[0].files > 1
     if excerpt.rule == "unusable":
         return "None of the signal could be used, so this is the middle of the recording."
     if excerpt.rule == "middle":
         lead = "the first lead’s" if len(group) > 1 else "the"
-        where = f" in whichever of the {excerpt.files} files has most" * several
+        where = f" in whichever of the {excerpt.files} files has most" if several else ""
         return f"The stretch is chosen by a fixed rule: it holds the midpoint of {lead} usable signal{where}."
-    rule = f"The stretch lies over an edge of the longest mask{' within a file' * several}"
+    rule = f"The stretch lies over an edge of the longest mask{' within a file' if several else ''}"
     if excerpt.longest is None:
         return f"{rule}."
     start, stop = excerpt.masked.reshape(-1, 2)[excerpt.longest]

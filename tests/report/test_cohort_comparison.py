@@ -11,7 +11,7 @@ SUBJECT = DATA[DATA.group == 1].id.iloc[0]
 
 def beside(**keys):
     study, rows = fitted(DATA, order=1, **keys)
-    return chapters(study, Results(rows), SUBJECT)[0].against
+    return chapters(study, Results(rows), SUBJECT)[0].cohort_comparison
 
 
 def test_a_term_that_takes_in_a_trait_is_not_set_beside_the_cohorts():
@@ -32,7 +32,7 @@ def test_levels_are_not_set_beside_the_cohorts_where_the_subject_lacks_one():
     dose = DATA.t % 3
     study, rows = fitted(DATA.assign(dose=dose.where(DATA.id != SUBJECT, dose.clip(1))), order=1, covariates="C(dose)")
     terms = [
-        [own.term for own, _ in chapters(study, Results(rows), one)[0].against.coefficients]
+        [own.term for own, _ in chapters(study, Results(rows), one)[0].cohort_comparison.coefficients]
         for one in (SUBJECT, DATA[DATA.id != SUBJECT].id.iloc[0])
     ]
     assert terms == [["lag1"], ["C(dose)[T.1.0]", "C(dose)[T.2.0]", "lag1"]]

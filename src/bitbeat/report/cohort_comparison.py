@@ -11,43 +11,55 @@ from bitbeat.tables import CoefficientRow, FunctionalRow, HypothesisRow, Transit
 
 
 @dataclass(frozen=True)
-class Against:
+class CohortComparison:
+    """Pairs of comparable rows, each with the subject's first and the cohort's second."""
+
     coefficients: list[tuple[CoefficientRow, CoefficientRow]]
-    is_cohort_doubted: bool
-    is_unlike: bool  # whether the two fits have different terms
+    is_cohort_contradicted: bool
+    has_other_terms: bool
     chances: list[tuple[FunctionalRow, FunctionalRow]]  # at the subject's own covariates
     links: list[tuple[HypothesisRow, HypothesisRow]]
     transitions: dict[str, tuple[list[TransitionRow], list[TransitionRow]]]  # of the first lag, by response
 
 
 def is_comparable(cohort: Section, row: CoefficientRow) -> bool:
-    """A subject's intercept takes in the covariates and series that never vary in it, so is not the cohort's."""
+    """Whether a coefficient is estimated, and means the same in a subject's fit as in the cohort's.
+
+    A subject's intercept absorbs the covariates and series that are constant within the subject, so it is comparable
+    only in a model without either.
+    """
     is_plain = len(cohort.analysis.response) == 1 and not cohort.analysis.predictors
-    return row.interval != "fixed" and (row.term != INTERCEPT or is_plain)
+    return not row.is_fixed and (row.term != INTERCEPT or is_plain)
 
 
-def with_like_levels(cohort: Section, own: list[CoefficientRow]) -> list[CoefficientRow]:
-    """A subject who lacks a level may compare the others with another reference, so that variable's terms go."""
+def with_same_reference(cohort: Section, own: list[CoefficientRow]) -> list[CoefficientRow]:
+    """Keep the coefficients of a subject's fit whose reference levels are sure to be the cohort's.
+
+    A subject who lacks one level of a categorical covariate may have another reference level, so all terms of the
+    covariate are dropped.
+    """
     absent = {(row.response, row.term) for row in cohort.coefficients} - {(row.response, row.term) for row in own}
     lacking = {level.variable for _, term in absent if (level := level_of(term))}
     return [row for row in own if not (lacking and lacking & set(map(variable_of, factors(row.term))))]
 
 
-def against(own: Section, cohort: Section) -> Against:
+def compare_with_cohort(own: Section, cohort: Section) -> CohortComparison:
+    """Pair the rows of a subject's own fit with the matching rows of the cohort's fit."""
     theirs = {(row.response, row.term): row for row in cohort.coefficients}
     mine = {(row.response, row.term): row for row in own.coefficients}
     links = {(row.cause, row.effect): row for row in cohort.tests if row.test == "granger" and row.primary}
     counts = grouped(cohort.transitions, "response", "lag")
-    # A subject's own term takes in its products with what never varies in that subject.
-    absorbing = {(response, part) for response, term in theirs.keys() - mine.keys() for part in _factors(term)}
+    # A subject's main effect absorbs any interaction with a variable that is constant within the subject.
+    dropped = [(response, factors(term)) for response, term in theirs.keys() - mine.keys()]
+    absorbing = {(response, part) for response, parts in dropped if len(parts) > 1 for part in parts}
     like = [
-        (row.response, row.term) for row in with_like_levels(cohort, own.coefficients) if is_comparable(cohort, row)
+        (row.response, row.term) for row in with_same_reference(cohort, own.coefficients) if is_comparable(cohort, row)
     ]
     shared = [key for key in like if key in theirs and key not in absorbing]
     cases = _chances(cohort)
-    return Against(
+    return CohortComparison(
         [(mine[key], theirs[key]) for key in shared],
-        cohort.is_doubted,
+        cohort.is_contradicted,
         mine.keys() != theirs.keys(),
         [(row, cases[key]) for key, row in _chances(own).items() if key in cases],
         [
@@ -63,13 +75,9 @@ def against(own: Section, cohort: Section) -> Against:
     )
 
 
-def _factors(term: str) -> list[str]:
-    return parts if len(parts := factors(term)) > 1 else []
-
-
 def _chances(section: Section) -> dict[tuple[str, str], FunctionalRow]:
-    """By case, with the intervals in use if they are among them, and otherwise the empirical ones."""
-    if section.fit.status != "ok":  # under separation their intervals are only rough
+    """Index a fit's probabilities by covariate values, preferring the interval in use and then the empirical one."""
+    if section.fit.status != "ok":  # under separation the probabilities' intervals are only rough
         return {}
     method = section.coefficients[0].interval
     rows = sorted(probabilities(section), key=lambda row: (row.information == method, row.information == "empirical"))
