@@ -1,4 +1,4 @@
-"""Comparing a CSV file with its recomputed twin, cell by cell."""
+"""Comparing a CSV file with the same file of a rerun, cell by cell."""
 
 import csv
 import filecmp
@@ -28,6 +28,7 @@ class Comparison:
 
 
 def compare(found: Path, recomputed: Path) -> Comparison:
+    """Compare a CSV file of the audited folder with the rerun's."""
     try:
         if filecmp.cmp(found, recomputed, shallow=False):
             return Comparison(identical=True)
@@ -41,7 +42,11 @@ def compare(found: Path, recomputed: Path) -> Comparison:
 
 
 def agree(column: str, one: str, other: str) -> bool:
-    """Counts must be equal, a time is no rougher for being late, and a small p-value is no rounding noise."""
+    """Whether two cells of a column agree within the tolerance.
+
+    Text and counts must be equal. Times have an absolute tolerance only, so that it does not grow along a recording.
+    P-values have a relative one only, so that tiny ones are still compared.
+    """
     if one == other or column in _NAMES or not (_NUMBER.fullmatch(one) and _NUMBER.fullmatch(other)):
         return one == other
     if (one + other).replace("-", "").isdecimal():
@@ -55,7 +60,7 @@ def _differences(found: Path, recomputed: Path, old: list[str], new: list[str]) 
     had, has = (sum(1 for _ in _rows(path)) - 1 for path in (found, recomputed))
     if had and (lost := [name for name in old if name not in new]):
         yield f": the rerun has no column {listing(lost)}"
-    cells = _unlike_cells(found, recomputed, old, new)
+    cells = _differing_cells(found, recomputed, old, new)
     if had != has:
         yield f": it has {counted(had, 'row')}, and the rerun {has:,}"
         yield from islice(cells, 1)  # from there on, the rows are out of step
@@ -65,8 +70,8 @@ def _differences(found: Path, recomputed: Path, old: list[str], new: list[str]) 
         yield f": {counted(rest, 'more cell')} that the rerun does not give"
 
 
-def _unlike_cells(found: Path, recomputed: Path, old: list[str], new: list[str]) -> Iterator[str]:
-    """Rows are numbered as in a spreadsheet, where the header is the first."""
+def _differing_cells(found: Path, recomputed: Path, old: list[str], new: list[str]) -> Iterator[str]:
+    """Describe each cell that differs. Rows are numbered as in a spreadsheet, where the header is the first."""
     pairs = islice(zip(_rows(found), _rows(recomputed), strict=False), 1, None)
     for number, (one, other) in enumerate(pairs, 2):
         if len(one) != len(old):
@@ -76,8 +81,8 @@ def _unlike_cells(found: Path, recomputed: Path, old: list[str], new: list[str])
         for name in old:
             if name in now and not agree(name, was[name], now[name]):
                 keys = ", ".join(f"{key} {was[key][:60]}" for key in _KEYS if was.get(key))
-                place = f", row {number}{f' ({keys})' * bool(keys)}, column {name}"
-                yield f'{place}: it has "{was[name][:200]}", and the rerun "{now[name][:200]}"'
+                row = f"row {number} ({keys})" if keys else f"row {number}"
+                yield f', {row}, column {name}: it has "{was[name][:200]}", and the rerun "{now[name][:200]}"'
 
 
 def _rows(path: Path) -> Iterator[list[str]]:

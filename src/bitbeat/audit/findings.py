@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Finding:
-    text: str  # one line; it may quote the record, which anybody could have written
+    """One line of an audit: a difference from the record, or else a remark."""
+
+    text: str  # it may quote the record, which anybody could have written
     differs: bool = True
 
 

@@ -1,4 +1,4 @@
-"""Reading provenance.json and SHA256SUMS, whatever they hold, and holding them against each other."""
+"""Reading provenance.json and SHA256SUMS, whatever they hold, and checking them against each other."""
 
 import re
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _UNFINISHED = "The run did not finish, or is under way, or its record was delete
 
 @dataclass(frozen=True)
 class Record:
-    """A file that is absent or cannot be read has None as its bytes."""
+    """A run's provenance.json and SHA256SUMS. A file that is absent or cannot be read has None as its bytes."""
 
     provenance_bytes: bytes | None
     sums_bytes: bytes | None
@@ -30,16 +30,17 @@ class Record:
 
     @property
     def results(self) -> dict[str, str]:
-        """Older records have their digests in SHA256SUMS alone."""
+        """The digest of each result, from either file. Older records have them in SHA256SUMS alone."""
         either = self.listed | (self.provenance.results if self.provenance else {})
         return {name: digest for name, digest in either.items() if name != PROVENANCE}
 
     @property
-    def is_sealed(self) -> bool:
+    def sums_match_provenance(self) -> bool:
         """Whether provenance.json is the file that SHA256SUMS lists."""
         return self.listed.get(PROVENANCE) == sha256(self.provenance_bytes or b"").hexdigest()
 
     def faults(self) -> Iterator[Finding]:
+        """Report where the two files are absent, damaged or at odds with each other."""
         for name, content in ((PROVENANCE, self.provenance_bytes), (SUMS, self.sums_bytes)):
             if content is None:
                 yield Finding(f"{name} is absent. {_UNFINISHED}")
@@ -53,7 +54,7 @@ class Record:
             yield Finding(f"{PROVENANCE} was edited: its `study`, `resolved`, `seed` and `simulated` disagree.")
         if self.sums_bytes is None:
             return
-        if not self.is_sealed:
+        if not self.sums_match_provenance:
             yield Finding(f"{PROVENANCE} is not the file that {SUMS} lists. One of them was edited.")
         if self.provenance.results or self.provenance.resolved:
             for name in sorted(self.results):
@@ -64,13 +65,13 @@ class Record:
 
 
 def read_record(output: Path) -> Record:
-    """Raises StudyError if this is no folder that this bitbeat can judge."""
+    """Read a folder's record. Raises StudyError if the folder is no output of bitbeat, or is of a later format."""
     content, lines, provenance = _bytes(output / PROVENANCE), _bytes(output / SUMS), None
     with suppress(ValidationError):
         provenance = TypeAdapter(Provenance).validate_json(content or b"")
     record = Record(content, lines, provenance, parse_sums((lines or b"").decode(errors="replace")))
     stated = re.search(rb'"format": *(\d{1,9})\b', content or b"")
-    if stated and int(stated[1]) > FORMAT and record.is_sealed:
+    if stated and int(stated[1]) > FORMAT and record.sums_match_provenance:
         raise StudyError(f"{PROVENANCE} has format {int(stated[1])}, and this bitbeat reads {FORMAT}. Upgrade bitbeat.")
     if not (provenance or {PROVENANCE, INDEX} <= record.listed.keys() or _was_begun(output)):
         raise StudyError(
@@ -96,10 +97,12 @@ def _agrees_with_itself(provenance: Provenance) -> bool:
     headline = {"seed": provenance.seed, "demo": provenance.simulated}
     stated = {key: value for key, value in provenance.study.items() if key in headline}
     whole = provenance.resolved
-    return _holds(headline, stated) and (not whole or (_holds(whole, provenance.study) and _holds(whole, headline)))
+    return _contains(headline, stated) and (
+        not whole or (_contains(whole, provenance.study) and _contains(whole, headline))
+    )
 
 
-def _holds(whole: Any, part: Any) -> bool:
+def _contains(whole: Any, part: Any) -> bool:
     if isinstance(whole, dict) and isinstance(part, dict):
-        return all(_holds(whole.get(key), value) for key, value in part.items())
+        return all(_contains(whole.get(key), value) for key, value in part.items())
     return whole == part

@@ -22,7 +22,7 @@ _LOG_LINES = 15
 def rerun(
     project: Project, output: Path, provenance: Provenance, results: Collection[str], cores: int | None
 ) -> Iterator[Finding]:
-    """`project` is the recorded study in a temporary folder, and `output` the folder that is audited."""
+    """Run `project`, the recorded study in a temporary folder, and compare its CSV files with those in `output`."""
     yield from map(remark, _other_software(provenance))
     project.output.mkdir(parents=True)
     with (project.output / "rerun.log").open("w+b") as log:
@@ -46,7 +46,11 @@ def _fails(project: Project, cores: int | None, log: IO[bytes]) -> bool:
 
 
 def compare_folders(output: Path, fresh: Path, recorded: Collection[str], same_code: bool) -> Iterator[Finding]:
-    """Another version may add columns, tables and kinds of file. Under the same code, somebody has removed them."""
+    """Compare the `recorded` CSV files in `output` with those of the rerun in `fresh`.
+
+    Columns, tables and kinds of file that only the rerun has count as differences only under the same code, because
+    another version may have added them.
+    """
     recomputed = {name for name in result_names(fresh) if name.endswith(".csv")}
     kinds = {name.partition("/")[0] for name in recorded} - {"tables"}
     tally: Counter[str] = Counter()
@@ -63,8 +67,11 @@ def compare_folders(output: Path, fresh: Path, recorded: Collection[str], same_c
             faults = [": it is absent"]
         else:
             found = compare(output / name, fresh / name)
-            faults = [*found.differences, *[f": it lacks {listing(found.added)}"] * (same_code and bool(found.added))]
-            added += [f"{column} in {name}" for column in found.added if not same_code]
+            faults = list(found.differences)
+            if not same_code:
+                added += [f"{column} in {name}" for column in found.added]
+            elif found.added:
+                faults.append(f": it lacks {listing(found.added)}")
         yield from (Finding(f"Rerun: {name}{fault}") for fault in faults)
         tally["different" if faults else "identical" if found.identical else "close"] += 1
     if added:
@@ -82,6 +89,7 @@ def _other_software(provenance: Provenance) -> Iterator[str]:
         changes = (f"{name} {then.get(name, 'none')} (now {now.get(name, 'none')})" for name in moved)
         yield f"The run had other versions: {', '.join(changes)}."
     elif provenance.code != code_digest("report"):
-        yield f"The run had other code of bitbeat{f', at commit {provenance.commit}' * bool(provenance.commit)}."
+        commit = f", at commit {provenance.commit}" if provenance.commit else ""
+        yield f"The run had other code of bitbeat{commit}."
     if provenance.platform and provenance.platform != platform.platform():
         yield f"The run had another platform: {provenance.platform} (now {platform.platform()})."

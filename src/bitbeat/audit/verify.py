@@ -16,7 +16,17 @@ from bitbeat.study.resolved import as_yaml
 
 
 def verify(output: Path, data: Path | None = None, again: bool = False, cores: int | None = None) -> Iterator[Finding]:
-    """Findings as they are made, and last the verdict. Raises StudyError if `output` is no run's."""
+    """Audit an output folder. Yields findings as they are made, and last the verdict.
+
+    Args:
+        output: The folder to audit.
+        data: The folder of the inputs, if it is not where the record says.
+        again: Whether to run the recorded study again, and compare every CSV file.
+        cores: How many jobs that rerun may run at once. None means all cores.
+
+    Raises:
+        StudyError: If `output` is no output folder of bitbeat, or is of a later format.
+    """
     differences = 0
     for finding in _findings(output, read_record(output), data, again, cores):
         differences += finding.differs
@@ -48,7 +58,7 @@ def _findings(output: Path, record: Record, data: Path | None, again: bool, core
 
 
 def _inputs(data: Path | None, provenance: Provenance) -> Generator[Finding, None, Path | None]:
-    """Returns the folder, if the inputs are there."""
+    """Check the inputs in `data`. Returns that folder, or None if no input is there."""
     if data is None:
         yield Finding("The record does not say where the inputs are, so they were not checked. Give --data DIR.")
         return None

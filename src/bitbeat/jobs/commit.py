@@ -10,10 +10,11 @@ from pathlib import Path
 
 STAMP = "commit.json"  # in a wheel's package: what `of_checkout` said when it was built
 _CODE = ("src", "Snakefile", "workflow", "profiles", "pyproject.toml")
-Commit = tuple[str | None, bool | None]  # and whether the code differs from it
+Commit = tuple[str | None, bool | None]  # the hash, and whether the code differs from that commit; None if unknown
 
 
 def of_package(package: Path) -> Commit:
+    """The commit of the package in this folder, from a wheel's stamp or else from git."""
     if not (package / STAMP).exists():
         return of_checkout(package)
     commit, modified = json.loads((package / STAMP).read_bytes())
@@ -21,7 +22,7 @@ def of_package(package: Path) -> Commit:
 
 
 def of_checkout(package: Path) -> Commit:
-    """A repository that merely holds a copy of bitbeat, as in a venv, has commits that say nothing of it."""
+    """The commit of bitbeat's own clone. It is unknown in a repository that merely holds a copy, as in a venv."""
 
     def git(folder: Path, *arguments: str) -> str:
         # Within a git hook, GIT_DIR names the user's repository.

@@ -14,15 +14,15 @@ from bitbeat.study.ids import slug
 from bitbeat.tables import TABLES
 
 WORK = ".work"
-JOBS = f"{WORK}/jobs"
-LEDGERS = f"{WORK}/ledgers"
+JOBS = f"{WORK}/jobs"  # each job's settings
+LEDGERS = f"{WORK}/ledgers"  # lists of the files that bitbeat has published, with their digests
 ASIDE = f"{WORK}/aside"  # the folders of jobs that are out of date, until a run starts
 LOGS = "logs"
 INDEX, PROVENANCE, SUMS = FINISHED = ("index.html", "provenance.json", "SHA256SUMS")
 RESOLVED = "resolved-study.yaml"
 TABLE_FILES = tuple(f"tables/{row.table}.csv" for row in TABLES)
 RESULT_FOLDERS = ("series", "events", "subjects", "tables", "moments")
-DRAFT = re.compile(r"\.[0-9a-f]{32}\.part")
+DRAFT = re.compile(r"\.[0-9a-f]{32}\.part")  # the name of a file that is still being written
 
 
 def series_file(subject: str) -> str:
@@ -56,7 +56,7 @@ def fingerprint(path: Path) -> list[int] | None:
 
 
 def sums(digests: dict[str, str]) -> bytes:
-    """Lines as `sha256sum` writes them."""
+    """Format digests by file name as the lines that `sha256sum` writes."""
     return "".join(f"{digest}  {name}\n" for name, digest in sorted(digests.items())).encode()
 
 
@@ -85,7 +85,7 @@ def explaining_write_errors(output: Path) -> Iterator[None]:
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[BinaryIO]:
-    """A draft that replaces the file in one move, so that half of it is never seen. The same bytes leave it alone."""
+    """Open a draft that replaces the file in one move when it is closed. A file with the same bytes is left alone."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid4().hex}.part")
     try:
@@ -98,6 +98,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_whole(path: Path, content: bytes) -> None:
+    """Write a file atomically, unless it already has this content."""
     if not (path.is_file() and path.read_bytes() == content):
         with atomic_write(path) as file:
             file.write(content)

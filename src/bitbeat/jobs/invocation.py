@@ -18,7 +18,7 @@ COMMAND = "BITBEAT_COMMAND"  # the environment variable in which `bitbeat run` h
 
 @dataclass(frozen=True)
 class Invocation:
-    """Nothing is known of a run with Snakemake's `--no-hooks`."""
+    """The command line and bitbeat's commit. All fields are None in a run with Snakemake's `--no-hooks`."""
 
     command: str | None = None
     commit: str | None = None
@@ -30,26 +30,27 @@ class Invocation:
 
     @classmethod
     def write(cls, output: Path) -> None:
-        """Where every job finds it, on whichever machine."""
+        """Record the present invocation in the output folder, where jobs on any machine find it."""
         now = cls(os.environ.get(COMMAND) or command_line("snakemake"), *of_package(PACKAGE))
         write_whole(output / _FILE, json.dumps(vars(now)).encode())
 
     @staticmethod
     def delete(output: Path) -> None:
-        """A later run without hooks must not take it for its own."""
+        """Remove the record, so that a later run without hooks does not take it for its own."""
         (output / _FILE).unlink(missing_ok=True)
 
 
 def command_line(program: str) -> str:
+    """This process's arguments after the name `program`, quoted for a shell."""
     return _text(shlex.join([program, *sys.argv[1:]]))
 
 
 def portable_path(output: Path, path: Path) -> str:
-    """Relative, so that a project can move as a whole; unless the two have only the root in common."""
+    """`path` relative to `output`, so that a project can move as a whole; absolute if they share only the root."""
     together = path.parts[:2] == output.parts[:2]
     return _text((Path(os.path.relpath(path, output)) if together else path).as_posix())
 
 
 def _text(name: str) -> str:
-    """JSON cannot hold bytes that are no UTF-8."""
+    """Escape the bytes of a name that are not UTF-8, which JSON cannot hold."""
     return os.fsencode(name).decode(errors="backslashreplace")

@@ -26,7 +26,13 @@ _LITTLE_ROOM = 500  # megabytes; Snakemake has deleted what the failed job wrote
 
 
 def run_study(project: Project, cores: int | None, flags: Sequence[str]) -> int:
-    """What `bitbeat run` does. Returns the exit status."""
+    """Bring a study's output folder up to date, print the closing summary, and return the exit status.
+
+    Args:
+        project: The study, with the folders of its recordings and its output.
+        cores: How many jobs may run at once. None means all cores, or what a profile says.
+        flags: Further arguments for Snakemake.
+    """
     output, jobs = project.output, plan_jobs(project)
     # With nothing to do, even Snakemake is spared, and so nothing at all is written.
     is_current = not flags and is_up_to_date(output, jobs)
@@ -40,7 +46,7 @@ def run_study(project: Project, cores: int | None, flags: Sequence[str]) -> int:
 
 def _advice(output: Path) -> str:
     free = shutil.disk_usage(output).free // 10**6
-    cause = f"Its disk has only {free} MB free, so make room there. " * (free < _LITTLE_ROOM)
+    cause = f"Its disk has only {free} MB free, so make room there. " if free < _LITTLE_ROOM else ""
     return (
         f"The run did not finish. {cause}Each job's log is in {output / LOGS}.\n"
         "Finished jobs are kept: run the same command again to go on."
@@ -50,7 +56,7 @@ def _advice(output: Path) -> str:
 def launch(
     project: Project, jobs: JobList, cores: int | None, flags: Sequence[str], log: IO[bytes] | None = None
 ) -> int:
-    """The exit status. With a `log`, nothing goes to the terminal."""
+    """Run Snakemake on the jobs and return its exit status. With a `log`, nothing goes to the terminal."""
     command = [
         *(sys.executable, "-P", "-m", "snakemake", "--snakefile", str(snakefile()), "--directory", str(project.output)),
         *("--config", f"study={quote(str(project.file))}", f"data={quote(str(project.data))}"),

@@ -1,7 +1,7 @@
 """One run at a time in an output folder. The system frees these locks when their holder dies, however it dies.
 
 A run holds one lock alone. Its jobs share a second, since they can outlive it: the next run waits for those that are
-working, and those still in a cluster's queue find another run's ticket and stop.
+working, and those still in a cluster's queue find another run's id and stop.
 """
 
 import errno
@@ -16,21 +16,24 @@ from uuid import uuid4
 from bitbeat.errors import RunError
 from bitbeat.jobs.folder import WORK, write_whole
 
-RUN = "BITBEAT_RUN"  # the environment variable in which a run hands its ticket and output folder to what it starts
+RUN = "BITBEAT_RUN"  # the environment variable in which a run hands its id and output folder to what it starts
 _RUN_LOCK, _JOBS_LOCK = f"{WORK}/run.lock", f"{WORK}/jobs.lock"
-_NOTE = ".snakemake/bitbeat-run"  # the ticket, process and machine of the latest run
+_LATEST_RUN = ".snakemake/bitbeat-run"  # the id, process and machine of the latest run
 _SNAKEMAKE_LOCKS = ".snakemake/locks"
 _UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 def claim(output: Path, unlocking: bool) -> int:
-    """The folder is this run's until the returned descriptor is closed in every process that has it."""
+    """Lock the output folder until the returned descriptor is closed in every process that has it.
+
+    Raises RunError if another run holds it, or may hold it and `unlocking` is false.
+    """
     (output / WORK).mkdir(parents=True, exist_ok=True)
     held = _open(output / _RUN_LOCK)
-    _, process, machine = _note(output)
-    holder = f" (process {process} on {machine})" * bool(process)
+    _, process, machine = _latest_run(output)
+    holder = f" (process {process} on {machine})" if process else ""
     try:
-        is_sure = _lock(held, LOCK_EX | LOCK_NB) and machine == socket.gethostname()
+        is_only_run = _lock(held, LOCK_EX | LOCK_NB) and machine == socket.gethostname()
     except BlockingIOError:
         os.close(held)
         raise RunError(
@@ -38,30 +41,30 @@ def claim(output: Path, unlocking: bool) -> int:
         ) from None
     # Some cluster file systems have no locks, or keep them to one machine. There, Snakemake's lock files decide.
     stale = list((output / _SNAKEMAKE_LOCKS).glob("*.lock"))
-    if stale and not (is_sure or unlocking):
+    if stale and not (is_only_run or unlocking):
         os.close(held)
         raise RunError(
             f"{output} is locked by a run{holder} that may still be going. If it is not, and none of its jobs is, "
             "run this once with `-- --unlock`, and then as before."
         )
-    ticket = uuid4().hex
-    write_whole(output / _NOTE, f"{ticket} {os.getpid()} {socket.gethostname()}".encode())
+    run_id = uuid4().hex
+    write_whole(output / _LATEST_RUN, f"{run_id} {os.getpid()} {socket.gethostname()}".encode())
     _await_jobs(output)
     for path in stale:
         path.unlink(missing_ok=True)
-    os.environ[RUN] = f"{ticket} {output}"
+    os.environ[RUN] = f"{run_id} {output}"
     return held
 
 
 def claimed_folder() -> Path | None:
-    """That of the run that started this process, if one did."""
+    """The output folder of the run that started this process, or None if no run did."""
     return Path(os.environ[RUN].partition(" ")[2]) if RUN in os.environ else None
 
 
 def join(output: Path) -> None:
-    """A job keeps later runs waiting until its process ends."""
+    """Take a job's share of the lock, which keeps later runs waiting. Raises RunError if one has already begun."""
     _lock(_open(output / _JOBS_LOCK), LOCK_SH)
-    if RUN in os.environ and os.environ[RUN].partition(" ")[0] != _note(output)[0]:
+    if RUN in os.environ and os.environ[RUN].partition(" ")[0] != _latest_run(output)[0]:
         raise RunError(f"This job belongs to an earlier run, and a later one has taken over {output}. It stops here.")
 
 
@@ -74,10 +77,10 @@ def _await_jobs(output: Path) -> None:
             _lock(jobs.fileno(), LOCK_EX)
 
 
-def _note(output: Path) -> tuple[str, str, str]:
+def _latest_run(output: Path) -> tuple[str, str, str]:
     with suppress(OSError, ValueError):
-        ticket, process, machine = (output / _NOTE).read_text(encoding="utf-8").split(" ", 2)
-        return ticket, process, machine
+        run_id, process, machine = (output / _LATEST_RUN).read_text(encoding="utf-8").split(" ", 2)
+        return run_id, process, machine
     return "", "", ""
 
 
@@ -86,7 +89,7 @@ def _open(path: Path) -> int:
 
 
 def _lock(descriptor: int, how: int) -> bool:
-    """Whether the file system has locks."""
+    """Lock a file, and return whether the file system supports locks."""
     try:
         flock(descriptor, how)
     except OSError as error:

@@ -1,6 +1,7 @@
 """Which files in the output folder are bitbeat's to replace or delete.
 
-A file is bitbeat's if a ledger lists it. Where the work folder was deleted, SHA256SUMS stands in for the ledgers.
+A file is bitbeat's if a ledger lists it: each job keeps one, in the format of SHA256SUMS, of what it publishes.
+Where the work folder was deleted, SHA256SUMS stands in for the ledgers.
 """
 
 import os
@@ -71,7 +72,7 @@ def mark_unfinished(output: Path) -> None:
 
 
 def restore_ledger(output: Path) -> None:
-    """Before Snakemake can delete SHA256SUMS, which is the only record where the work folder was deleted."""
+    """Where the work folder was deleted, copy SHA256SUMS to a ledger before Snakemake can delete that too."""
     if (output / SUMS).is_file() and not (output / _LAST).exists():
         folder.write_whole(output / _LAST, (output / SUMS).read_bytes())
 
@@ -79,7 +80,7 @@ def restore_ledger(output: Path) -> None:
 def mark_finished(output: Path, published: dict[str, str]) -> None:
     """Mark the run as finished, and replace its ledgers by one."""
     content, last = folder.sums(published), output / _LAST
-    # Snakemake deletes the outputs of a job that fails or starts again, and SHA256SUMS is one. So it has a twin.
+    # Snakemake deletes the outputs of a job that fails or starts again, and SHA256SUMS is one. So it has a copy.
     folder.write_whole(last, content)
     folder.write_whole(output / SUMS, content)
     for ledger in last.parent.iterdir():
@@ -90,14 +91,14 @@ def mark_finished(output: Path, published: dict[str, str]) -> None:
 def delete_stale_results(output: Path, published: Collection[str]) -> list[str]:
     """Delete what earlier runs published and this one did not, such as the files of a withdrawn subject.
 
-    Returns those that are left, because somebody else has written in them since.
+    Returns the names of the files that were kept because somebody has edited them.
     """
-    twins, edited = {name.casefold(): output / name for name in published}, []
+    namesakes, edited = {name.casefold(): output / name for name in published}, []
     for name, digests in sorted(owned_files(output).items()):
-        path, twin = output / name, twins.get(name.casefold())
+        path, namesake = output / name, namesakes.get(name.casefold())
         if name in published or not _OURS.fullmatch(name) or not path.is_file():
             continue
-        if twin and twin.exists() and path.samefile(twin):
+        if namesake and namesake.exists() and path.samefile(namesake):
             continue
         if folder.digest_of(path) in digests:
             path.unlink()
@@ -108,7 +109,7 @@ def delete_stale_results(output: Path, published: Collection[str]) -> list[str]:
 
 
 def delete_drafts(folders: Iterable[Path]) -> None:
-    """A job that is killed leaves the draft of the file that it was writing."""
+    """Delete the half-written files that killed jobs have left in these folders."""
     for path in (path for one in folders for path in one.glob(".*.part")):
         if folder.DRAFT.fullmatch(path.name):
             path.unlink()

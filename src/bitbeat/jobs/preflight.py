@@ -30,6 +30,7 @@ from bitbeat.study.variables import Reading
 
 
 def check_recordings(project: Project, cohort: Sequence[Subject]) -> None:
+    """Raise StudyError if no file of a source can be read, or no subject has a variable's channel."""
     inputs, own = project.study.inputs, _own_files(cohort)
     files = Files(inputs, project.data, own)
 
@@ -47,12 +48,15 @@ def check_recordings(project: Project, cohort: Sequence[Subject]) -> None:
     for name, reading in inputs.readings.items():
         likely = dict.fromkeys([*having(reading.channels[0][0]), *own])
         if fault := _fault_of_all(likely, partial(find, reading)):
-            key = "step.beats" if name == BEATS else f"variables.{name}" + ".from" * (not reading.second_lead)
-            raise project.mistake(key, f"no subject has this. For one, {fault}")
+            key = f"variables.{name}" if reading.second_lead else f"variables.{name}.from"
+            raise project.mistake("step.beats" if name == BEATS else key, f"no subject has this. For one, {fault}")
 
 
 def check_series(project: Project, cohort: Sequence[Subject], read: Sequence[Path]) -> None:
-    """`read` are the folders of the ingest jobs if all are done, which spares the raw files."""
+    """Raise StudyError if no subject's response is binary or a count, or a regressor that must be discrete is not.
+
+    `read` are the folders of the ingest jobs if all are done, and the raw files are then not opened.
+    """
     for name, trials in project.study.stepping.responses.items():
         _check_response(project, name, trials, _series(project, name, cohort, read))
     for title, analysis in project.study.analyses.items():
@@ -94,7 +98,7 @@ def _check_response(project: Project, name: str, trials: int, series: Iterable[A
 
 
 def _could_be_continuous(study: Study, name: str) -> bool:
-    """A value of the subject table recurs at each of the subject's steps."""
+    """Whether a variable has no threshold and can change at each step, as a value of the subject table cannot."""
     return study.variables[name].is_as_read and not study.variables[name].per_subject
 
 

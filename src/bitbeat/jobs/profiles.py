@@ -11,8 +11,8 @@ from bitbeat.jobs.software import snakefile
 
 
 def with_profiles(flags: Sequence[str], cores: int | None) -> list[str]:
-    """The user's flags for Snakemake, with the default profile, the cores, and the place of a profile of ours."""
-    carried = snakefile().parent / "profiles"
+    """The user's flags for Snakemake, plus the default profile and the cores. bitbeat's profiles get their paths."""
+    bundled = snakefile().parent / "profiles"
     words = [word for flag in flags for word in (flag.split("=", 1) if flag.startswith("--profile=") else [flag])]
     settings: dict[str, object] = {}
     for place in (place for place in range(1, len(words)) if words[place - 1] == "--profile"):
@@ -20,13 +20,13 @@ def with_profiles(flags: Sequence[str], cores: int | None) -> list[str]:
 
         name = words[place]
         if not get_profile_dir(name) and name.removeprefix("profiles/").rstrip("/") in ("default", "slurm"):
-            words[place] = str(carried / Path(name).name)
+            words[place] = str(bundled / Path(name).name)
         settings |= _settings(found[1]) if (found := get_profile_dir(words[place])) else {}
     if settings.get("executor") == "slurm" and not find_spec("snakemake_executor_plugin_slurm"):
         raise StudyError("This profile needs Snakemake's plugin for Slurm. Install bitbeat with its extra `slurm`.")
     # On a cluster, `cores` bounds what one job asks for. A profile's value must not give way to this machine's.
     limit = ["--cores", str(cores or "all")] if cores or "cores" not in settings else []
-    return ["--workflow-profile", str(carried / "default"), *limit, *words]
+    return ["--workflow-profile", str(bundled / "default"), *limit, *words]
 
 
 def _settings(file: Path) -> dict[str, object]:

@@ -12,9 +12,11 @@ _FILE = "receipt.json"
 
 @dataclass(frozen=True)
 class Receipt:
+    """What a finished job wrote."""
+
     job: str  # the job's digest
     published: dict[str, str]  # the digest of each file for users
-    sizes: dict[str, int]  # of those, and of the files in its folder
+    sizes: dict[str, int]  # in bytes, of the published files and of those in the job's folder
 
     @classmethod
     def read(cls, folder: Path) -> Self | None:
@@ -25,23 +27,26 @@ class Receipt:
 
     @classmethod
     def write(cls, folder: Path, job: str, published: dict[str, str]) -> None:
-        """Paths are from the output folder, in which a job runs."""
+        """Write the receipt of the job with this digest. Paths are from the output folder, in which a job runs."""
         files = [*(path for path in folder.rglob("*") if path.is_file()), *map(Path, published)]
         receipt = cls(job, published, {path.as_posix(): path.stat().st_size for path in files})
         write_whole(folder / _FILE, json.dumps(vars(receipt)).encode())
 
 
 def finished_digest(output: Path, folder: str) -> str | None:
-    """The job whose files are all as it left them, if there is one. Only those touched since are read."""
+    """The digest of the job that filled a folder; or None if it did not finish, or a file of it has changed since.
+
+    Sizes are compared, and a published file is read only if it was touched after the receipt was written.
+    """
     if not (receipt := Receipt.read(output / folder)):
         return None
-    left = (output / folder / _FILE).stat().st_mtime_ns
+    written = (output / folder / _FILE).stat().st_mtime_ns
     for name, size in receipt.sizes.items():
         try:
             status = (output / name).stat()
         except OSError:
             return None
         digest = receipt.published.get(name)
-        if status.st_size != size or (digest and status.st_ctime_ns >= left and digest_of(output / name) != digest):
+        if status.st_size != size or (digest and status.st_ctime_ns >= written and digest_of(output / name) != digest):
             return None
     return receipt.job

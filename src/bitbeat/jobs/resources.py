@@ -11,7 +11,7 @@ _MOST_STEPS = 10_000  # a larger file is taken for a waveform, which has few ste
 
 
 def estimate_resources(stage: str, is_cohort: bool, sizes: Sequence[float], largest: int) -> tuple[int, int]:
-    """Megabytes and minutes. `sizes` are the bytes of each subject's files, and `largest` those of any one file."""
+    """Return a job's megabytes and minutes, from the bytes of each subject's files and of the largest single file."""
     steps = sum(min(size / _BYTES_A_STEP, _MOST_STEPS) for size in sizes)
     if stage in ("ingest", "reread", "binarize", "vary"):
         memory, seconds = 8 * max(largest, *sizes), 2e-6 * (sum(sizes) + largest)

@@ -9,7 +9,10 @@ from bitbeat.study.subjects import Subject
 
 
 def split_into_shards(subjects: Sequence[Subject], shards: str | None) -> dict[str, list[Subject]]:
-    """By a column's value, or by a hash of the id, so that a new subject disturbs one shard only."""
+    """Group subjects by a column's value or by a hash of the id, so that a new subject disturbs one shard only.
+
+    `shards` is the study's key of that name: a number, a column of the subject table, or None for the default number.
+    """
     count = int(shards) if shards and shards.isdecimal() else _default_count(len(subjects))
     by_column = shards and not shards.isdecimal()
     groups = defaultdict(list)
@@ -20,5 +23,5 @@ def split_into_shards(subjects: Sequence[Subject], shards: str | None) -> dict[s
 
 
 def _default_count(subjects: int) -> int:
-    """At most about 250 subjects to a shard. A power of two seldom changes as the cohort grows."""
+    """A number of shards with at most about 250 subjects in each. As a power of two, it seldom changes."""
     return 1 if subjects < 4 else max(2, 1 << ((subjects - 1) // 250).bit_length())

@@ -11,7 +11,7 @@ from typing import Literal
 PACKAGE = Path(__file__).parents[1]
 Part = Literal["series", "models", "report", "all"]
 _TOOLS = {"audit", "inspection", "planning", "validation", "api.py", "cli.py"}
-UNUSED: dict[Part, set[str]] = {
+UNUSED: dict[Part, set[str]] = {  # the packages and modules that each part never imports
     "series": {*_TOOLS, "models", "report"},
     "models": {*_TOOLS, "report"},
     "report": _TOOLS,
@@ -21,6 +21,7 @@ UNUSED: dict[Part, set[str]] = {
 
 @cache
 def versions() -> dict[str, str]:
+    """The installed versions of bitbeat, Python and each library that bitbeat requires."""
     needed = [re.split(r"[^\w-]", line)[0] for line in requires("bitbeat") or () if "extra ==" not in line]
     return {"bitbeat": version("bitbeat"), "python": platform.python_version()} | {
         name: version(name) for name in needed
@@ -29,7 +30,10 @@ def versions() -> dict[str, str]:
 
 @cache
 def code_digest(part: Part) -> str:
-    """Snakemake does not notice an edit to an imported module, so every job carries the digest of what it can run."""
+    """A digest of the libraries' versions and of the source that a part of the workflow can run.
+
+    Every job carries one, because Snakemake does not notice an edit to an imported module.
+    """
     used = [digest for top, digest in _sources() if top not in UNUSED[part]]
     return sha256(repr(versions()).encode() + b"".join(used)).hexdigest()
 
@@ -47,6 +51,6 @@ def _sources() -> list[tuple[str, bytes]]:
 
 
 def snakefile() -> Path:
-    """A wheel carries the workflow inside the package. In a checkout it is at the top."""
+    """The path of the Snakefile: inside the package in a wheel, and at the top of a checkout."""
     packaged = PACKAGE / "pipeline/Snakefile"
     return packaged if packaged.exists() else PACKAGE.parents[1] / "Snakefile"

@@ -1,4 +1,4 @@
-"""What each job is told. A job gets only the settings that it reads, so that others can change freely."""
+"""The settings of each kind of job. A job gets only the settings that it reads, so that others can change freely."""
 
 from pathlib import Path
 from typing import Annotated
@@ -46,7 +46,7 @@ class AnalysisJob(Job):
 class VariedSeries(BaseModel):
     tracks: str  # the folder of the job that read the files as this variant needs them
     stepping: Stepping
-    kept: list[str]  # the variables of the analyses that it bears on
+    kept: list[str]  # the variables of the analyses that the variant affects
 
 
 class VaryJob(Job):

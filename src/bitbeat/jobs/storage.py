@@ -47,13 +47,17 @@ def to_arrow(kind: type[Row], rows: Sequence[Row]) -> Any:
 
 
 class Store:
-    """The rows that earlier jobs left in the given folders."""
+    """A job's input: the rows that earlier jobs wrote.
+
+    Args:
+        folders: The folders of the earlier jobs, in the order in which they are read.
+    """
 
     def __init__(self, folders: Sequence[Path]) -> None:
         self.folders = folders
 
     def pieces(self, kind: type[Row]) -> Iterator[Any]:
-        """Arrow tables with the columns of `kind`."""
+        """The stored rows of one class, as an Arrow table for each Parquet row group."""
         names = schema(kind).names
         for path in (folder / f"{kind.table}.parquet" for folder in self.folders):
             if path.exists():
@@ -62,6 +66,7 @@ class Store:
                         yield file.read_row_group(group, names, use_threads=False)
 
     def rows(self, kind: type[R], subjects: Collection[str] | None = None) -> Iterator[R]:
+        """The stored rows of one class; of `subjects` only, if that is given. The cohort's id is ""."""
         for piece in self.pieces(kind):
             if subjects is not None:
                 piece = piece.filter(pc.is_in(piece["subject"], pa.array(subjects, pa.string())))
@@ -69,11 +74,11 @@ class Store:
                 yield kind(**dict(zip(piece.column_names, cells, strict=True)))
 
     def without_ingest(self) -> "Store":
-        """What ingest says of a subject is provisional: binarize has the last word."""
+        """The store less ingest's folders, whose subjects and notes binarize repeats and may correct."""
         return Store([folder for folder in self.folders if folder.parent.name != "ingest"])
 
     def published(self) -> dict[str, str]:
-        """The digest of each file that those jobs published."""
+        """The digest of each file that the earlier jobs published."""
         receipts = filter(None, map(Receipt.read, self.folders))
         return {name: digest for receipt in receipts for name, digest in receipt.published.items()}
 
@@ -91,7 +96,12 @@ def _cells(column: Any) -> list[Any]:
 
 
 class JobOutput:
-    """Where a job puts its rows, and how it publishes files for users."""
+    """A job's output: rows for later jobs, and files for users.
+
+    Args:
+        folder: The job's own folder, which is created.
+        job_digest: The job's digest in the graph, for its receipt.
+    """
 
     def __init__(self, folder: Path, job_digest: str) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -103,6 +113,7 @@ class JobOutput:
         self._cells = 0
 
     def add(self, rows: Iterable[Row]) -> None:
+        """Store rows of any classes for later jobs."""
         for row in rows:
             self._waiting[type(row)].append(row)
             self._cells += sum(len(cell) if isinstance(cell, np.ndarray | tuple) else 1 for cell in vars(row).values())
@@ -110,6 +121,7 @@ class JobOutput:
                 self._flush()
 
     def publish(self, name: str, content: bytes | Iterable[bytes]) -> None:
+        """Write a file for users, atomically. `name` is its path from the output folder."""
         digest = sha256()
         with atomic_write(Path(name)) as draft:
             for part in [content] if isinstance(content, bytes) else content:
@@ -121,6 +133,7 @@ class JobOutput:
                 ledger.write(sums({name: self.published[name]}))
 
     def close(self) -> None:
+        """Write the remaining rows, and then the receipt that marks the job as finished."""
         self._flush()
         for writer in self._writers.values():
             writer.close()

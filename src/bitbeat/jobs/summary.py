@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from bitbeat.study.spec import Study
 
 _FILE = "summary.json"
-_MOST = 20
+_MOST = 20  # excluded subjects that are named
 
 
 def failure(study: "Study", subjects: Sequence[SubjectRow]) -> str:
-    """Why the run counts as failed, if it does."""
+    """Why the run counts as failed, or "" if it does not."""
     excluded = sum(row.status == "excluded" for row in subjects)
     if excluded == len(subjects):
         return "The run failed: no subject could be analysed."
@@ -40,10 +40,12 @@ class Summary:
     def of(cls, study: "Study", subjects: Sequence[SubjectRow], fits: Sequence[FitRow], notes: Sequence[str]) -> Self:
         included = [row.subject for row in subjects if row.status == "included"]
         excluded = [row for row in subjects if row.status == "excluded"]
-        lines = [study.title + " (simulated data)" * (study.demo and "simulated" not in study.title.lower())]
+        needs_label = study.demo and "simulated" not in study.title.lower()
+        lines = [f"{study.title} (simulated data)" if needs_label else study.title]
         lines += [f"Analysed {len(included):,} of {counted(len(subjects), 'subject')}: {listing(included) or 'none'}."]
         lines += [f"  Excluded {row.subject}: {row.reason}" for row in excluded[:_MOST]]
-        lines += [f"  And {len(excluded) - _MOST:,} more: see tables/subjects.csv."] * (len(excluded) > _MOST)
+        if len(excluded) > _MOST:
+            lines.append(f"  And {len(excluded) - _MOST:,} more: see tables/subjects.csv.")
         lines += [f"  {note}" for note in notes]
         for name in study.analyses if included else ():
             own = Counter(fit.status for fit in fits if fit.analysis == name and fit.subject)

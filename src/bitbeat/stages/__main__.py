@@ -8,7 +8,8 @@ from bitbeat.errors import stopping_at_mistakes
 from bitbeat.jobs.lock import join
 
 
-def _collect_only_what_follows() -> None:
+def _resume_garbage_collection() -> None:
+    """Collect garbage again, but never among the objects that exist by now."""
     gc.freeze()
     gc.enable()
 
@@ -19,4 +20,4 @@ if __name__ == "__main__":
         join(Path.cwd())
         from bitbeat.stages.job import run_job
 
-        run_job(sys.argv[1], when_loaded=_collect_only_what_follows)
+        run_job(sys.argv[1], when_loaded=_resume_garbage_collection)

@@ -1,4 +1,4 @@
-"""Tracks to each subject's series, which are published with the beats and breaths."""
+"""Turn each subject's tracks into series, and publish them with the beats and breaths."""
 
 import logging
 from collections import defaultdict
@@ -64,7 +64,7 @@ def each_series(
 
 
 def _masked(tracks: Collection[Track]) -> Iterator[MaskedRow]:
-    """One channel can give both beats and breaths, and each search has masks of its own."""
+    """The distinct masked stretches of each channel, which can have those of both beat and breath detection."""
     found: dict[tuple[str, str], set[tuple[float, float, str]]] = defaultdict(set)
     for track in (track for track in tracks if track.reasons):
         starts, stops = track.masked.reshape(-1, 2).round(6).T.tolist()

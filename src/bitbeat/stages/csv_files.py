@@ -14,7 +14,7 @@ _ROWS = 2**14  # held as text at once
 
 
 def csv_bytes(frame: pd.DataFrame, digits: int) -> bytes:
-    """UTF-8, with an empty cell for a missing value, and true or false in lower case."""
+    """Format a table as CSV in UTF-8, with `digits` significant digits, empty missing values, and true or false."""
     content = BytesIO()
     with TextIOWrapper(content, encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
@@ -28,10 +28,10 @@ def csv_bytes(frame: pd.DataFrame, digits: int) -> bytes:
 
 def _cells(column: pd.Series, digits: int) -> list[object]:
     if pd.api.types.is_float_dtype(column):
-        # Values recur, and spelling one is slow. Adding 0 turns -0 into 0, and a missing value's code is -1.
+        # Values recur, and formatting one is slow. Adding 0 turns -0 into 0, and a missing value's code is -1.
         codes, values = pd.factorize(column.to_numpy(dtype=float, na_value=np.nan) + 0.0)
-        spelled = [f"{value:.{digits}g}" for value in values.tolist()]
-        return np.array([*spelled, ""], dtype=object)[codes].tolist()
+        formatted = [f"{value:.{digits}g}" for value in values.tolist()]
+        return np.array([*formatted, ""], dtype=object)[codes].tolist()
     if pd.api.types.is_bool_dtype(column):
         column = column.map({True: "true", False: "false"})
     elif not pd.api.types.is_numeric_dtype(column):

@@ -1,4 +1,4 @@
-"""Raw files to tracks of samples, beats and breaths."""
+"""Read a shard's raw files into tracks of samples, beats and breaths, and record each file's digest."""
 
 import logging
 

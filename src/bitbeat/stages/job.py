@@ -1,4 +1,4 @@
-"""One job, in the output folder."""
+"""Running one job. The current folder must be the output folder."""
 
 import logging
 import os
@@ -20,6 +20,12 @@ from bitbeat.jobs.storage import JobOutput, Store
 
 
 def run_job(folder: str, when_loaded: Callable[[], object] = lambda: None) -> None:
+    """Check that the job's code and inputs are as planned, run its stage, and write its receipt.
+
+    Args:
+        folder: The job's folder, such as `.work/ingest/shard-1`.
+        when_loaded: Called once the stage's modules have been imported.
+    """
     graph, stage = load_graph(Path()), stage_of(folder)
     node = graph[folder]
     logging.basicConfig(format="%(asctime)s %(message)s")

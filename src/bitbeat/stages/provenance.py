@@ -25,7 +25,8 @@ _HEADING = """\
 """
 
 
-def record(study: Study, code: str, inputs: dict[str, str]) -> Provenance:
+def provenance_of(study: Study, code: str, inputs: dict[str, str]) -> Provenance:
+    """The record of the present run. `code` is the code's digest, and `inputs` has each input file's."""
     return Provenance(
         format=FORMAT,
         created=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -41,8 +42,8 @@ def record(study: Study, code: str, inputs: dict[str, str]) -> Provenance:
     )
 
 
-def close(provenance: Provenance, job: CohortPageJob, store: Store, output: JobOutput) -> None:
-    """Every other result has been published by now."""
+def publish_record(provenance: Provenance, job: CohortPageJob, store: Store, output: JobOutput) -> None:
+    """Publish the resolved study, provenance.json and SHA256SUMS. Every other result must have been published."""
     places = {"data": DEMO_FOLDER if job.study.demo else job.data, "output": "rerun"}
     output.publish(RESOLVED, (_HEADING + as_yaml((provenance.resolved or {}) | places)).encode())
     whole = replace(provenance, results=dict(sorted((store.published() | output.published).items())))

@@ -18,7 +18,7 @@ from bitbeat.report.pages import cohort_page, dictionary_page
 from bitbeat.report.results import SHOWN, Results
 from bitbeat.series.columns import Column
 from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes
-from bitbeat.stages.provenance import close, record
+from bitbeat.stages.provenance import provenance_of, publish_record
 from bitbeat.stages.records import InputFile
 from bitbeat.tables import (
     DICTIONARY,
@@ -42,16 +42,17 @@ def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
     alone = sum(row.status == "included" for row in later.rows(SubjectRow)) == 1
     rows = [later.rows(kind, None if alone or kind in _OF_EVERY_SUBJECT else {""}) for kind in SHOWN]
     results = Results(chain([NoteRow(note=note) for note in job.notes], *rows))
-    provenance = record(job.study, job.code, job.digests | {file.name: file.sha256 for file in store.rows(InputFile)})
+    inputs = job.digests | {file.name: file.sha256 for file in store.rows(InputFile)}
+    provenance = provenance_of(job.study, job.code, inputs)
     provenance = replace(provenance, study_file=job.study_file, data=job.data)
     failure = summary.failure(job.study, results.subjects)
     page, table = DICTIONARY
     output.publish(page, dictionary_page(job.study).encode())
     output.publish(table, csv_bytes(pd.DataFrame(dictionary_rows(job.study)), RESULT_DIGITS))
     output.publish(INDEX, cohort_page(job.study, results, store.rows(Column), provenance, failure).encode())
-    close(provenance, job, store, output)
-    kept = [f"{listing(edited)}: no result of this run, but edited since it was written, so not deleted."] * bool(
-        edited
-    )
+    publish_record(provenance, job, store, output)
+    notes = list(job.notes)
+    if edited:
+        notes.append(f"{listing(edited)}: no result of this run, but edited since it was written, so not deleted.")
     fits = [fit for name in job.study.analyses for fit in results.across(FitRow, name, with_cohort=True)]
-    summary.Summary.of(job.study, results.subjects, fits, job.notes + kept).write(Path())
+    summary.Summary.of(job.study, results.subjects, fits, notes).write(Path())

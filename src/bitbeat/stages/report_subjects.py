@@ -14,7 +14,7 @@ from bitbeat.report.results import SHOWN, Results
 from bitbeat.report.roster import roster
 from bitbeat.series.columns import Column
 from bitbeat.series.excerpts import Excerpt
-from bitbeat.stages.provenance import record
+from bitbeat.stages.provenance import provenance_of
 from bitbeat.stages.records import InputFile
 
 R = TypeVar("R", Column, Excerpt, InputFile)
@@ -24,12 +24,12 @@ log = logging.getLogger(__name__)
 def run(job: SubjectPagesJob, store: Store, output: JobOutput) -> None:
     wanted, later = {"", *job.subjects}, store.without_ingest()
     results = Results(row for kind in SHOWN for row in later.rows(kind, wanted))
-    subjects, provenance = {row.subject: row for row in results.subjects}, record(job.study, job.code, {})
-    series, signals = _in_turn(store.rows(Column), job.subjects), _in_turn(store.rows(Excerpt), job.subjects)
-    inputs = _in_turn(store.rows(InputFile), job.subjects)
-    paged = {line.subject.subject for line in roster(job.study, results).lines if line.has_page(job.study)}
+    subjects, provenance = {row.subject: row for row in results.subjects}, provenance_of(job.study, job.code, {})
+    series, signals = _by_subject(store.rows(Column), job.subjects), _by_subject(store.rows(Excerpt), job.subjects)
+    inputs = _by_subject(store.rows(InputFile), job.subjects)
+    with_page = {line.subject.subject for line in roster(job.study, results).lines if line.has_page(job.study)}
     for subject, columns, excerpts, files in zip(job.subjects, series, signals, inputs, strict=True):
-        if subject not in paged:
+        if subject not in with_page:
             continue
         log.info("page of %s", subject)
         own = replace(provenance, inputs={file.name: file.sha256 for file in files})
@@ -37,8 +37,8 @@ def run(job: SubjectPagesJob, store: Store, output: JobOutput) -> None:
         output.publish(page_file(subject), page.encode())
 
 
-def _in_turn(rows: Iterable[R], subjects: list[str]) -> Iterator[list[R]]:
-    """Each subject's rows, which may be none. They were stored in this order, so only one subject's are held."""
+def _by_subject(rows: Iterable[R], subjects: list[str]) -> Iterator[list[R]]:
+    """Yield each subject's rows, which may be none. They must be in the order of `subjects`, and are read lazily."""
     groups = ((subject, list(own)) for subject, own in groupby(rows, lambda row: row.subject))
     waiting = next(groups, None)
     for subject in subjects:

@@ -26,10 +26,11 @@ def run(job: TablesJob, store: Store, output: JobOutput) -> None:
     }
     for kind, name in zip(TABLES, TABLE_FILES, strict=True):
         own = [NoteRow(note=note) for note in job.notes] if kind is NoteRow else []
-        output.publish(name, _in_order(pa.concat_tables([to_arrow(kind, own), *store.pieces(kind)]), ranks))
+        output.publish(name, _sorted_csv(pa.concat_tables([to_arrow(kind, own), *store.pieces(kind)]), ranks))
 
 
-def _in_order(table: Any, ranks: Mapping[str, list[str]]) -> Iterator[bytes]:
+def _sorted_csv(table: Any, ranks: Mapping[str, list[str]]) -> Iterator[bytes]:
+    """Yield an Arrow table as CSV in parts, sorted by the columns in `ranks`, which has each one's values in order."""
     keys = [
         pc.index_in(table[key], pa.array(order)).to_numpy() for key, order in ranks.items() if key in table.column_names
     ]

@@ -16,11 +16,11 @@ def run(job: VaryJob, store: Store, output: JobOutput) -> None:
     for name, varied in job.variants.items():
         log.info("variant %s", name)
         own = JobOutput(output.folder / name, output.job_digest)
-        _fill(own, job, varied)
+        _binarize_variant(own, job, varied)
         own.close()
 
 
-def _fill(output: JobOutput, job: VaryJob, varied: VariedSeries) -> None:
+def _binarize_variant(output: JobOutput, job: VaryJob, varied: VariedSeries) -> None:
     store = Store([Path(varied.tracks)])
     subjects = {row.subject: row for row in store.rows(SubjectRow)}
     for subject, _, series in each_series(store, job.values, varied.stepping):
