@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pytest
+from studies import run
 
 from bitbeat.jobs import lock
 from bitbeat.jobs.freshness import prepare_folders
@@ -15,6 +16,7 @@ from bitbeat.jobs.job_list import JobList
 from bitbeat.jobs.plan import Plan
 from bitbeat.jobs.software import snakefile
 from bitbeat.stages.job import run_job
+from bitbeat.study.loading import load_project
 
 
 @cache
@@ -25,7 +27,7 @@ def session():
 
     with TemporaryDirectory() as scratch, chdir(scratch), pytest.MonkeyPatch.context() as patch, SnakemakeApi() as api:
         JobList({}, [], []).save(Path(scratch))
-        patch.setenv(lock.RUN, f"ticket {scratch}")
+        patch.setenv(lock.RUN, f"id {scratch}")
         patch.setenv("XDG_CACHE_HOME", scratch)
         loaded = api.workflow(ResourceSettings(), ConfigSettings(config={}), snakefile=snakefile())
         return loaded._workflow.globals["session"]
@@ -55,3 +57,9 @@ def run_here(project, without=()):
             if not Path(folder).exists():
                 run_job(folder)
     return project.output
+
+
+def run_mostly_here(study):
+    """`bitbeat run` on a study file, with only the last job left for it to start. Returns the finished process."""
+    run_here(load_project(study), without=["report_cohort"])
+    return run(study)

@@ -7,6 +7,7 @@ from html import unescape
 from urllib.parse import unquote
 
 import pytest
+from in_process import run_mostly_here
 from numpy.testing import assert_allclose
 from oracles import simulate
 from studies import ROOT, command, run, stamps, table, write
@@ -36,7 +37,7 @@ def contents(output, *folders):
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     study = write(tmp_path_factory.mktemp("run") / "Ann's {data} $HOME", FILES | BROKEN, **STUDY)
-    done = run(study)
+    done = run_mostly_here(study)
     assert done.returncode == 0, done.stderr
     return study.parent / "reports", done
 
@@ -100,26 +101,38 @@ def test_a_second_run_does_nothing_but_sum_up(finished):
     assert stamps(output) == before
 
 
+@pytest.fixture(scope="module")
+def by_snakemake(tmp_path_factory):
+    """The same study in one shard, with every job started by Snakemake itself."""
+    folder = tmp_path_factory.mktemp("snakemake") / "Ann's {data} $HOME"
+    study = write(folder, FILES | BROKEN, **STUDY, shards=1, output="out")
+    return folder / "out", command("snakemake", "--cores", 1, "--verbose", "--configfile", study, cwd=ROOT)
+
+
 @pytest.mark.slow
-def test_plain_snakemake_gives_the_same_bytes_with_other_shards_and_nothing_of_the_demo(finished, tmp_path):
-    study = write(tmp_path, FILES | BROKEN, **STUDY, shards=1, output="out")
-    done = command("snakemake", "--cores", 2, "--configfile", study, cwd=ROOT)
+def test_plain_snakemake_gives_the_same_bytes_with_other_shards_and_nothing_of_the_demo(finished, by_snakemake):
+    output, done = by_snakemake
     assert "Analysed 5 of 6 subjects" in done.stdout, done.stderr
-    assert contents(tmp_path / "out", "tables", "series") == contents(finished[0], "tables", "series")
-    assert "Simulated" not in (tmp_path / "out/index.html").read_text()
+    assert contents(output, "tables", "series") == contents(finished[0], "tables", "series")
+    assert "Simulated" not in (output / "index.html").read_text()
+    assert {path.name for path in output.parent.iterdir()} == {"raw", "out", "study.yaml"}
+    assert not list(output.rglob("made"))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("limit", [[], ["--max-jobs-per-timespan", "50/1s"]])
-def test_the_scheduler_wakes_only_when_a_job_ends_unless_the_user_limits_its_rate(tmp_path, limit):
-    study = write(tmp_path, FILES, **STUDY)
-    done = command("bitbeat", "run", study, "--cores", 1, "--", "--verbose", *limit)
-    assert done.returncode == 0, done.stderr
-    rounds, jobs = done.stderr.count("Ready jobs:"), done.stderr.count("Finished jobid:")
-    assert jobs > 10
-    assert rounds > jobs if limit else rounds == jobs
+def test_the_scheduler_wakes_only_when_a_job_ends_unless_the_user_limits_its_rate(by_snakemake, tmp_path):
+    def rounds_and_jobs(done):
+        assert done.returncode == 0, done.stderr
+        return done.stderr.count("Ready jobs:"), done.stderr.count("Finished jobid:")
+
+    rounds, jobs = rounds_and_jobs(by_snakemake[1])
+    assert rounds == jobs > 10
+    study, limit = write(tmp_path, {"a.csv": "t,v\n0,1\n"}), ["--max-jobs-per-timespan", "50/1s"]
+    rounds, jobs = rounds_and_jobs(command("bitbeat", "run", study, "--cores", 1, "--", "--verbose", *limit))
+    assert rounds > jobs > 5
 
 
+@pytest.mark.slow
 def test_a_mistake_in_the_study_stops_before_any_job(tmp_path):
     study = write(tmp_path, {"a.csv": "t,v\n0,1\n"}, variables={"v": {"from": "m.vv"}})
     for done in (run(study), command("snakemake", "--cores", 1, "--configfile", study, cwd=ROOT)):
@@ -129,8 +142,9 @@ def test_a_mistake_in_the_study_stops_before_any_job(tmp_path):
     assert not (tmp_path / "reports").exists()
 
 
+@pytest.mark.slow
 def test_the_run_fails_if_nobody_is_left_and_still_says_why(tmp_path):
-    done = run(write(tmp_path, BROKEN, **STUDY))
+    done = run_mostly_here(write(tmp_path, BROKEN, **STUDY))
     assert done.returncode == 1
     assert "Excluded broken" in done.stdout
     assert "no subject could be analysed" in (tmp_path / "reports/index.html").read_text()
@@ -139,6 +153,6 @@ def test_the_run_fails_if_nobody_is_left_and_still_says_why(tmp_path):
 @pytest.mark.slow
 def test_a_strict_run_fails_at_one_exclusion_every_time(tmp_path):
     study = write(tmp_path, {"a.csv": "t,v\n0,1\n", "b.csv": "t,v\n0,x\n"}, strict=True)
-    for done in (run(study), command("snakemake", "--cores", 1, "--configfile", study, cwd=ROOT)):
+    for done in (run_mostly_here(study), command("snakemake", "--cores", 1, "--configfile", study, cwd=ROOT)):
         assert done.returncode == 1
         assert "`strict: true`" in done.stdout

@@ -11,6 +11,7 @@ from hashlib import sha256
 import pytest
 import yaml
 from devices import annotations, record
+from in_process import run_mostly_here
 from studies import ROOT, command, run, write
 from typer.testing import CliRunner
 
@@ -37,7 +38,7 @@ def original(tmp_path_factory):
     study = write(tmp_path_factory.mktemp("audit") / "Ann's study", FILES, **STUDY)
     record(study.parent / "raw", "a", v=range(11))
     annotations(study.parent / "raw", "a", [(time + 0.5, "N") for time in range(11)])
-    done = run(study)
+    done = run_mostly_here(study)
     assert done.returncode == 0, done.stderr
     return study.parent / "reports"
 
@@ -247,7 +248,7 @@ def test_the_demo_is_simulated_again_elsewhere(tmp_path):
         "sources": {"m": {"path": "{subject}_belt.csv", "sampling_rate": 10}},
         "variables": {"v": {"from": "m.chest"}},
     }
-    assert run(write(tmp_path, demo=True, data="data/demo", shards=1, **belt)).returncode == 0
+    assert run(write(tmp_path, demo=True, data="data/demo", shards=1, subject_pages="none", **belt)).returncode == 0
     before = snapshot(tmp_path)
     status, text = verify(tmp_path / "reports", "--rerun")
     assert (status, " 0 different" in text, "not those of the record" in text) == (0, True, False), text
@@ -257,7 +258,7 @@ def test_the_demo_is_simulated_again_elsewhere(tmp_path):
 @pytest.mark.slow
 def test_results_among_the_recordings_are_taken_for_no_subject(tmp_path):
     study = write(tmp_path, {"a.csv": "t,v\n0,1\n"}, output=".")
-    assert ["Analysed 1 of 1" in run(study).stdout for _ in range(2)] == [True, True]
+    assert ["Analysed 1 of 1" in start(study).stdout for start in (run_mostly_here, run)] == [True, True]
     assert verify(tmp_path)[0] == 0
     status, text = verify(tmp_path, "--rerun")
     assert status == 0, text

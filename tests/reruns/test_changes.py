@@ -1,10 +1,13 @@
 """After any change a rerun equals a run from nothing, and repeats only what depends on the change."""
 
 import errno
+import logging
 import os
+import re
 import shutil
 import subprocess
 import sys
+from contextlib import chdir
 from copy import deepcopy
 from hashlib import sha256
 from itertools import count
@@ -15,7 +18,7 @@ from small_cohort import STUDY, files, recording
 from studies import ROOT, command, results, run, stamps, write
 
 from bitbeat.errors import RunError, StudyError
-from bitbeat.jobs.freshness import are_done
+from bitbeat.jobs.freshness import are_done, is_up_to_date
 from bitbeat.jobs.graph import load_graph
 from bitbeat.jobs.plan import Plan, plan_jobs
 from bitbeat.jobs.receipts import finished_digest
@@ -25,16 +28,36 @@ from bitbeat.study.loading import load_project
 GATHERING = {"tables", "report_subjects", "report_cohort"}
 
 
+def run_what_snakemake_would(study, output):
+    """Snakemake picks the jobs in a dry run, and they run in this process, each with its log."""
+    planned = run(study, "--", "--dry-run", "--printshellcmds")
+    assert planned.returncode == 0, planned.stderr
+    picked = re.findall(r"-m bitbeat.stages (\S+) > (\S+)", planned.stdout + planned.stderr)
+    logger, order = logging.getLogger("bitbeat"), list(load_graph(output))
+    with chdir(output), pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MPLCONFIGDIR", "")
+        for folder, log in sorted(picked, key=lambda job: order.index(job[0])):
+            shutil.rmtree(folder, ignore_errors=True)
+            (output / log).parent.mkdir(parents=True, exist_ok=True)
+            with (output / log).open("w") as file:
+                patch.setattr(logger, "handlers", [logging.StreamHandler(file)])
+                run_job(folder)
+
+
 class Changing:
-    def __init__(self, folder):
+    def __init__(self, folder, always_real):
+        self.always_real = always_real
         self.folder, self.output, self.numbers = folder, folder / "reports", count()
         self.study = deepcopy(STUDY) | {"shards": 2, "subject_pages": "flagged"}
 
-    def rerun(self, new_files=()):
+    def rerun(self, new_files=(), real=False):
         """The jobs that ran, as (stage, analysis, unit), without those that gather all results."""
         study, before = write(self.folder, new_files, **self.study), self.logs()
-        done = run(study)
-        assert done.returncode == 0, done.stderr
+        if real or self.always_real:
+            done = run(study)
+            assert done.returncode == 0, done.stderr
+        else:
+            run_what_snakemake_would(study, self.output)
         fresh = run_here(load_project(study, self.folder / f"fresh-{next(self.numbers)}"))
         assert results(self.output) == results(fresh)
         assert {f".work/{name}" for name in self.logs()} == set(load_graph(fresh))
@@ -46,9 +69,11 @@ class Changing:
         return {log.relative_to(top).as_posix()[:-4]: log.stat().st_mtime_ns for log in top.rglob("*.log")}
 
 
-@pytest.mark.slow
-def test_a_study_that_keeps_changing(tmp_path):
-    now = Changing(tmp_path)
+@pytest.mark.parametrize(
+    "always_real", [pytest.param(False, marks=pytest.mark.slow), pytest.param(True, marks=pytest.mark.long)]
+)
+def test_a_study_that_keeps_changing(tmp_path, always_real):
+    now = Changing(tmp_path, always_real)
     everything = now.rerun(files("ann", "bob", "cy", "di", "withdrawn") | {"raw/flawed.csv": "t,x,y\n0,a,1\n"})
     assert {unit for *_, unit in everything} == {"shard-1", "shard-2", "cohort"}
     assert [path.name for path in (now.output / "subjects").iterdir()] == ["flawed.html"]
@@ -79,7 +104,7 @@ def test_a_study_that_keeps_changing(tmp_path):
     (now.output / "subjects/flawed.html").unlink()
     (now.output / "series/bob.csv").write_text("x\n9\n")
     (now.output / ".work/infer/alone/cohort/coefficients.parquet").unlink()
-    assert {stage for stage, *_ in now.rerun()} == {"binarize", "infer"}
+    assert {stage for stage, *_ in now.rerun(real=True)} == {"binarize", "infer"}
 
     before = stamps(now.output)
     assert run(tmp_path / "study.yaml").returncode == 0
@@ -98,22 +123,16 @@ def test_a_new_version_of_a_model_is_fitted_without_reading_again(tmp_path):
         shutil.copytree(ROOT / name, code / name)
     for name in ("Snakefile", "environment.yml"):
         shutil.copy(ROOT / name, code)
-    now = Changing(tmp_path)
-    study = write(
-        tmp_path, files("ann"), **STUDY | {"analyses": {"alone": STUDY["analyses"]["alone"]}, "sensitivity": None}
-    )
-
-    def forecasts():
-        line = [sys.executable, "-c", "from bitbeat.cli import app; app()", "run", study]
-        subprocess.run(line, env=os.environ | {"PYTHONPATH": str(code / "src")}, check=True, timeout=300)
-        return results(now.output)["tables/forecasts.csv"], now.logs()["ingest/shard-1"]
-
-    before, read = forecasts()
+    keys = {"analyses": {"alone": STUDY["analyses"]["alone"]}, "sensitivity": None, "subject_pages": "none"}
+    study = write(tmp_path, files("ann"), **STUDY | keys)
+    output = run_here(load_project(study))
+    before, read = results(output)["tables/forecasts.csv"], stamps(output / ".work/ingest")
     with (code / "src/bitbeat/models/family.py").open("a") as module:
         module.write("CRITICAL = 1.0\n")
-    after, read_again = forecasts()
-    assert after != before
-    assert read_again == read
+    line = [sys.executable, "-c", "from bitbeat.cli import app; app()", "run", study]
+    subprocess.run(line, env=os.environ | {"PYTHONPATH": str(code / "src")}, check=True, timeout=300)
+    assert results(output)["tables/forecasts.csv"] != before
+    assert stamps(output / ".work/ingest") == read
 
 
 @pytest.fixture
@@ -121,6 +140,23 @@ def finished(tmp_path):
     plain = STUDY | {"analyses": {}, "sensitivity": None, "subject_pages": "none"}
     plain["variables"] = plain["variables"] | {"raw": {"from": "m.y"}}
     return run_here(load_project(write(tmp_path, files("ann", "bob"), **plain))), plain
+
+
+def test_a_finished_run_is_known_without_snakemake_and_without_checking_the_data(tmp_path, monkeypatch):
+    project = load_project(write(tmp_path, files("ann"), **STUDY | {"subject_pages": "none"}))
+    assert not is_up_to_date(project.output, plan_jobs(project))
+    run_here(project)
+    monkeypatch.setattr("bitbeat.jobs.preflight.check_series", lambda *_: pytest.fail("the series were checked again"))
+    assert is_up_to_date(project.output, plan_jobs(project))
+    for name in (".work/graph.json", ".work/vary/shard-1/receipt.json"):
+        content = (project.output / name).read_bytes()
+        (project.output / name).write_bytes(content[:-1])
+        assert not is_up_to_date(project.output, plan_jobs(project))
+        (project.output / name).write_bytes(content)
+    assert is_up_to_date(project.output, plan_jobs(project))
+    os.utime(tmp_path / "raw/ann.csv", (1, 1))
+    monkeypatch.undo()
+    assert not is_up_to_date(project.output, plan_jobs(project))
 
 
 def test_a_changed_analysis_is_checked_without_opening_a_recording(finished, tmp_path, monkeypatch):

@@ -46,7 +46,7 @@ class Running:
                                 time.sleep(0.001)
                             job.suspend()
                             return stage, job
-            time.sleep(0.03)
+            time.sleep(0.1)  # a job takes longer than this to import its modules
         raise AssertionError(f"no job of {stages} was seen: {self.end()}")
 
     def end(self):
@@ -77,7 +77,9 @@ def ask_to_stop(running, job):
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    return write(tmp_path_factory.mktemp("faults"), files("ann", "bob"), **STUDY)
+    """One subject, and so no cohort: the fewest jobs among which is one of every stage."""
+    analyses = STUDY["analyses"] | {"both": STUDY["analyses"]["both"] | {"calibration": "all"}}
+    return write(tmp_path_factory.mktemp("faults"), files("ann"), **STUDY | {"analyses": analyses})
 
 
 @pytest.fixture(scope="module")
@@ -147,7 +149,7 @@ def fill(path):
             pass
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_disk_that_fills_at_each_stage(study, reference, small_disk):
     output, ballast, waiting = with_my_files(small_disk / "out"), small_disk / "ballast", set(IN_TURN)
     fill(ballast)
@@ -171,11 +173,13 @@ def test_a_disk_that_fills_at_each_stage(study, reference, small_disk):
 
 
 @pytest.mark.slow
-def test_a_second_run_on_the_folder_is_refused_and_touches_nothing(study, reference, tmp_path):
+def test_a_second_run_on_the_folder_is_refused_and_touches_nothing(tmp_path):
+    study = write(tmp_path / "first", files("ann"), **STUDY | {"analyses": {}, "sensitivity": None})
+    reference = results(run_here(load_project(study)))
     output = with_my_files(tmp_path / "out")
     other = write(tmp_path, files("cy"), **STUDY, output="out")
     first = Running(study, output)
-    _, job = first.pause_in(["fit"])
+    _, job = first.pause_in(["binarize"])
     before = stamps(output)
     for second in (run(other), command("snakemake", "--cores", 1, "--configfile", other, cwd=ROOT)):
         assert second.returncode == 1
@@ -188,7 +192,7 @@ def test_a_second_run_on_the_folder_is_refused_and_touches_nothing(study, refere
 
 @pytest.fixture
 def claimed(tmp_path, monkeypatch):
-    """An earlier run was killed here. Its ticket is in the environment, as in one of its jobs."""
+    """An earlier run was killed here. Its id is in the environment, as in one of its jobs."""
     monkeypatch.setenv(lock.RUN, "")
     os.close(lock.claim(tmp_path, unlocking=False))
     return tmp_path

@@ -18,7 +18,7 @@ slurm-no-account: true
 slurm-init-seconds-before-status-checks: 2
 seconds-between-status-checks: 2
 """
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(not BITBEAT, reason="it needs the Slurm of .ci/with-slurm")]
+pytestmark = [pytest.mark.long, pytest.mark.skipif(not BITBEAT, reason="it needs the Slurm of .ci/with-slurm")]
 
 
 def submitted():

@@ -218,7 +218,7 @@ def test_the_key_adds_its_own_jobs_and_disturbs_no_other(tmp_path):
 
 @pytest.mark.slow
 def test_the_workflow_adds_and_removes_variants_without_a_main_fit(tmp_path):
-    plain = CHAINED | {"analyses": {"one": PLAIN | {"calibration": "none"}}}
+    plain = CHAINED | {"analyses": {"one": PLAIN | {"calibration": "none"}}, "subject_pages": "none"}
     study, output = plain | {"sensitivity": {"thresholds": {"x": 0.5}, "steps": "4s"}}, tmp_path / "reports"
 
     def ran(files, study):
@@ -227,8 +227,9 @@ def test_the_workflow_adds_and_removes_variants_without_a_main_fit(tmp_path):
         logs = (output / "logs").rglob("*.log")
         return {(log.relative_to(output).parts[1], log.stat().st_mtime_ns) for log in logs}
 
-    first, second = ran(RUNS, plain), ran({}, study)
-    added = {stage for stage, _ in second - first if not stage.startswith("report")}
+    run_here(load_project(write(tmp_path, RUNS, **plain)))  # this leaves no logs
+    second = ran({}, study)
+    added = {stage for stage, _ in second if not stage.startswith("report")}
     assert added == {"reread", "vary", "sensitivity", "tables"}
     assert table(output, "sensitivity") == checked(tmp_path / "apart", RUNS, study)
     assert ran({}, study) == second
