@@ -112,6 +112,7 @@ def variants(found, analysis, subject=""):
     return list(dict.fromkeys(f"{row['setting']} {row['value']}" for row in own))
 
 
+@pytest.mark.slow
 def test_every_kind_of_threshold_and_a_step(tmp_path):
     analyses = {
         "lags": PLAIN | {"covariates": "old", "lag_modifiers": "old"},
@@ -132,6 +133,7 @@ def test_every_kind_of_threshold_and_a_step(tmp_path):
     assert {(row["quantity"], row["estimate"], row["status"]) for row in never} == {("share", "0", "not_estimable")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -151,6 +153,7 @@ def test_each_way_of_fitting(tmp_path, keys):
     assert any(row["quantity"] == "coefficient" for row in found)
 
 
+@pytest.mark.slow
 def test_the_automatic_interval_is_decided_again(tmp_path):
     study = ALONE | {"sensitivity": {"thresholds": {"x": [1, {"quantile": 0.5}]}}}
     files = {name: text for name, text in cohort(30, 400, spread=2).items() if name != "people.txt"}
