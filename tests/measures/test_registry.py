@@ -1,5 +1,6 @@
 """Toy measures, each one entry in the registry, taken through a study."""
 
+import re
 import subprocess
 import sys
 
@@ -47,6 +48,10 @@ def toys(monkeypatch):
 def test_an_unlisted_measure_is_refused(tmp_path):
     with pytest.raises(StudyError, match=r'variables.v.measure: "spread" is not a choice. Use: heart_rate, breath'):
         load_project(write(tmp_path, variables={"v": VARIABLE}, **LISTED))
+
+
+def test_every_measure_is_documented():
+    assert set(MEASURES) <= set(re.findall(r"`(\w+)`", (ROOT / "docs/study-file.md").read_text(encoding="utf-8")))
 
 
 def test_the_schema_lists_a_new_measure(toys):

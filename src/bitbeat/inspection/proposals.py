@@ -80,6 +80,7 @@ def propose(group: FileGroup, folder: Path, name: str, sampling_rate: float | No
 
 
 def _fill_proposal(proposal: Proposal, folder: Path, label: str, sampling_rate: float | None) -> None:
+    """Fill in a proposal's keys, ids and variables from the file `label`. Raises DataError if nothing is usable."""
     group, names = proposal.group, tuple[str, ...]()
     if group.reader is TableReader:
         guess = first_rows(folder / label, label)

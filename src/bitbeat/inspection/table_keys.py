@@ -71,6 +71,7 @@ def first_rows(path: Path, label: str) -> TableKeys:
 
 
 def is_subject_table(guess: TableKeys) -> bool:
+    """Whether a table has a column of distinct ids, and no column that suggests a series."""
     name = id_name(guess.table.layout.names)
     if not guess.named(name) or guess.named(_INDEX) or (name != "subject" and guess.named(_TIME)):
         return False

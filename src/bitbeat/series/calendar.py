@@ -27,11 +27,13 @@ class LocalClock:
             raise DataError("The UTC offset of the times changes, so the local clock needs `timezone`. Set it.")
 
     def local(self, seconds: Array) -> Array:
+        """Convert seconds from the origin to seconds on the local clock."""
         if not self.zone:
             return np.round(self.local_start + seconds, 4)
         return _seconds(_stamps(self.utc_start + seconds).tz_localize("UTC").tz_convert(self.zone).tz_localize(None))
 
     def since_origin(self, local: Array) -> Array:
+        """Convert seconds on the local clock to seconds from the origin."""
         if not self.zone:
             return local - self.local_start
         moments = _stamps(local).tz_localize(

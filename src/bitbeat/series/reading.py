@@ -213,6 +213,7 @@ class _Ingestion:
 
 
 def _sample_track(channel: Channel, place: str) -> Track:
+    """Return the track of a channel's finite samples. `place` names the file and the channel in messages."""
     present = np.flatnonzero(np.isfinite(channel.values))
     if not len(present):
         return Track(fault=f"{place} holds no value.")

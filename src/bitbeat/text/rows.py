@@ -66,6 +66,7 @@ def _any_rows(
 
 
 def _rows(lines: Iterable[str], delimiter: str, width: int, above: int, label: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row's line number and cells. Raises DataError at a line that is no row, comment or blank."""
     reader, end = cell_reader(lines, delimiter), 0
     try:
         for row in reader:

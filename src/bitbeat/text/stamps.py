@@ -83,6 +83,7 @@ def _day_or_month_first(column: TextColumn, cells: pd.Series, elsewhere: bool | 
 
 
 def _parse(column: TextColumn, cells: pd.Series, pattern: str, advice: str) -> pd.Series:
+    """Parse `cells`, the column's rewritten text, by a strptime `pattern`. `advice` ends the message for a bad cell."""
     zoned = cells.str.contains(rf"\d:\d\d(?:\.\d+)? ?{_OFFSET}$")
     if zoned.any() and not zoned.all():
         raise column.fault(~zoned, "has no UTC offset, but other rows have one. Give all rows one, or none.")

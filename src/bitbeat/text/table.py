@@ -64,6 +64,7 @@ class Table:
     frame: pd.DataFrame  # the wanted columns, labelled by position
 
     def column(self, name: str) -> TextColumn:
+        """Return the column of this name, whatever its case. Raises DataError if there is none."""
         layout = self.layout
         index = find_name(layout.names, name, self.label, "column")
         unit = "".join(layout.units[index : index + 1])

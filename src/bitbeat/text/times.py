@@ -118,6 +118,7 @@ def _is_summer(stamps: pd.Series, timezone: str) -> Any:
 
 
 def _dated(stamps: pd.Series, column: TextColumn, timezone: str | None) -> Times:
+    """Return timestamps as seconds since the earliest. Local ones are first placed in `timezone`, if it is given."""
     if stamps.dt.tz is None and timezone:
         try:
             stamps = stamps.dt.tz_localize(ZoneInfo(timezone), ambiguous=_is_summer(stamps, timezone))
