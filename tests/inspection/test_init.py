@@ -114,6 +114,7 @@ def test_no_file_is_replaced(tmp_path):
         initialised(tmp_path)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(
     ("folder", "subjects"),

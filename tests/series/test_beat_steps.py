@@ -61,6 +61,7 @@ def test_an_ellipse_is_missing_where_either_lead_is_spoiled(tmp_path):
     assert_allclose(angles[np.r_[0:19, 41:60]], -45)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(("name", "telling"), [("210", "width"), ("217", "y")])
 def test_the_feature_that_the_thesis_found_telling_is_higher_in_premature_beats(tmp_path, name, telling):

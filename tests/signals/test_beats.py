@@ -95,6 +95,7 @@ def test_a_recording_that_starts_on_a_t_wave_does_not_count_it():
     assert_same(beats(draw(true, PEAKED_T, 250)[175:]), true[1:] - 0.7, 0.01)
 
 
+@pytest.mark.slow
 @needs_shared
 def test_the_hard_records_of_mit_bih_match_their_labels():
     wrong = total = 0

@@ -247,6 +247,7 @@ def minute_rates(times, usable):
     return 60 / means.where(covered)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(
     ("sign", "down", "speed", "infant"), [(1, 1, 1, False), (-1, 1, 1, False), (1, 25, 1, False), (1, 1, 3, True)]
@@ -263,6 +264,7 @@ def test_rates_agree_with_the_annotators_of_bidmc(sign, down, speed, infant):
     assert error.notna().mean() >= 0.95
 
 
+@pytest.mark.slow
 @needs_shared
 def test_a_real_pulse_wave_is_no_usable_signal():
     usable = [np.diff(detect(BREATHING, bidmc(name)[0].PLETH.to_numpy(), 125).usable).sum() for name in BIDMC]
