@@ -6,8 +6,9 @@ import pytest
 from devices import annotations, chest, edf, heart, record
 from in_process import run_here
 from numpy.testing import assert_allclose
-from studies import rows, run, table, write
+from studies import rows, table, write
 
+from bitbeat.jobs.summary import Summary
 from bitbeat.study.loading import load_project
 
 PATIENT = "MCH-0234567 F 02-MAY-1951 Haagse_Harry"
@@ -36,10 +37,9 @@ def output(tmp_path_factory):
     study = write(
         tmp_path_factory.mktemp("raw"), files, sources={"m": {"path": "{subject}.edf"}}, step="30s", variables=variables
     )
-    done = run(study)
-    assert done.returncode == 0, done.stderr
-    assert "Haagse" not in done.stdout + done.stderr
-    return study.parent / "reports"
+    output = run_here(load_project(study))
+    assert not Summary.read(output).failure
+    return output
 
 
 def test_spoiled_stretches_are_listed_and_their_steps_are_missing(output):
@@ -64,6 +64,8 @@ def test_a_subject_without_a_signal_still_has_a_page_that_says_why(output, subje
 
 
 def test_the_patients_name_is_in_no_output(output):
+    """test_privacy.py looks at the terminal and the logs of a real run."""
+    assert "Haagse" not in Summary.read(output).text(output)
     assert not [path for path in output.rglob("*") if path.is_file() and b"Haagse" in path.read_bytes()]
 
 

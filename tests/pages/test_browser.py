@@ -35,35 +35,46 @@ pytestmark = pytest.mark.skipif(
 
 
 @pytest.fixture(scope="module")
-def browser():
+def faults():
+    """Console messages, errors, dialogs, and requests that are no navigation."""
+    return []
+
+
+@pytest.fixture(scope="module")
+def tabs(output, faults):
+    """A tab with JavaScript and one without. The tests share them, since opening one costs more than most tests."""
     assert CHROMIUM, "BITBEAT_REQUIRE_BROWSER is set, but there is no chromium on PATH"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
-
-
-@pytest.fixture
-def visit(browser, output):
-    """Opens a page. The test then fails on any console message, error or dialog, or a request that is no navigation."""
-    pages, faults = [], []
 
     def note_request(request):
         is_page = request.is_navigation_request() and request.url.startswith(output.as_uri())
         if not is_page and not request.url.startswith("data:"):
             faults.append(request.url)
 
-    def open_page(name, **options):
-        page = browser.new_page(**options)
-        pages.append(page)
-        page.on("console", lambda message: faults.append(message.text))
-        page.on("pageerror", lambda error: faults.append(error.message))
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", note_request)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
+        pages = {javascript: browser.new_page(java_script_enabled=javascript) for javascript in (True, False)}
+        for page in pages.values():
+            page.on("console", lambda message: faults.append(message.text))
+            page.on("pageerror", lambda error: faults.append(error.message))
+            page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+            page.on("request", note_request)
+        yield pages
+
+
+@pytest.fixture
+def visit(tabs, faults, output):
+    """Loads a page afresh. The test then fails on any fault."""
+
+    def load(name, javascript=True, width=1280):
+        page = tabs[javascript]
+        page.set_viewport_size({"width": width, "height": 740})
         page.goto((output / PAGES[name]).as_uri())
         return page
 
-    yield open_page
-    for page in pages:
-        page.close()
+    faults.clear()
+    yield load
+    for page in tabs.values():
+        page.goto("about:blank")  # or the next visit could keep this one's place and search
     assert not faults
 
 
@@ -178,7 +189,7 @@ def test_searching(visit, output, ids):
 
 @pytest.mark.parametrize("name", ["cohort", "subject"])
 def test_without_javascript_all_can_be_read(visit, ids, name):
-    page, scripted = visit(name, java_script_enabled=False), visit(name)
+    page, scripted = visit(name, javascript=False), visit(name)
     assert not page.locator("button, input").count()
     page.locator("summary").first.click()
     page.evaluate(UNFOLD)
@@ -190,7 +201,7 @@ def test_without_javascript_all_can_be_read(visit, ids, name):
 
 @each_page
 def test_a_narrow_screen_does_not_scroll_sideways(visit, name):
-    page = visit(name, viewport={"width": 360, "height": 740})
+    page = visit(name, width=360)
     page.evaluate(UNFOLD)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
