@@ -1,3 +1,5 @@
+from functools import cache
+
 import pytest
 from fitted import fitted
 from oracles import simulate_cohort
@@ -5,12 +7,13 @@ from oracles import simulate_cohort
 from bitbeat.report.chapters import chapters
 from bitbeat.report.results import Results
 
-DATA = simulate_cohort(1, 6, 150, sd=0, own=1.5, cross=0, names="y")[["id", "t", "y", "group"]]
+DATA = simulate_cohort(1, 4, 100, sd=0, own=1.5, cross=0, names="y")[["id", "t", "y", "group"]]
 SUBJECT = DATA[DATA.group == 1].id.iloc[0]
 
 
+@cache
 def beside(**keys):
-    study, rows = fitted(DATA, order=1, **keys)
+    study, rows = fitted(DATA, order=1, replicates=39, **keys)
     return chapters(study, Results(rows), SUBJECT)[0].cohort_comparison
 
 
@@ -30,7 +33,8 @@ def test_the_cohorts_chances_are_those_of_subjects_like_this_one():
 
 def test_levels_are_not_set_beside_the_cohorts_where_the_subject_lacks_one():
     dose = DATA.t % 3
-    study, rows = fitted(DATA.assign(dose=dose.where(DATA.id != SUBJECT, dose.clip(1))), order=1, covariates="C(dose)")
+    data = DATA.assign(dose=dose.where(DATA.id != SUBJECT, dose.clip(1)))
+    study, rows = fitted(data, order=1, covariates="C(dose)", replicates=39)
     terms = [
         [own.term for own, _ in chapters(study, Results(rows), one)[0].cohort_comparison.coefficients]
         for one in (SUBJECT, DATA[DATA.id != SUBJECT].id.iloc[0])

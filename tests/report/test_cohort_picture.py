@@ -4,7 +4,6 @@ from io import BytesIO
 
 import numpy as np
 import pytest
-from matplotlib.colors import to_hex
 from matplotlib.image import imread
 from numpy import nan
 from numpy.testing import assert_allclose
@@ -32,7 +31,7 @@ def picture_of(series, parts=1, **keys):
 def colours(picture):
     svg = b64decode(re.search(r'base64,([^"]+)', picture.image)[1]).decode()
     pixels = imread(BytesIO(b64decode(re.search(r'base64,([^"]+)', svg)[1])))
-    return [[to_hex(pixel) for pixel in row] for row in pixels]
+    return [["#" + bytes(rgb).hex() for rgb in row] for row in np.round(255 * pixels[..., :3]).astype(np.uint8)]
 
 
 def test_a_small_cohort_is_drawn_step_by_step_in_the_order_of_its_ids():

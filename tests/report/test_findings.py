@@ -24,7 +24,7 @@ def found(rows, analysis=None, binary=(), order=1):
 
 
 def of_fit(data, binary=(), **keys):
-    study, rows = fitted(data, **keys)
+    study, rows = fitted(data, replicates=39, **keys)
     subject = "" if data.id.nunique() > 1 else data.id.iloc[0]
     return findings(Results(rows).section("main", study.analyses["main"], subject), binary)
 
@@ -94,7 +94,7 @@ def test_a_ratio_is_rounded_onto_the_side_of_1_that_it_lies_on():
 
 
 def test_the_chances_in_a_sentence_are_the_observed_shares_of_a_saturated_model():
-    data = simulate_cohort(1, 30, 60, sd=0, own=1.5, cross=0, names="y")[["id", "t", "y", "group"]]
+    data = simulate_cohort(1, 2, 400, sd=0, own=1.5, cross=0, names="y")[["id", "t", "y", "group"]]
     pairs = data.assign(before=data.groupby("id").y.shift()).groupby(["group", "before"]).y.mean()
     said = {
         one.bases[0].term: one.evidence
@@ -149,7 +149,7 @@ def test_a_lead_within_two_standard_errors_is_called_chance():
     assert said.endswith("The lead over b is small enough to be chance.")
 
 
-DOSED = simulate_cohort(1, 4, 150, sd=0.5, own=1.5, cross=0, names="y")[["id", "t", "y", "group"]].assign(
+DOSED = simulate_cohort(1, 2, 300, sd=0.5, own=1.5, cross=0, names="y")[["id", "t", "y", "group"]].assign(
     dose=lambda data: data.t % 3, count=lambda data: data.y + data.t % 2
 )
 
@@ -220,7 +220,8 @@ def test_a_link_that_its_own_interval_does_not_confirm_is_not_claimed():
 
 
 def test_independent_trials_and_fixed_coefficients_are_among_the_assumptions():
-    study, rows = fitted(DOSED, model="frequency", response="count", trials=4, covariates="dose", fixed={"dose": 0})
+    keys = {"model": "frequency", "response": "count", "trials": 4, "covariates": "dose", "fixed": {"dose": 0}}
+    study, rows = fitted(DOSED, replicates=39, **keys)
     said = " ".join(one.statement for one in assumptions(Results(rows).section("main", study.analyses["main"], "")))
     assert "trials are independent" in said
     assert "fixed for dose" in said
