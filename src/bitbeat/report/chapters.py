@@ -1,13 +1,13 @@
 """A page's chapters: each analysis's rows for one subject or the cohort, with the findings derived from them."""
 
 from dataclasses import dataclass
-from math import nan
 
 from bitbeat.report.cohort_comparison import CohortComparison, compare_with_cohort
 from bitbeat.report.findings import findings
 from bitbeat.report.findings.finding import Finding
 from bitbeat.report.findings.sensitivity import SensitivityResults, sensitivity
 from bitbeat.report.results import Results, Section
+from bitbeat.report.roster import share_of_ones
 from bitbeat.report.words import step_name
 from bitbeat.study.spec import Study
 from bitbeat.tables import HypothesisRow, QualityRow
@@ -33,9 +33,7 @@ def chapters(study: Study, results: Results, subject: str) -> list[Chapter]:
             continue
         cohort = results.section(name, analysis, "", with_forecasts=False) if subject else None
         own_tests = [] if subject else results.across(HypothesisRow, name)
-        shares = {
-            response: _share([row for row in quality if row.variable == response]) for response in analysis.response
-        }
+        shares = {response: share_of_ones(quality, response) for response in analysis.response}
         found.append(
             Chapter(
                 f"analysis-{place}",
@@ -47,10 +45,3 @@ def chapters(study: Study, results: Results, subject: str) -> list[Chapter]:
             )
         )
     return found
-
-
-def _share(rows: list[QualityRow]) -> float:
-    """Return the share of 1s among the observed steps of all the rows together."""
-    counted = [row for row in rows if row.ones is not None]
-    observed = sum(row.observed for row in counted)
-    return sum(row.ones or 0 for row in counted) / observed if observed else nan

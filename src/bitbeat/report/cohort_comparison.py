@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from bitbeat.formulas import INTERCEPT
 from bitbeat.report.findings.levels import level_of, variable_of
+from bitbeat.report.findings.links import primary_tests
 from bitbeat.report.findings.terms import probabilities
 from bitbeat.report.glossary import factors
 from bitbeat.report.results import Section, grouped
@@ -52,21 +53,15 @@ def compare_with_cohort(own: Section, cohort: Section) -> CohortComparison:
     # A subject's main effect absorbs any interaction with a variable that is constant within the subject.
     dropped = [(response, factors(term)) for response, term in theirs.keys() - mine.keys()]
     absorbing = {(response, part) for response, parts in dropped if len(parts) > 1 for part in parts}
-    like = [
-        (row.response, row.term) for row in with_same_reference(cohort, own.coefficients) if is_comparable(cohort, row)
-    ]
-    shared = [key for key in like if key in theirs and key not in absorbing]
+    comparable = [row for row in with_same_reference(cohort, own.coefficients) if is_comparable(cohort, row)]
+    shared = [key for row in comparable if (key := (row.response, row.term)) in theirs and key not in absorbing]
     cases = _chances(cohort)
     return CohortComparison(
         [(mine[key], theirs[key]) for key in shared],
         cohort.is_contradicted,
         mine.keys() != theirs.keys(),
         [(row, cases[key]) for key, row in _chances(own).items() if key in cases],
-        [
-            (row, links[row.cause, row.effect])
-            for row in own.tests
-            if row.test == "granger" and row.primary and row.p_adjusted >= 0 and (row.cause, row.effect) in links
-        ],
+        [(row, links[key]) for row in primary_tests(own.tests, "granger") if (key := (row.cause, row.effect)) in links],
         {
             response: (cells, counts[response, lag])
             for (response, lag), cells in grouped(own.transitions, "response", "lag").items()

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from math import inf
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from bitbeat import tables
 from bitbeat.analyses import POOLED, Analysis, SubjectEffects
@@ -63,6 +63,10 @@ class Section:
         return self.pooling_misleads or any(row.failed for row in self.checks)
 
 
+# The class of the rows in each of a section's lists.
+_SECTION_TABLES = {field.name: kind for field in fields(Section) for kind in get_args(field.type)}
+
+
 class Results:
     """Result rows of any tables, indexed by table, analysis and subject.
 
@@ -98,37 +102,15 @@ class Results:
 
         The cohort's forecasts are stored by subject and are slow to gather, so `with_forecasts` can leave them out.
         """
-
-        def rows(kind: type[R]) -> list[R]:
-            return self.of(kind, name, subject)
-
-        if not rows(tables.FitRow):
+        if not (fits := self.of(tables.FitRow, name, subject)):
             return None
-        everyones = self.across(tables.ForecastRow, name) if with_forecasts and not subject else ()
-        return Section(
-            name=name,
-            analysis=analysis,
-            fit=rows(tables.FitRow)[0],
-            notes=rows(tables.NoteRow),
-            orders=rows(tables.OrderRow),
-            coefficients=rows(tables.CoefficientRow),
-            alternatives=rows(tables.AlternativeRow),
-            selections=rows(tables.SelectionRow),
-            quantities=rows(tables.QuantityRow),
-            dependence=rows(tables.DependenceRow),
-            residuals=rows(tables.Residuals),
-            transitions=rows(tables.TransitionRow),
-            functionals=rows(tables.FunctionalRow),
-            tests=[row for row in rows(tables.HypothesisRow) if row.test != "heterogeneity"],
-            heterogeneity=[row for row in rows(tables.HypothesisRow) if row.test == "heterogeneity"],
-            effects=rows(tables.EffectRow),
-            calibration=rows(tables.CalibrationRow),
-            checks=rows(tables.CheckRow),
-            forecasts=[*rows(tables.ForecastRow), *(row for row in everyones if row.fit == "cohort")],
-            backtests=rows(tables.BacktestRow),
-            reliability=rows(tables.ReliabilityRow),
-            sensitivity=rows(tables.SensitivityRow),
-        )
+        rows = {field: self.of(kind, name, subject) for field, kind in _SECTION_TABLES.items()}
+        rows["heterogeneity"] = [row for row in rows["tests"] if row.test == "heterogeneity"]
+        rows["tests"] = [row for row in rows["tests"] if row.test != "heterogeneity"]
+        if with_forecasts and not subject:
+            pooled = [row for row in self.across(tables.ForecastRow, name) if row.fit == "cohort"]
+            rows["forecasts"] = rows["forecasts"] + pooled
+        return Section(name, analysis, fits[0], **rows)
 
 
 def grouped(rows: Iterable[R], *keys: str) -> dict[tuple[Any, ...], list[R]]:

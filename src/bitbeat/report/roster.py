@@ -72,7 +72,7 @@ def _line(study: Study, results: Results, subject: SubjectRow, variables: list[s
     shares = [row.observed / row.steps for name, row in rows.items() if not study.variables[name].where]
     observed = min(shares, default=nan)
     masked = max((row.masked for row in rows.values() if row.masked >= 0), default=nan)
-    ones = [share_of_ones(rows.get(name)) for name in variables]
+    ones = [share_of_ones(rows.values(), name) for name in variables]
     fits = [next((fit.status for fit in results.of(FitRow, name, subject.subject)), "") for name in study.analyses]
     responses = {name for analysis in study.analyses.values() for name in analysis.response}
     is_constant = any(share in (0, 1) for name, share in zip(variables, ones, strict=True) if name in responses)
@@ -88,8 +88,11 @@ def _line(study: Study, results: Results, subject: SubjectRow, variables: list[s
     )
 
 
-def share_of_ones(row: QualityRow | None) -> float:
-    return row.ones / row.observed if row and row.observed and row.ones is not None else nan
+def share_of_ones(rows: Iterable[QualityRow], variable: str) -> float:
+    """Return the share of 1s among a variable's observed steps, over all the rows, or NaN if it is not binary."""
+    binary = [row for row in rows if row.variable == variable and row.ones is not None]
+    observed = sum(row.observed for row in binary)
+    return sum(row.ones or 0 for row in binary) / observed if observed else nan
 
 
 def mark_counts(lines: list[RosterLine]) -> Iterator[tuple[str, str]]:

@@ -31,12 +31,8 @@ def coefficients(section: Section) -> Markup:
         ends = [(row.estimate, found.low, found.high) for row in rows for found in [wald_interval(section, row, kind)]]
         if methods != [kind] and np.isfinite(ends).all(axis=1).any():
             bars.append(IntervalSet(kind, colour, marker, ends))
-    canvas, (panel,) = panels(1, 1, 0.15 + (0.12 + 0.1 * len(bars)) * len(rows), left=margin_for(names), top=0.35)
-    dot_whiskers(panel, names, bars, _scale(section))
-    legend(canvas)
-    return canvas.image(
-        f"The {counted(len(rows), 'coefficient')} with 95% intervals. The table holds the same numbers."
-    )
+    alt = f"The {counted(len(rows), 'coefficient')} with 95% intervals. The table holds the same numbers."
+    return _plot(names, bars, _scale(section), alt)
 
 
 def against_cohort(own: Section, pairs: Sequence[tuple[CoefficientRow, CoefficientRow]]) -> Markup:
@@ -47,10 +43,15 @@ def against_cohort(own: Section, pairs: Sequence[tuple[CoefficientRow, Coefficie
         IntervalSet("this subject’s own fit", BLUE, "o", [estimate_and_limits(row) for row, _ in pairs]),
         IntervalSet("the cohort’s fit", ORANGE, "D", [estimate_and_limits(row) for _, row in pairs]),
     ]
-    canvas, (panel,) = panels(1, 1, 0.15 + 0.32 * len(pairs), left=margin_for(names), top=0.35)
-    dot_whiskers(panel, names, bars, f"{_scale(own)}, with its 95% interval")
+    alt = "This subject’s coefficients beside the cohort’s, with 95% intervals, as in the table."
+    return _plot(names, bars, f"{_scale(own)}, with its 95% interval", alt)
+
+
+def _plot(names: Sequence[str], sets: Sequence[IntervalSet], label: str, alt: str) -> Markup:
+    canvas, (panel,) = panels(1, 1, 0.15 + (0.12 + 0.1 * len(sets)) * len(names), left=margin_for(names), top=0.35)
+    dot_whiskers(panel, names, sets, label)
     legend(canvas)
-    return canvas.image("This subject’s coefficients beside the cohort’s, with 95% intervals, as in the table.")
+    return canvas.image(alt)
 
 
 def _name(row: CoefficientRow, several: bool) -> str:

@@ -108,9 +108,7 @@ def backtests(rows: Sequence[BacktestRow], bins: Sequence[ReliabilityRow], step:
         right.title(f"{shortened(response, 30)}: reliability")
         _reliability(right, calibration.get((response,), []))
     legend(canvas)
-    return canvas.image(
-        "Brier scores of the model and two baselines by horizon, and observed against forecast shares.",
-    )
+    return canvas.image("Brier scores of the model and two baselines by horizon, and observed against forecast shares.")
 
 
 def _ahead(step: str) -> str:
