@@ -4,11 +4,13 @@ import re
 from html import unescape
 
 import pytest
+from in_process import run_here
 from numpy.testing import assert_allclose
 from oracles import simulate_cohort
-from studies import run, table, write
+from studies import table, write
 
 import bitbeat
+from bitbeat.study.loading import load_project
 
 pytestmark = pytest.mark.slow
 
@@ -35,9 +37,7 @@ def output(tmp_path_factory):
         variables={name: {"from": f"m.{name}"} for name in "abx"} | {"group": {"from": "subjects.group"}},
         analyses=ANALYSES,
     )
-    done = run(study)
-    assert done.returncode == 0, done.stderr
-    return study.parent / "reports"
+    return run_here(load_project(study))
 
 
 def stored(output, name, column, **where):

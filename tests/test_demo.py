@@ -1,24 +1,28 @@
 """The whole pipeline recovers the truth behind the demo's simulated recordings."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
+from in_process import run_here
 from numpy.testing import assert_array_equal
-from studies import ROOT, run, table
+from studies import ROOT, table, write
 
 from bitbeat.demo import dynamics
+from bitbeat.demo.files import demo_files
+from bitbeat.jobs.summary import Summary
+from bitbeat.study.loading import load_project
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
 def output(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    done = run(shutil.copy(ROOT / "config.yaml", folder))
-    assert "Analysed 12 of 12 subjects" in done.stdout, done.stderr
-    return folder / "reports"
+    recordings = demo_files(1, scratch=tmp_path_factory.mktemp("scratch"))
+    files = {f"data/demo/{name}": content for name, content in recordings}
+    study = write(tmp_path_factory.mktemp("demo"), files | {"study.yaml": (ROOT / "config.yaml").read_bytes()})
+    output = run_here(load_project(study), without=["simulate"])
+    assert "Analysed 12 of 12 subjects" in Summary.read(output).text(output)
+    return output
 
 
 def of_cohort(output, name, analysis):

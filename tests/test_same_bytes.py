@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from devices import chest, heart, record
-from studies import command, table, write
+from studies import ROOT, command, table, write
 
 from bitbeat.jobs.folder import RESULT_FOLDERS
 
@@ -27,9 +27,15 @@ STUDY = {
 }
 
 
-@pytest.mark.slow
-def test_cores_shards_folders_and_the_environment_change_no_byte(tmp_path, monkeypatch):
-    """The second run is of the resolved study that the first one published."""
+@pytest.mark.parametrize(
+    "program",
+    [
+        pytest.param(["python", ROOT / "tests/one_process.py"], marks=pytest.mark.slow, id="one process"),
+        pytest.param(["bitbeat"], marks=pytest.mark.long, id="snakemake"),
+    ],
+)
+def test_cores_shards_folders_and_the_environment_change_no_byte(tmp_path, monkeypatch, program):
+    """The second run is of the resolved study that the first one published. Only Snakemake uses the cores."""
     rng, ids = np.random.default_rng(1), ["s10", "s2", "S3", "007", "b", "a"]
     for one in ids:
         fast, panting = np.cumsum(rng.random((2, 50)) < 0.3, axis=1) % 2
@@ -41,7 +47,7 @@ def test_cores_shards_folders_and_the_environment_change_no_byte(tmp_path, monke
             monkeypatch.setenv(name, str(number))
         monkeypatch.setenv("TZ", zone)
         output = tmp_path / f"out {number}"
-        done = command("bitbeat", "run", study, "--cores", number, "--output", output)
+        done = command(*program, "run", study, "--cores", number, "--output", output)
         assert done.returncode == 0, done.stderr
         paths = [path for folder in RESULT_FOLDERS for path in (output / folder).rglob("*.csv")]
         outputs.append({path.relative_to(output).as_posix(): path.read_bytes() for path in paths})
