@@ -8,7 +8,7 @@ dependencies:
   - python>=3.11
   - pip
   - charset-normalizer>=3.4
-  - formulaic>=1.2
+  - formulaic>=1.2.1
   - jinja2>=3.1
   - matplotlib>=3.10
   - numpy>=2.2
@@ -17,7 +17,7 @@ dependencies:
   - pydantic>=2.11
   - pygments>=2.15
   - pyyaml>=6.0
-  - scipy>=1.15
+  - scipy>=1.16.1
   - snakemake>=9.27,<10
   - typer>=0.16
   - pip:
