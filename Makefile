@@ -1,24 +1,43 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := pytest -q -n 2
+CASES := bidmc short apnea locust dynamic counts confounded locust-random
+BENCHMARKS := exact_information batched_fits subject_effects long_series long_recording
+# In their order. `trials` is last because it does not pass yet.
+ALL_CHECKS := ci demo test-long slurm git-install lowest validation cases-by-snakemake against-release benchmarks trials
 
-.PHONY: demo test install lint schema docs pins
+.PHONY: $(ALL_CHECKS) check-all install test test-slow full-disk lint wheel cases scores schema docs pins
+
+# $(call with_shared,COMMAND) runs a command that needs the reference material, or says why it does not.
+with_shared = if [ -d ../shared ]; then $(1); else echo "../shared is absent, so $@ is skipped."; fi
+
+# $(call environment,FOLDER,PIP_ARGUMENTS)
+define environment
+@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bitbeat needs Python 3.11 or later: make PYTHON=python3.11")'
+@echo 'Building $(1), which takes a minute or two.'
+$(PYTHON) -m venv $(1)
+$(1)/bin/python -m pip install --quiet --disable-pip-version-check $(2)
+touch $(1)/installed
+endef
 
 demo: install
 	$(BIN)/bitbeat run config.yaml
 
 test: install
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow and not long"
-
-install: .venv/installed
+	$(BIN)/$(PYTEST) --dist worksteal -m "not slow and not long"
 
 # An editable install is not compiled. Where Python may not write bytecode, each job would then do it again.
+install: .venv/installed
+	@$(BIN)/python -m compileall -q src
+
 .venv/installed: pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bitbeat needs Python 3.11 or later: make PYTHON=python3.11")'
-	@echo 'Building .venv, which takes a minute or two.'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
-	$(BIN)/python -m compileall -q src
-	touch $@
+	$(call environment,.venv,-c constraints.txt -e '.[dev]')
+
+# What .ci/run adds to `make test`.
+
+# The tests of one file share a costly run, so they stay on one worker.
+test-slow: install
+	$(BIN)/$(PYTEST) --dist loadfile -m "slow and not long"
 
 lint: install
 	$(BIN)/ruff check .
@@ -26,6 +45,67 @@ lint: install
 	$(BIN)/mypy src
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+wheel:
+	.ci/installed wheel
+
+cases: install
+	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/check $(CASES))
+
+scores: install
+	@$(call with_shared,$(BIN)/python ../shared/score beats | awk '{ print } END { exit !($$1 == "F1" && $$2 >= 0.997) }')
+	@$(call with_shared,$(BIN)/python ../shared/score breaths | awk '{ print } END { exit !($$1 == "error" && $$2 <= 0.2 && $$4 >= 0.95) }')
+
+# Every check. One that fails does not stop the others.
+
+check-all:
+	$(MAKE) --keep-going --jobs 1 $(ALL_CHECKS)
+
+ci:
+	.ci/run
+
+test-long: install
+	$(BIN)/$(PYTEST) --dist loadfile -m long
+
+# One of the long tests. It needs root, to mount a small disk.
+full-disk: install
+	$(BIN)/pytest -q tests/reruns -k disk
+
+slurm: install
+	.ci/debian-packages iproute2 munge slurm-client slurmctld slurmd
+	.ci/installed slurm
+
+git-install:
+	.ci/installed git
+
+lowest: .venv-lowest/installed
+	@.venv-lowest/bin/python -m compileall -q src
+	.venv-lowest/bin/$(PYTEST) --dist loadfile -m "not long"
+
+.venv-lowest/installed: pyproject.toml .ci/lowest_versions.py
+	mkdir -p .venv-lowest
+	$(PYTHON) .ci/lowest_versions.py > .venv-lowest/requirements.txt
+	$(call environment,.venv-lowest,-r .venv-lowest/requirements.txt -e .)
+
+validation: install
+	$(BIN)/snakemake validation --cores 2 --quiet rules progress
+	awk '/^target,/ { met += /,met,/; missed += /,missed,/ } END { exit missed || !met }' reports/validation/results.csv
+
+cases-by-snakemake: install
+	@$(call with_shared,$(BIN)/python ../shared/check $(CASES))
+
+against-release: install
+	@$(call with_shared,$(BIN)/python ../shared/against-release)
+
+# Their limits are on ratios of times, so they need idle cores.
+benchmarks: install
+	@failed=0; for name in $(BENCHMARKS); do echo "$$name"; $(BIN)/python benchmarks/$$name.py || failed=1; done; exit $$failed
+	@$(call with_shared,$(BIN)/python benchmarks/marginal_fit.py)
+
+trials: install
+	@$(call with_shared,$(BIN)/python ../shared/trials)
+
+# Generated files.
 
 schema: install
 	$(BIN)/python -m bitbeat.study.schema > workflow/schemas/study.schema.json
