@@ -27,13 +27,14 @@ def misses(name: str, x: np.ndarray | None, least: int, rng: np.random.Generator
     """By the least times in a few turns each, taken alternately so that both meet the same load."""
     truth = coefficients(0.1, 0.5, slope=None if x is None else 0.5)
     source = design(STEPS, truth, [0], x)
-    y = source.model.draws(source.fit, FITS, rng)
+    y = source.model.process(source.fit).simulate(FITS, rng)
     covariates = [np.ones(STEPS - 1), *([] if x is None else [x[1:]])]
     given = [(one[1:], np.column_stack([*covariates, one[:-1]])) for one in y[::EVERY, :, 0].astype(float)]
 
     def batches() -> np.ndarray:
         batched, found = design(STEPS, truth, [0], x), []
-        for part in np.split(y, np.cumsum(list(batched.equations.layouts[0].batches(FITS)))[:-1]):
+        size = batched.equations.layouts[0].batch_size
+        for part in np.split(y, range(size, FITS, size)):
             every = batched.equations.fits(part)
             (errors,) = batched.errors(every)
             found.append(np.stack([every[0].estimates, errors["empirical"], errors["exact"]], axis=1))

@@ -19,6 +19,7 @@ import bitbeat
 from bitbeat.analyses import parse_analysis
 from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import build_model
+from bitbeat.models.inference.covariance import covariances
 from bitbeat.series.frames import split_frame
 
 LIMIT = 5
@@ -45,7 +46,7 @@ def main() -> bool:
 
     def marginal() -> object:
         model = build_model(replace(panel), analysis)  # the copy has nothing cached
-        return model.roots(model.fit(1))
+        return covariances(model.estimate(model.fit(1)))
 
     ratios = [
         ratio("From a design matrix", marginal, lambda: sm.Logit(y, x).fit(disp=0).bse),

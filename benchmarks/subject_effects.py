@@ -13,6 +13,8 @@ import pandas as pd
 from bitbeat.analyses import parse_analysis
 from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import build_model
+from bitbeat.models.inference.covariance import covariances
+from bitbeat.models.inference.granger import granger_tests
 
 LIMIT, STEPS = 12, 24
 ANALYSES = {
@@ -35,8 +37,8 @@ def seconds(series: dict[str, pd.DataFrame], keys: dict[str, object]) -> float:
     panel, times = build_panel(series, analysis), []
     for _ in range(3):
         start, model = perf_counter(), build_model(panel, analysis)
-        model.roots(fit := model.fit(1))
-        list(model.tests(fit))
+        covariances(model.estimate(fit := model.fit(1)))
+        granger_tests(model, fit)
         times.append(perf_counter() - start)
     return min(times)
 

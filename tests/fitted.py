@@ -7,6 +7,8 @@ from bitbeat.models.family import build_model
 from bitbeat.models.inference.calibration import calibrate
 from bitbeat.models.inference.checks import checks
 from bitbeat.models.inference.coefficients import infer
+from bitbeat.models.inference.covariance import covariances
+from bitbeat.models.inference.granger import granger_tests
 from bitbeat.models.inference.selection import select_order
 from bitbeat.models.prediction.backtest import backtest
 from bitbeat.models.prediction.forecast import forecast
@@ -48,10 +50,15 @@ def _rows(series, analysis, whole):
     selection = select_order(model)
     inference = infer(model, fit := model.fit(selection.order))
     stored = FitRow(**{field.name: getattr(fit, field.name) for field in fields(FitRow)})
-    yield from (*selection.rows, stored, *inference.rows, *model.tests(fit))
+    yield from (*selection.rows, stored, *inference.rows, *granger_tests(model, fit))
     if whole and fit.has_estimate:
         yield from checks(model, fit)
-        yield from forecast(model, fit, inference.forecast_root, analysis.horizon)
+        yield from forecast(model, fit, inference.forecast_covariance, analysis.horizon)
         yield from backtest(model.panel, analysis).rows
         if analysis.is_calibrated(len(series) > 1):
             yield from calibrate(model, fit, inference.method, inference.kinds)
+
+
+def factors(model, fit):
+    """A factor of each covariance of a fit, by its name in `interval`."""
+    return {name: covariance.factor for name, covariance in covariances(model.estimate(fit)).items()}

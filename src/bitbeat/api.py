@@ -11,7 +11,6 @@ from pydantic import ValidationError
 
 from bitbeat import tables
 from bitbeat.analyses import Analysis, parse_analysis
-from bitbeat.arrays import Array
 from bitbeat.errors import BitbeatError, counted, listing, no_such
 from bitbeat.formulas import check_name
 from bitbeat.models.algebra import independent_columns
@@ -20,8 +19,11 @@ from bitbeat.models.family import Fit, Model, build_model
 from bitbeat.models.inference.calibration import calibrate
 from bitbeat.models.inference.checks import checks
 from bitbeat.models.inference.coefficients import Inference, infer
+from bitbeat.models.inference.covariance import Covariance
+from bitbeat.models.inference.dependence import moments_frame
+from bitbeat.models.inference.granger import granger_tests
 from bitbeat.models.inference.selection import Selection, select_order
-from bitbeat.models.inference.wald import ChiSquare, wald
+from bitbeat.models.inference.wald import ChiSquare, wald_test
 from bitbeat.models.prediction import comparison
 from bitbeat.models.prediction.backtest import backtest
 from bitbeat.models.prediction.forecast import forecast
@@ -219,36 +221,36 @@ class Result:
     def moments(self) -> pd.DataFrame:
         """The marginal mean, variance and autocorrelation at each usable step."""
         self._require_estimate()
-        moments = self._inference.moments or self._model.moments(self._fit)
+        moments = self._inference.moments or self._model.process(self._fit).moments()
         if moments is None:
             raise BitbeatError(f"The {self._model.analysis.model} model gives no moments.")
-        return moments.frame(self._model.panel)
+        return moments_frame(moments, self._model.panel)
 
     def covariance(self, kind: str | None = None) -> pd.DataFrame:
         """The covariance in use, or the `exact`, `empirical`, `asymptotic` or `robust` one."""
-        root = self._root(kind)
+        factor = self._covariance(kind).factor
         labels = pd.MultiIndex.from_arrays([self._fit.responses, self._fit.terms], names=["response", "term"])
-        return pd.DataFrame(root @ root.T, labels, labels)
+        return pd.DataFrame(factor @ factor.T, labels, labels)
 
     def wald(self, contrast: ArrayLike, value: ArrayLike = 0.0, covariance: str | None = None) -> ChiSquare:
         """Test C θ = value. C has a column for each row of `coefficients` that is not fixed."""
-        root = self._root(covariance)
+        chosen, size = self._covariance(covariance), len(self._fit.estimate)
         try:
             matrix, null = np.atleast_2d(np.asarray(contrast, dtype=float)), np.asarray(value, dtype=float)
         except (TypeError, ValueError):
             raise BitbeatError("The contrast and the value must hold only numbers, as in wald([0, 1]).") from None
         if self._fit.penalised:
             raise BitbeatError("A Wald test misleads under separation. Use the p-values of `coefficients` and `tests`.")
-        if matrix.shape[1:] != (len(root),) or not np.isfinite(matrix).all() or not independent_columns(matrix.T).all():
-            raise BitbeatError(f"contrast: give independent rows of {len(root)} numbers, one for each coefficient.")
+        if matrix.shape[1:] != (size,) or not np.isfinite(matrix).all() or not independent_columns(matrix.T).all():
+            raise BitbeatError(f"contrast: give independent rows of {size} numbers, one for each coefficient.")
         if null.shape not in ((), (len(matrix),)):
             raise BitbeatError("value: give one number, or one for each row of the contrast.")
-        return wald(matrix, self._fit.estimate, root, null)
+        return wald_test(matrix, self._fit.estimate, chosen, null)
 
     def forecast(self, horizon: int | None = None) -> pd.DataFrame:
         """From each subject's end. To supply covariates ahead, fit with rows whose response is missing."""
         self._require_estimate()
-        rows = list(forecast(self._model, self._fit, self._inference.forecast_root, self._ahead(horizon).horizon))
+        rows = list(forecast(self._model, self._fit, self._inference.forecast_covariance, self._ahead(horizon).horizon))
         self._forecast_notes[:] = [row for row in rows if isinstance(row, tables.NoteRow)]
         return _frame(tables.ForecastRow, rows, by_subject=True)
 
@@ -272,8 +274,8 @@ class Result:
             if values.shape != fit.estimate.shape or not np.isfinite(values).all():
                 raise BitbeatError(f"coefficients: give {len(fit.terms)} numbers, for {listing(fit.terms)}.")
             fit = replace(fit, estimate=values)
-        drawn = self._model.simulate(fit, np.random.default_rng(_seed(seed)))
-        place = pd.DataFrame({"subject": np.array(panel.subjects)[panel.subject], "step": panel.step})
+        drawn = panel.with_gaps(self._model.process(fit).simulate(1, np.random.default_rng(_seed(seed)))[0])
+        place = pd.DataFrame({"subject": np.array(panel.subjects)[panel.grouping.subject], "step": panel.step})
         data = panel.frame.assign(**dict(zip(panel.responses, drawn.T, strict=True)))
         return pd.concat([place.drop(columns=data.columns, errors="ignore"), data], axis=1)
 
@@ -310,7 +312,7 @@ class Result:
 
     @cached_property
     def _tests(self) -> tuple[tables.AnalysisRow, ...]:
-        return tuple(self._model.tests(self._fit))
+        return tuple(granger_tests(self._model, self._fit))
 
     @cached_property
     def _checks(self) -> tuple[tables.AnalysisRow, ...]:
@@ -320,12 +322,12 @@ class Result:
         if not self._fit.has_estimate:
             raise BitbeatError(f"There is no estimate. {self.reason}")
 
-    def _root(self, kind: str | None) -> Array:
+    def _covariance(self, kind: str | None) -> Covariance:
         self._require_estimate()
-        roots = self._inference.roots
-        if kind and kind not in roots:
-            raise BitbeatError(no_such("This fit", "covariance", kind, roots))
-        return roots[kind or self._inference.in_use]
+        every = self._inference.covariances
+        if kind and kind not in every:
+            raise BitbeatError(no_such("This fit", "covariance", kind, every))
+        return every[kind or self._inference.in_use]
 
     def _ahead(self, horizon: int | None) -> Analysis:
         analysis = self._model.analysis

@@ -11,7 +11,7 @@ from bitbeat.models.data import panel
 from bitbeat.models.effects import fixed as effects
 from bitbeat.models.inference import checks
 from bitbeat.models.markov import autoregression as chain
-from bitbeat.models.markov import states
+from bitbeat.models.markov import stretches
 from bitbeat.models.prediction import backtest, comparison
 
 TABLES = ("orders", "coefficients", "transitions", "functionals", "tests", "effects", "dependence", "checks")
@@ -59,7 +59,7 @@ def use_tiny_blocks(patch):
     for module, name in [
         (panel, "BLOCK"),
         (comparison, "PART"),
-        (states, "_PART"),
+        (stretches, "_PART"),
         (tally, "_PART"),
         (effects, "_PART"),
     ]:
@@ -93,25 +93,28 @@ def test_no_wide_array_is_made_for_a_whole_cohort(name, monkeypatch):
     result = fit(name, replicates=None)
     assert not any(table.empty for table in (result.coefficients, result.tests, result.forecast(), result.backtest()))
     whole = result._model.panel
-    assert not {"y", "frame", "position", "remaining", "step", "cluster", "latest_covariates"} & set(vars(whole))
+    assert not {"y", "frame", "position", "remaining", "step", "latest_covariates"} & {
+        *vars(whole),
+        *vars(whole.grouping),
+    }
     assert not any("values" in vars(design) for design in whole.designs.values())
 
 
 @pytest.mark.parametrize("order", [0, 1, 3])
 def test_a_simulation_is_the_same_however_many_rows_are_drawn_at_once(order, monkeypatch):
     result = fit("pooled", order=order)
-    whole = result._model.draws(result._fit, 3, np.random.default_rng(1))
+    whole = result._model.process(result._fit).simulate(3, np.random.default_rng(1))
     for numbers in (1, 100, 1000):  # a wave in pieces, and several waves together
         monkeypatch.setattr(chain, "_BLOCK", numbers)
-        assert (result._model.draws(result._fit, 3, np.random.default_rng(1)) == whole).all()
+        assert (result._model.process(result._fit).simulate(3, np.random.default_rng(1)) == whole).all()
 
 
-def test_groups_are_the_distinct_steps_even_where_their_keys_would_overflow():
+def test_patterns_are_the_distinct_steps_even_where_their_keys_would_overflow():
     data = simulate_cohort(2, 3, 200, mean=-6, own=11, names="abcdefgh")
     analysis = bitbeat.analyses.parse_analysis({"model": "multivariate", "response": list("abcdefgh"), "order": 1})
     own = panel.build_panel({name: table.set_index("t") for name, table in data.groupby("id")}, analysis)
     rows = own.usable(12)
-    steps = np.column_stack([own.subject[rows], own.y[rows], own.lags(rows, 12).reshape(len(rows), -1)])
-    groups = own.groups(rows, 12)
-    assert (steps[groups.places][groups.number] == steps).all()
-    assert sorted(groups.sizes) == sorted(np.unique(steps, axis=0, return_counts=True)[1])
+    steps = np.column_stack([own.grouping.subject[rows], own.y[rows], own.lags(rows, 12).reshape(len(rows), -1)])
+    groups = own.patterns(rows, 12)
+    assert (steps[groups.first][groups.index] == steps).all()
+    assert sorted(groups.steps) == sorted(np.unique(steps, axis=0, return_counts=True)[1])

@@ -7,7 +7,7 @@ from scipy.special import chdtrc, expit
 
 import bitbeat
 from bitbeat.models.glm.links import LINKS
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.inference.wald import critical_value
 from bitbeat.planning.existence import exact_failures
 from bitbeat.planning.formula import Formula
 from bitbeat.planning.refits import StudyFitter, draw
@@ -50,7 +50,7 @@ def test_each_replicate_gets_the_estimate_and_p_value_of_a_run(scenario, size, e
         rows, truth = result.coefficients.set_index("term").loc[np.array(scenario.terms)[own]], scenario.theta[own]
         assert batch.estimates[index, own] == pytest.approx(rows.estimate.to_numpy(), abs=1e-4)
         assert chdtrc(1, batch.against_zero[index, own]) == pytest.approx(rows.p_value.to_numpy(), rel=1e-3)
-        assert list(batch.against_truth[index, own] <= CRITICAL**2) == list(
+        assert list(batch.against_truth[index, own] <= critical_value() ** 2) == list(
             (rows.ci_low <= truth) & (truth <= rows.ci_high)
         )
         used.update(rows.interval)

@@ -117,8 +117,12 @@ class Analysis(Settings):
         """The subject effects of a cohort's fit, as the key `subject_effects` names them."""
         return SUBJECT_EFFECTS[self.subject_effects]
 
+    def with_subject_effects(self, effects: SubjectEffects) -> Self:
+        """Return the same analysis with another kind of subject effect, which its family must have."""
+        return self.model_copy(update={"subject_effects": effects.name})
+
     def implementation(self, cohort: bool) -> str:
-        """Name the model class that fits a cohort, or one subject, as "module:class" within bitbeat.models."""
+        """Name the model class that fits a cohort, or one subject, as "module:class" within bitbeat.models.families."""
         return (cohort and self.with_effects.get(self.subject_effects)) or self.implementations[self.estimator]
 
     def is_calibrated(self, cohort: bool) -> bool:

@@ -11,10 +11,10 @@ import numpy as np
 from bitbeat.arrays import Array, Mask
 from bitbeat.models.glm.batch import BatchRegression
 from bitbeat.models.glm.links import LINKS
-from bitbeat.models.markov.states import bits
+from bitbeat.models.markov.states import decode
 from bitbeat.planning.scenario import Scenario, Size, transitions
 
-_SETS = bits(np.arange(16), 4).reshape(16, 2, 2)  # of transitions, by (set, from, to)
+_SETS = decode(np.arange(16), 4).reshape(16, 2, 2)  # of transitions, by (set, from, to)
 
 
 @dataclass(frozen=True)
@@ -60,5 +60,5 @@ def _verdicts(scenario: Scenario) -> tuple[Mask, Mask]:
     every = BatchRegression(u, counts[..., 1], counts.sum(axis=2), LINKS["logit"], np.zeros(len(u)))
     identified, separated = every.identified(), np.zeros(len(counts), dtype=bool)
     fitted = every.take(identified)
-    separated[identified] = fitted.runs_away(fitted.maximize(*fitted.start()))
+    separated[identified] = fitted.is_separated(fitted.maximize(*fitted.start()))
     return separated, ~identified

@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 
 from bitbeat.arrays import Array, Mask
 from bitbeat.models.glm.batch import BatchRegression
-from bitbeat.models.inference.wald import FEW_SUBJECTS
-from bitbeat.models.markov.states import advance
+from bitbeat.models.inference.covariance import FEW_CLUSTERS
+from bitbeat.models.markov.exact_information import advance
 from bitbeat.planning.scenario import Scenario, Size, transitions
 
 FEW_STEPS = 8  # usable ones. With fewer, a subject's own intercept is too poorly known for any formula
@@ -56,7 +56,7 @@ class Formula:
             return Size(2, scenario.order + ceil(FEW_STEPS / scenario.usable(scenario.order + 1)))
         if not scenario.subject_sd:
             return Size(len(scenario.x), scenario.order + 1)
-        subjects = FEW_SUBJECTS
+        subjects = FEW_CLUSTERS
         while scenario.members(subjects).min() < 2:  # a term that rests on one subject has no robust error
             subjects += 1
         return Size(subjects, scenario.order + 1)
@@ -100,7 +100,7 @@ def _score_moments(scenario: Scenario, theta: Array, steps: int) -> Array:
     squares = np.swapaxes(z * (laws * (ones * up + zeros * down))[..., None], -1, -2) @ z
     # A step's score, by the state that it leads to; and a step's expected score, by the state that it starts from.
     tagged = np.swapaxes(z, -1, -2) * laws[..., None, :]
-    leaving = advance(tagged * ones[..., None, :], np.ones(1)) - advance(tagged * zeros[..., None, :], np.zeros(1))
+    leaving = advance(tagged, np.stack([-zeros, ones], axis=-1)[..., None, :, :])
     expected = z * (ones - zeros)[..., None]
     count, seen, move = steps - order, 1 - scenario.missing, transitions(success)
     # Two steps k apart are both usable if order + 1 + min(k, order + 1) steps are observed.

@@ -4,7 +4,7 @@ from math import exp, isnan
 
 from bitbeat.errors import counted
 from bitbeat.models.glm.links import LINKS
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.inference.wald import critical_value
 from bitbeat.planning.answer import Answer, Study
 from bitbeat.planning.linked import CAUSE
 from bitbeat.planning.scenario import MAX_STEPS, Scenario
@@ -66,7 +66,7 @@ def seen(target: Target, study: Study) -> str:
     result = target.seen(found)
     if isinstance(target, Power):
         return f"a power of {result.value:.1%}"
-    lost = 1 - result.count / study.simulated.replicates
+    lost = 1 - result.runs / study.simulated.replicates
     without = f"no estimate in {lost:.0%} of studies"
     if isnan(result.value):
         return without
@@ -90,7 +90,7 @@ def _at_given_size(answer: Answer, study: Study) -> str:
     return (
         f"{start} the {what} at the {given_percent(scenario.alpha)} level is {simulated}"
         f"{percent(figures.power[term])} by formula. By formula, its 95% interval is the estimate plus or minus "
-        f"{number(CRITICAL * figures.errors[term])}."
+        f"{number(critical_value() * figures.errors[term])}."
     )
 
 

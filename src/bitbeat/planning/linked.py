@@ -8,6 +8,7 @@ import numpy as np
 
 from bitbeat.arrays import Array, Mask
 from bitbeat.formulas import INTERCEPT
+from bitbeat.models.markov.exact_information import stationary_probabilities
 from bitbeat.models.markov.states import binomial_probabilities
 from bitbeat.planning.scenario import Effects, Scenario
 
@@ -49,9 +50,7 @@ class Linked(Scenario):
     def laws(self) -> Array:
         own, cause = binomial_probabilities(self.chances.clip(1e-12, 1 - 1e-12), 1)
         move = (cause[..., :, None] * own[..., None, :]).reshape(*own.shape[:-1], self.states)
-        balance = np.swapaxes(move, -1, -2) - np.eye(self.states)
-        balance[..., 0, :] = 1
-        laws = np.linalg.solve(balance, np.eye(self.states)[0]).clip(0)
+        laws = stationary_probabilities(move).clip(0)
         return laws / laws.sum(axis=-1, keepdims=True)
 
     @cached_property

@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.arrays import Array, Counts, Index, Mask
-from bitbeat.models.batch.counts import BatchCounts
-from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.batch.counts import CellCounts
 from bitbeat.models.batch.fit import BatchFit, fit_equations
-from bitbeat.models.data.packing import packed
+from bitbeat.models.batch.layout import BatchLayout
+from bitbeat.models.data.grouping import Grouping
+from bitbeat.models.data.packing import pack_responses
 from bitbeat.models.data.panel import Panel
-from bitbeat.models.markov.states import openings
-from bitbeat.planning.scenario import Effects, Scenario, Size, transitions
+from bitbeat.models.inference.covariance import batch_robust
+from bitbeat.models.markov.simulation import simulate_chain
+from bitbeat.models.markov.states import binomial_probabilities, decode
+from bitbeat.models.markov.stretches import Stretches
+from bitbeat.planning.scenario import Effects, Scenario, Size
 
 
 @dataclass(frozen=True)
@@ -28,22 +32,28 @@ class Outcomes:
 
 
 def draw(scenario: Scenario, size: Size, replicates: int, rng: np.random.Generator) -> Counts:
-    """Complete series, as `Model.draws` lays them out. Unlike there, levels and first values are drawn too."""
-    shape, levels, states = (replicates, size.subjects), len(scenario.levels), scenario.states
+    """Return complete series (replicates, rows, series). Unlike a fit's samples, they have new levels and first values."""
+    shape, levels, states, order = (replicates, size.subjects), len(scenario.levels), scenario.states, scenario.order
     kind = _groups(scenario, size) * levels + rng.choice(levels, shape, p=scenario.level_chances)
     bounds = scenario.laws.reshape(-1, states).cumsum(axis=1)[:, :-1]
-    state = (rng.random((*shape, 1)) >= bounds[kind]).sum(axis=2)
-    y = np.empty((scenario.series, size.steps, *shape), dtype=np.uint8)
-    for bit in range(scenario.order * scenario.series):
-        back, series = divmod(bit, scenario.series)
-        y[series, scenario.order - 1 - back] = state >> bit & 1
-    tables, first = scenario.chances.reshape(scenario.series, -1), kind * states
-    for step in range(scenario.order, size.steps):
-        cell = first + state
-        for series in reversed(range(scenario.series)):
-            y[series, step] = rng.random(shape) < tables[series][cell]
-            state = (2 * state + y[series, step]) & (states - 1)
-    return y.transpose(2, 3, 1, 0).reshape(replicates, -1, scenario.series)
+    start, outcomes = (rng.random((*shape, 1)) >= bounds[kind]).sum(axis=2), 2**scenario.series
+    tables, first = scenario.chances.reshape(scenario.series, -1), np.ascontiguousarray(kind.T * states)
+
+    def step(_: slice, state: Index) -> Index:
+        """Draw one step of every subject. The series are independent, given the past."""
+        cell, outcome = first + state, np.zeros(state.shape, dtype=np.int64)
+        for table in tables[::-1]:
+            outcome = 2 * outcome + (rng.random(shape).T < table.take(cell))
+        return outcome
+
+    y, subject = (
+        np.empty((replicates, size.subjects * size.steps), dtype=np.uint8),
+        np.arange(size.subjects).repeat(size.steps),
+    )
+    y.reshape(*shape, -1)[..., :order] = decode(start, order, outcomes)[..., ::-1]
+    stretches = Stretches(np.flatnonzero(np.arange(len(subject)) % size.steps >= order), subject)
+    simulate_chain(stretches, start.T, outcomes, order, lambda _: step, len(subject), y)
+    return np.unpackbits(y[..., None], axis=-1, count=scenario.series, bitorder="little")
 
 
 @dataclass(frozen=True)
@@ -58,7 +68,7 @@ class StudyFitter:
         estimates, against_zero, against_truth = np.full((3, len(y), len(wanted)), np.nan)
         if not len(layout.rows) or not layout.kept[wanted].all():
             return Outcomes(none, none, estimates, against_zero, against_truth)
-        tally = BatchCounts.of(layout, y)
+        tally = CellCounts.of(layout, y)
         fits, *_ = fit_equations([(tally, series) for series in layout.series])
         errors, columns = fits.errors(self._covariance(fits)), np.flatnonzero(layout.kept)
         for place in np.flatnonzero(wanted[columns]):
@@ -71,49 +81,36 @@ class StudyFitter:
         return Outcomes(fits.estimable, fits.separated, estimates, against_zero, against_truth)
 
     @cached_property
-    def _pooled(self) -> BatchDesign:
+    def _pooled(self) -> BatchLayout:
         scenario, size = self.scenario, self.size
-        edges, group = size.steps * np.arange(size.subjects + 1), _groups(scenario, size).repeat(size.steps)
-        names, series = tuple(map(str, range(size.subjects))), tuple(range(scenario.series))
-        y = np.where(self.gaps[:, None], np.nan, np.zeros(scenario.series))
-        cases, case = pd.DataFrame(index=range(len(scenario.x))), group.astype(np.uint32)
-        panel = Panel(names, edges, 0 * edges[1:], tuple(map(str, series)), *packed(y, 1), cases, case, {})
+        grouping = Grouping.of([str(one) for one in range(size.subjects)], np.full(size.subjects, size.steps))
+        group, series = _groups(scenario, size).repeat(size.steps), tuple(range(scenario.series))
+        responses = pack_responses(np.where(self.gaps[:, None], np.nan, np.zeros(scenario.series)), 1)
+        covariates, first_step = pd.DataFrame(index=range(len(scenario.x))), np.zeros(size.subjects, dtype=np.int64)
+        panel = Panel(
+            grouping, first_step, tuple(map(str, series)), *responses, covariates, group.astype(np.uint32), {}
+        )
         rows, terms = panel.usable(scenario.order), np.array(scenario.terms)
-        return BatchDesign(
+        return BatchLayout(
             panel, rows, scenario.x[group], scenario.w[group], scenario.order, scenario.link, terms, series
         )
 
     @cached_property
-    def _by_subject(self) -> BatchDesign:
+    def _by_subject(self) -> BatchLayout:
         return replace(self._pooled, by_subject=True)
 
     @cached_property
-    def _fixed(self) -> BatchDesign:
+    def _fixed(self) -> BatchLayout:
         return replace(self._pooled, own_intercepts=True)
 
     def _covariance(self, fits: BatchFit) -> Array:
         if fits.tally.layout.own_intercepts:
             return fits.empirical
         if self.scenario.subject_sd:
-            return fits.on(BatchCounts.of(self._by_subject, fits.tally.y), 0).robust()
-        return fits.exact(self._visits(fits))
-
-    def _visits(self, fits: BatchFit) -> Array:
-        """As `BatchDesign.expected_steps`, but each replicate's stretches start from its own first values."""
-        layout, cell, states = self._pooled, fits.tally.cell, self.scenario.states
-        assert cell is not None
-        opens = np.flatnonzero(openings(layout.rows, layout.panel.subject))
-        lengths = np.diff(opens, append=len(layout.rows))
-        # This takes a law, and the visits so far, one step on.
-        block = np.tile(np.eye(2 * states) + np.eye(2 * states, k=states), (len(cell), layout.cells // states, 1, 1))
-        block[..., :states, :states] = transitions(layout.link.probability(fits.eta).reshape(len(cell), -1, states))
-        carried, longest_first = np.zeros_like(block[..., :1, :]), np.unique(lengths)[::-1]
-        for length, until_next in zip(longest_first, -np.diff(longest_first, append=0), strict=True):
-            starts = np.arange(len(cell))[:, None] * layout.cells + cell[:, opens[lengths == length]]
-            joining = np.bincount(starts.ravel(), minlength=len(cell) * layout.cells)
-            carried[..., :states] += joining.reshape(len(cell), -1, 1, states)
-            carried = carried @ np.linalg.matrix_power(block, until_next)
-        return carried[..., states:].reshape(len(cell), -1)
+            return batch_robust(fits.on(CellCounts.of(self._by_subject, fits.tally.y), 0))
+        return fits.exact(
+            fits.tally.expected_steps(binomial_probabilities(self.scenario.link.probability(fits.eta), 1))
+        )
 
 
 def _groups(scenario: Scenario, size: Size) -> Index:

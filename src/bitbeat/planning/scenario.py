@@ -10,7 +10,8 @@ from bitbeat.arrays import Array, Index, Mask
 from bitbeat.formulas import INTERCEPT, lag_terms
 from bitbeat.models.glm.links import Link
 from bitbeat.models.markov.autoregression import Autoregression, lagged_regressors
-from bitbeat.models.markov.states import advance, bits, stationary
+from bitbeat.models.markov.exact_information import stationary_probabilities, transition_matrix
+from bitbeat.models.markov.states import binomial_probabilities, decode
 
 GROUP = "group"
 MAX_SUBJECTS = MAX_STEPS = 1_000_000
@@ -95,7 +96,7 @@ class Scenario:
     def z(self) -> Array:
         """The regressors, with shape (groups, states, terms)."""
         return lagged_regressors(
-            self.x[:, None], self.w[:, None], bits(np.arange(self.states), self.order * self.series)
+            self.x[:, None], self.w[:, None], decode(np.arange(self.states), self.order * self.series)
         )
 
     @cached_property
@@ -121,7 +122,7 @@ class Scenario:
     @cached_property
     def laws(self) -> Array:
         """Of the history, at the first step and so at every other."""
-        laws = np.apply_along_axis(stationary, -1, self.success).clip(0)
+        laws = stationary_probabilities(binomial_probabilities(self.success.clip(1e-12, 1 - 1e-12), 1)).clip(0)
         return laws / laws.sum(axis=-1, keepdims=True)
 
     @cached_property
@@ -134,7 +135,7 @@ class Scenario:
         first = np.zeros(1, dtype=np.int64)
 
         def one(x: Array, w: Array, level: Array) -> Array:
-            chain = Autoregression(x[None], w[None], np.zeros(1), first, self.order, self.link, levels=level)
+            chain = Autoregression(x[None], w[None], np.zeros(1), first, self.order, self.link, intercepts=level)
             return chain.information(self.theta, first, np.eye(len(self.terms)), asymptotic=True)
 
         groups = zip(self.x, self.w, strict=True)
@@ -159,4 +160,4 @@ class Scenario:
 
 def transitions(success: Array) -> Array:
     """From (..., states) to the matrices (..., states, states) that `advance` applies."""
-    return advance(np.eye(success.shape[-1]), success[..., None, :])
+    return transition_matrix(binomial_probabilities(success, 1))

@@ -7,8 +7,8 @@ from math import ceil
 import numpy as np
 
 from bitbeat.arrays import Array, Counts, Mask
-from bitbeat.models.inference.resampling import Estimate, mean, share
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.inference.monte_carlo import MonteCarloEstimate, mean, share
+from bitbeat.models.inference.wald import critical_value
 from bitbeat.planning.formula import critical_values
 from bitbeat.planning.refits import Outcomes, StudyFitter, draw
 from bitbeat.planning.scenario import Effects, Scenario, Size
@@ -25,18 +25,18 @@ _LOOP, _LAYOUT = 700, 10  # the work of one pass through the loop over time, and
 class Found:
     """For one term. A study with no estimate counts against the power, and is left out of the others."""
 
-    mean: Estimate
-    spread: Estimate
-    power: Estimate
-    coverage: Estimate
+    mean: MonteCarloEstimate
+    spread: MonteCarloEstimate
+    power: MonteCarloEstimate
+    coverage: MonteCarloEstimate
 
 
 @dataclass(frozen=True)
 class Simulated:
     replicates: int
     terms: dict[int, Found]  # by place
-    separated: dict[Effects, Estimate]
-    not_estimable: dict[Effects, Estimate]
+    separated: dict[Effects, MonteCarloEstimate]
+    not_estimable: dict[Effects, MonteCarloEstimate]
 
 
 def affordable(scenario: Scenario, size: Size, asked: int | None) -> int:
@@ -113,11 +113,11 @@ def _found(outcomes: Outcomes, term: int, critical: float) -> Found:
         mean(estimates),
         _spread(estimates),
         share((outcomes.against_zero[:, term] > critical**2).astype(float)),
-        share(np.where(np.isnan(missed), np.nan, missed <= CRITICAL**2)),
+        share(np.where(np.isnan(missed), np.nan, missed <= critical_value() ** 2)),
     )
 
 
-def _spread(values: Array) -> Estimate:
+def _spread(values: Array) -> MonteCarloEstimate:
     squares = mean((values - mean(values).value) ** 2)
-    deviation = float(np.sqrt(squares.value * squares.count / max(squares.count - 1, 1)))
-    return Estimate(deviation, squares.error / (2 * deviation) if deviation else 0.0, squares.count)
+    deviation = float(np.sqrt(squares.value * squares.runs / max(squares.runs - 1, 1)))
+    return MonteCarloEstimate(deviation, squares.error / (2 * deviation) if deviation else 0.0, squares.runs)

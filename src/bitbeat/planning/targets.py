@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from bitbeat.models.inference.resampling import Estimate
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.inference.monte_carlo import MonteCarloEstimate
+from bitbeat.models.inference.wald import critical_value
 from bitbeat.planning.formula import Figures, Formula
 from bitbeat.planning.scenario import MAX_STEPS, MAX_SUBJECTS, Free, Size
 from bitbeat.planning.simulation import Found
@@ -24,7 +24,7 @@ class Power:
     def is_met(self, figures: Figures) -> bool:
         return bool(figures.power[self.term] >= self.value)
 
-    def seen(self, found: Found) -> Estimate:
+    def seen(self, found: Found) -> MonteCarloEstimate:
         return found.power
 
     def growth(self, found: Found, errors: float) -> float:
@@ -40,14 +40,16 @@ class HalfWidth:
     value: float
 
     def is_met(self, figures: Figures) -> bool:
-        return bool(CRITICAL * figures.errors[self.term] <= self.value)
+        return bool(critical_value() * figures.errors[self.term] <= self.value)
 
-    def seen(self, found: Found) -> Estimate:
-        return replace(found.spread, value=CRITICAL * found.spread.value, error=CRITICAL * found.spread.error)
+    def seen(self, found: Found) -> MonteCarloEstimate:
+        return replace(
+            found.spread, value=critical_value() * found.spread.value, error=critical_value() * found.spread.error
+        )
 
     def growth(self, found: Found, errors: float) -> float:
         """As for a power. The spread of only some of the estimates says nothing of the others."""
-        if found.spread.count < 0.95 * found.power.count:
+        if found.spread.runs < 0.95 * found.power.runs:
             return 2
         seen = self.seen(found)
         return ((seen.value + errors * seen.error) / self.value) ** 2

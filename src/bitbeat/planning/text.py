@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bitbeat.formulas import INTERCEPT
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.inference.wald import critical_value
 from bitbeat.planning.answer import Answer, Study
 from bitbeat.planning.cautions import cautions
 from bitbeat.planning.headline import headline
@@ -62,7 +62,9 @@ def _assumed(answer: Answer) -> str:
     if scenario.missing:
         notes.append(f"{given_percent(scenario.missing)} of steps are missing, one by one and at random.")
     if scenario.subject_sd:
-        low, high = scenario.link.probability(scenario.intercept + CRITICAL * scenario.subject_sd * np.array([-1, 1]))
+        low, high = scenario.link.probability(
+            scenario.intercept + critical_value() * scenario.subject_sd * np.array([-1, 1])
+        )
         notes.append(
             f"Subjects' levels have an SD of {scenario.subject_sd:g}. The chances after a given past are a typical "
             f"subject's: the first is between {percent(low)} and {percent(high)} for 95% of subjects."
@@ -91,7 +93,7 @@ def _by_formula(scenario: Scenario, study: Study) -> str:
     rows = [["Term", "True", *["Tends to"] * differ, "SE", "Half-width", "Power", "Meaning"]]
     for term, name in enumerate(scenario.terms):
         error, limit = figures.errors[term], figures.limits[term] if scenario.analysis(term) == "none" else np.nan
-        values = (scenario.theta[term], *[limit] * differ, error, CRITICAL * error)
+        values = (scenario.theta[term], *[limit] * differ, error, critical_value() * error)
         if scenario.analysis(term):
             rows.append([name, *map(number, values), percent(figures.power[term]), _meaning(scenario, name)])
     lines = [f"By formula, for {sized(study.size)}", table(rows, (0, len(rows[0]) - 1))]

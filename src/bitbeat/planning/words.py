@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from math import isnan
 
 from bitbeat.errors import counted
-from bitbeat.models.inference.resampling import Estimate
+from bitbeat.models.inference.monte_carlo import MonteCarloEstimate
 from bitbeat.planning.scenario import Size
 from bitbeat.report.numbers import as_ascii, decimals, fixed
 
@@ -32,11 +32,11 @@ def given_percent(chance: float) -> str:
     return fixed(100 * float(chance), max(decimals(min(chance, 1 - chance), 1), 1)).rstrip("0").rstrip(".") + "%"
 
 
-def found_percent(found: Estimate) -> str:
+def found_percent(found: MonteCarloEstimate) -> str:
     return BLANK if isnan(found.value) else f"{found.value:.1%} ({max(100 * found.error, 0.1):.1f})"
 
 
-def found_number(found: Estimate, beside: float | None = None) -> str:
+def found_number(found: MonteCarloEstimate, beside: float | None = None) -> str:
     beside = found.value if beside is None else beside
     return BLANK if isnan(found.value) else f"{number(found.value, beside)} ({number(found.error, beside)})"
 

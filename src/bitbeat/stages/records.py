@@ -21,10 +21,11 @@ class ChosenOrder(AnalysisRow):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CovarianceRoot(AnalysisRow):
-    """The one for forecasts, with its rows end to end; the intervals' method; and the fit's kinds of covariance."""
+class StoredInference(AnalysisRow):
+    """What the stages after `infer` need of its work."""
 
-    table = "roots"
-    root: Array
-    method: str
-    kinds: tuple[str, ...]
+    table = "inference"
+    factor: Array  # of the covariance for forecasts, with its rows end to end
+    df: float  # of that covariance
+    method: str  # of the intervals
+    kinds: tuple[str, ...]  # the covariances that the fit has

@@ -48,19 +48,19 @@ class Unit:
 
     def panel(self, until: int | None = None) -> Panel:
         """With `until`, thresholds know nothing after that position."""
-        pieces, foreseen = {}, defaultdict[str, dict[str, Array]](dict)
+        packed, foreseen = {}, defaultdict[str, dict[str, Array]](dict)
         for own in self.columns.values():
             subject, cells = own[0].subject, {column.variable: column.cells(until) for column in own}
-            pieces[subject] = PackedSeries.of_arrays(
+            packed[subject] = PackedSeries.of_arrays(
                 (subject,), [len(own[-1])], [own[-1].first], cells, self.job.analysis
             )
             for column in (column for column in own if len(column.beyond)):
                 # A view would keep all that was read with it.
                 foreseen[column.variable][subject] = column.foreseen(until).copy()
         # The order of a sum changes its last digits, so the subjects' order must not depend on the shards.
-        subjects = sorted(pieces, key=natural)
+        subjects = sorted(packed, key=natural)
         ahead = {name: np.array([rows[one] for one in subjects if one in rows]) for name, rows in foreseen.items()}
-        whole = PackedSeries.joined([pieces.pop(one) for one in subjects])
+        whole = PackedSeries.joined([packed.pop(one) for one in subjects])
         if not self.subject:
             pa.default_memory_pool().release_unused()  # what reading took would stay with the job to its end
         return build_panel(whole, self.job.analysis, ahead, self.job.clusters)

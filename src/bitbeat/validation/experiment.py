@@ -33,7 +33,7 @@ class Experiment:
         return cls(build_model(build_panel({"simulated": table}, analysis), analysis), truth)
 
     def panels(self, runs: int, rng: np.random.Generator) -> list[Panel]:
-        return [self.model.panel.with_y(y) for y in self.model.draws(self.truth, runs, rng)]
+        return [self.model.panel.with_y(y) for y in self.model.process(self.truth).simulate(runs, rng)]
 
 
 def estimates(panels: Iterable[Panel], analysis: Analysis, size: int) -> Array:

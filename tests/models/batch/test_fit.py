@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from fitted import factors
 from numpy.testing import assert_allclose
 from oracles import simulate, simulate_cohort
 
@@ -25,7 +26,7 @@ def alone(result, y):
 
 def batch_of(result, replicates):
     batched = BatchRefitter(result._model, result._fit, KINDS)
-    return batched, result._model.draws(result._fit, replicates, np.random.default_rng(1))
+    return batched, result._model.process(result._fit).simulate(replicates, np.random.default_rng(1))
 
 
 @pytest.mark.parametrize(
@@ -48,7 +49,7 @@ def test_estimates_and_each_error_are_those_of_a_single_fit(subjects, keys):
     (errors,) = batched.errors([fits])
     for index, one in enumerate(y):
         single = alone(result, one)
-        roots = single._model.roots(single._fit)
+        roots = factors(single._model, single._fit)
         assert_allclose(fits.estimates[index], single._fit.estimate, rtol=1e-4, atol=1e-5 * ("unix" not in str(keys)))
         for kind in ("exact", "empirical", "robust"):
             assert_allclose(errors[kind][index], np.linalg.norm(roots[kind], axis=1), rtol=1e-4)
@@ -60,7 +61,7 @@ def test_estimates_and_each_error_are_those_of_a_single_fit(subjects, keys):
 def test_short_series_get_the_status_and_coverage_of_a_single_fit(keys):
     result = bitbeat.fit(simulate(5, 200, lags=(2.0,), intercept=-1.5), response="y", interval="exact", **keys)
     model = build_model(result._model.panel.until(15), result._model.analysis)
-    y = model.draws(result._fit, 40, np.random.default_rng(2))
+    y = model.process(result._fit).simulate(40, np.random.default_rng(2))
     refits, truth = BatchRefitter(model, result._fit, KINDS).of(y), result._fit.estimate
     statuses, wrong = [], 0
     for index, one in enumerate(y):
@@ -101,5 +102,5 @@ def test_the_exact_errors_of_independent_series_are_those_of_the_joint_model():
     batched = BatchRefitter(result._model, apart, KINDS)
     every = batched.equations.fits(batched.equations.observed)
     separate = replace(apart, estimate=np.append([fits.estimates[0] for fits in every], 0))
-    expected = np.linalg.norm(result._model.roots(separate)["exact"], axis=1)[:-1]
+    expected = np.linalg.norm(factors(result._model, separate)["exact"], axis=1)[:-1]
     assert_allclose(np.hstack([errors["exact"][0] for errors in batched.errors(every)]), expected, rtol=1e-6)

@@ -59,12 +59,12 @@ def test_score_and_information_are_the_derivatives(link):
 def test_levels_are_posterior_moments_and_a_subject_without_rows_has_the_prior():
     mixture, theta = cohort(3, 3, sd=3), np.array([-0.4, 0.6, 2.5])
     mixture = replace(mixture, subject=np.array([0, 2, 3])[mixture.subject], count=5)
-    value, error, slopes = mixture.levels(theta)
+    value, error, slopes = mixture.subject_intercepts(theta)
     for one in (0, 2, 3):
         _, mean, square = integrals(mixture, theta, one, (0, 1, 2))
         assert_allclose([value[one], error[one]], [mean, np.sqrt(square - mean**2)], atol=1e-5)
     assert (value[[1, 4]] == 0).all() and (error[[1, 4]] == 2.5).all() and not slopes[[1, 4]].any()
-    expected = gradient(lambda at: mixture.levels(at)[0], theta).T
+    expected = gradient(lambda at: mixture.subject_intercepts(at)[0], theta).T
     assert_allclose(np.column_stack([slopes, mixture.shrinkage(theta)[2]]), expected, atol=1e-4)
 
 
@@ -72,10 +72,10 @@ def test_slopes_of_columns_in_the_offset():
     mixture, theta = cohort(4), np.array([-0.4, 0.6, 1.2])
     z, data = np.random.default_rng(0).normal(size=(48, 2)), mixture.regression
 
-    def levels(beta):
-        return replace(mixture, regression=replace(data, offset=data.offset + z @ beta)).levels(theta)[0]
+    def subject_intercepts(beta):
+        return replace(mixture, regression=replace(data, offset=data.offset + z @ beta)).subject_intercepts(theta)[0]
 
-    assert_allclose(mixture.posterior_slopes(theta, z), gradient(levels, np.zeros(2)).T, atol=1e-5)
+    assert_allclose(mixture.posterior_slopes(theta, z), gradient(subject_intercepts, np.zeros(2)).T, atol=1e-5)
 
 
 def test_subjects_that_are_alike_give_the_pooled_fit():
@@ -104,7 +104,7 @@ def test_the_sd_stops_at_its_ceiling_where_no_subject_varies(ones):
         Regression(np.ones((len(ones), 1)), ones, 30 - ones, LINKS["logit"]), np.arange(len(ones)), 6
     )
     theta = mixture.estimate()
-    value, error, _ = mixture.levels(theta)
+    value, error, _ = mixture.subject_intercepts(theta)
     assert theta[-1] == mixture.ceiling
     assert np.isfinite(mixture.empirical_factor(theta)).all() and np.isfinite(error).all()
     assert ((theta[0] + value[: len(ones)] > 0) == (ones > 0)).all()
@@ -115,7 +115,9 @@ def test_levels_undo_an_offset_that_is_far_apart_between_subjects():
     apart = 300 * np.random.default_rng(0).normal(size=12)
     far = replace(near, regression=replace(near.regression, offset=near.regression.offset + apart[near.subject]))
     (first, own), (second, moved) = ((one.estimate(), one) for one in (near, far))
-    assert_allclose(second[0] + moved.levels(second)[0] + apart, first[0] + own.levels(first)[0], atol=0.25)
+    assert_allclose(
+        second[0] + moved.subject_intercepts(second)[0] + apart, first[0] + own.subject_intercepts(first)[0], atol=0.25
+    )
 
 
 def test_separation_has_no_estimate_but_a_penalised_one():

@@ -9,8 +9,8 @@ from scipy.special import expit, ndtri
 
 import bitbeat
 from bitbeat.models.inference import refits
-from bitbeat.models.inference.bootstrap import limits
-from bitbeat.models.inference.resampling import tail
+from bitbeat.models.inference.bootstrap import percentile_interval
+from bitbeat.models.inference.monte_carlo import tail_probability
 
 JOINT = {"model": "multivariate", "response": ["a", "b"]}
 
@@ -102,7 +102,11 @@ def test_bootstrap_intervals_are_near_wald_s_in_a_large_cohort(keys):
 
 def test_percentile_limits_undo_a_bias_and_follow_a_transformation():
     drawn = 1.1 + ndtri(np.arange(1, 2000) / 2000) / 2
-    plain, transformed, far = limits(1.0, drawn), limits(np.e - 1, np.expm1(drawn)), limits(1.0, drawn + 1)
+    plain, transformed, far = (
+        percentile_interval(1.0, drawn),
+        percentile_interval(np.e - 1, np.expm1(drawn)),
+        percentile_interval(1.0, drawn + 1),
+    )
     assert_allclose([plain.low, plain.high, far.low, far.high], [-0.08, 1.88, -1.08, 0.88], atol=0.01)
     assert plain.p_value == pytest.approx(0.072, abs=0.005)
     assert_allclose(np.expm1([plain.low, plain.high]), [transformed.low, transformed.high], atol=1e-3)
@@ -115,5 +119,5 @@ def test_the_bootstrap_gives_way_where_its_samples_are_often_separated():
 
 
 def test_a_monte_carlo_p_value_counts_the_data_and_ties():
-    found = tail(0.1 + 0.2, np.array([0.3] * 4 + [0.0] * 35 + [np.nan]))
-    assert (found.value, found.count) == (5 / 40, 39)
+    found = tail_probability(0.1 + 0.2, np.array([0.3] * 4 + [0.0] * 35 + [np.nan]))
+    assert (found.value, found.runs) == (5 / 40, 39)

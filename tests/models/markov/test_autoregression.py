@@ -88,6 +88,6 @@ def test_simulated_paths_have_the_forecast_probabilities():
     subjects, steps, theta = 20_000, 6, np.array([-0.5, 1.5, -1.0])
     ones, y = np.ones((subjects * steps, 1)), np.tile([0.0, 1, 0, 0, 0, 0], subjects)
     chain = Autoregression(ones, ones, y, np.repeat(np.arange(subjects), steps), 2, links.LINKS["logit"])
-    drawn = chain.draws(theta, np.flatnonzero(np.arange(len(y)) % steps >= 2), 1, np.random.default_rng(1))
+    drawn = chain.simulate(theta, np.flatnonzero(np.arange(len(y)) % steps >= 2), 1, np.random.default_rng(1))
     expected = sum(chance * path for chance, path, _ in paths(ones[:4], ones[:4], [1, 0], theta, "logit"))
     assert_allclose(drawn.reshape(subjects, steps).mean(axis=0), [0, 1, *expected], atol=0.012)

@@ -7,8 +7,8 @@ nonlinear model. The other is dynamic: a step's residual moves both the subject'
 import numpy as np
 
 from bitbeat.arrays import Array
-from bitbeat.models.batch.counts import BatchCounts
-from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.batch.counts import CellCounts
+from bitbeat.models.batch.layout import BatchLayout
 from bitbeat.models.glm.batch import BatchOptimum, BatchRegression
 from bitbeat.models.glm.batch_products import across, gram, solved
 
@@ -17,7 +17,7 @@ from bitbeat.models.glm.batch_products import across, gram, solved
 _SCALE, _POWER = 1.9, 0.4
 
 
-def bias(tally: BatchCounts, series: int, regressions: BatchRegression, top: BatchOptimum) -> Array:
+def bias(tally: CellCounts, series: int, regressions: BatchRegression, top: BatchOptimum) -> Array:
     """In γ, with shape (replicates, columns)."""
     link, eta = regressions.link, regressions.eta(top.gamma, top.alpha)
     weights = regressions.trials * link.weight(eta)
@@ -28,8 +28,8 @@ def bias(tally: BatchCounts, series: int, regressions: BatchRegression, top: Bat
     return -solved(gram(centred, weights), across(centred, pull))
 
 
-def _recent(layout: BatchDesign, residuals: Array) -> Array:
-    """The sum of the subject's latest residuals before each step.
+def _recent(layout: BatchLayout, residuals: Array) -> Array:
+    """Return the sum of the latest residuals before each step, within its session.
 
     Residuals about a fitted intercept add to zero, which shrinks these sums. The factor makes up for that.
     """
@@ -38,9 +38,7 @@ def _recent(layout: BatchDesign, residuals: Array) -> Array:
     rows, steps = layout.rows, layout.lengths
     reach = np.minimum((_SCALE * steps**_POWER).astype(int) + layout.order - 1, steps // 2)
     usable_before = np.bincount(rows + 1).cumsum()
-    since = np.maximum(
-        usable_before.take(rows - layout.each_step(reach), mode="clip"), layout.each_step(layout.first_steps)
-    )
+    since = usable_before.take(rows - np.minimum(layout.each_step(reach), layout.panel.grouping.position[rows]))
     before = np.cumsum(residuals, axis=1) - residuals
     return (before - before.take(since, axis=1)) * layout.each_step(steps / (steps - (reach + 1) / 2))
 

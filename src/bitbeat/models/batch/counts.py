@@ -8,25 +8,26 @@ from typing import Self
 import numpy as np
 
 from bitbeat.arrays import Array, Counts, Index
-from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.batch.layout import BatchLayout
 from bitbeat.models.glm.batch import BatchRegression
-from bitbeat.models.markov.states import bits, joint_outcome
+from bitbeat.models.markov.exact_information import expected_state_counts
+from bitbeat.models.markov.states import decode, joint_outcome
 
 _FEW_CELLS = 8
 _PART = 2**18  # steps counted at once
 
 
 @dataclass(frozen=True)
-class BatchCounts:
-    layout: BatchDesign
+class CellCounts:
+    layout: BatchLayout
     y: Counts
     cell: Counts | None  # of each step (replicates, steps), if cells are shared
     u: Array
     offset: Array
 
     @classmethod
-    def of(cls, layout: BatchDesign, y: Counts) -> Self:
-        """`y` is as from `Model.draws`."""
+    def of(cls, layout: BatchLayout, y: Counts) -> Self:
+        """`y` is as from `Process.simulate`."""
         states = layout.states(y)
         if not layout.cells:
             return cls(layout, y, None, *layout.whitened(layout.design(layout.covariates, states.astype(np.int64))))
@@ -47,7 +48,7 @@ class BatchCounts:
         sums = np.bincount(self._place.ravel(), values.ravel(), len(self.y) * len(self.u))
         return sums.astype(float, copy=False).reshape(len(self.y), -1)
 
-    def add_by_blocks(self, values: Callable[["BatchCounts"], Array]) -> Array:
+    def add_by_blocks(self, values: Callable[["CellCounts"], Array]) -> Array:
         """As `add`, for values that a block of subjects can work out alone, from its share of this tally."""
         if self.cell is None:
             return self.add(values(self))
@@ -65,9 +66,9 @@ class BatchCounts:
         """Each step's cell's value."""
         return values if self.cell is None else values.ravel()[self._place]
 
-    def at_groups(self, values: Array) -> Array:
+    def at_patterns(self, values: np.ndarray) -> np.ndarray:
         """From values by cell, to those of each group of the layout's. The tally must be of the data alone."""
-        places = self.layout.groups.places
+        places = self.layout.patterns.first
         return values[places if self.cell is None else self.cell[0, places]]
 
     def outcome(self, series: int) -> Counts:
@@ -83,6 +84,23 @@ class BatchCounts:
         ones = every.by_subject(successes)
         varies = every.at_cells((ones > 0) & (ones < every.by_subject(trials)))
         return BatchRegression(self.u, successes * varies, trials * varies, layout.link, self.offset, layout.starts)
+
+    def expected_steps(self, transitions: Array) -> Array:
+        """Return the steps (replicates, cells) that are expected in each shared cell, given how each stretch began.
+
+        `transitions` (replicates, cells, outcomes) is the probability of each outcome in each cell.
+        """
+        assert self.cell is not None
+        layout, states = self.layout, self.layout.outcomes**self.layout.order
+        start = (
+            self.cell[:, np.searchsorted(layout.rows, layout.step_kinds.stretches.first)].T.astype(np.int64) % states
+        )
+        table = np.ascontiguousarray(np.moveaxis(transitions, 0, -1)).reshape(
+            -1, states, layout.outcomes, len(transitions)
+        )
+        counts = expected_state_counts(layout.step_kinds, start, table)
+        assert counts is not None
+        return counts.reshape(layout.cells, -1).T
 
     def residuals(self, series: int, eta: Array) -> Array:
         """Each step's score in its linear predictor, which is given by cell."""
@@ -123,7 +141,7 @@ class BatchCounts:
         if not self._is_long:
             return self._count(self.outcome(series))
         layout = self.layout
-        values = bits(np.arange(layout.outcomes), len(layout.series), layout.panel.trials + 1)
+        values = decode(np.arange(layout.outcomes), len(layout.series), layout.panel.trials + 1)
         return self._by_outcome @ values[:, layout.series.index(series)]
 
     def _count(self, values: Counts) -> Array:

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bitbeat.arrays import Array, Mask
+from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.batch.bias import bias
-from bitbeat.models.batch.counts import BatchCounts
+from bitbeat.models.batch.counts import CellCounts
 from bitbeat.models.glm.batch import BatchOptimum, BatchRegression
 from bitbeat.models.glm.batch_products import along, gram, inverse, solved
 
@@ -17,7 +17,7 @@ from bitbeat.models.glm.batch_products import along, gram, inverse, solved
 class BatchFit:
     """Coefficients are those of the layout's kept columns. What a replicate does not have is NaN."""
 
-    tally: BatchCounts
+    tally: CellCounts
     series: int
     regressions: BatchRegression
     estimable: Mask
@@ -48,33 +48,32 @@ class BatchFit:
 
     @cached_property
     def empirical(self) -> Array:
-        """The covariance of γ, as are `exact` and `robust`."""
+        """The covariance of γ, as is `exact`."""
         return inverse(self.regressions.information(self.regressions.trials * self.unit_weights))
 
-    def exact(self, visits: Array) -> Array:
-        return inverse(gram(self.regressions.u, self.tally.layout.panel.trials * visits * self.unit_weights))
+    def exact(self, expected_steps: Array) -> Array:
+        return inverse(gram(self.regressions.u, self.tally.layout.panel.trials * expected_steps * self.unit_weights))
 
-    def robust(self) -> Array:
-        """By the panel's clusters, or by step if there is one. Cells must then belong to subjects."""
-        spread = self.scores() @ self.empirical
-        return np.swapaxes(spread, 1, 2) @ spread
+    def cluster_scores(self) -> tuple[Array, Index]:
+        """Return the scores of γ (replicates, clusters, columns), and each replicate's number of clusters with a trial.
 
-    def scores(self) -> Array:
-        """Each unit's score (replicates, units, columns), with the factor of a small sample."""
+        Cells must belong to subjects. With one cluster, the scores are those of the steps, and their number is 1.
+        """
         layout, regressions = self.tally.layout, self.regressions
         u = regressions.centred(regressions.trials * self.unit_weights)[0]
-        units, cluster = np.unique(layout.panel.cluster[layout.rows[layout.first_steps]], return_inverse=True)
-        if len(units) == 1:
+        present, cluster = np.unique(
+            layout.panel.grouping.cluster_at(layout.rows[layout.first_steps]), return_inverse=True
+        )
+        if len(present) == 1:
             squares = self.tally.add(self.tally.residuals(self.series, self.eta) ** 2)
-            return np.sqrt(squares * (regressions.trials > 0))[..., None] * u
+            return np.sqrt(squares * (regressions.trials > 0))[..., None] * u, np.ones(len(squares), dtype=np.int64)
         residuals = regressions.link.binomial(self.eta, regressions.successes, regressions.trials)[1]
         terms = np.concatenate([residuals[..., None] * u, regressions.trials[..., None]], axis=-1)
         sums, order = np.add.reduceat(terms, layout.starts, axis=1), np.argsort(cluster, kind="stable")
         sums = np.add.reduceat(sums[:, order], np.flatnonzero(np.diff(cluster[order], prepend=-1)), axis=1)
-        count = (sums[..., -1] > 0).sum(axis=1)
-        return sums[..., :-1] * np.sqrt(count / np.maximum(count - 1, 1))[:, None, None]
+        return sums[..., :-1], (sums[..., -1] > 0).sum(axis=1)
 
-    def on(self, tally: BatchCounts, series: int) -> "BatchFit":
+    def on(self, tally: CellCounts, series: int) -> "BatchFit":
         """The same estimates, with the steps in other cells."""
         return replace(self, tally=tally, regressions=tally.regressions(series))
 
@@ -118,28 +117,27 @@ class BatchFit:
         return np.where(self.estimable[:, None], values, np.nan)
 
 
-def fit_equations(equations: Sequence[tuple[BatchCounts, int]]) -> list[BatchFit]:
+def fit_equations(equations: Sequence[tuple[CellCounts, int]]) -> list[BatchFit]:
     """Fit each tally's series. A replicate in which one equation is separated gets Firth's estimate in all."""
     plain = [_by_likelihood(*equation) for equation in equations]
     separated = np.any([fits.separated for fits in plain], axis=0)
     return [_penalised(fits, separated & fits.estimable) for fits in plain]
 
 
-def _by_likelihood(tally: BatchCounts, series: int) -> BatchFit:
+def _by_likelihood(tally: CellCounts, series: int) -> BatchFit:
     regressions = tally.regressions(series)
     identified = regressions.identified()
     if not identified.all():  # with no trial their climbs end at once
         keep = identified[:, None]
         regressions = replace(regressions, successes=regressions.successes * keep, trials=regressions.trials * keep)
     top = regressions.maximize(*regressions.start())
-    separated = identified & (regressions.runs_away(top) | np.isnan(top.gain))
-    return BatchFit(tally, series, regressions, identified, separated, top, top.value.copy())
+    return BatchFit(tally, series, regressions, identified, regressions.is_separated(top), top, top.value.copy())
 
 
 def _penalised(fits: BatchFit, which: Mask) -> BatchFit:
-    if not which.any():
-        return fits
-    regressions = fits.regressions.take(which)
-    fits.top.put(which, regressions.maximize(*regressions.start(), firth=True))
+    """Give some replicates Firth's estimate. Any replicate whose search has failed ends with no estimate."""
+    if which.any():
+        regressions = fits.regressions.take(which)
+        fits.top.put(which, regressions.maximize(*regressions.start(), firth=True))
     estimable = fits.estimable & ~np.isnan(fits.top.gain)
     return replace(fits, estimable=estimable, separated=which & estimable)

@@ -8,26 +8,25 @@ import numpy as np
 
 from bitbeat.arrays import Array, Counts, Index
 from bitbeat.formulas import lag_terms
-from bitbeat.models.batch.counts import BatchCounts
-from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.batch.counts import CellCounts
 from bitbeat.models.batch.fit import BatchFit, fit_equations
-from bitbeat.models.families.multivariate.process import lag_names
+from bitbeat.models.batch.layout import BatchLayout
+from bitbeat.models.data.design import lag_names
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.glm.batch import BatchRegression
 
 _NEAR = 0.01  # in deviance, which is a tenth of a standard error
 _LONG = 1000  # steps
-_DRAWN = 2**26  # responses simulated at once; they are small, and setting up a simulation is slow
 
 
-def batch_design(model: Model, order: int, rows: Index, series: Sequence[int]) -> BatchDesign:
+def batch_layout(model: Model, order: int, rows: Index, series: Sequence[int]) -> BatchLayout:
     """With every term that is not fixed."""
     panel, x = model.panel, model.panel.designs["covariates"]
     w = panel.designs.get("lag_modifiers")
     lags = lag_names([panel.responses[one] for one in series], order)
     terms = np.array([*x.terms, *(lag_terms(w.terms, order) if w else lags)])
     fixed = getattr(model.analysis, "fixed", {})
-    return BatchDesign(
+    return BatchLayout(
         panel,
         rows,
         x,
@@ -43,7 +42,7 @@ def batch_design(model: Model, order: int, rows: Index, series: Sequence[int]) -
 
 @dataclass(frozen=True)
 class UnpenalisedFit:
-    tally: BatchCounts
+    tally: CellCounts
     series: int
     regressions: BatchRegression
     eta: Array
@@ -66,13 +65,13 @@ class BatchModel:
         return [place for place, name in enumerate(self.model.panel.responses) if name in self.fit.responses]
 
     @cached_property
-    def layouts(self) -> list[BatchDesign]:
+    def layouts(self) -> list[BatchLayout]:
         """Equations with the same terms share one."""
         model, fit, panel = self.model, self.fit, self.model.panel
         order = 0 if model.analysis.dependence and 2 * len(panel.usable(1)) <= fit.n else fit.order
         whole = replace(
-            batch_design(model, order, panel.usable(order), self.series),
-            own_intercepts=bool(len(fit.levels)),
+            batch_layout(model, order, panel.usable(order), self.series),
+            own_intercepts=fit.has_subject_effects,
             by_subject=self.by_subject,
         )
         if model.analysis.dependence:
@@ -95,15 +94,8 @@ class BatchModel:
         """The data, as a batch of one."""
         return self.model.panel.counts[None]
 
-    def draws(self, replicates: int, rng: np.random.Generator, truth: Fit | None = None) -> Iterator[Counts]:
-        """In batches, from the fit or from other values of its coefficients."""
-        most = max(1, _DRAWN // self.model.panel.counts.size)
-        for done in range(0, replicates, most):
-            y = self.model.draws(truth or self.fit, min(most, replicates - done), rng)
-            yield from np.split(y, np.cumsum(list(self.layouts[0].batches(len(y))))[:-1])
-
-    def tallies(self, y: Counts) -> list[tuple[BatchCounts, int]]:
-        made = {id(layout): BatchCounts.of(layout, y) for layout in {id(one): one for one in self.layouts}.values()}
+    def tallies(self, y: Counts) -> list[tuple[CellCounts, int]]:
+        made = {id(layout): CellCounts.of(layout, y) for layout in {id(one): one for one in self.layouts}.values()}
         return [(made[id(layout)], series) for layout, series in zip(self.layouts, self.series, strict=True)]
 
     def fits(self, y: Counts) -> list[BatchFit]:
@@ -123,7 +115,7 @@ class BatchModel:
     @cached_property
     def _starts(self) -> list[Array | None]:
         """From the data's own estimate, one Newton step brings a long series' samples near enough to theirs."""
-        if self.fit.penalised or len(self.fit.levels) or self.fit.n < _LONG:
+        if self.fit.penalised or self.fit.has_subject_effects or self.fit.n < _LONG:
             return [None] * len(self.series)
         return [fits.top.gamma if fits.estimable[0] else None for fits in self.fits(self.observed)]
 

@@ -1,7 +1,7 @@
 """Covariate formulas to design matrices."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -20,34 +20,34 @@ MAX_LEVELS = 100
 
 @dataclass(frozen=True)
 class Design:
-    """A row for each step, which indexing gives. The whole row is NaN where a variable of the formula is missing."""
+    """A formula's design matrix. Indexing it by steps gives their rows, which are NaN where a variable is missing."""
 
     terms: tuple[str, ...]
-    table: Array  # a row for each case of the variables
-    case: Counts  # each step's
+    table: Array  # a row for each distinct row of the variables
+    covariate_index: Counts  # each step's row of `table`
     notes: tuple[str, ...] = ()
     spec: Any = None  # formulaic's record of the coding
     levels: Mapping[str, Any] = field(default_factory=dict)  # of each variable inside C()
 
     def __getitem__(self, rows: Any) -> Array:
-        return self.table.take(self.case[rows], axis=0)
+        return self.table.take(self.covariate_index[rows], axis=0)
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.case), len(self.terms)
+        return len(self.covariate_index), len(self.terms)
 
     @cached_property
     def values(self) -> Array:
-        """All the rows at once."""
+        """The whole matrix, with a row for each step."""
         return self[:]
 
     def rank(self, rows: Index) -> int:
-        """Of these rows, which must be complete."""
-        steps = np.bincount(self.case[rows], minlength=len(self.table))
+        """Return the rank of the matrix at some steps, whose variables must all be observed."""
+        steps = np.bincount(self.covariate_index[rows], minlength=len(self.table))
         return int(independent_columns(self.table[steps > 0] * np.sqrt(steps[steps > 0, None])).sum())
 
     def at(self, frame: pd.DataFrame) -> Array:
-        """The rows for other values of the variables, coded in the same way."""
+        """Return the rows for other values of the variables, coded in the same way."""
         if self.spec is None:
             return np.ones((len(frame), len(self.terms)))
         with np.errstate(all="ignore"):
@@ -64,14 +64,19 @@ class Design:
         return np.where(np.isfinite(values).all(axis=1, keepdims=True), values, np.nan)
 
 
-def build_design(formula: str, frame: pd.DataFrame, case: Counts) -> Design:
-    """`case` is each step's row of the frame."""
+def lag_names(responses: Collection[str], order: int) -> list[str]:
+    """Name the lags of several series: each at lag 1, then each at lag 2, and so on."""
+    return [f"{name}.lag{lag}" for lag in range(1, order + 1) for name in responses]
+
+
+def build_design(formula: str, frame: pd.DataFrame, covariate_index: Counts) -> Design:
+    """Evaluate a formula on the distinct rows of its variables. `covariate_index` is each step's row of `frame`."""
     used = outline(formula)
     if not used.variables:
-        return Design((INTERCEPT,), np.ones((len(frame), 1)), case)
+        return Design((INTERCEPT,), np.ones((len(frame), 1)), covariate_index)
     complete = frame[list(used.variables)].notna().all(axis=1).to_numpy()
     if not complete.any():
-        return Design((INTERCEPT,), np.full((len(frame), 1), np.nan), case)
+        return Design((INTERCEPT,), np.full((len(frame), 1), np.nan), covariate_index)
     from formulaic import model_matrix
 
     known = frame.loc[complete, list(used.variables)]
@@ -98,7 +103,7 @@ def build_design(formula: str, frame: pd.DataFrame, case: Counts) -> Design:
     if broken.any():
         values[broken] = np.nan
         notes.append(
-            f"`{formula}` has no finite value at {counted(broken[case].sum(), 'step')}. They count as missing."
+            f"`{formula}` has no finite value at {counted(broken[covariate_index].sum(), 'step')}. They count as missing."
         )
     seen = {name: known[name].unique() for name in used.categorical}
-    return Design(tuple(matrix.model_spec.column_names), values, case, tuple(notes), matrix.model_spec, seen)
+    return Design(tuple(matrix.model_spec.column_names), values, covariate_index, tuple(notes), matrix.model_spec, seen)

@@ -1,4 +1,4 @@
-"""Subjects' tables in a few bytes a step, so that a cohort is never held as tables."""
+"""Sessions' tables packed into a few bytes a step, so that a cohort is never held as DataFrames."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,72 +13,75 @@ from bitbeat.arrays import Counts, Index, Mask, distinct
 
 @dataclass(frozen=True)
 class PackedSeries:
-    """Some subjects' steps, end to end. The fields are as in `Panel`."""
+    """The steps of some sessions, end to end. The fields that `Panel` has too are described there."""
 
-    subjects: tuple[str, ...]
-    lengths: Index
+    ids: tuple[str, ...]  # of each session's subject
+    lengths: Index  # of each session
     first_step: Index
     counts: Counts
     missing: Mask
-    cases: Mapping[str, Any]  # an array for each variable, since a table for each subject is slow to make
-    case: Counts
+    covariates: Mapping[str, Any]  # the distinct rows, as an array for each variable: DataFrames are slow to make
+    covariate_index: Counts
 
     @classmethod
-    def of(cls, series: Mapping[str, pd.DataFrame], analysis: Analysis) -> Self:
-        """Each table has a column for each variable and is indexed by consecutive steps."""
-        tables = list(series.values())
-        table = pd.concat(tables) if len(tables) > 1 else tables[0]
+    def of(cls, series: Mapping[str, pd.DataFrame | Sequence[pd.DataFrame]], analysis: Analysis) -> Self:
+        """Pack the tables that `build_panel` takes."""
+        sessions = {name: [own] if isinstance(own, pd.DataFrame) else own for name, own in series.items()}
+        tables = [table for own in sessions.values() for table in own]
+        whole = pd.concat(tables) if len(tables) > 1 else tables[0]
         lengths, first = [len(one) for one in tables], [one.index[0] if len(one) else 0 for one in tables]
-        variables = {name: table[name].array for name in (*analysis.response, *analysis.predictors)}
-        return cls.of_arrays(tuple(series), lengths, first, variables, analysis)
+        variables = {name: whole[name].array for name in (*analysis.response, *analysis.predictors)}
+        ids = tuple(name for name, own in sessions.items() for _ in own)
+        return cls.of_arrays(ids, lengths, first, variables, analysis)
 
     @classmethod
     def of_arrays(
         cls,
-        subjects: tuple[str, ...],
+        ids: tuple[str, ...],
         lengths: list[int],
         first: list[int],
         variables: Mapping[str, Any],
         analysis: Analysis,
     ) -> Self:
+        """Pack an array for each variable, which holds sessions with these `lengths` and `first` steps end to end."""
         y = np.column_stack([np.asarray(variables[name], dtype=float) for name in analysis.response])
-        covariates = _coded({name: variables[name] for name in analysis.predictors}, len(y))
-        return cls(subjects, np.array(lengths), np.array(first), *packed(y, analysis.out_of), *covariates)
+        covariates = _distinct_rows({name: variables[name] for name in analysis.predictors}, len(y))
+        return cls(ids, np.array(lengths), np.array(first), *pack_responses(y, analysis.out_of), *covariates)
 
     @classmethod
-    def joined(cls, pieces: Sequence[Self]) -> Self:
-        """Their variables must be numpy's arrays."""
-        if len(pieces) == 1:
-            return pieces[0]
-        sizes = [piece.size for piece in pieces]
-        every = {name: np.concatenate([piece.cases[name] for piece in pieces]) for name in pieces[0].cases}
-        cases, number = _coded(every, sum(sizes))
-        numbers = np.split(number, np.cumsum(sizes)[:-1])
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Put several end to end. Their covariates must be NumPy arrays."""
+        if len(parts) == 1:
+            return parts[0]
+        sizes = [part.distinct_rows for part in parts]
+        every = {name: np.concatenate([part.covariates[name] for part in parts]) for name in parts[0].covariates}
+        covariates, index = _distinct_rows(every, sum(sizes))
+        indexes = np.split(index, np.cumsum(sizes)[:-1])
         return cls(
-            tuple(subject for piece in pieces for subject in piece.subjects),
-            np.concatenate([piece.lengths for piece in pieces]),
-            np.concatenate([piece.first_step for piece in pieces]),
-            np.concatenate([piece.counts for piece in pieces]),
-            np.concatenate([piece.missing for piece in pieces]),
-            cases,
-            np.concatenate([own[piece.case] for own, piece in zip(numbers, pieces, strict=True)]),
+            tuple(name for part in parts for name in part.ids),
+            np.concatenate([part.lengths for part in parts]),
+            np.concatenate([part.first_step for part in parts]),
+            np.concatenate([part.counts for part in parts]),
+            np.concatenate([part.missing for part in parts]),
+            covariates,
+            np.concatenate([own[part.covariate_index] for own, part in zip(indexes, parts, strict=True)]),
         )
 
     @property
-    def size(self) -> int:
-        """The number of cases. With no variable there is one."""
-        return max(map(len, self.cases.values()), default=1)
+    def distinct_rows(self) -> int:
+        """The number of distinct rows of the covariates. With no covariate there is one."""
+        return max(map(len, self.covariates.values()), default=1)
 
 
-def packed(y: np.ndarray, trials: int) -> tuple[Counts, Mask]:
-    """Responses with 0 for a missing one, and where those are."""
+def pack_responses(y: np.ndarray, trials: int) -> tuple[Counts, Mask]:
+    """Split responses with NaN for a gap into counts, which are 0 there, and the mask of the gaps."""
     missing = np.isnan(y)
     return np.where(missing, 0, y).astype(np.min_scalar_type(trials)), missing
 
 
-def _coded(variables: Mapping[str, Any], size: int) -> tuple[dict[str, Any], Counts]:
-    """The distinct rows in order of appearance, and each row's number."""
+def _distinct_rows(variables: Mapping[str, Any], size: int) -> tuple[dict[str, Any], Counts]:
+    """Return the distinct rows in order of appearance, and the number among them of each of the `size` rows."""
     if not variables:
         return {}, np.zeros(size, dtype=np.uint8)
-    first, number = distinct(np.array([np.asarray(one) for one in variables.values()]).T)
-    return {name: one.take(first) for name, one in variables.items()}, number.astype(np.min_scalar_type(len(first)))
+    first, index = distinct(np.array([np.asarray(one) for one in variables.values()]).T)
+    return {name: one.take(first) for name, one in variables.items()}, index.astype(np.min_scalar_type(len(first)))

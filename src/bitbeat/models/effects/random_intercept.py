@@ -111,22 +111,40 @@ class RandomIntercept:
     def empirical_factor(self, theta: Array) -> Array:
         """A root of the inverse observed information. At either end of its range the SD counts as known."""
         information = self.likelihood(self.whitened(theta)).curvature
-        root = inverse_factor(information)
-        if not 0 < theta[-1] < self.ceiling or (self.firth and np.isnan(root).any()):
-            root = np.pad(inverse_factor(information[:-1, :-1]), (0, 1))
-            root[-1, -1] = max(abs(information[-1, -1]), self.ceiling**-2) ** -0.5
-        return np.vstack([self.regression.basis @ root[:-1], root[-1]])
+        factor = inverse_factor(information)
+        if not 0 < theta[-1] < self.ceiling or (self.firth and np.isnan(factor).any()):
+            factor = np.pad(inverse_factor(information[:-1, :-1]), (0, 1))
+            factor[-1, -1] = max(abs(information[-1, -1]), self.ceiling**-2) ** -0.5
+        return np.vstack([self.regression.basis @ factor[:-1], factor[-1]])
 
-    def influence(self, theta: Array, root: Array) -> Array:
-        """Each row's share of its subject's score, in the basis of `root`."""
+    def scores(self, theta: Array, factor: Array) -> Array:
+        """Each row's share of its subject's score, in the basis of `factor`."""
         parts = [
             np.column_stack([block.by_row(block.rise), block.by_row(block.rise, block.nodes)])
             for block in self._posteriors(self.whitened(theta))
         ]
         by_coefficient, by_sd = np.concatenate(parts).T
-        return by_coefficient[:, None] * (self.regression.z @ root[:-1]) + by_sd[:, None] * root[-1]
+        return by_coefficient[:, None] * (self.regression.z @ factor[:-1]) + by_sd[:, None] * factor[-1]
 
-    def levels(self, theta: Array) -> tuple[Array, Array, Array]:
+    def information_by_subject(self, theta: Array, factor: Array) -> Array:
+        """Return the observed information (subjects with a row, θ, θ) of each subject, in the basis of `factor`."""
+        parts = []
+        for block in self._posteriors(self.whitened(theta)):
+            u, scores = np.pad(self.regression.u[block.rows], [(0, 0), (0, 1)]), self._scores(block)
+            # A row's regressors are u + node · last, where `last` picks the SD.
+            last, (flat, linear, square) = (
+                np.eye(len(theta))[-1],
+                (block.by_row(block.bend, block.nodes**k) for k in range(3)),
+            )
+            cross = block.total(linear[:, None] * u)[:, :, None] * last
+            known = block.total(flat[:, None, None] * u[:, :, None] * u[:, None]) + cross + cross.mT
+            known[:, -1, -1] += block.total(square)
+            centred = scores - np.einsum("ksq,sq->ks", scores, block.weights)[..., None]
+            parts.append(known - np.einsum("ksq,lsq,sq->skl", centred, centred, block.weights))
+        basis = np.vstack([np.linalg.solve(self.regression.basis, factor[:-1]), factor[-1]])
+        return basis.T @ np.concatenate(parts) @ basis
+
+    def subject_intercepts(self, theta: Array) -> tuple[Array, Array, Array]:
         """Each subject's posterior mean and SD, and `posterior_slopes` for the regression's own columns."""
         value, error, _, pull = self.shrinkage(theta)
         return value, error, sum_by(self.subject, pull[:, None] * self.regression.z, self.count)

@@ -11,7 +11,7 @@ import numpy as np
 from bitbeat.arrays import Array, distinct
 from bitbeat.formulas import INTERCEPT
 from bitbeat.models.algebra import sum_by
-from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.batch.layout import BatchLayout
 from bitbeat.models.data.patterns import Patterns
 from bitbeat.models.effects.random_intercept import RandomIntercept
 from bitbeat.models.glm.regression import Regression
@@ -31,21 +31,21 @@ class ShrunkenEquation:
     own_error: Array  # (coefficients, 1 or 0): the mean level's, if the slopes were known
 
 
-def shrink(layout: BatchDesign, series: int, slopes: Array) -> ShrunkenEquation:
+def shrink(layout: BatchLayout, series: int, slopes: Array) -> ShrunkenEquation:
     """Subjects who never vary count here too. Raises LinAlgError if the search fails."""
-    panel, groups, link = layout.panel, layout.groups, layout.link
-    every, subject = layout.observed_design(), groups.subject
-    apart = _apart(every, groups, len(panel.subjects))[:, layout.kept] * (
+    panel, patterns, link = layout.panel, layout.patterns, layout.link
+    every, subject = layout.observed_design(), patterns.subject
+    apart = _apart(every, patterns, len(panel.subjects))[:, layout.kept] * (
         np.flatnonzero(layout.kept) < layout.x.shape[1]
     )
     first, pattern = distinct(np.column_stack([subject, every]))
     z = every[first][:, layout.kept] - apart[subject[first]]
     offset = z @ slopes + (0 if layout.given is None else every[first] @ layout.given)
-    regression = Regression(np.ones((len(first), 1)), *groups.outcomes(pattern, series, panel.trials), link, offset)
+    regression = Regression(np.ones((len(first), 1)), *patterns.outcomes(pattern, series, panel.trials), link, offset)
     mixture = RandomIntercept(regression, subject[first], len(panel.subjects))
     if (theta := mixture.estimate()) is None:
         raise np.linalg.LinAlgError("the spread of the subjects' levels was not found")
-    (mean, sd), (value, error, by_mean) = theta, mixture.levels(theta)
+    (mean, sd), (value, error, by_mean) = theta, mixture.subject_intercepts(theta)
     weights = regression.trials * link.weight(mean + value[subject[first]] + offset) + 1e-300
     centre, mean_error = weights @ z / weights.sum(), np.linalg.norm(mixture.empirical_factor(theta)[0])
     value, by_slopes = value - apart @ slopes, mixture.posterior_slopes(theta, z) - apart
@@ -65,8 +65,8 @@ def shrink(layout: BatchDesign, series: int, slopes: Array) -> ShrunkenEquation:
     )
 
 
-def _apart(z: Array, groups: Patterns, count: int) -> Array:
+def _apart(z: Array, patterns: Patterns, count: int) -> Array:
     """How far each subject's mean of each column lies from the subjects' mean; 0 for one who has no row."""
-    steps = groups.add(groups.subject, count=count)[:, None]
-    means = sum_by(groups.subject, z * groups.sizes[:, None], count) / np.maximum(steps, 1)
+    steps = patterns.total(patterns.subject, count=count)[:, None]
+    means = sum_by(patterns.subject, z * patterns.steps[:, None], count) / np.maximum(steps, 1)
     return (means - means[steps[:, 0] > 0].mean(axis=0)) * (steps > 0)

@@ -13,16 +13,12 @@ import numpy as np
 from bitbeat.arrays import Array, Mask
 from bitbeat.errors import counted, listing
 from bitbeat.formulas import INTERCEPT
-from bitbeat.models.algebra import independent_columns, inverse_factor
-from bitbeat.models.batch.counts import BatchCounts
-from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.algebra import aliased_columns, independent_columns, inverse_factor
+from bitbeat.models.batch.counts import CellCounts
 from bitbeat.models.batch.fit import BatchFit, fit_equations
+from bitbeat.models.batch.layout import BatchLayout
 from bitbeat.models.data.patterns import Patterns
-from bitbeat.models.family import Interval
 from bitbeat.models.glm.messages import describe_collinearity
-from bitbeat.models.glm.optimize import Optimum, undefined
-from bitbeat.models.inference.profile import Profile
-from bitbeat.models.inference.wald import ChiSquare
 
 _ABSORBED = "is constant within each subject, so the subjects' own intercepts absorb it"
 
@@ -33,7 +29,7 @@ class WithinEquation:
     free: Mask  # the columns that are not fixed
 
     @property
-    def layout(self) -> BatchDesign:
+    def layout(self) -> BatchLayout:
         return self.fits.tally.layout
 
     @property
@@ -51,35 +47,40 @@ class WithinEquation:
     @cached_property
     def varies(self) -> Mask:
         """Whether each group's subject varies in this series. The others have no finite intercept."""
-        return varying(self.layout.groups, self.fits.series, self.layout.panel.trials)
+        return varies_within_subject(self.layout.patterns, self.fits.series, self.layout.panel.trials)
 
     @property
     def subjects(self) -> int:
-        return self.layout.panel.count_subjects(self.layout.groups.rows[self.varies])
+        return self.layout.panel.grouping.count_subjects(self.layout.patterns.rows[self.varies])
 
     @cached_property
     def eta(self) -> Array:
         """Of each group."""
-        return self.fits.tally.at_groups(self.fits.eta[0])
+        return self.fits.tally.at_patterns(self.fits.eta[0])
 
     @cached_property
-    def root(self) -> Array:
+    def factor(self) -> Array:
         """Of the slopes' covariance."""
-        return self.layout.basis @ self._gamma_root
+        return self.layout.basis @ self._gamma_factor
 
     @cached_property
     def centred(self) -> Array:
-        """The design of each group less its subject's mean, in the basis of `root`."""
+        """The design of each group less its subject's mean, in the basis of `factor`."""
         regressions = self.fits.regressions
         u = regressions.centred(regressions.trials * self.fits.unit_weights)[0][0]
-        return self.fits.tally.at_groups(u) @ self._gamma_root * self.varies[:, None]
+        return self.fits.tally.at_patterns(u) @ self._gamma_factor * self.varies[:, None]
 
     @property
-    def influence(self) -> Array:
+    def scores(self) -> Array:
         """Each step of a group adds `root @ influence` to the slopes' error."""
         layout = self.layout
-        y, (up, down) = layout.groups.y[:, self.fits.series], layout.link.ratios(self.eta)
+        y, (up, down) = layout.patterns.y[:, self.fits.series], layout.link.ratios(self.eta)
         return self.centred * (y * up - (layout.panel.trials - y) * down)[:, None]
+
+    @property
+    def weights(self) -> Array:
+        """The information of each pattern's steps about their linear predictor."""
+        return self.layout.patterns.steps * self.layout.panel.trials * self.layout.link.weight(self.eta)
 
     def gain(self) -> float:
         """Half the statistic of the highest lags' primary test; at order 0, the log-likelihood's supremum."""
@@ -89,23 +90,7 @@ class WithinEquation:
         highest = (np.arange(len(layout.terms), 0, -1) <= layout.w.shape[1] * len(layout.series))[layout.kept]
         return float(self.fits.statistic(highest)[0]) / 2 if highest.any() else 0.0
 
-    def ratio(self, tested: Mask) -> ChiSquare:
-        return ChiSquare(float(self.fits.ratio(tested)[0]), int(tested.sum()))
-
-    def profiles(self) -> list[Interval]:
-        """The profile of the likelihood, moved by the estimate's bias."""
-
-        def maximize(start: Array, free: Mask, tolerance: float) -> Optimum:
-            ratio = float(self.fits.ratio(~free, start[~free])[0])
-            return Optimum(start, -ratio / 2, settled=not np.isnan(ratio), converged=True)
-
-        profile = Profile(lambda theta: undefined(len(theta)), self.slopes, maximize=maximize, top=0.0, tolerance=1e-8)
-        return [
-            Interval(*profile.limits(index, float(np.linalg.norm(self.root[index]))), self.ratio(tested).p_value)
-            for index, tested in enumerate(np.eye(len(self.slopes), dtype=bool))
-        ]
-
-    def fault(self, column: int) -> str:
+    def why_dropped(self, column: int) -> str:
         """Finish the sentence "this term ..." for a free column that is not kept."""
         if self.layout.terms[column] in self.layout.panel.traits:
             return _ABSORBED
@@ -118,9 +103,9 @@ class WithinEquation:
         terms, several = self.layout.terms, len(self.layout.panel.responses) > 1
         where = f" of the equation of {self.name}" * several
         dropped = np.flatnonzero(self.free & ~self.layout.kept & (terms != INTERCEPT)).tolist()
-        faults = ((terms[column], self.fault(column)) for column in dropped)
+        faults = ((terms[column], self.why_dropped(column)) for column in dropped)
         remarks = [f"{term} is left out{where * (fault != _ABSORBED)}, because it {fault}." for term, fault in faults]
-        if constant := (total := self.layout.panel.count_subjects(self.layout.rows)) - self.subjects:
+        if constant := (total := self.layout.panel.grouping.count_subjects(self.layout.rows)) - self.subjects:
             remarks.append(
                 f"{self.name} never varies in {constant:,} of {counted(total, 'subject')}, so the slopes"
                 f"{' of its equation' * several} rest on the other {self.subjects:,}."
@@ -128,53 +113,52 @@ class WithinEquation:
         return remarks
 
     def separation(self) -> str:
-        """Name the terms that have no ML estimate, if there are any."""
-        regressions = self.fits.regressions
-        top = regressions.maximize(*regressions.start())
-        if not regressions.runs_away(top)[0]:
+        """Name the terms that have no maximum likelihood estimate, if there are any."""
+        separated = self.fits.tally.at_patterns(self.fits.regressions.separated_cells(0))
+        if not separated.any():
             return ""
-        reach = np.ptp(departures(self.layout, self.fits.series)[:, self.layout.kept], axis=0)
-        moves = np.abs(self.layout.basis @ top.gamma_step[0]) * reach
+        rest = self.varies & ~separated
+        z, subject = self.layout.observed_design()[rest][:, self.layout.kept], self.layout.patterns.subject[rest]
         return (
             f"{self.name} is predicted without error at some steps. Maximum likelihood has no finite estimate of "
-            f"{listing(self.terms[moves > 1e-3 * moves.max()])}."
+            f"{listing(self.terms[aliased_columns(z - z[np.searchsorted(subject, subject)])])}."
         )
 
     @cached_property
-    def _gamma_root(self) -> Array:
+    def _gamma_factor(self) -> Array:
         regressions = self.fits.regressions
         information = regressions.information(regressions.trials * self.fits.unit_weights)[0]
         return inverse_factor(information) if self.fits.estimable[0] else information * nan
 
 
-def varying(groups: Patterns, series: int, trials: int) -> Mask:
+def varies_within_subject(patterns: Patterns, series: int, trials: int) -> Mask:
     """Whether each group's subject has both outcomes."""
-    successes, failures = groups.outcomes(groups.subject, series, trials)
-    return ((successes > 0) & (failures > 0))[groups.subject]
+    successes, failures = patterns.outcomes(patterns.subject, series, trials)
+    return ((successes > 0) & (failures > 0))[patterns.subject]
 
 
-def departures(layout: BatchDesign, series: int, scale: Array | float = 1.0) -> Array:
+def departures(layout: BatchLayout, series: int, scale: Array | float = 1.0) -> Array:
     """All the columns, less each subject's first row, for the groups of the subjects who vary."""
-    z, groups = layout.observed_design(), layout.groups
-    z = (z - z[np.searchsorted(groups.subject, groups.subject)]) * scale
-    return z[varying(groups, series, layout.panel.trials)]
+    z, patterns = layout.observed_design(), layout.patterns
+    z = (z - z[np.searchsorted(patterns.subject, patterns.subject)]) * scale
+    return z[varies_within_subject(patterns, series, layout.panel.trials)]
 
 
-def identifiable(layout: BatchDesign, series: int, last: Mask | None = None) -> BatchDesign:
+def identifiable(layout: BatchLayout, series: int, last: Mask | None = None) -> BatchLayout:
     """Keep the columns that the data tell apart; one of `last` only where the others cannot stand in for it."""
     assert layout.wanted is not None
     order = np.argsort(np.zeros_like(layout.wanted) if last is None else last, kind="stable")
     order, wanted = order[layout.wanted[order]], np.zeros_like(layout.wanted)
-    wanted[order] = independent_columns(departures(layout, series, layout.groups.roots)[:, order])
+    wanted[order] = independent_columns(departures(layout, series, layout.patterns.sqrt_steps)[:, order])
     return replace(layout, wanted=wanted, own_intercepts=True)
 
 
-def fit_within(layout: BatchDesign, series: Sequence[int], last: Mask | None = None) -> list[WithinEquation]:
+def fit_within(layout: BatchLayout, series: Sequence[int], last: Mask | None = None) -> list[WithinEquation]:
     """Each series must vary in some subject."""
     assert layout.wanted is not None
     layouts = [identifiable(layout, one, last) for one in series]
     alike = {np.asarray(one.wanted).tobytes(): one for one in layouts}
-    tallies = {wanted: BatchCounts.of(one, layout.panel.counts[None]) for wanted, one in alike.items()}
+    tallies = {wanted: CellCounts.of(one, layout.panel.counts[None]) for wanted, one in alike.items()}
     every = fit_equations(
         [(tallies[np.asarray(own.wanted).tobytes()], one) for own, one in zip(layouts, series, strict=True)]
     )

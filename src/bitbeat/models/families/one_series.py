@@ -1,6 +1,7 @@
 """What the families that regress one series share: their terms, and the ordinary regression on those."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from bitbeat.formulas import without_levels
 from bitbeat.models.algebra import independent_columns
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.data.patterns import Patterns
+from bitbeat.models.estimate import LinearPredictor, Scores, cross_products
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.glm.messages import describe_collinearity
@@ -21,90 +23,103 @@ from bitbeat.tables import AlternativeRow
 
 
 @dataclass(frozen=True)
-class RegressionProblem:
-    """A regression on the columns that are neither fixed nor collinear with earlier ones."""
+class Columns:
+    """All the columns of a regression, of which a fit estimates those that are neither fixed nor collinear."""
 
-    terms: np.ndarray  # of all columns
-    z: Array  # all columns, distinct rows
-    groups: Patterns  # of the usable steps
-    row: Index  # each group's in `z`
-    free: Mask
-    kept: Mask
-    regression: Regression
+    terms: np.ndarray  # their names
+    fixed: Mapping[str, float]  # the analysis's key
+
+    @property
+    def given(self) -> Array:
+        """The coefficient of each fixed column, and 0 for the others."""
+        return np.array([self.fixed.get(term, 0.0) for term in self.terms])
+
+    def selector(self, fit: Fit) -> Array:
+        """Return the matrix of 0s and 1s (columns, estimated coefficients) that puts an estimate into the columns."""
+        return (self.terms[:, None] == np.array(fit.terms)).astype(float)
+
+    def coefficients(self, fit: Fit, estimates: Array | None = None) -> Array:
+        """Return the coefficient of every column, at the fit's estimate or at a batch of other estimates."""
+        return (fit.estimate if estimates is None else estimates) @ self.selector(fit).T + self.given
+
+    def predictor(self, fit: Fit, order: int) -> LinearPredictor:
+        return LinearPredictor(order, self.coefficients(fit), self.selector(fit))
+
+    def fixed_terms(self, *others: str) -> dict[str, float]:
+        """Return the fixed coefficients of these columns, and of the `others` that the model has beside them."""
+        return {term: value for term, value in self.fixed.items() if term in [*self.terms, *others]}
+
+
+@dataclass(frozen=True)
+class RegressionProblem:
+    """The ordinary regression of a response on given steps, with a record of the columns that it leaves out."""
+
+    terms: np.ndarray  # the names of all the columns
+    z: Array  # all the columns, at their distinct rows
+    patterns: Patterns
+    row: Index  # each pattern's row of `z`
+    free: Mask  # the columns that are not fixed
+    kept: Mask  # the free columns that are not collinear with earlier ones
+    regression: Regression  # on the kept columns
 
     @cached_property
-    def pattern(self) -> Index:
-        """Each usable step's row."""
-        return self.row[self.groups.number]
+    def step_row(self) -> Index:
+        """Each usable step's row of `z`."""
+        return self.row[self.patterns.index]
 
-    def fault(self, column: int) -> str:
+    def why_dropped(self, column: int) -> str:
         """Finish the sentence "this term ..." for a free column that is not kept."""
         return describe_collinearity(self.z[:, self.free], self.terms[self.free], int(self.free[:column].sum()))
 
     def remarks(self) -> list[str]:
+        """Return a sentence on each free column that is not kept."""
         dropped = np.flatnonzero(self.free & ~self.kept).tolist()
-        return [f"{self.terms[column]} is left out, because it {self.fault(column)}." for column in dropped]
+        return [f"{self.terms[column]} is left out, because it {self.why_dropped(column)}." for column in dropped]
 
     def why_empty(self) -> str:
+        """Say why no column is kept, if none is."""
         if self.kept.any():
             return ""
         return "Every term is 0 at every usable step." if self.free.all() else "No term is left that is not fixed."
 
 
 class OneSeriesModel(Model):
+    """A model of one response, with a linear predictor. A subclass names its columns and gives their values."""
+
     analysis: OneSeries
 
     def __init__(self, panel: Panel, analysis: OneSeries, seed: int) -> None:
         super().__init__(panel, analysis, seed)
         self.link = LINKS[analysis.link]
         self.x, self.response = panel.designs["covariates"], panel.responses[0]
-        terms = self.terms(analysis.highest_order).tolist()
+        terms = self._terms(analysis.highest_order)
         for name in analysis.fixed:
             # A variable with one level here has no term at all, and nothing to fix.
             if name not in terms and without_levels(name) in map(without_levels, terms):
                 raise DataError(f"fixed: {no_such('The model', 'term', name, terms)}")
 
-    @property
-    def y(self) -> Array:
-        return self.panel.y[:, 0]
+    def columns(self, order: int) -> Columns:
+        """Return the columns of the regression at an order."""
+        return Columns(np.array(self._terms(order)), self.analysis.fixed)
 
     @abstractmethod
-    def terms(self, order: int) -> np.ndarray:
-        """The names of all the regression's columns."""
+    def _terms(self, order: int) -> list[str]:
+        """Name all the regression's columns."""
 
     @abstractmethod
-    def regressors(self, order: int, rows: Index) -> Array:
-        """Those columns, which rest only on the covariates and the lags up to `order`."""
+    def _regressors(self, order: int, rows: Index) -> Array:
+        """Return those columns at some usable rows. They may rest only on the covariates and on `order` lags."""
 
-    def problem(self, order: int, rows: Index) -> RegressionProblem:
-        groups = self.panel.groups(rows, order)
-        every, terms = self.regressors(order, groups.rows), self.terms(order)
-        first, row = distinct(every)
-        z, free = every[first], ~np.isin(terms, list(self.analysis.fixed))
+    def _problem(self, order: int, rows: Index) -> RegressionProblem:
+        patterns, columns = self.panel.patterns(rows, order), self.columns(order)
+        first, row = distinct(every := self._regressors(order, patterns.rows))
+        z, free = every[first], ~np.isin(columns.terms, list(columns.fixed))
         kept = free.copy()
         kept[free] = independent_columns(z[:, free])
-        regression = Regression(
-            z[:, kept], *groups.outcomes(row, 0, self.panel.trials), self.link, z @ self.given(order)
-        )
-        return RegressionProblem(terms, z, groups, row, free, kept, regression)
+        regression = Regression(z[:, kept], *patterns.outcomes(row, 0, self.panel.trials), self.link, z @ columns.given)
+        return RegressionProblem(columns.terms, z, patterns, row, free, kept, regression)
 
-    def given(self, order: int) -> Array:
-        """The coefficient of each column that is fixed, and 0 for the others."""
-        return np.array([self.analysis.fixed.get(term, 0.0) for term in self.terms(order)])
-
-    def widen(self, fit: Fit) -> Array:
-        """The matrix that takes the estimate to the regression's columns, with 0 for each that it lacks."""
-        return (self.terms(fit.order)[:, None] == np.array(fit.terms)).astype(float)
-
-    def coefficients(self, fit: Fit, estimates: Array | None = None) -> Array:
-        """Of all the regression's columns, for the fit's estimate or a batch of others."""
-        return (fit.estimate if estimates is None else estimates) @ self.widen(fit).T + self.given(fit.order)
-
-    def fixed(self, fit: Fit) -> dict[str, float]:
-        known = [*self.terms(fit.order), self.analysis.dependence]
-        return {term: value for term, value in self.analysis.fixed.items() if term in known}
-
-    def result(
+    def _result(
         self,
         order: int,
         rows: Index,
@@ -114,7 +129,7 @@ class OneSeriesModel(Model):
         loglik: float,
         separation: str = "",
     ) -> Fit:
-        """A fit that has an estimate. It is a penalised one if there is a `separation` to tell of."""
+        """Return a fit that has an estimate. It counts as penalised if there is a sentence on `separation`."""
         reasons = [separation, *problem.remarks()]
         reasons += [note for design in self.panel.designs.values() for note in design.notes]
         return Fit(
@@ -124,7 +139,7 @@ class OneSeriesModel(Model):
             order=order,
             n=len(rows),
             loglik=loglik,
-            subjects=self.panel.count_subjects(rows),
+            subjects=self.panel.grouping.count_subjects(rows),
             responses=(self.response,) * len(terms),
             terms=tuple(terms),
             estimate=estimate,
@@ -132,7 +147,7 @@ class OneSeriesModel(Model):
 
 
 def alternative_rows(estimator: str, regression: Regression, terms: np.ndarray) -> list[AlternativeRow]:
-    """A regression's maximum likelihood estimates, to stand beside a fit's own. None under separation."""
+    """Return a regression's maximum likelihood estimates, to stand beside a fit's own. Under separation there are none."""
     estimate = None if regression.separated.any() else regression.estimate(firth=False)
     if estimate is None:
         return []
@@ -141,3 +156,25 @@ def alternative_rows(estimator: str, regression: Regression, terms: np.ndarray) 
         AlternativeRow(estimator=estimator, term=term, estimate=value, se=error)
         for term, value, error in zip(terms.tolist(), estimate, errors, strict=True)
     ]
+
+
+def equation_scores(
+    factor: Array, influence: Array, derivative: tuple[Array, Array], outward: Array, z: Array, cluster: Index, fit: Fit
+) -> Scores:
+    """Return the scores of an estimator that solves other equations than the likelihood's. Rows are steps.
+
+    Args:
+        factor: Of the estimator's covariance, in working coordinates.
+        influence: What each step adds to the estimator's error there (steps, coefficients).
+        derivative: A and B (steps, coefficients), so that A[t] B[t]' is minus the derivative of step t's influence.
+        outward: The derivative of the reported coefficients in the working ones.
+        z: The regressors of the first coefficients.
+        cluster: Each step's cluster.
+        fit: The estimator's fit.
+    """
+
+    def information() -> Array:
+        return np.linalg.solve(factor, cross_products(cluster, *derivative)) @ factor
+
+    values = np.linalg.solve(factor, influence.T).T
+    return Scores(outward @ factor, values, cluster, information, [(z, cluster)], by_step=fit.subjects == 1)

@@ -12,10 +12,10 @@ import numpy as np
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.glm.batch_products import across, along, gram, inverse, quadratic, solved
 from bitbeat.models.glm.links import Link
+from bitbeat.models.glm.separation import certificates, separated_rows
 
 _TOLERANCE = 1e-10
 _ROUNDS = 120
-_MOVING = 1e-2  # a last step that still moves a linear predictor this far is on its way to infinity
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class BatchOptimum:
     gain: Array  # twice the rise that the step promises; NaN if the climb failed
     gamma_step: Array
     alpha_step: Array
+    curvature: Array  # (replicates, columns, columns): the information that the step was solved with
 
     def take(self, which: Index | Mask) -> Self:
         return type(self)(*(getattr(self, one.name)[which] for one in fields(self)))
@@ -101,7 +102,7 @@ class BatchRegression:
         self, gamma: Array, alpha: Array, firth: bool = False, within: Array | None = None, stop: float = _TOLERANCE
     ) -> BatchOptimum:
         """Fisher scoring with step halving, until the gain is `stop`. γ moves only along `within`, if that is given."""
-        best = self._look(gamma.copy(), alpha.copy(), firth, within)
+        best = self._evaluate(gamma.copy(), alpha.copy(), firth, within)
         active = np.flatnonzero(best.gain > stop)
         part, here, share = (
             self.take(active) if len(active) < len(gamma) else self,
@@ -112,7 +113,7 @@ class BatchRegression:
             length = np.abs(np.hstack([here.gamma_step, here.alpha_step])).max(axis=1)
             reach = np.maximum(4, np.abs(here.gamma).max(axis=1, initial=0))
             scale = (share * np.minimum(1, reach / length))[:, None]
-            trial = part._look(
+            trial = part._evaluate(
                 here.gamma + scale * here.gamma_step, here.alpha + scale * here.alpha_step, firth, within
             )
             rounding = 1e-14 * (1 + np.abs(here.value))
@@ -128,12 +129,40 @@ class BatchRegression:
         best.gain[~(best.gain < 1e-5)] = np.nan
         return best
 
-    def runs_away(self, top: BatchOptimum) -> Mask:
-        """Whether the likelihood has no maximum, which Newton's steps show by not shrinking as its rise ends."""
-        moves = replace(self, offset=np.zeros(1)).eta(top.gamma_step, top.alpha_step)
-        return (np.abs(moves) * (self.trials > 0)).max(axis=1) > _MOVING
+    def is_separated(self, optimum: BatchOptimum) -> Mask:
+        """Decide exactly which replicates have no maximum likelihood estimate. Each must be `identified` or empty.
 
-    def _look(self, gamma: Array, alpha: Array, firth: bool, within: Array | None) -> BatchOptimum:
+        `optimum` is where an unpenalised search ended. It only spares most replicates a linear programme.
+        """
+        separated, failures = np.zeros(len(self.trials), dtype=bool), self.trials - self.successes
+        doubtful = np.flatnonzero(((self.successes > 0) != (failures > 0)).any(axis=1))
+        if not len(doubtful) or not self.u.shape[-1]:
+            return separated
+        part, ends = (
+            (self, optimum) if len(doubtful) == len(separated) else (self.take(doubtful), optimum.take(doubtful))
+        )
+        with np.errstate(all="ignore"):
+            moves = replace(part, offset=np.zeros(1)).eta(ends.gamma_step, ends.alpha_step)
+            steepness = self.link.steepness(part.eta(ends.gamma, ends.alpha))
+            overlaps, separated[doubtful] = certificates(
+                moves, part.successes, failures[doubtful], ends.curvature, steepness
+            )
+        for replicate in doubtful[~overlaps & ~separated[doubtful]]:
+            separated[replicate] = self.separated_cells(replicate).any()
+        return separated
+
+    def separated_cells(self, replicate: int) -> Mask:
+        """Mark the cells of one replicate that some direction predicts perfectly."""
+        successes, trials = self.successes[replicate], self.trials[replicate]
+        occurs, u = trials > 0, self.u if self.u.ndim == 2 else self.u[replicate]
+        subject = (
+            None if self.starts is None else self.at_cells(np.arange(len(self.starts))[None])[0, occurs].astype(int)
+        )
+        separated = np.zeros(len(trials), dtype=bool)
+        separated[occurs] = separated_rows(u[occurs], successes[occurs], (trials - successes)[occurs], subject)
+        return separated
+
+    def _evaluate(self, gamma: Array, alpha: Array, firth: bool, within: Array | None) -> BatchOptimum:
         with np.errstate(all="ignore"):
             eta = self.eta(gamma, alpha)
             value, residuals, weights = self.link.binomial(eta, self.successes, self.trials)
@@ -154,7 +183,7 @@ class BatchRegression:
                 pull = self.by_subject(residuals)
                 own = pull / _positive(self.by_subject(weights))
                 gain, alpha_step = gain + (own * pull).sum(axis=1), own - along(means, step)
-        return BatchOptimum(gamma, alpha, value, gain, step, alpha_step)
+        return BatchOptimum(gamma, alpha, value, gain, step, alpha_step, curvature)
 
 
 def _step_within(directions: Array, curvature: Array, score: Array) -> Array:

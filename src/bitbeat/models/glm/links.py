@@ -35,6 +35,10 @@ class Link:
         up, down = self.ratios(eta)
         return up * down
 
+    def steepness(self, eta: Array) -> Array | float:
+        """Return the larger of f / F and f / (1 - F), or a bound on it."""
+        return np.maximum(*self.ratios(eta))
+
     def binomial(self, eta: Array, successes: Array, trials: Array) -> tuple[Array, Array, Array]:
         """The log-likelihood over the last axis; and each cell's score and information, in its linear predictor."""
         (log_success, log_failure), (up, down), failures = self.logs(eta), self.ratios(eta), trials - successes
@@ -56,6 +60,9 @@ class _Logit(Link):
     def weight(self, eta: Array) -> Array:
         odds = np.exp(-np.abs(eta))
         return odds / (1 + odds) ** 2
+
+    def steepness(self, eta: Array) -> float:
+        return 1.0
 
     def binomial(self, eta: Array, successes: Array, trials: Array) -> tuple[Array, Array, Array]:
         """The same with one exponential and one logarithm, since simulations spend most of their time here."""

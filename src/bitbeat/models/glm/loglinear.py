@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from bitbeat.arrays import Array, Index
-from bitbeat.models.markov.states import bits
+from bitbeat.models.markov.states import decode
 
 # A logit past which an outcome is as good as sure. Beyond it the rarest cell of eight series would underflow.
 SURE = 80
@@ -25,7 +25,7 @@ def _pairs(series: int) -> tuple[Index, ...]:
 @cache
 def statistics(series: int) -> tuple[Array, Array]:
     """For each cell, its outcomes m (2**d, d) and their pairwise products w (2**d, pairs)."""
-    m = bits(np.arange(2**series), series)
+    m = decode(np.arange(2**series), series)
     first, second = _pairs(series)
     return m, m[:, first] * m[:, second]
 

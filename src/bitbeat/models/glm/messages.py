@@ -5,7 +5,6 @@ import numpy as np
 from bitbeat.arrays import Array, Counts
 from bitbeat.errors import counted, listing
 from bitbeat.models.algebra import aliased_columns, independent_columns
-from bitbeat.models.family import Interval
 from bitbeat.models.glm.regression import Regression
 
 
@@ -35,13 +34,3 @@ def describe_separation(regression: Regression, response: str, terms: np.ndarray
         f"{response} is predicted without error at {extent}. "
         f"Maximum likelihood has no finite estimate of {listing(terms[regression.diverging()])}."
     )
-
-
-def coefficient_profiles(regression: Regression, estimate: Array, firth: bool) -> list[Interval]:
-    return [
-        Interval(
-            *regression.profile_limits(estimate, index, firth),
-            regression.likelihood_ratio(estimate, tested, firth).p_value,
-        )
-        for index, tested in enumerate(np.eye(len(estimate), dtype=bool))
-    ]

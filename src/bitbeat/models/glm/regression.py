@@ -8,11 +8,10 @@ import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.algebra import aliased_columns, independent_columns, whitener
+from bitbeat.models.glm.batch_products import solved
 from bitbeat.models.glm.links import LINKS, Link
 from bitbeat.models.glm.optimize import Evaluation, Optimum, best_optimum, maximize
-from bitbeat.models.glm.separation import open_directions, proves_overlap, separated_rows
-from bitbeat.models.inference.profile import Profile
-from bitbeat.models.inference.wald import ChiSquare
+from bitbeat.models.glm.separation import certificates, open_directions, separated_rows
 
 _FAR = 17  # Newton steps towards separation, past which the penalty outweighs any gain in likelihood
 
@@ -97,17 +96,17 @@ class Regression:
         return np.linalg.solve(weighted @ self.u, weighted @ (eta - self.offset))
 
     @cached_property
-    def _maximize(self) -> Optimum:
+    def _maximum(self) -> Optimum:
         if self.link.concave and self.overlaps and (found := maximize(self.likelihood, self.guess())).converged:
             return found
-        return self._climb_from_zero
+        return self._maximum_from_zero
 
     @cached_property
-    def _climb_from_zero(self) -> Optimum:
+    def _maximum_from_zero(self) -> Optimum:
         starts = [self.nearest(0.0)]
         if not self.link.concave:
             # Heavy tails let a steep fit give up on some rows, which makes further peaks.
-            logistic = replace(self, link=LINKS["logit"])._maximize
+            logistic = replace(self, link=LINKS["logit"])._maximum
             starts += [scale * logistic.theta for scale in (1, 4, 16) if logistic.converged]
         return best_optimum(maximize(self.likelihood, start) for start in starts)
 
@@ -116,9 +115,12 @@ class Regression:
         """The rows that are predicted perfectly. If there is one, no ML estimate exists."""
         if not self.z.shape[1] or self.overlaps:
             return np.zeros(len(self.z), dtype=bool)
-        if len(self.z) > self.z.shape[1] and self._maximize.converged:
-            up, down = self.link.ratios(self.u @ self._maximize.theta + self.offset)
-            if proves_overlap(self.u, self.successes * up, self.failures * down):
+        if len(self.z) > self.z.shape[1] and self._maximum.converged:
+            eta = self.u @ self._maximum.theta + self.offset
+            _, residuals, weights = self.link.binomial(eta, self.successes, self.trials)
+            information = self.u.T @ (weights[:, None] * self.u)
+            moves = self.u @ solved(information[None], (residuals @ self.u)[None])[0]
+            if certificates(moves, self.successes, self.failures, information, self.link.steepness(eta))[0]:
                 return np.zeros(len(self.z), dtype=bool)
         return separated_rows(self.u, self.successes, self.failures)
 
@@ -136,23 +138,23 @@ class Regression:
             if not columns.any():
                 return float(np.vdot([self.successes[keep], self.failures[keep]], self.link.logs(offset)))
             rest = Regression(self.z[keep][:, columns], self.successes[keep], self.failures[keep], self.link, offset)
-        return rest._maximize.value if rest._maximize.settled else nan
+        return rest._maximum.value if rest._maximum.settled else nan
 
     def estimate(self, firth: bool) -> Array | None:
         """The coefficients in the user's units, or None if the search failed."""
         if firth:
-            return self._peaks[0] if self._peaks else None
-        return self.basis @ self._maximize.theta if self._maximize.settled else None
+            return self.penalised_maxima[0] if self.penalised_maxima else None
+        return self.basis @ self._maximum.theta if self._maximum.settled else None
 
     @cached_property
-    def _peaks(self) -> list[Array]:
+    def penalised_maxima(self) -> list[Array]:
         """The maxima of the penalised likelihood, highest first.
 
         An outlying covariate makes a peak near zero, where it holds most of the information, and the highest
         may lie far out towards separation. So the search starts from all along the likelihood's own climb.
         """
         saturated = len(self.z) == self.z.shape[1]
-        starts = [np.zeros(self.z.shape[1]), *(() if saturated else self._climb_from_zero.trail[2:_FAR:2])]
+        starts = [np.zeros(self.z.shape[1]), *(() if saturated else self._maximum_from_zero.trail[2:_FAR:2])]
         found = sorted((maximize(self.penalised, start, limit=60) for start in starts), key=lambda one: -one.value)
         peaks: list[Array] = []
         for optimum in found:
@@ -164,23 +166,3 @@ class Regression:
         """A root of the inverse of the empirical information Σ f² / (F(1 - F)) z z'."""
         weights = self.trials * self.link.weight(self.z @ theta + self.offset)
         return self.basis @ whitener(self.u * np.sqrt(weights)[:, None])
-
-    def likelihood_ratio(self, theta: Array, tested: Mask, firth: bool) -> ChiSquare:
-        """Test that the marked coefficients are all 0."""
-        profile, _ = self._profile(theta, tested, firth)
-        return ChiSquare(profile.ratio(np.sort(tested)), int(tested.sum()))
-
-    def profile_limits(self, theta: Array, index: int, firth: bool) -> tuple[float, float]:
-        profile, unit = self._profile(theta, np.arange(len(theta)) == index, firth)
-        error = float(np.linalg.norm(self.empirical_factor(theta)[index]))
-        low, high = profile.limits(len(theta) - 1, error / unit)
-        return low * unit, high * unit
-
-    def _profile(self, theta: Array, tested: Mask, firth: bool) -> tuple[Profile, float]:
-        """Put the tested columns last. The basis is triangular, so their θ depend on their γ alone."""
-        order = np.argsort(tested, kind="stable")
-        moved = self.columns(order)
-        gamma, *rivals = (
-            np.linalg.solve(moved.basis, one[order]) for one in [theta, *(self._peaks[1:] if firth else ())]
-        )
-        return Profile(moved.penalised if firth else moved.likelihood, gamma, tuple(rivals)), float(moved.basis[-1, -1])

@@ -1,1 +1,15 @@
-"""Part of the statistics."""
+"""From any family's estimate to covariances, intervals and tests. Nothing here imports a family.
+
+The entry points take a `Model`, and all but the first a `Fit` of it. They return result rows.
+
+| Entry point                | Gives                                                              |
+|----------------------------|--------------------------------------------------------------------|
+| `selection.select_order`   | The order, by AIC or BIC                                           |
+| `coefficients.infer`       | Covariances, intervals, the test of heterogeneity, and functionals |
+| `granger.granger_tests`    | The tests of which series predicts which                           |
+| `checks.checks`            | Checks of fit                                                      |
+| `calibration.calibrate`    | Coverage and bootstrap p-values, from samples of the fit           |
+
+They are built from `covariance` (the sandwich), `wald` (critical values and tests), `profile`, `resampling` (the
+parametric bootstrap) and `monte_carlo`.
+"""

@@ -4,28 +4,29 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bitbeat.arrays import Array
-from bitbeat.models.family import Fit, Interval, Model
-from bitbeat.models.inference import resampling
+from bitbeat.models.estimate import Interval
+from bitbeat.models.family import Fit, Model
 from bitbeat.models.inference.refits import refitter
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.inference.resampling import random_stream
+from bitbeat.models.inference.wald import critical_value, wald_interval
 
 _FEWEST = 199  # each limit is then the fifth value from its end
 _IRREGULAR = 0.1  # the share of samples without an ordinary estimate, past which the intervals cover too seldom
 _SLIGHT = 0.25  # a bias in standard deviations, past which percentiles would be needed that the samples hardly reach
 
 
-def bootstrap(model: Model, fit: Fit) -> list[Interval | None] | str:
+def bootstrap_intervals(model: Model, fit: Fit) -> list[Interval | None] | str:
     """With None for a coefficient that the refits lack; or why the bootstrap is no guide here."""
     again = refitter(model, fit)
     replicates = max(again.size(_FEWEST, 1999), _FEWEST)
-    refits = again.run(replicates, resampling.generator(model, "interval"))
+    refits = again.run(replicates, random_stream(model, "interval"))
     if (irregular := np.mean(refits.separated | ~refits.estimable)) > _IRREGULAR:
         return f"The bootstrap is no guide here, since {irregular:.0%} of its samples were separated or not estimable."
     columns = [column[~np.isnan(column)] for column in refits.estimates.T]
-    return [limits(*pair) if len(pair[1]) else None for pair in zip(fit.estimate, columns, strict=True)]
+    return [percentile_interval(*pair) if len(pair[1]) else None for pair in zip(fit.estimate, columns, strict=True)]
 
 
-def limits(estimate: float, drawn: Array) -> Interval:
+def percentile_interval(estimate: float, drawn: Array) -> Interval:
     """Efron's (1982) bias-corrected percentiles; or, under a marked bias, normal limits round the estimate less it.
 
     The p-value is the level at which the interval would reach 0. Beyond the draws it is the normal one.
@@ -37,10 +38,10 @@ def limits(estimate: float, drawn: Array) -> Interval:
         below = (drawn < value - near).sum() + (drawn <= value + near).sum()
         return float(ndtri((below / 2 + 0.5) / (len(drawn) + 1)))
 
-    normal = Interval.wald(2 * estimate - float(drawn.mean()), float(drawn.std(ddof=1)))
+    normal = wald_interval(2 * estimate - float(drawn.mean()), float(drawn.std(ddof=1)))
     if abs(bias := score(estimate)) > _SLIGHT:
         return normal
-    low, high = np.quantile(drawn, ndtr([2 * bias - CRITICAL, 2 * bias + CRITICAL]), method="weibull")
+    low, high = np.quantile(drawn, ndtr([2 * bias - critical_value(), 2 * bias + critical_value()]), method="weibull")
     p_value = float(2 * ndtr(-abs(score(0.0) - 2 * bias)))
     return Interval(
         float(low), float(high), p_value if drawn.min() <= 0 <= drawn.max() else min(p_value, normal.p_value)

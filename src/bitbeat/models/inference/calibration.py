@@ -7,8 +7,10 @@ import numpy as np
 
 from bitbeat.errors import listing
 from bitbeat.models.family import Fit, Model
-from bitbeat.models.inference import resampling
+from bitbeat.models.inference.granger_bootstrap import bootstrap_granger_tests
+from bitbeat.models.inference.monte_carlo import MonteCarloEstimate, mean, share
 from bitbeat.models.inference.refits import Refits, refitter
+from bitbeat.models.inference.resampling import guarded, random_stream
 from bitbeat.tables import AnalysisRow, CalibrationRow, NoteRow
 
 _POOR = 0.925  # a coverage that is clearly below this is warned of
@@ -17,8 +19,8 @@ _CLEARLY = 2.5  # Monte Carlo errors
 
 def calibrate(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) -> Iterator[AnalysisRow]:
     """For a fit with an estimate. `method` is that of its intervals, and `covariances` are the kinds that it has."""
-    yield from resampling.guarded("the calibration", _rates(model, fit, method, covariances))
-    yield from resampling.guarded("the bootstrap p-values", model.bootstrap_tests(fit))
+    yield from guarded("the calibration", _rates(model, fit, method, covariances))
+    yield from guarded("the bootstrap p-values", bootstrap_granger_tests(model, fit))
 
 
 def _rates(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) -> Iterator[AnalysisRow]:
@@ -27,7 +29,7 @@ def _rates(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) ->
     if not (replicates := again.size(99, 999)):
         yield NoteRow(level="info", note="This fit is too slow to calibrate by default. Give `replicates` to do so.")
         return
-    rows = list(_rows(fit, again.run(replicates, resampling.generator(model, "calibration")), method))
+    rows = list(_rows(fit, again.run(replicates, random_stream(model, "calibration")), method))
     yield from rows
     used = [row for row in rows if row.quantity == "coverage" and row.primary]
     if not used and any(row.quantity == "coverage" for row in rows):
@@ -35,7 +37,7 @@ def _rates(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) ->
     if poor := [row for row in used if row.estimate + _CLEARLY * row.mc_error < _POOR]:
         several = len(model.panel.responses) > 1
         remedy = " `interval: bootstrap` allows for a bias." * (
-            model.analysis.subject_effects == "fixed" and fit.subjects > 1
+            model.analysis.effects.is_bias_corrected and fit.subjects > 1
         )
         named = (f"{row.term}{f' of {row.response}' * several} ({row.estimate:.0%})" for row in poor)
         yield NoteRow(
@@ -46,17 +48,17 @@ def _rates(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) ->
 
 def _rows(fit: Fit, refits: Refits, method: str) -> Iterator[CalibrationRow]:
     for quantity, hits in (("not_estimable", ~refits.estimable), ("separated", refits.separated)):
-        yield _row(resampling.share(hits.astype(float)), quantity=quantity)
+        yield _row(share(hits.astype(float)), quantity=quantity)
     for index, (response, term) in enumerate(zip(fit.responses, fit.terms, strict=True)):
-        if (bias := resampling.mean(refits.estimates[:, index] - fit.estimate[index])).count > 1:
+        if (bias := mean(refits.estimates[:, index] - fit.estimate[index])).runs > 1:
             yield _row(bias, quantity="bias", response=response, term=term)
         for kind, covered in refits.covered.items():
             if not np.isnan(covered[:, index]).all():
-                found = resampling.share(covered[:, index])
+                found = share(covered[:, index])
                 yield _row(
                     found, quantity="coverage", response=response, term=term, interval=kind, primary=kind == method
                 )
 
 
-def _row(found: resampling.Estimate, **labels: Any) -> CalibrationRow:
-    return CalibrationRow(estimate=found.value, mc_error=found.error, replicates=found.count, **labels)
+def _row(found: MonteCarloEstimate, **labels: Any) -> CalibrationRow:
+    return CalibrationRow(estimate=found.value, mc_error=found.error, replicates=found.runs, **labels)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bitbeat.errors import counted, listing
 from bitbeat.models.family import Fit, Model
-from bitbeat.models.inference.wald import FEW_SUBJECTS
+from bitbeat.models.inference.covariance import FEW_CLUSTERS
 from bitbeat.tables import CoefficientRow
 
 _WIDER = 1.5
@@ -17,28 +17,34 @@ def losses(model: Model, fit: Fit) -> Iterator[str]:
     panel = model.panel
     observed = ~np.logical_and.reduce(list(panel.missing.T))
     if 2 * fit.n < observed.sum():
-        names = [*panel.responses, *panel.cases.columns]
-        absent = [*panel.missing.T, *(lacks[panel.case] for lacks in panel.cases.isna().to_numpy(dtype=bool).T)]
+        names = [*panel.responses, *panel.covariates.columns]
+        absent = [
+            *panel.missing.T,
+            *(lacks[panel.covariate_index] for lacks in panel.covariates.isna().to_numpy(dtype=bool).T),
+        ]
         worst = np.array([np.count_nonzero(lacks & observed) for lacks in absent])
         cause = (
             f"{names[worst.argmax()]} is missing at {worst.max():,}" if worst.any() else "the others lack their lags"
         )
         yield f"The fit uses only {fit.n:,} of the {counted(observed.sum(), 'step')} with a response: {cause}."
     if fit.subjects < len(panel.subjects):
-        idle = np.flatnonzero((panel.steps_by_subject(model.usable(fit.order)) == 0) & (np.diff(panel.edges) > 0))
+        idle = np.flatnonzero(
+            (panel.grouping.steps_by_subject(model.usable(fit.order)) == 0)
+            & (np.diff(panel.grouping.subject_edges) > 0)
+        )
         yield (
             f"The fit leaves out {counted(len(idle), 'subject')} with no step at which its variables and lags are "
             f"all observed: {listing(panel.subjects[one] for one in idle)}."
         )
 
 
-def pooling(model: Model, fit: Fit, method: str, differing: list[str]) -> Iterator[str]:
+def pooling(model: Model, fit: Fit, n_clusters: int, method: str, differing: list[str]) -> Iterator[str]:
     """`differing` are the responses in which subjects were found to differ."""
-    if len(fit.levels) or not differing:
+    if fit.has_subject_effects or not differing:
         return
     if method == "robust":
         errors = "The intervals are robust, which allows for their width but not for that bias."
-    elif model.units(fit) < FEW_SUBJECTS or fit.penalised:
+    elif n_clusters < FEW_CLUSTERS or fit.penalised:
         errors = "The intervals are also too narrow, above all for what differs between subjects."
     else:
         errors = "The intervals are also too narrow: `interval: robust` allows for that."
@@ -52,7 +58,9 @@ def pooling(model: Model, fit: Fit, method: str, differing: list[str]) -> Iterat
     )
 
 
-def of_intervals(model: Model, fit: Fit, method: str, coefficients: list[CoefficientRow]) -> Iterator[str]:
+def of_intervals(
+    model: Model, fit: Fit, n_clusters: int, method: str, coefficients: list[CoefficientRow]
+) -> Iterator[str]:
     several = len(set(fit.responses)) > 1
 
     def label(row: CoefficientRow) -> str:
@@ -67,14 +75,13 @@ def of_intervals(model: Model, fit: Fit, method: str, coefficients: list[Coeffic
         yield f"This fit has no {model.analysis.interval} information, so its intervals are {method}."
     if fit.subjects < 2:
         return
-    units = model.units(fit)
-    if method == "robust" and units < FEW_SUBJECTS:
-        yield f"Robust errors from only {counted(units, unit)} tend to be too small."
+    if method == "robust" and n_clusters < FEW_CLUSTERS:
+        yield f"Robust errors from only {counted(n_clusters, unit)} tend to be too small."
     elif method != "robust" and model.analysis.cluster:
         yield f"Only the robust errors allow for `cluster`, and the intervals here are {method}."
     wider = [label(row) for row in coefficients if row.se_robust > _WIDER * row.se]
     if wider:
-        enough = f", from about {FEW_SUBJECTS} {unit}s" * (units < FEW_SUBJECTS)
+        enough = f", from about {FEW_CLUSTERS} {unit}s" * (n_clusters < FEW_CLUSTERS)
         yield (
             f"The robust error is over {_WIDER} times the one in use for {listing(wider, 6)}. Subjects probably "
             "differ more than the model allows, and its intervals are then too narrow. "

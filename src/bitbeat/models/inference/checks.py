@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bitbeat.arrays import Array, Counts
-from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.batch.layout import BatchLayout
 from bitbeat.models.batch.model import BatchModel, UnpenalisedFit
 from bitbeat.models.family import Fit, Model
-from bitbeat.models.inference import resampling
-from bitbeat.models.markov.states import openings
+from bitbeat.models.inference.monte_carlo import tail_probability
+from bitbeat.models.inference.resampling import Sampler, guarded, n_replicates, random_stream
+from bitbeat.models.markov.stretches import opens_stretch
 from bitbeat.tables import AnalysisRow, CheckRow, NoteRow
 
 _LEVEL = 0.01  # there are five checks of each series, and of each subject
@@ -33,7 +34,7 @@ class _Features:
 
 
 def checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
-    return resampling.guarded("the checks of fit", _checks(model, fit) if fit.has_estimate else ())
+    return guarded("the checks of fit", _checks(model, fit) if fit.has_estimate else ())
 
 
 def _checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
@@ -43,9 +44,13 @@ def _checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
         )
         return
     equations = BatchModel(model, fit)
-    replicates = max(resampling.size(model, _WORK / model.panel.counts.size, _FEWEST, 999), _FEWEST)
-    batches = [equations.observed], equations.draws(replicates, resampling.generator(model, "checks"))
-    features = [list(map(_features, equations.unpenalised(y))) for part in batches for y in part]
+    replicates = max(n_replicates(model, _WORK / model.panel.counts.size, _FEWEST, 999), _FEWEST)
+
+    def statistic(y: Counts) -> list[_Features]:
+        return [_features(one) for one in equations.unpenalised(y)]
+
+    samples = Sampler.of(equations).bootstrap(statistic, replicates, random_stream(model, "checks"))
+    features = [statistic(equations.observed), *samples]
     for series, own in zip(equations.series, zip(*features, strict=True), strict=True):
         name = model.panel.responses[series]
         runs, correlations, drift = (np.vstack([vars(one)[key] for one in own]) for key in vars(own[0]))
@@ -61,7 +66,7 @@ def _checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
 def _row(response: str, check: str, values: Array, both_sides: bool = False) -> CheckRow:
     """The first value is the data's."""
     observed, drawn = values[0], values[1:]
-    sides = [resampling.tail(sign * observed, sign * drawn) for sign in (1, -1)[: 1 + both_sides]]
+    sides = [tail_probability(sign * observed, sign * drawn) for sign in (1, -1)[: 1 + both_sides]]
     found = min(sides, key=lambda side: side.value)
     p_value = min(len(sides) * found.value, 1.0)
     low, high = np.quantile(drawn, [0.025, 0.975] if both_sides else [0, 0.95])
@@ -74,7 +79,7 @@ def _row(response: str, check: str, values: Array, both_sides: bool = False) -> 
         high=high,
         p_value=p_value,
         mc_error=len(sides) * found.error,
-        replicates=found.count,
+        replicates=found.runs,
         failed=p_value <= _LEVEL,
     )
 
@@ -89,7 +94,7 @@ def _warnings(name: str, failed: list[CheckRow], fit: Fit) -> Iterator[str]:
     signs = ["its residuals depend on each other"] * any(row.check == "residual_dependence" for row in failed)
     signs += ["its runs are unlike the model's"] * any(row.check in _RUNS for row in failed)
     if signs:
-        effects = ", subject effects" * (fit.subjects > 1 and not len(fit.levels))
+        effects = ", subject effects" * (fit.subjects > 1 and not fit.has_subject_effects)
         yield (
             f"The model does not describe {name} well: {', and '.join(signs)}. Its intervals and forecasts may be "
             f"off. A higher order{effects} or a missing covariate may be needed."
@@ -110,9 +115,9 @@ def _features(plain: UnpenalisedFit) -> _Features:
     )
 
 
-def _runs(layout: BatchDesign, y: Counts) -> Array:
+def _runs(layout: BatchLayout, y: Counts) -> Array:
     """Their number; and the longest of 1s and of 0s, averaged over subjects. A gap ends a run."""
-    begins = np.tile(openings(layout.rows, layout.panel.subject), (len(y), 1))
+    begins = np.tile(opens_stretch(layout.rows, layout.panel.grouping.session), (len(y), 1))
     begins[:, 1:] |= y[:, 1:] != y[:, :-1]
     starts = np.flatnonzero(begins)
     lengths, values = np.diff(starts, append=y.size), y.take(starts)
@@ -123,11 +128,11 @@ def _runs(layout: BatchDesign, y: Counts) -> Array:
     return np.column_stack([counts, *(one.reshape(firsts.shape).mean(axis=1) for one in longest)])
 
 
-def _products(layout: BatchDesign, residuals: Array) -> Array:
-    """The sum of products of one subject's residuals at each lag."""
+def _products(layout: BatchLayout, residuals: Array) -> Array:
+    """The sum of products of one session's residuals at each lag."""
     lags = min(layout.order + _FURTHER_LAGS, len(layout.rows) // len(layout.first_steps) // 4)
     gaps = np.minimum(np.diff(layout.rows, prepend=0), lags + 1)
-    gaps[layout.first_steps] = lags + 1
+    gaps[np.diff(layout.panel.grouping.session[layout.rows], prepend=-1) != 0] = lags + 1
     apart = gaps.cumsum()
     spaced = np.zeros((len(residuals), apart[-1] + 1))
     spaced[:, apart] = residuals
@@ -138,7 +143,7 @@ def _products(layout: BatchDesign, residuals: Array) -> Array:
     )
 
 
-def _excursion(layout: BatchDesign, residuals: Array) -> Array:
+def _excursion(layout: BatchLayout, residuals: Array) -> Array:
     """How far the running sum of the residuals strays, with each subject's series stretched to one length."""
     position = np.arange(len(layout.rows)) - layout.each_step(layout.first_steps)
     part = (2 * position + 1) * _PARTS // (2 * layout.each_step(layout.lengths))

@@ -1,18 +1,20 @@
 """Probabilities and odds by history, with their intervals (Gao et al., 2018, tables 5 and 6)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bitbeat.analyses import Analysis
 from bitbeat.analyses.lagged import INITIAL
 from bitbeat.arrays import Array, distinct
 from bitbeat.formulas import outline
-from bitbeat.models.data.panel import Panel
-from bitbeat.models.inference.wald import CRITICAL, without_collapse
-from bitbeat.models.markov.autoregression import Autoregression, lagged_regressors
+from bitbeat.models.estimate import LinearPredictor
+from bitbeat.models.family import Model
+from bitbeat.models.inference.covariance import Covariance, without_collapse
+from bitbeat.models.inference.wald import critical_value
+from bitbeat.models.markov.autoregression import lagged_regressors
+from bitbeat.models.markov.states import decode, encode
 from bitbeat.tables import AnalysisRow, FunctionalRow, NoteRow
 
 _MAX_CODES = 5  # a variable with at most this many whole values is discrete
@@ -20,51 +22,48 @@ _MAX_CELLS = 2**14
 
 
 def functionals(
-    panel: Panel,
-    analysis: Analysis,
-    chain: Autoregression,
-    theta: Array,
-    roots: dict[str, Array],
-    method: str,
-    initial: Array | None = None,
+    model: Model, predictor: LinearPredictor, covariances: Mapping[str, Covariance], method: str
 ) -> Iterator[AnalysisRow]:
-    """Wald limits on the link scale, transformed.
+    """Yield the probability and the odds of a 1, with Wald limits that are made on the link scale.
 
-    There is a row for each history at each observed combination of the discrete covariates. The other
-    covariates stand at their median over the usable steps. `initial` is each subject's value of one more covariate,
-    whose coefficient is the last.
+    There is a row for each history at each observed combination of the discrete covariates. The other covariates stand
+    at their median over the usable steps. Limits are given for the exact and the empirical information, and `method`.
     """
-    groups = panel.groups(panel.usable(chain.order), chain.order)
-    frame = panel.cases.take(panel.case[groups.rows])
+    panel, analysis, order, initial = model.panel, model.analysis, predictor.order, predictor.initial
+    patterns = panel.patterns(panel.usable(order), order)
+    frame = panel.covariates.take(panel.covariate_index[patterns.rows])
     if initial is not None:
-        frame = frame.assign(**{INITIAL: initial[groups.subject]})
+        frame = frame.assign(**{INITIAL: initial[patterns.subject]})
     declared = {name for formula in analysis.formulas.values() for name in outline(formula).categorical}
     discrete = [name for name in frame.columns if name in declared or _is_discrete(frame[name])]
-    medians = {name: _median(frame[name].to_numpy(), groups.sizes) for name in frame.columns if name not in discrete}
+    medians = {name: _median(frame[name].to_numpy(), patterns.steps) for name in frame.columns if name not in discrete}
     first, level = distinct(frame[discrete].to_numpy())
-    histories = chain.histories
+    histories = decode(np.arange((panel.trials + 1) ** order), order, panel.trials + 1)
     if len(first) * len(histories) > _MAX_CELLS:
         yield NoteRow(note=f"Probabilities by history are left out: there would be over {_MAX_CELLS:,} of them.")
         return
     cases = frame.iloc[first].assign(**medians).reset_index(drop=True)
     x = panel.designs["covariates"].at(cases)[:, None]
-    w = panel.designs["lag_modifiers"].at(cases)[:, None] if chain.order else x
+    w = panel.designs["lag_modifiers"].at(cases)[:, None] if order else x
     z = lagged_regressors(x, w, histories)
     if initial is not None:
         z = np.dstack([z, np.broadcast_to(cases[[INITIAL]].to_numpy(), z.shape[:2])])
     seen = np.zeros(z.shape[:2], dtype=int)
-    np.add.at(seen, (level, chain.state_before(groups.rows)), groups.sizes.astype(int))
-    eta = z @ theta
+    np.add.at(
+        seen, (level, encode(panel.lags(patterns.rows, order)[..., 0], panel.trials + 1)), patterns.steps.astype(int)
+    )
+    eta, used = z @ predictor.coefficients, predictor.jacobian.any(axis=0)
+    factors = {name: predictor.jacobian[:, used] @ one.factor[used] for name, one in covariances.items()}
     limits: dict[tuple[Any, str], Array] = {}
-    for information, root in roots.items():
+    for information, factor in factors.items():
         if information not in ("exact", "empirical", method):
             continue
-        errors = np.linalg.norm(without_collapse(z @ root, z @ roots["empirical"]), axis=-1)
-        ends = eta[..., None] + errors[..., None] * [0, -CRITICAL, CRITICAL]
+        errors = np.linalg.norm(without_collapse(z @ factor, z @ factors["empirical"]), axis=-1)
+        ends = eta[..., None] + errors[..., None] * [0, -1, 1] * critical_value(covariances[information].df)
         ends[..., 0] = eta
         with np.errstate(invalid="ignore"):
-            limits["probability", information] = chain.link.probability(ends)
-            limits["odds", information] = chain.link.odds(ends)
+            limits["probability", information] = model.link.probability(ends)
+            limits["odds", information] = model.link.odds(ends)
     held = " ".join(_pair(name, value) for name, value in medians.items())
     for case in cases.sort_values(discrete).index:
         levels = [_pair(name, cases.loc[case, name]) for name in discrete]

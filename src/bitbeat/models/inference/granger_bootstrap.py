@@ -1,29 +1,34 @@
 """Granger tests by the parametric bootstrap: each statistic, against the same in samples without that link."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bitbeat.arrays import Array, Counts, Mask
-from bitbeat.models.batch.counts import BatchCounts
-from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.batch.counts import CellCounts
 from bitbeat.models.batch.fit import BatchFit, fit_equations
+from bitbeat.models.batch.layout import BatchLayout
 from bitbeat.models.batch.model import BatchModel
-from bitbeat.models.families.multivariate.granger import adjusted
-from bitbeat.models.families.multivariate.process import lag_names
+from bitbeat.models.data.design import lag_names
 from bitbeat.models.family import Fit, Model
-from bitbeat.models.inference import resampling
+from bitbeat.models.inference.granger import HasGrangerTests, hypotheses, tested_rows
+from bitbeat.models.inference.monte_carlo import monte_carlo_row, tail_probability
 from bitbeat.models.inference.refits import BatchRefitter
+from bitbeat.models.inference.resampling import Sampler, random_stream
+from bitbeat.models.inference.wald import with_holm
 from bitbeat.tables import LEVEL, AnalysisRow, HypothesisRow, NoteRow
 
 _CLEARLY = 2  # Monte Carlo errors
-WithSlopes = Callable[[Fit, BatchDesign, int, Array], Fit]
 
 
-def bootstrap_rows(model: Model, fit: Fit, primary: list[HypothesisRow], with_slopes: WithSlopes) -> list[AnalysisRow]:
-    """A row beside each primary Granger test that could be made. `with_slopes` replaces one equation of a fit."""
-    tests = [row for row in primary if not np.isnan(row.p_value)]
+def bootstrap_granger_tests(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
+    """Yield a row beside each primary Granger test that could be made, and a note on each link that it does not confirm."""
+    if not isinstance(model, HasGrangerTests) or not (fit := fit if fit.order else model.fit(1)).has_estimate:
+        return
+    family, links = model.granger(fit), [row for row in hypotheses(model.panel.responses, fit) if row.test == "granger"]
+    tests = [row for row in with_holm(tested_rows(family, links, primary_only=True)) if not np.isnan(row.p_value)]
     equations, names = BatchModel(model, fit), model.panel.responses
     layouts = {
         names[series]: (layout, series) for series, layout in zip(equations.series, equations.layouts, strict=True)
@@ -37,27 +42,22 @@ def bootstrap_rows(model: Model, fit: Fit, primary: list[HypothesisRow], with_sl
         observed = _fitted(layout, series, equations.observed)
         if tested.sum() != row.df or not observed.estimable[0]:
             continue
-        null = with_slopes(fit, layout, series, _null_slopes(observed, tested))
-        batches = equations.draws(replicates, resampling.generator(model, f"{row.cause} {row.effect}"), null)
-        drawn = np.concatenate([_fitted(layout, series, y).statistic(tested) for y in batches])
-        found = resampling.tail(statistic := float(observed.statistic(tested)[0]), drawn)
-        rows.append(
-            replace(
-                row,
-                method="bootstrap",
-                statistic=statistic,
-                p_value=found.value,
-                primary=False,
-                reason="Too few samples under the null could be estimated." * bool(np.isnan(found.value)),
-                replicates=found.count,
-                mc_error=found.error,
-            )
-        )
-    return [*adjusted(rows), *_doubts(tests, rows)]
+        sampler = Sampler.of(equations, family.with_slopes(layout, series, _null_slopes(observed, tested)))
+        rng = random_stream(model, f"{row.cause} {row.effect}")
+        drawn = np.concatenate(list(sampler.bootstrap(partial(_statistic, layout, series, tested), replicates, rng)))
+        own = replace(row, method="bootstrap", statistic=float(observed.statistic(tested)[0]), primary=False)
+        fault = "Too few samples under the null could be estimated."
+        rows.append(monte_carlo_row(own, tail_probability(own.statistic, drawn), fault))
+    yield from with_holm(rows)
+    yield from _doubts(tests, rows)
 
 
-def _fitted(layout: BatchDesign, series: int, y: Counts) -> BatchFit:
-    return fit_equations([(BatchCounts.of(layout, y), series)])[0]
+def _statistic(layout: BatchLayout, series: int, tested: Mask, y: Counts) -> Array:
+    return _fitted(layout, series, y).statistic(tested)
+
+
+def _fitted(layout: BatchLayout, series: int, y: Counts) -> BatchFit:
+    return fit_equations([(CellCounts.of(layout, y), series)])[0]
 
 
 def _null_slopes(observed: BatchFit, tested: Mask) -> Array:
@@ -71,7 +71,7 @@ def _doubts(tests: list[HypothesisRow], drawn: list[HypothesisRow]) -> Iterator[
     for row in drawn:
         if (row.cause, row.effect) in found and row.p_value - _CLEARLY * row.mc_error > LEVEL / len(tests):
             least = replace(row, p_value=row.p_value - _CLEARLY * row.mc_error)
-            if adjusted([least, *(other for other in drawn if other is not row)])[0].p_adjusted > LEVEL:
+            if with_holm([least, *(other for other in drawn if other is not row)])[0].p_adjusted > LEVEL:
                 yield NoteRow(
                     note=f"The bootstrap does not confirm that {row.cause} helps to predict {row.effect}. "
                     "Its p-value is the more reliable of the two, so treat this link as not shown."

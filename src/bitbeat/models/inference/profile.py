@@ -4,7 +4,7 @@ The tested parameters are fixed inside the full objective, so a penalty stays th
 (Heinze and Schemper, 2002).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from math import copysign, inf, nan
@@ -12,8 +12,10 @@ from math import copysign, inf, nan
 import numpy as np
 
 from bitbeat.arrays import Array, Mask
+from bitbeat.models.estimate import Interval
 from bitbeat.models.glm.optimize import Objective, Optimum, maximize
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.glm.regression import Regression
+from bitbeat.models.inference.wald import ChiSquare, critical_value
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,18 @@ class Profile:
         null = self._best(~tested, [np.where(tested, 0.0, start) for start in self._starts])
         return max(0.0, 2 * (self._peak - null.value)) if null.settled else nan
 
+    def interval(self, index: int, error: float, unit: float = 1.0) -> Interval:
+        """Return the interval of a coefficient that is `unit` times one parameter. `error` is a guess at its standard error."""
+        low, high = self.limits(index, error / unit)
+        return Interval(low * unit, high * unit, ChiSquare(self.ratio(np.arange(len(self.theta)) == index), 1).p_value)
+
+    def contains(self, theta: Array) -> bool:
+        """Whether the objective at a point is high enough for it to lie in a 95% interval."""
+        return self.objective(theta).value > self._peak - critical_value() ** 2 / 2
+
     def limits(self, index: int, scale: float) -> tuple[float, float]:
         """The outermost 95% limits of one parameter, round any peak. `scale` is a guess at its standard error."""
-        floor = self._peak - CRITICAL**2 / 2
-        peaks = [self.theta, *(rival for rival in self.rivals if self.objective(rival).value > floor)]
+        peaks = [self.theta, *(rival for rival in self.rivals if self.contains(rival))]
         peaks.sort(key=lambda peak: peak[index])
         return self.limit(index, -scale, peaks[0]), self.limit(index, scale, peaks[-1])
 
@@ -62,7 +72,11 @@ class Profile:
 
         def excess(optimum: Optimum) -> float:
             # The root of the likelihood ratio is close to linear in the parameter.
-            return float(np.sqrt(max(0.0, 2 * (self._peak - optimum.value))) - CRITICAL) if optimum.settled else nan
+            return (
+                float(np.sqrt(max(0.0, 2 * (self._peak - optimum.value))) - critical_value())
+                if optimum.settled
+                else nan
+            )
 
         def crossing(outside: Optimum, precision: float) -> float:
             end = outside.theta[index]
@@ -91,3 +105,29 @@ class Profile:
                 return float(root)
             inside = rival.theta
         return nan
+
+
+def regression_intervals(regression: Regression, theta: Array, firth: bool, which: Iterable[int]) -> list[Interval]:
+    """Return the profile intervals of a regression's coefficients at the positions `which`, from its estimate θ."""
+    errors, intervals = np.linalg.norm(regression.empirical_factor(theta), axis=1), []
+    for index in which:
+        profile, unit = _with_last(regression, theta, np.arange(len(theta)) == index, firth)
+        intervals.append(profile.interval(len(theta) - 1, float(errors[index]), unit))
+    return intervals
+
+
+def regression_ratio(regression: Regression, theta: Array, tested: Mask, firth: bool) -> float:
+    """Return the likelihood ratio statistic against a regression's marked coefficients all being 0."""
+    return _with_last(regression, theta, tested, firth)[0].ratio(np.sort(tested))
+
+
+def _with_last(regression: Regression, theta: Array, tested: Mask, firth: bool) -> tuple[Profile, float]:
+    """Return the profile in γ with the tested columns last, and the last coefficient's θ for a γ of 1.
+
+    The basis is triangular, so the last columns' θ depend on their own γ alone.
+    """
+    order = np.argsort(tested, kind="stable")
+    moved = regression.columns(order)
+    maxima = [theta, *(regression.penalised_maxima[1:] if firth else ())]
+    gamma, *rivals = (np.linalg.solve(moved.basis, one[order]) for one in maxima)
+    return Profile(moved.penalised if firth else moved.likelihood, gamma, tuple(rivals)), float(moved.basis[-1, -1])

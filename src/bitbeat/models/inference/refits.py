@@ -14,8 +14,9 @@ from bitbeat.models.batch.fit import BatchFit
 from bitbeat.models.batch.model import BatchModel
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.glm.loglinear import cell_probabilities
-from bitbeat.models.inference import resampling
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.inference.covariance import batch_robust, covariances
+from bitbeat.models.inference.resampling import Sampler, n_replicates
+from bitbeat.models.inference.wald import critical_value, wald_intervals
 from bitbeat.models.markov.states import binomial_probabilities
 
 KINDS = ("exact", "empirical", "robust", "profile")
@@ -23,7 +24,7 @@ KINDS = ("exact", "empirical", "robust", "profile")
 _BATCHED_WORK, _SINGLE_WORK = 6e7, 2e6
 _OVERHEAD = 3000  # what setting up a single fit costs, in steps
 _FEWEST = 39
-_SEPARATED_WORK = 250  # separated refits, times the family's slowness
+_SEPARATED_WORK = 250  # separated refits, times the family's relative_cost
 _MOST_TRANSITIONS = 2**27  # for one replicate's exact information
 
 
@@ -49,10 +50,6 @@ class Refits:
             np.concatenate([part.estimates for part in parts]),
             {kind: np.concatenate([part.covered[kind] for part in parts]) for kind in parts[0].covered},
         )
-
-    def first(self, count: int) -> Self:
-        covered = {kind: values[:count] for kind, values in self.covered.items()}
-        return type(self)(self.estimable[:count], self.separated[:count], self.estimates[:count], covered)
 
 
 def refitter(model: Model, fit: Fit, kinds: Collection[str] = ()) -> "BatchRefitter | SingleRefitter":
@@ -94,10 +91,10 @@ class BatchRefitter:
         return total
 
     def size(self, least: int, most: int) -> int:
-        return resampling.size(self.model, _BATCHED_WORK / self.work, least, most)
+        return n_replicates(self.model, _BATCHED_WORK / self.work, least, most)
 
     def run(self, replicates: int, rng: np.random.Generator) -> Refits:
-        return Refits.joined([self.of(y) for y in self.equations.draws(replicates, rng)])
+        return Refits.joined(list(Sampler.of(self.equations).bootstrap(self.of, replicates, rng)))
 
     def of(self, y: Counts) -> Refits:
         """Fit given replicates, taking the fit's estimate for the truth."""
@@ -115,26 +112,26 @@ class BatchRefitter:
                 squares = {kind: ((found.estimates[:, places] - truth) / one) ** 2 for kind, one in errors.items()}
             for kind, covered in found.covered.items():
                 statistic = np.where(fits.separated[:, None], ratios, squares.get(kind, ratios))
-                covered[:, places] = np.where(np.isnan(statistic), np.nan, statistic <= CRITICAL**2)
+                covered[:, places] = np.where(np.isnan(statistic), np.nan, statistic <= critical_value() ** 2)
         return found
 
     def errors(self, every: list[BatchFit]) -> Iterator[dict[str, Array]]:
         """Each equation's standard errors, by kind."""
-        visits = self._visits(every) if "exact" in self.possible else None
+        expected = self._expected_steps(every) if "exact" in self.possible else None
         apart = self._by_subject.tallies(every[0].tally.y) if "robust" in self.possible else None
         for index, fits in enumerate(every):
             errors = {"empirical": fits.errors(fits.empirical)}
-            if visits is not None:
-                errors["exact"] = fits.errors(fits.exact(visits))
+            if expected is not None:
+                errors["exact"] = fits.errors(fits.exact(expected))
             if apart:
                 tally, series = apart[index]
                 own = fits if tally.layout is fits.tally.layout else fits.on(tally, series)
-                errors["robust"] = fits.errors(own.robust())
+                errors["robust"] = fits.errors(batch_robust(own))
             yield errors
 
     @cached_property
     def _by_subject(self) -> BatchModel:
-        alike = len(self.fit.levels) or self.fit.subjects == 1
+        alike = self.fit.has_subject_effects or self.fit.subjects == 1
         return self.equations if alike else replace(self.equations, by_subject=True)
 
     @cached_property
@@ -144,13 +141,13 @@ class BatchRefitter:
         if layout.own_intercepts or (layout.order and not layout.cells):
             return inf
         tables = 200 * layout.cells * layout.outcomes * (len(layout.series) > 1)
-        return tables + layout.visits.steps * layout.outcomes ** (layout.order + 1) if layout.order else 0
+        return tables + layout.step_kinds.cost * layout.outcomes ** (layout.order + 1) if layout.order else 0
 
-    def _visits(self, every: list[BatchFit]) -> Array:
+    def _expected_steps(self, every: list[BatchFit]) -> Array:
         if not self.fit.order:
             return every[0].tally.steps
         if len(every) == 1:
-            return every[0].tally.layout.expected_steps(
+            return every[0].tally.expected_steps(
                 binomial_probabilities(self.model.link.margins(every[0].eta)[0], self.model.panel.trials)
             )
         given = dict(zip(self.fit.responses, self.fit.estimate, strict=True))
@@ -159,7 +156,7 @@ class BatchRefitter:
         logits = np.stack([fits.eta for fits in every], axis=-1).clip(-25, 25)
         with np.errstate(all="ignore"):
             chances = cell_probabilities(logits.reshape(-1, len(every)), associations)
-        return every[0].tally.layout.expected_steps(chances.reshape(*logits.shape[:2], -1))
+        return every[0].tally.expected_steps(chances.reshape(*logits.shape[:2], -1))
 
 
 @dataclass(frozen=True)
@@ -172,29 +169,35 @@ class SingleRefitter:
 
     def size(self, least: int, most: int) -> int:
         """0 if even the fewest would take several times the usual work."""
-        affordable = _SINGLE_WORK / (self.model.slowness * (len(self.model.panel) + _OVERHEAD))
+        affordable = _SINGLE_WORK / (self.model.relative_cost * (len(self.model.panel) + _OVERHEAD))
         if not self.model.analysis.replicates and 4 * affordable < _FEWEST:
             return 0
-        return resampling.size(self.model, affordable, least if least <= 4 * affordable else _FEWEST, min(most, 499))
+        return n_replicates(self.model, affordable, least if least <= 4 * affordable else _FEWEST, min(most, 499))
 
     def run(self, replicates: int, rng: np.random.Generator) -> Refits:
-        model, fit = self.model, self.fit
-        found = Refits.blank(replicates, fit, [kind for kind in self.kinds if kind != "profile"])
+        model = self.model
         # A calibration of the default size ends early if the slowest kind of refit keeps coming.
-        most = _SEPARATED_WORK / model.slowness if self.kinds and not model.analysis.replicates else inf
-        for index in range(replicates):
-            if found.separated.sum() >= most:
-                return found.first(index)
-            again = type(model)(model.panel.with_y(model.simulate(fit, rng)), model.analysis, model.seed)
-            refit = again.fit(fit.order)
-            if not refit.has_estimate or refit.terms != fit.terms:
-                continue
-            found.estimable[index], found.separated[index] = True, refit.penalised
-            found.estimates[index] = refit.estimate
-            for kind, root in again.roots(refit).items() if found.covered and not refit.penalised else ():
+        left = _SEPARATED_WORK / model.relative_cost if self.kinds and not model.analysis.replicates else inf
+        parts = []
+        for part in Sampler(model.process(self.fit).simulate, 1, 1).bootstrap(self._refit, replicates, rng):
+            parts.append(part)
+            if (left := left - part.separated.sum()) <= 0:
+                break
+        return Refits.joined(parts)
+
+    def _refit(self, y: Counts) -> Refits:
+        """Fit a batch of one sample, taking the fit's estimate for the truth."""
+        model, truth = self.model, self.fit
+        found = Refits.blank(1, truth, [kind for kind in self.kinds if kind != "profile"])
+        again = type(model)(model.panel.with_y(model.panel.with_gaps(y[0])), model.analysis, model.seed)
+        refit = again.fit(truth.order)
+        if not refit.has_estimate or refit.terms != truth.terms:
+            return found
+        found.estimable[0], found.separated[0], found.estimates[0] = True, refit.penalised, refit.estimate
+        if found.covered and not refit.penalised:
+            for kind, covariance in covariances(estimate := again.estimate(refit)).items():
                 if kind in found.covered:
-                    limits = again.wald_limits(refit, np.linalg.norm(root, axis=1))
-                    low, high = np.array([(one.low, one.high) for one in limits]).T
-                    inside = (low <= fit.estimate) & (fit.estimate <= high)
-                    found.covered[kind][index] = np.where(np.isnan(low) | np.isnan(high), np.nan, inside)
+                    low, high = np.array([(one.low, one.high) for one in wald_intervals(estimate, covariance)]).T
+                    inside = (low <= truth.estimate) & (truth.estimate <= high)
+                    found.covered[kind][0] = np.where(np.isnan(low) | np.isnan(high), np.nan, inside)
         return found

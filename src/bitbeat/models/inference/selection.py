@@ -6,7 +6,7 @@ from math import isfinite, log
 import numpy as np
 
 from bitbeat.errors import counted, listing
-from bitbeat.models.family import Model, Supremum
+from bitbeat.models.family import Fit, Model, Supremum
 from bitbeat.tables import AnalysisRow, NoteRow, OrderRow
 
 # An order is compared only if this many usable steps remain for each coefficient of an equation.
@@ -25,7 +25,7 @@ def select_order(model: Model) -> Selection:
     asked, wanted = model.analysis.order, model.analysis.highest_order
     floor = asked if isinstance(asked, int) else 0
     cap = wanted
-    while cap > floor and len(model.usable(cap)) < STEPS_PER_COEFFICIENT * model.size(cap):
+    while cap > floor and len(model.usable(cap)) < STEPS_PER_COEFFICIENT * model.n_coefficients(cap):
         cap -= 1
     table = _compare(model, cap)
     if not table:
@@ -52,6 +52,12 @@ def select_order(model: Model) -> Selection:
         )
     rows = [replace(row, selected=row.order == order) for row in table]
     return Selection(order, (*rows, *(NoteRow(note=note) for note in notes)))
+
+
+def fit_at_selected_order(model: Model) -> Fit:
+    """Fit at the order that the analysis gives, or else at the one that its criterion selects."""
+    asked = model.analysis.order
+    return model.fit(asked if isinstance(asked, int) else select_order(model).order)
 
 
 def _compare(model: Model, highest: int) -> list[OrderRow]:

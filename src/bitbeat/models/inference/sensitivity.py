@@ -9,15 +9,15 @@ import numpy as np
 from bitbeat.arrays import Array
 from bitbeat.models.family import Model
 from bitbeat.models.inference.coefficients import infer
-from bitbeat.models.inference.selection import select_order
+from bitbeat.models.inference.granger import granger_tests
+from bitbeat.models.inference.selection import fit_at_selected_order
 from bitbeat.tables import AnalysisRow, CoefficientRow, FitRow, HypothesisRow, SensitivityRow
 
 
-def findings(model: Model) -> tuple[FitRow, list[AnalysisRow]]:
+def fit_and_test(model: Model) -> tuple[FitRow, list[AnalysisRow]]:
     """The fit, and rows among which are its coefficients and tests."""
-    asked = model.analysis.order
-    fit = model.fit(asked if isinstance(asked, int) else select_order(model).order)
-    return fit, [*infer(model, fit).rows, *model.tests(fit)]
+    fit = fit_at_selected_order(model)
+    return fit, [*infer(model, fit).rows, *granger_tests(model, fit)]
 
 
 def shares(responses: Mapping[str, Iterable[Array]], trials: int) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""The model as a Markov chain on its last p outcomes: exact information, moments, forecasts and simulation."""
+"""The autoregression of one series, as a Markov chain on its last p outcomes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,25 +8,22 @@ import numpy as np
 
 from bitbeat.arrays import Array, Counts, Index, distinct
 from bitbeat.models.glm.links import Link
-from bitbeat.models.markov.laws import follow
-from bitbeat.models.markov.moments import Moments
-from bitbeat.models.markov.states import (
-    Draw,
-    Stretches,
+from bitbeat.models.markov.exact_information import (
     advance,
-    binomial_probabilities,
-    bits,
-    earlier,
-    encode,
-    openings,
-    stationary,
+    exact_information,
+    state_probabilities,
+    stationary_probabilities,
 )
+from bitbeat.models.markov.moments import Moments
+from bitbeat.models.markov.simulation import Draw, simulate_chain
+from bitbeat.models.markov.states import binomial_probabilities, decode, encode
+from bitbeat.models.markov.stretches import Stretches, lagged_values, opens_stretch
 
 _BLOCK = 2**20  # numbers held at once
 
 
 def lagged_regressors(x: Array, w: Array, lags: Array) -> Array:
-    """z = (x, y₁w, ..., yₚw). Leading axes broadcast."""
+    """Return z = (x, y₁w, ..., yₚw), from the covariates, the lag modifiers and the lags. Leading axes broadcast."""
     products = lags[..., :, None] * w[..., None, :]
     leading = products.shape[:-2]
     flat = products.reshape(*leading, lags.shape[-1] * w.shape[-1])
@@ -35,155 +32,161 @@ def lagged_regressors(x: Array, w: Array, lags: Array) -> Array:
 
 @dataclass(frozen=True)
 class Autoregression:
-    """P(y = 1 | past) = F(x'α + Σ yₖ w'βₖ). Coefficients are laid out as in `regressors`.
+    """P(y = 1 | past) = F(x'α + Σ yₖ w'βₖ), on given data.
 
-    With several trials y is binomial, and that is the probability in each trial.
+    Methods take the coefficients θ = (α, β₁, ..., βₚ), and the increasing `rows` at which the response, its lags and
+    the covariates are observed. With several trials y is binomial, and F gives the probability in each trial.
     """
 
-    x: Array
-    w: Array
+    x: Array  # the covariates, with a row for each step
+    w: Array  # the lag modifiers, likewise
     y: Array | Counts
-    subject: Index
+    session: Index  # of each step
     order: int
     link: Link
     trials: int = 1
-    levels: Array | None = None  # what each subject adds to the linear predictor
-    case: Counts | None = None  # each row's in `x` and `w`, if those have only the distinct ones
+    intercepts: Array | None = None  # what each session adds to the linear predictor
+    covariate_index: Counts | None = None  # each step's row of `x` and `w`, if those hold only the distinct rows
 
     @cached_property
     def histories(self) -> Array:
-        return bits(np.arange((self.trials + 1) ** self.order), self.order, self.trials + 1)
-
-    def state_before(self, rows: Index) -> Index:
-        return encode(earlier(self.y, self.subject, rows, np.arange(1, self.order + 1)), self.trials + 1)
-
-    def state_after(self, rows: Index) -> Index:
-        return encode(earlier(self.y, self.subject, rows, np.arange(self.order)), self.trials + 1)
-
-    def level(self, rows: Index) -> Array:
-        return np.zeros(len(rows)) if self.levels is None else self.levels[self.subject[rows]]
-
-    def covariates(self, rows: Index) -> tuple[Array, Array]:
-        cases = rows if self.case is None else self.case.take(rows)
-        return self.x.take(cases, axis=0), self.w.take(cases, axis=0)  # several times as fast as indexing
-
-    def success(self, theta: Array, rows: Index, level: Array | None = None) -> Array:
-        """P(y = 1) at each row after each history: (..., coefficients) to (..., rows, states).
-
-        `level` (..., rows) takes the place of the subjects' levels.
-        """
-        if level is None and self.levels is None and self.case is not None and len(self.x) < len(rows):
-            return self._success(theta, self.x, self.w, 0.0).take(self.case.take(rows), axis=-2)
-        return self._success(theta, *self.covariates(rows), self.level(rows) if level is None else level)
-
-    def laws(self, theta: Array, rows: Index, asymptotic: bool = False) -> Iterator[tuple[Index, Array, Array]]:
-        """Blocks of rows, with the law of the history before each and `success`, at a cost of O(rows · states).
-
-        Each stretch starts from its observed lags or, if `asymptotic`, from the stationary law at its first
-        covariates.
-        """
-        stretches = Stretches(rows, self.subject)
-        if asymptotic:
-            first, kind = distinct(np.hstack(self.covariates(stretches.first)))
-            law = np.array([stationary(one) for one in self.success(theta, stretches.first[first])])[kind]
-        else:
-            law = self._certain(self.state_before(stretches.first))
-        size = self._block_size(len(theta))
-        for start in range(0, len(rows), size):
-            block = stretches.rows[start : start + size]
-            success = self.success(theta, block)
-            if self.order:
-                chances = binomial_probabilities(success, self.trials)
-                yield block, follow(law[..., None], stretches, start, chances[..., None])[..., 0], success
-            else:
-                yield block, np.ones_like(success), success
+        """The lags of each state (states, order)."""
+        return decode(np.arange((self.trials + 1) ** self.order), self.order, self.trials + 1)
 
     def information(self, theta: Array, rows: Index, basis: Array, asymptotic: bool = False) -> Array:
-        """The exact information about γ, where θ = basis @ γ (Gao et al., 2018, equation 5 and theorem 2)."""
+        """Return the exact or the asymptotic Fisher information about γ, where θ = basis @ γ."""
         total = np.zeros((basis.shape[1],) * 2)
-        for block, laws, _ in self.laws(theta, rows, asymptotic):
-            x, w = self.covariates(block)
+        for block, q in self._state_probabilities(theta, rows, asymptotic):
+            x, w = self._covariates(block)
             z = lagged_regressors(x[:, None], w[:, None], self.histories)
-            weights = self.trials * np.abs(laws) * self.link.weight(z @ theta + self.level(block)[:, None])
-            weighted = z.reshape(-1, len(theta)) @ basis * np.sqrt(weights).reshape(-1, 1)
-            total += weighted.T @ weighted
+            weights = self.trials * self.link.weight(z @ theta + self._intercept(block)[:, None])
+            total += exact_information(z.reshape(-1, len(theta)) @ basis, weights, q)
         return total
 
     def moments(self, theta: Array, rows: Index, lags: int) -> Moments:
-        """Given each stretch's first lags: Tagore's (2006) lemmas 2.3 and 2.4, at any order."""
-        found = Moments.blank(len(self.y), rows, openings(rows, self.subject), lags)
-        for block, laws, success in self.laws(theta, rows):
-            chance = (laws * success).sum(axis=1).clip(0, 1)
-            spread = (laws * (success - chance[:, None]) ** 2).sum(axis=1)
+        """Return the moments given each stretch's first lags: Tagore's (2006) lemmas 2.3 and 2.4, at any order."""
+        found = Moments.blank(len(self.y), rows, opens_stretch(rows, self.session), lags)
+        for block, q in self._state_probabilities(theta, rows):
+            success = self._success(theta, block)
+            chance = (q * success).sum(axis=1).clip(0, 1)
+            spread = (q * (success - chance[:, None]) ** 2).sum(axis=1)
             found.mean[block] = self.trials * chance
             found.variance[block] = self.trials * (chance * (1 - chance) + (self.trials - 1) * spread)
-            # Each history's chance, times the deviation of the outcome at the block's row, carried forward.
-            tagged = advance(laws, success, self.trials) * (self.histories[:, :1].sum(axis=1) - found.mean[block, None])
+            # Each history's probability, times the deviation of the outcome at the block's row, carried forward.
+            tagged = self._advance(q, success) * (self.histories[:, :1].sum(axis=1) - found.mean[block, None])
             for lag in range(1, lags + 1 if self.order else 0):
                 paired = found.has_pair(block, lag)
                 if not paired.any():
                     break
                 block, tagged = block[paired], tagged[paired]
-                later = self.success(theta, block + lag)
+                later = self._success(theta, block + lag)
                 found.add(block, lag, self.trials * (tagged * later).sum(axis=1))
-                tagged = advance(tagged, later, self.trials)
+                tagged = self._advance(tagged, later)
         return found
 
     def forecast(
-        self, thetas: Array, origins: Index, future: Index, laws: Array | None = None, levels: Array | None = None
+        self, thetas: Array, origins: Index, future: Index, start: Array | None = None, intercepts: Array | None = None
     ) -> Array:
-        """P(y = 1) at each step after each origin, with shape (batch, origins, horizon).
+        """Return P(y = 1) at each step after each origin, with shape (batch, origins, horizon).
 
-        `laws` are those of the histories at the origins, if the observed ones are not to be used. `levels`
-        (batch, subjects) go with the coefficients, in place of the chain's own.
+        Args:
+            thetas: Several sets of coefficients (batch, coefficients).
+            origins: The rows to forecast from.
+            future: The rows (origins, horizon) that hold the covariates of the steps ahead.
+            start: The state probabilities at the origins (origins, states), to use in place of the observed history.
+            intercepts: The sessions' intercepts (batch, sessions) that go with `thetas`, in place of the chain's own.
         """
         result = np.empty((len(thetas), *future.shape))
         size = self._block_size(len(thetas))
-        for start in range(0, len(origins), size):
-            block = slice(start, start + size)
-            law = self._certain(self.state_after(origins[block])) if laws is None else laws[block]
-            level = self.level(origins[block]) if levels is None else levels[:, self.subject[origins[block]]]
+        for block in (slice(first, first + size) for first in range(0, len(origins), size)):
+            q = self._certain(self._state(origins[block], nearest=0)) if start is None else start[block]
+            own = self._intercept(origins[block]) if intercepts is None else intercepts[:, self.session[origins[block]]]
             for ahead, rows in enumerate(future[block].T):
-                success = self.success(thetas, rows, level)
-                result[:, block, ahead] = (law * success).sum(axis=-1)
-                law = advance(law, success, self.trials)
+                success = self._success(thetas, rows, own)
+                result[:, block, ahead] = (q * success).sum(axis=-1)
+                q = self._advance(q, success)
         return result
 
-    def unseen_laws(self, theta: Array, rows: Index, origins: Index) -> Array:
-        """The law of the history at each origin, given only how its stretch began. NaN outside `rows`."""
-        stretch = np.cumsum(openings(rows, self.subject))
+    def marginal_states(self, theta: Array, rows: Index, origins: Index) -> Array:
+        """Return the state probabilities after each origin, given only how its stretch began. NaN outside `rows`."""
+        stretch = np.cumsum(opens_stretch(rows, self.session))
         needed = rows[np.isin(stretch, stretch[np.isin(rows, origins)])]
         result = np.full((len(origins), len(self.histories)), np.nan)
-        for block, laws, success in self.laws(theta, needed):
-            last = np.isin(block, origins)
-            if last.any():
-                result[np.searchsorted(origins, block[last])] = advance(laws[last], success[last], self.trials)
+        for block, q in self._state_probabilities(theta, needed):
+            if (last := np.isin(block, origins)).any():
+                result[np.searchsorted(origins, block[last])] = self._advance(
+                    q[last], self._success(theta, block[last])
+                )
         return result
 
-    def draws(self, theta: Array, rows: Index, replicates: int, rng: np.random.Generator) -> Counts:
-        """Replicates of y, new at `rows`, and 0 where it is missing."""
+    def simulate(self, theta: Array, rows: Index, replicates: int, rng: np.random.Generator) -> Counts:
+        """Return copies of y (replicates, all rows) that are drawn anew at `rows`, and 0 where y is missing."""
 
         def prepare(block: Index) -> Draw:
-            success = self.success(theta, block)
+            success = self._success(theta, block)
             table, first = success.ravel(), np.arange(0, success.size, success.shape[1])[:, None]
             if self.trials > 1:
-                return lambda wave, state: rng.binomial(self.trials, table[first[wave] + state])
+                return lambda steps, state: rng.binomial(self.trials, table[first[steps] + state])
             uniform = rng.random((len(block), replicates))
-            return lambda wave, state: uniform[wave] < table.take(first[wave] + state)
+            return lambda steps, state: uniform[steps] < table.take(first[steps] + state)
 
-        stretches, size = Stretches(rows, self.subject), min(self._block_size(1), max(1, _BLOCK // replicates))
+        stretches, size = Stretches(rows, self.session), min(self._block_size(1), max(1, _BLOCK // replicates))
         y = np.tile(np.nan_to_num(self.y).astype(np.min_scalar_type(self.trials), copy=False), (replicates, 1))
-        stretches.walk(self.state_before(stretches.first), self.trials + 1, self.order, y, size, prepare)
+        simulate_chain(stretches, self._state(stretches.first)[:, None], self.trials + 1, self.order, prepare, size, y)
         return y
 
-    def _success(self, theta: Array, x: Array, w: Array, level: Array | float) -> Array:
-        alpha, beta = theta[..., : x.shape[1]], theta[..., x.shape[1] :]
-        beta = beta.reshape(*theta.shape[:-1], self.order, w.shape[1])
-        base = alpha @ x.T + level
-        return self.link.probability(base[..., None] + w @ np.swapaxes(beta, -1, -2) @ self.histories.T)
+    def _state_probabilities(
+        self, theta: Array, rows: Index, asymptotic: bool = False
+    ) -> Iterator[tuple[Index, Array]]:
+        """Yield blocks of the rows, each with its Qₜ (rows, states).
 
-    def _block_size(self, width: int) -> int:
-        return max(1, _BLOCK // (len(self.histories) * width * (self.trials if self.order else 1)))
+        A stretch starts from its observed lags or, if `asymptotic`, is stationary at its first covariates.
+        """
+        stretches = Stretches(rows, self.session)
+        if asymptotic:
+            first, kind = distinct(np.hstack(self._covariates(stretches.first)))
+            # A probability that has rounded to 0 or 1 would leave the chain without a unique stationary distribution.
+            success = self._success(theta, stretches.first[first]).clip(1e-12, 1 - 1e-12)
+            start = np.array([stationary_probabilities(binomial_probabilities(one, 1)) for one in success])[kind]
+        else:
+            start = self._certain(self._state(stretches.first))
+
+        def transitions(part: slice) -> Array:
+            return binomial_probabilities(self._success(theta, stretches.rows[part]), self.trials)[..., None]
+
+        for part, q in state_probabilities(stretches, start[..., None], transitions, self._block_size(len(theta))):
+            yield stretches.rows[part], q[..., 0]
+
+    def _advance(self, q: Array, success: Array) -> Array:
+        return advance(q, binomial_probabilities(success, self.trials)) if self.order else q
+
+    def _success(self, theta: Array, rows: Index, intercept: Array | None = None) -> Array:
+        """Return P(y = 1) at each row after each history: θ (..., coefficients) gives (..., rows, states)."""
+        alpha, beta = theta[..., : self.x.shape[1]], theta[..., self.x.shape[1] :]
+        beta = beta.reshape(*theta.shape[:-1], self.order, self.w.shape[1])
+
+        def at(x: Array, w: Array, intercept: Array | float) -> Array:
+            return self.link.probability((alpha @ x.T + intercept)[..., None] + w @ beta.mT @ self.histories.T)
+
+        index = self.covariate_index
+        if intercept is None and self.intercepts is None and index is not None and len(self.x) < len(rows):
+            return at(self.x, self.w, 0.0).take(index.take(rows), axis=-2)
+        return at(*self._covariates(rows), self._intercept(rows) if intercept is None else intercept)
+
+    def _covariates(self, rows: Index) -> tuple[Array, Array]:
+        index = rows if self.covariate_index is None else self.covariate_index.take(rows)
+        return self.x.take(index, axis=0), self.w.take(index, axis=0)  # several times as fast as indexing
+
+    def _intercept(self, rows: Index) -> Array:
+        return np.zeros(len(rows)) if self.intercepts is None else self.intercepts[self.session[rows]]
+
+    def _state(self, rows: Index, nearest: int = 1) -> Index:
+        """Return the observed state whose lag 1 lies `nearest` steps before each row."""
+        starts = np.searchsorted(self.session, self.session[rows])
+        return encode(lagged_values(self.y, starts, rows, nearest + np.arange(self.order)), self.trials + 1)
 
     def _certain(self, states: Index) -> Array:
         return (states[:, None] == np.arange(len(self.histories))).astype(float)
+
+    def _block_size(self, width: int) -> int:
+        return max(1, _BLOCK // (len(self.histories) * width * (self.trials if self.order else 1)))

@@ -1,7 +1,7 @@
-"""Estimating equations of a two-state chain, written as sums of its innovations, and their covariances.
+"""Estimating equations of a two-state chain, written as weighted sums of its innovations.
 
-The innovation at a step is y minus its probability given the value before. Innovations are uncorrelated, so an
-equation of this form has a covariance that costs O(steps), however far its terms reach along the series.
+The innovation at a step is y minus its probability given the previous value. Innovations are uncorrelated, so the
+variance of such an equation costs O(steps), however far its terms reach along the series.
 """
 
 from dataclasses import dataclass
@@ -14,38 +14,43 @@ from bitbeat.models.algebra import qr_triangle
 
 @dataclass(frozen=True)
 class EstimatingEquations:
-    """Σ weights · innovation = 0. A leading axis of 2 is for the value before the step being 0 or 1."""
+    """Σ weights · innovation = 0. A leading axis of length 2 is the previous value, 0 or 1."""
 
     weights: Array  # (2, steps, equations)
-    success: Array  # (2, steps)
-    failure: Array
-    slopes: Array  # (2, steps, parameters), of `success`
-    law: Array  # (2, steps): the model's chance of each value before
-    before: Array  # (steps,): the value that was observed there
+    success: Array  # (2, steps): P(y = 1 | previous value)
+    failure: Array  # 1 - success, without the loss of digits
+    slopes: Array  # (2, steps, parameters): the derivatives of `success`
+    expected: Array  # (2, steps): the model's probability of each previous value
+    before: Array  # (steps,): the observed previous value
     y: Array
 
     @property
-    def seen(self) -> Array:
-        """As `law`, for the observed path."""
+    def observed(self) -> Array:
+        """Indicators (2, steps) of the observed previous value. They stand in for `expected` along the observed path."""
         return np.stack([1 - self.before, self.before])
 
-    def terms(self) -> Array:
-        """Each step's part in each equation."""
+    def contributions(self) -> Array:
+        """Return each step's term in each equation (steps, equations)."""
         innovations = self.y * self.failure - (1 - self.y) * self.success
-        return ((self.seen * innovations)[..., None] * self.weights).sum(axis=0)
+        return ((self.observed * innovations)[..., None] * self.weights).sum(axis=0)
 
-    def sensitivity(self, law: Array) -> Array:
-        """Minus the equations' expected derivative."""
-        return _flat(self.weights * law[..., None]).T @ _flat(self.slopes)
+    def sensitivity(self, past: Array) -> Array:
+        """Return minus the equations' expected derivative. `past` is `expected` or `observed`."""
+        return _flat(self.weights * past[..., None]).T @ _flat(self.slopes)
 
-    def root(self, law: Array) -> Array:
-        """A root of the solution's covariance, exact with `self.law` and empirical with `self.seen`."""
-        spread = _flat(self.weights * np.sqrt(law * self.success * self.failure)[..., None])
-        return np.linalg.solve(self.sensitivity(law), qr_triangle(spread).T)
+    def factor(self, past: Array) -> Array:
+        """Return a factor of the inverse Godambe information: exact with `expected`, and empirical with `observed`."""
+        spread = _flat(self.weights * np.sqrt(past * self.success * self.failure)[..., None])
+        return np.linalg.solve(self.sensitivity(past), qr_triangle(spread).T)
 
     def influence(self) -> Array:
-        """What each step adds to the solution's error."""
-        return np.linalg.solve(self.sensitivity(self.seen), self.terms().T).T
+        """Return what each step adds to the solution's error (steps, parameters)."""
+        return np.linalg.solve(self.sensitivity(self.observed), self.contributions().T).T
+
+    def sensitivity_factors(self) -> tuple[Array, Array]:
+        """Return A and B (steps, parameters), so that A[t] B[t]' is minus the derivative of step t's `influence`."""
+        weights, slopes = ((self.observed[..., None] * one).sum(axis=0) for one in (self.weights, self.slopes))
+        return np.linalg.solve(self.sensitivity(self.observed), weights.T).T, slopes
 
 
 def _flat(values: Array) -> Array:

@@ -1,7 +1,7 @@
 """Rolling-origin backtests, for any family.
 
 Each step in the later half of the data is an origin. The order is chosen and the model fitted anew at a few
-cuts, on the steps up to the cut; an origin uses the latest such fit. Steps count from each subject's
+cuts, on the steps up to the cut; an origin uses the latest such fit. Steps count from each session's
 first, and one cut holds for the whole cohort. Covariates are held at their value at the origin,
 unless they are known in advance. A count is scored as its trials would be one by one.
 """
@@ -15,10 +15,11 @@ import numpy as np
 
 from bitbeat.analyses import Analysis
 from bitbeat.arrays import Array, Counts, Index
+from bitbeat.models.data.future import Future, known_ahead
 from bitbeat.models.data.panel import Panel
-from bitbeat.models.family import Fit, Model, build_model
-from bitbeat.models.inference.selection import select_order
-from bitbeat.models.prediction.scores import Scores
+from bitbeat.models.family import Fit, Process, build_model
+from bitbeat.models.inference.selection import fit_at_selected_order
+from bitbeat.models.prediction.scores import BacktestScores
 from bitbeat.tables import AnalysisRow
 
 REFITS = 5
@@ -28,7 +29,7 @@ _SCORED = 2**14  # pairs of an origin and a horizon at once
 
 @dataclass(frozen=True)
 class Backtest:
-    scores: Scores
+    scores: BacktestScores
     # At each row of the panel and for each response: the forecast from one step before, or NaN if that or the
     # response is missing; and the count that came.
     forecasts: Array
@@ -60,7 +61,7 @@ class _Baselines:
                 ones[series, 0] += y.sum()
                 steps[series, 0] += np.count_nonzero(seen)
                 for ahead in range(1, horizon + 1):
-                    both = seen[ahead:] & seen[:-ahead] & (block.position[ahead:] >= ahead)
+                    both = seen[ahead:] & seen[:-ahead] & (block.grouping.position[ahead:] >= ahead)
                     change = np.maximum(y[ahead:], y[:-ahead]) - np.minimum(y[ahead:], y[:-ahead])
                     ones[series, ahead] += (change * both).sum()
                     steps[series, ahead] += np.count_nonzero(both)
@@ -79,7 +80,7 @@ def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] 
     `known_at(cut)` gives the panel as it would be made from the steps up to the cut, where thresholds
     depend on the data.
     """
-    scores, cuts = Scores(panel, min(analysis.horizon, LONGEST_HORIZON)), _cuts(panel)
+    scores, cuts = BacktestScores(panel, min(analysis.horizon, LONGEST_HORIZON)), _cuts(panel)
     model, next_steps = None, []
     for next_cut, cut in pairwise(reversed(cuts)):  # the largest fit comes while no forecast is kept yet
         seen = known_at(cut) if known_at else panel
@@ -87,42 +88,40 @@ def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] 
         if not fit.has_estimate:
             continue
         model = model if model and model.panel is seen else build_model(seen, analysis)
-        for own, start in model.blocks(fit):
+        for own, start in model.process(fit).blocks():
             block = own.panel
-            due = (cut <= block.position) & (block.position < next_cut)
-            origins = np.flatnonzero(due & own.origins(fit.order) & (block.latest_covariates >= 0))
+            due = (cut <= block.grouping.position) & (block.grouping.position < next_cut)
+            origins = np.flatnonzero(due & own.origins() & (block.latest_covariates >= 0))
             if len(origins):
-                inside = block.remaining[origins] > 0
-                rows, ahead = origins[inside] + 1, _score(own, fit, baselines, origins, scores)[inside]
+                inside = block.grouping.remaining[origins] > 0
+                rows, ahead = origins[inside] + 1, _score(own, baselines, origins, scores)[inside]
                 places = (start + rows).astype(np.min_scalar_type(len(panel)))
                 next_steps.append((places, np.where(block.missing[rows], np.nan, ahead), block.counts[rows]))
     # These are made last, so that they and a fit never take room together.
     forecasts, outcomes = np.full(panel.counts.shape, np.nan), np.zeros_like(panel.counts)
     while next_steps:
         places, forecasts[places], outcomes[places] = next_steps.pop()
-    return Backtest(scores, forecasts, outcomes, bool(cuts) and not panel.known_ahead().all())
+    return Backtest(scores, forecasts, outcomes, bool(cuts) and not known_ahead(panel).all())
 
 
 def _cuts(panel: Panel) -> list[int]:
     """Quantiles of the observed steps' positions, from the median to the last."""
-    steps = np.zeros(np.diff(panel.edges).max(), dtype=np.int64)
+    steps = np.zeros(np.diff(panel.grouping.session_edges).max(), dtype=np.int64)
     for block, _ in panel.blocks():
-        steps += np.bincount(block.position[block.usable(0)], minlength=len(steps))
+        steps += np.bincount(block.grouping.position[block.usable(0)], minlength=len(steps))
     ranks = np.floor((steps.sum() - 1) * np.linspace(0.5, 1, REFITS + 1))
     return np.unique(np.searchsorted(steps.cumsum(), ranks, side="right")).tolist() if steps.any() else []
 
 
 def _learn(past: Panel, analysis: Analysis, horizon: int) -> tuple[Fit, _Baselines]:
-    model = build_model(past, analysis)
-    fit = model.fit(analysis.order if isinstance(analysis.order, int) else select_order(model).order)
-    return fit, _Baselines.of(past, horizon)
+    return fit_at_selected_order(build_model(past, analysis)), _Baselines.of(past, horizon)
 
 
-def _score(model: Model, fit: Fit, baselines: _Baselines, origins: Index, scores: Scores) -> Array:
+def _score(process: Process, baselines: _Baselines, origins: Index, scores: BacktestScores) -> Array:
     """Add these origins to the scores, and return their forecasts one step ahead (origins, responses)."""
-    panel, size = model.panel, max(1, _SCORED // len(origins))
+    panel, size = process.panel, max(1, _SCORED // len(origins))
     held = np.repeat(panel.latest_covariates[origins, None], scores.horizon, axis=1)
-    predicted = model.predict(fit, fit.estimate[None], origins, panel.future(origins, held))[0]
+    predicted = process.predict(process.fit.estimate[None], origins, Future.of(panel, origins, held))[0]
 
     def shares(rows: Index) -> Array:
         counts, missing = (values.take(rows, axis=0, mode="clip") for values in (panel.counts, panel.missing))
@@ -131,7 +130,7 @@ def _score(model: Model, fit: Fit, baselines: _Baselines, origins: Index, scores
     latest = shares(origins[None])
     for horizons in (slice(first, first + size) for first in range(0, scores.horizon, size)):
         ahead = np.arange(1, scores.horizon + 1)[horizons, None]
-        outcomes = np.where(panel.remaining[origins] >= ahead, shares(origins + ahead), np.nan)
+        outcomes = np.where(panel.grouping.remaining[origins] >= ahead, shares(origins + ahead), np.nan)
         forecasts = np.broadcast_arrays(predicted[:, horizons].T, *baselines.forecasts(latest, horizons))
-        scores.add(panel.subject[origins], horizons, np.array(forecasts), np.ascontiguousarray(outcomes))
+        scores.add(panel.grouping.subject[origins], horizons, np.array(forecasts), np.ascontiguousarray(outcomes))
     return predicted[:, 0]

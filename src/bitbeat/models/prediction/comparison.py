@@ -32,7 +32,7 @@ class Contender(AnalysisRow):
     trials: int
     estimated: bool
     aic: float
-    coverage: str
+    data_digest: str
     held: bool = False
     tested: bool = False  # whether any part has a forecast
     part: int = 0
@@ -49,7 +49,7 @@ def contenders(analysis: Analysis, fit: Fit, backtest: Backtest | None) -> Itera
             trials=analysis.out_of,
             estimated=response in fit.responses,
             aic=fit.aic if response in fit.responses else nan,
-            coverage=fit.coverage,
+            data_digest=fit.data_digest,
             held=bool(backtest and backtest.held),
             tested=bool(backtest and np.isfinite(backtest.forecasts[:, series]).any()),
         )
@@ -127,12 +127,12 @@ class _Field:
 
 
 def _with_aic(rivals: Sequence[Contender], rows: list[ComparisonRow]) -> Iterator[ComparisonRow]:
-    sizes = Counter(one.coverage for one in rivals if isfinite(one.aic))
-    groups = [coverage for coverage, size in sizes.items() if size > 1]
+    sizes = Counter(one.data_digest for one in rivals if isfinite(one.aic))
+    groups = [data_digest for data_digest, size in sizes.items() if size > 1]
     for one, row in zip(rivals, rows, strict=True):
-        if isfinite(one.aic) and one.coverage in groups:
-            peers = [other.aic for other in rivals if other.coverage == one.coverage and isfinite(other.aic)]
-            row = replace(row, aic=one.aic, aic_group=groups.index(one.coverage) + 1, aic_rank=_rank(one.aic, peers))
+        if isfinite(one.aic) and one.data_digest in groups:
+            peers = [other.aic for other in rivals if other.data_digest == one.data_digest and isfinite(other.aic)]
+            row = replace(row, aic=one.aic, aic_group=groups.index(one.data_digest) + 1, aic_rank=_rank(one.aic, peers))
         elif one.estimated:
             why = (
                 "no other likelihood is of the same steps and series"

@@ -6,60 +6,71 @@ from dataclasses import replace
 import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask
-from bitbeat.models.data.panel import Future, Panel
+from bitbeat.models.data.future import Future, known_ahead
+from bitbeat.models.data.panel import Panel
 from bitbeat.models.effects.intercepts import SubjectIntercepts
-from bitbeat.models.family import Fit, Model
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.family import Fit, Model, Process
+from bitbeat.models.glm.links import Link
+from bitbeat.models.inference.covariance import Covariance
+from bitbeat.models.inference.wald import critical_value
 from bitbeat.tables import AnalysisRow, ForecastRow, NoteRow
 
 _NUDGE = 1e-3  # in standard errors, for the delta method's central differences
 
 
-def forecast(model: Model, fit: Fit, root: Array, horizon: int) -> Iterator[AnalysisRow]:
-    """The probability of a 1 at each step ahead, with a 95% interval for that probability.
+def forecast(model: Model, fit: Fit, covariance: Covariance, horizon: int) -> Iterator[AnalysisRow]:
+    """Yield the probability of a 1 at each step after each subject's end, with a 95% interval for that probability.
 
-    The interval is the delta method's on the link scale, from the covariance root `root` and, where
-    subjects have levels, the uncertainty that is left in each.
+    The interval is the delta method's on the link scale. With subject effects it also carries the uncertainty that is
+    left in the subject's intercept.
+
+    Args:
+        model: The model that was fitted.
+        fit: Its fit, which has an estimate.
+        covariance: Of the estimate. A blank one gives no intervals.
+        horizon: The number of steps to look ahead.
     """
-    reached, is_unforeseen = np.ones(horizon, dtype=bool), False
-    for own, _ in model.blocks(fit):
-        made, stops = yield from _of_block(own, fit, root, horizon)
+    process, reached, is_unforeseen = model.process(fit), np.ones(horizon, dtype=bool), False
+    for block, _ in process.blocks():
+        made, stops = yield from _of_block(block, model.link, covariance, horizon)
         reached, is_unforeseen = reached & made, is_unforeseen or stops
     if is_unforeseen:
         yield NoteRow(note="A forecast stops where the calendar reaches a value that the fit has no coefficient for.")
     elif not reached.all():
-        yield NoteRow(note=f"Forecasts stop at horizon {reached.sum()}: {model.why_forecasts_stop}")
+        yield NoteRow(note=f"Forecasts stop at horizon {reached.sum()}: {process.why_forecasts_stop}")
 
 
-def _of_block(model: Model, fit: Fit, root: Array, horizon: int) -> Generator[ForecastRow, None, tuple[Mask, bool]]:
+def _of_block(
+    process: Process, link: Link, covariance: Covariance, horizon: int
+) -> Generator[ForecastRow, None, tuple[Mask, bool]]:
     """Returns the horizons that every origin reached, and whether the calendar left the values that the fit knows."""
-    panel = model.panel
-    starts = np.flatnonzero(model.origins(fit.order))
-    origins = starts[np.diff(panel.subject[starts], append=-1) != 0]
+    panel, fit = process.panel, process.fit
+    starts = np.flatnonzero(process.origins())
+    origins = starts[np.diff(panel.grouping.subject[starts], append=-1) != 0]
     wanted = origins[:, None] + np.arange(1, horizon + 1)
-    future = panel.latest_covariates[np.minimum(wanted, (origins + panel.remaining[origins])[:, None])]
+    future = panel.latest_covariates[np.minimum(wanted, (origins + panel.grouping.remaining[origins])[:, None])]
     known = future[:, 0] >= 0
     origins, wanted, future = origins[known], wanted[known], future[known]
     if not len(origins):
         return np.ones(horizon, dtype=bool), False
-    nudges = _NUDGE * np.nan_to_num(root.T)
+    nudges = _NUDGE * np.nan_to_num(covariance.factor.T)
     batch = fit.estimate + np.vstack([np.zeros_like(fit.estimate), nudges, -nudges])
-    covariates = panel.future(origins, future)
-    predicted = model.predict(fit, batch, origins, covariates)
-    eta = _on_link_scale(model, predicted)
+    covariates = Future.of(panel, origins, future)
+    predicted = process.predict(batch, origins, covariates)
+    eta = _on_link_scale(link, predicted)
     above, below = np.split(eta[1:], 2)
-    changes = np.concatenate([above - below, *_level_changes(model, fit, origins, covariates)])
-    margin = CRITICAL * np.linalg.norm(changes, axis=0) / (2 * _NUDGE)
+    changes = np.concatenate([above - below, *_intercept_changes(process, link, origins, covariates)])
+    margin = critical_value(covariance.df) * np.linalg.norm(changes, axis=0) / (2 * _NUDGE)
     # A probability that has rounded to 1 no longer responds to a nudge, which would look like certainty.
-    margin[(predicted[0] > 1 - 1e-12) | np.isnan(root).any()] = np.nan
+    margin[(predicted[0] > 1 - 1e-12) | np.isnan(covariance.factor).any()] = np.nan
     with np.errstate(invalid="ignore"):
-        low, high = model.link.probability(eta[0] - margin), model.link.probability(eta[0] + margin)
+        low, high = link.probability(eta[0] - margin), link.probability(eta[0] + margin)
     sources = _covariate_sources(panel, origins, wanted == future)
-    marginal = model.predict_marginal(fit, origins, covariates)
+    marginal = process.predict_marginal(origins, covariates)
     made = np.isfinite(predicted[0])
     for index, series, ahead in np.argwhere(made.transpose(0, 2, 1)).tolist():
         yield ForecastRow(
-            subject=panel.subjects[panel.subject[origins[index]]],
+            subject=panel.subjects[panel.grouping.subject[origins[index]]],
             fit=panel.scope,
             response=panel.responses[series],
             origin=int(panel.step[origins[index]]),
@@ -76,25 +87,25 @@ def _of_block(model: Model, fit: Fit, root: Array, horizon: int) -> Generator[Fo
     )
 
 
-def _on_link_scale(model: Model, predicted: Array) -> Array:
-    return model.link.quantile(np.clip(predicted, 1e-300, 1 - 1e-16))
+def _on_link_scale(link: Link, predicted: Array) -> Array:
+    return link.quantile(np.clip(predicted, 1e-300, 1 - 1e-16))
 
 
-def _level_changes(model: Model, fit: Fit, origins: Index, future: Future) -> Iterator[Array]:
-    """Central differences in the levels of each response. A forecast rests on one subject's, so all move at once."""
-    levels = model.levels(fit)
-    if levels is None:
+def _intercept_changes(process: Process, link: Link, origins: Index, future: Future) -> Iterator[Array]:
+    """Yield central differences in each response's intercepts. A forecast rests on one subject's, so all move at once."""
+    if not (fit := process.fit).has_subject_effects:
         return
-    for chosen in np.eye(levels.value.shape[1]):
-        nudge = _NUDGE * levels.error * chosen
-        moved = (SubjectIntercepts.packed(levels.value + step, levels.error, levels.slope) for step in (nudge, -nudge))
-        above, below = (model.predict(replace(fit, levels=one), fit.estimate[None], origins, future) for one in moved)
-        yield _on_link_scale(model, above) - _on_link_scale(model, below)
+    intercepts = SubjectIntercepts.of(fit, process.panel)
+    for chosen in np.eye(intercepts.value.shape[1]):
+        nudge = _NUDGE * intercepts.error * chosen
+        moved = (replace(intercepts, value=intercepts.value + step).stored_in(fit) for step in (nudge, -nudge))
+        above, below = (replace(process, fit=one).predict(fit.estimate[None], origins, future) for one in moved)
+        yield _on_link_scale(link, above) - _on_link_scale(link, below)
 
 
 def _covariate_sources(panel: Panel, origins: Index, in_data: Mask) -> np.ndarray:
-    """For each step ahead: `none`, `known` (constant in the subject, or foreseen), `supplied`, or `held`."""
-    if not len(panel.cases.columns):
+    """For each step ahead: `none`, `known` (constant in the session, or foreseen), `supplied`, or `held`."""
+    if not len(panel.covariates.columns):
         return np.full(in_data.shape, "none")
     varying = np.where(np.logical_and.accumulate(in_data, axis=1), "supplied", "held")
-    return np.where(panel.known_ahead()[panel.subject[origins], None], "known", varying)
+    return np.where(known_ahead(panel)[panel.grouping.session[origins], None], "known", varying)

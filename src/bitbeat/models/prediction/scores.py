@@ -19,7 +19,7 @@ def losses(forecasts: Array, outcomes: Array) -> tuple[Array, Array]:
     return outcomes * (1 - forecasts) ** 2 + (1 - outcomes) * forecasts**2, -outcomes * hit - (1 - outcomes) * miss
 
 
-class Scores:
+class BacktestScores:
     def __init__(self, panel: Panel, horizon: int) -> None:
         self.panel, self.horizon = panel, horizon
         # The last axes hold a count and the sums of: Brier score, log loss, forecast, outcome; the last two.

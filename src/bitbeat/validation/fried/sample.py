@@ -13,10 +13,12 @@ from bitbeat.arrays import Array, Counts, Mask
 from bitbeat.formulas import INTERCEPT
 from bitbeat.models.batch.fit import BatchFit, fit_equations
 from bitbeat.models.batch.model import BatchModel
+from bitbeat.models.data.design import lag_names
 from bitbeat.models.data.panel import build_panel
-from bitbeat.models.families.multivariate.process import lag_names
 from bitbeat.models.family import Fit, Model, build_model
-from bitbeat.models.inference.wald import wald
+from bitbeat.models.inference.covariance import batch_robust, covariances
+from bitbeat.models.inference.resampling import Sampler
+from bitbeat.models.inference.wald import wald_test
 from bitbeat.validation.stopping import stopped
 
 SERIES, METHODS = ("m1", "m2", "m3"), ("CI", "SE")
@@ -50,7 +52,7 @@ class Design:
 
     def draws(self, runs: int, rng: np.random.Generator) -> Iterator[Counts]:
         longer = BatchModel(_model(BURN_IN + self.steps), self.truth)
-        return (y[:, BURN_IN:] for y in longer.draws(runs, rng))
+        return Sampler.of(longer).bootstrap(lambda y: y[:, BURN_IN:], runs, rng)
 
 
 def _model(steps: int) -> Model:
@@ -80,10 +82,10 @@ class Sample:
         for run in np.flatnonzero(cls.by_equation(design, y).exists.all(axis=1)):
             model = build_model(design.equations.model.panel.with_y(y[run]), ANALYSIS)
             if (fit := model.fit(1)).status == "ok":
-                roots = model.roots(fit)
+                every = covariances(model.estimate(fit))
                 rows = np.eye(len(fit.terms))[np.isin(fit.terms, _TERMS[1:])]
                 statistics[run] = [
-                    [wald(contrast, fit.estimate, roots[kind]).statistic for contrast in (*rows[:, None], rows)]
+                    [wald_test(contrast, fit.estimate, every[kind]).statistic for contrast in (*rows[:, None], rows)]
                     for kind in ("empirical", "robust")
                 ]
         single = statistics[..., :-1].reshape(len(y), len(METHODS), len(SERIES), -1)
@@ -101,4 +103,4 @@ class Sample:
 def _statistics(fits: BatchFit) -> list[list[Array]]:
     """For each method: of each lag, then of all three."""
     tested = [np.isin(_TERMS, terms) for terms in (*_TERMS[1:], _TERMS[1:])]
-    return [[fits.wald(one, spread) for one in tested] for spread in (fits.empirical, fits.robust())]
+    return [[fits.wald(one, spread) for one in tested] for spread in (fits.empirical, batch_robust(fits))]

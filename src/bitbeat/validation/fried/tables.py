@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri, logit, ndtr
 
 from bitbeat.arrays import Array, Mask
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.inference.wald import critical_value
 from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
 from bitbeat.validation.experiment import lines_of
 from bitbeat.validation.fried.sample import BURN_IN, METHODS, Design, Sample
@@ -77,7 +77,7 @@ class Cell:
         if self.lags is None:
             ours = rejections(sample.order[:, method, None], float(chdtri(_EVERY.size, 0.1)))
         else:
-            ours = rejections(sample.single[:, method, self.lags], CRITICAL**2)
+            ours = rejections(sample.single[:, method, self.lags], critical_value() ** 2)
         reason = _LEFT_OUT if view != ALL and sample.exists.all(axis=1).mean() < 0.99 else ""
         return Comparison(self.row, self.column, self.printed, ours.times(100), PAPER_RUNS, reason)
 

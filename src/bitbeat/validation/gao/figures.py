@@ -8,7 +8,8 @@ import numpy as np
 from bitbeat.arrays import Array
 from bitbeat.models.glm.batch_products import gram
 from bitbeat.models.glm.links import LINKS
-from bitbeat.models.markov.states import stationary
+from bitbeat.models.markov.exact_information import stationary_probabilities
+from bitbeat.models.markov.states import binomial_probabilities
 from bitbeat.report.numbers import number
 from bitbeat.validation.exhibits import Curve, Exhibit, Paper, Plot
 from bitbeat.validation.gao.designs import coefficients
@@ -39,7 +40,12 @@ def covariance_gap(sample: Sample, _: float) -> Array:
 def information_gap(sample: Sample, steps: float, per_step: bool = False) -> Array:
     """Between the exact information and its stationary limit, both at the estimate."""
     eta, link = sample.estimates @ _DESIGNS.T, LINKS["logit"]
-    visits = (steps - 1) * np.array([stationary(one) for one in link.probability(eta)]).reshape(eta.shape)
+    visits = (steps - 1) * np.array(
+        [
+            stationary_probabilities(binomial_probabilities(one.clip(1e-12, 1 - 1e-12), 1))
+            for one in link.probability(eta)
+        ]
+    ).reshape(eta.shape)
     gap = np.linalg.inv(sample.covariances[:, 0]) - gram(_DESIGNS, visits * link.weight(eta))
     return np.linalg.norm(gap, axis=(1, 2)) / (steps - 1 if per_step else 1)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
+from functools import partial
 from itertools import product
 from typing import Self
 
@@ -11,6 +12,7 @@ from scipy.special import expit
 from bitbeat.arrays import Array, Counts, Mask
 from bitbeat.formulas import INTERCEPT
 from bitbeat.models.inference.refits import BatchRefitter
+from bitbeat.models.inference.resampling import Sampler
 from bitbeat.models.markov.states import binomial_probabilities
 from bitbeat.validation.gao.designs import design
 from bitbeat.validation.stopping import ALL, placed_at, stopped
@@ -33,7 +35,7 @@ class Sample:
         (fits,) = batched.equations.fits(y)
         plain, layout, covariances = stopped(fits), fits.tally.layout, []
         for one in (plain, placed_at(fits, batched.fit.estimate)):
-            visits = layout.expected_steps(binomial_probabilities(layout.link.probability(one.eta), 1))
+            visits = fits.tally.expected_steps(binomial_probabilities(layout.link.probability(one.eta), 1))
             covariances.append(layout.basis @ np.stack([one.exact(visits), one.empirical], axis=1) @ layout.basis.T)
         return cls(~fits.separated, plain.estimates, *covariances).take(fits.estimable)
 
@@ -42,9 +44,9 @@ class Sample:
         cls, steps: int, truth: Mapping[str, float], runs: int, rng: np.random.Generator, x: Array | None = None
     ) -> Self:
         parts = [
-            cls.of(batched, y)
+            part
             for batched, count in _starts(steps, truth, runs, rng, x)
-            for y in batched.equations.draws(count, rng)
+            for part in Sampler.of(batched.equations).bootstrap(partial(cls.of, batched), count, rng)
         ]
         return cls(*(np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(cls)))
 

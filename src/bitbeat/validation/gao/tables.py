@@ -8,7 +8,7 @@ from math import sqrt
 import numpy as np
 
 from bitbeat.errors import counted
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.inference.wald import critical_value
 from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
 from bitbeat.validation.experiment import lines_of
 from bitbeat.validation.gao import printed
@@ -60,7 +60,7 @@ class Setting:
         for sample in (sample.seen(view) for sample in self.samples):
             error, at_truth = (errors(one)[:, which, place] for one in (sample.covariances, sample.at_truth))
             miss = sample.estimates[:, place] - self.truth[term]
-            rejected = np.abs(miss) > CRITICAL * error
+            rejected = np.abs(miss) > critical_value() * error
             drawn.append((share(rejected), mean(error), mean(at_truth), deviation(error), deviation(miss)))
         return [_over_draws(column) for column in zip(*drawn, strict=True)]
 

@@ -8,7 +8,8 @@ import numpy as np
 from bitbeat.arrays import Array
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.family import build_model
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.inference.covariance import covariances
+from bitbeat.models.inference.wald import critical_value
 from bitbeat.validation.exhibits import Curve, Exhibit, Paper, Plot, View
 from bitbeat.validation.experiment import existing
 from bitbeat.validation.measured import Measured, deviation, mean, share
@@ -31,12 +32,12 @@ def _results(panel: Panel) -> list[float]:
     """The intercept, the slope, and the intercept's standard error."""
     model = build_model(panel, ORDINARY)
     fit = model.fit(0)
-    return [*fit.estimate, float(np.linalg.norm(model.roots(fit)["exact"][0]))] if fit.status == "ok" else [nan] * 3
+    return [*fit.estimate, covariances(model.estimate(fit))["exact"].errors[0]] if fit.status == "ok" else [nan] * 3
 
 
 def _coverage(sample: Array) -> Measured:
     intercept, _, error = existing(sample).T
-    return share(np.abs(intercept - TRUTH[0]) <= CRITICAL * error).times(100)
+    return share(np.abs(intercept - TRUTH[0]) <= critical_value() * error).times(100)
 
 
 def table_3_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:

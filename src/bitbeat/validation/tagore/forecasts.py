@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bitbeat.models.data.panel import Future
+from bitbeat.models.data.future import Future
 from bitbeat.models.family import build_model
 from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
 from bitbeat.validation.experiment import lines_of
@@ -33,8 +33,10 @@ def table_4_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
         models = [build_model(panel, analysis(1)) for panel in true.panels(runs, rng)]
         fitted = [(model, fit) for model in models if (fit := model.fit(1)).status == "ok"]
         for x, future in futures.items():
-            marginal = true.model.predict_marginal(true.truth, origin, future).item()
-            made = np.array([model.predict(fit, fit.estimate[None], origin, future).item() for model, fit in fitted])
+            marginal = true.model.process(true.truth).predict_marginal(origin, future).item()
+            made = np.array(
+                [model.process(fit).predict(fit.estimate[None], origin, future).item() for model, fit in fitted]
+            )
             figures = {"True marginal": Measured(marginal), "Forecast mean": mean(made), "Forecast SD": deviation(made)}
             label, reason = f"γ = {gamma}".replace("-", "−"), _OTHER_X * (x == _STATED)
             cells[x] += [

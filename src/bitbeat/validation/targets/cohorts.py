@@ -24,8 +24,8 @@ def cohorts(mean: float, series: int, runs: int, rng: np.random.Generator) -> Co
     """(runs, rows, series). A subject's series share its level and are otherwise independent, as replicates are."""
     subject = np.repeat(np.arange(runs * SUBJECTS), _BURN_IN + STEPS)
     ones, levels = np.ones((len(subject), 1)), rng.normal(size=runs * SUBJECTS)
-    chain = Autoregression(ones, ones, np.zeros(len(subject)), subject, 1, LINKS["logit"], levels=levels)
-    y = chain.draws(np.array([mean, OWN_LAG]), np.flatnonzero(np.diff(subject, prepend=-1) == 0), series, rng)
+    chain = Autoregression(ones, ones, np.zeros(len(subject)), subject, 1, LINKS["logit"], intercepts=levels)
+    y = chain.simulate(np.array([mean, OWN_LAG]), np.flatnonzero(np.diff(subject, prepend=-1) == 0), series, rng)
     return y.T.reshape(runs * SUBJECTS, -1, series)[:, _BURN_IN:].reshape(runs, -1, series)
 
 

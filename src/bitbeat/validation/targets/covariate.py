@@ -10,8 +10,10 @@ import numpy as np
 from bitbeat.analyses import Autoregressive
 from bitbeat.models.family import Model, build_model
 from bitbeat.models.inference.coefficients import choose_interval
+from bitbeat.models.inference.covariance import covariances
 from bitbeat.models.inference.heterogeneity import heterogeneity
 from bitbeat.models.inference.selection import select_order
+from bitbeat.models.inference.wald import wald_intervals
 from bitbeat.validation.exhibits import Target
 from bitbeat.validation.measured import share
 from bitbeat.validation.size import Size
@@ -38,13 +40,13 @@ class Finding:
     def of(cls, model: Model) -> Self:
         """The steps of `inference.infer` that lead to the covariate's p-value."""
         fit = model.fit(select_order(model).order)
-        roots, place = model.roots(fit), fit.terms.index("group")
-        interval = choose_interval(model, fit, roots, heterogeneity(model, fit))
+        estimate, place = model.estimate(fit), fit.terms.index("group")
+        interval = choose_interval(model, fit, estimate, heterogeneity(model, fit))
 
         def p_value(kind: str) -> float:
             if fit.penalised:
-                return model.profiles(fit)[place].p_value
-            return model.wald_limits(fit, np.linalg.norm(roots[kind], axis=1))[place].p_value
+                return found.p_value if (found := model.profiles(fit, [place])[0]) else np.nan
+            return wald_intervals(estimate, covariances(estimate)[kind])[place].p_value
 
         return cls(fit.order, interval, p_value(interval), p_value("exact"))
 

@@ -10,7 +10,7 @@ from bitbeat.analyses import Multivariate
 from bitbeat.arrays import Array, Counts
 from bitbeat.models.batch.model import BatchModel
 from bitbeat.models.family import build_model
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.inference.wald import critical_value
 from bitbeat.validation.exhibits import Target
 from bitbeat.validation.experiment import existing
 from bitbeat.validation.gao.designs import signed
@@ -48,7 +48,7 @@ class Found:
     @property
     def rejected(self) -> Array:
         """In percent."""
-        return 100 * (existing(self.statistic) > CRITICAL**2).mean(axis=1)
+        return 100 * (existing(self.statistic) > critical_value() ** 2).mean(axis=1)
 
 
 def _figures(equations: BatchModel, y: Counts) -> Iterator[list[Array]]:

@@ -141,7 +141,7 @@ def test_marginal_moments_and_forecasts_equal_the_enumeration(order):
     assert_allclose(own[["mean", "variance"]].T, [chances @ ys[:, :-2], np.diag(covariance)])
     assert_allclose(own.autocorrelation[1:], np.diag(covariance / scale, 1), atol=1e-12)
     assert_allclose(result.forecast(2).marginal[:2], chances @ ys[:, -2:])
-    totals = result._model.chain(result._fit).moments(result._fit.estimate, np.arange(order, 8), 3).totals
+    totals = result._model.process(result._fit).chain.moments(result._fit.estimate, np.arange(order, 8), 3).totals
     assert_allclose(totals, [covariance.trace(lag) for lag in (1, 2, 3)], atol=1e-12)
 
 

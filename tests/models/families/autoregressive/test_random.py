@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from fitted import factors
 from numpy.testing import assert_allclose
 from oracles import gradient, simulate_cohort
 from scipy.optimize import minimize
@@ -109,10 +110,10 @@ def test_an_sd_of_zero_is_the_pooled_fit():
 def test_simulation_has_new_levels_and_gives_its_coefficients_back():
     result, truth = fit(cohort(3, 400)), [-1.5, -0.4, 2.0, 1.0, 1.6]
     again = fit(result.simulate(1, truth).rename(columns={"subject": "id", "step": "t"}))
-    errors = np.linalg.norm(again._model.roots(again._fit)["empirical"], axis=1)
+    errors = np.linalg.norm(factors(again._model, again._fit)["empirical"], axis=1)
     assert (np.abs(again._fit.estimate - truth) < 3 * errors).all()
-    drawn = result._model.draws(result._fit, 60, np.random.default_rng(1)).reshape(60, 400, 12)
-    assert (drawn[:, :, 0] == result._model.y[::12]).all()
+    drawn = result._model.process(result._fit).simulate(60, np.random.default_rng(1)).reshape(60, 400, 12)
+    assert (drawn[:, :, 0] == result._model.panel.y[::12, 0]).all()
     shares = drawn[:, drawn[0, :, 0] == 0].mean(axis=2)
     assert np.corrcoef(shares)[np.triu_indices(60, 1)].mean() < 0.1
     with pytest.raises(BitbeatError, match="subject_sd is -1"):
@@ -157,11 +158,11 @@ def test_forecasts_use_each_level_and_carry_its_uncertainty():
 def test_a_backtest_sees_nothing_after_its_origin():
     model = fit(cohort(6))._model
     panel = model.panel
-    changed = panel.with_y(np.where(panel.position[:, None] > 7, 1 - panel.y, panel.y))
+    changed = panel.with_y(np.where(panel.grouping.position[:, None] > 7, 1 - panel.y, panel.y))
     before, after = (backtest(one, model.analysis).forecasts[:, 0] for one in (panel, changed))
-    assert np.isfinite(before[panel.position == 8]).all()
-    assert_allclose(before[panel.position <= 8], after[panel.position <= 8])
-    assert not np.allclose(before[panel.position == 9], after[panel.position == 9])
+    assert np.isfinite(before[panel.grouping.position == 8]).all()
+    assert_allclose(before[panel.grouping.position <= 8], after[panel.grouping.position <= 8])
+    assert not np.allclose(before[panel.grouping.position == 9], after[panel.grouping.position == 9])
 
 
 @pytest.mark.parametrize("settings", [{"order": 0}, {"start": "zero"}])

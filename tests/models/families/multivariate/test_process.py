@@ -9,7 +9,8 @@ from oracles import joint_table
 from scipy.special import expit
 
 from bitbeat.analyses import Multivariate
-from bitbeat.models.data.panel import Future, build_panel
+from bitbeat.models.data.future import Future
+from bitbeat.models.data.panel import build_panel
 from bitbeat.models.effects.intercepts import SubjectIntercepts
 from bitbeat.models.families.multivariate import chain, forecasts
 from bitbeat.models.family import Fit, build_model
@@ -43,7 +44,7 @@ def make_model(names="acb", steps=STEPS, covariates="x"):
     return build_model(build_panel(tables, analysis), analysis)
 
 
-def make_fit(coefficients=COEFFICIENTS, order=2, levels=()):
+def make_fit(coefficients=COEFFICIENTS, order=2):
     responses, terms = zip(*coefficients, strict=True)
     estimate = np.array(list(coefficients.values()))
     return Fit(
@@ -54,12 +55,11 @@ def make_fit(coefficients=COEFFICIENTS, order=2, levels=()):
         responses=responses,
         terms=terms,
         estimate=estimate,
-        levels=np.array(levels),
     )
 
 
 def with_levels(error=0.0, slope=0.0):
-    return make_fit(levels=SubjectIntercepts.packed(LEVELS, np.full((3, 3), error), np.full((3, len(THETA)), slope)))
+    return SubjectIntercepts(LEVELS, np.full((3, 3), error), np.full((3, len(THETA)), slope)).stored_in(make_fit())
 
 
 def over_all_paths(theta, level, past, xs):
@@ -94,7 +94,7 @@ def test_forecasts_follow_the_sum_over_all_paths(memory):
     panel = model.panel
     rows = np.array([[2, 3, 4, 5], [3, 3, 3, 3], [3, 3, 3, 3], [9, 10, 11, 11], [14] * 4, [2, 3, 4, 5]])
     estimates = THETA + np.outer([0, 0.1], np.arange(len(THETA)) % 3)
-    found = model.predict(with_levels(slope=-0.5), estimates, origins, panel.future(origins, rows))
+    found = model.process(with_levels(slope=-0.5)).predict(estimates, origins, Future.of(panel, origins, rows))
     assert np.isnan(found[..., 1]).all()
     for (theta, batch), index in product(zip(estimates, found, strict=True), range(len(origins))):
         shift = theta - THETA
@@ -105,9 +105,9 @@ def test_forecasts_follow_the_sum_over_all_paths(memory):
 
 def test_draws_follow_the_sum_over_all_paths(memory):
     model, fit = make_model(), with_levels(error=0.6)
-    panel, drawn = model.panel, model.draws(fit, 20_000, np.random.default_rng(1))
+    panel, drawn = model.panel, model.process(fit).simulate(20_000, np.random.default_rng(1))
     assert (drawn[..., 1] == panel.counts[:, 1]).all()
-    for subject, level in enumerate(model.levels(fit).spread_out()[:, [0, 2]]):
+    for subject, level in enumerate(SubjectIntercepts.of(fit, panel).unshrunk()[:, [0, 2]]):
         rows = subject * STEPS + np.arange(STEPS)
         assert (drawn[:, rows[:2]] == panel.counts[rows[:2]]).all()
         a, _, b = drawn[:, rows[2:]].T
@@ -119,14 +119,14 @@ def test_draws_follow_the_sum_over_all_paths(memory):
 def test_tables_made_on_demand_give_the_same_draws(covariates, monkeypatch):
     model = make_model(steps=40, covariates=covariates)
     fit = make_fit({label: value for label, value in COEFFICIENTS.items() if label[1] != "x" or covariates == "x"})
-    at_once = model.draws(fit, 30, np.random.default_rng(1))
+    at_once = model.process(fit).simulate(30, np.random.default_rng(1))
     monkeypatch.setattr(chain, "HELD", 32)
-    assert_array_equal(model.draws(fit, 30, np.random.default_rng(1)), at_once)
+    assert_array_equal(model.process(fit).simulate(30, np.random.default_rng(1)), at_once)
 
 
 def test_a_forecast_stops_at_an_unknown_covariate():
     future = Future({"covariates": np.array([[1, 0.5], [np.nan, np.nan]])}, np.array([[0, 1, 0], [0, 0, 0], [1, 1, 1]]))
-    found = make_model().predict(make_fit(), THETA[None], np.array([2, 3, 4]), future)
+    found = make_model().process(make_fit()).predict(THETA[None], np.array([2, 3, 4]), future)
     assert np.isfinite(found[0, ..., 0]).tolist() == [[True, False, False], [True] * 3, [False] * 3]
 
 
@@ -134,8 +134,8 @@ def test_a_forecast_stops_at_an_unknown_covariate():
 def test_with_too_many_states_the_first_horizons_are_still_exact(rows):
     model, origins = make_model("abcdefgh", steps=9), np.array([8])
     coefficients = {(name, term): 0.5 for name in "abcdefgh" for term in ("x", f"{name}.lag6")}
-    future = model.panel.future(origins, np.array([rows]))
-    found = model.predict(make_fit(coefficients, 6), np.full((1, 16), 0.5), origins, future)[0, 0]
+    future = Future.of(model.panel, origins, np.array([rows]))
+    found = model.process(make_fit(coefficients, 6)).predict(np.full((1, 16), 0.5), origins, future)[0, 0]
     x = model.panel.frame.x.to_numpy()[list(rows)[:3], None]
     assert_allclose(found[:3], expit(0.5 * x + 0.5 * model.panel.y[3:6]))
     assert np.isnan(found[3:]).all()

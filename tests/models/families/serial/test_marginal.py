@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from fitted import factors
 from numpy.testing import assert_allclose
 from oracles import chain_loglik, chain_paths, gradient, series, simulate
 from scipy.special import expit
@@ -68,7 +69,7 @@ def test_the_efficiency_with_gaps_is_the_ratio_of_variances():
     gappy = fit(whole.assign(y=whole.y.mask(whole.t % 5 == 2)))
     found = gappy.quantities.query("quantity == 'efficiency'").estimate
     model = fit(whole)._model
-    full = np.linalg.norm(model.roots(gappy._fit)["exact"], axis=1)
+    full = np.linalg.norm(factors(model, gappy._fit)["exact"], axis=1)
     assert_allclose(found, (full / gappy.coefficients.se) ** 2)
     assert found.iloc[2] < found.iloc[0] < 1
 

@@ -13,14 +13,15 @@ import numpy as np
 from bitbeat.arrays import Array, Index
 from bitbeat.errors import listing
 from bitbeat.models.algebra import linear_recurrence, previous
+from bitbeat.models.estimate import Estimate
 from bitbeat.models.families.autoregressive.model import AutoregressiveModel
-from bitbeat.models.families.one_series import RegressionProblem, alternative_rows
+from bitbeat.models.families.one_series import RegressionProblem, alternative_rows, equation_scores
 from bitbeat.models.family import Fit
 from bitbeat.models.glm.optimize import find_root
-from bitbeat.models.inference.wald import robust_root
 from bitbeat.models.markov.autoregression import lagged_regressors
 from bitbeat.models.markov.estimating_equations import EstimatingEquations
-from bitbeat.models.markov.states import openings, transition_difference
+from bitbeat.models.markov.states import transition_difference
+from bitbeat.models.markov.stretches import opens_stretch
 from bitbeat.tables import AnalysisRow, NoteRow
 
 _WASTEFUL = 3  # times the standard error of maximum likelihood
@@ -30,20 +31,22 @@ class QuasiModel(AutoregressiveModel):
     """At order 0 the equations are those of working independence, (3.7), and so of maximum likelihood."""
 
     refits_in_batches = False
-    slowness = 3
+    relative_cost = 3
 
-    def solve(self, order: int, rows: Index, problem: RegressionProblem) -> Fit:
-        start, name = super().solve(order, rows, problem), self.analysis.estimator
+    def _solve(self, order: int, rows: Index, problem: RegressionProblem) -> Fit:
+        start, name = super()._solve(order, rows, problem), self.analysis.estimator
         if start.penalised:
             return replace(start, reason=f"{start.reason} The fit is Firth's, in place of {name}.")
         if not order or not start.has_estimate:
             return start
         basis = problem.regression.empirical_factor(start.estimate)
-        at_start = self.equations(start, basis)
-        scale = np.linalg.inv(at_start.sensitivity(at_start.law) @ at_start.root(at_start.law))
+        at_start = self._equations(start, basis)
+        scale = np.linalg.inv(at_start.sensitivity(at_start.expected) @ at_start.factor(at_start.expected))
 
         def misses(shift: Array) -> Array:
-            return scale @ self.equations(replace(start, estimate=start.estimate + basis @ shift), basis).terms().sum(0)
+            return scale @ self._equations(
+                replace(start, estimate=start.estimate + basis @ shift), basis
+            ).contributions().sum(0)
 
         shift = find_root(misses, np.zeros(len(basis)))
         if shift is None:
@@ -51,50 +54,50 @@ class QuasiModel(AutoregressiveModel):
                 f"The {name} equations have no solution that could be found from the maximum likelihood estimate. "
                 "That is common where the covariates change little from step to step. Use `estimator: cgql` or `ml`."
             )
-            return self.failure("not_converged", reason, order, rows)
+            return self._failure("not_converged", reason, order, rows)
         estimate = start.estimate + basis @ shift
         return replace(start, estimate=estimate, loglik=problem.regression.loglik(estimate), maximal=False)
 
-    def equations(self, fit: Fit, basis: Array) -> EstimatingEquations:
+    def _equations(self, fit: Fit, basis: Array) -> EstimatingEquations:
         """At the fit's estimate, in the coordinates of an upper triangular basis. Each stretch starts from its lag."""
         rows = self.usable(1)
-        opens, before = openings(rows, self.panel.subject), self.panel.lags(rows, 1)[:, 0, 0]
+        opens, before = opens_stretch(rows, self.panel.grouping.session), self.panel.lags(rows, 1)[:, 0, 0]
         z = lagged_regressors(self.x.values[rows], self.w.values[rows], np.arange(2.0)[:, None, None])
-        success, failure, density = self.link.margins(z @ self.coefficients(fit))
-        u = z @ (self.widen(fit) @ basis)
+        success, failure, density = self.link.margins(z @ self.columns(1).coefficients(fit))
+        u = z @ (self.columns(1).selector(fit) @ basis)
         slopes = density[..., None] * u
         carried = transition_difference(success, failure) * ~opens
         mean = linear_recurrence(np.where(opens & (before == 1), success[1], success[0]), carried)  # (2.37)
         mean_before = np.where(opens, before, previous(mean)).clip(0, 1)
-        law = np.stack([1 - mean_before, mean_before])
-        variance = np.maximum((law * success * failure).sum(axis=0), 1e-300)
-        weights = np.stack([(law[..., None] * slopes).sum(axis=0) / variance[:, None]] * 2)
+        expected = np.stack([1 - mean_before, mean_before])
+        variance = np.maximum((expected * success * failure).sum(axis=0), 1e-300)
+        weights = np.stack([(expected[..., None] * slopes).sum(axis=0) / variance[:, None]] * 2)
         if self.analysis.estimator == "sgql":
             # (3.23) is Σ y[t - 1] · innovation + p₁ δ[t - 1] = 0; with lag modifiers, times each of them.
             lagged = ~np.isin(fit.terms, self.x.terms)
             w = (u[1] - u[0])[:, lagged]
             onward = linear_recurrence(np.roll(w * (success[1] * ~opens)[:, None], -1, axis=0), carried, backward=True)
             weights[..., lagged] = np.stack([onward, onward + w])
-        return EstimatingEquations(weights, success, failure, slopes, law, before, self.y[rows])
+        return EstimatingEquations(weights, success, failure, slopes, expected, before, self.panel.y[rows, 0])
 
-    def roots(self, fit: Fit) -> dict[str, Array]:
+    def estimate(self, fit: Fit) -> Estimate:
         if fit.maximal:
-            return super().roots(fit)
-        rows = self.usable(1)
-        problem = self.problem(1, rows)
-        equations = self.equations(fit, basis := problem.regression.basis)
-        roots = {"exact": basis @ equations.root(equations.law), "empirical": basis @ equations.root(equations.seen)}
-        influence = np.linalg.solve(equations.root(equations.seen), equations.influence().T).T
-        z = problem.regression.z[problem.pattern]
-        return roots | {"robust": robust_root(roots["empirical"], influence, z, self.panel.cluster[rows])}
+            return super().estimate(fit)
+        problem = self._problem(1, rows := self.usable(1))
+        equations = self._equations(fit, basis := problem.regression.basis)
+        exact, empirical = equations.factor(equations.expected), equations.factor(equations.observed)
+        z, cluster = problem.regression.z[problem.step_row], self.panel.grouping.cluster_at(rows)
+        scores = equation_scores(
+            empirical, equations.influence(), equations.sensitivity_factors(), basis, z, cluster, fit
+        )
+        return self._estimate(fit, {"exact": basis @ exact, "empirical": basis @ empirical}, scores)
 
-    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
-        yield from super().details(fit, roots, method)
+    def details(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[AnalysisRow]:
         if fit.maximal:
             return
-        problem = self.problem(1, self.usable(1))
+        problem = self._problem(1, self.usable(1))
         yield from (beside := alternative_rows("ml", problem.regression, np.array(fit.terms)))
-        errors = np.linalg.norm(roots["exact"], axis=1)
+        errors = np.linalg.norm(estimate.factors["exact"], axis=1)
         if poor := [row.term for row, error in zip(beside, errors, strict=True) if error > _WASTEFUL * row.se]:
             yield NoteRow(
                 note=f"The standard error is over {_WASTEFUL} times that of maximum likelihood for {listing(poor)}: "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bitbeat.arrays import Array
+from bitbeat.models.estimate import Estimate
 from bitbeat.models.families.autoregressive.model import AutoregressiveModel
 from bitbeat.models.family import Fit
 from bitbeat.models.inference.wald import ChiSquare
@@ -15,15 +15,14 @@ _TOO_WIDE, _LEVEL = 1.2, 0.01
 
 
 class BinomialModel(AutoregressiveModel):
-    informations = ("exact",)
+    _informations = ("exact",)
 
-    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
-        yield from super().details(fit, roots, method)
+    def details(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[AnalysisRow]:
         trials, df, rows = self.panel.trials, fit.n - len(fit.estimate), self.usable(fit.order)
         if trials == 1 or df < 1:
             return
-        one, zero, _ = self.link.margins(self.regressors(fit.order, rows) @ self.coefficients(fit))
-        pearson = float(((self.y[rows] - trials * one) ** 2 / np.maximum(trials * one * zero, 1e-100)).sum())
+        one, zero, _ = self.link.margins(self._regressors(fit.order, rows) @ self.columns(fit.order).coefficients(fit))
+        pearson = float(((self.panel.y[rows, 0] - trials * one) ** 2 / np.maximum(trials * one * zero, 1e-100)).sum())
         yield QuantityRow(quantity="dispersion", estimate=pearson / df)
         if pearson > _TOO_WIDE * df and ChiSquare(pearson, df).p_value < _LEVEL:
             yield NoteRow(

@@ -9,8 +9,6 @@ from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.algebra import qr_triangle
 from bitbeat.models.glm.regression import Regression
 
-_BLOCK = 2**20  # numbers held at once
-
 
 @dataclass(frozen=True)
 class CellEquations:
@@ -70,13 +68,13 @@ class Cells:
         """The coefficients in the user's units."""
         return self.regression.basis @ self.solve(self.system)[0]
 
-    def root(self) -> Array:
+    def factor(self) -> Array:
         """Of the covariance of γ."""
         return qr_triangle(self.solve(self.system)[1].T).T
 
     def risk(self) -> float:
         """(25). It is the number of coefficients at best, which optimal weights on all of M₊ attain."""
-        return float(self.system.information @ ((self.regression.u @ self.root()) ** 2).sum(axis=1))
+        return float(self.system.information @ ((self.regression.u @ self.factor()) ** 2).sum(axis=1))
 
     def statistics(self, system: CellEquations, tested: Mask, null: Array) -> Array:
         """Wald's (20), with the factor T that it lacks, for these coefficients having their values in `null`."""
@@ -87,19 +85,6 @@ class Cells:
         distance, spread = (gamma - np.linalg.solve(basis, null)) @ contrast.T, contrast @ spread
         covariance = np.where(unique, spread @ np.swapaxes(spread, -1, -2), np.eye(len(contrast)))
         return (distance * np.linalg.solve(covariance, distance[..., None])[..., 0]).sum(axis=-1)
-
-    def null_statistics(self, tested: Mask, null: Array, draws: int, rng: np.random.Generator) -> Array:
-        """`statistics` of samples drawn at `null` in cells of the same sizes, where the estimate is unique."""
-        regression = self.regression
-        chances = regression.link.probability(regression.z @ null + regression.offset)
-        size, found = max(1, _BLOCK // regression.z.size), []
-        for start in range(0, draws, size):
-            successes = rng.binomial(
-                regression.trials.astype(np.int64), chances, (min(size, draws - start), len(chances))
-            )
-            found.append(self.statistics(self.system_of(successes.astype(float)), tested, null))
-        statistics = np.concatenate(found)
-        return statistics[np.isfinite(statistics)]
 
 
 def build_cells(regression: Regression, every: Array, optimal: bool, share: float) -> Cells:

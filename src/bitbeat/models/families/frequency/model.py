@@ -7,19 +7,19 @@ from math import log, nan
 import numpy as np
 
 from bitbeat.analyses import Frequency
-from bitbeat.arrays import Array, Index, Mask
+from bitbeat.arrays import Index, Mask
 from bitbeat.errors import DataError, counted, listing
 from bitbeat.formulas import INTERCEPT, outline
 from bitbeat.models.algebra import aliased_columns
 from bitbeat.models.data.panel import Panel
+from bitbeat.models.estimate import Estimate, Scores
 from bitbeat.models.families.frequency.binomial import BinomialModel
 from bitbeat.models.families.frequency.cells import Cells, build_cells
 from bitbeat.models.families.frequency.discrete import why_continuous
 from bitbeat.models.families.frequency.extension import Extension, forward
-from bitbeat.models.families.frequency.wald_tests import DRAWS, hypothesis_rows, level_rows
-from bitbeat.models.families.one_series import RegressionProblem, alternative_rows
+from bitbeat.models.families.frequency.wald_tests import DRAWS, level_rows, wald_rows
+from bitbeat.models.families.one_series import RegressionProblem, alternative_rows, equation_scores
 from bitbeat.models.family import Fit
-from bitbeat.models.inference.wald import robust_root
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow, QuantityRow, SelectionRow
 
 _MOST_STEPS = 0.9  # the share that M₊ should hold
@@ -27,7 +27,6 @@ _APART = 1.0  # standard errors between this estimate and maximum likelihood's
 
 
 class FrequencyModel(BinomialModel):
-    default_interval = "empirical"
     refits_in_batches = False
     analysis: Frequency
 
@@ -38,57 +37,50 @@ class FrequencyModel(BinomialModel):
                 if fault := why_continuous(name, panel.frame[name]):
                     raise DataError(f"{key}: {fault}")
 
-    def splits(self, fit: Fit) -> bool:
-        """A covariate that is discrete in the whole panel may not count as such in a block."""
-        return False
-
-    def cells(self, problem: RegressionProblem) -> Cells:
+    def _cells(self, problem: RegressionProblem) -> Cells:
         return build_cells(problem.regression, problem.z, self.analysis.weights == "optimal", self.analysis.share)
 
-    def solve(self, order: int, rows: Index, problem: RegressionProblem) -> Fit:
-        cells, terms = self.cells(problem), problem.terms[problem.kept]
+    def _solve(self, order: int, rows: Index, problem: RegressionProblem) -> Fit:
+        cells, terms = self._cells(problem), problem.terms[problem.kept]
         if self.analysis.selection != "none":
             chosen = np.isin(terms, [row.term for row in self._selection(problem) if row.kept])
             if chosen.any():
                 cells, terms = cells.columns(chosen), terms[chosen]
         estimate = cells.estimate()
         if np.isnan(estimate).any():
-            return self.failure("not_estimable", self._why_not_unique(cells, terms), order, rows)
-        loglik = cells.regression.loglik(estimate) + self.constant(rows)
-        fit = self.result(order, rows, problem, terms.tolist(), estimate, loglik)
+            return self._failure("not_estimable", self._why_not_unique(cells, terms), order, rows)
+        loglik = cells.regression.loglik(estimate) + self._binomial_constant(rows)
+        fit = self._result(order, rows, problem, terms.tolist(), estimate, loglik)
         if unchosen := [term for term in problem.terms[problem.kept].tolist() if term not in fit.terms]:
             fit = replace(fit, reason=f"{fit.reason} Forward selection left out {listing(unchosen)}.".strip())
         return replace(fit, maximal=False)
 
-    def roots(self, fit: Fit) -> dict[str, Array]:
-        problem = self.problem(fit.order, self.usable(fit.order))
-        return self._roots(fit, problem, self.cells(problem).columns(self._chosen(fit, problem)))
+    def estimate(self, fit: Fit) -> Estimate:
+        problem = self._problem(fit.order, self.usable(fit.order))
+        scores = self._cell_scores(fit, problem, self._cells(problem).columns(self._chosen(fit, problem)))
+        return replace(self._estimate(fit, {"empirical": scores.bread}, scores), default_interval="empirical")
 
-    def _roots(self, fit: Fit, problem: RegressionProblem, cells: Cells) -> dict[str, Array]:
-        rows = self.usable(fit.order)
-        regression, system, root = cells.regression, cells.system, cells.root()
+    def _cell_scores(self, fit: Fit, problem: RegressionProblem, cells: Cells) -> Scores:
+        """Return the scores of the steps in the cells that the estimator uses."""
+        regression, system = cells.regression, cells.system
+        used = system.used[problem.step_row]
+        rows, cell = self.usable(fit.order)[used], problem.step_row[used]
+        steps, solver = np.bincount(problem.step_row)[cell, None], cells.solver(system).T[cell]
         # A step moves its cell's value by its residual, over the cell's trials and the link's density.
-        slope = system.used / (regression.trials * self.link.margins(system.values + regression.offset)[2])
-        residuals = self.y[rows] - self.panel.trials * (regression.successes / regression.trials)[problem.pattern]
-        influence = (np.linalg.solve(root, cells.solver(system)) * slope).T[problem.pattern] * residuals[:, None]
+        slope = 1 / (regression.trials * self.link.margins(system.values + regression.offset)[2])[cell]
+        residuals = self.panel.y[rows, 0] - self.panel.trials * (regression.successes / regression.trials)[cell]
+        influence = solver * (slope * residuals)[:, None]
         if fit.subjects == 1:  # residuals from a cell's own mean are too small, by one step's worth
-            steps = np.bincount(problem.pattern)[problem.pattern]
-            influence *= np.sqrt(
-                steps / np.where(steps > 1, steps - 1, nan),
-                where=system.used[problem.pattern],
-                out=np.zeros(len(steps)),
-            )[:, None]
-        used, empirical = system.used[problem.pattern], regression.basis @ root
-        z, subject = regression.z[problem.pattern[used]], self.panel.cluster[rows[used]]
-        robust = (
-            robust_root(empirical, influence[used], z, subject) if np.isfinite(influence).all() else empirical * nan
+            influence *= np.sqrt(steps / np.where(steps > 1, steps - 1, nan))
+        derivative, cluster = (solver / steps, regression.u[cell]), self.panel.grouping.cluster_at(rows)
+        return equation_scores(
+            cells.factor(), influence, derivative, regression.basis, regression.z[cell], cluster, fit
         )
-        return {"empirical": empirical, "robust": robust}
 
-    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
-        yield from super().details(fit, roots, method)
-        problem = self.problem(fit.order, self.usable(fit.order))
-        cells = self.cells(problem).columns(self._chosen(fit, problem))
+    def details(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[AnalysisRow]:
+        yield from super().details(fit, estimate, method)
+        problem = self._problem(fit.order, self.usable(fit.order))
+        cells = self._cells(problem).columns(self._chosen(fit, problem))
         yield from (beside := alternative_rows("ml", cells.regression, np.array(fit.terms)))
         system, sizes = cells.system, cells.regression.trials / cells.regression.trials.sum()
         mixed = float(sizes[system.information > 0].sum())
@@ -101,7 +93,7 @@ class FrequencyModel(BinomialModel):
                 note=f"Only {mixed:.0%} of the steps lie in cells that have both outcomes. The estimator cannot use "
                 "the others, which pulls it towards even odds. Use fewer levels, or `estimator: ml`."
             )
-        errors = np.linalg.norm(roots["empirical"], axis=1)
+        errors = np.linalg.norm(estimate.factors["empirical"], axis=1)
         apart = np.abs(fit.estimate - [row.estimate for row in beside]) > _APART * errors if beside else np.array([])
         if self.analysis.weights == "optimal" and self.analysis.share == 1 and apart.any():
             yield NoteRow(
@@ -115,17 +107,17 @@ class FrequencyModel(BinomialModel):
             )
         truth = np.array([row.estimate for row in beside]) if beside else fit.estimate
         yield from level_rows(cells, truth, self.analysis.replicates or DRAWS, self.seed)
-        yield from self._wald_tests(fit, problem, method)
+        yield from self._wald_tests(fit, problem, estimate.n_clusters, method)
 
     def _selection(self, problem: RegressionProblem) -> Iterator[SelectionRow]:
         """The terms in the order in which they enter, up to the first that does not earn its place."""
-        system, terms = self.cells(problem).system, problem.terms[problem.kept]
+        system, terms = self._cells(problem).system, problem.terms[problem.kept]
         bases, intercept = problem.regression.z[system.used].T, terms == INTERCEPT
         if not bases.size:
             return
         if intercept.any():  # centring changes no later step, and keeps the digits of a covariate far from 0
             bases = bases - bases.mean(axis=1, keepdims=True) * ~intercept[:, None]
-        price = 2 if self.analysis.selection == "aic" else log(len(problem.pattern))
+        price = 2 if self.analysis.selection == "aic" else log(len(problem.step_row))
         start = Extension.empty(system.values[system.used], system.weights[system.used])
         for place, (column, found) in enumerate(forward(start, bases, np.flatnonzero(intercept)), 1):
             statistic = found.last_statistic(system.information[system.used])
@@ -136,9 +128,11 @@ class FrequencyModel(BinomialModel):
             if not kept:
                 return
 
-    def _wald_tests(self, fit: Fit, problem: RegressionProblem, interval: str) -> Iterator[AnalysisRow]:
+    def _wald_tests(
+        self, fit: Fit, problem: RegressionProblem, n_clusters: int, interval: str
+    ) -> Iterator[AnalysisRow]:
         """In the model with every term, so that a selection does not bias them."""
-        cells, terms = self.cells(problem), problem.terms[problem.kept]
+        cells, terms = self._cells(problem), problem.terms[problem.kept]
         hypothesis = self.analysis.hypothesis or {term: 0.0 for term in terms.tolist() if term != INTERCEPT}
         if not hypothesis:
             return
@@ -153,8 +147,9 @@ class FrequencyModel(BinomialModel):
             yield replace(blank, reason="Not estimable: with every term the estimate is not unique.")
         else:
             tested, given = np.isin(terms, list(hypothesis)), np.array([hypothesis.get(term, 0.0) for term in terms])
-            robust, draws = self._roots(fit, problem, cells)["robust"], self.analysis.replicates or DRAWS
-            yield from hypothesis_rows(blank, cells, tested, given, robust, draws, self.seed)
+            scores, draws = self._cell_scores(fit, problem, cells), self.analysis.replicates or DRAWS
+            whole = Estimate(cells.estimate(), {"empirical": scores.bread}, n_clusters, scores)
+            yield from wald_rows(blank, cells, whole, tested, given, draws, self.seed)
 
     @staticmethod
     def _chosen(fit: Fit, problem: RegressionProblem) -> Mask:

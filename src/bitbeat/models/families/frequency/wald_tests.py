@@ -6,49 +6,40 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
-from bitbeat.arrays import Array, Mask
+from bitbeat.arrays import Array, Counts, Mask
+from bitbeat.models.estimate import Estimate
 from bitbeat.models.families.frequency.cells import Cells
-from bitbeat.models.inference import resampling
-from bitbeat.models.inference.wald import ChiSquare, wald
-from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow, QuantityRow
+from bitbeat.models.inference.covariance import covariances
+from bitbeat.models.inference.monte_carlo import monte_carlo_row, tail_probability
+from bitbeat.models.inference.resampling import Sampler
+from bitbeat.models.inference.wald import ChiSquare, result_row, wald_test
+from bitbeat.tables import LEVEL, AnalysisRow, HypothesisRow, NoteRow, QuantityRow
 
 DRAWS = 1999
+_BLOCK = 2**20  # numbers held at once
 _LIBERAL = 0.1  # a test at the 5% level that rejects more true nulls than this is warned of
 
 
-def hypothesis_rows(
-    blank: HypothesisRow, cells: Cells, tested: Mask, given: Array, robust: Array, draws: int, seed: int
+def wald_rows(
+    blank: HypothesisRow, cells: Cells, estimate: Estimate, tested: Mask, given: Array, draws: int, seed: int
 ) -> Iterator[HypothesisRow]:
-    """By each method, that the tested coefficients are as in `given`. The primary method is that of `blank`."""
-
-    def row(method: str, found: ChiSquare, p_value: float, fault: str = "") -> HypothesisRow:
-        reason = fault if np.isnan(p_value) else ""
-        return replace(
-            blank,
-            method=method,
-            statistic=found.statistic,
-            df=found.df,
-            p_value=p_value,
-            primary=method == blank.method,
-            reason=reason,
-        )
-
-    sandwich = wald(np.eye(len(given))[tested], cells.estimate(), robust, given[tested])
-    yield row("wald_robust", sandwich, sandwich.p_value, "The robust covariance is singular.")
+    """Test by each method that the marked coefficients are as in `given`. The primary method is that of `blank`."""
+    robust = wald_test(np.eye(len(given))[tested], estimate.values, covariances(estimate)["robust"], given[tested])
+    yield result_row(blank, "wald_robust", robust, blank.method == "wald_robust", "The robust covariance is singular.")
     plain = ChiSquare(float(cells.statistics(cells.system, tested, given)), int(tested.sum()))
     drawn = _draw(cells, tested, given, draws, seed)
-    found = resampling.tail(plain.statistic if len(drawn) > draws / 10 else np.nan, drawn)
+    found = tail_probability(plain.statistic if len(drawn) > draws / 10 else np.nan, drawn)
     fault = "Under the null the estimate is seldom unique, so there is no bootstrap."
-    yield replace(row("bootstrap", plain, found.value, fault), replicates=found.count, mc_error=found.error)
-    yield row("wald", plain, plain.p_value)
+    yield monte_carlo_row(result_row(blank, "bootstrap", plain, blank.method == "bootstrap"), found, fault)
+    yield result_row(blank, "wald", plain, False, "")
 
 
 def level_rows(cells: Cells, truth: Array, draws: int, seed: int) -> Iterator[AnalysisRow]:
     """How far Wald's tests and intervals can be trusted in cells of these sizes."""
-    drawn = cells.null_statistics(np.ones(len(truth), dtype=bool), truth, draws, np.random.default_rng(seed))
+    drawn = _null_statistics(cells, np.ones(len(truth), dtype=bool), truth, draws, seed)
     if not len(drawn):
         return
-    level = float(np.mean(chdtrc(len(truth), drawn) < 0.05))
+    level = float(np.mean(chdtrc(len(truth), drawn) < LEVEL))
     yield QuantityRow(quantity="wald_level", given=f"draws={len(drawn)}", estimate=level)
     if level > _LIBERAL:
         yield NoteRow(
@@ -66,4 +57,21 @@ def _draw(cells: Cells, tested: Mask, given: Array, draws: int, seed: int) -> Ar
         if others is None:
             return np.empty(0)
         null[~tested] = others
-    return cells.null_statistics(tested, null, draws, np.random.default_rng(seed))
+    return _null_statistics(cells, tested, null, draws, seed)
+
+
+def _null_statistics(cells: Cells, tested: Mask, null: Array, draws: int, seed: int) -> Array:
+    """Return the statistics of samples drawn at `null` in cells of the same sizes, where their estimate is unique."""
+    regression = cells.regression
+    trials, chances = (
+        regression.trials.astype(np.int64),
+        regression.link.probability(regression.z @ null + regression.offset),
+    )
+
+    def statistics(successes: Counts) -> Array:
+        return cells.statistics(cells.system_of(successes.astype(float)), tested, null)
+
+    size = max(1, _BLOCK // regression.z.size)
+    sampler = Sampler(lambda count, rng: rng.binomial(trials, chances, (count, len(chances))), size, size)
+    found = np.concatenate(list(sampler.bootstrap(statistics, draws, np.random.default_rng(seed))))
+    return found[np.isfinite(found)]

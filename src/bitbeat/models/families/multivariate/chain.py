@@ -10,7 +10,9 @@ import numpy as np
 
 from bitbeat.arrays import Array, Counts, Index, distinct
 from bitbeat.models.glm.loglinear import SURE, cell_probabilities
-from bitbeat.models.markov.states import Draw, Stretches, bits
+from bitbeat.models.markov.simulation import Draw, simulate_chain
+from bitbeat.models.markov.states import decode
+from bitbeat.models.markov.stretches import Stretches
 
 BLOCK = 2**18  # numbers worked on at once
 HELD = 2**22  # cell probabilities kept at once
@@ -47,7 +49,7 @@ class JointChain:
         return ((states << self.series) | cells) % self.states
 
     def logits(self, kinds: Index, states: Index) -> Array:
-        return self.offsets[kinds] + bits(states, len(self.lags)) @ self.lags
+        return self.offsets[kinds] + decode(states, len(self.lags)) @ self.lags
 
     def table(self, kinds: Index, states: Index) -> Array:
         """The cell probabilities (pairs, cells) for each pair of a kind and a state."""
@@ -67,10 +69,6 @@ class JointChain:
         """The chain of these kinds alone, and their numbers in it."""
         first, number = distinct(kinds.reshape(-1, 1))
         return replace(self, offsets=self.offsets[kinds.ravel()[first]]), number.reshape(kinds.shape)
-
-    def advance(self, moved: Array) -> Array:
-        """From the joint law (..., states, cells) of a state and the outcome, to the law of the next state."""
-        return moved.reshape(*moved.shape[:-2], self.cells, self.states).sum(axis=-2)
 
 
 class ProbabilityTables:
@@ -122,9 +120,9 @@ def simulate_joint(
             tables = tables_for(own, len(block))
         uniform = rng.random((len(block), replicates))
 
-        def draw(wave: slice, state: Index) -> Index:
-            place = tables.find(kinds[wave, None], state) << series
-            cumulative, drawn = tables.values.ravel(), uniform[wave]
+        def draw(part: slice, state: Index) -> Index:
+            place = tables.find(kinds[part, None], state) << series
+            cumulative, drawn = tables.values.ravel(), uniform[part]
             # A bisection of each row of cumulative probabilities.
             for half in halves:
                 place += (drawn >= cumulative[half - 1 :].take(place)) * half
@@ -138,4 +136,4 @@ def simulate_joint(
     # Where kinds seldom recur, as with a continuous covariate, nothing is gained by keeping their tables.
     by_block = not shared.whole and 2 * len(chain.offsets) > total
     size = max(1, min(BLOCK // replicates, max(CALL, HELD // chain.transitions)))
-    stretches.walk(start, chain.cells, chain.order, cells, size, prepare)
+    simulate_chain(stretches, start[:, None], chain.cells, chain.order, prepare, size, cells)

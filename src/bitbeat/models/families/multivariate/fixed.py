@@ -1,105 +1,84 @@
-"""The multivariate model with an intercept for each subject and series, fitted equation by equation."""
+"""The multivariate model with a free intercept for each subject and series, fitted equation by equation."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
 from bitbeat.arrays import Array
 from bitbeat.errors import listing
-from bitbeat.models.batch.design import BatchDesign
+from bitbeat.models.batch.layout import BatchLayout
+from bitbeat.models.data.design import lag_names
+from bitbeat.models.data.panel import Panel
 from bitbeat.models.effects.fixed import FixedEffectsFit, SecondStep
 from bitbeat.models.effects.intercepts import SubjectIntercepts
 from bitbeat.models.effects.shrinkage import shrink
 from bitbeat.models.effects.within import fit_within, identifiable
+from bitbeat.models.estimate import Estimate
 from bitbeat.models.families.fixed_effects import FixedEffectsModel
 from bitbeat.models.families.multivariate.association import associations
-from bitbeat.models.families.multivariate.granger import PENALISED, Tester
 from bitbeat.models.families.multivariate.model import MultivariateModel
-from bitbeat.models.families.multivariate.process import lag_names
 from bitbeat.models.family import Fit
-from bitbeat.models.inference.wald import ChiSquare, wald
-from bitbeat.tables import AnalysisRow, HypothesisRow
+from bitbeat.models.inference.granger import GrangerEquations, Restriction
+from bitbeat.tables import HypothesisRow
 
 
-class FixedEffectsMultivariate(FixedEffectsModel, MultivariateModel):
-    def why_too_constant(self, live: list[int]) -> str:
-        return " ".join([*self._constant(live), "The model needs two series that do."]) * (len(live) < 2)
+class FixedEffectsMultivariate(FixedEffectsModel):
+    pooled_type = MultivariateModel
 
-    def remarks(self, live: list[int]) -> list[str]:
-        names, constant = listing(self.panel.responses[place] for place in live), self._constant(live)
+    def granger(self, fit: Fit) -> GrangerEquations:
+        return WithinSubjectEquations(self._solution(fit), fit, self.panel)
+
+    def _why_too_constant(self, varying: list[int]) -> str:
+        return " ".join([*self._constant(varying), "The model needs two series that do."]) if len(varying) < 2 else ""
+
+    def _remarks(self, varying: list[int]) -> list[str]:
+        names, constant = listing(self.panel.responses[place] for place in varying), self._constant(varying)
         return [*constant, f"So the model is of {names} alone."] if constant else []
 
-    def further(self, cohort: FixedEffectsFit) -> SecondStep | None:
-        return associations(cohort.equations)
+    def _second_step(self, solution: FixedEffectsFit) -> SecondStep | None:
+        return associations(solution.equations)
 
-    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
-        yield from self.parts(fit)[0].quantities()
-        if levels := self.levels(fit):
-            yield from levels.rows(self.panel, self.panel.groups(self.usable(fit.order), fit.order))
+    def _constant(self, varying: list[int]) -> list[str]:
+        names = enumerate(self.panel.responses)
+        return [f"{name} never varies within a subject." for place, name in names if place not in varying]
 
-    def tester(self, fit: Fit) -> Tester:
-        return partial(self._rows, fit, self.roots(fit))
 
-    def test_notes(self, fit: Fit) -> list[str]:
-        return []
+class WithinSubjectEquations(GrangerEquations):
+    """A hypothesis about one equation is tested in that equation alone, on the subjects who vary in it."""
 
-    def with_slopes(self, fit: Fit, layout: BatchDesign, series: int, slopes: Array) -> Fit:
-        levels, shrunk = self.levels(fit), shrink(layout, series, slopes)
-        assert levels is not None
-        estimate, value, error = fit.estimate.copy(), levels.value.copy(), levels.error.copy()
-        estimate[np.array(fit.responses) == self.panel.responses[series]] = shrunk.estimate
-        value[:, series], error[:, series] = shrunk.value, shrunk.error
-        return replace(fit, estimate=estimate, levels=SubjectIntercepts.packed(value, error, levels.slope))
+    def __init__(self, solution: FixedEffectsFit, fit: Fit, panel: Panel) -> None:
+        self.solution, self.fit, self.panel = solution, fit, panel
 
-    def _rows(self, fit: Fit, roots: dict[str, Array], blank: HypothesisRow) -> Iterable[HypothesisRow]:
-        if absent := [name for name in (blank.cause, blank.effect) if name and name not in fit.responses]:
-            return [replace(blank, reason=f"Not estimable: {absent[0]} never varies within a subject.")]
-        if blank.test == "association":
-            tested = np.array(fit.responses) == f"{blank.cause}+{blank.effect}"
-            found, why = _walds(fit.estimate, roots, tested), "no subject varies in both series"
-        else:
-            found, why = (
-                self._lag_tests(fit, roots, blank),
-                "within subjects, the tested lags never vary or are collinear",
-            )
-        return [
-            replace(
-                blank,
-                method=method,
-                statistic=result.statistic,
-                df=result.df,
-                p_value=result.p_value,
-                primary=method != "wald_robust",
-                reason="The statistic could not be computed." * bool(np.isnan(result.statistic)),
-            )
-            for method, result in found.items()
-        ] or [replace(blank, reason=f"Not estimable: {why}.")]
+    def restriction(self, hypothesis: HypothesisRow) -> Restriction | str:
+        fit, cause, effect, every = self.fit, hypothesis.cause, hypothesis.effect, self.panel.responses
+        if absent := [name for name in (cause, effect) if name and name not in fit.responses]:
+            return f"{absent[0]} never varies within a subject"
+        if hypothesis.test == "association":
+            tested = np.array(fit.responses) == f"{cause}+{effect}"
+            return Restriction(tested, self._estimate) if tested.any() else "no subject varies in both series"
+        lags = lag_names([cause], fit.order) if cause else lag_names(every, fit.order)[-len(every) :]
+        found = self._in_equation(effect, lags) if effect else Restriction(np.isin(fit.terms, lags), self._estimate)
+        return found if found.tested.any() else "within subjects, the tested lags never vary or are collinear"
 
-    def _lag_tests(self, fit: Fit, roots: dict[str, Array], blank: HypothesisRow) -> dict[str, ChiSquare]:
-        """Of the cause's lags, or with no cause of the highest lag, in the effect's equation or in all."""
-        every = self.panel.responses
-        names = lag_names([blank.cause], fit.order) if blank.cause else lag_names(every, fit.order)[-len(every) :]
-        if not blank.effect:
-            return _walds(fit.estimate, roots, np.isin(fit.terms, names))
-        (equation,) = (one for one in self.parts(fit)[0].equations if one.name == blank.effect)
+    def with_slopes(self, layout: BatchLayout, series: int, slopes: Array) -> Fit:
+        intercepts, own = SubjectIntercepts.of(self.fit, self.panel), shrink(layout, series, slopes)
+        estimate, value, error = self.fit.estimate.copy(), intercepts.value.copy(), intercepts.error.copy()
+        estimate[np.array(self.fit.responses) == self.panel.responses[series]] = own.estimate
+        value[:, series], error[:, series] = own.value, own.error
+        return replace(intercepts, value=value, error=error).stored_in(replace(self.fit, estimate=estimate))
+
+    @cached_property
+    def _estimate(self) -> Estimate:
+        return self.solution.estimate(self.fit)
+
+    def _in_equation(self, effect: str, lags: list[str]) -> Restriction:
+        (equation,) = (one for one in self.solution.equations if one.name == effect)
         whole, series = replace(equation.layout, wanted=equation.free), equation.fits.series
-        last = np.isin(whole.terms, names)
+        last = np.isin(whole.terms, lags)
         if not np.array_equal(identifiable(whole, series, last).kept, equation.layout.kept):
             (equation,) = fit_within(whole, [series], last)  # other lags can stand in for some of the tested ones
-        if not (tested := np.isin(equation.terms, names)).any():
-            return {}
-        if equation.fits.separated[0]:
-            return {PENALISED: equation.ratio(tested)}
-        return _walds(equation.slopes, FixedEffectsFit([equation]).slope_roots(), tested)
-
-    def _constant(self, live: list[int]) -> list[str]:
-        names = enumerate(self.panel.responses)
-        return [f"{name} never varies within a subject." for place, name in names if place not in live]
-
-
-def _walds(estimate: Array, roots: dict[str, Array], tested: np.ndarray) -> dict[str, ChiSquare]:
-    methods = {"empirical": "wald", "robust": "wald_robust"}
-    contrast = np.eye(len(estimate))[tested]
-    return {methods[name]: wald(contrast, estimate, root) for name, root in roots.items() if tested.any()}
+        tested = np.isin(equation.terms, lags)
+        if equation.fits.separated[0] or not tested.any():
+            return Restriction(tested, None, lambda: float(equation.fits.ratio(tested)[0]))
+        return Restriction(tested, FixedEffectsFit([equation]).slope_estimate())

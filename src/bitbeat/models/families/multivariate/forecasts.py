@@ -8,6 +8,7 @@ from scipy.special import expit
 from bitbeat.arrays import Array, Index, distinct
 from bitbeat.models.families.multivariate.chain import BLOCK, CALL, HELD, JointChain, ProbabilityTables
 from bitbeat.models.glm.loglinear import statistics
+from bitbeat.models.markov.exact_information import advance
 
 # The transitions that one recursion may follow: the most, and the least however many recursions there are.
 MAX_TRANSITIONS, MIN_TRANSITIONS = 2**18, 2**12
@@ -42,8 +43,8 @@ def _steady(chains: Sequence[JointChain], start: Index, kind: Index, origins: In
     kinds, edges, number = np.unique(kind[origins], return_index=True, return_inverse=True)
     allowance = _allowance(shape, len(kinds))
     size = MAX_TRANSITIONS // allowance
-    groups = np.split(np.arange(len(origins)), edges[size::size])
-    for first, group in zip(range(0, len(kinds), size), groups, strict=True):
+    patterns = np.split(np.arange(len(origins)), edges[size::size])
+    for first, group in zip(range(0, len(kinds), size), patterns, strict=True):
         own = kinds[first : first + size]
         # A node is a state of one of these kinds.
         begin = (number[group] - first) * shape.states + start[origins[group]]
@@ -101,7 +102,7 @@ def _forwards(tables: ProbabilityTables, start: Index, route: Index, allowance: 
         table = tables.values.take(places, axis=0)
         result[:, ahead] = (law[:, None] @ table)[:, 0] @ statistics(chain.series)[0]
         if law.shape[1] == chain.states:
-            law = chain.advance(law[..., None] * table)
+            law = advance(law, table)
         else:
             law = (law[..., None] * table).reshape(len(law), -1)
             states = chain.following(states[..., None], np.arange(chain.cells)).reshape(len(law), -1)

@@ -93,6 +93,21 @@ class JointLikelihood:
         """The conditional information G_T."""
         return reduce(add, (part._information(theta) for part in self.parts()))
 
+    def information_by_cluster(self, theta: Array, past: Index, steps: Array, cluster: Index, count: int) -> Array:
+        """Return each of `count` clusters' part in G_T, from groups of `steps` with a given past and cluster."""
+        from scipy.sparse import csc_array
+
+        weights, first = csc_array((steps, (cluster, past)), (count, len(self.x))), 0
+        total, eye = np.zeros((count, self.size**2)), np.eye(self.size - self.means + self.series)
+        for part in self.parts():
+            # The derivative in θ of each past's logits, and of λ.
+            means = (eye[: self.series, None] * part.x[:, None, :, None]).reshape(len(part.x), self.means, -1)
+            slopes = np.hstack([means, np.broadcast_to(eye[self.series :], (len(means), *eye[self.series :].shape))])
+            of_step = slopes @ part._cells(theta).moments(np.ones((len(means), 1))) @ slopes.mT
+            total += weights[:, first : first + len(means)] @ of_step.reshape(len(means), -1)
+            first += len(means)
+        return total.reshape(count, self.size, self.size)
+
     def step_scores(self, theta: Array, past: Index, cell: Index) -> Array:
         """The score of each step, which has the given past and falls in the given cell."""
         local, first = np.empty((len(past), self.size - self.means + self.series)), 0
@@ -103,7 +118,7 @@ class JointLikelihood:
         means = local[:, : self.series, None] * self.x[past, None, :]
         return np.hstack([means.reshape(len(past), -1), local[:, self.series :]])
 
-    def separate_score_root(self, theta: Array) -> Array:
+    def separate_score_factor(self, theta: Array) -> Array:
         """A root of the covariance of Σ (m - π) ⊗ x, the scores of the equations fitted one by one."""
         cells = self._cells(theta)
         weights = np.sqrt(self.counts.sum(axis=1, keepdims=True) * cells.probability)

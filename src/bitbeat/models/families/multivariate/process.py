@@ -3,100 +3,109 @@
 They are read from the fit's labels, since a backtest applies a fit to steps that it has not seen.
 """
 
-from collections.abc import Collection
-from itertools import combinations, pairwise
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, compress, pairwise
 
 import numpy as np
 
-from bitbeat.arrays import Array, Counts, Index, distinct
-from bitbeat.models.data.panel import Future, Panel
+from bitbeat.arrays import Array, Counts, Index, Mask, distinct
+from bitbeat.models.data.design import lag_names
+from bitbeat.models.data.future import Future
+from bitbeat.models.effects.intercepts import SubjectIntercepts
 from bitbeat.models.families.multivariate.chain import HELD, JointChain, simulate_joint
-from bitbeat.models.families.multivariate.forecasts import forecast_joint
-from bitbeat.models.family import Fit
-from bitbeat.models.markov.states import Stretches, earlier, encode, joint_outcome
+from bitbeat.models.families.multivariate.forecasts import MIN_TRANSITIONS, forecast_joint
+from bitbeat.models.family import Process
+from bitbeat.models.markov.states import encode, joint_outcome
+from bitbeat.models.markov.stretches import Stretches, lagged_values
 
 ASSOCIATION = "association"
 _FEWEST_SUBJECTS = 256  # that are simulated together
 
 
-def lag_names(names: Collection[str], order: int) -> list[str]:
-    return [f"{name}.lag{lag}" for lag in range(1, order + 1) for name in names]
-
-
-class JointProcess:
+@dataclass(frozen=True)
+class JointProcess(Process):
     """A term that the fit lacks counts as 0, and a series with no coefficient is not modelled."""
 
-    def __init__(self, panel: Panel, fit: Fit) -> None:
-        self.panel, self.order = panel, fit.order
-        self.live = np.isin(panel.responses, fit.responses)
-        names = [name for name in panel.responses if name in fit.responses]
-        terms = list(panel.designs["covariates"].terms)
-        self.width = len(terms)
-        terms += lag_names(names, fit.order)
-        labels = [(name, term) for term in terms for name in names]
-        labels += [("+".join(pair), ASSOCIATION) for pair in combinations(names, 2)]
-        place = {label: index for index, label in enumerate(labels)}
-        self.places = [place[label] for label in zip(fit.responses, fit.terms, strict=True)]
-        self.series, self.means, self.size = len(names), len(names) * len(terms), len(labels)
+    @property
+    def why_forecasts_stop(self) -> str:
+        return "the model has too many states. Lower its order."
 
-    def chain(self, estimate: Array, x: Array, levels: Array | float = 0.0) -> JointChain:
-        """With a kind for each row of the covariates `x`."""
-        theta = np.zeros(self.size)
-        theta[self.places] = estimate
-        means = theta[: self.means].reshape(-1, self.series)
-        return JointChain(x @ means[: self.width] + levels, means[self.width :], theta[self.means :])
+    @cached_property
+    def _modelled(self) -> Mask:
+        return np.isin(self.panel.responses, self.fit.responses)
 
-    def predict(self, estimates: Array, levels: Array | None, origins: Index, future: Future) -> Array:
-        """As `Model.predict`. `levels` (batch, subjects, responses) go with the estimates."""
-        result = np.full((len(estimates), *future.rows.shape, len(self.live)), np.nan)
+    @property
+    def _works_in_blocks(self) -> bool:
+        """With more transitions the subjects share a limit on the work, which decides how far each is forecast."""
+        return bool(2 ** (len(self.panel.responses) * (self.fit.order + 1)) <= MIN_TRANSITIONS)
+
+    def _chain(self, estimate: Array, x: Array, intercepts: Array | float) -> JointChain:
+        """Return the chain with a kind for each row of the covariates `x`, to whose logits the `intercepts` are added."""
+        names = list(compress(self.panel.responses, self._modelled))
+        given = dict(zip(zip(self.fit.responses, self.fit.terms, strict=True), estimate, strict=True))
+        terms = [*self.panel.designs["covariates"].terms, *lag_names(names, self.fit.order)]
+        means = np.array([[given.get((name, term), 0.0) for name in names] for term in terms])
+        association = np.array([given.get(("+".join(pair), ASSOCIATION), 0.0) for pair in combinations(names, 2)])
+        return JointChain(x @ means[: x.shape[1]] + intercepts, means[x.shape[1] :], association)
+
+    def predict(self, estimates: Array, origins: Index, future: Future) -> Array:
+        fit, panel = self.fit, self.panel
+        intercepts = SubjectIntercepts.of(fit, panel).at(estimates, fit, panel) if fit.has_subject_effects else None
+        result = np.full((len(estimates), *future.rows.shape, len(self._modelled)), np.nan)
         if not result.size:
             return result
-        design, rows, subject = future.designs["covariates"], future.rows, self.panel.subject[origins]
+        design, rows, subject = future.designs["covariates"], future.rows, self.panel.grouping.subject[origins]
         alike = distinct(design)[1][rows]
-        own = subject.astype(np.int64) * (levels is not None)
+        own = subject.astype(np.int64) * (intercepts is not None)
         first, route = distinct((own[:, None] * len(design) + alike).reshape(-1, 1))
         route, origin = route.reshape(rows.shape), first // rows.shape[1]
         x = design[rows.ravel()[first]]
         unknown = np.isnan(x.sum(axis=1))
         x[unknown] = 0
         chains = [
-            self.chain(estimate, x, 0.0 if levels is None else levels[index, subject[origin]][:, self.live])
+            self._chain(
+                estimate, x, 0.0 if intercepts is None else intercepts[index, subject[origin]][:, self._modelled]
+            )
             for index, estimate in enumerate(estimates)
         ]
-        result[..., self.live] = forecast_joint(chains, self._state(origins, 0), route)
+        result[..., self._modelled] = forecast_joint(chains, self._state(origins, 0), route)
         if unknown.any():
-            lost = np.logical_or.accumulate(unknown[route], axis=1) if self.order else unknown[route]
+            lost = np.logical_or.accumulate(unknown[route], axis=1) if self.fit.order else unknown[route]
             result[:, lost] = np.nan
         return result
 
-    def draws(
-        self, estimate: Array, levels: Array | None, rows: Index, replicates: int, rng: np.random.Generator
-    ) -> Counts:
-        """As `Model.draws`, new at `rows`. `levels` is (subjects, responses)."""
-        panel = self.panel
+    def simulate(self, replicates: int, rng: np.random.Generator) -> Counts:
+        panel, rows, estimate = self.panel, self.panel.usable(self.fit.order), self.fit.estimate
+        intercepts = SubjectIntercepts.of(self.fit, panel).unshrunk() if self.fit.has_subject_effects else None
         y = np.tile(panel.counts, (replicates, 1, 1))
         if not (len(rows) and replicates):
             return y
-        groups, live = panel.groups(rows, self.order), np.flatnonzero(self.live).tolist()
-        cells = joint_outcome(y, live, 2, np.min_scalar_type(2**self.series - 1))
-        x, owner = panel.designs["covariates"][groups.rows], groups.subject * (levels is not None)
-        # Subjects with levels of their own go in sets, each with no more tables than can be kept.
-        size = max(_FEWEST_SUBJECTS, HELD >> (self.series * (self.order + 1)))
+        patterns, modelled = panel.patterns(rows, self.fit.order), np.flatnonzero(self._modelled).tolist()
+        cells = joint_outcome(y, modelled, 2, np.min_scalar_type(2 ** len(modelled) - 1))
+        x, owner = panel.designs["covariates"][patterns.rows], patterns.subject * (intercepts is not None)
+        # Subjects with intercepts of their own go in sets, each with no more tables than can be kept.
+        size = max(_FEWEST_SUBJECTS, HELD >> (len(modelled) * (self.fit.order + 1)))
         edges = np.flatnonzero(np.diff(owner // size, prepend=-1, append=-1))
-        places, kind = np.append(groups.places, len(rows))[edges], np.zeros(len(panel), dtype=np.uint32)
+        places, kind = np.append(patterns.first, len(rows))[edges], np.zeros(len(panel), dtype=np.uint32)
         for (low, high), (start, stop) in zip(pairwise(edges), pairwise(places), strict=True):
             first, own = distinct(np.column_stack([x[low:high], owner[low:high]]))
             if len(first) > 1:  # with one kind, the zeros are right
-                kind[rows[start:stop]] = np.pad(own, (int(low), 0)).astype(kind.dtype)[groups.number[start:stop]]
-            shifts = 0.0 if levels is None else levels[owner[low + first]][:, self.live]
-            chain, stretches = self.chain(estimate, x[low + first], shifts), Stretches(rows[start:stop], panel.subject)
+                kind[rows[start:stop]] = np.pad(own, (int(low), 0)).astype(kind.dtype)[patterns.index[start:stop]]
+            shifts = 0.0 if intercepts is None else intercepts[owner[low + first]][:, self._modelled]
+            chain, stretches = (
+                self._chain(estimate, x[low + first], shifts),
+                Stretches(rows[start:stop], panel.grouping.session),
+            )
             simulate_joint(chain, kind, stretches, self._state(stretches.first, 1), cells, rng)
-        for series in live:
+        for series in modelled:
             np.bitwise_and(cells, 1, out=y[..., series], casting="unsafe")
             cells >>= 1
         return y
 
     def _state(self, rows: Index, nearest: int) -> Index:
         """Where lag 1 is `nearest` steps before each row."""
-        values = earlier(self.panel.counts, self.panel.subject, rows, nearest + np.arange(self.order))
-        return encode(values[..., self.live].reshape(len(rows), -1))
+        values = lagged_values(
+            self.panel.counts, self.panel.grouping.session_start(rows), rows, nearest + np.arange(self.fit.order)
+        )
+        return encode(values[..., self._modelled].reshape(len(rows), -1))

@@ -9,10 +9,10 @@ import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask, distinct
 from bitbeat.models.algebra import independent_columns, whitener
+from bitbeat.models.data.design import lag_names
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.data.patterns import Patterns
 from bitbeat.models.families.multivariate.likelihood import JointLikelihood
-from bitbeat.models.families.multivariate.process import lag_names
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.glm.loglinear import statistics
 from bitbeat.models.glm.optimize import Optimum, approach_supremum, maximize
@@ -37,7 +37,7 @@ class JointRegression:
 
     names: tuple[str, ...]
     covariates: tuple[str, ...]
-    groups: Patterns
+    patterns: Patterns
     y: Array  # (groups, series)
     cluster: Index
     past: Index  # each group's row of `z`
@@ -77,7 +77,7 @@ class JointRegression:
         """One equation's block of `basis`."""
         used, block = self.columns[self.columns < len(self.covariates)], np.eye(len(self.columns))
         if len(used):
-            shares = self.groups.add(self.past) / len(self.groups.number)
+            shares = self.patterns.total(self.past) / len(self.patterns.index)
             block[: len(used), : len(used)] = whitener(self.z[:, used] * np.sqrt(shares)[:, None])
         return block
 
@@ -93,7 +93,7 @@ class JointRegression:
     @cached_property
     def joint(self) -> JointLikelihood:
         cells = 2 ** len(self.names)
-        counts = self.groups.add(self.past * cells + encode(self.y), count=len(self.z) * cells).reshape(-1, cells)
+        counts = self.patterns.total(self.past * cells + encode(self.y), count=len(self.z) * cells).reshape(-1, cells)
         return JointLikelihood(self.z[:, self.columns] @ self.whitener, counts)
 
     @property
@@ -184,18 +184,25 @@ class JointRegression:
         return replace(self, columns=columns)
 
 
-def varying(groups: Patterns) -> Mask:
-    return np.ptp(groups.y, axis=0) > 0
+def varying(patterns: Patterns) -> Mask:
+    return np.ptp(patterns.y, axis=0) > 0
 
 
 def build_regression(panel: Panel, order: int, rows: Index) -> JointRegression:
-    groups, design = panel.groups(rows, order), panel.designs["covariates"]
-    live, x = varying(groups), design[groups.rows]
-    lags = panel.lags(groups.rows, order)[..., live].reshape(len(x), -1)
+    patterns, design = panel.patterns(rows, order), panel.designs["covariates"]
+    live, x = varying(patterns), design[patterns.rows]
+    lags = panel.lags(patterns.rows, order)[..., live].reshape(len(x), -1)
     first, past = distinct(np.column_stack([x, encode(lags)]))
     z = np.hstack([x[first], lags[first]])
     names = tuple(name for name, keep in zip(panel.responses, live, strict=True) if keep)
     columns = np.flatnonzero(independent_columns(z))
     return JointRegression(
-        names, design.terms, groups, groups.y[:, live], panel.cluster_of(groups.subject), past, z, columns
+        names,
+        design.terms,
+        patterns,
+        patterns.y[:, live],
+        panel.grouping.subject_cluster[patterns.subject],
+        past,
+        z,
+        columns,
     )

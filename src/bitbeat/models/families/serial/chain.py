@@ -38,7 +38,7 @@ class TwoStateChain(Dependence):
     def __init__(self, panel: Panel, link: Link) -> None:
         super().__init__(panel, link)
         usable = panel.usable(0)
-        run = np.cumsum(~panel.has_covariates | (panel.position == 0))[usable]
+        run = np.cumsum(~panel.has_covariates | (panel.grouping.position == 0))[usable]
         first, last = usable[np.diff(run, prepend=-1) != 0], usable[np.diff(run, append=-1) != 0]
         chain, self.rows = spread(first, last + 1)
         self.opens = np.diff(chain, prepend=-1) != 0
@@ -102,7 +102,7 @@ class TwoStateChain(Dependence):
     def false_precision(self, eta: Array, d: float) -> float:
         """In a stationary chain, a step with correlation r to the last adds (1 - r) / (1 + r) to the information."""
         rows, restarts = self.rows[self.observed], self.opens[self.observed]
-        first = np.diff(self.panel.subject[rows], prepend=-1) != 0
+        first = np.diff(self.panel.grouping.session[rows], prepend=-1) != 0
         if (restarts == first).all() or self.opens.all():
             return 1.0
         usual = np.clip(self.path(eta, d)[0].carried[~self.opens].mean(), -0.999, 0.999)
@@ -120,7 +120,7 @@ class TwoStateChain(Dependence):
         invalid = np.isnan(ahead) | (np.minimum(moves.success, moves.failure).min(axis=0) < -1e-6)
         return np.where(np.logical_or.accumulate(invalid, axis=1), np.nan, chances.clip(0, 1))
 
-    def draws(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
+    def simulate(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
         # The first row starts a chain, so the replicates can stand end to end.
         uniform, success = rng.random((replicates, len(eta))), self.path(eta, d)[0].success
         after_0, after_1 = (uniform < success[:, None]).reshape(2, -1).astype(float)

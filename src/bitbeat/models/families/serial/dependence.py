@@ -35,6 +35,8 @@ class Dependence(ABC):
     """
 
     edge: ClassVar[float]  # a larger |d| is not told from this one
+    why_forecasts_stop: ClassVar[str] = ""  # as in `Process`
+    has_working_scale: ClassVar[bool] = True  # whether Wald intervals are made for d, and carried over by `natural`
     rows: Index  # of the panel: the usable steps, and any between them that the process passes through
 
     def __init__(self, panel: Panel, link: Link) -> None:
@@ -47,13 +49,17 @@ class Dependence(ABC):
     def working(self, natural: Array) -> Array:
         return natural
 
-    def stretch(self, d: float) -> float:
+    def natural_slope(self, d: float) -> float:
         """The derivative of `natural`."""
         return 1.0
 
     def expected_information(self, eta: Array, tangents: Array, d: float) -> Array | None:
         """With the parameters of `predictions`, where the process has a closed form for it."""
         return None
+
+    def why_impossible(self, eta: Array, natural: float) -> str:
+        """Say why no process has these margins and this dependence, if none does."""
+        return ""
 
     def false_precision(self, eta: Array, d: float) -> float:
         """Roughly how many times too small the errors are, where the process starts again within a subject."""
@@ -68,7 +74,7 @@ class Dependence(ABC):
         """P(y = 1) after usable rows of the panel. `ahead` (origins, horizon) is the linear predictor there."""
 
     @abstractmethod
-    def draws(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
+    def simulate(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
         """Responses (replicates, rows)."""
 
     @abstractmethod

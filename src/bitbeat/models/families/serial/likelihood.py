@@ -23,7 +23,7 @@ class Likelihood:
 
     can_diverge: ClassVar[bool] = True  # whether d's range is open, so that perfect association has no estimate
 
-    process: Dependence
+    dependence: Dependence
     ordinary: Regression
     x: Array  # its columns at the process's rows
     offset: Array
@@ -48,9 +48,9 @@ class Likelihood:
     def predictions(self, theta: Array) -> Predictions:
         """The latest are kept, since one stage of a search starts where the last one stopped."""
         if (key := theta.tobytes()) not in self._latest:
-            d = _clipped(theta, self.process.edge)[-1] if self.can_diverge else theta[-1]
+            d = _clipped(theta, self.dependence.edge)[-1] if self.can_diverge else theta[-1]
             self._latest.clear()
-            self._latest[key] = self.process.predictions(self.eta(theta), self.u, d)
+            self._latest[key] = self.dependence.predictions(self.eta(theta), self.u, d)
             if d != theta[-1]:
                 self._latest[key].slope[:, -1] = 0
         return self._latest[key]
@@ -89,7 +89,7 @@ class Likelihood:
         return found
 
     def _maximize(self, start: Array, free: Mask, tolerance: float) -> Optimum:
-        edge = self.process.edge
+        edge = self.dependence.edge
         found = maximize(self, start, free, tolerance, limit=8, halvings=15)
         for _ in range(3):
             # Past the edge all is flat, and a long step may have passed a peak on its way there.
@@ -101,7 +101,7 @@ class Likelihood:
             found = maximize(with_bfgs(self), start, movable, tolerance, limit=50, halvings=15)
         return replace(found, theta=_clipped(found.theta, edge))
 
-    def summit(self, held: float | None) -> Optimum:
+    def maximum(self, held: float | None) -> Optimum:
         """The highest point, with d free or held."""
         start = self.ordinary.estimate(firth=bool(self.ordinary.separated.any()))
         gamma = np.zeros(self.x.shape[1]) if start is None else np.linalg.solve(self.ordinary.basis, start)
@@ -124,12 +124,12 @@ class Likelihood:
         if not self.can_diverge or abs(d) < 1 or self._is_sharp(found):
             return False
         further, free = np.append(gamma, d + np.sign(d)), np.append(np.full(len(gamma), gamma_is_free), False)
-        edge = self.process.edge
+        edge = self.dependence.edge
         return abs(d) >= edge or self.maximize(_clipped(further, edge), free, _ROUGH).value > found.value - 1e-4
 
     def _is_sharp(self, found: Optimum) -> bool:
         """Whether a climb has reached a peak inside the range, with good information on d where γ is unknown."""
-        if found.curvature is None or abs(found.theta[-1]) >= self.process.edge:
+        if found.curvature is None or abs(found.theta[-1]) >= self.dependence.edge:
             return False
         shared = np.linalg.lstsq(found.curvature[:-1, :-1], found.curvature[:-1, -1], rcond=1e-15)[0]
         return bool(found.curvature[-1, -1] - found.curvature[-1, :-1] @ shared >= _WEAK)

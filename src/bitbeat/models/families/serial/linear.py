@@ -11,11 +11,11 @@ from itertools import product
 import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask
-from bitbeat.errors import BitbeatError
+from bitbeat.models.estimate import Estimate
 from bitbeat.models.families.serial.chain import Transitions, TwoStateChain
 from bitbeat.models.families.serial.likelihood import Likelihood
 from bitbeat.models.families.serial.model import SerialModel
-from bitbeat.models.family import Fit, Interval
+from bitbeat.models.family import Fit
 from bitbeat.models.glm.optimize import Evaluation, Optimum, best_optimum, maximize, undefined
 from bitbeat.tables import AnalysisRow, NoteRow, QuantityRow
 
@@ -25,6 +25,7 @@ _NEAR = 1e-5  # of ψ to the end of its range
 
 class LinearChain(TwoStateChain):
     edge = 1 - 1e-6
+    why_forecasts_stop = "psi is outside its admissible range at the covariates ahead."
 
     @staticmethod
     def moves(before: tuple[Array, Array], now: tuple[Array, Array], d: Array) -> Transitions:
@@ -49,11 +50,11 @@ class LinearChain(TwoStateChain):
         low, high = (side * float(np.exp(self.limits(logs, side).min(initial=0))) for side in (-1, 1))
         return low, high
 
-    def draws(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
+    def why_impossible(self, eta: Array, natural: float) -> str:
         low, high = self.admissible(eta)
-        if not low - _NEAR <= d <= high + _NEAR:
-            raise BitbeatError(f"coefficients: with these, psi must lie between {low:.4g} and {high:.4g}. Change it.")
-        return super().draws(eta, d, replicates, rng)
+        if low - _NEAR <= natural <= high + _NEAR:
+            return ""
+        return f"with these, psi must lie between {low:.4g} and {high:.4g}. Change it."
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class BoundedLikelihood(Likelihood):
     """
 
     can_diverge = False
-    process: LinearChain
+    dependence: LinearChain
 
     def maximize(self, start: Array, free: Mask, tolerance: float = 1e-12) -> Optimum:
         theta = self._well_inside(start, free)
@@ -82,9 +83,9 @@ class BoundedLikelihood(Likelihood):
             return found
         return best_optimum([found, self._along_barrier(theta, free, -side, tolerance)])
 
-    def summit(self, held: float | None) -> Optimum:
+    def maximum(self, held: float | None) -> Optimum:
         """At the end of the range there can be a second peak, where flatter margins make room for a larger ψ."""
-        found = super().summit(held)
+        found = super().maximum(held)
         if held is not None or (found.settled and not self.on_boundary(found.theta)):
             return found
         free = np.ones(len(found.theta), dtype=bool)
@@ -95,11 +96,11 @@ class BoundedLikelihood(Likelihood):
         return best_optimum([found, *others])
 
     def on_boundary(self, theta: Array) -> bool:
-        low, high = self.process.admissible(self.eta(theta))
+        low, high = self.dependence.admissible(self.eta(theta))
         return bool(theta[-1]) and not low + _NEAR < theta[-1] < high - _NEAR
 
     def _guarded(self, theta: Array) -> Evaluation:
-        low, high = self.process.admissible(self.eta(theta))
+        low, high = self.dependence.admissible(self.eta(theta))
         return self(theta) if low <= theta[-1] <= high else undefined(len(theta))
 
     def _along_barrier(self, start: Array, free: Mask, side: float, tolerance: float) -> Optimum:
@@ -140,7 +141,7 @@ class BoundedLikelihood(Likelihood):
 
     def _limits(self, at: Array, side: float, scaled: bool) -> tuple[Array, Array, float, Array]:
         """The logs of the limits and their derivatives in γ; and the same of the unit of t."""
-        eta, chain = self.eta(at), self.process
+        eta, chain = self.eta(at), self.dependence
         up, down = chain.link.ratios(eta)
         limits = chain.limits(np.stack(chain.link.logs(eta)), side)
         slopes = chain.limits(np.stack([up, -down])[..., None] * self.u, side)
@@ -156,36 +157,28 @@ class BoundedLikelihood(Likelihood):
         candidates = [np.where(moved, goal + share * (start - goal), start) for share in (1, 0.9, 0.7, 0.5, 0.25, 0)]
         for room in (0.99, 1):
             for theta in candidates:
-                low, high = self.process.admissible(self.eta(theta))
+                low, high = self.dependence.admissible(self.eta(theta))
                 if room * low < theta[-1] < room * high:
                     return theta
         return candidates[-1]
 
 
 class LinearModel(SerialModel):
-    default_interval = "exact"
-    why_forecasts_stop = "psi is outside its admissible range at the covariates ahead."
-    process_type, likelihood_type = LinearChain, BoundedLikelihood
-    process: LinearChain
+    dependence_type, likelihood_type = LinearChain, BoundedLikelihood
+    dependence: LinearChain
 
-    def solve(self, order: int, rows: Index) -> Fit:
-        fit = super().solve(order, rows)
-        if fit.status == "not_converged" and self.held(order):
+    def _solve(self, order: int, rows: Index) -> Fit:
+        fit = super()._solve(order, rows)
+        if fit.status == "not_converged" and self._held(order):
             return replace(fit, reason=f"{fit.reason} The fixed psi may not be admissible. Move it towards 0.")
         return fit
 
-    def interval(self, fit: Fit, roots: dict[str, Array]) -> str:
-        return "profile" if self._at_the_end(fit) else super().interval(fit, roots)
+    def needs_profile(self, fit: Fit, estimate: Estimate) -> bool:
+        return self._at_the_end(fit) or super().needs_profile(fit, estimate)
 
-    def wald_limits(self, fit: Fit, errors: Array) -> list[Interval]:
-        limits = super().wald_limits(fit, errors)
-        if self.name in fit.terms:
-            limits[-1] = replace(limits[-1], low=max(limits[-1].low, -1), high=min(limits[-1].high, 1))
-        return limits
-
-    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
-        yield from super().details(fit, roots, method)
-        low, high = self.process.admissible(self.eta(fit))
+    def details(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[AnalysisRow]:
+        yield from super().details(fit, estimate, method)
+        low, high = self.dependence.admissible(self.process(fit).eta())
         yield from (QuantityRow(quantity="psi_min", estimate=low), QuantityRow(quantity="psi_max", estimate=high))
         if self._at_the_end(fit):
             yield NoteRow(
@@ -195,4 +188,4 @@ class LinearModel(SerialModel):
             )
 
     def _at_the_end(self, fit: Fit) -> bool:
-        return self.likelihood.on_boundary(self.point(fit)[0])
+        return self.likelihood.on_boundary(self._point(fit)[0])

@@ -9,12 +9,15 @@ import numpy as np
 
 from bitbeat.arrays import Array, Index
 from bitbeat.models.algebra import inverse_factor, linear_recurrence, previous
+from bitbeat.models.estimate import Estimate
+from bitbeat.models.families.one_series import equation_scores
 from bitbeat.models.families.serial.model import SerialModel
 from bitbeat.models.families.serial.odds_ratio import OddsRatioChain, detectable, distance, distance_series, power
 from bitbeat.models.family import Fit
 from bitbeat.models.inference.wald import ChiSquare
 from bitbeat.models.markov.estimating_equations import EstimatingEquations
-from bitbeat.models.markov.states import openings, transition_difference
+from bitbeat.models.markov.states import transition_difference
+from bitbeat.models.markov.stretches import opens_stretch
 from bitbeat.tables import AnalysisRow, NoteRow, QuantityRow, Residuals
 
 _PLOTTED = 1000  # steps
@@ -44,9 +47,8 @@ class Score:
 
 
 class MarginalModel(SerialModel):
-    default_interval = "exact"
-    process_type = OddsRatioChain
-    process: OddsRatioChain
+    dependence_type = OddsRatioChain
+    dependence: OddsRatioChain
 
     @cached_property
     def score(self) -> Score | None:
@@ -55,7 +57,7 @@ class MarginalModel(SerialModel):
         estimate = regression.estimate(self.likelihood.firth)
         if estimate is None or not len(now) or self.is_determined:
             return None
-        one, zero, _ = self.link.margins((regression.z @ estimate + regression.offset)[self.ordinary.pattern])
+        one, zero, _ = self.link.margins((regression.z @ estimate + regression.offset)[self.ordinary.step_row])
         residuals, variances = np.where(self.likelihood.y == 1, zero, -one), one * zero
         found = Score(
             np.linalg.solve(regression.basis, estimate),
@@ -65,25 +67,25 @@ class MarginalModel(SerialModel):
         )
         return found if found.information > 1e-100 else None
 
-    def solve(self, order: int, rows: Index) -> Fit:
+    def _solve(self, order: int, rows: Index) -> Fit:
         name = self.analysis.estimator
         if name == "ml" or not order:
-            return super().solve(order, rows)
+            return super()._solve(order, rows)
         if self.score is None or self.likelihood.firth:
             return self._in_its_place(order, rows, "")
         theta, side = self._restricted
-        association = self.perfect_association(side) if side else ""
+        association = self._perfect_association(side) if side else ""
         if name == "one_step":
             theta = np.append(theta[:-1], self.score.one_step)
         elif side:
             return self._in_its_place(order, rows, "With the ordinary coefficients the odds ratio has no estimate. ")
         with np.errstate(all="ignore"):
-            loglik = self.likelihood(theta).value if abs(theta[-1]) <= self.process.edge else nan
-        fit = self.result_at(order, theta, loglik)
+            loglik = self.likelihood(theta).value if abs(theta[-1]) <= self.dependence.edge else nan
+        fit = self._result_at(order, theta, loglik)
         return replace(fit, maximal=False, reason=f"{association} {fit.reason}".strip())
 
     def _in_its_place(self, order: int, rows: Index, why: str) -> Fit:
-        fit = super().solve(order, rows)
+        fit = super()._solve(order, rows)
         said = f"{why}The fit is of the full likelihood, in place of the estimator {self.analysis.estimator}."
         return replace(
             fit,
@@ -102,36 +104,32 @@ class MarginalModel(SerialModel):
             return found.theta, 0.0
         return replace(self.likelihood, shrunk=True).maximize(start, free).theta, float(np.sign(found.theta[-1]))
 
-    def dependence(self, fit: Fit, estimate: Array | None = None) -> float:
-        """With rare events one step can go absurdly far."""
-        return float(np.clip(super().dependence(fit, estimate), -self.process.edge, self.process.edge))
-
-    def roots(self, fit: Fit) -> dict[str, Array]:
-        """The ordinary coefficients have a sandwich covariance under the chain, which the restricted d inherits."""
+    def estimate(self, fit: Fit) -> Estimate:
+        """The ordinary coefficients have the Godambe information under the chain, which the restricted d inherits."""
         if fit.maximal or self.score is None:
-            return super().roots(fit)
-        equations, outward = self._restricted_equations(), self.point(fit)[2]
-        exact, empirical = equations.root(equations.law), equations.root(equations.seen)
-        influence = equations.influence()
+            return super().estimate(fit)
+        equations, outward = self._restricted_equations(), self._point(fit)[2]
+        exact, empirical = equations.factor(equations.expected), equations.factor(equations.observed)
+        influence, derivative = equations.influence(), equations.sensitivity_factors()
         if fit.estimator == "one_step":
-            exact, empirical = (self._with_one_step(root, self.score.information) for root in (exact, empirical))
+            exact, empirical = (self._with_one_step(one, self.score.information) for one in (exact, empirical))
             influence[:, -1] = 0
             excess = self.score.products - self.score.one_step * self.score.variances
             influence[self.neighbours, -1] = excess / self.score.information
-        robust = self.robust(outward @ empirical, np.linalg.solve(empirical, influence.T).T)
-        return {"exact": outward @ exact, "empirical": outward @ empirical, "robust": robust}
+        scores = equation_scores(empirical, influence, derivative, outward, *self._design_by_cluster(), fit)
+        return self._estimate(fit, {"exact": outward @ exact, "empirical": outward @ empirical}, scores)
 
     @staticmethod
-    def _with_one_step(root: Array, information: float) -> Array:
+    def _with_one_step(factor: Array, information: float) -> Array:
         """U / I has the variance 1 / I of independence, where (5.7) sets it apart from the coefficients."""
-        result = np.pad(np.linalg.cholesky(root[:-1] @ root[:-1].T), (0, 1))
+        result = np.pad(np.linalg.cholesky(factor[:-1] @ factor[:-1].T), (0, 1))
         result[-1, -1] = information**-0.5
         return result
 
     def _restricted_equations(self) -> EstimatingEquations:
-        likelihood, theta, seen = self.likelihood, self._restricted[0], self.process.observed
+        likelihood, theta, seen = self.likelihood, self._restricted[0], self.dependence.observed
         eta = likelihood.eta(theta)
-        law, cases = self.process.branches(eta, likelihood.u, theta[-1])
+        law, cases = self.dependence.branches(eta, likelihood.u, theta[-1])
         success, failure, slopes = (
             np.stack([getattr(case, part) for case in cases]) for part in ("success", "failure", "slope")
         )
@@ -141,13 +139,13 @@ class MarginalModel(SerialModel):
         weights = np.concatenate([np.stack([onward, onward]), own], axis=-1)
         return EstimatingEquations(weights, success, failure, slopes, law, previous(likelihood.y), likelihood.y)
 
-    def independence_tests(self) -> dict[str, ChiSquare]:
+    def _independence_tests(self) -> dict[str, ChiSquare]:
         information = self.score.information if self.score else nan
         score = {"score": ChiSquare(self.score.one_step**2 * information if self.score else nan, 1)}
-        return score | super().independence_tests() if information >= _SCANT else super().independence_tests() | score
+        return score | super()._independence_tests() if information >= _SCANT else super()._independence_tests() | score
 
-    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
-        yield from super().details(fit, roots, method)
+    def details(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[AnalysisRow]:
+        yield from super().details(fit, estimate, method)
         if self.score is None:
             return
         if fit.order:
@@ -165,7 +163,7 @@ class MarginalModel(SerialModel):
 
     def _powers(self, fit: Fit, information: float) -> Iterator[QuantityRow]:
         """With scant information the formula is far out at any odds ratio that could be detected."""
-        ratios = [*_ODDS_RATIOS, *([np.exp(self.dependence(fit))] if fit.order and information >= _SCANT else [])]
+        ratios = [*_ODDS_RATIOS, *([np.exp(self.process(fit).d())] if fit.order and information >= _SCANT else [])]
         for given, ratio in {f"odds_ratio={ratio:.4g}": ratio for ratio in sorted(ratios)}.items():
             yield QuantityRow(quantity="power", given=given, estimate=power(information, np.log(ratio)))
         if information >= _SCANT:
@@ -173,8 +171,8 @@ class MarginalModel(SerialModel):
             yield QuantityRow(quantity="detectable_odds_ratio", given=f"power={_POWER}", estimate=least)
 
     def _quantities(self, fit: Fit) -> Iterator[QuantityRow]:
-        d, eta, chain = self.dependence(fit), self.eta(fit), self.process
-        limits, top = self.dependence_limits(fit), self.summit(None, firth=False)
+        d, eta, chain = self.process(fit).d(), self.process(fit).eta(), self.dependence
+        limits, top = self._dependence_interval(fit), self._maximum(None, firth=False)
         if top.settled:
             best = self.endless * np.inf if self.endless else top.theta[-1]
             estimate, low, high = np.exp([best, limits.low, limits.high])
@@ -187,7 +185,7 @@ class MarginalModel(SerialModel):
         if not chain.observed.all():
             filled = OddsRatioChain(self.panel.with_y(self._without_gaps()), self.link)
             actual, whole = (one.expected_information(eta, self.likelihood.u, d) for one in (chain, filled))
-            _, free, outward = self.point(fit)
+            _, free, outward = self._point(fit)
             errors = [
                 np.linalg.norm(outward @ inverse_factor(one[np.ix_(free, free)]), axis=1) for one in (actual, whole)
             ]
@@ -197,11 +195,11 @@ class MarginalModel(SerialModel):
     def _without_gaps(self) -> Array:
         """Responses at every step that the chain passes. Expected information does not depend on their values."""
         y = self.panel.y.copy()
-        y[self.process.rows] = 0
+        y[self.dependence.rows] = 0
         return y
 
     def _residuals(self, score: Score) -> Residuals:
         """Scaled as in chapter 7: the products of neighbours add up to √n times the root of the score statistic."""
-        breaks = np.flatnonzero(openings(self.usable(0)[:_PLOTTED], self.panel.subject))[1:]
+        breaks = np.flatnonzero(opens_stretch(self.usable(0)[:_PLOTTED], self.panel.grouping.session))[1:]
         scaled = score.residuals[:_PLOTTED] * (len(score.residuals) / score.information) ** 0.25
         return Residuals(values=tuple(np.insert(scaled, breaks, nan).tolist()), total=len(score.residuals))

@@ -1,101 +1,125 @@
-"""What follows from the estimate of a serial model: intervals, tests, moments, forecasts and simulation."""
+"""What follows from the estimate of a serial model: its information, profiles and test of independence."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import copysign, inf, nan
 
 import numpy as np
 
-from bitbeat.arrays import Array, Counts, Index, Mask
+from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.algebra import inverse_factor
-from bitbeat.models.data.panel import Future
+from bitbeat.models.estimate import Estimate, Interval, Scale, Scores, cross_products
 from bitbeat.models.families.one_series import alternative_rows
 from bitbeat.models.families.serial.estimation import SerialEstimation
-from bitbeat.models.family import Fit, Interval
+from bitbeat.models.family import Fit
 from bitbeat.models.glm.optimize import Optimum
-from bitbeat.models.inference.functionals import functionals
 from bitbeat.models.inference.profile import Profile
-from bitbeat.models.inference.wald import CRITICAL, ChiSquare, robust_root
-from bitbeat.models.markov.autoregression import Autoregression
-from bitbeat.models.markov.moments import Moments
+from bitbeat.models.inference.wald import ChiSquare, critical_value, result_row
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow
 
 # The root of the likelihood ratio should be 1.96 at the end of a 95% interval. This is that of an 85% one.
 _STILL_HIGH = 1.44
 _FALSE_GAIN = 1.05
-_BLOCK = 2**19  # steps simulated at once
 
 
 class SerialModel(SerialEstimation):
-    def roots(self, fit: Fit) -> dict[str, Array]:
-        (theta, free, outward), likelihood = self.point(fit), replace(self.likelihood, shrunk=fit.penalised)
+    def estimate(self, fit: Fit) -> Estimate:
+        (theta, free, outward), likelihood = self._point(fit), replace(self.likelihood, shrunk=fit.penalised)
         if likelihood.on_boundary(theta):
-            return dict.fromkeys(("exact", "empirical"), outward * nan)
-        scores = likelihood.predictions(theta).scores(likelihood.y)[:, free]
+            return self._estimate(fit, dict.fromkeys(("exact", "empirical"), outward * nan), None)
+        predictions = likelihood.predictions(theta)
         observed = inverse_factor(likelihood.observed(theta, free))
-        roots: dict[str, Array] = {"empirical": outward @ observed}
-        expected = self.process.expected_information(likelihood.eta(theta), likelihood.u, theta[-1])
+        factors: dict[str, Array] = {"empirical": outward @ observed}
+        expected = self.dependence.expected_information(likelihood.eta(theta), likelihood.u, theta[-1])
         if expected is not None:
-            roots["exact"] = outward @ inverse_factor(expected[np.ix_(free, free)])
-        if not fit.penalised:
-            roots["robust"] = self.robust(roots["empirical"], scores @ observed)
-        return roots
+            factors["exact"] = outward @ inverse_factor(expected[np.ix_(free, free)])
+        if fit.penalised:
+            return self._estimate(fit, factors, None)
+        z, cluster = self._design_by_cluster()
 
-    def robust(self, model_based: Array, influence: Array) -> Array:
-        z = self.ordinary.regression.z[self.ordinary.pattern]
-        return robust_root(model_based, influence, z, self.panel.cluster[self.usable(0)])
+        def information() -> Array:
+            """Return the information given the steps before, which unlike the observed one is never negative."""
+            rows = predictions.standardised()[:, free] @ observed
+            return cross_products(cluster, rows, rows)
 
-    def interval(self, fit: Fit, roots: dict[str, Array]) -> str:
-        if self._is_free_to_choose(fit) and self._is_too_short(fit, roots):
-            return "profile"
-        return super().interval(fit, roots)
+        values = predictions.scores(likelihood.y)[:, free] @ observed
+        scores = Scores(factors["empirical"], values, cluster, information, [(z, cluster)], by_step=fit.subjects == 1)
+        return self._estimate(fit, factors, scores)
+
+    def needs_profile(self, fit: Fit, estimate: Estimate) -> bool:
+        return self._is_free_to_choose(fit) and self._is_too_short(fit, estimate)
+
+    def _estimate(self, fit: Fit, factors: Mapping[str, Array], scores: Scores | None) -> Estimate:
+        """Complete an estimate with what all the serial estimators share."""
+        columns, scales = self.columns(0), {}
+        if self.name in fit.terms and self.dependence.has_working_scale:
+            d = self.process(fit).d()
+            scales[len(fit.terms) - 1] = Scale(d, self.dependence.natural_slope(d), self.dependence.natural)
+        return Estimate(
+            fit.estimate,
+            factors,
+            self.panel.grouping.count_clusters(self.usable(0)),
+            scores,
+            default_interval="exact" if "exact" in factors else "empirical",
+            scales=scales,
+            fixed=columns.fixed_terms(self.name),
+            predictor=columns.predictor(fit, 0),
+        )
+
+    def _design_by_cluster(self) -> tuple[Array, Index]:
+        """Return the regressors and the cluster of each usable step."""
+        return self.ordinary.regression.z[self.ordinary.step_row], self.panel.grouping.cluster_at(self.usable(0))
 
     def _is_free_to_choose(self, fit: Fit) -> bool:
         return self.analysis.interval == "auto" and fit.maximal and not fit.penalised
 
-    def _is_too_short(self, fit: Fit, roots: dict[str, Array]) -> bool:
+    def _is_too_short(self, fit: Fit, estimate: Estimate) -> bool:
         """Whether the likelihood is still high at an end of the default Wald interval of the dependence.
 
         With few changes of state it is far from quadratic, and can be flat all the way to perfect association.
         """
-        if fit.penalised or self.held(fit.order) is not None:
+        if fit.penalised or self._held(fit.order) is not None:
             return False
-        (theta, free, outward), edge = self.point(fit), self.process.edge
-        reach = CRITICAL * np.linalg.norm(roots[self.default_interval][-1]) / outward[-1, -1]
+        (theta, free, outward), edge = self._point(fit), self.dependence.edge
+        reach = critical_value() * np.linalg.norm(estimate.factors[estimate.default_interval][-1]) / outward[-1, -1]
         if not np.isfinite(reach):
             return bool(fit.maximal)
-        others, floor = np.append(free[:-1], False), self.summit(None, firth=False).value - _STILL_HIGH**2 / 2
+        others, floor = np.append(free[:-1], False), self._maximum(None, firth=False).value - _STILL_HIGH**2 / 2
         ends = [np.append(theta[:-1], d) for d in (theta[-1] - reach, theta[-1] + reach)]
         return any(abs(end[-1]) > edge or self.likelihood.maximize(end, others, 1e-4).value > floor for end in ends)
 
-    def profiles(self, fit: Fit) -> list[Interval]:
+    def profiles(self, fit: Fit, which: Sequence[int]) -> list[Interval]:
         count = int(self.ordinary.kept.sum())
-        limits = [self._coefficient_limits(fit, index) for index in range(count)]
-        return [*limits, self.dependence_limits(fit)] if len(fit.estimate) > count else limits
+        return [
+            self._coefficient_interval(fit, one) if one < count else self._dependence_interval(fit) for one in which
+        ]
 
-    def _coefficient_limits(self, fit: Fit, index: int) -> Interval:
+    def _coefficient_interval(self, fit: Fit, index: int) -> Interval:
         """With the tested column last, its coefficient depends on its own γ alone."""
         order = np.argsort(np.arange(self.likelihood.x.shape[1]) == index, kind="stable")
         moved, last = replace(self.likelihood.columns(order), shrunk=fit.penalised), len(order) - 1
-        theta = np.append(np.linalg.solve(moved.ordinary.basis, fit.estimate[order]), self.dependence(fit))
-        movable = self.point(fit)[1]
+        theta = np.append(np.linalg.solve(moved.ordinary.basis, fit.estimate[order]), self.process(fit).d())
+        movable = self._point(fit)[1]
 
         def maximize(start: Array, free: Mask, tolerance: float) -> Optimum:
             return moved.maximize(np.where(movable, start, theta), free & movable, tolerance)
 
         profile, unit = Profile(moved, theta, maximize=maximize, tolerance=1e-8), float(moved.ordinary.basis[-1, -1])
         error = float(np.linalg.norm(moved.ordinary.empirical_factor(fit.estimate[order])[-1]))
-        low, high = profile.limits(last, error / unit)
-        return Interval(low * unit, high * unit, ChiSquare(profile.ratio(np.arange(len(theta)) == last), 1).p_value)
+        return profile.interval(last, error, unit)
 
-    def dependence_limits(self, fit: Fit) -> Interval:
+    def _dependence_interval(self, fit: Fit) -> Interval:
         """Never penalised, so a side that the data leave open stays open, and no penalty passes for evidence."""
-        likelihood, edge, top = replace(self.likelihood, firth=False), self.process.edge, self.summit(None, firth=False)
+        likelihood, edge, top = (
+            replace(self.likelihood, firth=False),
+            self.dependence.edge,
+            self._maximum(None, firth=False),
+        )
         if not top.settled:
             return Interval(nan, nan, nan)
-        inside = self.point(fit)[0]
+        inside = self._point(fit)[0]
         with np.errstate(all="ignore"):
-            if not (self.endless and likelihood(inside).value > top.value - CRITICAL**2 / 2):
+            if not (self.endless and likelihood(inside).value > top.value - critical_value() ** 2 / 2):
                 inside = top.theta
         profile = Profile(likelihood, inside, maximize=likelihood.maximize, top=top.value, tolerance=1e-8)
         stride = min(edge / 4, 2 / np.sqrt(max(likelihood(inside).curvature[-1, -1], 1)))
@@ -104,47 +128,34 @@ class SerialModel(SerialEstimation):
             copysign(inf, side) if self.endless == side else profile.limit(len(inside) - 1, side * stride, inside, edge)
             for side in (-1, 1)
         ]
-        low, high = self.process.natural(np.array(ends))
-        return Interval(low, high, self.likelihood_ratio().p_value)
+        low, high = self.dependence.natural(np.array(ends))
+        return Interval(low, high, self._likelihood_ratio().p_value)
 
-    def likelihood_ratio(self) -> ChiSquare:
+    def _likelihood_ratio(self) -> ChiSquare:
         """The test of independence."""
-        top = self.summit(None, firth=False)
+        top = self._maximum(None, firth=False)
         return ChiSquare(
             np.maximum(0, 2 * (top.value - self.ordinary.regression.supremum())) if top.settled else nan, 1
         )
 
-    def independence_tests(self) -> dict[str, ChiSquare]:
+    def _independence_tests(self) -> dict[str, ChiSquare]:
         """By method. The first is primary."""
-        return {"likelihood_ratio": self.likelihood_ratio()}
+        return {"likelihood_ratio": self._likelihood_ratio()}
 
-    def details(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[AnalysisRow]:
+    def details(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[AnalysisRow]:
         if fit.order:
             names = self.ordinary.terms[self.ordinary.kept]
             yield from alternative_rows("independence", self.ordinary.regression, names)
-        yield from (NoteRow(note=note) for note in self._cautions(fit, roots, method))
+        yield from (NoteRow(note=note) for note in self._cautions(fit, estimate, method))
         testable = len(self.neighbours) and not self.is_determined
-        for place, (name, found) in enumerate(self.independence_tests().items() if testable else ()):
-            yield HypothesisRow(
-                test="independence",
-                method=name,
-                effect=self.response,
-                statistic=found.statistic,
-                df=found.df,
-                p_value=found.p_value,
-                primary=place == 0,
-                order=1,
-                reason="The statistic could not be computed." * bool(np.isnan(found.statistic)),
-            )
-        margin = Autoregression(self.x.values, self.x.values, self.y, self.panel.subject, 0, self.link)
-        count = int(self.ordinary.kept.sum())
-        shown: dict[str, Array] = {name: self.widen(fit)[:, :count] @ root[:count] for name, root in roots.items()}
-        yield from functionals(self.panel, self.analysis, margin, self.coefficients(fit), shown, method)
+        blank = HypothesisRow(test="independence", method="", effect=self.response, order=1)
+        for place, (name, found) in enumerate(self._independence_tests().items() if testable else ()):
+            yield result_row(blank, name, found, primary=place == 0)
 
-    def _cautions(self, fit: Fit, roots: dict[str, Array], method: str) -> Iterator[str]:
-        by_wald = self.analysis.interval != "profile" and not self.likelihood.on_boundary(self.point(fit)[0])
-        # Where `interval` has made the check, which takes two climbs, its choice is the answer.
-        if by_wald and (method == "profile" if self._is_free_to_choose(fit) else self._is_too_short(fit, roots)):
+    def _cautions(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[str]:
+        by_wald = self.analysis.interval != "profile" and not self.likelihood.on_boundary(self._point(fit)[0])
+        # Where `needs_profile` has made the check, which takes two climbs, its choice is the answer.
+        if by_wald and (method == "profile" if self._is_free_to_choose(fit) else self._is_too_short(fit, estimate)):
             yield (
                 f"The likelihood is far from quadratic in {self.name}, which makes an interval from its standard error "
                 "unreliable. "
@@ -154,33 +165,12 @@ class SerialModel(SerialEstimation):
                 else "Trust the profile interval, which `estimator: ml` with `interval: profile` gives."
             )
         clustered = fit.subjects > 1 and method == "robust"
-        if not clustered and (gain := self.process.false_precision(self.eta(fit), self.dependence(fit))) > _FALSE_GAIN:
+        if (
+            not clustered
+            and (gain := self.dependence.false_precision(self.process(fit).eta(), self.process(fit).d())) > _FALSE_GAIN
+        ):
             yield (
                 "The chain starts again after each gap whose covariates are missing, so the pieces count as "
                 f"independent. They are not, and standard errors may need to be about {gain - 1:.0%} larger. Supply "
                 "the covariates in the gaps, or use `model: latent`, which needs none there."
             )
-
-    def eta(self, fit: Fit, estimate: Array | None = None) -> Array:
-        return self.x.values[self.process.rows] @ self.coefficients(fit, estimate)
-
-    def moments(self, fit: Fit) -> Moments:
-        return self.process.moments(self.eta(fit), self.dependence(fit), self.analysis.max_lag)
-
-    def predict(self, fit: Fit, estimates: Array, origins: Index, future: Future) -> Array:
-        def one(estimate: Array) -> Array:
-            ahead = (future.designs["covariates"] @ self.coefficients(fit, estimate))[future.rows]
-            return self.process.forecast(self.eta(fit, estimate), self.dependence(fit, estimate), origins, ahead)
-
-        return np.stack([one(estimate) for estimate in estimates])[..., None]
-
-    def predict_marginal(self, fit: Fit, origins: Index, future: Future) -> Array:
-        with np.errstate(invalid="ignore"):
-            return self.link.probability(future.designs["covariates"] @ self.coefficients(fit))[future.rows, None]
-
-    def draws(self, fit: Fit, replicates: int, rng: np.random.Generator) -> Counts:
-        y = np.tile(self.panel.counts[:, 0], (replicates, 1))
-        eta, dependence, size = self.eta(fit), self.dependence(fit), max(1, _BLOCK // len(self.y))
-        for part in np.split(y, range(size, replicates, size)):
-            part[:, self.process.rows] = self.process.draws(eta, dependence, len(part), rng)
-        return (y * np.isfinite(self.y))[..., None]

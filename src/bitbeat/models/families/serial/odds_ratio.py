@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri, xlogy
 
 from bitbeat.arrays import Array
 from bitbeat.models.families.serial.chain import Transitions, TwoStateChain
-from bitbeat.models.inference.wald import CRITICAL
+from bitbeat.models.inference.wald import critical_value
 from bitbeat.models.markov.moments import Moments
 from bitbeat.models.markov.states import transition_difference
 
@@ -21,6 +21,11 @@ _TINY = 1e-300
 
 class OddsRatioChain(TwoStateChain):
     edge = 40.0
+    has_working_scale = False
+
+    def working(self, natural: Array) -> Array:
+        """With rare events the one-step estimator can go absurdly far."""
+        return np.clip(natural, -self.edge, self.edge)
 
     @staticmethod
     def moves(before: Margin, now: Margin, d: Array) -> Transitions:
@@ -105,9 +110,9 @@ def distance_series(before: Margin, now: Margin, d: float) -> Array:
 def power(information: float, d: float) -> float:
     """Of the score test at the 5% level, to first order (section 5.4)."""
     shift = d * np.sqrt(information)
-    return float(ndtr(shift - CRITICAL) + ndtr(-shift - CRITICAL))
+    return float(ndtr(shift - critical_value()) + ndtr(-shift - critical_value()))
 
 
 def detectable(information: float, wanted: float) -> float:
     """The d at which that power is `wanted`, leaving out the far tail."""
-    return float((CRITICAL + ndtri(wanted)) / np.sqrt(information))
+    return float((critical_value() + ndtri(wanted)) / np.sqrt(information))

@@ -7,26 +7,25 @@ import numpy as np
 
 from bitbeat.arrays import Array, Mask
 from bitbeat.models.effects.random_intercept import RandomIntercept
-from bitbeat.models.family import Interval
+from bitbeat.models.estimate import Interval
 from bitbeat.models.glm.optimize import Optimum
 from bitbeat.models.inference.profile import Profile
-from bitbeat.models.inference.wald import CRITICAL, ChiSquare
+from bitbeat.models.inference.wald import ChiSquare, critical_value
 
 _TOLERANCE = 1e-7
 
 
-def coefficient_limits(mixture: RandomIntercept, theta: Array, index: int) -> Interval:
+def coefficient_interval(mixture: RandomIntercept, theta: Array, index: int) -> Interval:
     """The column goes last. The basis is triangular, so its θ then depends on its γ alone."""
     last = len(theta) - 2
     order = np.argsort(np.arange(last + 1) == index, kind="stable")
     moved = replace(mixture, regression=mixture.regression.columns(order))
     gamma, unit = moved.whitened(np.append(theta[order], theta[-1])), float(moved.regression.basis[-1, -1])
     profile = Profile(moved.objective, gamma, tolerance=_TOLERANCE, maximize=moved.maximize)
-    low, high = profile.limits(last, float(np.linalg.norm(mixture.empirical_factor(theta)[index])) / unit)
-    return Interval(low * unit, high * unit, ChiSquare(profile.ratio(np.arange(len(theta)) == last), 1).p_value)
+    return profile.interval(last, float(np.linalg.norm(mixture.empirical_factor(theta)[index])), unit)
 
 
-def sd_limits(mixture: RandomIntercept, theta: Array) -> Interval:
+def sd_interval(mixture: RandomIntercept, theta: Array) -> Interval:
     """The upper limit is infinite if the ceiling is inside the interval.
 
     At an SD of 0 the likelihood ratio is 0 half the time, and χ² otherwise (Self and Liang, 1987).
@@ -41,8 +40,8 @@ def sd_limits(mixture: RandomIntercept, theta: Array) -> Interval:
     profile = Profile(mixture.objective, gamma, tolerance=_TOLERANCE, maximize=maximize)
     ratio = profile.ratio(np.arange(len(theta)) == last) if theta[-1] else 0.0
     if np.isnan(ratio):
-        return Interval(nan, nan, nan, "profile")
-    stride = min(CRITICAL * float(np.linalg.norm(mixture.empirical_factor(theta)[-1])), 0.5 + theta[-1] / 2)
-    low = max(profile.limit(last, -stride, gamma), 0.0) if ratio > CRITICAL**2 else 0.0
+        return Interval(nan, nan, nan)
+    stride = min(critical_value() * float(np.linalg.norm(mixture.empirical_factor(theta)[-1])), 0.5 + theta[-1] / 2)
+    low = max(profile.limit(last, -stride, gamma), 0.0) if ratio > critical_value() ** 2 else 0.0
     high = profile.limit(last, stride, gamma, mixture.ceiling) if theta[-1] < mixture.ceiling else inf
-    return Interval(low, high, ChiSquare(ratio, 1).p_value / 2 if ratio else 1.0, "profile")
+    return Interval(low, high, ChiSquare(ratio, 1).p_value / 2 if ratio else 1.0)

@@ -17,8 +17,9 @@ from bitbeat.models.data.panel import Panel
 from bitbeat.models.data.patterns import Patterns
 from bitbeat.models.glm.links import Link
 from bitbeat.models.markov.autoregression import lagged_regressors
-from bitbeat.models.markov.exact_information import Visits
-from bitbeat.models.markov.states import Stretches, bits, joint_outcome, stretch_bounds
+from bitbeat.models.markov.exact_information import StepKinds
+from bitbeat.models.markov.states import decode, joint_outcome
+from bitbeat.models.markov.stretches import Stretches, stretch_bounds
 
 _CACHED, _HELD = 2**17, 2**21  # numbers in one array of a batch: as a rule, and at most
 _FEWEST = 16  # replicates that share the products of a design's columns
@@ -27,7 +28,7 @@ _CELLS_PER_STEP = 16
 
 
 @dataclass(frozen=True)
-class BatchDesign:
+class BatchLayout:
     """Its columns are those of the autoregressive model, with each of `series` in turn at each lag."""
 
     panel: Panel
@@ -48,10 +49,10 @@ class BatchDesign:
         return (self.panel.trials + 1) ** len(self.series)
 
     @cached_property
-    def groups(self) -> Patterns:
-        return self.panel.groups(self.rows, self.order)
+    def patterns(self) -> Patterns:
+        return self.panel.patterns(self.rows, self.order)
 
-    def blocks(self) -> Iterator[tuple["BatchDesign", slice, slice]]:
+    def blocks(self) -> Iterator[tuple["BatchLayout", slice, slice]]:
         """The layout of each block of the panel, with its rows there and its places in `rows`."""
         for block, rows, part in self.panel.blocks_of(self.rows):
             start = int(self.rows[part.start] - rows[0])
@@ -62,7 +63,7 @@ class BatchDesign:
     @cached_property
     def first_steps(self) -> Index:
         """Where each subject that has a usable step begins, as a place in `rows`."""
-        places = np.searchsorted(self.rows, self.panel.edges)
+        places = np.searchsorted(self.rows, self.panel.grouping.subject_edges)
         return places[:-1][np.diff(places) > 0]
 
     @cached_property
@@ -80,21 +81,21 @@ class BatchDesign:
         return self._covariates_at(self.rows)
 
     @cached_property
-    def patterns(self) -> tuple[Index, Index]:
+    def covariate_rows(self) -> tuple[Index, Index]:
         """The row at which each distinct row of the covariates first stands, and each group's."""
-        apart = self.groups.subject[:, None][:, : self.by_subject or self.own_intercepts]
-        first, pattern = distinct(np.hstack([apart, self._covariates_at(self.groups.rows)]))
-        return self.groups.rows[first], pattern
+        apart = self.patterns.subject[:, None][:, : self.by_subject or self.own_intercepts]
+        first, pattern = distinct(np.hstack([apart, self._covariates_at(self.patterns.rows)]))
+        return self.patterns.rows[first], pattern
 
     def first_cells(self) -> Counts:
         """Each step's cell if its history were all 0."""
-        first = self.patterns[1] * self.outcomes**self.order
-        return first.astype(np.min_scalar_type(self.cells))[self.groups.number]
+        first = self.covariate_rows[1] * self.outcomes**self.order
+        return first.astype(np.min_scalar_type(self.cells))[self.patterns.index]
 
     @cached_property
     def cells(self) -> int:
         """How many the replicates share, or 0 if that would be too many."""
-        count = len(self.patterns[0]) * self.outcomes**self.order
+        count = len(self.covariate_rows[0]) * self.outcomes**self.order
         return count if count <= (1 if self.own_intercepts else _CELLS_PER_STEP) * max(len(self.rows), 64) else 0
 
     @cached_property
@@ -108,26 +109,21 @@ class BatchDesign:
         """The coefficients of the kept columns are basis @ γ."""
         return whitener(self._span[:, self.kept])
 
-    def batches(self, replicates: int) -> Iterator[int]:
-        """The sizes of batches that fit in the processor's cache, or at least in memory."""
+    @property
+    def batch_size(self) -> int:
+        """The number of replicates that fit in the processor's cache together, or at least in memory."""
         columns = max(1, int(self.kept.sum())) if self.own_intercepts or not self.cells else 1
         width = (self.cells or len(self.rows)) * columns
-        size = max(
-            1,
-            min(
-                max(max(_CACHED, _TURN * int(self.lengths.max())) // width, _FEWEST),
-                _HELD // max(width, len(self.panel) // 4),
-            ),
-        )
-        return (min(size, replicates - done) for done in range(0, replicates, size))
+        cached = max(max(_CACHED, _TURN * int(self.lengths.max())) // width, _FEWEST)
+        return max(1, min(cached, _HELD // max(width, len(self.panel) // 4)))
 
     def design(self, covariates: Array, states: Index) -> Array:
         """All the columns. Leading axes broadcast."""
-        return self._columns(covariates, bits(states, self.order * len(self.series), self.panel.trials + 1))
+        return self._columns(covariates, decode(states, self.order * len(self.series), self.panel.trials + 1))
 
     def observed_design(self) -> Array:
         """All the columns for each group of the panel's own usable steps, with x as it is."""
-        rows = self.groups.rows
+        rows = self.patterns.rows
         lags = self.panel.lags(rows, self.order)[..., list(self.series)]
         return lagged_regressors(self.x[rows], self.w[rows], lags.reshape(len(rows), -1))
 
@@ -147,30 +143,24 @@ class BatchDesign:
         return states
 
     @cached_property
-    def visits(self) -> Visits:
-        stretches = Stretches(self.rows, self.panel.subject)
-        places = np.searchsorted(self.rows, stretches.rows)
-        start = self.states(self.panel.counts[None])[0, places[: len(stretches.first)]]
-        return Visits(stretches, self.patterns[1][self.groups.number[places]], start.astype(np.int64))
-
-    def expected_steps(self, chances: Array) -> Array:
-        """In each shared cell (replicates, cells), from each outcome's chance (replicates, cells, outcomes)."""
-        table = np.ascontiguousarray(np.moveaxis(chances, 0, -1))
-        visits = self.visits.expected(table.reshape(-1, self.outcomes**self.order, self.outcomes, len(chances)))
-        assert visits is not None
-        return visits.reshape(self.cells, -1).T
+    def step_kinds(self) -> StepKinds:
+        """The usable steps in their stretches, with the row of `covariate_rows` as each one's kind."""
+        stretches = Stretches(self.rows, self.panel.grouping.session)
+        return StepKinds(
+            stretches, self.covariate_rows[1][self.patterns.index[np.searchsorted(self.rows, stretches.rows)]]
+        )
 
     @cached_property
     def starts(self) -> Index:
         """Each subject's first cell, if cells belong to subjects."""
         if not self.cells:
             return self.first_steps
-        return self.patterns[1][self.groups.number[self.first_steps]] * self.outcomes**self.order
+        return self.covariate_rows[1][self.patterns.index[self.first_steps]] * self.outcomes**self.order
 
     @cached_property
     def shared(self) -> tuple[Array, Array]:
         """`whitened` for all the cells."""
-        z = self.design(self._covariates_at(self.patterns[0])[:, None], np.arange(self.outcomes**self.order))
+        z = self.design(self._covariates_at(self.covariate_rows[0])[:, None], np.arange(self.outcomes**self.order))
         u, offset = self.whitened(z.reshape(self.cells, -1))
         return np.asfortranarray(u), offset  # products then run along the cells
 
@@ -178,7 +168,9 @@ class BatchDesign:
     def _span(self) -> Array:
         """A few rows that span those of any replicate, and are of their size."""
         lags = np.eye(self.order * len(self.series) + 1)[:, 1:] * self.panel.trials
-        z = self._columns(qr_triangle(self._covariates_at(self.groups.rows) * self.groups.roots)[:, None], lags)
+        z = self._columns(
+            qr_triangle(self._covariates_at(self.patterns.rows) * self.patterns.sqrt_steps)[:, None], lags
+        )
         return z.reshape(-1, z.shape[-1]) / np.sqrt(len(self.rows) * len(lags))
 
     def _columns(self, covariates: Array, lags: Array) -> Array:
@@ -201,14 +193,14 @@ class BatchDesign:
     def _given_lags(self) -> list[tuple[Index, Counts]]:
         """For each lag, the places at which a replicate's own value does not count, and the responses that do.
 
-        There the lag reaches back before the subject's first step, or to a usable step of an earlier stretch.
+        There the lag reaches back before the session's first step, or to a usable step of an earlier stretch.
         """
         panel, rows, found = self.panel, self.rows, []
-        first, lengths = stretch_bounds(rows, panel.edges)
+        first, lengths = stretch_bounds(rows, panel.grouping.session_edges)
         for lag in range(1, self.order + 1):
             places = spread(first, first + np.minimum(lengths, lag))[1]
             earlier = rows[places] - lag
-            inside = earlier >= panel.edges[panel.subject_at(rows[places])]
+            inside = earlier >= panel.grouping.session_start(rows[places])
             given = ~inside | (rows[np.searchsorted(rows, earlier)] == earlier)
             found.append((places[given], panel.counts.take(earlier[given], axis=0, mode="clip") * inside[given, None]))
         return found

@@ -1,0 +1,51 @@
+"""The covariates of the steps that a forecast looks ahead to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index, Mask, distinct
+from bitbeat.models.data.panel import Panel
+
+
+@dataclass(frozen=True)
+class Future:
+    """The design rows of the steps after some origins."""
+
+    designs: Mapping[str, Array]  # a matrix for each of the panel's designs
+    rows: Index  # (origins, horizon): each step's row in those matrices
+
+    @classmethod
+    def of(cls, panel: Panel, origins: Index, rows: Index) -> Self:
+        """Take the covariates ahead from the panel's `rows` (origins, horizon), but foreseen ones at their own step."""
+        if not panel.foreseen:
+            designs = {key: design.table for key, design in panel.designs.items()}
+            return cls(designs, panel.covariate_index[rows].astype(np.int64))
+        ahead = np.arange(1, rows.shape[1] + 1)
+        past_end, session = ahead - panel.grouping.remaining[origins, None], panel.grouping.session[origins, None]
+        inside = np.minimum(origins[:, None] + ahead, len(panel) - 1)
+        values = {
+            name: np.where(
+                past_end > 0, after[session, np.maximum(past_end - 1, 0)], panel.frame[name].to_numpy()[inside]
+            ).ravel()
+            for name, after in panel.foreseen.items()
+        }
+        # Rows that differ only in what is foreseen are alike, which keeps the designs small.
+        alike = distinct(panel.covariates.drop(columns=list(values)).to_numpy())[1][panel.covariate_index]
+        first, index = distinct(np.column_stack([alike[rows].ravel(), *values.values()]))
+        frame = panel.frame.iloc[rows.ravel()[first]].assign(**{name: one[first] for name, one in values.items()})
+        frame = frame.reset_index(drop=True)
+        return cls({key: design.at_any(frame) for key, design in panel.designs.items()}, index.reshape(rows.shape))
+
+
+def known_ahead(panel: Panel) -> Mask:
+    """For each session, whether every covariate is constant in it or foreseen."""
+    known = np.ones(len(panel.first_step), dtype=bool)
+    if len(panel.covariates.columns):
+        rows = panel.covariate_changes()
+        values = panel.covariates.drop(columns=list(panel.foreseen)).take(panel.covariate_index[rows])
+        constant = (values.groupby(panel.grouping.session_at(rows)).nunique() <= 1).all(axis=1)
+        known[constant.index] = constant
+    return known

@@ -1,0 +1,116 @@
+"""What a family hands to inference: the parameters, their information, and scores and information by cluster.
+
+A covariance always travels as a factor L, with covariance L L'. The standard error of z'θ is then the norm of z'L,
+which loses half as many digits as z' L L' z does. That matters when a covariate is far from 0, as Unix seconds are.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index
+from bitbeat.models.algebra import sum_by
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The estimating function's terms, from which cluster-robust covariances are made.
+
+    They are in coordinates δ with θ = estimate + bread @ δ, scaled so that the estimate's error is about
+    bread @ (the sum of all scores). For a likelihood, `bread` is a factor of the inverse information, and the scores
+    are the usual ones times `bread`. A row of `values` is a step, or a covariate pattern.
+    """
+
+    bread: Array  # (coefficients, coefficients)
+    values: Array  # (rows, coefficients): the score of one step
+    cluster: Index  # of each row
+    # Computes each cluster's information about δ (clusters, coefficients, coefficients), in the order of `by_cluster`.
+    # It is minus the expected derivative of the cluster's score, so all clusters add up to about the identity.
+    information: Callable[[], Array]
+    # The regressors (rows, columns) and their rows' clusters, for consecutive runs of coefficients from the first.
+    # They show which coefficients only one cluster has information on.
+    designs: Sequence[tuple[Array, Index]] = ()
+    steps: Array | float = 1.0  # how many steps each row stands for: (rows, 1)
+    by_step: bool = False  # whether steps take the place of clusters, as in the fit of one subject
+
+    def by_cluster(self) -> Array:
+        """Return the total score of each cluster that has a row (clusters, coefficients), in order of their numbers."""
+        present, place = np.unique(self.cluster, return_inverse=True)
+        return sum_by(place, self.values * self.steps, len(present))
+
+
+def cross_products(cluster: Index, left: Array, right: Array) -> Array:
+    """Sum the outer products of the rows of two matrices within clusters, in the order of `Scores.by_cluster`."""
+    present, place = np.unique(cluster, return_inverse=True)
+    total = np.zeros((len(present), left.shape[1], right.shape[1]))
+    for row, column in enumerate(left.T):
+        total[:, row] = sum_by(place, column[:, None] * right, len(present))
+    return total
+
+
+@dataclass(frozen=True)
+class Derived:
+    """How the reported coefficients follow from the fewer that the information and the scores are about."""
+
+    jacobian: Array  # (reported, fewer)
+    own_error: Array  # (reported, any number): a factor of their further error, which is the same in every covariance
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A working scale on which a coefficient's Wald interval is made, so that it stays within its range."""
+
+    value: float  # the estimate on that scale
+    slope: float  # the derivative of `natural` there
+    natural: Callable[[Array], Array]  # from the working scale to the coefficient
+
+
+@dataclass(frozen=True)
+class LinearPredictor:
+    """A fit as a regression on covariates and its own lags, from which probabilities by history are worked out."""
+
+    order: int
+    coefficients: Array  # of all the columns of `lagged_regressors`, fixed ones included
+    jacobian: Array  # their derivatives in the estimate (columns, estimated coefficients)
+    initial: Array | None = None  # each subject's value of one further covariate, whose column is the last
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fit's coefficients, and all that inference needs to know of their error.
+
+    Attributes:
+        values: The coefficients, as in `Fit.estimate`.
+        factors: A factor of the inverse of each information that the fit has, by its name in the key `interval`:
+            "empirical", which is always there, and perhaps "exact" and "asymptotic".
+        n_clusters: The number of clusters that have information on the coefficients.
+        scores: None if there can be no robust covariance, as under a penalty.
+        default_interval: What `interval: auto` means for this family, unless the data call for another method.
+        derived: Is given if `factors` and `scores` are about fewer coefficients than `values`.
+        scales: By position, the coefficients whose Wald intervals are made on another scale.
+        always_profile: The positions of the coefficients that have a profile interval whatever is asked.
+        fixed: By term, the coefficients that the analysis gave, and that are not among `values`.
+        predictor: Is given if the fit has probabilities by history.
+    """
+
+    values: Array
+    factors: Mapping[str, Array]
+    n_clusters: int
+    scores: Scores | None = None
+    default_interval: str = "empirical"
+    derived: Derived | None = None
+    scales: Mapping[int, Scale] = field(default_factory=dict)
+    always_profile: tuple[int, ...] = ()
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    predictor: LinearPredictor | None = None
+
+
+@dataclass(frozen=True)
+class Interval:
+    """One coefficient's 95% interval, and the p-value for 0 that goes with it."""
+
+    low: float
+    high: float
+    p_value: float
+    method: str = ""  # is given where it differs from that of the fit's other intervals
