@@ -86,7 +86,7 @@ def test_imports_follow_the_flow_of_data():
     narrower = {
         "signals": ["errors", "arrays", "signals"],
         "models": [*words, "models"],
-        "report": [*words, "text", "study", "series", "models.wald.CRITICAL", "report"],
+        "report": [*words, "text", "study", "series", "report"],
     }
     for path, own in owners.items():
         allowed = tuple(f"{name}." for name in narrower.get(own, layers[: layers.index(own) + 1]))

@@ -60,10 +60,45 @@ def fit(
     replicates: int | None = None,
     seed: int = 1,
 ) -> "Result":
-    """Fit one model to a table with a row for each step, pooling the subjects if `subject` names a column.
+    """Fit one model to a table with a row for each step.
 
-    `time` names a column of step numbers or of times; without it the index is the time. A step with no row
-    is a gap. The other arguments, and their defaults, are those of an analysis in a study file, and its `seed`.
+    The arguments from `covariates` to `replicates` are the keys of an analysis in a study file. None gives the model's
+    default, and a key that the model lacks is an error.
+
+    Args:
+        data: A column for each variable. A response is 0, 1 or missing, or a count up to `trials`.
+        response: The column to model, or several for the `multivariate` model.
+        model: "autoregressive", "multivariate", "marginal", "linear", "latent" or "frequency".
+        subject: The column of ids. With several subjects the fit is the cohort's.
+        time: The column of step numbers or of times; by default the index. A step with no row is a gap.
+        step: The length of a step, if it is not 1: a number, or a duration such as "1h".
+        covariates: A formula of columns, such as "age + C(site)". "0 +" drops the intercept.
+        lag_modifiers: A formula of columns that interact with every lag.
+        link: "logit", "probit", "cloglog" or "cauchit".
+        order: The number of lags, or "aic" or "bic" to choose it.
+        max_order: The highest order that is compared.
+        horizon: How many steps `Result.forecast` and `Result.backtest` look ahead by default.
+        interval: The method of intervals and p-values: "auto", "exact", "empirical", "asymptotic", "robust", "profile"
+            or "bootstrap".
+        subject_effects: "none" for one intercept, "fixed" for one for each subject, or "random" for a normal one.
+        estimator: "ml", or another that the model has, such as "gql" or "fbe".
+        start: "observed", or "zero" to take the lags before a subject's first step as 0.
+        fixed: By term, coefficients that are given and not estimated.
+        max_lag: The longest lag in `Result.dependence`.
+        trials: For `frequency`: the number that each count is out of.
+        weights: For `frequency`: "optimal" or "identity" weights of the cells.
+        share: For `frequency`: use only the largest cells, as many as hold this share of the steps.
+        selection: For `frequency`: "aic" or "bic" to add terms one by one.
+        hypothesis: For `frequency`: by term, the coefficients of the Wald test's null.
+        cluster: A column whose values group the subjects into the independent units of robust errors.
+        replicates: The number of samples in each simulation. By default it follows the size of the data.
+        seed: Of all simulations.
+
+    Returns:
+        The result. Data that allow no estimate are no error: see its `status` and `reason`.
+
+    Raises:
+        BitbeatError: If an argument or a column is not valid.
     """
     given = {
         "covariates": covariates,
@@ -96,7 +131,14 @@ def fit(
 
 
 def compare(results: Mapping[str, "Result"]) -> pd.DataFrame:
-    """Rank fits of one response to the same data, by name: by their backtests, and by AIC where that is fair."""
+    """Rank fits of one response to the same data: by their backtests, and by AIC where that is fair.
+
+    Args:
+        results: Two or more results of `fit`, each under a name of your choice.
+
+    Returns:
+        The table `comparisons`, with those names in the column `analysis`.
+    """
     if (
         not isinstance(results, Mapping)
         or len(results) < 2
@@ -148,6 +190,7 @@ class Result:
 
     @property
     def status(self) -> tables.Status:
+        """Is "ok"; "separated", with a penalised estimate; or "not_estimable" or "not_converged", with none."""
         return self._fit.status
 
     @property
@@ -157,6 +200,7 @@ class Result:
 
     @property
     def order(self) -> int:
+        """The number of lags, as given or as selected."""
         return self._fit.order
 
     @property
@@ -166,55 +210,68 @@ class Result:
 
     @property
     def loglik(self) -> float:
+        """The log-likelihood. Under separation it is the supremum."""
         return self._fit.loglik
 
     @property
     def notes(self) -> list[str]:
+        """Cautions about the fit, and about the latest forecast and calibration."""
         rows = (*self._selection.rows, *self._inference.rows, *self._tests, *self._checks, *self._calibrated)
         return [row.note for row in (*rows, *self._forecast_notes) if isinstance(row, tables.NoteRow)]
 
     @property
     def orders(self) -> pd.DataFrame:
+        """AIC and BIC of each order that was compared."""
         return _frame(tables.OrderRow, self._selection.rows)
 
     @property
     def coefficients(self) -> pd.DataFrame:
+        """Each term's estimate, standard errors, 95% interval and p-value."""
         return _frame(tables.CoefficientRow, self._inference.rows)
 
     @property
     def transitions(self) -> pd.DataFrame:
+        """How often each value followed each value at each lag."""
         return _frame(tables.TransitionRow, self._inference.rows)
 
     @property
     def functionals(self) -> pd.DataFrame:
+        """The probability and the odds of a 1 after each history."""
         return _frame(tables.FunctionalRow, self._inference.rows)
 
     @property
     def tests(self) -> pd.DataFrame:
+        """Granger tests, the test of heterogeneity, and the family's own tests."""
         return _frame(tables.HypothesisRow, (*self._tests, *self._inference.rows, *self._calibrated))
 
     @property
     def effects(self) -> pd.DataFrame:
+        """Each subject's shrunken intercept, if the fit has subject effects."""
         return _frame(tables.EffectRow, self._inference.rows, by_subject=True)
 
     @property
     def checks(self) -> pd.DataFrame:
+        """Runs, residual dependence and drift, against the same in samples from the fit."""
         return _frame(tables.CheckRow, self._checks)
 
     @property
     def alternatives(self) -> pd.DataFrame:
+        """The estimates of a simpler estimator, where the family sets one beside its own."""
         return _frame(tables.AlternativeRow, self._inference.rows)
 
     @property
     def selections(self) -> pd.DataFrame:
+        """The steps of a `frequency` model's forward selection."""
         return _frame(tables.SelectionRow, self._inference.rows)
 
     @property
     def quantities(self) -> pd.DataFrame:
+        """The family's further numbers, such as a dispersion or a power."""
         return _frame(tables.QuantityRow, self._inference.rows)
 
     @property
     def dependence(self) -> pd.DataFrame:
+        """The model's autocorrelation at each lag, beside that of its residuals."""
         return _frame(tables.DependenceRow, self._inference.rows)
 
     @property
@@ -227,13 +284,23 @@ class Result:
         return moments_frame(moments, self._model.panel)
 
     def covariance(self, kind: str | None = None) -> pd.DataFrame:
-        """The covariance in use, or the `exact`, `empirical`, `asymptotic` or `robust` one."""
+        """Return the covariance matrix of the estimated coefficients.
+
+        Args:
+            kind: "exact", "empirical", "asymptotic" or "robust". By default it is the one behind the column `se`.
+        """
         factor = self._covariance(kind).factor
         labels = pd.MultiIndex.from_arrays([self._fit.responses, self._fit.terms], names=["response", "term"])
         return pd.DataFrame(factor @ factor.T, labels, labels)
 
     def wald(self, contrast: ArrayLike, value: ArrayLike = 0.0, covariance: str | None = None) -> ChiSquare:
-        """Test C θ = value. C has a column for each row of `coefficients` that is not fixed."""
+        """Test that C θ = value, and return the `statistic`, its `df` and its `p_value`.
+
+        Args:
+            contrast: C, with a column for each row of `coefficients` that is not fixed, and independent rows.
+            value: One number, or one for each row of C.
+            covariance: The `kind` of covariance, as in `covariance`.
+        """
         chosen, size = self._covariance(covariance), len(self._fit.estimate)
         try:
             matrix, null = np.atleast_2d(np.asarray(contrast, dtype=float)), np.asarray(value, dtype=float)
@@ -248,17 +315,28 @@ class Result:
         return wald_test(matrix, self._fit.estimate, chosen, null)
 
     def forecast(self, horizon: int | None = None) -> pd.DataFrame:
-        """From each subject's end. To supply covariates ahead, fit with rows whose response is missing."""
+        """Return the probability of a 1, with its interval, at each step after each subject's last observed one.
+
+        To supply the covariates of those steps, end the data with rows whose response is missing.
+
+        Args:
+            horizon: How many steps to look ahead. By default it is that of `fit`.
+        """
         self._require_estimate()
         rows = list(forecast(self._model, self._fit, self._inference.forecast_covariance, self._ahead(horizon).horizon))
         self._forecast_notes[:] = [row for row in rows if isinstance(row, tables.NoteRow)]
         return _frame(tables.ForecastRow, rows, by_subject=True)
 
     def backtest(self, horizon: int | None = None) -> pd.DataFrame:
+        """Score forecasts of the later half of the data, made from earlier steps alone, beside two baselines.
+
+        Args:
+            horizon: How many steps to look ahead. By default it is that of `fit`.
+        """
         return _frame(tables.BacktestRow, backtest(self._model.panel, self._ahead(horizon)).rows, by_subject=True)
 
     def calibrate(self) -> pd.DataFrame:
-        """Error rates in samples from this fit. It adds its warnings to `notes`, and its p-values to `tests`."""
+        """Measure coverage and bias in samples from this fit. Warnings join `notes`, and bootstrap p-values `tests`."""
         self._require_estimate()
         if not self._calibrated:
             inference = self._inference
@@ -266,7 +344,12 @@ class Result:
         return _frame(tables.CalibrationRow, self._calibrated)
 
     def simulate(self, seed: int = 1, coefficients: ArrayLike | None = None) -> pd.DataFrame:
-        """The data with new responses, drawn at the estimate or at other values of the estimated coefficients."""
+        """Return the data with new responses at the usable steps, drawn from the fitted model.
+
+        Args:
+            seed: Of the draw.
+            coefficients: Values to draw at in place of the estimate: one for each term that is not fixed.
+        """
         fit, panel = self._fit, self._model.panel
         self._require_estimate()
         if coefficients is not None:
@@ -280,8 +363,9 @@ class Result:
         return pd.concat([place.drop(columns=data.columns, errors="ignore"), data], axis=1)
 
     def summary(self) -> str:
+        """Return the coefficients, the primary tests and the notes as text."""
         fit, analysis = self._fit, self._model.analysis
-        size = counted(fit.n, "step") + f" of {counted(fit.subjects, 'subject')}" * (fit.subjects > 1)
+        size = counted(fit.n, "step") + (f" of {counted(fit.subjects, 'subject')}" if fit.subjects > 1 else "")
         parts = [
             f"{analysis.title} of {', '.join(analysis.response)}: {fit.status}, order {fit.order}, {size}",
             fit.reason,

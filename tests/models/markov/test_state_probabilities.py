@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bitbeat.models.markov.exact_information import state_probabilities
+from bitbeat.models.markov.exact_information import StepKinds, expected_state_counts, state_probabilities
 from bitbeat.models.markov.stretches import Stretches
 
 
@@ -25,3 +25,18 @@ def test_state_probabilities_are_products_of_transition_matrices(outcomes, order
     assert_allclose(
         np.concatenate([q[..., -1] for _, q in parts]), [expected[row] for row in stretches.rows], rtol=1e-12
     )
+
+
+@pytest.mark.parametrize("stay", [0.5, 0.999, 1.0])  # a chain that forgets at once, slowly, and never
+@pytest.mark.parametrize("own_starts", [False, True])
+def test_counts_by_kind_agree_with_those_that_follow_every_step(stay, own_starts):
+    rng, lengths = np.random.default_rng(2), [200, 1, 70, 200, 33, 70]
+    session = np.repeat(range(6), lengths)
+    stretches = Stretches(np.arange(len(session)), session)
+    leave = (1 - stay) * rng.uniform(0.5, 1, (2, 4, 3))
+    table = np.where((np.arange(4)[:, None] % 2 == np.arange(2))[..., None], 1 - leave[:, :, None], leave[:, :, None])
+    start, kind = rng.integers(4, size=(6, 3 if own_starts else 1)), session[stretches.rows] % 2
+    by_kind, by_step = StepKinds(stretches, kind), StepKinds(stretches, kind + 2 * (stretches.depth % 2))
+    assert by_kind.is_constant and not by_step.is_constant
+    expected = expected_state_counts(by_step, start, np.concatenate([table, table]))
+    assert_allclose(expected_state_counts(by_kind, start, table), expected[:2] + expected[2:], rtol=1e-10)
