@@ -208,3 +208,12 @@ def test_a_cause_that_another_can_stand_in_for_is_not_tested():
     for cause in "ac":
         (reason,) = tests.query(f"test == 'granger' and effect == 'b' and cause == '{cause}'").reason
         assert "collinear" in reason
+
+
+@pytest.mark.parametrize(("seed", "slope", "status"), [(10, 15, "ok"), (8, 30, "separated")])
+def test_near_separation_the_correction_does_not_reverse_a_slope(seed, slope, status):
+    result = fit(simulate_cohort(seed, 6, 25, slope=slope, own=0), covariates="x", order=0)
+    row = by_term(result).loc["x"]
+    assert result.status == status
+    assert 0 < row.ci_low < min(slope, row.estimate)
+    assert "not corrected" in result.reason

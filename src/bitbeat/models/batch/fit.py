@@ -12,6 +12,10 @@ from bitbeat.models.batch.counts import CellCounts
 from bitbeat.models.glm.batch import BatchOptimum, BatchRegression
 from bitbeat.models.glm.batch_products import along, gram, inverse, solved
 
+# The bias correction is an expansion in 1/T, and as a rule costs each subject under 1 in log-likelihood. Near
+# separation the expansion fails: it can reverse a slope's sign, and then costs each subject hundreds.
+_BREAKDOWN = 5
+
 
 @dataclass(frozen=True)
 class BatchFit:
@@ -25,14 +29,28 @@ class BatchFit:
     top: BatchOptimum  # of the likelihood, penalised or not
     supremum: Array  # of the log-likelihood
 
-    @cached_property
+    @property
     def corrected(self) -> BatchOptimum:
-        """The estimate. With own intercepts it is less its bias, and those are fitted again."""
-        if not self.tally.layout.own_intercepts or not self.top.gamma.size:
-            return self.top
-        gamma = self.top.gamma - bias(self.tally, self.series, self.regressions, self.top)
+        """The estimate. With own intercepts the slopes are less their bias, and the intercepts are fitted again."""
+        return self._correction[0]
+
+    @property
+    def is_uncorrected(self) -> Mask:
+        """The replicates with own intercepts whose slopes keep their bias, because the correction broke down."""
+        return self._correction[1]
+
+    @cached_property
+    def _correction(self) -> tuple[BatchOptimum, Mask]:
+        regressions, top = self.regressions, self.top
+        if not self.tally.layout.own_intercepts or not top.gamma.size:
+            return top, np.zeros_like(self.estimable)
+        gamma, nowhere = top.gamma - bias(self.tally, self.series, regressions, top), np.zeros((top.gamma.shape[1], 0))
         gamma[~self.estimable] = 0
-        return self.regressions.maximize(gamma, self.top.alpha, within=np.zeros((gamma.shape[1], 0)))
+        found = regressions.maximize(gamma, top.alpha, within=nowhere)
+        subjects = np.count_nonzero(regressions.by_subject(regressions.trials), axis=1)
+        if (broken := self.estimable & ~(top.value - found.value < _BREAKDOWN * subjects)).any():
+            found.put(broken, regressions.take(broken).maximize(top.gamma[broken], top.alpha[broken], within=nowhere))
+        return found, broken
 
     @cached_property
     def eta(self) -> Array:

@@ -110,6 +110,11 @@ class WithinEquation:
                 f"{self.name} never varies in {constant:,} of {counted(total, 'subject')}, so the slopes"
                 f"{' of its equation' * several} rest on the other {self.subjects:,}."
             )
+        if self.fits.is_uncorrected[0]:
+            remarks.append(
+                f"{self.name} is predicted almost without error, where the correction of the slopes' bias breaks down. "
+                "They are not corrected, and may be too large."
+            )
         return remarks
 
     def separation(self) -> str:
