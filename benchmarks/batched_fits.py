@@ -33,9 +33,9 @@ def misses(name: str, x: np.ndarray | None, least: int, rng: np.random.Generator
 
     def batches() -> np.ndarray:
         batched, found = design(STEPS, truth, [0], x), []
-        size = batched.equations.layouts[0].batch_size
+        size = batched.batch.layouts[0].batch_size
         for part in np.split(y, range(size, FITS, size)):
-            every = batched.equations.fits(part)
+            every = batched.batch.fits(part)
             (errors,) = batched.errors(every)
             found.append(np.stack([every[0].estimates, errors["empirical"], errors["exact"]], axis=1))
         return np.concatenate(found)

@@ -81,7 +81,7 @@ def test_imports_follow_the_flow_of_data():
     paths = [path for path in package.rglob("*.py") if path != package / "__init__.py"]
     owners = {path: path.relative_to(package).parts[0].removesuffix(".py") for path in paths}
     assert set(owners.values()) == set(layers)
-    # These know nothing of files or of the study file, and the pages take one constant from the statistics.
+    # These know nothing of files or of the study file, and the pages know nothing of the statistics.
     words = layers[: layers.index("analyses") + 1]
     narrower = {
         "signals": ["errors", "arrays", "signals"],

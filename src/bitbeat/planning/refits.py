@@ -43,7 +43,7 @@ def draw(scenario: Scenario, size: Size, replicates: int, rng: np.random.Generat
         """Draw one step of every subject. The series are independent, given the past."""
         cell, outcome = first + state, np.zeros(state.shape, dtype=np.int64)
         for table in tables[::-1]:
-            outcome = 2 * outcome + (rng.random(shape).T < table.take(cell))
+            outcome = 2 * outcome + (table.take(cell) > rng.random(shape).T)
         return outcome
 
     y, subject = (
@@ -68,8 +68,8 @@ class StudyFitter:
         estimates, against_zero, against_truth = np.full((3, len(y), len(wanted)), np.nan)
         if not len(layout.rows) or not layout.kept[wanted].all():
             return Outcomes(none, none, estimates, against_zero, against_truth)
-        tally = CellCounts.of(layout, y)
-        fits, *_ = fit_equations([(tally, series) for series in layout.series])
+        cell_counts = CellCounts.of(layout, y)
+        fits, *_ = fit_equations([(cell_counts, series) for series in layout.series])
         errors, columns = fits.errors(self._covariance(fits)), np.flatnonzero(layout.kept)
         for place in np.flatnonzero(wanted[columns]):
             term, tested = columns[place], np.arange(len(columns)) == place
@@ -104,12 +104,12 @@ class StudyFitter:
         return replace(self._pooled, own_intercepts=True)
 
     def _covariance(self, fits: BatchFit) -> Array:
-        if fits.tally.layout.own_intercepts:
+        if fits.cell_counts.layout.own_intercepts:
             return fits.empirical
         if self.scenario.subject_sd:
-            return batch_robust(fits.on(CellCounts.of(self._by_subject, fits.tally.y), 0))
+            return batch_robust(fits.on(CellCounts.of(self._by_subject, fits.cell_counts.y), 0))
         return fits.exact(
-            fits.tally.expected_steps(binomial_probabilities(self.scenario.link.probability(fits.eta), 1))
+            fits.cell_counts.expected_steps(binomial_probabilities(self.scenario.link.probability(fits.eta), 1))
         )
 
 

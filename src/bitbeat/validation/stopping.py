@@ -17,11 +17,11 @@ RULE = (
 
 def stopped(fits: BatchFit) -> BatchFit:
     """With no penalty. Under separation the coefficients are wherever the climb was ended."""
-    top = fits.regressions.maximize(*fits.regressions.start(), stop=_STOP)
-    return replace(fits, top=top, separated=np.zeros_like(fits.separated))
+    optimum = fits.regression.maximize(*fits.regression.start(), stop=_STOP)
+    return replace(fits, optimum=optimum, separated=np.zeros_like(fits.separated))
 
 
 def placed_at(fits: BatchFit, coefficients: Array) -> BatchFit:
     """For the informations at given values."""
-    gamma = np.linalg.solve(fits.tally.layout.basis, coefficients)
-    return replace(fits, top=replace(fits.top, gamma=np.tile(gamma, (len(fits.estimable), 1))))
+    gamma = np.linalg.solve(fits.cell_counts.layout.basis, coefficients)
+    return replace(fits, optimum=replace(fits.optimum, gamma=np.tile(gamma, (len(fits.estimable), 1))))

@@ -45,7 +45,7 @@ def batch_of(result, replicates):
 def test_estimates_and_each_error_are_those_of_a_single_fit(subjects, keys):
     result = bitbeat.fit(gappy(400 // subjects, subjects), subject="id", time="t", **{"response": "y"} | keys)
     batched, y = batch_of(result, 3)
-    (fits,) = batched.equations.fits(y)
+    (fits,) = batched.batch.fits(y)
     (errors,) = batched.errors([fits])
     for index, one in enumerate(y):
         single = alone(result, one)
@@ -81,7 +81,7 @@ def test_short_series_get_the_status_and_coverage_of_a_single_fit(keys):
 def test_many_states_are_fitted_step_by_step():
     result = bitbeat.fit(simulate(1, 300, 2), subject="id", time="t", response="y", covariates="x", order=6)
     batched, y = batch_of(result, 2)
-    assert not batched.equations.layouts[0].cells
+    assert not batched.batch.layouts[0].cells
     assert "exact" not in batched.possible
     assert_allclose(batched.of(y).estimates[1], alone(result, y[1])._fit.estimate, atol=1e-5)
 
@@ -100,7 +100,7 @@ def test_the_exact_errors_of_independent_series_are_those_of_the_joint_model():
     result = bitbeat.fit(data, subject="id", time="t", **keys)
     apart = replace(result._fit, estimate=np.append(result._fit.estimate[:-1], 0))
     batched = BatchRefitter(result._model, apart, KINDS)
-    every = batched.equations.fits(batched.equations.observed)
+    every = batched.batch.fits(batched.batch.observed)
     separate = replace(apart, estimate=np.append([fits.estimates[0] for fits in every], 0))
     expected = np.linalg.norm(factors(result._model, separate)["exact"], axis=1)[:-1]
     assert_allclose(np.hstack([errors["exact"][0] for errors in batched.errors(every)]), expected, rtol=1e-6)

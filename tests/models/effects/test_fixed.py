@@ -58,9 +58,9 @@ def test_the_estimate_is_that_of_a_dummy_for_each_subject_less_the_published_bia
 @pytest.mark.parametrize("link, scale", [("logit", 1), ("probit", 0.6)])
 def test_the_correction_removes_most_of_the_bias(link, scale):
     result = fit(simulate_cohort(2, 100, 24, slope=0.6), covariates="x", link=link)
-    equations = BatchRefitter(result._model, result._fit).equations
+    equations = BatchRefitter(result._model, result._fit).batch
     (fits,) = equations.fits(result._model.process(result._fit).simulate(40, np.random.default_rng(1)))
-    truth, plain = result._fit.estimate[1:], fits.top.gamma @ fits.tally.layout.basis.T
+    truth, plain = result._fit.estimate[1:], fits.optimum.gamma @ fits.cell_counts.layout.basis.T
     assert (plain.mean(axis=0) - truth)[1] < -0.2 * scale
     assert_allclose(fits.estimates.mean(axis=0), truth, atol=0.08 * scale)
 

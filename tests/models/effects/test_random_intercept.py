@@ -21,9 +21,9 @@ def cohort(seed, subjects=12, rows=4, trials=5, sd=1.0, link="logit"):
     return RandomIntercept(Regression(z, ones, trials - ones, LINKS[link], offset), subject, subjects)
 
 
-def integrals(mixture, theta, one, powers=(0,)):
+def integrals(random_intercept, theta, one, powers=(0,)):
     """The log of a subject's likelihood, and the posterior moments of its level."""
-    data, rows = mixture.regression, mixture.subject == one
+    data, rows = random_intercept.regression, random_intercept.subject == one
     eta = (data.z @ theta[:-1] + data.offset)[rows]
 
     def log(u):
@@ -43,70 +43,72 @@ def integrals(mixture, theta, one, powers=(0,)):
 @pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize(("sd", "trials"), [(0.3, 1), (1.5, 5), (8, 12), (25, 500)])
 def test_the_likelihood_is_the_integral_also_where_subjects_never_vary(link, sd, trials):
-    mixture, theta = cohort(1, 5, 3, trials, sd, link), np.array([-0.4, 0.6, sd])
-    expected = sum(integrals(mixture, theta, one)[0] for one in range(5))
-    assert mixture.likelihood(mixture.whitened(theta)).value == pytest.approx(expected, abs=2e-6)
+    random_intercept, theta = cohort(1, 5, 3, trials, sd, link), np.array([-0.4, 0.6, sd])
+    expected = sum(integrals(random_intercept, theta, one)[0] for one in range(5))
+    assert random_intercept.likelihood(random_intercept.whitened(theta)).value == pytest.approx(expected, abs=2e-6)
 
 
 @pytest.mark.parametrize("link", LINKS)
 def test_score_and_information_are_the_derivatives(link):
-    mixture, gamma = cohort(2, link=link), np.array([-0.3, 0.5, 1.4])
-    point = mixture.likelihood(gamma)
-    assert_allclose(point.score, gradient(lambda at: mixture.likelihood(at).value, gamma), atol=1e-4)
-    assert_allclose(point.curvature, -gradient(lambda at: mixture.likelihood(at).score, gamma), atol=2e-3)
+    random_intercept, gamma = cohort(2, link=link), np.array([-0.3, 0.5, 1.4])
+    point = random_intercept.likelihood(gamma)
+    assert_allclose(point.score, gradient(lambda at: random_intercept.likelihood(at).value, gamma), atol=1e-4)
+    assert_allclose(point.curvature, -gradient(lambda at: random_intercept.likelihood(at).score, gamma), atol=2e-3)
 
 
 def test_levels_are_posterior_moments_and_a_subject_without_rows_has_the_prior():
-    mixture, theta = cohort(3, 3, sd=3), np.array([-0.4, 0.6, 2.5])
-    mixture = replace(mixture, subject=np.array([0, 2, 3])[mixture.subject], count=5)
-    value, error, slopes = mixture.subject_intercepts(theta)
+    random_intercept, theta = cohort(3, 3, sd=3), np.array([-0.4, 0.6, 2.5])
+    random_intercept = replace(random_intercept, subject=np.array([0, 2, 3])[random_intercept.subject], count=5)
+    value, error, slopes = random_intercept.subject_intercepts(theta)
     for one in (0, 2, 3):
-        _, mean, square = integrals(mixture, theta, one, (0, 1, 2))
+        _, mean, square = integrals(random_intercept, theta, one, (0, 1, 2))
         assert_allclose([value[one], error[one]], [mean, np.sqrt(square - mean**2)], atol=1e-5)
     assert (value[[1, 4]] == 0).all() and (error[[1, 4]] == 2.5).all() and not slopes[[1, 4]].any()
-    expected = gradient(lambda at: mixture.subject_intercepts(at)[0], theta).T
-    assert_allclose(np.column_stack([slopes, mixture.shrinkage(theta)[2]]), expected, atol=1e-4)
+    expected = gradient(lambda at: random_intercept.subject_intercepts(at)[0], theta).T
+    assert_allclose(np.column_stack([slopes, random_intercept.shrinkage(theta)[2]]), expected, atol=1e-4)
 
 
 def test_slopes_of_columns_in_the_offset():
-    mixture, theta = cohort(4), np.array([-0.4, 0.6, 1.2])
-    z, data = np.random.default_rng(0).normal(size=(48, 2)), mixture.regression
+    random_intercept, theta = cohort(4), np.array([-0.4, 0.6, 1.2])
+    z, data = np.random.default_rng(0).normal(size=(48, 2)), random_intercept.regression
 
     def subject_intercepts(beta):
-        return replace(mixture, regression=replace(data, offset=data.offset + z @ beta)).subject_intercepts(theta)[0]
+        return replace(random_intercept, regression=replace(data, offset=data.offset + z @ beta)).subject_intercepts(
+            theta
+        )[0]
 
-    assert_allclose(mixture.posterior_slopes(theta, z), gradient(subject_intercepts, np.zeros(2)).T, atol=1e-5)
+    assert_allclose(random_intercept.posterior_slopes(theta, z), gradient(subject_intercepts, np.zeros(2)).T, atol=1e-5)
 
 
 def test_subjects_that_are_alike_give_the_pooled_fit():
     z = np.tile([[1.0, 0], [1, 1]], (6, 1))
     pooled = Regression(z, np.tile([3.0, 6], 6), np.tile([7.0, 4], 6), LINKS["logit"])
-    mixture = RandomIntercept(pooled, np.repeat(np.arange(6), 2), 6)
-    theta = mixture.estimate()
+    random_intercept = RandomIntercept(pooled, np.repeat(np.arange(6), 2), 6)
+    theta = random_intercept.estimate()
     assert theta[-1] == 0
     assert_allclose(theta[:-1], np.log([3 / 7, 6 / 4 * 7 / 3]))
-    root, expected = mixture.empirical_factor(theta), pooled.empirical_factor(theta[:-1])
+    root, expected = random_intercept.empirical_factor(theta), pooled.empirical_factor(theta[:-1])
     assert np.isfinite(root).all()
     assert_allclose((root @ root.T)[:-1, :-1], expected @ expected.T, rtol=1e-6)
 
 
 def test_a_large_cohort_gives_the_truth_back():
-    mixture = cohort(5, subjects=3000, sd=2)
-    theta = mixture.estimate()
-    errors = np.linalg.norm(mixture.empirical_factor(theta), axis=1)
+    random_intercept = cohort(5, subjects=3000, sd=2)
+    theta = random_intercept.estimate()
+    errors = np.linalg.norm(random_intercept.empirical_factor(theta), axis=1)
     assert (errors < 0.05).all() and (np.abs(theta - [-0.5, 0.7, 2]) < 3 * errors).all()
 
 
 @pytest.mark.parametrize("ones", [[0, 30], [0, 0, 0, 30, 30, 0]])
 def test_the_sd_stops_at_its_ceiling_where_no_subject_varies(ones):
     ones = np.array(ones, dtype=float)
-    mixture = RandomIntercept(
+    random_intercept = RandomIntercept(
         Regression(np.ones((len(ones), 1)), ones, 30 - ones, LINKS["logit"]), np.arange(len(ones)), 6
     )
-    theta = mixture.estimate()
-    value, error, _ = mixture.subject_intercepts(theta)
-    assert theta[-1] == mixture.ceiling
-    assert np.isfinite(mixture.empirical_factor(theta)).all() and np.isfinite(error).all()
+    theta = random_intercept.estimate()
+    value, error, _ = random_intercept.subject_intercepts(theta)
+    assert theta[-1] == random_intercept.ceiling
+    assert np.isfinite(random_intercept.empirical_factor(theta)).all() and np.isfinite(error).all()
     assert ((theta[0] + value[: len(ones)] > 0) == (ones > 0)).all()
 
 
@@ -121,13 +123,13 @@ def test_levels_undo_an_offset_that_is_far_apart_between_subjects():
 
 
 def test_separation_has_no_estimate_but_a_penalised_one():
-    mixture = cohort(7)
-    data = mixture.regression
+    random_intercept = cohort(7)
+    data = random_intercept.regression
     marked = (np.arange(48) < 4).astype(float)
     data = replace(data, z=np.column_stack([data.z, marked]), successes=data.successes * (1 - marked))
-    mixture = replace(mixture, regression=replace(data, failures=5 - data.successes))
-    assert mixture.estimate() is None
-    theta = replace(mixture, firth=True).estimate()
+    random_intercept = replace(random_intercept, regression=replace(data, failures=5 - data.successes))
+    assert random_intercept.estimate() is None
+    theta = replace(random_intercept, firth=True).estimate()
     assert -8 < theta[2] < -1
-    far = mixture.maximize(mixture.whitened(theta))
-    assert mixture.supremum()[0] == pytest.approx(far.value, abs=1e-5)
+    far = random_intercept.maximize(random_intercept.whitened(theta))
+    assert random_intercept.supremum()[0] == pytest.approx(far.value, abs=1e-5)

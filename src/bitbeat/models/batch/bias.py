@@ -17,14 +17,14 @@ from bitbeat.models.glm.batch_products import across, gram, solved
 _SCALE, _POWER = 1.9, 0.4
 
 
-def bias(tally: CellCounts, series: int, regressions: BatchRegression, top: BatchOptimum) -> Array:
+def bias(cell_counts: CellCounts, series: int, regression: BatchRegression, optimum: BatchOptimum) -> Array:
     """In γ, with shape (replicates, columns)."""
-    link, eta = regressions.link, regressions.eta(top.gamma, top.alpha)
-    weights = regressions.trials * link.weight(eta)
-    centred = regressions.centred(weights)[0]
-    steps = np.maximum(tally.steps, 1)
-    recent = tally.add_by_blocks(lambda block: _recent(block.layout, block.residuals(series, eta)))
-    pull = weights * (link.slopes(eta)[0] / 2 + recent / steps) * _over_subjects_weight(regressions, weights)
+    link, eta = regression.link, regression.eta(optimum.gamma, optimum.alpha)
+    weights = regression.trials * link.weight(eta)
+    centred = regression.centred(weights)[0]
+    steps = np.maximum(cell_counts.steps, 1)
+    recent = cell_counts.add_by_blocks(lambda block: _recent(block.layout, block.residuals(series, eta)))
+    pull = weights * (link.slopes(eta)[0] / 2 + recent / steps) * _over_subjects_weight(regression, weights)
     return -solved(gram(centred, weights), across(centred, pull))
 
 
@@ -43,7 +43,7 @@ def _recent(layout: BatchLayout, residuals: Array) -> Array:
     return (before - before.take(since, axis=1)) * layout.each_step(steps / (steps - (reach + 1) / 2))
 
 
-def _over_subjects_weight(regressions: BatchRegression, weights: Array) -> Array:
+def _over_subjects_weight(regression: BatchRegression, weights: Array) -> Array:
     """0 for a subject who has no information, or next to none."""
-    total = regressions.by_subject(weights)
-    return regressions.at_cells(np.divide(1, total, out=np.zeros_like(total), where=total > 1e-6))
+    total = regression.by_subject(weights)
+    return regression.at_cells(np.divide(1, total, out=np.zeros_like(total), where=total > 1e-6))

@@ -74,7 +74,7 @@ class CellCounts:
     def outcome(self, series: int) -> Counts:
         return np.take(self.y[..., series], self.layout.rows, axis=1)
 
-    def regressions(self, series: int) -> BatchRegression:
+    def regression(self, series: int) -> BatchRegression:
         """With own intercepts, a subject who never varies in this series has no trial."""
         layout = self.layout
         successes, trials = self._successes(series), self.steps * layout.panel.trials

@@ -21,12 +21,12 @@ _BREAKDOWN = 5
 class BatchFit:
     """Coefficients are those of the layout's kept columns. What a replicate does not have is NaN."""
 
-    tally: CellCounts
+    cell_counts: CellCounts
     series: int
-    regressions: BatchRegression
+    regression: BatchRegression
     estimable: Mask
     separated: Mask  # and so penalised
-    top: BatchOptimum  # of the likelihood, penalised or not
+    optimum: BatchOptimum  # of the likelihood, penalised or not
     supremum: Array  # of the log-likelihood
 
     @property
@@ -41,62 +41,69 @@ class BatchFit:
 
     @cached_property
     def _correction(self) -> tuple[BatchOptimum, Mask]:
-        regressions, top = self.regressions, self.top
-        if not self.tally.layout.own_intercepts or not top.gamma.size:
-            return top, np.zeros_like(self.estimable)
-        gamma, nowhere = top.gamma - bias(self.tally, self.series, regressions, top), np.zeros((top.gamma.shape[1], 0))
+        regression, optimum = self.regression, self.optimum
+        if not self.cell_counts.layout.own_intercepts or not optimum.gamma.size:
+            return optimum, np.zeros_like(self.estimable)
+        gamma, nowhere = (
+            optimum.gamma - bias(self.cell_counts, self.series, regression, optimum),
+            np.zeros((optimum.gamma.shape[1], 0)),
+        )
         gamma[~self.estimable] = 0
-        found = regressions.maximize(gamma, top.alpha, within=nowhere)
-        subjects = np.count_nonzero(regressions.by_subject(regressions.trials), axis=1)
-        if (broken := self.estimable & ~(top.value - found.value < _BREAKDOWN * subjects)).any():
-            found.put(broken, regressions.take(broken).maximize(top.gamma[broken], top.alpha[broken], within=nowhere))
+        found = regression.maximize(gamma, optimum.alpha, within=nowhere)
+        subjects = np.count_nonzero(regression.by_subject(regression.trials), axis=1)
+        if (broken := self.estimable & ~(optimum.value - found.value < _BREAKDOWN * subjects)).any():
+            found.put(
+                broken, regression.take(broken).maximize(optimum.gamma[broken], optimum.alpha[broken], within=nowhere)
+            )
         return found, broken
 
     @cached_property
     def eta(self) -> Array:
-        return self.regressions.eta(self.corrected.gamma, self.corrected.alpha)
+        return self.regression.eta(self.corrected.gamma, self.corrected.alpha)
 
     @cached_property
     def estimates(self) -> Array:
-        return self._blanked(self.corrected.gamma @ self.tally.layout.basis.T)
+        return self._blanked(self.corrected.gamma @ self.cell_counts.layout.basis.T)
 
     @cached_property
     def unit_weights(self) -> Array:
-        return self.regressions.link.weight(self.eta)
+        return self.regression.link.weight(self.eta)
 
     @cached_property
     def empirical(self) -> Array:
         """The covariance of γ, as is `exact`."""
-        return inverse(self.regressions.information(self.regressions.trials * self.unit_weights))
+        return inverse(self.regression.information(self.regression.trials * self.unit_weights))
 
     def exact(self, expected_steps: Array) -> Array:
-        return inverse(gram(self.regressions.u, self.tally.layout.panel.trials * expected_steps * self.unit_weights))
+        return inverse(
+            gram(self.regression.u, self.cell_counts.layout.panel.trials * expected_steps * self.unit_weights)
+        )
 
     def cluster_scores(self) -> tuple[Array, Index]:
         """Return the scores of γ (replicates, clusters, columns), and each replicate's number of clusters with a trial.
 
         Cells must belong to subjects. With one cluster, the scores are those of the steps, and their number is 1.
         """
-        layout, regressions = self.tally.layout, self.regressions
-        u = regressions.centred(regressions.trials * self.unit_weights)[0]
+        layout, regression = self.cell_counts.layout, self.regression
+        u = regression.centred(regression.trials * self.unit_weights)[0]
         present, cluster = np.unique(
             layout.panel.grouping.cluster_at(layout.rows[layout.first_steps]), return_inverse=True
         )
         if len(present) == 1:
-            squares = self.tally.add(self.tally.residuals(self.series, self.eta) ** 2)
-            return np.sqrt(squares * (regressions.trials > 0))[..., None] * u, np.ones(len(squares), dtype=np.int64)
-        residuals = regressions.link.binomial(self.eta, regressions.successes, regressions.trials)[1]
-        terms = np.concatenate([residuals[..., None] * u, regressions.trials[..., None]], axis=-1)
+            squares = self.cell_counts.add(self.cell_counts.residuals(self.series, self.eta) ** 2)
+            return np.sqrt(squares * (regression.trials > 0))[..., None] * u, np.ones(len(squares), dtype=np.int64)
+        residuals = regression.link.binomial(self.eta, regression.successes, regression.trials)[1]
+        terms = np.concatenate([residuals[..., None] * u, regression.trials[..., None]], axis=-1)
         sums, order = np.add.reduceat(terms, layout.starts, axis=1), np.argsort(cluster, kind="stable")
         sums = np.add.reduceat(sums[:, order], np.flatnonzero(np.diff(cluster[order], prepend=-1)), axis=1)
         return sums[..., :-1], (sums[..., -1] > 0).sum(axis=1)
 
-    def on(self, tally: CellCounts, series: int) -> "BatchFit":
+    def on(self, cell_counts: CellCounts, series: int) -> "BatchFit":
         """The same estimates, with the steps in other cells."""
-        return replace(self, tally=tally, regressions=tally.regressions(series))
+        return replace(self, cell_counts=cell_counts, regression=cell_counts.regression(series))
 
     def errors(self, covariance: Array) -> Array:
-        basis = self.tally.layout.basis
+        basis = self.cell_counts.layout.basis
         return self._blanked(np.sqrt(np.abs(((basis @ covariance) * basis).sum(axis=2))))
 
     def ratio(self, tested: Mask, values: Array | float = 0.0, among: Mask | None = None) -> Array:
@@ -106,22 +113,22 @@ class BatchFit:
         for firth in (False, True):
             if (which := wanted & (self.separated == firth)).any():
                 null = self.restricted(tested, values, which, firth)
-                ratio[which] = np.maximum(0, 2 * (self.top.value[which] - null.value)) + 0 * null.gain
+                ratio[which] = np.maximum(0, 2 * (self.optimum.value[which] - null.value)) + 0 * null.gain
         return ratio
 
     def restricted(self, tested: Mask, values: Array | float, which: Mask, firth: bool) -> BatchOptimum:
         """The maximum where the tested coefficients, once corrected for their bias, have these values."""
         from scipy.linalg import null_space
 
-        contrast, top = self.tally.layout.basis[tested], self.top.take(which)
+        contrast, optimum = self.cell_counts.layout.basis[tested], self.optimum.take(which)
         contrast, values = (part / np.linalg.norm(contrast, axis=1) for part in (contrast.T, values))
         pull = self.empirical[which] @ contrast
-        gamma = top.gamma - along(pull, solved(contrast.T @ pull, self.corrected.gamma[which] @ contrast - values))
-        return self.regressions.take(which).maximize(gamma, top.alpha, firth, null_space(contrast.T))
+        gamma = optimum.gamma - along(pull, solved(contrast.T @ pull, self.corrected.gamma[which] @ contrast - values))
+        return self.regression.take(which).maximize(gamma, optimum.alpha, firth, null_space(contrast.T))
 
     def wald(self, tested: Mask, covariance: Array | None = None) -> Array:
         """The statistic for the tested coefficients being 0."""
-        contrast = self.tally.layout.basis[tested]
+        contrast = self.cell_counts.layout.basis[tested]
         contrast = contrast / np.linalg.norm(contrast, axis=1, keepdims=True)
         distance = self.corrected.gamma @ contrast.T
         spread = contrast @ (self.empirical if covariance is None else covariance) @ contrast.T
@@ -142,20 +149,22 @@ def fit_equations(equations: Sequence[tuple[CellCounts, int]]) -> list[BatchFit]
     return [_penalised(fits, separated & fits.estimable) for fits in plain]
 
 
-def _by_likelihood(tally: CellCounts, series: int) -> BatchFit:
-    regressions = tally.regressions(series)
-    identified = regressions.identified()
+def _by_likelihood(cell_counts: CellCounts, series: int) -> BatchFit:
+    regression = cell_counts.regression(series)
+    identified = regression.identified()
     if not identified.all():  # with no trial their climbs end at once
         keep = identified[:, None]
-        regressions = replace(regressions, successes=regressions.successes * keep, trials=regressions.trials * keep)
-    top = regressions.maximize(*regressions.start())
-    return BatchFit(tally, series, regressions, identified, regressions.is_separated(top), top, top.value.copy())
+        regression = replace(regression, successes=regression.successes * keep, trials=regression.trials * keep)
+    optimum = regression.maximize(*regression.start())
+    return BatchFit(
+        cell_counts, series, regression, identified, regression.is_separated(optimum), optimum, optimum.value.copy()
+    )
 
 
 def _penalised(fits: BatchFit, which: Mask) -> BatchFit:
     """Give some replicates Firth's estimate. Any replicate whose search has failed ends with no estimate."""
     if which.any():
-        regressions = fits.regressions.take(which)
-        fits.top.put(which, regressions.maximize(*regressions.start(), firth=True))
-    estimable = fits.estimable & ~np.isnan(fits.top.gain)
+        regression = fits.regression.take(which)
+        fits.optimum.put(which, regression.maximize(*regression.start(), firth=True))
+    estimable = fits.estimable & ~np.isnan(fits.optimum.gain)
     return replace(fits, estimable=estimable, separated=which & estimable)

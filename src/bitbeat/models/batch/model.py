@@ -42,9 +42,9 @@ def batch_layout(model: Model, order: int, rows: Index, series: Sequence[int]) -
 
 @dataclass(frozen=True)
 class UnpenalisedFit:
-    tally: CellCounts
+    cell_counts: CellCounts
     series: int
-    regressions: BatchRegression
+    regression: BatchRegression
     eta: Array
 
 
@@ -94,30 +94,30 @@ class BatchModel:
         """The data, as a batch of one."""
         return self.model.panel.counts[None]
 
-    def tallies(self, y: Counts) -> list[tuple[CellCounts, int]]:
+    def count_cells(self, y: Counts) -> list[tuple[CellCounts, int]]:
         made = {id(layout): CellCounts.of(layout, y) for layout in {id(one): one for one in self.layouts}.values()}
         return [(made[id(layout)], series) for layout, series in zip(self.layouts, self.series, strict=True)]
 
     def fits(self, y: Counts) -> list[BatchFit]:
-        return fit_equations(self.tallies(y))
+        return fit_equations(self.count_cells(y))
 
     def unpenalised(self, y: Counts) -> Iterator[UnpenalisedFit]:
         """Each equation where its likelihood is highest, or has stopped rising. Residuals need no more."""
-        for (tally, series), start in zip(self.tallies(y), self._starts, strict=True):
-            regressions = tally.regressions(series)
-            gamma, alpha = regressions.start()
+        for (cell_counts, series), start in zip(self.count_cells(y), self._starts, strict=True):
+            regression = cell_counts.regression(series)
+            gamma, alpha = regression.start()
             if start is None:
-                top = regressions.maximize(gamma, alpha)
+                optimum = regression.maximize(gamma, alpha)
             else:
-                top = regressions.maximize(np.broadcast_to(start, gamma.shape), alpha, stop=_NEAR)
-            yield UnpenalisedFit(tally, series, regressions, regressions.eta(top.gamma, top.alpha))
+                optimum = regression.maximize(np.broadcast_to(start, gamma.shape), alpha, stop=_NEAR)
+            yield UnpenalisedFit(cell_counts, series, regression, regression.eta(optimum.gamma, optimum.alpha))
 
     @cached_property
     def _starts(self) -> list[Array | None]:
         """From the data's own estimate, one Newton step brings a long series' samples near enough to theirs."""
         if self.fit.penalised or self.fit.has_subject_effects or self.fit.n < _LONG:
             return [None] * len(self.series)
-        return [fits.top.gamma if fits.estimable[0] else None for fits in self.fits(self.observed)]
+        return [fits.optimum.gamma if fits.estimable[0] else None for fits in self.fits(self.observed)]
 
     def _terms(self, series: int) -> list[str]:
         name = self.model.panel.responses[series]

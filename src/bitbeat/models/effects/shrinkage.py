@@ -42,13 +42,13 @@ def shrink(layout: BatchLayout, series: int, slopes: Array) -> ShrunkenEquation:
     z = every[first][:, layout.kept] - apart[subject[first]]
     offset = z @ slopes + (0 if layout.given is None else every[first] @ layout.given)
     regression = Regression(np.ones((len(first), 1)), *patterns.outcomes(pattern, series, panel.trials), link, offset)
-    mixture = RandomIntercept(regression, subject[first], len(panel.subjects))
-    if (theta := mixture.estimate()) is None:
+    random_intercept = RandomIntercept(regression, subject[first], len(panel.subjects))
+    if (theta := random_intercept.estimate()) is None:
         raise np.linalg.LinAlgError("the spread of the subjects' levels was not found")
-    (mean, sd), (value, error, by_mean) = theta, mixture.subject_intercepts(theta)
+    (mean, sd), (value, error, by_mean) = theta, random_intercept.subject_intercepts(theta)
     weights = regression.trials * link.weight(mean + value[subject[first]] + offset) + 1e-300
-    centre, mean_error = weights @ z / weights.sum(), np.linalg.norm(mixture.empirical_factor(theta)[0])
-    value, by_slopes = value - apart @ slopes, mixture.posterior_slopes(theta, z) - apart
+    centre, mean_error = weights @ z / weights.sum(), np.linalg.norm(random_intercept.empirical_factor(theta)[0])
+    value, by_slopes = value - apart @ slopes, random_intercept.posterior_slopes(theta, z) - apart
     terms, same = tuple(layout.terms[layout.kept].tolist()), np.eye(len(slopes))
     if INTERCEPT not in layout.terms:
         error, slope = np.hypot(error, (1 + by_mean[:, 0]) * mean_error), by_slopes - (1 + by_mean) * centre

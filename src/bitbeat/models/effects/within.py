@@ -30,7 +30,7 @@ class WithinEquation:
 
     @property
     def layout(self) -> BatchLayout:
-        return self.fits.tally.layout
+        return self.fits.cell_counts.layout
 
     @property
     def name(self) -> str:
@@ -56,7 +56,7 @@ class WithinEquation:
     @cached_property
     def eta(self) -> Array:
         """Of each group."""
-        return self.fits.tally.at_patterns(self.fits.eta[0])
+        return self.fits.cell_counts.at_patterns(self.fits.eta[0])
 
     @cached_property
     def factor(self) -> Array:
@@ -66,9 +66,9 @@ class WithinEquation:
     @cached_property
     def centred(self) -> Array:
         """The design of each group less its subject's mean, in the basis of `factor`."""
-        regressions = self.fits.regressions
-        u = regressions.centred(regressions.trials * self.fits.unit_weights)[0][0]
-        return self.fits.tally.at_patterns(u) @ self._gamma_factor * self.varies[:, None]
+        regression = self.fits.regression
+        u = regression.centred(regression.trials * self.fits.unit_weights)[0][0]
+        return self.fits.cell_counts.at_patterns(u) @ self._gamma_factor * self.varies[:, None]
 
     @property
     def scores(self) -> Array:
@@ -119,7 +119,7 @@ class WithinEquation:
 
     def separation(self) -> str:
         """Name the terms that have no maximum likelihood estimate, if there are any."""
-        separated = self.fits.tally.at_patterns(self.fits.regressions.separated_cells(0))
+        separated = self.fits.cell_counts.at_patterns(self.fits.regression.separated_cells(0))
         if not separated.any():
             return ""
         rest = self.varies & ~separated
@@ -131,8 +131,8 @@ class WithinEquation:
 
     @cached_property
     def _gamma_factor(self) -> Array:
-        regressions = self.fits.regressions
-        information = regressions.information(regressions.trials * self.fits.unit_weights)[0]
+        regression = self.fits.regression
+        information = regression.information(regression.trials * self.fits.unit_weights)[0]
         return inverse_factor(information) if self.fits.estimable[0] else information * nan
 
 
@@ -163,8 +163,8 @@ def fit_within(layout: BatchLayout, series: Sequence[int], last: Mask | None = N
     assert layout.wanted is not None
     layouts = [identifiable(layout, one, last) for one in series]
     alike = {np.asarray(one.wanted).tobytes(): one for one in layouts}
-    tallies = {wanted: CellCounts.of(one, layout.panel.counts[None]) for wanted, one in alike.items()}
+    count_cells = {wanted: CellCounts.of(one, layout.panel.counts[None]) for wanted, one in alike.items()}
     every = fit_equations(
-        [(tallies[np.asarray(own.wanted).tobytes()], one) for own, one in zip(layouts, series, strict=True)]
+        [(count_cells[np.asarray(own.wanted).tobytes()], one) for own, one in zip(layouts, series, strict=True)]
     )
     return [WithinEquation(fits, layout.wanted) for fits in every]

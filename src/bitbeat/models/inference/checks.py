@@ -43,15 +43,15 @@ def _checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
             level="info", note=f"Over {_MOST_STEPS:,} steps, the fit is checked only if `replicates` is given."
         )
         return
-    equations = BatchModel(model, fit)
+    batch = BatchModel(model, fit)
     replicates = max(n_replicates(model, _WORK / model.panel.counts.size, _FEWEST, 999), _FEWEST)
 
     def statistic(y: Counts) -> list[_Features]:
-        return [_features(one) for one in equations.unpenalised(y)]
+        return [_features(one) for one in batch.unpenalised(y)]
 
-    samples = Sampler.of(equations).bootstrap(statistic, replicates, random_stream(model, "checks"))
-    features = [statistic(equations.observed), *samples]
-    for series, own in zip(equations.series, zip(*features, strict=True), strict=True):
+    samples = Sampler.of(batch).bootstrap(statistic, replicates, random_stream(model, "checks"))
+    features = [statistic(batch.observed), *samples]
+    for series, own in zip(batch.series, zip(*features, strict=True), strict=True):
         name = model.panel.responses[series]
         runs, correlations, drift = (np.vstack([vars(one)[key] for one in own]) for key in vars(own[0]))
         rows = [_row(name, check, values, both_sides=True) for check, values in zip(_RUNS, runs.T, strict=False)]
@@ -102,14 +102,14 @@ def _warnings(name: str, failed: list[CheckRow], fit: Fit) -> Iterator[str]:
 
 
 def _features(plain: UnpenalisedFit) -> _Features:
-    tally, layout, series, eta = plain.tally, plain.tally.layout, plain.series, plain.eta
-    residuals = tally.residuals(series, eta)
+    cell_counts, layout, series, eta = plain.cell_counts, plain.cell_counts.layout, plain.series, plain.eta
+    residuals = cell_counts.residuals(series, eta)
     if layout.own_intercepts:
-        residuals *= tally.at_steps(plain.regressions.trials > 0)
+        residuals *= cell_counts.at_steps(plain.regression.trials > 0)
     # What is left of a residual that tends to 0, under separation, must not be scaled up.
     squares = np.vecdot(residuals, residuals)[:, None] + 1e-4
     return _Features(
-        _runs(layout, tally.outcome(series)) if layout.panel.trials == 1 else np.empty((len(eta), 0)),
+        _runs(layout, cell_counts.outcome(series)) if layout.panel.trials == 1 else np.empty((len(eta), 0)),
         _products(layout, residuals) / squares,
         _excursion(layout, residuals) / np.sqrt(squares),
     )

@@ -29,20 +29,18 @@ def bootstrap_granger_tests(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
         return
     family, links = model.granger(fit), [row for row in hypotheses(model.panel.responses, fit) if row.test == "granger"]
     tests = [row for row in with_holm(tested_rows(family, links, primary_only=True)) if not np.isnan(row.p_value)]
-    equations, names = BatchModel(model, fit), model.panel.responses
-    layouts = {
-        names[series]: (layout, series) for series, layout in zip(equations.series, equations.layouts, strict=True)
-    }
+    batch, names = BatchModel(model, fit), model.panel.responses
+    layouts = {names[series]: (layout, series) for series, layout in zip(batch.series, batch.layouts, strict=True)}
     # Holm's adjustment must be able to reach 5%.
     replicates = BatchRefitter(model, fit).size(max(199, 20 * len(tests) + 19), 999)
     rows = []
     for row in tests:
         layout, series = layouts[row.effect]
         tested = np.isin(layout.terms[layout.kept], lag_names([row.cause], fit.order))
-        observed = _fitted(layout, series, equations.observed)
+        observed = _fitted(layout, series, batch.observed)
         if tested.sum() != row.df or not observed.estimable[0]:
             continue
-        sampler = Sampler.of(equations, family.with_slopes(layout, series, _null_slopes(observed, tested)))
+        sampler = Sampler.of(batch, family.with_slopes(layout, series, _null_slopes(observed, tested)))
         rng = random_stream(model, f"{row.cause} {row.effect}")
         drawn = np.concatenate(list(sampler.bootstrap(partial(_statistic, layout, series, tested), replicates, rng)))
         own = replace(row, method="bootstrap", statistic=float(observed.statistic(tested)[0]), primary=False)
@@ -62,8 +60,8 @@ def _fitted(layout: BatchLayout, series: int, y: Counts) -> BatchFit:
 
 def _null_slopes(observed: BatchFit, tested: Mask) -> Array:
     null = observed.restricted(tested, 0.0, observed.estimable, bool(observed.separated[0]))
-    gamma = null.gamma - observed.top.gamma + observed.corrected.gamma
-    return np.where(tested, 0, observed.tally.layout.basis @ gamma[0])
+    gamma = null.gamma - observed.optimum.gamma + observed.corrected.gamma
+    return np.where(tested, 0, observed.cell_counts.layout.basis @ gamma[0])
 
 
 def _doubts(tests: list[HypothesisRow], drawn: list[HypothesisRow]) -> Iterator[NoteRow]:

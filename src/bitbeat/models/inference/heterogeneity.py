@@ -64,9 +64,9 @@ def _statistics(batch: BatchModel, y: Counts) -> Array:
     """
     found = []
     for plain in batch.unpenalised(y):
-        regressions = plain.regressions
-        _, residuals, weights = regressions.link.binomial(plain.eta, regressions.successes, regressions.trials)
-        scores = np.add.reduceat(residuals, plain.tally.layout.starts, axis=1)
+        regression = plain.regression
+        _, residuals, weights = regression.link.binomial(plain.eta, regression.successes, regression.trials)
+        scores = np.add.reduceat(residuals, plain.cell_counts.layout.starts, axis=1)
         # Where every step is predicted without error, nothing is left to differ in.
         found.append((scores**2).sum(axis=1) * scores.shape[1] / (weights.sum(axis=1) + 1e-6))
     return np.array(found)

@@ -70,7 +70,7 @@ class BatchRefitter:
     kinds: Collection[str] = ()
 
     @cached_property
-    def equations(self) -> BatchModel:
+    def batch(self) -> BatchModel:
         return BatchModel(self.model, self.fit)
 
     @cached_property
@@ -82,7 +82,7 @@ class BatchRefitter:
     def work(self) -> float:
         """Of one replicate."""
         total = self._exact_work // 8 if "exact" in self.possible else 0
-        for layout in self.equations.layouts:
+        for layout in self.batch.layouts:
             columns = int(layout.kept.sum())
             maximize = (layout.cells or len(layout.rows)) * (
                 1 if layout.cells and not layout.own_intercepts else columns
@@ -94,14 +94,14 @@ class BatchRefitter:
         return n_replicates(self.model, _BATCHED_WORK / self.work, least, most)
 
     def run(self, replicates: int, rng: np.random.Generator) -> Refits:
-        return Refits.joined(list(Sampler.of(self.equations).bootstrap(self.of, replicates, rng)))
+        return Refits.joined(list(Sampler.of(self.batch).bootstrap(self.of, replicates, rng)))
 
     def of(self, y: Counts) -> Refits:
         """Fit given replicates, taking the fit's estimate for the truth."""
-        every, found = self.equations.fits(y), Refits.blank(len(y), self.fit, self.possible)
+        every, found = self.batch.fits(y), Refits.blank(len(y), self.fit, self.possible)
         found.estimable[:] = np.all([fits.estimable for fits in every], axis=0)
         found.separated[:] = np.any([fits.separated for fits in every], axis=0) & found.estimable
-        for fits, places, errors in zip(every, self.equations.places, self.errors(every), strict=True):
+        for fits, places, errors in zip(every, self.batch.places, self.errors(every), strict=True):
             truth, among = self.fit.estimate[places], found.estimable if "profile" in self.kinds else found.separated
             found.estimates[:, places] = np.where(found.estimable[:, None], fits.estimates, np.nan)
             if not self.possible or not len(places):
@@ -118,26 +118,26 @@ class BatchRefitter:
     def errors(self, every: list[BatchFit]) -> Iterator[dict[str, Array]]:
         """Each equation's standard errors, by kind."""
         expected = self._expected_steps(every) if "exact" in self.possible else None
-        apart = self._by_subject.tallies(every[0].tally.y) if "robust" in self.possible else None
+        apart = self._by_subject.count_cells(every[0].cell_counts.y) if "robust" in self.possible else None
         for index, fits in enumerate(every):
             errors = {"empirical": fits.errors(fits.empirical)}
             if expected is not None:
                 errors["exact"] = fits.errors(fits.exact(expected))
             if apart:
-                tally, series = apart[index]
-                own = fits if tally.layout is fits.tally.layout else fits.on(tally, series)
+                cell_counts, series = apart[index]
+                own = fits if cell_counts.layout is fits.cell_counts.layout else fits.on(cell_counts, series)
                 errors["robust"] = fits.errors(batch_robust(own))
             yield errors
 
     @cached_property
     def _by_subject(self) -> BatchModel:
         alike = self.fit.has_subject_effects or self.fit.subjects == 1
-        return self.equations if alike else replace(self.equations, by_subject=True)
+        return self.batch if alike else replace(self.batch, by_subject=True)
 
     @cached_property
     def _exact_work(self) -> float:
         """In one replicate's transitions. A joint table of several series costs as much as hundreds."""
-        layout = self.equations.layouts[0]
+        layout = self.batch.layouts[0]
         if layout.own_intercepts or (layout.order and not layout.cells):
             return inf
         tables = 200 * layout.cells * layout.outcomes * (len(layout.series) > 1)
@@ -145,18 +145,18 @@ class BatchRefitter:
 
     def _expected_steps(self, every: list[BatchFit]) -> Array:
         if not self.fit.order:
-            return every[0].tally.steps
+            return every[0].cell_counts.steps
         if len(every) == 1:
-            return every[0].tally.expected_steps(
+            return every[0].cell_counts.expected_steps(
                 binomial_probabilities(self.model.link.margins(every[0].eta)[0], self.model.panel.trials)
             )
         given = dict(zip(self.fit.responses, self.fit.estimate, strict=True))
-        names = [self.model.panel.responses[series] for series in self.equations.series]
+        names = [self.model.panel.responses[series] for series in self.batch.series]
         associations = np.array([given.get("+".join(pair), 0.0) for pair in combinations(names, 2)])
         logits = np.stack([fits.eta for fits in every], axis=-1).clip(-25, 25)
         with np.errstate(all="ignore"):
             chances = cell_probabilities(logits.reshape(-1, len(every)), associations)
-        return every[0].tally.expected_steps(chances.reshape(*logits.shape[:2], -1))
+        return every[0].cell_counts.expected_steps(chances.reshape(*logits.shape[:2], -1))
 
 
 @dataclass(frozen=True)

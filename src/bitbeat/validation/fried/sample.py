@@ -70,7 +70,7 @@ class Sample:
     @classmethod
     def by_equation(cls, design: Design, y: Counts) -> Self:
         """The designs have no associations, so the equations' statistics are independent in the limit, and add."""
-        every = [fit_equations([one])[0] for one in design.equations.tallies(y)]
+        every = [fit_equations([one])[0] for one in design.equations.count_cells(y)]
         statistics = np.array([_statistics(stopped(fits)) for fits in every]).transpose(3, 1, 0, 2)
         exists = np.column_stack([fits.estimable & ~fits.separated for fits in every])
         return cls(exists, statistics[..., :-1], statistics[..., -1].sum(axis=2))

@@ -32,10 +32,10 @@ class Sample:
 
     @classmethod
     def of(cls, batched: BatchRefitter, y: Counts) -> Self:
-        (fits,) = batched.equations.fits(y)
-        plain, layout, covariances = stopped(fits), fits.tally.layout, []
+        (fits,) = batched.batch.fits(y)
+        plain, layout, covariances = stopped(fits), fits.cell_counts.layout, []
         for one in (plain, placed_at(fits, batched.fit.estimate)):
-            visits = fits.tally.expected_steps(binomial_probabilities(layout.link.probability(one.eta), 1))
+            visits = fits.cell_counts.expected_steps(binomial_probabilities(layout.link.probability(one.eta), 1))
             covariances.append(layout.basis @ np.stack([one.exact(visits), one.empirical], axis=1) @ layout.basis.T)
         return cls(~fits.separated, plain.estimates, *covariances).take(fits.estimable)
 
@@ -46,7 +46,7 @@ class Sample:
         parts = [
             part
             for batched, count in _starts(steps, truth, runs, rng, x)
-            for part in Sampler.of(batched.equations).bootstrap(partial(cls.of, batched), count, rng)
+            for part in Sampler.of(batched.batch).bootstrap(partial(cls.of, batched), count, rng)
         ]
         return cls(*(np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(cls)))
 

@@ -53,10 +53,10 @@ class Found:
 
 def _figures(equations: BatchModel, y: Counts) -> Iterator[list[Array]]:
     for fits, own, other in zip(equations.fits(y), SERIES, reversed(SERIES), strict=True):
-        layout = fits.tally.layout
+        layout = fits.cell_counts.layout
         terms = layout.terms[layout.kept]
         place = terms.tolist().index(f"{own}.lag1")
-        plain = np.where(fits.estimable, fits.top.gamma @ layout.basis[place], np.nan)
+        plain = np.where(fits.estimable, fits.optimum.gamma @ layout.basis[place], np.nan)
         yield [fits.statistic(terms == f"{other}.lag1"), fits.estimates[:, place], plain]
 
 

@@ -73,49 +73,51 @@ class RandomInterceptAutoregression(AutoregressiveModel):
     def supremum(self, order: int, rows: Index) -> Supremum:
         # Order 0 has `initial` too, where it can. Otherwise a lag would get the credit for what that term explains.
         conditions = not (self.panel.starts_from_zero or np.isin(self._first, rows).any())
-        problem, mixture = self._mixture(order, self._problem(order, rows), conditions)
+        problem, random_intercept = self._with_intercepts(order, self._problem(order, rows), conditions)
         if reason := self._obstacle(order, problem) or self._why_no_spread(rows):
             return Supremum(reason=reason)
-        loglik, held = mixture.supremum()
+        loglik, held = random_intercept.supremum()
         return Supremum(reason=_RUNAWAY) if held else Supremum(loglik, int(problem.kept.sum()) + 1)
 
     def _solve(self, order: int, rows: Index, problem: RegressionProblem) -> Fit:
         if reason := self._why_no_spread(rows):
             return self._failure("not_estimable", reason, order, rows)
-        problem, mixture = self._mixture(order, problem, self._conditions(order))
+        problem, random_intercept = self._with_intercepts(order, problem, self._conditions(order))
         regression, terms = problem.regression, problem.terms[problem.kept]
-        mixture = replace(mixture, firth=bool(regression.separated.any()))
-        estimate = mixture.estimate()
+        random_intercept = replace(random_intercept, firth=bool(regression.separated.any()))
+        estimate = random_intercept.estimate()
         if estimate is None:
             return self._failure("not_converged", "The likelihood's maximum was not found.", order, rows)
-        if estimate[-1] == mixture.ceiling:
+        if estimate[-1] == random_intercept.ceiling:
             return self._failure("not_estimable", _RUNAWAY, order, rows)
-        loglik, held = mixture.supremum()
-        why = describe_separation(regression, self.response, terms) if mixture.firth else ""
+        loglik, held = random_intercept.supremum()
+        why = describe_separation(regression, self.response, terms) if random_intercept.firth else ""
         fit = self._result(order, rows, problem, [*terms.tolist(), SUBJECT_SD], estimate, loglik, why)
-        value, error, by_sd, pull = mixture.shrinkage(estimate)
-        slopes = np.column_stack([sum_by(mixture.subject, pull[:, None] * regression.z, mixture.count), by_sd])
+        value, error, by_sd, pull = random_intercept.shrinkage(estimate)
+        slopes = np.column_stack(
+            [sum_by(random_intercept.subject, pull[:, None] * regression.z, random_intercept.count), by_sd]
+        )
         # A backtest applies the fit to later steps too, whose gaps must not change `initial`. So it joins the intercept.
         through = np.outer(self._initial, _is_initial(fit))
         intercepts = SubjectIntercepts((value + through @ estimate)[:, None], error[:, None], slopes + through)
         return intercepts.stored_in(replace(fit, maximal=not held))
 
     def estimate(self, fit: Fit) -> Estimate:
-        mixture = self._fitted(fit)
-        empirical, derived = mixture.empirical_factor(fit.estimate), None
-        size, z = len(empirical), mixture.regression.z
+        random_intercept = self._fitted(fit)
+        empirical, derived = random_intercept.empirical_factor(fit.estimate), None
+        size, z = len(empirical), random_intercept.regression.z
         if not fit.estimate[-1]:  # at 0 every subject's score for the SD is 0, so a sandwich has nothing to say of it
             size, derived = size - 1, Derived(np.eye(size, size - 1), empirical[:, -1:])
-        cluster = self.panel.grouping.subject_cluster[mixture.subject]
+        cluster = self.panel.grouping.subject_cluster[random_intercept.subject]
 
         def information() -> Array:
-            _, place = np.unique(cluster[np.diff(mixture.subject, prepend=-1) > 0], return_inverse=True)
-            by_subject = mixture.information_by_subject(fit.estimate, empirical)[:, :size, :size]
+            _, place = np.unique(cluster[np.diff(random_intercept.subject, prepend=-1) > 0], return_inverse=True)
+            by_subject = random_intercept.information_by_subject(fit.estimate, empirical)[:, :size, :size]
             return sum_by(place, by_subject.reshape(len(place), -1), place.max() + 1).reshape(-1, size, size)
 
         bread, scores = empirical[:size, :size], None
         if not fit.penalised:
-            values = mixture.scores(fit.estimate, empirical)[:, :size]
+            values = random_intercept.scores(fit.estimate, empirical)[:, :size]
             scores = Scores(bread, values, cluster, information, [(z, cluster)])
         return replace(
             self._estimate(fit, {"empirical": bread}, scores),
@@ -126,9 +128,11 @@ class RandomInterceptAutoregression(AutoregressiveModel):
         )
 
     def profiles(self, fit: Fit, which: Sequence[int]) -> list[Interval]:
-        mixture, theta = self._fitted(fit), fit.estimate
+        random_intercept, theta = self._fitted(fit), fit.estimate
         return [
-            sd_interval(mixture, theta) if one == len(theta) - 1 else coefficient_interval(mixture, theta, one)
+            sd_interval(random_intercept, theta)
+            if one == len(theta) - 1
+            else coefficient_interval(random_intercept, theta, one)
             for one in which
         ]
 
@@ -208,7 +212,7 @@ class RandomInterceptAutoregression(AutoregressiveModel):
         """Whether a fit has `initial`. A first value that is modelled must not predict itself."""
         return order > 0 and not self.panel.starts_from_zero
 
-    def _mixture(
+    def _with_intercepts(
         self, order: int, pooled: RegressionProblem, conditions: bool
     ) -> tuple[RegressionProblem, RandomIntercept]:
         """The pooled problem, with its rows parted by subject, and with `initial` if it `conditions`."""
@@ -220,13 +224,13 @@ class RandomInterceptAutoregression(AutoregressiveModel):
             terms, z = np.append(terms, INITIAL), np.column_stack([z, self._initial[subject[first]]])
             free, kept = np.append(free, True), np.append(kept, independent_columns(z[:, np.append(kept, True)])[-1])
         regression = Regression(z[:, kept], *patterns.outcomes(row, 0, 1), self.link, offset)
-        mixture = RandomIntercept(regression, subject[first], len(self.panel.subjects))
-        return RegressionProblem(terms, z, patterns, row, free, kept, regression), mixture
+        random_intercept = RandomIntercept(regression, subject[first], len(self.panel.subjects))
+        return RegressionProblem(terms, z, patterns, row, free, kept, regression), random_intercept
 
     def _fitted(self, fit: Fit) -> RandomIntercept:
         rows = self.usable(fit.order)
-        _, mixture = self._mixture(fit.order, self._problem(fit.order, rows), INITIAL in fit.terms)
-        return replace(mixture, firth=fit.penalised)
+        _, random_intercept = self._with_intercepts(fit.order, self._problem(fit.order, rows), INITIAL in fit.terms)
+        return replace(random_intercept, firth=fit.penalised)
 
     def _why_no_spread(self, rows: Index) -> str:
         steps = self.panel.grouping.steps_by_subject(rows)
