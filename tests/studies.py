@@ -38,8 +38,8 @@ def rows(header, *columns):
     return "\n".join([header, *(",".join(map(str, row)) for row in zip(*columns, strict=True))]) + "\n"
 
 
-def _first(folder, files, study):
-    project = load_project(write(folder, files, **study))
+def read_first(project):
+    """The arguments of `binarize` for the first subject, from its files as they are now."""
     subject = find_cohort(project).subjects[0]
     found = ingest(Files(project.study.inputs, project.data, {subject.id: subject.files}), subject.id)
     return found, subject.values, project.study.stepping
@@ -47,12 +47,12 @@ def _first(folder, files, study):
 
 def ingested(folder, files=(), **study):
     """The first subject's tracks and origin."""
-    return _first(folder, files, study)[0]
+    return read_first(load_project(write(folder, files, **study)))[0]
 
 
 def binarized(folder, files=(), **study):
     """The first subject's series, with its quality and notes."""
-    return binarize(*_first(folder, files, study))
+    return binarize(*read_first(load_project(write(folder, files, **study))))
 
 
 def series_of(folder, files=(), **study):

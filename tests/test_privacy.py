@@ -10,10 +10,12 @@ import openpyxl
 import pyarrow.parquet as pq
 import pytest
 from devices import annotations, edf, heart, opensignals, record, workbook
-from studies import binarized, command, run, write
+from studies import command, read_first, run, write
 
 from bitbeat.errors import BitbeatError
 from bitbeat.inspection.init import write_study
+from bitbeat.series.binarize import binarize
+from bitbeat.study.loading import load_project
 
 NAME, NUMBER = "Jane Quixley", "7730912"
 SECRET = re.compile(r"(?i)quixley|7730912|1961-?03|MAR-1961|5E:C2")
@@ -65,9 +67,13 @@ def damaged(content):
                 yield content[: match.start()] + content[match.end() :]
 
 
-def said(folder, files, source, **variable):
+def project_of(folder, files, source, variable):
+    return load_project(write(folder, files, sources={"m": source}, variables={"v": variable}, step="1s"))
+
+
+def said(project):
     try:
-        found = binarized(folder, files, sources={"m": source}, variables={"v": variable}, step="1s")
+        found = binarize(*read_first(project))
     except BitbeatError as error:
         return str(error)
     return repr((found.notes, found.quality))
@@ -80,8 +86,10 @@ def test_no_message_quotes_a_header(tmp_path_factory, tmp_path, name):
     source, leaks = {"path": "{subject}" + ending, **keys}, set()
     attempts = [(source, {"from": f"m.{column}"}), (source, {"from": f"m.{column}", "one_of": "x"})]
     attempts += [(source | wrong, {"from": "m.other"}) for wrong in ({}, {"time": "clock"})]
+    projects = [project_of(tmp_path, files, *attempt) for attempt in attempts]
     for broken in damaged(content if isinstance(content, bytes) else content.encode()):
-        leaks |= {said(tmp_path, files | {first: broken}, one, **variable) for one, variable in attempts}
+        (tmp_path / first).write_bytes(broken)
+        leaks |= set(map(said, projects))
     assert not [text for text in leaks if SECRET.search(text)]
 
 
@@ -97,9 +105,10 @@ def test_init_quotes_no_header(tmp_path_factory, tmp_path, name):
 
 def test_a_real_header_is_still_listed_and_a_bad_row_still_quoted(tmp_path):
     source = {"path": "{subject}.csv", "time": "clock"}
-    assert "It has: t, v." in said(tmp_path, {"a.csv": f"{PREAMBLE}t,v\n{ROWS}"}, source, **{"from": "m.other"})
+    files = {"a.csv": f"{PREAMBLE}t,v\n{ROWS}"}
+    assert "It has: t, v." in said(project_of(tmp_path, files, source, {"from": "m.other"}))
     files = {"a.csv": f"{PREAMBLE}clock,v\n{ROWS}12,oops\n"}
-    assert 'line 18, column "v": "oops" is not a number' in said(tmp_path, files, source, **{"from": "m.v"})
+    assert 'line 18, column "v": "oops" is not a number' in said(project_of(tmp_path, files, source, {"from": "m.v"}))
 
 
 def readable(path):
