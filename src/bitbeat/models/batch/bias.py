@@ -38,7 +38,7 @@ def _recent(layout: BatchLayout, residuals: Array) -> Array:
     rows, steps = layout.rows, layout.lengths
     reach = np.minimum((_SCALE * steps**_POWER).astype(int) + layout.order - 1, steps // 2)
     usable_before = np.bincount(rows + 1).cumsum()
-    since = usable_before.take(rows - np.minimum(layout.each_step(reach), layout.panel.grouping.position[rows]))
+    since = usable_before.take(np.maximum(rows - layout.each_step(reach), layout.panel.grouping.session_start(rows)))
     before = np.cumsum(residuals, axis=1) - residuals
     return (before - before.take(since, axis=1)) * layout.each_step(steps / (steps - (reach + 1) / 2))
 

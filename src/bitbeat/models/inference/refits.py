@@ -13,10 +13,10 @@ from bitbeat.arrays import Array, Counts, Mask
 from bitbeat.models.batch.fit import BatchFit
 from bitbeat.models.batch.model import BatchModel
 from bitbeat.models.family import Fit, Model
-from bitbeat.models.glm.loglinear import cell_probabilities
 from bitbeat.models.inference.covariance import batch_robust, covariances
 from bitbeat.models.inference.resampling import Sampler, n_replicates
 from bitbeat.models.inference.wald import critical_value, wald_intervals
+from bitbeat.models.markov.loglinear import cell_probabilities
 from bitbeat.models.markov.states import binomial_probabilities
 
 KINDS = ("exact", "empirical", "robust", "profile")

@@ -16,7 +16,7 @@ from bitbeat.analyses import Multivariate
 from bitbeat.models.data.panel import build_panel
 from bitbeat.models.families.multivariate.likelihood import JointLikelihood
 from bitbeat.models.family import build_model
-from bitbeat.models.glm.loglinear import cell_probabilities
+from bitbeat.models.markov.loglinear import cell_probabilities
 
 ANALYSIS = Multivariate(response=list("abcd"))
 NAMES = ["a", "b", "c"]

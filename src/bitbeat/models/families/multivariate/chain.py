@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from bitbeat.arrays import Array, Counts, Index, distinct
-from bitbeat.models.glm.loglinear import SURE, cell_probabilities
+from bitbeat.models.markov.loglinear import SURE, cell_probabilities
 from bitbeat.models.markov.simulation import Draw, simulate_chain
 from bitbeat.models.markov.states import decode
 from bitbeat.models.markov.stretches import Stretches

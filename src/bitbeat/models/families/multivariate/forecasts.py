@@ -7,8 +7,8 @@ from scipy.special import expit
 
 from bitbeat.arrays import Array, Index, distinct
 from bitbeat.models.families.multivariate.chain import BLOCK, CALL, HELD, JointChain, ProbabilityTables
-from bitbeat.models.glm.loglinear import statistics
 from bitbeat.models.markov.exact_information import advance
+from bitbeat.models.markov.loglinear import statistics
 
 # The transitions that one recursion may follow: the most, and the least however many recursions there are.
 MAX_TRANSITIONS, MIN_TRANSITIONS = 2**18, 2**12

@@ -14,8 +14,8 @@ from scipy.special import expit, xlogy
 
 from bitbeat.arrays import Array, Index
 from bitbeat.models.algebra import qr_triangle
-from bitbeat.models.glm.loglinear import SURE, cell_probabilities, residuals, statistics
 from bitbeat.models.glm.optimize import Evaluation
+from bitbeat.models.markov.loglinear import SURE, cell_probabilities, residuals, statistics
 
 _PART = 2**19  # numbers in one array, since a continuous covariate makes every step a past of its own
 

@@ -14,10 +14,10 @@ from bitbeat.models.data.panel import Panel
 from bitbeat.models.data.patterns import Patterns
 from bitbeat.models.families.multivariate.likelihood import JointLikelihood
 from bitbeat.models.glm.links import LINKS
-from bitbeat.models.glm.loglinear import statistics
 from bitbeat.models.glm.optimize import Optimum, approach_supremum, maximize
 from bitbeat.models.glm.regression import Regression
 from bitbeat.models.inference.profile import Profile
+from bitbeat.models.markov.loglinear import statistics
 from bitbeat.models.markov.states import encode
 
 TOLERANCE = 1e-9
