@@ -18,7 +18,7 @@ def test_a_sample_has_the_estimates_and_errors_of_single_fits(truth, first):
     rng = np.random.default_rng(1)
     x = rng.normal(size=80) if "x" in truth else None
     batched = design(80, truth, first, x)
-    y = batched.model.draws(batched.fit, 3, rng)
+    y = batched.model.process(batched.fit).simulate(3, rng)
     sample = Sample.of(batched, y)
     assert sample.exists.all()
     assert (y[:, : len(first), 0] == first).all()
@@ -27,9 +27,8 @@ def test_a_sample_has_the_estimates_and_errors_of_single_fits(truth, first):
         rows = bitbeat.fit(data, response="y", order=len(first), covariates="x" if "x" in truth else None).coefficients
         assert sample.estimates[run] == pytest.approx(rows.estimate.to_numpy(), abs=1e-3)
         assert pytest.approx(rows[["se_exact", "se_empirical"]].values, rel=1e-3) == errors(sample.covariances)[run].T
-    exact = batched.model.chain(batched.fit).information(
-        batched.fit.estimate, batched.model.usable(len(first)), np.eye(len(truth))
-    )
+    process = batched.model.process(batched.fit)
+    exact = process.chain.information(batched.fit.estimate, process.rows, np.eye(len(truth)))
     assert sample.at_truth[0, 0] == pytest.approx(np.linalg.inv(exact))
 
 
@@ -43,8 +42,8 @@ def test_a_separated_fit_stops_by_the_rule_and_is_in_one_view_only():
 
 def test_the_gap_of_figure_4_is_that_of_the_chains_informations():
     batched = design(30, coefficients(0.1, 0.5), [1])
-    sample = Sample.of(batched, batched.model.draws(batched.fit, 1, np.random.default_rng(2)))
-    chain, rows = batched.model.chain(batched.fit), batched.model.usable(1)
+    sample = Sample.of(batched, batched.model.process(batched.fit).simulate(1, np.random.default_rng(2)))
+    chain, rows = batched.model.process(batched.fit).chain, batched.model.usable(1)
     exact, limit = (chain.information(sample.estimates[0], rows, np.eye(2), limit) for limit in (False, True))
     assert figures.information_gap(sample, 30) == pytest.approx([np.linalg.norm(exact - limit)])
 
