@@ -1,7 +1,7 @@
 """Draw studies from a scenario, and fit them in batches by the rules of a run."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pandas as pd
@@ -32,28 +32,30 @@ class Outcomes:
 
 
 def draw(scenario: Scenario, size: Size, replicates: int, rng: np.random.Generator) -> Counts:
-    """Return complete series (replicates, rows, series). Unlike a fit's samples, they have new levels and first values."""
-    shape, levels, states, order = (replicates, size.subjects), len(scenario.levels), scenario.states, scenario.order
-    kind = _groups(scenario, size) * levels + rng.choice(levels, shape, p=scenario.level_chances)
+    """Simulate studies without gaps: (replicates, subjects · steps, series).
+
+    Unlike the samples of a bootstrap, each study has new subject intercepts and new first values.
+    """
+    shape, nodes, states, order = (replicates, size.subjects), len(scenario.levels), scenario.states, scenario.order
+    kind = _groups(scenario, size) * nodes + rng.choice(nodes, shape, p=scenario.level_chances)
     bounds = scenario.laws.reshape(-1, states).cumsum(axis=1)[:, :-1]
     start, outcomes = (rng.random((*shape, 1)) >= bounds[kind]).sum(axis=2), 2**scenario.series
-    tables, first = scenario.chances.reshape(scenario.series, -1), np.ascontiguousarray(kind.T * states)
+    tables, first = scenario.chances.reshape(scenario.series, -1), kind * states
 
-    def step(_: slice, state: Index) -> Index:
-        """Draw one step of every subject. The series are independent, given the past."""
-        cell, outcome = first + state, np.zeros(state.shape, dtype=np.int64)
-        for table in tables[::-1]:
-            outcome = 2 * outcome + (table.take(cell) > rng.random(shape).T)
-        return outcome
+    def step(_: slice, state: Index) -> Counts:
+        """Draw one step of every subject, with a bit for each series. The series are independent, given the past."""
+        cell = first + state.T
+        bits = ((rng.random(shape) < table.take(cell)).view(np.uint8) for table in tables[::-1])
+        return reduce(lambda high, low: 2 * high + low, bits).T
 
-    y, subject = (
-        np.empty((replicates, size.subjects * size.steps), dtype=np.uint8),
-        np.arange(size.subjects).repeat(size.steps),
-    )
-    y.reshape(*shape, -1)[..., :order] = decode(start, order, outcomes)[..., ::-1]
+    # The replicates are last in memory, so that each step is stored in one piece.
+    y, subject = np.empty((size.subjects, size.steps, replicates), dtype=np.uint8), np.arange(size.subjects)
+    y[:, :order] = decode(start, order, outcomes)[..., ::-1].transpose(1, 2, 0)
+    y, subject = y.reshape(-1, replicates).T, subject.repeat(size.steps)
     stretches = Stretches(np.flatnonzero(np.arange(len(subject)) % size.steps >= order), subject)
     simulate_chain(stretches, start.T, outcomes, order, lambda _: step, len(subject), y)
-    return np.unpackbits(y[..., None], axis=-1, count=scenario.series, bitorder="little")
+    y = np.ascontiguousarray(y)
+    return np.stack([y >> series & 1 for series in range(scenario.series)], axis=-1)
 
 
 @dataclass(frozen=True)
