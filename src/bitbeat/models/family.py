@@ -94,7 +94,7 @@ class Process(ABC):
         return ""
 
     def origins(self) -> Mask:
-        """Mark the rows where a forecast can start: the latest `order` responses are observed, or at order 0 its own."""
+        """Mark the rows where a forecast can start: the latest `order` responses, and at least one, are observed."""
         return self.panel.streak >= max(self.fit.order, 1)
 
     def predict_marginal(self, origins: Index, future: Future) -> Array:

@@ -18,7 +18,14 @@ _CLEARLY = 2.5  # Monte Carlo errors
 
 
 def calibrate(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) -> Iterator[AnalysisRow]:
-    """For a fit with an estimate. `method` is that of its intervals, and `covariances` are the kinds that it has."""
+    """Measure coverage, bias and separation in samples from a fit, and bootstrap any Granger tests.
+
+    Args:
+        model: The model that was fitted.
+        fit: Its fit, which has an estimate.
+        method: The method of the fit's intervals, as `Inference.method` gives it.
+        covariances: The names of the fit's covariances, as `Inference.kinds` gives them.
+    """
     yield from guarded("the calibration", _rates(model, fit, method, covariances))
     yield from guarded("the bootstrap p-values", bootstrap_granger_tests(model, fit))
 
@@ -36,10 +43,9 @@ def _rates(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) ->
         yield NoteRow(level="info", note=f"The coverage of the {method} intervals in use is not simulated.")
     if poor := [row for row in used if row.estimate + _CLEARLY * row.mc_error < _POOR]:
         several = len(model.panel.responses) > 1
-        remedy = " `interval: bootstrap` allows for a bias." * (
-            model.analysis.effects.is_bias_corrected and fit.subjects > 1
-        )
-        named = (f"{row.term}{f' of {row.response}' * several} ({row.estimate:.0%})" for row in poor)
+        is_corrected = model.analysis.effects.is_bias_corrected and fit.subjects > 1
+        remedy = " `interval: bootstrap` allows for a bias." if is_corrected else ""
+        named = (f"{row.term}{f' of {row.response}' if several else ''} ({row.estimate:.0%})" for row in poor)
         yield NoteRow(
             note="In samples from this fit, the 95% interval covered the true value too seldom for "
             f"{listing(named, 6)}. Such an interval is too narrow, or its estimate is biased.{remedy}"

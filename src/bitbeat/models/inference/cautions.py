@@ -1,4 +1,4 @@
-"""What a reader should know of any family's fit and intervals."""
+"""Warnings that apply to the fit and the intervals of any family."""
 
 from collections.abc import Iterator
 
@@ -9,11 +9,11 @@ from bitbeat.models.family import Fit, Model
 from bitbeat.models.inference.covariance import FEW_CLUSTERS
 from bitbeat.tables import CoefficientRow
 
-_WIDER = 1.5
+_WIDER = 1.5  # a robust error that is so many times the one in use is warned of
 
 
-def losses(model: Model, fit: Fit) -> Iterator[str]:
-    """Say what the fit could not use, where a reader would not guess it."""
+def lost_data(model: Model, fit: Fit) -> Iterator[str]:
+    """Warn if the fit leaves out over half of the observed steps, or whole subjects."""
     panel = model.panel
     observed = ~np.logical_and.reduce(list(panel.missing.T))
     if 2 * fit.n < observed.sum():
@@ -28,18 +28,16 @@ def losses(model: Model, fit: Fit) -> Iterator[str]:
         )
         yield f"The fit uses only {fit.n:,} of the {counted(observed.sum(), 'step')} with a response: {cause}."
     if fit.subjects < len(panel.subjects):
-        idle = np.flatnonzero(
-            (panel.grouping.steps_by_subject(model.usable(fit.order)) == 0)
-            & (np.diff(panel.grouping.subject_edges) > 0)
-        )
+        steps = panel.grouping.steps_by_subject(model.usable(fit.order))
+        idle = np.flatnonzero((steps == 0) & (np.diff(panel.grouping.subject_edges) > 0))
         yield (
             f"The fit leaves out {counted(len(idle), 'subject')} with no step at which its variables and lags are "
             f"all observed: {listing(panel.subjects[one] for one in idle)}."
         )
 
 
-def pooling(model: Model, fit: Fit, n_clusters: int, method: str, differing: list[str]) -> Iterator[str]:
-    """`differing` are the responses in which subjects were found to differ."""
+def misleading_pooling(model: Model, fit: Fit, n_clusters: int, method: str, differing: list[str]) -> Iterator[str]:
+    """Warn if a pooled fit is of subjects who differ. `differing` names the responses in which they do."""
     if fit.has_subject_effects or not differing:
         return
     if method == "robust":
@@ -50,7 +48,7 @@ def pooling(model: Model, fit: Fit, n_clusters: int, method: str, differing: lis
         errors = "The intervals are also too narrow: `interval: robust` allows for that."
     choices = list(model.analysis.with_effects)
     effects = " or ".join(f"`subject_effects: {name}`" for name in (choices[-1:] if model.panel.traits else choices))
-    links = ", and can invent links between series" * (len(model.panel.responses) > 1)
+    links = ", and can invent links between series" if len(model.panel.responses) > 1 else ""
     effect = f"That passes for persistence{links}." if fit.order else "At order 0, persistence alone can do that."
     yield (
         f"Pooling misleads here: subjects differ in their rate of {listing(differing)} by more than the model allows. "
@@ -58,9 +56,10 @@ def pooling(model: Model, fit: Fit, n_clusters: int, method: str, differing: lis
     )
 
 
-def of_intervals(
+def doubtful_intervals(
     model: Model, fit: Fit, n_clusters: int, method: str, coefficients: list[CoefficientRow]
 ) -> Iterator[str]:
+    """Warn of intervals that are missing, are not the kind that was asked for, or are likely to be too narrow."""
     several = len(set(fit.responses)) > 1
 
     def label(row: CoefficientRow) -> str:
@@ -81,7 +80,7 @@ def of_intervals(
         yield f"Only the robust errors allow for `cluster`, and the intervals here are {method}."
     wider = [label(row) for row in coefficients if row.se_robust > _WIDER * row.se]
     if wider:
-        enough = f", from about {FEW_CLUSTERS} {unit}s" * (n_clusters < FEW_CLUSTERS)
+        enough = f", from about {FEW_CLUSTERS} {unit}s" if n_clusters < FEW_CLUSTERS else ""
         yield (
             f"The robust error is over {_WIDER} times the one in use for {listing(wider, 6)}. Subjects probably "
             "differ more than the model allows, and its intervals are then too narrow. "

@@ -61,10 +61,10 @@ def infer(model: Model, fit: Fit) -> Inference:
     intervals = _intervals(model, fit, estimate, every[in_use], method, drawn)
     coefficients = list(_coefficient_rows(fit, every, in_use, method, intervals))
     notes = [
-        *cautions.losses(model, fit),
-        *cautions.pooling(model, fit, estimate.n_clusters, method, differing(differences)),
+        *cautions.lost_data(model, fit),
+        *cautions.misleading_pooling(model, fit, estimate.n_clusters, method, differing(differences)),
         *doubts,
-        *cautions.of_intervals(model, fit, estimate.n_clusters, method, coefficients),
+        *cautions.doubtful_intervals(model, fit, estimate.n_clusters, method, coefficients),
     ]
     if every[in_use].is_singular(every["empirical"]):
         fault = "is singular" if every[in_use].exists else "does not exist"
@@ -111,7 +111,7 @@ def choose_interval(model: Model, fit: Fit, estimate: Estimate, differences: lis
 def _intervals(
     model: Model, fit: Fit, estimate: Estimate, covariance: Covariance, method: str, drawn: Sequence[Interval | None]
 ) -> list[Interval]:
-    """Return each coefficient's interval. One that the profile or the bootstrap lacks gets an empirical Wald interval."""
+    """Return each coefficient's interval. Where the profile or the bootstrap has none, it is Wald's."""
     intervals = wald_intervals(estimate, covariance)
     if others := model.profiles(fit, range(len(intervals))) if method == "profile" else drawn:
         intervals = [own or replace(wald, method="empirical") for own, wald in zip(others, intervals, strict=True)]

@@ -51,7 +51,7 @@ class GrangerEquations(ABC):
 
     @abstractmethod
     def with_slopes(self, layout: BatchLayout, series: int, slopes: Array) -> Fit:
-        """Return the fit with other coefficients in one equation, for the layout's columns. It is simulated as a null."""
+        """Return the fit with other coefficients for the layout's columns in one equation, to simulate a null."""
 
 
 @runtime_checkable

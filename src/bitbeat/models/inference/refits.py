@@ -20,7 +20,7 @@ from bitbeat.models.markov.loglinear import cell_probabilities
 from bitbeat.models.markov.states import binomial_probabilities
 
 KINDS = ("exact", "empirical", "robust", "profile")
-# The work of one simulation: numbers that pass through a batched climb, and steps in fits that are made one by one.
+# The work of one simulation: numbers that pass through a batched search, and steps in fits that are made one by one.
 _BATCHED_WORK, _SINGLE_WORK = 6e7, 2e6
 _OVERHEAD = 3000  # what setting up a single fit costs, in steps
 _FEWEST = 39
@@ -30,7 +30,7 @@ _MOST_TRANSITIONS = 2**27  # for one replicate's exact information
 
 @dataclass(frozen=True)
 class Refits:
-    """A row for each replicate, and a column for each coefficient of the fit. What is not there is NaN."""
+    """The fits of simulated samples. Arrays have a row for each replicate, and NaN for what is missing."""
 
     estimable: Mask
     separated: Mask
@@ -53,7 +53,7 @@ class Refits:
 
 
 def refitter(model: Model, fit: Fit, kinds: Collection[str] = ()) -> "BatchRefitter | SingleRefitter":
-    """`kinds` are the intervals to try. Those that the refits cannot give are left out."""
+    """Choose the quickest way to refit samples. `kinds` names the intervals whose coverage is wanted."""
     if model.refits_in_batches and "asymptotic" not in kinds:
         batched = BatchRefitter(model, fit, kinds)
         if "exact" not in kinds or "exact" in batched.possible or len(model.panel.responses) > 1:
@@ -63,7 +63,7 @@ def refitter(model: Model, fit: Fit, kinds: Collection[str] = ()) -> "BatchRefit
 
 @dataclass(frozen=True)
 class BatchRefitter:
-    """Equation by equation. As in a real fit, a separated replicate has penalised profile intervals of every kind."""
+    """Refits many samples at once, equation by equation. As in a real fit, a separated one has only profiles."""
 
     model: Model
     fit: Fit
@@ -75,22 +75,22 @@ class BatchRefitter:
 
     @cached_property
     def possible(self) -> list[str]:
+        """The wanted kinds of interval that a batch can give."""
         has_exact = self._exact_work < _MOST_TRANSITIONS
         return [kind for kind in KINDS if kind in self.kinds and (kind != "exact" or has_exact)]
 
     @property
     def work(self) -> float:
-        """Of one replicate."""
+        """The cost of one replicate, in the units of `_BATCHED_WORK`."""
         total = self._exact_work // 8 if "exact" in self.possible else 0
         for layout in self.batch.layouts:
             columns = int(layout.kept.sum())
-            maximize = (layout.cells or len(layout.rows)) * (
-                1 if layout.cells and not layout.own_intercepts else columns
-            )
-            total += len(layout.rows) + maximize * (1 + columns * ("profile" in self.kinds))
+            search = (layout.cells or len(layout.rows)) * (1 if layout.cells and not layout.own_intercepts else columns)
+            total += len(layout.rows) + search * (1 + columns * ("profile" in self.kinds))
         return total
 
     def size(self, least: int, most: int) -> int:
+        """Return the number of replicates to make."""
         return n_replicates(self.model, _BATCHED_WORK / self.work, least, most)
 
     def run(self, replicates: int, rng: np.random.Generator) -> Refits:
@@ -116,15 +116,15 @@ class BatchRefitter:
         return found
 
     def errors(self, every: list[BatchFit]) -> Iterator[dict[str, Array]]:
-        """Each equation's standard errors, by kind."""
+        """Yield each equation's standard errors (replicates, coefficients), by kind of covariance."""
         expected = self._expected_steps(every) if "exact" in self.possible else None
-        apart = self._by_subject.count_cells(every[0].cell_counts.y) if "robust" in self.possible else None
+        by_subject = self._by_subject.count_cells(every[0].cell_counts.y) if "robust" in self.possible else None
         for index, fits in enumerate(every):
             errors = {"empirical": fits.errors(fits.empirical)}
             if expected is not None:
                 errors["exact"] = fits.errors(fits.exact(expected))
-            if apart:
-                cell_counts, series = apart[index]
+            if by_subject:
+                cell_counts, series = by_subject[index]
                 own = fits if cell_counts.layout is fits.cell_counts.layout else fits.on(cell_counts, series)
                 errors["robust"] = fits.errors(batch_robust(own))
             yield errors
@@ -136,7 +136,7 @@ class BatchRefitter:
 
     @cached_property
     def _exact_work(self) -> float:
-        """In one replicate's transitions. A joint table of several series costs as much as hundreds."""
+        """The cost of one replicate's exact information, in transitions. A table of several series costs hundreds."""
         layout = self.batch.layouts[0]
         if layout.own_intercepts or (layout.order and not layout.cells):
             return inf
@@ -161,14 +161,14 @@ class BatchRefitter:
 
 @dataclass(frozen=True)
 class SingleRefitter:
-    """By the family's own fit. Profiles would take too long, so a separated replicate has no interval."""
+    """Refits one sample at a time by the family's own fit. Profiles are slow, so a separated one has no interval."""
 
     model: Model
     fit: Fit
     kinds: Collection[str] = ()
 
     def size(self, least: int, most: int) -> int:
-        """0 if even the fewest would take several times the usual work."""
+        """Return the number of replicates to make, or 0 if even the fewest would take several times the usual work."""
         affordable = _SINGLE_WORK / (self.model.relative_cost * (len(self.model.panel) + _OVERHEAD))
         if not self.model.analysis.replicates and 4 * affordable < _FEWEST:
             return 0

@@ -15,13 +15,13 @@ from bitbeat.tables import AnalysisRow, CoefficientRow, FitRow, HypothesisRow, S
 
 
 def fit_and_test(model: Model) -> tuple[FitRow, list[AnalysisRow]]:
-    """The fit, and rows among which are its coefficients and tests."""
+    """Select the order and fit. Return the fit and its result rows, which include its coefficients and tests."""
     fit = fit_at_selected_order(model)
     return fit, [*infer(model, fit).rows, *granger_tests(model, fit)]
 
 
 def shares(responses: Mapping[str, Iterable[Array]], trials: int) -> dict[str, float]:
-    """For each response, the share of 1s in the observed trials of all its series."""
+    """Return, for each response, the share of 1s in the observed trials of all its series."""
     found = {}
     for name, series in responses.items():
         values = np.concatenate([np.empty(0), *series])
@@ -32,7 +32,15 @@ def shares(responses: Mapping[str, Iterable[Array]], trials: int) -> dict[str, f
 def sensitivity_rows(
     setting: str, value: str, ones: Mapping[str, float], fit: FitRow, rows: Iterable[AnalysisRow]
 ) -> Iterator[SensitivityRow]:
-    """The shares of 1s, and of `rows` the coefficients and the primary tests."""
+    """Yield the rows of the table `sensitivity` for one variant: shares of 1s, coefficients and primary tests.
+
+    Args:
+        setting: The threshold or step that the variant changes.
+        value: What it changes it to.
+        ones: The result of `shares`.
+        fit: The variant's fit, from `fit_and_test`.
+        rows: Its result rows.
+    """
     blank = SensitivityRow(
         setting=setting,
         value=value,
