@@ -127,8 +127,8 @@ def test_a_new_version_of_a_model_is_fitted_without_reading_again(tmp_path):
     study = write(tmp_path, files("ann"), **STUDY | keys)
     output = run_here(load_project(study))
     before, read = results(output)["tables/forecasts.csv"], stamps(output / ".work/ingest")
-    with (code / "src/bitbeat/models/family.py").open("a") as module:
-        module.write("CRITICAL = 1.0\n")
+    with (code / "src/bitbeat/models/prediction/forecast.py").open("a") as module:
+        module.write("critical_value = lambda *_: 1.0\n")
     line = [sys.executable, "-c", "from bitbeat.cli import app; app()", "run", study]
     subprocess.run(line, env=os.environ | {"PYTHONPATH": str(code / "src")}, check=True, timeout=300)
     assert results(output)["tables/forecasts.csv"] != before
