@@ -49,8 +49,10 @@ lint: install
 wheel:
 	.ci/installed wheel
 
-cases: install
-	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/check $(CASES))
+cases: $(CASES:%=case-%)
+
+case-%: install
+	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/check $*)
 
 scores: install
 	@$(call with_shared,$(BIN)/python ../shared/score beats | awk '{ print } END { exit !($$1 == "F1" && $$2 >= 0.997) }')
