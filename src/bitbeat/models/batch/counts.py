@@ -19,15 +19,25 @@ _PART = 2**18  # steps counted at once
 
 @dataclass(frozen=True)
 class CellCounts:
+    """The sufficient statistics of each replicate's regressions: its steps and successes in each cell.
+
+    Attributes:
+        layout: Defines the cells.
+        y: The responses (replicates, rows of the panel, responses).
+        cell: Each usable step's cell (replicates, steps), or None if every step is a cell of its own.
+        u: The whitened design: (cells, columns) if cells are shared, and else (replicates, steps, columns).
+        offset: What the fixed coefficients add to the linear predictor, in the shape of `u` without its last axis.
+    """
+
     layout: BatchLayout
     y: Counts
-    cell: Counts | None  # of each step (replicates, steps), if cells are shared
+    cell: Counts | None
     u: Array
     offset: Array
 
     @classmethod
     def of(cls, layout: BatchLayout, y: Counts) -> Self:
-        """`y` is as from `Process.simulate`."""
+        """Count responses (replicates, rows, responses), such as `Process.simulate` gives."""
         states = layout.states(y)
         if not layout.cells:
             return cls(layout, y, None, *layout.whitened(layout.design(layout.covariates, states.astype(np.int64))))
@@ -36,7 +46,7 @@ class CellCounts:
 
     @cached_property
     def steps(self) -> Array:
-        """How many each cell has."""
+        """The number of steps in each cell (replicates, cells)."""
         if self._is_long:
             return self._by_outcome.sum(axis=2)
         return self._count(np.ones((len(self.y), len(self.layout.rows)), dtype=np.uint8))
@@ -45,11 +55,11 @@ class CellCounts:
         """Sum values (replicates, steps) within cells."""
         if self.cell is None:
             return values.astype(float)
-        sums = np.bincount(self._place.ravel(), values.ravel(), len(self.y) * len(self.u))
+        sums = np.bincount(self._flat_cell.ravel(), values.ravel(), len(self.y) * len(self.u))
         return sums.astype(float, copy=False).reshape(len(self.y), -1)
 
     def add_by_blocks(self, values: Callable[["CellCounts"], Array]) -> Array:
-        """As `add`, for values that a block of subjects can work out alone, from its share of this tally."""
+        """As `add`, but one block of subjects at a time. `values` computes a block's values from its `CellCounts`."""
         if self.cell is None:
             return self.add(values(self))
         sums = np.zeros((len(self.y), len(self.u)))
@@ -63,19 +73,20 @@ class CellCounts:
         return sums
 
     def at_steps(self, values: np.ndarray) -> Array:
-        """Each step's cell's value."""
-        return values if self.cell is None else values.ravel()[self._place]
+        """Expand values by cell (replicates, cells) to values by step (replicates, steps)."""
+        return values if self.cell is None else values.ravel()[self._flat_cell]
 
     def at_patterns(self, values: np.ndarray) -> np.ndarray:
-        """From values by cell, to those of each group of the layout's. The tally must be of the data alone."""
+        """Expand values by cell (cells, ...) to values by covariate pattern. The batch must be the data alone."""
         places = self.layout.patterns.first
         return values[places if self.cell is None else self.cell[0, places]]
 
     def outcome(self, series: int) -> Counts:
+        """Return one response at the usable steps (replicates, steps)."""
         return np.take(self.y[..., series], self.layout.rows, axis=1)
 
     def regression(self, series: int) -> BatchRegression:
-        """With own intercepts, a subject who never varies in this series has no trial."""
+        """Return one response's regression. With subject intercepts, a subject who never varies gets no trials."""
         layout = self.layout
         successes, trials = self._successes(series), self.steps * layout.panel.trials
         if not layout.own_intercepts:
@@ -103,7 +114,7 @@ class CellCounts:
         return counts.reshape(layout.cells, -1).T
 
     def residuals(self, series: int, eta: Array) -> Array:
-        """Each step's score in its linear predictor, which is given by cell."""
+        """Return each step's score for its linear predictor (replicates, steps), from `eta` (replicates, cells)."""
         if self.cell is not None and len(self.u) > len(self.layout.rows):  # most cells have no step
             link, trials = self.layout.link, np.full(self.cell.shape, float(self.layout.panel.trials))
             return link.binomial(self.at_steps(eta), self.outcome(series).astype(float), trials)[1]
@@ -111,19 +122,19 @@ class CellCounts:
         return self.outcome(series) * self.at_steps(up + down) - self.layout.panel.trials * self.at_steps(down)
 
     @cached_property
-    def _place(self) -> Index:
-        """Each step's cell, counted on through the replicates."""
+    def _flat_cell(self) -> Index:
+        """Each step's cell, as an index into a flattened array (replicates, cells)."""
         assert self.cell is not None
         return np.arange(len(self.y))[:, None] * len(self.u) + self.cell
 
     @property
     def _is_long(self) -> bool:
-        """Whether to count in parts, which takes no room for each step."""
+        """Whether the series are long enough to count in parts, which needs no wide array of all the steps."""
         return self.cell is not None and len(self.layout.rows) > max(_PART, len(self.u) * self.layout.outcomes)
 
     @cached_property
     def _by_outcome(self) -> Array:
-        """The steps (replicates, cells, outcomes) with each joint outcome of the layout's series."""
+        """The number of steps with each joint outcome of the layout's series (replicates, cells, outcomes)."""
         assert self.cell is not None
         layout, outcomes = self.layout, self.layout.outcomes
         counts = np.zeros((len(self.y), len(self.u) * outcomes))
@@ -145,7 +156,7 @@ class CellCounts:
         return self._by_outcome @ values[:, layout.series.index(series)]
 
     def _count(self, values: Counts) -> Array:
-        """As `add`. Without covariates these are the transition counts, and counting bits is three times as fast."""
+        """As `add`, for counts. With binary values and few cells it counts bits, which is three times as fast."""
         if self.cell is None or len(self.u) > _FEW_CELLS or self.layout.panel.trials > 1:
             return self.add(values)
         ones = np.packbits(values, axis=1)

@@ -19,24 +19,28 @@ _BREAKDOWN = 5
 
 @dataclass(frozen=True)
 class BatchFit:
-    """Coefficients are those of the layout's kept columns. What a replicate does not have is NaN."""
+    """One response's regression, fitted in every replicate. Every array has a leading axis of replicates.
+
+    Coefficients are those of the layout's kept columns, and γ are their whitened coordinates. Estimates, errors and
+    test statistics are NaN in a replicate that is not estimable.
+    """
 
     cell_counts: CellCounts
     series: int
     regression: BatchRegression
     estimable: Mask
-    separated: Mask  # and so penalised
+    separated: Mask  # the replicates that have Firth's estimate
     optimum: BatchOptimum  # of the likelihood, penalised or not
-    supremum: Array  # of the log-likelihood
+    supremum: Array  # of the unpenalised log-likelihood
 
     @property
     def corrected(self) -> BatchOptimum:
-        """The estimate. With own intercepts the slopes are less their bias, and the intercepts are fitted again."""
+        """The optimum to report. With subject intercepts, the slopes are bias-corrected and the intercepts refitted."""
         return self._correction[0]
 
     @property
     def is_uncorrected(self) -> Mask:
-        """The replicates with own intercepts whose slopes keep their bias, because the correction broke down."""
+        """Mark the replicates whose slopes keep their bias, because the correction broke down."""
         return self._correction[1]
 
     @cached_property
@@ -44,10 +48,8 @@ class BatchFit:
         regression, optimum = self.regression, self.optimum
         if not self.cell_counts.layout.own_intercepts or not optimum.gamma.size:
             return optimum, np.zeros_like(self.estimable)
-        gamma, nowhere = (
-            optimum.gamma - bias(self.cell_counts, self.series, regression, optimum),
-            np.zeros((optimum.gamma.shape[1], 0)),
-        )
+        gamma = optimum.gamma - bias(self.cell_counts, self.series, regression, optimum)
+        nowhere = np.zeros((gamma.shape[1], 0))  # γ may move in no direction, so only the intercepts are fitted
         gamma[~self.estimable] = 0
         found = regression.maximize(gamma, optimum.alpha, within=nowhere)
         subjects = np.count_nonzero(regression.by_subject(regression.trials), axis=1)
@@ -59,22 +61,26 @@ class BatchFit:
 
     @cached_property
     def eta(self) -> Array:
+        """The linear predictor at the estimate (replicates, cells)."""
         return self.regression.eta(self.corrected.gamma, self.corrected.alpha)
 
     @cached_property
     def estimates(self) -> Array:
+        """The coefficients in the user's units (replicates, columns)."""
         return self._blanked(self.corrected.gamma @ self.cell_counts.layout.basis.T)
 
     @cached_property
     def unit_weights(self) -> Array:
+        """The information of one trial about its linear predictor (replicates, cells)."""
         return self.regression.link.weight(self.eta)
 
     @cached_property
     def empirical(self) -> Array:
-        """The covariance of γ, as is `exact`."""
+        """The covariance of γ from the empirical information (replicates, columns, columns)."""
         return inverse(self.regression.information(self.regression.trials * self.unit_weights))
 
     def exact(self, expected_steps: Array) -> Array:
+        """Return the covariance of γ from the exact information, given `CellCounts.expected_steps`."""
         return inverse(
             gram(self.regression.u, self.cell_counts.layout.panel.trials * expected_steps * self.unit_weights)
         )
@@ -99,15 +105,19 @@ class BatchFit:
         return sums[..., :-1], (sums[..., -1] > 0).sum(axis=1)
 
     def on(self, cell_counts: CellCounts, series: int) -> "BatchFit":
-        """The same estimates, with the steps in other cells."""
+        """Return the same estimates with other `cell_counts`, such as the same steps in cells by subject."""
         return replace(self, cell_counts=cell_counts, regression=cell_counts.regression(series))
 
     def errors(self, covariance: Array) -> Array:
+        """Turn a covariance of γ into the standard errors of `estimates` (replicates, columns)."""
         basis = self.cell_counts.layout.basis
         return self._blanked(np.sqrt(np.abs(((basis @ covariance) * basis).sum(axis=2))))
 
     def ratio(self, tested: Mask, values: Array | float = 0.0, among: Mask | None = None) -> Array:
-        """The likelihood ratio against these values of the tested coefficients, penalised where the estimate is."""
+        """Return the likelihood ratio statistic against the `tested` coefficients having these `values`.
+
+        It is penalised where the estimate is. With `among`, only the marked replicates are tested.
+        """
         ratio = np.full(len(self.estimable), np.nan)
         wanted = self.estimable if among is None else self.estimable & among
         for firth in (False, True):
@@ -117,25 +127,27 @@ class BatchFit:
         return ratio
 
     def restricted(self, tested: Mask, values: Array | float, which: Mask, firth: bool) -> BatchOptimum:
-        """The maximum where the tested coefficients, once corrected for their bias, have these values."""
+        """Maximise in the replicates `which`, with the `tested` coefficients held at `values` plus their bias."""
         from scipy.linalg import null_space
 
         contrast, optimum = self.cell_counts.layout.basis[tested], self.optimum.take(which)
         contrast, values = (part / np.linalg.norm(contrast, axis=1) for part in (contrast.T, values))
-        pull = self.empirical[which] @ contrast
-        gamma = optimum.gamma - along(pull, solved(contrast.T @ pull, self.corrected.gamma[which] @ contrast - values))
+        directions = self.empirical[which] @ contrast
+        gamma = optimum.gamma - along(
+            directions, solved(contrast.T @ directions, self.corrected.gamma[which] @ contrast - values)
+        )
         return self.regression.take(which).maximize(gamma, optimum.alpha, firth, null_space(contrast.T))
 
     def wald(self, tested: Mask, covariance: Array | None = None) -> Array:
-        """The statistic for the tested coefficients being 0."""
+        """Return Wald's statistic against the `tested` coefficients being 0. The default covariance is empirical."""
         contrast = self.cell_counts.layout.basis[tested]
         contrast = contrast / np.linalg.norm(contrast, axis=1, keepdims=True)
         distance = self.corrected.gamma @ contrast.T
-        spread = contrast @ (self.empirical if covariance is None else covariance) @ contrast.T
-        return self._blanked((distance * solved(spread, distance)).sum(axis=1, keepdims=True))[:, 0]
+        variance = contrast @ (self.empirical if covariance is None else covariance) @ contrast.T
+        return self._blanked((distance * solved(variance, distance)).sum(axis=1, keepdims=True))[:, 0]
 
     def statistic(self, tested: Mask) -> Array:
-        """That of the primary test: Wald's, or the penalised likelihood ratio under separation."""
+        """Return the primary test's statistic: Wald's, or the penalised likelihood ratio under separation."""
         return np.where(self.separated, self.ratio(tested, among=self.separated), self.wald(tested))
 
     def _blanked(self, values: Array) -> Array:
@@ -143,7 +155,7 @@ class BatchFit:
 
 
 def fit_equations(equations: Sequence[tuple[CellCounts, int]]) -> list[BatchFit]:
-    """Fit each tally's series. A replicate in which one equation is separated gets Firth's estimate in all."""
+    """Fit each (counts, response) pair. A replicate with one separated equation gets Firth's estimate in all."""
     plain = [_by_likelihood(*equation) for equation in equations]
     separated = np.any([fits.separated for fits in plain], axis=0)
     return [_penalised(fits, separated & fits.estimable) for fits in plain]
@@ -152,7 +164,7 @@ def fit_equations(equations: Sequence[tuple[CellCounts, int]]) -> list[BatchFit]
 def _by_likelihood(cell_counts: CellCounts, series: int) -> BatchFit:
     regression = cell_counts.regression(series)
     identified = regression.identified()
-    if not identified.all():  # with no trial their climbs end at once
+    if not identified.all():  # without trials, the search of an unidentified replicate ends at once
         keep = identified[:, None]
         regression = replace(regression, successes=regression.successes * keep, trials=regression.trials * keep)
     optimum = regression.maximize(*regression.start())
@@ -162,7 +174,7 @@ def _by_likelihood(cell_counts: CellCounts, series: int) -> BatchFit:
 
 
 def _penalised(fits: BatchFit, which: Mask) -> BatchFit:
-    """Give some replicates Firth's estimate. Any replicate whose search has failed ends with no estimate."""
+    """Give the replicates `which` Firth's estimate. Any replicate whose search has failed ends with no estimate."""
     if which.any():
         regression = fits.regression.take(which)
         fits.optimum.put(which, regression.maximize(*regression.start(), firth=True))

@@ -21,31 +21,35 @@ from bitbeat.models.markov.exact_information import StepKinds
 from bitbeat.models.markov.states import decode, joint_outcome
 from bitbeat.models.markov.stretches import Stretches, stretch_bounds
 
-_CACHED, _HELD = 2**17, 2**21  # numbers in one array of a batch: as a rule, and at most
-_FEWEST = 16  # replicates that share the products of a design's columns
-_TURN = 128  # numbers that take as long as one turn of a loop along the series
+_CACHED, _HELD = 2**17, 2**21  # the usual and the greatest size of one array of a batch
+_FEWEST = 16  # replicates in a batch, so that forming the products of the design's columns pays
+_LOOP_COST = 128  # elementwise operations that take as long as one turn of a Python loop along the series
 _CELLS_PER_STEP = 16
 
 
 @dataclass(frozen=True)
 class BatchLayout:
-    """Its columns are those of the autoregressive model, with each of `series` in turn at each lag."""
+    """The columns and cells of a regression on covariates and lags.
+
+    The columns are those of `lagged_regressors`: x, and then w times each of `series` in turn at each lag.
+    """
 
     panel: Panel
-    rows: Index
-    x: Array | Design  # a row for each of the panel's, and the same for all that are of one case
-    w: Array | Design
+    rows: Index  # the usable steps
+    x: Array | Design  # the covariates (rows of the panel, columns), which must be constant within a pattern
+    w: Array | Design  # the lag modifiers, likewise
     order: int
     link: Link
     terms: np.ndarray  # of all the columns
-    series: tuple[int, ...] = (0,)
+    series: tuple[int, ...] = (0,)  # the positions of the responses whose lags are regressors
     wanted: Mask | None = None  # the columns to estimate; by default all that can be
-    given: Array | None = None  # the coefficients of the others
-    own_intercepts: bool = False
-    by_subject: bool = False  # whether a cell must belong to one subject; with own intercepts it does anyway
+    given: Array | None = None  # the fixed coefficients, with 0 for every other column
+    own_intercepts: bool = False  # whether each subject has an intercept
+    by_subject: bool = False  # whether a cell must belong to one subject; with subject intercepts it does anyway
 
     @property
     def outcomes(self) -> int:
+        """The number of joint outcomes of `series` at one step."""
         return (self.panel.trials + 1) ** len(self.series)
 
     @cached_property
@@ -53,7 +57,7 @@ class BatchLayout:
         return self.panel.patterns(self.rows, self.order)
 
     def blocks(self) -> Iterator[tuple["BatchLayout", slice, slice]]:
-        """The layout of each block of the panel, with its rows there and its places in `rows`."""
+        """Yield the layout of each block of the panel, the block's slice of the panel, and its slice of `rows`."""
         for block, rows, part in self.panel.blocks_of(self.rows):
             start = int(self.rows[part.start] - rows[0])
             span = slice(start, start + len(block))
@@ -62,51 +66,54 @@ class BatchLayout:
 
     @cached_property
     def first_steps(self) -> Index:
-        """Where each subject that has a usable step begins, as a place in `rows`."""
+        """The position in `rows` of each subject's first usable step. Subjects without one are left out."""
         places = np.searchsorted(self.rows, self.panel.grouping.subject_edges)
         return places[:-1][np.diff(places) > 0]
 
     @cached_property
     def lengths(self) -> Index:
-        """Those subjects' usable steps."""
+        """The number of usable steps of each subject who has any."""
         return np.diff(self.first_steps, append=len(self.rows))
 
     def each_step(self, values: np.ndarray) -> np.ndarray:
-        """Repeat each of those subjects' values for its steps."""
+        """Expand a value for each subject who has usable steps to a value for each usable step."""
         return np.repeat(values, self.lengths, axis=0)
 
     @cached_property
     def covariates(self) -> Array:
-        """x and w at each usable step."""
+        """The columns of x and then w, at each usable step."""
         return self._covariates_at(self.rows)
 
     @cached_property
     def covariate_rows(self) -> tuple[Index, Index]:
-        """The row at which each distinct row of the covariates first stands, and each group's."""
-        apart = self.patterns.subject[:, None][:, : self.by_subject or self.own_intercepts]
-        first, pattern = distinct(np.hstack([apart, self._covariates_at(self.patterns.rows)]))
+        """The distinct rows of the covariates: where each first occurs in the panel, and which one each pattern has."""
+        keys = self._covariates_at(self.patterns.rows)
+        if self.by_subject or self.own_intercepts:
+            keys = np.column_stack([self.patterns.subject, keys])
+        first, pattern = distinct(keys)
         return self.patterns.rows[first], pattern
 
     def first_cells(self) -> Counts:
-        """Each step's cell if its history were all 0."""
+        """Return the cell that each usable step would have after a history of 0s. Adding its state gives its cell."""
         first = self.covariate_rows[1] * self.outcomes**self.order
         return first.astype(np.min_scalar_type(self.cells))[self.patterns.index]
 
     @cached_property
     def cells(self) -> int:
-        """How many the replicates share, or 0 if that would be too many."""
+        """The number of cells that the replicates share, or 0 if every step is a cell of its own."""
         count = len(self.covariate_rows[0]) * self.outcomes**self.order
         return count if count <= (1 if self.own_intercepts else _CELLS_PER_STEP) * max(len(self.rows), 64) else 0
 
     @cached_property
     def kept(self) -> Mask:
+        """Mark the columns that are estimated: the wanted ones that are not collinear with earlier ones."""
         kept = np.ones(self._span.shape[1], dtype=bool) if self.wanted is None else self.wanted.copy()
         kept[kept] = independent_columns(self._span[:, kept])
         return kept
 
     @cached_property
     def basis(self) -> Array:
-        """The coefficients of the kept columns are basis @ γ."""
+        """The matrix that takes the whitened coordinates γ to the kept columns' coefficients, basis @ γ."""
         return whitener(self._span[:, self.kept])
 
     @property
@@ -114,21 +121,21 @@ class BatchLayout:
         """The number of replicates that fit in the processor's cache together, or at least in memory."""
         columns = max(1, int(self.kept.sum())) if self.own_intercepts or not self.cells else 1
         width = (self.cells or len(self.rows)) * columns
-        cached = max(max(_CACHED, _TURN * int(self.lengths.max())) // width, _FEWEST)
+        cached = max(max(_CACHED, _LOOP_COST * int(self.lengths.max())) // width, _FEWEST)
         return max(1, min(cached, _HELD // max(width, len(self.panel) // 4)))
 
     def design(self, covariates: Array, states: Index) -> Array:
-        """All the columns. Leading axes broadcast."""
+        """Return all the columns, from rows of `covariates` and numbered histories. Leading axes broadcast."""
         return self._columns(covariates, decode(states, self.order * len(self.series), self.panel.trials + 1))
 
     def observed_design(self) -> Array:
-        """All the columns for each group of the panel's own usable steps, with x as it is."""
+        """Return all the columns for the panel's own data (patterns, columns), with nothing subtracted from x."""
         rows = self.patterns.rows
         lags = self.panel.lags(rows, self.order)[..., list(self.series)]
         return lagged_regressors(self.x[rows], self.w[rows], lags.reshape(len(rows), -1))
 
     def states(self, y: Counts) -> Counts:
-        """The history before each usable step. As in a simulation, a stretch starts from its observed lags."""
+        """Number the history before each usable step (replicates, steps). A stretch starts from its observed lags."""
         base, kind = self.panel.trials + 1, np.min_scalar_type(self.outcomes ** max(self.order, 1))
         outcome, past = joint_outcome(y, self.series, base, kind), np.zeros(y.shape[:2], dtype=kind)
         for lag in range(self.order, 0, -1):
@@ -159,14 +166,14 @@ class BatchLayout:
 
     @cached_property
     def shared(self) -> tuple[Array, Array]:
-        """`whitened` for all the cells."""
+        """The whitened design (cells, columns) and the offset (cells,) of the shared cells."""
         z = self.design(self._covariates_at(self.covariate_rows[0])[:, None], np.arange(self.outcomes**self.order))
         u, offset = self.whitened(z.reshape(self.cells, -1))
         return np.asfortranarray(u), offset  # products then run along the cells
 
     @cached_property
     def _span(self) -> Array:
-        """A few rows that span those of any replicate, and are of their size."""
+        """A small matrix whose rows span those of any replicate's design, with columns on the same scale."""
         lags = np.eye(self.order * len(self.series) + 1)[:, 1:] * self.panel.trials
         z = self._columns(
             qr_triangle(self._covariates_at(self.patterns.rows) * self.patterns.sqrt_steps)[:, None], lags
@@ -178,11 +185,11 @@ class BatchLayout:
         return lagged_regressors(x, w, lags)
 
     def whitened(self, z: Array) -> tuple[Array, Array]:
-        """From all the columns, to those of γ and the offset."""
+        """Split a design with all the columns into the whitened design of γ, and the fixed coefficients' offset."""
         return z[..., self.kept] @ self.basis, np.zeros(z.shape[:-1]) if self.given is None else z @ self.given
 
     def _covariates_at(self, rows: Index) -> Array:
-        """Own intercepts absorb a subject's first x, which keeps the others' digits."""
+        """Return x and w at some rows. With subject intercepts, x is less the subject's first, to limit rounding."""
         x = self.x[rows]
         if self.own_intercepts:
             firsts = self.rows[self.first_steps]
@@ -191,7 +198,7 @@ class BatchLayout:
 
     @cached_property
     def _given_lags(self) -> list[tuple[Index, Counts]]:
-        """For each lag, the places at which a replicate's own value does not count, and the responses that do.
+        """For each lag, the positions in `rows` at which it is observed and not simulated, and its values there.
 
         There the lag reaches back before the session's first step, or to a usable step of an earlier stretch.
         """

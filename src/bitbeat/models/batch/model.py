@@ -15,12 +15,12 @@ from bitbeat.models.data.design import lag_names
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.glm.batch import BatchRegression
 
-_NEAR = 0.01  # in deviance, which is a tenth of a standard error
-_LONG = 1000  # steps
+_NEAR = 0.01  # a gain in deviance at which a search stops, a tenth of a standard error from the maximum
+_LONG = 1000  # steps, from which samples start their search at the data's estimate
 
 
 def batch_layout(model: Model, order: int, rows: Index, series: Sequence[int]) -> BatchLayout:
-    """With every term that is not fixed."""
+    """Lay out a model's regression on the lags of `series`, with every term wanted that the analysis does not fix."""
     panel, x = model.panel, model.panel.designs["covariates"]
     w = panel.designs.get("lag_modifiers")
     lags = lag_names([panel.responses[one] for one in series], order)
@@ -42,6 +42,8 @@ def batch_layout(model: Model, order: int, rows: Index, series: Sequence[int]) -
 
 @dataclass(frozen=True)
 class UnpenalisedFit:
+    """One response's regression at its maximum likelihood, with the linear predictor `eta` (replicates, cells)."""
+
     cell_counts: CellCounts
     series: int
     regression: BatchRegression
@@ -50,10 +52,10 @@ class UnpenalisedFit:
 
 @dataclass(frozen=True)
 class BatchModel:
-    """A regression for each response of a fit, on its terms, with own intercepts if the fit has subject effects.
+    """A regression for each response of a fit, on its terms, with subject intercepts if it has subject effects.
 
-    A family that has no lags gets one of the first order, if most steps have a neighbour.
-    That stands in for the model where only residuals matter.
+    A family with a serial dependence in place of lags gets a lag of order 1, if most steps have a neighbour. That
+    regression stands in for the model where only residuals matter.
     """
 
     model: Model
@@ -62,11 +64,12 @@ class BatchModel:
 
     @cached_property
     def series(self) -> list[int]:
+        """The positions in the panel of the responses that the fit has."""
         return [place for place, name in enumerate(self.model.panel.responses) if name in self.fit.responses]
 
     @cached_property
     def layouts(self) -> list[BatchLayout]:
-        """Equations with the same terms share one."""
+        """The layout of each response's equation. Equations with the same terms share one object."""
         model, fit, panel = self.model, self.fit, self.model.panel
         order = 0 if model.analysis.dependence and 2 * len(panel.usable(1)) <= fit.n else fit.order
         whole = replace(
@@ -82,7 +85,7 @@ class BatchModel:
 
     @cached_property
     def places(self) -> list[Index]:
-        """Where each equation's coefficients stand in the fit's estimate."""
+        """The positions of each equation's coefficients in `fit.estimate`."""
         labels, names = list(zip(self.fit.responses, self.fit.terms, strict=True)), self.model.panel.responses
         return [
             np.array([labels.index((names[series], term)) for term in layout.terms[layout.kept]], dtype=int)
@@ -95,14 +98,16 @@ class BatchModel:
         return self.model.panel.counts[None]
 
     def count_cells(self, y: Counts) -> list[tuple[CellCounts, int]]:
+        """Count responses (replicates, rows, responses) in each equation's cells, as `fit_equations` takes them."""
         made = {id(layout): CellCounts.of(layout, y) for layout in {id(one): one for one in self.layouts}.values()}
         return [(made[id(layout)], series) for layout, series in zip(self.layouts, self.series, strict=True)]
 
     def fits(self, y: Counts) -> list[BatchFit]:
+        """Fit each equation to responses (replicates, rows, responses)."""
         return fit_equations(self.count_cells(y))
 
     def unpenalised(self, y: Counts) -> Iterator[UnpenalisedFit]:
-        """Each equation where its likelihood is highest, or has stopped rising. Residuals need no more."""
+        """Fit each equation by maximum likelihood, or until the likelihood stops rising. Residuals need no more."""
         for (cell_counts, series), start in zip(self.count_cells(y), self._starts, strict=True):
             regression = cell_counts.regression(series)
             gamma, alpha = regression.start()
@@ -114,7 +119,7 @@ class BatchModel:
 
     @cached_property
     def _starts(self) -> list[Array | None]:
-        """From the data's own estimate, one Newton step brings a long series' samples near enough to theirs."""
+        """Each equation's starting γ, or None. For a long series the data's estimate is one Newton step away."""
         if self.fit.penalised or self.fit.has_subject_effects or self.fit.n < _LONG:
             return [None] * len(self.series)
         return [fits.optimum.gamma if fits.estimable[0] else None for fits in self.fits(self.observed)]

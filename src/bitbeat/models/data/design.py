@@ -102,8 +102,7 @@ def build_design(formula: str, frame: pd.DataFrame, covariate_index: Counts) -> 
     broken = complete & ~np.isfinite(values).all(axis=1)
     if broken.any():
         values[broken] = np.nan
-        notes.append(
-            f"`{formula}` has no finite value at {counted(broken[covariate_index].sum(), 'step')}. They count as missing."
-        )
+        steps = counted(broken[covariate_index].sum(), "step")
+        notes.append(f"`{formula}` has no finite value at {steps}. They count as missing.")
     seen = {name: known[name].unique() for name in used.categorical}
     return Design(tuple(matrix.model_spec.column_names), values, covariate_index, tuple(notes), matrix.model_spec, seen)

@@ -19,7 +19,10 @@ class Future:
 
     @classmethod
     def of(cls, panel: Panel, origins: Index, rows: Index) -> Self:
-        """Take the covariates ahead from the panel's `rows` (origins, horizon), but foreseen ones at their own step."""
+        """Take the covariates ahead of `origins` from the panel's `rows` (origins, horizon).
+
+        A variable in `panel.foreseen` takes its value at the forecast step instead.
+        """
         if not panel.foreseen:
             designs = {key: design.table for key, design in panel.designs.items()}
             return cls(designs, panel.covariate_index[rows].astype(np.int64))
@@ -32,7 +35,7 @@ class Future:
             ).ravel()
             for name, after in panel.foreseen.items()
         }
-        # Rows that differ only in what is foreseen are alike, which keeps the designs small.
+        # The foreseen variables are replaced, so rows that differ only in them are merged, to keep the designs small.
         alike = distinct(panel.covariates.drop(columns=list(values)).to_numpy())[1][panel.covariate_index]
         first, index = distinct(np.column_stack([alike[rows].ravel(), *values.values()]))
         frame = panel.frame.iloc[rows.ravel()[first]].assign(**{name: one[first] for name, one in values.items()})
@@ -41,7 +44,7 @@ class Future:
 
 
 def known_ahead(panel: Panel) -> Mask:
-    """For each session, whether every covariate is constant in it or foreseen."""
+    """Mark the sessions in which every covariate is constant or known in advance."""
     known = np.ones(len(panel.first_step), dtype=bool)
     if len(panel.covariates.columns):
         rows = panel.covariate_changes()

@@ -50,7 +50,7 @@ class PackedSeries:
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        """Put several end to end. Their covariates must be NumPy arrays."""
+        """Concatenate several packed series. Their covariates must be NumPy arrays."""
         if len(parts) == 1:
             return parts[0]
         sizes = [part.distinct_rows for part in parts]

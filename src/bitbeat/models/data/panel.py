@@ -101,7 +101,7 @@ class Panel:
     def usable(self, order: int) -> Index:
         """Return the rows at which the responses, `order` lags of them, and the covariates are all observed."""
         wanted = (self.streak > order) & self.has_covariates
-        if order in self._latest_patterns:  # those keep their rows, so a second copy would only take room
+        if order in self._latest_patterns:  # cached patterns hold their rows, which saves a second copy
             rows = self._latest_patterns[order][0]
             if len(rows) == np.count_nonzero(wanted) and wanted[rows].all():
                 return rows
@@ -113,10 +113,8 @@ class Panel:
 
     def covariate_changes(self) -> Index:
         """Return the rows that begin a session, or whose covariates differ from those of the row before."""
-        changes, edges = (
-            np.append(True, self.covariate_index[1:] != self.covariate_index[:-1]),
-            self.grouping.session_edges,
-        )
+        changes = np.append(True, self.covariate_index[1:] != self.covariate_index[:-1])
+        edges = self.grouping.session_edges
         changes[edges[edges < len(self)]] = True
         return np.flatnonzero(changes[: len(self)])
 
@@ -132,7 +130,7 @@ class Panel:
         return latest[order][1]
 
     def blocks(self) -> Iterator[tuple["Panel", slice]]:
-        """Yield panels of whole subjects, about `BLOCK` steps each, with their rows here. Subjects keep their numbers."""
+        """Yield panels of whole subjects, about `BLOCK` steps each, with their rows. Subjects keep their numbers."""
         starts = self.grouping.subject_edges[self.grouping.subject_edges < len(self)]
         cuts = starts[np.diff(starts // BLOCK, prepend=-1) > 0].tolist() if len(self) > BLOCK else []
         if len(cuts) < 2:
@@ -142,7 +140,7 @@ class Panel:
             yield self._block(start, stop), slice(start, stop)
 
     def blocks_of(self, rows: Index) -> Iterator[tuple["Panel", Index, slice]]:
-        """Yield each block that has some of the increasing `rows`; those as rows of the block; and their slice of `rows`."""
+        """Split increasing `rows` by block. Yield the block, its share as its own rows, and its slice of `rows`."""
         for block, span in self.blocks():
             part = slice(*np.searchsorted(rows, [span.start, span.stop]).tolist())
             if part.stop > part.start:
@@ -258,10 +256,8 @@ def build_panel(
         DataError: If a formula cannot take a variable's values.
     """
     packed = series if isinstance(series, PackedSeries) else PackedSeries.of(series, analysis)
-    covariates, index = (
-        pd.DataFrame(dict(packed.covariates), pd.RangeIndex(packed.distinct_rows)),
-        packed.covariate_index,
-    )
+    covariates = pd.DataFrame(dict(packed.covariates), pd.RangeIndex(packed.distinct_rows))
+    index = packed.covariate_index
     return Panel(
         grouping=Grouping.of(packed.ids, packed.lengths, clusters),
         first_step=packed.first_step,

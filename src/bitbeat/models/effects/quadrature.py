@@ -1,8 +1,8 @@
-"""The law of each subject's normal level given its binomial rows, by adaptive quadrature.
+"""The posterior distribution of each subject's normal intercept, given binomial counts, by adaptive quadrature.
 
 Nodes are placed round each subject's mode, as by Liu and Pierce (1994), but the rule is the trapezoid's and not
-Gauss-Hermite. A subject who never varies has a normal density cut off by a cliff, which no polynomial follows.
-Equal steps that are narrower than both the cliff and the peak converge geometrically on either.
+Gauss-Hermite. For a subject who never varies, the integrand is a normal density cut off by a steep edge (a "cliff"),
+which no polynomial follows. Equal steps, narrower than both the cliff and the peak, converge geometrically on either.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ import numpy as np
 from bitbeat.arrays import Array, Index
 from bitbeat.models.glm.links import LINKS, Link
 
-_FALL = 23.0  # of the log of the integrand, from its peak to the outermost nodes
+_LOG_DROP = 23.0  # of the log of the integrand, from its peak to the outermost nodes
 _PEAK_STEP, _CLIFF_STEP = 0.8, 0.6  # in widths of each; the error in a subject's log-likelihood is below 1e-6
 _MOST_NODES = 4000
 _BLOCK = 2**15  # rows times nodes held at once, which stays in the cache
@@ -23,73 +23,77 @@ _BLOCK = 2**15  # rows times nodes held at once, which stays in the cache
 
 @dataclass(frozen=True)
 class Posterior:
-    """Of some consecutive subjects. Their levels are in standard deviations."""
+    """The posterior distributions of a block of consecutive subjects' intercepts, in units of their SD."""
 
     rows: slice
     subjects: slice
-    starts: Index  # each subject's first row, from the block's first
-    owner: Index  # each row's subject, likewise
+    starts: Index  # each subject's first row, counted from the block's first
+    subject: Index  # each row's subject, likewise
     nodes: Array  # (subjects, nodes)
     weights: Array  # (subjects, nodes), adding to 1
-    loglik: Array  # (subjects,)
-    rise: Array  # (rows, nodes): the derivative of a row's log-likelihood in its linear predictor
-    bend: Array  # (rows, nodes): minus the second
+    loglik: Array  # (subjects,): the marginal log-likelihood
+    score: Array  # (rows, nodes): the derivative of a row's log-likelihood in its linear predictor
+    curvature: Array  # (rows, nodes): minus the second derivative
 
     def total(self, values: Array) -> Array:
-        """Add rows within subjects."""
+        """Sum values (rows, ...) within subjects."""
         return np.add.reduceat(values, self.starts)
 
     def mean(self, values: Array) -> Array:
-        """Of (subjects, nodes)."""
+        """Return each subject's posterior mean of values (subjects, nodes)."""
         return np.einsum("sq,sq->s", self.weights, values)
 
     def by_row(self, values: Array, factor: Array | float = 1.0) -> Array:
-        """The mean of `values` (rows, nodes) times `factor` (subjects, nodes)."""
-        return np.einsum("rq,rq->r", (self.weights * factor)[self.owner], values)
+        """Return each row's posterior mean of `values` (rows, nodes) times `factor` (subjects, nodes)."""
+        return np.einsum("rq,rq->r", (self.weights * factor)[self.subject], values)
 
 
 @dataclass(frozen=True)
 class Quadrature:
-    """Binomial rows, sorted by subject. `owner` numbers the subjects from 0 and skips none."""
+    """Binomial counts whose subjects' intercepts are to be integrated out.
+
+    The rows are sorted by `subject`, which numbers the subjects from 0 and skips none.
+    """
 
     successes: Array
     failures: Array
-    owner: Index
+    subject: Index
     link: Link
 
     @cached_property
     def starts(self) -> Index:
-        return np.flatnonzero(np.diff(self.owner, prepend=-1))
+        """Each subject's first row."""
+        return np.flatnonzero(np.diff(self.subject, prepend=-1))
 
     def posteriors(self, eta: Array, sd: float) -> Iterator[Posterior]:
-        """For the linear predictors eta + sd · N(0, 1), in blocks of subjects."""
-        mode, peak, curvature = self._modes(eta, sd)
-        low, high = self._ends(eta, sd, mode, peak, curvature).T
-        density = np.sqrt(curvature / _PEAK_STEP**2 + (sd * self._steepness / _CLIFF_STEP) ** 2)
+        """Yield the posteriors, in blocks of subjects, for the linear predictors eta + sd · N(0, 1)."""
+        mode, peak, peak_curvature = self._modes(eta, sd)
+        low, high = self._ends(eta, sd, mode, peak, peak_curvature).T
+        density = np.sqrt(peak_curvature / _PEAK_STEP**2 + (sd * self._steepness / _CLIFF_STEP) ** 2)
         needed = np.minimum(np.nan_to_num((high - low) * density) + 2, _MOST_NODES).astype(int)
         bounds = np.append(self.starts, len(eta))
         cuts = np.flatnonzero(np.diff(np.cumsum(needed * np.diff(bounds)) // _BLOCK, prepend=-1))
         for first, last in pairwise([*cuts.tolist(), len(mode)]):
             some, rows = slice(first, last), slice(bounds[first], bounds[last])
-            starts, owner = self.starts[some] - rows.start, self.owner[rows] - first
+            starts, subject = self.starts[some] - rows.start, self.subject[rows] - first
             nodes = np.linspace(low[some], high[some], needed[some].max()).T.copy()
-            value, rise, bend = self._terms(eta[rows, None] + (sd * nodes)[owner], rows)
+            value, score, curvature = self._terms(eta[rows, None] + (sd * nodes)[subject], rows)
             logs = np.add.reduceat(value, starts) - nodes**2 / 2
             top = logs.max(axis=1)
             weights = np.exp(logs - top[:, None])
             mass = weights.sum(axis=1)
             loglik = top + np.log(mass * (high - low)[some] / (nodes.shape[1] - 1) / np.sqrt(2 * np.pi))
-            yield Posterior(rows, some, starts, owner, nodes, weights / mass[:, None], loglik, rise, bend)
+            yield Posterior(rows, some, starts, subject, nodes, weights / mass[:, None], loglik, score, curvature)
 
     @cached_property
     def _steepness(self) -> Array:
-        """One over the width of a subject's cliffs, which stand where it expects one success, or one failure."""
+        """One over the width of each subject's cliffs, which lie where one success or one failure is expected."""
         rare = 1 / (2 + np.add.reduceat(self.successes + self.failures, self.starts))
         up, down = self.link.ratios(self.link.quantile(rare))[0], self.link.ratios(self.link.quantile(1 - rare))[1]
         return np.maximum(np.maximum(up, down), 1.0 if self.link is LINKS["logit"] else 1.7)
 
     def _terms(self, eta: Array, rows: slice) -> tuple[Array, Array, Array]:
-        """The log-likelihood of rows (rows, nodes), its derivative, and minus its second."""
+        """Return the log-likelihood of each row at each node, its derivative, and minus its second derivative."""
         successes, failures = self.successes[rows, None], self.failures[rows, None]
         if self.link is LINKS["logit"]:
             # The same with one exponential, since nearly all the time is spent here.
@@ -97,22 +101,22 @@ class Quadrature:
             odds = np.exp(np.maximum(below - above, -700))
             larger = 1 / (1 + odds)
             value = successes * below - failures * above + trials * np.log(larger)
-            rise = (successes - failures) / 2 - trials * np.copysign(larger - 0.5, eta)
-            return value, rise, trials * odds * larger**2
+            score = (successes - failures) / 2 - trials * np.copysign(larger - 0.5, eta)
+            return value, score, trials * odds * larger**2
         log_success, log_failure = self.link.logs(eta)
         up, down = self.link.ratios(eta)
         slope, _ = self.link.slopes(eta)
-        bend = successes * up * (up - slope) + failures * down * (down + slope)
-        return successes * log_success + failures * log_failure, successes * up - failures * down, bend
+        curvature = successes * up * (up - slope) + failures * down * (down + slope)
+        return successes * log_success + failures * log_failure, successes * up - failures * down, curvature
 
     def _at(self, eta: Array, sd: float, nodes: Array) -> tuple[Array, Array, Array]:
-        """The log of the integrand at (subjects, nodes), its derivative, and minus its second."""
-        terms = self._terms(eta[:, None] + sd * nodes[self.owner], slice(None))
-        value, rise, bend = (np.add.reduceat(term, self.starts) for term in terms)
-        return value - nodes**2 / 2, sd * rise - nodes, 1 + sd**2 * np.maximum(bend, 0)
+        """Return the log of the integrand at nodes (subjects, nodes), its derivative, and minus its second."""
+        terms = self._terms(eta[:, None] + sd * nodes[self.subject], slice(None))
+        value, score, curvature = (np.add.reduceat(term, self.starts) for term in terms)
+        return value - nodes**2 / 2, sd * score - nodes, 1 + sd**2 * np.maximum(curvature, 0)
 
     def _modes(self, eta: Array, sd: float) -> tuple[Array, Array, Array]:
-        """By Newton's method inside a bracket. The rule needs them only roughly."""
+        """Return each subject's rough mode, and the log integrand and curvature there, by bracketed Newton steps."""
         mode = np.zeros((len(self.starts), 1))
         value, slope, curvature = self._at(eta, sd, mode)
         high = np.sqrt(2 * np.abs(value)) + 1  # further out the normal density alone is below the value at 0
@@ -130,14 +134,14 @@ class Quadrature:
         return mode[:, 0], value[:, 0], curvature[:, 0]
 
     def _ends(self, eta: Array, sd: float, mode: Array, peak: Array, curvature: Array) -> Array:
-        """Points (subjects, 2) on each side of the mode, beyond which the integrand is negligible."""
-        sides, aim = np.array([-1.0, 1.0]), 1.1 * _FALL
+        """Return the points (subjects, 2) on each side of the mode, beyond which the integrand is negligible."""
+        sides, aim = np.array([-1.0, 1.0]), 1.1 * _LOG_DROP
         safe = np.sqrt(2 * aim) + np.abs(mode)[:, None] * np.ones(2)
         distance = np.sqrt(2 * aim / curvature)[:, None] * np.ones(2)
         for _ in range(2 if self.link is LINKS["logit"] else 5):
             value, slope, _ = self._at(eta, sd, mode[:, None] + sides * distance)
             fall = peak[:, None] - value
-            safe = np.where(fall >= _FALL, np.minimum(safe, distance), safe)
+            safe = np.where(fall >= _LOG_DROP, np.minimum(safe, distance), safe)
             distance = np.clip(distance + (aim - fall) / np.maximum(-sides * slope, 1e-3), distance / 2, safe)
         # A concave function lies below its tangents, so their last crossing needs no check.
         return mode[:, None] + sides * (distance if self.link.concave else safe)

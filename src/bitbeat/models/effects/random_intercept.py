@@ -19,23 +19,24 @@ _TOLERANCE = 1e-8
 
 @dataclass(frozen=True)
 class RandomIntercept:
-    """The regression's rows are distinct within a subject, and sorted by `subject`. A subject may have none.
+    """The marginal likelihood of a regression with a normal random intercept, and its maximum.
 
-    θ is the user's coefficients and then the SD of the levels. γ is the regression's own γ and then that SD.
+    The regression's rows are distinct within a subject, and sorted by `subject`. A subject may have none.
+    θ is the user's coefficients and then the intercepts' SD. γ is the regression's whitened γ and then that SD.
     """
 
     regression: Regression
-    subject: Index
-    count: int
+    subject: Index  # of each row
+    count: int  # the number of subjects
     firth: bool = False  # whether to add the regression's penalty, which keeps the coefficients finite
 
     @cached_property
     def ceiling(self) -> float:
-        """The highest SD. The likelihood can rise for ever, and the levels may have an offset to undo."""
+        """The upper bound on the SD, in which the likelihood can rise for ever. It allows for unequal offsets."""
         return MAX_SD + 3 * self._imbalance
 
     def estimate(self) -> Array | None:
-        """θ, or None if the search failed or, without `firth`, the regression is separated.
+        """Return θ, or None if the search failed or, without `firth`, the regression is separated.
 
         The SD is exactly 0 or `ceiling` where the maximum is there.
         """
@@ -44,9 +45,9 @@ class RandomIntercept:
         return np.append(self.regression.basis @ self._best.theta[:-1], self._best.theta[-1])
 
     def supremum(self) -> tuple[float, bool]:
-        """The unpenalised likelihood's least upper bound, or NaN; and whether the ceiling holds it down.
+        """Return the unpenalised log-likelihood's least upper bound, or NaN, and whether the SD is at `ceiling`.
 
-        Separated rows add nothing to it.
+        Separated rows add nothing to the bound.
         """
         whole, keep = self.regression, ~self.regression.separated
         if not keep.any():
@@ -62,6 +63,7 @@ class RandomIntercept:
         return (best.value, bool(best.theta[-1] == rest.ceiling)) if best else (nan, False)
 
     def whitened(self, theta: Array) -> Array:
+        """Convert θ to γ."""
         return np.append(np.linalg.solve(self.regression.basis, theta[:-1]), theta[-1])
 
     def likelihood(self, gamma: Array) -> Evaluation:
@@ -70,12 +72,12 @@ class RandomIntercept:
         for block in self._posteriors(gamma):
             u, scores = self.regression.u[block.rows], self._scores(block)
             means = np.einsum("ksq,sq->ks", scores, block.weights)
-            spread = ((scores - means[..., None]) * np.sqrt(block.weights)).reshape(len(gamma), -1)
-            cross = u.T @ block.by_row(block.bend, block.nodes)
-            curvature[:-1, :-1] += u.T @ (block.by_row(block.bend)[:, None] * u)
+            deviations = ((scores - means[..., None]) * np.sqrt(block.weights)).reshape(len(gamma), -1)
+            cross = u.T @ block.by_row(block.curvature, block.nodes)
+            curvature[:-1, :-1] += u.T @ (block.by_row(block.curvature)[:, None] * u)
             curvature[:-1, -1] += cross
-            curvature[-1] += np.append(cross, block.by_row(block.bend, block.nodes**2).sum())
-            curvature -= spread @ spread.T
+            curvature[-1] += np.append(cross, block.by_row(block.curvature, block.nodes**2).sum())
+            curvature -= deviations @ deviations.T
             value += float(block.loglik.sum())
             score += means.sum(axis=1)
         return Evaluation(value, score, curvature)
@@ -102,14 +104,14 @@ class RandomIntercept:
             curvature[-1, -1] += plain.score[-1] * sine / top
             return Evaluation(plain.value, plain.score * chain, curvature)
 
-        # A climb could never leave either end.
+        # A search that started at either end could never leave it.
         angle = np.arcsin(np.clip(start[-1], 0.2, 0.98 * top) / top)
         found = maximize(folded, np.append(start[:-1], top * angle), free, tolerance, limit=100, halvings=20)
         sd = top * abs(np.sin(found.theta[-1] / top))
         return replace(found, theta=np.append(found.theta[:-1], top if sd > 0.999 * top else sd))
 
     def empirical_factor(self, theta: Array) -> Array:
-        """A root of the inverse observed information. At either end of its range the SD counts as known."""
+        """Return a factor of θ's inverse observed information. At either end of its range the SD counts as known."""
         information = self.likelihood(self.whitened(theta)).curvature
         factor = inverse_factor(information)
         if not 0 < theta[-1] < self.ceiling or (self.firth and np.isnan(factor).any()):
@@ -118,9 +120,9 @@ class RandomIntercept:
         return np.vstack([self.regression.basis @ factor[:-1], factor[-1]])
 
     def scores(self, theta: Array, factor: Array) -> Array:
-        """Each row's share of its subject's score, in the basis of `factor`."""
+        """Return each row's share of its subject's score (rows, θ), in the basis of `factor`."""
         parts = [
-            np.column_stack([block.by_row(block.rise), block.by_row(block.rise, block.nodes)])
+            np.column_stack([block.by_row(block.score), block.by_row(block.score, block.nodes)])
             for block in self._posteriors(self.whitened(theta))
         ]
         by_coefficient, by_sd = np.concatenate(parts).T
@@ -132,43 +134,45 @@ class RandomIntercept:
         for block in self._posteriors(self.whitened(theta)):
             u, scores = np.pad(self.regression.u[block.rows], [(0, 0), (0, 1)]), self._scores(block)
             # A row's regressors are u + node · last, where `last` picks the SD.
-            last, (flat, linear, square) = (
-                np.eye(len(theta))[-1],
-                (block.by_row(block.bend, block.nodes**k) for k in range(3)),
-            )
+            last = np.eye(len(theta))[-1]
+            flat, linear, square = (block.by_row(block.curvature, block.nodes**k) for k in range(3))
             cross = block.total(linear[:, None] * u)[:, :, None] * last
-            known = block.total(flat[:, None, None] * u[:, :, None] * u[:, None]) + cross + cross.mT
-            known[:, -1, -1] += block.total(square)
+            complete = block.total(flat[:, None, None] * u[:, :, None] * u[:, None]) + cross + cross.mT
+            complete[:, -1, -1] += block.total(square)
             centred = scores - np.einsum("ksq,sq->ks", scores, block.weights)[..., None]
-            parts.append(known - np.einsum("ksq,lsq,sq->skl", centred, centred, block.weights))
+            parts.append(complete - np.einsum("ksq,lsq,sq->skl", centred, centred, block.weights))
         basis = np.vstack([np.linalg.solve(self.regression.basis, factor[:-1]), factor[-1]])
         return basis.T @ np.concatenate(parts) @ basis
 
     def subject_intercepts(self, theta: Array) -> tuple[Array, Array, Array]:
-        """Each subject's posterior mean and SD, and `posterior_slopes` for the regression's own columns."""
-        value, error, _, pull = self.shrinkage(theta)
-        return value, error, sum_by(self.subject, pull[:, None] * self.regression.z, self.count)
+        """Return each intercept's posterior mean and SD, and `posterior_slopes` for the regression's own columns."""
+        value, error, _, by_eta = self.shrinkage(theta)
+        return value, error, sum_by(self.subject, by_eta[:, None] * self.regression.z, self.count)
 
     def posterior_slopes(self, theta: Array, z: Array) -> Array:
-        """d level / d coefficient (subjects, columns), for any columns (rows, columns) of the linear predictor."""
+        """Return the posterior means' derivatives (subjects, columns) in the coefficients of `z` (rows, columns)."""
         if not z.shape[1]:
             return np.zeros((self.count, 0))
         return sum_by(self.subject, self.shrinkage(theta)[3][:, None] * z, self.count)
 
     def shrinkage(self, theta: Array) -> tuple[Array, Array, Array, Array]:
-        """Each level's mean, SD and derivative in the SD; and its derivative in each row's linear predictor."""
-        sd, pull = theta[-1], np.zeros(len(self.subject))
+        """Return the intercepts' posterior means and SDs, and the means' derivatives.
+
+        The derivatives are in the intercepts' SD (subjects,), and in each row's linear predictor (rows,).
+        """
+        sd, by_eta = theta[-1], np.zeros(len(self.subject))
         value, error, by_sd = np.zeros(self.count), np.full(self.count, sd), np.zeros(self.count)
         for block in self._posteriors(self.whitened(theta)) if sd else ():
             who, mean = self._present[0][block.subjects], block.mean(block.nodes)
             centred = sd * (block.nodes - mean[:, None])
             value[who], error[who] = sd * mean, np.sqrt(block.mean(centred**2))
-            by_sd[who] = mean + block.mean(centred * block.nodes * block.total(block.rise))
-            pull[block.rows] = block.by_row(block.rise, centred)
-        return value, error, by_sd, pull
+            by_sd[who] = mean + block.mean(centred * block.nodes * block.total(block.score))
+            by_eta[block.rows] = block.by_row(block.score, centred)
+        return value, error, by_sd, by_eta
 
     @cached_property
     def _best(self) -> Optimum | None:
+        """The maximum in γ, or None. The SD is 0 unless a positive one fits better."""
         regression = self.regression
         pooled = regression.estimate(self.firth) if self.firth or not regression.separated.any() else None
         if pooled is None:
@@ -182,14 +186,14 @@ class RandomIntercept:
 
     @cached_property
     def _imbalance(self) -> float:
-        """The SD of the subjects' mean offsets, beyond what the columns can take up."""
-        regression, owner = self.regression, self._present[1]
-        left = regression.u @ regression.nearest(0.0) + regression.offset
-        return float(np.std(np.bincount(owner, left) / np.bincount(owner)))
+        """The SD of the subjects' mean offsets, after their regression on the columns."""
+        regression, subject = self.regression, self._present[1]
+        residual = regression.u @ regression.nearest(0.0) + regression.offset
+        return float(np.std(np.bincount(subject, residual) / np.bincount(subject)))
 
     @cached_property
     def _present(self) -> tuple[Index, Index]:
-        """The subjects that have a row, and each row's number among those."""
+        """The subjects who have a row, and each row's subject as a position among them."""
         return np.unique(self.subject, return_inverse=True)
 
     @cached_property
@@ -200,6 +204,6 @@ class RandomIntercept:
         return self._integrand.posteriors(self.regression.u @ gamma[:-1] + self.regression.offset, float(gamma[-1]))
 
     def _scores(self, block: Posterior) -> Array:
-        """Each subject's score in γ if its level were known: (γ, subjects, nodes)."""
-        by_column = [block.total(block.rise * column[:, None]) for column in self.regression.u[block.rows].T]
-        return np.stack([*by_column, block.nodes * block.total(block.rise)])
+        """Return each subject's score for γ, given an intercept at each node: (γ, subjects, nodes)."""
+        by_column = [block.total(block.score * column[:, None]) for column in self.regression.u[block.rows].T]
+        return np.stack([*by_column, block.nodes * block.total(block.score)])

@@ -1,6 +1,6 @@
-"""One series' regression with an intercept for each subject, corrected for the bias that those cause.
+"""The fixed-effects ("within") regression of one series: an intercept for each subject, with the bias corrected.
 
-The data are a batch of one, so a calibration repeats exactly what the fit does.
+The data are fitted as a batch of one, so a calibration repeats exactly what the fit does.
 """
 
 from collections.abc import Sequence
@@ -25,7 +25,9 @@ _ABSORBED = "is constant within each subject, so the subjects' own intercepts ab
 
 @dataclass(frozen=True)
 class WithinEquation:
-    fits: BatchFit
+    """One response's fixed-effects fit. Arrays by pattern follow `layout.patterns`."""
+
+    fits: BatchFit  # with one replicate, the data
     free: Mask  # the columns that are not fixed
 
     @property
@@ -46,33 +48,34 @@ class WithinEquation:
 
     @cached_property
     def varies(self) -> Mask:
-        """Whether each group's subject varies in this series. The others have no finite intercept."""
+        """Whether each pattern's subject varies in this series. The other subjects have no finite intercept."""
         return varies_within_subject(self.layout.patterns, self.fits.series, self.layout.panel.trials)
 
     @property
     def subjects(self) -> int:
+        """The number of subjects who vary in this series."""
         return self.layout.panel.grouping.count_subjects(self.layout.patterns.rows[self.varies])
 
     @cached_property
     def eta(self) -> Array:
-        """Of each group."""
+        """The linear predictor of each pattern."""
         return self.fits.cell_counts.at_patterns(self.fits.eta[0])
 
     @cached_property
     def factor(self) -> Array:
-        """Of the slopes' covariance."""
+        """A factor L of the slopes' covariance L L', from the empirical information."""
         return self.layout.basis @ self._gamma_factor
 
     @cached_property
     def centred(self) -> Array:
-        """The design of each group less its subject's mean, in the basis of `factor`."""
+        """The design (patterns, slopes) less each subject's weighted mean, in the basis of `factor`."""
         regression = self.fits.regression
         u = regression.centred(regression.trials * self.fits.unit_weights)[0][0]
         return self.fits.cell_counts.at_patterns(u) @ self._gamma_factor * self.varies[:, None]
 
     @property
     def scores(self) -> Array:
-        """Each step of a group adds `root @ influence` to the slopes' error."""
+        """The score of one step of each pattern (patterns, slopes), in the basis of `factor`."""
         layout = self.layout
         y, (up, down) = layout.patterns.y[:, self.fits.series], layout.link.ratios(self.eta)
         return self.centred * (y * up - (layout.panel.trials - y) * down)[:, None]
@@ -83,7 +86,7 @@ class WithinEquation:
         return self.layout.patterns.steps * self.layout.panel.trials * self.layout.link.weight(self.eta)
 
     def gain(self) -> float:
-        """Half the statistic of the highest lags' primary test; at order 0, the log-likelihood's supremum."""
+        """Return half the primary test's statistic for the highest lags, or at order 0 the greatest log-likelihood."""
         layout = self.layout
         if not layout.order:
             return float(self.fits.supremum[0])
@@ -94,21 +97,24 @@ class WithinEquation:
         """Finish the sentence "this term ..." for a free column that is not kept."""
         if self.layout.terms[column] in self.layout.panel.traits:
             return _ABSORBED
-        z = departures(self.layout, self.fits.series)
+        z = _within_differences(self.layout, self.fits.series)
         if not z[:, column].any():
             return f"is constant in every subject who varies in {self.name}"
         return describe_collinearity(z[:, self.free], self.layout.terms[self.free], int(self.free[:column].sum()))
 
     def remarks(self) -> list[str]:
+        """Return the notes on dropped terms, on subjects who never vary, and on a bias that is not corrected."""
         terms, several = self.layout.terms, len(self.layout.panel.responses) > 1
-        where = f" of the equation of {self.name}" * several
+        where = f" of the equation of {self.name}" if several else ""
         dropped = np.flatnonzero(self.free & ~self.layout.kept & (terms != INTERCEPT)).tolist()
         faults = ((terms[column], self.why_dropped(column)) for column in dropped)
-        remarks = [f"{term} is left out{where * (fault != _ABSORBED)}, because it {fault}." for term, fault in faults]
+        remarks = [
+            f"{term} is left out{'' if fault == _ABSORBED else where}, because it {fault}." for term, fault in faults
+        ]
         if constant := (total := self.layout.panel.grouping.count_subjects(self.layout.rows)) - self.subjects:
             remarks.append(
                 f"{self.name} never varies in {constant:,} of {counted(total, 'subject')}, so the slopes"
-                f"{' of its equation' * several} rest on the other {self.subjects:,}."
+                f"{' of its equation' if several else ''} rest on the other {self.subjects:,}."
             )
         if self.fits.is_uncorrected[0]:
             remarks.append(
@@ -137,29 +143,32 @@ class WithinEquation:
 
 
 def varies_within_subject(patterns: Patterns, series: int, trials: int) -> Mask:
-    """Whether each group's subject has both outcomes."""
+    """Mark the patterns whose subject has both outcomes in one response."""
     successes, failures = patterns.outcomes(patterns.subject, series, trials)
     return ((successes > 0) & (failures > 0))[patterns.subject]
 
 
-def departures(layout: BatchLayout, series: int, scale: Array | float = 1.0) -> Array:
-    """All the columns, less each subject's first row, for the groups of the subjects who vary."""
+def _within_differences(layout: BatchLayout, series: int, scale: Array | float = 1.0) -> Array:
+    """Return all the columns less each subject's first row, at the patterns of the subjects who vary."""
     z, patterns = layout.observed_design(), layout.patterns
     z = (z - z[np.searchsorted(patterns.subject, patterns.subject)]) * scale
     return z[varies_within_subject(patterns, series, layout.panel.trials)]
 
 
 def identifiable(layout: BatchLayout, series: int, last: Mask | None = None) -> BatchLayout:
-    """Keep the columns that the data tell apart; one of `last` only where the others cannot stand in for it."""
+    """Return the layout with subject intercepts, and only the columns that are identified within subjects.
+
+    Of collinear columns the earlier is kept, but those marked in `last` are tried after all the others.
+    """
     assert layout.wanted is not None
     order = np.argsort(np.zeros_like(layout.wanted) if last is None else last, kind="stable")
     order, wanted = order[layout.wanted[order]], np.zeros_like(layout.wanted)
-    wanted[order] = independent_columns(departures(layout, series, layout.patterns.sqrt_steps)[:, order])
+    wanted[order] = independent_columns(_within_differences(layout, series, layout.patterns.sqrt_steps)[:, order])
     return replace(layout, wanted=wanted, own_intercepts=True)
 
 
 def fit_within(layout: BatchLayout, series: Sequence[int], last: Mask | None = None) -> list[WithinEquation]:
-    """Each series must vary in some subject."""
+    """Fit the equation of each of `series`, which must each vary in some subject. `last` is as in `identifiable`."""
     assert layout.wanted is not None
     layouts = [identifiable(layout, one, last) for one in series]
     alike = {np.asarray(one.wanted).tobytes(): one for one in layouts}

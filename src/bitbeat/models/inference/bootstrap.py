@@ -10,16 +10,16 @@ from bitbeat.models.inference.refits import refitter
 from bitbeat.models.inference.resampling import random_stream
 from bitbeat.models.inference.wald import critical_value, wald_interval
 
-_FEWEST = 199  # each limit is then the fifth value from its end
+_FEWEST = 199  # replicates; each limit is then the fifth value from its end
 _IRREGULAR = 0.1  # the share of samples without an ordinary estimate, past which the intervals cover too seldom
 _SLIGHT = 0.25  # a bias in standard deviations, past which percentiles would be needed that the samples hardly reach
 
 
 def bootstrap_intervals(model: Model, fit: Fit) -> list[Interval | None] | str:
-    """With None for a coefficient that the refits lack; or why the bootstrap is no guide here."""
-    again = refitter(model, fit)
-    replicates = max(again.size(_FEWEST, 1999), _FEWEST)
-    refits = again.run(replicates, random_stream(model, "interval"))
+    """Return each coefficient's interval, or None if no refit has it; or else a reason not to use the bootstrap."""
+    fitter = refitter(model, fit)
+    replicates = max(fitter.size(_FEWEST, 1999), _FEWEST)
+    refits = fitter.run(replicates, random_stream(model, "interval"))
     if (irregular := np.mean(refits.separated | ~refits.estimable)) > _IRREGULAR:
         return f"The bootstrap is no guide here, since {irregular:.0%} of its samples were separated or not estimable."
     columns = [column[~np.isnan(column)] for column in refits.estimates.T]
@@ -27,9 +27,10 @@ def bootstrap_intervals(model: Model, fit: Fit) -> list[Interval | None] | str:
 
 
 def percentile_interval(estimate: float, drawn: Array) -> Interval:
-    """Efron's (1982) bias-corrected percentiles; or, under a marked bias, normal limits round the estimate less it.
+    """Return Efron's (1982) bias-corrected percentile interval, from an estimate and its bootstrap `drawn` values.
 
-    The p-value is the level at which the interval would reach 0. Beyond the draws it is the normal one.
+    Under a marked bias it is the normal interval round the estimate less that bias. The p-value is the level at which
+    the interval would reach 0. Where 0 is beyond all the draws, it is at most the normal interval's.
     """
 
     def score(value: float) -> float:

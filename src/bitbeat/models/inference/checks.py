@@ -1,6 +1,7 @@
-"""Checks of fit: runs, residual dependence and drift, against the same in samples from the fitted model.
+"""Checks of fit by the parametric bootstrap: runs, residual dependence and drift.
 
-Residuals are those of each sample's own regression, so the reference allows for the fitting.
+Each statistic is compared with its values in samples from the fitted model. Residuals are those of each sample's own
+regression, so the reference distribution allows for the fitting.
 """
 
 from collections.abc import Iterator
@@ -17,23 +18,26 @@ from bitbeat.models.inference.resampling import Sampler, guarded, n_replicates, 
 from bitbeat.models.markov.stretches import opens_stretch
 from bitbeat.tables import AnalysisRow, CheckRow, NoteRow
 
-_LEVEL = 0.01  # there are five checks of each series, and of each subject
+_LEVEL = 0.01  # below 5%, because each series of each fit has five checks
 _FEWEST = 199  # samples; with fewer, a two-sided check could not fail
 _MOST_STEPS = 500_000
-_WORK = 3e5  # simulated steps
-_FURTHER_LAGS = 10
+_WORK = 3e5  # the budget of simulated steps
+_FURTHER_LAGS = 10  # of the residuals' autocorrelation, beyond the fit's order
 _PARTS = 20  # of each subject's series, for drift
 _RUNS = ("runs", "longest_ones", "longest_zeros")
 
 
 @dataclass(frozen=True)
-class _Features:
+class _Statistics:
+    """The statistics of one response in a batch of samples."""
+
     runs: Array  # (replicates, 3), or no column for counts
     correlations: Array  # (replicates, lags)
     drift: Array  # (replicates, 1)
 
 
 def checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
+    """Yield each response's checks of fit, and a note on those that fail."""
     return guarded("the checks of fit", _checks(model, fit) if fit.has_estimate else ())
 
 
@@ -46,12 +50,12 @@ def _checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
     batch = BatchModel(model, fit)
     replicates = max(n_replicates(model, _WORK / model.panel.counts.size, _FEWEST, 999), _FEWEST)
 
-    def statistic(y: Counts) -> list[_Features]:
-        return [_features(one) for one in batch.unpenalised(y)]
+    def statistic(y: Counts) -> list[_Statistics]:
+        return [_statistics(one) for one in batch.unpenalised(y)]
 
     samples = Sampler.of(batch).bootstrap(statistic, replicates, random_stream(model, "checks"))
-    features = [statistic(batch.observed), *samples]
-    for series, own in zip(batch.series, zip(*features, strict=True), strict=True):
+    statistics = [statistic(batch.observed), *samples]
+    for series, own in zip(batch.series, zip(*statistics, strict=True), strict=True):
         name = model.panel.responses[series]
         runs, correlations, drift = (np.vstack([vars(one)[key] for one in own]) for key in vars(own[0]))
         rows = [_row(name, check, values, both_sides=True) for check, values in zip(_RUNS, runs.T, strict=False)]
@@ -64,9 +68,9 @@ def _checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
 
 
 def _row(response: str, check: str, values: Array, both_sides: bool = False) -> CheckRow:
-    """The first value is the data's."""
+    """Make a check's row from its statistic's `values`: first in the data, and then in each sample."""
     observed, drawn = values[0], values[1:]
-    sides = [tail_probability(sign * observed, sign * drawn) for sign in (1, -1)[: 1 + both_sides]]
+    sides = [tail_probability(sign * observed, sign * drawn) for sign in ((1, -1) if both_sides else (1,))]
     found = min(sides, key=lambda side: side.value)
     p_value = min(len(sides) * found.value, 1.0)
     low, high = np.quantile(drawn, [0.025, 0.975] if both_sides else [0, 0.95])
@@ -91,32 +95,38 @@ def _warnings(name: str, failed: list[CheckRow], fit: Fit) -> Iterator[str]:
             "and can pass for a link with another series that drifts. Add time as a covariate, such as "
             "`calendar.elapsed`, or analyse a shorter period."
         )
-    signs = ["its residuals depend on each other"] * any(row.check == "residual_dependence" for row in failed)
-    signs += ["its runs are unlike the model's"] * any(row.check in _RUNS for row in failed)
+    signs = []
+    if any(row.check == "residual_dependence" for row in failed):
+        signs.append("its residuals depend on each other")
+    if any(row.check in _RUNS for row in failed):
+        signs.append("its runs are unlike the model's")
     if signs:
-        effects = ", subject effects" * (fit.subjects > 1 and not fit.has_subject_effects)
+        effects = ", subject effects" if fit.subjects > 1 and not fit.has_subject_effects else ""
         yield (
             f"The model does not describe {name} well: {', and '.join(signs)}. Its intervals and forecasts may be "
             f"off. A higher order{effects} or a missing covariate may be needed."
         )
 
 
-def _features(plain: UnpenalisedFit) -> _Features:
+def _statistics(plain: UnpenalisedFit) -> _Statistics:
     cell_counts, layout, series, eta = plain.cell_counts, plain.cell_counts.layout, plain.series, plain.eta
     residuals = cell_counts.residuals(series, eta)
     if layout.own_intercepts:
         residuals *= cell_counts.at_steps(plain.regression.trials > 0)
-    # What is left of a residual that tends to 0, under separation, must not be scaled up.
+    # Under separation the residuals tend to 0. The constant stops their remains from being scaled up.
     squares = np.vecdot(residuals, residuals)[:, None] + 1e-4
-    return _Features(
+    return _Statistics(
         _runs(layout, cell_counts.outcome(series)) if layout.panel.trials == 1 else np.empty((len(eta), 0)),
-        _products(layout, residuals) / squares,
-        _excursion(layout, residuals) / np.sqrt(squares),
+        _lagged_products(layout, residuals) / squares,
+        _cusum_statistic(layout, residuals) / np.sqrt(squares),
     )
 
 
 def _runs(layout: BatchLayout, y: Counts) -> Array:
-    """Their number; and the longest of 1s and of 0s, averaged over subjects. A gap ends a run."""
+    """Return the number of runs, and the subjects' mean longest run of 1s and of 0s: (replicates, 3).
+
+    A gap ends a run.
+    """
     begins = np.tile(opens_stretch(layout.rows, layout.panel.grouping.session), (len(y), 1))
     begins[:, 1:] |= y[:, 1:] != y[:, :-1]
     starts = np.flatnonzero(begins)
@@ -128,14 +138,14 @@ def _runs(layout: BatchLayout, y: Counts) -> Array:
     return np.column_stack([counts, *(one.reshape(firsts.shape).mean(axis=1) for one in longest)])
 
 
-def _products(layout: BatchLayout, residuals: Array) -> Array:
-    """The sum of products of one session's residuals at each lag."""
+def _lagged_products(layout: BatchLayout, residuals: Array) -> Array:
+    """Sum the products of residuals of one session at lags 1, 2, and so on: (replicates, lags)."""
     lags = min(layout.order + _FURTHER_LAGS, len(layout.rows) // len(layout.first_steps) // 4)
     gaps = np.minimum(np.diff(layout.rows, prepend=0), lags + 1)
     gaps[np.diff(layout.panel.grouping.session[layout.rows], prepend=-1) != 0] = lags + 1
-    apart = gaps.cumsum()
-    spaced = np.zeros((len(residuals), apart[-1] + 1))
-    spaced[:, apart] = residuals
+    time = gaps.cumsum()
+    spaced = np.zeros((len(residuals), time[-1] + 1))
+    spaced[:, time] = residuals
     return (
         np.array([np.vecdot(spaced[:, lag:], spaced[:, :-lag]) for lag in range(1, lags + 1)])
         .reshape(lags, len(spaced))
@@ -143,8 +153,8 @@ def _products(layout: BatchLayout, residuals: Array) -> Array:
     )
 
 
-def _excursion(layout: BatchLayout, residuals: Array) -> Array:
-    """How far the running sum of the residuals strays, with each subject's series stretched to one length."""
+def _cusum_statistic(layout: BatchLayout, residuals: Array) -> Array:
+    """Return the largest centred cumulative sum of residuals (replicates, 1), over subjects' relative time."""
     position = np.arange(len(layout.rows)) - layout.each_step(layout.first_steps)
     part = (2 * position + 1) * _PARTS // (2 * layout.each_step(layout.lengths))
     edges = np.flatnonzero(np.diff(part, prepend=-1))

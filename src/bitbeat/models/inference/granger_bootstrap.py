@@ -1,4 +1,4 @@
-"""Granger tests by the parametric bootstrap: each statistic, against the same in samples without that link."""
+"""Granger tests by the parametric bootstrap, which compares each statistic with samples that lack the link."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,11 +20,11 @@ from bitbeat.models.inference.resampling import Sampler, random_stream
 from bitbeat.models.inference.wald import with_holm
 from bitbeat.tables import LEVEL, AnalysisRow, HypothesisRow, NoteRow
 
-_CLEARLY = 2  # Monte Carlo errors
+_CLEARLY = 2  # Monte Carlo errors by which a p-value must miss significance, before a link is doubted
 
 
 def bootstrap_granger_tests(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
-    """Yield a row beside each primary Granger test that could be made, and a note on each link that it does not confirm."""
+    """Yield a bootstrap row beside each primary Granger test, and a note on each link that it does not confirm."""
     if not isinstance(model, HasGrangerTests) or not (fit := fit if fit.order else model.fit(1)).has_estimate:
         return
     family, links = model.granger(fit), [row for row in hypotheses(model.panel.responses, fit) if row.test == "granger"]
@@ -59,12 +59,14 @@ def _fitted(layout: BatchLayout, series: int, y: Counts) -> BatchFit:
 
 
 def _null_slopes(observed: BatchFit, tested: Mask) -> Array:
+    """Return the equation's coefficients under the null hypothesis, with the same bias correction as the estimate."""
     null = observed.restricted(tested, 0.0, observed.estimable, bool(observed.separated[0]))
     gamma = null.gamma - observed.optimum.gamma + observed.corrected.gamma
     return np.where(tested, 0, observed.cell_counts.layout.basis @ gamma[0])
 
 
 def _doubts(tests: list[HypothesisRow], drawn: list[HypothesisRow]) -> Iterator[NoteRow]:
+    """Yield a note for each link that the primary `tests` find, and the bootstrap's rows clearly do not."""
     found = {(row.cause, row.effect) for row in tests if row.rejects}
     for row in drawn:
         if (row.cause, row.effect) in found and row.p_value - _CLEARLY * row.mc_error > LEVEL / len(tests):

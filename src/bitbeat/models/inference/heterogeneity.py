@@ -19,11 +19,11 @@ from bitbeat.models.inference.wald import with_holm
 from bitbeat.tables import HypothesisRow
 
 _NOTHING = 0.1  # statistics that are all below this are 0, but for the tolerance of the fits
-_WORK = 1e7  # simulated steps
+_WORK = 1e7  # the budget of simulated steps
 
 
 def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
-    """Return a test for each response of a cohort's fit. A fit with subject effects is first made again without them."""
+    """Return a test for each response of a cohort's fit. A fit with subject effects is first refitted as pooled."""
     if fit.subjects < 2:
         return []
     if fit.has_subject_effects:

@@ -20,20 +20,22 @@ from bitbeat.models.inference.wald import ChiSquare, critical_value
 
 @dataclass(frozen=True)
 class Profile:
+    """The profile of a log-likelihood, or of a penalised one, round its maximum."""
+
     objective: Objective
     theta: Array  # the maximiser
-    rivals: tuple[Array, ...] = ()  # lower peaks, which a penalised likelihood can have
+    rivals: tuple[Array, ...] = ()  # lower local maxima, which a penalised likelihood can have
     tolerance: float = 1e-10
     maximize: Callable[[Array, Mask, float], Optimum] | None = None  # in place of `maximize`, with its arguments
     top: float | None = None  # a supremum that is not reached; theta is then any point near it
 
     def ratio(self, tested: Mask) -> float:
-        """Twice the objective's fall when the tested parameters are 0."""
+        """Return the likelihood ratio statistic against the `tested` parameters being 0, or NaN if the search fails."""
         null = self._best(~tested, [np.where(tested, 0.0, start) for start in self._starts])
         return max(0.0, 2 * (self._peak - null.value)) if null.settled else nan
 
     def interval(self, index: int, error: float, unit: float = 1.0) -> Interval:
-        """Return the interval of a coefficient that is `unit` times one parameter. `error` is a guess at its standard error."""
+        """Return the interval of `unit` times one parameter. `error` is a guess at that product's standard error."""
         low, high = self.limits(index, error / unit)
         return Interval(low * unit, high * unit, ChiSquare(self.ratio(np.arange(len(self.theta)) == index), 1).p_value)
 
@@ -42,7 +44,7 @@ class Profile:
         return self.objective(theta).value > self._peak - critical_value() ** 2 / 2
 
     def limits(self, index: int, scale: float) -> tuple[float, float]:
-        """The outermost 95% limits of one parameter, round any peak. `scale` is a guess at its standard error."""
+        """Return one parameter's outermost 95% limits, round any maximum. `scale` is about its standard error."""
         peaks = [self.theta, *(rival for rival in self.rivals if self.contains(rival))]
         peaks.sort(key=lambda peak: peak[index])
         return self.limit(index, -scale, peaks[0]), self.limit(index, scale, peaks[-1])
@@ -62,7 +64,14 @@ class Profile:
         return max(found, key=lambda optimum: (optimum.settled, optimum.value))
 
     def limit(self, index: int, stride: float, inside: Array, edge: float = inf) -> float:
-        """The limit on the side of `stride` from a point in the interval. It is infinite if ±`edge` is inside."""
+        """Find one 95% limit of a parameter, or NaN if the search fails.
+
+        Args:
+            index: The parameter's position.
+            stride: The first step of the search, whose sign chooses the side.
+            inside: A point within the interval, from which to start.
+            edge: A bound on the parameter's size. If the interval reaches it, the limit is infinite.
+        """
         from scipy.optimize import brentq
 
         free = np.arange(len(self.theta)) != index
@@ -71,7 +80,7 @@ class Profile:
             return self._best(free, [np.where(free, start, value) for start in (inside, *others)])
 
         def excess(optimum: Optimum) -> float:
-            # The root of the likelihood ratio is close to linear in the parameter.
+            # The square root of the likelihood ratio statistic is close to linear in the parameter.
             return (
                 float(np.sqrt(max(0.0, 2 * (self._peak - optimum.value))) - critical_value())
                 if optimum.settled

@@ -14,7 +14,7 @@ from bitbeat.tables import AnalysisRow, NoteRow
 
 T = TypeVar("T")
 BREAKDOWNS = (np.linalg.LinAlgError, BitbeatError)  # the latter from an estimate that cannot be simulated
-_SIZES = (1999, 999, 499, 199, 99, 39)  # each makes 5% a whole number of samples, with the data's own
+_SIZES = (1999, 999, 499, 199, 99, 39)  # numbers of replicates B for which 5% of B + 1 is whole
 _DRAWN = 2**26  # responses simulated at once; they are small, and setting up a simulation is slow
 
 
@@ -46,7 +46,10 @@ def random_stream(model: Model, purpose: str) -> np.random.Generator:
 
 
 def n_replicates(model: Model, affordable: float, least: int, most: int) -> int:
-    """Return the analysis's `replicates`, or else the most that is `affordable`. That rests on sizes, never on a clock."""
+    """Return the analysis's `replicates`, or else the largest usual number that is `affordable`, within bounds.
+
+    Callers work `affordable` out from sizes and never from a clock, so results repeat on any machine.
+    """
     return model.analysis.replicates or max([least, *(one for one in _SIZES if one <= min(most, affordable))])
 
 

@@ -16,6 +16,8 @@ _NOT_FOUND = "The maximum was not found."
 
 @dataclass(frozen=True)
 class Selection:
+    """The selected order, with the rows of the table `orders` and any notes."""
+
     order: int
     rows: tuple[AnalysisRow, ...]
 

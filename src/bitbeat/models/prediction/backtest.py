@@ -24,17 +24,25 @@ from bitbeat.tables import AnalysisRow
 
 REFITS = 5
 LONGEST_HORIZON = 100
-_SCORED = 2**14  # pairs of an origin and a horizon at once
+_SCORED = 2**14  # pairs of an origin and a horizon that are scored at once
 
 
 @dataclass(frozen=True)
 class Backtest:
+    """A backtest's scores, and the one-step forecasts by which analyses are compared.
+
+    Attributes:
+        scores: The running sums of the losses.
+        forecasts: The forecast of each row from the step before (rows, responses). It is NaN where there is none, or
+            where the response is missing.
+        outcomes: The observed counts at the rows that were forecast, in the same shape.
+        held: Whether a covariate that changes had to be held at its value at the origin.
+    """
+
     scores: BacktestScores
-    # At each row of the panel and for each response: the forecast from one step before, or NaN if that or the
-    # response is missing; and the count that came.
     forecasts: Array
     outcomes: Counts
-    held: bool = False  # whether some covariate that changes had to be held
+    held: bool = False
 
     @property
     def rows(self) -> Iterator[AnalysisRow]:
@@ -43,9 +51,9 @@ class Backtest:
 
 @dataclass(frozen=True)
 class _Baselines:
-    """The past share of 1s; and the last value, trusted as often as it has held for that many steps.
+    """Two naive forecasters: the past rate of 1s, and the last value with its past rate of switching.
 
-    A bare 0 or 1 would have an infinite log loss, and be too easy to beat. So each share has half an observation
+    A forecast of 0 or 1 could have an infinite log loss, and be too easy to beat. So each rate has half an observation
     added on each side.
     """
 
@@ -69,7 +77,7 @@ class _Baselines:
         return cls(shares[:, 0], shares[:, 1:])
 
     def forecasts(self, latest: Array, horizons: slice) -> tuple[Array, Array]:
-        """From the shares at the origins (responses, 1, origins)."""
+        """Return both forecasts, from the shares of 1s at the origins (responses, 1, origins)."""
         switch = self.switch[:, horizons, None]
         return self.rate[:, None, None], latest * (1 - switch) + (1 - latest) * switch
 
@@ -77,14 +85,17 @@ class _Baselines:
 def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] | None = None) -> Backtest:
     """Score the model and two baselines on the same steps.
 
-    `known_at(cut)` gives the panel as it would be made from the steps up to the cut, where thresholds
-    depend on the data.
+    Args:
+        panel: The data.
+        analysis: The model to fit at each cut, and the horizon.
+        known_at: Gives the panel as it would be made from the steps up to a cut. It is needed where thresholds
+            depend on the data.
     """
     scores, cuts = BacktestScores(panel, min(analysis.horizon, LONGEST_HORIZON)), _cuts(panel)
     model, next_steps = None, []
     for next_cut, cut in pairwise(reversed(cuts)):  # the largest fit comes while no forecast is kept yet
         seen = known_at(cut) if known_at else panel
-        fit, baselines = _learn(seen.until(cut), analysis, scores.horizon)
+        fit, baselines = _fit_forecasters(seen.until(cut), analysis, scores.horizon)
         if not fit.has_estimate:
             continue
         model = model if model and model.panel is seen else build_model(seen, analysis)
@@ -105,7 +116,7 @@ def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] 
 
 
 def _cuts(panel: Panel) -> list[int]:
-    """Quantiles of the observed steps' positions, from the median to the last."""
+    """Return evenly spaced quantiles of the observed steps' positions, from the median to the last."""
     steps = np.zeros(np.diff(panel.grouping.session_edges).max(), dtype=np.int64)
     for block, _ in panel.blocks():
         steps += np.bincount(block.grouping.position[block.usable(0)], minlength=len(steps))
@@ -113,7 +124,7 @@ def _cuts(panel: Panel) -> list[int]:
     return np.unique(np.searchsorted(steps.cumsum(), ranks, side="right")).tolist() if steps.any() else []
 
 
-def _learn(past: Panel, analysis: Analysis, horizon: int) -> tuple[Fit, _Baselines]:
+def _fit_forecasters(past: Panel, analysis: Analysis, horizon: int) -> tuple[Fit, _Baselines]:
     return fit_at_selected_order(build_model(past, analysis)), _Baselines.of(past, horizon)
 
 

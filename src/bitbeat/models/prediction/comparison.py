@@ -18,14 +18,14 @@ from bitbeat.models.prediction.scores import losses
 from bitbeat.tables import AnalysisRow, ComparisonRow
 
 PART = 2**18  # rows of the panel in one contender
-_BATCHES = 20
-_TIE = 1e-7
+_BATCHES = 20  # for the standard error by batch means
+_TIE = 1e-7  # losses or AICs that are closer share a rank
 _HELD = "Its covariates change, and each forecast had only the last step's."
 
 
 @dataclass(frozen=True, kw_only=True)
 class Contender(AnalysisRow):
-    """What one fit of one response brings to a comparison, for a part of the panel's rows."""
+    """One analysis's AIC and one-step forecasts of one response, for one part of the panel's rows."""
 
     table = "contenders"
     response: str
@@ -36,13 +36,13 @@ class Contender(AnalysisRow):
     held: bool = False
     tested: bool = False  # whether any part has a forecast
     part: int = 0
-    rows: Array = field(default_factory=nothing)  # those of the part that have a forecast
+    rows: Array = field(default_factory=nothing)  # the rows with a forecast, counted from the part's first
     forecasts: Array = field(default_factory=nothing)
     outcomes: Array = field(default_factory=nothing)
 
 
 def contenders(analysis: Analysis, fit: Fit, backtest: Backtest | None) -> Iterator[Contender]:
-    """Part by part."""
+    """Yield a contender for each part of the panel and each response, in order of the parts."""
     blanks = [
         Contender(
             response=response,
@@ -67,22 +67,22 @@ def contenders(analysis: Analysis, fit: Fit, backtest: Backtest | None) -> Itera
 
 
 def compare(analyses: Iterable[Iterable[Contender]]) -> Iterator[ComparisonRow]:
-    """For one subject, or for the cohort. Each analysis gives its `contenders`, and one part is held at a time."""
-    fields: dict[tuple[str, int], _Field] = {}
+    """Rank analyses of one subject or of the cohort. Each gives its `contenders`; one part is in memory at a time."""
+    comparisons: dict[tuple[str, int], _Comparison] = {}
     for part, group in groupby(merge(*analyses, key=lambda one: one.part), lambda one: one.part):
         everyone = list(group)
         for one in everyone if part == 0 else ():
-            fields.setdefault((one.response, one.trials), _Field()).rivals.append(one)
-        for key, own in fields.items():
+            comparisons.setdefault((one.response, one.trials), _Comparison()).rivals.append(one)
+        for key, own in comparisons.items():
             own.add([one for one in everyone if one.tested and (one.response, one.trials) == key])
-    for own in fields.values():
+    for own in comparisons.values():
         if len(own.rivals) > 1:
             yield from _with_aic(own.rivals, own.by_forecasts())
 
 
 @dataclass(frozen=True)
-class _Field:
-    """The rivals for one response, and their losses at the steps that all who were tested have forecast."""
+class _Comparison:
+    """The analyses of one response, and their losses at the steps that all those with a backtest have forecast."""
 
     rivals: list[Contender] = field(default_factory=list)
     log_losses: dict[str, list[Array]] = field(default_factory=lambda: defaultdict(list))  # by analysis, then by part
@@ -90,9 +90,11 @@ class _Field:
 
     @property
     def tested(self) -> int:
+        """The number of analyses that have a backtest."""
         return sum(one.tested for one in self.rivals)
 
     def add(self, parts: Sequence[Contender]) -> None:
+        """Add the losses on one part of the panel, from each tested analysis's contender for it."""
         if len(parts) < max(2, self.tested):
             return
         common = reduce(np.intersect1d, [one.rows for one in parts])
@@ -106,6 +108,7 @@ class _Field:
             self.briers[one.analysis] += brier.sum()
 
     def by_forecasts(self) -> list[ComparisonRow]:
+        """Return a row for each analysis, ranked by mean log loss."""
         means = {name: np.concatenate(parts).mean() for name, parts in self.log_losses.items()}
         rows = []
         for one in self.rivals:
@@ -116,7 +119,8 @@ class _Field:
                 excess -= np.concatenate(self.log_losses[best if rank > 1 else one.analysis])
                 brier = self.briers[one.analysis] / len(excess)
                 row = replace(row, rank=rank, n=len(excess), log_loss=mean, brier=brier, behind=excess.mean())
-                row = replace(row, behind_se=_batch_error(excess) if rank > 1 else nan, reason=_HELD * one.held)
+                error = _batch_error(excess) if rank > 1 else nan
+                row = replace(row, behind_se=error, reason=_HELD if one.held else "")
             elif one.tested:
                 why = "No step has a forecast from every analysis." if self.tested > 1 else "No other has a backtest."
                 row = replace(row, reason=why)
@@ -127,6 +131,7 @@ class _Field:
 
 
 def _with_aic(rivals: Sequence[Contender], rows: list[ComparisonRow]) -> Iterator[ComparisonRow]:
+    """Add to each row its rank by AIC, among the analyses whose likelihoods are of the same data."""
     sizes = Counter(one.data_digest for one in rivals if isfinite(one.aic))
     groups = [data_digest for data_digest, size in sizes.items() if size > 1]
     for one, row in zip(rivals, rows, strict=True):
@@ -148,7 +153,7 @@ def _rank(value: float, others: Iterable[float]) -> int:
 
 
 def _batch_error(values: Array) -> float:
-    """The standard error of a mean, from consecutive batches, since neighbouring steps are alike."""
+    """Return the standard error of a mean by batch means, which allows for serial correlation."""
     if len(values) < _BATCHES:
         return nan
     sums = np.array([batch.sum() for batch in np.array_split(values - values.mean(), _BATCHES)])

@@ -32,7 +32,7 @@ def forecast(model: Model, fit: Fit, covariance: Covariance, horizon: int) -> It
     """
     process, reached, is_unforeseen = model.process(fit), np.ones(horizon, dtype=bool), False
     for block, _ in process.blocks():
-        made, stops = yield from _of_block(block, model.link, covariance, horizon)
+        made, stops = yield from _forecast_block(block, model.link, covariance, horizon)
         reached, is_unforeseen = reached & made, is_unforeseen or stops
     if is_unforeseen:
         yield NoteRow(note="A forecast stops where the calendar reaches a value that the fit has no coefficient for.")
@@ -40,10 +40,15 @@ def forecast(model: Model, fit: Fit, covariance: Covariance, horizon: int) -> It
         yield NoteRow(note=f"Forecasts stop at horizon {reached.sum()}: {process.why_forecasts_stop}")
 
 
-def _of_block(
+def _forecast_block(
     process: Process, link: Link, covariance: Covariance, horizon: int
 ) -> Generator[ForecastRow, None, tuple[Mask, bool]]:
-    """Returns the horizons that every origin reached, and whether the calendar left the values that the fit knows."""
+    """Yield one block's forecasts.
+
+    Returns:
+        A mask of the horizons that every origin reached, and whether a calendar variable took a value for which the
+        fit has no coefficient.
+    """
     panel, fit = process.panel, process.fit
     starts = np.flatnonzero(process.origins())
     origins = starts[np.diff(panel.grouping.subject[starts], append=-1) != 0]
@@ -92,7 +97,7 @@ def _on_link_scale(link: Link, predicted: Array) -> Array:
 
 
 def _intercept_changes(process: Process, link: Link, origins: Index, future: Future) -> Iterator[Array]:
-    """Yield central differences in each response's intercepts. A forecast rests on one subject's, so all move at once."""
+    """Yield central differences in each response's intercepts. A forecast uses one subject's, so all move at once."""
     if not (fit := process.fit).has_subject_effects:
         return
     intercepts = SubjectIntercepts.of(fit, process.panel)
@@ -104,7 +109,7 @@ def _intercept_changes(process: Process, link: Link, origins: Index, future: Fut
 
 
 def _covariate_sources(panel: Panel, origins: Index, in_data: Mask) -> np.ndarray:
-    """For each step ahead: `none`, `known` (constant in the session, or foreseen), `supplied`, or `held`."""
+    """Label the covariates of each step ahead: `none`, `known` (constant, or foreseen), `supplied` or `held`."""
     if not len(panel.covariates.columns):
         return np.full(in_data.shape, "none")
     varying = np.where(np.logical_and.accumulate(in_data, axis=1), "supplied", "held")

@@ -14,22 +14,28 @@ _BINS = 10
 
 
 def losses(forecasts: Array, outcomes: Array) -> tuple[Array, Array]:
-    """The Brier score and the log loss of each trial, where `outcomes` are the shares of trials with a 1."""
+    """Return the Brier score and the log loss per trial, where `outcomes` are the shares of trials with a 1."""
     hit, miss = (np.log(np.maximum(chance, 1e-15)) for chance in (forecasts, 1 - forecasts))
     return outcomes * (1 - forecasts) ** 2 + (1 - outcomes) * forecasts**2, -outcomes * hit - (1 - outcomes) * miss
 
 
 class BacktestScores:
+    """Sums of a backtest's losses, by subject, response, horizon and forecaster, and the bins of its calibration."""
+
     def __init__(self, panel: Panel, horizon: int) -> None:
         self.panel, self.horizon = panel, horizon
-        # The last axes hold a count and the sums of: Brier score, log loss, forecast, outcome; the last two.
+        # The last axis holds a count, and sums of the Brier score, log loss, forecast and outcome.
         self.sums = np.zeros((len(panel.subjects), len(panel.responses), horizon, len(FORECASTERS), 5))
-        self.bins = np.zeros((len(panel.responses), _BINS, 3))
+        self.bins = np.zeros((len(panel.responses), _BINS, 3))  # a count, and sums of the forecast and outcome
 
     def add(self, subject: Index, horizons: slice, forecasts: Array, outcomes: Array) -> None:
-        """`forecasts` is (forecasters, responses, horizons, origins), and `outcomes` has the last three axes.
+        """Score the origins that have an outcome and a forecast from the model.
 
-        The origins are sorted by `subject`. One is scored where it has an outcome and a forecast from the model.
+        Args:
+            subject: Each origin's subject, in increasing order.
+            horizons: Which of the horizons the arrays hold.
+            forecasts: Probabilities (forecasters, responses, horizons, origins).
+            outcomes: Shares of trials with a 1 (responses, horizons, origins), or NaN.
         """
         scored = np.isfinite(outcomes) & np.isfinite(forecasts[0])
         p, y = np.where(scored, forecasts, 0), np.where(scored, outcomes, 0)
@@ -43,6 +49,7 @@ class BacktestScores:
             self.bins[series] += sum_by(np.minimum((terms[1] * _BINS).astype(int), _BINS - 1), terms.T, _BINS)
 
     def rows(self) -> Iterator[BacktestRow]:
+        """Yield the mean scores of the cohort, if there is one, and of each subject."""
         groups = list(zip(self.panel.subjects, self.sums, strict=True))
         if self.panel.scope == "cohort":
             groups.insert(0, ("", self.sums.sum(axis=0)))
@@ -63,7 +70,7 @@ class BacktestScores:
                 )
 
     def reliability(self) -> Iterator[ReliabilityRow]:
-        """The calibration of the model's forecasts one step ahead."""
+        """Yield the calibration of the model's one-step forecasts: the mean forecast and outcome in each bin."""
         for series, where in np.argwhere(self.bins[..., 0]).tolist():
             n, predicted, observed = self.bins[series, where]
             yield ReliabilityRow(
