@@ -6,6 +6,7 @@ import pytest
 from scipy.special import chdtrc
 
 import bitbeat
+from bitbeat.analyses import FIXED
 from bitbeat.models.glm.links import LINKS
 from bitbeat.planning.formula import Formula
 from bitbeat.planning.linked import Linked
@@ -37,7 +38,7 @@ def test_a_large_fit_finds_the_scenario_and_the_formulas_errors():
 def test_a_replicate_gets_the_granger_test_of_a_run_separated_or_not():
     scenario, size, rng = linked(1.5, subject_sd=1, missing=0.1), Size(3, 12), np.random.default_rng(1)
     gaps, y = rng.random(36) < 0.1, draw(scenario, size, 6, rng)
-    batch = StudyFitter(scenario, size, gaps).of(y, "fixed")
+    batch = StudyFitter(scenario, size, gaps).of(y, FIXED)
     assert 0 < batch.separated.sum() < batch.estimable.sum()
     for index in (batch.separated.argmax(), (batch.estimable & ~batch.separated).argmax()):
         tests = fitted(y[index], size, gaps, replicates=39).tests

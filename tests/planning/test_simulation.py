@@ -6,6 +6,7 @@ import pytest
 from scipy.special import chdtrc, expit
 
 import bitbeat
+from bitbeat.analyses import FIXED, POOLED
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.inference.wald import critical_value
 from bitbeat.planning.existence import exact_failures
@@ -24,10 +25,10 @@ def simulated(scenario, size, replicates):
 @pytest.mark.parametrize(
     ("scenario", "size", "effects", "interval", "methods"),
     [
-        (Scenario(LOGIT, -1.5, (1.0,), 0.5, (0.5,), missing=0.1), Size(4, 24), "none", "exact", {"exact", "profile"}),
-        (Scenario(LINKS["cloglog"], -1, (1.0, -0.5), missing=0.1), Size(3, 50), "none", "exact", {"exact"}),
-        (Scenario(LOGIT, -1, (1.0,), 0.5, subject_sd=2, missing=0.1), Size(20, 20), "none", "auto", {"robust"}),
-        (Scenario(LOGIT, -1, (1.0,), 0.5, (0.5,), 0.5, 1, 0.1), Size(12, 30), "fixed", "auto", {"empirical"}),
+        (Scenario(LOGIT, -1.5, (1.0,), 0.5, (0.5,), missing=0.1), Size(4, 24), POOLED, "exact", {"exact", "profile"}),
+        (Scenario(LINKS["cloglog"], -1, (1.0, -0.5), missing=0.1), Size(3, 50), POOLED, "exact", {"exact"}),
+        (Scenario(LOGIT, -1, (1.0,), 0.5, subject_sd=2, missing=0.1), Size(20, 20), POOLED, "auto", {"robust"}),
+        (Scenario(LOGIT, -1, (1.0,), 0.5, (0.5,), 0.5, 1, 0.1), Size(12, 30), FIXED, "auto", {"empirical"}),
     ],
 )
 def test_each_replicate_gets_the_estimate_and_p_value_of_a_run(scenario, size, effects, interval, methods):
@@ -41,7 +42,7 @@ def test_each_replicate_gets_the_estimate_and_p_value_of_a_run(scenario, size, e
         "covariates": None if scenario.group is None else "group",
         "lag_modifiers": "group" if scenario.group_lags else None,
         "link": next(name for name, link in LINKS.items() if link is scenario.link),
-        **{"order": scenario.order, "subject_effects": effects, "interval": interval, "replicates": 199},
+        **{"order": scenario.order, "subject_effects": effects.name, "interval": interval, "replicates": 199},
     }
     own = scenario.analyses[effects]
     for index in np.flatnonzero(batch.estimable):
@@ -82,7 +83,7 @@ def test_power_is_that_of_a_loop_of_fits_where_the_formula_fails():
 def test_failures_are_as_frequent_as_is_exact(scenario, size):
     exact, found = exact_failures(scenario, size), simulated(scenario, size, 3000)
     for chance, seen in ((exact.separated, found.separated), (exact.not_estimable, found.not_estimable)):
-        assert seen["none"].value == pytest.approx(chance, abs=3.5 * seen["none"].error)
+        assert seen[POOLED].value == pytest.approx(chance, abs=3.5 * seen[POOLED].error)
 
 
 @pytest.mark.parametrize("subject_sd", [0, 0.7])

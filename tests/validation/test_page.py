@@ -8,26 +8,27 @@ import pandas as pd
 import pytest
 from studies import ROOT
 
+from bitbeat.models.inference.monte_carlo import MonteCarloEstimate
 from bitbeat.validation import __main__ as entry
 from bitbeat.validation import page, plan
 from bitbeat.validation.exhibits import Comparison, Curve, Exhibit, Paper, Plot, Target, View
-from bitbeat.validation.measured import Measured
-from bitbeat.validation.parts import RESULTS, Results
+from bitbeat.validation.measured import exactly
+from bitbeat.validation.parts import Results
 from bitbeat.validation.plan import NUMBERS, PAGE, ValidationPlan
 from bitbeat.validation.registry import PARTS
 from bitbeat.validation.size import Size
 
 CELLS = (
-    Comparison("a", "Mean", "-.50", Measured(-0.512, 0.02, 100), 100, "Never shown."),
-    Comparison("a", "SD", "2.0", Measured(1.0, 0.02, 100), 100, "A <misprint>."),
-    Comparison("b", "SD", ".179", Measured(0.17021)),
+    Comparison("a", "Mean", "-.50", MonteCarloEstimate(-0.512, 0.02, 100), 100, "Never shown."),
+    Comparison("a", "SD", "2.0", MonteCarloEstimate(1.0, 0.02, 100), 100, "A <misprint>."),
+    Comparison("b", "SD", ".179", exactly(0.17021)),
 )
 PLOT = Plot("Power", "x", "y", (Curve("Simulated", (1, 10), (0.25, 0.75), (0.01, 0.02)),), log_x=True, log_y=True)
 EXHIBIT = Exhibit(Paper.TAGORE, "Table 9", "Made up.", (View("All", CELLS), View("Some", CELLS[:1])), (PLOT,))
 TARGETS = (
-    Target("Size", "Made up.", "low", Measured(5.0, 0.7, 1000), 3, 7, "%"),
-    Target("Size", "Made up.", "high", Measured(9.0, 0.9, 1000), None, 8, "%"),
-    Target("Size", "Made up.", "other", Measured(1.0, 0.1, 1000)),
+    Target("Size", "Made up.", "low", MonteCarloEstimate(5.0, 0.7, 1000), 3, 7, "%"),
+    Target("Size", "Made up.", "high", MonteCarloEstimate(9.0, 0.9, 1000), None, 8, "%"),
+    Target("Size", "Made up.", "other", MonteCarloEstimate(1.0, 0.1, 1000)),
 )
 
 
@@ -35,7 +36,7 @@ def write_page(folder, size):
     planned = ValidationPlan(size)
     file = folder / planned.results("made.up")
     file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_bytes(RESULTS.dump_json(Results("made.up", (EXHIBIT,), TARGETS, 1.0)))
+    file.write_bytes(Results("made.up", (EXHIBIT,), TARGETS, 1.0).to_json())
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         patch.setenv("MPLCONFIGDIR", "")  # so that it is put back

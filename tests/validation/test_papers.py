@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 from scipy.stats import cauchy
 
+from bitbeat.models.inference.monte_carlo import mean
 from bitbeat.validation import kharin
-from bitbeat.validation.measured import mean
 from bitbeat.validation.parts import run_part
 from bitbeat.validation.serial import designs as serial
 from bitbeat.validation.serial import estimators

@@ -6,6 +6,7 @@ import pytest
 from scipy.special import expit
 
 import bitbeat
+from bitbeat.analyses import FIXED
 from bitbeat.models.family import build_model
 from bitbeat.validation.targets import cohorts, covariate, granger
 from bitbeat.validation.targets.coverage import Coverage, Tables
@@ -62,7 +63,7 @@ def test_a_cohort_starts_stationary_and_its_series_share_only_a_level():
 @pytest.mark.parametrize("level", [-1, -2.93])
 def test_the_batched_granger_test_is_the_default_one(level):
     y = cohorts.cohorts(level, 2, 3, np.random.default_rng(3))
-    found = granger.Found.of(y, "fixed")
+    found = granger.Found.of(y, FIXED)
     for run in (1, 2):
         data = pd.DataFrame(y[run], columns=granger.SERIES).assign(id=cohorts.SUBJECT)
         result = bitbeat.fit(data, model="multivariate", response=granger.SERIES, subject="id", order=1)

@@ -5,6 +5,7 @@ from math import ceil
 
 import numpy as np
 
+from bitbeat.analyses import POOLED
 from bitbeat.arrays import Mask
 from bitbeat.errors import StudyError, counted
 from bitbeat.planning.existence import Failures, exact_failures
@@ -80,7 +81,7 @@ def _study(request: Request, formula: Formula, size: Size) -> Study:
 
 def _failures(formula: Formula, size: Size, term: int) -> Failures | None:
     scenario = formula.scenario
-    is_exact = scenario.order == 1 and scenario.analysis(term) == "none" and formula.holds(size)[term]
+    is_exact = scenario.order == 1 and scenario.analysis(term) is POOLED and formula.holds(size)[term]
     return exact_failures(scenario, size) if is_exact else None
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bitbeat.analyses import FIXED
 from bitbeat.errors import listing
 from bitbeat.planning.answer import Answer, Study
 from bitbeat.planning.headline import seen, why_too_small
@@ -88,7 +89,7 @@ def _disagreements(answer: Answer, study: Study, terms: dict[int, Found]) -> Ite
 
 
 def _why_biased(scenario: Scenario, term: int) -> str:
-    if scenario.analysis(term) == "fixed":
+    if scenario.analysis(term) is FIXED:
         return " More steps lessen that bias; more subjects do not."
     return (
         " A pooled fit compares whole groups and overstates their lags, while your guess is for subjects at one level."

@@ -5,11 +5,13 @@ from functools import cached_property
 from math import ceil
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
+from bitbeat.analyses import FIXED
 from bitbeat.arrays import Array, Mask
 from bitbeat.models.glm.batch import BatchRegression
 from bitbeat.models.inference.covariance import FEW_CLUSTERS
+from bitbeat.models.inference.wald import critical_value
 from bitbeat.models.markov.exact_information import advance
 from bitbeat.planning.scenario import Scenario, Size, transitions
 
@@ -34,7 +36,7 @@ class Formula:
         limits, variances = scenario.theta.copy(), np.full(len(scenario.terms), np.nan)
         usable = scenario.usable(size.steps)
         for effects, own in scenario.analyses.items():
-            if effects == "fixed":  # each subject's own intercept costs one step
+            if effects is FIXED:  # each subject's own intercept costs one step
                 variances[own] = np.diag(np.linalg.inv(max(usable - 1, 1) * np.tensordot(members, self._within, 1)))
             elif scenario.subject_sd:
                 limits[own], variances[own] = (part[own] for part in pooled(scenario, size))
@@ -42,7 +44,7 @@ class Formula:
                 variances[own] = np.diag(np.linalg.inv(usable * np.tensordot(members, scenario.information[:, 0], 1)))
         holds = self.holds(size)
         limits, errors = np.where(holds, limits, np.nan), np.where(holds, np.sqrt(variances), np.nan)
-        distance, critical = np.abs(limits) / errors, critical_values(scenario.alphas)
+        distance, critical = np.abs(limits) / errors, np.array([critical_value(level=one) for one in scenario.alphas])
         return Figures(limits, errors, ndtr(distance - critical) + ndtr(-distance - critical))
 
     def holds(self, size: Size) -> Mask:
@@ -52,7 +54,7 @@ class Formula:
     def least(self, term: int) -> Size:
         """The smallest study whose analysis of this term can be trusted at all."""
         scenario = self.scenario
-        if scenario.analysis(term) == "fixed":
+        if scenario.analysis(term) is FIXED:
             return Size(2, scenario.order + ceil(FEW_STEPS / scenario.usable(scenario.order + 1)))
         if not scenario.subject_sd:
             return Size(len(scenario.x), scenario.order + 1)
@@ -68,10 +70,6 @@ class Formula:
         whole, shared = every[..., lags:, lags:], every[..., lags:, :1]
         left = whole - shared * np.swapaxes(shared, -1, -2) / np.maximum(every[..., :1, :1], 1e-300)
         return np.einsum("l,glij->gij", self.scenario.level_chances, left)
-
-
-def critical_values(alphas: Array) -> Array:
-    return -ndtri(alphas / 2)
 
 
 def pooled(scenario: Scenario, size: Size) -> tuple[Array, Array]:

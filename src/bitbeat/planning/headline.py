@@ -2,6 +2,7 @@
 
 from math import exp, isnan
 
+from bitbeat.analyses import FIXED, POOLED
 from bitbeat.errors import counted
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.inference.wald import critical_value
@@ -14,9 +15,9 @@ from bitbeat.planning.words import given_percent, number, percent, sized
 
 def headline(answer: Answer) -> str:
     scenario, term = answer.formula.scenario, answer.request.focus()
-    if "fixed" not in scenario.analyses or answer.study is None or isnan(answer.study.figures.errors[term]):
+    if FIXED not in scenario.analyses or answer.study is None or isnan(answer.study.figures.errors[term]):
         return _answer(answer)
-    analysis = "a pooled fit with robust errors" if scenario.analysis(term) == "none" else "`subject_effects: fixed`"
+    analysis = "a pooled fit with robust errors" if scenario.analysis(term) is POOLED else "`subject_effects: fixed`"
     if scenario.terms[term] == CAUSE and not isinstance(answer.target, HalfWidth):
         analysis = "the Granger test of `model: multivariate`, adjusted for testing both directions"
     return f"{_answer(answer)} This is for {analysis}."
@@ -106,7 +107,7 @@ def _out_of_reach(answer: Answer, target: Target, aim: str) -> str:
     start, largest = f"With {other}, no number of {free} gives {aim}.", resized(size, free, MOST[free])
     if not formula.holds(largest)[target.term]:
         return f"{start} {why_too_small(answer, target.term)}"
-    if free == "steps" and scenario.subject_sd and scenario.analysis(target.term) == "none":
+    if free == "steps" and scenario.subject_sd and scenario.analysis(target.term) is POOLED:
         fewest = needed(formula, target, largest, "subjects")
         return f"{start} More steps cannot make up for too few subjects who differ." + (
             f" Even with {MAX_STEPS:,} steps each, it takes {counted(fewest.subjects, 'subject')}." if fewest else ""
@@ -116,6 +117,6 @@ def _out_of_reach(answer: Answer, target: Target, aim: str) -> str:
 
 def why_too_small(answer: Answer, term: int) -> str:
     least = answer.formula.least(term)
-    if answer.formula.scenario.analysis(term) == "none":
+    if answer.formula.scenario.analysis(term) is POOLED:
         return f"Subjects who differ call for robust errors, and those need at least {least.subjects} subjects here."
     return f"To tell a lag from a subject's own level, each subject needs at least {least.steps:,} steps here."

@@ -6,11 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from bitbeat.analyses import FIXED, SubjectEffects
 from bitbeat.arrays import Array, Mask
 from bitbeat.formulas import INTERCEPT
 from bitbeat.models.markov.exact_information import stationary_probabilities
 from bitbeat.models.markov.states import binomial_probabilities
-from bitbeat.planning.scenario import Effects, Scenario
+from bitbeat.planning.scenario import Scenario
 
 CAUSE = "cause.lag1"
 
@@ -38,9 +39,9 @@ class Linked(Scenario):
         return self.alpha * np.array([1, 1, 0.5])
 
     @cached_property
-    def analyses(self) -> dict[Effects, Mask]:
+    def analyses(self) -> dict[SubjectEffects, Mask]:
         """That of a cohort's `multivariate` model by default, whether or not subjects differ."""
-        return {"fixed": np.array([False, True, True])}
+        return {FIXED: np.array([False, True, True])}
 
     @cached_property
     def equations(self) -> Array:

@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 import numpy as np
 import pandas as pd
 
+from bitbeat.analyses import FIXED, SubjectEffects
 from bitbeat.arrays import Array, Counts, Index, Mask
 from bitbeat.models.batch.counts import CellCounts
 from bitbeat.models.batch.fit import BatchFit, fit_equations
@@ -17,7 +18,7 @@ from bitbeat.models.inference.covariance import batch_robust
 from bitbeat.models.markov.simulation import simulate_chain
 from bitbeat.models.markov.states import binomial_probabilities, decode
 from bitbeat.models.markov.stretches import Stretches
-from bitbeat.planning.scenario import Effects, Scenario, Size
+from bitbeat.planning.scenario import Scenario, Size
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,8 @@ class StudyFitter:
     size: Size
     gaps: Mask  # whether each subject's each step is missing, end to end
 
-    def of(self, y: Counts, effects: Effects) -> Outcomes:
-        layout = self._fixed if effects == "fixed" else self._pooled
+    def of(self, y: Counts, effects: SubjectEffects) -> Outcomes:
+        layout = self._fixed if effects is FIXED else self._pooled
         wanted, none = self.scenario.analyses[effects], np.zeros(len(y), dtype=bool)
         estimates, against_zero, against_truth = np.full((3, len(y), len(wanted)), np.nan)
         if not len(layout.rows) or not layout.kept[wanted].all():

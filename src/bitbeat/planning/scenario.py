@@ -6,19 +6,20 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from bitbeat.analyses import FIXED, POOLED, SubjectEffects
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.formulas import INTERCEPT, lag_terms
 from bitbeat.models.glm.links import Link
 from bitbeat.models.markov.autoregression import Autoregression, lagged_regressors
 from bitbeat.models.markov.exact_information import stationary_probabilities, transition_matrix
 from bitbeat.models.markov.states import binomial_probabilities, decode
+from bitbeat.tables import LEVEL
 
 GROUP = "group"
 MAX_SUBJECTS = MAX_STEPS = 1_000_000
 # In standard deviations. Sums over an even grid are as good as integrals, and a simulation can draw from it too.
 _GRID = np.linspace(-6, 6, 121)
 
-Effects = Literal["none", "fixed"]  # as in an analysis's `subject_effects`
 Free = Literal["subjects", "steps"]  # the part of a size that is to be found
 
 
@@ -41,7 +42,7 @@ class Scenario:
     share: float = 0.5
     subject_sd: float = 0.0
     missing: float = 0.0
-    alpha: float = 0.05
+    alpha: float = LEVEL
 
     @property
     def order(self) -> int:
@@ -81,15 +82,15 @@ class Scenario:
         return np.full(len(self.terms), self.alpha)
 
     @cached_property
-    def analyses(self) -> dict[Effects, Mask]:
+    def analyses(self) -> dict[SubjectEffects, Mask]:
         """The terms that each analysis answers for.
 
         Where subjects differ, pooling biases the lags, and the subjects' own intercepts absorb the other terms.
         """
         between = np.arange(len(self.terms)) < self.x.shape[1]
-        return {"none": between, "fixed": ~between} if self.subject_sd else {"none": np.ones_like(between)}
+        return {POOLED: between, FIXED: ~between} if self.subject_sd else {POOLED: np.ones_like(between)}
 
-    def analysis(self, term: int) -> Effects | None:
+    def analysis(self, term: int) -> SubjectEffects | None:
         return next((effects for effects, own in self.analyses.items() if own[term]), None)
 
     @cached_property

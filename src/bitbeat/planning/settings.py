@@ -12,6 +12,7 @@ from bitbeat.models.glm.links import LINKS
 from bitbeat.planning.linked import CAUSE, Linked
 from bitbeat.planning.scenario import GROUP, MAX_STEPS, MAX_SUBJECTS, Free, Scenario, Size
 from bitbeat.settings import Mistake, Settings, explain
+from bitbeat.tables import LEVEL
 
 MAX_LAGS = 4
 MIN_REPLICATES = 100
@@ -54,7 +55,7 @@ class Request(Settings):
     power: Annotated[float, _within(0.5, 0.99, ", such as 0.8 for 80%")] | None = None
     half_width: Annotated[float, _within(1e-4, 10, ", on the scale of the link")] | None = None
     term: str | None = None
-    alpha: Annotated[float, _within(1e-6, 0.2, ", such as 0.05 for 5%")] = 0.05
+    alpha: Annotated[float, _within(1e-6, 0.2, ", such as 0.05 for 5%")] = LEVEL
     replicates: Annotated[int, _within(0, MAX_REPLICATES, "")] | None = None
     seed: Annotated[int, Field(ge=0)] = 1
 

@@ -6,12 +6,12 @@ from math import ceil
 
 import numpy as np
 
+from bitbeat.analyses import FIXED, SubjectEffects
 from bitbeat.arrays import Array, Counts, Mask
-from bitbeat.models.inference.monte_carlo import MonteCarloEstimate, mean, share
+from bitbeat.models.inference.monte_carlo import MonteCarloEstimate, mean, share, standard_deviation
 from bitbeat.models.inference.wald import critical_value
-from bitbeat.planning.formula import critical_values
 from bitbeat.planning.refits import Outcomes, StudyFitter, draw
-from bitbeat.planning.scenario import Effects, Scenario, Size
+from bitbeat.planning.scenario import Scenario, Size
 
 # Work is counted in simulated steps of subjects who are alike.
 _USUAL_WORK, _MOST_WORK = 1e8, 1e10
@@ -35,8 +35,8 @@ class Found:
 class Simulated:
     replicates: int
     terms: dict[int, Found]  # by place
-    separated: dict[Effects, MonteCarloEstimate]
-    not_estimable: dict[Effects, MonteCarloEstimate]
+    separated: dict[SubjectEffects, MonteCarloEstimate]
+    not_estimable: dict[SubjectEffects, MonteCarloEstimate]
 
 
 def affordable(scenario: Scenario, size: Size, asked: int | None) -> int:
@@ -52,7 +52,9 @@ def affordable(scenario: Scenario, size: Size, asked: int | None) -> int:
 def simulate(scenario: Scenario, size: Size, wanted: Mask, replicates: int, seed: int) -> Simulated:
     """Make the analyses of the wanted terms. One size and seed always give the same studies."""
     rng = np.random.default_rng([seed, size.subjects, size.steps])
-    parts: dict[Effects, list[Outcomes]] = {name: [] for name, own in scenario.analyses.items() if wanted[own].all()}
+    parts: dict[SubjectEffects, list[Outcomes]] = {
+        name: [] for name, own in scenario.analyses.items() if wanted[own].all()
+    }
     for refits, y in _batches(scenario, size, replicates, rng):
         for effects, own in parts.items():
             own.append(refits.of(y, effects))
@@ -63,12 +65,12 @@ def simulate(scenario: Scenario, size: Size, wanted: Mask, replicates: int, seed
     return Simulated(
         replicates,
         {
-            term: _found(outcomes, term, critical_values(scenario.alphas)[term])
+            term: _found(outcomes, term, critical_value(level=scenario.alphas[term]))
             for effects, outcomes in joined.items()
             for term in np.flatnonzero(scenario.analyses[effects]).tolist()
         },
-        {effects: share(outcomes.separated.astype(float)) for effects, outcomes in joined.items()},
-        {effects: share((~outcomes.estimable).astype(float)) for effects, outcomes in joined.items()},
+        {effects: share(outcomes.separated) for effects, outcomes in joined.items()},
+        {effects: share(~outcomes.estimable) for effects, outcomes in joined.items()},
     )
 
 
@@ -91,7 +93,7 @@ def _gap_patterns(scenario: Scenario, size: Size) -> int:
 
 def _cell_numbers(scenario: Scenario, size: Size) -> int:
     """In the design of one study's fit, or in its matrices of transitions."""
-    if "fixed" not in scenario.analyses:
+    if FIXED not in scenario.analyses:
         return 8 * scenario.states**2
     return size.subjects * scenario.states * len(scenario.terms) * scenario.series
 
@@ -102,7 +104,7 @@ def _batch(scenario: Scenario, size: Size) -> int:
 
 def _work(scenario: Scenario, size: Size, replicates: int) -> float:
     steps, batches = size.subjects * (size.steps + scenario.states), ceil(replicates / _batch(scenario, size))
-    one = steps * (4 * scenario.series if "fixed" in scenario.analyses else 1) + 20 * _cell_numbers(scenario, size)
+    one = steps * (4 * scenario.series if FIXED in scenario.analyses else 1) + 20 * _cell_numbers(scenario, size)
     layouts = max(batches, _gap_patterns(scenario, size)) if scenario.missing else 1
     return replicates * one + _LOOP * size.steps * batches + _LAYOUT * steps * layouts
 
@@ -112,12 +114,12 @@ def _found(outcomes: Outcomes, term: int, critical: float) -> Found:
     return Found(
         mean(estimates),
         _spread(estimates),
-        share((outcomes.against_zero[:, term] > critical**2).astype(float)),
+        share(outcomes.against_zero[:, term] > critical**2),
         share(np.where(np.isnan(missed), np.nan, missed <= critical_value() ** 2)),
     )
 
 
 def _spread(values: Array) -> MonteCarloEstimate:
-    squares = mean((values - mean(values).value) ** 2)
-    deviation = float(np.sqrt(squares.value * squares.runs / max(squares.runs - 1, 1)))
-    return MonteCarloEstimate(deviation, squares.error / (2 * deviation) if deviation else 0.0, squares.runs)
+    """Return the SD of the estimates. A plan leaves Bessel's correction out of the Monte Carlo error."""
+    sd = standard_deviation(values)
+    return replace(sd, error=sd.error * (1 - 1 / max(sd.runs, 1)))

@@ -30,7 +30,7 @@ class Power:
     def growth(self, found: Found, errors: float) -> float:
         """How many times the data it would take, if the simulation flatters by so many Monte Carlo errors."""
         power = np.clip(found.power.value - errors * found.power.error, self.alpha, 1 - 1e-9)
-        needed, reached = ndtri([self.value, power]) - ndtri(self.alpha / 2)
+        needed, reached = ndtri([self.value, power]) + critical_value(level=self.alpha)
         return float((needed / reached) ** 2)
 
 
@@ -43,9 +43,7 @@ class HalfWidth:
         return bool(critical_value() * figures.errors[self.term] <= self.value)
 
     def seen(self, found: Found) -> MonteCarloEstimate:
-        return replace(
-            found.spread, value=critical_value() * found.spread.value, error=critical_value() * found.spread.error
-        )
+        return found.spread.times(critical_value())
 
     def growth(self, found: Found, errors: float) -> float:
         """As for a power. The spread of only some of the estimates says nothing of the others."""

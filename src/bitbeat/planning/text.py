@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bitbeat.analyses import FIXED, POOLED
 from bitbeat.formulas import INTERCEPT
 from bitbeat.models.inference.wald import critical_value
 from bitbeat.planning.answer import Answer, Study
@@ -92,7 +93,7 @@ def _by_formula(scenario: Scenario, study: Study) -> str:
     figures, differ = study.figures, len(scenario.analyses) > 1
     rows = [["Term", "True", *["Tends to"] * differ, "SE", "Half-width", "Power", "Meaning"]]
     for term, name in enumerate(scenario.terms):
-        error, limit = figures.errors[term], figures.limits[term] if scenario.analysis(term) == "none" else np.nan
+        error, limit = figures.errors[term], figures.limits[term] if scenario.analysis(term) is POOLED else np.nan
         values = (scenario.theta[term], *[limit] * differ, error, critical_value() * error)
         if scenario.analysis(term):
             rows.append([name, *map(number, values), percent(figures.power[term]), _meaning(scenario, name)])
@@ -128,9 +129,9 @@ def _by_simulation(answer: Answer, study: Study, simulated: Simulated) -> str:
 
 
 def _failures(study: Study) -> Iterator[list[str]]:
-    names = {"none": "pooled" if study.size.subjects > 1 else "one subject", "fixed": "with fixed effects"}
+    names = {POOLED: "pooled" if study.size.subjects > 1 else "one subject", FIXED: "with fixed effects"}
     if study.failures:
-        yield [names["none"], percent(study.failures.separated), percent(study.failures.not_estimable), "exact"]
+        yield [names[POOLED], percent(study.failures.separated), percent(study.failures.not_estimable), "exact"]
     if simulated := study.simulated:
         for key, separated in simulated.separated.items():
             yield [names[key], found_percent(separated), found_percent(simulated.not_estimable[key]), "simulated"]
@@ -146,6 +147,6 @@ def _trades(answer: Answer) -> str:
             [f"{trade.given:,}", *found, *[percent(trade.failures.either) if trade.failures else BLANK] * exact]
         )
     hopeful = ", which is too hopeful here" * bool(answer.doubted)
-    if not hopeful and answer.formula.scenario.analysis(answer.request.focus()) == "fixed":
+    if not hopeful and answer.formula.scenario.analysis(answer.request.focus()) is FIXED:
         hopeful = ", which is too hopeful for short series"
     return f"Subjects against steps (by formula alone{hopeful})\n{table(rows, ())}"

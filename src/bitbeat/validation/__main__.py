@@ -5,14 +5,14 @@ import sys
 from pathlib import Path
 
 from bitbeat.jobs.folder import WORK, write_whole
-from bitbeat.validation.parts import RESULTS, run_part
+from bitbeat.validation.parts import Results, run_part
 from bitbeat.validation.plan import NUMBERS, PAGE, leave_mark
 from bitbeat.validation.size import Size
 
 
 def part(size: Size, name: str, file: str) -> None:
     results = run_part(name, size)
-    write_whole(Path(file), RESULTS.dump_json(results))
+    write_whole(Path(file), results.to_json())
     print(f"{name} took {results.seconds:.1f} s of CPU time at the size {size}.")
 
 
@@ -22,7 +22,7 @@ def page(size: Size, mark: str, *files: str) -> None:
     from bitbeat.validation.page import render
     from bitbeat.validation.summary import Summary
 
-    summary = Summary.of(size, [RESULTS.validate_json(Path(file).read_bytes()) for file in files])
+    summary = Summary.of(size, [Results.from_json(Path(file).read_bytes()) for file in files])
     write_whole(Path(NUMBERS), numbers_csv(summary))
     write_whole(Path(PAGE), render(summary).encode())
     leave_mark(Path(mark), Path(files[0]))

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from bitbeat.arrays import Array
 from bitbeat.report.figures.drawing.axes import x_axis, y_axis
 from bitbeat.report.figures.drawing.legend import legend
-from bitbeat.report.figures.drawing.panels import PlotPanel as Panel
-from bitbeat.report.figures.drawing.panels import panels
+from bitbeat.report.figures.drawing.panels import PlotPanel, panels
 from bitbeat.report.figures.drawing.scales import Scale, Ticks, limits_of
 from bitbeat.report.figures.drawing.styles import (
     BLUE,
@@ -44,7 +43,7 @@ def draw(plots: Sequence[Plot]) -> Markup:
     return canvas.image("; ".join(f"{plot.title}: {plot.y_label} against {plot.x_label}" for plot in plots))
 
 
-def _plot(panel: Panel, plot: Plot, lines: dict[str, Line]) -> None:
+def _plot(panel: PlotPanel, plot: Plot, lines: dict[str, Line]) -> None:
     xs = [_placed(curve.x, plot.log_x) for curve in plot.curves]
     reaches = [2 * np.array(curve.errors or [0]) for curve in plot.curves]
     ys = [

@@ -9,9 +9,10 @@ from bitbeat.arrays import Array
 from bitbeat.models.families.frequency.cells import build_cells
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.glm.regression import Regression
+from bitbeat.models.inference.monte_carlo import MonteCarloEstimate, mean
 from bitbeat.validation.exhibits import Comparison, Curve, Exhibit, Paper, Plot, View
 from bitbeat.validation.experiment import existing
-from bitbeat.validation.measured import Measured, mean
+from bitbeat.validation.measured import Measured
 from bitbeat.validation.size import Size
 
 TRUTH = np.array([1.0, -1, 2, -2, 1])
@@ -59,7 +60,7 @@ def figure_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
     )
     (optimal, identity), (every, *_, fewest) = weighted.values(), sparse.values()
     last = optimal[-1]
-    level = Measured(log2(last.value), last.error / last.value / log(2), last.runs)
+    level = MonteCarloEstimate(log2(last.value), last.error / last.value / log(2), last.runs)
     yield Exhibit(
         Paper.KHARIN,
         "Figure 1: the risk of the frequencies-based estimator",

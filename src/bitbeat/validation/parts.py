@@ -1,11 +1,13 @@
 """Running one part, and passing its results on."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import asdict, dataclass
 from importlib import import_module
 from time import process_time
+from typing import Self
 
 import numpy as np
-from pydantic import ConfigDict, TypeAdapter
+from pydantic import TypeAdapter
 
 from bitbeat.validation.exhibits import Exhibit, Target
 from bitbeat.validation.size import Size
@@ -15,15 +17,17 @@ SEED = 1
 
 @dataclass(frozen=True)
 class Results:
-    __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
-
     part: str
     exhibits: tuple[Exhibit, ...]
     targets: tuple[Target, ...]
     seconds: float  # of CPU time
 
+    def to_json(self) -> bytes:
+        return json.dumps(asdict(self)).encode()  # pydantic would write a NaN inside a union as null
 
-RESULTS = TypeAdapter(Results)
+    @classmethod
+    def from_json(cls, text: bytes) -> Self:
+        return TypeAdapter(cls).validate_json(text)
 
 
 def run_part(part: str, size: Size) -> Results:

@@ -10,10 +10,11 @@ from decimal import Decimal
 from enum import StrEnum
 from math import atanh, hypot, isfinite, nan, sqrt, tanh
 
-from scipy.stats import betabinom, norm
+from scipy.stats import betabinom
 
+from bitbeat.models.inference.wald import critical_value
 from bitbeat.validation.exhibits import Comparison, Target, View
-from bitbeat.validation.measured import Measured
+from bitbeat.validation.measured import Correlation, Measured, Share
 
 FALSE_ALARM = 0.01
 NEAR = 0.03  # of the printed value
@@ -67,8 +68,8 @@ def _judged(comparison: Comparison, tail: float) -> Judged:
         verdict = Verdict.EXPLAINED
     else:
         # Near 1, a correlation that is a little lower is quite another one.
-        is_near = abs(printed - comparison.ours.value) <= NEAR * abs(printed) and not comparison.ours.is_correlation
-        verdict = Verdict.CLOSE if is_near else Verdict.UNEXPLAINED
+        is_near = abs(printed - comparison.ours.value) <= NEAR * abs(printed)
+        verdict = Verdict.CLOSE if is_near and not isinstance(comparison.ours, Correlation) else Verdict.UNEXPLAINED
     return Judged(comparison, low, high, verdict)
 
 
@@ -83,7 +84,7 @@ def _range(comparison: Comparison, tail: float) -> tuple[float, float]:
     ours, theirs = comparison.ours, comparison.paper_runs
     if not (isfinite(ours.value) and isfinite(ours.error)):
         return nan, nan
-    if ours.whole and theirs and not comparison.design_error:
+    if isinstance(ours, Share) and theirs and not comparison.design_error:
         # Near 0 or 1 a share is not normal, and its estimated error vanishes. These limits are Fisher's exact test.
         events, count = round(ours.value / ours.whole * ours.runs), round(theirs)
         others = ours.runs - events
@@ -92,8 +93,10 @@ def _range(comparison: Comparison, tail: float) -> tuple[float, float]:
         return float(fewest / count * ours.whole), float(most / count * ours.whole)
     # If both simulate the same thing, a run of the paper's varies as much as one of ours.
     paper_error = ours.error * sqrt(ours.runs / theirs) if theirs else 0.0
-    reach = float(norm.isf(tail)) * hypot(ours.error, paper_error, comparison.design_error)
-    if ours.is_correlation and abs(ours.value) < 1:  # near 1 it is skewed, and nearer to normal on Fisher's scale
+    reach = critical_value(level=2 * tail) * hypot(ours.error, paper_error, comparison.design_error)
+    if (
+        isinstance(ours, Correlation) and abs(ours.value) < 1
+    ):  # near 1 it is skewed, and nearer to normal on Fisher's scale
         centre, reach = atanh(ours.value), reach / (1 - ours.value**2)
         return tanh(centre - reach), tanh(centre + reach)
     return ours.value - reach, ours.value + reach

@@ -8,11 +8,12 @@ import numpy as np
 from scipy.special import chdtri, logit, ndtr
 
 from bitbeat.arrays import Array, Mask
+from bitbeat.models.inference.monte_carlo import mean
 from bitbeat.models.inference.wald import critical_value
 from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
 from bitbeat.validation.experiment import lines_of
 from bitbeat.validation.fried.sample import BURN_IN, METHODS, Design, Sample
-from bitbeat.validation.measured import UNDEFINED, Measured, mean, share
+from bitbeat.validation.measured import UNDEFINED, Measured, Share
 from bitbeat.validation.size import Size
 from bitbeat.validation.stopping import ALL, EXISTING, RULE
 
@@ -89,7 +90,7 @@ def rejections(statistics: Array, critical: float) -> Measured:
     if len(statistics) < _FEWEST:
         return UNDEFINED
     if statistics.shape[1] == 1:
-        return share(hits > 0)
+        return Share.of(hits > 0)
     ratio = hits.sum() / tests.sum()
     return mean(ratio + (hits - ratio * tests) / tests.mean())
 

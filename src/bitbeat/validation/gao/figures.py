@@ -8,13 +8,13 @@ import numpy as np
 from bitbeat.arrays import Array
 from bitbeat.models.glm.batch_products import gram
 from bitbeat.models.glm.links import LINKS
+from bitbeat.models.inference.monte_carlo import mean
 from bitbeat.models.markov.exact_information import stationary_probabilities
 from bitbeat.models.markov.states import binomial_probabilities
 from bitbeat.report.numbers import number
 from bitbeat.validation.exhibits import Curve, Exhibit, Paper, Plot
 from bitbeat.validation.gao.designs import coefficients
 from bitbeat.validation.gao.sample import START, Sample, errors
-from bitbeat.validation.measured import mean
 from bitbeat.validation.size import Size
 from bitbeat.validation.stopping import ALL, EXISTING, RULE
 

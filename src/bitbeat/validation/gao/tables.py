@@ -8,13 +8,14 @@ from math import sqrt
 import numpy as np
 
 from bitbeat.errors import counted
+from bitbeat.models.inference.monte_carlo import mean, standard_deviation
 from bitbeat.models.inference.wald import critical_value
 from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
 from bitbeat.validation.experiment import lines_of
 from bitbeat.validation.gao import printed
 from bitbeat.validation.gao.designs import COVARIATE, coefficients
 from bitbeat.validation.gao.sample import KINDS, START, Sample, errors
-from bitbeat.validation.measured import Measured, deviation, mean, share
+from bitbeat.validation.measured import Measured, Share
 from bitbeat.validation.size import Size
 from bitbeat.validation.stopping import ALL, EXISTING, RULE
 from bitbeat.validation.verdicts import Verdict, judge
@@ -61,7 +62,9 @@ class Setting:
             error, at_truth = (errors(one)[:, which, place] for one in (sample.covariances, sample.at_truth))
             miss = sample.estimates[:, place] - self.truth[term]
             rejected = np.abs(miss) > critical_value() * error
-            drawn.append((share(rejected), mean(error), mean(at_truth), deviation(error), deviation(miss)))
+            drawn.append(
+                (Share.of(rejected), mean(error), mean(at_truth), standard_deviation(error), standard_deviation(miss))
+            )
         return [_over_draws(column) for column in zip(*drawn, strict=True)]
 
     def rules_out(self, term: str, text: str) -> bool:
@@ -87,7 +90,7 @@ def _over_draws(drawn: Sequence[Measured]) -> tuple[Measured, float]:
     values = np.array([one.value for one in drawn])
     overall, noise = mean(values), np.mean([one.error**2 for one in drawn])
     spread = sqrt(max(float(values.var(ddof=1) - noise), 0))
-    return Measured(overall.value, overall.error, sum(one.runs for one in drawn)), spread
+    return replace(overall, runs=sum(one.runs for one in drawn)), spread
 
 
 def _cells(view: str, table: str, settings: Mapping[tuple[int, str], Setting]) -> Iterator[Comparison]:

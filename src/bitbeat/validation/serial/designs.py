@@ -14,7 +14,7 @@ from bitbeat.arrays import Array
 from bitbeat.models.data.panel import Panel
 from bitbeat.validation.exhibits import Comparison
 from bitbeat.validation.experiment import Experiment, lines_of
-from bitbeat.validation.measured import Measured
+from bitbeat.validation.measured import Measured, Share
 
 ODDS_RATIOS = np.logspace(-1, 1, 21)
 ROWS = [f"ψ = {ratio:.2f}" for ratio in ODDS_RATIOS]
@@ -82,4 +82,6 @@ def compare(table: str, figures: Mapping[str, Figure], samples: Array, paper_run
             ours, between = column[place]
             if text != ILLEGIBLE:
                 # A count of rare events is far from normal, and needs the exact range of a share.
-                yield Comparison(row, name, text, ours, paper_runs, design_error=0 if ours.whole else between)
+                yield Comparison(
+                    row, name, text, ours, paper_runs, design_error=0 if isinstance(ours, Share) else between
+                )

@@ -7,7 +7,7 @@ import numpy as np
 from bitbeat.models.families.serial.odds_ratio import OddsRatioChain, joint_tables
 from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
 from bitbeat.validation.experiment import lines_of
-from bitbeat.validation.measured import Measured
+from bitbeat.validation.measured import exactly
 from bitbeat.validation.serial import printed
 from bitbeat.validation.serial.designs import ILLEGIBLE
 from bitbeat.validation.size import Size
@@ -36,7 +36,7 @@ def tables_6(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
                 row,
                 column,
                 text,
-                Measured(_information([observed, missing, observed], ratio) / _information([observed] * 2, ratio)),
+                exactly(_information([observed, missing, observed], ratio) / _information([observed] * 2, ratio)),
                 reason=_REASONS.get((observed, row, column), ""),
             )
             for (row, missing), line in zip(_MISSING.items(), lines_of(table), strict=True)

@@ -9,7 +9,7 @@ from bitbeat.models.data.panel import Panel
 from bitbeat.models.families.serial.marginal import MarginalModel
 from bitbeat.validation.exhibits import Exhibit, Paper, View
 from bitbeat.validation.experiment import existing
-from bitbeat.validation.measured import correlation, share
+from bitbeat.validation.measured import Share, correlation
 from bitbeat.validation.serial import printed
 from bitbeat.validation.serial.designs import CHAIN, MODEL, TRUTH, Figure, compare, simulate
 from bitbeat.validation.serial.ordinary import bias_and_spread
@@ -47,7 +47,7 @@ def tables_4(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
         "log ψ: one-step, restricted": _between(ONE_STEP, RMLE),
         "log ψ: one-step, ML": _between(ONE_STEP, UMLE),
         "log ψ: restricted, ML": _between(RMLE, UMLE),
-        f"Perfect association, of {_PAPER_RUNS}": lambda sample: share(sample[:, PERFECT] == 1).times(_PAPER_RUNS),
+        f"Perfect association, of {_PAPER_RUNS}": lambda sample: Share.of(sample[:, PERFECT] == 1).times(_PAPER_RUNS),
     }
     strongest = existing(samples[-1, ..., UMLE].ravel())
     yield Exhibit(

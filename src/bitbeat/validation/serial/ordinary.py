@@ -9,10 +9,11 @@ from bitbeat.arrays import Array
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.family import build_model
 from bitbeat.models.inference.covariance import covariances
+from bitbeat.models.inference.monte_carlo import mean, standard_deviation
 from bitbeat.models.inference.wald import critical_value
 from bitbeat.validation.exhibits import Curve, Exhibit, Paper, Plot, View
 from bitbeat.validation.experiment import existing
-from bitbeat.validation.measured import Measured, deviation, mean, share
+from bitbeat.validation.measured import Measured, Share
 from bitbeat.validation.serial import printed
 from bitbeat.validation.serial.designs import MODEL, ODDS_RATIOS, ORDINARY, TRUTH, Figure, compare, over_draws, simulate
 from bitbeat.validation.size import Size
@@ -24,7 +25,7 @@ def bias_and_spread(name: str, column: int, true: float) -> dict[str, Figure]:
     """Over the runs in which every result exists."""
     return {
         f"{name} bias": lambda sample: mean(existing(sample)[:, column] - true),
-        f"{name} SD": lambda sample: deviation(existing(sample)[:, column]),
+        f"{name} SD": lambda sample: standard_deviation(existing(sample)[:, column]),
     }
 
 
@@ -37,7 +38,7 @@ def _results(panel: Panel) -> list[float]:
 
 def _coverage(sample: Array) -> Measured:
     intercept, _, error = existing(sample).T
-    return share(np.abs(intercept - TRUTH[0]) <= critical_value() * error).times(100)
+    return Share.of(np.abs(intercept - TRUTH[0]) <= critical_value() * error).times(100)
 
 
 def table_3_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:

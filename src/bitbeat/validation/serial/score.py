@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from math import nan
 
 import numpy as np
-from scipy.stats import norm
 
 from bitbeat.arrays import Array
 from bitbeat.models.algebra import linear_recurrence
@@ -12,9 +11,12 @@ from bitbeat.models.data.panel import Panel
 from bitbeat.models.families.serial.marginal import MarginalModel
 from bitbeat.models.families.serial.odds_ratio import power
 from bitbeat.models.glm.links import LINKS
+from bitbeat.models.inference.monte_carlo import mean, standard_deviation
+from bitbeat.models.inference.wald import critical_value
+from bitbeat.tables import LEVEL
 from bitbeat.validation.exhibits import Comparison, Curve, Exhibit, Paper, Plot, View
 from bitbeat.validation.experiment import existing
-from bitbeat.validation.measured import Measured, deviation, mean, share
+from bitbeat.validation.measured import Measured, Share, exactly
 from bitbeat.validation.serial import printed
 from bitbeat.validation.serial.designs import CHAIN, MODEL, ODDS_RATIOS, STEPS, TRUTH, compare, over_draws, simulate
 from bitbeat.validation.size import Size
@@ -45,7 +47,7 @@ def _signed_root(panel: Panel) -> list[float]:
 
 
 def _rejected(samples: Array, level: float) -> list[Measured]:
-    found = over_draws(lambda sample: share(np.abs(existing(sample)[:, 0]) > norm.isf(level / 2)), samples)
+    found = over_draws(lambda sample: Share.of(np.abs(existing(sample)[:, 0]) > critical_value(level=level)), samples)
     return [ours for ours, _ in found]
 
 
@@ -54,9 +56,9 @@ def _power_plot(title: str, samples: Array, information: float) -> Plot:
         Curve.through(
             f"Simulated, {level:.0%} level", ODDS_RATIOS, (one.times(100) for one in _rejected(samples, level))
         )
-        for level in (0.10, 0.05)
+        for level in (0.10, LEVEL)
     ]
-    formula = (Measured(100 * power(information, d)) for d in np.log(ODDS_RATIOS))
+    formula = (exactly(100 * power(information, d)) for d in np.log(ODDS_RATIOS))
     curves.append(Curve.through("First-order formula, 5% level", ODDS_RATIOS, formula))
     return Plot(title, "Odds ratio ψ", "Power, %", tuple(curves), log_x=True)
 
@@ -75,7 +77,7 @@ def table_5_2(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
     first = simulate(_signed_root, draws, runs, rng, independent)
     figures = {
         "Mean": lambda sample: mean(existing(sample)[:, 0]),
-        "SD": lambda sample: deviation(existing(sample)[:, 0]),
+        "SD": lambda sample: standard_deviation(existing(sample)[:, 0]),
     }
     yield Exhibit(
         Paper.SERIAL,

@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 
 from bitbeat.arrays import Array
+from bitbeat.models.inference.monte_carlo import mean, standard_deviation
 from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
 from bitbeat.validation.experiment import estimates, existing, lines_of
-from bitbeat.validation.measured import deviation, mean
 from bitbeat.validation.size import Size
 from bitbeat.validation.tagore import printed
 from bitbeat.validation.tagore.designs import BETA, DESIGNS, GAMMAS, PAPER_RUNS, analysis, experiment
@@ -38,7 +38,7 @@ _REASONS = {
 def _row(label: str, line: Sequence[str], sample: Array, truth: Sequence[float], paper_runs: int) -> list[Comparison]:
     figures = {}
     for name, column, true in zip(_NAMES, existing(sample).T, truth, strict=False):
-        figures[f"{name} mean"], figures[f"{name} SD"] = mean(column), deviation(column)
+        figures[f"{name} mean"], figures[f"{name} SD"] = mean(column), standard_deviation(column)
         figures[f"{name} MSE"] = mean((column - true) ** 2)
     return [
         Comparison(label, column, text, ours, paper_runs, _REASONS.get((label, column), ""))

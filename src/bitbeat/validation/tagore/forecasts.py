@@ -6,9 +6,10 @@ import numpy as np
 
 from bitbeat.models.data.future import Future
 from bitbeat.models.family import build_model
+from bitbeat.models.inference.monte_carlo import mean, standard_deviation
 from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
 from bitbeat.validation.experiment import lines_of
-from bitbeat.validation.measured import Measured, deviation, mean
+from bitbeat.validation.measured import exactly
 from bitbeat.validation.size import Size
 from bitbeat.validation.tagore import printed
 from bitbeat.validation.tagore.designs import GAMMAS, PAPER_RUNS, analysis, experiment
@@ -37,7 +38,11 @@ def table_4_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
             made = np.array(
                 [model.process(fit).predict(fit.estimate[None], origin, future).item() for model, fit in fitted]
             )
-            figures = {"True marginal": Measured(marginal), "Forecast mean": mean(made), "Forecast SD": deviation(made)}
+            figures = {
+                "True marginal": exactly(marginal),
+                "Forecast mean": mean(made),
+                "Forecast SD": standard_deviation(made),
+            }
             label, reason = f"γ = {gamma}".replace("-", "−"), _OTHER_X * (x == _STATED)
             cells[x] += [
                 Comparison(label, column, text, ours, PAPER_RUNS * bool(ours.runs), reason)

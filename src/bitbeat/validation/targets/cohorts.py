@@ -11,7 +11,7 @@ from bitbeat.models.data.panel import Panel, build_panel
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.markov.autoregression import Autoregression
 
-SUBJECTS, STEPS, OWN_LAG, LEVEL = 113, 24, 2.0, 0.05
+SUBJECTS, STEPS, OWN_LAG = 113, 24, 2.0
 _BURN_IN = 24  # each step forgets more than half of the start
 SUBJECT = np.repeat(np.arange(SUBJECTS), STEPS)
 DESIGN = (

@@ -14,10 +14,11 @@ from bitbeat.models.inference.covariance import covariances
 from bitbeat.models.inference.heterogeneity import heterogeneity
 from bitbeat.models.inference.selection import select_order
 from bitbeat.models.inference.wald import wald_intervals
+from bitbeat.tables import LEVEL
 from bitbeat.validation.exhibits import Target
-from bitbeat.validation.measured import share
+from bitbeat.validation.measured import Share
 from bitbeat.validation.size import Size
-from bitbeat.validation.targets.cohorts import DESIGN, LEVEL, SUBJECT, cohorts, panel_of
+from bitbeat.validation.targets.cohorts import DESIGN, SUBJECT, cohorts, panel_of
 
 GROUP = SUBJECT % 2.0
 ANALYSIS = Autoregressive(response=("y",), covariates="group", replicates=99)
@@ -55,7 +56,7 @@ def null_effect(size: Size, rng: np.random.Generator) -> Iterator[Target]:
     runs, blank = size.pick(3, 1000, 4000), panel_of({"y": 0 * GROUP, "group": GROUP}, ANALYSIS)
     panels = (blank.with_y(cohorts(-1, 1, 1, rng)[0]) for _ in range(runs))
     found = [Finding.of(build_model(panel, ANALYSIS, seed)) for seed, panel in enumerate(panels)]
-    default, exact = (share(p < LEVEL).times(100) for p in np.array([(one.p_value, one.p_exact) for one in found]).T)
+    default, exact = (Share.of(p < LEVEL).times(100) for p in np.array([(one.p_value, one.p_exact) for one in found]).T)
     orders = ", ".join(f"{order} in {count:,}" for order, count in sorted(Counter(one.order for one in found).items()))
     robust = sum(one.interval == "robust" for one in found)
     remark = f"The interval was robust in {robust:,} runs. The order was {orders}."

@@ -17,7 +17,7 @@ from bitbeat.arrays import Array, Counts
 from bitbeat.models.inference.refits import Refits
 from bitbeat.validation.exhibits import Curve, Exhibit, Paper, Plot, Target
 from bitbeat.validation.gao.designs import coefficients, design, signed
-from bitbeat.validation.measured import Measured
+from bitbeat.validation.measured import exactly
 from bitbeat.validation.size import Size
 
 INTERCEPTS, LAGS = (-3, -2, -1, 0.1), (-1, 0, 0.5, 1, 2, 3.25)
@@ -91,7 +91,7 @@ def _targets(steps: int, grid: dict[tuple[float, float], Coverage]) -> Iterator[
             f"At β₀ = {signed(intercept)} and β₁ = {signed(lag)}, where {found.estimable:.1f}% of the series are "
             f"estimable, and {found.separated:.1f}% of those are separated."
         )
-        ours = Measured(getattr(found, field))
+        ours = exactly(getattr(found, field))
         return Target(_TITLE, _DESIGN, f"T = {steps}: {label}", ours, low, unit="%", remark=remark)
 
     yield least("the default's least coverage, of estimable series", "default", _LEAST)

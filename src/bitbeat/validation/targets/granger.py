@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
-from bitbeat.analyses import Multivariate
+from bitbeat.analyses import FIXED, POOLED, Multivariate, SubjectEffects
 from bitbeat.arrays import Array, Counts
 from bitbeat.models.batch.model import BatchModel
 from bitbeat.models.family import build_model
+from bitbeat.models.inference.monte_carlo import mean
 from bitbeat.models.inference.wald import critical_value
 from bitbeat.validation.exhibits import Target
 from bitbeat.validation.experiment import existing
 from bitbeat.validation.gao.designs import signed
-from bitbeat.validation.measured import mean
 from bitbeat.validation.size import Size
 from bitbeat.validation.targets.cohorts import DESIGN, OWN_LAG, cohorts, panel_of
 
@@ -38,8 +38,8 @@ class Found:
     uncorrected: Array
 
     @classmethod
-    def of(cls, y: Counts, effects: Literal["fixed", "none"]) -> Self:
-        analysis = Multivariate(response=SERIES, order=1, subject_effects=effects)
+    def of(cls, y: Counts, effects: SubjectEffects) -> Self:
+        analysis = Multivariate(response=SERIES, order=1).with_subject_effects(effects)
         model = build_model(panel_of(dict(zip(SERIES, y[0].T, strict=True)), analysis), analysis)
         equations = BatchModel(model, model.fit(1))
         batches = [list(_figures(equations, y[at : at + _BATCH])) for at in range(0, len(y), _BATCH)]
@@ -64,7 +64,7 @@ def cohort_test(size: Size, rng: np.random.Generator) -> Iterator[Target]:
     batches, runs = size.pick(1, 20, 200), size.pick(4, _BATCH, _BATCH)
     for level in (_BOUNDED, _RARE):
         y = np.concatenate([cohorts(level, len(SERIES), runs, rng) for _ in range(batches)])
-        fixed, pooled = Found.of(y, "fixed"), Found.of(y, "none")
+        fixed, pooled = Found.of(y, FIXED), Found.of(y, POOLED)
         for label, sample, bounds, unit in (
             ("false rejections", fixed.rejected, (3, 7), "%"),
             ("bias of the own lag", existing(fixed.own_lag).mean(axis=1) - OWN_LAG, (-0.1, 0.1), ""),
