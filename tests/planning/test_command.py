@@ -7,7 +7,7 @@ from studies import ROOT
 from typer.testing import CliRunner
 
 from bitbeat.cli import app
-from bitbeat.planning.settings import Request, option, parse_request
+from bitbeat.planning.settings import PlanRequest, option, parse_request
 
 TRUTH = "--intercept -2.93 --lag 3.23"
 SIZE = "--subjects 10 --steps 24"
@@ -32,7 +32,7 @@ def test_alone_it_explains_itself_and_its_examples_run(tmp_path, monkeypatch):
 
 def test_the_page_has_every_option_and_the_real_output():
     page = (ROOT / "docs/planning.md").read_text(encoding="utf-8")
-    assert all(f"`{option(key)}`" in page for key in Request.model_fields)
+    assert all(f"`{option(key)}`" in page for key in PlanRequest.model_fields)
     options, output = re.search(r"(?s)\$ bitbeat plan (.*?)\n(.*?)```", page).groups()
     assert plan(options) == " ".join(output.split())
 

@@ -10,9 +10,9 @@ from scipy.stats import norm
 
 from bitbeat.models.glm.links import LINKS
 from bitbeat.planning.existence import exact_failures
-from bitbeat.planning.formula import Formula, pooled
-from bitbeat.planning.scenario import Scenario, Size
-from bitbeat.planning.targets import HalfWidth, Power, needed, resized
+from bitbeat.planning.formula import PowerFormula, pooled_limit
+from bitbeat.planning.scenario import Scenario, StudySize
+from bitbeat.planning.targets import HalfWidth, Power, required_size, resized
 
 LOGIT = LINKS["logit"]
 PAPER = Scenario(LOGIT, -2.93, (3.23,))
@@ -26,57 +26,57 @@ def test_errors_are_theorem_3_averaged_over_the_first_value():
         ones = (rate + (first - rate) * (p1 - p0) ** np.arange(steps - 1)).sum()
         information += chance * (ones * p1 * (1 - p1) + np.diag([(steps - 1 - ones) * p0 * (1 - p0), 0]))
     errors = np.sqrt(np.diag(np.linalg.inv(information)))
-    figures = Formula(Scenario(LOGIT, 0.1, (1.0,), alpha=0.01)).at(Size(1, steps))
+    figures = PowerFormula(Scenario(LOGIT, 0.1, (1.0,), alpha=0.01)).at(StudySize(1, steps))
     assert figures.errors == pytest.approx(errors)
     assert figures.power[1] == pytest.approx(norm.sf(2.5758293 - 1 / errors[1]) + norm.sf(2.5758293 + 1 / errors[1]))
 
 
 @pytest.mark.parametrize("scenario", [GROUPS, replace(GROUPS, subject_sd=1, missing=0.2)])
 def test_errors_fall_as_one_over_the_root_of_the_subjects(scenario):
-    formula = Formula(scenario)
-    assert formula.at(Size(1_000_000, 24)).errors == pytest.approx(formula.at(Size(100, 24)).errors / 100)
+    formula = PowerFormula(scenario)
+    assert formula.at(StudySize(1_000_000, 24)).errors == pytest.approx(formula.at(StudySize(100, 24)).errors / 100)
 
 
 def test_subjects_who_hardly_differ_are_as_if_alike():
-    size, scenario = Size(100, 5000), replace(GROUPS, missing=0.1)
-    alike, differing = Formula(scenario).at(size), Formula(replace(scenario, subject_sd=1e-6)).at(size)
+    size, scenario = StudySize(100, 5000), replace(GROUPS, missing=0.1)
+    alike, differing = PowerFormula(scenario).at(size), PowerFormula(replace(scenario, subject_sd=1e-6)).at(size)
     assert differing.limits == pytest.approx(alike.limits)
     assert differing.errors == pytest.approx(alike.errors, rel=1e-3)
 
 
 def test_the_pooled_limit_and_sandwich_are_those_of_all_paths_and_gaps():
-    link, steps, size = LINKS["probit"], 7, Size(30, 7)
+    link, steps, size = LINKS["probit"], 7, StudySize(30, 7)
     scenario = Scenario(link, -0.8, (0.9, -0.3), 0.4, (0.2, 0.1), share=0.3, subject_sd=0.7, missing=0.25)
-    limit, variances = pooled(scenario, size)
+    limit, variances = pooled_limit(scenario, size)
     y = np.array(list(product((0, 1), repeat=steps)))
     state, now = y[:, 1:-1] + 2 * y[:, :-2], y[:, 2:]
     usable, gap_chances = y[:, 2:] * y[:, 1:-1] * y[:, :-2], np.where(y, 0.75, 0.25).prod(axis=1)
-    mean, bread, filling = 0, 0, 0
-    for group, members in enumerate((21, 9)):
+    mean, bread, meat = 0, 0, 0
+    for group, sizes in enumerate((21, 9)):
         success, z = scenario.success[group][:, state], scenario.z[group][state]
-        paths = scenario.laws[group][:, state[:, 0]] * np.where(now, success, 1 - success).prod(axis=2)
-        chances = members * np.outer(scenario.level_chances @ paths, gap_chances)
+        paths = scenario.state_probabilities[group][:, state[:, 0]] * np.where(now, success, 1 - success).prod(axis=2)
+        chances = sizes * np.outer(scenario.intercept_weights @ paths, gap_chances)
         fitted, density = norm.cdf(z @ limit), norm.pdf(z @ limit)
         scores = np.einsum("pt,gt,pti->pgi", (now - fitted) * density / (fitted * (1 - fitted)), usable, z)
         mean += np.einsum("pg,pgi->i", chances, scores)
-        filling += np.einsum("pg,pgi,pgj->ij", chances, scores, scores)
+        meat += np.einsum("pg,pgi,pgj->ij", chances, scores, scores)
         bread += np.einsum("pt,pti,ptj->ij", chances @ usable * density**2 / (fitted * (1 - fitted)), z, z)
     assert mean == pytest.approx(0, abs=1e-6)
-    assert variances == pytest.approx(np.diag(np.linalg.inv(bread) @ filling @ np.linalg.inv(bread)))
+    assert variances == pytest.approx(np.diag(np.linalg.inv(bread) @ meat @ np.linalg.inv(bread)))
 
 
 @pytest.mark.parametrize(("steps", "intercept", "lag", "chance"), [(20, 0.1, 1, 0.115), (24, -2.93, 3.23, 0.548)])
 def test_the_chance_of_no_estimate_is_the_enumerated_one(steps, intercept, lag, chance):
     first = expit([-intercept, intercept])
-    found = exact_failures(Scenario(LOGIT, intercept, (lag,)), Size(1, steps), first)
+    found = exact_failures(Scenario(LOGIT, intercept, (lag,)), StudySize(1, steps), first)
     assert found.either == pytest.approx(chance, abs=5e-4)
 
 
 @pytest.mark.parametrize("scenario", [GROUPS, replace(GROUPS, subject_sd=0.5, missing=0.1)])
 @pytest.mark.parametrize("target", [Power(1, 0.8, 0.05), HalfWidth(2, 0.2)])
-@pytest.mark.parametrize(("size", "free"), [(Size(0, 24), "subjects"), (Size(150, 0), "steps")])
+@pytest.mark.parametrize(("size", "free"), [(StudySize(0, 24), "subjects"), (StudySize(150, 0), "steps")])
 def test_the_needed_size_is_the_least_that_reaches_the_target(scenario, target, size, free):
-    formula = Formula(scenario)
-    found = needed(formula, target, size, free)
+    formula = PowerFormula(scenario)
+    found = required_size(formula, target, size, free)
     assert target.is_met(formula.at(found))
     assert not target.is_met(formula.at(resized(found, free, getattr(found, free) - 1)))

@@ -10,25 +10,31 @@ from bitbeat.analyses import FIXED, POOLED
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.inference.wald import critical_value
 from bitbeat.planning.existence import exact_failures
-from bitbeat.planning.formula import Formula
+from bitbeat.planning.formula import PowerFormula
 from bitbeat.planning.refits import StudyFitter, draw
-from bitbeat.planning.scenario import Scenario, Size
+from bitbeat.planning.scenario import Scenario, StudySize
 from bitbeat.planning.simulation import simulate
 
 LOGIT = LINKS["logit"]
 
 
 def simulated(scenario, size, replicates):
-    return simulate(scenario, size, Formula(scenario).holds(size), replicates, seed=1)
+    return simulate(scenario, size, PowerFormula(scenario).is_large_enough(size), replicates, seed=1)
 
 
 @pytest.mark.parametrize(
     ("scenario", "size", "effects", "interval", "methods"),
     [
-        (Scenario(LOGIT, -1.5, (1.0,), 0.5, (0.5,), missing=0.1), Size(4, 24), POOLED, "exact", {"exact", "profile"}),
-        (Scenario(LINKS["cloglog"], -1, (1.0, -0.5), missing=0.1), Size(3, 50), POOLED, "exact", {"exact"}),
-        (Scenario(LOGIT, -1, (1.0,), 0.5, subject_sd=2, missing=0.1), Size(20, 20), POOLED, "auto", {"robust"}),
-        (Scenario(LOGIT, -1, (1.0,), 0.5, (0.5,), 0.5, 1, 0.1), Size(12, 30), FIXED, "auto", {"empirical"}),
+        (
+            Scenario(LOGIT, -1.5, (1.0,), 0.5, (0.5,), missing=0.1),
+            StudySize(4, 24),
+            POOLED,
+            "exact",
+            {"exact", "profile"},
+        ),
+        (Scenario(LINKS["cloglog"], -1, (1.0, -0.5), missing=0.1), StudySize(3, 50), POOLED, "exact", {"exact"}),
+        (Scenario(LOGIT, -1, (1.0,), 0.5, subject_sd=2, missing=0.1), StudySize(20, 20), POOLED, "auto", {"robust"}),
+        (Scenario(LOGIT, -1, (1.0,), 0.5, (0.5,), 0.5, 1, 0.1), StudySize(12, 30), FIXED, "auto", {"empirical"}),
     ],
 )
 def test_each_replicate_gets_the_estimate_and_p_value_of_a_run(scenario, size, effects, interval, methods):
@@ -50,8 +56,8 @@ def test_each_replicate_gets_the_estimate_and_p_value_of_a_run(scenario, size, e
         result = bitbeat.fit(data, response="y", subject="id", time="step", **keys)
         rows, truth = result.coefficients.set_index("term").loc[np.array(scenario.terms)[own]], scenario.theta[own]
         assert batch.estimates[index, own] == pytest.approx(rows.estimate.to_numpy(), abs=1e-4)
-        assert chdtrc(1, batch.against_zero[index, own]) == pytest.approx(rows.p_value.to_numpy(), rel=1e-3)
-        assert list(batch.against_truth[index, own] <= critical_value() ** 2) == list(
+        assert chdtrc(1, batch.chi2_at_zero[index, own]) == pytest.approx(rows.p_value.to_numpy(), rel=1e-3)
+        assert list(batch.chi2_at_truth[index, own] <= critical_value() ** 2) == list(
             (rows.ci_low <= truth) & (truth <= rows.ci_high)
         )
         used.update(rows.interval)
@@ -66,18 +72,22 @@ def test_power_is_that_of_a_loop_of_fits_where_the_formula_fails():
             y.append(int(rng.random() < expit(intercept + lag * y[-1])))
         result = bitbeat.fit(pd.DataFrame({"y": y[-steps:]}), response="y", order=1)
         hits.append(result.status != "not_estimable" and result.coefficients.p_value[1] < 0.05)
-    scenario, size, margin = Scenario(LOGIT, intercept, (lag,)), Size(1, steps), 3 * np.std(hits) / np.sqrt(len(hits))
+    scenario, size, margin = (
+        Scenario(LOGIT, intercept, (lag,)),
+        StudySize(1, steps),
+        3 * np.std(hits) / np.sqrt(len(hits)),
+    )
     assert simulated(scenario, size, 4000).terms[1].power.value == pytest.approx(np.mean(hits), abs=margin)
-    assert Formula(scenario).at(size).power[1] > np.mean(hits) + margin
+    assert PowerFormula(scenario).at(size).power[1] > np.mean(hits) + margin
 
 
 @pytest.mark.parametrize(
     ("scenario", "size"),
     [
-        (Scenario(LOGIT, -2.93, (3.23,)), Size(1, 24)),
-        (Scenario(LOGIT, -2.93, (3.23,), 0.5), Size(3, 16)),
-        (Scenario(LOGIT, -4, (1.0,), 1.0, (0.0,), subject_sd=1), Size(20, 8)),
-        (Scenario(LOGIT, -2.93, (1.0,), 0.5, (0.0,), missing=0.2), Size(40, 12)),
+        (Scenario(LOGIT, -2.93, (3.23,)), StudySize(1, 24)),
+        (Scenario(LOGIT, -2.93, (3.23,), 0.5), StudySize(3, 16)),
+        (Scenario(LOGIT, -4, (1.0,), 1.0, (0.0,), subject_sd=1), StudySize(20, 8)),
+        (Scenario(LOGIT, -2.93, (1.0,), 0.5, (0.0,), missing=0.2), StudySize(40, 12)),
     ],
 )
 def test_failures_are_as_frequent_as_is_exact(scenario, size):
@@ -89,8 +99,8 @@ def test_failures_are_as_frequent_as_is_exact(scenario, size):
 @pytest.mark.parametrize("subject_sd", [0, 0.7])
 def test_formula_and_simulation_agree_in_a_large_study(subject_sd):
     scenario = Scenario(LOGIT, -1, (1.0, 0.15), 0.3, (0.2, 0.0), subject_sd=subject_sd, missing=0.1)
-    figures, found = Formula(scenario).at(Size(80, 80)), simulated(scenario, Size(80, 80), 500)
+    figures, found = PowerFormula(scenario).at(StudySize(80, 80)), simulated(scenario, StudySize(80, 80), 500)
     for term, own in found.terms.items():
         assert own.mean.value == pytest.approx(figures.limits[term], abs=0.25 * figures.errors[term])
-        assert own.spread.value == pytest.approx(figures.errors[term], abs=3.5 * own.spread.error)
+        assert own.sd.value == pytest.approx(figures.errors[term], abs=3.5 * own.sd.error)
         assert own.power.value == pytest.approx(figures.power[term], abs=3.5 * own.power.error)

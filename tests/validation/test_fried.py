@@ -5,11 +5,11 @@ import statsmodels.api as sm
 from scipy.special import expit
 
 import bitbeat
-from bitbeat.validation.fried.sample import SERIES, Design, Sample
+from bitbeat.validation.fried.sample import SERIES, TrivariateDesign, WaldStatistics
 from bitbeat.validation.fried.tables import rejections, tables
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 
-DESIGN = Design(1000, -2, linked=True)
+DESIGN = TrivariateDesign(1000, -2, linked=True)
 
 
 def drawn(runs):
@@ -25,7 +25,7 @@ def test_the_series_have_the_papers_chances():
 
 def test_each_equation_has_the_statistics_of_statsmodels():
     y = drawn(2)
-    sample, past = Sample.by_equation(DESIGN, y), sm.add_constant(y[1, :-1].astype(float))
+    sample, past = WaldStatistics.by_equation(DESIGN, y), sm.add_constant(y[1, :-1].astype(float))
     for method, covariance in enumerate(("nonrobust", "HC0")):
         peers = [sm.Logit(now.astype(float), past).fit(disp=0, cov_type=covariance) for now in y[1, 1:].T]
         assert sample.single[1, method] == pytest.approx(np.array([one.tvalues[1:] ** 2 for one in peers]), abs=5e-3)
@@ -35,7 +35,7 @@ def test_each_equation_has_the_statistics_of_statsmodels():
 
 def test_the_joint_statistics_are_those_of_a_single_fit():
     y = drawn(1)
-    sample = Sample.jointly(DESIGN, y)
+    sample = WaldStatistics.jointly(DESIGN, y)
     tests = bitbeat.fit(pd.DataFrame(y[0], columns=SERIES), model="multivariate", response=SERIES, order=1).tests
     for method, name in enumerate(("wald", "wald_robust")):
         own = tests[tests.method == name]
@@ -52,7 +52,7 @@ def test_a_share_counts_only_the_tests_that_were_made():
 
 
 def test_printed_values_stand_in_their_cells():
-    views = [exhibit.views[0] for exhibit in tables(Size.TINY, np.random.default_rng(2))]
+    views = [exhibit.views[0] for exhibit in tables(RunSize.TINY, np.random.default_rng(2))]
     first, second, third = ({(cell.row, cell.column): cell.printed for cell in view.comparisons} for view in views)
     assert (len(first), len(second), len(third)) == (12, 17, 42)
     assert first["T = 500", "Rare, SE"] == "80.1"

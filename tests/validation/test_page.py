@@ -11,17 +11,17 @@ from studies import ROOT
 from bitbeat.models.inference.monte_carlo import MonteCarloEstimate
 from bitbeat.validation import __main__ as entry
 from bitbeat.validation import page, plan
-from bitbeat.validation.exhibits import Comparison, Curve, Exhibit, Paper, Plot, Target, View
+from bitbeat.validation.exhibits import CellComparison, Curve, Exhibit, Paper, Plot, Target, View
 from bitbeat.validation.measured import exactly
-from bitbeat.validation.parts import Results
+from bitbeat.validation.parts import PartResults
 from bitbeat.validation.plan import NUMBERS, PAGE, ValidationPlan
 from bitbeat.validation.registry import PARTS
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 
 CELLS = (
-    Comparison("a", "Mean", "-.50", MonteCarloEstimate(-0.512, 0.02, 100), 100, "Never shown."),
-    Comparison("a", "SD", "2.0", MonteCarloEstimate(1.0, 0.02, 100), 100, "A <misprint>."),
-    Comparison("b", "SD", ".179", exactly(0.17021)),
+    CellComparison("a", "Mean", "-.50", MonteCarloEstimate(-0.512, 0.02, 100), 100, "Never shown."),
+    CellComparison("a", "SD", "2.0", MonteCarloEstimate(1.0, 0.02, 100), 100, "A <misprint>."),
+    CellComparison("b", "SD", ".179", exactly(0.17021)),
 )
 PLOT = Plot("Power", "x", "y", (Curve("Simulated", (1, 10), (0.25, 0.75), (0.01, 0.02)),), log_x=True, log_y=True)
 EXHIBIT = Exhibit(Paper.TAGORE, "Table 9", "Made up.", (View("All", CELLS), View("Some", CELLS[:1])), (PLOT,))
@@ -36,7 +36,7 @@ def write_page(folder, size):
     planned = ValidationPlan(size)
     file = folder / planned.results("made.up")
     file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_bytes(Results("made.up", (EXHIBIT,), TARGETS, 1.0).to_json())
+    file.write_bytes(PartResults("made.up", (EXHIBIT,), TARGETS, 1.0).to_json())
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         patch.setenv("MPLCONFIGDIR", "")  # so that it is put back
@@ -46,7 +46,7 @@ def write_page(folder, size):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    write_page(folder := tmp_path_factory.mktemp("output"), Size.DEFAULT)
+    write_page(folder := tmp_path_factory.mktemp("output"), RunSize.DEFAULT)
     return folder
 
 
@@ -79,12 +79,12 @@ def test_the_table_holds_the_same_numbers(folder):
 
 
 def test_a_page_of_another_size_or_code_is_never_taken_for_this_one(tmp_path, monkeypatch):
-    default, full = write_page(tmp_path, Size.DEFAULT), write_page(tmp_path, Size.FULL)
+    default, full = write_page(tmp_path, RunSize.DEFAULT), write_page(tmp_path, RunSize.FULL)
     assert [(tmp_path / one.mark).exists() for one in (default, full)] == [False, True]
     assert (kept := tmp_path / default.results("made.up")).exists()
     monkeypatch.setattr(plan, "code_digest", lambda part: "edited")
     assert not any((tmp_path / name).exists() for name in (full.mark, full.results("made.up")))
-    write_page(tmp_path, Size.FULL)
+    write_page(tmp_path, RunSize.FULL)
     assert not kept.exists()
 
 
@@ -109,4 +109,4 @@ def test_the_rule_runs_each_part_and_nothing_of_the_demo(tmp_path):
 
 def test_two_values_never_share_a_cell():
     with pytest.raises(ValueError, match="twice"):
-        page.Grid.of(View("", CELLS[:1] * 2))
+        page.TableGrid.of(View("", CELLS[:1] * 2))

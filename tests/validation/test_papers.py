@@ -12,7 +12,7 @@ from bitbeat.validation import kharin
 from bitbeat.validation.parts import run_part
 from bitbeat.validation.serial import designs as serial
 from bitbeat.validation.serial import estimators
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 from bitbeat.validation.tagore import designs as tagore
 from bitbeat.validation.verdicts import Verdict, judge
 
@@ -30,20 +30,22 @@ from bitbeat.validation.verdicts import Verdict, judge
     ],
 )
 def test_every_legible_printed_value_has_its_own_cell(part, counts):
-    views = [view for exhibit in run_part(part, Size.TINY).exhibits for view in exhibit.views]
+    views = [view for exhibit in run_part(part, RunSize.TINY).exhibits for view in exhibit.views]
     assert [len({(one.row, one.column) for one in view.comparisons}) for view in views] == counts
 
 
 def test_the_exact_tables_differ_only_at_two_slips():
     cells = [
-        cell for exhibit in run_part("serial.efficiency.tables_6", Size.TINY).exhibits for cell in judge(*exhibit.views)
+        cell
+        for exhibit in run_part("serial.efficiency.tables_6", RunSize.TINY).exhibits
+        for cell in judge(*exhibit.views)
     ]
     differing = {cell.comparison.printed: cell.verdict for cell in cells if cell.verdict is not Verdict.AGREES}
     assert (len(cells), differing) == (219, {".031": Verdict.EXPLAINED, ".179": Verdict.EXPLAINED})
 
 
 def test_tagores_marginal_probability_follows_her_recursion_and_a_part_repeats_itself():
-    (exhibit,), again = (run_part("tagore.forecasts.table_4_1", Size.TINY).exhibits for _ in range(2))
+    (exhibit,), again = (run_part("tagore.forecasts.table_4_1", RunSize.TINY).exhibits for _ in range(2))
     assert (exhibit,) == again
     for view, eta in zip(exhibit.views, (1, 0), strict=True):
         for gamma, found in zip((-1, 0, 1), view.comparisons[::3], strict=True):

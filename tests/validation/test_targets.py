@@ -9,7 +9,7 @@ import bitbeat
 from bitbeat.analyses import FIXED
 from bitbeat.models.family import build_model
 from bitbeat.validation.targets import cohorts, covariate, granger
-from bitbeat.validation.targets.coverage import Coverage, Tables
+from bitbeat.validation.targets.coverage import Coverage, TransitionTables
 
 
 def counts(y):
@@ -17,22 +17,22 @@ def counts(y):
 
 
 def test_the_tables_stand_for_every_series_once():
-    tables = Tables.of(9)
+    tables = TransitionTables.of(9)
     every = pd.Series([counts(np.array(y)) for y in product((0, 1), repeat=9)]).value_counts().to_dict()
     assert len(tables.y) == len(every) == 9**2 - 9 + 2
-    assert dict(zip(map(counts, tables.y), tables.ways, strict=True)) == every
+    assert dict(zip(map(counts, tables.y), tables.multiplicity, strict=True)) == every
 
 
 def test_the_chances_are_those_of_the_chain():
-    tables = Tables.of(100)
-    chances = tables.chances(-2, 3.25)
+    tables = TransitionTables.of(100)
+    chances = tables.probabilities(-2, 3.25)
     assert chances.sum() == pytest.approx(1)
     assert chances[0] == pytest.approx(expit(2) ** 100)
     assert chances[len(chances) // 2] == pytest.approx(expit(-2) * expit(1.25) ** 99)
 
 
 def test_the_batched_intervals_cover_when_those_of_a_single_fit_do():
-    tables, truths = Tables.of(24), (-1, 1, 3.25)
+    tables, truths = TransitionTables.of(24), (-1, 1, 3.25)
     found = [tables.refits(-2, lag) for lag in truths]
     rng, kinds = np.random.default_rng(1), found[0].estimable.astype(int) + found[0].separated
     for kind, status in enumerate(("not_estimable", "ok", "separated")):
@@ -47,9 +47,11 @@ def test_the_batched_intervals_cover_when_those_of_a_single_fit_do():
 
 
 def test_an_estimate_exists_when_no_transition_count_is_zero():
-    tables = Tables.of(20)
+    tables = TransitionTables.of(20)
     found, complete = Coverage.of(tables, 0.1, 1), [all(counts(y)[1:]) for y in tables.y]
-    assert found.estimable * (100 - found.separated) / 1e4 == pytest.approx(tables.chances(0.1, 1)[complete].sum())
+    assert found.estimable * (100 - found.separated) / 1e4 == pytest.approx(
+        tables.probabilities(0.1, 1)[complete].sum()
+    )
 
 
 def test_a_cohort_starts_stationary_and_its_series_share_only_a_level():
@@ -63,7 +65,7 @@ def test_a_cohort_starts_stationary_and_its_series_share_only_a_level():
 @pytest.mark.parametrize("level", [-1, -2.93])
 def test_the_batched_granger_test_is_the_default_one(level):
     y = cohorts.cohorts(level, 2, 3, np.random.default_rng(3))
-    found = granger.Found.of(y, FIXED)
+    found = granger.GrangerRuns.of(y, FIXED)
     for run in (1, 2):
         data = pd.DataFrame(y[run], columns=granger.SERIES).assign(id=cohorts.SUBJECT)
         result = bitbeat.fit(data, model="multivariate", response=granger.SERIES, subject="id", order=1)
@@ -75,7 +77,7 @@ def test_the_batched_granger_test_is_the_default_one(level):
 
 def test_the_finding_on_the_covariate_is_that_of_the_whole_analysis():
     columns = {"y": cohorts.cohorts(-1, 1, 1, np.random.default_rng(4))[0, :, 0], "group": covariate.GROUP}
-    found = covariate.Finding.of(build_model(cohorts.panel_of(columns, covariate.ANALYSIS), covariate.ANALYSIS))
+    found = covariate.CovariateTest.of(build_model(cohorts.panel_of(columns, covariate.ANALYSIS), covariate.ANALYSIS))
     data = pd.DataFrame(columns).assign(id=cohorts.SUBJECT)
     default, exact = (
         bitbeat.fit(data, response="y", subject="id", covariates="group", **keys)

@@ -6,14 +6,14 @@ import pytest
 from scipy.stats import fisher_exact
 
 from bitbeat.models.inference.monte_carlo import MonteCarloEstimate, mean, standard_deviation, variance
-from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, Target, View, joined
+from bitbeat.validation.exhibits import CellComparison, Exhibit, Paper, Target, View, joined
 from bitbeat.validation.measured import UNDEFINED, Share, correlation, exactly
-from bitbeat.validation.parts import Results
+from bitbeat.validation.parts import PartResults
 from bitbeat.validation.verdicts import Outcome, Verdict, is_close, judge, outcome
 
 
 def judged(printed, ours, copies=1, **more):
-    return judge(View("", (Comparison("row", "column", printed, ours, **more),) * copies))[0]
+    return judge(View("", (CellComparison("row", "column", printed, ours, **more),) * copies))[0]
 
 
 @pytest.mark.parametrize(
@@ -67,18 +67,18 @@ def test_a_target_gets_no_allowance(value, expected, close):
 
 
 def test_pieces_of_a_table_survive_their_files_and_are_joined():
-    cells = [Comparison(row, "", "1", MonteCarloEstimate(np.inf, 0.1, 3)) for row in "ab"]
+    cells = [CellComparison(row, "", "1", MonteCarloEstimate(np.inf, 0.1, 3)) for row in "ab"]
     pieces = [Exhibit(Paper.FRIED, "Table 1", "", (View("All", (cell,)),)) for cell in cells]
     pieces.append(Exhibit(Paper.GAO, "Table 1", ""))
-    read = Results.from_json(Results("part", tuple(pieces), (), 0.0).to_json())
+    read = PartResults.from_json(PartResults("part", tuple(pieces), (), 0.0).to_json())
     assert joined(read.exhibits) == [pieces[2], replace(pieces[0], views=(View("All", tuple(cells)),))]
 
 
 def test_each_kind_of_estimate_survives_its_file():
     pairs = np.random.default_rng(1).normal(size=(9, 2))
     kinds = (Share.of(pairs[:, 0] > 0).times(100), correlation(pairs), mean(pairs[:, 0]), exactly(1.0), UNDEFINED)
-    written = Results("part", (), tuple(Target("", "", "", ours) for ours in kinds), 0.0)
-    assert repr(Results.from_json(written.to_json())) == repr(written)
+    written = PartResults("part", (), tuple(Target("", "", "", ours) for ours in kinds), 0.0)
+    assert repr(PartResults.from_json(written.to_json())) == repr(written)
 
 
 def test_a_correlation_near_1_is_judged_on_fishers_scale():

@@ -1,1 +1,12 @@
-"""Precision, power and sample size before any data exist."""
+"""`bitbeat plan`: precision, power and sample size before any data exist.
+
+| Entry point              | Takes                 | Gives                                         |
+|--------------------------|-----------------------|-----------------------------------------------|
+| `settings.parse_request` | The command's options | A `PlanRequest`                               |
+| `answer.answer`          | A `PlanRequest`       | A `PlanAnswer`, with every number of the plan |
+| `text.plan_text`         | A `PlanAnswer`        | The text that the command prints              |
+
+A `scenario.Scenario` is the guessed model. `formula` gives standard errors and power from expected information,
+`simulation` checks them by drawing and fitting studies (`refits`), and `existence` gives the exact chance of a fit
+with no estimate. `targets` finds the size that reaches a power or a half-width.
+"""

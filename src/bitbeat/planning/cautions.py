@@ -6,11 +6,11 @@ import numpy as np
 
 from bitbeat.analyses import FIXED
 from bitbeat.errors import listing
-from bitbeat.planning.answer import Answer, Study
-from bitbeat.planning.headline import seen, why_too_small
+from bitbeat.planning.answer import Assessment, PlanAnswer
+from bitbeat.planning.headline import achieved_text, why_too_small
 from bitbeat.planning.scenario import Scenario
 from bitbeat.planning.settings import MIN_REPLICATES
-from bitbeat.planning.simulation import Found, affordable
+from bitbeat.planning.simulation import TermSummary, affordable
 from bitbeat.planning.words import number, percent, sized
 
 # What is worth a warning: a share of fits that fail, a coverage, and gaps between formula and simulation.
@@ -18,38 +18,38 @@ _FAILING, _COVERING = 0.05, 0.93
 _POWER_GAP, _SPREAD_GAP = 0.03, 0.1
 
 
-def cautions(answer: Answer) -> Iterator[str]:
-    study, doubted, request = answer.study, answer.doubted, answer.request
+def cautions(answer: PlanAnswer) -> Iterator[str]:
+    """Yield the plan's warnings, as sentences."""
+    study, fell_short, request = answer.study, answer.fell_short, answer.request
     if study is None:
         return
-    if answer.target and doubted and doubted is not study:
+    if answer.target and fell_short and fell_short is not study:
         yield (
-            f"The formula is too hopeful here. It asks for only {sized(doubted.size)}, where simulation gives "
-            f"{seen(answer.target, doubted)}."
+            f"The formula is too hopeful here. It asks for only {sized(fell_short.size)}, where simulation gives "
+            f"{achieved_text(answer.target, fell_short)}."
         )
     yield from _too_small(answer, study)
     yield from _failing(study)
     if study.simulated:
         yield from _disagreements(answer, study, study.simulated.terms)
-    elif request.replicates is None and not np.isnan(study.figures.errors).all():
-        can = bool(affordable(answer.formula.scenario, study.size, MIN_REPLICATES))
+    elif request.replicates is None and not np.isnan(study.by_formula.errors).all():
+        is_affordable = affordable(answer.formula.scenario, study.size, MIN_REPLICATES) > 0
         yield (
             "Nothing was simulated, because the study is so large. The formula alone is too hopeful where events are "
             "rare, or where subjects have their own intercepts and few steps."
-            + f" To insist, add --replicates {MIN_REPLICATES}."
-            * can
+            + (f" To insist, add --replicates {MIN_REPLICATES}." if is_affordable else "")
         )
 
 
-def _too_small(answer: Answer, study: Study) -> Iterator[str]:
+def _too_small(answer: PlanAnswer, study: Assessment) -> Iterator[str]:
     scenario = answer.formula.scenario
     for own in scenario.analyses.values():
-        if not answer.formula.holds(study.size)[own].all():
+        if not answer.formula.is_large_enough(study.size)[own].all():
             names = listing(np.array(scenario.terms)[own])
             yield f"There are no figures for {names}. {why_too_small(answer, int(own.argmax()))}"
 
 
-def _failing(study: Study) -> Iterator[str]:
+def _failing(study: Assessment) -> Iterator[str]:
     simulated = study.simulated
     shares = (
         [one.value + simulated.not_estimable[key].value for key, one in simulated.separated.items()]
@@ -65,15 +65,15 @@ def _failing(study: Study) -> Iterator[str]:
         )
 
 
-def _disagreements(answer: Answer, study: Study, terms: dict[int, Found]) -> Iterator[str]:
-    scenario, figures, differing = answer.formula.scenario, study.figures, []
+def _disagreements(answer: PlanAnswer, study: Assessment, terms: dict[int, TermSummary]) -> Iterator[str]:
+    scenario, figures, differing = answer.formula.scenario, study.by_formula, []
     for term, found in terms.items():
         name, error = scenario.terms[term], figures.errors[term]
         if not term and answer.request.focus():  # the intercept is seldom of interest
             continue
         if abs(found.power.value - figures.power[term]) > max(_POWER_GAP, 3 * found.power.error) or abs(
-            found.spread.value - error
-        ) > max(_SPREAD_GAP * error, 3 * found.spread.error):
+            found.sd.value - error
+        ) > max(_SPREAD_GAP * error, 3 * found.sd.error):
             differing.append(name)
         if found.coverage.value + 2 * found.coverage.error < _COVERING:
             yield (
@@ -81,17 +81,18 @@ def _disagreements(answer: Answer, study: Study, terms: dict[int, Found]) -> Ite
                 f"{found.coverage.value:.0%} of simulated studies. The estimates average {number(found.mean.value)}."
                 + _why_biased(scenario, term)
             )
-    if answer.doubted and (name := scenario.terms[answer.request.focus()]) in differing:
-        differing.remove(name)  # that has been said
+    if answer.fell_short and (name := scenario.terms[answer.request.focus()]) in differing:
+        differing.remove(name)  # the first warning says so
     if differing:
-        advice = " Ask for a size with --power or --half-width." * (answer.target is None)
+        advice = " Ask for a size with --power or --half-width." if answer.target is None else ""
         yield f"Formula and simulation disagree on {listing(differing)}. Trust the simulation.{advice}"
 
 
 def _why_biased(scenario: Scenario, term: int) -> str:
     if scenario.analysis(term) is FIXED:
         return " More steps lessen that bias; more subjects do not."
+    if not scenario.subject_sd:
+        return ""
     return (
         " A pooled fit compares whole groups and overstates their lags, while your guess is for subjects at one level."
-        * bool(scenario.subject_sd)
     )

@@ -13,91 +13,94 @@ from bitbeat.models.glm.batch import BatchRegression
 from bitbeat.models.inference.covariance import FEW_CLUSTERS
 from bitbeat.models.inference.wald import critical_value
 from bitbeat.models.markov.exact_information import advance
-from bitbeat.planning.scenario import Scenario, Size, transitions
+from bitbeat.planning.scenario import Scenario, StudySize, transitions
 
-FEW_STEPS = 8  # usable ones. With fewer, a subject's own intercept is too poorly known for any formula
+FEW_STEPS = 8  # usable steps; with fewer, a subject's own intercept is too poorly known for any formula
 
 
 @dataclass(frozen=True)
-class Figures:
-    """By term. All are NaN where the size is too small for the term's analysis."""
+class FormulaResult:
+    """Large-sample results, each (terms). They are NaN where the size is too small for the term's analysis."""
 
-    limits: Array  # what the estimates tend to: the truth, unless subjects who differ are pooled
+    limits: Array  # what the estimates tend to: the truth, unless subjects who differ are pooled_limit
     errors: Array
     power: Array
 
 
 @dataclass(frozen=True)
-class Formula:
+class PowerFormula:
+    """The standard errors and the power of Wald tests in a scenario, as a function of the size."""
+
     scenario: Scenario
 
-    def at(self, size: Size) -> Figures:
-        scenario, members = self.scenario, self.scenario.members(size.subjects)
+    def at(self, size: StudySize) -> FormulaResult:
+        scenario, sizes = self.scenario, self.scenario.group_sizes(size.subjects)
         limits, variances = scenario.theta.copy(), np.full(len(scenario.terms), np.nan)
         usable = scenario.usable(size.steps)
         for effects, own in scenario.analyses.items():
             if effects is FIXED:  # each subject's own intercept costs one step
-                variances[own] = np.diag(np.linalg.inv(max(usable - 1, 1) * np.tensordot(members, self._within, 1)))
+                variances[own] = np.diag(np.linalg.inv(max(usable - 1, 1) * np.tensordot(sizes, self._within, 1)))
             elif scenario.subject_sd:
-                limits[own], variances[own] = (part[own] for part in pooled(scenario, size))
+                limits[own], variances[own] = (part[own] for part in pooled_limit(scenario, size))
             else:
-                variances[own] = np.diag(np.linalg.inv(usable * np.tensordot(members, scenario.information[:, 0], 1)))
-        holds = self.holds(size)
-        limits, errors = np.where(holds, limits, np.nan), np.where(holds, np.sqrt(variances), np.nan)
+                variances[own] = np.diag(np.linalg.inv(usable * np.tensordot(sizes, scenario.information[:, 0], 1)))
+        valid = self.is_large_enough(size)
+        limits, errors = np.where(valid, limits, np.nan), np.where(valid, np.sqrt(variances), np.nan)
         distance, critical = np.abs(limits) / errors, np.array([critical_value(level=one) for one in scenario.alphas])
-        return Figures(limits, errors, ndtr(distance - critical) + ndtr(-distance - critical))
+        return FormulaResult(limits, errors, ndtr(distance - critical) + ndtr(-distance - critical))
 
-    def holds(self, size: Size) -> Mask:
-        least = map(self.least, range(len(self.scenario.terms)))
+    def is_large_enough(self, size: StudySize) -> Mask:
+        """Return, for each term, whether the size is at least the term's `minimum_size`."""
+        least = map(self.minimum_size, range(len(self.scenario.terms)))
         return np.array([size.subjects >= one.subjects and size.steps >= one.steps for one in least])
 
-    def least(self, term: int) -> Size:
-        """The smallest study whose analysis of this term can be trusted at all."""
+    def minimum_size(self, term: int) -> StudySize:
+        """Return the smallest study whose analysis of this term can be trusted at all."""
         scenario = self.scenario
         if scenario.analysis(term) is FIXED:
-            return Size(2, scenario.order + ceil(FEW_STEPS / scenario.usable(scenario.order + 1)))
+            return StudySize(2, scenario.order + ceil(FEW_STEPS / scenario.usable(scenario.order + 1)))
         if not scenario.subject_sd:
-            return Size(len(scenario.x), scenario.order + 1)
+            return StudySize(len(scenario.x), scenario.order + 1)
         subjects = FEW_CLUSTERS
-        while scenario.members(subjects).min() < 2:  # a term that rests on one subject has no robust error
+        while scenario.group_sizes(subjects).min() < 2:  # a term that rests on one subject has no robust error
             subjects += 1
-        return Size(subjects, scenario.order + 1)
+        return StudySize(subjects, scenario.order + 1)
 
     @cached_property
     def _within(self) -> Array:
-        """By group: a step's information on the lags if the subject's intercept is unknown, averaged over levels."""
+        """One step's mean information on the lags if the subject's intercept is unknown: (groups, lags, lags)."""
         lags, every = self.scenario.x.shape[1], self.scenario.information
         whole, shared = every[..., lags:, lags:], every[..., lags:, :1]
         left = whole - shared * np.swapaxes(shared, -1, -2) / np.maximum(every[..., :1, :1], 1e-300)
-        return np.einsum("l,glij->gij", self.scenario.level_chances, left)
+        return np.einsum("l,glij->gij", self.scenario.intercept_weights, left)
 
 
-def pooled(scenario: Scenario, size: Size) -> tuple[Array, Array]:
-    """What a pooled fit of subjects who differ tends to, and its robust variances.
+def pooled_limit(scenario: Scenario, size: StudySize) -> tuple[Array, Array]:
+    """Return the limit of a pooled fit of subjects who differ, and the robust variances there. Each is (terms).
 
-    The limit fits the expected counts. The sandwich's filling is the second moment of a subject's score there.
+    The limit is the fit to the expected counts. The sandwich's meat is the second moment of a subject's score.
     """
-    members, z, link = scenario.members(size.subjects), scenario.z, scenario.link
-    chances = members[:, None, None] / size.subjects * scenario.level_chances[:, None] * scenario.laws
-    # As many steps as make the climb's tolerance negligible.
+    sizes, z, link = scenario.group_sizes(size.subjects), scenario.z, scenario.link
+    chances = sizes[:, None, None] / size.subjects * scenario.intercept_weights[:, None] * scenario.state_probabilities
+    # As many steps as make the optimiser's tolerance negligible.
     ones, steps = (1e9 * part.sum(axis=1).reshape(1, -1) for part in (chances * scenario.success, chances))
     regressions = BatchRegression(z.reshape(-1, z.shape[-1]), ones, steps, link, np.zeros(steps.shape[1]))
-    top = regressions.maximize(*regressions.start())
-    limit = np.where(np.abs(top.gamma[0]) < 1e-7, 0, top.gamma[0]) + 0 * top.gain
+    optimum = regressions.maximize(*regressions.start())
+    limit = np.where(np.abs(optimum.gamma[0]) < 1e-7, 0, optimum.gamma[0]) + 0 * optimum.gain
     weights = chances.sum(axis=1) * link.weight(z @ limit) * size.subjects * scenario.usable(size.steps)
     bread = np.linalg.inv(np.einsum("gs,gsi,gsj->ij", weights, z, z))
-    filling = np.einsum("g,l,glij->ij", members, scenario.level_chances, _score_moments(scenario, limit, size.steps))
-    return limit, np.diag(bread @ filling @ bread)
+    meat = np.einsum("g,l,glij->ij", sizes, scenario.intercept_weights, _score_moments(scenario, limit, size.steps))
+    return limit, np.diag(bread @ meat @ bread)
 
 
 def _score_moments(scenario: Scenario, theta: Array, steps: int) -> Array:
-    """E[S S'] of one subject's score at `theta`, with shape (groups, levels, terms, terms)."""
-    z, laws, success, order = scenario.z[:, None], scenario.laws, scenario.success, scenario.order
+    """Return E[S S'] of one subject's score S at `theta`: (groups, intercepts, terms, terms)."""
+    z, q, success, order = scenario.z[:, None], scenario.state_probabilities, scenario.success, scenario.order
     up, down = scenario.link.ratios(z @ theta)
     ones, zeros = success * up, (1 - success) * down
-    squares = np.swapaxes(z * (laws * (ones * up + zeros * down))[..., None], -1, -2) @ z
+    squares = np.swapaxes(z * (q * (ones * up + zeros * down))[..., None], -1, -2) @ z
     # A step's score, by the state that it leads to; and a step's expected score, by the state that it starts from.
-    tagged = np.swapaxes(z, -1, -2) * laws[..., None, :]
+    tagged = np.swapaxes(z, -1, -2) * q[..., None, :]
     leaving = advance(tagged, np.stack([-zeros, ones], axis=-1)[..., None, :, :])
     expected = z * (ones - zeros)[..., None]
     count, seen, move = steps - order, 1 - scenario.missing, transitions(success)
@@ -110,7 +113,7 @@ def _score_moments(scenario: Scenario, theta: Array, steps: int) -> Array:
 
 
 def _tapered_sum(move: Array, count: int) -> Array:
-    """Σ (count - k) moveᵏ⁻¹ over k from 1 to count - 1. It is a corner of the power of a block matrix."""
+    """Return Σ (count - k) moveᵏ⁻¹ over k from 1 to count - 1, as a corner of the power of a block matrix."""
     states = move.shape[-1]
     block = np.tile(np.eye(3 * states) + np.eye(3 * states, k=states), (*move.shape[:-2], 1, 1))
     block[..., :states, :states] = move

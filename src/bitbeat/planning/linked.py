@@ -17,8 +17,8 @@ CAUSE = "cause.lag1"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Linked(Scenario):
-    """Of one group and one lag. The cause follows only its own past, and a subject's level moves both series."""
+class GrangerScenario(Scenario):
+    """Two series, one group and one lag. The cause follows only its own past, and a subject's intercept moves both."""
 
     series: ClassVar[int] = 2
     cause: float
@@ -35,12 +35,12 @@ class Linked(Scenario):
 
     @cached_property
     def alphas(self) -> Array:
-        """A run tests both directions. Holm's adjustment then all but halves the level of the one that is real."""
+        """The level of each test. A run tests both directions, so Holm's adjustment about halves the real link's."""
         return self.alpha * np.array([1, 1, 0.5])
 
     @cached_property
     def analyses(self) -> dict[SubjectEffects, Mask]:
-        """That of a cohort's `multivariate` model by default, whether or not subjects differ."""
+        """Fixed effects, which a cohort's `multivariate` model has by default, whether or not subjects differ."""
         return {FIXED: np.array([False, True, True])}
 
     @cached_property
@@ -48,13 +48,15 @@ class Linked(Scenario):
         return np.array([self.theta, [self.cause_intercept, 0, self.cause_lag]])
 
     @cached_property
-    def laws(self) -> Array:
-        own, cause = binomial_probabilities(self.chances.clip(1e-12, 1 - 1e-12), 1)
+    def state_probabilities(self) -> Array:
+        own, cause = binomial_probabilities(self.success_by_series.clip(1e-12, 1 - 1e-12), 1)
         move = (cause[..., :, None] * own[..., None, :]).reshape(*own.shape[:-1], self.states)
-        laws = stationary_probabilities(move).clip(0)
-        return laws / laws.sum(axis=-1, keepdims=True)
+        q = stationary_probabilities(move).clip(0)
+        return q / q.sum(axis=-1, keepdims=True)
 
     @cached_property
     def information(self) -> Array:
-        weights = self.laws * self.link.weight((self.z @ self.theta)[:, None] + self.levels[:, None])
+        weights = self.state_probabilities * self.link.weight(
+            (self.z @ self.theta)[:, None] + self.subject_intercepts[:, None]
+        )
         return np.einsum("gls,gsi,gsj->glij", weights, self.z, self.z)

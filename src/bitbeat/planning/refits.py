@@ -18,30 +18,35 @@ from bitbeat.models.inference.covariance import batch_robust
 from bitbeat.models.markov.simulation import simulate_chain
 from bitbeat.models.markov.states import binomial_probabilities, decode
 from bitbeat.models.markov.stretches import Stretches
-from bitbeat.planning.scenario import Scenario, Size
+from bitbeat.planning.scenario import Scenario, StudySize
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    """One analysis of a batch. The arrays are (replicates, terms), and NaN where there is no estimate."""
+class ReplicateFits:
+    """One analysis of a batch. Masks are (replicates). Arrays are (replicates, terms), and NaN without an estimate."""
 
     estimable: Mask
     separated: Mask
     estimates: Array
-    against_zero: Array  # the χ² statistic of the test that a run would print
-    against_truth: Array  # the same at the true value, which says whether the interval holds that
+    chi2_at_zero: Array  # the χ² statistic of the test that a run would print
+    chi2_at_truth: Array  # the same test of the true value, which says whether the interval covers it
 
 
-def draw(scenario: Scenario, size: Size, replicates: int, rng: np.random.Generator) -> Counts:
+def draw(scenario: Scenario, size: StudySize, replicates: int, rng: np.random.Generator) -> Counts:
     """Simulate studies without gaps: (replicates, subjects · steps, series).
 
     Unlike the samples of a bootstrap, each study has new subject intercepts and new first values.
     """
-    shape, nodes, states, order = (replicates, size.subjects), len(scenario.levels), scenario.states, scenario.order
-    kind = _groups(scenario, size) * nodes + rng.choice(nodes, shape, p=scenario.level_chances)
-    bounds = scenario.laws.reshape(-1, states).cumsum(axis=1)[:, :-1]
+    shape, nodes, states, order = (
+        (replicates, size.subjects),
+        len(scenario.subject_intercepts),
+        scenario.states,
+        scenario.order,
+    )
+    kind = _groups(scenario, size) * nodes + rng.choice(nodes, shape, p=scenario.intercept_weights)
+    bounds = scenario.state_probabilities.reshape(-1, states).cumsum(axis=1)[:, :-1]
     start, outcomes = (rng.random((*shape, 1)) >= bounds[kind]).sum(axis=2), 2**scenario.series
-    tables, first = scenario.chances.reshape(scenario.series, -1), kind * states
+    tables, first = scenario.success_by_series.reshape(scenario.series, -1), kind * states
 
     def step(_: slice, state: Index) -> Counts:
         """Draw one step of every subject, with a bit for each series. The series are independent, given the past."""
@@ -61,27 +66,30 @@ def draw(scenario: Scenario, size: Size, replicates: int, rng: np.random.Generat
 
 @dataclass(frozen=True)
 class StudyFitter:
-    scenario: Scenario
-    size: Size
-    gaps: Mask  # whether each subject's each step is missing, end to end
+    """Fits simulated studies of one size that share a pattern of gaps."""
 
-    def of(self, y: Counts, effects: SubjectEffects) -> Outcomes:
+    scenario: Scenario
+    size: StudySize
+    gaps: Mask  # (subjects · steps): whether each step is missing
+
+    def of(self, y: Counts, effects: SubjectEffects) -> ReplicateFits:
+        """Fit the studies `y` (replicates, subjects · steps, series) with these subject effects."""
         layout = self._fixed if effects is FIXED else self._pooled
         wanted, none = self.scenario.analyses[effects], np.zeros(len(y), dtype=bool)
-        estimates, against_zero, against_truth = np.full((3, len(y), len(wanted)), np.nan)
+        estimates, chi2_at_zero, chi2_at_truth = np.full((3, len(y), len(wanted)), np.nan)
         if not len(layout.rows) or not layout.kept[wanted].all():
-            return Outcomes(none, none, estimates, against_zero, against_truth)
+            return ReplicateFits(none, none, estimates, chi2_at_zero, chi2_at_truth)
         cell_counts = CellCounts.of(layout, y)
         fits, *_ = fit_equations([(cell_counts, series) for series in layout.series])
         errors, columns = fits.errors(self._covariance(fits)), np.flatnonzero(layout.kept)
         for place in np.flatnonzero(wanted[columns]):
             term, tested = columns[place], np.arange(len(columns)) == place
             estimates[:, term] = fits.estimates[:, place]
-            for statistics, value in ((against_zero, 0.0), (against_truth, self.scenario.theta[term])):
+            for statistics, value in ((chi2_at_zero, 0.0), (chi2_at_truth, self.scenario.theta[term])):
                 with np.errstate(all="ignore"):
                     wald = ((estimates[:, term] - value) / errors[:, place]) ** 2
                 statistics[:, term] = np.where(fits.separated, fits.ratio(tested, value, fits.separated), wald)
-        return Outcomes(fits.estimable, fits.separated, estimates, against_zero, against_truth)
+        return ReplicateFits(fits.estimable, fits.separated, estimates, chi2_at_zero, chi2_at_truth)
 
     @cached_property
     def _pooled(self) -> BatchLayout:
@@ -107,6 +115,7 @@ class StudyFitter:
         return replace(self._pooled, own_intercepts=True)
 
     def _covariance(self, fits: BatchFit) -> Array:
+        """Return the covariance that a run would use: empirical with fixed effects, else robust or exact."""
         if fits.cell_counts.layout.own_intercepts:
             return fits.empirical
         if self.scenario.subject_sd:
@@ -116,5 +125,6 @@ class StudyFitter:
         )
 
 
-def _groups(scenario: Scenario, size: Size) -> Index:
-    return np.repeat(np.arange(len(scenario.x)), scenario.members(size.subjects))
+def _groups(scenario: Scenario, size: StudySize) -> Index:
+    """Return the group of each subject."""
+    return np.repeat(np.arange(len(scenario.x)), scenario.group_sizes(size.subjects))

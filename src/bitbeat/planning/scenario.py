@@ -17,29 +17,33 @@ from bitbeat.tables import LEVEL
 
 GROUP = "group"
 MAX_SUBJECTS = MAX_STEPS = 1_000_000
-# In standard deviations. Sums over an even grid are as good as integrals, and a simulation can draw from it too.
+# The subjects' intercepts, in SDs. Sums over an even grid are as good as integrals, and it can be drawn from.
 _GRID = np.linspace(-6, 6, 121)
 
-Free = Literal["subjects", "steps"]  # the part of a size that is to be found
+Dimension = Literal["subjects", "steps"]  # the part of a size that is to be found
 
 
 @dataclass(frozen=True)
-class Size:
+class StudySize:
     subjects: int
     steps: int
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """An autoregressive model in its stationary state. A subject is of one group, and at one level."""
+    """A stationary autoregressive model. Each subject is in one group, and has a normal random intercept.
+
+    In the shapes below, `intercepts` counts the points of a grid that stands for the normal distribution, and
+    `states` the histories, numbered as in `markov.states`.
+    """
 
     series: ClassVar[int] = 1
     link: Link
     intercept: float
     lags: tuple[float, ...]
-    group: float | None = None  # None if there is only one
+    group: float | None = None  # the second group's coefficient; None if there is only one group
     group_lags: tuple[float, ...] = ()
-    share: float = 0.5
+    share: float = 0.5  # of the subjects who are in the second group
     subject_sd: float = 0.0
     missing: float = 0.0
     alpha: float = LEVEL
@@ -54,11 +58,12 @@ class Scenario:
 
     @cached_property
     def x(self) -> Array:
-        """A row for each group, as `w` has."""
+        """The covariates of each group: (groups, covariates)."""
         return np.ones((1, 1)) if self.group is None else np.array([[1.0, 0.0], [1.0, 1.0]])
 
     @cached_property
     def w(self) -> Array:
+        """The lag modifiers of each group: (groups, modifiers)."""
         return self.x if self.group_lags else self.x[:, :1]
 
     @cached_property
@@ -68,12 +73,13 @@ class Scenario:
 
     @cached_property
     def theta(self) -> Array:
+        """The true coefficients, in the order of `terms`."""
         slopes = np.column_stack([self.lags, self.group_lags]).ravel() if self.group_lags else self.lags
         return np.array([self.intercept, *([] if self.group is None else [self.group]), *slopes])
 
     @cached_property
     def equations(self) -> Array:
-        """The coefficients of each series. The plan is of the first."""
+        """The coefficients of each series: (series, terms). The plan is for the first series."""
         return self.theta[None]
 
     @cached_property
@@ -83,7 +89,7 @@ class Scenario:
 
     @cached_property
     def analyses(self) -> dict[SubjectEffects, Mask]:
-        """The terms that each analysis answers for.
+        """A mask of the terms that each analysis estimates, by the analysis's subject effects.
 
         Where subjects differ, pooling biases the lags, and the subjects' own intercepts absorb the other terms.
         """
@@ -101,64 +107,66 @@ class Scenario:
         )
 
     @cached_property
-    def levels(self) -> Array:
+    def subject_intercepts(self) -> Array:
+        """The grid of subjects' deviations from the common intercept. It is just 0 if subjects are alike."""
         return self.subject_sd * _GRID if self.subject_sd else np.zeros(1)
 
     @cached_property
-    def level_chances(self) -> Array:
+    def intercept_weights(self) -> Array:
+        """The probability of each of `subject_intercepts`."""
         density = np.exp(-(_GRID**2) / 2) if self.subject_sd else np.ones(1)
         return density / density.sum()
 
     @cached_property
-    def chances(self) -> Array:
-        """Of a 1, with shape (series, groups, levels, states)."""
+    def success_by_series(self) -> Array:
+        """The probability of a 1: (series, groups, intercepts, states)."""
         eta = np.moveaxis(self.z @ self.equations.T, -1, 0)
-        return self.link.probability(eta[:, :, None] + self.levels[:, None])
+        return self.link.probability(eta[:, :, None] + self.subject_intercepts[:, None])
 
     @property
     def success(self) -> Array:
-        """Those of the first series, with the shape of `laws`."""
-        return self.chances[0]
+        """The probability of a 1 in the first series: (groups, intercepts, states)."""
+        return self.success_by_series[0]
 
     @cached_property
-    def laws(self) -> Array:
-        """Of the history, at the first step and so at every other."""
-        laws = stationary_probabilities(binomial_probabilities(self.success.clip(1e-12, 1 - 1e-12), 1)).clip(0)
-        return laws / laws.sum(axis=-1, keepdims=True)
+    def state_probabilities(self) -> Array:
+        """Gao's Qₜ, which is stationary and so the same at every step: (groups, intercepts, states)."""
+        q = stationary_probabilities(binomial_probabilities(self.success.clip(1e-12, 1 - 1e-12), 1)).clip(0)
+        return q / q.sum(axis=-1, keepdims=True)
 
     @cached_property
     def information(self) -> Array:
-        """One usable step's information, with shape (groups, levels, terms, terms).
+        """One usable step's Fisher information: (groups, intercepts, terms, terms).
 
-        Exact information is linear in the law of a stretch's first values. Averaged over the stationary law it is
-        the same at every step.
+        Exact information is linear in the distribution of a stretch's first values. Averaged over the stationary
+        distribution, it is the same at every step.
         """
         first = np.zeros(1, dtype=np.int64)
 
-        def one(x: Array, w: Array, level: Array) -> Array:
-            chain = Autoregression(x[None], w[None], np.zeros(1), first, self.order, self.link, intercepts=level)
+        def one(x: Array, w: Array, shift: Array) -> Array:
+            chain = Autoregression(x[None], w[None], np.zeros(1), first, self.order, self.link, intercepts=shift)
             return chain.information(self.theta, first, np.eye(len(self.terms)), asymptotic=True)
 
         groups = zip(self.x, self.w, strict=True)
-        return np.array([[one(x, w, level) for level in self.levels[:, None]] for x, w in groups])
+        return np.array([[one(x, w, shift) for shift in self.subject_intercepts[:, None]] for x, w in groups])
 
     @property
     def rates(self) -> Array:
         """The share of 1s, with shape (series, groups)."""
-        return (self.laws * self.chances).sum(axis=-1) @ self.level_chances
+        return (self.state_probabilities * self.success_by_series).sum(axis=-1) @ self.intercept_weights
 
-    def members(self, subjects: int) -> Index:
-        """How many each group has. Neither is empty."""
+    def group_sizes(self, subjects: int) -> Index:
+        """Return the number of subjects in each group. Neither group is empty."""
         if self.group is None:
             return np.array([subjects])
         inside = min(max(int(self.share * subjects + 0.5), 1), subjects - 1)
         return np.array([subjects - inside, inside])
 
     def usable(self, steps: int) -> float:
-        """How many of a subject's steps are expected to be observed, along with their lags."""
+        """Return how many of a subject's steps are expected to be observed, along with their lags."""
         return (steps - self.order) * (1 - self.missing) ** (self.order + 1)
 
 
 def transitions(success: Array) -> Array:
-    """From (..., states) to the matrices (..., states, states) that `advance` applies."""
+    """From the probabilities of a 1 (..., states) to transition matrices (..., states, states)."""
     return transition_matrix(binomial_probabilities(success, 1))

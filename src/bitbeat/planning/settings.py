@@ -9,8 +9,8 @@ from pydantic import AfterValidator, Field, ValidationError, model_validator
 from bitbeat.analyses.base import MAX_REPLICATES
 from bitbeat.errors import StudyError, counted, no_such
 from bitbeat.models.glm.links import LINKS
-from bitbeat.planning.linked import CAUSE, Linked
-from bitbeat.planning.scenario import GROUP, MAX_STEPS, MAX_SUBJECTS, Free, Scenario, Size
+from bitbeat.planning.linked import CAUSE, GrangerScenario
+from bitbeat.planning.scenario import GROUP, MAX_STEPS, MAX_SUBJECTS, Dimension, Scenario, StudySize
 from bitbeat.settings import Mistake, Settings, explain
 from bitbeat.tables import LEVEL
 
@@ -34,7 +34,9 @@ Chance = Annotated[float, _within(_RAREST, 1 - _RAREST, ", such as 0.05 for 5%")
 Coefficient = Annotated[float, _within(-30, 30, ", on the scale of the link")]
 
 
-class Request(Settings):
+class PlanRequest(Settings):
+    """The options of `bitbeat plan`, which docs/planning.md describes."""
+
     after_0: Chance | None = None
     after_1: Chance | None = None
     intercept: Coefficient | None = None
@@ -122,12 +124,12 @@ class Request(Settings):
         return bool(self._given(*_GROUP_KEYS))
 
     @property
-    def size(self) -> Size:
-        """With 0 for a part that is to be found."""
-        return Size(self.subjects or 0, self.steps or 0)
+    def size(self) -> StudySize:
+        """The given size, with 0 for the part that is to be found."""
+        return StudySize(self.subjects or 0, self.steps or 0)
 
     @property
-    def free(self) -> Free:
+    def free(self) -> Dimension:
         return "steps" if self.subjects else "subjects"
 
     def scenario(self) -> Scenario:
@@ -153,10 +155,12 @@ class Request(Settings):
             )
         own = intercept if self.cause_after_0 is None else eta(self.cause_after_0)
         own_lag = lags[0] if self.cause_after_1 is None else beyond(self.cause_after_1, own)
-        return Linked(link, intercept, lags, cause=self.cause, cause_intercept=own, cause_lag=own_lag, **shared)
+        return GrangerScenario(
+            link, intercept, lags, cause=self.cause, cause_intercept=own, cause_lag=own_lag, **shared
+        )
 
     def focus(self) -> int:
-        """The place of the term that the plan is for: by default the first in which the groups differ."""
+        """Return the position of the term that the plan is for: by default the first in which the groups differ."""
         scenario = self.scenario()
         differing = [
             term for term, value in zip(scenario.terms, scenario.theta, strict=True) if GROUP in term and value
@@ -177,10 +181,17 @@ def option(key: str) -> str:
     return "--" + key.replace("_", "-")
 
 
-def parse_request(options: Mapping[str, object]) -> Request:
-    """Raises StudyError, with a line for each option that is wrong."""
+def parse_request(options: Mapping[str, object]) -> PlanRequest:
+    """Check the command's options.
+
+    Args:
+        options: The options that were given, by the names of `PlanRequest`'s fields, such as `after_0`.
+
+    Raises:
+        StudyError: With a line for each option that is wrong.
+    """
     try:
-        return Request.model_validate(options)
+        return PlanRequest.model_validate(options)
     except ValidationError as error:
         parts = (line.partition(": ") for line in explain(error))
         lines = (f"{option(key) if key in options else key}{colon}{rest}" for key, colon, rest in parts)

@@ -8,27 +8,29 @@ from scipy.special import ndtri
 
 from bitbeat.models.inference.monte_carlo import MonteCarloEstimate
 from bitbeat.models.inference.wald import critical_value
-from bitbeat.planning.formula import Figures, Formula
-from bitbeat.planning.scenario import MAX_STEPS, MAX_SUBJECTS, Free, Size
-from bitbeat.planning.simulation import Found
+from bitbeat.planning.formula import FormulaResult, PowerFormula
+from bitbeat.planning.scenario import MAX_STEPS, MAX_SUBJECTS, Dimension, StudySize
+from bitbeat.planning.simulation import TermSummary
 
-MOST = {"subjects": MAX_SUBJECTS, "steps": MAX_STEPS}
+MAX_SIZE = {"subjects": MAX_SUBJECTS, "steps": MAX_STEPS}
 
 
 @dataclass(frozen=True)
 class Power:
+    """A target: the power `value` of the test of one term at the level `alpha`."""
+
     term: int
     value: float
     alpha: float
 
-    def is_met(self, figures: Figures) -> bool:
+    def is_met(self, figures: FormulaResult) -> bool:
         return bool(figures.power[self.term] >= self.value)
 
-    def seen(self, found: Found) -> MonteCarloEstimate:
+    def achieved(self, found: TermSummary) -> MonteCarloEstimate:
         return found.power
 
-    def growth(self, found: Found, errors: float) -> float:
-        """How many times the data it would take, if the simulation flatters by so many Monte Carlo errors."""
+    def growth_factor(self, found: TermSummary, errors: float) -> float:
+        """Return how many times the data the target needs, if the power is `errors` Monte Carlo errors lower."""
         power = np.clip(found.power.value - errors * found.power.error, self.alpha, 1 - 1e-9)
         needed, reached = ndtri([self.value, power]) + critical_value(level=self.alpha)
         return float((needed / reached) ** 2)
@@ -36,39 +38,41 @@ class Power:
 
 @dataclass(frozen=True)
 class HalfWidth:
+    """A target: the half-width `value` of one term's 95% interval."""
+
     term: int
     value: float
 
-    def is_met(self, figures: Figures) -> bool:
+    def is_met(self, figures: FormulaResult) -> bool:
         return bool(critical_value() * figures.errors[self.term] <= self.value)
 
-    def seen(self, found: Found) -> MonteCarloEstimate:
-        return found.spread.times(critical_value())
+    def achieved(self, found: TermSummary) -> MonteCarloEstimate:
+        return found.sd.times(critical_value())
 
-    def growth(self, found: Found, errors: float) -> float:
-        """As for a power. The spread of only some of the estimates says nothing of the others."""
-        if found.spread.runs < 0.95 * found.power.runs:
+    def growth_factor(self, found: TermSummary, errors: float) -> float:
+        """Return how many times the data the target needs. If over 5% of studies have no estimate, it is 2."""
+        if found.sd.runs < 0.95 * found.power.runs:
             return 2
-        seen = self.seen(found)
+        seen = self.achieved(found)
         return ((seen.value + errors * seen.error) / self.value) ** 2
 
 
-Target = Power | HalfWidth
+PlanTarget = Power | HalfWidth
 
 
-def resized(size: Size, free: Free, number: int) -> Size:
+def resized(size: StudySize, free: Dimension, number: int) -> StudySize:
     return replace(size, **{free: number})
 
 
-def needed(formula: Formula, target: Target, size: Size, free: Free) -> Size | None:
-    """The least size that meets the target and keeps the other part of `size`, if there is one."""
+def required_size(formula: PowerFormula, target: PlanTarget, size: StudySize, free: Dimension) -> StudySize | None:
+    """Return the least size that meets the target by changing only `free`, or None if there is none."""
 
     def is_met(number: int) -> bool:
         return target.is_met(formula.at(resized(size, free, number)))
 
-    low = high = getattr(formula.least(target.term), free)
+    low = high = getattr(formula.minimum_size(target.term), free)
     while not is_met(high):
-        if high == MOST[free]:
+        if high == MAX_SIZE[free]:
             return None
-        low, high = high, min(4 * high, MOST[free])
+        low, high = high, min(4 * high, MAX_SIZE[free])
     return resized(size, free, low + bisect_left(range(low, high), True, key=is_met))

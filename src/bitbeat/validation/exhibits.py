@@ -8,7 +8,7 @@ from bitbeat.validation.measured import Measured
 
 
 class Paper(StrEnum):
-    """In the order of the page."""
+    """The papers, in the order of the page."""
 
     GAO = "Gao et al. (2018)"
     SERIAL = "The thesis on serial dependence"
@@ -18,14 +18,14 @@ class Paper(StrEnum):
 
 
 @dataclass(frozen=True)
-class Comparison:
+class CellComparison:
     """A cell of a table: the printed value, and ours."""
 
     row: str
     column: str
     printed: str  # as printed, since its digits give its rounding: ".170", "45.6"
     ours: Measured  # in the same unit
-    paper_runs: float = 0  # those behind the printed value; 0 if the paper computed it exactly
+    paper_runs: float = 0  # the runs behind the printed value; 0 if the paper computed it exactly
     reason: str = ""  # what is known to set the two apart; it is shown only if they do differ
     design_error: float = 0.0  # the SD that is due to a draw of the design which the paper does not print
 
@@ -35,7 +35,7 @@ class View:
     """One way to compute a table, such as "All fits" or "Existing estimates only"."""
 
     name: str  # may be empty for a table's only view
-    comparisons: tuple[Comparison, ...]
+    comparisons: tuple[CellComparison, ...]
     note: str = ""
 
 
@@ -93,7 +93,7 @@ class Target:
 
 
 def joined(pieces: Iterable[Exhibit]) -> list[Exhibit]:
-    """Whole exhibits in the order of the papers. Their texts are those of the first piece."""
+    """Merge the pieces of each exhibit, and sort by paper. An exhibit keeps the texts of its first piece."""
     whole: dict[tuple[Paper, str], Exhibit] = {}
     for piece in sorted(pieces, key=lambda piece: list(Paper).index(piece.paper)):
         if first := whole.get(key := (piece.paper, piece.title)):

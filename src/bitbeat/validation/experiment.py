@@ -15,12 +15,14 @@ from bitbeat.models.family import Fit, Model, build_model
 
 @dataclass(frozen=True)
 class Experiment:
+    """A model of one simulated subject, with its true coefficients."""
+
     model: Model
     truth: Fit
 
     @classmethod
     def of(cls, analysis: Analysis, covariates: Mapping[str, Array], coefficients: Mapping[str, float]) -> Self:
-        """The analysis has a fixed order, and the coefficients are in the order of its terms."""
+        """Build the experiment. `analysis` has a fixed order, and `coefficients` are in the order of its terms."""
         table = pd.DataFrame(dict(covariates)).assign(**dict.fromkeys(analysis.response, 0.0))
         truth = Fit(
             status="ok",
@@ -37,16 +39,16 @@ class Experiment:
 
 
 def estimates(panels: Iterable[Panel], analysis: Analysis, size: int) -> Array:
-    """(runs, size), with NaN for a run without the estimate asked for: a penalised one would be another estimator."""
+    """Fit each panel: (runs, size). A run is NaN unless its status is ok, since a penalty changes the estimator."""
     fits = (build_model(panel, analysis).fit(int(analysis.order)) for panel in panels)
     return np.array([fit.estimate if fit.status == "ok" else np.full(size, np.nan) for fit in fits])
 
 
 def existing(sample: Array) -> Array:
-    """The runs, which are the first axis, that have no NaN."""
+    """Return the runs (the first axis) that have no NaN."""
     return sample[~np.isnan(sample).reshape(len(sample), -1).any(axis=1)]
 
 
-def lines_of(table: str) -> list[list[str]]:
+def table_cells(table: str) -> list[list[str]]:
     """The cells of a printed table, as text."""
     return [line.split() for line in table.strip().splitlines()]

@@ -32,7 +32,7 @@ _STYLES = list(product((SOLID, DASHED, DOTTED), (BLUE, ORANGE, GREEN, INK)))
 
 
 def draw(plots: Sequence[Plot]) -> Markup:
-    """Bars reach two Monte Carlo errors each way."""
+    """Return the plots as one image. Error bars reach two Monte Carlo errors each way."""
     across = 3 if len(plots) % 3 == 0 else min(len(plots), 2)
     canvas, grid = panels(len(plots), across, 2.3, left=1.0, between=1.0, top=0.65)
     labels = dict.fromkeys(curve.label for plot in plots for curve in plot.curves)
@@ -65,7 +65,7 @@ def _plot(panel: PlotPanel, plot: Plot, lines: dict[str, Line]) -> None:
 
 
 def _placed(values: ArrayLike, log: bool) -> Array:
-    """On a log axis, what is not positive lies at -inf."""
+    """Return positions on an axis. On a log axis, a value that is not positive lies at -inf."""
     with np.errstate(divide="ignore"):
         return np.log10(np.maximum(values, 0)) if log else np.asarray(values, float)
 

@@ -10,10 +10,10 @@ from bitbeat.models.families.frequency.cells import build_cells
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.glm.regression import Regression
 from bitbeat.models.inference.monte_carlo import MonteCarloEstimate, mean
-from bitbeat.validation.exhibits import Comparison, Curve, Exhibit, Paper, Plot, View
+from bitbeat.validation.exhibits import CellComparison, Curve, Exhibit, Paper, Plot, View
 from bitbeat.validation.experiment import existing
 from bitbeat.validation.measured import Measured
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 
 TRUTH = np.array([1.0, -1, 2, -2, 1])
 _CELLS, _TRIALS, _PAPER_RUNS = 32, 3, 1000
@@ -22,13 +22,21 @@ _SHARES = (1.0, 0.75, 0.5)
 
 
 def polynomials() -> Array:
-    """Of degrees 0 to 4, orthonormal under the uniform law on the cells, with positive leading coefficients."""
+    """Return polynomials of degrees 0 to 4 (cells, 5), orthonormal over the cells, with positive leading terms."""
     q, r = np.linalg.qr(np.vander(np.linspace(-1, 1, _CELLS), len(TRUTH), increasing=True))
     return q * np.sign(np.diag(r)) * np.sqrt(_CELLS)
 
 
 def risk(steps: Array, optimal: bool, share: float, runs: int, rng: np.random.Generator) -> Measured:
-    """(25), with so many steps in each cell. The estimator sees only the cells' totals, so only those are drawn."""
+    """Simulate the risk of equation 25. The estimator sees only the cells' totals, so only the totals are drawn.
+
+    Args:
+        steps: The number of steps in each cell (cells).
+        optimal: Whether the weights are the optimal ones, or the identity.
+        share: The share of the steps that the sparse estimator uses.
+        runs: The number of simulated series.
+        rng: The source of random numbers.
+    """
     z, link, trials = polynomials(), LINKS["cauchit"], _TRIALS * steps
     chances = link.probability(z @ TRUTH)
     regression = Regression(z, trials * chances, trials * (1 - chances), link)
@@ -38,7 +46,7 @@ def risk(steps: Array, optimal: bool, share: float, runs: int, rng: np.random.Ge
     return mean((np.linalg.solve(regression.empirical_factor(TRUTH), misses.T) ** 2).sum(axis=0))
 
 
-def figure_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+def figure_1(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     runs, lengths = size.pick(20, 4 * _PAPER_RUNS, 20 * _PAPER_RUNS), [2**power for power in _POWERS]
 
     def risks(portions: Array, optimal: bool, share: float) -> list[Measured]:
@@ -60,7 +68,7 @@ def figure_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
     )
     (optimal, identity), (every, *_, fewest) = weighted.values(), sparse.values()
     last = optimal[-1]
-    level = MonteCarloEstimate(log2(last.value), last.error / last.value / log(2), last.runs)
+    limit = MonteCarloEstimate(log2(last.value), last.error / last.value / log(2), last.runs)
     yield Exhibit(
         Paper.KHARIN,
         "Figure 1: the risk of the frequencies-based estimator",
@@ -68,7 +76,7 @@ def figure_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
         f"has {runs:,} runs, and the paper {_PAPER_RUNS:,}. The dashed line is the Cramér–Rao bound. For the right "
         "panel the paper gives only the range of the cells' portions, 1/24 to 1/48. We space them evenly in a random "
         "order, and the shares of the steps that the sparse estimator uses are our choice.",
-        (View("", (Comparison("Optimal weights, longest series", "log₂ of the risk's limit", "2.32", level),)),),
+        (View("", (CellComparison("Optimal weights, longest series", "log₂ of the risk's limit", "2.32", limit),)),),
         plots,
         claim="Optimal weights are much better than identity weights, and reach the bound in long series. Using only "
         "the largest cells costs more in long series than in short ones.",

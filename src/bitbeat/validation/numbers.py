@@ -8,13 +8,13 @@ import pandas as pd
 
 from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes
 from bitbeat.validation.exhibits import Exhibit, Target
-from bitbeat.validation.summary import Summary
+from bitbeat.validation.summary import ValidationSummary
 from bitbeat.validation.verdicts import judge, outcome
 
 
 @dataclass(frozen=True, kw_only=True)
-class Line:
-    """For a point of a figure, `view` is its panel, `row` its curve and `column` its x."""
+class CsvRow:
+    """A row of results.csv. For a point of a figure, `view` is the panel, `row` the curve and `column` the x."""
 
     kind: str  # target, comparison or point
     paper: str = ""
@@ -32,14 +32,15 @@ class Line:
     reason: str = ""
 
 
-def numbers_csv(summary: Summary) -> bytes:
+def numbers_csv(summary: ValidationSummary) -> bytes:
+    """Return results.csv, with a row for each target, compared cell and plotted point of `summary`."""
     lines = [*map(_of_target, summary.targets), *(line for one in summary.exhibits for line in _of_exhibit(one))]
-    frame = pd.DataFrame(map(vars, lines), columns=[field.name for field in fields(Line)])
+    frame = pd.DataFrame(map(vars, lines), columns=[field.name for field in fields(CsvRow)])
     return csv_bytes(frame.astype(dict.fromkeys(("runs", "low", "high"), float)), RESULT_DIGITS)
 
 
-def _of_target(target: Target) -> Line:
-    return Line(
+def _of_target(target: Target) -> CsvRow:
+    return CsvRow(
         kind="target",
         exhibit=target.title,
         row=target.label,
@@ -53,10 +54,10 @@ def _of_target(target: Target) -> Line:
     )
 
 
-def _of_exhibit(exhibit: Exhibit) -> Iterator[Line]:
+def _of_exhibit(exhibit: Exhibit) -> Iterator[CsvRow]:
     for view in exhibit.views:
         for cell in judge(view):
-            yield Line(
+            yield CsvRow(
                 kind="comparison",
                 paper=exhibit.paper.value,
                 exhibit=exhibit.title,
@@ -75,7 +76,7 @@ def _of_exhibit(exhibit: Exhibit) -> Iterator[Line]:
     for plot in exhibit.plots:
         for curve in plot.curves:
             for x, y, error in zip(curve.x, curve.y, curve.errors or [nan] * len(curve.x), strict=True):
-                yield Line(
+                yield CsvRow(
                     kind="point",
                     paper=exhibit.paper.value,
                     exhibit=exhibit.title,

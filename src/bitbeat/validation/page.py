@@ -14,24 +14,24 @@ from bitbeat.validation.exhibits import Target, View
 from bitbeat.validation.figures import draw
 from bitbeat.validation.measured import Measured
 from bitbeat.validation.parts import SEED
-from bitbeat.validation.summary import Summary, tally
-from bitbeat.validation.verdicts import Judged
+from bitbeat.validation.summary import ValidationSummary, tally
+from bitbeat.validation.verdicts import JudgedCell
 
 _MOST_PLACES = 6
 
 
 @dataclass(frozen=True)
-class Grid:
+class TableGrid:
     """A view laid out as the paper's table."""
 
     columns: list[str]
-    rows: dict[str, dict[str, Judged]]
+    rows: dict[str, dict[str, JudgedCell]]
     reasons: list[str]
 
     @classmethod
     def of(cls, view: View) -> Self:
         cells = verdicts.judge(view)
-        rows: dict[str, dict[str, Judged]] = {}
+        rows: dict[str, dict[str, JudgedCell]] = {}
         for cell in cells:
             row, column = cell.comparison.row, cell.comparison.column
             if rows.setdefault(row, {}).setdefault(column, cell) is not cell:
@@ -41,7 +41,7 @@ class Grid:
 
 
 def with_error(ours: Measured, places: int = 0) -> str:
-    """To `places` at least, and far enough to show the error."""
+    """Format an estimate with its error, to at least `places` decimals and enough to show the error."""
     if not (isfinite(ours.value) and isfinite(ours.error)) or abs(ours.value) >= HUGE:
         return f"{number(ours.value)} ± {number(ours.error, 2)}" if isfinite(ours.value) else number(ours.value)
     if not ours.runs:
@@ -51,7 +51,7 @@ def with_error(ours: Measured, places: int = 0) -> str:
 
 
 def measurement(target: Target) -> str:
-    """With two digits of its error, so that rounding seldom carries a figure across its bound."""
+    """Format a target's estimate with two digits of its error, so that rounding seldom carries it across a bound."""
     return f"{with_error(target.ours, decimals(target.ours.error, 2, _MOST_PLACES))} {target.unit}".strip()
 
 
@@ -62,7 +62,8 @@ def bounds(target: Target) -> str:
     return f"at least {low}" if target.high is None else f"{low} to {high}"
 
 
-def render(summary: Summary) -> str:
+def render(summary: ValidationSummary) -> str:
+    """Return the page's HTML, with the targets and exhibits of `summary`."""
     environment = Environment(loader=PackageLoader("bitbeat.report"), autoescape=True, undefined=StrictUndefined)
     spellings = (fixed, words.percent, words.with_code, with_error, measurement, bounds, draw, tally)
     environment.filters |= {one.__name__: one for one in (*spellings, verdicts.places, verdicts.outcome)}
@@ -72,7 +73,7 @@ def render(summary: Summary) -> str:
     return environment.get_template("validation.html").render(
         summary=summary,
         groups=groups,
-        grid=Grid.of,
+        grid=TableGrid.of,
         verdicts=verdicts,
         seed=SEED,
         versions=versions(),

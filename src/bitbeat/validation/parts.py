@@ -10,13 +10,15 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from bitbeat.validation.exhibits import Exhibit, Target
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 
 SEED = 1
 
 
 @dataclass(frozen=True)
-class Results:
+class PartResults:
+    """The exhibits and targets of one part, which pass to the page's job as JSON."""
+
     part: str
     exhibits: tuple[Exhibit, ...]
     targets: tuple[Target, ...]
@@ -30,11 +32,16 @@ class Results:
         return TypeAdapter(cls).validate_json(text)
 
 
-def run_part(part: str, size: Size) -> Results:
-    """Each part has its own stream of random numbers, so that none depends on which others there are."""
+def run_part(part: str, size: RunSize) -> PartResults:
+    """Run one part. Its name seeds its random numbers, so it does not depend on which other parts there are.
+
+    Args:
+        part: A name in `registry.PARTS`.
+        size: How many runs to simulate.
+    """
     module, _, function = part.rpartition(".")
     compute = getattr(import_module(f"bitbeat.validation.{module}"), function)
     start = process_time()
     found = list(compute(size, np.random.default_rng([SEED, *part.encode()])))
     exhibits = tuple(one for one in found if not isinstance(one, Target))
-    return Results(part, exhibits, tuple(one for one in found if isinstance(one, Target)), process_time() - start)
+    return PartResults(part, exhibits, tuple(one for one in found if isinstance(one, Target)), process_time() - start)

@@ -14,7 +14,7 @@ from bitbeat.jobs.folder import INDEX, WORK
 from bitbeat.jobs.session import module_command
 from bitbeat.jobs.software import code_digest
 from bitbeat.validation.registry import PARTS
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 
 PAGE, NUMBERS = f"validation/{INDEX}", "validation/results.csv"
 _WORK = f"{WORK}/validation"
@@ -22,16 +22,18 @@ _WORK = f"{WORK}/validation"
 
 @dataclass(frozen=True)
 class ValidationPlan:
-    size: Size
+    """The names of the validation's work files, and the commands that make them."""
+
+    size: RunSize
 
     @classmethod
     def of(cls, overrides: Mapping[str, Any]) -> Self:
-        """`overrides` are those of `--config`."""
-        name, sizes = str(overrides.get("validation", Size.DEFAULT)), [size.value for size in Size]
+        """Read the size from `overrides`, the keys of Snakemake's `--config`. An unknown size ends the program."""
+        name, sizes = str(overrides.get("validation", RunSize.DEFAULT)), [size.value for size in RunSize]
         with stopping_at_mistakes():
             if name not in sizes:
                 raise StudyError(no_such("--config validation", "size", name, sizes))
-        return cls(Size(name))
+        return cls(RunSize(name))
 
     def command(self, *arguments: str) -> str:
         return " ".join([module_command("bitbeat.validation"), self.size, *arguments])
@@ -50,7 +52,7 @@ class ValidationPlan:
 
 
 def leave_mark(mark: Path, results: Path) -> None:
-    """Delete the marks of earlier pages, and the results of earlier code. Those of another size are kept."""
+    """Create `mark`, and delete earlier marks and the results of earlier code. Results of another size are kept."""
     for path in mark.parent.iterdir():
         if path.is_file():
             path.unlink()

@@ -16,12 +16,12 @@ RULE = (
 
 
 def stopped(fits: BatchFit) -> BatchFit:
-    """With no penalty. Under separation the coefficients are wherever the climb was ended."""
+    """Refit with no penalty. Under separation the coefficients are wherever the optimiser stopped."""
     optimum = fits.regression.maximize(*fits.regression.start(), stop=_STOP)
     return replace(fits, optimum=optimum, separated=np.zeros_like(fits.separated))
 
 
-def placed_at(fits: BatchFit, coefficients: Array) -> BatchFit:
-    """For the informations at given values."""
+def evaluated_at(fits: BatchFit, coefficients: Array) -> BatchFit:
+    """Return the fits with `coefficients` in place of every estimate, to get the informations at the truth."""
     gamma = np.linalg.solve(fits.cell_counts.layout.basis, coefficients)
     return replace(fits, optimum=replace(fits.optimum, gamma=np.tile(gamma, (len(fits.estimable), 1))))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Self
 
 from bitbeat.validation.exhibits import Exhibit, Target, View, joined
-from bitbeat.validation.parts import Results
-from bitbeat.validation.size import Size
+from bitbeat.validation.parts import PartResults
+from bitbeat.validation.size import RunSize
 from bitbeat.validation.verdicts import Outcome, Verdict, judge, outcome
 
 
@@ -16,19 +16,21 @@ def tally(views: Iterable[View]) -> Counter[Verdict]:
 
 
 @dataclass(frozen=True)
-class Summary:
-    size: Size
-    parts: Sequence[Results]
+class ValidationSummary:
+    """The targets and the whole exhibits of all parts."""
+
+    size: RunSize
+    parts: Sequence[PartResults]
     targets: list[Target]
     exhibits: list[Exhibit]
 
     @classmethod
-    def of(cls, size: Size, parts: Sequence[Results]) -> Self:
+    def of(cls, size: RunSize, parts: Sequence[PartResults]) -> Self:
         targets = [target for part in parts for target in part.targets]
         return cls(size, parts, targets, joined(exhibit for part in parts for exhibit in part.exhibits))
 
     def lines(self) -> list[str]:
-        """A printed value counts once, in its table's first view."""
+        """Return the totals as sentences. A printed value counts once, in its table's first view."""
         outcomes = Counter(map(outcome, self.targets))
         bounded = outcomes[Outcome.MET] + outcomes[Outcome.MISSED]
         verdicts = tally(view for exhibit in self.exhibits for view in exhibit.views[:1])

@@ -13,7 +13,7 @@ from math import atanh, hypot, isfinite, nan, sqrt, tanh
 from scipy.stats import betabinom
 
 from bitbeat.models.inference.wald import critical_value
-from bitbeat.validation.exhibits import Comparison, Target, View
+from bitbeat.validation.exhibits import CellComparison, Target, View
 from bitbeat.validation.measured import Correlation, Measured, Share
 
 FALSE_ALARM = 0.01
@@ -36,9 +36,11 @@ class Outcome(StrEnum):
 
 
 @dataclass(frozen=True)
-class Judged:
-    comparison: Comparison
-    low: float  # of the printed values that would agree
+class JudgedCell:
+    """A comparison with its verdict."""
+
+    comparison: CellComparison
+    low: float  # the range of printed values that would agree
     high: float
     verdict: Verdict
 
@@ -52,13 +54,14 @@ def places(printed: str) -> int:
     return -int(Decimal(printed).as_tuple().exponent)
 
 
-def judge(view: View) -> list[Judged]:
+def judge(view: View) -> list[JudgedCell]:
+    """Return the verdict on each cell of a table."""
     simulated = sum(bool(one.ours.runs or one.paper_runs or one.design_error) for one in view.comparisons)
     tail = FALSE_ALARM / 2 / max(simulated, 1)
     return [_judged(comparison, tail) for comparison in view.comparisons]
 
 
-def _judged(comparison: Comparison, tail: float) -> Judged:
+def _judged(comparison: CellComparison, tail: float) -> JudgedCell:
     rounding = 10.0 ** -places(comparison.printed) / 2 + _ARITHMETIC
     low, high = _range(comparison, tail)
     low, high = low - rounding, high + rounding
@@ -70,17 +73,17 @@ def _judged(comparison: Comparison, tail: float) -> Judged:
         # Near 1, a correlation that is a little lower is quite another one.
         is_near = abs(printed - comparison.ours.value) <= NEAR * abs(printed)
         verdict = Verdict.CLOSE if is_near and not isinstance(comparison.ours, Correlation) else Verdict.UNEXPLAINED
-    return Judged(comparison, low, high, verdict)
+    return JudgedCell(comparison, low, high, verdict)
 
 
 def _is_far(printed: float, ours: Measured, rounding: float) -> bool:
-    """Over a factor of two apart, and over three of our errors. A range that holds both is too wide to confirm much."""
+    """Return whether two values are over a factor of two apart, and over three of our errors."""
     gap = abs(printed - ours.value) - rounding
     return gap > max(min(abs(printed), abs(ours.value)), 3 * ours.error)
 
 
-def _range(comparison: Comparison, tail: float) -> tuple[float, float]:
-    """Where the paper's unrounded figure would lie, but for a chance of `tail` on each side."""
+def _range(comparison: CellComparison, tail: float) -> tuple[float, float]:
+    """Return the range of the paper's unrounded value, which leaves out a probability of `tail` on each side."""
     ours, theirs = comparison.ours, comparison.paper_runs
     if not (isfinite(ours.value) and isfinite(ours.error)):
         return nan, nan
@@ -103,7 +106,7 @@ def _range(comparison: Comparison, tail: float) -> tuple[float, float]:
 
 
 def outcome(target: Target) -> Outcome:
-    """By the measured figure itself: its error earns a target no allowance."""
+    """Judge a target by the estimate alone, with no allowance for its Monte Carlo error."""
     if target.low is None and target.high is None:
         return Outcome.REPORTED
     value = target.ours.value

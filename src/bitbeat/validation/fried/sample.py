@@ -28,7 +28,9 @@ _TERMS = (INTERCEPT, *lag_names(SERIES, 1))
 
 
 @dataclass(frozen=True)
-class Design:
+class TrivariateDesign:
+    """One setting of the paper: three series with one lag, a common intercept and no associations."""
+
     steps: int
     intercept: float
     linked: bool  # whether the first series acts on the second, and that on the third
@@ -60,24 +62,24 @@ def _model(steps: int) -> Model:
 
 
 @dataclass(frozen=True)
-class Sample:
-    """Wald statistics, which are NaN where there is no fit."""
+class WaldStatistics:
+    """The Wald statistics of simulated runs. They are NaN where there is no fit."""
 
-    exists: Mask  # (runs, equations): whether the ML estimate does
-    single: Array  # (runs, methods, equations, lags): of each lag
-    order: Array  # (runs, methods): of all nine
+    exists: Mask  # (runs, equations): whether the ML estimate exists
+    single: Array  # (runs, methods, equations, lags): the test of each lag
+    order: Array  # (runs, methods): the joint test of all nine lags
 
     @classmethod
-    def by_equation(cls, design: Design, y: Counts) -> Self:
-        """The designs have no associations, so the equations' statistics are independent in the limit, and add."""
+    def by_equation(cls, design: TrivariateDesign, y: Counts) -> Self:
+        """Fit each equation alone. With no associations their statistics are independent in the limit, and add."""
         every = [fit_equations([one])[0] for one in design.equations.count_cells(y)]
         statistics = np.array([_statistics(stopped(fits)) for fits in every]).transpose(3, 1, 0, 2)
         exists = np.column_stack([fits.estimable & ~fits.separated for fits in every])
         return cls(exists, statistics[..., :-1], statistics[..., -1].sum(axis=2))
 
     @classmethod
-    def jointly(cls, design: Design, y: Counts) -> Self:
-        """By the model's own fit, with its associations. Only a joint estimate that exists is tested."""
+    def jointly(cls, design: TrivariateDesign, y: Counts) -> Self:
+        """Fit the joint model to `y` (runs, steps, series). Only a joint estimate that exists is tested."""
         statistics = np.full((len(y), len(METHODS), len(SERIES) ** 2 + 1), np.nan)
         for run in np.flatnonzero(cls.by_equation(design, y).exists.all(axis=1)):
             model = build_model(design.equations.model.panel.with_y(y[run]), ANALYSIS)
@@ -101,6 +103,6 @@ class Sample:
 
 
 def _statistics(fits: BatchFit) -> list[list[Array]]:
-    """For each method: of each lag, then of all three."""
+    """Return, for each method, the Wald statistics of each lag and then of all three."""
     tested = [np.isin(_TERMS, terms) for terms in (*_TERMS[1:], _TERMS[1:])]
     return [[fits.wald(one, spread) for one in tested] for spread in (fits.empirical, batch_robust(fits))]

@@ -10,11 +10,11 @@ from scipy.special import chdtri, logit, ndtr
 from bitbeat.arrays import Array, Mask
 from bitbeat.models.inference.monte_carlo import mean
 from bitbeat.models.inference.wald import critical_value
-from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
-from bitbeat.validation.experiment import lines_of
-from bitbeat.validation.fried.sample import BURN_IN, METHODS, Design, Sample
+from bitbeat.validation.exhibits import CellComparison, Exhibit, Paper, View
+from bitbeat.validation.experiment import table_cells
+from bitbeat.validation.fried.sample import BURN_IN, METHODS, TrivariateDesign, WaldStatistics
 from bitbeat.validation.measured import UNDEFINED, Measured, Share
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 from bitbeat.validation.stopping import ALL, EXISTING, RULE
 
 PAPER_RUNS = 500
@@ -65,26 +65,28 @@ _SHARED = (
 
 
 @dataclass(frozen=True)
-class Cell:
+class RejectionCell:
+    """A printed rejection rate, with the design and the test behind it."""
+
     row: str
     column: str
     printed: str
-    design: Design
+    design: TrivariateDesign
     method: str
     lags: Mask | None  # (equations, lags): those tested one by one at 5%; None for the order test at 10%
 
-    def compared(self, view: str, sample: Sample) -> Comparison:
+    def compared(self, view: str, sample: WaldStatistics) -> CellComparison:
         method = METHODS.index(self.method)
         if self.lags is None:
             ours = rejections(sample.order[:, method, None], float(chdtri(_EVERY.size, 0.1)))
         else:
             ours = rejections(sample.single[:, method, self.lags], critical_value() ** 2)
         reason = _LEFT_OUT if view != ALL and sample.exists.all(axis=1).mean() < 0.99 else ""
-        return Comparison(self.row, self.column, self.printed, ours.times(100), PAPER_RUNS, reason)
+        return CellComparison(self.row, self.column, self.printed, ours.times(100), PAPER_RUNS, reason)
 
 
 def rejections(statistics: Array, critical: float) -> Measured:
-    """The share among the tests (runs, tests) that were made. Those of one run are not taken as independent."""
+    """Return the share of `statistics` (runs, tests) over `critical`. A run is a cluster, and NaN is no test."""
     statistics = statistics[~np.isnan(statistics).all(axis=1)]
     hits, tests = (statistics > critical).sum(axis=1), (~np.isnan(statistics)).sum(axis=1)
     if len(statistics) < _FEWEST:
@@ -95,39 +97,41 @@ def rejections(statistics: Array, critical: float) -> Measured:
     return mean(ratio + (hits - ratio * tests) / tests.mean())
 
 
-def _table_1() -> Iterator[Cell]:
-    for steps, *line in lines_of(_TABLE_1):
+def _table_1() -> Iterator[RejectionCell]:
+    for steps, *line in table_cells(_TABLE_1):
         for (rate, method), text in zip(product(_RATES, METHODS), line, strict=True):
-            design = Design(int(steps), _NOISE[rate], linked=False)
-            yield Cell(f"T = {steps}", f"{rate}, {method}", text, design, method, _EVERY)
+            design = TrivariateDesign(int(steps), _NOISE[rate], linked=False)
+            yield RejectionCell(f"T = {steps}", f"{rate}, {method}", text, design, method, _EVERY)
 
 
-def _table_2() -> Iterator[Cell]:
-    for steps, *line in lines_of(_TABLE_2):
+def _table_2() -> Iterator[RejectionCell]:
+    for steps, *line in table_cells(_TABLE_2):
         for (rate, order, method), text in zip(product(_RATES, (0, 1), METHODS), line, strict=True):
-            design = Design(int(steps), (_LINKED if order else _NOISE)[rate], linked=bool(order))
+            design = TrivariateDesign(int(steps), (_LINKED if order else _NOISE)[rate], linked=bool(order))
             if text != "-":
-                yield Cell(f"T = {steps}", f"{rate}, p = {order}, {method}", text, design, method, None)
+                yield RejectionCell(f"T = {steps}", f"{rate}, p = {order}, {method}", text, design, method, None)
 
 
-def _table_3() -> Iterator[Cell]:
+def _table_3() -> Iterator[RejectionCell]:
     for rate, table in _TABLE_3.items():
-        for steps, *line in lines_of(table):
-            design = Design(int(steps), _LINKED[rate], linked=True)
+        for steps, *line in table_cells(table):
+            design = TrivariateDesign(int(steps), _LINKED[rate], linked=True)
             for (method, name), text in zip(product(METHODS, _LAGS), line, strict=True):
-                yield Cell(f"{rate}, T = {steps}", f"{method}, {name}", text, design, method, _LAGS[name])
+                yield RejectionCell(f"{rate}, T = {steps}", f"{method}, {name}", text, design, method, _LAGS[name])
 
 
-def _samples(design: Design, runs: int, joint_runs: int, rng: np.random.Generator) -> dict[str, Sample]:
+def _samples(
+    design: TrivariateDesign, runs: int, joint_runs: int, rng: np.random.Generator
+) -> dict[str, WaldStatistics]:
     batches = list(design.draws(runs, rng))
-    every = Sample.joined([Sample.by_equation(design, y) for y in batches])
+    every = WaldStatistics.joined([WaldStatistics.by_equation(design, y) for y in batches])
     samples = {ALL: every, EXISTING: every.existing()}
     if design.intercept in (_NOISE["Frequent"], _LINKED["Frequent"]):
-        samples[JOINT] = Sample.jointly(design, np.concatenate(batches)[:joint_runs])
+        samples[JOINT] = WaldStatistics.jointly(design, np.concatenate(batches)[:joint_runs])
     return samples
 
 
-def _separation(cells: list[Cell], samples: Mapping[Design, Mapping[str, Sample]]) -> str:
+def _separation(cells: list[RejectionCell], samples: Mapping[TrivariateDesign, Mapping[str, WaldStatistics]]) -> str:
     shortest = dict.fromkeys(cell.design for cell in cells if cell.design.steps == cells[0].design.steps)
     shares = ", ".join(
         f"{1 - samples[design][ALL].exists.mean():.1%} at an intercept of −{-design.intercept:.3g}"
@@ -136,7 +140,7 @@ def _separation(cells: list[Cell], samples: Mapping[Design, Mapping[str, Sample]
     return f"At T = {cells[0].design.steps}, the share of equations that have no estimate is {shares}."
 
 
-def tables(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+def tables(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     runs, joint_runs = size.pick(_FEWEST, 8 * PAPER_RUNS, 20 * PAPER_RUNS), size.pick(1, PAPER_RUNS, 4 * PAPER_RUNS)
     exhibits = {
         "Table 1: false rejections of single lags": (

@@ -16,13 +16,16 @@ COVARIATE = "x"
 
 
 def coefficients(intercept: float, *lags: float, slope: float | None = None) -> dict[str, float]:
-    """In the order of the model's terms."""
+    """Return the coefficients by term, in the model's order."""
     covariate = {} if slope is None else {COVARIATE: slope}
     return {INTERCEPT: intercept, **covariate, **{f"lag{lag}": value for lag, value in enumerate(lags, 1)}}
 
 
 def design(steps: int, truth: Mapping[str, float], first: Sequence[int], x: Array | None = None) -> BatchRefitter:
-    """Exact information is given the first values, so only series that share them can share a batch."""
+    """Return a simulator and refitter of series that start with the values `first`, and have any covariate `x` (steps).
+
+    Exact information is conditional on the first values, so only series that share them can share a batch.
+    """
     table = pd.DataFrame({"y": np.pad(np.array(first, dtype=float), (0, steps - len(first))), COVARIATE: x})
     analysis = Autoregressive(response=("y",), order=len(first), covariates="1" if x is None else COVARIATE)
     fit = Fit(

@@ -14,8 +14,8 @@ from bitbeat.models.markov.states import binomial_probabilities
 from bitbeat.report.numbers import number
 from bitbeat.validation.exhibits import Curve, Exhibit, Paper, Plot
 from bitbeat.validation.gao.designs import coefficients
-from bitbeat.validation.gao.sample import START, Sample, errors
-from bitbeat.validation.size import Size
+from bitbeat.validation.gao.sample import START, FittedRuns, errors
+from bitbeat.validation.size import RunSize
 from bitbeat.validation.stopping import ALL, EXISTING, RULE
 
 _PAPER_RUNS = 1000
@@ -24,49 +24,50 @@ _LAGS = (0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4)
 _VIEWS = (ALL, EXISTING)
 _DESIGNS = np.array([[1.0, 0], [1, 1]])  # after a 0 and after a 1
 
-Statistic = Callable[[Sample, float], Array]  # from the sample at a point of the x axis, to a value for each run
+Statistic = Callable[[FittedRuns, float], Array]  # from the sample at a point of the x axis, to a value for each run
 
 
-def longer(sample: Sample, _: float) -> Array:
-    """By what percentage the empirical interval for the lag is longer than the exact one."""
+def percent_longer(sample: FittedRuns, _: float) -> Array:
+    """Return by what percentage the lag's empirical interval is longer than its exact one."""
     exact, empirical = errors(sample.covariances)[..., 1].T
     return 100 * (empirical / exact - 1)
 
 
-def covariance_gap(sample: Sample, _: float) -> Array:
+def covariance_gap(sample: FittedRuns, _: float) -> Array:
+    """Return the Frobenius distance between the exact and the empirical covariance."""
     return np.linalg.norm(sample.covariances[:, 0] - sample.covariances[:, 1], axis=(1, 2))
 
 
-def information_gap(sample: Sample, steps: float, per_step: bool = False) -> Array:
-    """Between the exact information and its stationary limit, both at the estimate."""
+def information_gap(sample: FittedRuns, steps: float, per_step: bool = False) -> Array:
+    """Return the Frobenius distance between the exact information and its stationary limit, at the estimate."""
     eta, link = sample.estimates @ _DESIGNS.T, LINKS["logit"]
-    visits = (steps - 1) * np.array(
+    state_counts = (steps - 1) * np.array(
         [
             stationary_probabilities(binomial_probabilities(one.clip(1e-12, 1 - 1e-12), 1))
             for one in link.probability(eta)
         ]
     ).reshape(eta.shape)
-    gap = np.linalg.inv(sample.covariances[:, 0]) - gram(_DESIGNS, visits * link.weight(eta))
+    gap = np.linalg.inv(sample.covariances[:, 0]) - gram(_DESIGNS, state_counts * link.weight(eta))
     return np.linalg.norm(gap, axis=(1, 2)) / (steps - 1 if per_step else 1)
 
 
-def _curves(samples: Mapping[float, Sample], statistic: Statistic) -> tuple[Curve, ...]:
+def _curves(samples: Mapping[float, FittedRuns], statistic: Statistic) -> tuple[Curve, ...]:
     return tuple(
-        Curve.through(view, samples, [mean(statistic(sample.seen(view), x)) for x, sample in samples.items()])
+        Curve.through(view, samples, [mean(statistic(sample.in_view(view), x)) for x, sample in samples.items()])
         for view in _VIEWS
     )
 
 
-def _runs(size: Size) -> int:
+def _runs(size: RunSize) -> int:
     return size.pick(40, 4 * _PAPER_RUNS, 20 * _PAPER_RUNS)
 
 
-def _by_length(lengths: Sequence[int], lag: float, size: Size, rng: np.random.Generator) -> dict[float, Sample]:
+def _by_length(lengths: Sequence[int], lag: float, size: RunSize, rng: np.random.Generator) -> dict[float, FittedRuns]:
     truth = coefficients(_INTERCEPT, lag)
-    return {steps: Sample.drawn(steps, truth, _runs(size), rng) for steps in lengths[:: size.pick(4, 1, 1)]}
+    return {steps: FittedRuns.drawn(steps, truth, _runs(size), rng) for steps in lengths[:: size.pick(4, 1, 1)]}
 
 
-def _design(text: str, size: Size) -> str:
+def _design(text: str, size: RunSize) -> str:
     return f"{text} {START} Each point has {_runs(size):,} runs, and the paper {_PAPER_RUNS:,}. For all fits: {RULE}"
 
 
@@ -87,9 +88,11 @@ def _ends(curves: Sequence[Curve]) -> str:
     return f"{every} over all fits, and {existing} where the estimate exists"
 
 
-def figure_1(size: Size, rng: np.random.Generator) -> Exhibit:
+def figure_1(size: RunSize, rng: np.random.Generator) -> Exhibit:
     ranges = {"Short series": (5, 7, 10, 15, *range(20, 101, 10)), "Longer series": range(50, 201, 25)}
-    panels = {title: _curves(_by_length(lengths, _HIGH, size, rng), longer) for title, lengths in ranges.items()}
+    panels = {
+        title: _curves(_by_length(lengths, _HIGH, size, rng), percent_longer) for title, lengths in ranges.items()
+    }
     return Exhibit(
         Paper.GAO,
         "Figure 1: the intervals' lengths, by the length of the series",
@@ -100,11 +103,11 @@ def figure_1(size: Size, rng: np.random.Generator) -> Exhibit:
     )
 
 
-def figure_2(size: Size, rng: np.random.Generator) -> Exhibit:
+def figure_2(size: RunSize, rng: np.random.Generator) -> Exhibit:
     panels, lags = {}, _LAGS[:: size.pick(4, 1, 1)]
     for steps in (60, 100):
-        samples = {lag: Sample.drawn(steps, coefficients(_INTERCEPT, lag), _runs(size), rng) for lag in lags}
-        panels[f"T = {steps}"] = _curves(samples, longer)
+        samples = {lag: FittedRuns.drawn(steps, coefficients(_INTERCEPT, lag), _runs(size), rng) for lag in lags}
+        panels[f"T = {steps}"] = _curves(samples, percent_longer)
     return Exhibit(
         Paper.GAO,
         "Figure 2: the intervals' lengths, by the lag's coefficient",
@@ -115,7 +118,7 @@ def figure_2(size: Size, rng: np.random.Generator) -> Exhibit:
     )
 
 
-def figure_3(size: Size, rng: np.random.Generator) -> Exhibit:
+def figure_3(size: RunSize, rng: np.random.Generator) -> Exhibit:
     lengths = (10, 20, 30, 40, 50, 75, 100, 150, 200, 250)
     panels = {lag: _curves(_by_length(lengths, lag, size, rng), covariance_gap) for lag in (_LOW, _HIGH)}
     return Exhibit(
@@ -128,7 +131,7 @@ def figure_3(size: Size, rng: np.random.Generator) -> Exhibit:
     )
 
 
-def figure_4(size: Size, rng: np.random.Generator) -> Exhibit:
+def figure_4(size: RunSize, rng: np.random.Generator) -> Exhibit:
     samples = _by_length((5, 10, 20, 35, 50, 100, 150, 250, 350, 450, 550), _LOW, size, rng)
     panels = {
         "The whole series": _curves(samples, information_gap),
@@ -151,5 +154,5 @@ def figure_4(size: Size, rng: np.random.Generator) -> Exhibit:
     )
 
 
-def figures(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+def figures(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     return (figure(size, rng) for figure in (figure_1, figure_2, figure_3, figure_4))

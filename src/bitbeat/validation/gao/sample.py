@@ -15,34 +15,38 @@ from bitbeat.models.inference.refits import BatchRefitter
 from bitbeat.models.inference.resampling import Sampler
 from bitbeat.models.markov.states import binomial_probabilities
 from bitbeat.validation.gao.designs import design
-from bitbeat.validation.stopping import ALL, placed_at, stopped
+from bitbeat.validation.stopping import ALL, evaluated_at, stopped
 
 KINDS = ("exact", "empirical")
 START = "The paper does not say how a series starts. Each first value is 1 with probability expit(β₀)."
 
 
 @dataclass(frozen=True)
-class Sample:
-    """The first axis is the runs. Those whose response or lags do not vary have no fit at all, and are left out."""
+class FittedRuns:
+    """The fits of simulated series. A series whose response or lags never vary has no fit, and is left out."""
 
-    exists: Mask  # the ML estimate
+    exists: Mask  # (runs): whether the ML estimate exists
     estimates: Array  # (runs, coefficients)
     covariances: Array  # (runs, kinds, coefficients, coefficients)
     at_truth: Array  # the same at the true coefficients
 
     @classmethod
     def of(cls, batched: BatchRefitter, y: Counts) -> Self:
+        """Fit the series `y` (runs, steps, 1)."""
         (fits,) = batched.batch.fits(y)
         plain, layout, covariances = stopped(fits), fits.cell_counts.layout, []
-        for one in (plain, placed_at(fits, batched.fit.estimate)):
-            visits = fits.cell_counts.expected_steps(binomial_probabilities(layout.link.probability(one.eta), 1))
-            covariances.append(layout.basis @ np.stack([one.exact(visits), one.empirical], axis=1) @ layout.basis.T)
+        for one in (plain, evaluated_at(fits, batched.fit.estimate)):
+            state_counts = fits.cell_counts.expected_steps(binomial_probabilities(layout.link.probability(one.eta), 1))
+            covariances.append(
+                layout.basis @ np.stack([one.exact(state_counts), one.empirical], axis=1) @ layout.basis.T
+            )
         return cls(~fits.separated, plain.estimates, *covariances).take(fits.estimable)
 
     @classmethod
     def drawn(
         cls, steps: int, truth: Mapping[str, float], runs: int, rng: np.random.Generator, x: Array | None = None
     ) -> Self:
+        """Simulate and fit `runs` series, with random first values."""
         parts = [
             part
             for batched, count in _starts(steps, truth, runs, rng, x)
@@ -53,11 +57,12 @@ class Sample:
     def take(self, which: Mask) -> Self:
         return type(self)(*(getattr(self, one.name)[which] for one in fields(self)))
 
-    def seen(self, view: str) -> Self:
+    def in_view(self, view: str) -> Self:
         return self if view == ALL else self.take(self.exists)
 
 
 def errors(covariances: Array) -> Array:
+    """From covariances (..., coefficients, coefficients) to standard errors (..., coefficients)."""
     return np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
 
 

@@ -10,13 +10,13 @@ import numpy as np
 from bitbeat.errors import counted
 from bitbeat.models.inference.monte_carlo import mean, standard_deviation
 from bitbeat.models.inference.wald import critical_value
-from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
-from bitbeat.validation.experiment import lines_of
+from bitbeat.validation.exhibits import CellComparison, Exhibit, Paper, View
+from bitbeat.validation.experiment import table_cells
 from bitbeat.validation.gao import printed
 from bitbeat.validation.gao.designs import COVARIATE, coefficients
-from bitbeat.validation.gao.sample import KINDS, START, Sample, errors
+from bitbeat.validation.gao.sample import KINDS, START, FittedRuns, errors
 from bitbeat.validation.measured import Measured, Share
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 from bitbeat.validation.stopping import ALL, EXISTING, RULE
 from bitbeat.validation.verdicts import Verdict, judge
 
@@ -47,18 +47,20 @@ _OTHER_DESIGN = (
 
 
 @dataclass(frozen=True)
-class Setting:
+class SettingRuns:
+    """The simulated fits at one length and one set of true coefficients."""
+
     truth: Mapping[str, float]
-    samples: Sequence[Sample]  # one for each draw of the covariate
+    samples: Sequence[FittedRuns]  # one for each draw of the covariate
 
     @property
     def separated(self) -> float:
         return 1 - float(np.concatenate([sample.exists for sample in self.samples]).mean())
 
     def figures(self, view: str, term: str, kind: str) -> list[tuple[Measured, float]]:
-        """Each column's figure, and the SD that the draw of the covariate gives it."""
+        """Return each column's estimate, with its SD between draws of the covariate."""
         place, which, drawn = list(self.truth).index(term), KINDS.index(kind), []
-        for sample in (sample.seen(view) for sample in self.samples):
+        for sample in (sample.in_view(view) for sample in self.samples):
             error, at_truth = (errors(one)[:, which, place] for one in (sample.covariances, sample.at_truth))
             miss = sample.estimates[:, place] - self.truth[term]
             rejected = np.abs(miss) > critical_value() * error
@@ -73,15 +75,15 @@ class Setting:
         possible = np.concatenate([errors(sample.at_truth)[:, 0, place] for sample in self.samples])
         return not 0.8 * possible.min() <= float(text) <= 1.2 * possible.max()
 
-    def cells(self, view: str, row: str, term: str, kind: str, line: Sequence[str]) -> Iterator[Comparison]:
-        """Separation is a reason only where it raises our figure, and the printed one is raised too."""
+    def cells(self, view: str, row: str, term: str, kind: str, line: Sequence[str]) -> Iterator[CellComparison]:
+        """Compare a printed line. Separation is a reason only where it raises both our value and the printed one."""
         figures = {one: self.figures(one, term, kind) for one in _SEPARATION}
         for place, (column, text) in enumerate(zip(COLUMNS, line, strict=True)):
             if text != "-":
                 every, existing = (figures[one][place][0].value for one in (ALL, EXISTING))
                 raised = column not in (SIZE, AT_TRUTH) and min(every, float(text)) > 1.1 * existing
                 ours, spread = figures[view][place]
-                yield Comparison(row, column, text, ours, PAPER_RUNS, _SEPARATION[view] * raised, spread)
+                yield CellComparison(row, column, text, ours, PAPER_RUNS, _SEPARATION[view] if raised else "", spread)
 
 
 def _over_draws(drawn: Sequence[Measured]) -> tuple[Measured, float]:
@@ -93,9 +95,9 @@ def _over_draws(drawn: Sequence[Measured]) -> tuple[Measured, float]:
     return replace(overall, runs=sum(one.runs for one in drawn)), spread
 
 
-def _cells(view: str, table: str, settings: Mapping[tuple[int, str], Setting]) -> Iterator[Comparison]:
+def _cells(view: str, table: str, settings: Mapping[tuple[int, str], SettingRuns]) -> Iterator[CellComparison]:
     terms = list(settings[LENGTHS[0], RATIOS[0]].truth)[1:]
-    lines = np.array(lines_of(table)).reshape(len(LENGTHS), len(terms), len(KINDS), len(RATIOS), len(COLUMNS))
+    lines = np.array(table_cells(table)).reshape(len(LENGTHS), len(terms), len(KINDS), len(RATIOS), len(COLUMNS))
     for ratio, steps, term in product(RATIOS, LENGTHS, terms):
         setting, texts = settings[steps, ratio], lines[LENGTHS.index(steps), terms.index(term), :, RATIOS.index(ratio)]
         ruled_out = setting.rules_out(term, texts[0, COLUMNS.index(AT_TRUTH)])
@@ -106,8 +108,8 @@ def _cells(view: str, table: str, settings: Mapping[tuple[int, str], Setting]) -
                 yield replace(cell, reason=f"{cell.reason} {_OTHER_DESIGN}".strip()) if wrong else cell
 
 
-def _view(name: str, note: str, cells: Iterable[Comparison]) -> View:
-    """A few huge standard errors can leave a mean so uncertain that anything agrees with it."""
+def _view(name: str, note: str, cells: Iterable[CellComparison]) -> View:
+    """Build a view, with a note on cells whose mean is so uncertain that anything agrees with it."""
     view = View(name, tuple(cells), note)
     if vague := sum(cell.verdict is Verdict.AGREES and cell.low <= 0 for cell in judge(view)):
         return replace(
@@ -123,7 +125,7 @@ def _gap(view: View) -> str:
 
 
 def _exhibit(
-    title: str, model: str, table: str, truths: Sequence[Mapping[str, float]], size: Size, rng: np.random.Generator
+    title: str, model: str, table: str, truths: Sequence[Mapping[str, float]], size: RunSize, rng: np.random.Generator
 ) -> Exhibit:
     has_covariate = COVARIATE in truths[0]
     draws = size.pick(2, 20, 100) if has_covariate else 1
@@ -131,7 +133,7 @@ def _exhibit(
     settings = {}
     for steps, (ratio, truth) in product(LENGTHS, zip(RATIOS, truths, strict=True)):
         covariates = (rng.normal(size=steps) if has_covariate else None for _ in range(draws))
-        settings[steps, ratio] = Setting(truth, [Sample.drawn(steps, truth, runs, rng, x) for x in covariates])
+        settings[steps, ratio] = SettingRuns(truth, [FittedRuns.drawn(steps, truth, runs, rng, x) for x in covariates])
     fitted = sum(len(sample.exists) for one in settings.values() for sample in one.samples)
     shares = "; ".join(
         f"{' and '.join(f'{settings[steps, ratio].separated:.2%}' for ratio in RATIOS)} at T = {steps}"
@@ -143,7 +145,7 @@ def _exhibit(
         Paper.GAO,
         title,
         f"{model} {START} {_READING} Each setting has {runs * draws:,} runs"
-        f"{f' on {draws} draws of the covariate' * has_covariate}, and the paper {PAPER_RUNS:,}.",
+        f"{f' on {draws} draws of the covariate' if has_covariate else ''}, and the paper {PAPER_RUNS:,}.",
         views,
         remark=f"With the low and the high ratio, the shares of separated fits are {shares}. Left out of both views "
         f"are the {len(settings) * runs * draws - fitted:,} series that are constant or have collinear lags. "
@@ -151,19 +153,19 @@ def _exhibit(
     )
 
 
-def table_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+def table_1(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     model = "The intercept β₀ is 0.1. The lag's β₁ is 0.5 (the low ratio) or 1 (the high)."
     truths = coefficients(0.1, 0.5), coefficients(0.1, 1)
     yield _exhibit("Table 1: one lag", model, printed.TABLE_1, truths, size, rng)
 
 
-def table_2(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+def table_2(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     model = "The intercept β₀ is 0.1. The lags' β₁ and β₂ are 0.3 and 0.5 (the low ratio) or 1 and 1.5 (the high)."
     truths = coefficients(0.1, 0.3, 0.5), coefficients(0.1, 1, 1.5)
     yield _exhibit("Table 2: two lags", model, printed.TABLE_2, truths, size, rng)
 
 
-def table_3(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+def table_3(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     model = (
         "The intercept β₀ is 0.1. A standard normal covariate's α₁ and the lag's β₁ are both 0.5 (the low ratio) or "
         "both 1 (the high, as in the table's header; the text has α₁ = 0.5). We take it that the paper drew the "

@@ -1,6 +1,6 @@
-"""The thesis's simulations: a grid of odds ratios, and a normal covariate whose draw it does not print.
+"""The thesis's simulations: a grid of odds ratios, and a normal covariate whose draw the thesis does not print.
 
-Its figures are those of one draw. So ours are over several, and a comparison allows for their spread between draws.
+The printed values come from one draw. Ours come from several, and a comparison allows for the spread between draws.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -12,8 +12,8 @@ import numpy as np
 from bitbeat.analyses.serial import Marginal
 from bitbeat.arrays import Array
 from bitbeat.models.data.panel import Panel
-from bitbeat.validation.exhibits import Comparison
-from bitbeat.validation.experiment import Experiment, lines_of
+from bitbeat.validation.exhibits import CellComparison
+from bitbeat.validation.experiment import Experiment, table_cells
 from bitbeat.validation.measured import Measured, Share
 
 ODDS_RATIOS = np.logspace(-1, 1, 21)
@@ -23,7 +23,7 @@ MODEL = f"Each series has {STEPS} steps, a marginal logit of 1 + x with x standa
 CHAIN, ORDINARY = (Marginal(response=("y",), covariates="x", order=order) for order in (1, 0))
 ILLEGIBLE = "?"
 
-Figure = Callable[[Array], Measured]  # of a sample with shape (runs, results)
+Summarizer = Callable[[Array], Measured]  # summarises a sample (runs, results)
 
 
 def experiment(x: Array, ratio: float, truth: tuple[float, float] = TRUTH) -> Experiment:
@@ -38,7 +38,7 @@ def simulate(
     covariate: Callable[[np.random.Generator], Array] = lambda rng: rng.normal(size=STEPS),
     truth: tuple[float, float] = TRUTH,
 ) -> Array:
-    """The results of each series, with shape (odds ratios, draws of the covariate, runs, results)."""
+    """Return the `results` of each simulated series: (odds ratios, draws of the covariate, runs, results)."""
 
     def of_one_draw(ratio: float) -> list[list[float]]:
         return [list(results(panel)) for panel in experiment(covariate(rng), ratio, truth).panels(runs, rng)]
@@ -46,11 +46,11 @@ def simulate(
     return np.array([[of_one_draw(ratio) for _ in range(draws)] for ratio in ODDS_RATIOS])
 
 
-def over_draws(figure: Figure, samples: Array) -> list[tuple[Measured, float]]:
-    """At each odds ratio, the figure of all runs, and the SD of its true value between draws.
+def over_draws(figure: Summarizer, samples: Array) -> list[tuple[Measured, float]]:
+    """Return, at each odds ratio, the summary of all runs and the SD of its true value between draws.
 
-    The figure varies more between draws than between groups of their size that mix the draws. That excess is too
-    noisy at one odds ratio, so it is found from all of them, as a multiple of the variance within a draw.
+    The summary varies more between draws than between equally large groups that mix the draws. The excess is too noisy
+    at one odds ratio, so it is estimated from all of them, as a multiple of the variance within a draw.
     """
     _, draws, _, width = samples.shape
     whole = [figure(sample.reshape(-1, width)) for sample in samples]
@@ -67,21 +67,21 @@ def over_draws(figure: Figure, samples: Array) -> list[tuple[Measured, float]]:
 
 
 def _with_draws(ours: Measured, error: float) -> Measured:
-    """Runs that share a draw count for less, as if there were fewer."""
+    """Add the error due to the draws of the covariate, and reduce `runs` to the effective sample size."""
     if not error > 0:
         return ours
     total = hypot(ours.error, error)
     return replace(ours, error=total, runs=max(1, round(ours.runs * (ours.error / total) ** 2)))
 
 
-def compare(table: str, figures: Mapping[str, Figure], samples: Array, paper_runs: int) -> Iterator[Comparison]:
-    """A figure for each of the printed table's columns."""
+def compare(table: str, figures: Mapping[str, Summarizer], samples: Array, paper_runs: int) -> Iterator[CellComparison]:
+    """Compare a printed table with `samples`, as `simulate` returns them. `figures` has an entry for each column."""
     columns = {name: over_draws(figure, samples) for name, figure in figures.items()}
-    for place, (row, line) in enumerate(zip(ROWS, lines_of(table), strict=True)):
+    for place, (row, line) in enumerate(zip(ROWS, table_cells(table), strict=True)):
         for (name, column), text in zip(columns.items(), line, strict=True):
             ours, between = column[place]
             if text != ILLEGIBLE:
                 # A count of rare events is far from normal, and needs the exact range of a share.
-                yield Comparison(
+                yield CellComparison(
                     row, name, text, ours, paper_runs, design_error=0 if isinstance(ours, Share) else between
                 )

@@ -11,9 +11,9 @@ from bitbeat.validation.exhibits import Exhibit, Paper, View
 from bitbeat.validation.experiment import existing
 from bitbeat.validation.measured import Share, correlation
 from bitbeat.validation.serial import printed
-from bitbeat.validation.serial.designs import CHAIN, MODEL, TRUTH, Figure, compare, simulate
+from bitbeat.validation.serial.designs import CHAIN, MODEL, TRUTH, Summarizer, compare, simulate
 from bitbeat.validation.serial.ordinary import bias_and_spread
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 
 _PAPER_RUNS = 200
 _OUTLYING = 5.5
@@ -30,18 +30,18 @@ def _results(panel: Panel) -> list[float]:
     return [nan] * PERFECT + [float(bool(model.endless) or restricted.estimator != "restricted")]
 
 
-def _between(*columns: int) -> Figure:
+def _between(*columns: int) -> Summarizer:
     return lambda sample: correlation(existing(sample)[:, columns])
 
 
-def tables_4(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+def tables_4(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     draws, runs = size.pick(2, 8, 20), size.pick(2, 50, 100)
     samples = simulate(_results, draws, runs, rng)
     design = (
         f"{MODEL} Each ψ has {runs:,} runs on each of {draws} draws of x, and the thesis {_PAPER_RUNS} runs. Series "
         "with perfect association are left out, as there."
     )
-    correlations: dict[str, Figure] = {
+    correlations: dict[str, Summarizer] = {
         "Intercept: ordinary, ML": _between(INTERCEPT, ML_INTERCEPT),
         "Slope: ordinary, ML": _between(SLOPE, ML_SLOPE),
         "log ψ: one-step, restricted": _between(ONE_STEP, RMLE),

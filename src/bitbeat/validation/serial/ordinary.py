@@ -15,14 +15,23 @@ from bitbeat.validation.exhibits import Curve, Exhibit, Paper, Plot, View
 from bitbeat.validation.experiment import existing
 from bitbeat.validation.measured import Measured, Share
 from bitbeat.validation.serial import printed
-from bitbeat.validation.serial.designs import MODEL, ODDS_RATIOS, ORDINARY, TRUTH, Figure, compare, over_draws, simulate
-from bitbeat.validation.size import Size
+from bitbeat.validation.serial.designs import (
+    MODEL,
+    ODDS_RATIOS,
+    ORDINARY,
+    TRUTH,
+    Summarizer,
+    compare,
+    over_draws,
+    simulate,
+)
+from bitbeat.validation.size import RunSize
 
 _PAPER_RUNS, _FIGURE_RUNS = 400, 1000
 
 
-def bias_and_spread(name: str, column: int, true: float) -> dict[str, Figure]:
-    """Over the runs in which every result exists."""
+def bias_and_spread(name: str, column: int, true: float) -> dict[str, Summarizer]:
+    """Return summarizers of one estimate's bias and SD, over the runs in which every result exists."""
     return {
         f"{name} bias": lambda sample: mean(existing(sample)[:, column] - true),
         f"{name} SD": lambda sample: standard_deviation(existing(sample)[:, column]),
@@ -41,7 +50,7 @@ def _coverage(sample: Array) -> Measured:
     return Share.of(np.abs(intercept - TRUTH[0]) <= critical_value() * error).times(100)
 
 
-def table_3_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+def table_3_1(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     draws, runs = size.pick(2, 8, 20), size.pick(2, 100, 200)
     samples = simulate(_results, draws, runs, rng)
     amount = f"Each ψ has {runs:,} runs on each of {draws} draws of x."

@@ -14,12 +14,12 @@ from bitbeat.models.glm.links import LINKS
 from bitbeat.models.inference.monte_carlo import mean, standard_deviation
 from bitbeat.models.inference.wald import critical_value
 from bitbeat.tables import LEVEL
-from bitbeat.validation.exhibits import Comparison, Curve, Exhibit, Paper, Plot, View
+from bitbeat.validation.exhibits import CellComparison, Curve, Exhibit, Paper, Plot, View
 from bitbeat.validation.experiment import existing
 from bitbeat.validation.measured import Measured, Share, exactly
 from bitbeat.validation.serial import printed
 from bitbeat.validation.serial.designs import CHAIN, MODEL, ODDS_RATIOS, STEPS, TRUTH, compare, over_draws, simulate
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 
 _PAPER_RUNS = 400
 _FIRST_INFORMATION, _SECOND_INFORMATION = 3.10, 5.39  # section 5.6
@@ -30,7 +30,7 @@ Covariate = Callable[[np.random.Generator], Array]
 
 
 def _with_information(information: float, draw: Covariate, truth: tuple[float, float]) -> Covariate:
-    """Keep only draws with the printed information about log ψ, (5.5). It is all that is known of the thesis's x."""
+    """Keep only draws of x with the printed information about log ψ (equation 5.5), which is all that is known of x."""
 
     def chosen(rng: np.random.Generator) -> Array:
         while True:
@@ -64,14 +64,14 @@ def _power_plot(title: str, samples: Array, information: float) -> Plot:
 
 
 def _worst(plot: Plot, near: bool) -> str:
-    """The formula's greatest miss, within the odds ratios for which the thesis trusts it or beyond them."""
+    """Describe the formula's greatest miss, within the odds ratios for which the thesis trusts it, or beyond them."""
     _, simulated, formula = plot.curves
     misses = np.subtract(formula.y, simulated.y)[(np.abs(np.log10(ODDS_RATIOS)) < 0.45) == near]
     worst = misses[np.abs(misses).argmax()]
     return f"{abs(worst):.0f} points too {'high' if worst > 0 else 'low'}"
 
 
-def table_5_2(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+def table_5_2(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     draws, runs = size.pick(2, 8, 20), size.pick(2, 100, 200)
     independent = _with_information(_FIRST_INFORMATION, lambda rng: rng.normal(size=STEPS), TRUTH)
     first = simulate(_signed_root, draws, runs, rng, independent)
@@ -95,7 +95,9 @@ def table_5_2(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
         _power_plot("Autoregressive x (figure 5.12)", second, _SECOND_INFORMATION),
     )
     null = _rejected(first, 0.10)[_NULL].times(_PAPER_RUNS)
-    rejections = Comparison("Independent x, ψ = 1, 10% level", f"Rejections, of {_PAPER_RUNS}", "48", null, _PAPER_RUNS)
+    rejections = CellComparison(
+        "Independent x, ψ = 1, 10% level", f"Rejections, of {_PAPER_RUNS}", "48", null, _PAPER_RUNS
+    )
     yield Exhibit(
         Paper.SERIAL,
         "Figures 5.2, 5.3 and 5.12: the power of the score test",

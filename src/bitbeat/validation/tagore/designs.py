@@ -1,4 +1,4 @@
-"""Her four designs (section 3.1.3), and her model on them."""
+"""The four designs of Tagore (2006, section 3.1.3), and the model that is fitted to them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,7 +16,7 @@ PAPER_RUNS = 1000
 
 
 def covariates(design: str, steps: int) -> dict[str, Array]:
-    """Her strict inequalities leave out the steps at T/4, T/2 and 3T/4. Each goes with the steps before it."""
+    """Return x₁ and x₂. The paper's inequalities omit T/4, T/2 and 3T/4, so each goes with the steps before it."""
     time, ones = np.arange(1, steps + 1), np.ones(steps)
     period = np.searchsorted([steps / 4, 3 * steps / 4], time)
     first, second = {

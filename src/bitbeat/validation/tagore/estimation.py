@@ -7,9 +7,9 @@ import numpy as np
 
 from bitbeat.arrays import Array
 from bitbeat.models.inference.monte_carlo import mean, standard_deviation
-from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
-from bitbeat.validation.experiment import estimates, existing, lines_of
-from bitbeat.validation.size import Size
+from bitbeat.validation.exhibits import CellComparison, Exhibit, Paper, View
+from bitbeat.validation.experiment import estimates, existing, table_cells
+from bitbeat.validation.size import RunSize
 from bitbeat.validation.tagore import printed
 from bitbeat.validation.tagore.designs import BETA, DESIGNS, GAMMAS, PAPER_RUNS, analysis, experiment
 
@@ -35,13 +35,15 @@ _REASONS = {
 }
 
 
-def _row(label: str, line: Sequence[str], sample: Array, truth: Sequence[float], paper_runs: int) -> list[Comparison]:
+def _row(
+    label: str, line: Sequence[str], sample: Array, truth: Sequence[float], paper_runs: int
+) -> list[CellComparison]:
     figures = {}
     for name, column, true in zip(_NAMES, existing(sample).T, truth, strict=False):
         figures[f"{name} mean"], figures[f"{name} SD"] = mean(column), standard_deviation(column)
         figures[f"{name} MSE"] = mean((column - true) ** 2)
     return [
-        Comparison(label, column, text, ours, paper_runs, _REASONS.get((label, column), ""))
+        CellComparison(label, column, text, ours, paper_runs, _REASONS.get((label, column), ""))
         for (column, ours), text in zip(figures.items(), line, strict=True)
     ]
 
@@ -56,11 +58,11 @@ def _gamma(value: int) -> str:
     return f"γ = {value}".replace("-", "−")
 
 
-def table_3_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+def table_3_1(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     runs, working = size.pick(4, PAPER_RUNS, 4 * PAPER_RUNS), analysis(0, estimator="gql")
     cells, samples = [], {}
     settings = product(GAMMAS, (100, 200, 300), DESIGNS)
-    for (gamma, steps, design), line in zip(settings, lines_of(printed.TABLE_3_1), strict=True):
+    for (gamma, steps, design), line in zip(settings, table_cells(printed.TABLE_3_1), strict=True):
         label = f"{_gamma(gamma)}, T = {steps}, {design}"
         samples[label] = estimates(experiment(design, steps, [gamma]).panels(runs, rng), working, len(BETA))
         cells += _row(label, line, samples[label], BETA, PAPER_RUNS)
@@ -74,8 +76,8 @@ def table_3_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
     )
 
 
-def table_3_2(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
-    runs, lines = size.pick(4, PAPER_RUNS, 4 * PAPER_RUNS), iter(lines_of(printed.TABLE_3_2))
+def table_3_2(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
+    runs, lines = size.pick(4, PAPER_RUNS, 4 * PAPER_RUNS), iter(table_cells(printed.TABLE_3_2))
     cells, samples = [], {}
     for gamma in GAMMAS:
         panels = experiment("D4", 200, [gamma]).panels(runs, rng)
@@ -100,10 +102,10 @@ def table_3_2(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
     )
 
 
-def table_5_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+def table_5_1(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     runs = size.pick(4, 2 * PAPER_RUNS, 10 * PAPER_RUNS)
     cells, samples = [], {}
-    for gamma, line in zip(GAMMAS, lines_of(printed.TABLE_5_1), strict=True):
+    for gamma, line in zip(GAMMAS, table_cells(printed.TABLE_5_1), strict=True):
         label, truth = _gamma(gamma), (*BETA, gamma, gamma)
         samples[label] = estimates(experiment("D4", 200, truth[2:]).panels(runs, rng), analysis(2), len(truth))
         cells += _row(label, line, samples[label], truth, PAPER_RUNS)

@@ -7,10 +7,10 @@ import numpy as np
 from bitbeat.models.data.future import Future
 from bitbeat.models.family import build_model
 from bitbeat.models.inference.monte_carlo import mean, standard_deviation
-from bitbeat.validation.exhibits import Comparison, Exhibit, Paper, View
-from bitbeat.validation.experiment import lines_of
+from bitbeat.validation.exhibits import CellComparison, Exhibit, Paper, View
+from bitbeat.validation.experiment import table_cells
 from bitbeat.validation.measured import exactly
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 from bitbeat.validation.tagore import printed
 from bitbeat.validation.tagore.designs import GAMMAS, PAPER_RUNS, analysis, experiment
 
@@ -22,14 +22,14 @@ _OTHER_X = (
 )
 
 
-def table_4_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
+def table_4_1(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     runs, origin = size.pick(4, 2 * PAPER_RUNS, 10 * PAPER_RUNS), np.array([_STEPS - 1])
     futures = {
         x: Future({"covariates": np.array([x]), "lag_modifiers": np.ones((1, 1))}, np.array([[0]]))
         for x in (_STATED, _IMPLIED)
     }
-    cells: dict[tuple[float, float], list[Comparison]] = {x: [] for x in futures}
-    for gamma, line in zip(GAMMAS, lines_of(printed.TABLE_4_1), strict=True):
+    cells: dict[tuple[float, float], list[CellComparison]] = {x: [] for x in futures}
+    for gamma, line in zip(GAMMAS, table_cells(printed.TABLE_4_1), strict=True):
         true = experiment("D4", _STEPS, [gamma])
         models = [build_model(panel, analysis(1)) for panel in true.panels(runs, rng)]
         fitted = [(model, fit) for model in models if (fit := model.fit(1)).status == "ok"]
@@ -43,9 +43,9 @@ def table_4_1(size: Size, rng: np.random.Generator) -> Iterator[Exhibit]:
                 "Forecast mean": mean(made),
                 "Forecast SD": standard_deviation(made),
             }
-            label, reason = f"γ = {gamma}".replace("-", "−"), _OTHER_X * (x == _STATED)
+            label, reason = f"γ = {gamma}".replace("-", "−"), _OTHER_X if x == _STATED else ""
             cells[x] += [
-                Comparison(label, column, text, ours, PAPER_RUNS * bool(ours.runs), reason)
+                CellComparison(label, column, text, ours, PAPER_RUNS if ours.runs else 0, reason)
                 for (column, ours), text in zip(figures.items(), line, strict=True)
             ]
     guess = "This x is our guess from the printed values, so its agreement with them is weaker evidence."

@@ -21,10 +21,13 @@ DESIGN = (
 
 
 def cohorts(mean: float, series: int, runs: int, rng: np.random.Generator) -> Counts:
-    """(runs, rows, series). A subject's series share its level and are otherwise independent, as replicates are."""
+    """Simulate cohorts (runs, rows, series) whose subjects' intercepts average `mean`.
+
+    A subject's series share its intercept, and are otherwise independent.
+    """
     subject = np.repeat(np.arange(runs * SUBJECTS), _BURN_IN + STEPS)
-    ones, levels = np.ones((len(subject), 1)), rng.normal(size=runs * SUBJECTS)
-    chain = Autoregression(ones, ones, np.zeros(len(subject)), subject, 1, LINKS["logit"], intercepts=levels)
+    ones, intercepts = np.ones((len(subject), 1)), rng.normal(size=runs * SUBJECTS)
+    chain = Autoregression(ones, ones, np.zeros(len(subject)), subject, 1, LINKS["logit"], intercepts=intercepts)
     y = chain.simulate(np.array([mean, OWN_LAG]), np.flatnonzero(np.diff(subject, prepend=-1) == 0), series, rng)
     return y.T.reshape(runs * SUBJECTS, -1, series)[:, _BURN_IN:].reshape(runs, -1, series)
 

@@ -17,7 +17,7 @@ from bitbeat.models.inference.wald import wald_intervals
 from bitbeat.tables import LEVEL
 from bitbeat.validation.exhibits import Target
 from bitbeat.validation.measured import Share
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 from bitbeat.validation.targets.cohorts import DESIGN, SUBJECT, cohorts, panel_of
 
 GROUP = SUBJECT % 2.0
@@ -31,7 +31,9 @@ _DESIGN = (
 
 
 @dataclass(frozen=True)
-class Finding:
+class CovariateTest:
+    """One cohort's order and kind of interval, and the covariate's p-value by default and by exact information."""
+
     order: int
     interval: str
     p_value: float
@@ -39,7 +41,7 @@ class Finding:
 
     @classmethod
     def of(cls, model: Model) -> Self:
-        """The steps of `inference.infer` that lead to the covariate's p-value."""
+        """Take only the steps of `coefficients.infer` that lead to the covariate's p-value."""
         fit = model.fit(select_order(model).order)
         estimate, place = model.estimate(fit), fit.terms.index("group")
         interval = choose_interval(model, fit, estimate, heterogeneity(model, fit))
@@ -52,10 +54,10 @@ class Finding:
         return cls(fit.order, interval, p_value(interval), p_value("exact"))
 
 
-def null_effect(size: Size, rng: np.random.Generator) -> Iterator[Target]:
+def null_effect(size: RunSize, rng: np.random.Generator) -> Iterator[Target]:
     runs, blank = size.pick(3, 1000, 4000), panel_of({"y": 0 * GROUP, "group": GROUP}, ANALYSIS)
     panels = (blank.with_y(cohorts(-1, 1, 1, rng)[0]) for _ in range(runs))
-    found = [Finding.of(build_model(panel, ANALYSIS, seed)) for seed, panel in enumerate(panels)]
+    found = [CovariateTest.of(build_model(panel, ANALYSIS, seed)) for seed, panel in enumerate(panels)]
     default, exact = (Share.of(p < LEVEL).times(100) for p in np.array([(one.p_value, one.p_exact) for one in found]).T)
     orders = ", ".join(f"{order} in {count:,}" for order, count in sorted(Counter(one.order for one in found).items()))
     robust = sum(one.interval == "robust" for one in found)

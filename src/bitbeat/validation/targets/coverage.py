@@ -18,7 +18,7 @@ from bitbeat.models.inference.refits import Refits
 from bitbeat.validation.exhibits import Curve, Exhibit, Paper, Plot, Target
 from bitbeat.validation.gao.designs import coefficients, design, signed
 from bitbeat.validation.measured import exactly
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 
 INTERCEPTS, LAGS = (-3, -2, -1, 0.1), (-1, 0, 0.5, 1, 2, 3.25)
 _LENGTHS, _LEAST = (24, 50, 100), 94
@@ -34,28 +34,29 @@ _DESIGN = (
 
 
 @dataclass(frozen=True)
-class Tables:
-    """A series for each first value and table of transition counts. Those that start with 0 are the first half."""
+class TransitionTables:
+    """One series for each first value and table of transition counts. The first half start with 0."""
 
     y: Counts  # (tables, steps)
-    ways: Array  # how many series each stands for
+    multiplicity: Array  # (tables): how many series each stands for
 
     @classmethod
     def of(cls, steps: int) -> Self:
-        """The counts follow from the number of runs and the steps in the first value's runs, however those are cut."""
-        series, ways = [np.zeros(steps, dtype=int)], [1]
+        """Enumerate by the number of runs and the steps spent at the first value, which together fix the counts."""
+        series, multiplicity = [np.zeros(steps, dtype=int)], [1]
         for runs in range(2, steps + 1):
             own, other = (runs + 1) // 2, runs // 2
             for same in range(own, steps - other + 1):
                 lengths = [same - own + 1, steps - same - other + 1, *[1] * (runs - 2)]
                 series.append(np.repeat(np.arange(runs) % 2, lengths))
-                ways.append(comb(same - 1, own - 1) * comb(steps - same - 1, other - 1))
+                multiplicity.append(comb(same - 1, own - 1) * comb(steps - same - 1, other - 1))
         from_zero = np.array(series, dtype=np.uint8)
-        return cls(np.vstack([from_zero, from_zero ^ np.uint8(1)]), np.array(ways * 2, dtype=float))
+        return cls(np.vstack([from_zero, from_zero ^ np.uint8(1)]), np.array(multiplicity * 2, dtype=float))
 
-    def chances(self, intercept: float, lag: float) -> Array:
+    def probabilities(self, intercept: float, lag: float) -> Array:
+        """Return the probability of each table under these coefficients."""
         eta = intercept + lag * np.pad(self.y[:, :-1], [(0, 0), (1, 0)]).astype(float)
-        return self.ways * np.exp(log_expit(np.where(self.y, eta, -eta)).sum(axis=1))
+        return self.multiplicity * np.exp(log_expit(np.where(self.y, eta, -eta)).sum(axis=1))
 
     def refits(self, intercept: float, lag: float) -> Refits:
         truth, halves = coefficients(intercept, lag), enumerate(np.split(self.y, 2))
@@ -64,16 +65,16 @@ class Tables:
 
 @dataclass(frozen=True)
 class Coverage:
-    """In percent."""
+    """The exact coverage of the lag's interval at one pair of coefficients, and the share of fits, in percent."""
 
     default: float  # of the estimable series
-    wald: float  # of those with an ML estimate
+    wald: float  # of the series with an ML estimate
     separated: float  # of the estimable series
     estimable: float  # of all series
 
     @classmethod
-    def of(cls, tables: Tables, intercept: float, lag: float) -> Self:
-        chances, found = tables.chances(intercept, lag), tables.refits(intercept, lag)
+    def of(cls, tables: TransitionTables, intercept: float, lag: float) -> Self:
+        chances, found = tables.probabilities(intercept, lag), tables.refits(intercept, lag)
         covered, every = found.covered["exact"][:, 1] == 1, np.ones(len(chances), dtype=bool)
         shares = [
             (covered, found.estimable),
@@ -111,9 +112,9 @@ def _plots(steps: int, grid: dict[tuple[float, float], Coverage]) -> Iterator[Pl
         yield Plot(f"T = {steps}: {title}", "β₁", label, tuple(curves), level)
 
 
-def first_lag(size: Size, rng: np.random.Generator) -> Iterator[Target | Exhibit]:
+def first_lag(size: RunSize, rng: np.random.Generator) -> Iterator[Target | Exhibit]:
     for steps in _LENGTHS[: size.pick(1, 3, 3)]:
-        tables = Tables.of(steps)
+        tables = TransitionTables.of(steps)
         grid = {point: Coverage.of(tables, *point) for point in product(INTERCEPTS, LAGS)}
         yield from _targets(steps, grid)
         yield Exhibit(Paper.GAO, _GRID, _DESIGN, plots=tuple(_plots(steps, grid)))

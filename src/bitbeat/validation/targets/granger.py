@@ -15,7 +15,7 @@ from bitbeat.models.inference.wald import critical_value
 from bitbeat.validation.exhibits import Target
 from bitbeat.validation.experiment import existing
 from bitbeat.validation.gao.designs import signed
-from bitbeat.validation.size import Size
+from bitbeat.validation.size import RunSize
 from bitbeat.validation.targets.cohorts import DESIGN, OWN_LAG, cohorts, panel_of
 
 SERIES = ("a", "b")
@@ -30,8 +30,8 @@ _DESIGN = (
 
 
 @dataclass(frozen=True)
-class Found:
-    """Each has shape (runs, equations)."""
+class GrangerRuns:
+    """The Granger statistic and the own lag's estimates in simulated cohorts. Each is (runs, equations)."""
 
     statistic: Array  # of the primary test of the other series' lag
     own_lag: Array
@@ -42,16 +42,17 @@ class Found:
         analysis = Multivariate(response=SERIES, order=1).with_subject_effects(effects)
         model = build_model(panel_of(dict(zip(SERIES, y[0].T, strict=True)), analysis), analysis)
         equations = BatchModel(model, model.fit(1))
-        batches = [list(_figures(equations, y[at : at + _BATCH])) for at in range(0, len(y), _BATCH)]
+        batches = [list(_batch_results(equations, y[at : at + _BATCH])) for at in range(0, len(y), _BATCH)]
         return cls(*np.concatenate(batches, axis=-1).transpose(1, 2, 0))
 
     @property
     def rejected(self) -> Array:
-        """In percent."""
+        """The percentage of each run's tests that reject."""
         return 100 * (existing(self.statistic) > critical_value() ** 2).mean(axis=1)
 
 
-def _figures(equations: BatchModel, y: Counts) -> Iterator[list[Array]]:
+def _batch_results(equations: BatchModel, y: Counts) -> Iterator[list[Array]]:
+    """Yield, for each equation, the three fields of `GrangerRuns` for the cohorts `y`."""
     for fits, own, other in zip(equations.fits(y), SERIES, reversed(SERIES), strict=True):
         layout = fits.cell_counts.layout
         terms = layout.terms[layout.kept]
@@ -60,16 +61,16 @@ def _figures(equations: BatchModel, y: Counts) -> Iterator[list[Array]]:
         yield [fits.statistic(terms == f"{other}.lag1"), fits.estimates[:, place], plain]
 
 
-def cohort_test(size: Size, rng: np.random.Generator) -> Iterator[Target]:
+def cohort_test(size: RunSize, rng: np.random.Generator) -> Iterator[Target]:
     batches, runs = size.pick(1, 20, 200), size.pick(4, _BATCH, _BATCH)
-    for level in (_BOUNDED, _RARE):
-        y = np.concatenate([cohorts(level, len(SERIES), runs, rng) for _ in range(batches)])
-        fixed, pooled = Found.of(y, FIXED), Found.of(y, POOLED)
+    for intercept in (_BOUNDED, _RARE):
+        y = np.concatenate([cohorts(intercept, len(SERIES), runs, rng) for _ in range(batches)])
+        fixed, pooled = GrangerRuns.of(y, FIXED), GrangerRuns.of(y, POOLED)
         for label, sample, bounds, unit in (
             ("false rejections", fixed.rejected, (3, 7), "%"),
             ("bias of the own lag", existing(fixed.own_lag).mean(axis=1) - OWN_LAG, (-0.1, 0.1), ""),
             ("bias without the correction", existing(fixed.uncorrected).mean(axis=1) - OWN_LAG, (None, None), ""),
             ("false rejections by the pooled test", pooled.rejected, (None, None), "%"),
         ):
-            low, high = bounds if level == _BOUNDED else (None, None)
-            yield Target(_TITLE, _DESIGN, f"Mean level {signed(level)}: {label}", mean(sample), low, high, unit)
+            low, high = bounds if intercept == _BOUNDED else (None, None)
+            yield Target(_TITLE, _DESIGN, f"Mean level {signed(intercept)}: {label}", mean(sample), low, high, unit)
