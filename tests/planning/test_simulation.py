@@ -1,5 +1,7 @@
 """A plan's simulation, against single fits and the exact figures."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,14 +66,19 @@ def test_each_replicate_gets_the_estimate_and_p_value_of_a_run(scenario, size, e
     assert used == methods
 
 
+@cache  # with rare events, many series are the same
+def finds_the_lag(y):
+    result = bitbeat.fit(pd.DataFrame({"y": y}), response="y", order=1)
+    return result.status != "not_estimable" and result.coefficients.p_value[1] < 0.05
+
+
 def test_power_is_that_of_a_loop_of_fits_where_the_formula_fails():
     intercept, lag, steps, rng, hits = -2.93, 3.23, 30, np.random.default_rng(1), []
     for _ in range(70):
         y = [0]
         for _ in range(steps + 30):
             y.append(int(rng.random() < expit(intercept + lag * y[-1])))
-        result = bitbeat.fit(pd.DataFrame({"y": y[-steps:]}), response="y", order=1)
-        hits.append(result.status != "not_estimable" and result.coefficients.p_value[1] < 0.05)
+        hits.append(finds_the_lag(tuple(y[-steps:])))
     scenario, size, margin = (
         Scenario(LOGIT, intercept, (lag,)),
         StudySize(1, steps),

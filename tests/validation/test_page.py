@@ -99,6 +99,7 @@ def test_every_part_has_a_module():
     assert all(find_spec(f"bitbeat.validation.{part.rpartition('.')[0]}") for part in PARTS)
 
 
+@pytest.mark.slow
 def test_the_rule_runs_each_part_and_nothing_of_the_demo(tmp_path):
     flags = ["validation", "--dry-run", "--directory", tmp_path, "--config", "validation=full"]
     done = subprocess.run([sys.executable, "-m", "snakemake", *flags], cwd=ROOT, capture_output=True, text=True)

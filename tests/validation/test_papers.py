@@ -64,8 +64,8 @@ def test_tagores_designs():
 
 
 def test_the_simulated_chain_has_its_margins_and_its_odds_ratio():
-    panels = serial.experiment(np.array([-1.0, 0.5]), 4).panels(20_000, np.random.default_rng(1))
-    y = np.array([panel.y[:, 0] for panel in panels])
+    experiment = serial.experiment(np.array([-1.0, 0.5]), 4)
+    y = experiment.model.process(experiment.truth).simulate(20_000, np.random.default_rng(1))[..., 0]
     counts = np.bincount((y @ [2, 1]).astype(int))
     assert_allclose(y.mean(axis=0), expit([0, 1.5]), atol=0.01)
     assert counts[0] * counts[3] / (counts[1] * counts[2]) == pytest.approx(4, rel=0.1)

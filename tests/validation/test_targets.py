@@ -68,7 +68,7 @@ def test_the_batched_granger_test_is_the_default_one(level):
     found = granger.GrangerRuns.of(y, FIXED)
     for run in (1, 2):
         data = pd.DataFrame(y[run], columns=granger.SERIES).assign(id=cohorts.SUBJECT)
-        result = bitbeat.fit(data, model="multivariate", response=granger.SERIES, subject="id", order=1)
+        result = bitbeat.fit(data, model="multivariate", response=granger.SERIES, subject="id", order=1, replicates=39)
         tests = result.tests.query("test == 'granger' and primary").set_index("effect")
         estimates = result.coefficients.set_index(["response", "term"]).estimate
         assert found.statistic[run] == pytest.approx(tests.statistic[list(granger.SERIES)].to_numpy(), rel=1e-5)
@@ -80,7 +80,7 @@ def test_the_finding_on_the_covariate_is_that_of_the_whole_analysis():
     found = covariate.CovariateTest.of(build_model(cohorts.panel_of(columns, covariate.ANALYSIS), covariate.ANALYSIS))
     data = pd.DataFrame(columns).assign(id=cohorts.SUBJECT)
     default, exact = (
-        bitbeat.fit(data, response="y", subject="id", covariates="group", **keys)
+        bitbeat.fit(data, response="y", subject="id", covariates="group", replicates=99, **keys)
         for keys in ({}, {"interval": "exact"})
     )
     row, other = (result.coefficients.set_index("term").loc["group"] for result in (default, exact))
