@@ -59,12 +59,16 @@ def test_the_schema_lists_a_new_measure(toys):
     assert choices[-3:] == ["ellipse_angle", "spread", "gap"]
 
 
-def test_a_new_measure_is_checked_and_run(tmp_path, toys):
+def test_a_new_measure_is_checked_run_and_reported(tmp_path, toys):
     project = load_project(write(tmp_path, BEATS, variables={"v": VARIABLE}, **LISTED))
     text, would_fail = check_study(project, everyone=True)
     assert ("0 to 1000" in text, would_fail) == (True, False)
-    output = run_here(project, without=("report_subjects", "report_cohort"))
+    output = run_here(project)
     assert_allclose(pd.read_csv(output / "series/a.csv").v, [400, 0, 1000, nan, nan, nan, 500])
+    page = (output / "subjects/a.html").read_text(encoding="utf-8")
+    assert f"the {SPREAD.description} in beats" in page
+    assert SPREAD.method in page
+    assert pd.read_csv(output / "dictionary.csv").query("column == 'v'").unit.tolist() == ["ms"]
 
 
 def test_valid_applies_to_the_step_if_a_measure_needs_several_intervals(tmp_path, toys):

@@ -31,18 +31,6 @@ _LABELS = {
     "pulse": "pulse wave",
     "short": "too short to use",
 }
-# What each measure is, and its unit.
-MEASURES = {
-    "heart_rate": ("heart rate per minute", "per minute"),
-    "breathing_rate": ("breathing rate per minute", "per minute"),
-    "interval": ("interval in seconds between beats", "seconds"),
-    "ellipse_width": ("width in seconds of the beat’s ellipse", "seconds"),
-    "ellipse_x": ("centre, on the first lead, of the beat’s ellipse", "lead’s unit"),
-    "ellipse_y": ("centre, on the second lead, of the beat’s ellipse", "lead’s unit"),
-    "ellipse_major": ("longer half-axis of the beat’s ellipse", "lead’s unit"),
-    "ellipse_minor": ("shorter half-axis of the beat’s ellipse", "lead’s unit"),
-    "ellipse_angle": ("angle in degrees of the beat’s ellipse", "degrees"),
-}
 _CALENDAR = {
     "hour": "the hour of the day",
     "time_of_day": "the time of day in hours",
@@ -172,10 +160,9 @@ def _value(variable: Variable, calendar: str | None, study: Study) -> str:
     source = " or else ".join(variable.from_)
     if calendar:
         return _CALENDAR[calendar] + (", in hours" if calendar == "elapsed" and study.in_seconds else "")
-    if variable.measure:
+    if measure := variable.measure_entry:
         second = f" against {' or else '.join(variable.second_lead)}" if variable.second_lead else ""
-        mean = "mean " if variable.measure == "interval" and not study.by_beat else ""
-        return f"the {mean}{MEASURES[variable.measure][0]} in {source}{second}"
+        return f"the {measure.definition(study.by_beat)} in {source}{second}"
     if variable.per_subject or (study.by_beat and variable.one_of):
         return source
     if variable.one_of:

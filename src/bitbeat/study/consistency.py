@@ -2,7 +2,6 @@
 
 from bitbeat.analyses import Analysis
 from bitbeat.errors import listing, no_such
-from bitbeat.measures import MEASURES
 from bitbeat.settings import Mistake
 from bitbeat.study.keys import StudyKeys
 from bitbeat.study.sensitivity_checks import check_sensitivity
@@ -69,7 +68,7 @@ def _check_variable(study: StudyKeys, key: str, variable: Variable) -> None:
             if text == variable.from_[0]:
                 choices.append(CALENDAR)
             raise Mistake(f"{key}.{part}", no_such("the study", "source", source, choices))
-    if variable.measure and (mistake := MEASURES[variable.measure].step_mistake(study.by_beat)):
+    if variable.measure_entry and (mistake := variable.measure_entry.step_mistake(study.by_beat)):
         raise Mistake(f"{key}.measure", mistake)
     if variable.parts > 1 and study.by_beat:
         raise Mistake(f"{key}.parts", "a beat has no parts. Remove this key, or use a duration as `step`.")

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from bitbeat.measures import MEASURES, IntervalMeasure, ShapeMeasure
+from bitbeat.measures import MEASURES, IntervalMeasure, Measure, ShapeMeasure
 from bitbeat.settings import Mistake, OneOrMore, Settings, choose
 from bitbeat.text.units import parse_duration
 
@@ -79,25 +79,24 @@ class Reading(Settings):
         return _split(self.second_lead or ())
 
     @property
+    def measure_entry(self) -> Measure | None:
+        """The registry's entry for `measure`, or None without that key."""
+        return MEASURES[self.measure] if self.measure else None
+
+    @property
     def interval_measure(self) -> IntervalMeasure | None:
         """The registry's entry for `measure`, if it is a measure of intervals."""
-        measure = MEASURES.get(self.measure or "")
-        return measure if isinstance(measure, IntervalMeasure) else None
+        return self.measure_entry if isinstance(self.measure_entry, IntervalMeasure) else None
 
     @property
     def shape_measure(self) -> ShapeMeasure | None:
         """The registry's entry for `measure`, if it is a measure of a beat's shape."""
-        measure = MEASURES.get(self.measure or "")
-        return measure if isinstance(measure, ShapeMeasure) else None
+        return self.measure_entry if isinstance(self.measure_entry, ShapeMeasure) else None
 
     @property
     def event(self) -> str:
         """The events to find in the channel: "beat", "breath" or none. A shape is fitted at the steps' own beats."""
         return self.interval_measure.event if self.interval_measure else ""
-
-    @property
-    def is_ellipse(self) -> bool:
-        return bool(self.shape_measure)
 
     @property
     def per_subject(self) -> bool:

@@ -141,8 +141,8 @@ def _variable(name: str, study: Study) -> ColumnDoc:
         kind, unit = "0 or 1", ""
     elif variable.parts > 1:
         kind, unit = "integer", "parts of the step"
-    elif variable.measure:
-        kind, unit = "number", words.MEASURES[variable.measure][1]
+    elif measure := variable.measure_entry:
+        kind, unit = "number", measure.unit or "lead’s unit"
     elif name in study.calendar:
         kind, unit = "number", "hours" if study.calendar[name] != "weekday" and study.in_seconds else ""
     else:

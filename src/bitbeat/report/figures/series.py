@@ -16,7 +16,7 @@ from bitbeat.report.figures.picture import Picture
 from bitbeat.report.figures.strips import MASK, lane, strips, trace_panel
 from bitbeat.report.figures.timeline import MISSING, ONE, ZERO, step_unit, threshold_text, time_label
 from bitbeat.report.numbers import number
-from bitbeat.report.words import MEASURES, label
+from bitbeat.report.words import label
 from bitbeat.series.columns import Column, is_zero_or_one
 from bitbeat.study.spec import Study
 from bitbeat.tables import MaskedRow
@@ -105,8 +105,8 @@ def _title(study: Study, column: Column) -> str:
     test = f"{column.side} {threshold_text(column)}" if column.side else " or ".join(variable.one_of or ())
     if column.parts > 1:
         return f"{name}: the parts of a step that are {test}"
-    if variable.measure:
-        return f"{name}: {MEASURES[variable.measure][0]}"
+    if measure := variable.measure_entry:
+        return f"{name}: {measure.description}"
     source = " or else ".join(variable.from_)
     if variable.one_of:
         return f"{name}: 1 where {source} is {test}"
@@ -116,9 +116,9 @@ def _title(study: Study, column: Column) -> str:
 def _unit(study: Study, column: Column) -> str:
     if column.parts > 1:
         return f"of {column.parts} parts"
-    measure = study.variables[column.variable].measure
-    if measure and MEASURES[measure][1] != "lead’s unit":
-        return MEASURES[measure][1]
+    measure = study.variables[column.variable].measure_entry
+    if measure and measure.unit:
+        return measure.unit
     return column.unit or "file’s units"
 
 

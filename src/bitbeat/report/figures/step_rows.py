@@ -13,7 +13,6 @@ from bitbeat.report.figures.drawing.text_metrics import SMALL, width_of
 from bitbeat.report.figures.strips import lane
 from bitbeat.report.figures.timeline import MISSING, ONE, ZERO, threshold_text
 from bitbeat.report.numbers import as_ascii, number, plain
-from bitbeat.report.words import MEASURES
 from bitbeat.series.columns import Column, is_zero_or_one
 from bitbeat.series.excerpts import Excerpt
 from bitbeat.study.spec import Study
@@ -89,7 +88,8 @@ def threshold_example(study: Study, excerpt: Excerpt, steps: ExcerptSteps) -> st
         step, variable = int(observed[len(observed) // 2]), study.variables[column.variable]
         outcome = column.values()[step - column.first]
         value, threshold = _compared(column, column.measured[step - column.first], bool(outcome))
-        what = MEASURES[variable.measure][0] if variable.measure else f"{variable.summary} of {excerpt.channel}"
+        measure = variable.measure_entry
+        what = measure.description if measure else f"{variable.summary} of {excerpt.channel}"
         span = ""
         if study.in_seconds and study.step_length <= 600:
             start, stop = (plain(edge * study.step_length) for edge in (step, step + 1))

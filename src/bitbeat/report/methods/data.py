@@ -37,6 +37,8 @@ def data_sentences(scope: Scope, simulated: bool) -> Iterator[str]:
     study, quality = scope.study, scope.rows(QualityRow, "")
     yield from _detection(scope, quality)
     yield from _steps(study, sum(rows[0].steps for rows in grouped(quality, "subject").values()))
+    measures = (one.measure_entry for one in study.variables.values() if one.measure_entry)
+    yield from filter(None, dict.fromkeys(measure.method_sentence(study.by_beat) for measure in measures))
     defined = joined(f"{name} ({words.definition(name, study)})" for name in study.variables)
     yield f"The variable was {defined}." if len(study.variables) == 1 else f"The variables were {defined}."
     lost = {
@@ -82,7 +84,7 @@ def _detection(scope: Scope, quality: list[QualityRow]) -> Iterator[str]:
     for event in ("beat", "breath"):
         if rows := [row for row in found["list"] if study.variables[row.variable].event == event]:
             yield f"{capital(event)} times were taken from existing lists ({_channels(rows)})."
-    searched = bool(detected) or any(one.is_ellipse for one in study.variables.values())
+    searched = bool(detected) or any(one.shape_measure for one in study.variables.values())
     if isinstance(study.step, BeatStep):
         yield _beats(study.step, study)
         searched |= any(_is_waveform(place, study) for place in study.step.beats)
@@ -137,8 +139,6 @@ def _steps(study: Study, total: int) -> Iterator[str]:
         f"Time was divided into steps of {step_length(str(study.step), study)} ({total:,} in all), "
         f"and a variable was missing where {rule}."
     )
-    if any(one.measure in ("heart_rate", "breathing_rate") for one in variables):
-        yield "A rate was the inverse of the mean interval that ended in the step, or of a pause that spanned it."
 
 
 def step_length(step: str, study: Study) -> str:
