@@ -55,9 +55,9 @@ def draw(scenario: Scenario, size: StudySize, replicates: int, rng: np.random.Ge
         return reduce(lambda high, low: 2 * high + low, bits).T
 
     # The replicates are last in memory, so that each step is stored in one piece.
-    y, subject = np.empty((size.subjects, size.steps, replicates), dtype=np.uint8), np.arange(size.subjects)
-    y[:, :order] = decode(start, order, outcomes)[..., ::-1].transpose(1, 2, 0)
-    y, subject = y.reshape(-1, replicates).T, subject.repeat(size.steps)
+    stored = np.empty((size.subjects, size.steps, replicates), dtype=np.uint8)
+    stored[:, :order] = decode(start, order, outcomes)[..., ::-1].transpose(1, 2, 0)
+    y, subject = stored.reshape(-1, replicates).T, np.arange(size.subjects).repeat(size.steps)
     stretches = Stretches(np.flatnonzero(np.arange(len(subject)) % size.steps >= order), subject)
     simulate_chain(stretches, start.T, outcomes, order, lambda _: step, len(subject), y)
     y = np.ascontiguousarray(y)

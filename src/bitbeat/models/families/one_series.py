@@ -147,7 +147,7 @@ class OneSeriesModel(Model):
 
 
 def alternative_rows(estimator: str, regression: Regression, terms: np.ndarray) -> list[AlternativeRow]:
-    """Return a regression's maximum likelihood estimates, to stand beside a fit's own. Under separation there are none."""
+    """Return a regression's maximum likelihood estimates, to stand beside a fit's own, unless it is separated."""
     estimate = None if regression.separated.any() else regression.estimate(firth=False)
     if estimate is None:
         return []

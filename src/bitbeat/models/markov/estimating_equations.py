@@ -26,7 +26,7 @@ class EstimatingEquations:
 
     @property
     def observed(self) -> Array:
-        """Indicators (2, steps) of the observed previous value. They stand in for `expected` along the observed path."""
+        """Indicators (2, steps) of the observed previous value. They replace `expected` along the observed path."""
         return np.stack([1 - self.before, self.before])
 
     def contributions(self) -> Array:

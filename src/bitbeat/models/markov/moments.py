@@ -23,7 +23,7 @@ class Moments:
 
     @classmethod
     def blank(cls, size: int, rows: Index, opens: Mask, lags: int) -> Self:
-        """Make room for `size` steps, of which `rows` are usable. `opens` marks those that start an independent chain."""
+        """Hold `size` steps, of which `rows` are usable. `opens` marks those that start an independent chain."""
         chain = np.full(size, -1)
         chain[rows] = np.cumsum(opens)
         return cls(chain, np.full(size, nan), np.full(size, nan), np.zeros(size), np.zeros(lags))

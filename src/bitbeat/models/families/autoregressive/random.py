@@ -97,7 +97,7 @@ class RandomInterceptAutoregression(AutoregressiveModel):
         slopes = np.column_stack(
             [sum_by(random_intercept.subject, pull[:, None] * regression.z, random_intercept.count), by_sd]
         )
-        # A backtest applies the fit to later steps too, whose gaps must not change `initial`. So it joins the intercept.
+        # A backtest applies the fit to later steps too, whose gaps must not change `initial`. It joins the intercept.
         through = np.outer(self._initial, _is_initial(fit))
         intercepts = SubjectIntercepts((value + through @ estimate)[:, None], error[:, None], slopes + through)
         return intercepts.stored_in(replace(fit, maximal=not held))

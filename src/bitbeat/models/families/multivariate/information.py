@@ -21,7 +21,7 @@ MAX_STEPS = 2**28  # of the transitions followed
 
 
 def observed_estimate(system: JointRegression, theta: Array, firth: bool) -> Estimate:
-    """Return the estimate with what rests on the observed pasts: the information G_T and, unless `firth`, the scores."""
+    """Return the estimate with the observed pasts' information G_T and, unless `firth`, their scores."""
     gamma, patterns, cluster = system.whitened(theta), system.patterns, system.cluster
     factor = _covariance_factor(system, system.joint.parts(), gamma, firth)
     present, place = np.unique(cluster, return_inverse=True)
@@ -44,7 +44,7 @@ def observed_estimate(system: JointRegression, theta: Array, firth: bool) -> Est
 
 
 def exact_factor(system: JointRegression, theta: Array, firth: bool, stretches: Stretches, rows: Index) -> Array | None:
-    """Return the covariance factor with each past weighted by how often it is expected, or None if that is too much work.
+    """Return the covariance factor with each past weighted by its expected count, or None if that is too much work.
 
     `rows` are the panel's rows that the system is of, and `stretches` are theirs.
     """

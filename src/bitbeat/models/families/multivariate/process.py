@@ -41,7 +41,7 @@ class JointProcess(Process):
         return bool(2 ** (len(self.panel.responses) * (self.fit.order + 1)) <= MIN_TRANSITIONS)
 
     def _chain(self, estimate: Array, x: Array, intercepts: Array | float) -> JointChain:
-        """Return the chain with a kind for each row of the covariates `x`, to whose logits the `intercepts` are added."""
+        """Return the chain with a kind for each row of the covariates `x`. The `intercepts` join its logits."""
         names = list(compress(self.panel.responses, self._modelled))
         given = dict(zip(zip(self.fit.responses, self.fit.terms, strict=True), estimate, strict=True))
         terms = [*self.panel.designs["covariates"].terms, *lag_names(names, self.fit.order)]
