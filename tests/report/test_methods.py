@@ -70,7 +70,7 @@ def test_the_figures_that_no_row_holds_are_those_of_the_code(monkeypatch):
 
     monkeypatch.setattr(bootstrap, "refitter", lambda *_: Asked())
     with pytest.raises(Asked) as asked:
-        bootstrap.bootstrap(None, None)
+        bootstrap.bootstrap_intervals(None, None)
     assert asked.value.args == intervals.BOOTSTRAP_SAMPLES
     assert backtest.REFITS == 5
     assert AnnotationReader.names == data.ANNOTATION_COLUMNS

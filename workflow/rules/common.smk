@@ -1,4 +1,5 @@
-# The functions that the rules use. `session.job_list` has the jobs of the study that is run.
+# The functions that the rules use. The Snakefile defines `session`, COHORT and ENVIRONMENT.
+# `session.job_list` has the jobs of the study that is run. Each job's output is a folder of Parquet tables.
 
 
 def shards(wildcards):

@@ -20,8 +20,8 @@ _FILE = f"{WORK}/job-list.json"
 class PlannedJob:
     """One job, before the rules have said what it reads."""
 
-    digest: str  # of its settings and code, and of all that matters to it of the `covered` stages
-    covered: Sequence[str]  # the graph extends the digest by those of its inputs from any other stage
+    digest: str  # of its settings and code
+    covered: Sequence[str]  # earlier stages that `digest` already allows for; inputs from others are hashed in later
     megabytes: int  # what it asks of a cluster at its first attempt
     minutes: int
     content: bytes = b""  # its settings as JSON; empty in a list that was loaded

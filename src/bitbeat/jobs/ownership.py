@@ -68,7 +68,7 @@ def mark_unfinished(output: Path) -> None:
     (output / LEDGERS).mkdir(parents=True, exist_ok=True)
     for name in (SUMS, INDEX, PROVENANCE):
         (output / name).unlink(missing_ok=True)
-    shutil.rmtree(output / ASIDE, ignore_errors=True)  # other jobs are at it too
+    shutil.rmtree(output / ASIDE, ignore_errors=True)  # other jobs may be deleting it at the same time
 
 
 def restore_ledger(output: Path) -> None:

@@ -140,7 +140,7 @@ class Session:
             if asked.forceall or asked.forcerun or asked.forcetargets or not (self.output / folder).exists():
                 return names
             # A folder that was left in place is up to date, even if one that it read is about to be made again.
-            # Snakemake would repeat it for an absent input, even an ancient one.
+            # Snakemake would run its job again if an input were missing, even one marked `ancient`.
             return [ancient(name) for name in names if (self.output / name).exists()]
 
         return inputs

@@ -1,6 +1,6 @@
 """Linear algebra that holds up when a covariate is far from zero, as Unix seconds are.
 
-A covariance is always carried as a root L, with covariance L L'. Standard errors of combinations are then
+A covariance is always carried as a factor L, with covariance L L'. Standard errors of combinations are then
 norms of z'L, which lose half as many digits as z' L L' z.
 """
 
@@ -64,14 +64,14 @@ def aliased_columns(matrix: Array) -> Mask:
 def whitener(matrix: Array) -> Array:
     """The upper triangle T, positive on its diagonal, for which `matrix @ T` has orthonormal columns.
 
-    It is also a root of the inverse of matrix' matrix.
+    It is also a factor of the inverse of matrix' matrix.
     """
     triangle = qr_triangle(matrix)
     return np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None])
 
 
 def inverse_factor(information: Array) -> Array:
-    """A root of the inverse of an information matrix; NaN where it has no inverse."""
+    """A factor of the inverse of an information matrix; NaN where it has no inverse."""
     try:
         return np.linalg.inv(np.linalg.cholesky(information)).T
     except np.linalg.LinAlgError:

@@ -17,9 +17,10 @@ from bitbeat.models.algebra import sum_by
 class Scores:
     """The estimating function's terms, from which cluster-robust covariances are made.
 
-    They are in coordinates δ with θ = estimate + bread @ δ, scaled so that the estimate's error is about
-    bread @ (the sum of all scores). For a likelihood, `bread` is a factor of the inverse information, and the scores
-    are the usual ones times `bread`. A row of `values` is a step, or a covariate pattern.
+    For a likelihood, give a matrix L with L L' = the inverse information as `bread`, and the usual scores times L as
+    `values`. So `bread` is a square root of the sandwich's usual bread. In general the scores are about δ, where
+    θ = estimate + bread @ δ, and the estimate's error is about bread @ (the sum of all scores). A row of `values` is a
+    step, or a covariate pattern.
     """
 
     bread: Array  # (coefficients, coefficients)
@@ -28,7 +29,7 @@ class Scores:
     # Computes each cluster's information about δ (clusters, coefficients, coefficients), in the order of `by_cluster`.
     # It is minus the expected derivative of the cluster's score, so all clusters add up to about the identity.
     information: Callable[[], Array]
-    # The regressors (rows, columns) and their rows' clusters, for consecutive runs of coefficients from the first.
+    # For each equation, in the order of the coefficients: its design matrix, and each row's cluster.
     # They show which coefficients only one cluster has information on.
     designs: Sequence[tuple[Array, Index]] = ()
     steps: Array | float = 1.0  # how many steps each row stands for: (rows, 1)
@@ -51,10 +52,13 @@ def cross_products(cluster: Index, left: Array, right: Array) -> Array:
 
 @dataclass(frozen=True)
 class Derived:
-    """How the reported coefficients follow from the fewer that the information and the scores are about."""
+    """The delta method, from the parameters that the information and the scores are about to the reported ones.
 
-    jacobian: Array  # (reported, fewer)
-    own_error: Array  # (reported, any number): a factor of their further error, which is the same in every covariance
+    Fixed effects need it: their information is about the slopes alone, and the mean intercept is reported too.
+    """
+
+    jacobian: Array  # (reported, parameters)
+    own_error: Array  # (reported, any): a factor of a further covariance, such as that of a mean over the subjects
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,7 @@ class LinearPredictor:
     order: int
     coefficients: Array  # of all the columns of `lagged_regressors`, fixed ones included
     jacobian: Array  # their derivatives in the estimate (columns, estimated coefficients)
-    initial: Array | None = None  # each subject's value of one further covariate, whose column is the last
+    initial: Array | None = None  # each subject's initial condition (Wooldridge, 2005), which is the last column
 
 
 @dataclass(frozen=True)

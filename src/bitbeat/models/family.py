@@ -32,12 +32,12 @@ class Fit(FitRow):
     responses: tuple[str, ...] = ()  # with `terms`, the label of each element of `estimate`
     terms: tuple[str, ...] = ()
     estimate: Array = field(default_factory=nothing)  # without the coefficients that the analysis fixes
-    maximal: bool = True  # whether `loglik` is the highest that the model can reach, as AIC needs
+    loglik_is_maximum: bool = True  # as AIC needs; a corrected or a quasi-likelihood fit's is not
     data_digest: str = ""  # of the responses and rows in the likelihood; AICs compare only where it is the same
     # Empty without subject effects. Read and write them through `SubjectIntercepts`.
     intercepts: Array = field(default_factory=nothing)
     intercept_errors: Array = field(default_factory=nothing)
-    intercept_slopes: Array = field(default_factory=nothing)
+    intercept_slopes: Array = field(default_factory=nothing)  # the intercepts' derivatives in the coefficients
 
     @property
     def has_estimate(self) -> bool:
@@ -74,7 +74,7 @@ class Process(ABC):
 
         Args:
             estimates: Several values (batch, coefficients) to use in place of `fit.estimate`.
-            origins: The rows to forecast from, which `origins` has marked.
+            origins: The rows to forecast from, among those that the method `origins` marks.
             future: The covariates of the steps ahead.
 
         Returns:
@@ -123,7 +123,7 @@ class Model(ABC):
         link: The link function. A family must set it.
         refits_in_batches: Whether the regressions of the package `batch` give this model's estimates. Simulated
             samples are then refitted together, and otherwise one at a time.
-        relative_cost: The time of a fit over that of the marginal model's. It sets how many a calibration makes.
+        relative_cost: The time of a fit over that of the marginal model's. Slower fits get fewer replicates.
     """
 
     link: Link
@@ -160,7 +160,7 @@ class Model(ABC):
             return fit
         digest = sha256(repr(sorted(set(fit.responses).intersection(self.panel.responses))).encode())
         digest.update(np.ascontiguousarray(rows).data)
-        aic = 2 * len(fit.estimate) - 2 * fit.loglik if fit.maximal else nan
+        aic = 2 * len(fit.estimate) - 2 * fit.loglik if fit.loglik_is_maximum else nan
         return replace(fit, parameters=len(fit.estimate), aic=aic, data_digest=digest.hexdigest())
 
     @abstractmethod

@@ -32,7 +32,7 @@ def test_exact_information_equals_the_enumeration_of_all_paths(seed, link, monke
     if seed % 2:
         monkeypatch.setattr(module, "_BLOCK", 100)  # the law must carry over from block to block
     chain, theta = random_chain(seed, link)
-    expected, rows = enumerated_information(chain.x, chain.w, chain.y, chain.subject, chain.order, theta, link)
+    expected, rows = enumerated_information(chain.x, chain.w, chain.y, chain.session, chain.order, theta, link)
     assert_allclose(chain.information(theta, np.array(rows), np.eye(len(theta))), expected, rtol=0, atol=1e-10)
 
 

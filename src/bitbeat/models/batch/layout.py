@@ -21,7 +21,7 @@ from bitbeat.models.markov.exact_information import StepKinds
 from bitbeat.models.markov.states import decode, joint_outcome
 from bitbeat.models.markov.stretches import Stretches, stretch_bounds
 
-_CACHED, _HELD = 2**17, 2**21  # the usual and the greatest size of one array of a batch
+_TYPICAL_SIZE, _MAX_SIZE = 2**17, 2**21  # the usual and the greatest size of one array of a batch
 _FEWEST = 16  # replicates in a batch, so that forming the products of the design's columns pays
 _LOOP_COST = 128  # elementwise operations that take as long as one turn of a Python loop along the series
 _CELLS_PER_STEP = 16
@@ -121,8 +121,8 @@ class BatchLayout:
         """The number of replicates that fit in the processor's cache together, or at least in memory."""
         columns = max(1, int(self.kept.sum())) if self.own_intercepts or not self.cells else 1
         width = (self.cells or len(self.rows)) * columns
-        cached = max(max(_CACHED, _LOOP_COST * int(self.lengths.max())) // width, _FEWEST)
-        return max(1, min(cached, _HELD // max(width, len(self.panel) // 4)))
+        cached = max(max(_TYPICAL_SIZE, _LOOP_COST * int(self.lengths.max())) // width, _FEWEST)
+        return max(1, min(cached, _MAX_SIZE // max(width, len(self.panel) // 4)))
 
     def design(self, covariates: Array, states: Index) -> Array:
         """Return all the columns, from rows of `covariates` and numbered histories. Leading axes broadcast."""

@@ -79,7 +79,7 @@ class FixedEffectsFit:
             responses=(*names, *(self.second_step.responses if self.second_step else ())),
             terms=tuple(term for part in parts for term in part.terms),
             estimate=np.concatenate([part.estimate for part in parts]),
-            maximal=False,
+            loglik_is_maximum=False,
         )
         value, error = np.zeros((2, len(panel.subjects), len(panel.responses)))
         for one, own in zip(self.equations, self.shrunken, strict=True):

@@ -27,7 +27,7 @@ class Columns:
     """All the columns of a regression, of which a fit estimates those that are neither fixed nor collinear."""
 
     terms: np.ndarray  # their names
-    fixed: Mapping[str, float]  # the analysis's key
+    fixed: Mapping[str, float]  # the coefficients that the user holds constant, by term
 
     @property
     def given(self) -> Array:
@@ -159,7 +159,13 @@ def alternative_rows(estimator: str, regression: Regression, terms: np.ndarray) 
 
 
 def equation_scores(
-    factor: Array, influence: Array, derivative: tuple[Array, Array], outward: Array, z: Array, cluster: Index, fit: Fit
+    factor: Array,
+    influence: Array,
+    derivative: tuple[Array, Array],
+    to_reported: Array,
+    z: Array,
+    cluster: Index,
+    fit: Fit,
 ) -> Scores:
     """Return the scores of an estimator that solves other equations than the likelihood's. Rows are steps.
 
@@ -167,7 +173,7 @@ def equation_scores(
         factor: Of the estimator's covariance, in working coordinates.
         influence: What each step adds to the estimator's error there (steps, coefficients).
         derivative: A and B (steps, coefficients), so that A[t] B[t]' is minus the derivative of step t's influence.
-        outward: The derivative of the reported coefficients in the working ones.
+        to_reported: The Jacobian from the working coordinates to the reported coefficients.
         z: The regressors of the first coefficients.
         cluster: Each step's cluster.
         fit: The estimator's fit.
@@ -177,4 +183,4 @@ def equation_scores(
         return np.linalg.solve(factor, cross_products(cluster, *derivative)) @ factor
 
     values = np.linalg.solve(factor, influence.T).T
-    return Scores(outward @ factor, values, cluster, information, [(z, cluster)], by_step=fit.subjects == 1)
+    return Scores(to_reported @ factor, values, cluster, information, [(z, cluster)], by_step=fit.subjects == 1)

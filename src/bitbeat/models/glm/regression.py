@@ -47,13 +47,13 @@ class Regression:
     def likelihood(self, gamma: Array) -> Evaluation:
         eta = self.u @ gamma + self.offset
         log_success, log_failure = self.link.logs(eta)
-        up, down = self.link.ratios(eta)
+        up, down = self.link.ratios(eta)  # f/F and f/(1 - F)
         slope, _ = self.link.slopes(eta)
-        bend = self.successes * up * (up - slope) + self.failures * down * (down + slope)
+        weights = self.successes * up * (up - slope) + self.failures * down * (down + slope)
         return Evaluation(
             float(self.successes @ log_success + self.failures @ log_failure),
             self.u.T @ (self.successes * up - self.failures * down),
-            self.u.T @ (bend[:, None] * self.u),
+            self.u.T @ (weights[:, None] * self.u),
         )
 
     def loglik(self, theta: Array) -> float:
@@ -163,6 +163,6 @@ class Regression:
         return [self.basis @ peak for peak in peaks]
 
     def empirical_factor(self, theta: Array) -> Array:
-        """A root of the inverse of the empirical information Σ f² / (F(1 - F)) z z'."""
+        """A factor of the inverse of the empirical information Σ f² / (F(1 - F)) z z'."""
         weights = self.trials * self.link.weight(self.z @ theta + self.offset)
         return self.basis @ whitener(self.u * np.sqrt(weights)[:, None])

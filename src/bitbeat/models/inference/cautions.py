@@ -72,6 +72,8 @@ def doubtful_intervals(
         )
     if model.analysis.interval in ("exact", "asymptotic") and method == "empirical":
         yield f"This fit has no {model.analysis.interval} information, so its intervals are {method}."
+    if model.analysis.interval == "robust" and method == "empirical":
+        yield "This fit has no robust covariance, so its intervals are empirical."
     if fit.subjects < 2:
         return
     if method == "robust" and n_clusters < FEW_CLUSTERS:

@@ -105,7 +105,12 @@ def choose_interval(model: Model, fit: Fit, estimate: Estimate, differences: lis
         if pooling_misleads or is_clustered:
             return "robust"
     wanted = estimate.default_interval if analysis.interval == "auto" else analysis.interval
-    return "empirical" if wanted in ("exact", "asymptotic") and wanted not in estimate.factors else wanted
+    is_absent = (
+        not estimate.scores
+        if wanted == "robust"
+        else wanted in ("exact", "asymptotic") and wanted not in estimate.factors
+    )
+    return "empirical" if is_absent else wanted
 
 
 def _intervals(

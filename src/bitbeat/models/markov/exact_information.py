@@ -5,9 +5,11 @@ lags by their distribution, given how the series began.
 
 | In the paper                                  | Here                  |
 |-----------------------------------------------|-----------------------|
-| Theorem 2, the step from Qₜ₋₁ to Qₜ           | `advance`             |
+| Theorem 2, the step from Qₜ to Qₜ₊₁           | `advance`             |
 | Qₜ (Q_t), equation 3                          | `state_probabilities` |
 | Equation 5, and equation 2 without covariates | `exact_information`   |
+
+`Autoregression.information`, in autoregression.py, puts the three together.
 
 A state is a history (yₜ₋₁, ..., yₜ₋ₚ), numbered as in `states`. There are three departures from the paper. The
 recursion starts again in each stretch, after any gap. The link need not be the logit. And an outcome may be a count,
@@ -36,7 +38,9 @@ _CHECK_EVERY = 32  # steps between checks of whether Qₜ has become stationary
 def advance(q: Array, transitions: Array, axis: int = -1) -> Array:
     """Theorem 2: carry the state probabilities one step forward, from Qₜ to Qₜ₊₁.
 
-    The new outcome joins the history, and the oldest is summed out.
+    The new outcome joins the history, and the oldest is summed out:
+
+        Qₜ₊₁(yₜ, ..., yₜ₋ₚ₊₁) = Σ over yₜ₋ₚ of P(yₜ | yₜ₋₁, ..., yₜ₋ₚ) Qₜ(yₜ₋₁, ..., yₜ₋ₚ)
 
     Args:
         q: The probability of each state, along `axis`.
@@ -105,7 +109,7 @@ def transition_matrix(transitions: Array) -> Array:
 
 @dataclass(frozen=True)
 class StepKinds:
-    """Steps sorted into kinds. The steps of one kind have the same covariates, and so the same transitions."""
+    """Steps grouped by their covariates alone. The steps of one kind have the same transition probabilities."""
 
     stretches: Stretches
     kind: Index  # of each of `stretches.rows`
@@ -158,7 +162,7 @@ def expected_state_counts(steps: StepKinds, start: Index, transitions: Array, li
     return counts
 
 
-def _counts_by_kind(steps: StepKinds, start: Index, transitions: Array, turns: float) -> Array | None:
+def _counts_by_kind(steps: StepKinds, start: Index, transitions: Array, loop_budget: float) -> Array | None:
     """The fast path of `expected_state_counts`, where covariates are constant within stretches.
 
     The recursion is linear. So the stretches of a kind, lined up at their ends, can be carried forward as one sum.
@@ -171,7 +175,7 @@ def _counts_by_kind(steps: StepKinds, start: Index, transitions: Array, turns: f
     for length, until_next in zip(longest_first, -np.diff(longest_first, append=0), strict=True):
         q += np.bincount(places[lengths == length].ravel(), minlength=kinds * states * width).reshape(kinds, states, -1)
         for step in range(1, until_next + 1):
-            if (turns := turns - 1) < 0:
+            if (loop_budget := loop_budget - 1) < 0:
                 return None
             counts += q
             before, q = q, advance(q, transitions, axis=-2)

@@ -56,7 +56,7 @@ class QuasiModel(AutoregressiveModel):
             )
             return self._failure("not_converged", reason, order, rows)
         estimate = start.estimate + basis @ shift
-        return replace(start, estimate=estimate, loglik=problem.regression.loglik(estimate), maximal=False)
+        return replace(start, estimate=estimate, loglik=problem.regression.loglik(estimate), loglik_is_maximum=False)
 
     def _equations(self, fit: Fit, basis: Array) -> EstimatingEquations:
         """At the fit's estimate, in the coordinates of an upper triangular basis. Each stretch starts from its lag."""
@@ -81,7 +81,7 @@ class QuasiModel(AutoregressiveModel):
         return EstimatingEquations(weights, success, failure, slopes, expected, before, self.panel.y[rows, 0])
 
     def estimate(self, fit: Fit) -> Estimate:
-        if fit.maximal:
+        if fit.loglik_is_maximum:
             return super().estimate(fit)
         problem = self._problem(1, rows := self.usable(1))
         equations = self._equations(fit, basis := problem.regression.basis)
@@ -93,7 +93,7 @@ class QuasiModel(AutoregressiveModel):
         return self._estimate(fit, {"exact": basis @ exact, "empirical": basis @ empirical}, scores)
 
     def details(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[AnalysisRow]:
-        if fit.maximal:
+        if fit.loglik_is_maximum:
             return
         problem = self._problem(1, self.usable(1))
         yield from (beside := alternative_rows("ml", problem.regression, np.array(fit.terms)))

@@ -100,7 +100,7 @@ class RandomInterceptAutoregression(AutoregressiveModel):
         # A backtest applies the fit to later steps too, whose gaps must not change `initial`. It joins the intercept.
         through = np.outer(self._initial, _is_initial(fit))
         intercepts = SubjectIntercepts((value + through @ estimate)[:, None], error[:, None], slopes + through)
-        return intercepts.stored_in(replace(fit, maximal=not held))
+        return intercepts.stored_in(replace(fit, loglik_is_maximum=not held))
 
     def estimate(self, fit: Fit) -> Estimate:
         random_intercept = self._fitted(fit)

@@ -53,7 +53,7 @@ class FrequencyModel(BinomialModel):
         fit = self._result(order, rows, problem, terms.tolist(), estimate, loglik)
         if unchosen := [term for term in problem.terms[problem.kept].tolist() if term not in fit.terms]:
             fit = replace(fit, reason=f"{fit.reason} Forward selection left out {listing(unchosen)}.".strip())
-        return replace(fit, maximal=False)
+        return replace(fit, loglik_is_maximum=False)
 
     def estimate(self, fit: Fit) -> Estimate:
         problem = self._problem(fit.order, self.usable(fit.order))

@@ -119,7 +119,7 @@ class JointLikelihood:
         return np.hstack([means.reshape(len(past), -1), local[:, self.series :]])
 
     def separate_score_factor(self, theta: Array) -> Array:
-        """A root of the covariance of Σ (m - π) ⊗ x, the scores of the equations fitted one by one."""
+        """A factor of the covariance of Σ (m - π) ⊗ x, the scores of the equations fitted one by one."""
         cells = self._cells(theta)
         weights = np.sqrt(self.counts.sum(axis=1, keepdims=True) * cells.probability)
         local = qr_triangle(weights[..., None] * cells.residual)

@@ -82,7 +82,7 @@ class MarginalModel(SerialModel):
         with np.errstate(all="ignore"):
             loglik = self.likelihood(theta).value if abs(theta[-1]) <= self.dependence.edge else nan
         fit = self._result_at(order, theta, loglik)
-        return replace(fit, maximal=False, reason=f"{association} {fit.reason}".strip())
+        return replace(fit, loglik_is_maximum=False, reason=f"{association} {fit.reason}".strip())
 
     def _in_its_place(self, order: int, rows: Index, why: str) -> Fit:
         fit = super()._solve(order, rows)
@@ -106,7 +106,7 @@ class MarginalModel(SerialModel):
 
     def estimate(self, fit: Fit) -> Estimate:
         """The ordinary coefficients have the Godambe information under the chain, which the restricted d inherits."""
-        if fit.maximal or self.score is None:
+        if fit.loglik_is_maximum or self.score is None:
             return super().estimate(fit)
         equations, outward = self._restricted_equations(), self._point(fit)[2]
         exact, empirical = equations.factor(equations.expected), equations.factor(equations.observed)

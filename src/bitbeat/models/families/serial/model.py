@@ -71,7 +71,7 @@ class SerialModel(SerialEstimation):
         return self.ordinary.regression.z[self.ordinary.step_row], self.panel.grouping.cluster_at(self.usable(0))
 
     def _is_free_to_choose(self, fit: Fit) -> bool:
-        return self.analysis.interval == "auto" and fit.maximal and not fit.penalised
+        return self.analysis.interval == "auto" and fit.loglik_is_maximum and not fit.penalised
 
     def _is_too_short(self, fit: Fit, estimate: Estimate) -> bool:
         """Whether the likelihood is still high at an end of the default Wald interval of the dependence.
@@ -83,7 +83,7 @@ class SerialModel(SerialEstimation):
         (theta, free, outward), edge = self._point(fit), self.dependence.edge
         reach = critical_value() * np.linalg.norm(estimate.factors[estimate.default_interval][-1]) / outward[-1, -1]
         if not np.isfinite(reach):
-            return bool(fit.maximal)
+            return bool(fit.loglik_is_maximum)
         others, floor = np.append(free[:-1], False), self._maximum(None, firth=False).value - _STILL_HIGH**2 / 2
         ends = [np.append(theta[:-1], d) for d in (theta[-1] - reach, theta[-1] + reach)]
         return any(abs(end[-1]) > edge or self.likelihood.maximize(end, others, 1e-4).value > floor for end in ends)
