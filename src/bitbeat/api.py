@@ -78,8 +78,8 @@ def fit(
         order: The number of lags, or "aic" or "bic" to choose it.
         max_order: The highest order that is compared.
         horizon: How many steps `Result.forecast` and `Result.backtest` look ahead by default.
-        interval: The method of intervals and p-values: "auto", "exact", "empirical", "asymptotic", "robust", "profile"
-            or "bootstrap".
+        interval: The method of intervals and p-values: "auto", "exact", "empirical", "asymptotic", "robust", "cr2",
+            "profile" or "bootstrap".
         subject_effects: "none" for one intercept, "fixed" for one for each subject, or "random" for a normal one.
         estimator: "ml", or another that the model has, such as "gql" or "fbe".
         start: "observed", or "zero" to take the lags before a subject's first step as 0.
@@ -287,7 +287,7 @@ class Result:
         """Return the covariance matrix of the estimated coefficients.
 
         Args:
-            kind: "exact", "empirical", "asymptotic" or "robust". By default it is the one behind the column `se`.
+            kind: "exact", "empirical", "asymptotic", "robust" or "cr2". By default, the one behind the column `se`.
         """
         factor = self._covariance(kind).factor
         labels = pd.MultiIndex.from_arrays([self._fit.responses, self._fit.terms], names=["response", "term"])

@@ -13,7 +13,7 @@ FORMAT = 1
 DICTIONARY = ("dictionary.html", "dictionary.csv")  # the files that explain the columns
 LEVEL = 0.05  # the significance level of every test, and one minus the confidence level of every interval
 NORMAL_CRITICAL = 1.959963984540054  # the standard normal's quantile at 1 - LEVEL / 2
-COVARIANCES = ("exact", "empirical", "asymptotic", "robust")  # each has a column `se_…` among the coefficients
+COVARIANCES = ("exact", "empirical", "asymptotic", "robust", "cr2")  # each has a column `se_…` of the coefficients
 
 Status = Literal["ok", "separated", "not_estimable", "not_converged"]
 
@@ -118,6 +118,8 @@ class CoefficientRow(AnalysisRow):
     ci_low: float = nan
     ci_high: float = nan
     p_value: float = nan
+    se_cr2: float = nan
+    df_cr2: float = nan
 
     @property
     def is_fixed(self) -> bool:
@@ -130,7 +132,12 @@ class CoefficientRow(AnalysisRow):
 
     def wald_limits(self, covariance: str) -> tuple[float, float]:
         """Return the Wald limits by one of `COVARIANCES`. The table stores only the limits in use."""
-        half_width = NORMAL_CRITICAL * self.standard_error(covariance)
+        critical = NORMAL_CRITICAL
+        if covariance == "cr2":
+            from scipy.special import stdtrit  # here, since checking a study file loads no numerical library
+
+            critical = float(stdtrit(self.df_cr2, 1 - LEVEL / 2))
+        half_width = critical * self.standard_error(covariance)
         return self.estimate - half_width, self.estimate + half_width
 
 

@@ -1,5 +1,5 @@
 # Write expected.yaml: for each case, the arguments of bitbeat.fit, the R call, and R's numbers.
-# In this folder: Rscript cases.R. It needs alpaca, lme4, logistf, mvtnorm, numDeriv, sandwich and yaml.
+# In this folder: Rscript cases.R. It needs alpaca, clubSandwich, lme4, logistf, mvtnorm, numDeriv, sandwich and yaml.
 options(warn = 2)
 source("plain.R")
 tight <- glm.control(epsilon = 1e-15, maxit = 200)
@@ -134,6 +134,31 @@ for (cluster in c("id", "ward")) {
       fit <- glm(a ~ arm + x + lag1, binomial, cohort, control = tight)
       robust <- sandwich::vcovCL(fit, cluster = cohort[names(fitted(fit)), cluster], type = "HC0", cadjust = TRUE)
       from_glm(fit, robust, se_empirical = errors(vcov(fit)))
+    },
+    cluster = cluster
+  )
+}
+
+# CR2. clubSandwich adjusts the unweighted residuals of a glm, which differs slightly from adjusting its scores. So it
+# is given the glm's last weighted least squares step, with the weights multiplied in.
+last_step <- function(fit) {
+  root <- sqrt(fit$weights)
+  working <- root * (fit$linear.predictors + fit$residuals)
+  step <- lm(working ~ 0 + ., data.frame(root * model.matrix(fit), working))
+  structure(step, groups = cohort[names(fitted(fit)), ])
+}
+for (cluster in c("id", "ward")) {
+  case(
+    paste("CR2 errors by", cluster),
+    list(data = "cohort", response = "a", covariates = "arm + x", order = 1L, interval = "cr2", cluster = cluster),
+    {
+      fit <- glm(a ~ arm + x + lag1, binomial, cohort, control = tight)
+      step <- last_step(fit)
+      cr2 <- clubSandwich::conf_int(step, "CR2", cluster = attr(step, "groups")[[cluster]], p_values = TRUE)
+      list(coefficients = terms_table(
+        coef(fit),
+        se_cr2 = cr2$SE, df_cr2 = cr2$df, ci_low = cr2$CI_L, ci_high = cr2$CI_U, p_value = cr2$p_val
+      ))
     },
     cluster = cluster
   )
@@ -312,7 +337,7 @@ case(
   joint_case(cohort, c("a", "b"), c(), order = 2, cluster = "id")
 )
 
-packages <- c("alpaca", "lme4", "logistf", "mvtnorm", "numDeriv", "sandwich")
+packages <- c("alpaca", "clubSandwich", "lme4", "logistf", "mvtnorm", "numDeriv", "sandwich")
 versions <- paste(packages, sapply(packages, function(name) packageDescription(name)$Version), collapse = ", ")
 number <- function(value) {
   structure(ifelse(is.na(value), ".nan", sub("^(-?\\d)e", "\\1.0e", sprintf("%.10g", value))), class = "verbatim")

@@ -70,7 +70,7 @@ class Autoregressive(Lagged):
     model: Literal["autoregressive"] = "autoregressive"
     estimator: Literal["ml", "cgql", "gql", "sgql"] = "ml"
     """Maximum likelihood, or conditional, plain or semi generalised quasi-likelihood."""
-    interval: Literal["auto", "exact", "empirical", "asymptotic", "robust", "profile", "bootstrap"] = "auto"
+    interval: Literal["auto", "exact", "empirical", "asymptotic", "robust", "cr2", "profile", "bootstrap"] = "auto"
     """The method of intervals and p-values. `auto` is `exact`, or `robust` where pooled subjects differ."""
     subject_effects: Literal["none", "fixed", "random"] = "none"
     """In a cohort's fit: one intercept for all, one for each subject, or a normal intercept."""
@@ -127,7 +127,7 @@ class Frequency(Lagged):
     """Add terms one by one, for as long as this criterion gains."""
     hypothesis: dict[str, float] = Field({})
     """The coefficients of the Wald test's null. By default all but the intercept are 0."""
-    interval: Literal["auto", "exact", "empirical", "robust", "profile", "bootstrap"] = "auto"
+    interval: Literal["auto", "exact", "empirical", "robust", "cr2", "profile", "bootstrap"] = "auto"
     """The method of intervals and p-values. `auto` is `empirical` for `fbe`, and `exact` for `ml`."""
 
     @model_validator(mode="after")
@@ -136,7 +136,7 @@ class Frequency(Lagged):
             for key in sorted(self.model_fields_set & {"weights", "share", "selection", "hypothesis"}):
                 raise Mistake(key, "only `estimator: fbe` has this. Remove one of the two.")
         elif self.interval == "exact":
-            raise Mistake("interval", "the estimator fbe has no exact interval. Use empirical or robust.")
+            raise Mistake("interval", "the estimator fbe has no exact interval. Use empirical, robust or cr2.")
         self._check_terms("hypothesis", self.hypothesis)
         for name in sorted(self.hypothesis.keys() & self.fixed.keys()):
             raise Mistake("hypothesis", f"{name} is in `fixed` too, so cannot be tested. Remove one.")
@@ -193,7 +193,7 @@ class Multivariate(Analysis):
     model: Literal["multivariate"] = "multivariate"
     estimator: Literal["ml"] = "ml"
     """Maximum likelihood."""
-    interval: Literal["auto", "exact", "empirical", "robust", "profile", "bootstrap"] = "auto"
+    interval: Literal["auto", "exact", "empirical", "robust", "cr2", "profile", "bootstrap"] = "auto"
     """The method of intervals and p-values. `auto` is `exact`, or `empirical` with fixed subject effects."""
     subject_effects: Literal["fixed", "none"] = "fixed"
     """In a cohort's fit: an intercept for each subject, or one for all."""

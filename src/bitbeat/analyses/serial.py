@@ -65,7 +65,7 @@ class Marginal(Serial):
     model: Literal["marginal"] = "marginal"
     estimator: Literal["ml", "restricted", "one_step"] = "ml"
     """`restricted` and `one_step` keep the coefficients of the ordinary regression."""
-    interval: Literal["auto", "exact", "empirical", "robust", "profile", "bootstrap"] = "auto"
+    interval: Literal["auto", "exact", "empirical", "robust", "cr2", "profile", "bootstrap"] = "auto"
     """The method of intervals and p-values. `auto` is `exact`, from the expected information."""
 
     @model_validator(mode="after")
@@ -94,7 +94,7 @@ class Linear(Serial):
     model: Literal["linear"] = "linear"
     estimator: Literal["ml"] = "ml"
     """Maximum likelihood, within the admissible range."""
-    interval: Literal["auto", "exact", "empirical", "robust", "profile", "bootstrap"] = "auto"
+    interval: Literal["auto", "exact", "empirical", "robust", "cr2", "profile", "bootstrap"] = "auto"
     """The method of intervals and p-values. `auto` is `exact`, from the expected information."""
 
 
@@ -115,5 +115,5 @@ class Latent(Serial):
     """Maximum likelihood."""
     link: Literal["probit"] = "probit"
     """The normal error makes the link the probit."""
-    interval: Literal["auto", "empirical", "robust", "profile", "bootstrap"] = "auto"
+    interval: Literal["auto", "empirical", "robust", "cr2", "profile", "bootstrap"] = "auto"
     """The method of intervals and p-values. `auto` is `empirical`, from the observed information."""

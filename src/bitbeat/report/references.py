@@ -9,6 +9,8 @@ WORKS = {
     "IEEE Transactions on Automatic Control, 19, 716–723.",
     "Azzalini, 1994": "Azzalini, A. (1994). Logistic regression for autocorrelated data with application to repeated "
     "measures. Biometrika, 81, 767–775.",
+    "Bell and McCaffrey, 2002": "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for linear "
+    "regression with multi-stage samples. Survey Methodology, 28, 169–181.",
     "Efron, 1982": "Efron, B. (1982). The Jackknife, the Bootstrap and Other Resampling Plans. "
     "Philadelphia: Society for Industrial and Applied Mathematics.",
     "Fernández-Val, 2009": "Fernández-Val, I. (2009). Fixed effects estimation of structural parameters and marginal "
@@ -34,6 +36,9 @@ WORKS = {
     "Snakemake. F1000Research, 10, 33.",
     "Pan and Tompkins, 1985": "Pan, J. and Tompkins, W. J. (1985). A real-time QRS detection algorithm. "
     "IEEE Transactions on Biomedical Engineering, 32, 230–236.",
+    "Pustejovsky and Tipton, 2018": "Pustejovsky, J. E. and Tipton, E. (2018). Small-sample methods for cluster-robust "
+    "variance estimation and hypothesis testing in fixed effects models. Journal of Business & Economic Statistics, "
+    "36, 672–683.",
     "Qaqish, 2003": "Qaqish, B. F. (2003). A family of multivariate binary distributions for simulating correlated "
     "binary variables with specified marginal means and correlations. Biometrika, 90, 455–463.",
     "Schwarz, 1978": "Schwarz, G. (1978). Estimating the dimension of a model. Annals of Statistics, 6, 461–464.",

@@ -26,6 +26,8 @@ _LABELS = {
     "bootstrap": "bootstrap",
     "wald": "Wald",
     "wald_robust": "Wald, sandwich",
+    "wald_cr2": "Wald, CR2",
+    "cr2": "CR2",
     "granger": "Granger",
     "ecg": "ECG",
     "pulse": "pulse wave",

@@ -9,7 +9,7 @@ from bitbeat.errors import listing
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.inference.granger_bootstrap import bootstrap_granger_tests
 from bitbeat.models.inference.monte_carlo import MonteCarloEstimate, mean, share
-from bitbeat.models.inference.refits import Refits, refitter
+from bitbeat.models.inference.refits import ON_REQUEST, Refits, refitter
 from bitbeat.models.inference.resampling import guarded, random_stream
 from bitbeat.tables import AnalysisRow, CalibrationRow, NoteRow
 
@@ -31,7 +31,7 @@ def calibrate(model: Model, fit: Fit, method: str, covariances: tuple[str, ...])
 
 
 def _rates(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) -> Iterator[AnalysisRow]:
-    kinds = [kind for kind in covariances if kind != "asymptotic" or kind == method]
+    kinds = [kind for kind in covariances if kind not in ON_REQUEST or kind == method]
     again = refitter(model, fit, [*kinds, "profile"])
     if not (replicates := again.size(99, 999)):
         yield NoteRow(level="info", note="This fit is too slow to calibrate by default. Give `replicates` to do so.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from bitbeat.errors import counted, listing
 from bitbeat.models.family import Fit, Model
-from bitbeat.models.inference.covariance import FEW_CLUSTERS
+from bitbeat.models.inference.covariance import CLUSTERED, FEW_CLUSTERS
 from bitbeat.tables import CoefficientRow
 
 _WIDER = 1.5  # a robust error that is so many times the one in use is warned of
@@ -36,16 +36,16 @@ def lost_data(model: Model, fit: Fit) -> Iterator[str]:
         )
 
 
-def misleading_pooling(model: Model, fit: Fit, n_clusters: int, method: str, differing: list[str]) -> Iterator[str]:
+def misleading_pooling(model: Model, fit: Fit, method: str, differing: list[str]) -> Iterator[str]:
     """Warn if a pooled fit is of subjects who differ. `differing` names the responses in which they do."""
     if fit.has_subject_effects or not differing:
         return
-    if method == "robust":
+    if method in CLUSTERED:
         errors = "The intervals are robust, which allows for their width but not for that bias."
-    elif n_clusters < FEW_CLUSTERS or fit.penalised:
+    elif fit.penalised:
         errors = "The intervals are also too narrow, above all for what differs between subjects."
     else:
-        errors = "The intervals are also too narrow: `interval: robust` allows for that."
+        errors = "The intervals are also too narrow: `interval: cr2` allows for that."
     choices = list(model.analysis.with_effects)
     effects = " or ".join(f"`subject_effects: {name}`" for name in (choices[-1:] if model.panel.traits else choices))
     links = ", and can invent links between series" if len(model.panel.responses) > 1 else ""
@@ -68,7 +68,7 @@ def doubtful_intervals(
     unit = "cluster" if model.analysis.cluster else "subject"
     if lacking := [label(row) for row in coefficients if np.isnan([row.ci_low, row.ci_high]).any()]:
         yield f"No {method} interval could be computed for {listing(lacking)}." + (
-            f" Such a term rests on a single {unit}." if method == "robust" and fit.subjects > 1 else ""
+            f" Such a term rests on a single {unit}." if method in CLUSTERED and fit.subjects > 1 else ""
         )
     if model.analysis.interval in ("exact", "asymptotic") and method == "empirical":
         yield f"This fit has no {model.analysis.interval} information, so its intervals are {method}."
@@ -77,14 +77,13 @@ def doubtful_intervals(
     if fit.subjects < 2:
         return
     if method == "robust" and n_clusters < FEW_CLUSTERS:
-        yield f"Robust errors from only {counted(n_clusters, unit)} tend to be too small."
-    elif method != "robust" and model.analysis.cluster:
+        yield f"Robust errors from only {counted(n_clusters, unit)} tend to be too small. Use `interval: cr2`."
+    elif method not in CLUSTERED and model.analysis.cluster:
         yield f"Only the robust errors allow for `cluster`, and the intervals here are {method}."
     wider = [label(row) for row in coefficients if row.se_robust > _WIDER * row.se]
-    if wider:
-        enough = f", from about {FEW_CLUSTERS} {unit}s" if n_clusters < FEW_CLUSTERS else ""
+    if wider and method != "cr2":
         yield (
             f"The robust error is over {_WIDER} times the one in use for {listing(wider, 6)}. Subjects probably "
             "differ more than the model allows, and its intervals are then too narrow. "
-            f"`interval: robust` allows for that{enough}."
+            "`interval: cr2` allows for that."
         )

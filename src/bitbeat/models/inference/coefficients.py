@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from math import nan
+
+import numpy as np
 
 from bitbeat.analyses.base import LIKELIHOOD_ESTIMATORS
 from bitbeat.models.effects.intercepts import effect_rows
@@ -9,7 +12,8 @@ from bitbeat.models.estimate import Estimate, Interval
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.inference import cautions
 from bitbeat.models.inference.bootstrap import bootstrap_intervals
-from bitbeat.models.inference.covariance import FEW_CLUSTERS, Covariance, covariances
+from bitbeat.models.inference.covariance import CLUSTERED, FEW_CLUSTERS, Covariance
+from bitbeat.models.inference.cr2 import all_covariances
 from bitbeat.models.inference.dependence import dependence_rows, transition_rows
 from bitbeat.models.inference.functionals import functionals
 from bitbeat.models.inference.heterogeneity import differing, heterogeneity
@@ -51,7 +55,7 @@ def infer(model: Model, fit: Fit) -> Inference:
     if not fit.has_estimate:
         return Inference(counts)
     differences = heterogeneity(model, fit)  # first, so that its samples and the estimate never take room together
-    every = covariances(estimate := model.estimate(fit))
+    every = all_covariances(estimate := model.estimate(fit))
     method = choose_interval(model, fit, estimate, differences)
     drawn, doubts = bootstrap_intervals(model, fit) if method == "bootstrap" else [], []
     if isinstance(drawn, str):
@@ -62,7 +66,7 @@ def infer(model: Model, fit: Fit) -> Inference:
     coefficients = list(_coefficient_rows(fit, every, in_use, method, intervals))
     notes = [
         *cautions.lost_data(model, fit),
-        *cautions.misleading_pooling(model, fit, estimate.n_clusters, method, differing(differences)),
+        *cautions.misleading_pooling(model, fit, method, differing(differences)),
         *doubts,
         *cautions.doubtful_intervals(model, fit, estimate.n_clusters, method, coefficients),
     ]
@@ -73,7 +77,7 @@ def infer(model: Model, fit: Fit) -> Inference:
         CoefficientRow(response=fit.responses[0], term=term, estimate=value, interval="fixed")
         for term, value in estimate.fixed.items()
     ]
-    is_clustered = method == "robust" and fit.subjects > 1
+    is_clustered = method in CLUSTERED and fit.subjects > 1
     moments, by_lag = dependence_rows(model.process(fit), not (fit.order or is_clustered or fit.has_subject_effects))
     rows = (
         *counts,
@@ -92,7 +96,7 @@ def choose_interval(model: Model, fit: Fit, estimate: Estimate, differences: lis
     """Return the method of a fit's intervals, given the tests of heterogeneity.
 
     `auto` is the family's default, but robust if there are enough clusters and they differ or `cluster` names them.
-    An information that the fit lacks gives way to the empirical one.
+    An information that the fit lacks gives way to the empirical one, and one subject's `cr2` to the default.
     """
     analysis = model.analysis
     if fit.penalised or model.needs_profile(fit, estimate):
@@ -104,13 +108,9 @@ def choose_interval(model: Model, fit: Fit, estimate: Estimate, differences: lis
         is_clustered = analysis.cluster and not analysis.effects.absorbs_traits and estimate.n_clusters >= FEW_CLUSTERS
         if pooling_misleads or is_clustered:
             return "robust"
-    wanted = estimate.default_interval if analysis.interval == "auto" else analysis.interval
-    is_absent = (
-        not estimate.scores
-        if wanted == "robust"
-        else wanted in ("exact", "asymptotic") and wanted not in estimate.factors
-    )
-    return "empirical" if is_absent else wanted
+    is_default = analysis.interval == "auto" or (analysis.interval == "cr2" and fit.subjects == 1)
+    wanted = estimate.default_interval if is_default else analysis.interval
+    return "empirical" if wanted in ("exact", "asymptotic") and wanted not in estimate.factors else wanted
 
 
 def _intervals(
@@ -130,6 +130,7 @@ def _coefficient_rows(
     fit: Fit, every: Mapping[str, Covariance], in_use: str, method: str, intervals: Sequence[Interval]
 ) -> Iterator[CoefficientRow]:
     errors = {name: covariance.errors for name, covariance in every.items()}
+    df_cr2 = every["cr2"].coefficient_df if "cr2" in every else np.full(len(intervals), nan)
     for index, found in enumerate(intervals):
         yield CoefficientRow(
             response=fit.responses[index],
@@ -140,5 +141,6 @@ def _coefficient_rows(
             ci_low=found.low,
             ci_high=found.high,
             p_value=found.p_value,
+            df_cr2=df_cr2[index],
             **{f"se_{name}": values[index] for name, values in errors.items()},
         )

@@ -12,6 +12,7 @@ from bitbeat.models.batch.fit import BatchFit
 from bitbeat.models.estimate import Derived, Estimate, Scores
 
 FEW_CLUSTERS = 20  # with fewer, their spread is too poorly known for robust errors or a random intercept
+CLUSTERED = ("robust", "cr2")  # the covariances that take only clusters to be independent
 _COLLAPSED = 1e-5  # a standard error below this share of the model's own is 0 by construction
 
 
@@ -20,12 +21,21 @@ class Covariance:
     """A covariance L L', with the degrees of freedom of its intervals. A coefficient without an error has a NaN row."""
 
     factor: Array  # L (coefficients, any number)
-    df: float = inf  # of Student's t; infinity gives the normal distribution
+    df: float = inf  # of Student's t, where `df_of` cannot be asked; infinity gives the normal distribution
 
     @property
     def errors(self) -> Array:
         """The standard errors."""
         return np.linalg.norm(self.factor, axis=-1)
+
+    @property
+    def coefficient_df(self) -> Array:
+        """The degrees of freedom of each coefficient that has a standard error."""
+        return np.where(np.isnan(self.errors), nan, self.df_of(np.eye(len(self.factor))[:, None]))
+
+    def df_of(self, contrasts: Array) -> Array:
+        """Return the degrees of freedom (...) for each set of contrasts (..., contrasts, coefficients)."""
+        return np.full(contrasts.shape[:-2], self.df)
 
     @property
     def exists(self) -> bool:
@@ -45,11 +55,11 @@ class Covariance:
 
 def covariances(estimate: Estimate) -> dict[str, Covariance]:
     """Return every covariance that an estimate has, by its name in the key `interval`."""
-    found = {name: Covariance(_reported(factor, estimate.derived)) for name, factor in estimate.factors.items()}
+    found = {name: Covariance(reported_factor(factor, estimate.derived)) for name, factor in estimate.factors.items()}
     if scores := estimate.scores:
         is_possible = scores.by_step or min(estimate.n_clusters, len(np.unique(scores.cluster))) > 1
         if is_possible and np.isfinite(scores.values).all():
-            found["robust"] = Covariance(_reported(_robust_factor(scores), estimate.derived))
+            found["robust"] = Covariance(reported_factor(_robust_factor(scores), estimate.derived))
         else:
             found["robust"] = found["empirical"].blank()
     return found
@@ -76,6 +86,14 @@ def without_collapse(robust: Array, model_based: Array) -> Array:
     return np.where(collapsed[..., None], nan, robust)
 
 
+def reported_factor(factor: Array, derived: Derived | None) -> Array:
+    """Carry a factor over to the reported coefficients. A blank row blanks only those that depend on it."""
+    if derived is None:
+        return factor
+    depends = (derived.jacobian[:, np.isnan(factor).any(axis=1)] != 0).any(axis=1)
+    return np.hstack([np.where(depends[:, None], nan, derived.jacobian @ np.nan_to_num(factor)), derived.own_error])
+
+
 def _robust_factor(scores: Scores) -> Array:
     if not scores.bread.size:
         return scores.bread
@@ -98,11 +116,3 @@ def _rests_on_one_cluster(z: Array, cluster: Index) -> Mask:
         alone = basis @ directions[:, leverages > 1 - 1e-9]
         resting |= np.linalg.norm(alone, axis=1) > 1e-6 * np.linalg.norm(basis, axis=1)
     return resting
-
-
-def _reported(factor: Array, derived: Derived | None) -> Array:
-    """Carry a factor over to the reported coefficients. A blank row blanks only those that depend on it."""
-    if derived is None:
-        return factor
-    depends = (derived.jacobian[:, np.isnan(factor).any(axis=1)] != 0).any(axis=1)
-    return np.hstack([np.where(depends[:, None], nan, derived.jacobian @ np.nan_to_num(factor)), derived.own_error])

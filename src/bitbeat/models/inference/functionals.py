@@ -59,7 +59,8 @@ def functionals(
         if information not in ("exact", "empirical", method):
             continue
         errors = np.linalg.norm(without_collapse(z @ factor, z @ factors["empirical"]), axis=-1)
-        ends = eta[..., None] + errors[..., None] * [0, -1, 1] * critical_value(covariances[information].df)
+        df = covariances[information].df_of((z @ predictor.jacobian)[..., None, :])
+        ends = eta[..., None] + (errors * np.vectorize(critical_value)(df))[..., None] * [0, -1, 1]
         ends[..., 0] = eta
         with np.errstate(invalid="ignore"):
             limits["probability", information] = model.link.probability(ends)

@@ -1,8 +1,8 @@
 """Granger, association and order tests of several series (Fried et al., 2006, section 3.2).
 
 A family says which coefficients a hypothesis restricts. Where they have an ordinary estimate, they get a Wald test,
-which is primary, a sandwich test, and a likelihood ratio if the family has one. Under separation they get Firth's
-penalised likelihood ratio.
+which is primary, the same with each cluster-robust covariance, and a likelihood ratio if the family has one. Under
+separation they get Firth's penalised likelihood ratio.
 """
 
 from abc import ABC, abstractmethod
@@ -18,11 +18,12 @@ from bitbeat.models.batch.layout import BatchLayout
 from bitbeat.models.estimate import Estimate
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.inference.covariance import Covariance, covariances
+from bitbeat.models.inference.cr2 import all_covariances
 from bitbeat.models.inference.wald import ChiSquare, result_row, wald_test, with_holm
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow
 
 _PENALISED = "penalised_likelihood_ratio"
-_WALD_METHODS = {"empirical": "wald", "robust": "wald_robust"}  # by covariance
+_WALD_METHODS = {"empirical": "wald", "robust": "wald_robust", "cr2": "wald_cr2"}  # by covariance
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ def tested_rows(
         found = {}
         if null.estimate:
             if null.estimate is not latest:  # most hypotheses are about one estimate
-                latest, every = null.estimate, covariances(null.estimate)
+                latest, every = null.estimate, (covariances if primary_only else all_covariances)(null.estimate)
             contrast = np.eye(len(null.tested))[null.tested]
             found = {_WALD_METHODS[name]: wald_test(contrast, null.estimate.values, one) for name, one in every.items()}
         if null.likelihood_ratio and not (found and primary_only):

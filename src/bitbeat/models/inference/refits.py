@@ -14,12 +14,14 @@ from bitbeat.models.batch.fit import BatchFit
 from bitbeat.models.batch.model import BatchModel
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.inference.covariance import batch_robust, covariances
+from bitbeat.models.inference.cr2 import all_covariances
 from bitbeat.models.inference.resampling import Sampler, n_replicates
 from bitbeat.models.inference.wald import critical_value, wald_intervals
 from bitbeat.models.markov.loglinear import cell_probabilities
 from bitbeat.models.markov.states import binomial_probabilities
 
 KINDS = ("exact", "empirical", "robust", "profile")
+ON_REQUEST = {"asymptotic", "cr2"}  # batches lack these, so they are calibrated only where they are in use
 # The work of one simulation: numbers that pass through a batched search, and steps in fits that are made one by one.
 _BATCHED_WORK, _SINGLE_WORK = 6e7, 2e6
 _OVERHEAD = 3000  # what setting up a single fit costs, in steps
@@ -54,7 +56,7 @@ class Refits:
 
 def refitter(model: Model, fit: Fit, kinds: Collection[str] = ()) -> "BatchRefitter | SingleRefitter":
     """Choose the quickest way to refit samples. `kinds` names the intervals whose coverage is wanted."""
-    if model.refits_in_batches and "asymptotic" not in kinds:
+    if model.refits_in_batches and ON_REQUEST.isdisjoint(kinds):
         batched = BatchRefitter(model, fit, kinds)
         if "exact" not in kinds or "exact" in batched.possible or len(model.panel.responses) > 1:
             return batched
@@ -195,7 +197,8 @@ class SingleRefitter:
             return found
         found.estimable[0], found.separated[0], found.estimates[0] = True, refit.penalised, refit.estimate
         if found.covered and not refit.penalised:
-            for kind, covariance in covariances(estimate := again.estimate(refit)).items():
+            estimate = again.estimate(refit)
+            for kind, covariance in (all_covariances if "cr2" in found.covered else covariances)(estimate).items():
                 if kind in found.covered:
                     low, high = np.array([(one.low, one.high) for one in wald_intervals(estimate, covariance)]).T
                     inside = (low <= truth.estimate) & (truth.estimate <= high)

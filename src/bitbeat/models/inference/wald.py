@@ -18,20 +18,25 @@ from bitbeat.tables import LEVEL, HypothesisRow
 class ChiSquare:
     """A test statistic, with its degrees of freedom and p-value.
 
-    If the covariance behind it has finite `denominator_df`, statistic / df is referred to the F distribution.
+    If the covariance behind it has finite `covariance_df`, the statistic is referred to Hotelling's T², and not to χ².
     """
 
     statistic: float
     df: int
-    denominator_df: float = field(default=inf, repr=False)
+    covariance_df: float = field(default=inf, repr=False)
 
     @property
     def p_value(self) -> float:
-        if self.denominator_df == inf:
+        if self.covariance_df == inf:
             return float(chdtrc(self.df, self.statistic))
-        return float(fdtrc(self.df, self.denominator_df, self.statistic / self.df))
+        left = self.covariance_df - self.df + 1
+        return float(fdtrc(self.df, left, self.statistic * left / (self.df * self.covariance_df))) if left > 0 else nan
 
     def summary(self) -> str:
+        if self.covariance_df != inf:
+            return (
+                f"T-squared {self.statistic:.4g} on {self.df} and {self.covariance_df:.3g} df, p = {self.p_value:.3g}"
+            )
         return f"chi-square {self.statistic:.4g} on {self.df} df, p = {self.p_value:.3g}"
 
 
@@ -49,15 +54,17 @@ def wald_interval(value: float, error: float, df: float = inf) -> Interval:
 def wald_intervals(estimate: Estimate, covariance: Covariance) -> list[Interval]:
     """Return each coefficient's Wald interval. It is NaN for those that must have a profile interval."""
     intervals = []
-    for index, (value, error) in enumerate(zip(estimate.values, covariance.errors, strict=True)):
+    for index, (value, error, df) in enumerate(
+        zip(estimate.values, covariance.errors, covariance.coefficient_df, strict=True)
+    ):
         if index in estimate.always_profile:
             intervals.append(Interval(nan, nan, nan))
         elif scale := estimate.scales.get(index):
-            found = wald_interval(scale.value, error / scale.slope, covariance.df)
+            found = wald_interval(scale.value, error / scale.slope, df)
             low, high = scale.natural(np.array([found.low, found.high]))
             intervals.append(Interval(low, high, found.p_value))
         else:
-            intervals.append(wald_interval(value, error, covariance.df))
+            intervals.append(wald_interval(value, error, df))
     return intervals
 
 
@@ -70,7 +77,9 @@ def wald_test(contrast: Array, estimate: Array, covariance: Covariance, value: A
         return ChiSquare(nan, len(contrast))
     distance = (contrast[:, used] @ estimate[used] - value) / sizes
     solution, _, rank, _ = np.linalg.lstsq(spread / sizes[:, None], distance, rcond=1e-9)
-    return ChiSquare(float(solution @ solution) if rank == len(contrast) else nan, len(contrast), covariance.df)
+    if rank < len(contrast):
+        return ChiSquare(nan, len(contrast))
+    return ChiSquare(float(solution @ solution), len(contrast), float(covariance.df_of(contrast)))
 
 
 def result_row(

@@ -83,6 +83,7 @@ COVARIANCES = {
     "empirical": "Wald limits from the information along the observed path.",
     "asymptotic": "As exact, but each stretch starts from the stationary law.",
     "robust": "Wald limits from the sandwich covariance.",
+    "cr2": "Student’s t limits from the bias-reduced sandwich by subject or cluster, which allows for their being few.",
 }
 INTERVALS = COVARIANCES | {
     "profile": "Limits from the likelihood ratio. In a separated fit it is penalised, except for a serial dependence.",

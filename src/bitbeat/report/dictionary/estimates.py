@@ -157,6 +157,13 @@ TABLES = (
             PROBABILITY,
             "for a fixed term, and if it could not be found",
         ),
+        se_cr2=ColumnDoc(
+            "The bias-reduced sandwich standard error (CR2), by subject or cluster. Unlike se_robust, it allows for "
+            "their being few, when it is used with df_cr2.",
+            _OWN,
+            "in a subject’s own fit, in a separated fit, for a fixed term, and for a term that rests on one subject",
+        ),
+        df_cr2=ColumnDoc("Satterthwaite’s degrees of freedom for se_cr2.", empty="where se_cr2 is"),
     ),
     table(
         tables.EffectRow,

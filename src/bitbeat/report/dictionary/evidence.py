@@ -34,6 +34,7 @@ TABLES = (
             codes={
                 "wald": "Wald’s test with the model’s own empirical covariance.",
                 "wald_robust": "Wald’s test with the sandwich covariance.",
+                "wald_cr2": "Wald’s test with the bias-reduced sandwich, referred to Hotelling’s T² and not to χ².",
                 "likelihood_ratio": "The likelihood ratio test.",
                 "penalised_likelihood_ratio": "The same with Firth’s penalty, in a separated fit.",
                 "score": "The score test.",
@@ -50,7 +51,7 @@ TABLES = (
             empty="in an order test of all equations at once",
         ),
         statistic=ColumnDoc(
-            "The test statistic. Except by the bootstrap, it is referred to χ² on df.", empty=_UNTESTED
+            "The test statistic. Except by the bootstrap and wald_cr2, it is referred to χ² on df.", empty=_UNTESTED
         ),
         df=ColumnDoc("Its degrees of freedom.", empty=f"for heterogeneity, and {_UNTESTED}"),
         p_value=ColumnDoc("The p-value, not adjusted for multiplicity.", PROBABILITY, _UNTESTED),

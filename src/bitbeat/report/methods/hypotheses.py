@@ -18,6 +18,7 @@ _HYPOTHESES = {
 _METHODS = {
     "wald": "Wald tests with the empirical information",
     "wald_robust": "Wald tests with the robust covariance",
+    "wald_cr2": "Wald tests with the CR2 covariance and Hotelling’s approximation (Pustejovsky and Tipton, 2018)",
     "likelihood_ratio": "likelihood ratio tests",
     "penalised_likelihood_ratio": "penalised likelihood ratio tests",
     "score": "score tests",

@@ -37,8 +37,11 @@ def _limits(scope: Scope, analysis: Analysis, fit: FitRow, method: str) -> str:
         fewest, most = BOOTSTRAP_SAMPLES
         size = f"{max(analysis.replicates, fewest):,}" if analysis.replicates else f"{fewest:,} to {most:,}"
         return f"bias-corrected parametric bootstrap limits (Efron, 1982) from {size} samples"
+    unit = scope.study.cluster_columns.get(fit.analysis, "subject")
+    if method == "cr2":
+        errors = f"bias-reduced robust standard errors (Bell and McCaffrey, 2002) clustered by {unit}"
+        return f"t limits from {errors}, with Satterthwaite’s degrees of freedom"
     if method == "robust":
-        unit = scope.study.cluster_columns.get(fit.analysis, "subject")
         return "Wald limits from robust standard errors" + (f" clustered by {unit}" if fit.subjects > 1 else "")
     information = "" if fit.subject else analysis.effects.information
     return f"Wald limits from {information or analysis.covariance(method, estimator_used(fit))}"

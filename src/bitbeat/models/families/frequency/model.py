@@ -20,6 +20,7 @@ from bitbeat.models.families.frequency.extension import Extension, forward
 from bitbeat.models.families.frequency.wald_tests import DRAWS, level_rows, wald_rows
 from bitbeat.models.families.one_series import RegressionProblem, alternative_rows, equation_scores
 from bitbeat.models.family import Fit
+from bitbeat.models.inference.covariance import CLUSTERED
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow, QuantityRow, SelectionRow
 
 _MOST_STEPS = 0.9  # the share that M₊ should hold
@@ -137,7 +138,7 @@ class FrequencyModel(BinomialModel):
         if not hypothesis:
             return
         null = "; ".join(f"{term}={value:.10g}" for term, value in hypothesis.items())
-        method = "wald_robust" if interval == "robust" else "bootstrap"
+        method = f"wald_{interval}" if interval in CLUSTERED else "bootstrap"
         blank = HypothesisRow(
             test="coefficients", method=method, effect=self.response, primary=True, order=fit.order, null=null
         )

@@ -9,7 +9,8 @@ from scipy.special import chdtrc
 from bitbeat.arrays import Array, Counts, Mask
 from bitbeat.models.estimate import Estimate
 from bitbeat.models.families.frequency.cells import Cells
-from bitbeat.models.inference.covariance import covariances
+from bitbeat.models.inference.covariance import CLUSTERED
+from bitbeat.models.inference.cr2 import all_covariances
 from bitbeat.models.inference.monte_carlo import monte_carlo_row, tail_probability
 from bitbeat.models.inference.resampling import Sampler
 from bitbeat.models.inference.wald import ChiSquare, result_row, wald_test
@@ -24,8 +25,13 @@ def wald_rows(
     blank: HypothesisRow, cells: Cells, estimate: Estimate, tested: Mask, given: Array, draws: int, seed: int
 ) -> Iterator[HypothesisRow]:
     """Test by each method that the marked coefficients are as in `given`. The primary method is that of `blank`."""
-    robust = wald_test(np.eye(len(given))[tested], estimate.values, covariances(estimate)["robust"], given[tested])
-    yield result_row(blank, "wald_robust", robust, blank.method == "wald_robust", "The robust covariance is singular.")
+    for name, covariance in all_covariances(estimate).items():
+        if name in CLUSTERED:
+            robust, method = (
+                wald_test(np.eye(len(given))[tested], estimate.values, covariance, given[tested]),
+                f"wald_{name}",
+            )
+            yield result_row(blank, method, robust, blank.method == method, f"The {name} covariance is singular.")
     plain = ChiSquare(float(cells.statistics(cells.system, tested, given)), int(tested.sum()))
     drawn = _draw(cells, tested, given, draws, seed)
     found = tail_probability(plain.statistic if len(drawn) > draws / 10 else np.nan, drawn)

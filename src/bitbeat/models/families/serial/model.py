@@ -13,6 +13,7 @@ from bitbeat.models.families.one_series import alternative_rows
 from bitbeat.models.families.serial.estimation import SerialEstimation
 from bitbeat.models.family import Fit
 from bitbeat.models.glm.optimize import Optimum
+from bitbeat.models.inference.covariance import CLUSTERED
 from bitbeat.models.inference.profile import Profile
 from bitbeat.models.inference.wald import ChiSquare, critical_value, result_row
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow
@@ -164,7 +165,7 @@ class SerialModel(SerialEstimation):
                 if method == "profile"
                 else "Trust the profile interval, which `estimator: ml` with `interval: profile` gives."
             )
-        clustered = fit.subjects > 1 and method == "robust"
+        clustered = fit.subjects > 1 and method in CLUSTERED
         if (
             not clustered
             and (gain := self.dependence.false_precision(self.process(fit).eta(), self.process(fit).d())) > _FALSE_GAIN
