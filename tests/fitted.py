@@ -4,16 +4,20 @@ from dataclasses import fields, replace
 
 from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import build_model
+from bitbeat.models.findings.fits import Fits
+from bitbeat.models.findings.links import link_findings
+from bitbeat.models.findings.placebos import placebos
+from bitbeat.models.findings.terms import term_findings
 from bitbeat.models.inference.calibration import calibrate
 from bitbeat.models.inference.checks import checks
-from bitbeat.models.inference.coefficients import infer
 from bitbeat.models.inference.covariance import covariances
 from bitbeat.models.inference.granger import granger_tests
 from bitbeat.models.inference.selection import select_order
+from bitbeat.models.inference.summary import Inference
 from bitbeat.models.prediction.backtest import backtest
 from bitbeat.models.prediction.forecast import forecast
 from bitbeat.study.spec import Study
-from bitbeat.tables import FitRow, QualityRow, SubjectRow
+from bitbeat.tables import FindingRow, FitRow, QualityRow, SubjectRow
 
 
 def study_of(names, analyses=(), **keys):
@@ -48,15 +52,19 @@ def fitted(data, whole=False, **keys):
 def _rows(series, analysis, whole):
     model = build_model(build_panel(series, analysis), analysis)
     selection = select_order(model)
-    inference = infer(model, fit := model.fit(selection.order))
+    inference = Inference(model, fit := model.fit(selection.order))
     stored = FitRow(**{field.name: getattr(fit, field.name) for field in fields(FitRow)})
-    yield from (*selection.rows, stored, *inference.rows, *granger_tests(model, fit))
+    tests, fits = granger_tests(model, fit), Fits(inference)
+    found = [*term_findings(fits), *link_findings(fits, tests, {})]
+    yield from (*selection.rows, stored, *inference.rows, *tests, *found)
     if whole and fit.has_estimate:
         yield from checks(model, fit)
-        yield from forecast(model, fit, inference.forecast_covariance, analysis.horizon)
+        yield from forecast(model, fit, inference.coefficients.for_forecasts, analysis.horizon)
         yield from backtest(model.panel, analysis).rows
         if analysis.is_calibrated(len(series) > 1):
-            yield from calibrate(model, fit, inference.method, inference.kinds)
+            findings = [row for row in found if isinstance(row, FindingRow)]
+            yield from calibrate(model, fit, inference.coefficients.method, inference.coefficients.kinds, findings)
+            yield from placebos(model, fit, findings, {})
 
 
 def factors(model, fit):

@@ -16,17 +16,23 @@ from bitbeat.formulas import check_name
 from bitbeat.models.algebra import independent_columns
 from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import Fit, Model, build_model
+from bitbeat.models.findings.fits import Fits
+from bitbeat.models.findings.links import link_findings
+from bitbeat.models.findings.placebos import placebos
+from bitbeat.models.findings.steps import Rates
+from bitbeat.models.findings.terms import term_findings
 from bitbeat.models.inference.calibration import calibrate
 from bitbeat.models.inference.checks import checks
-from bitbeat.models.inference.coefficients import Inference, infer
 from bitbeat.models.inference.covariance import Covariance
 from bitbeat.models.inference.dependence import moments_frame
 from bitbeat.models.inference.granger import granger_tests
 from bitbeat.models.inference.selection import Selection, select_order
+from bitbeat.models.inference.summary import Inference
 from bitbeat.models.inference.wald import ChiSquare, wald_test
 from bitbeat.models.prediction import comparison
 from bitbeat.models.prediction.backtest import backtest
 from bitbeat.models.prediction.forecast import forecast
+from bitbeat.report.findings.statements import with_text
 from bitbeat.series.frames import cluster_labels, split_frame
 from bitbeat.settings import Mistake, explain
 
@@ -58,6 +64,7 @@ def fit(
     hypothesis: Mapping[str, float] | None = None,
     cluster: str | None = None,
     replicates: int | None = None,
+    unthresholded: Mapping[str, str] | None = None,
     seed: int = 1,
 ) -> "Result":
     """Fit one model to a table with a row for each step.
@@ -92,6 +99,8 @@ def fit(
         hypothesis: For `frequency`: by term, the coefficients of the Wald test's null.
         cluster: A column whose values group the subjects into the independent units of robust errors.
         replicates: The number of samples in each simulation. By default it follows the size of the data.
+        unthresholded: By response, the column that it was cut from, as in {"fast": "rate"}. A link must then outlast
+            the response's own rate. Without it, thresholds alone can make a link.
         seed: Of all simulations.
 
     Returns:
@@ -123,9 +132,11 @@ def fit(
     }
     responses = [response] if isinstance(response, str) else list(response)
     analysis = _analysis({"model": model, "response": responses} | {k: v for k, v in given.items() if v is not None})
-    series = split_frame(data, analysis, subject, time, step)
+    sources = _sources(unthresholded, responses)
+    series = split_frame(data, analysis, subject, time, step, list(sources.values()))
     panel = build_panel(series, analysis, clusters=cluster_labels(data, subject, cluster) if cluster else None)
-    result = Result(build_model(panel, analysis, _seed(seed)))
+    rates = {name: np.concatenate([one[column] for one in series.values()]) for name, column in sources.items()}
+    result = Result(build_model(panel, analysis, _seed(seed)), rates)
     result.status  # noqa: B018 (estimate now; the tables are made when they are first asked for)
     return result
 
@@ -162,6 +173,17 @@ def compare(results: Mapping[str, "Result"]) -> pd.DataFrame:
     return table
 
 
+def _sources(unthresholded: Mapping[str, str] | None, responses: list[str]) -> Mapping[str, str]:
+    if not isinstance(unthresholded := {} if unthresholded is None else unthresholded, Mapping):
+        raise BitbeatError(
+            'unthresholded: give a column for each response that was cut from one, as in {"fast": "rate"}.'
+        )
+    for name in unthresholded:
+        if name not in responses:
+            raise BitbeatError(f"unthresholded: {no_such('The model', 'response', str(name), responses)}")
+    return unthresholded
+
+
 def _seed(seed: object) -> int:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise BitbeatError("seed: give a whole number from 0.")
@@ -185,6 +207,7 @@ class Result:
     """What `fit` returns. Its tables have the columns of the workflow's result tables."""
 
     _model: Model
+    _rates: Rates = field(default_factory=dict)
     _forecast_notes: list[tables.NoteRow] = field(default_factory=list)  # of the latest forecast
     _calibrated: list[tables.AnalysisRow] = field(default_factory=list)
 
@@ -218,6 +241,18 @@ class Result:
         """Cautions about the fit, and about the latest forecast and calibration."""
         rows = (*self._selection.rows, *self._inference.rows, *self._tests, *self._checks, *self._calibrated)
         return [row.note for row in (*rows, *self._forecast_notes) if isinstance(row, tables.NoteRow)]
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """Each question with its verdict, `supported`, `fragile` or `open`, its numbers and its sentence."""
+        terms = [row for row in self._findings if isinstance(row, tables.FitTerms)]
+        rows = self._finding_rows
+        return _frame(tables.FindingRow, with_text(rows, self._model.analysis, terms[0], {}) if rows else ())
+
+    @property
+    def placebos(self) -> pd.DataFrame:
+        """Each finding on a trait or a link, beside the same test on traits dealt by lot or on swapped series."""
+        return _frame(tables.PlaceboRow, self._placebos)
 
     @property
     def orders(self) -> pd.DataFrame:
@@ -267,7 +302,7 @@ class Result:
     @property
     def quantities(self) -> pd.DataFrame:
         """The family's further numbers, such as a dispersion or a power."""
-        return _frame(tables.QuantityRow, self._inference.rows)
+        return _frame(tables.QuantityRow, (*self._inference.rows, *self._findings))
 
     @property
     def dependence(self) -> pd.DataFrame:
@@ -299,7 +334,8 @@ class Result:
         Args:
             contrast: C, with a column for each row of `coefficients` that is not fixed, and independent rows.
             value: One number, or one for each row of C.
-            covariance: The `kind` of covariance, as in `covariance`.
+            covariance: The `kind` of covariance, as in `covariance`. By default a cohort's test is that with the larger
+                p-value, of the model's own and CR2.
         """
         chosen, size = self._covariance(covariance), len(self._fit.estimate)
         try:
@@ -312,7 +348,10 @@ class Result:
             raise BitbeatError(f"contrast: give independent rows of {size} numbers, one for each coefficient.")
         if null.shape not in ((), (len(matrix),)):
             raise BitbeatError("value: give one number, or one for each row of the contrast.")
-        return wald_test(matrix, self._fit.estimate, chosen, null)
+        if covariance:
+            return wald_test(matrix, self._fit.estimate, chosen, null)
+        own, *others = self._inference.coefficients.tests(matrix, null)
+        return next((other for other in others if other.p_value > own.p_value), own)
 
     def forecast(self, horizon: int | None = None) -> pd.DataFrame:
         """Return the probability of a 1, with its interval, at each step after each subject's last observed one.
@@ -323,7 +362,9 @@ class Result:
             horizon: How many steps to look ahead. By default it is that of `fit`.
         """
         self._require_estimate()
-        rows = list(forecast(self._model, self._fit, self._inference.forecast_covariance, self._ahead(horizon).horizon))
+        rows = list(
+            forecast(self._model, self._fit, self._inference.coefficients.for_forecasts, self._ahead(horizon).horizon)
+        )
         self._forecast_notes[:] = [row for row in rows if isinstance(row, tables.NoteRow)]
         return _frame(tables.ForecastRow, rows, by_subject=True)
 
@@ -339,8 +380,8 @@ class Result:
         """Measure coverage and bias in samples from this fit. Warnings join `notes`, and bootstrap p-values `tests`."""
         self._require_estimate()
         if not self._calibrated:
-            inference = self._inference
-            self._calibrated[:] = calibrate(self._model, self._fit, inference.method, inference.kinds)
+            found, findings = self._inference.coefficients, self._finding_rows
+            self._calibrated[:] = calibrate(self._model, self._fit, found.method, found.kinds, findings)
         return _frame(tables.CalibrationRow, self._calibrated)
 
     def simulate(self, seed: int = 1, coefficients: ArrayLike | None = None) -> pd.DataFrame:
@@ -363,12 +404,13 @@ class Result:
         return pd.concat([place.drop(columns=data.columns, errors="ignore"), data], axis=1)
 
     def summary(self) -> str:
-        """Return the coefficients, the primary tests and the notes as text."""
+        """Return the findings, the coefficients, the primary tests and the notes as text."""
         fit, analysis = self._fit, self._model.analysis
         size = counted(fit.n, "step") + (f" of {counted(fit.subjects, 'subject')}" if fit.subjects > 1 else "")
         parts = [
             f"{analysis.title} of {', '.join(analysis.response)}: {fit.status}, order {fit.order}, {size}",
             fit.reason,
+            "\n".join(f"{row.verdict}: {row.text}" for row in self.findings.itertuples()),
         ]
         shown = self.coefficients[["response", "term", "estimate", "se", "interval", "ci_low", "ci_high", "p_value"]]
         tests = self.tests.query("primary")[
@@ -392,7 +434,20 @@ class Result:
 
     @cached_property
     def _inference(self) -> Inference:
-        return infer(self._model, self._fit)
+        return Inference(self._model, self._fit)
+
+    @cached_property
+    def _findings(self) -> tuple[tables.AnalysisRow, ...]:
+        fits = Fits(self._inference)
+        return (*term_findings(fits), *link_findings(fits, self._tests, self._rates))
+
+    @property
+    def _finding_rows(self) -> list[tables.FindingRow]:
+        return [row for row in self._findings if isinstance(row, tables.FindingRow)]
+
+    @cached_property
+    def _placebos(self) -> tuple[tables.AnalysisRow, ...]:
+        return tuple(placebos(self._model, self._fit, self._finding_rows, self._rates))
 
     @cached_property
     def _tests(self) -> tuple[tables.AnalysisRow, ...]:
@@ -408,10 +463,10 @@ class Result:
 
     def _covariance(self, kind: str | None) -> Covariance:
         self._require_estimate()
-        every = self._inference.covariances
+        every = self._inference.coefficients.covariances
         if kind and kind not in every:
             raise BitbeatError(no_such("This fit", "covariance", kind, every))
-        return every[kind or self._inference.in_use]
+        return every[kind] if kind else self._inference.coefficients.in_use
 
     def _ahead(self, horizon: int | None) -> Analysis:
         analysis = self._model.analysis

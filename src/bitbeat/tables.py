@@ -4,18 +4,34 @@ Models return these rows, stages store them, and reports show them. docs/results
 A number that does not exist is NaN here and an empty cell on disk.
 """
 
-from dataclasses import dataclass
-from math import nan
-from typing import ClassVar, Literal
+from dataclasses import dataclass, replace
+from math import inf, log, nan
+from typing import Any, ClassVar, Literal, Self
 
 # Raised when a stored table or provenance.json changes in a way that an older reader would misread.
 FORMAT = 1
 DICTIONARY = ("dictionary.html", "dictionary.csv")  # the files that explain the columns
 LEVEL = 0.05  # the significance level of every test, and one minus the confidence level of every interval
 NORMAL_CRITICAL = 1.959963984540054  # the standard normal's quantile at 1 - LEVEL / 2
+WIDEST_LOG_RATIO = 9.0  # past this, an odds ratio has too many digits to read, and its logarithm is given
 COVARIANCES = ("exact", "empirical", "asymptotic", "robust", "cr2")  # each has a column `se_…` of the coefficients
 
 Status = Literal["ok", "separated", "not_estimable", "not_converged"]
+Question = Literal["effect", "persistence", "modifier", "link", "association"]
+Verdict = Literal["supported", "fragile", "open"]
+Reason = Literal[
+    "",
+    "few_subjects",
+    "subjects_differ",
+    "pooling",
+    "few_stretches",
+    "shifts",
+    "threshold",
+    "rhythm",
+    "shared_state",
+    "gaps",
+    "order",
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +90,7 @@ class NoteRow(AnalysisRow):
     table = "notes"
     level: Literal["warning", "info"] = "warning"
     note: str
+    bears_on: Literal["", "findings", "persistence", "tables"] = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -244,6 +261,85 @@ class HypothesisRow(AnalysisRow):
 
 
 @dataclass(frozen=True, kw_only=True)
+class FindingRow(AnalysisRow):
+    table = "findings"
+    response: str
+    question: Question
+    term: str = ""
+    verdict: Verdict
+    basis: Literal["own", "pooled", "between", "within"]
+    reason: Reason = ""
+    estimate: float = nan
+    ci_low: float = nan
+    ci_high: float = nan
+    scale: Literal["odds_ratio", "difference", "ratio", "coefficient"] = "coefficient"
+    p_value: float = nan
+    text: str = ""
+    coefficient: str = ""
+    lags: int = 1
+    tests: int = 1
+    fitted: float = nan
+    p_fitted: float = nan
+    survived: str = ""
+    period: float = nan
+    subjects_up: int | None = None
+    subjects_down: int | None = None
+    subject_sd: float = nan
+
+    @property
+    def key(self) -> tuple[str, str, str]:
+        """What tells a fit's findings apart, and is the same in its fits at other settings."""
+        return self.question, self.response, self.term if self.question == "association" else self.coefficient
+
+    def on_link_scale(self) -> Self:
+        """Return the finding with logarithms in place of odds ratios, as in the table of coefficients."""
+        if self.scale != "odds_ratio":
+            return self
+        ratios = {name: getattr(self, name) for name in ("estimate", "ci_low", "ci_high", "fitted")}
+        logs: dict[str, Any] = {name: -inf if value == 0 else log(value) for name, value in ratios.items()}
+        return replace(self, scale="coefficient", **logs)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitTerms(AnalysisRow):
+    """What the wording of a fit's findings needs to know of it. Stored like a row, but in no published table."""
+
+    table = "terms"
+    terms: tuple[str, ...]  # of the equations, without those that the analysis fixes
+    variables: tuple[str, ...]  # with `levels`, a pair for each value of each categorical covariate
+    levels: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlaceboRow(AnalysisRow):
+    table = "placebos"
+    response: str
+    question: Question
+    term: str
+    coefficient: str
+    placebo: Literal["lots", "swaps"]
+    replicates: int
+    subjects: int
+    observed: float
+    low: float
+    high: float
+    p_value: float
+    found: float
+    mc_error: float
+    found_by_model: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlaceboDraws(AnalysisRow):
+    """The statistic of each placebo behind a `PlaceboRow`, for its figure. Stored, but in no published table."""
+
+    table = "placebo_draws"
+    response: str
+    coefficient: str
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class CalibrationRow(AnalysisRow):
     table = "calibration"
     quantity: Literal["coverage", "bias", "separated", "not_estimable"]
@@ -347,6 +443,8 @@ class SensitivityRow(AnalysisRow):
     order: int
     n: int
     subjects: int
+    question: str = ""
+    verdict: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -360,6 +458,8 @@ class Residuals(AnalysisRow):
 
 TABLES: tuple[type[Row], ...] = (
     SubjectRow,
+    FindingRow,
+    PlaceboRow,
     QualityRow,
     MaskedRow,
     NoteRow,

@@ -15,9 +15,12 @@ def rivals(wildcards):
 def planned(*patterns, unit=None):
     """Like `expand`, over just the jobs that the study has: not every study is the demo, or has Granger tests.
 
-    `unit` lists the units to keep, and may contain "{unit}". By default all are kept.
+    `unit` lists the units to keep, and may contain "{unit}". By default all are kept. A job of one analysis
+    gets only that analysis's.
     """
-    return lambda wildcards: session.job_list.folders(patterns, unit and expand(unit, **wildcards))
+    return lambda wildcards: session.job_list.folders(
+        patterns, unit and expand(unit, **wildcards), wildcards.get("analysis")
+    )
 
 
 def shard_or_cohort(wildcards):

@@ -20,7 +20,7 @@ use rule stage as fit with:
 
 
 use rule stage as infer with:
-    """Compute information matrices, intervals, moments, checks of fit and each family's own tests."""
+    """Compute information matrices, intervals, moments, checks of fit, and the findings other than links."""
     input:
         series=expand(rules.binarize.output.folder, unit=shards),
         fits=rules.fit.output.folder,
@@ -31,7 +31,7 @@ use rule stage as infer with:
 
 
 use rule stage as granger with:
-    """Test which series help to predict which."""
+    """Test which series help to predict which, and check each link."""
     input:
         series=expand(rules.binarize.output.folder, unit=shards),
         fits=rules.fit.output.folder,
@@ -42,11 +42,12 @@ use rule stage as granger with:
 
 
 use rule stage as calibrate with:
-    """Measure coverage and separation by simulation, and bootstrap the Granger tests."""
+    """Measure coverage and separation by simulation, bootstrap the Granger tests, and make placebos."""
     input:
         series=expand(rules.binarize.output.folder, unit=shards),
         fits=rules.fit.output.folder,
         covariances=rules.infer.output.folder,
+        links=planned(rules.granger.output.folder, unit=["{unit}"]),
     pathvars:
         job="calibrate/{analysis}/{unit}",
     message:

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bitbeat.analyses.base import Analysis, OneSeries
-from bitbeat.analyses.lagged import Autoregressive, Frequency, Lagged, Multivariate
+from bitbeat.analyses.lagged import Autoregressive, Frequency, Lagged, Multivariate, within_subjects
 from bitbeat.analyses.serial import Latent, Linear, Marginal, Serial
 from bitbeat.analyses.subject_effects import FIXED, POOLED, RANDOM, SubjectEffects
 from bitbeat.settings import Mistake, choose
@@ -28,6 +28,7 @@ __all__ = [
     "Serial",
     "SubjectEffects",
     "parse_analysis",
+    "within_subjects",
 ]
 
 FAMILIES: dict[str, type[Analysis]] = {

@@ -1,11 +1,11 @@
 """The families that regress on past responses."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from bitbeat.analyses.base import LIKELIHOOD_ESTIMATORS, MAX_ORDER, SANDWICHES, Analysis, Formula, OneSeries, Order
-from bitbeat.analyses.subject_effects import RANDOM
+from bitbeat.analyses.subject_effects import FIXED, RANDOM
 from bitbeat.formulas import INTERCEPT, lag_terms, outline
 from bitbeat.settings import Mistake
 
@@ -71,7 +71,7 @@ class Autoregressive(Lagged):
     estimator: Literal["ml", "cgql", "gql", "sgql"] = "ml"
     """Maximum likelihood, or conditional, plain or semi generalised quasi-likelihood."""
     interval: Literal["auto", "exact", "empirical", "asymptotic", "robust", "cr2", "profile", "bootstrap"] = "auto"
-    """The method of intervals and p-values. `auto` is `exact`, or `robust` where pooled subjects differ."""
+    """The method of intervals and p-values. `auto` is `exact`, and in a cohort the wider of that and `cr2`."""
     subject_effects: Literal["none", "fixed", "random"] = "none"
     """In a cohort's fit: one intercept for all, one for each subject, or a normal intercept."""
 
@@ -128,7 +128,7 @@ class Frequency(Lagged):
     hypothesis: dict[str, float] = Field({})
     """The coefficients of the Wald test's null. By default all but the intercept are 0."""
     interval: Literal["auto", "exact", "empirical", "robust", "cr2", "profile", "bootstrap"] = "auto"
-    """The method of intervals and p-values. `auto` is `empirical` for `fbe`, and `exact` for `ml`."""
+    """The method of intervals and p-values. `auto` is the model's own, and in a cohort the wider of that and `cr2`."""
 
     @model_validator(mode="after")
     def _keys_suit_the_estimator(self) -> Self:
@@ -194,7 +194,7 @@ class Multivariate(Analysis):
     estimator: Literal["ml"] = "ml"
     """Maximum likelihood."""
     interval: Literal["auto", "exact", "empirical", "robust", "cr2", "profile", "bootstrap"] = "auto"
-    """The method of intervals and p-values. `auto` is `exact`, or `empirical` with fixed subject effects."""
+    """The method of intervals and p-values. `auto` is the model's own, and in a cohort the wider of that and `cr2`."""
     subject_effects: Literal["fixed", "none"] = "fixed"
     """In a cohort's fit: an intercept for each subject, or one for all."""
 
@@ -207,3 +207,23 @@ class Multivariate(Analysis):
             key = "order" if self.order == self.highest_order else "max_order"
             raise Mistake(key, f"with {count} series the limit is {MAX_PAST // count}. Lower it.")
         return self
+
+
+def within_subjects(analysis: Analysis, order: int) -> Analysis:
+    """Return the analysis that asks the same questions with an intercept for each subject, at a given order.
+
+    For a family of one series it is an autoregression on the same terms. It has the default intervals.
+    """
+    changed: dict[str, Any] = {
+        "subject_effects": FIXED.name,
+        "estimator": "ml",
+        "interval": "auto",
+        "order": order,
+        "max_order": order,
+    }
+    if not isinstance(analysis, OneSeries):
+        return analysis.model_copy(update=changed)
+    shared = {key: value for key, value in analysis if key in Autoregressive.model_fields and key != "model"}
+    fixed = {term: value for term, value in analysis.fixed.items() if term not in (INTERCEPT, analysis.dependence)}
+    keys: dict[str, Any] = shared | changed | {"fixed": fixed}
+    return Autoregressive.model_construct(**keys)

@@ -7,6 +7,8 @@ from pydantic import model_validator
 from bitbeat.analyses.base import SANDWICHES, OneSeries, Order
 from bitbeat.settings import Mistake
 
+LOG_ODDS_RATIO = "log_odds_ratio"
+
 
 class Serial(OneSeries):
     """The keys of the families that have one parameter of serial dependence."""
@@ -59,14 +61,14 @@ class Marginal(Serial):
         "restricted": "ordinary regression, followed by maximum likelihood of the odds ratio alone",
         "one_step": "ordinary regression, followed by one scoring step from independence for the log odds ratio",
     }
-    dependence, reach = "log_odds_ratio", 40
+    dependence, reach = LOG_ODDS_RATIO, 40
     dependence_meaning = "log_odds_ratio compares the odds of a 1 after a 1 with those after a 0."
 
     model: Literal["marginal"] = "marginal"
     estimator: Literal["ml", "restricted", "one_step"] = "ml"
     """`restricted` and `one_step` keep the coefficients of the ordinary regression."""
     interval: Literal["auto", "exact", "empirical", "robust", "cr2", "profile", "bootstrap"] = "auto"
-    """The method of intervals and p-values. `auto` is `exact`, from the expected information."""
+    """The method of intervals and p-values. `auto` is `exact`, and in a cohort the wider of that and `cr2`."""
 
     @model_validator(mode="after")
     def _one_source_of_the_odds_ratio(self) -> Self:
@@ -95,7 +97,7 @@ class Linear(Serial):
     estimator: Literal["ml"] = "ml"
     """Maximum likelihood, within the admissible range."""
     interval: Literal["auto", "exact", "empirical", "robust", "cr2", "profile", "bootstrap"] = "auto"
-    """The method of intervals and p-values. `auto` is `exact`, from the expected information."""
+    """The method of intervals and p-values. `auto` is `exact`, and in a cohort the wider of that and `cr2`."""
 
 
 class Latent(Serial):
@@ -116,4 +118,4 @@ class Latent(Serial):
     link: Literal["probit"] = "probit"
     """The normal error makes the link the probit."""
     interval: Literal["auto", "empirical", "robust", "cr2", "profile", "bootstrap"] = "auto"
-    """The method of intervals and p-values. `auto` is `empirical`, from the observed information."""
+    """The method of intervals and p-values. `auto` is `empirical`, and in a cohort the wider of that and `cr2`."""

@@ -51,10 +51,14 @@ class JobList:
         jobs = {name: [job.digest, job.covered, job.megabytes, job.minutes] for name, job in self.jobs.items()}
         write_whole(output / _FILE, json.dumps({"jobs": jobs, "shards": self.shards, "rivals": self.rivals}).encode())
 
-    def folders(self, patterns: Iterable[str], units: Collection[str] | None = None) -> list[str]:
-        """The folders of the jobs of the rules with these output patterns; of `units` only, if that is given."""
+    def folders(self, patterns: Iterable[str], units: Collection[str] | None = None, analysis: str = "") -> list[str]:
+        """The folders of the jobs of the rules with these output patterns; of some `units` or one `analysis` only."""
         folders = (folder for pattern in patterns for folder in self._by_stage.get(stage_of(pattern), ()))
-        return [folder for folder in folders if units is None or unit_of(folder) in units]
+        return [
+            folder
+            for folder in folders
+            if (units is None or unit_of(folder) in units) and (not analysis or folder.split("/")[2] == analysis)
+        ]
 
     @cached_property
     def _by_stage(self) -> dict[str, list[str]]:

@@ -168,7 +168,9 @@ class Plan:
         project, study, notes = self.project, self.study, list(self.cohort.notes)
         for unit in self.units if study.rivals else ():
             self._add(f"{WORK}/compare/{unit}", specs.Job(code=code_digest("models")))
-        tables = specs.TablesJob(code=code_digest("series"), analyses=list(study.analyses), notes=notes)
+        tables = specs.TablesJob(
+            code=code_digest("report"), analyses=study.analyses, binary=study.binary_variables, notes=notes
+        )
         self._add(f"{WORK}/tables/{COHORT}", tables)
         for shard, members in self.shards.items() if study.subject_pages != "none" else ():
             pages = specs.SubjectPagesJob(code=code_digest("report"), study=study, subjects=[one.id for one in members])

@@ -9,6 +9,8 @@ from bitbeat.analyses import Analysis, parse_analysis
 from bitbeat.study.files import SourceFiles
 from bitbeat.study.spec import Inputs, Stepping, Study
 
+AnyAnalysis = Annotated[SerializeAsAny[Analysis], BeforeValidator(parse_analysis)]
+
 
 class Job(BaseModel):
     code: str  # a digest of bitbeat's source and its libraries' versions
@@ -37,7 +39,7 @@ class BinarizeJob(Job):
 
 class AnalysisJob(Job):
     name: str
-    analysis: Annotated[SerializeAsAny[Analysis], BeforeValidator(parse_analysis)]
+    analysis: AnyAnalysis
     pooled: bool
     seed: int
     clusters: dict[str, str] = {}  # by subject, for the cohort
@@ -59,7 +61,8 @@ class SensitivityJob(AnalysisJob):
 
 
 class TablesJob(Job):
-    analyses: list[str]
+    analyses: dict[str, AnyAnalysis]
+    binary: dict[str, bool]  # as `Study.binary_variables`
     notes: list[str]
 
 

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 from bitbeat.formulas import INTERCEPT
+from bitbeat.report.findings.chances import probabilities
 from bitbeat.report.findings.levels import level_of, variable_of
-from bitbeat.report.findings.links import primary_tests
-from bitbeat.report.findings.terms import probabilities
 from bitbeat.report.glossary import factors
 from bitbeat.report.results import Section, grouped
-from bitbeat.tables import CoefficientRow, FunctionalRow, HypothesisRow, TransitionRow
+from bitbeat.tables import CoefficientRow, FindingRow, FunctionalRow, TransitionRow
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,7 @@ class CohortComparison:
     is_cohort_contradicted: bool
     has_other_terms: bool
     chances: list[tuple[FunctionalRow, FunctionalRow]]  # at the subject's own covariates
-    links: list[tuple[HypothesisRow, HypothesisRow]]
+    links: list[tuple[FindingRow, FindingRow]]
     transitions: dict[str, tuple[list[TransitionRow], list[TransitionRow]]]  # of the first lag, by response
 
 
@@ -48,7 +47,7 @@ def compare_with_cohort(own: Section, cohort: Section) -> CohortComparison:
     """Pair the rows of a subject's own fit with the matching rows of the cohort's fit."""
     theirs = {(row.response, row.term): row for row in cohort.coefficients}
     mine = {(row.response, row.term): row for row in own.coefficients}
-    links = {(row.cause, row.effect): row for row in cohort.tests if row.test == "granger" and row.primary}
+    links = {row.key: row for row in cohort.findings if row.question == "link"}
     counts = grouped(cohort.transitions, "response", "lag")
     # A subject's main effect absorbs any interaction with a variable that is constant within the subject.
     dropped = [(response, factors(term)) for response, term in theirs.keys() - mine.keys()]
@@ -61,7 +60,7 @@ def compare_with_cohort(own: Section, cohort: Section) -> CohortComparison:
         cohort.is_contradicted,
         mine.keys() != theirs.keys(),
         [(row, cases[key]) for key, row in _chances(own).items() if key in cases],
-        [(row, links[key]) for row in primary_tests(own.tests, "granger") if (key := (row.cause, row.effect)) in links],
+        [(row, links[row.key]) for row in own.findings if row.key in links],
         {
             response: (cells, counts[response, lag])
             for (response, lag), cells in grouped(own.transitions, "response", "lag").items()
@@ -71,9 +70,7 @@ def compare_with_cohort(own: Section, cohort: Section) -> CohortComparison:
 
 
 def _chances(section: Section) -> dict[tuple[str, str], FunctionalRow]:
-    """Index a fit's probabilities by covariate values, preferring the interval in use and then the empirical one."""
+    """Index a fit's probabilities by covariate values."""
     if section.fit.status != "ok":  # under separation the probabilities' intervals are only rough
         return {}
-    method = section.coefficients[0].interval
-    rows = sorted(probabilities(section), key=lambda row: (row.information == method, row.information == "empirical"))
-    return {(row.given, row.held): row for row in rows}
+    return {(row.given, row.held): row for row in probabilities(section)}

@@ -5,8 +5,6 @@ from collections.abc import Iterable
 
 from bitbeat.formulas import without_levels
 
-LOG_ODDS_RATIO = "log_odds_ratio"
-
 # By `alternatives.estimator`: a column heading and an explanation.
 ALTERNATIVES = {
     "independence": (
@@ -41,6 +39,10 @@ CHECKS = {
 }
 
 QUANTITIES = {
+    "gap_dependence": (
+        "Dependence of gaps",
+        "The log odds ratio of a gap for each unit of the last value, within subjects. At 0, that value tells nothing.",
+    ),
     "subjects_varying": ("Subjects who vary", "Only they tell of the slopes."),
     "level_sd": ("Spread of the intercepts", "Their standard deviation, at each subject’s mean covariates."),
     "odds_ratio": (

@@ -20,12 +20,13 @@ from bitbeat.report.figures import forecasts
 from bitbeat.report.figures.coefficients import against_cohort, coefficients
 from bitbeat.report.figures.forest import forest
 from bitbeat.report.figures.granger import granger_graph
+from bitbeat.report.figures.placebos import placebos
 from bitbeat.report.figures.residuals import residuals
 from bitbeat.report.figures.sensitivity import sensitivity_figure
-from bitbeat.report.findings import ranking_sentence
+from bitbeat.report.findings import finding_name, ranking_sentence
 from bitbeat.report.findings.assumptions import assumptions
-from bitbeat.report.findings.finding import scale_of
-from bitbeat.report.findings.sensitivity import bases, name_cases
+from bitbeat.report.findings.scales import EffectScale, scale_of
+from bitbeat.report.findings.sensitivity import name_cases
 from bitbeat.report.results import grouped
 from bitbeat.report.roster import mark_counts
 from bitbeat.study.ids import slug
@@ -80,13 +81,22 @@ def _environment(root: str, pageless: frozenset[str]) -> Environment:
     environment.filters |= {"whole": words.count, "tally": Counter, "key": _sort_key}
     environment.filters["url"] = lambda text: quote(text, safe="")
     environment.globals |= _by_name(
-        *(assumptions, bases, forest, granger_graph, scale_of, sensitivity_figure, mark_counts, ranking_sentence),
+        *(
+            assumptions,
+            finding_name,
+            forest,
+            granger_graph,
+            scale_of,
+            sensitivity_figure,
+            mark_counts,
+            ranking_sentence,
+        ),
         *(intervals.wald_interval, intervals.covariance_types, words.step_name),
     )
     environment.globals["draw"] = _by_name(
-        *(coefficients, against_cohort, residuals),
+        *(coefficients, against_cohort, residuals, placebos),
         *(forecasts.forecasts, forecasts.cohort_forecasts, forecasts.next_steps, forecasts.backtests),
     )
     environment.globals |= {"glossary": glossary, "tables": tables, "root": root, "pageless": pageless}
-    environment.globals |= {"PAGE_ROWS": PAGE_ROWS, "MOST_ROWS": MOST_ROWS}
+    environment.globals |= {"PAGE_ROWS": PAGE_ROWS, "MOST_ROWS": MOST_ROWS, "finding_scale": EffectScale.of_finding}
     return environment

@@ -12,7 +12,8 @@ from bitbeat.study.ids import natural
 from bitbeat.tables import Row
 
 R = TypeVar("R", bound=Row)
-SHOWN: tuple[type[Row], ...] = (*tables.TABLES, tables.Residuals)  # the kinds of row that the pages read
+# The kinds of row that the pages read.
+SHOWN: tuple[type[Row], ...] = (*tables.TABLES, tables.Residuals, tables.FitTerms, tables.PlaceboDraws)
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,10 @@ class Section:
     analysis: Analysis
     fit: tables.FitRow
     notes: list[tables.NoteRow]
+    findings: list[tables.FindingRow]
+    terms: list[tables.FitTerms]  # one, if there is an estimate
+    placebos: list[tables.PlaceboRow]
+    placebo_draws: list[tables.PlaceboDraws]
     orders: list[tables.OrderRow]
     coefficients: list[tables.CoefficientRow]
     alternatives: list[tables.AlternativeRow]
@@ -51,6 +56,19 @@ class Section:
     def estimated(self) -> list[tables.CoefficientRow]:
         """The coefficients that were estimated, and not fixed by the study file."""
         return [row for row in self.coefficients if not row.is_fixed]
+
+    @property
+    def is_widened(self) -> bool:
+        """Whether each interval is the wider of the model's own and the CR2 one."""
+        return self.analysis.interval == "auto" and any(row.se_cr2 >= 0 for row in self.coefficients)
+
+    @property
+    def cautions(self) -> list[tables.NoteRow]:
+        """The warnings that bear on a finding. The others stand with the tables."""
+        rests_on_fit = self.subject_effects.absorbs_traits or any(row.basis != "within" for row in self.findings)
+        persists = any(row.question == "persistence" and row.verdict == "supported" for row in self.findings)
+        bears = {"findings": True, "": rests_on_fit or not self.findings, "persistence": persists, "tables": False}
+        return [row for row in self.notes if row.level == "warning" and bears[row.bears_on]]
 
     @property
     def pooling_misleads(self) -> bool:

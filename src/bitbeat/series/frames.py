@@ -1,5 +1,7 @@
 """Turning a user's DataFrame into one table of consecutive steps for each subject."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -18,6 +20,7 @@ def split_frame(
     subject: str | None,
     time: str | None,
     step: str | float | None,
+    rates: Sequence[str] = (),
 ) -> dict[str, pd.DataFrame]:
     """Return each subject's table of the analysis's variables, indexed by step. A step without a row is missing.
 
@@ -27,6 +30,7 @@ def split_frame(
         subject: The column of ids, or None for one subject.
         time: The column of times, or None for the index.
         step: A duration such as "1h", or a number in the time's own unit. The default is 1.
+        rates: Further columns to keep, which must be numbers.
 
     Raises:
         DataError: If a column is absent or unfit, or two rows fall in one step.
@@ -37,6 +41,12 @@ def split_frame(
         raise DataError("The data have no rows.")
     highest = dict.fromkeys(analysis.response, analysis.out_of) | dict.fromkeys(analysis.predictors, 0)
     table = pd.DataFrame({name: _values(data, name, trials) for name, trials in highest.items()})
+    for name in rates:
+        table[name] = _values(data, name, 0)
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            raise DataError(
+                f"unthresholded: {name} is text. Name the column of numbers that the response was cut from."
+            )
     times = (_column(data, time) if time else data.index.to_series()).reset_index(drop=True)
     ids = _column(data, subject).reset_index(drop=True) if subject else pd.Series("", table.index)
     for key, column in {"time": times, "subject": ids}.items():

@@ -1,13 +1,17 @@
-"""Granger, association and order tests."""
+"""Granger, association and order tests, and the findings on links."""
 
 from bitbeat.jobs.specs import AnalysisJob
 from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.models.family import Fit
+from bitbeat.models.findings.fits import Fits
+from bitbeat.models.findings.links import link_findings
 from bitbeat.models.inference.granger import granger_tests
+from bitbeat.models.inference.summary import Inference
 from bitbeat.stages.units import models
 
 
 def run(job: AnalysisJob, store: Store, output: JobOutput) -> None:
     fits = {fit.subject: fit for fit in store.rows(Fit)}
     for unit, model in models(job, store):
-        output.add(unit.labelled(granger_tests(model, fits[unit.subject])))
+        tests = granger_tests(model, fit := fits[unit.subject])
+        output.add(unit.labelled([*tests, *link_findings(Fits(Inference(model, fit)), tests, unit.rates())]))

@@ -7,7 +7,7 @@ from math import nan
 from bitbeat.errors import DataError
 from bitbeat.jobs.specs import SensitivityJob
 from bitbeat.jobs.storage import JobOutput, Store
-from bitbeat.models.inference.sensitivity import fit_and_test, sensitivity_rows, shares
+from bitbeat.models.findings.sensitivity import fit_and_test, sensitivity_rows, shares
 from bitbeat.stages.units import Unit, units
 from bitbeat.study.ids import natural
 from bitbeat.tables import AnalysisRow, FitRow, SubjectRow
@@ -34,7 +34,8 @@ def run(job: SensitivityJob, store: Store, output: JobOutput) -> None:
 def _rows(unit: Unit, setting: str, value: str) -> Iterator[AnalysisRow]:
     analysis, columns = unit.job.analysis, [column for own in unit.columns.values() for column in own]
     responses = {name: [one.values() for one in columns if one.variable == name] for name in analysis.response}
-    fit, rows = (_no_fit(str(unit.model)), []) if isinstance(unit.model, DataError) else fit_and_test(unit.model)
+    model = unit.model
+    fit, rows = (_no_fit(str(model)), []) if isinstance(model, DataError) else fit_and_test(model, unit.rates())
     return unit.labelled(sensitivity_rows(setting, value, shares(responses, analysis.out_of), fit, rows))
 
 

@@ -1,6 +1,7 @@
 """Gather every job's rows into the result tables, in an order that does not depend on the shards."""
 
 from collections.abc import Iterator, Mapping
+from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ import pyarrow.compute as pc
 from bitbeat.jobs.folder import TABLE_FILES
 from bitbeat.jobs.specs import TablesJob
 from bitbeat.jobs.storage import JobOutput, Store, to_arrow
+from bitbeat.report.findings.statements import with_text
 from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes
 from bitbeat.study.ids import natural
-from bitbeat.tables import TABLES, NoteRow, SubjectRow
+from bitbeat.tables import TABLES, FindingRow, FitTerms, NoteRow, SubjectRow
 
 _ROWS = 20_000  # that are turned into text at once
 
@@ -26,7 +28,17 @@ def run(job: TablesJob, store: Store, output: JobOutput) -> None:
     }
     for kind, name in zip(TABLES, TABLE_FILES, strict=True):
         own = [NoteRow(note=note) for note in job.notes] if kind is NoteRow else []
-        output.publish(name, _sorted_csv(pa.concat_tables([to_arrow(kind, own), *store.pieces(kind)]), ranks))
+        pieces = _worded_findings(job, store) if kind is FindingRow else store.pieces(kind)
+        output.publish(name, _sorted_csv(pa.concat_tables([to_arrow(kind, own), *pieces]), ranks))
+
+
+def _worded_findings(job: TablesJob, store: Store) -> Iterator[Any]:
+    """Yield the findings with their sentences, as Arrow tables. Models do not word them, so no wording refits one."""
+    terms = {(row.analysis, row.subject): row for row in store.rows(FitTerms)}
+    fits = groupby(store.rows(FindingRow), lambda row: (row.analysis, row.subject))
+    worded = (row for fit, rows in fits for row in with_text(rows, job.analyses[fit[0]], terms[fit], job.binary))
+    while part := list(islice(worded, _ROWS)):
+        yield to_arrow(FindingRow, part)
 
 
 def _sorted_csv(table: Any, ranks: Mapping[str, list[str]]) -> Iterator[bytes]:

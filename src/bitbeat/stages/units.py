@@ -65,6 +65,17 @@ class Unit:
             pa.default_memory_pool().release_unused()  # what reading took would stay with the job to its end
         return build_panel(whole, self.job.analysis, ahead, self.job.clusters)
 
+    def rates(self) -> dict[str, Array]:
+        """What each of several responses was cut from, at the rows of the panel. Only the checks of links need it."""
+        parts = defaultdict[str, dict[str, list[Array]]](lambda: defaultdict(list))
+        for own in self.columns.values() if self.job.analysis.has_granger else ():
+            for column in (one for one in own if one.side and one.variable in self.job.analysis.response):
+                parts[column.variable][column.subject].append(column.measured.astype(np.float32))
+        return {
+            name: np.concatenate([one for subject in sorted(own, key=natural) for one in own[subject]])
+            for name, own in parts.items()
+        }
+
     @cached_property
     def model(self) -> Model | DataError:
         try:

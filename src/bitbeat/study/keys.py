@@ -151,6 +151,11 @@ class StudyKeys(Settings):
         firsts = {name: variable.channels[0] for name, variable in self.variables.items()}
         return {name: column for name, (source, column) in firsts.items() if source == CALENDAR not in self.sources}
 
+    @property
+    def binary_variables(self) -> dict[str, bool]:
+        """The variables that are 0 or 1 by their definition, each with whether it is a column of the subject table."""
+        return {name: variable.per_subject for name, variable in self.variables.items() if variable.is_binary}
+
     @cached_property
     def rivals(self) -> list[str]:
         """The names of the analyses that share a response with another, and so are compared."""

@@ -90,19 +90,34 @@ class BatchFit:
 
         Cells must belong to subjects. With one cluster, the scores are those of the steps, and their number is 1.
         """
-        layout, regression = self.cell_counts.layout, self.regression
+        regression = self.regression
         u = regression.centred(regression.trials * self.unit_weights)[0]
-        present, cluster = np.unique(
-            layout.panel.grouping.cluster_at(layout.rows[layout.first_steps]), return_inverse=True
-        )
-        if len(present) == 1:
+        if not self._cluster.any():
             squares = self.cell_counts.add(self.cell_counts.residuals(self.series, self.eta) ** 2)
             return np.sqrt(squares * (regression.trials > 0))[..., None] * u, np.ones(len(squares), dtype=np.int64)
         residuals = regression.link.binomial(self.eta, regression.successes, regression.trials)[1]
-        terms = np.concatenate([residuals[..., None] * u, regression.trials[..., None]], axis=-1)
-        sums, order = np.add.reduceat(terms, layout.starts, axis=1), np.argsort(cluster, kind="stable")
-        sums = np.add.reduceat(sums[:, order], np.flatnonzero(np.diff(cluster[order], prepend=-1)), axis=1)
+        sums = self._by_cluster(np.concatenate([residuals[..., None] * u, regression.trials[..., None]], axis=-1))
         return sums[..., :-1], (sums[..., -1] > 0).sum(axis=1)
+
+    def cluster_information(self) -> Array:
+        """Return each cluster's information on γ (replicates, clusters, columns, columns). Cells are as above."""
+        weights = self.regression.trials * self.unit_weights
+        u = self.regression.centred(weights)[0]
+        rows = [self._by_cluster((weights * u[..., column])[..., None] * u) for column in range(u.shape[-1])]
+        return np.stack(rows, axis=-1)
+
+    @cached_property
+    def _cluster(self) -> Index:
+        """The cluster of each subject who has a cell, numbered from 0."""
+        layout = self.cell_counts.layout
+        return np.unique(layout.panel.grouping.cluster_at(layout.rows[layout.first_steps]), return_inverse=True)[1]
+
+    def _by_cluster(self, values: Array) -> Array:
+        sums, order = (
+            np.add.reduceat(values, self.cell_counts.layout.starts, axis=1),
+            np.argsort(self._cluster, kind="stable"),
+        )
+        return np.add.reduceat(sums[:, order], np.flatnonzero(np.diff(self._cluster[order], prepend=-1)), axis=1)
 
     def on(self, cell_counts: CellCounts, series: int) -> "BatchFit":
         """Return the same estimates with other `cell_counts`, such as the same steps in cells by subject."""

@@ -6,10 +6,11 @@ import numpy as np
 
 from bitbeat.errors import counted, listing
 from bitbeat.models.family import Fit, Model
+from bitbeat.models.inference.coefficients import Coefficients
 from bitbeat.models.inference.covariance import CLUSTERED, FEW_CLUSTERS
 from bitbeat.tables import CoefficientRow
 
-_WIDER = 1.5  # a robust error that is so many times the one in use is warned of
+_WIDER = 1.5  # a CR2 error that is so many times the one in use is warned of
 
 
 def lost_data(model: Model, fit: Fit) -> Iterator[str]:
@@ -37,53 +38,53 @@ def lost_data(model: Model, fit: Fit) -> Iterator[str]:
 
 
 def misleading_pooling(model: Model, fit: Fit, method: str, differing: list[str]) -> Iterator[str]:
-    """Warn if a pooled fit is of subjects who differ. `differing` names the responses in which they do."""
+    """Say how a pooled fit misleads, if its subjects differ. `differing` names the responses in which they do."""
     if fit.has_subject_effects or not differing:
         return
-    if method in CLUSTERED:
-        errors = "The intervals are robust, which allows for their width but not for that bias."
-    elif fit.penalised:
-        errors = "The intervals are also too narrow, above all for what differs between subjects."
-    else:
-        errors = "The intervals are also too narrow: `interval: cr2` allows for that."
-    choices = list(model.analysis.with_effects)
-    effects = " or ".join(f"`subject_effects: {name}`" for name in (choices[-1:] if model.panel.traits else choices))
-    links = ", and can invent links between series" if len(model.panel.responses) > 1 else ""
+    links = ", and can pass for links between series" if len(model.panel.responses) > 1 else ""
     effect = f"That passes for persistence{links}." if fit.order else "At order 0, persistence alone can do that."
+    errors = "" if method in CLUSTERED else " These intervals do not allow for it, and are too narrow."
     yield (
-        f"Pooling misleads here: subjects differ in their rate of {listing(differing)} by more than the model allows. "
-        f"{effect} {errors} " + (f"Use {effects}." if effects else "Read the subjects' own fits beside this one.")
+        f"Subjects differ in their rate of {listing(differing)} by more than this pooled fit allows. "
+        f"{effect}{errors} The findings allow for it."
     )
 
 
-def doubtful_intervals(
-    model: Model, fit: Fit, n_clusters: int, method: str, coefficients: list[CoefficientRow]
-) -> Iterator[str]:
+def doubtful_intervals(model: Model, fit: Fit, found: Coefficients) -> Iterator[str]:
     """Warn of intervals that are missing, are not the kind that was asked for, or are likely to be too narrow."""
-    several = len(set(fit.responses)) > 1
+    several, method, asked = len(set(fit.responses)) > 1, found.method, model.analysis.interval
 
     def label(row: CoefficientRow) -> str:
         return f"{row.term} of {row.response}" if several else row.term
 
     unit = "cluster" if model.analysis.cluster else "subject"
-    if lacking := [label(row) for row in coefficients if np.isnan([row.ci_low, row.ci_high]).any()]:
+    if lacking := [label(row) for row in found.rows if np.isnan([row.ci_low, row.ci_high]).any()]:
         yield f"No {method} interval could be computed for {listing(lacking)}." + (
             f" Such a term rests on a single {unit}." if method in CLUSTERED and fit.subjects > 1 else ""
         )
-    if model.analysis.interval in ("exact", "asymptotic") and method == "empirical":
-        yield f"This fit has no {model.analysis.interval} information, so its intervals are {method}."
-    if model.analysis.interval == "robust" and method == "empirical":
-        yield "This fit has no robust covariance, so its intervals are empirical."
-    if fit.subjects < 2:
+    if method == "empirical" and asked in ("exact", "asymptotic", *CLUSTERED) and (asked, fit.subjects) != ("cr2", 1):
+        source = "covariance" if asked in CLUSTERED else "information"
+        yield f"This fit has no {asked} {source}, so its intervals are empirical."
+    if not found.for_forecasts.exists:
+        fault = "is singular" if found.in_use.exists else "does not exist"
+        yield f"The {found.own_kind} covariance {fault} here, so forecasts have no intervals."
+    if fit.subjects < 2 or method == "cr2":
         return
-    if method == "robust" and n_clusters < FEW_CLUSTERS:
-        yield f"Robust errors from only {counted(n_clusters, unit)} tend to be too small. Use `interval: cr2`."
-    elif method not in CLUSTERED and model.analysis.cluster:
-        yield f"Only the robust errors allow for `cluster`, and the intervals here are {method}."
-    wider = [label(row) for row in coefficients if row.se_robust > _WIDER * row.se]
-    if wider and method != "cr2":
+    if asked == "auto":
+        if "cr2" in found.covariances and (alone := [label(row) for row in found.rows if np.isnan(row.se_cr2)]):
+            yield (
+                f"Too few {unit}s tell of {listing(alone, 6)} for an error by {unit}. "
+                "Those intervals are about these people only."
+            )
+        return
+    remedy = "Remove `interval`, whose default allows for that."
+    wider = [label(row) for row in found.rows if row.se_cr2 > _WIDER * row.se]
+    if method == "robust" and found.estimate.n_clusters < FEW_CLUSTERS:
+        yield f"Robust errors from only {counted(found.estimate.n_clusters, unit)} tend to be too small. {remedy}"
+    elif wider:
         yield (
-            f"The robust error is over {_WIDER} times the one in use for {listing(wider, 6)}. Subjects probably "
-            "differ more than the model allows, and its intervals are then too narrow. "
-            "`interval: cr2` allows for that."
+            f"The error by {unit} (CR2) is over {_WIDER} times the one in use for {listing(wider, 6)}. Subjects "
+            f"probably differ more than the model allows, and its intervals are then too narrow. {remedy}"
         )
+    elif method != "robust" and model.analysis.cluster and not fit.penalised:
+        yield f"The {method} intervals take no account of `cluster`. {remedy}"

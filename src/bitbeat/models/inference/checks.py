@@ -64,7 +64,7 @@ def _checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
             rows.append(_row(name, "residual_dependence", excess))
         rows.append(_row(name, "drift", drift[:, 0]))
         yield from rows
-        yield from (NoteRow(note=note) for note in _warnings(name, [row for row in rows if row.failed], fit))
+        yield from _warnings(name, [row for row in rows if row.failed], fit)
 
 
 def _row(response: str, check: str, values: Array, both_sides: bool = False) -> CheckRow:
@@ -88,12 +88,12 @@ def _row(response: str, check: str, values: Array, both_sides: bool = False) -> 
     )
 
 
-def _warnings(name: str, failed: list[CheckRow], fit: Fit) -> Iterator[str]:
+def _warnings(name: str, failed: list[CheckRow], fit: Fit) -> Iterator[NoteRow]:
     if any(row.check == "drift" for row in failed):
-        yield (
-            f"{name} drifts: its rate changes over time by more than the model allows. That passes for persistence, "
-            "and can pass for a link with another series that drifts. Add time as a covariate, such as "
-            "`calendar.elapsed`, or analyse a shorter period."
+        yield NoteRow(
+            bears_on="persistence",
+            note=f"{name} drifts: its rate changes over time by more than the model allows, which passes for "
+            "persistence. Add time as a covariate, such as `calendar.elapsed`, or analyse a shorter period.",
         )
     signs = []
     if any(row.check == "residual_dependence" for row in failed):
@@ -101,10 +101,11 @@ def _warnings(name: str, failed: list[CheckRow], fit: Fit) -> Iterator[str]:
     if any(row.check in _RUNS for row in failed):
         signs.append("its runs are unlike the model's")
     if signs:
-        effects = ", subject effects" if fit.subjects > 1 and not fit.has_subject_effects else ""
-        yield (
-            f"The model does not describe {name} well: {', and '.join(signs)}. Its intervals and forecasts may be "
-            f"off. A higher order{effects} or a missing covariate may be needed."
+        cause = "subjects may differ, " if fit.subjects > 1 else ""
+        yield NoteRow(
+            bears_on="tables" if fit.subjects > 1 else "persistence",
+            note=f"The model does not describe {name} well: {', and '.join(signs)}. Its forecasts and its own standard "
+            f"errors may be off. The memory may be longer than the order, {cause}or a covariate may be missing.",
         )
 
 

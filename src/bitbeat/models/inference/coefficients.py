@@ -1,36 +1,33 @@
-"""A fit's coefficients with their intervals, and the other rows that every family's fit gets."""
+"""A fit's coefficients with their intervals."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import nan
 
 import numpy as np
 
 from bitbeat.analyses.base import LIKELIHOOD_ESTIMATORS
-from bitbeat.models.effects.intercepts import effect_rows
+from bitbeat.arrays import Array
 from bitbeat.models.estimate import Estimate, Interval
 from bitbeat.models.family import Fit, Model
-from bitbeat.models.inference import cautions
 from bitbeat.models.inference.bootstrap import bootstrap_intervals
-from bitbeat.models.inference.covariance import CLUSTERED, FEW_CLUSTERS, Covariance
+from bitbeat.models.inference.covariance import Covariance
 from bitbeat.models.inference.cr2 import all_covariances
-from bitbeat.models.inference.dependence import dependence_rows, transition_rows
-from bitbeat.models.inference.functionals import functionals
-from bitbeat.models.inference.heterogeneity import differing, heterogeneity
-from bitbeat.models.inference.wald import wald_intervals
-from bitbeat.models.markov.moments import Moments
-from bitbeat.tables import AnalysisRow, CoefficientRow, HypothesisRow, NoteRow
+from bitbeat.models.inference.wald import ChiSquare, wald_intervals, wald_test, wider
+from bitbeat.tables import COVARIANCES, CoefficientRow
 
 
 @dataclass(frozen=True)
-class Inference:
-    """What `infer` finds. Without an estimate it has only rows."""
+class Coefficients:
+    """A fit's coefficients with their intervals, and what those were made from."""
 
-    rows: tuple[AnalysisRow, ...]
-    covariances: Mapping[str, Covariance] = field(default_factory=dict)  # by their names in the key `interval`
-    in_use: str = ""  # the covariance behind the column `se` and the forecasts' intervals
-    method: str = ""  # of the coefficients' intervals
-    moments: Moments | None = None  # None also for a panel of several blocks
+    rows: tuple[CoefficientRow, ...]  # in the order of `Fit.estimate`
+    estimate: Estimate
+    covariances: Mapping[str, Covariance]  # by their names in the key `interval`
+    method: str  # of the intervals. Where they are widened, it is that of the model's own.
+    is_widened: bool  # whether each is the wider of the model's own and the CR2 interval
+    doubts: tuple[str, ...] = ()
 
     @property
     def kinds(self) -> tuple[str, ...]:
@@ -38,79 +35,66 @@ class Inference:
         return tuple(name for name, covariance in self.covariances.items() if covariance.exists)
 
     @property
-    def forecast_covariance(self) -> Covariance:
+    def own_kind(self) -> str:
+        """The name of the covariance that goes with `method`."""
+        return self.method if self.method in self.covariances else "empirical"
+
+    @cached_property
+    def in_use(self) -> Covariance:
+        """The covariance behind the column `se`.
+
+        If the rows differ in their method, it has each row's variance, and the correlations of the commoner method.
+        """
+        own, widened = self.covariances[self.own_kind], np.array([row.interval == "cr2" for row in self.rows])
+        if not (self.is_widened and widened.any()):
+            return own
+        cr2 = self.covariances["cr2"]
+        base = own if widened.mean() < 0.5 or cr2.is_singular(self.covariances["empirical"]) else cr2
+        scale = np.array([row.se for row in self.rows]) / base.errors
+        return Covariance(base.factor * scale[:, None], float(cr2.coefficient_df[widened].min()))
+
+    @property
+    def for_forecasts(self) -> Covariance:
         """The covariance in use. It is blank if singular, since it could give a forecast an interval of no width."""
-        covariance = self.covariances[self.in_use]
-        return covariance.blank() if covariance.is_singular(self.covariances["empirical"]) else covariance
+        return self.in_use.blank() if self.in_use.is_singular(self.covariances["empirical"]) else self.in_use
+
+    @property
+    def compared(self) -> list[Covariance]:
+        """The covariance that goes with `method` and, where the intervals are widened, CR2."""
+        return [self.covariances[kind] for kind in ([self.own_kind, "cr2"] if self.is_widened else [self.own_kind])]
+
+    def tests(self, contrast: Array, value: Array | float = 0.0) -> list[ChiSquare]:
+        """Test C θ = value by Wald's method, with each of the `compared` covariances. The largest p-value counts."""
+        return [wald_test(contrast, self.estimate.values, covariance, value) for covariance in self.compared]
 
 
-def infer(model: Model, fit: Fit) -> Inference:
-    """Choose the method of a fit's intervals, and work out its result rows.
+def coefficients(model: Model, fit: Fit) -> Coefficients:
+    """Choose the method of a fit's intervals, and make them. The fit must have an estimate.
 
-    Args:
-        model: The model that was fitted.
-        fit: Its fit. One without an estimate gets only the table of transitions.
+    In a cohort, `interval: auto` gives each coefficient the wider of the model's own interval and the CR2 one.
     """
-    counts = tuple(transition_rows(model.panel, max(1, fit.order)))
-    if not fit.has_estimate:
-        return Inference(counts)
-    differences = heterogeneity(model, fit)  # first, so that its samples and the estimate never take room together
     every = all_covariances(estimate := model.estimate(fit))
-    method = choose_interval(model, fit, estimate, differences)
+    method = _choose_method(model, fit, estimate, every)
     drawn, doubts = bootstrap_intervals(model, fit) if method == "bootstrap" else [], []
     if isinstance(drawn, str):
         method = "profile" if model.analysis.estimator in LIKELIHOOD_ESTIMATORS else "empirical"
         drawn, doubts = [], [f"{drawn} The intervals are {method} ones instead."]
-    in_use = method if method in every else "empirical"
-    intervals = _intervals(model, fit, estimate, every[in_use], method, drawn)
-    coefficients = list(_coefficient_rows(fit, every, in_use, method, intervals))
-    notes = [
-        *cautions.lost_data(model, fit),
-        *cautions.misleading_pooling(model, fit, method, differing(differences)),
-        *doubts,
-        *cautions.doubtful_intervals(model, fit, estimate.n_clusters, method, coefficients),
-    ]
-    if every[in_use].is_singular(every["empirical"]):
-        fault = "is singular" if every[in_use].exists else "does not exist"
-        notes.append(f"The {in_use} covariance {fault} here, so forecasts have no intervals.")
-    coefficients += [
-        CoefficientRow(response=fit.responses[0], term=term, estimate=value, interval="fixed")
-        for term, value in estimate.fixed.items()
-    ]
-    is_clustered = method in CLUSTERED and fit.subjects > 1
-    moments, by_lag = dependence_rows(model.process(fit), not (fit.order or is_clustered or fit.has_subject_effects))
-    rows = (
-        *counts,
-        *coefficients,
-        *(functionals(model, estimate.predictor, every, method) if estimate.predictor else ()),
-        *(effect_rows(fit, model.panel) if fit.has_subject_effects else ()),
-        *model.details(fit, estimate, method),
-        *differences,
-        *by_lag,
-        *(NoteRow(note=note) for note in notes),
-    )
-    return Inference(rows, every, in_use, method, moments)
+    is_widened = model.analysis.interval == "auto" and "cr2" in every and every["cr2"].exists
+    found = Coefficients((), estimate, every, method, is_widened, tuple(doubts))
+    intervals = _intervals(model, fit, estimate, every[found.own_kind], method, drawn)
+    if is_widened:
+        by_cluster = (replace(one, method="cr2") for one in wald_intervals(estimate, every["cr2"]))
+        intervals = [wider(*pair) for pair in zip(intervals, by_cluster, strict=True)]
+    return replace(found, rows=tuple(_rows(fit, found, intervals)))
 
 
-def choose_interval(model: Model, fit: Fit, estimate: Estimate, differences: list[HypothesisRow]) -> str:
-    """Return the method of a fit's intervals, given the tests of heterogeneity.
-
-    `auto` is the family's default, but robust if there are enough clusters and they differ or `cluster` names them.
-    An information that the fit lacks gives way to the empirical one, and one subject's `cr2` to the default.
-    """
-    analysis = model.analysis
+def _choose_method(model: Model, fit: Fit, estimate: Estimate, every: Mapping[str, Covariance]) -> str:
+    """A covariance that the fit lacks gives way to the empirical one, and one subject's `cr2` to the default."""
     if fit.penalised or model.needs_profile(fit, estimate):
         return "profile"
-    if analysis.interval == "auto" and estimate.scores:
-        # This counts subjects, since naming few clusters must not bring back the narrower intervals.
-        pooling_misleads = not fit.has_subject_effects and differing(differences) and fit.subjects >= FEW_CLUSTERS
-        # Fixed effects absorb a cluster's level, and their slopes often rest on too few subjects for robust errors.
-        is_clustered = analysis.cluster and not analysis.effects.absorbs_traits and estimate.n_clusters >= FEW_CLUSTERS
-        if pooling_misleads or is_clustered:
-            return "robust"
-    is_default = analysis.interval == "auto" or (analysis.interval == "cr2" and fit.subjects == 1)
-    wanted = estimate.default_interval if is_default else analysis.interval
-    return "empirical" if wanted in ("exact", "asymptotic") and wanted not in estimate.factors else wanted
+    asked = model.analysis.interval
+    wanted = estimate.default_interval if asked == "auto" or (asked == "cr2" and fit.subjects == 1) else asked
+    return "empirical" if wanted in COVARIANCES and wanted not in every else wanted
 
 
 def _intervals(
@@ -126,21 +110,20 @@ def _intervals(
     return intervals
 
 
-def _coefficient_rows(
-    fit: Fit, every: Mapping[str, Covariance], in_use: str, method: str, intervals: Sequence[Interval]
-) -> Iterator[CoefficientRow]:
+def _rows(fit: Fit, found: Coefficients, intervals: Sequence[Interval]) -> Iterator[CoefficientRow]:
+    every = found.covariances
     errors = {name: covariance.errors for name, covariance in every.items()}
     df_cr2 = every["cr2"].coefficient_df if "cr2" in every else np.full(len(intervals), nan)
-    for index, found in enumerate(intervals):
+    for index, interval in enumerate(intervals):
         yield CoefficientRow(
             response=fit.responses[index],
             term=fit.terms[index],
             estimate=fit.estimate[index],
-            se=errors[in_use][index],
-            interval=found.method or method,
-            ci_low=found.low,
-            ci_high=found.high,
-            p_value=found.p_value,
+            se=errors["cr2" if interval.method == "cr2" else found.own_kind][index],
+            interval=interval.method or found.method,
+            ci_low=interval.low,
+            ci_high=interval.high,
+            p_value=interval.p_value,
             df_cr2=df_cr2[index],
             **{f"se_{name}": values[index] for name, values in errors.items()},
         )

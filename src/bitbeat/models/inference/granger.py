@@ -1,8 +1,9 @@
 """Granger, association and order tests of several series (Fried et al., 2006, section 3.2).
 
 A family says which coefficients a hypothesis restricts. Where they have an ordinary estimate, they get a Wald test,
-which is primary, the same with each cluster-robust covariance, and a likelihood ratio if the family has one. Under
-separation they get Firth's penalised likelihood ratio.
+the same with each cluster-robust covariance, and a likelihood ratio if the family has one. Under separation they get
+Firth's penalised likelihood ratio. Wald's test is primary, but in a cohort `interval: auto` or `cr2` makes the CR2 test
+primary where its p-value is larger.
 """
 
 from abc import ABC, abstractmethod
@@ -19,7 +20,7 @@ from bitbeat.models.estimate import Estimate
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.inference.covariance import Covariance, covariances
 from bitbeat.models.inference.cr2 import all_covariances
-from bitbeat.models.inference.wald import ChiSquare, result_row, wald_test, with_holm
+from bitbeat.models.inference.wald import ChiSquare, result_row, wald_test, with_holm, with_larger_p_primary
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow
 
 _PENALISED = "penalised_likelihood_ratio"
@@ -82,7 +83,10 @@ def granger_tests(model: Model, fit: Fit) -> list[AnalysisRow]:
         notes += equations.notes
     else:
         rows = [replace(blank, reason=f"Not estimable. {fit.reason}") for blank in blanks]
-    return [*with_holm(rows), *(NoteRow(note=note) for note in notes)]
+    rows = with_holm(rows)
+    if model.analysis.interval in ("auto", "cr2"):
+        rows = with_larger_p_primary(rows)
+    return [*rows, *(NoteRow(note=note, bears_on="tables") for note in notes)]
 
 
 def hypotheses(responses: tuple[str, ...], fit: Fit) -> list[HypothesisRow]:

@@ -1,6 +1,6 @@
 """Granger tests by the parametric bootstrap, which compares each statistic with samples that lack the link."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -18,13 +18,13 @@ from bitbeat.models.inference.monte_carlo import monte_carlo_row, tail_probabili
 from bitbeat.models.inference.refits import BatchRefitter
 from bitbeat.models.inference.resampling import Sampler, random_stream
 from bitbeat.models.inference.wald import with_holm
-from bitbeat.tables import LEVEL, AnalysisRow, HypothesisRow, NoteRow
+from bitbeat.tables import LEVEL, AnalysisRow, FindingRow, HypothesisRow, NoteRow
 
 _CLEARLY = 2  # Monte Carlo errors by which a p-value must miss significance, before a link is doubted
 
 
-def bootstrap_granger_tests(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
-    """Yield a bootstrap row beside each primary Granger test, and a note on each link that it does not confirm."""
+def bootstrap_granger_tests(model: Model, fit: Fit, findings: Sequence[FindingRow] = ()) -> Iterator[AnalysisRow]:
+    """Yield a bootstrap row beside each Granger test, and a note on each supported link that it does not confirm."""
     if not isinstance(model, HasGrangerTests) or not (fit := fit if fit.order else model.fit(1)).has_estimate:
         return
     family, links = model.granger(fit), [row for row in hypotheses(model.panel.responses, fit) if row.test == "granger"]
@@ -47,7 +47,7 @@ def bootstrap_granger_tests(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
         fault = "Too few samples under the null could be estimated."
         rows.append(monte_carlo_row(own, tail_probability(own.statistic, drawn), fault))
     yield from with_holm(rows)
-    yield from _doubts(tests, rows)
+    yield from _doubts(tests, rows, findings)
 
 
 def _statistic(layout: BatchLayout, series: int, tested: Mask, y: Counts) -> Array:
@@ -65,9 +65,11 @@ def _null_slopes(observed: BatchFit, tested: Mask) -> Array:
     return np.where(tested, 0, observed.cell_counts.layout.basis @ gamma[0])
 
 
-def _doubts(tests: list[HypothesisRow], drawn: list[HypothesisRow]) -> Iterator[NoteRow]:
-    """Yield a note for each link that the primary `tests` find, and the bootstrap's rows clearly do not."""
-    found = {(row.cause, row.effect) for row in tests if row.rejects}
+def _doubts(
+    tests: list[HypothesisRow], drawn: list[HypothesisRow], findings: Sequence[FindingRow]
+) -> Iterator[NoteRow]:
+    """Yield a note for each supported link that the bootstrap's rows of the `tests` clearly do not find."""
+    found = {(row.term, row.response) for row in findings if (row.question, row.verdict) == ("link", "supported")}
     for row in drawn:
         if (row.cause, row.effect) in found and row.p_value - _CLEARLY * row.mc_error > LEVEL / len(tests):
             least = replace(row, p_value=row.p_value - _CLEARLY * row.mc_error)

@@ -8,20 +8,21 @@ from math import inf
 from typing import Self
 
 import numpy as np
+from scipy.special import stdtrit
 
 from bitbeat.arrays import Array, Counts, Mask
 from bitbeat.models.batch.fit import BatchFit
 from bitbeat.models.batch.model import BatchModel
 from bitbeat.models.family import Fit, Model
 from bitbeat.models.inference.covariance import batch_robust, covariances
-from bitbeat.models.inference.cr2 import all_covariances
+from bitbeat.models.inference.cr2 import all_covariances, batch_cr2
 from bitbeat.models.inference.resampling import Sampler, n_replicates
 from bitbeat.models.inference.wald import critical_value, wald_intervals
 from bitbeat.models.markov.loglinear import cell_probabilities
 from bitbeat.models.markov.states import binomial_probabilities
+from bitbeat.tables import LEVEL
 
-KINDS = ("exact", "empirical", "robust", "profile")
-ON_REQUEST = {"asymptotic", "cr2"}  # batches lack these, so they are calibrated only where they are in use
+KINDS = ("exact", "empirical", "robust", "cr2", "profile")  # of interval, that batches have
 # The work of one simulation: numbers that pass through a batched search, and steps in fits that are made one by one.
 _BATCHED_WORK, _SINGLE_WORK = 6e7, 2e6
 _OVERHEAD = 3000  # what setting up a single fit costs, in steps
@@ -56,7 +57,7 @@ class Refits:
 
 def refitter(model: Model, fit: Fit, kinds: Collection[str] = ()) -> "BatchRefitter | SingleRefitter":
     """Choose the quickest way to refit samples. `kinds` names the intervals whose coverage is wanted."""
-    if model.refits_in_batches and ON_REQUEST.isdisjoint(kinds):
+    if model.refits_in_batches and set(kinds) <= set(KINDS):
         batched = BatchRefitter(model, fit, kinds)
         if "exact" not in kinds or "exact" in batched.possible or len(model.panel.responses) > 1:
             return batched
@@ -118,9 +119,14 @@ class BatchRefitter:
         return found
 
     def errors(self, every: list[BatchFit]) -> Iterator[dict[str, Array]]:
-        """Yield each equation's standard errors (replicates, coefficients), by kind of covariance."""
+        """Yield each equation's standard errors (replicates, coefficients), by kind of covariance.
+
+        A CR2 error is stretched by Student's critical value over the normal one, so that all give limits alike.
+        """
         expected = self._expected_steps(every) if "exact" in self.possible else None
-        by_subject = self._by_subject.count_cells(every[0].cell_counts.y) if "robust" in self.possible else None
+        by_subject = (
+            self._by_subject.count_cells(every[0].cell_counts.y) if {"robust", "cr2"} & set(self.possible) else None
+        )
         for index, fits in enumerate(every):
             errors = {"empirical": fits.errors(fits.empirical)}
             if expected is not None:
@@ -129,6 +135,9 @@ class BatchRefitter:
                 cell_counts, series = by_subject[index]
                 own = fits if cell_counts.layout is fits.cell_counts.layout else fits.on(cell_counts, series)
                 errors["robust"] = fits.errors(batch_robust(own))
+                if "cr2" in self.possible and fits.estimates.size:
+                    error, df = batch_cr2(own)
+                    errors["cr2"] = error * stdtrit(df, 1 - LEVEL / 2) / critical_value()
             yield errors
 
     @cached_property

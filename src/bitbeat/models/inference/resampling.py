@@ -58,4 +58,4 @@ def guarded(name: str, rows: Iterable[AnalysisRow]) -> Iterator[AnalysisRow]:
     try:
         yield from rows
     except BREAKDOWNS as error:
-        yield NoteRow(note=f"The simulation for {name} broke down: {str(error).rstrip('.')}.")
+        yield NoteRow(bears_on="tables", note=f"The simulation for {name} broke down: {str(error).rstrip('.')}.")

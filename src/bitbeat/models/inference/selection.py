@@ -53,7 +53,7 @@ def select_order(model: Model) -> Selection:
             f"so the memory may be longer than {counted(order, 'step')}. {remedy}"
         )
     rows = [replace(row, selected=row.order == order) for row in table]
-    return Selection(order, (*rows, *(NoteRow(note=note) for note in notes)))
+    return Selection(order, (*rows, *(NoteRow(note=note, bears_on="tables") for note in notes)))
 
 
 def fit_at_selected_order(model: Model) -> Fit:

@@ -29,8 +29,7 @@ class ChiSquare:
     def p_value(self) -> float:
         if self.covariance_df == inf:
             return float(chdtrc(self.df, self.statistic))
-        left = self.covariance_df - self.df + 1
-        return float(fdtrc(self.df, left, self.statistic * left / (self.df * self.covariance_df))) if left > 0 else nan
+        return float(hotelling_p(self.statistic, self.df, self.covariance_df))
 
     def summary(self) -> str:
         if self.covariance_df != inf:
@@ -38,6 +37,12 @@ class ChiSquare:
                 f"T-squared {self.statistic:.4g} on {self.df} and {self.covariance_df:.3g} df, p = {self.p_value:.3g}"
             )
         return f"chi-square {self.statistic:.4g} on {self.df} df, p = {self.p_value:.3g}"
+
+
+def hotelling_p(statistic: Array | float, df: int, covariance_df: Array | float) -> Array:
+    """Return the p-values of Wald statistics by Hotelling's T². For one contrast that is Student's t."""
+    left = np.where(covariance_df > df - 1, covariance_df - df + 1, nan)
+    return fdtrc(df, left, statistic * left / (df * covariance_df))
 
 
 def critical_value(df: float = inf, level: float = LEVEL) -> float:
@@ -49,6 +54,15 @@ def wald_interval(value: float, error: float, df: float = inf) -> Interval:
     """Return the 95% interval of a value with this standard error."""
     margin = critical_value(df) * error
     return Interval(value - margin, value + margin, ChiSquare((value / error) ** 2, 1, df).p_value)
+
+
+def wider(own: Interval, by_cluster: Interval) -> Interval:
+    """Return an interval that holds both, with the larger p-value and the `method` of the wider. NaN is ignored."""
+    if np.isnan(by_cluster.p_value) or np.isnan(own.p_value):
+        return own
+    method = by_cluster.method if by_cluster.high - by_cluster.low > own.high - own.low else own.method
+    low, high = min(own.low, by_cluster.low), max(own.high, by_cluster.high)
+    return Interval(low, high, max(own.p_value, by_cluster.p_value), method)
 
 
 def wald_intervals(estimate: Estimate, covariance: Covariance) -> list[Interval]:
@@ -112,3 +126,18 @@ def with_holm(rows: Sequence[HypothesisRow]) -> list[HypothesisRow]:
     for members in families.values():
         values[members] = holm(np.array([rows[index].p_value for index in members]))
     return [replace(row, p_adjusted=value) for row, value in zip(rows, values, strict=True)]
+
+
+def with_larger_p_primary(rows: Sequence[HypothesisRow]) -> list[HypothesisRow]:
+    """Make a hypothesis's CR2 test its primary one, where that has the larger p-value, after any adjustment."""
+
+    def name(row: HypothesisRow) -> tuple[str, str, str]:
+        return row.test, row.cause, row.effect
+
+    def size(row: HypothesisRow) -> tuple[float, float]:
+        return float(np.nan_to_num(row.p_adjusted)), row.p_value
+
+    own = {name(row): row for row in rows if row.primary}
+    tested = (row for row in rows if row.method == "wald_cr2" and not np.isnan(row.p_value))
+    moved = {name(row) for row in tested if size(row) > size(own[name(row)])}
+    return [replace(row, primary=row.method == "wald_cr2") if name(row) in moved else row for row in rows]

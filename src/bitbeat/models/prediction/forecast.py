@@ -35,9 +35,14 @@ def forecast(model: Model, fit: Fit, covariance: Covariance, horizon: int) -> It
         made, stops = yield from _forecast_block(block, model.link, covariance, horizon)
         reached, is_unforeseen = reached & made, is_unforeseen or stops
     if is_unforeseen:
-        yield NoteRow(note="A forecast stops where the calendar reaches a value that the fit has no coefficient for.")
+        yield NoteRow(
+            bears_on="tables",
+            note="A forecast stops where the calendar reaches a value that the fit has no coefficient for.",
+        )
     elif not reached.all():
-        yield NoteRow(note=f"Forecasts stop at horizon {reached.sum()}: {process.why_forecasts_stop}")
+        yield NoteRow(
+            bears_on="tables", note=f"Forecasts stop at horizon {reached.sum()}: {process.why_forecasts_stop}"
+        )
 
 
 def _forecast_block(

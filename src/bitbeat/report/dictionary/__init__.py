@@ -5,12 +5,12 @@
 
 from dataclasses import dataclass
 
-from bitbeat.report.dictionary import estimates, evidence, forecasts, recordings
+from bitbeat.report.dictionary import estimates, evidence, findings, forecasts, recordings
 from bitbeat.report.dictionary.columns import FileDoc
 from bitbeat.study.spec import Study
 from bitbeat.tables import TABLES
 
-_BY_NAME = {file.name: file for part in (recordings, estimates, evidence, forecasts) for file in part.TABLES}
+_BY_NAME = {file.name: file for part in (recordings, findings, estimates, evidence, forecasts) for file in part.TABLES}
 TABLE_FILES = [_BY_NAME[kind.table] for kind in TABLES]
 
 

@@ -19,6 +19,7 @@ from bitbeat.report.dictionary.columns import (
     limits,
     table,
 )
+from bitbeat.report.dictionary.findings import QUESTIONS, VERDICTS
 
 _UNTESTED = "if the test could not be made"
 _CHECKED = "that of the check"
@@ -56,7 +57,10 @@ TABLES = (
         df=ColumnDoc("Its degrees of freedom.", empty=f"for heterogeneity, and {_UNTESTED}"),
         p_value=ColumnDoc("The p-value, not adjusted for multiplicity.", PROBABILITY, _UNTESTED),
         p_adjusted=ColumnDoc(_HOLM, PROBABILITY, f"in tests of independence or coefficients, and {_UNTESTED}"),
-        primary=ColumnDoc("Whether this is the method that the report rests on for this hypothesis."),
+        primary=ColumnDoc(
+            "Whether this is the method that counts for this hypothesis. With a cohort’s default intervals, it "
+            "is wald_cr2 where that has the larger p-value."
+        ),
         order=ColumnDoc(
             "The order of the tested model. Granger, association, order and independence tests use 1 if the fitted "
             "order is 0.",
@@ -85,7 +89,11 @@ TABLES = (
             "The kind of interval whose coverage this is. A separated sample counts with its penalised profile "
             "interval where samples are fitted in batches, and otherwise not at all.",
             empty="except for coverage",
-            codes=COVARIANCES | {"profile": "Limits from the likelihood ratio."},
+            codes=COVARIANCES
+            | {
+                "profile": "Limits from the likelihood ratio.",
+                "auto": "The wider of the model’s own interval and cr2.",
+            },
         ),
         estimate=ColumnDoc("The measured value.", "a share; for bias, that of the coefficient"),
         mc_error=ColumnDoc("Its Monte Carlo standard error.", "that of the estimate"),
@@ -124,12 +132,14 @@ TABLES = (
             codes={
                 "share": "The share of 1s among the observed steps; for a count, among their trials.",
                 "coefficient": "A term of the fit.",
+                "finding": "A finding, decided as in tables/findings.csv. Its estimate is on the link scale.",
             }
             | {name: f"The {name} test, as in tables/tests.csv." for name in glossary.TESTS if name != "order"},
         ),
         response=ColumnDoc("The variable that the row is of. In a test it is the effect."),
         term=ColumnDoc(
-            "A coefficient’s term, as in tables/coefficients.csv. In a test it is the cause.",
+            "A coefficient’s term, as in tables/coefficients.csv. In a test it is the cause, and in an "
+            "association’s finding the other series.",
             empty="for a share, and if a test has no cause",
         ),
         estimate=ColumnDoc("The share, the coefficient or the test’s statistic.", empty="if there is none"),
@@ -146,5 +156,7 @@ TABLES = (
         order=ORDER,
         n=USABLE,
         subjects=FITTED_SUBJECTS,
+        question=ColumnDoc("What a finding asks.", empty="except for a finding", codes=QUESTIONS),
+        verdict=ColumnDoc("Its answer under this setting.", empty="except for a finding", codes=VERDICTS),
     ),
 )

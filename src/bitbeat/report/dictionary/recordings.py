@@ -110,6 +110,15 @@ TABLES = (
             },
         ),
         note=ColumnDoc("The note. Backticks mark a key of the study file or a formula."),
+        bears_on=ColumnDoc(
+            "What a note on an analysis qualifies. Only one that bears on a finding stands beside it.",
+            empty="if it qualifies the analysis’s own fit, and so any finding that rests on that",
+            codes={
+                "findings": "All the fit’s findings.",
+                "persistence": "A supported finding of persistence.",
+                "tables": "The fit’s tables or forecasts, and no finding.",
+            },
+        ),
     ),
 )
 

@@ -6,53 +6,54 @@ from markupsafe import Markup
 from bitbeat.arrays import Array
 from bitbeat.report.figures.drawing.canvas import WIDTH, Canvas
 from bitbeat.report.figures.drawing.legend import legend
-from bitbeat.report.figures.drawing.styles import BLUE, DASHED, DOTTED, GREEN, GREY, INK, Area, Line
+from bitbeat.report.figures.drawing.styles import BLUE, DASHED, DOTTED, GREEN, GREY, INK, ORANGE, Area, Line
 from bitbeat.report.figures.drawing.text_metrics import SMALL, shortened, width_of
-from bitbeat.report.findings.finding import scale_of
-from bitbeat.report.findings.links import link_terms, primary_tests
+from bitbeat.report.findings.scales import EffectScale
 from bitbeat.report.results import Section
-from bitbeat.tables import HypothesisRow
+from bitbeat.tables import FindingRow
 
 _BEND = 0.16
 _MOST_LABELS = 6
 _FOUND = Line(BLUE, 2.2, label="helps to predict")
-_ASSOCIATED = Line(GREEN, 1.6, DASHED, label="associated within a step")
+_FRAGILE = Line(ORANGE, 1.4, DASHED, label="fragile: a check undoes it")
+_ASSOCIATED = Line(GREEN, 1.6, label="associated within a step")
 _NOT_FOUND = Line(GREY, 1.0, DOTTED, label="tested, not found")
 _NAME_SIZE = 10  # points
 _CORNER, _CLEAR = 0.07, 0.05  # inches: the radius of a node's corners, and the gap between it and an arrow
 
 
 def granger_graph(section: Section) -> Markup | None:
-    """Draw a fit's series as nodes and its tests as edges. Return None if no Granger test was made."""
-    names, links = section.analysis.response, primary_tests(section.tests, "granger")
+    """Draw a fit's series as nodes and its findings as edges. Return None if no Granger test was made."""
+    names, links = section.analysis.response, [row for row in section.findings if row.question == "link"]
     if not links:
         return None
-    found = [row for row in links if row.rejects]
-    pairs = [row for row in primary_tests(section.tests, "association") if row.rejects]
+    found = [row for row in links if row.verdict == "supported"]
+    pairs = [row for row in section.findings if (row.question, row.verdict) == ("association", "supported")]
     height = 1.1 if len(names) == 2 else 1.3 + 0.4 * len(names)
     canvas = Canvas(height + 0.5)
     angles = np.pi - 2 * np.pi * np.arange(len(names)) / len(names) - (np.pi / 6 if len(names) == 3 else 0)
     around = np.column_stack([2.6 * np.cos(angles), (height / 2 - 0.2) * np.sin(angles)])
     places = dict(zip(names, np.add(around, (WIDTH / 2, 0.1 + height / 2)), strict=True))
     reaches = {name: _node(canvas, at, shortened(name, 26)) for name, at in places.items()}
-    edges = [(row, _NOT_FOUND) for row in links if row not in found and len(names) <= 3]
+    edges = [(row, _NOT_FOUND) for row in links if row.verdict == "open" and len(names) <= 3]
+    edges += [(row, _FRAGILE) for row in links if row.verdict == "fragile"]
     edges += [(row, _ASSOCIATED) for row in pairs] + [(row, _FOUND) for row in found]
     for _, style in reversed(edges):
         canvas.add_to_legend(style)
     for row, style in edges:
-        bend, head = (_BEND, 0.14 if row in found else 0.08) if row.test == "granger" else (0, 0)
-        curve = _arc(places[row.cause], places[row.effect], bend, np.linspace(0, 1, 400))
-        for name in (row.cause, row.effect):
+        bend, head = (_BEND, 0.14 if row in found else 0.08) if row.question == "link" else (0, 0)
+        curve = _arc(places[row.term], places[row.response], bend, np.linspace(0, 1, 400))
+        for name in (row.term, row.response):
             curve = curve[(np.abs(curve - places[name]) > reaches[name] + _CLEAR).any(axis=1)]
         if len(curve) > 1:  # long names may touch
             _arrow(canvas, curve, style, head)
     for row in found if len(found) <= _MOST_LABELS else []:
         if text := _label(section, row):
-            ((x, y),) = _arc(places[row.cause], places[row.effect], _BEND, np.array([0.5]))
+            ((x, y),) = _arc(places[row.term], places[row.response], _BEND, np.array([0.5]))
             canvas.boxed_text(x, y, text, SMALL)
     legend(canvas)
-    said = [f"{row.cause} helps to predict {row.effect}" for row in found] or ["no series helps to predict another"]
-    said += [f"{row.cause} and {row.effect} are associated" for row in pairs]
+    said = [f"{row.term} helps to predict {row.response}" for row in found] or ["no link is supported"]
+    said += [f"{row.term} and {row.response} are associated" for row in pairs]
     return canvas.image(f"A graph of the series, in which {'; '.join(said)}.")
 
 
@@ -84,9 +85,8 @@ def _arrow(canvas: Canvas, curve: Array, style: Line, head: float) -> None:
         canvas.areas([[tip, base + side, base - side]], Area(style.colour))
 
 
-def _label(section: Section, link: HypothesisRow) -> str:
-    terms = link_terms(section, link)
-    if len(terms) != 1:
+def _label(section: Section, link: FindingRow) -> str:
+    if link.lags != 1 or np.isnan(link.estimate):
         return ""
-    scale = scale_of(section, terms[0])
-    return f"{scale.name} {scale.parts(terms[0])[0]}"
+    scale = EffectScale.of_finding(section.analysis, link)
+    return f"{scale.name} {scale.parts(link.on_link_scale())[0]}"

@@ -1,51 +1,77 @@
-"""What a fit found, in plain sentences that restate rows of the tables.
+"""What a fit found, in plain sentences that restate rows of the tables. Nothing here decides a finding.
 
-`findings` words one fit, and `ranking_sentence` a comparison of several. `assumptions.assumptions` lists what a fit
-assumes, and `sensitivity.sensitivity` follows each finding across other thresholds and steps.
+`statements` words the findings of one fit for its page, and `ranking_sentence` a comparison of several.
+`assumptions.assumptions` lists what a fit assumes, and `sensitivity.sensitivity` follows each finding across other
+thresholds and steps.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from bitbeat.errors import counted, listing
+from bitbeat.report.findings.chances import chances, level_statements
 from bitbeat.report.findings.claims import BinaryVariables
-from bitbeat.report.findings.finding import Finding
-from bitbeat.report.findings.links import link_findings
-from bitbeat.report.findings.terms import (
-    dependence_findings,
-    further_lag_findings,
-    level_findings,
-    order_0_findings,
-    term_findings,
-)
+from bitbeat.report.findings.statements import Statement, is_as_fitted, statement
 from bitbeat.report.results import Section
-from bitbeat.tables import ComparisonRow, HypothesisRow
+from bitbeat.report.words import sentence
+from bitbeat.tables import ComparisonRow, FindingRow, PlaceboRow
+
+_VERDICTS = ("supported", "fragile", "open")
+_QUESTIONS = ("link", "association", "persistence", "modifier", "effect")
+# By question: the most open findings that are stated one by one, and the claim for more.
+_OPEN = {
+    "link": (2, "No {other}series was found to help predict another."),
+    "association": (2, "No {other}two series were found to go together within a step."),
+    "modifier": (3, "No {other}term was found to change persistence."),
+    "effect": (3, "No {other}term was found to have an effect."),
+}
 
 
-def findings(section: Section, binary: BinaryVariables, own_tests: Sequence[HypothesisRow] = ()) -> list[Finding]:
-    """Word the findings of one fit, with the clear ones first.
+def statements(section: Section, binary: BinaryVariables) -> list[Statement]:
+    """Word the findings of one fit: the supported ones first, and many open ones of a kind together.
 
     Args:
         section: The fit's rows.
         binary: The variables that are 0 or 1, each with whether it is a subject-level covariate.
-        own_tests: For a cohort's fit, the tests of the subjects' own fits, to count who shows a link alone.
     """
-    if not section.coefficients:
-        return []
-    if len(section.analysis.response) > 1:
-        links = [*link_findings(section, own_tests, "granger"), *link_findings(section, own_tests, "association")]
-        found = [*links, *term_findings(section, binary)]
-    else:
-        found = [
-            *order_0_findings(section),
-            *dependence_findings(section),
-            *term_findings(section, binary),
-            *further_lag_findings(section),
-        ]
-        found = found or list(level_findings(section))
-    if section.pooling_misleads:
-        found = [replace(one, claim=one.claim.replace(" tends to persist", " seems to persist")) for one in found]
-    return sorted(found, key=lambda finding: not finding.is_clear)
+    found = [one for question in _QUESTIONS for one in _of_question(section, binary, question)]
+    untested = [row for row in section.tests if row.test == "granger" and row.primary and not row.p_value >= 0]
+    if untested and section.coefficients:
+        found.append(
+            Statement(f"{counted(len(untested), 'link')} between series could not be tested.", untested[0].reason)
+        )
+    return sorted(found, key=lambda one: _VERDICTS.index(one.verdict)) or level_statements(section)
+
+
+def _of_question(section: Section, binary: BinaryVariables, question: str) -> Iterator[Statement]:
+    rows = [row for row in section.findings if row.question == question]
+    others = [row for row in rows if row.verdict == "open"]
+    most, claim = _OPEN.get(question, (len(rows), ""))
+    yield from (_with_chances(section, binary, row) for row in rows if row.verdict != "open" or len(others) <= most)
+    if len(others) > most:
+        nearest = min(others, key=lambda row: row.p_value if row.p_value >= 0 else 2)
+        evidence = statement(nearest, section.analysis, section.terms[0], binary).evidence
+        yield Statement(
+            claim.format(other="other " if len(others) < len(rows) else ""),
+            f"Of {len(others):,} tested, the nearest to it is {finding_name(section, nearest)}. {evidence}",
+            rows=tuple(others),
+        )
+
+
+def _with_chances(section: Section, binary: BinaryVariables, row: FindingRow) -> Statement:
+    """Word a finding, with the two probabilities that it compares if the analysis's own fit agrees with it."""
+    said = statement(row, section.analysis, section.terms[0], binary)
+    if row.lags == 1 and is_as_fitted(row) and (compared := chances(section, row.coefficient, binary)):
+        return replace(said, evidence=f"{sentence(compared)} {said.evidence}")
+    return said
+
+
+def finding_name(section: Section, row: FindingRow | PlaceboRow) -> str:
+    """Name a finding in a few words: its pair of series, or else its term."""
+    if row.question in ("link", "association"):
+        return f"{row.term} {'→' if row.question == 'link' else 'and'} {row.response}"
+    name = "earlier steps" if row.question == "persistence" and row.term else row.coefficient
+    return f"{name} in {row.response}" if len(section.analysis.response) > 1 else name
 
 
 def ranking_sentence(response: str, rows: Sequence[ComparisonRow]) -> str:

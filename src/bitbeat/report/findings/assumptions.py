@@ -49,11 +49,22 @@ def assumptions(section: Section) -> Iterator[Assumption]:
     if analysis.predictors:
         statement = f"The terms add up on the {link_name(analysis)} scale, and no confounder is left out."
         yield Assumption(statement, "not checked", "The results are associations. They do not show a cause.")
-    yield Assumption(
-        "Whether a step is missing does not depend on its value.",
-        "not checked",
-        "The data cannot tell. It fails if, say, movement both raises a rate and spoils the signal.",
-    )
+    yield _gaps(section)
+
+
+def _gaps(section: Section) -> Assumption:
+    """Judge the assumption about gaps by whether the last value predicts one."""
+    statement = "Whether a step is missing does not depend on its value."
+    example = "It fails if, say, movement both raises a rate and spoils the signal."
+    if not (rows := [row for row in section.quantities if row.quantity == "gap_dependence"]):
+        return Assumption(statement, "not checked", f"There are too few gaps to tell. {example}")
+    if found := [row for row in rows if row.ci_low > 0 or row.ci_high < 0]:
+        signs = (
+            f"{'more' if row.estimate > 0 else 'less'} likely after {row.given.partition('=')[2]}" for row in found
+        )
+        return Assumption(statement, "contradicted", f"A gap is {listing(signs)}, so the share of 1s is biased.")
+    evidence = "The last value does not predict a gap. The missing value itself cannot be asked."
+    return Assumption(statement, "not contradicted", f"{evidence} {example}")
 
 
 def _checked(section: Section, statement: str, checks: set[str]) -> Assumption:
@@ -83,6 +94,10 @@ def _homogeneity(section: Section) -> Assumption:
         evidence += f" (least adjusted {least})." if len(rows) > 1 else f" ({least})."
     statement = section.subject_effects.assumption
     if not section.subject_effects.is_pooled:
-        return Assumption(statement, "not checked", f"{evidence} This fit allows for that, but not for unequal slopes.")
+        return Assumption(
+            statement,
+            "not checked",
+            f"{evidence} This fit allows for that. Only errors by subject allow for unequal slopes.",
+        )
     verdict: Verdict = "contradicted" if differing else "not contradicted" if rows else "not checked"
     return Assumption(statement, verdict, evidence)

@@ -37,7 +37,13 @@ class Wording:
 
 
 def wording(
-    term: str, response: str, terms: Collection[str], binary: BinaryVariables, levels: ObservedLevels, counts: bool
+    term: str,
+    response: str,
+    terms: Collection[str],
+    binary: BinaryVariables,
+    levels: ObservedLevels,
+    counts: bool,
+    is_fragile: bool = False,
 ) -> Wording:
     """Word one coefficient.
 
@@ -48,7 +54,9 @@ def wording(
         binary: The variables that are 0 or 1.
         levels: The levels of the discrete covariates.
         counts: Whether the response is a count, and not 0 or 1.
+        is_fragile: Whether to say "seems" for "is".
     """
+    is_, tends = ("seems", "seems") if is_fragile else ("is", "tends")
     y, where = (
         response,
         _where(term, terms, binary, levels, f"with {response} at 0" if counts else f"without {response}"),
@@ -56,8 +64,8 @@ def wording(
     more, less = ("higher", "lower") if counts else ("more likely", "less likely")
     if term == "lag1":
         return Wording(
-            f"{y} tends to persist from step to step",
-            f"{y} is {less} right after a step with {'a higher count' if counts else 'it'}",
+            f"{y} {tends} to persist from step to step",
+            f"{y} {is_} {less} right after a step with {'a higher count' if counts else 'it'}",
             f"It is not clear whether {y} persists from step to step",
             "per unit of lag1" if counts else "",
             where=where,
@@ -67,14 +75,14 @@ def wording(
         unclear = f"It is not clear whether {name} changes how {y} persists"
         if level_of(factors(term)[0]):  # another of its levels may well do so
             unclear = f"It is not clear whether {y} is more or less persistent {at}"
-        return Wording(f"{y} is more persistent {at}", f"{y} is less persistent {at}", unclear, unit, where)
+        return Wording(f"{y} {is_} more persistent {at}", f"{y} {is_} less persistent {at}", unclear, unit, where)
     if INTERCEPT in terms and (contrast := _contrast(term, "", terms, binary, levels)):
         name, at, unit = contrast
         unclear = f"It is not clear whether {y} is {more.removesuffix(' likely')} or {less} {at}"
-        return Wording(f"{y} is {more} {at}", f"{y} is {less} {at}", unclear, unit, where=where)
+        return Wording(f"{y} {is_} {more} {at}", f"{y} {is_} {less} {at}", unclear, unit, where=where)
     subject = f"term {term} in the model of {y}"
     return Wording(
-        f"The {subject} is positive", f"The {subject} is negative", f"The sign of the {subject} is not clear"
+        f"The {subject} {is_} positive", f"The {subject} {is_} negative", f"The sign of the {subject} is not clear"
     )
 
 

@@ -5,8 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from bitbeat.analyses.lagged import INITIAL
-from bitbeat.report.results import Section
+from bitbeat.tables import FitTerms
 
 ObservedLevels = Mapping[str, Sequence[str]]  # the values that each discrete covariate takes in a fit
 _MOST_NAMED = 3
@@ -31,15 +30,12 @@ def variable_of(factor: str) -> str:
     return level.variable if (level := level_of(factor)) else factor
 
 
-def observed_levels(section: Section) -> ObservedLevels:
-    """Read each discrete covariate's levels from a fit's table of probabilities. Empty if there is no table."""
-    names = "|".join([*section.analysis.predictors, INITIAL, r"lag\d+"])
+def observed_levels(fit: FitTerms) -> ObservedLevels:
+    """Return each categorical covariate's levels, spelled as in the terms."""
     levels = defaultdict(list)
-    for given in dict.fromkeys(row.given for row in section.functionals):
-        pieces = re.split(rf"(?:^| )({names})=", given)
-        for name, value in zip(pieces[1::2], pieces[2::2], strict=True):
-            levels[name].append(_plain(value))
-    return {name: list(dict.fromkeys(values)) for name, values in levels.items()}
+    for name, value in zip(fit.variables, fit.levels, strict=True):
+        levels[name].append(_plain(value))
+    return levels
 
 
 def reference(variable: str, factors: Iterable[str], levels: ObservedLevels) -> str:

@@ -6,15 +6,16 @@ from typing import Self
 
 from bitbeat.analyses import Analysis
 from bitbeat.analyses.lagged import SUBJECT_SD
+from bitbeat.analyses.serial import LOG_ODDS_RATIO
 from bitbeat.formulas import INTERCEPT
 from bitbeat.report.findings.levels import level_of
-from bitbeat.report.glossary import LOG_ODDS_RATIO, factors
+from bitbeat.report.glossary import factors
 from bitbeat.report.numbers import MISSING, decimals, number
+from bitbeat.report.results import Section
 from bitbeat.report.words import link_name
-from bitbeat.tables import CoefficientRow, SensitivityRow
+from bitbeat.tables import WIDEST_LOG_RATIO, CoefficientRow, FindingRow, SensitivityRow
 
-Estimated = CoefficientRow | SensitivityRow
-_WIDEST = 9.0  # past this log odds, a ratio has too many digits to read
+Estimated = CoefficientRow | SensitivityRow | FindingRow  # a finding must be `on_link_scale`
 _OVERFLOW = 700.0  # exp overflows a little above this
 _MOST_DIGITS = 7
 
@@ -36,7 +37,7 @@ class EffectScale:
     name: str
 
     @classmethod
-    def of(cls, analysis: Analysis, row: Estimated, terms: list[str]) -> Self:
+    def of(cls, analysis: Analysis, row: CoefficientRow, terms: list[str]) -> Self:
         """Choose the scale for a coefficient, given all the `terms` of its equation.
 
         Without an intercept, a level's coefficient is a log odds and not a log odds ratio.
@@ -51,9 +52,18 @@ class EffectScale:
             is_level = row.term == INTERCEPT or (not contrasts and INTERCEPT not in terms)
             is_ratio = link == "logit" and not is_level and contrasts <= 2
             name = "coefficient" if link == "logit" else f"{link} coefficient"
-        if is_ratio and abs(row.estimate) <= _WIDEST:
+        if is_ratio and abs(row.estimate) <= WIDEST_LOG_RATIO:
             return cls(True, "ratio of odds ratios" if contrasts == 2 else "odds ratio")
         return cls(False, name)
+
+    @classmethod
+    def of_finding(cls, analysis: Analysis, row: FindingRow) -> Self:
+        """Name the scale that a finding has."""
+        if row.scale == "odds_ratio":
+            return cls(True, "odds ratio" if len(factors(row.coefficient)) == 1 else "ratio of odds ratios")
+        if row.coefficient == analysis.dependence:
+            return cls(False, row.coefficient.replace("_", " "))
+        return cls(False, "coefficient" if (link := link_name(analysis)) == "logit" else f"{link} coefficient")
 
     def parts(self, row: Estimated) -> tuple[str, str]:
         """Format an estimate and its interval, with enough digits to tell a ratio from 1 and from its limits."""
@@ -74,3 +84,9 @@ class EffectScale:
         """Format as "odds ratio 4.00 (95% interval 3.00 to 5.33)"."""
         estimate, interval = self.parts(row)
         return f"{self.name} {estimate} ({f'95% interval {interval}' if has_interval(row) else 'no interval'})"
+
+
+def scale_of(section: Section, row: CoefficientRow) -> EffectScale:
+    """Choose the scale on which to state one coefficient of a fit."""
+    terms = [other.term for other in section.coefficients if other.response == row.response]
+    return EffectScale.of(section.analysis, row, terms)

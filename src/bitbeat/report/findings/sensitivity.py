@@ -1,20 +1,20 @@
 """How each finding moves across other thresholds and steps."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import inf, isfinite, isnan, nan
+from math import inf, isfinite, isnan
 
-from bitbeat.analyses import Analysis
 from bitbeat.errors import counted
-from bitbeat.report.findings.finding import Basis, Finding
-from bitbeat.report.findings.scales import EffectScale, Estimated, has_interval, sign
+from bitbeat.report.findings.scales import sign
+from bitbeat.report.findings.statements import Statement
 from bitbeat.report.results import Section, grouped
 from bitbeat.report.words import sentence
 from bitbeat.study.sensitivity import STEP
 from bitbeat.study.spec import Study
-from bitbeat.tables import LEVEL
+from bitbeat.tables import FindingRow, SensitivityRow
+
+_CHANGES = {"fragile": "fragile", "open": "no longer clear", "no result": "no result"}
 
 
 @dataclass(frozen=True)
@@ -30,40 +30,28 @@ class SensitivityCase:
     n: int
     subjects: int
     shares: Mapping[str, float]  # of 1s, by response
-    coefficients: Mapping[tuple[str, str], Estimated]  # by response and term
-    tests: Mapping[tuple[str, str, str], float]  # adjusted p-values, by test, cause and effect
-    analysis: Analysis
+    findings: Mapping[tuple[str, str, str], FindingRow | SensitivityRow]  # on the link scale, by `FindingRow.key`
 
     @property
     def name(self) -> str:
         return name_cases([self])
 
-    def row(self, basis: Basis) -> Estimated | None:
-        return self.coefficients.get((basis.response, basis.term))
+    @property
+    def has_estimate(self) -> bool:
+        return self.status in ("ok", "separated")
 
-    def p_adjusted(self, basis: Basis) -> float:
-        return self.tests.get((basis.test.test, basis.test.cause, basis.test.effect), nan) if basis.test else nan
+    def row(self, finding: FindingRow) -> FindingRow | SensitivityRow | None:
+        """Return the same finding at this setting, if it has an estimate."""
+        row = self.findings.get(finding.key)
+        return row if row and not isnan(row.estimate) else None
 
-    def conclusion(self, basis: Basis) -> str:
-        """Return "up", "down", "not clear" or "no result"; or "clear" for a link of several lags."""
-        row = self.row(basis)
-        if not self.coefficients or (isnan(self.p_adjusted(basis)) if basis.test else row and not has_interval(row)):
-            return "no result"
-        if not basis.test and not row and not self._was_not_selected(basis.term):
-            return "no result"
-        if not basis.test:
-            return ("not clear", "up", "down")[sign(row) if row else 0]
-        if self.p_adjusted(basis) >= LEVEL:
-            return "not clear"
-        if not row or (basis.test.test == "granger" and self.order > 1):
-            return "clear"
-        return "up" if row.estimate > 0 else "down"
-
-    def _was_not_selected(self, term: str) -> bool:
-        """Whether the selection of the order or of terms can explain a term's absence."""
-        lag = re.search(r"(?:^|:)lag(\d+)$", term)
-        needs = int(lag[1]) if lag else int(term == self.analysis.dependence)
-        return needs > self.order or getattr(self.analysis, "selection", "none") != "none"
+    def conclusion(self, finding: FindingRow) -> str:
+        """Return "fragile", "open" or "no result"; or if it is supported, "up", "down" or just "supported"."""
+        if not (row := self.findings.get(finding.key)):
+            needs = 2 if finding.term and finding.question == "persistence" else finding.question != "effect"
+            was_not_selected = finding.question in ("persistence", "modifier") and self.order < needs
+            return "open" if self.has_estimate and was_not_selected else "no result"
+        return (row.verdict, "up", "down")[sign(row)] if row.verdict == "supported" else row.verdict
 
 
 @dataclass(frozen=True)
@@ -77,40 +65,29 @@ class SensitivityResults:
     def others(self) -> list[SensitivityCase]:
         return [case for cases in self.settings.values() for case in cases if not case.is_own]
 
-    def change(self, case: SensitivityCase, basis: Basis) -> str:
+    def change(self, case: SensitivityCase, finding: FindingRow) -> str:
         """Say how a case's conclusion differs from the study's own, or return "" if it does not."""
-        own, found = self.own.conclusion(basis), case.conclusion(basis)
-        if found == own or {own, found} in ({"clear", "up"}, {"clear", "down"}):
-            return ""
-        if found == "no result":
-            return found
-        if found == "not clear":
-            return found if own == "no result" else "no longer clear"
-        return "reversed" if {own, found} == {"up", "down"} else "becomes clear"
+        own, found = self.own.conclusion(finding), case.conclusion(finding)
+        if own in _CHANGES:  # nothing was supported, so only support or a lack of data is news
+            return "supported" if found not in _CHANGES else found if found == "no result" != own else ""
+        return "reversed" if {own, found} == {"up", "down"} else _CHANGES.get(found, "")
 
-    def verdict(self, finding: Finding) -> tuple[bool, str]:
-        """Return whether a finding is the same at every other setting, and a sentence that says so."""
+    def verdict(self, statement: Statement) -> tuple[bool, str]:
+        """Return whether a statement holds at every other setting, and a sentence that says so."""
         others, changed = self.others, defaultdict(list)
         for case in others:
-            if changes := [change for basis in finding.bases if (change := self.change(case, basis))]:
-                in_part = " in part" if len(changes) < len(finding.bases) else ""
+            if changes := [change for row in statement.rows if (change := self.change(case, row))]:
+                in_part = " in part" if len(changes) < len(statement.rows) else ""
                 changed[" or ".join(dict.fromkeys(changes)) + in_part].append(case)
         same = len(others) - sum(map(len, changed.values()))
+        state = "unchanged" if statement.verdict == "supported" else "not supported"
         if not changed:
-            return True, f"Unchanged at {f'all {same} other settings' if same > 1 else 'the other setting'} tried."
+            every = f"{'all' if state == 'unchanged' else 'any of the'} {same} other settings"
+            return True, sentence(f"{state} at {every if same > 1 else 'the other setting'} tried")
         parts = [f"{change} with {name_cases(cases)}" for change, cases in changed.items()]
         if same:
-            parts.append(f"unchanged at {counted(same, 'other setting')}")
+            parts.append(f"{state} at {counted(same, 'other setting')}")
         return False, sentence("; ".join(parts))
-
-    def scale(self, section: Section, basis: Basis) -> EffectScale | None:
-        """Choose one scale for a coefficient in all cases, or return None if no case has the term."""
-        having = [(case, row) for case in (self.own, *self.others) if (row := case.row(basis))]
-        if not having:
-            return None
-        case, row = having[0]
-        terms = [term for response, term in case.coefficients if response == row.response]
-        return EffectScale.of(section.analysis, row, terms)
 
 
 def sensitivity(section: Section, study: Study, shares: Mapping[str, float]) -> SensitivityResults | None:
@@ -133,9 +110,7 @@ def sensitivity(section: Section, study: Study, shares: Mapping[str, float]) -> 
         case = SensitivityCase(
             *(setting, value, False, first.status, first.reason, first.order, first.n, first.subjects),
             shares={row.response: row.estimate for row in rows if row.quantity == "share"},
-            coefficients={(row.response, row.term): row for row in rows if row.quantity == "coefficient"},
-            tests={(row.quantity, row.term, row.response): row.p_adjusted for row in rows},
-            analysis=section.analysis,
+            findings={(row.question, row.response, row.term): row for row in rows if row.quantity == "finding"},
         )
         settings[setting].append(case)
     for cases in settings.values():
@@ -151,17 +126,11 @@ def name_cases(cases: Sequence[SensitivityCase]) -> str:
     return ", and with ".join(f"{setting} {' or '.join(own)}" for setting, own in values.items())
 
 
-def bases(found: Sequence[Finding]) -> list[Basis]:
-    return [basis for finding in found for basis in finding.bases]
-
-
 def _own(section: Section, setting: str, value: str, shares: Mapping[str, float]) -> SensitivityCase:
     """Make the case of the study's own settings from the main fit."""
     fit = section.fit
     return SensitivityCase(
         *(setting, value, True, fit.status, fit.reason, fit.order, fit.n, fit.subjects),
         shares=shares,
-        coefficients={(row.response, row.term): row for row in section.coefficients},
-        tests={(row.test, row.cause, row.effect): row.p_adjusted for row in section.tests if row.primary},
-        analysis=section.analysis,
+        findings={row.key: row.on_link_scale() for row in section.findings},
     )

@@ -1,6 +1,7 @@
 """The sentences on an analysis's tests. Only a test that gave a p-value counts as made."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import isnan
 
 from bitbeat.report.methods.prose import joined, samples, values
@@ -40,6 +41,10 @@ def hypothesis_sentences(scope: Scope, name: str) -> Iterator[str]:
     names = _METHODS | (
         {"bootstrap": f"Wald tests with parametric bootstrap p-values ({samples(drawn)})"} if drawn else {}
     )
+    if analysis.interval in ("auto", "cr2") and any(row.method == "wald_cr2" for row in made):
+        own = next((row.method for row in made if not row.subject and row.method in ("wald", "bootstrap")), "wald")
+        names["larger"] = f"the larger p-value of {names.get(own, names['wald'])} and {names['wald_cr2']}"
+        primary = [row if row.subject else replace(row, method="larger") for row in primary]
     by_fit = grouped(primary, "subject", "method")
     # On a subject's page the cohort's test must not pass for the subject's own.
     partly = len({subject for subject, _ in by_fit}) < len(scope.rows(FitRow, name))

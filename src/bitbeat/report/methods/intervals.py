@@ -16,11 +16,16 @@ def interval_sentence(
 
     def limits(fit: FitRow) -> str:
         """Name the method that most of a fit's terms use, and then the exceptions."""
-        by_method = grouped((row for row in coefficients[fit.subject] if not row.is_fixed), "interval")
+        rows = coefficients[fit.subject]
+        if analysis.interval == "auto" and any(row.se_cr2 >= 0 for row in rows):
+            default = "exact" if any(row.se_exact >= 0 for row in rows) else "empirical"
+            own = next((row.interval for row in rows if row.interval not in ("cr2", "fixed")), default)
+            return f"the wider of {_limits(scope, analysis, fit, own)} and {_limits(scope, analysis, fit, 'cr2')}"
+        by_method = grouped((row for row in rows if not row.is_fixed), "interval")
         main, *others = sorted(by_method.values(), key=len, reverse=True)
         exceptions = [
-            f"for {joined(term(row.term) for row in rows)}, {_limits(scope, analysis, fit, rows[0].interval)}"
-            for rows in others
+            f"for {joined(term(row.term) for row in own)}, {_limits(scope, analysis, fit, own[0].interval)}"
+            for own in others
         ]
         return _limits(scope, analysis, fit, main[0].interval) + (f" ({'; '.join(exceptions)})" if others else "")
 

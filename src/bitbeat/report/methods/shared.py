@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from math import isnan
 
 from bitbeat.report.methods.data import step_length
+from bitbeat.report.methods.findings import finding_sentences
 from bitbeat.report.methods.prose import joined, samples
 from bitbeat.report.methods.scope import Scope
 from bitbeat.report.results import grouped
@@ -31,6 +32,7 @@ def shared_sentences(scope: Scope) -> Iterator[str]:
         yield "Each fit used the steps at which its variables, and any lags that it needed, were observed."
         if chosen:
             yield "Orders were compared on a common set of steps, and the chosen order was then refitted."
+        yield from finding_sentences(scope)
         yield from _simulations(scope)
         yield from _forecasts(scope, list(fitted), chosen)
     yield _sensitivity(scope)

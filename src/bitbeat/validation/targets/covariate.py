@@ -9,11 +9,9 @@ import numpy as np
 
 from bitbeat.analyses import Autoregressive
 from bitbeat.models.family import Model, build_model
-from bitbeat.models.inference.coefficients import choose_interval
-from bitbeat.models.inference.covariance import covariances
-from bitbeat.models.inference.heterogeneity import heterogeneity
+from bitbeat.models.inference.coefficients import coefficients
 from bitbeat.models.inference.selection import select_order
-from bitbeat.models.inference.wald import wald_intervals
+from bitbeat.models.inference.wald import wald_interval
 from bitbeat.tables import LEVEL
 from bitbeat.validation.exhibits import Target
 from bitbeat.validation.measured import Share
@@ -41,17 +39,11 @@ class CovariateTest:
 
     @classmethod
     def of(cls, model: Model) -> Self:
-        """Take only the steps of `coefficients.infer` that lead to the covariate's p-value."""
         fit = model.fit(select_order(model).order)
-        estimate, place = model.estimate(fit), fit.terms.index("group")
-        interval = choose_interval(model, fit, estimate, heterogeneity(model, fit))
-
-        def p_value(kind: str) -> float:
-            if fit.penalised:
-                return found.p_value if (found := model.profiles(fit, [place])[0]) else np.nan
-            return wald_intervals(estimate, covariances(estimate)[kind])[place].p_value
-
-        return cls(fit.order, interval, p_value(interval), p_value("exact"))
+        found = coefficients(model, fit)
+        row = found.rows[fit.terms.index("group")]
+        exact = row if fit.penalised else wald_interval(row.estimate, row.se_exact)
+        return cls(fit.order, row.interval, row.p_value, exact.p_value)
 
 
 def null_effect(size: RunSize, rng: np.random.Generator) -> Iterator[Target]:
@@ -60,7 +52,7 @@ def null_effect(size: RunSize, rng: np.random.Generator) -> Iterator[Target]:
     found = [CovariateTest.of(build_model(panel, ANALYSIS, seed)) for seed, panel in enumerate(panels)]
     default, exact = (Share.of(p < LEVEL).times(100) for p in np.array([(one.p_value, one.p_exact) for one in found]).T)
     orders = ", ".join(f"{order} in {count:,}" for order, count in sorted(Counter(one.order for one in found).items()))
-    robust = sum(one.interval == "robust" for one in found)
-    remark = f"The interval was robust in {robust:,} runs. The order was {orders}."
+    robust = sum(one.interval == "cr2" for one in found)
+    remark = f"The CR2 interval was the wider in {robust:,} runs. The order was {orders}."
     yield Target(_TITLE, _DESIGN, "Effects found by default", default, high=8, unit="%", remark=remark)
     yield Target(_TITLE, _DESIGN, "Effects found with `interval: exact`", exact, unit="%")

@@ -1,6 +1,5 @@
 """The autoregressive model with a free intercept for each subject."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,6 @@ from bitbeat.models.estimate import Estimate
 from bitbeat.models.families.autoregressive.model import AutoregressiveModel
 from bitbeat.models.families.fixed_effects import FixedEffectsModel
 from bitbeat.models.family import Fit
-from bitbeat.tables import AnalysisRow, NoteRow
 
 
 class FixedEffectsAutoregression(FixedEffectsModel):
@@ -24,13 +22,6 @@ class FixedEffectsAutoregression(FixedEffectsModel):
         # Without an intercept no subject is typical, and an absorbed trait would seem to have no effect.
         predictor = columns.predictor(fit, fit.order) if INTERCEPT in fit.terms and not self.panel.traits else None
         return replace(super().estimate(fit), fixed=columns.fixed_terms(), predictor=predictor)
-
-    def details(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[AnalysisRow]:
-        yield from super().details(fit, estimate, method)
-        if self.panel.traits:
-            yield NoteRow(
-                note=f"To estimate the effect of {listing(self.panel.traits)}, use `subject_effects: random`."
-            )
 
     def _why_too_constant(self, varying: list[int]) -> str:
         return (

@@ -175,10 +175,11 @@ class RandomInterceptAutoregression(AutoregressiveModel):
                 note=f"{SUBJECT_SD} is {sd:.3g}, so most subjects are nearly always 0 or nearly always 1. The "
                 "estimates then lean on the levels being normal. Compare them with `subject_effects: fixed`."
             )
-        if fit.subjects < FEW_CLUSTERS:
+        if fit.subjects < FEW_CLUSTERS and method != "cr2":
             yield NoteRow(
+                bears_on="tables",
                 note=f"With only {counted(fit.subjects, 'subject')}, {SUBJECT_SD} tends to be too small, and the "
-                "intervals of terms that are constant within a subject too narrow."
+                "intervals of terms that are constant within a subject too narrow.",
             )
 
     @cached_property

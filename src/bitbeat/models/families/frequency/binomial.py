@@ -25,8 +25,11 @@ class BinomialModel(AutoregressiveModel):
         pearson = float(((self.panel.y[rows, 0] - trials * one) ** 2 / np.maximum(trials * one * zero, 1e-100)).sum())
         yield QuantityRow(quantity="dispersion", estimate=pearson / df)
         if pearson > _TOO_WIDE * df and ChiSquare(pearson, df).p_value < _LEVEL:
+            is_cohort = fit.subjects > 1
+            remedy = "errors by subject, which are the default, allow" if is_cohort else "`interval: robust` allows"
             yield NoteRow(
+                bears_on="tables" if is_cohort else "",
                 note=f"The counts vary {pearson / df:.3g} times as much as binomial ones would: the trials of a step "
-                "are not independent, or the model misses something. Only `interval: robust` allows for that; other "
-                "intervals are too narrow, and their tests reject too often."
+                f"are not independent, or the model misses something. Only {remedy} for that; other "
+                "intervals are too narrow, and their tests reject too often.",
             )

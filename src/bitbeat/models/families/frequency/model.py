@@ -21,6 +21,7 @@ from bitbeat.models.families.frequency.wald_tests import DRAWS, level_rows, wald
 from bitbeat.models.families.one_series import RegressionProblem, alternative_rows, equation_scores
 from bitbeat.models.family import Fit
 from bitbeat.models.inference.covariance import CLUSTERED
+from bitbeat.models.inference.wald import with_larger_p_primary
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow, QuantityRow, SelectionRow
 
 _MOST_STEPS = 0.9  # the share that M₊ should hold
@@ -104,7 +105,8 @@ class FrequencyModel(BinomialModel):
         if self.analysis.selection != "none":
             yield from self._selection(problem)
             yield NoteRow(
-                note="The terms were chosen on these data. Their intervals and p-values do not allow for that."
+                bears_on="findings",
+                note="The terms were chosen on these data. Their intervals and p-values do not allow for that.",
             )
         truth = np.array([row.estimate for row in beside]) if beside else fit.estimate
         yield from level_rows(cells, truth, self.analysis.replicates or DRAWS, self.seed)
@@ -138,7 +140,7 @@ class FrequencyModel(BinomialModel):
         if not hypothesis:
             return
         null = "; ".join(f"{term}={value:.10g}" for term, value in hypothesis.items())
-        method = f"wald_{interval}" if interval in CLUSTERED else "bootstrap"
+        method = f"wald_{interval}" if interval in CLUSTERED and self.analysis.interval != "auto" else "bootstrap"
         blank = HypothesisRow(
             test="coefficients", method=method, effect=self.response, primary=True, order=fit.order, null=null
         )
@@ -150,7 +152,8 @@ class FrequencyModel(BinomialModel):
             tested, given = np.isin(terms, list(hypothesis)), np.array([hypothesis.get(term, 0.0) for term in terms])
             scores, draws = self._cell_scores(fit, problem, cells), self.analysis.replicates or DRAWS
             whole = Estimate(cells.estimate(), {"empirical": scores.bread}, n_clusters, scores)
-            yield from wald_rows(blank, cells, whole, tested, given, draws, self.seed)
+            rows = list(wald_rows(blank, cells, whole, tested, given, draws, self.seed))
+            yield from with_larger_p_primary(rows) if self.analysis.interval == "auto" else rows
 
     @staticmethod
     def _chosen(fit: Fit, problem: RegressionProblem) -> Mask:

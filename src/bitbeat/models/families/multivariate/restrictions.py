@@ -18,7 +18,7 @@ from bitbeat.tables import HypothesisRow
 _POOLING = (
     "These tests pool the subjects (`subject_effects: none`). If subjects differ in how often their "
     "series are 1, pooling alone can make one series seem to predict another, with or without robust "
-    "errors. Trust a link only if the subjects' own tests support it."
+    "errors. The findings test each link within subjects instead."
 )
 
 

@@ -1,4 +1,4 @@
-"""An analysis from the choice of order to its tests, cut down to what is compared across settings."""
+"""An analysis from the choice of order to its findings, cut down to what is compared across settings."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -8,16 +8,21 @@ import numpy as np
 
 from bitbeat.arrays import Array
 from bitbeat.models.family import Model
-from bitbeat.models.inference.coefficients import infer
+from bitbeat.models.findings.fits import Fits
+from bitbeat.models.findings.links import link_findings
+from bitbeat.models.findings.steps import Rates
+from bitbeat.models.findings.terms import term_findings
 from bitbeat.models.inference.granger import granger_tests
 from bitbeat.models.inference.selection import fit_at_selected_order
-from bitbeat.tables import AnalysisRow, CoefficientRow, FitRow, HypothesisRow, SensitivityRow
+from bitbeat.models.inference.summary import Inference
+from bitbeat.tables import AnalysisRow, CoefficientRow, FindingRow, FitRow, HypothesisRow, SensitivityRow
 
 
-def fit_and_test(model: Model) -> tuple[FitRow, list[AnalysisRow]]:
-    """Select the order and fit. Return the fit and its result rows, which include its coefficients and tests."""
-    fit = fit_at_selected_order(model)
-    return fit, [*infer(model, fit).rows, *granger_tests(model, fit)]
+def fit_and_test(model: Model, rates: Rates) -> tuple[FitRow, list[AnalysisRow]]:
+    """Select the order and fit. Return the fit and its result rows, which include its tests and findings."""
+    fits = Fits(Inference(model, fit := fit_at_selected_order(model)))
+    tests = granger_tests(model, fit)
+    return fit, [*fits.own.rows, *tests, *term_findings(fits), *link_findings(fits, tests, rates)]
 
 
 def shares(responses: Mapping[str, Iterable[Array]], trials: int) -> dict[str, float]:
@@ -32,7 +37,7 @@ def shares(responses: Mapping[str, Iterable[Array]], trials: int) -> dict[str, f
 def sensitivity_rows(
     setting: str, value: str, ones: Mapping[str, float], fit: FitRow, rows: Iterable[AnalysisRow]
 ) -> Iterator[SensitivityRow]:
-    """Yield the rows of the table `sensitivity` for one variant: shares of 1s, coefficients and primary tests.
+    """Yield the rows of the table `sensitivity` for one variant: shares of 1s, coefficients, tests and findings.
 
     Args:
         setting: The threshold or step that the variant changes.
@@ -64,6 +69,20 @@ def sensitivity_rows(
                 ci_high=row.ci_high,
                 interval=row.interval,
                 p_value=row.p_value,
+            )
+        elif isinstance(row, FindingRow):
+            found, (question, response, term) = row.on_link_scale(), row.key
+            yield replace(
+                blank,
+                quantity="finding",
+                response=response,
+                term=term,
+                estimate=found.estimate,
+                ci_low=found.ci_low,
+                ci_high=found.ci_high,
+                p_value=row.p_value,
+                question=question,
+                verdict=row.verdict,
             )
         # A test of the highest lag asks another question wherever the order differs.
         elif isinstance(row, HypothesisRow) and row.primary and row.test != "order":

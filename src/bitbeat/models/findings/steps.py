@@ -1,0 +1,106 @@
+"""A plain copy of a panel's steps, with the shifts and running means that the checks are made from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from bitbeat.arrays import Array, Index, Mask, spread
+from bitbeat.models.algebra import linear_recurrence, sum_by
+from bitbeat.models.data.panel import Panel
+
+MOST_STEPS = 2**17  # of a larger cohort, the checks and the placebos take a sample of the subjects
+_FEWEST_SUBJECTS = 40  # in that sample; if their series are very long, it has only the first part of each session
+_OUTLYING = 4  # standard deviations, at which a rate is clipped
+Rates = Mapping[str, Array]  # by response, what it was cut from at each of a panel's rows; NaN where that is unknown
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Arrays with a row for each step, gaps included. Sessions, subjects and clusters are numbered from 0."""
+
+    panel: Panel
+    rows: Index  # of the panel
+    session: Index
+    subject: Index
+    cluster: Index  # of each subject
+    position: Index  # in the session
+
+    @classmethod
+    def of(cls, panel: Panel, most: int = MOST_STEPS) -> Self:
+        """Take the whole panel, or a sample of about `most` steps that depends on nothing but its size."""
+        grouping, count = panel.grouping, len(panel.subjects)
+        starts, lengths = grouping.session_edges[:-1], np.diff(grouping.session_edges)
+        if len(panel) > most:
+            chosen = np.random.default_rng(0).permutation(count)[: max(_FEWEST_SUBJECTS, most * count // len(panel))]
+            lengths = lengths * np.isin(grouping.session_subject, chosen)
+            if lengths.sum() > 2 * most:
+                lengths = np.minimum(lengths, max(2 * most // int(np.count_nonzero(lengths)), 100))
+        taken = np.flatnonzero(lengths)
+        session, rows = spread(starts[taken], (starts + lengths)[taken])
+        subjects, subject = np.unique(grouping.session_subject[taken], return_inverse=True)
+        cluster = np.unique(grouping.subject_cluster[subjects], return_inverse=True)[1]
+        return cls(panel, rows, session, subject[session], cluster, rows - starts[taken][session])
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def sessions(self) -> list[slice]:
+        starts = np.flatnonzero(self.position == 0).tolist()
+        return [slice(*ends) for ends in zip(starts, [*starts[1:], len(self)], strict=True)]
+
+    def response(self, name: str) -> Array:
+        """Return a response, with NaN at its gaps."""
+        place = self.panel.responses.index(name)
+        return np.where(self.panel.missing[self.rows, place], np.nan, self.panel.counts[self.rows, place])
+
+    def design(self, key: str) -> Array:
+        """Return the columns of one of the analysis's formulas. One that the analysis lacks is an intercept."""
+        return self.panel.designs[key][self.rows] if key in self.panel.designs else np.ones((len(self), 1))
+
+    def rate(self, values: Array) -> Array | None:
+        """Standardise one of `Rates` within each subject. Return None if most of it is unknown."""
+        centred = self.centred(values[self.rows].astype(float))
+        if 2 * np.isfinite(centred).sum() < np.count_nonzero(~self.panel.missing[self.rows].any(axis=1)):
+            return None
+        sizes = np.sqrt(self.subject_means(centred**2))[self.subject]
+        return (centred / np.where(sizes > 0, sizes, np.inf)).clip(-_OUTLYING, _OUTLYING)
+
+    def shifted(self, values: Array, lag: int) -> Array:
+        """Return the values `lag` steps earlier, or later if it is negative; NaN beyond the session's ends."""
+        source = np.arange(len(self)) - lag
+        inside = (source >= 0) & (source < len(self)) & (self.session.take(source, mode="clip") == self.session)
+        return np.where(inside, values.take(source, axis=-1, mode="clip"), np.nan)
+
+    def lags(self, values: Array, last: int, first: int = 1) -> Array:
+        """Return the values (..., steps) at the lags from `first` to `last`, along a further last axis."""
+        columns = [self.shifted(values, lag) for lag in range(first, last + 1)]
+        return np.stack(columns, axis=-1) if columns else np.empty((*values.shape, 0))
+
+    def running_mean(self, values: Array, half_life: float) -> Array:
+        """Return the exponentially weighted mean up to each step, of values about 0. A gap counts as 0."""
+        kept = 0.5 ** (1 / half_life)
+        return linear_recurrence((1 - kept) * np.nan_to_num(values), kept * (self.position > 0))
+
+    def subject_means(self, values: Array, among: Mask | None = None) -> Array:
+        """Return each subject's mean of the values (steps, ...) that are known, or 0 if none is."""
+        flat = values.reshape(len(self), -1)
+        known = np.isfinite(flat) if among is None else np.isfinite(flat) & among[:, None]
+        totals, counts = (
+            sum_by(self.subject, one, len(self.cluster)) for one in (np.where(known, flat, 0), 1.0 * known)
+        )
+        return (totals / np.maximum(counts, 1)).reshape(-1, *values.shape[1:])
+
+    def centred(self, values: Array) -> Array:
+        return values - self.subject_means(values)[self.subject]
+
+    def innovations(self, values: Array, regressors: Array) -> Array:
+        """Return the residuals of a linear regression within subjects, with 0 where something is missing."""
+        both = np.column_stack([values, regressors])
+        known = np.isfinite(both).all(axis=1)
+        both = np.where(known[:, None], both - self.subject_means(both, known)[self.subject], 0)
+        y, z = both[:, 0], both[:, 1:] / np.maximum(np.abs(both[:, 1:]).max(axis=0), 1e-300)
+        return y - z @ np.linalg.lstsq(z.T @ z, z.T @ y, rcond=1e-10)[0]

@@ -1,0 +1,140 @@
+"""One finding in words. Its verdict and numbers are decided in `models.findings`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from math import exp, isfinite
+
+from bitbeat.analyses import Analysis
+from bitbeat.errors import counted
+from bitbeat.report.findings.claims import BinaryVariables, wording
+from bitbeat.report.findings.doubts import doubt
+from bitbeat.report.findings.levels import observed_levels
+from bitbeat.report.findings.scales import EffectScale, has_interval, sign
+from bitbeat.report.numbers import number
+from bitbeat.report.words import p_equals, sentence
+from bitbeat.tables import FindingRow, FitTerms
+
+_SLIGHT = 0.1  # on the link scale; a smaller difference or spread is not worth a sentence
+
+
+@dataclass(frozen=True)
+class Statement:
+    """What a page says of a finding, or of several that are open."""
+
+    claim: str
+    evidence: str = ""
+    doubt: str = ""  # the likely cause of a fragile finding and what would settle it, or what no test can mend
+    verdict: str = "open"
+    rows: tuple[FindingRow, ...] = ()
+
+    @property
+    def text(self) -> str:
+        return " ".join(filter(None, (self.claim, self.evidence, self.doubt)))
+
+
+def with_text(
+    rows: Iterable[FindingRow], analysis: Analysis, fit: FitTerms, binary: BinaryVariables
+) -> list[FindingRow]:
+    """Fill in the column `text` of one fit's findings. The arguments are those of `statement`."""
+    return [replace(row, text=statement(row, analysis, fit, binary).text.replace("\u00a0", " ")) for row in rows]
+
+
+def statement(row: FindingRow, analysis: Analysis, fit: FitTerms, binary: BinaryVariables) -> Statement:
+    """Word one finding.
+
+    Args:
+        row: The finding.
+        analysis: The analysis that it is of.
+        fit: The terms of that analysis's fit.
+        binary: The variables that are 0 or 1, each with whether it is a subject-level covariate.
+    """
+    if not row.lags:
+        evidence = (
+            f"{str(analysis.order).upper()} chose order 0, so there is no estimate of it. That does not rule it out."
+        )
+        return Statement(f"No dependence of {row.response} on its past was found.", evidence, rows=(row,))
+    if row.question in ("link", "association"):
+        claim, unit = _pair_claim(row), f"for its last {row.lags} steps together" if row.lags > 1 else ""
+    elif row.question == "persistence" and row.term:
+        have = {"supported": "have an", "fragile": "seem to have an", "open": "have no clear"}[row.verdict]
+        claim, unit = f"Steps further back {have} effect of their own on {row.response}.", ""
+    else:
+        term = "lag1" if row.question == "persistence" else row.coefficient
+        counts = analysis.out_of > 1
+        said = wording(term, row.response, fit.terms, binary, observed_levels(fit), counts, row.verdict == "fragile")
+        claim, unit = said.claim(_direction(row)), said.unit + (", for a 1 in each trial" if counts else "")
+    parts = (_numbers(row, analysis, unit), _test(row), _pooled(row, analysis), _spread(row, analysis))
+    return Statement(claim, " ".join(filter(None, parts)), doubt(row, analysis), row.verdict, (row,))
+
+
+def is_as_fitted(row: FindingRow) -> bool:
+    """Whether the analysis's own fit gives about the same number as the finding."""
+    row = row.on_link_scale()
+    reach = (row.ci_high - row.ci_low) / 4
+    return abs(row.fitted - row.estimate) <= max(_SLIGHT * abs(row.estimate), reach if isfinite(reach) else 0)
+
+
+def _direction(row: FindingRow) -> int:
+    """Return the sign that the claim states, or 0 for none. What only pooling shows has the pooled fit's sign."""
+    row = row.on_link_scale()
+    value = row.fitted if row.reason == "pooling" and isfinite(row.fitted) else row.estimate
+    return 0 if row.verdict == "open" else int(value > 0) - int(value < 0)
+
+
+def _pair_claim(row: FindingRow) -> str:
+    a, b, direction = row.term, row.response, _direction(row)
+    if row.question == "association":
+        verb = {"supported": "go", "fragile": "seem to go", "open": "were not found to go"}[row.verdict]
+        return f"{a} and {b} {verb} together within a step{' less often than by chance' if direction < 0 else ''}."
+    verb = {"supported": "helps", "fragile": "seems to help", "open": "was not found to help"}[row.verdict]
+    claim = f"{a} {verb}{'' if row.verdict == 'open' else ' to'} predict {b}"
+    if direction and row.verdict == "supported" and (row.lags == 1 or sign(row.on_link_scale())):
+        claim += (
+            f", which is {'more' if direction > 0 else 'less'} likely {'a step later' if row.lags == 1 else 'after it'}"
+        )
+    return f"{claim}."
+
+
+def _numbers(row: FindingRow, analysis: Analysis, unit: str) -> str:
+    if not isfinite(row.estimate):
+        return ""
+    stated = f"{EffectScale.of_finding(analysis, row).stated(row.on_link_scale())} {unit}".replace(" ,", ",").strip()
+    where = {"within": "within subjects, ", "own": ""}.get(
+        row.basis, "between subjects, " if row.question == "effect" else ""
+    )
+    return sentence(where + stated)
+
+
+def _test(row: FindingRow) -> str:
+    """Give the p-value where the interval alone does not tell the verdict. A fragile finding's is in its doubt."""
+    if not isfinite(row.p_value):
+        return "It could not be tested."
+    linked = row.on_link_scale()
+    agrees = has_interval(linked) and bool(sign(linked)) == (row.verdict == "supported")
+    if row.verdict == "fragile" or (agrees and row.question not in ("link", "association")):
+        return ""
+    said = f"{f'Adjusted for {row.tests} tests,' if row.tests > 1 else 'The test gives'} {p_equals(row.p_value)}"
+    return f"{said}." if agrees or not has_interval(linked) else f"{said}, which decides."
+
+
+def _pooled(row: FindingRow, analysis: Analysis) -> str:
+    """Say why the analysis's own number differs from the one within subjects, if it does."""
+    if row.basis != "within" or not isfinite(row.fitted) or is_as_fitted(row):
+        return ""
+    value = number(row.fitted, 3 - (row.scale == "odds_ratio" and row.fitted < 1))
+    if not analysis.effects.is_pooled:
+        return f"The analysis’s own fit gives {value}, since it also draws on how subjects differ from each other."
+    return f"The pooled fit gives {value}, since it also counts how subjects differ from each other."
+
+
+def _spread(row: FindingRow, analysis: Analysis) -> str:
+    if row.subjects_up is None or row.subjects_down is None:
+        return ""
+    unit = "cluster" if analysis.cluster else "subject"
+    total = counted(row.subjects_up + row.subjects_down, unit)
+    said = f"It points up in {row.subjects_up:,} and down in {row.subjects_down:,} of {total}"
+    if row.subject_sd < _SLIGHT:
+        return f"{said}, who differ no more than by chance."
+    if row.scale == "odds_ratio":
+        return f"{said}, whose own ratios typically depart from it by a factor of {number(exp(row.subject_sd), 2)}."
+    return f"{said}, whose own values have a standard deviation of {number(row.subject_sd, 2)}."
