@@ -2,8 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := pytest -q -n 2
 CASES := bidmc short apnea locust dynamic counts confounded locust-random
-BENCHMARKS := exact_information batched_fits subject_effects long_series long_recording
-# In their order. `trials` is last because it does not pass yet.
+BENCHMARKS := exact_information batched_fits subject_effects findings long_series long_recording
+# In their order.
 ALL_CHECKS := ci demo test-long slurm git-install lowest validation cases-by-snakemake against-release benchmarks trials
 
 .PHONY: $(ALL_CHECKS) check-all install test test-slow full-disk lint wheel cases scores schema docs pins

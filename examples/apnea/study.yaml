@@ -16,14 +16,13 @@ variables:
   hours: {from: calendar.elapsed}
 
 analyses:
-  # How long does apnoea last, and will the next ten minutes have it? Nights differ a lot, so the intervals are robust.
+  # How long does apnoea last, and will the next ten minutes have it?
   episodes:
     model: autoregressive
     response: apnoea
     order: bic
     max_order: 8
     horizon: 10
-    interval: robust
   # Does the heart slow through the night, and is it faster in a minute of apnoea?
   heart:
     model: autoregressive
@@ -32,7 +31,6 @@ analyses:
     order: bic
     max_order: 5
     horizon: 10
-    interval: robust
 
 # Would the findings hold under another meaning of "fast"? The labels are by the minute, so the step stays.
 sensitivity:

@@ -24,7 +24,7 @@ analyses:
     order: 1
     horizon: 6
     cluster: patient # the 53 recordings are of 46 patients
-  # Does that depend on age? Patients differ a lot, so the intervals are robust.
+  # Does that depend on age?
   age:
     model: autoregressive
     response: fast_breathing
@@ -32,7 +32,6 @@ analyses:
     lag_modifiers: older
     order: bic
     max_order: 3
-    interval: robust
     cluster: patient
   # Does one series help to predict another, within a recording?
   coupling:

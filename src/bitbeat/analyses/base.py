@@ -65,9 +65,9 @@ class Analysis(Settings):
     subject_effects: str = "none"
     """`none` gives all subjects of a cohort the same coefficients."""
     cluster: Text | None = None
-    """A column of the subject table. Robust errors take the subjects that share a value in it as one unit."""
+    """A column of the subject table. Errors by subject take the subjects that share a value in it as one unit."""
     calibration: Literal["cohort", "all", "none"] = "cohort"
-    """The fits whose error rates are measured by simulation."""
+    """The fits whose error rates are measured by simulation, and that get placebos."""
     replicates: Annotated[int, Field(ge=MIN_REPLICATES, le=MAX_REPLICATES)] | None = None
     """The size of each simulation. By default it follows the size of the data."""
 

@@ -1,7 +1,7 @@
 """Whether a link outlives what else can make one series seem to predict another.
 
-Each check adds controls to the response's equation, and tests the cause's lags again. The controls pile up, so the
-first check that fails names the likely cause.
+Each check adds controls to the response's equation, and tests the cause's strongest lag again. Most controls pile up, and
+the first check that fails names the likely cause.
 """
 
 from collections.abc import Iterable, Iterator
@@ -34,7 +34,7 @@ _MARGIN, _MARGIN_WITH_RATE = 0.15, 0.05
 
 @dataclass(frozen=True)
 class Series:
-    """A response at each of some `Steps`, and the standardised rate that it was cut from, if that is known."""
+    """A response at each of some `Steps`, and the rate that it was cut from, standardised and high at a 1."""
 
     values: Array
     rate: Array | None = None
@@ -59,7 +59,9 @@ class LinkChecks:
         """Set up the checks of one link between a panel's responses."""
 
         def series(name: str) -> Series:
-            return Series(steps.response(name), steps.rate(rates[name]) if name in rates else None)
+            values, rate = steps.response(name), steps.rate(rates[name]) if name in rates else None
+            is_below = rate is not None and np.nansum(rate * values) < 0
+            return Series(values, -rate if rate is not None and is_below else rate)
 
         further = [
             steps.lags(steps.response(name), order) for name in steps.panel.responses if name not in (cause, effect)
@@ -68,14 +70,13 @@ class LinkChecks:
 
     def p_values(self) -> Iterator[tuple[Reason, float]]:
         """Yield each check that the data call for, with the link's p-value after it. It is 1 if the sign turns."""
-        controls = []
-        for reason, more in self._controls():
-            controls.append(np.nan_to_num(more))
-            found, before = self._test(np.hstack(controls)), self.unadjusted.estimate
+        tested = self._cause_lags[None, :, self._lag - 1, None]
+        before = self.null_fit.test(tested).estimate
+        for reason, controls in self._controls():
+            found = self._null_fit(np.nan_to_num(np.hstack(controls))).test(tested)
             margin = (_MARGIN if self.response.rate is None else _MARGIN_WITH_RATE) * (before - found.estimate)
             p_value = max(found.p_value()[0], found.p_value(margin)[0])
-            is_left = np.vdot(found.estimate - margin, before) > 0
-            yield reason, float(p_value) if is_left else 1.0
+            yield reason, float(p_value) if np.vdot(found.estimate - margin, before) > 0 else 1.0
 
     def shift_p_value(self) -> float:
         """Rank the link among the same with the cause turned round in time. This is one subject's replication."""
@@ -106,17 +107,23 @@ class LinkChecks:
             self.steps, np.array([self._own_residuals(one.finest) for one in (self.response, self.cause)])
         )
 
-    def _controls(self) -> Iterator[tuple[Reason, Array]]:
-        steps, y, x = self.steps, self.response, self.cause
+    def _controls(self) -> Iterator[tuple[Reason, list[Array]]]:
+        steps, y, x, controls = self.steps, self.response, self.cause, []
         if y.rate is not None:
-            yield "threshold", steps.lags(y.rate, _RATE_LAGS)
+            controls.append(steps.lags(y.rate, _RATE_LAGS))
+            yield "threshold", controls
+        has_period = np.isfinite(self.rhythms.period)
         if self.rhythms.are_found:
-            lagged = [self._cause_lags, self._own_lags, *([] if y.rate is None else [steps.lags(y.rate, _RATE_LAGS)])]
-            yield "shared_state" if np.isnan(self.rhythms.period) else "rhythm", self.rhythms.part_of(np.hstack(lagged))
+            controls.append(self.rhythms.part_of(np.hstack([self._cause_lags, self._own_lags, *controls])))
+            yield "rhythm" if has_period else "shared_state", controls
         if self._shares_a_state():
             if gaps_depend_on_values(steps, y.values, x.values):
-                yield "gaps", steps.centred(x.values)[:, None]
-            yield "shared_state", self._state_controls()
+                controls.append(steps.centred(x.values)[:, None])
+                yield "gaps", controls
+            # Each of these can nearly rebuild the tested lag, so both together would leave no power.
+            if has_period:
+                yield "rhythm", [*controls, self._running_waves()]
+            yield "shared_state", [*controls, self._running_means()]
 
     def _shares_a_state(self) -> bool:
         """Whether the response's surprises go with the cause's at the same step or later, which no link explains."""
@@ -128,32 +135,39 @@ class LinkChecks:
             y, x = surprises - self.rhythms.part_of(surprises.T).T
         windows = (np.nansum(steps.lags(x, -self.order - near, -self.order - far), axis=1) for near, far in _AHEAD)
         same, *later = (y @ one / max(np.linalg.norm(y * one), 1e-300) for one in (x, *windows))
-        sign = np.sign(self.unadjusted.estimate.sum())
+        sign = np.sign(self.unadjusted.estimate[0, self._lag - 1])
         return abs(same) > critical_value() or max(sign * one for one in later) > critical_value(level=2 * LEVEL)
 
-    def _state_controls(self) -> Array:
-        """Return running means of both series, which stand in for a state that changes more slowly than they do.
+    @property
+    def _cause_delay(self) -> int:
+        """The lag at which the cause's running means end.
 
-        With the response's rate in the equation, the cause's means stop short of the tested lags. A rate follows its
-        cause for several steps, and a mean that held those lags would leave them nothing to predict.
+        With the response's rate in the equation, they stop short of the tested lag. A rate follows its cause for
+        several steps, and a mean that held that lag would leave it nothing to predict.
         """
-        steps, y, x = self.steps, self.response, self.cause
+        return 1 if self.response.rate is None else self._lag + 1
+
+    def _running_means(self) -> Array:
+        """Return running means of both series, which stand in for a state that changes more slowly than they do."""
+        steps, y, x, delay = self.steps, self.response, self.cause, self._cause_delay
         if y.rate is None:
-            sources = [(self._own_residuals(y.values), 1), (self._own_residuals(x.values), 1)]
-            columns = []
+            own, other, columns = self._own_residuals(y.values), self._own_residuals(x.values), []
         else:
-            sources = [(y.rate, 1), (steps.centred(x.finest), self.order + 1)]
-            columns = list(steps.lags(sources[1][0], self.order + 2, self.order + 1).T)
-        columns += [steps.shifted(steps.running_mean(one, half), lag) for one, lag in sources for half in _HALF_LIVES]
-        if np.isfinite(period := self.rhythms.period):  # a rhythm whose phase wanders outlives its fixed waves
-            turn = np.exp(2j * np.pi * steps.position / period)
-            for one, (_, lag) in zip((y, x), sources, strict=True):
-                turned, half = self._own_residuals(one.finest) / turn, max(period / 2, _HALF_LIVES[0])
-                real, imaginary = (
-                    steps.shifted(steps.running_mean(part, half), lag) for part in (turned.real, turned.imag)
-                )
-                wave = (real + 1j * imaginary) * turn
-                columns += [wave.real, wave.imag]
+            own, other = y.rate, steps.centred(x.finest)
+            columns = list(steps.lags(other, delay + 1, delay).T)
+        for values, lag in ((own, 1), (other, delay)):
+            columns += [steps.shifted(steps.running_mean(values, half_life), lag) for half_life in _HALF_LIVES]
+        return np.column_stack(columns)
+
+    def _running_waves(self) -> Array:
+        """Return each series' recent sine and cosine at the rhythm's period. They follow a phase that wanders."""
+        steps, period, columns = self.steps, self.rhythms.period, []
+        turn, half_life = np.exp(2j * np.pi * steps.position / period), max(period / 2, _HALF_LIVES[0])
+        for series, lag in ((self.response, 1), (self.cause, self._cause_delay)):
+            turned = self._own_residuals(series.finest) / turn
+            real, imaginary = (steps.running_mean(part, half_life) for part in (turned.real, turned.imag))
+            wave = steps.shifted(real + 1j * imaginary, lag) * turn
+            columns += [wave.real, wave.imag]
         return np.column_stack(columns)
 
     def _own_residuals(self, values: Array) -> Array:
@@ -163,8 +177,11 @@ class LinkChecks:
         y = np.where(np.isfinite(self._cause_lags).all(axis=1), self.response.values, nan)
         return NullFit.of(self.steps, y, np.hstack([self.others, self._own_lags, controls]), LINKS["logit"])
 
-    def _test(self, controls: Array) -> ScoreTests:
-        return self._null_fit(controls).test(self._cause_lags[None])
+    @cached_property
+    def _lag(self) -> int:
+        """The cause's strongest lag, which the checks test alone. With all lags free, a running mean has no power."""
+        found = self.unadjusted
+        return int(np.nan_to_num(found.estimate[0] ** 2 / found.own_covariance[0].diagonal()).argmax()) + 1
 
     @cached_property
     def _own_lags(self) -> Array:

@@ -30,7 +30,7 @@ def link_findings(fits: Fits, tested: Sequence[AnalysisRow], rates: Rates) -> li
     """
     own, order = fits.own, max(fits.own.fit.order, 1)
     as_fitted = _primary(tested)
-    if not as_fitted:
+    if not as_fitted or not own.fit.has_estimate:
         return []
     basis = own if own.fit.order else Inference(own.model, own.model.fit(order))
     is_same = not fits.is_cohort or (own.model.analysis.effects.absorbs_traits and fits.widened is own)

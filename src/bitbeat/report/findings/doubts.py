@@ -31,6 +31,7 @@ _REASONS = {
     "order": "Likely cause: the order. {x} tends to come at the same time in a recording, and a gradual change over "
     "time explains as much{p}. Only a design that varies the order would settle it.",
 }
+_IMPRECISE = "Compared within subjects alone, it could be chance{p}. More or longer recordings would settle it."
 _LOST_TOGETHER = (
     "Likely cause: gaps. Steps go missing depending on the values, as when movement spoils both signals. Allowing for "
     "that, the link is gone{p}. Recordings with fewer gaps would settle it."
@@ -46,6 +47,8 @@ def doubt(row: FindingRow, analysis: Analysis) -> str:
     text = _SAME_ORDER if "order" in row.survived else _REASONS.get(row.reason, "")
     if (row.question, row.reason) == ("link", "gaps"):
         text = _LOST_TOGETHER
+    if row.reason == "pooling" and row.ci_low <= row.fitted <= row.ci_high:  # nothing shows that pooling misled
+        text = _IMPRECISE
     return text.format(
         x=row.term,
         y=row.response,
