@@ -26,10 +26,10 @@ _HALF_LIVES = (3, 15)  # of the running means, in steps
 _SHIFTS, _NEAREST_SHIFT = 199, 2  # the most circular shifts, and the least, in steps past the order
 _RATE_LAGS = 3  # of the response's own rate
 _AHEAD = ((1, 4), (6, 15))  # the windows of the cause's future that serve as placebos, in steps past the order
-# Controls are noisy measures of a shared state, and leave some of its effect. So a link must exceed a share of what
-# they removed; else any remainder would be significant in a large study. Rates measure the state better, and remove
-# some true effect too, so their share is smaller.
-_MARGIN, _MARGIN_WITH_RATE = 0.15, 0.05
+# Controls are noisy measures of a shared state, and leave some of its effect, which a large enough study would find.
+# So a link must exceed this share of what they removed. Rates remove true effect too, so with them it must exceed this
+# share of the series' association within a step.
+_MARGIN = 0.15
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,14 @@ class LinkChecks:
 
     def p_values(self) -> Iterator[tuple[Reason, float]]:
         """Yield each check that the data call for, with the link's p-value after it. It is 1 if the sign turns."""
-        tested = self._cause_lags[None, :, self._lag - 1, None]
-        before = self.null_fit.test(tested).estimate
+        lagged, same_step = self._cause_lags[:, self._lag - 1], self._own_residuals(self.cause.values)
+        before = self.null_fit.test(lagged[None, :, None]).estimate.item()
         for reason, controls in self._controls():
-            found = self._null_fit(np.nan_to_num(np.hstack(controls))).test(tested)
-            margin = (_MARGIN if self.response.rate is None else _MARGIN_WITH_RATE) * (before - found.estimate)
+            found = self._null_fit(np.nan_to_num(np.hstack(controls))).test(np.array([lagged, same_step])[..., None])
+            after, together = found.estimate[:, 0]
+            margin = _MARGIN * (before - after if self.response.rate is None else np.nan_to_num(together))
             p_value = max(found.p_value()[0], found.p_value(margin)[0])
-            yield reason, float(p_value) if np.vdot(found.estimate - margin, before) > 0 else 1.0
+            yield reason, float(p_value) if min(after * before, (after - margin) * before) > 0 else 1.0
 
     def shift_p_value(self) -> float:
         """Rank the link among the same with the cause turned round in time. This is one subject's replication."""
