@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := pytest -q -n 2
-CASES := bidmc short apnea locust dynamic counts confounded locust-random
+CASES := bidmc short apnea locust dynamic counts confounded locust-random few-subjects
 BENCHMARKS := exact_information batched_fits subject_effects long_series long_recording
 # In their order. `trials` is last because it does not pass yet.
 ALL_CHECKS := ci demo test-long slurm git-install lowest validation cases-by-snakemake against-release benchmarks trials

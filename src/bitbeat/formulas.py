@@ -82,6 +82,11 @@ def without_levels(term: str) -> str:
     return re.sub(r"\[.*?\]", "", term)
 
 
+def n_contrasts(term: str) -> int:
+    """Count the factors of a term that compare values: `sex[T.M]:lag1` has two, and `sex[M]:lag1` has one."""
+    return without_levels(term).count(":") + 1 - len(re.findall(r"\[(?!T\.).*?\]", term))
+
+
 def lag_terms(modifiers: Iterable[str], order: int) -> list[str]:
     """Return the names of the products of each lag, up to `order`, with the terms of `lag_modifiers`."""
     prefixes = ["" if term == INTERCEPT else f"{term}:" for term in modifiers]

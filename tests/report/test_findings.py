@@ -1,4 +1,5 @@
-from math import exp, inf, log, nan
+from dataclasses import replace
+from math import exp, inf, nan
 
 import numpy as np
 import pytest
@@ -6,27 +7,42 @@ from fitted import fitted
 from oracles import simulate, simulate_cohort
 
 from bitbeat.analyses import Autoregressive, Multivariate
-from bitbeat.report.findings import findings, ranking_sentence
+from bitbeat.report.findings import ranking_sentence, statements
 from bitbeat.report.findings.assumptions import assumptions
 from bitbeat.report.findings.scales import EffectScale
 from bitbeat.report.glossary import variables_in_terms
 from bitbeat.report.results import Results
-from bitbeat.tables import CoefficientRow, ComparisonRow, FitRow, HypothesisRow, OrderRow
+from bitbeat.tables import CoefficientRow, ComparisonRow, FindingRow, FitRow, FitTerms, OrderRow
 
 
 def row(term, estimate=-2.0, low=-3.0, high=-1.0, response="y"):
     return CoefficientRow(response=response, term=term, estimate=estimate, ci_low=low, ci_high=high, interval="exact")
 
 
-def found(rows, analysis=None, binary=(), order=1):
-    results = Results([FitRow(status="ok", order=order, n=99, subjects=2), *rows])
-    return findings(results.section("", analysis or Autoregressive(response="y", order=order), ""), binary)
+def finding(term, estimate=0.2, low=0.1, high=0.4, **cells):
+    """A supported finding of one subject on an odds ratio, unless `cells` say otherwise."""
+    question = "persistence" if term == "lag1" else "modifier" if term.endswith(":lag1") else "effect"
+    usual = {"response": "y", "question": question, "verdict": "supported", "scale": "odds_ratio", "p_value": 0.01}
+    return FindingRow(coefficient=term, estimate=estimate, ci_low=low, ci_high=high, basis="own", **usual | cells)
+
+
+def said_of_link(high=0.4, **cells):
+    link = replace(finding("a.lag1", high=high, tests=2, **cells), question="link", term="a", response="b")
+    (one,) = found([link], Multivariate(response=["a", "b"], order=1))
+    return one
+
+
+def found(rows, analysis=None, binary=(), order=1, others=("Intercept",)):
+    own = [one.coefficient for one in rows if isinstance(one, FindingRow)]
+    terms = FitTerms(terms=(*own, *others), variables=(), levels=())
+    results = Results([FitRow(status="ok", order=order, n=99, subjects=1), terms, *rows])
+    return statements(results.section("", analysis or Autoregressive(response="y", order=order), ""), binary)
 
 
 def of_fit(data, binary=(), **keys):
     study, rows = fitted(data, replicates=39, **keys)
     subject = "" if data.id.nunique() > 1 else data.id.iloc[0]
-    return findings(Results(rows).section("main", study.analyses["main"], subject), binary)
+    return statements(Results(rows).section("main", study.analyses["main"], subject), binary)
 
 
 @pytest.mark.parametrize(
@@ -59,28 +75,28 @@ def of_fit(data, binary=(), **keys):
     ],
 )
 def test_a_direction_is_claimed_only_where_one_coefficient_gives_it(term, others, claim):
-    assert (
-        found([row(term), *(row(name, high=1) for name in others)], binary={"on": False, "old": True})[0].claim == claim
-    )
+    assert found([finding(term)], binary={"on": False, "old": True}, others=others)[0].claim == claim
 
 
 def test_an_open_question_has_its_interval_too_and_comes_after_the_clear_ones():
-    clear, unclear = found([row("Intercept"), row("x", 0, -log(2), log(2)), row("lag1", log(4), log(3), inf)])
-    assert (clear.is_clear, clear.evidence) == (True, "Odds ratio 4.00 (95% interval 3.00 to ∞).")
+    clear, unclear = found([finding("lag1", 1, 0.5, 2, verdict="open", p_value=1), finding("x", 4, 3, inf)])
+    assert (clear.verdict, clear.evidence) == ("supported", "Odds ratio 4.00 (95% interval 3.00 to ∞) per unit of x.")
     assert unclear.claim.startswith("It is not clear whether")
-    assert (unclear.is_clear, unclear.evidence) == (False, "Odds ratio 1.00 (95% interval 0.50 to 2.00) per unit of x.")
+    assert (unclear.verdict, unclear.evidence) == ("open", "Odds ratio 1.00 (95% interval 0.50 to 2.00).")
 
 
 def test_only_a_logit_contrast_is_called_an_odds_ratio():
-    probit = Autoregressive(response="y", order=1, link="probit")
-    assert found([row("Intercept"), row("lag1")], probit)[0].evidence.startswith("Probit coefficient −2.00")
-    assert found([row("sex[F]"), row("sex[M]")])[0].evidence.startswith("Coefficient −2.00")
-    assert found([row("Intercept"), row("x", 700, 600, 900)])[0].evidence.startswith("Coefficient 700")
+    data = simulate(1, steps=300, lags=(2,))[["id", "t", "y", "x"]].assign(dose=lambda data: data.t % 2)
+    assert by_term(data, covariates="x", order=1)["lag1"].evidence.startswith("Odds ratio ")
+    assert by_term(data, covariates="x", order=1, link="probit")["lag1"].evidence.startswith("Probit coefficient ")
+    assert by_term(data, covariates="0 + C(dose)", order=0)["C(dose)[1.0]"].evidence.startswith("Coefficient ")
+    assert by_term(data, covariates="I(x / 1000)", order=1)["I(x / 1000)"].evidence.startswith("Coefficient ")
 
 
 def test_a_term_without_an_interval_claims_nothing():
-    (one,) = found([row("Intercept"), row("x", 5, nan, nan)])
-    assert (one.is_clear, "likely" in one.claim) == (False, False)
+    (one,) = found([finding("x", 5, nan, nan, verdict="open", p_value=nan)])
+    assert one.claim == "It is not clear whether y is more or less likely at higher values of x."
+    assert one.evidence == "Odds ratio 5.00 (no interval) per unit of x. It could not be tested."
 
 
 def test_a_ratio_is_rounded_onto_the_side_of_1_that_it_lies_on():
@@ -97,7 +113,7 @@ def test_the_chances_in_a_sentence_are_the_observed_shares_of_a_saturated_model(
     data = simulate_cohort(1, 2, 400, sd=0, own=1.5, cross=0, names="y")[["id", "t", "y", "group"]]
     pairs = data.assign(before=data.groupby("id").y.shift()).groupby(["group", "before"]).y.mean()
     said = {
-        one.bases[0].term: one.evidence
+        one.rows[0].coefficient: one.evidence
         for one in of_fit(data, {"group": True}, covariates="group", lag_modifiers="group", order=1)
     }
     for term, (first, second) in {
@@ -115,29 +131,35 @@ def test_no_chance_is_given_where_it_would_depend_on_another_covariate():
     assert not any("chance" in one.evidence for one in said)
 
 
+def test_plain_counts_stand_in_for_the_chances_at_a_higher_order():
+    data = simulate(1, steps=300, lags=(2,))[["id", "t", "y"]]
+    shares = data.y.groupby(data.y.shift()).mean()
+    counts = f"In plain counts, it followed {shares[1]:.0%} of the steps with it, and {shares[0]:.0%} of those without."
+    assert by_term(data, order=2)["lag1"].evidence.endswith(counts)
+
+
 def test_order_0_is_a_finding():
     (one,) = of_fit(simulate(2, steps=200, lags=(0,))[["id", "t", "y"]], order="bic")
-    assert (one.claim, one.is_clear) == ("No dependence of y on its past was found.", False)
+    assert (one.claim, one.verdict) == ("No dependence of y on its past was found.", "open")
 
 
 @pytest.mark.parametrize(("aic", "is_said"), [(97, True), (101, False), (nan, False)])
 def test_order_0_by_bic_says_where_aic_differs(aic, is_said):
     rows = [OrderRow(order=k, n=99, loglik=0, aic=one, bic=k, parameters=1) for k, one in enumerate([100, aic])]
-    (one,) = found([row("Intercept"), *rows], Autoregressive(response="y"), order=0)
+    (one,) = found(
+        [finding("lag1", nan, nan, nan, verdict="open", p_value=nan, lags=0), *rows],
+        Autoregressive(response="y"),
+        order=0,
+    )
     assert ("AIC would choose order 1." in one.evidence) == is_said
 
 
-@pytest.mark.parametrize(("bootstrap", "verb"), [(0.002, "helps"), (0.2, "seems to help")])
-def test_a_link_that_the_bootstrap_does_not_confirm_is_not_claimed(bootstrap, verb):
-    link = {"test": "granger", "cause": "a", "effect": "b", "order": 1}
-    rows = [
-        row("a.lag1", response="b"),
-        HypothesisRow(**link, method="wald", p_value=0.01, p_adjusted=0.02, primary=True),
-        HypothesisRow(**link, method="bootstrap", p_value=bootstrap),
-    ]
-    (one,) = found(rows, Multivariate(response=["a", "b"], order=1))
-    assert one.claim == f"a {verb} to predict b, which is less likely a step later."
-    assert ("bootstrap p\u00a0=\u00a00.200" in one.evidence) == (bootstrap > 0.05)
+def test_a_link_that_a_check_does_not_confirm_is_not_claimed():
+    supported, fragile = said_of_link(), said_of_link(verdict="fragile", reason="shifts", p_value=0.2)
+    assert (supported.claim, supported.doubt) == ("a helps to predict b, which is less likely a step later.", "")
+    assert supported.evidence.endswith("Adjusted for 2 tests, p\u00a0=\u00a00.010.")
+    assert fragile.claim == "a seems to help to predict b."
+    assert "when a is shifted in time (p\u00a0=\u00a00.200)" in fragile.doubt
 
 
 def test_a_lead_within_two_standard_errors_is_called_chance():
@@ -149,13 +171,13 @@ def test_a_lead_within_two_standard_errors_is_called_chance():
     assert said.endswith("The lead over b is small enough to be chance.")
 
 
-DOSED = simulate_cohort(1, 2, 300, sd=0.5, own=1.5, cross=0, names="y")[["id", "t", "y", "group"]].assign(
+DOSED = simulate_cohort(1, 12, 100, sd=0.5, own=1.5, cross=0, names="y")[["id", "t", "y", "group"]].assign(
     dose=lambda data: data.t % 3, count=lambda data: data.y + data.t % 2
 )
 
 
 def by_term(data, **keys):
-    return {one.bases[0].term: one for one in of_fit(data, **keys)}
+    return {one.rows[0].coefficient: one for one in of_fit(data, **keys)}
 
 
 def test_a_level_is_compared_with_the_named_levels_that_have_no_term():
@@ -183,14 +205,24 @@ def test_a_product_is_named_by_how_many_contrasts_it_holds(term, name):
     assert EffectScale.of(Autoregressive(response="y"), row(term), ["Intercept", term]).name == name
 
 
-def test_a_list_of_terms_names_each_change_of_scale():
-    (one,) = found([row("Intercept"), row("lag2"), row("x:lag2")], order=2)
-    assert "; x:lag2: ratio of odds ratios 0.14 " in one.evidence
+def test_a_finding_on_a_product_is_named_by_how_many_contrasts_it_holds():
+    data = simulate(1, steps=600, lags=(2,))[["id", "t", "y", "x"]].assign(dose=lambda data: data.t % 2)
+    said = by_term(data, lag_modifiers="x * dose", order=1)
+    assert said["x:lag1"].evidence.startswith("Ratio of odds ratios ")
+    assert said["x:dose:lag1"].evidence.startswith("Coefficient ")
+
+
+def test_further_lags_are_stated_with_their_estimates():
+    data = simulate(1, steps=600, lags=(1, 1))[["id", "t", "y", "x"]]
+    said = by_term(data, lag_modifiers="x", order=2)["lag2"]
+    assert said.claim == "Steps further back have an effect of their own on y."
+    assert said.evidence.startswith("lag2: odds ratio ")
+    assert "; x:lag2: ratio of odds ratios " in said.evidence
 
 
 def test_the_chance_at_0_is_not_given_for_all_other_values():
     evidence = by_term(DOSED, covariates="dose", order=0)["dose"].evidence
-    assert ("where it is 0;" in evidence, "otherwise" in evidence) == (True, False)
+    assert ("where it is 0." in evidence, "otherwise" in evidence) == (True, False)
 
 
 def test_a_chance_that_the_model_fixes_is_not_given_as_an_estimate():
@@ -211,12 +243,8 @@ def test_a_covariate_that_the_fit_dropped_is_not_said_to_be_given():
     assert "covariates" not in of_fit(alone, model="marginal", covariates="group")[0].evidence
 
 
-def test_a_link_that_its_own_interval_does_not_confirm_is_not_claimed():
-    link = {"test": "granger", "cause": "a", "effect": "b", "order": 1, "method": "wald", "primary": True}
-    rows = [row("a.lag1", high=0.5, response="b"), HypothesisRow(**link, p_value=0.01, p_adjusted=0.02)]
-    (one,) = found(rows, Multivariate(response=["a", "b"], order=1))
-    assert one.claim.startswith("a seems to help")
-    assert one.evidence.endswith("does not confirm the link.")
+def test_a_link_that_its_own_interval_does_not_confirm_says_which_decides():
+    assert said_of_link(high=1.5).evidence.endswith("Adjusted for 2 tests, p\u00a0=\u00a00.010, which decides.")
 
 
 def test_independent_trials_and_fixed_coefficients_are_among_the_assumptions():
@@ -228,10 +256,9 @@ def test_independent_trials_and_fixed_coefficients_are_among_the_assumptions():
 
 
 def test_a_link_that_only_its_interval_shows_says_which_decides():
-    link = {"test": "granger", "cause": "a", "effect": "b", "order": 1, "method": "wald", "primary": True}
-    rows = [row("a.lag1", response="b"), HypothesisRow(**link, p_value=0.03, p_adjusted=0.06)]
-    (one,) = found(rows, Multivariate(response=["a", "b"], order=1))
-    assert (one.is_clear, "The test decides" in one.evidence) == (False, True)
+    one = said_of_link(verdict="open", p_value=0.06)
+    assert one.claim == "a was not found to help predict b."
+    assert one.evidence.endswith("Adjusted for 2 tests, p\u00a0=\u00a00.060, which decides.")
 
 
 def test_beside_a_fixed_intercept_a_term_is_no_contrast():

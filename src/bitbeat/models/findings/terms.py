@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.analyses.serial import LOG_ODDS_RATIO
-from bitbeat.formulas import INTERCEPT, lag_terms, outline, without_levels
+from bitbeat.formulas import INTERCEPT, lag_terms, n_contrasts, outline, without_levels
 from bitbeat.models.findings.equation import Equation
 from bitbeat.models.findings.fits import Evidence, Fits, evidence
 from bitbeat.models.findings.gaps import gap_rows
@@ -141,7 +141,8 @@ def _row(fits: Fits, answer: _Answer) -> FindingRow:
     if len(answer.terms) > 1:
         return row  # lags and their modifiers have no sum that means anything
     is_logit = fits.own.model.link is LINKS["logit"]
-    is_ratio = is_logit and (asked.question != "effect" or _has_contrasts(fits.own))
+    is_contrast = asked.question != "effect" or _has_contrasts(fits.own)
+    is_ratio = is_logit and is_contrast and n_contrasts(answer.terms[0]) <= 2
     fitted = answer.fitted
     if answer.terms == (analysis.dependence,):
         is_ratio = analysis.dependence == LOG_ODDS_RATIO
@@ -180,7 +181,7 @@ def _no_persistence(own: Inference) -> Iterator[FindingRow]:
             question="persistence",
             verdict="open",
             basis=basis,  # type: ignore[arg-type]
-            coefficient="lag1",
+            coefficient=analysis.dependence if analysis.dependence and basis == "own" else "lag1",
             lags=0,
         )
 

@@ -5,17 +5,21 @@
 thresholds and steps.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from math import inf, isfinite
 
 from bitbeat.errors import counted, listing
-from bitbeat.report.findings.chances import chances, level_statements
+from bitbeat.report.findings.chances import chances, level_statements, plain_counts
 from bitbeat.report.findings.claims import BinaryVariables
+from bitbeat.report.findings.scales import scale_of, sign
 from bitbeat.report.findings.statements import Statement, is_as_fitted, statement
 from bitbeat.report.results import Section
 from bitbeat.report.words import sentence
 from bitbeat.tables import ComparisonRow, FindingRow, PlaceboRow
 
+_MOST_LAGS = 3  # in one sentence
 _VERDICTS = ("supported", "fragile", "open")
 _QUESTIONS = ("link", "association", "persistence", "modifier", "effect")
 # By question: the most open findings that are stated one by one, and the claim for more.
@@ -47,7 +51,7 @@ def _of_question(section: Section, binary: BinaryVariables, question: str) -> It
     rows = [row for row in section.findings if row.question == question]
     others = [row for row in rows if row.verdict == "open"]
     most, claim = _OPEN.get(question, (len(rows), ""))
-    yield from (_with_chances(section, binary, row) for row in rows if row.verdict != "open" or len(others) <= most)
+    yield from (_on_page(section, binary, row) for row in rows if row.verdict != "open" or len(others) <= most)
     if len(others) > most:
         nearest = min(others, key=lambda row: row.p_value if row.p_value >= 0 else 2)
         evidence = statement(nearest, section.analysis, section.terms[0], binary).evidence
@@ -58,12 +62,40 @@ def _of_question(section: Section, binary: BinaryVariables, question: str) -> It
         )
 
 
-def _with_chances(section: Section, binary: BinaryVariables, row: FindingRow) -> Statement:
-    """Word a finding, with the two probabilities that it compares if the analysis's own fit agrees with it."""
+def _on_page(section: Section, binary: BinaryVariables, row: FindingRow) -> Statement:
+    """Word a finding with what the fit's other tables add, such as the two probabilities that it compares."""
     said = statement(row, section.analysis, section.terms[0], binary)
-    if row.lags == 1 and is_as_fitted(row) and (compared := chances(section, row.coefficient, binary)):
-        return replace(said, evidence=f"{sentence(compared)} {said.evidence}")
-    return said
+    before = after = ""
+    if not row.lags:
+        after = _order_by_aic(section)
+    elif row.question == "persistence" and row.lags > 1:
+        before = _further_lags(section) if row.basis != "within" or section.subject_effects.absorbs_traits else ""
+    elif row.lags == 1 and is_as_fitted(row):
+        if compared := chances(section, row.coefficient, binary):
+            before = sentence(compared)
+        elif row.coefficient == "lag1":
+            after = plain_counts(section)
+    return replace(said, evidence=" ".join(filter(None, (before, said.evidence, after))))
+
+
+def _further_lags(section: Section) -> str:
+    """State the first few coefficients of lags beyond the first, the clear ones first, naming each change of scale."""
+    rows = [row for row in section.estimated if re.fullmatch(r"(.+:)?lag(?!1$)\d+", row.term)]
+    parts, previous = [], None
+    for row in sorted(rows, key=lambda row: not sign(row))[:_MOST_LAGS]:
+        scale = scale_of(section, row)
+        named = scale.brief(row) if scale == previous else f"{scale.name} {scale.brief(row)}"
+        parts.append(f"{row.term}: {named if previous else scale.stated(row)}")
+        previous = scale
+    if len(rows) > _MOST_LAGS:
+        parts.append(f"and {counted(len(rows) - _MOST_LAGS, 'more term')} in the table")
+    return f"{'; '.join(parts)}." if parts else ""
+
+
+def _order_by_aic(section: Section) -> str:
+    """Say which order AIC would choose where BIC chose 0, or return "" if they agree."""
+    best = min(section.orders, key=lambda row: row.aic if isfinite(row.aic) else inf, default=None)
+    return f"AIC would choose order {best.order}." if best and best.order and section.analysis.order == "bic" else ""
 
 
 def finding_name(section: Section, row: FindingRow | PlaceboRow) -> str:

@@ -1,9 +1,12 @@
 """The probabilities behind a finding, from the analysis's own fit."""
 
+from math import isfinite
+
 from bitbeat.formulas import INTERCEPT
 from bitbeat.report.findings.claims import BinaryVariables, value_phrase
 from bitbeat.report.findings.scales import scale_of
 from bitbeat.report.findings.statements import Statement
+from bitbeat.report.glossary import variables_in_terms
 from bitbeat.report.results import Section
 from bitbeat.report.words import percent, sentence
 from bitbeat.tables import FunctionalRow
@@ -42,6 +45,17 @@ def level_statements(section: Section) -> list[Statement]:
 def _typical(section: Section) -> str:
     """Qualify a chance from a fit with subject effects, which is at the mean intercept and not the cohort's share."""
     return "" if section.subject_effects.is_pooled else "in a typical subject, "
+
+
+def plain_counts(section: Section) -> str:
+    """Word the observed shares of 1s after a 1 and after a 0. The result is "" if the fit has a covariate."""
+    cells = [row for row in section.transitions if row.lag == 1]
+    given = variables_in_terms(section.analysis.predictors, (row.term for row in section.coefficients))
+    if given or not cells or not isfinite(cells[1].probability + cells[3].probability):
+        return ""
+    stayed, became = percent(cells[3].probability), percent(cells[1].probability)
+    pooled = "" if section.fit.subject else " which pool the subjects,"
+    return f"In plain counts,{pooled} it followed {stayed} of the steps with it, and {became} of those without."
 
 
 def chances(section: Section, term: str, binary: BinaryVariables) -> str:

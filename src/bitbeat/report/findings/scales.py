@@ -7,9 +7,7 @@ from typing import Self
 from bitbeat.analyses import Analysis
 from bitbeat.analyses.lagged import SUBJECT_SD
 from bitbeat.analyses.serial import LOG_ODDS_RATIO
-from bitbeat.formulas import INTERCEPT
-from bitbeat.report.findings.levels import level_of
-from bitbeat.report.glossary import factors
+from bitbeat.formulas import INTERCEPT, n_contrasts
 from bitbeat.report.numbers import MISSING, decimals, number
 from bitbeat.report.results import Section
 from bitbeat.report.words import link_name
@@ -45,7 +43,7 @@ class EffectScale:
         link = link_name(analysis)
         if row.term == SUBJECT_SD and row.term in analysis.effects.terms:
             return cls(False, "standard deviation")
-        contrasts = sum(not level or level.is_contrast for level in map(level_of, factors(row.term)))
+        contrasts = n_contrasts(row.term)
         if row.term == analysis.dependence:
             is_ratio, name = row.term == LOG_ODDS_RATIO, row.term.replace("_", " ")
         else:
@@ -60,7 +58,7 @@ class EffectScale:
     def of_finding(cls, analysis: Analysis, row: FindingRow) -> Self:
         """Name the scale that a finding has."""
         if row.scale == "odds_ratio":
-            return cls(True, "odds ratio" if len(factors(row.coefficient)) == 1 else "ratio of odds ratios")
+            return cls(True, "ratio of odds ratios" if n_contrasts(row.coefficient) == 2 else "odds ratio")
         if row.coefficient == analysis.dependence:
             return cls(False, row.coefficient.replace("_", " "))
         return cls(False, "coefficient" if (link := link_name(analysis)) == "logit" else f"{link} coefficient")

@@ -51,6 +51,8 @@ class SensitivityCase:
             needs = 2 if finding.term and finding.question == "persistence" else finding.question != "effect"
             was_not_selected = finding.question in ("persistence", "modifier") and self.order < needs
             return "open" if self.has_estimate and was_not_selected else "no result"
+        if isnan(row.p_value) and row.verdict == "open" and (self.order or finding.question != "persistence"):
+            return "no result"
         return (row.verdict, "up", "down")[sign(row)] if row.verdict == "supported" else row.verdict
 
 
