@@ -1,5 +1,5 @@
 # Written by cases.R with R 4.5.3; do not edit.
-# alpaca 0.3.5, lme4 2.0-6, logistf 1.26.1, mvtnorm 1.4-2, numDeriv 2016.8-1.1, sandwich 3.1-3
+# alpaca 0.3.5, clubSandwich 0.5.8, lme4 2.0-6, logistf 1.26.1, mvtnorm 1.4-2, numDeriv 2016.8-1.1, sandwich 3.1-3
 logit with two lags, a modifier and gaps:
   bitbeat:
     time: t
@@ -856,6 +856,122 @@ a text covariate, with sandwich errors by ward:
       ci_high: 2.070871388
       p_value: 1.07273333e-12
       se_empirical: 0.2035086453
+CR2 errors by id:
+  bitbeat:
+    time: t
+    interval: cr2
+    subject_effects: none
+    subject: id
+    replicates: 39
+    data: cohort
+    response: a
+    covariates: arm + x
+    order: 1
+    cluster: id
+  r: |-
+    {
+        fit <- glm(a ~ arm + x + lag1, binomial, cohort, control = tight)
+        step <- last_step(fit)
+        cr2 <- clubSandwich::conf_int(step, "CR2", cluster = attr(step, "groups")[["id"]], p_values = TRUE)
+        list(coefficients = terms_table(coef(fit), se_cr2 = cr2$SE, df_cr2 = cr2$df, ci_low = cr2$CI_L,
+            ci_high = cr2$CI_U, p_value = cr2$p_val))
+    }
+  within: 1.0e-06
+  expected:
+    coefficients:
+    - term: Intercept
+      estimate: -0.7721895674
+      se_cr2: 0.3514687494
+      df_cr2: 10.62121609
+      ci_low: -1.549146338
+      ci_high: 0.004767200959
+      p_value: 0.05118533851
+    - term: arm[T.high]
+      estimate: -0.2129497243
+      se_cr2: 0.4554477341
+      df_cr2: 16.82943545
+      ci_low: -1.174602844
+      ci_high: 0.7487033947
+      p_value: 0.6460955836
+    - term: arm[T.low]
+      estimate: -0.4862657585
+      se_cr2: 0.4172978305
+      df_cr2: 17.02321553
+      ci_low: -1.366595771
+      ci_high: 0.3940642469
+      p_value: 0.2599776968
+    - term: x
+      estimate: 0.5797018571
+      se_cr2: 0.1042366057
+      df_cr2: 25.4838295
+      ci_low: 0.3652290291
+      ci_high: 0.794174686
+      p_value: 8.230172989e-06
+    - term: lag1
+      estimate: 1.623902757
+      se_cr2: 0.25671319
+      df_cr2: 26.66452892
+      ci_low: 1.096860549
+      ci_high: 2.15094497
+      p_value: 9.53136064e-07
+CR2 errors by ward:
+  bitbeat:
+    time: t
+    interval: cr2
+    subject_effects: none
+    subject: id
+    replicates: 39
+    data: cohort
+    response: a
+    covariates: arm + x
+    order: 1
+    cluster: ward
+  r: |-
+    {
+        fit <- glm(a ~ arm + x + lag1, binomial, cohort, control = tight)
+        step <- last_step(fit)
+        cr2 <- clubSandwich::conf_int(step, "CR2", cluster = attr(step, "groups")[["ward"]], p_values = TRUE)
+        list(coefficients = terms_table(coef(fit), se_cr2 = cr2$SE, df_cr2 = cr2$df, ci_low = cr2$CI_L,
+            ci_high = cr2$CI_U, p_value = cr2$p_val))
+    }
+  within: 1.0e-06
+  expected:
+    coefficients:
+    - term: Intercept
+      estimate: -0.7721895674
+      se_cr2: 0.299524126
+      df_cr2: 7.746364644
+      ci_low: -1.466849824
+      ci_high: -0.07752931339
+      p_value: 0.03359033406
+    - term: arm[T.high]
+      estimate: -0.2129497243
+      se_cr2: 0.3910795964
+      df_cr2: 8.640911583
+      ci_low: -1.10326931
+      ci_high: 0.6773698601
+      p_value: 0.5998528697
+    - term: arm[T.low]
+      estimate: -0.4862657585
+      se_cr2: 0.4599742768
+      df_cr2: 8.693384106
+      ci_low: -1.532421162
+      ci_high: 0.5598896384
+      p_value: 0.3189292999
+    - term: x
+      estimate: 0.5797018571
+      se_cr2: 0.07050096436
+      df_cr2: 8.651343403
+      ci_low: 0.4192324408
+      ci_high: 0.7401712743
+      p_value: 2.255171646e-05
+    - term: lag1
+      estimate: 1.623902757
+      se_cr2: 0.2413552702
+      df_cr2: 8.693884917
+      ci_low: 1.074974641
+      ci_high: 2.172830878
+      p_value: 0.0001008921011
 binomial counts by maximum likelihood:
   bitbeat:
     time: t
