@@ -20,8 +20,9 @@ from bitbeat.demo.waveforms import ecg
 from bitbeat.series import events  # noqa: F401 (loaded before the timing starts)
 from bitbeat.series.binarize import binarize
 from bitbeat.series.opening import Files
-from bitbeat.series.reading import ingest
+from bitbeat.series.reading import read_session
 from bitbeat.study.loading import validated
+from bitbeat.study.sessions import Session
 
 RATE, SHORT, LONG = 250, 3, 24  # Hz; hours
 MOST_GROWTH, MOST_GIB = 1.4, 1.0
@@ -60,9 +61,8 @@ def read(folder: Path, name: str) -> tuple[float, float]:
     """CPU seconds, and the process's most memory in GiB."""
     source, keys = STUDIES[name]
     study, start = validated({"sources": {"ecg": source}} | keys, name), time.process_time()
-    series = binarize(
-        ingest(Files(study.inputs, folder, {"a": {"ecg": {source["path"]: ""}}}), "a"), {}, study.stepping
-    )
+    session = read_session(Files(study.inputs, folder), Session("a", {"ecg": {source["path"]: ""}}))
+    series = binarize([session], {}, study.stepping)
     assert all(row.observed > row.steps / 2 for row in series.quality)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
     return time.process_time() - start, peak

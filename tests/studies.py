@@ -8,10 +8,11 @@ from pathlib import Path
 import pytest
 import yaml
 
+from bitbeat.errors import DataError
 from bitbeat.series.binarize import binarize
 from bitbeat.series.columns import as_frame
 from bitbeat.series.opening import Files
-from bitbeat.series.reading import ingest
+from bitbeat.series.subject import ingest, subject_fault
 from bitbeat.study.loading import load_project
 from bitbeat.study.subjects import find_cohort
 
@@ -41,13 +42,15 @@ def rows(header, *columns):
 def read_first(project):
     """The arguments of `binarize` for the first subject, from its files as they are now."""
     subject = find_cohort(project).subjects[0]
-    found = ingest(Files(project.study.inputs, project.data, {subject.id: subject.files}), subject.id)
-    return found, subject.values, project.study.stepping
+    found = ingest(Files(project.study.inputs, project.data), subject.sessions)
+    if not found.sessions:
+        raise DataError(subject_fault(found.faults))
+    return found.sessions, subject.values, project.study.stepping
 
 
 def ingested(folder, files=(), **study):
-    """The first subject's tracks and origin."""
-    return read_first(load_project(write(folder, files, **study)))[0]
+    """The tracks and origin of the first subject's first session."""
+    return read_first(load_project(write(folder, files, **study)))[0][0]
 
 
 def binarized(folder, files=(), **study):

@@ -37,6 +37,7 @@ def fit(
     response: str | Sequence[str],
     model: str = "autoregressive",
     subject: str | None = None,
+    session: str | Sequence[str] | None = None,
     time: str | None = None,
     step: str | float | None = None,
     covariates: str | None = None,
@@ -70,6 +71,7 @@ def fit(
         response: The column to model, or several for the `multivariate` model.
         model: "autoregressive", "multivariate", "marginal", "linear", "latent" or "frequency".
         subject: The column of ids. With several subjects the fit is the cohort's.
+        session: The column, or several, that tells a subject's recordings apart. No lag reaches across two.
         time: The column of step numbers or of times; by default the index. A step with no row is a gap.
         step: The length of a step, if it is not 1: a number, or a duration such as "1h".
         covariates: A formula of columns, such as "age + C(site)". "0 +" drops the intercept.
@@ -123,7 +125,7 @@ def fit(
     }
     responses = [response] if isinstance(response, str) else list(response)
     analysis = _analysis({"model": model, "response": responses} | {k: v for k, v in given.items() if v is not None})
-    series = split_frame(data, analysis, subject, time, step)
+    series = split_frame(data, analysis, subject, time, step, session)
     panel = build_panel(series, analysis, clusters=cluster_labels(data, subject, cluster) if cluster else None)
     result = Result(build_model(panel, analysis, _seed(seed)))
     result.status  # noqa: B018 (estimate now; the tables are made when they are first asked for)
@@ -358,7 +360,7 @@ class Result:
                 raise BitbeatError(f"coefficients: give {len(fit.terms)} numbers, for {listing(fit.terms)}.")
             fit = replace(fit, estimate=values)
         drawn = panel.with_gaps(self._model.process(fit).simulate(1, np.random.default_rng(_seed(seed)))[0])
-        place = pd.DataFrame({"subject": np.array(panel.subjects)[panel.grouping.subject], "step": panel.step})
+        place = panel.places(np.arange(len(panel)))
         data = panel.frame.assign(**dict(zip(panel.responses, drawn.T, strict=True)))
         return pd.concat([place.drop(columns=data.columns, errors="ignore"), data], axis=1)
 

@@ -15,6 +15,8 @@ LEVEL = 0.05  # the significance level of every test, and one minus the confiden
 NORMAL_CRITICAL = 1.959963984540054  # the standard normal's quantile at 1 - LEVEL / 2
 COVARIANCES = ("exact", "empirical", "asymptotic", "robust")  # each has a column `se_…` among the coefficients
 
+SESSION_SEPARATOR = "/"  # between the values of a session's names in its id
+
 Status = Literal["ok", "separated", "not_estimable", "not_converged"]
 
 
@@ -29,6 +31,19 @@ class Row:
 class SubjectRow(Row):
     table = "subjects"
     subject: str
+    status: Literal["included", "excluded"]
+    reason: str = ""
+    steps: int | None = None
+    origin: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SessionRow(Row):
+    """Its file has a further column for each of the sessions' names."""
+
+    table = "sessions"
+    subject: str
+    session_id: str
     status: Literal["included", "excluded"]
     reason: str = ""
     steps: int | None = None
@@ -59,6 +74,7 @@ class MaskedRow(Row):
     start: float
     stop: float
     reason: str
+    session_id: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -277,6 +293,7 @@ class ForecastRow(AnalysisRow):
     covariates: str
     marginal: float = nan
     count: int
+    session_id: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -353,6 +370,7 @@ class Residuals(AnalysisRow):
 
 TABLES: tuple[type[Row], ...] = (
     SubjectRow,
+    SessionRow,
     QualityRow,
     MaskedRow,
     NoteRow,

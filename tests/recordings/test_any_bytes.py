@@ -9,14 +9,11 @@ import pytest
 from devices import annotations, edf, opensignals, record, workbook
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from studies import PLAIN, write
+from studies import PLAIN, read_first, write
 
 from bitbeat.errors import BitbeatError
 from bitbeat.series.binarize import binarize
-from bitbeat.series.opening import Files
-from bitbeat.series.reading import ingest
 from bitbeat.study.loading import load_project
-from bitbeat.study.subjects import find_cohort
 
 ODD = [b"", b"-1", b"0", b"1e308", b"9" * 20, b"nan", b"\n", b'"', b",", b"\0", b"\xff", b"[", b"{}", b" ", b"~", b"*a"]
 EDITS = st.lists(
@@ -39,9 +36,7 @@ def edited(content, edits):
 
 def first_series(project):
     """Read the first subject's files anew. The study is loaded only once, which is half of an example's cost."""
-    subject = find_cohort(project).subjects[0]
-    found = ingest(Files(project.study.inputs, project.data, {subject.id: subject.files}), subject.id)
-    return binarize(found, subject.values, project.study.stepping)
+    return binarize(*read_first(project))
 
 
 def cases(folder):

@@ -18,7 +18,7 @@ from bitbeat.study.spec import Study
 
 def picture_of(series, parts=1, **keys):
     study = Study.model_validate(PLAIN | {"variables": {"v": {"from": "m.v", "parts": parts, **keys}}})
-    rule = {"side": "above", "fixed": keys["above"]} if keys else {}
+    rule = {"side": "above", "threshold": keys["above"]} if keys else {}
     return cohort_picture(
         study,
         (

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from studies import binarized, rows, series_of
 
 from bitbeat.errors import DataError
+from bitbeat.series.columns import at_own_quantile
 from bitbeat.series.steps import StepGrid, step_values
 from bitbeat.series.track import Track
 from bitbeat.study.variables import Variable
@@ -61,7 +62,7 @@ def test_a_quantile_threshold_is_the_subjects_own_and_can_be_held_to_the_past(tm
     files = {"a.csv": rows("t,v", range(8), range(8))}
     (column,) = binarized(tmp_path, files, step=1, **variable(above={"quantile": 0.75})).columns
     assert list(column.values()) == [0] * 6 + [1] * 2
-    assert list(column.values(until=3)) == [0] * 3 + [1] * 5
+    assert list(at_own_quantile([column], until=3)[0].values()) == [0] * 3 + [1] * 5
 
 
 def test_one_of_marks_a_step_with_any_such_label(tmp_path):

@@ -34,7 +34,7 @@ def test_the_subject_table_decides_who_takes_part_and_gives_their_values(tmp_pat
     files = long_table(["a", "b", "stray"]) | {"people.txt": "Subject;age;sex\nb;;F\na;41,5;M\n"}
     variables = {"v": {"from": "m.v"}, "age": {"from": "subjects.age"}, "sex": {"from": "subjects.sex"}}
     found = cohort(tmp_path, files, sources=LONG, subjects="people.txt", variables=variables)
-    assert {one.id: one.values for one in found.subjects} == {
+    assert {one.id: one.values[""] for one in found.subjects} == {
         "a": {"age": 41.5, "sex": "M"},
         "b": {"age": None, "sex": "F"},
     }
@@ -63,7 +63,7 @@ def test_the_subject_table_is_read_like_any_other(tmp_path, content):
     files = {"007.csv": "", "Zoe\u0308 3.csv": "", "people.csv": content}
     variables = {"v": {"from": "m.v"}, "age": {"from": "subjects.age"}}
     found = cohort(tmp_path, files, subjects="people.csv", variables=variables)
-    assert [(one.id, one.values["age"], len(one.files)) for one in found.subjects] == [
+    assert [(one.id, one.values[""]["age"], len(one.files)) for one in found.subjects] == [
         ("007", 41.5, 1),
         ("Zoë 3", None, 1),
     ]

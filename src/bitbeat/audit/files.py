@@ -60,8 +60,8 @@ def check_inputs(data: Path, digests: Mapping[str, str]) -> Iterator[Finding]:
 
 def new_inputs(project: Project, digests: Mapping[str, str]) -> Iterator[Finding]:
     """Name the files that the study would now read and the record lacks. Raises StudyError if it finds no subjects."""
-    files = {subject.id: subject.files for subject in find_cohort(project).subjects}
-    by_subject = input_names(project.study.inputs, project.data, files)
+    sessions = {subject.id: subject.sessions for subject in find_cohort(project).subjects}
+    by_subject = input_names(project.study.inputs, project.data, sessions)
     for name in dict.fromkeys(name for names in by_subject.values() for name in names):
         if name not in digests and file_fault(project.data / name, "") == "changed":
             yield Finding(f"Input that a run would now read too: {name}")

@@ -13,13 +13,15 @@ from bitbeat.inspection.study_warnings import absorbed_traits, variant_lines
 from bitbeat.jobs.plan import Plan
 from bitbeat.jobs.summary import failure
 from bitbeat.report.words import duration, label, percent, step_name
-from bitbeat.series.binarize import binarize
+from bitbeat.series.binarize import NoSeries, binarize
+from bitbeat.series.columns import by_variable, end_to_end
 from bitbeat.series.opening import Files
-from bitbeat.series.reading import ingest
+from bitbeat.series.subject import ingest
+from bitbeat.study.ids import natural
 from bitbeat.study.loading import Project
 from bitbeat.study.spec import Study
-from bitbeat.study.subjects import Subject
-from bitbeat.tables import QualityRow, SubjectRow
+from bitbeat.study.subjects import StudyCohort, Subject
+from bitbeat.tables import QualityRow, SessionRow, SubjectRow
 
 _TIME_LIMIT = 6.0  # seconds after which no further subject is read
 _MOST = 60  # subjects or problems shown without --all
@@ -32,6 +34,8 @@ class _SubjectSummary:
     id: str
     files: int
     excluded: str = ""
+    sessions: tuple[str, ...] = ()  # the ids of those that would be analysed
+    faults: dict[str, str] = field(default_factory=dict)  # of the other sessions, by id
     start: str = ""
     span: float = np.nan
     quality: tuple[QualityRow, ...] = ()
@@ -57,7 +61,7 @@ def check_study(project: Project, everyone: bool) -> tuple[str, bool]:
     if study.demo and not any(project.data.glob("*")):
         raise StudyError("The demo's recordings are simulated when it is first run. Run it, and then check it.")
     cohort = Plan(project).cohort
-    files = Files(study.inputs, project.data, {subject.id: subject.files for subject in cohort.subjects})
+    files = Files(study.inputs, project.data)
     seen: list[_SubjectSummary] = []
     deadline = np.inf
     for subject in cohort.subjects:
@@ -67,15 +71,22 @@ def check_study(project: Project, everyone: bool) -> tuple[str, bool]:
         deadline = min(deadline, np.inf if everyone else monotonic() + _TIME_LIMIT)  # the first loads the libraries
     unread, most = cohort.subjects[len(seen) :], None if everyone else _MOST
     problems = [f"{one.id} would be excluded: {one.excluded}" for one in seen if one.excluded]
-    problems += absorbed_traits(study) if len(cohort.subjects) > 1 else ()
+    lost = [
+        SessionRow(subject=one.id, session_id=session, status="excluded", reason=fault)
+        for one in seen
+        for session, fault in one.faults.items()
+    ]
+    problems += [f"{row.subject}: session {row.session_id} would be excluded: {row.reason}" for row in lost]
+    problems += absorbed_traits(study, cohort.subjects) if len(cohort.subjects) > 1 else ()
     problems += [*cohort.notes, *(f"{one.id}: {note}" for one in seen for note in one.notes)]
     rows = [SubjectRow(subject=one.id, status="excluded" if one.excluded else "included") for one in seen]
-    fails = bool(failure(study, rows + [SubjectRow(subject=one.id, status="included") for one in unread]))
+    fails = bool(failure(study, rows + [SubjectRow(subject=one.id, status="included") for one in unread], lost))
     good = sum(not one.excluded for one in seen)
     verdict = " The run would fail." if fails else ""
     lines = [
         f"{project.file.name} is valid: {counted(len(cohort.subjects), 'subject')}, in steps of {step_name(study)}.",
         *("", "Sources", *_sources(files, cohort.subjects)),
+        *(("", "Sessions", *_session_names(cohort)) if cohort.session_names else ()),
         *(("", "Variables", *_variables(study, seen)) if good else ()),
         *(("", "Sensitivity", *variant_lines(study)) if study.variants else ()),
         *("", "Subjects", *_subjects(study, seen[:most]), *_more(seen, most)),
@@ -91,18 +102,21 @@ def check_study(project: Project, everyone: bool) -> tuple[str, bool]:
 
 def _summarise(files: Files, subject: Subject, study: Study) -> _SubjectSummary:
     seen = _SubjectSummary(subject.id, sum(map(len, subject.files.values())))
+    found = ingest(files, subject.sessions)
     try:
-        found = ingest(files, subject.id)
-        series = binarize(found, subject.values, study.stepping)
-    except DataError as error:
-        seen.excluded = str(error)
+        series = binarize(found.sessions, subject.values, study.stepping)
+    except NoSeries as error:
+        seen.excluded = str(NoSeries(found.faults | error.faults))
         return seen
-    filled = [track for track in found.tracks.values() if len(track.times)]
-    seen.start, seen.span = found.origin.text, max(one.end for one in filled) - min(one.start for one in filled)
+    kept = [session for session in found.sessions if session.origin.session in series.steps]
+    filled = [track for session in kept for track in session.tracks.values() if len(track.times)]
+    seen.sessions, seen.faults = tuple(filter(None, series.steps)), found.faults | series.faults
+    seen.start, seen.span = kept[0].origin.text, sum(float(np.diff(session.span)[0]) for session in kept)
     seen.quality, seen.notes = series.quality, (*found.notes, *series.notes)
     seen.intervals = {one.variable: one.interval for one in filled if one.waveform != "list" and not one.at_beats}
-    for column in (column for column in series.columns if np.isfinite(column.measured).any()):
-        seen.ranges[column.variable] = float(np.nanmin(column.measured)), float(np.nanmax(column.measured))
+    for name, sessions in by_variable(series.columns).items():
+        if np.isfinite(measured := end_to_end(sessions).measured).any():
+            seen.ranges[name] = float(np.nanmin(measured)), float(np.nanmax(measured))
     return seen
 
 
@@ -111,13 +125,19 @@ def _sources(files: Files, subjects: Sequence[Subject]) -> Iterator[str]:
         having = [subject for subject in subjects if name in subject.files]
         count = len({label for subject in having for label in subject.files[name]})
         yield f"  {name}: {source.path}: {counted(count, 'file')}, for {counted(len(having), 'subject')}"
-        for subject in having:
+        for session in (session for subject in having for session in subject.sessions if name in session.files):
             with suppress(DataError):  # the subject's own problems say why
-                reader = files.readers(name, subject.id)[0]
+                reader = files.readers(name, session)[0]
                 yield f"    {reader.label} is {reader.format}, with: {listing(map(str.strip, reader.names), 40)}"
                 break
         if lacking := [subject.id for subject in subjects if name not in subject.files]:
             yield f"    It has nothing for: {listing(lacking)}"
+
+
+def _session_names(cohort: StudyCohort) -> Iterator[str]:
+    for name in cohort.session_names:
+        counts = Counter(one.names[name] for subject in cohort.subjects for one in subject.sessions if one.names)
+        yield f"  {name}: {listing(f'{text} ({counts[text]:,})' for text in sorted(counts, key=natural))}"
 
 
 def _variables(study: Study, seen: Sequence[_SubjectSummary]) -> list[str]:
@@ -154,16 +174,16 @@ def _spacing(interval: float, study: Study) -> str:
 
 
 def _subjects(study: Study, seen: Sequence[_SubjectSummary]) -> list[str]:
-    table = [["subject", "files", "origin", "duration", "steps", "least observed", "masked"]]
+    table = [["subject", "files", "sessions", "origin", "duration", "steps", "least observed", "masked"]]
     for one in seen:
         if one.excluded:
-            table.append([one.id, str(one.files), "", "", "excluded", "", ""])
+            table.append([one.id, str(one.files), "", "", "", "excluded", "", ""])
             continue
         least = min(one.quality, key=lambda row: row.observed)
         masked = [row.masked for row in one.quality if row.masked > 0]
         table.append(
             [
-                *(one.id, str(one.files), one.start),
+                *(one.id, str(one.files), str(len(one.sessions) or ""), one.start),
                 duration(one.span) if study.in_seconds else f"{one.span:.6g}",
                 f"{least.steps:,}",
                 f"{least.variable} {percent(least.observed / least.steps)}" if least.observed < least.steps else "",

@@ -20,7 +20,7 @@ from bitbeat.inspection.table_keys import first_rows, is_subject_table
 from bitbeat.recordings.tables import TableReader
 from bitbeat.series.binarize import binarize
 from bitbeat.series.opening import Files
-from bitbeat.series.reading import ingest
+from bitbeat.series.reading import read_session
 from bitbeat.series.track import Track
 from bitbeat.study.loading import Project, validated
 from bitbeat.study.sources import PLACEHOLDER
@@ -170,16 +170,16 @@ def _try_sources(sources: Sequence[Proposal], folder: Path, table: str | None) -
     subjects, faults = find_cohort(trial).subjects, []
     if table and 2 * sum(bool(subject.files) for subject in subjects) < len(subjects):
         raise DataError("Most of its subjects have no file.")
-    files = Files(trial.study.inputs, folder, {subject.id: subject.files for subject in subjects})
+    files = Files(trial.study.inputs, folder)
     for subject in [subject for subject in subjects if len(subject.files) == len(sources)][:3]:
         try:
-            found = ingest(files, subject.id)
+            found = read_session(files, subject.sessions[0])
             newest = [track for track in found.tracks.values() if track.channel.partition(".")[0] == sources[-1].name]
             if newest and all(track.fault for track in newest):
                 raise DataError(newest[0].fault)
             step = trial.study.step if sources[0].counts_steps else _choose_step(list(found.tracks.values()))
             stepping = project(str(step)).study.stepping
-            series = binarize(found, subject.values, stepping)
+            series = binarize([found], subject.values, stepping)
         except DataError as error:
             faults.append(error)
             continue

@@ -19,7 +19,7 @@ from bitbeat.recordings.recording import Reader, ReadRequest, Recording
 from bitbeat.recordings.tables import TableReader
 from bitbeat.recordings.wfdb_annotations import AnnotationReader
 from bitbeat.series.columns import is_zero_or_one
-from bitbeat.study.files import SourceFiles, files_by_subject
+from bitbeat.study.files import SourceFile, files_by_subject
 from bitbeat.study.sources import PLACEHOLDER, Source
 from bitbeat.text.names import fold
 
@@ -90,7 +90,8 @@ def _fill_proposal(proposal: Proposal, folder: Path, label: str, sampling_rate: 
     source = Source.model_validate(proposal.keys)
     if source.subject or len(group.files) > 1:
         members = set(group.files)
-        own = {one: files for one, files in files_by_subject(source, folder).items() if not members.isdisjoint(files)}
+        found = files_by_subject(source, folder, with_sessions=False)
+        own = {one: files for one, files in found.items() if any(file.path in members for file in files)}
         proposal.ids = list(own)
         if not source.subject:
             proposal.remarks += _grouping_remarks(own, group.pattern)
@@ -110,10 +111,11 @@ def _fill_proposal(proposal: Proposal, folder: Path, label: str, sampling_rate: 
         raise DataError(f"No ECG, pulse, breathing or plain series was recognised among: {listing(proposal.channels)}.")
 
 
-def _grouping_remarks(files: dict[str, SourceFiles], pattern: str) -> list[str]:
+def _grouping_remarks(files: dict[str, list[SourceFile]], pattern: str) -> list[str]:
     """Return a remark on which files were taken for one subject, where their names could mislead."""
     if joined := next((one for one in files if len(files[one]) > 1), None):
-        return [f"{listing(files[joined], 3)} are taken for one subject, {joined}. If they are not, change `path`."]
+        paths = listing((file.path for file in files[joined]), 3)
+        return [f"{paths} are taken for one subject, {joined}. If they are not, change `path`."]
     stems = Counter(re.split(r"[_ -]", one)[0] for one in files)
     if "*/" in pattern or 1 < len(stems) < len(files):
         return ["Each file is taken for a subject. If several are one person's, put * in `path` where they differ."]

@@ -1,19 +1,26 @@
 """What `bitbeat check` can tell of the analyses from the study file alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from bitbeat.analyses.subject_effects import POOLED, RANDOM
 from bitbeat.errors import listing
 from bitbeat.formulas import INTERCEPT, outline
 from bitbeat.study.spec import Study
+from bitbeat.study.subjects import Subject
 
 
-def absorbed_traits(study: Study) -> Iterator[str]:
+def absorbed_traits(study: Study, subjects: Sequence[Subject]) -> Iterator[str]:
     """Yield a warning for each analysis in which the subjects' own intercepts would absorb a covariate."""
+    constant = {
+        name
+        for name, variable in study.variables.items()
+        if variable.per_subject
+        and all(len({own[name] for own in one.values.values()} - {None}) < 2 for one in subjects)
+    }
     for title, analysis in study.analyses.items():
         terms = [term for term in outline(analysis.covariates).terms if term != INTERCEPT]
-        traits = [term for term in terms if all(study.variables[name].per_subject for name in outline(term).variables)]
+        traits = [term for term in terms if constant.issuperset(outline(term).variables)]
         if traits and analysis.effects.absorbs_traits:
             default = "" if "subject_effects" in analysis.model_fields_set else ", this model's default,"
             other = RANDOM if RANDOM.name in analysis.with_effects else POOLED

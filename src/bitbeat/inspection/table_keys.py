@@ -12,7 +12,7 @@ import numpy as np
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError, listing
 from bitbeat.recordings.spacing import usual_interval
-from bitbeat.study.subjects import id_name
+from bitbeat.study.subject_table import id_name
 from bitbeat.text.decoding import first_lines
 from bitbeat.text.layout import NoHeader
 from bitbeat.text.names import fold

@@ -79,7 +79,7 @@ class Plan:
 
     def _find_files(self) -> None:
         data = self.project.data
-        names = input_names(self.study.inputs, data, {one.id: one.files for one in self.cohort.subjects})
+        names = input_names(self.study.inputs, data, {one.id: one.sessions for one in self.cohort.subjects})
         users = Counter(name for own in names.values() for name in own)
         # The ingest stage says what is wrong with a file that has no fingerprint.
         self._fingerprints = {name: found for name in users if (found := fingerprint(data / name))}
@@ -105,7 +105,10 @@ class Plan:
         for shard, members in self.shards.items():
             values = {subject.id: subject.values for subject in members}
             self._add_reader(shard, study.inputs)
-            self._add(f"{WORK}/binarize/{shard}", specs.BinarizeJob(code=code, stepping=study.stepping, values=values))
+            job = specs.BinarizeJob(
+                code=code, stepping=study.stepping, values=values, session_names=self.cohort.session_names
+            )
+            self._add(f"{WORK}/binarize/{shard}", job)
             varied = {}
             for variant in study.variants:
                 other = study.under(variant)
@@ -127,7 +130,7 @@ class Plan:
                 code=code_digest("series"),
                 folder=self.project.data,
                 inputs=inputs,
-                subjects={subject.id: subject.files for subject in members},
+                subjects={subject.id: subject.sessions for subject in members},
                 files={name: self._fingerprints[name] for subject in members for name in self._files[subject.id]},
             )
             self._add(folder, job, ["simulate"])  # the files' fingerprints are among its settings
@@ -137,7 +140,10 @@ class Plan:
         """A digest of what decides the analysis's series, so that another variable's threshold does not refit it."""
         stepping = study.stepping.bearing_on({name for _, name in analysis.references})
         values = {
-            one.id: {name: value for name, value in one.values.items() if name in stepping.variables}
+            one.id: {
+                session: {name: value for name, value in own.items() if name in stepping.variables}
+                for session, own in one.values.items()
+            }
             for one in self.shards[shard]
         }
         reader = self.jobs[self._add_reader(shard, study.inputs)]
@@ -168,7 +174,12 @@ class Plan:
         project, study, notes = self.project, self.study, list(self.cohort.notes)
         for unit in self.units if study.rivals else ():
             self._add(f"{WORK}/compare/{unit}", specs.Job(code=code_digest("models")))
-        tables = specs.TablesJob(code=code_digest("series"), analyses=list(study.analyses), notes=notes)
+        tables = specs.TablesJob(
+            code=code_digest("series"),
+            analyses=list(study.analyses),
+            notes=notes,
+            session_names=self.cohort.session_names,
+        )
         self._add(f"{WORK}/tables/{COHORT}", tables)
         for shard, members in self.shards.items() if study.subject_pages != "none" else ():
             pages = specs.SubjectPagesJob(code=code_digest("report"), study=study, subjects=[one.id for one in members])

@@ -18,12 +18,12 @@ from bitbeat.errors import DataError
 from bitbeat.jobs.storage import Store
 from bitbeat.models.families.frequency.discrete import why_continuous
 from bitbeat.series.binarize import binarize
-from bitbeat.series.columns import FOR_COUNTS, not_counts
+from bitbeat.series.columns import FOR_COUNTS, by_variable, not_counts
 from bitbeat.series.opening import Files
-from bitbeat.series.reading import ingest
+from bitbeat.series.subject import ingest
 from bitbeat.series.track import Ingested
-from bitbeat.study.files import SourceFiles
 from bitbeat.study.loading import Project
+from bitbeat.study.sessions import Session
 from bitbeat.study.spec import BEATS, Inputs, Study
 from bitbeat.study.subjects import Subject
 from bitbeat.study.variables import Reading
@@ -31,22 +31,19 @@ from bitbeat.study.variables import Reading
 
 def check_recordings(project: Project, cohort: Sequence[Subject]) -> None:
     """Raise StudyError if no file of a source can be read, or no subject has a variable's channel."""
-    inputs, own = project.study.inputs, _own_files(cohort)
-    files = Files(inputs, project.data, own)
+    inputs, sessions = project.study.inputs, [session for subject in cohort for session in subject.sessions]
+    files = Files(inputs, project.data)
 
-    def having(source: str) -> list[str]:
-        return [subject for subject in own if source in own[subject]]
-
-    def find(reading: Reading, subject: str) -> None:
-        first = files.holder(reading.channels, subject, reading.event)
+    def find(reading: Reading, session: Session) -> None:
+        first = files.holder(reading.channels, session, reading.event)
         if reading.second_lead:
-            files.second_lead(reading, first, subject)
+            files.second_lead(reading, first, session)
 
     for source in inputs.sources:
-        if fault := _fault_of_all(having(source), partial(files.readers, source)):
+        if fault := _fault_of_all((one for one in sessions if source in one.files), partial(files.readers, source)):
             raise project.mistake(f"sources.{source}", f"no file can be read. For one, {fault}")
     for name, reading in inputs.readings.items():
-        likely = dict.fromkeys([*having(reading.channels[0][0]), *own])
+        likely = sorted(sessions, key=lambda one: reading.channels[0][0] not in one.files)
         if fault := _fault_of_all(likely, partial(find, reading)):
             key = f"variables.{name}" if reading.second_lead else f"variables.{name}.from"
             raise project.mistake("step.beats" if name == BEATS else key, f"no subject has this. For one, {fault}")
@@ -65,12 +62,12 @@ def check_series(project: Project, cohort: Sequence[Subject], read: Sequence[Pat
                 _check_regressor(project, f"analyses.{title}.{key}", name, _series(project, name, cohort, read))
 
 
-def _fault_of_all(subjects: Iterable[str], attempt: Callable[[str], object]) -> DataError | None:
-    """The first subject's fault, if every subject has one."""
+def _fault_of_all(sessions: Iterable[Session], attempt: Callable[[Session], object]) -> DataError | None:
+    """The first session's fault, if every session has one."""
     first = None
-    for subject in subjects:
+    for session in sessions:
         try:
-            attempt(subject)
+            attempt(session)
         except DataError as error:
             first = first or error
         else:
@@ -98,8 +95,8 @@ def _check_response(project: Project, name: str, trials: int, series: Iterable[A
 
 
 def _could_be_continuous(study: Study, name: str) -> bool:
-    """Whether a variable has no threshold and can change at each step, as a value of the subject table cannot."""
-    return study.variables[name].is_as_read and not study.variables[name].per_subject
+    """Whether a variable has no threshold and can change at each step, as a subject's or session's value cannot."""
+    return study.variables[name].is_as_read and not study.is_given(name)
 
 
 def _check_regressor(project: Project, key: str, name: str, series: Iterable[Array]) -> None:
@@ -123,21 +120,16 @@ def _series(project: Project, name: str, cohort: Sequence[Subject], stored: Sequ
     variables = {key: study.variables[key].model_copy(update={"where": None}) for key in (read, name)}
     inputs = study.inputs.model_copy(update={"readings": readings})
     stepping = study.stepping.model_copy(update={"variables": variables, "responses": {}})
-    for found in _stored(stored, inputs) if stored else _read(Files(inputs, project.data, _own_files(cohort))):
+    for sessions in _stored(stored, inputs) if stored else _read(Files(inputs, project.data), cohort):
         with suppress(DataError):  # the run reports it
-            yield binarize(found, {}, stepping).columns[-1].values()
+            columns = by_variable(binarize(sessions, {}, stepping).columns)[name]
+            yield np.concatenate([column.values() for column in columns])
 
 
-def _own_files(cohort: Sequence[Subject]) -> dict[str, dict[str, SourceFiles]]:
-    return {subject.id: subject.files for subject in cohort}
+def _read(files: Files, cohort: Sequence[Subject]) -> Iterator[Sequence[Ingested]]:
+    return filter(None, (ingest(files, subject.sessions).sessions for subject in cohort))
 
 
-def _read(files: Files) -> Iterator[Ingested]:
-    for subject in files.files:
-        with suppress(DataError):
-            yield ingest(files, subject)
-
-
-def _stored(folders: Sequence[Path], inputs: Inputs) -> Iterator[Ingested]:
-    for found in Store(folders).ingested():
-        yield replace(found, tracks={name: found.tracks[name] for name in inputs.readings})
+def _stored(folders: Sequence[Path], inputs: Inputs) -> Iterator[Sequence[Ingested]]:
+    for sessions in Store(folders).ingested():
+        yield [replace(one, tracks={name: one.tracks[name] for name in inputs.readings}) for one in sessions]

@@ -6,8 +6,9 @@ from typing import Annotated
 from pydantic import BaseModel, BeforeValidator, SerializeAsAny
 
 from bitbeat.analyses import Analysis, parse_analysis
-from bitbeat.study.files import SourceFiles
+from bitbeat.study.sessions import Session
 from bitbeat.study.spec import Inputs, Stepping, Study
+from bitbeat.study.subjects import SubjectValues
 
 
 class Job(BaseModel):
@@ -26,13 +27,14 @@ class SimulateJob(Job):
 class IngestJob(Job):
     folder: Path
     inputs: Inputs
-    subjects: dict[str, dict[str, SourceFiles]]  # each one's files, by source
+    subjects: dict[str, tuple[Session, ...]]
     files: dict[str, list[int]]  # each file's size and times of change
 
 
 class BinarizeJob(Job):
     stepping: Stepping
-    values: dict[str, dict[str, float | str | None]]  # of the subject table, by subject and variable
+    values: dict[str, SubjectValues]  # by subject
+    session_names: tuple[str, ...] = ()
 
 
 class AnalysisJob(Job):
@@ -51,7 +53,7 @@ class VariedSeries(BaseModel):
 
 class VaryJob(Job):
     variants: dict[str, VariedSeries]  # by the name of the folder that each one fills
-    values: dict[str, dict[str, float | str | None]]
+    values: dict[str, SubjectValues]
 
 
 class SensitivityJob(AnalysisJob):
@@ -61,6 +63,7 @@ class SensitivityJob(AnalysisJob):
 class TablesJob(Job):
     analyses: list[str]
     notes: list[str]
+    session_names: tuple[str, ...]
 
 
 class SubjectPagesJob(Job):

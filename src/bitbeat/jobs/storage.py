@@ -82,11 +82,14 @@ class Store:
         receipts = filter(None, map(Receipt.read, self.folders))
         return {name: digest for receipt in receipts for name, digest in receipt.published.items()}
 
-    def ingested(self) -> Iterator[Ingested]:
-        """What was read of each subject, without notes and excerpts."""
-        origins = {row.subject: row for row in self.rows(Origin)}
-        for subject, tracks in groupby(self.rows(Track), lambda track: track.subject):
-            yield Ingested({track.variable: track for track in tracks}, origins[subject])
+    def ingested(self) -> Iterator[list[Ingested]]:
+        """What was read of each subject's sessions, in their order, without notes and excerpts."""
+        origins = {(row.subject, row.session): row for row in self.rows(Origin)}
+        for subject, own in groupby(self.rows(Track), lambda track: track.subject):
+            yield [
+                Ingested({track.variable: track for track in tracks}, origins[subject, session])
+                for session, tracks in groupby(own, lambda track: track.session)
+            ]
 
 
 def _cells(column: Any) -> list[Any]:

@@ -12,7 +12,7 @@ from bitbeat.jobs.folder import INDEX, write_whole
 from bitbeat.jobs.graph import LAST_JOB
 from bitbeat.jobs.job_list import JobList
 from bitbeat.jobs.receipts import finished_digest
-from bitbeat.tables import FitRow, SubjectRow
+from bitbeat.tables import FitRow, SessionRow, SubjectRow
 
 if TYPE_CHECKING:
     from bitbeat.study.spec import Study
@@ -21,13 +21,15 @@ _FILE = "summary.json"
 _MOST = 20  # excluded subjects that are named
 
 
-def failure(study: "Study", subjects: Sequence[SubjectRow]) -> str:
+def failure(study: "Study", subjects: Sequence[SubjectRow], sessions: Sequence[SessionRow]) -> str:
     """Why the run counts as failed, or "" if it does not."""
     excluded = sum(row.status == "excluded" for row in subjects)
     if excluded == len(subjects):
         return "The run failed: no subject could be analysed."
-    if excluded and study.strict:
-        return f"The run failed: the study has `strict: true`, and excludes {counted(excluded, 'subject')}."
+    lost = sum(row.status == "excluded" for row in sessions)
+    if study.strict and (excluded or lost):
+        what = counted(excluded, "subject") if excluded else counted(lost, "session")
+        return f"The run failed: the study has `strict: true`, and excludes {what}."
     return ""
 
 
@@ -37,7 +39,14 @@ class Summary:
     failure: str
 
     @classmethod
-    def of(cls, study: "Study", subjects: Sequence[SubjectRow], fits: Sequence[FitRow], notes: Sequence[str]) -> Self:
+    def of(
+        cls,
+        study: "Study",
+        subjects: Sequence[SubjectRow],
+        sessions: Sequence[SessionRow],
+        fits: Sequence[FitRow],
+        notes: Sequence[str],
+    ) -> Self:
         included = [row.subject for row in subjects if row.status == "included"]
         excluded = [row for row in subjects if row.status == "excluded"]
         needs_label = study.demo and "simulated" not in study.title.lower()
@@ -46,6 +55,9 @@ class Summary:
         lines += [f"  Excluded {row.subject}: {row.reason}" for row in excluded[:_MOST]]
         if len(excluded) > _MOST:
             lines.append(f"  And {len(excluded) - _MOST:,} more: see tables/subjects.csv.")
+        if sessions:
+            kept = sum(row.status == "included" for row in sessions)
+            lines.append(f"  And {kept:,} of {counted(len(sessions), 'session')}: see tables/sessions.csv.")
         lines += [f"  {note}" for note in notes]
         for name in study.analyses if included else ():
             own = Counter(fit.status for fit in fits if fit.analysis == name and fit.subject)
@@ -54,7 +66,7 @@ class Summary:
             ]
             parts += ["subjects " + ", ".join(f"{count:,} {status}" for status, count in own.most_common())]
             lines.append(f"{name}: " + "; ".join(parts).replace("_", " ") + ".")
-        return cls(lines=lines, failure=failure(study, subjects))
+        return cls(lines=lines, failure=failure(study, subjects, sessions))
 
     @classmethod
     def read(cls, output: Path) -> Self:

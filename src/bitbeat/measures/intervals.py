@@ -13,12 +13,12 @@ _PAUSE = 2.5  # times the median interval
 
 @dataclass(frozen=True)
 class StepIntervals:
-    """One subject's intervals in order of time. Each belongs to the step in which it ends.
+    """One session's intervals in order of time. Each belongs to the step in which it ends.
 
     Attributes:
         seconds: The interval before each event, shape (events,). NaN for the first, and across a hole in the signal.
         valid: True where the interval is known and within the variable's `valid` range, shape (events,).
-        steps: The step of each event, from 0, shape (events,).
+        steps: The step of each event, from 0, shape (events,). An event outside the steps is not valid.
         n_steps: The number of steps.
     """
 
@@ -35,7 +35,7 @@ class StepIntervals:
         # A step inside an unusually long interval is a pause, which is a low rate and not a hole. To fill the
         # steps inside ordinary intervals too would repeat each value, and so invent persistence.
         pause = valid & (seconds > _PAUSE * np.nanmedian(seconds)) if valid.any() else valid
-        empty = np.setdiff1d(np.arange(steps[0], steps[-1]), steps)
+        empty = np.setdiff1d(np.arange(max(steps[0], 0), min(steps[-1], self.n_steps)), steps)
         around = np.searchsorted(steps, empty)
         mean[empty] = np.where(pause[around], seconds[around], np.nan)
         return mean

@@ -1,7 +1,7 @@
 """The interface of a reader, and the classes in which it returns a file's contents."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from pathlib import Path
@@ -20,6 +20,10 @@ from bitbeat.text.stamps import NO_DATE
 MAX_SAMPLES = 500_000_000  # of one channel in one file
 
 
+class NoRows(DataError):
+    """A table has no row of a subject or of a session. Its variables are missing, and the subject stays."""
+
+
 @dataclass(frozen=True)
 class ReadRequest:
     """The study's settings that a reader needs to open one of a source's files."""
@@ -31,6 +35,7 @@ class ReadRequest:
     by_calendar: bool = False  # steps are whole days, so times follow the local clock through its changes
     day_first: bool | None = None  # as the rows of all subjects in a long table show
     by_beat: bool = False  # steps are beats, so only the annotations of beats count
+    session: Mapping[str, str] = field(default_factory=dict)  # those of its names that the source's path lacks
 
 
 @dataclass(frozen=True)
@@ -142,6 +147,7 @@ class Reader(ABC):
     keys: ClassVar[tuple[str, ...]] = ()  # the source's keys, beside `path`, that apply to this format
     owns_sidecars: ClassVar[bool] = True  # so `bitbeat init` takes none of them for a recording of its own
     names: tuple[str, ...]
+    session_columns: Sequence[str] = ()  # those of a table that pair its rows with sessions
     is_list = False  # whether the file lists beats or breaths
 
     def __init__(self, path: Path, label: str, request: ReadRequest) -> None:
@@ -155,8 +161,16 @@ class Reader(ABC):
         """Whether the file is of this format, judged by its name or first bytes. It never raises."""
 
     @abstractmethod
-    def recording(self, subject: str) -> Recording:
-        """Return the part of the file that belongs to the subject with this id."""
+    def recording(self, subject: str, request: ReadRequest | None = None) -> Recording:
+        """Return the part of the file that belongs to the subject with this id.
+
+        A long table is opened once for all subjects, so it is given each session's own `request` here.
+        """
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether a session's part of the file may serve others too, as neither path nor columns have all names."""
+        return len(self.session_columns) < len(self.request.session)
 
     @property
     def signature(self) -> object:
@@ -172,7 +186,7 @@ class Reader(ABC):
 class Device(Reader, Recording):
     """A file of one subject, whose channels are numbers."""
 
-    def recording(self, subject: str) -> Recording:
+    def recording(self, subject: str, request: ReadRequest | None = None) -> Recording:
         return self
 
     @abstractmethod

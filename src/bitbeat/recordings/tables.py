@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.errors import DataError
-from bitbeat.recordings.recording import Clock, Reader, ReadRequest, Recording
+from bitbeat.recordings.recording import Clock, NoRows, Reader, ReadRequest, Recording
 from bitbeat.recordings.table_rows import EvenRows, EventRows, SampleRows
 from bitbeat.study.files import id_column
 from bitbeat.study.ids import nfc
+from bitbeat.study.sessions import name_columns, rows_of_session
 from bitbeat.study.sources import Source
 from bitbeat.text.names import find_name
 from bitbeat.text.numbers import column_numbers, is_missing
@@ -42,6 +43,7 @@ class TableReader(Reader):
         self.wanted = [*source.key_columns, *request.channels]
         self.file = TableFile(path, label, self.wanted, source.columns, source.sheet)
         self.names, self.is_list = self.file.layout.names, source.is_list
+        self.session_columns = name_columns(self.names, request.session)
         for name in source.key_columns:
             find_name(self.names, name, label, self.kind)
 
@@ -49,12 +51,13 @@ class TableReader(Reader):
     def recognises(cls, path: Path, source: Source) -> bool:
         return True
 
-    def recording(self, subject: str) -> Recording:
-        source = self.request.source
-        if not source.key_columns and source.sampling_rate:
-            return EvenRows(self.file, 1 / source.sampling_rate, Clock("free"))
-        if self.path.stat().st_size > _LARGE and (even := self._evenly_timed()):
-            return even
+    def recording(self, subject: str, request: ReadRequest | None = None) -> Recording:
+        request, source = request or self.request, self.request.source
+        if not self.session_columns:
+            if not source.key_columns and source.sampling_rate:
+                return EvenRows(self.file, 1 / source.sampling_rate, Clock("free"))
+            if self.path.stat().st_size > _LARGE and (even := self._evenly_timed()):
+                return even
         table = (
             self._table.where(self._lines_by_subject.get(nfc(subject), pd.Index([], int)))
             if source.subject
@@ -62,7 +65,12 @@ class TableReader(Reader):
         )
         if not len(table.frame):
             raise DataError(f"{self.label} has only empty rows. Export it again.")
-        return (EventRows if source.is_list else SampleRows)(table, replace(self.request, day_first=self._day_first))
+        if self.session_columns:
+            table = table.where(rows_of_session(table, request.session))
+            if not len(table.frame):
+                names = " and ".join(f"{name} {request.session[name]}" for name in self.session_columns)
+                raise NoRows(f"There is no row of this subject with {names} in {self.label}.")
+        return (EventRows if source.is_list else SampleRows)(table, replace(request, day_first=self._day_first))
 
     def _evenly_timed(self) -> Recording | None:
         """Return the table as evenly spaced rows if its elapsed times are so, which saves keeping them."""
@@ -85,12 +93,15 @@ class TableReader(Reader):
 
     @cached_property
     def _table(self) -> Table:
-        table, source = self.file.read(self.wanted).filled(), self.request.source
+        table, source = self.file.read([*self.wanted, *self.session_columns]).filled(), self.request.source
         if not source.time_columns:
             return table
         # A row of NA says no more than an empty one. An id is never missing, since NA may be one.
         untimed = table.where(is_missing(table.column(source.time_columns[0]).cells))
-        ids = [find_name(self.names, name, self.label, self.kind) for name in filter(None, [source.subject])]
+        ids = [
+            find_name(self.names, name, self.label, self.kind)
+            for name in filter(None, [source.subject, *self.session_columns])
+        ]
         void = np.all([is_missing(cells) for _, cells in untimed.frame.drop(columns=ids).items()], axis=0)
         return table.where(table.frame.index.drop(untimed.frame.index[void])) if void.any() else table
 

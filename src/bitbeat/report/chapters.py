@@ -7,7 +7,7 @@ from bitbeat.report.findings import findings
 from bitbeat.report.findings.finding import Finding
 from bitbeat.report.findings.sensitivity import SensitivityResults, sensitivity
 from bitbeat.report.results import Results, Section
-from bitbeat.report.roster import share_of_ones
+from bitbeat.report.roster import is_trait, share_of_ones
 from bitbeat.report.words import step_name
 from bitbeat.study.spec import Study
 from bitbeat.tables import HypothesisRow, QualityRow
@@ -26,7 +26,7 @@ class Chapter:
 def chapters(study: Study, results: Results, subject: str) -> list[Chapter]:
     """Build a chapter for each analysis that has a fit of `subject`, or of the cohort if `subject` is ""."""
     quality = results.of(QualityRow, "", subject) if subject else results.across(QualityRow, "")
-    binary = {name: variable.per_subject for name, variable in study.variables.items() if variable.is_binary}
+    binary = {name: is_trait(study, name, quality) for name, variable in study.variables.items() if variable.is_binary}
     found = []
     for place, (name, analysis) in enumerate(study.analyses.items(), 1):
         if not (section := results.section(name, analysis, subject)):

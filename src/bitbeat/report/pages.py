@@ -14,7 +14,8 @@ from bitbeat.report.provenance import Provenance
 from bitbeat.report.rendering import listing_script, render
 from bitbeat.report.results import Results
 from bitbeat.report.roster import roster
-from bitbeat.series.columns import Column
+from bitbeat.report.sessions import session_table, summary
+from bitbeat.series.columns import Column, by_variable
 from bitbeat.series.excerpts import Excerpt
 from bitbeat.study.spec import Study
 
@@ -33,7 +34,7 @@ def subject_page(
         study: The validated study file.
         results: The rows of the subject and of the cohort's fits.
         subject: The subject's row, which says whether and why the subject was excluded.
-        columns: The subject's series, one for each variable. Empty for an excluded subject.
+        columns: The subject's series, by session and variable. Empty for an excluded subject.
         excerpts: The short stretches of raw signal to draw.
         provenance: The record of the run, with only the subject's input files.
     """
@@ -44,7 +45,12 @@ def subject_page(
         "../",
         study=study,
         subject=subject,
-        columns={column.variable: column for column in columns},
+        given={
+            name: list(dict.fromkeys(summary(study, column) for column in sessions))
+            for name, sessions in by_variable(columns).items()
+            if study.is_given(name)
+        },
+        sessions=session_table(study, results.of(tables.SessionRow, "", subject.subject), columns),
         quality=results.of(tables.QualityRow, "", subject.subject),
         masked=masked,
         notes=results.of(tables.NoteRow, "", subject.subject),

@@ -27,7 +27,7 @@ from bitbeat.report.findings.assumptions import assumptions
 from bitbeat.report.findings.finding import scale_of
 from bitbeat.report.findings.sensitivity import bases, name_cases
 from bitbeat.report.results import grouped
-from bitbeat.report.roster import mark_counts
+from bitbeat.report.roster import is_trait, mark_counts
 from bitbeat.study.ids import slug
 
 PAGE_ROWS = 20
@@ -81,7 +81,7 @@ def _environment(root: str, pageless: frozenset[str]) -> Environment:
     environment.filters["url"] = lambda text: quote(text, safe="")
     environment.globals |= _by_name(
         *(assumptions, bases, forest, granger_graph, scale_of, sensitivity_figure, mark_counts, ranking_sentence),
-        *(intervals.wald_interval, intervals.covariance_types, words.step_name),
+        *(intervals.wald_interval, intervals.covariance_types, words.step_name, is_trait),
     )
     environment.globals["draw"] = _by_name(
         *(coefficients, against_cohort, residuals),

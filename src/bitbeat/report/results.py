@@ -92,6 +92,11 @@ class Results:
         rows = [row for one in self.subjects for row in self.of(kind, analysis, one.subject)]
         return self.of(kind, analysis, "") + rows if with_cohort else rows
 
+    @property
+    def sessions(self) -> list[tables.SessionRow]:
+        """Every subject's sessions. A study whose paths name none has no rows."""
+        return self.across(tables.SessionRow, "")
+
     def comparisons(self, analyses: Iterable[str], subject: str) -> dict[str, list[tables.ComparisonRow]]:
         """Group the analyses' comparison rows by response, with the best first and the unranked last."""
         rows = grouped((row for name in analyses for row in self.of(tables.ComparisonRow, name, subject)), "response")

@@ -9,7 +9,7 @@ from math import nan
 from bitbeat.errors import counted
 from bitbeat.report.results import Results
 from bitbeat.study.spec import Study
-from bitbeat.tables import FitRow, NoteRow, QualityRow, SubjectRow
+from bitbeat.tables import FitRow, NoteRow, QualityRow, SessionRow, SubjectRow
 
 WELL_OBSERVED = 0.8  # the share of steps below which a subject is marked
 _LITTLE = 0.01  # the share of a signal that may be masked without a mark
@@ -25,6 +25,7 @@ MARKS = {
 @dataclass(frozen=True)
 class RosterLine:
     subject: SubjectRow
+    sessions: int  # that are analysed; 0 in a study without sessions
     observed: float  # the least share of steps, over the variables
     masked: float  # the most seconds, over the channels
     ones: list[float]  # the share of 1s in each of `Roster.variables`
@@ -83,9 +84,16 @@ def _line(study: Study, results: Results, subject: SubjectRow, variables: list[s
         is_constant,
         bool(results.of(NoteRow, "", subject.subject)),
     )
+    sessions = sum(row.status == "included" for row in results.of(SessionRow, "", subject.subject))
     return RosterLine(
-        subject, observed, masked, ones, fits, [mark for mark, on in zip(MARKS, holds, strict=True) if on]
+        subject, sessions, observed, masked, ones, fits, [mark for mark, on in zip(MARKS, holds, strict=True) if on]
     )
+
+
+def is_trait(study: Study, variable: str, quality: Iterable[QualityRow]) -> bool:
+    """Whether a variable is from the subject table, and is not 1 in some of a subject's sessions and 0 in others."""
+    own = (row for row in quality if row.variable == variable)
+    return study.variables[variable].per_subject and all(row.ones in (None, 0, row.observed) for row in own)
 
 
 def share_of_ones(rows: Iterable[QualityRow], variable: str) -> float:

@@ -136,7 +136,11 @@ def duration(seconds: float) -> str:
 def definition(name: str, study: Study) -> str:
     """Define one of the study's variables in a phrase, such as "1 if the mean of m.rate is above 20"."""
     variable = study.variables[name]
-    value = _value(variable, study.calendar.get(name), study)
+    value = (
+        f"the session’s {study.of_session[name]}"
+        if name in study.of_session
+        else _value(variable, study.calendar.get(name), study)
+    )
     test = f"is {' or '.join(variable.one_of)}" if variable.one_of else ""
     if (threshold := variable.threshold) is not None:
         own = isinstance(threshold, Quantile) and f"the subject’s own {threshold.quantile:g} quantile"

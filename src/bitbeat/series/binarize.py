@@ -1,50 +1,109 @@
 """Turning one subject's tracks and subject-level values into the columns of a series."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import nan
 
 import numpy as np
 
 from bitbeat.arrays import Array, union
-from bitbeat.errors import DataError
+from bitbeat.errors import DataError, listing
 from bitbeat.series.beat_steps import beat_times, beat_values
 from bitbeat.series.calendar import calendar_values, hold_values
 from bitbeat.series.cautions import cautions, clock_cautions
-from bitbeat.series.columns import Column, not_counts, what_counts
-from bitbeat.series.steps import grid_of, is_valid, step_values
-from bitbeat.series.track import Ingested, Track
+from bitbeat.series.columns import Column, at_own_quantile, not_counts, what_counts
+from bitbeat.series.steps import MAX_STEPS, grid_of, is_valid, step_values
+from bitbeat.series.subject import session_notes, subject_fault
+from bitbeat.series.track import Ingested, Origin, Track
 from bitbeat.study.spec import BEATS, Stepping
+from bitbeat.study.subject_table import Value
+from bitbeat.study.subjects import SubjectValues
 from bitbeat.study.variables import Quantile, Variable
 from bitbeat.tables import QualityRow
 
 
 @dataclass(frozen=True)
 class Series:
-    """One subject's steps: a column and a row of quality for each variable, and warnings for the user."""
+    """One subject's steps: a column for each session and variable, each variable's quality, and warnings."""
 
-    times: Array  # of the steps' starts, or of the beats
-    columns: tuple[Column, ...]
+    times: Array  # of the steps' starts, or of the beats; the sessions stand end to end
+    columns: tuple[Column, ...]  # each variable's sessions stand together, in their order
     quality: tuple[QualityRow, ...]
     notes: tuple[str, ...]
+    faults: dict[str, str]  # why a session has no steps, by its id
+
+    @property
+    def steps(self) -> dict[str, int]:
+        """The number of steps in each session, by its id."""
+        return {column.session: len(column) for column in self.columns}
 
 
-def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepping: Stepping) -> Series:
+@dataclass(frozen=True)
+class _SessionSteps:
+    """One session's steps, before any quantile is known."""
+
+    origin: Origin
+    times: Array
+    columns: dict[str, Column]  # by variable, as all these are
+    unconditional: dict[str, Column]  # before `where`
+    tracks: dict[str, Track]
+
+
+class NoSeries(DataError):
+    """No session of a subject has a series. `faults` gives each one's reason, by its id."""
+
+    def __init__(self, faults: dict[str, str]) -> None:
+        super().__init__(subject_fault(faults))
+        self.faults = faults
+
+
+def binarize(sessions: Sequence[Ingested], values: SubjectValues, stepping: Stepping) -> Series:
     """Cut one subject's tracks into steps, and attach each variable's threshold.
 
+    A session is left out if it has no observed step, or a response that is no count.
+
     Args:
-        ingested: The subject's tracks, as `reading.ingest` gives them.
-        values: The subject's values from the subject table, by variable.
+        sessions: The tracks of each session, as `subject.ingest` gives them.
+        values: The values from the subject table and the sessions' names, by session id and variable.
         stepping: The study's step and variables.
 
     Raises:
-        DataError: If the subject has no observed step, or a response is no count.
+        NoSeries: If every session is left out.
     """
-    origin = ingested.origin
-    first, times, measured = _step_tracks(ingested, stepping)
+    stepped, faults = [], {}
+    for session in sessions:
+        try:
+            stepped.append(_step_session(session, values.get(session.origin.session, {}), stepping))
+        except DataError as error:
+            faults[session.origin.session] = str(error)
+    if not stepped:
+        raise NoSeries(faults)
+    if sum(len(one.times) for one in stepped) > MAX_STEPS:
+        too_long = f"The sessions have more than the limit of {MAX_STEPS:,} steps in all. Use a longer `step`."
+        raise NoSeries(faults | {one.origin.session: too_long for one in stepped})
     columns: list[Column] = []
     quality = []
-    notes = list(clock_cautions(origin, stepping))
+    notes = session_notes({one.origin.session: list(clock_cautions(one.origin, stepping)) for one in stepped})
+    for name, variable in stepping.variables.items():
+        own, tracks = at_own_quantile([one.columns[name] for one in stepped]), [one.tracks[name] for one in stepped]
+        binary = variable.is_binary or stepping.responses.get(name) == 1
+        # Steps that `where` leaves out are no fault of the data, so the cautions do not see it.
+        rows = [_quality([one.unconditional[name]], [one.tracks[name]], binary=False) for one in stepped]
+        is_found = any(track.values.any() for track in tracks)
+        found = (cautions(row, track, variable, stepping, is_found) for row, track in zip(rows, tracks, strict=True))
+        notes += session_notes({one.session: list(said) for one, said in zip(own, found, strict=True)})
+        if variable.where and not any((one.columns[variable.where].values() == 1).any() for one in stepped):
+            notes.append(f"{name} is missing at every step, because {variable.where} is never 1.")
+        columns += own
+        quality.append(_quality(own, tracks, binary))
+    times = np.concatenate([one.origin.zero + one.times for one in stepped])
+    return Series(times, tuple(columns), tuple(quality), tuple(notes), faults)
+
+
+def _step_session(ingested: Ingested, values: Mapping[str, Value], stepping: Stepping) -> _SessionSteps:
+    origin = ingested.origin
+    first, times, measured = _step_tracks(ingested, stepping)
+    steps = _SessionSteps(origin, times, {}, {}, {})
     for name, variable in stepping.variables.items():
         value, track = values.get(name), ingested.tracks.get(name, Track(channel=variable.from_[0]))
         if name in stepping.calendar:
@@ -53,11 +112,12 @@ def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepp
                 measured[name] = calendar_values(stepping.calendar[name], variable, onward, origin, stepping)
             except DataError as error:
                 measured[name], track = onward * nan, Track(channel=track.channel, fault=str(error))
-        elif variable.per_subject:
+        elif name not in measured:
             constant = np.full(len(times), value if isinstance(value, float) else nan)
             measured[name] = np.where(is_valid(constant, variable), constant, nan)
-        column = Column(
+        column = steps.unconditional[name] = Column(
             subject=origin.subject,
+            session=origin.session,
             variable=name,
             first=first,
             zero=origin.zero,
@@ -67,25 +127,17 @@ def binarize(ingested: Ingested, values: Mapping[str, float | str | None], stepp
             unit=track.unit,
             label=value if isinstance(value, str) else "",
             side="" if variable.threshold is None else "below" if variable.above is None else "above",
-            fixed=variable.threshold if isinstance(variable.threshold, float) else nan,
+            threshold=variable.threshold if isinstance(variable.threshold, float) else nan,
             quantile=variable.threshold.quantile if isinstance(variable.threshold, Quantile) else nan,
             masked=_masked_steps(track, times, stepping),
         )
-        binary = variable.is_binary or stepping.responses.get(name) == 1
-        row = _quality(column, track, binary)
-        # Steps that `where` leaves out are no fault of the data, so the cautions come first.
-        notes += cautions(row, track, variable, stepping)
         if variable.where:
-            (condition,) = (other.values() == 1 for other in columns if other.variable == variable.where)
-            column = replace(column, measured=np.where(np.repeat(condition, variable.parts), column.measured, nan))
-            row = _quality(column, track, binary)
-            if not condition.any():
-                notes.append(f"{name} is missing at every step, because {variable.where} is never 1.")
+            condition = np.repeat(steps.columns[variable.where].values() == 1, variable.parts)
+            column = replace(column, measured=np.where(condition, column.measured, nan))
         if name in stepping.responses:
             _check_response(column, track, stepping.responses[name])
-        columns.append(column)
-        quality.append(row)
-    return Series(origin.zero + times, tuple(columns), tuple(quality), tuple(notes))
+        steps.columns[name], steps.tracks[name] = column, track
+    return steps
 
 
 def _step_tracks(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, dict[str, Array]]:
@@ -105,9 +157,12 @@ def _step_tracks(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, di
     if stepping.length is None:
         times = beat_times(ingested.tracks[BEATS])
         return 0, times, {name: beat_values(tracks[name], one, times, coverage(one)) for name, one in variables.items()}
-    # A diary of a month must not stretch one night's recording into a month of steps.
+    # A diary or a watch's month must not stretch one night's recording into a month of steps.
     filled = [name for name, track in tracks.items() if len(track.times)]
-    leading = [name for name in filled if not variables[name].hold] or filled
+    own = [name for name in filled if not tracks[name].shared]
+    if filled and not own and (faults := [one.fault for one in tracks.values() if one.fault and not one.shared]):
+        raise DataError(" ".join(dict.fromkeys(faults)))
+    leading = [name for name in own if not variables[name].hold] or own or filled
     observed = np.empty(0, dtype=np.int64)
     if leading:
         grid = grid_of((tracks[name] for name in leading), stepping.length, stepping.in_seconds)
@@ -149,18 +204,20 @@ def _check_response(column: Column, track: Track, trials: int) -> None:
         )
 
 
-def _quality(column: Column, track: Track, binary: bool) -> QualityRow:
-    values = column.values()
+def _quality(columns: Sequence[Column], tracks: Sequence[Track], binary: bool) -> QualityRow:
+    """Sum up one variable over some sessions, each of which has a column and a track."""
+    searched = [track for track in tracks if track.waveform]
+    seen = (np.isfinite(one.measured).reshape(-1, one.parts).all(axis=1) | bool(one.label) for one in columns)
     return QualityRow(
-        subject=column.subject,
-        variable=column.variable,
-        channel=track.channel,
-        file=track.file,
-        events=len(track.times) if track.event else None,
-        waveform=track.waveform,
-        masked=float(np.diff(union(track.masked.reshape(-1, 2))).sum()) if track.waveform else nan,
-        steps=len(values),
-        observed=len(values) if column.label else int(np.isfinite(values).sum()),
-        ones=int(np.nansum(values)) if binary else None,
-        threshold=column.threshold(),
+        subject=columns[0].subject,
+        variable=columns[0].variable,
+        channel=next((track.channel for track in tracks if track.channel), ""),
+        file=listing(dict.fromkeys(track.file for track in tracks if track.file), 3),
+        events=sum(len(track.times) for track in tracks) if any(track.event for track in tracks) else None,
+        waveform=" and ".join(dict.fromkeys(kind for track in searched for kind in track.waveform.split(" and "))),
+        masked=sum(float(np.diff(union(one.masked.reshape(-1, 2))).sum()) for one in searched) if searched else nan,
+        steps=sum(map(len, columns)),
+        observed=sum(int(one.sum()) for one in seen),
+        ones=sum(int(np.nansum(one.values())) for one in columns) if binary else None,
+        threshold=columns[0].threshold,
     )

@@ -18,8 +18,13 @@ _ZEROS = 10  # samples in a row that look like a monitor's way of saying "unknow
 _CODES = (-9999, -999, -99, -1, 255, 999, 9999, 65535)  # other ways of saying it
 
 
-def cautions(quality: QualityRow, track: Track, variable: Variable, stepping: Stepping) -> Iterator[str]:
-    """Yield a warning for each sign that one subject's variable is wrongly defined or poorly observed."""
+def cautions(
+    quality: QualityRow, track: Track, variable: Variable, stepping: Stepping, is_found: bool
+) -> Iterator[str]:
+    """Yield a warning for each sign that a variable is wrongly defined, or poorly observed in one session.
+
+    `is_found` says that a label of `one_of` occurs in some session of the subject.
+    """
     name = quality.variable
     if not quality.observed:
         cause = "It has no valid value in the subject table." if variable.per_subject else track.fault
@@ -39,7 +44,7 @@ def cautions(quality: QualityRow, track: Track, variable: Variable, stepping: St
         yield from _sparse_samples(quality, track, variable, stepping.in_seconds, length)
     if track.channel.lower().endswith(".note") and any(label.startswith("(") for label in variable.one_of or ()):
         yield f"{track.channel} marks only where a rhythm starts. For the whole of it, use the column `rhythm`."
-    if variable.one_of and len(track.values) and not track.values.any():
+    if variable.one_of and len(track.values) and not is_found:
         has = f" It has: {listing(track.labels)}.{suggestion(variable.one_of[0], track.labels)}" if track.labels else ""
         yield f"{track.channel} is never {' or '.join(variable.one_of)}.{has}"
     elif not track.at_beats:  # A and a are two kinds of beat

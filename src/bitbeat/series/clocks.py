@@ -1,4 +1,4 @@
-"""Putting a subject's files on one time axis."""
+"""Putting a session's files on one time axis."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -24,11 +24,12 @@ class FileSpan:
     clock: Clock
     start: float
     end: float
+    leads: bool = True  # whether it may set the origin, which a file that other sessions share does not
 
 
 @dataclass(frozen=True)
 class Alignment:
-    """The place of each of a subject's files on one time axis, and notes on any place that was guessed."""
+    """The place of each of a session's files on one time axis, and notes on any place that was guessed."""
 
     offsets: dict[FileSpan, float]  # what to add to each file's times, to count them from the origin
     origin: Origin
@@ -36,7 +37,7 @@ class Alignment:
 
 
 def align(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
-    """Find the origin of a subject's steps, and each file's offset from it. Raises DataError if that is impossible."""
+    """Find the origin of a session's steps, and each file's offset from it. Raises DataError if that is impossible."""
     by_source = _by_source(files)
     dated_runs = {file.run for file in files if file.clock.start and file.clock.dated}
     several = (own for own in by_source.values() if len(own) > 1 and not _have_known_starts(own))
@@ -94,8 +95,9 @@ def _align_in_sequence(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
 
 def _align_by_clocks(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
     """Place the files by their own clocks. A file without a start begins with one that has a start."""
+    leading = [file for file in files if file.leads] or files
     if not inputs.in_seconds:
-        zero = min(file.clock.first for file in files)
+        zero = min(file.clock.first for file in leading)
         return Alignment(dict.fromkeys(files, -zero), Origin(zero=zero))
     starts = _starts(files)
     startless = [file for file in files if file not in starts]
@@ -103,6 +105,11 @@ def _align_by_clocks(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
         if inputs.origin == "midnight":
             raise DataError(f"The start time of {_labels(files)} is unknown. Remove `origin: midnight`.")
         return _align_without_starts(files)
+    if not (leading := [file for file in leading if file in starts]):
+        raise DataError(
+            f"{_labels(startless[:1])} does not say when it starts, so cannot be aligned with {_labels(list(starts))}. "
+            "Give both dates and times, or both seconds from the recording's start."
+        )
 
     def since(moment: datetime, origin: datetime) -> float:
         # Python subtracts two times of one zone by the wall clock, which is wrong across a clock change.
@@ -111,13 +118,13 @@ def _align_by_clocks(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
         return (moment.replace(tzinfo=None) - origin.replace(tzinfo=None)).total_seconds()
 
     reference = next(iter(starts.values()))
-    origin = min(starts.values(), key=lambda start: since(start, reference))
+    origin = min((starts[file] for file in leading), key=lambda start: since(start, reference))
     if inputs.origin == "start":
-        origin = starts[min(starts, key=lambda file: (*_reliability(file), since(starts[file], reference)))]
+        origin = starts[min(leading, key=lambda file: (*_reliability(file), since(starts[file], reference)))]
     elif inputs.origin == "midnight" or any(file.clock.kind == "stamped" for file in files):
         origin = datetime.combine(origin.date(), time(), origin.tzinfo)
     offsets = {file: since(start, origin) for file, start in starts.items()}
-    ranked, notes = sorted(starts, key=lambda one: (*_reliability(one), offsets[one])), []
+    ranked, notes = sorted(leading, key=lambda one: (*_reliability(one), offsets[one])), []
     # Elapsed times that run on from file to file have one zero.
     running_on = {source for source, own in _by_source(startless).items() if len(own) > 1 and _have_known_starts(own)}
     for file in startless:

@@ -15,11 +15,12 @@ Rule = Literal["middle", "mask", "unusable"]
 class Excerpt(Row):
     """A stretch of one channel with its events and masks.
 
-    Times count from the subject's origin. Spans are start, stop, start, stop, ...
+    Times count from the session's origin. Spans are start, stop, start, stop, ...
     """
 
     table = "excerpts"
     subject: str = ""
+    session: str = ""
     channel: str = ""
     file: str = ""
     files: int = 1  # of which this is one

@@ -1,4 +1,8 @@
-"""Turning a user's DataFrame into one table of consecutive steps for each subject."""
+"""Turning a user's DataFrame into one table of consecutive steps for each session."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +13,7 @@ from bitbeat.errors import DataError, no_such
 from bitbeat.series.columns import FOR_COUNTS, not_counts, what_counts
 from bitbeat.series.steps import MAX_STEPS, step_of
 from bitbeat.study.ids import natural
+from bitbeat.tables import SESSION_SEPARATOR
 from bitbeat.text.units import DAY, parse_step
 
 
@@ -18,8 +23,11 @@ def split_frame(
     subject: str | None,
     time: str | None,
     step: str | float | None,
-) -> dict[str, pd.DataFrame]:
-    """Return each subject's table of the analysis's variables, indexed by step. A step without a row is missing.
+    session: str | Sequence[str] | None = None,
+) -> dict[str, dict[str, pd.DataFrame]]:
+    """Return a table of the analysis's variables for each subject and session, indexed by step.
+
+    A step without a row is missing. Sessions are by their first timestamp, or else by name.
 
     Args:
         data: A row for each subject and step.
@@ -27,6 +35,7 @@ def split_frame(
         subject: The column of ids, or None for one subject.
         time: The column of times, or None for the index.
         step: A duration such as "1h", or a number in the time's own unit. The default is 1.
+        session: The columns that tell sessions apart. Without any, a subject has one session, whose id is empty.
 
     Raises:
         DataError: If a column is absent or unfit, or two rows fall in one step.
@@ -39,20 +48,41 @@ def split_frame(
     table = pd.DataFrame({name: _values(data, name, trials) for name, trials in highest.items()})
     times = (_column(data, time) if time else data.index.to_series()).reset_index(drop=True)
     ids = _column(data, subject).reset_index(drop=True) if subject else pd.Series("", table.index)
-    for key, column in {"time": times, "subject": ids}.items():
+    names = [session] if isinstance(session, str) else list(session or ())
+    parts = [_column(data, name).reset_index(drop=True) for name in names]
+    for argument, column in [("time", times), ("subject", ids), *(("session", part) for part in parts)]:
         if column.isna().any():
             row = data.index[int(np.argmax(column.isna()))]
-            raise DataError(f"{key}: it is missing at row {row}. Fill it in, or drop the row.")
-    series = {}
-    for name, own in times.groupby(ids.astype(str)):
-        if not time and not (own.is_monotonic_increasing and own.is_unique):
+            raise DataError(f"{argument}: it is missing at row {row}. Fill it in, or drop the row.")
+    series: dict[str, list[tuple[Any, str, pd.DataFrame]]] = defaultdict(list)
+    for key, own in times.to_frame("time").groupby([ids.astype(str), *parts], observed=True):
+        name, session_id, own_times = str(key[0]), SESSION_SEPARATOR.join(map(str, key[1:])), own["time"]
+        if not time and not (own_times.is_monotonic_increasing and own_times.is_unique):
             raise DataError("time: the index does not rise, so it cannot be the time. Name the time column.")
-        steps = _steps(own, step)
+        steps = _steps(own_times, step)
         if (again := pd.Series(steps).duplicated().to_numpy()).any():
             whose = f" of subject {name}" if subject else ". If they are of two subjects, give `subject`"
-            raise DataError(f"time: two rows fall in the step at {own[again].iloc[0]}{whose}. Keep one for a step.")
-        series[str(name)] = table.loc[own.index].set_axis(steps).reindex(range(steps.min(), steps.max() + 1))
-    return {name: series[name] for name in sorted(series, key=natural)}
+            whose += f", in session {session_id}" if subject and names else ""
+            remedy = "Keep one for a step" + ("." if names else ", or name the column of recordings in `session`.")
+            raise DataError(f"time: two rows fall in the step at {own_times[again].iloc[0]}{whose}. {remedy}")
+        # Numbers may count from each session's start, so only timestamps tell the sessions' order.
+        rank = (
+            own_times.min() if times.dtype.kind == "M" else 0,
+            [_rank(*pair) for pair in zip(parts, key[1:], strict=True)],
+        )
+        filled = table.loc[own.index].set_axis(steps).reindex(range(steps.min(), steps.max() + 1))
+        series[name].append((rank, session_id, filled))
+    return {
+        name: {session_id: one for _, session_id, one in sorted(series[name], key=lambda entry: entry[0])}
+        for name in sorted(series, key=natural)
+    }
+
+
+def _rank(column: pd.Series, value: Any) -> Any:
+    """Return a sort key for a value of a column of sessions: by its categories if they are ordered, or else natural."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+        return column.cat.categories.get_loc(value)
+    return natural(str(value))
 
 
 def cluster_labels(data: pd.DataFrame, subject: str | None, cluster: str) -> dict[str, str]:

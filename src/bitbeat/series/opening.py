@@ -1,4 +1,4 @@
-"""Opening a subject's files, and finding the one that holds a channel."""
+"""Opening a session's files, and finding the one that holds a channel."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -7,18 +7,14 @@ from functools import cache
 from pathlib import Path
 
 from bitbeat.errors import DataError, listing
-from bitbeat.recordings.recording import Reader, ReadRequest
+from bitbeat.recordings.recording import NoRows, Reader, ReadRequest
 from bitbeat.recordings.registry import reader_for
 from bitbeat.recordings.tables import TableReader
-from bitbeat.study.files import SourceFiles
-from bitbeat.study.sources import PLACEHOLDER
+from bitbeat.study.sessions import Session
+from bitbeat.study.sources import PLACEHOLDER, SESSION_NAME, Source
 from bitbeat.study.spec import BEATS, Inputs
 from bitbeat.study.variables import Reading
 from bitbeat.text.names import fold, has_name, no_such_name
-
-
-class NoRows(DataError):
-    """A table that the cohort shares has no row of a subject. Its variables are missing, and the subject stays."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +31,7 @@ class ChannelFiles:
         return f"{self.source}.{self.name}".removesuffix(".")
 
 
-def input_names(inputs: Inputs, folder: Path, files: Mapping[str, Mapping[str, SourceFiles]]) -> dict[str, list[str]]:
+def input_names(inputs: Inputs, folder: Path, subjects: Mapping[str, Sequence[Session]]) -> dict[str, list[str]]:
     """Return each subject's raw files and their sidecars, as paths relative to `folder`."""
 
     @cache  # a long table is every subject's
@@ -45,43 +41,58 @@ def input_names(inputs: Inputs, folder: Path, files: Mapping[str, Mapping[str, S
         others = (os.path.normpath(Path(label).parent / os.path.relpath(other, path.parent)) for other in sidecars)
         return [Path(name).as_posix() for name in (label, *others)]
 
-    return {
-        subject: [name for key in inputs.sources for label in own.get(key, ()) for name in with_sidecars(key, label)]
-        for subject, own in files.items()
-    }
+    def names(sessions: Sequence[Session]) -> list[str]:
+        files = ((key, label) for key in inputs.sources for one in sessions for label in one.files.get(key, ()))
+        return list(dict.fromkeys(name for file in files for name in with_sidecars(*file)))
+
+    return {subject: names(sessions) for subject, sessions in subjects.items()}
 
 
 class Files:
-    """A study's raw files. Each is opened once for a subject, and a long table once for all.
+    """A study's raw files. Each is opened once for a session, and a long table once for all.
 
     Args:
         inputs: The study's sources and readings.
         folder: The data folder, which the files' paths are relative to.
-        files: The paths by subject and then by source, as in `Subject.files`.
     """
 
-    def __init__(self, inputs: Inputs, folder: Path, files: Mapping[str, Mapping[str, SourceFiles]]) -> None:
-        self.inputs, self.folder, self.files = inputs, folder, files
+    def __init__(self, inputs: Inputs, folder: Path) -> None:
+        self.inputs, self.folder = inputs, folder
         self._readers: dict[str, dict[str, Reader]] = {source: {} for source in inputs.sources}
 
-    def readers(self, source: str, subject: str) -> list[Reader]:
-        """Return a reader for each of the subject's files of one source."""
-        labels, opened = self.files[subject].get(source, {}), self._readers[source]
+    def readers(self, source: str, session: Session) -> list[Reader]:
+        """Return a reader for each of a session's files of one source."""
+        labels, opened = session.files.get(source, {}), self._readers[source]
+        request = self.request(source, session)
         if not self.inputs.sources[source].subject:
-            opened = self._readers[source] = {label: opened[label] for label in labels if label in opened}
+            kept = {label: one for label, one in opened.items() if label in labels and one.request == request}
+            opened = self._readers[source] = kept
         for label in labels:
             if label not in opened:
-                opened[label] = self._open(source, label)
+                opened[label] = self._open(label, request)
         return [opened[label] for label in labels]
 
-    def holder(self, channels: Sequence[tuple[str, str]], subject: str, event: str = "") -> ChannelFiles:
-        """Find the first of `channels`, each a (source, name), that the subject has. Raises DataError if none.
+    def request(self, source: str, session: Session) -> ReadRequest:
+        """Return the settings with which a session's files of one source are read."""
+        inputs, spec = self.inputs, self.inputs.sources[source]
+        return ReadRequest(
+            spec,
+            inputs.channels_of(source),
+            inputs.timezone,
+            inputs.in_seconds,
+            inputs.by_calendar,
+            by_beat=BEATS in inputs.readings,
+            session={name: text for name, text in session.names.items() if name not in spec.session_names},
+        )
+
+    def holder(self, channels: Sequence[tuple[str, str]], session: Session, event: str = "") -> ChannelFiles:
+        """Find the first of `channels`, each a (source, name), that the session has. Raises DataError if none.
 
         With an `event`, "beat" or "breath", a list of such events serves whichever of its columns is named.
         """
         faults, error = [], DataError
         for source, name in channels:
-            spec, readers = self.inputs.sources[source], self.readers(source, subject)
+            spec, readers = self.inputs.sources[source], self.readers(source, session)
             listed = bool(event and readers) and all(reader.is_list for reader in readers)
             having = [one for one in readers if (has_name(one.names, name) if name else listed)]
             if having and listed and name and spec.is_list and not has_name(spec.key_columns, name):
@@ -100,28 +111,30 @@ class Files:
                     f"{listing(readers[0].names, 25)}. If it is a list, give the source `events` or `intervals`."
                 )
             elif spec.subject:
-                faults.append(f"There is no row of this subject in {spec.path}.")
+                faults.append(f"There is no row of this subject in {_expected_path(spec, session)}.")
                 error = NoRows
             else:
-                faults.append(f"{spec.path.replace(PLACEHOLDER, subject)} does not exist. Add it, or check `path`.")
+                faults.append(f"{_expected_path(spec, session)} does not exist. Add it, or check `path`.")
         raise error(" ".join(dict.fromkeys(faults)))
 
-    def second_lead(self, reading: Reading, first: ChannelFiles, subject: str) -> ChannelFiles:
+    def second_lead(self, reading: Reading, first: ChannelFiles, session: Session) -> ChannelFiles:
         """Find the first alternative of `second_lead` that is in the source of the `first` lead, and is not it."""
         beside = [(source, name) for source, name in reading.second_channels if source == first.source]
         if not (others := [(source, name) for source, name in beside if fold(name) != fold(first.name)]):
             assert reading.shape_measure, "no other reading has a second lead"
             shape = reading.shape_measure.shape.capitalize()
             raise DataError(f"{shape} needs another lead in the file of {first.channel}. Name one in `second_lead`.")
-        return self.holder(others, subject)
+        return self.holder(others, session)
 
-    def _open(self, source: str, label: str) -> Reader:
-        inputs, spec, path = self.inputs, self.inputs.sources[source], self.folder / label
-        by_beat = BEATS in inputs.readings
-        request = ReadRequest(
-            spec, inputs.channels_of(source), inputs.timezone, inputs.in_seconds, inputs.by_calendar, by_beat=by_beat
-        )
-        reader = reader_for(path, spec)(path, label, request)
-        if not inputs.in_seconds and not isinstance(reader, TableReader):
+    def _open(self, label: str, request: ReadRequest) -> Reader:
+        path = self.folder / label
+        reader = reader_for(path, request.source)(path, label, request)
+        if not request.in_seconds and not isinstance(reader, TableReader):
             raise DataError(f"{label} counts in seconds, so `step` needs a unit. Add one, as in 30s.")
         return reader
+
+
+def _expected_path(source: Source, session: Session) -> str:
+    """Return the path that a session's file of this source would have."""
+    path = source.path.replace(PLACEHOLDER, session.subject)
+    return SESSION_NAME.sub(lambda place: session.names.get(place[1], place[0]), path)

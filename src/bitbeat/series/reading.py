@@ -1,4 +1,4 @@
-"""Reading what a study's variables need from one subject's files."""
+"""Reading what a study's variables need from the files of one session."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError, listing
 from bitbeat.measures import ShapeMeasure
-from bitbeat.recordings.recording import Channel, Reader, Recording
+from bitbeat.recordings.recording import Channel, NoRows, Reader, Recording
 from bitbeat.series.clocks import FileSpan, align
 from bitbeat.series.excerpt_rules import (
     Candidate,
@@ -22,9 +22,10 @@ from bitbeat.series.excerpt_rules import (
 from bitbeat.series.excerpts import Excerpt
 from bitbeat.series.joining import join
 from bitbeat.series.listed import listed_track
-from bitbeat.series.opening import ChannelFiles, Files, NoRows
+from bitbeat.series.opening import ChannelFiles, Files
 from bitbeat.series.shapes import beat_shapes
-from bitbeat.series.track import Ingested, Track
+from bitbeat.series.track import Ingested, Track, span_of
+from bitbeat.study.sessions import Session
 from bitbeat.study.spec import BEATS
 from bitbeat.study.variables import Reading
 
@@ -38,24 +39,21 @@ class _TrackKey(NamedTuple):
     one_of: tuple[str, ...] | None = None
 
 
-def ingest(files: Files, subject: str) -> Ingested:
-    """Read one subject's files into a track for each variable, on one time axis.
+def read_session(files: Files, session: Session) -> Ingested:
+    """Read one session's files into a track for each variable, on one time axis.
 
-    Args:
-        files: The study's raw files.
-        subject: The subject's id.
-
-    Raises:
-        DataError: If the subject must be excluded.
+    Raises DataError if the session must be excluded.
     """
-    return _Ingestion(files, subject).run()
+    if session.fault:
+        raise DataError(session.fault)
+    return _Ingestion(files, session).run()
 
 
 class _Ingestion:
-    """The state of reading one subject, so that variables share what they have in common."""
+    """The state of reading one session, so that variables share what they have in common."""
 
-    def __init__(self, files: Files, subject: str) -> None:
-        self.files, self.inputs, self.subject = files, files.inputs, subject
+    def __init__(self, files: Files, session: Session) -> None:
+        self.files, self.inputs, self.session = files, files.inputs, session
         self.recordings: dict[Reader, Recording] = {}
         self.parts: dict[_TrackKey, dict[Reader, Track]] = {}  # each by its own file's clock
         self.offsets: dict[Reader, float] = {}
@@ -78,12 +76,18 @@ class _Ingestion:
         axis = align(list(timed.values()), self.inputs)
         self.offsets = {reader: axis.offsets[file] for reader, file in timed.items()}
         joined = {key: self._joined(key) for key in self.parts}
+        span = span_of(joined.values())
+        joined |= {key: one.events_between(*span) for key, one in joined.items() if one.shared and one.event}
         for name, keys in needs.items():
             measure = self.inputs.readings[name].shape_measure
             tracks[name] = self._shape_track(measure, keys, joined, tracks[BEATS]) if measure else joined[keys[0]]
+        subject, session = self.session.subject, self.session.id
         return Ingested(
-            {name: replace(tracks[name], subject=self.subject, variable=name) for name in self.inputs.readings},
-            replace(axis.origin, subject=self.subject),
+            {
+                name: replace(tracks[name], subject=subject, session=session, variable=name)
+                for name in self.inputs.readings
+            },
+            replace(axis.origin, subject=subject, session=session),
             (*axis.notes, *self._notes_on_empty_files()),
             tuple(
                 replace(with_steps(one, tracks[BEATS]) if BEATS in tracks else one, zero=axis.origin.zero)
@@ -93,21 +97,30 @@ class _Ingestion:
 
     def _track_keys(self, reading: Reading) -> tuple[_TrackKey, ...]:
         """Return the key of the reading's track; or for a shape, the keys of its two leads."""
-        first = self.files.holder(reading.channels, self.subject, reading.event)
+        first = self._opened(self.files.holder(reading.channels, self.session, reading.event))
         if not reading.second_lead:
             return (_TrackKey(first, reading.event, reading.waveform, reading.one_of),)
         # Each lead is searched for beats only to learn where it is usable.
-        return _TrackKey(first, "beat", "ecg"), _TrackKey(
-            self.files.second_lead(reading, first, self.subject), "beat", "ecg"
-        )
+        second = self._opened(self.files.second_lead(reading, first, self.session))
+        return _TrackKey(first, "beat", "ecg"), _TrackKey(second, "beat", "ecg")
+
+    def _opened(self, holder: ChannelFiles) -> ChannelFiles:
+        """Open the session's part of each file, and return the files that have one. Raises NoRows if none has."""
+        request, faults = self.files.request(holder.source, self.session), []
+        for reader in (reader for reader in holder.readers if reader not in self.recordings):
+            try:
+                self.recordings[reader] = reader.recording(self.session.subject, request)
+            except NoRows as error:
+                faults.append(error)
+        if len(faults) == len(holder.readers):
+            raise faults[0]
+        return replace(holder, readers=tuple(reader for reader in holder.readers if reader in self.recordings))
 
     def _read(self, key: _TrackKey, first_lead: _TrackKey) -> dict[Reader, Track]:
         """Return a key's track in each of the files that hold its channel, on the file's own clock."""
         holder, event, _, one_of = key
         tracks = {}
         for reader in holder.readers:
-            if reader not in self.recordings:
-                self.recordings[reader] = reader.recording(self.subject)
             recording, place = self.recordings[reader], f"{holder.name} in {reader.label}"
             if not event:
                 track = _sample_track(recording.channel(holder.name, one_of), place)
@@ -115,7 +128,10 @@ class _Ingestion:
                 track = listed_track(recording.listed(), event, self.inputs.infants, reader.label)
             else:
                 track = self._detected(key, first_lead, reader, place)
-            tracks[reader] = replace(track, channel=holder.channel, file=reader.label)
+            dated = bool(recording.clock.start and recording.clock.dated)
+            tracks[reader] = replace(
+                track, channel=holder.channel, file=reader.label, dated=dated, shared=reader.is_shared
+            )
         return tracks
 
     def _detected(self, key: _TrackKey, first_lead: _TrackKey, reader: Reader, place: str) -> Track:
@@ -152,7 +168,8 @@ class _Ingestion:
                 )
             for one in found:
                 kind = "lead" if is_lead else one.kind
-                yield replace(one, subject=self.subject, channel=holder.channel, variables=tuple(names), kind=kind)
+                one = replace(one, subject=self.session.subject, session=self.session.id)
+                yield replace(one, channel=holder.channel, variables=tuple(names), kind=kind)
 
     def _file_spans(self) -> dict[Reader, FileSpan]:
         timed = {}
@@ -162,9 +179,9 @@ class _Ingestion:
             source, clock = found[0][0], recording.clock
             if clock.kind == "elapsed":
                 times += [clock.first, clock.last]
-            run = self.files.files[self.subject][source][reader.label]
+            run = self.session.files[source][reader.label]
             extent = min(times, default=0.0), max(times, default=0.0)
-            timed[reader] = FileSpan(source, reader.label, run, recording.clock, *extent)
+            timed[reader] = FileSpan(source, reader.label, run, recording.clock, *extent, leads=not reader.is_shared)
         return timed
 
     def _joined(self, key: _TrackKey) -> Track:

@@ -31,6 +31,10 @@ class StepGrid:
         """The steps' boundaries as times from the origin, shape (count + 1,)."""
         return (self.first + np.arange(self.count + 1)) * self.length
 
+    def holds(self, positions: Index) -> Mask:
+        """Mark the positions, counted from `first`, that lie on the grid. A track that is shared may reach beyond."""
+        return (positions >= 0) & (positions < self.count)
+
     def in_parts(self, parts: int) -> "StepGrid":
         """Return the grid with each step cut into `parts` equal ones."""
         if self.count * parts > MAX_PARTS:
@@ -105,10 +109,14 @@ def step_values(track: Track, variable: Variable, grid: StepGrid, min_coverage: 
 def _sample_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[Array, Array]:
     """Return each step's summary of the samples, and the seconds of the step that they cover."""
     steps, valid = step_of(track.times, track.interval, grid.length) - grid.first, is_valid(track.values, variable)
+    inside = grid.holds(steps)
+    valid &= inside
     values = summarised(track.values[valid], steps[valid], variable, grid.count)
     count = np.bincount(steps[valid], minlength=grid.count)
     if track.at_beats:
-        return values, _time_inside(track.usable, grid) * count / np.bincount(steps, minlength=grid.count).clip(1)
+        return values, _time_inside(track.usable, grid) * count / np.bincount(steps[inside], minlength=grid.count).clip(
+            1
+        )
     if len(track.covers):
         return values, np.bincount(steps[valid], track.covers[valid], grid.count) + 0.01 * track.interval
     # The hundredth of a sample allows for an interval that was estimated from rounded times.
@@ -141,7 +149,7 @@ def _interval_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[
     measure, seconds = variable.interval_measure, track.intervals()
     assert measure, "only a measure of intervals has a track of events"
     steps, valid = step_of(track.times, track.interval, grid.length) - grid.first, is_valid_interval(seconds, variable)
-    values = measure.of_steps(StepIntervals(seconds, valid, steps, grid.count))
+    values = measure.of_steps(StepIntervals(seconds, valid & grid.holds(steps), steps, grid.count))
     if not measure.of_interval:
         values = np.where(is_valid(values, variable), values, np.nan)
     refused = np.flatnonzero(np.isfinite(seconds) & ~valid)

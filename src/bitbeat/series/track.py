@@ -1,6 +1,8 @@
-"""What the ingest stage keeps of a subject's files."""
+"""What the ingest stage keeps of a session's files."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from math import nan
 
 import numpy as np
@@ -16,6 +18,7 @@ class Track(Row):
 
     table = "tracks"
     subject: str = ""
+    session: str = ""  # its id
     variable: str = ""
     channel: str = ""  # as in `from`
     file: str = ""
@@ -23,6 +26,8 @@ class Track(Row):
     end: float = nan
     times: Array = field(default_factory=nothing)
     fault: str = ""  # why the track is empty, if it is
+    dated: bool = False  # its files give their dates
+    shared: bool = False  # its files may serve other sessions too, so it does not lengthen this one
 
     values: Array = field(default_factory=nothing)  # of samples
     interval: float = nan  # the usual time between them
@@ -43,6 +48,18 @@ class Track(Row):
         moments = ("start", "end", "times", "stops", "usable", "masked")
         return replace(self, **{name: getattr(self, name) + offset for name in moments}) if offset else self
 
+    def events_between(self, start: float, stop: float) -> "Track":
+        """Return a track of events with only the events, the usable signal and the masks from `start` to `stop`."""
+        masked = self.masked.reshape(-1, 2).clip(start, stop)
+        inside = masked[:, 1] > masked[:, 0]
+        return replace(
+            self,
+            times=self.times[(start <= self.times) & (self.times <= stop)],
+            usable=self.usable.clip(start, stop),
+            masked=masked[inside].ravel(),
+            reasons=tuple(compress(self.reasons, inside)),
+        )
+
     def intervals(self) -> Array:
         """Return the seconds since the event before, shape (events,). NaN for the first, and across a hole."""
         stretch = np.searchsorted(self.usable, self.times, side="right")
@@ -51,10 +68,11 @@ class Track(Row):
 
 @dataclass(frozen=True, kw_only=True)
 class Origin(Row):
-    """The moment that a subject's times count from, and how well it is known."""
+    """The moment that a session's times count from, and how well it is known."""
 
     table = "origins"
     subject: str = ""
+    session: str = ""
     zero: float = 0.0  # in the time column's own unit, for a numeric step
     moment: str = ""  # in ISO 8601, where it is known
     dated: bool = False  # otherwise `moment` holds only a time of day
@@ -70,9 +88,21 @@ class Origin(Row):
 
 @dataclass(frozen=True)
 class Ingested:
-    """Everything that was read of one subject."""
+    """Everything that was read of one session."""
 
     tracks: dict[str, Track]  # by variable; their times count from the origin
     origin: Origin
     notes: tuple[str, ...] = ()
     excerpts: tuple[Excerpt, ...] = ()
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and the last time of what was read from the session's own files."""
+        return span_of(self.tracks.values())
+
+
+def span_of(tracks: Collection[Track]) -> tuple[float, float]:
+    """Return the first and the last time of those of a session's tracks that set its length. NaN if all are empty."""
+    filled = [track for track in tracks if track.end >= track.start]
+    own = [track for track in filled if not track.shared] or filled
+    return min((track.start for track in own), default=nan), max((track.end for track in own), default=nan)

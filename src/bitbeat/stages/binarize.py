@@ -4,20 +4,21 @@ import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from itertools import groupby
 
+import numpy as np
 import pandas as pd
 
-from bitbeat.errors import DataError
 from bitbeat.jobs.folder import events_file, series_file
 from bitbeat.jobs.specs import BinarizeJob
 from bitbeat.jobs.storage import JobOutput, Store
-from bitbeat.series.binarize import Series, binarize
+from bitbeat.series.binarize import NoSeries, Series, binarize
 from bitbeat.series.columns import as_frame
 from bitbeat.series.track import Track
-from bitbeat.stages.csv_files import csv_bytes
+from bitbeat.stages.csv_files import csv_bytes, name_columns
 from bitbeat.study.spec import Stepping
-from bitbeat.study.subjects import Value
-from bitbeat.tables import MaskedRow, NoteRow, SubjectRow
+from bitbeat.study.subjects import SubjectValues
+from bitbeat.tables import MaskedRow, NoteRow, SessionRow, SubjectRow
 
 log = logging.getLogger(__name__)
 _DIGITS = 15
@@ -25,60 +26,86 @@ _DIGITS = 15
 
 def run(job: BinarizeJob, store: Store, output: JobOutput) -> None:
     subjects = {row.subject: row for row in store.rows(SubjectRow)}
+    sessions = {(row.subject, row.session_id): row for row in store.rows(SessionRow)}
     output.add(store.rows(NoteRow))
     for subject, tracks, series in each_series(store, job.values, job.stepping):
-        if any(track.event for track in tracks.values()):
-            output.publish(events_file(subject), csv_bytes(_events(tracks.values()), _DIGITS))
-        output.add(_masked(tracks.values()))
-        if isinstance(series, DataError):
+        if any(track.event for track in tracks):
+            output.publish(events_file(subject), csv_bytes(_events(tracks), _DIGITS))
+        output.add(_masked(tracks))
+        for session in filter(None, series.faults):
+            reason = series.faults[session]
+            sessions[subject, session] = replace(
+                sessions[subject, session], status="excluded", reason=reason, origin=""
+            )
+        if isinstance(series, NoSeries):
             subjects[subject] = SubjectRow(subject=subject, status="excluded", reason=str(series))
             continue
-        output.add(
-            [
-                *series.columns,
-                *series.quality,
-                *(NoteRow(subject=subject, note=note) for note in series.notes),
-            ]
-        )
-        frame = as_frame(series.columns).reset_index()
-        frame.insert(1, "time", series.times if job.stepping.length else series.times.round(6))
-        output.publish(series_file(subject), csv_bytes(frame, _DIGITS))
-        subjects[subject] = replace(subjects[subject], steps=len(frame))
-    output.add(subjects.values())
+        output.add([*series.columns, *series.quality, *(NoteRow(subject=subject, note=note) for note in series.notes)])
+        output.publish(series_file(subject), csv_bytes(_series_frame(series, job), _DIGITS))
+        steps = series.steps
+        for session in filter(None, steps):
+            sessions[subject, session] = replace(sessions[subject, session], steps=steps[session])
+        first = sessions.get((subject, next(iter(steps))), subjects[subject])
+        subjects[subject] = replace(subjects[subject], steps=len(series.times), origin=first.origin)
+    output.add([*subjects.values(), *sessions.values()])
+    output.add(
+        NoteRow(subject=row.subject, note=f"Session {row.session_id} is excluded. {row.reason}")
+        for row in sessions.values()
+        if row.status == "excluded" and subjects[row.subject].status == "included"
+    )
 
 
 def each_series(
-    store: Store, values: Mapping[str, Mapping[str, Value]], stepping: Stepping
-) -> Iterator[tuple[str, dict[str, Track], Series | DataError]]:
-    """Each subject that ingest could read, with its tracks, and its series or the reason why it has none."""
-    for found in store.ingested():
-        subject = found.origin.subject
+    store: Store, values: Mapping[str, SubjectValues], stepping: Stepping
+) -> Iterator[tuple[str, list[Track], Series | NoSeries]]:
+    """Each subject that ingest could read, with its sessions' tracks, and its series or the reason why it has none."""
+    for sessions in store.ingested():
+        subject = sessions[0].origin.subject
         log.info("binarizing %s", subject)
-        series: Series | DataError
+        series: Series | NoSeries
         try:
-            series = binarize(found, values[subject], stepping)
-        except DataError as error:
+            series = binarize(sessions, values[subject], stepping)
+        except NoSeries as error:
             log.info("excluded %s: %s", subject, error)
             series = error
-        yield subject, found.tracks, series
+        yield subject, [track for one in sessions for track in one.tracks.values()], series
+
+
+def _series_frame(series: Series, job: BinarizeJob) -> pd.DataFrame:
+    """The sessions' names, the step, its time and the variables. A variable that is a name has one column."""
+    frame = as_frame(series.columns).reset_index().drop(columns=list(job.session_names), errors="ignore")
+    frame.insert(1, "time", series.times if job.stepping.length else series.times.round(6))
+    if not job.session_names:
+        return frame
+    ids = pd.Series(np.repeat(list(series.steps), list(series.steps.values())))
+    return pd.concat([name_columns(ids, job.session_names), frame], axis=1)
 
 
 def _masked(tracks: Collection[Track]) -> Iterator[MaskedRow]:
     """The distinct masked stretches of each channel, which can have those of both beat and breath detection."""
-    found: dict[tuple[str, str], set[tuple[float, float, str]]] = defaultdict(set)
+    found: dict[tuple[str, str, str], set[tuple[float, float, str]]] = defaultdict(set)
     for track in (track for track in tracks if track.reasons):
         starts, stops = track.masked.reshape(-1, 2).round(6).T.tolist()
-        found[track.subject, track.channel].update(zip(starts, stops, track.reasons, strict=True))
-    for (subject, channel), spans in found.items():
+        found[track.subject, track.session, track.channel].update(zip(starts, stops, track.reasons, strict=True))
+    for (subject, session, channel), spans in found.items():
         for start, stop, reason in sorted(spans):
             if stop > start:
-                yield MaskedRow(subject=subject, channel=channel, start=start, stop=stop, reason=reason)
+                yield MaskedRow(
+                    subject=subject, channel=channel, start=start, stop=stop, reason=reason, session_id=session
+                )
 
 
 def _events(tracks: Collection[Track]) -> pd.DataFrame:
-    distinct = {(track.event, track.channel): track.times for track in tracks if track.event}
-    parts = [
-        pd.DataFrame({"kind": kind, "time": times.round(6), "channel": channel})
-        for (kind, channel), times in distinct.items()
-    ]
-    return pd.concat(parts, ignore_index=True).sort_values("time", kind="stable")
+    """Each session's beats and breaths in order of time. Only a study with sessions has their column."""
+    frames = []
+    for session, own in groupby((track for track in tracks if track.event), lambda track: track.session):
+        distinct = {(track.event, track.channel): track.times for track in own}
+        parts = [
+            pd.DataFrame({"kind": kind, "time": times.round(6), "channel": channel})
+            for (kind, channel), times in distinct.items()
+        ]
+        frame = pd.concat(parts, ignore_index=True).sort_values("time", kind="stable")
+        if session:
+            frame.insert(0, "session_id", session)
+        frames.append(frame)
+    return pd.concat(frames)

@@ -1,10 +1,13 @@
 """How every result becomes CSV."""
 
 import csv
+from collections.abc import Sequence
 from io import BytesIO, TextIOWrapper
 
 import numpy as np
 import pandas as pd
+
+from bitbeat.tables import SESSION_SEPARATOR
 
 RESULT_DIGITS = 12
 # A spreadsheet would run such text as a formula. A plain negative number is safe.
@@ -24,6 +27,12 @@ def csv_bytes(frame: pd.DataFrame, digits: int) -> bytes:
             writer.writerows(zip(*(_cells(column, digits) for _, column in part.items()), strict=True))
         file.flush()
         return content.getvalue()
+
+
+def name_columns(session_ids: pd.Series, names: Sequence[str]) -> pd.DataFrame:
+    """Return a column for each of the sessions' `names`, from a column of their ids."""
+    values = [one.split(SESSION_SEPARATOR) for one in session_ids]
+    return pd.DataFrame(values, session_ids.index, list(names), dtype="str")
 
 
 def _cells(column: pd.Series, digits: int) -> list[object]:

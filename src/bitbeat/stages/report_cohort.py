@@ -28,11 +28,12 @@ from bitbeat.tables import (
     HypothesisRow,
     NoteRow,
     QualityRow,
+    SessionRow,
     SubjectRow,
 )
 
 # Of the other tables, the page shows only the cohort's rows, unless there is just one subject.
-_OF_EVERY_SUBJECT = (SubjectRow, QualityRow, NoteRow, FitRow, CoefficientRow, HypothesisRow, ForecastRow)
+_OF_EVERY_SUBJECT = (SubjectRow, SessionRow, QualityRow, NoteRow, FitRow, CoefficientRow, HypothesisRow, ForecastRow)
 
 
 def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
@@ -45,7 +46,7 @@ def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
     inputs = job.digests | {file.name: file.sha256 for file in store.rows(InputFile)}
     provenance = provenance_of(job.study, job.code, inputs)
     provenance = replace(provenance, study_file=job.study_file, data=job.data)
-    failure = summary.failure(job.study, results.subjects)
+    failure = summary.failure(job.study, results.subjects, results.sessions)
     page, table = DICTIONARY
     output.publish(page, dictionary_page(job.study).encode())
     output.publish(table, csv_bytes(pd.DataFrame(dictionary_rows(job.study)), RESULT_DIGITS))
@@ -55,4 +56,4 @@ def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
     if edited:
         notes.append(f"{listing(edited)}: no result of this run, but edited since it was written, so not deleted.")
     fits = [fit for name in job.study.analyses for fit in results.across(FitRow, name, with_cohort=True)]
-    summary.Summary.of(job.study, results.subjects, fits, notes).write(Path())
+    summary.Summary.of(job.study, results.subjects, results.sessions, fits, notes).write(Path())

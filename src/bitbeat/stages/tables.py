@@ -1,6 +1,6 @@
 """Gather every job's rows into the result tables, in an order that does not depend on the shards."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from bitbeat.jobs.folder import TABLE_FILES
 from bitbeat.jobs.specs import TablesJob
 from bitbeat.jobs.storage import JobOutput, Store, to_arrow
-from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes
+from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes, name_columns
 from bitbeat.study.ids import natural
-from bitbeat.tables import TABLES, NoteRow, SubjectRow
+from bitbeat.tables import TABLES, NoteRow, SessionRow, SubjectRow
 
 _ROWS = 20_000  # that are turned into text at once
 
@@ -26,7 +26,16 @@ def run(job: TablesJob, store: Store, output: JobOutput) -> None:
     }
     for kind, name in zip(TABLES, TABLE_FILES, strict=True):
         own = [NoteRow(note=note) for note in job.notes] if kind is NoteRow else []
-        output.publish(name, _sorted_csv(pa.concat_tables([to_arrow(kind, own), *store.pieces(kind)]), ranks))
+        table = pa.concat_tables([to_arrow(kind, own), *store.pieces(kind)])
+        output.publish(name, _sorted_csv(_with_names(table, job.session_names) if kind is SessionRow else table, ranks))
+
+
+def _with_names(sessions: Any, names: Sequence[str]) -> Any:
+    """Return the Arrow table of sessions with a column for each name, after that of their ids."""
+    columns = name_columns(sessions["session_id"].to_pandas(), names)
+    for place, name in enumerate(names, sessions.column_names.index("session_id") + 1):
+        sessions = sessions.add_column(place, name, pa.array(columns[name], pa.string()))
+    return sessions
 
 
 def _sorted_csv(table: Any, ranks: Mapping[str, list[str]]) -> Iterator[bytes]:

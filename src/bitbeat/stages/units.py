@@ -18,7 +18,7 @@ from bitbeat.jobs.storage import Store
 from bitbeat.models.data.packing import PackedSeries
 from bitbeat.models.data.panel import Panel, build_panel
 from bitbeat.models.family import Model, build_model
-from bitbeat.series.columns import Column
+from bitbeat.series.columns import Column, at_own_quantile, by_variable
 from bitbeat.study.ids import natural
 from bitbeat.tables import AnalysisRow
 
@@ -50,16 +50,21 @@ class Unit:
         """With `until`, thresholds know nothing after that position."""
         packed, foreseen = {}, defaultdict[str, dict[str, Array]](dict)
         for own in self.columns.values():
-            subject, cells = own[0].subject, {column.variable: column.cells(until) for column in own}
+            variables = {name: at_own_quantile(sessions, until) for name, sessions in by_variable(own).items()}
+            cells = {name: np.concatenate([one.cells() for one in sessions]) for name, sessions in variables.items()}
+            subject, sessions = own[0].subject, variables[own[0].variable]
             packed[subject] = PackedSeries.of_arrays(
-                (subject,), [len(own[-1])], [own[-1].first], cells, self.job.analysis
+                [(subject, one.session) for one in sessions],
+                [len(one) for one in sessions],
+                [one.first for one in sessions],
+                cells,
+                self.job.analysis,
             )
-            for column in (column for column in own if len(column.beyond)):
-                # A view would keep all that was read with it.
-                foreseen[column.variable][subject] = column.foreseen(until).copy()
+            for name in (name for name, sessions in variables.items() if len(sessions[0].beyond)):
+                foreseen[name][subject] = np.array([one.foreseen() for one in variables[name]])
         # The order of a sum changes its last digits, so the subjects' order must not depend on the shards.
         subjects = sorted(packed, key=natural)
-        ahead = {name: np.array([rows[one] for one in subjects if one in rows]) for name, rows in foreseen.items()}
+        ahead = {name: np.vstack([rows[one] for one in subjects if one in rows]) for name, rows in foreseen.items()}
         whole = PackedSeries.joined([packed.pop(one) for one in subjects])
         if not self.subject:
             pa.default_memory_pool().release_unused()  # what reading took would stay with the job to its end

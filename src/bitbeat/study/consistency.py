@@ -5,7 +5,7 @@ from bitbeat.errors import listing, no_such
 from bitbeat.settings import Mistake
 from bitbeat.study.keys import StudyKeys
 from bitbeat.study.sensitivity_checks import check_sensitivity
-from bitbeat.study.variables import CALENDAR, CALENDAR_COLUMNS, SUBJECTS, Quantile, Variable
+from bitbeat.study.variables import CALENDAR, CALENDAR_COLUMNS, SESSION, SUBJECTS, Quantile, Variable
 
 
 def check_consistency(study: StudyKeys) -> None:
@@ -20,6 +20,8 @@ def check_consistency(study: StudyKeys) -> None:
     for name, variable in study.variables.items():
         if name in study.calendar:
             _check_calendar(f"variables.{name}", variable)
+        elif name in study.of_session:
+            _check_session(study, f"variables.{name}", variable)
         else:
             _check_variable(study, f"variables.{name}", variable)
         if variable.where is not None:
@@ -48,13 +50,26 @@ def _needs_a_duration(study: StudyKeys) -> bool:
 def _check_calendar(key: str, variable: Variable) -> None:
     if (column := variable.channels[0][1]) not in CALENDAR_COLUMNS:
         raise Mistake(f"{key}.from", no_such("The calendar", "column", column, CALENDAR_COLUMNS))
-    if len(variable.from_) > 1:
-        raise Mistake(f"{key}.from", "a column of the calendar has no alternatives. List it alone.")
-    for part in sorted(variable.model_fields_set - {"from_", "above", "below", "one_of", "valid"}):
-        raise Mistake(f"{key}.{part}", "the calendar has one value for each step. Remove this key.")
+    _check_without_samples(key, variable, "the calendar")
     for label in variable.one_of or ():
         if not label.isdecimal():
             raise Mistake(f"{key}.one_of", f'"{label}" is no whole number. Hours are 0 to 23; Monday is 1.')
+
+
+def _check_session(study: StudyKeys, key: str, variable: Variable) -> None:
+    if not study.session_names:
+        example = f"{{subject}}_{{{variable.channels[0][1]}}}.csv"
+        raise Mistake(f"{key}.from", f"no source that is read names a session. Put one in its path, as in {example}.")
+    if (name := variable.channels[0][1]) not in study.session_names:
+        raise Mistake(f"{key}.from", no_such("A session", "name", name, study.session_names))
+    _check_without_samples(key, variable, "the session")
+
+
+def _check_without_samples(key: str, variable: Variable, source: str) -> None:
+    if len(variable.from_) > 1:
+        raise Mistake(f"{key}.from", f"a column of {source} has no alternatives. List it alone.")
+    for part in sorted(variable.model_fields_set - {"from_", "above", "below", "one_of", "valid"}):
+        raise Mistake(f"{key}.{part}", f"{source} has one value for each step. Remove this key.")
 
 
 def _check_variable(study: StudyKeys, key: str, variable: Variable) -> None:
@@ -66,7 +81,7 @@ def _check_variable(study: StudyKeys, key: str, variable: Variable) -> None:
         elif source not in study.sources:
             choices = [*study.sources, SUBJECTS] if study.subjects else [*study.sources]
             if text == variable.from_[0]:
-                choices.append(CALENDAR)
+                choices += [CALENDAR, SESSION] if study.session_names else [CALENDAR]
             raise Mistake(f"{key}.{part}", no_such("the study", "source", source, choices))
     if variable.measure_entry and (mistake := variable.measure_entry.step_mistake(study.by_beat)):
         raise Mistake(f"{key}.measure", mistake)
@@ -93,8 +108,9 @@ def _check_analysis(study: StudyKeys, key: str, analysis: Analysis) -> None:
         variable = study.variables[name]
         if variable.per_subject:
             raise Mistake(f"{key}.response", f"{name} comes from the subject table, so is no series. Use another.")
-        if name in study.calendar:
-            raise Mistake(f"{key}.response", f"{name} comes from the calendar, so is no series. Use another.")
+        if name in study.calendar or name in study.of_session:
+            source = variable.channels[0][0]
+            raise Mistake(f"{key}.response", f"{name} comes from the {source}, so is no series. Use another.")
         if variable.measure and variable.is_as_read:
             raise Mistake(f"{key}.response", f"{name} is a measure, not 0 or 1. Give it `above` or `below`.")
         _check_trials(study, key, analysis, name)

@@ -1,19 +1,84 @@
-"""Matching the files of a source to subjects."""
+"""Matching the files of a source to subjects, and to the names of their sessions."""
 
 import glob
 import re
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 from bitbeat.errors import DataError, listing
 from bitbeat.study.ids import natural, nfc
-from bitbeat.study.sources import PLACEHOLDER, Source
+from bitbeat.study.sources import PLACEHOLDER, SESSION_NAME, Source
 from bitbeat.tables import DICTIONARY
 from bitbeat.text.table import Table, TextColumn, read_table
 
-# For each file, relative to the data folder, its run: what the * in the source's path stand for.
-SourceFiles = dict[str, str]
+_STAR = "*"
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    """A file that a source's `path` matches."""
+
+    path: str  # relative to the data folder
+    run: str  # what the * in the source's path stand for
+    names: dict[str, str]  # what each {name} of a session stands for
+
+
+@dataclass(frozen=True)
+class PathTemplate:
+    """A source's `path`, cut into literal text at the even positions and placeholders at the odd ones."""
+
+    parts: tuple[str, ...]
+
+    @classmethod
+    def of(cls, source: Source, with_sessions: bool = True) -> "PathTemplate":
+        """Cut a source's path. Without sessions, braces are literal text unless they are {subject}."""
+        places = r"\*+|\{subject\}" + (r"|\{[^\W\d]\w*\}" if with_sessions else "")
+        parts = re.split(f"({places})", Path(source.path).as_posix())
+        return cls(tuple(_STAR if part.startswith(_STAR) else part for part in parts))
+
+    @property
+    def places(self) -> tuple[str, ...]:
+        return self.parts[1::2]
+
+    @property
+    def has_sessions(self) -> bool:
+        return any(map(SESSION_NAME.fullmatch, self.places))
+
+    @property
+    def literal_length(self) -> int:
+        """The number of characters that are spelled out. Of two templates that match a file, the longer owns it."""
+        return sum(map(len, self.parts[::2]))
+
+    def paths(self, data: Path) -> list[str]:
+        """Return the paths under `data` that match, in natural order."""
+        # glob leaves out hidden files, such as the ._ twins that macOS writes.
+        found = glob.glob(_STAR.join(map(glob.escape, self.parts[::2])), root_dir=data)  # noqa: PTH207
+        return sorted(filter(self.match, (Path(path).as_posix() for path in found)), key=natural)
+
+    def match(self, path: str, longest: bool = False, subject: str | None = None) -> re.Match[str] | None:
+        """Match a path, giving each id and name in turn the shortest or the `longest` text. `subject` fixes the id."""
+        named, star = ("[^/]+", "[^/]*?") if longest else ("[^/]+?", "[^/]*")
+        pattern = ""
+        for index, part in enumerate(self.parts):
+            if not index % 2:
+                pattern += re.escape(part)
+            elif part == _STAR:
+                pattern += f"(?P<place{index}>{star})"
+            elif part in self.parts[1:index:2]:
+                pattern += f"(?P=place{self.parts.index(part)})"
+            else:
+                pattern += f"(?P<place{index}>{re.escape(subject) if subject and part == PLACEHOLDER else named})"
+        return re.fullmatch(pattern, path)
+
+    def subject(self, match: re.Match[str]) -> str:
+        return match[f"place{self.parts.index(PLACEHOLDER)}"]
+
+    def file(self, match: re.Match[str]) -> SourceFile:
+        texts = [(self.parts[int(group.removeprefix("place"))], text) for group, text in match.groupdict().items()]
+        names = {place[1:-1]: nfc(text) for place, text in texts if SESSION_NAME.fullmatch(place)}
+        return SourceFile(match[0], "/".join(text for place, text in texts if place == _STAR), names)
 
 
 def id_from_file_name(source: Source) -> str:
@@ -22,48 +87,45 @@ def id_from_file_name(source: Source) -> str:
 
 
 def files_by_subject(
-    source: Source, data: Path, listed: Collection[str] = (), alone: str | None = None, shared: Collection[str] = ()
-) -> dict[str, SourceFiles]:
+    source: Source,
+    data: Path,
+    listed: Collection[str] = (),
+    alone: str | None = None,
+    shared: Collection[str] = (),
+    others: Iterable[Source] = (),
+    with_sessions: bool = True,
+) -> dict[str, list[SourceFile]]:
     """Return a source's files by subject id. Raises DataError if none matches, or one's subject is unclear.
 
     Args:
-        source: The source, whose `path` may hold {subject} and *.
+        source: The source, whose `path` may hold {subject}, the names of sessions, and *.
         data: The folder that the path is relative to.
         listed: The subject table's ids, in Unicode NFC.
         alone: The id of a study's only subject, where the path names nobody.
         shared: The paths of the cohort's own tables, which {subject}.csv may match but which are nobody's recording.
+        others: The study's sources. {task}.csv leaves the files of {task}_events.csv to that source.
+        with_sessions: False if braces other than {subject} are part of the files' names.
     """
-    template = Path(source.path).as_posix()
-    if not source.subject and PLACEHOLDER not in template and alone is None:
+    template = PathTemplate.of(source, with_sessions)
+    named = PLACEHOLDER in template.places
+    if not source.subject and not named and alone is None:
         raise DataError(f"whose file is this? Put {PLACEHOLDER} in `path`, or name the column of ids in `subject`.")
-    # glob leaves out hidden files, such as the ._ twins that macOS writes.
-    wildcard = "*".join(map(glob.escape, re.split(r"\*+|\{subject\}", template)))
-    paths = [Path(path).as_posix() for path in glob.glob(wildcard, root_dir=data)]  # noqa: PTH207
-    shortest, longest = _pattern(template, "[^/]+?", "[^/]*"), _pattern(template, "[^/]+", "[^/]*?")
-    page, table_of_ours = DICTIONARY  # `output: .` puts them among the recordings
-    ours = [path for path in paths if Path(path).name == table_of_ours and (data / path).with_name(page).exists()]
-    tables = set(map(Path, [*shared, *ours]))
-    found: dict[str, SourceFiles] = defaultdict(dict)
-    for path in sorted(paths, key=natural):
-        match, other = shortest.fullmatch(path), longest.fullmatch(path)
-        if not match or not other or (PLACEHOLDER in template and Path(path) in tables):
-            continue
+    paths = _own_paths(template, data, shared, others)
+    ids = {path: _id_in_path(template, path, listed) if named else None for path in paths}
+    found: dict[str, list[SourceFile]] = defaultdict(list)
+    for file in _files(template, ids):
         if source.subject:
-            table = read_table(data / path, path, source.key_columns, source.columns, source.sheet)
-            ids = list(id_column(table.filled(), source.subject).cells.unique())
-        elif PLACEHOLDER not in template:
-            ids = [alone]
+            table = read_table(data / file.path, file.path, source.key_columns, source.columns, source.sheet)
+            owners = list(id_column(table.filled(), source.subject).cells.unique())
         else:
-            if match["id"] != other["id"]:
-                match = _resolve_ambiguous_id(template, path, listed, (match, other))
-            ids = [match["id"]]
-        for one in ids:
-            found[one][path] = "/".join(text for key, text in match.groupdict().items() if key != "id")
-    if PLACEHOLDER in template and "*" not in template:
+            owners = [ids[file.path] or alone]
+        for one in owners:
+            found[one].append(file)
+    if set(template.places) == {PLACEHOLDER}:
         # The file system may match what glob and the pattern do not: another case, or a leading dot.
         for one in set(listed).difference(map(nfc, found)):
-            if (data / (path := template.replace(PLACEHOLDER, one))).exists():
-                found[one][path] = ""
+            if (data / (path := "".join(template.parts).replace(PLACEHOLDER, one))).exists():
+                found[one].append(SourceFile(path, "", {}))
     if not found:
         raise DataError(f"no file matches {data / source.path}. Check `path`, which is relative to {data}.")
     return found
@@ -77,28 +139,55 @@ def id_column(table: Table, name: str) -> TextColumn:
     return column
 
 
-def _pattern(template: str, subject: str, star: str) -> re.Pattern[str]:
-    """Compile a source's path into a pattern, with the regular expressions `subject` and `star` in their places."""
-    parts = re.split(r"(\*+|\{subject\})", template)
-    for index, part in enumerate(parts):
-        if part == PLACEHOLDER:
-            parts[index] = "(?P=id)" if f"(?P<id>{subject})" in parts[:index] else f"(?P<id>{subject})"
-        else:
-            parts[index] = f"(?P<star{index}>{star})" if index % 2 else re.escape(part)
-    return re.compile("".join(parts))
+def _own_paths(template: PathTemplate, data: Path, shared: Collection[str], others: Iterable[Source]) -> list[str]:
+    """Return the paths that a template matches, less the cohort's tables and those of a more exact source."""
+    paths = template.paths(data)
+    page, table_of_ours = DICTIONARY  # `output: .` puts them among the recordings
+    ours = [path for path in paths if Path(path).name == table_of_ours and (data / path).with_name(page).exists()]
+    tables = set(map(Path, [*shared, *ours])) if PLACEHOLDER in template.places else set()
+    rivals = map(PathTemplate.of, others) if template.has_sessions else ()
+    closer = [other for other in rivals if other.literal_length > template.literal_length]
+    return [path for path in paths if Path(path) not in tables and not any(other.match(path) for other in closer)]
 
 
-def _resolve_ambiguous_id(
-    template: str, path: str, listed: Collection[str], extremes: tuple[re.Match[str], ...]
-) -> re.Match[str]:
-    """Choose among the ids that a path could hold, by the subject table. Raises DataError if it cannot tell.
+def _id_in_path(template: PathTemplate, path: str, listed: Collection[str]) -> str:
+    """Return the id in a path. Among several, the subject table decides. Raises DataError if it cannot.
 
     With {subject}_*.csv, a_1_x.csv may be of a or of a_1, and a guess could pool two subjects.
     """
+    matches = filter(None, (template.match(path, longest) for longest in (False, True)))
+    extremes = list(dict.fromkeys(map(template.subject, matches)))
+    if len(extremes) == 1:
+        return extremes[0]
     pieces = {name[start:stop] for name in path.split("/") for stop in range(len(name) + 1) for start in range(stop)}
-    known = sorted(piece for piece in pieces if nfc(piece) in listed)
-    matches = [match for one in known if (match := _pattern(template, re.escape(one), "[^/]*").fullmatch(path))]
-    if listed and len(matches) < 2:
-        return (matches or extremes)[0]
-    ids = listing(f'"{match["id"]}"' for match in matches or extremes).replace('", "', '" or "')
-    raise DataError(f"{path} may be of the subject {ids}. Spell out more of `path`, as in {PLACEHOLDER}_day*.")
+    known = sorted(piece for piece in pieces if nfc(piece) in listed and template.match(path, subject=piece))
+    if listed and len(known) < 2:
+        return (known or extremes)[0]
+    ids = listing(f'"{one}"' for one in known or extremes).replace('", "', '" or "')
+    table = "" if listed else ", or list the ids in a subject table"
+    raise DataError(f"{path} may be of the subject {ids}. Spell out more of `path`, as in {PLACEHOLDER}_day*{table}.")
+
+
+def _files(template: PathTemplate, ids: Mapping[str, str | None]) -> list[SourceFile]:
+    """Return the file at each path in `ids`. Raises DataError if its session's names cannot be told.
+
+    With {visit}_{task}, 1_deep_breath can be split in two ways. The names that other files leave no doubt of decide.
+    """
+    splits = {}
+    for path, subject in ids.items():
+        matches = filter(None, (template.match(path, longest, subject) for longest in (False, True)))
+        splits[path] = list(map(template.file, matches))
+    sure = {pair for one, other in splits.values() if one.names == other.names for pair in one.names.items()}
+    files = []
+    for path, (one, other) in splits.items():
+        if not all(text.isprintable() for text in one.names.values()):
+            raise DataError(f"The session of {path!r} has a character that cannot be shown. Rename the file.")
+        lead = len(sure.intersection(one.names.items())) - len(sure.intersection(other.names.items()))
+        if one.names != other.names and not lead and _STAR not in template.places:
+            name = next(name for name in one.names if one.names[name] != other.names[name])
+            raise DataError(
+                f'In {path}, {{{name}}} may be "{one.names[name]}" or "{other.names[name]}". '
+                "Spell out more of `path`, or use one name for both parts."
+            )
+        files.append(one if lead >= 0 else other)
+    return files

@@ -15,7 +15,7 @@ from bitbeat.formulas import check_name
 from bitbeat.settings import OneOrMore, Settings, Text
 from bitbeat.study.sensitivity import STEP, Sensitivity, Variant
 from bitbeat.study.sources import Source
-from bitbeat.study.variables import CALENDAR, SUBJECTS, Reading, Variable, Waveform
+from bitbeat.study.variables import CALENDAR, SESSION, SUBJECTS, Reading, Variable, Waveform
 from bitbeat.text.units import DAY, parse_step
 
 STUDY_FORMAT = 1
@@ -148,8 +148,27 @@ class StudyKeys(Settings):
     @cached_property
     def calendar(self) -> dict[str, str]:
         """The column of each variable that comes from the calendar."""
+        return self._columns_of(CALENDAR)
+
+    @cached_property
+    def of_session(self) -> dict[str, str]:
+        """The session's name that each variable of the source `session` comes from."""
+        return self._columns_of(SESSION)
+
+    def is_given(self, variable: str) -> bool:
+        """Whether a variable has one value for a whole session, from the subject table or from the session's names."""
+        return self.variables[variable].per_subject or variable in self.of_session
+
+    def _columns_of(self, built_in: str) -> dict[str, str]:
+        """Return each variable's column of a source that bitbeat supplies, unless the study has one of that name."""
         firsts = {name: variable.channels[0] for name, variable in self.variables.items()}
-        return {name: column for name, (source, column) in firsts.items() if source == CALENDAR not in self.sources}
+        return {name: column for name, (source, column) in firsts.items() if source == built_in not in self.sources}
+
+    @cached_property
+    def session_names(self) -> tuple[str, ...]:
+        """The names in braces in the paths of the sources that are read, in the order of the path that has most."""
+        each = sorted((source.session_names for source in self.inputs.sources.values()), key=len, reverse=True)
+        return tuple(dict.fromkeys(name for names in each for name in names))
 
     @cached_property
     def rivals(self) -> list[str]:
@@ -169,7 +188,7 @@ class StudyKeys(Settings):
         readings = {
             name: Reading.model_validate(variable.model_dump(include=set(Reading.model_fields)))
             for name, variable in self.variables.items()
-            if not variable.per_subject and name not in self.calendar
+            if not self.is_given(name) and name not in self.calendar
         }
         if isinstance(self.step, BeatStep):
             beats = {"from": self.step.beats, "measure": "interval", "waveform": self.step.waveform}

@@ -9,15 +9,16 @@ from bitbeat.settings import Mistake, OneOrMore, Settings, Text, choose
 from bitbeat.text.units import ELAPSED, EPOCHS
 
 PLACEHOLDER = "{subject}"
+SESSION_NAME = re.compile(r"\{(?!subject\})([^\W\d]\w*)\}")  # any other {name} in a path
 MAX_RATE = 1e6  # Hz
-_MAX_STARS = 6
+MAX_STARS = 6
 
 
 class Source(Settings):
     """A kind of file that subjects have. The keys after `path` are for tables; other formats describe themselves."""
 
     path: Text
-    """The file, with `{subject}` in the place of the id, and `*` where a subject's several files differ."""
+    """The file, with `{subject}` for the id, any other `{name}` for a session, and `*` where its files differ."""
     sheet: Text | None = None
     """The sheet of a workbook."""
     subject: Text | None = None
@@ -34,6 +35,11 @@ class Source(Settings):
     """The column of times, in a list with a row for each beat or breath."""
     intervals: Text | None = None
     """The column of intervals, in seconds or milliseconds, in a list with a row for each beat or breath."""
+
+    @property
+    def session_names(self) -> tuple[str, ...]:
+        """The names in braces, other than `subject`, that the path has."""
+        return tuple(dict.fromkeys(SESSION_NAME.findall(self.path)))
 
     @property
     def time_columns(self) -> tuple[str, ...]:
@@ -80,8 +86,8 @@ class Source(Settings):
                 raise Mistake("path", f"whose files are these? Put {PLACEHOLDER} in the place of the id.")
         if f"*{PLACEHOLDER}" in self.path or f"{PLACEHOLDER}*" in self.path:
             raise Mistake("path", f"an id beside * has no clear end. Add what parts them, as in {PLACEHOLDER}_day*.")
-        if self.path.count("*") > _MAX_STARS or self.path.count(PLACEHOLDER) > _MAX_STARS:
-            raise Mistake("path", f"the limit is {_MAX_STARS} each of * and {PLACEHOLDER}. Spell out more of it.")
+        if self.path.count("*") > MAX_STARS or self.path.count(PLACEHOLDER) > MAX_STARS:
+            raise Mistake("path", f"the limit is {MAX_STARS} each of * and {PLACEHOLDER}. Spell out more of it.")
         if self.subject and named:
             raise Mistake("subject", f"the path has {PLACEHOLDER} already. Keep only one of the two.")
         return self

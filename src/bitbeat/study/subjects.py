@@ -1,27 +1,24 @@
-"""Finding a study's subjects, with their files and their values from the subject table."""
+"""Finding a study's subjects, with their sessions and their values from the subject table."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from math import isnan
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bitbeat.errors import DataError, counted, listing
+from bitbeat.errors import DataError, counted, listing, suggestion
 from bitbeat.formulas import outline
-from bitbeat.study.files import SourceFiles, files_by_subject, id_column, id_from_file_name
+from bitbeat.study.files import SourceFile, files_by_subject, id_from_file_name
 from bitbeat.study.ids import check_ids, natural, near_miss_hint, nfc
 from bitbeat.study.loading import Project
+from bitbeat.study.sessions import Session, SourceFiles, session_names, sessions_of
 from bitbeat.study.sources import PLACEHOLDER
-from bitbeat.study.variables import Variable
-from bitbeat.text.names import case_warnings, has_name
-from bitbeat.text.numbers import cell_values, is_missing, is_number
-from bitbeat.text.table import TableFile, TextColumn
+from bitbeat.study.subject_table import SubjectTable, Value
+from bitbeat.text.names import case_warnings
+from bitbeat.text.numbers import label_values, matches
 
-Value = float | str | None
-_ID_NAMES = ("subject", "participant_id", "subject_id", "id")
-_WITH_UNIT = r"(?i)[-+.,\d]*\d ?(%|kg|cm|y|yrs?|years?|bpm|mmhg)"
+# A subject's values from the subject table and the sessions' names, before any threshold: by session id and variable.
+SubjectValues = dict[str, dict[str, Value]]
 
 
 @dataclass(frozen=True)
@@ -29,10 +26,19 @@ class Subject:
     """One member of the cohort."""
 
     id: str
-    values: dict[str, Value]  # by variable, before any threshold
+    sessions: tuple[Session, ...]  # at least one
+    values: SubjectValues
     batch: str = ""  # the value in the column that `shards` names
     clusters: dict[str, str] = field(default_factory=dict)  # the value in the column that `cluster` names, by analysis
-    files: dict[str, SourceFiles] = field(default_factory=dict)  # by source, where it has any
+
+    @property
+    def files(self) -> dict[str, SourceFiles]:
+        """The files of all sessions, by source, where it has any."""
+        files: dict[str, SourceFiles] = {}
+        for session in self.sessions:
+            for source, own in session.files.items():
+                files.setdefault(source, {}).update(own)
+        return files
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class StudyCohort:
 
     subjects: tuple[Subject, ...]
     notes: tuple[str, ...]
+    session_names: tuple[str, ...]
 
 
 def find_cohort(project: Project) -> StudyCohort:
@@ -48,143 +55,115 @@ def find_cohort(project: Project) -> StudyCohort:
 
     Raises StudyError if a source matches no file, or if the subject table or an id is unusable.
     """
-    study = project.study
-    sources = study.inputs.sources
-    notes: list[str] = []
-    listed = {nfc(one.id): one for one in _read_subject_table(project, study.subjects, notes)} if study.subjects else {}
+    names = session_names(project)
+    table = SubjectTable(project, names) if project.study.subjects else None
+    spellings, files = _find_files(project, table, bool(names))
+    members = table.ids if table else spellings
+    keys = sorted(members, key=lambda key: natural(members[key]))
+    sessions = {key: sessions_of(members[key], files[key], names, project) for key in keys}
+    of_names, notes = _values_of_names(project, [one for own in sessions.values() for one in own])
+    subjects, rowless = [], []
+    for key, own in sessions.items():
+        values = {one.id: {name: texts.get(one.id) for name, texts in of_names.items()} for one in own}
+        for one in own if table else ():
+            assert table
+            if (line := table.line(key, one.names)) is None:
+                rowless.append(f"{one.subject} {one.id}")
+            values[one.id] |= table.values(key, line)
+        clusters = {title: labels[key] for title, labels in table.clusters.items()} if table else {}
+        subjects.append(
+            Subject(members[key], tuple(own), values, table.batches.get(key, "") if table else "", clusters)
+        )
+    _refuse_arithmetic_on_text(project, subjects)
+    unlisted = sorted((one for key, one in spellings.items() if key not in members), key=natural)
+    notes = [*_table_notes(project, subjects, unlisted, rowless), *(table.notes if table else ()), *notes]
+    return StudyCohort(tuple(subjects), tuple(notes), names)
+
+
+def _find_files(
+    project: Project, table: SubjectTable | None, with_sessions: bool
+) -> tuple[dict[str, str], Mapping[str, Mapping[str, Sequence[SourceFile]]]]:
+    """Return each id as the sources first spell it, and its files by source. The keys are the ids in Unicode NFC."""
+    study, sources, listed = project.study, project.study.inputs.sources, table.ids if table else {}
     # Files that name nobody can only be those of a study's single subject.
     nameless = not listed and not any(source.subject or PLACEHOLDER in source.path for source in sources.values())
     alone = id_from_file_name(next(iter(sources.values()))) if nameless else None
     shared = [study.subjects or "", *(source.path for source in study.sources.values() if source.subject)]
     spellings: dict[str, str] = {}
-    files: dict[str, dict[str, SourceFiles]] = defaultdict(dict)
+    files: dict[str, dict[str, list[SourceFile]]] = defaultdict(dict)
     for name, source in sources.items():
         try:
-            found = files_by_subject(source, project.data, listed, alone, shared)
+            found = files_by_subject(source, project.data, listed, alone, shared, study.sources.values(), with_sessions)
             if not listed:
                 check_ids(found)
             for one, own in found.items():
                 spellings.setdefault(nfc(one), one)
-                files[nfc(one)][name] = files[nfc(one)].get(name, {}) | own
+                files[nfc(one)].setdefault(name, []).extend(own)
             if not listed:
                 check_ids(spellings.values())
             elif not listed.keys() & map(nfc, found) and (hint := near_miss_hint(found, listed)):
                 raise DataError(f"none of its ids is in {study.subjects}.{hint}")
         except DataError as error:
             raise project.mistake(f"sources.{name}", error) from None
-    members = listed or {key: Subject(one, {}) for key, one in spellings.items()}
-    subjects = [replace(subject, files=files[key]) for key, subject in members.items()]
-    subjects.sort(key=lambda subject: natural(subject.id))
-    unlisted = sorted((one for key, one in spellings.items() if key not in members), key=natural)
-    return StudyCohort(tuple(subjects), (*_notes(project, subjects, unlisted), *notes))
+    return spellings, files
 
 
-def _notes(project: Project, subjects: list[Subject], unlisted: list[str]) -> Iterator[str]:
+def _values_of_names(project: Project, sessions: Sequence[Session]) -> tuple[dict[str, dict[str, Value]], list[str]]:
+    """Return each variable of the source `session`, by session id, and warnings on them.
+
+    A name is a number if it is one in every session of the cohort, and otherwise text.
+    """
+    values: dict[str, dict[str, Value]] = {}
+    notes: list[str] = []
+    for name, column in project.study.of_session.items():
+        variable, place = project.study.variables[name], project.study.variables[name].from_[0]
+        texts = pd.Series({one.id: one.names[column] for one in sessions if one.names}, dtype="str")
+        numbers, levels = label_values(texts), sorted(set(texts), key=natural)
+        if variable.one_of:
+            numbers = pd.Series(matches(texts, variable.one_of) == 1, texts.index)
+            if not numbers.any():
+                has = f"It has: {listing(levels)}.{suggestion(variable.one_of[0], levels)}"
+                raise project.mistake(f"variables.{name}.one_of", f"{place} is never one of these. {has}")
+            notes += case_warnings(place, levels, variable.one_of)
+        elif numbers.isna().any():
+            if not variable.is_as_read or variable.valid:
+                word = texts[numbers.isna()].iloc[0]
+                raise project.mistake(f"variables.{name}", f'{place} is no number, as in "{word}". Use `one_of`.')
+            if len(set(map(str.casefold, levels))) < len(levels):
+                remedy = "Rename the files, or use `one_of`."
+                raise project.mistake(f"variables.{name}", f"{place} differs only in case: {listing(levels)}. {remedy}")
+        chosen = texts if numbers.isna().any() else numbers.astype(float)
+        values[name] = dict(zip(chosen.index, chosen.tolist(), strict=True))
+    return values, notes
+
+
+def _every_value(subjects: Sequence[Subject], variable: str) -> Iterator[Value]:
+    return (values.get(variable) for subject in subjects for values in subject.values.values())
+
+
+def _refuse_arithmetic_on_text(project: Project, subjects: Sequence[Subject]) -> None:
+    for title, analysis in project.study.analyses.items():
+        for part, text in analysis.formulas.items():
+            for used in sorted(outline(text).computed):
+                if any(isinstance(value, str) for value in _every_value(subjects, used)):
+                    remedy = "Use it as it is, not in arithmetic."
+                    raise project.mistake(f"analyses.{title}.{part}", f"{used} is text. {remedy}")
+
+
+def _table_notes(project: Project, subjects: list[Subject], unlisted: list[str], rowless: list[str]) -> Iterator[str]:
+    """Yield warnings on the ids and the sessions that have no row in the subject table, and on its variables."""
     study = project.study
     if unlisted:
         yield (
             f"{counted(len(unlisted), 'id')} in the sources had no row in {study.subjects}, and took no part: "
             f"{listing(unlisted)}.{near_miss_hint(unlisted, [subject.id for subject in subjects])}"
         )
+    if rowless:
+        yield (
+            f"{counted(len(rowless), 'session')} had no row in {study.subjects}, so the values that differ by session "
+            f"are missing there: {listing(rowless)}."
+        )
     for name, variable in study.variables.items():
-        if variable.per_subject and variable.one_of and not any(subject.values[name] for subject in subjects):
+        if variable.per_subject and variable.one_of and not any(_every_value(subjects, name)):
             labels = " or ".join(variable.one_of)
             yield f"No subject's {variable.from_[0]} is {labels}. Check the spelling and case in `one_of`."
-
-
-def id_name(names: Sequence[str]) -> str:
-    """Return the name of the subject table's column of ids, given the table's column `names`."""
-    return next((name for name in _ID_NAMES if has_name(names, name)), _ID_NAMES[0])
-
-
-def _read_subject_table(project: Project, path: str, notes: list[str]) -> list[Subject]:
-    """Return a subject for each row of the table at `path`, without files. Warnings are added to `notes`."""
-    study = project.study
-    variables = {name: variable for name, variable in study.variables.items() if variable.per_subject}
-    batch = study.shards if study.shards and not study.shards.isdecimal() else None
-    wanted = [
-        *(variable.channels[0][1] for variable in variables.values()),
-        *filter(None, [batch]),
-        *study.cluster_columns.values(),
-    ]
-    key = "subjects"
-    try:
-        file = TableFile(project.data / path, path, [*_ID_NAMES, *wanted])
-        name = id_name(file.layout.names)
-        table = file.read([name, *wanted]).filled()
-        table = table.where(~table.frame.duplicated())
-        ids = id_column(table, name)
-        if not len(ids.cells):
-            raise DataError(f"{path} lists no subject. Add a row for each.")
-        if (again := ids.cells.duplicated()).any():
-            raise ids.fault(again, "has an earlier row with other values. Keep one row for each subject.")
-        check_ids(ids.cells)
-        labels = {
-            name
-            for analysis in study.analyses.values()
-            for text in analysis.formulas.values()
-            for name in outline(text).categorical
-        }
-        values = {}
-        for name, variable in variables.items():
-            key = f"variables.{name}.from"
-            values[name] = _values(table.column(variable.channels[0][1]), variable, name in labels)
-            if name not in labels and any(re.fullmatch(_WITH_UNIT, str(value)) for value in values[name]):
-                notes.append(f"{variable.from_[0]} has units in its cells, so each value is a level. Remove them.")
-            if any(values[name]):
-                notes += case_warnings(variable.from_[0], table.column(variable.channels[0][1]).cells, variable.one_of)
-        key = "shards"
-        batches = list(table.column(batch).cells) if batch else [""] * len(ids.cells)
-        clusters = {}
-        for title, column in study.cluster_columns.items():
-            key = f"analyses.{title}.cluster"
-            clusters[title] = _labels(table.column(column))
-    except DataError as error:
-        raise project.mistake(key, error) from None
-    for name, analysis in study.analyses.items():
-        for part, text in analysis.formulas.items():
-            for used in sorted(outline(text).computed):
-                if any(isinstance(value, str) for value in values.get(used, ())):
-                    raise project.mistake(
-                        f"analyses.{name}.{part}", f"{used} is text. Use it as it is, not in arithmetic."
-                    )
-    return [
-        Subject(
-            one,
-            {name: column[row] for name, column in values.items()},
-            batches[row],
-            {title: column[row] for title, column in clusters.items()},
-        )
-        for row, one in enumerate(ids.cells)
-    ]
-
-
-def _labels(column: TextColumn) -> list[str]:
-    """Return a column of cluster labels as text, so that 07 and 7 differ as they do in ids."""
-    if (missing := is_missing(column.cells)).any():
-        raise column.fault(missing, "is missing. Give each subject a value; one who stands alone needs one of its own.")
-    labels = _spelt_one_way(column, missing).tolist()
-    if len(labels) > 1 and len(set(labels)) == 1:
-        raise DataError(f'every subject has the value "{labels[0]}", and robust errors need several. Remove this key.')
-    return labels
-
-
-def _spelt_one_way(column: TextColumn, missing: pd.Series) -> pd.Series:
-    """Return a column's labels. Raises DataError if two differ only in case."""
-    words = column.words()
-    if (again := words[~missing].drop_duplicates().str.casefold().duplicated()).any():
-        raise column.fault(again, "differs from an earlier cell only in case. Spell each level in one way.")
-    return words
-
-
-def _values(column: TextColumn, variable: Variable, is_label: bool) -> list[Value]:
-    """Return a subject-level variable's values, with None for missing.
-
-    They are text if the column holds no number, or if it has words and `is_label` (it stands in C() in a formula).
-    """
-    missing, numeric = is_missing(column.cells), is_number(column.cells)
-    as_it_is = not variable.is_binary and variable.valid is None
-    if as_it_is and (~missing & ~numeric).any() and (is_label or not column.cells.str.fullmatch(r"[-+.,\d]*\d").any()):
-        return [None if pd.isna(cell) else cell for cell in _spelt_one_way(column, missing).mask(missing)]
-    values, _ = cell_values(column, variable.one_of)
-    return [None if isnan(value) else value for value in values.tolist()]

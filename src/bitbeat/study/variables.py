@@ -10,6 +10,7 @@ from bitbeat.text.units import parse_duration
 
 SUBJECTS = "subjects"  # the subject table's name in `from`
 CALENDAR = "calendar"  # the steps' own times, unless the study has a source of this name
+SESSION = "session"  # the names in the sources' paths, on the same terms
 CALENDAR_COLUMNS = ("hour", "time_of_day", "weekday", "elapsed")
 MAX_PARTS = 1000
 

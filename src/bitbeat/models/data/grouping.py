@@ -59,6 +59,13 @@ class Grouping:
         return np.arange(edges[-1]) - np.repeat(edges[:-1], np.diff(edges))
 
     @cached_property
+    def subject_position(self) -> Index:
+        """Each row's steps since the first of its subject, counted through the subject's sessions in their order."""
+        if len(self.session_subject) == len(self.subjects):
+            return self.position
+        return np.arange(self.session_edges[-1]) - self.subject_edges[self.subject]
+
+    @cached_property
     def remaining(self) -> Index:
         """Each row's steps until the last of its session."""
         edges = self.session_edges

@@ -10,12 +10,16 @@ import pandas as pd
 from bitbeat.analyses import Analysis
 from bitbeat.arrays import Counts, Index, Mask, distinct
 
+# One subject's steps: a table, or one for each session, in a list or by the session's id.
+SessionTables = pd.DataFrame | Sequence[pd.DataFrame] | Mapping[str, pd.DataFrame]
+
 
 @dataclass(frozen=True)
 class PackedSeries:
     """The steps of some sessions, end to end. The fields that `Panel` has too are described there."""
 
     ids: tuple[str, ...]  # of each session's subject
+    session_ids: tuple[str, ...]
     lengths: Index  # of each session
     first_step: Index
     counts: Counts
@@ -24,29 +28,34 @@ class PackedSeries:
     covariate_index: Counts
 
     @classmethod
-    def of(cls, series: Mapping[str, pd.DataFrame | Sequence[pd.DataFrame]], analysis: Analysis) -> Self:
+    def of(cls, series: Mapping[str, SessionTables], analysis: Analysis) -> Self:
         """Pack the tables that `build_panel` takes."""
-        sessions = {name: [own] if isinstance(own, pd.DataFrame) else own for name, own in series.items()}
-        tables = [table for own in sessions.values() for table in own]
+        sessions = {(name, session): table for name, own in series.items() for session, table in _by_id(own).items()}
+        tables = list(sessions.values())
         whole = pd.concat(tables) if len(tables) > 1 else tables[0]
         lengths, first = [len(one) for one in tables], [one.index[0] if len(one) else 0 for one in tables]
         variables = {name: whole[name].array for name in (*analysis.response, *analysis.predictors)}
-        ids = tuple(name for name, own in sessions.items() for _ in own)
-        return cls.of_arrays(ids, lengths, first, variables, analysis)
+        return cls.of_arrays(list(sessions), lengths, first, variables, analysis)
 
     @classmethod
     def of_arrays(
         cls,
-        ids: tuple[str, ...],
+        sessions: Sequence[tuple[str, str]],
         lengths: list[int],
         first: list[int],
         variables: Mapping[str, Any],
         analysis: Analysis,
     ) -> Self:
-        """Pack an array for each variable, which holds sessions with these `lengths` and `first` steps end to end."""
+        """Pack an array for each variable, which holds sessions with these `lengths` and `first` steps end to end.
+
+        `sessions` has the id of each one's subject, and its own.
+        """
         y = np.column_stack([np.asarray(variables[name], dtype=float) for name in analysis.response])
         covariates = _distinct_rows({name: variables[name] for name in analysis.predictors}, len(y))
-        return cls(ids, np.array(lengths), np.array(first), *pack_responses(y, analysis.out_of), *covariates)
+        ids, session_ids = zip(*sessions, strict=True)
+        return cls(
+            ids, session_ids, np.array(lengths), np.array(first), *pack_responses(y, analysis.out_of), *covariates
+        )
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -59,6 +68,7 @@ class PackedSeries:
         indexes = np.split(index, np.cumsum(sizes)[:-1])
         return cls(
             tuple(name for part in parts for name in part.ids),
+            tuple(name for part in parts for name in part.session_ids),
             np.concatenate([part.lengths for part in parts]),
             np.concatenate([part.first_step for part in parts]),
             np.concatenate([part.counts for part in parts]),
@@ -71,6 +81,13 @@ class PackedSeries:
     def distinct_rows(self) -> int:
         """The number of distinct rows of the covariates. With no covariate there is one."""
         return max(map(len, self.covariates.values()), default=1)
+
+
+def _by_id(tables: SessionTables) -> Mapping[str, pd.DataFrame]:
+    """Return a subject's tables by session id. Those of a list are numbered from 1, and a lone one has no id."""
+    if isinstance(tables, pd.DataFrame):
+        return {"": tables}
+    return tables if isinstance(tables, Mapping) else {str(place): one for place, one in enumerate(tables, 1)}
 
 
 def pack_responses(y: np.ndarray, trials: int) -> tuple[Counts, Mask]:

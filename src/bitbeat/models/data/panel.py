@@ -1,6 +1,6 @@
 """The data of one fit: the series of one subject or of a cohort, end to end."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -13,7 +13,7 @@ from bitbeat.analyses import Analysis
 from bitbeat.arrays import Array, Counts, Index, Mask, distinct
 from bitbeat.models.data.design import Design, build_design
 from bitbeat.models.data.grouping import Grouping
-from bitbeat.models.data.packing import PackedSeries, pack_responses
+from bitbeat.models.data.packing import PackedSeries, SessionTables, pack_responses
 from bitbeat.models.data.patterns import Patterns
 from bitbeat.models.markov.states import joint_outcome
 from bitbeat.models.markov.stretches import lagged_values
@@ -43,6 +43,7 @@ class Panel:
     foreseen: Mapping[str, Array] = field(default_factory=dict)
     trials: int = 1  # the number that each response is a count out of
     starts_from_zero: bool = False  # whether the lags before a session's first step count as observed, and as 0
+    session_ids: tuple[str, ...] = ()  # as users know them; none if the data name no sessions
 
     def __len__(self) -> int:
         return len(self.covariate_index)
@@ -111,6 +112,13 @@ class Panel:
         """Return the responses before usable rows, with shape (rows, order, responses). Lag 1 is first."""
         return lagged_values(self.counts, self.grouping.session_start(rows), rows, np.arange(1, order + 1))
 
+    def places(self, rows: Index) -> pd.DataFrame:
+        """Return the `subject` and the `step` of some rows as users know them, and `session_id` if there are any."""
+        places = {"subject": np.array(self.subjects)[self.grouping.subject[rows]]}
+        if self.session_ids:
+            places["session_id"] = np.array(self.session_ids)[self.grouping.session[rows]]
+        return pd.DataFrame(places | {"step": self.step[rows]})
+
     def covariate_changes(self) -> Index:
         """Return the rows that begin a session, or whose covariates differ from those of the row before."""
         changes = np.append(True, self.covariate_index[1:] != self.covariate_index[:-1])
@@ -156,8 +164,8 @@ class Panel:
         return replace(self, counts=counts, missing=missing)
 
     def until(self, position: int) -> "Panel":
-        """Return a panel in which every response is hidden that lies over `position` steps into its session."""
-        lengths = np.diff(self.grouping.session_edges)
+        """Return a panel in which every response is hidden that lies over `position` steps into its subject's."""
+        lengths = np.diff(self.grouping.subject_edges)
         shown = np.minimum(lengths, position + 1)
         hidden = np.repeat(np.tile([False, True], len(lengths)), np.column_stack([shown, lengths - shown]).ravel())
         return replace(self, counts=self.counts * ~hidden[:, None], missing=self.missing | hidden[:, None])
@@ -238,7 +246,7 @@ def _latest(mask: Mask) -> Index:
 
 
 def build_panel(
-    series: Mapping[str, pd.DataFrame | Sequence[pd.DataFrame]] | PackedSeries,
+    series: Mapping[str, SessionTables] | PackedSeries,
     analysis: Analysis,
     foreseen: Mapping[str, Array] | None = None,
     clusters: Mapping[str, str] | None = None,
@@ -246,7 +254,7 @@ def build_panel(
     """Stack subjects' series, and make the design matrices of an analysis.
 
     Args:
-        series: By subject id, a table or a list with a table for each session. A table has a column for each
+        series: By subject id, a table, or one for each session in their order. A table has a column for each
             variable, and is indexed by consecutive step numbers.
         analysis: Names the responses and the formulas.
         foreseen: For each variable that is known in advance, its values (sessions, steps) after each session's end.
@@ -270,4 +278,5 @@ def build_panel(
         foreseen=foreseen or {},
         trials=analysis.out_of,
         starts_from_zero=analysis.starts_from_zero,
+        session_ids=packed.session_ids if any(packed.session_ids) else (),
     )

@@ -80,14 +80,8 @@ def moments_frame(moments: Moments, panel: Panel) -> pd.DataFrame:
     follows = np.append(False, np.diff(moments.chain) == 0)
     scale = np.sqrt(moments.variance * previous(moments.variance))
     correlation = moments.with_previous / np.where(follows & (scale > 0), scale, nan)
-    return pd.DataFrame(
-        {
-            "subject": np.array(panel.subjects)[panel.grouping.subject[rows]],
-            "step": panel.step[rows],
-            "mean": moments.mean[rows],
-            "variance": moments.variance[rows],
-            "autocorrelation": correlation[rows],
-        }
+    return panel.places(rows).assign(
+        mean=moments.mean[rows], variance=moments.variance[rows], autocorrelation=correlation[rows]
     )
 
 

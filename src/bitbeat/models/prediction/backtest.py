@@ -1,8 +1,9 @@
 """Rolling-origin backtests, for any family.
 
 Each step in the later half of the data is an origin. The order is chosen and the model fitted anew at a few
-cuts, on the steps up to the cut; an origin uses the latest such fit. Steps count from each session's
-first, and one cut holds for the whole cohort. Covariates are held at their value at the origin,
+cuts, on the steps up to the cut; an origin uses the latest such fit. Steps count from each subject's
+first, through the sessions in their order, so that no fit has seen a later session. One cut holds for the whole
+cohort, and no forecast reaches past its session's end. Covariates are held at their value at the origin,
 unless they are known in advance. A count is scored as its trials would be one by one.
 """
 
@@ -101,7 +102,7 @@ def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] 
         model = model if model and model.panel is seen else build_model(seen, analysis)
         for own, start in model.process(fit).blocks():
             block = own.panel
-            due = (cut <= block.grouping.position) & (block.grouping.position < next_cut)
+            due = (cut <= block.grouping.subject_position) & (block.grouping.subject_position < next_cut)
             origins = np.flatnonzero(due & own.origins() & (block.latest_covariates >= 0))
             if len(origins):
                 inside = block.grouping.remaining[origins] > 0
@@ -117,9 +118,9 @@ def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] 
 
 def _cuts(panel: Panel) -> list[int]:
     """Return evenly spaced quantiles of the observed steps' positions, from the median to the last."""
-    steps = np.zeros(np.diff(panel.grouping.session_edges).max(), dtype=np.int64)
+    steps = np.zeros(np.diff(panel.grouping.subject_edges).max(), dtype=np.int64)
     for block, _ in panel.blocks():
-        steps += np.bincount(block.grouping.position[block.usable(0)], minlength=len(steps))
+        steps += np.bincount(block.grouping.subject_position[block.usable(0)], minlength=len(steps))
     ranks = np.floor((steps.sum() - 1) * np.linspace(0.5, 1, REFITS + 1))
     return np.unique(np.searchsorted(steps.cumsum(), ranks, side="right")).tolist() if steps.any() else []
 

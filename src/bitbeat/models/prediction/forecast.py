@@ -21,6 +21,7 @@ _NUDGE = 1e-3  # in standard errors, for the delta method's central differences
 def forecast(model: Model, fit: Fit, covariance: Covariance, horizon: int) -> Iterator[AnalysisRow]:
     """Yield the probability of a 1 at each step after each subject's end, with a 95% interval for that probability.
 
+    With sessions, a subject's end is that of the last session that has the history which the model needs.
     The interval is the delta method's on the link scale. With subject effects it also carries the uncertainty that is
     left in the subject's intercept.
 
@@ -86,6 +87,7 @@ def _forecast_block(
             covariates=str(sources[index, ahead]),
             marginal=marginal[index, ahead, series],
             count=int(panel.trials * predicted[0, index, ahead, series] + 0.5),  # Kharin and Voloshko, 2019, (21)
+            session_id=panel.session_ids[panel.grouping.session[origins[index]]] if panel.session_ids else "",
         )
     return made.any(axis=2).all(axis=0), any(
         np.isnan(one[covariates.rows]).any() for one in covariates.designs.values()

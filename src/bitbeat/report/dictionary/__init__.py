@@ -27,7 +27,8 @@ class Entry:
 
 def dictionary_files(study: Study) -> list[FileDoc]:
     """Describe every CSV file of a run. `study` gives the columns of the series' files."""
-    return [recordings.series(study), recordings.EVENTS, estimates.MOMENTS, *TABLE_FILES]
+    others = (recordings.EVENTS, estimates.MOMENTS, *TABLE_FILES)
+    return [recordings.series(study), *(recordings.with_sessions(file, study) for file in others)]
 
 
 def dictionary_rows(study: Study) -> list[Entry]:

@@ -52,6 +52,9 @@ def table(kind: type[Row], row: str, /, **columns: ColumnDoc) -> FileDoc:
 _ANALYSIS = ColumnDoc("The analysis, by its name in the study file.")
 _SUBJECT = ColumnDoc("The id of the subject whose own fit this row is of.", empty="for the cohort’s fit")
 ID = ColumnDoc("The subject’s id, exactly as in the input.")
+SESSION_ID = ColumnDoc(
+    "The session: the values of the names in its path, joined by /, as in rest/01.", empty="in a study without sessions"
+)
 RESPONSE = ColumnDoc("The variable that is modelled.")
 TERM = ColumnDoc(
     "The coefficient’s name: Intercept; a covariate, such as age, or sex[T.M] for a level against the reference; "

@@ -1,7 +1,20 @@
 """The tables of forecasts, and of how well they did."""
 
+from dataclasses import replace
+
 from bitbeat import tables
-from bitbeat.report.dictionary.columns import ID, NATS, PROBABILITY, RESPONSE, SHARE, STEPS, ColumnDoc, limits, table
+from bitbeat.report.dictionary.columns import (
+    ID,
+    NATS,
+    PROBABILITY,
+    RESPONSE,
+    SESSION_ID,
+    SHARE,
+    STEPS,
+    ColumnDoc,
+    limits,
+    table,
+)
 
 _FIT = ColumnDoc(
     "The fit that makes the forecasts.",
@@ -26,6 +39,7 @@ TABLES = (
         fit=_FIT,
         response=RESPONSE,
         origin=ColumnDoc("The number of the step that the forecast starts from: the last whose history is observed."),
+        session_id=replace(SESSION_ID, text="The session that the origin is in, as in tables/sessions.csv."),
         horizon=_HORIZON,
         probability=ColumnDoc("The probability of a 1 at that step; for a count, in each trial.", PROBABILITY),
         **limits("that probability, by the delta method", PROBABILITY, "if the covariance gives none"),

@@ -1,12 +1,14 @@
 """The files that describe the data: series, events, subjects, quality, masking and notes."""
 
+from dataclasses import replace
+
 from bitbeat import tables
 from bitbeat.report import words
-from bitbeat.report.dictionary.columns import ID, SECONDS, STEPS, ColumnDoc, FileDoc, table
+from bitbeat.report.dictionary.columns import ID, SECONDS, SESSION_ID, STEPS, ColumnDoc, FileDoc, table
 from bitbeat.study.spec import Study
 
 _CHANNEL = "as source.column, or as the source alone for a list of events"
-_ORIGIN = "from the subject’s origin, which is in tables/subjects.csv"
+_ORIGIN = "from the origin in tables/subjects.csv, or with sessions from that in tables/sessions.csv"
 
 EVENTS = FileDoc(
     "events",
@@ -35,8 +37,25 @@ TABLES = (
         steps=ColumnDoc("The length of its series, missing steps included.", STEPS, "for an excluded subject"),
         origin=ColumnDoc(
             "The moment from which its times and steps count: a date and time in ISO 8601, or a time of day if the "
-            "date is unknown. If the step is a bare number, it is the time of step 0 in the time column’s own unit.",
+            "date is unknown. If the step is a bare number, it is the time of step 0 in the time column’s own unit. "
+            "With sessions it is that of the first.",
             empty="if the files give no clock time, and for an excluded subject",
+        ),
+    ),
+    table(
+        tables.SessionRow,
+        "A session of a subject, with a further column for each name in the sources’ paths",
+        subject=ID,
+        session_id=replace(SESSION_ID, empty=""),
+        status=ColumnDoc(
+            "Whether the session is in the subject’s series.",
+            codes={"included": "It is.", "excluded": "Its data are missing or unusable. The subject’s others remain."},
+        ),
+        reason=ColumnDoc("Why the session is excluded.", empty="for an included session"),
+        steps=ColumnDoc("The session’s length, missing steps included.", STEPS, "for an excluded session"),
+        origin=ColumnDoc(
+            "The moment from which the session’s times and steps count, written as in tables/subjects.csv.",
+            empty="if the files give no clock time, and for an excluded session",
         ),
     ),
     table(
@@ -83,6 +102,7 @@ TABLES = (
         tables.MaskedRow,
         "A stretch of a channel in which no beat or breath counts",
         subject=ID,
+        session_id=SESSION_ID,
         channel=ColumnDoc(f"The channel, {_CHANNEL}."),
         start=ColumnDoc(f"When the stretch begins, {_ORIGIN}.", SECONDS),
         stop=ColumnDoc(f"When it ends, {_ORIGIN}.", SECONDS),
@@ -122,7 +142,7 @@ def series(study: Study) -> FileDoc:
         time = ColumnDoc(f"When the beat occurred, {_ORIGIN}.", SECONDS, "at a gap", type="number")
     else:
         step = ColumnDoc(
-            f"The step’s number, where step 0 starts at the subject’s origin and a step is {words.step_name(study)}. "
+            f"The step’s number, where step 0 starts at the origin and a step is {words.step_name(study)}. "
             "Steps at either end in which nothing was observed are left out.",
             type="integer",
         )
@@ -130,9 +150,25 @@ def series(study: Study) -> FileDoc:
         if not study.in_seconds:
             time = ColumnDoc("When the step starts, as in the time column.", "that of the time column", type="number")
     variables = {name: _variable(name, study) for name in study.variables}
-    return FileDoc(
-        "series", "series/<id>.csv", "A step of one included subject", {"step": step, "time": time} | variables
-    )
+    names = _session_names(study)
+    columns = names | {"step": step, "time": time} | variables | names
+    return FileDoc("series", "series/<id>.csv", "A step of one included subject", columns)
+
+
+def with_sessions(file: FileDoc, study: Study) -> FileDoc:
+    """Add the columns that a file has only in a study with sessions."""
+    if not study.session_names:
+        return file
+    if file.name == tables.SessionRow.table:
+        return replace(file, columns=dict(list(file.columns.items())[:2]) | _session_names(study) | file.columns)
+    if file.name in ("events", "moments"):
+        return replace(file, columns={"session_id": replace(SESSION_ID, empty="", type="text")} | file.columns)
+    return file
+
+
+def _session_names(study: Study) -> dict[str, ColumnDoc]:
+    text = "The session’s {0}: what {{{0}}} stands for in its files’ paths."
+    return {name: ColumnDoc(text.format(name), type="text") for name in study.session_names}
 
 
 def _variable(name: str, study: Study) -> ColumnDoc:
@@ -146,5 +182,5 @@ def _variable(name: str, study: Study) -> ColumnDoc:
     elif name in study.calendar:
         kind, unit = "number", "hours" if study.calendar[name] != "weekday" and study.in_seconds else ""
     else:
-        kind, unit = "number or text" if variable.per_subject else "number", "that of the input"
+        kind, unit = "number or text" if study.is_given(name) else "number", "that of the input"
     return ColumnDoc(f"Defined as: {text}.", unit, "where the value is missing, which never means 0", type=kind)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, to_hex, to_rgba
@@ -66,13 +66,14 @@ def cohort_picture(study: Study, columns: Iterable[Column]) -> Picture | None:
 
     Args:
         study: The validated study file.
-        columns: Every included subject's series, in any order. Each is binned as it is read, and not kept.
+        columns: Every included subject's series, with a variable's sessions together. None is kept once it is binned.
     """
     maxima = _variables(study)
     series: dict[str, dict[str, BinnedSeries]] = {name: {} for name in list(maxima)[:_MOST]}
-    for column in columns:
-        if column.variable in series:
-            series[column.variable][column.subject] = BinnedSeries.of(column.values(), bool(maxima[column.variable]))
+    for (subject, name), sessions in groupby(columns, lambda column: (column.subject, column.variable)):
+        if name in series:
+            values = np.concatenate([column.values() for column in sessions])
+            series[name][subject] = BinnedSeries.of(values, bool(maxima[name]))
     if not (leading := next(iter(series.values()))):
         return None
     layout = _Layout.of(leading, CELLS if len(series) <= 3 else CELLS // 2)
@@ -106,6 +107,8 @@ def _caption(study: Study, layout: _Layout, maxima: dict[str, int], binary: bool
     sizes = " or ".join(map(str, sorted({len(row) for row in layout.rows})))
     overlong = [subject for subject, length in lengths.items() if length > layout.length]
     yield f"{len(lengths):,} subjects, each from its own first step." if len(lengths) > 1 else "The one subject."
+    if study.session_names:
+        yield "A subject’s sessions stand end to end."
     if not layout.names:
         mean = "share of 1s" if maximum == 1 else "mean"
         yield f"In every panel they are sorted by their {mean} in {leading}, highest first."

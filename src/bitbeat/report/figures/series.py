@@ -10,19 +10,21 @@ from bitbeat.errors import counted, listing
 from bitbeat.report.figures.drawing.axes import x_axis
 from bitbeat.report.figures.drawing.legend import legend
 from bitbeat.report.figures.drawing.panels import PlotPanel
+from bitbeat.report.figures.drawing.scales import Ticks
 from bitbeat.report.figures.drawing.styles import BLUE, DASHED, INK, Area, Line
-from bitbeat.report.figures.drawing.text_metrics import SMALL, shortened
+from bitbeat.report.figures.drawing.text_metrics import SMALL, shortened, width_of
 from bitbeat.report.figures.picture import Picture
 from bitbeat.report.figures.strips import MASK, lane, strips, trace_panel
 from bitbeat.report.figures.timeline import MISSING, ONE, ZERO, step_unit, threshold_text, time_label
 from bitbeat.report.numbers import number
 from bitbeat.report.words import label
-from bitbeat.series.columns import Column, is_zero_or_one
+from bitbeat.series.columns import Column, by_variable, end_to_end, is_zero_or_one
 from bitbeat.study.spec import Study
 from bitbeat.tables import MaskedRow
 
 _BINS = 600
 _MOST = 12  # variables
+_FEW = 12  # sessions, between which there is room for a gap
 _LANE = 0.15  # inches
 _SLIVER = 0.2  # of a lane, so that a single step among many can be seen
 
@@ -32,10 +34,13 @@ def series_picture(study: Study, columns: Sequence[Column], masked: Sequence[Mas
 
     Args:
         study: The validated study file.
-        columns: The subject's series, one for each variable. Each knows the steps at which its signal was masked.
+        columns: The subject's series, by session and variable. Each knows the steps at which its signal was masked.
         masked: The subject's masked stretches, for the reasons in the caption.
     """
-    read = [column for column in columns if column.variable in study.inputs.readings] or list(columns)
+    variables = by_variable(columns)
+    joined, sessions = list(map(end_to_end, variables.values())), next(iter(variables.values()))
+    read = [column for column in joined if column.variable in study.inputs.readings] or joined
+    borders = np.cumsum([0, *map(len, sessions)])
     shown, length = read[:_MOST], len(read[0])
     (scale, unit), width = step_unit(study, length), -(-length // _BINS)
     steps = shown[0].first + np.append(np.arange(0, length, width), length)
@@ -48,11 +53,14 @@ def series_picture(study: Study, columns: Sequence[Column], masked: Sequence[Mas
     any_masked = any(map(len, masks))
     canvas, grid = strips(heights, gap=0.56, head=0.47 if any_masked else 0.27)
     name = "step, one for each beat" if study.by_beat else time_label(study, unit)
+    if len(sessions) > 1:
+        name = f"{len(sessions)} sessions, together {number(length * scale)} {unit if study.in_seconds else 'units'}"
     for strip, column, trace, own, foot, spans in zip(grid, shown, traces, lanes, feet, masks, strict=True):
         strip = strip.over(x=(edges[0], edges[-1]))
         upper = strip.with_edges(y=(strip.y.first + foot, strip.y.last)) if trace is not None else strip
         strip.title(shortened(_title(study, column), 64 if column.side else 85))
-        x_axis(strip, name if column is shown[-1] else "", whole=study.by_beat)
+        ticks = _session_ticks(strip, sessions, borders * scale) if len(sessions) > 1 else None
+        x_axis(strip, name if column is shown[-1] else "", ticks, whole=study.by_beat)
         rows = [lane(strip, state, at * _LANE + 0.02, (at + 1) * _LANE) for at, state in enumerate(reversed(own))]
         for row in rows:
             canvas.box(row.box, Area("#f5f6f7"))
@@ -62,11 +70,16 @@ def series_picture(study: Study, columns: Sequence[Column], masked: Sequence[Mas
             _values(upper, study, column, edges, _binned(trace, width))
         for row, (marked, colour) in zip(reversed(rows), own.values(), strict=True):
             _shares(row, edges, np.add.reduceat(marked, steps[:-1] - steps[0]) / np.diff(steps), colour)
+        if len(sessions) > 1:
+            strip.uprights(borders[1:-1] * scale, Line("white", 5 if len(sessions) <= _FEW else 1.5))
+            strip.uprights(borders[1:-1] * scale, Line(INK, 0.7))
     legend(canvas)
     caption = [f"All {counted(length, 'step')} of the recording."]
+    if len(sessions) > 1:
+        caption = [f"All {counted(length, 'step')}, with the sessions side by side. No lag crosses an upright line."]
     if width == 1 and any(trace is not None for trace in traces):
         caption.append("The line is each step’s value.")
-    if any(one.parts == 1 and isfinite(one.threshold()) for one in shown):
+    if any(one.parts == 1 and isfinite(one.threshold) for one in shown):
         caption.append("A dashed line is a threshold.")
     if any("1" in own for own in lanes):
         caption.append("The lanes mark the steps that are 1, 0 or missing.")
@@ -82,6 +95,18 @@ def series_picture(study: Study, columns: Sequence[Column], masked: Sequence[Mas
         caption.append(f"Not drawn: {listing(column.variable for column in read[_MOST:])}.")
     alt = f"The series over {counted(length, 'step')}. " + " ".join(map(_described, shown))
     return Picture(canvas.image(alt), " ".join(caption))
+
+
+def _session_ticks(strip: PlotPanel, sessions: Sequence[Column], borders: Array) -> Ticks:
+    """Name the sessions at their middles, as many as have room. `borders` are their edges on the strip's x axis."""
+    ticks, free = [], -np.inf
+    for session, middle in zip(sessions, ((borders[1:] + borders[:-1]) / 2).tolist(), strict=True):
+        name = shortened(session.session, 24)
+        place, half = float(strip.x(middle)), width_of(name, SMALL) / 2 + 0.03
+        if place - half >= free:
+            ticks.append((middle, name))
+            free = place + half
+    return ticks
 
 
 def _traced(column: Column) -> Array | None:
@@ -141,7 +166,7 @@ def _binned(values: Array, width: int) -> Array:
 def _values(panel: PlotPanel, study: Study, column: Column, edges: Array, bins: Array) -> None:
     """Draw a variable's trace and threshold. `bins` has a row of steps for each bin, drawn as its range."""
     counts = column.parts > 1
-    threshold = np.nan if counts else column.threshold()
+    threshold = np.nan if counts else column.threshold
     low, high = (reduce.reduce(bins, axis=1) for reduce in (np.fmin, np.fmax))
     scope = np.concatenate([low, high, [0, column.parts] if counts else [threshold]])
     panel = trace_panel(panel, scope, _unit(study, column), whole=counts)

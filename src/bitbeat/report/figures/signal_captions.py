@@ -16,7 +16,8 @@ def title(excerpt: Excerpt) -> str:
     what = {"list": f"Intervals between listed {excerpt.event}s", "samples": "Samples"}.get(excerpt.kind)
     what = what or label(excerpt.waveform) or "Signal"
     where = {"mask": ", at its longest mask", "unusable": ", with no usable signal"}.get(excerpt.rule, "")
-    return f"{capital(what)}: {excerpt.channel}{where}"
+    session = f", session {excerpt.session}" if excerpt.session else ""
+    return f"{capital(what)}: {excerpt.channel}{session}{where}"
 
 
 def alt_text(study: Study, group: Sequence[Excerpt]) -> str:
@@ -83,6 +84,7 @@ def _rule(group: Sequence[Excerpt]) -> str:
     if excerpt.rule == "middle":
         lead = "the first lead’s" if len(group) > 1 else "the"
         where = f" in whichever of the {excerpt.files} files has most" if several else ""
+        where += ", in the longest session" if excerpt.session else ""
         return f"The stretch is chosen by a fixed rule: it holds the midpoint of {lead} usable signal{where}."
     rule = f"The stretch lies over an edge of the longest mask{' within a file' if several else ''}"
     if excerpt.longest is None:

@@ -37,6 +37,7 @@ class ExcerptSteps:
 
 def steps_in(study: Study, excerpt: Excerpt, columns: Sequence[Column]) -> ExcerptSteps:
     """Find the steps that overlap an excerpt. No variable is written if the steps are too many to label."""
+    columns = [column for column in columns if column.session == excerpt.session]
     own = [column for column in columns if column.variable in excerpt.variables]
     if study.by_beat:
         known = np.flatnonzero(np.isfinite(excerpt.beats))

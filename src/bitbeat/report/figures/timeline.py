@@ -32,4 +32,4 @@ def step_unit(study: Study, steps: int) -> tuple[float, str]:
 
 
 def threshold_text(column: Column, digits: int = 4) -> str:
-    return plain(column.fixed) if isnan(column.quantile) else number(column.threshold(), digits)
+    return plain(column.threshold) if isnan(column.quantile) else number(column.threshold, digits)

@@ -11,7 +11,7 @@ from bitbeat.report.methods.scope import Scope
 from bitbeat.report.results import grouped
 from bitbeat.report.words import capital
 from bitbeat.study.spec import BeatStep, Study
-from bitbeat.tables import QualityRow
+from bitbeat.tables import QualityRow, SessionRow
 
 # By waveform: the events, the signal, and what the detector looks for.
 _DETECTORS = {
@@ -35,6 +35,8 @@ def data_sentences(scope: Scope, simulated: bool) -> Iterator[str]:
     if not scope.included:
         return
     study, quality = scope.study, scope.rows(QualityRow, "")
+    if sessions := scope.rows(SessionRow, ""):
+        yield _sessions(study, sessions)
     yield from _detection(scope, quality)
     yield from _steps(study, sum(rows[0].steps for rows in grouped(quality, "subject").values()))
     measures = (one.measure_entry for one in study.variables.values() if one.measure_entry)
@@ -61,6 +63,15 @@ def _subjects(scope: Scope) -> str:
     if kept == total:
         return f"The data of {counted(total, 'subject')} were analysed, and no subject was excluded."
     return f"Of {total:,} subjects, {_were(total - kept)} excluded {_WHY_EXCLUDED} and {_were(kept)} analysed."
+
+
+def _sessions(study: Study, sessions: list[SessionRow]) -> str:
+    kept = sum(row.status == "included" for row in sessions)
+    lost = f"; {counted(len(sessions) - kept, 'further session')} could not be used" if kept < len(sessions) else ""
+    return (
+        f"The recordings formed {counted(kept, 'session')}, by {joined(study.session_names)}{lost}. Each session had "
+        "its own time origin, no lag crossed from one to another, and a subject’s sessions counted as one subject."
+    )
 
 
 def _were(count: int) -> str:

@@ -1,0 +1,121 @@
+"""A subject's sessions: the recordings that the names in the sources' paths tell apart.
+
+A study whose paths have no such name gives each subject one session, whose id is empty.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import pandas as pd
+
+from bitbeat.errors import listing
+from bitbeat.study.files import PathTemplate, SourceFile
+from bitbeat.study.ids import natural
+from bitbeat.study.loading import Project
+from bitbeat.study.sources import MAX_STARS, SESSION_NAME
+from bitbeat.study.variables import SESSION
+from bitbeat.tables import SESSION_SEPARATOR
+from bitbeat.text.names import has_name
+from bitbeat.text.numbers import matches
+from bitbeat.text.table import Table
+
+# For each file, relative to the data folder, its run: what the * in the source's path stand for.
+SourceFiles = dict[str, str]
+# The other columns of the files in which each name has a column.
+_RESERVED = ("step", "time", "session_id", "status", "reason", "steps", "origin")
+
+
+@dataclass(frozen=True)
+class Session:
+    """One unbroken time axis of a subject, with all that is needed to read it."""
+
+    subject: str
+    files: dict[str, SourceFiles]  # by source, where it has any
+    names: dict[str, str] = field(default_factory=dict)  # such as {"task": "rest", "run": "01"}
+    fault: str = ""  # why it is excluded, if that is known before any file is read
+
+    @property
+    def id(self) -> str:
+        """The names' values in one text, such as rest/01. A part of a path cannot hold the separator."""
+        return SESSION_SEPARATOR.join(self.names.values())
+
+
+def session_names(project: Project) -> tuple[str, ...]:
+    """Return the names that tell the project's sessions apart. Raises StudyError if they cannot.
+
+    There are none if a file really has the braces in its name.
+    """
+    study, sources = project.study, project.study.inputs.sources
+    braced = {key: source for key, source in sources.items() if source.session_names}
+    if any(PathTemplate.of(source, with_sessions=False).paths(project.data) for source in braced.values()):
+        for variable in study.of_session:
+            raise project.mistake(f"variables.{variable}.from", "the braces are part of the files' names. Rename them.")
+        return ()
+    for key, source in braced.items():
+        if mistake := _path_mistake(PathTemplate.of(source)):
+            raise project.mistake(f"sources.{key}.path", mistake)
+    names = study.session_names
+    if braced and all(len(source.session_names) < len(names) for source in braced.values()):
+        all_names = listing(f"{{{name}}}" for name in names)
+        raise project.mistake("sources", f"no path has all of {all_names}. Give the same thing the same name in each.")
+    for name in names:
+        if name in study.variables and (study.of_session.get(name) != name or not study.variables[name].is_as_read):
+            raise project.mistake(
+                f"variables.{name}", f"the series have a column {name} already, for {SESSION}.{name}. Rename this."
+            )
+    return names
+
+
+def _path_mistake(template: PathTemplate) -> str:
+    if len(template.places) > 2 * MAX_STARS:
+        return f"the limit is {2 * MAX_STARS} places in braces and * together. Spell out more of it."
+    for name in SESSION_NAME.findall("".join(template.parts)):
+        if name in _RESERVED:
+            return f"the results have a column {name} of their own. Give {{{name}}} another name."
+    for (one, other), between in zip(pairwise(template.places), template.parts[2::2], strict=False):
+        if not between:
+            return f"{one} beside {other} has no clear end. Add what parts them, as in {one}_{other}."
+    return ""
+
+
+def sessions_of(
+    subject: str, files: Mapping[str, Sequence[SourceFile]], names: Sequence[str], project: Project
+) -> list[Session]:
+    """Pair one subject's `files`, which are by source, into sessions, in the natural order of their `names`.
+
+    Each file whose path has all the names makes a session. Any other file serves the sessions that share its names.
+    """
+    sources = project.study.inputs.sources
+    shared = tuple(key for key, source in sources.items() if len(source.session_names) < len(names))
+    own = (file for key in files if key not in shared for file in files[key])
+    values = {tuple(file.names[name] for name in names) for file in own} if names else {()}
+    if not values:
+        path = next(source.path for key, source in sources.items() if key not in shared)
+        return [Session(subject, {}, fault=f"No file of this subject matches {path}. Add one, or check `path`.")]
+    sessions = []
+    for texts in sorted(values, key=lambda texts: list(map(natural, texts))):
+        named = dict(zip(names, texts, strict=True))
+        paired = {
+            key: {file.path: file.run for file in every if file.names.items() <= named.items()}
+            for key, every in files.items()
+        }
+        sessions.append(Session(subject, {key: found for key, found in paired.items() if found}, named))
+    return sessions
+
+
+def name_columns(columns: Sequence[str], names: Iterable[str]) -> list[str]:
+    """Return those of a session's `names` that a table with these `columns` has."""
+    return [name for name in names if has_name(columns, name)]
+
+
+def rows_of_session(table: Table, names: Mapping[str, str]) -> pd.Series:
+    """Mark the rows of a table that apply to the session with these `names`, by its columns of those names.
+
+    An empty cell applies to every session. Numbers match by value, since a spreadsheet turns the run 01 into 1.
+    """
+    applies = pd.Series(True, table.frame.index)
+    for name in name_columns(table.layout.names, names):
+        cells = table.column(name).words()
+        applies &= (cells == "") | (matches(cells, [names[name]]) == 1)
+    return applies
