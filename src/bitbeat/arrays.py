@@ -37,6 +37,14 @@ def union(spans: Array) -> Array:
     return np.column_stack([starts[np.append(True, apart)], reach[np.append(apart, True)]])
 
 
+def time_within(spans: Array, edges: Array) -> Array:
+    """The time between each two neighbouring `edges` that lies in the spans, given as start, stop, start, stop, ..."""
+    if not len(spans):
+        return np.zeros(len(edges) - 1)
+    lengths = np.diff(spans, prepend=spans[0]) * (np.arange(len(spans)) % 2)
+    return np.diff(np.interp(edges, spans, np.cumsum(lengths)))
+
+
 def distinct(rows: NDArray[Any]) -> tuple[Index, Index]:
     """Number the distinct rows of a matrix in order of appearance, in linear time.
 

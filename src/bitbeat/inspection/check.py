@@ -113,7 +113,9 @@ def _summarise(files: Files, subject: Subject, study: Study) -> _SubjectSummary:
     seen.sessions, seen.faults = tuple(filter(None, series.steps)), found.faults | series.faults
     seen.start, seen.span = kept[0].origin.text, sum(float(np.diff(session.span)[0]) for session in kept)
     seen.quality, seen.notes = series.quality, (*found.notes, *series.notes)
-    seen.intervals = {one.variable: one.interval for one in filled if one.waveform != "list" and not one.at_beats}
+    seen.intervals = {
+        one.variable: one.interval for one in filled if one.waveform != "list" and not (one.at_beats or len(one.stops))
+    }
     for name, sessions in by_variable(series.columns).items():
         if np.isfinite(measured := end_to_end(sessions).measured).any():
             seen.ranges[name] = float(np.nanmin(measured)), float(np.nanmax(measured))

@@ -18,13 +18,13 @@ from bitbeat.text.layout import NoHeader
 from bitbeat.text.names import fold
 from bitbeat.text.numbers import numbers
 from bitbeat.text.table import Table, TableFile
+from bitbeat.text.units import unit_in
 
 _ID = r"(subject|subj|participant|patient|person|animal)([ _]?(id|no|number|code))?|id|pid"
 _TIME = r"(.*\W|.*_)?(time|timestamp|datetime|date|zeit|datum)(\W.*|_.*)?|t|ts|sec|seconds|elapsed.*|onset|t_m?s"
 _INDEX = r"interval|step|epoch|index|trial|minute|hour|day|week"
 _INTERVALS = r"(rr|rri|r-r|nn|ibi)([ _-]?intervals?)?(\W.*|_.*)?"
 _EVENTS = r"(r[ _-]?)?(peaks?|beats?|qrs)([ _-]?times?)?(\W.*|_s|_ms)?"
-_UNITS = {"milliseconds": "ms|msecs?|millis\\w*", "minutes": "mins?|minutes", "hours": "h|hrs?|hours", "days": "days"}
 
 
 @dataclass
@@ -112,10 +112,8 @@ def guess_keys(guess: TableKeys, alone: bool, sampling_rate: float | None) -> No
 
 
 def _unit(guess: TableKeys, name: str) -> dict[str, str]:
-    words = guess.table.column(name).name_words()
-    found = [unit for unit, pattern in _UNITS.items() if any(re.fullmatch(pattern, word) for word in words)]
-    values = guess.numbers(name)
-    return {"time_format": found[0]} if found and len(values) and values.min() < 3e11 else {}
+    unit, values = unit_in(guess.table.column(name).name_words()), guess.numbers(name)
+    return {"time_format": unit} if unit and unit != "seconds" and len(values) and values.min() < 3e11 else {}
 
 
 def _numeric_time(guess: TableKeys, name: str) -> None:

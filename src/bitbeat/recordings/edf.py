@@ -17,7 +17,7 @@ import pandas as pd
 
 from bitbeat.arrays import Array, Index, union
 from bitbeat.errors import DataError, counted
-from bitbeat.recordings.recording import Channel, Clock, Device, ReadRequest
+from bitbeat.recordings.recording import NOTE, Channel, Clock, Device, ReadRequest
 from bitbeat.study.sources import Source
 from bitbeat.text.decoding import decode
 from bitbeat.text.files import first_bytes, opened, plain_name
@@ -25,7 +25,7 @@ from bitbeat.text.names import find_name, fold, has_name
 from bitbeat.text.numbers import matches
 
 _BDF = b"\xffBIOSEMI"
-_NOTE = "note"  # the channel of EDF+ annotations
+_TRIGGER_CODES = 2**16  # BioSemi's Status has the triggers in its lower 16 bits, and the amplifier's state above them
 _NO_DATE = date(1985, 1, 1)  # what an anonymised header holds
 _BLOCK, _MAX_RECORD = 2**23, 2**28  # bytes
 # An annotation list (Kemp and Olivan, 2003): onset, perhaps a duration, and texts that each end in \x14.
@@ -59,8 +59,8 @@ class EdfReader(Device):
             self.signals = [decode(name) for at, name in enumerate(labels) if at not in self.annotating]
             self.zero = float(self._onsets(first)[0]) if len(first) == self.bounds[-1] else 0.0
             self.clock = self._clock()
-        has_notes = self.annotating and not has_name(self.signals, _NOTE)
-        self.names = (*self.signals, _NOTE) if has_notes else tuple(self.signals)
+        has_notes = self.annotating and not has_name(self.signals, NOTE)
+        self.names = (*self.signals, NOTE) if has_notes else tuple(self.signals)
 
     @classmethod
     def recognises(cls, path: Path, source: Source) -> bool:
@@ -109,9 +109,12 @@ class EdfReader(Device):
             if not gain or not isfinite(gain):
                 raise ValueError
         values = np.concatenate(pieces, dtype=float)
-        values -= signal.digital_min
-        values *= gain
-        values += signal.physical_min
+        if self.header.startswith(_BDF) and fold(name) == "status":
+            values %= _TRIGGER_CODES
+        else:
+            values -= signal.digital_min
+            values *= gain
+            values += signal.physical_min
         interval = self.interval_at(signal.samples_per_data_record / self.duration if self.duration else 0)
         records, starts = self._stretches(np.concatenate(onsets))
         return Channel(
@@ -123,7 +126,7 @@ class EdfReader(Device):
         )
 
     def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:
-        if fold(name) != _NOTE or has_name(self.signals, name):
+        if fold(name) != NOTE or has_name(self.signals, name):
             return super().channel(name, one_of)
         if not one_of:
             raise DataError(f"The notes in {self.label} are labels. Give the variable `one_of`.")
@@ -149,7 +152,9 @@ class EdfReader(Device):
         # Notes may name the patient, so only those that look like the wanted ones are ever shown.
         texts = {text.casefold(): text for text in notes["text"].unique()}
         labels = tuple(texts[near] for one in one_of for near in get_close_matches(one.casefold(), texts, cutoff=0.75))
-        return Channel((order >= len(covered)) * 1.0, np.inf, both[order, 0], labels, stops=both[order, 1])
+        return Channel(
+            (order >= len(covered)) * 1.0, np.inf, both[order, 0], labels, stops=both[order, 1], marks=spans[:, 0]
+        )
 
     def _stretches(self, onsets: Array) -> tuple[Index, Array]:
         """Return the first data record of each stretch without a gap, and the stretch's start in seconds."""

@@ -17,11 +17,12 @@ from bitbeat.study.sources import MAX_RATE, Source
 from bitbeat.text.numbers import label_values
 from bitbeat.text.stamps import NO_DATE
 
+NOTE = "note"  # the channel of a recording's own markers
 MAX_SAMPLES = 500_000_000  # of one channel in one file
 
 
 class NoRows(DataError):
-    """A table has no row of a subject or of a session. Its variables are missing, and the subject stays."""
+    """A session has no row in a table, or no table of intervals. Its variables are missing, and the session stays."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,10 @@ class Channel:
     firsts: Index = field(default_factory=lambda: np.zeros(1, dtype=np.int64))  # each stretch's first sample
     starts: Array = field(default_factory=lambda: np.zeros(1))  # and its time
     stops: Array | None = None  # for annotations that last
-    covered: Array | None = None  # for values that belong to beats: the spans in which no beat was lost
+    covered: Array | None = None  # for beats' labels, the spans in which no beat was lost; for markers, the file's
+    is_intervals: bool = False  # the values are a protocol's or markers: between them, a label is absent, not unknown
+    rows: tuple[str, ...] = ()  # the file and line of each interval, if they are a table's
+    marks: Array | None = None  # the onsets of all annotations, where `times` has only those that were asked for
     unit: str = ""
     extent: tuple[float, float] | None = None  # of the file, where the channel may lack its start or its end
 
@@ -166,6 +170,11 @@ class Reader(ABC):
 
         A long table is opened once for all subjects, so it is given each session's own `request` here.
         """
+
+    @property
+    def unused_duration(self) -> str:
+        """The name of a column that seems to say how long the rows last, if the study makes no use of it."""
+        return ""
 
     @property
     def is_shared(self) -> bool:

@@ -1,6 +1,5 @@
 """One subject's rows of a table, as samples or as a list of beats or breaths."""
 
-from dataclasses import replace
 from datetime import time
 from functools import cached_property
 
@@ -61,12 +60,7 @@ class SampleRows(Recording):
 
     @cached_property
     def time_column(self) -> TextColumn:
-        first, *rest = map(self.table.column, self.request.source.time_columns)
-        for second in rest:
-            # A workbook's date cell has a time of day of its own.
-            days = first.cells.str.removesuffix("T00:00:00")
-            first = replace(first, cells=(days + " " + second.cells).mask((days == "") | (second.cells == ""), ""))
-        return first
+        return self.table.stamp_column(self.request.source.time_columns)
 
     def _parsed(self) -> Times:
         request, source = self.request, self.request.source

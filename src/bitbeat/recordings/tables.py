@@ -1,5 +1,6 @@
 """Delimited text and workbooks: a file for each subject, or one long table."""
 
+import re
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -8,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.errors import DataError
+from bitbeat.recordings.interval_rows import IntervalRows, NoIntervals
 from bitbeat.recordings.recording import Clock, NoRows, Reader, ReadRequest, Recording
 from bitbeat.recordings.table_rows import EvenRows, EventRows, SampleRows
 from bitbeat.study.files import id_column
 from bitbeat.study.ids import nfc
 from bitbeat.study.sessions import name_columns, rows_of_session
 from bitbeat.study.sources import Source
-from bitbeat.text.names import find_name
+from bitbeat.text.names import DURATION_NAMES, END_NAMES, find_name, fold, has_name
 from bitbeat.text.numbers import column_numbers, is_missing
 from bitbeat.text.stamps import is_day_first
-from bitbeat.text.table import Table, TableFile
+from bitbeat.text.table import OnlyHeader, Table, TableFile
 from bitbeat.text.times import parse_times
 from bitbeat.text.units import ELAPSED
 
@@ -58,6 +60,8 @@ class TableReader(Reader):
                 return EvenRows(self.file, 1 / source.sampling_rate, Clock("free"))
             if self.path.stat().st_size > _LARGE and (even := self._evenly_timed()):
                 return even
+        if source.lasts and not source.subject and self._is_empty:
+            return NoIntervals(self.label)
         table = (
             self._table.where(self._lines_by_subject.get(nfc(subject), pd.Index([], int)))
             if source.subject
@@ -70,7 +74,8 @@ class TableReader(Reader):
             if not len(table.frame):
                 names = " and ".join(f"{name} {request.session[name]}" for name in self.session_columns)
                 raise NoRows(f"There is no row of this subject with {names} in {self.label}.")
-        return (EventRows if source.is_list else SampleRows)(table, replace(request, day_first=self._day_first))
+        rows = EventRows if source.is_list else IntervalRows if source.lasts else SampleRows
+        return rows(table, replace(request, day_first=self._day_first))
 
     def _evenly_timed(self) -> Recording | None:
         """Return the table as evenly spaced rows if its elapsed times are so, which saves keeping them."""
@@ -91,6 +96,21 @@ class TableReader(Reader):
             return None
         return EvenRows(self.file, interval, Clock("elapsed", first=first, last=last))
 
+    @property
+    def unused_duration(self) -> str:
+        source = self.request.source
+        if source.lasts or source.is_list or source.sampling_rate:
+            return ""
+        unused = (name.strip() for name in self.names if not has_name(self.wanted, name))
+        return next((name for name in unused if re.fullmatch(f"{DURATION_NAMES}|{END_NAMES}", fold(name))), "")
+
+    @property
+    def _is_empty(self) -> bool:
+        try:
+            return not len(self._table.frame)
+        except OnlyHeader:
+            return True
+
     @cached_property
     def _table(self) -> Table:
         table, source = self.file.read([*self.wanted, *self.session_columns]).filled(), self.request.source
@@ -108,9 +128,10 @@ class TableReader(Reader):
     @cached_property
     def _day_first(self) -> bool | None:
         source = self.request.source
-        return (
-            is_day_first(self._table.column(source.time_columns[0]).cells) if source.subject and source.time else None
-        )
+        if not source.time or not (source.subject or source.end or self.session_columns):
+            return None
+        dates = (self._table.column(name).cells for name in (source.time_columns[0], *source.end_columns[:1]))
+        return is_day_first(pd.concat(dates))
 
     @cached_property
     def _lines_by_subject(self) -> dict[str, pd.Index]:

@@ -145,6 +145,8 @@ def definition(name: str, study: Study) -> str:
     if (threshold := variable.threshold) is not None:
         own = isinstance(threshold, Quantile) and f"the subject’s own {threshold.quantile:g} quantile"
         test = f"is {'below' if variable.above is None else 'above'} {own or f'{threshold:.10g}'}"
+    if variable.one_of and _is_of_intervals(variable, study) and not study.by_beat:
+        test += " for over half of the " + ("part" if variable.parts > 1 else "step")
     if test:
         lead = f"the number of the step’s {variable.parts} parts in which" if variable.parts > 1 else "1 if"
         value = f"{lead} {value} {test}"
@@ -159,6 +161,10 @@ def definition(name: str, study: Study) -> str:
     return value
 
 
+def _is_of_intervals(variable: Variable, study: Study) -> bool:
+    return all(source in study.sources and study.sources[source].lasts for source, _ in variable.channels)
+
+
 def _value(variable: Variable, calendar: str | None, study: Study) -> str:
     """Describe a variable's value at a step before any threshold. `calendar` is its calendar field, if any."""
     source = " or else ".join(variable.from_)
@@ -167,7 +173,7 @@ def _value(variable: Variable, calendar: str | None, study: Study) -> str:
     if measure := variable.measure_entry:
         second = f" against {' or else '.join(variable.second_lead)}" if variable.second_lead else ""
         return f"the {measure.definition(study.by_beat)} in {source}{second}"
-    if variable.per_subject or (study.by_beat and variable.one_of):
+    if variable.per_subject or (variable.one_of and (study.by_beat or _is_of_intervals(variable, study))):
         return source
     if variable.one_of:
         return f"any sample of {source}"
@@ -186,7 +192,7 @@ def is_summarised(variable: Variable, study: Study) -> set[bool]:
 
     The set holds both answers if the sources differ, or if only the files can tell their sampling rate.
     """
-    if variable.measure or variable.one_of or variable.hold:
+    if variable.measure or variable.one_of or variable.hold or _is_of_intervals(variable, study):
         return {False}
     kinds = set()
     for source in (study.sources[name] for name, _ in variable.channels):

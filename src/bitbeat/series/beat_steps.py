@@ -4,6 +4,7 @@ import numpy as np
 
 from bitbeat.arrays import Array, Index, spread
 from bitbeat.errors import DataError
+from bitbeat.series.intervals import label_beats
 from bitbeat.series.steps import MAX_STEPS, is_valid, is_valid_interval, summarised
 from bitbeat.series.track import Track
 from bitbeat.study.variables import Variable
@@ -26,6 +27,8 @@ def beat_values(track: Track, variable: Variable, times: Array, min_coverage: fl
 
     A summary of fast samples is missing where valid ones cover less than `min_coverage` of the beat's interval.
     """
+    if track.is_intervals and variable.one_of and not track.fault:
+        return label_beats(track, times)
     if not len(track.times):
         return np.full(len(times), np.nan)
     if (measure := variable.interval_measure) and measure.of_interval:

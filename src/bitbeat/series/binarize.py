@@ -6,13 +6,13 @@ from math import nan
 
 import numpy as np
 
-from bitbeat.arrays import Array, union
+from bitbeat.arrays import Array, Mask, union
 from bitbeat.errors import DataError, listing
 from bitbeat.series.beat_steps import beat_times, beat_values
 from bitbeat.series.calendar import calendar_values, hold_values
 from bitbeat.series.cautions import cautions, clock_cautions
 from bitbeat.series.columns import Column, at_own_quantile, not_counts, what_counts
-from bitbeat.series.steps import MAX_STEPS, grid_of, is_valid, step_values
+from bitbeat.series.steps import MAX_STEPS, StepGrid, grid_of, is_valid, step_values
 from bitbeat.series.subject import session_notes, subject_fault
 from bitbeat.series.track import Ingested, Origin, Track
 from bitbeat.study.spec import BEATS, Stepping
@@ -157,12 +157,7 @@ def _step_tracks(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, di
     if stepping.length is None:
         times = beat_times(ingested.tracks[BEATS])
         return 0, times, {name: beat_values(tracks[name], one, times, coverage(one)) for name, one in variables.items()}
-    # A diary or a watch's month must not stretch one night's recording into a month of steps.
-    filled = [name for name, track in tracks.items() if len(track.times)]
-    own = [name for name in filled if not tracks[name].shared]
-    if filled and not own and (faults := [one.fault for one in tracks.values() if one.fault and not one.shared]):
-        raise DataError(" ".join(dict.fromkeys(faults)))
-    leading = [name for name in own if not variables[name].hold] or own or filled
+    leading = _leading(tracks, variables)
     observed = np.empty(0, dtype=np.int64)
     if leading:
         grid = grid_of((tracks[name] for name in leading), stepping.length, stepping.in_seconds)
@@ -170,7 +165,8 @@ def _step_tracks(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, di
             name: step_values(tracks[name], one, grid.in_parts(one.parts), coverage(one)).reshape(grid.count, -1)
             for name, one in variables.items()
         }
-        observed = np.flatnonzero(np.any([np.isfinite(measured[name]).all(axis=1) for name in leading], axis=0))
+        reached = (_reached(tracks[name], grid) & np.isfinite(measured[name]).all(axis=1) for name in leading)
+        observed = np.flatnonzero(np.any(list(reached), axis=0))
     if not len(observed):
         raise DataError(
             "No step has enough valid data: the recording is too short or too sparse for this step. "
@@ -178,6 +174,28 @@ def _step_tracks(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, di
         )
     kept = slice(observed[0], observed[-1] + 1)
     return grid.first + int(observed[0]), grid.edges[kept], {name: one[kept].ravel() for name, one in measured.items()}
+
+
+def _leading(tracks: Mapping[str, Track], variables: Mapping[str, Variable]) -> list[str]:
+    """Return the variables that set a session's length. Raises DataError if its own recordings gave nothing.
+
+    A protocol, a diary or a watch's month must not stretch one night's recording into a month of steps.
+    """
+    filled = [name for name, track in tracks.items() if not track.is_empty]
+    own = [name for name in filled if not tracks[name].shared]
+    recorded = [name for name in own if not tracks[name].is_intervals]
+    faults = [track.fault for track in tracks.values() if track.fault and not (track.shared or track.is_intervals)]
+    if filled and faults and not recorded:
+        raise DataError(" ".join(dict.fromkeys(faults)))
+    return [name for name in recorded if not variables[name].hold] or recorded or own or filled
+
+
+def _reached(track: Track, grid: StepGrid) -> Mask:
+    """Mark the steps from a table's first interval to its last. It gives a 0 at all others too, however far away."""
+    if not track.is_intervals or len(track.usable):
+        return np.ones(grid.count, dtype=bool)
+    starts, stops = grid.edges[:-1], grid.edges[1:]
+    return (stops > track.times[0]) & ((starts < track.stops.max()) | (starts <= track.times[-1]))
 
 
 def _masked_steps(track: Track, times: Array, stepping: Stepping) -> Array:

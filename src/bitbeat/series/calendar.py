@@ -7,6 +7,7 @@ import pandas as pd
 
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError
+from bitbeat.series.intervals import held_markers
 from bitbeat.series.steps import is_valid, summaries
 from bitbeat.series.track import Origin, Track
 from bitbeat.study.spec import Stepping
@@ -87,7 +88,7 @@ def hold_values(track: Track, variable: Variable, origin: Origin, stepping: Step
     if not variable.hold or not len(track.times):
         return track
     if len(track.stops):
-        raise DataError(f"The labels of {track.channel} have durations of their own. Remove `hold`.")
+        return held_markers(track, variable)
     if origin.chained:
         raise DataError(f"The time between {track.file} is unknown, so no value can be held. Remove `hold`.")
     track = replace(track, at_beats=False, covers=np.empty(0))

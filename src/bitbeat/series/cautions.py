@@ -1,17 +1,18 @@
 """Signs that a variable is not what the user meant. Each is a note, since the data may also be right."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from bitbeat.arrays import Array, runs
+from bitbeat.arrays import Array, runs, union
 from bitbeat.errors import counted, listing, suggestion
 from bitbeat.series.steps import is_valid, step_of
 from bitbeat.series.track import Origin, Track
 from bitbeat.study.spec import Stepping
 from bitbeat.study.variables import Variable
 from bitbeat.tables import QualityRow
-from bitbeat.text.names import case_warnings
+from bitbeat.text.names import DURATION_NAMES, case_warnings, fold
 from bitbeat.text.units import DAY
 
 _ZEROS = 10  # samples in a row that look like a monitor's way of saying "unknown"
@@ -40,7 +41,14 @@ def cautions(
                 f"those. Use {unit}s that hold several {track.event}s."
             )
         return
-    if length and not (variable.hold or len(track.stops)):
+    if track.unused_duration:
+        source = track.channel.partition(".")[0]
+        key = "duration" if re.fullmatch(DURATION_NAMES, fold(track.unused_duration)) else "end"
+        yield (
+            f"Each row of {source} counts as one moment, and its column {track.unused_duration} is not used. If the "
+            f"rows last, give the source `{key}: {track.unused_duration}`."
+        )
+    elif length and not (variable.hold or len(track.stops) or track.is_intervals):
         yield from _sparse_samples(quality, track, variable, stepping.in_seconds, length)
     if track.channel.lower().endswith(".note") and any(label.startswith("(") for label in variable.one_of or ()):
         yield f"{track.channel} marks only where a rhythm starts. For the whole of it, use the column `rhythm`."
@@ -49,7 +57,9 @@ def cautions(
         yield f"{track.channel} is never {' or '.join(variable.one_of)}.{has}"
     elif not track.at_beats:  # A and a are two kinds of beat
         yield from case_warnings(track.channel, track.labels, variable.one_of)
-    if length and variable.one_of and len(track.stops):
+    if length and variable.one_of and track.is_intervals:
+        yield from _brief_intervals(name, track, length, unit)
+    elif length and variable.one_of and len(track.stops):
         yield from _lasting_labels(quality, track, length)
     if (
         variable.valid is None
@@ -66,6 +76,16 @@ def clock_cautions(origin: Origin, stepping: Stepping) -> Iterator[str]:
     )
     if by_clock and origin.moment.endswith("+00:00") and not stepping.timezone:
         yield "Hours and days are those of UTC. Set `timezone` to the place of the recordings."
+
+
+def _brief_intervals(name: str, track: Track, length: float, unit: str) -> Iterator[str]:
+    """Yield a warning if most of the time of the matching intervals is in some too short to make a step 1."""
+    durations = np.diff(union(np.column_stack([track.times, track.stops])[track.values == 1])).ravel()
+    if 2 * durations[durations <= length / 2].sum() > durations.sum():
+        yield (
+            f"The intervals of {name} mostly last no more than half a {unit}, and a {unit} is 1 only if they cover "
+            f"over half of it. Use a shorter `step`, or `parts`."
+        )
 
 
 def _lasting_labels(quality: QualityRow, track: Track, length: float) -> Iterator[str]:

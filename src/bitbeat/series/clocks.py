@@ -24,7 +24,8 @@ class FileSpan:
     clock: Clock
     start: float
     end: float
-    leads: bool = True  # whether it may set the origin, which a file that other sessions share does not
+    shared: bool = False  # other sessions may use it too
+    lasts: bool = False  # it is a table of intervals
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,10 @@ class Alignment:
 
 def align(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
     """Find the origin of a session's steps, and each file's offset from it. Raises DataError if that is impossible."""
+    if stopwatches := _stopwatches(files):
+        axis = align([stopwatches.get(file, (file,))[0] for file in files], inputs)
+        moved = {file: axis.offsets[elapsed] + lead for file, (elapsed, lead) in stopwatches.items()}
+        return replace(axis, offsets=axis.offsets | moved)
     by_source = _by_source(files)
     dated_runs = {file.run for file in files if file.clock.start and file.clock.dated}
     several = (own for own in by_source.values() if len(own) > 1 and not _have_known_starts(own))
@@ -58,6 +63,29 @@ def align(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
     return replace(_align_in_sequence(files, inputs), notes=(note,))
 
 
+def leading_files(files: Sequence[FileSpan]) -> Sequence[FileSpan]:
+    """Return the files that set a session's origin: its own recordings, if it has any."""
+    return (
+        [file for file in files if not (file.shared or file.lasts)] or [one for one in files if not one.lasts] or files
+    )
+
+
+def _stopwatches(files: Sequence[FileSpan]) -> dict[FileSpan, tuple[FileSpan, float]]:
+    """Find the tables of intervals whose 0:02:00 is elapsed time, because no recording has a time of day.
+
+    Each is returned with a twin that counts elapsed time, and the seconds that this adds to its times.
+    """
+    if any(file.clock.start for file in leading_files(files)):
+        return {}
+    found = {}
+    for file in files:
+        if file.lasts and (start := file.clock.start) and not file.clock.dated:
+            lead = (start - datetime.combine(start.date(), time())).total_seconds()
+            clock = Clock("elapsed", first=file.start + lead, last=file.end + lead)
+            found[file] = replace(file, clock=clock, start=clock.first, end=clock.last), lead
+    return found
+
+
 def _by_source(files: Sequence[FileSpan]) -> dict[str, list[FileSpan]]:
     grouped = defaultdict(list)
     for file in files:
@@ -67,7 +95,7 @@ def _by_source(files: Sequence[FileSpan]) -> dict[str, list[FileSpan]]:
 
 def _have_known_starts(files: Sequence[FileSpan]) -> bool:
     """Whether one source's files have dates, or count elapsed time that does not start again in each."""
-    if all(file.clock.kind == "elapsed" for file in files):
+    if all(file.clock.kind == "elapsed" and not file.lasts for file in files):
         ordered = sorted(files, key=lambda file: file.start)
         return all(later.start - one.start > 0.1 * (one.end - one.start) for one, later in pairwise(ordered))
     return all(file.clock.start and file.clock.dated for file in files)
@@ -95,7 +123,7 @@ def _align_in_sequence(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
 
 def _align_by_clocks(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
     """Place the files by their own clocks. A file without a start begins with one that has a start."""
-    leading = [file for file in files if file.leads] or files
+    leading = leading_files(files)
     if not inputs.in_seconds:
         zero = min(file.clock.first for file in leading)
         return Alignment(dict.fromkeys(files, -zero), Origin(zero=zero))
@@ -107,8 +135,8 @@ def _align_by_clocks(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
         return _align_without_starts(files)
     if not (leading := [file for file in leading if file in starts]):
         raise DataError(
-            f"{_labels(startless[:1])} does not say when it starts, so cannot be aligned with {_labels(list(starts))}. "
-            "Give both dates and times, or both seconds from the recording's start."
+            f"{leading_files(files)[0].label} does not say when it starts, so cannot be aligned with "
+            f"{_labels(list(starts))}. Give both dates and times, or both seconds from the recording's start."
         )
 
     def since(moment: datetime, origin: datetime) -> float:
@@ -131,12 +159,13 @@ def _align_by_clocks(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
         anchor = ranked[0] if file.source in running_on else _anchor(file, ranked)
         zero = offsets[anchor] - anchor.clock.first
         offsets[file] = {"elapsed": zero, "relative": zero + file.clock.first}.get(file.clock.kind, offsets[anchor])
-        notes.append(f"The start time of {file.label} is unknown, and is taken to be that of {anchor.label}.")
+        if not file.lasts:  # a protocol's numbers count from the recording's start by their nature
+            notes.append(f"The start time of {file.label} is unknown, and is taken to be that of {anchor.label}.")
     in_utc = {file.source for file, start in starts.items() if not start.utcoffset()}
     if inputs.by_calendar and not inputs.timezone and in_utc and in_utc != {file.source for file in starts}:
         raise DataError(f"The days of {listing(sorted(in_utc))} are those of UTC, and others are not. Set `timezone`.")
     shifts = any(file.clock.shifts or start.utcoffset() != origin.utcoffset() for file, start in starts.items())
-    guessed = bool(startless) and ranked[0].clock.daily
+    guessed = any(not file.lasts for file in startless) and ranked[0].clock.daily
     dated = all(file.clock.dated for file in starts)
     return Alignment(
         offsets,

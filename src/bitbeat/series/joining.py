@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bitbeat.arrays import Array, union
 from bitbeat.errors import DataError, listing
 from bitbeat.recordings.spacing import usual_interval
 from bitbeat.series.track import Track
@@ -30,12 +31,17 @@ def join(tracks: Sequence[Track], by_headers: bool) -> Track:
         if not parts or track.end > parts[-1].end or len(track.stops):
             parts.append(track)
     if not parts:
-        return tracks[0]
+        return replace(tracks[0], usable=_usable(tracks))
     arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts]) for name in ("times", "values", "stops", "usable")
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name in ("times", "values", "stops", "marks", "usable")
     }
     order = np.argsort(arrays["times"], kind="stable")
     arrays |= {name: arrays[name][order] for name in ("times", "values", "stops") if len(arrays[name])}
+    if parts[0].is_intervals:
+        arrays["usable"] = _usable(tracks)
+    if rows := [row for part in parts for row in part.rows]:
+        arrays["rows"] = tuple(rows[at] for at in order)
     intervals = np.array([part.interval for part in parts])
     # A file with one row has no interval of its own.
     usual = usual_interval(arrays["times"]) if not np.isfinite(intervals).all() else intervals.min()
@@ -61,6 +67,11 @@ def join(tracks: Sequence[Track], by_headers: bool) -> Track:
         reasons=tuple(reasons),
         fault="" if any(not track.fault for track in tracks) else tracks[0].fault,
     )
+
+
+def _usable(tracks: Sequence[Track]) -> Array:
+    """Return the spans that some tracks cover. A recording that has no marker covers its time all the same."""
+    return union(np.concatenate([track.usable for track in tracks]).reshape(-1, 2)).ravel()
 
 
 def _without_overlap(earlier: Sequence[Track], track: Track, rounding: float) -> Track:

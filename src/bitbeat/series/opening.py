@@ -2,14 +2,15 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 from bitbeat.errors import DataError, listing
-from bitbeat.recordings.recording import NoRows, Reader, ReadRequest
+from bitbeat.recordings.recording import NOTE, NoRows, Reader, ReadRequest
 from bitbeat.recordings.registry import reader_for
 from bitbeat.recordings.tables import TableReader
+from bitbeat.recordings.triggers import trigger_name
 from bitbeat.study.sessions import Session
 from bitbeat.study.sources import PLACEHOLDER, SESSION_NAME, Source
 from bitbeat.study.spec import BEATS, Inputs
@@ -25,6 +26,7 @@ class ChannelFiles:
     name: str  # empty for a list's own beats or breaths
     readers: tuple[Reader, ...]  # of the files that have it
     lacking: tuple[str, ...]  # the source's other files
+    is_trigger: bool = False  # the channel stands in for `note`, and is read as markers
 
     @property
     def channel(self) -> str:
@@ -103,6 +105,8 @@ class Files:
             if having:
                 lacking = tuple(one.label for one in readers if one not in having)
                 return ChannelFiles(source, "" if listed else name, tuple(having), lacking)
+            if fold(name) == NOTE and not event and readers and (trigger := trigger_name(readers[0].names)):
+                return replace(self.holder([(source, trigger)], session), is_trigger=True)
             if readers and name:
                 faults.append(no_such_name(readers[0].names, name, readers[0].label, readers[0].kind))
             elif readers:
@@ -115,6 +119,7 @@ class Files:
                 error = NoRows
             else:
                 faults.append(f"{_expected_path(spec, session)} does not exist. Add it, or check `path`.")
+                error = NoRows if spec.lasts else error
         raise error(" ".join(dict.fromkeys(faults)))
 
     def second_lead(self, reading: Reading, first: ChannelFiles, session: Session) -> ChannelFiles:

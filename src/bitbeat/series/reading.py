@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitbeat.arrays import Array
+from bitbeat.arrays import Array, nothing, union
 from bitbeat.errors import DataError, listing
 from bitbeat.measures import ShapeMeasure
 from bitbeat.recordings.recording import Channel, NoRows, Reader, Recording
+from bitbeat.recordings.triggers import markers
 from bitbeat.series.clocks import FileSpan, align
 from bitbeat.series.excerpt_rules import (
     Candidate,
@@ -67,15 +68,18 @@ class _Ingestion:
             try:
                 needs[name] = self._track_keys(reading)
             except NoRows as error:
-                tracks[name] = Track(fault=str(error))
-        if not needs:
-            raise DataError(" ".join(dict.fromkeys(track.fault for track in tracks.values())))
+                lasts = all(self.inputs.sources[source].lasts for source, _ in reading.channels)
+                tracks[name] = Track(fault=str(error), is_intervals=lasts)
+        # A protocol alone makes no series of someone who was never recorded.
+        lacking = [track.fault for track in tracks.values() if not track.is_intervals]
+        if not needs or (lacking and all(self.inputs.sources[keys[0].holder.source].lasts for keys in needs.values())):
+            raise DataError(" ".join(dict.fromkeys(lacking or (track.fault for track in tracks.values()))))
         for keys in needs.values():
             self.parts |= {key: self._read(key, keys[0]) for key in keys if key not in self.parts}
         timed = self._file_spans()
         axis = align(list(timed.values()), self.inputs)
         self.offsets = {reader: axis.offsets[file] for reader, file in timed.items()}
-        joined = {key: self._joined(key) for key in self.parts}
+        joined = {key: self._joined(key, timed) for key in self.parts}
         span = span_of(joined.values())
         joined |= {key: one.events_between(*span) for key, one in joined.items() if one.shared and one.event}
         for name, keys in needs.items():
@@ -122,8 +126,11 @@ class _Ingestion:
         tracks = {}
         for reader in holder.readers:
             recording, place = self.recordings[reader], f"{holder.name} in {reader.label}"
-            if not event:
+            if holder.is_trigger:
+                track = _sample_track(markers(recording.channel(holder.name), one_of, reader.label), place)
+            elif not event:
                 track = _sample_track(recording.channel(holder.name, one_of), place)
+                track = replace(track, unused_duration=reader.unused_duration)
             elif not holder.name:
                 track = listed_track(recording.listed(), event, self.inputs.infants, reader.label)
             else:
@@ -181,12 +188,27 @@ class _Ingestion:
                 times += [clock.first, clock.last]
             run = self.session.files[source][reader.label]
             extent = min(times, default=0.0), max(times, default=0.0)
-            timed[reader] = FileSpan(source, reader.label, run, recording.clock, *extent, leads=not reader.is_shared)
+            timed[reader] = FileSpan(
+                source,
+                reader.label,
+                run,
+                recording.clock,
+                *extent,
+                shared=reader.is_shared,
+                lasts=self.inputs.sources[source].lasts,
+            )
         return timed
 
-    def _joined(self, key: _TrackKey) -> Track:
+    def _joined(self, key: _TrackKey, files: dict[Reader, FileSpan]) -> Track:
         moved = [track.moved(self.offsets[reader]) for reader, track in self.parts[key].items()]
-        return join(moved, all(self.recordings[reader].clock.kind == "started" for reader in self.parts[key]))
+        track = join(moved, all(self.recordings[reader].clock.kind == "started" for reader in self.parts[key]))
+        # With a table of intervals for each run, a run that lacks one is unknown, and not free of them.
+        runs = {files[reader].run for reader in self.parts[key] if files[reader].lasts} - {""}
+        recorded = {reader: file for reader, file in files.items() if not file.lasts and file.run}
+        spans = [
+            np.add([file.start, file.end], self.offsets[one]) for one, file in recorded.items() if file.run in runs
+        ]
+        return replace(track, usable=union(np.array(spans)).ravel()) if 0 < len(spans) < len(recorded) else track
 
     def _shape_track(
         self, measure: ShapeMeasure, keys: tuple[_TrackKey, ...], joined: dict[_TrackKey, Track], beats: Track
@@ -232,19 +254,24 @@ class _Ingestion:
 def _sample_track(channel: Channel, place: str) -> Track:
     """Return the track of a channel's finite samples. `place` names the file and the channel in messages."""
     present = np.flatnonzero(np.isfinite(channel.values))
+    usable = nothing() if channel.covered is None else channel.covered
     if not len(present):
-        return Track(fault=f"{place} holds no value.")
-    times = channel.time_of(present)
+        fault = "" if channel.is_intervals and not len(channel.values) else f"{place} holds no value."
+        return Track(fault=fault, is_intervals=channel.is_intervals, usable=usable)
+    times, is_marked = channel.time_of(present), channel.is_intervals and len(usable)
     stops = np.empty(0) if channel.stops is None else channel.stops[present]
     return Track(
-        start=times[0],
-        end=stops.max(initial=times[-1]),
+        start=usable[0] if is_marked else times[0],
+        end=usable[-1] if is_marked else stops.max(initial=times[-1]),
         times=times,
         values=channel.values[present],
         interval=channel.interval,
         stops=stops,
-        at_beats=channel.covered is not None,
+        is_intervals=channel.is_intervals,
+        rows=tuple(channel.rows[at] for at in present) if channel.rows else (),
+        marks=nothing() if channel.marks is None else channel.marks,
+        at_beats=channel.covered is not None and not channel.is_intervals,
         unit=channel.unit,
         labels=channel.labels,
-        usable=np.empty(0) if channel.covered is None else channel.covered,
+        usable=usable,
     )

@@ -1,14 +1,15 @@
 """A variable's value in each step of a fixed length. Step k is [k·step, (k + 1)·step) from the origin."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from bitbeat.arrays import Array, Index, Mask, spread, union
+from bitbeat.arrays import Array, Index, Mask, spread, time_within, union
 from bitbeat.errors import DataError
 from bitbeat.measures.intervals import StepIntervals
+from bitbeat.series.intervals import holds_point, label_steps
 from bitbeat.series.track import Track
 from bitbeat.study.variables import Variable
 from bitbeat.text.units import DAY
@@ -52,8 +53,8 @@ def step_of(times: Array, interval: float, length: float) -> Index:
 
 
 def grid_of(tracks: Iterable[Track], length: float, in_seconds: bool) -> StepGrid:
-    """Return the steps from the tracks' first sample or event to their last. At least one track must have one."""
-    filled = [track for track in tracks if len(track.times)]
+    """Return the steps from the tracks' first sample or event to their last. None may be empty."""
+    filled = [_with_reach(track) for track in tracks]
     earliest = min(filled, key=lambda one: one.times[0])
     latest = max(filled, key=lambda one: one.stops.max(initial=one.times[-1]))
     start, end = earliest.times[0], latest.stops.max(initial=latest.times[-1])
@@ -71,6 +72,13 @@ def grid_of(tracks: Iterable[Track], length: float, in_seconds: bool) -> StepGri
         )
     # One to spare on either side, since the slack at a boundary differs between a step and its parts.
     return StepGrid(length, int(steps[0]) - 1, int(steps[-1] - steps[0]) + 3)
+
+
+def _with_reach(track: Track) -> Track:
+    """Return a track whose times span all that it has values for. Markers have them for their whole recording."""
+    if not (track.is_intervals and len(track.usable)):
+        return track
+    return replace(track, times=track.usable[::2], stops=track.usable[1::2])
 
 
 def is_valid(values: Array, variable: Variable) -> Mask:
@@ -99,6 +107,8 @@ def summarised(values: Array, steps: Index, variable: Variable, count: int) -> A
 
 def step_values(track: Track, variable: Variable, grid: StepGrid, min_coverage: float) -> Array:
     """Return each step's value, shape (steps,). It is NaN where valid data cover under `min_coverage` of the step."""
+    if track.is_intervals and variable.one_of and not track.fault:
+        return label_steps(track, grid.edges)
     if not len(track.times):
         return np.full(grid.count, np.nan)
     compute = _interval_values if track.event else _lasting_values if len(track.stops) else _sample_values
@@ -114,9 +124,9 @@ def _sample_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[Ar
     values = summarised(track.values[valid], steps[valid], variable, grid.count)
     count = np.bincount(steps[valid], minlength=grid.count)
     if track.at_beats:
-        return values, _time_inside(track.usable, grid) * count / np.bincount(steps[inside], minlength=grid.count).clip(
-            1
-        )
+        return values, time_within(track.usable, grid.edges) * count / np.bincount(
+            steps[inside], minlength=grid.count
+        ).clip(1)
     if len(track.covers):
         return values, np.bincount(steps[valid], track.covers[valid], grid.count) + 0.01 * track.interval
     # The hundredth of a sample allows for an interval that was estimated from rounded times.
@@ -135,7 +145,9 @@ def _lasting_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[A
     last = np.maximum(first, np.searchsorted(edges, stops - slack, side="right") - 1)
     spans, steps = spread(first.clip(0), (last + 1).clip(max=grid.count))
     values = track.values[valid][spans]
-    covered = _time_inside(union(np.column_stack([starts, stops])).ravel(), grid)
+    covered = time_within(union(np.column_stack([starts, stops])).ravel(), grid.edges)
+    if track.is_intervals:  # a row without a duration stands for its step
+        covered = np.where(holds_point(track, valid, edges), grid.length, covered)
     if variable.one_of or variable.summary != "mean":
         return summarised(values, steps, variable, grid.count), covered
     weights = (np.minimum(stops[spans], edges[steps + 1]) - np.maximum(starts[spans], edges[steps])).clip(slack)
@@ -154,12 +166,4 @@ def _interval_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[
         values = np.where(is_valid(values, variable), values, np.nan)
     refused = np.flatnonzero(np.isfinite(seconds) & ~valid)
     lost = np.column_stack([track.times[refused - 1], track.times[refused]]).ravel()
-    return values, _time_inside(track.usable, grid) - _time_inside(lost, grid)
-
-
-def _time_inside(spans: Array, grid: StepGrid) -> Array:
-    """Return the time that each step spends in the spans, which are given as start, stop, start, stop, ..."""
-    if not len(spans):
-        return np.zeros(grid.count)
-    lengths = np.diff(spans, prepend=spans[0]) * (np.arange(len(spans)) % 2)
-    return np.diff(np.interp(grid.edges, spans, np.cumsum(lengths)))
+    return values, time_within(track.usable, grid.edges) - time_within(lost, grid.edges)

@@ -12,8 +12,10 @@ from bitbeat.errors import DataError, listing
 from bitbeat.series.excerpts import Excerpt
 from bitbeat.series.opening import Files
 from bitbeat.series.reading import read_session
+from bitbeat.series.stray_rows import check_rows
 from bitbeat.series.track import Ingested
 from bitbeat.study.sessions import Session
+from bitbeat.study.spec import Inputs
 
 _OVERLAP = 60.0  # seconds by which one session may run into the next, for clocks that are set roughly
 
@@ -38,7 +40,7 @@ def ingest(files: Files, sessions: Sequence[Session]) -> SubjectTracks:
             faults[session.id] = str(error)
     notes = session_notes({one.origin.session: one.notes for one in read})
     if len(read) > 1:
-        repeated = _repeated_files(read)
+        repeated = _repeated_files(read, files.inputs)
         faults |= {one.origin.session: fault for one in read if (fault := _repeated_recording(one, repeated))}
         read = [one for one in read if one.origin.session not in faults]
         if read and repeated:
@@ -46,7 +48,8 @@ def ingest(files: Files, sessions: Sequence[Session]) -> SubjectTracks:
         if np.isfinite(list(map(_moments, read))).all():
             read.sort(key=_moments)
             notes += _overlaps(read)
-    return SubjectTracks(tuple(read), faults, tuple(notes), tuple(_best_excerpts(read)))
+    read, on_rows = check_rows(read, files.inputs.in_seconds)
+    return SubjectTracks(tuple(read), faults, (*notes, *on_rows), tuple(_best_excerpts(read)))
 
 
 def session_notes(notes: Mapping[str, Sequence[str]]) -> list[str]:
@@ -85,12 +88,17 @@ def _overlaps(sessions: Sequence[Ingested]) -> Iterator[str]:
             )
 
 
-def _repeated_files(sessions: Sequence[Ingested]) -> list[str]:
-    """Return the files without dates that several sessions share, each of which reads them from the beginning."""
+def _repeated_files(sessions: Sequence[Ingested], inputs: Inputs) -> list[str]:
+    """Return the files without dates that several sessions share, each of which reads them from the beginning.
+
+    A table of intervals that is not the subject's own, or is by some of the sessions' names, is meant to be repeated.
+    """
     users = defaultdict(set)
     for session in sessions:
         for track in (track for track in session.tracks.values() if track.shared and not track.dated):
-            users[track.file].add(session.origin.session)
+            source = inputs.sources[track.channel.partition(".")[0]]
+            if not (source.lasts and (source.names_nobody or source.session_names)):
+                users[track.file].add(session.origin.session)
     return [file for file, own in users.items() if len(own) > 1]
 
 

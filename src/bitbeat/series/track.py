@@ -33,6 +33,10 @@ class Track(Row):
     interval: float = nan  # the usual time between them
     covers: Array = field(default_factory=nothing)  # the time that each stands for, where files differ in `interval`
     stops: Array = field(default_factory=nothing)  # the end of each value, where values have durations
+    is_intervals: bool = False  # as for a `Channel`. They do not lengthen a series, and `usable` may limit their reach.
+    rows: tuple[str, ...] = ()  # the file and line of each, if they are a table's
+    marks: Array = field(default_factory=nothing)  # the onsets of annotations of any label, at which `hold` ends
+    unused_duration: str = ""  # a column of the table that seems to say how long its rows last
     at_beats: bool = False  # for values that each belong to a beat
     unit: str = ""  # where the file gives one
     labels: tuple[str, ...] = ()  # some of the channel's, for `one_of`
@@ -43,9 +47,14 @@ class Track(Row):
     masked: Array = field(default_factory=nothing)  # the other spans,
     reasons: tuple[str, ...] = ()  # and what is wrong in each
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether no time has a value. A recording's markers have one throughout, even if there is no marker."""
+        return not len(self.times) and not (self.is_intervals and len(self.usable))
+
     def moved(self, offset: float) -> "Track":
         """Return the track with `offset` added to all its times."""
-        moments = ("start", "end", "times", "stops", "usable", "masked")
+        moments = ("start", "end", "times", "stops", "marks", "usable", "masked")
         return replace(self, **{name: getattr(self, name) + offset for name in moments}) if offset else self
 
     def events_between(self, start: float, stop: float) -> "Track":
@@ -105,4 +114,5 @@ def span_of(tracks: Collection[Track]) -> tuple[float, float]:
     """Return the first and the last time of those of a session's tracks that set its length. NaN if all are empty."""
     filled = [track for track in tracks if track.end >= track.start]
     own = [track for track in filled if not track.shared] or filled
+    own = [track for track in own if not track.is_intervals] or own
     return min((track.start for track in own), default=nan), max((track.end for track in own), default=nan)

@@ -83,6 +83,10 @@ def _check_variable(study: StudyKeys, key: str, variable: Variable) -> None:
             if text == variable.from_[0]:
                 choices += [CALENDAR, SESSION] if study.session_names else [CALENDAR]
             raise Mistake(f"{key}.{part}", no_such("the study", "source", source, choices))
+        elif variable.measure and study.sources[source].lasts:
+            raise Mistake(
+                f"{key}.measure", f"{source} is a table of intervals, and has no beats or breaths. Remove it."
+            )
     if variable.measure_entry and (mistake := variable.measure_entry.step_mistake(study.by_beat)):
         raise Mistake(f"{key}.measure", mistake)
     if variable.parts > 1 and study.by_beat:

@@ -13,7 +13,7 @@ from bitbeat.errors import listing
 from bitbeat.study.files import PathTemplate, SourceFile
 from bitbeat.study.ids import natural
 from bitbeat.study.loading import Project
-from bitbeat.study.sources import MAX_STARS, SESSION_NAME
+from bitbeat.study.sources import MAX_STARS, PLACEHOLDER, SESSION_NAME
 from bitbeat.study.variables import SESSION
 from bitbeat.tables import SESSION_SEPARATOR
 from bitbeat.text.names import has_name
@@ -55,7 +55,14 @@ def session_names(project: Project) -> tuple[str, ...]:
     for key, source in braced.items():
         if mistake := _path_mistake(PathTemplate.of(source)):
             raise project.mistake(f"sources.{key}.path", mistake)
-    names = study.session_names
+    names, of_subjects = study.session_names, [one for one in sources.values() if not one.names_nobody]
+    for key, source in braced.items():
+        for name in (
+            name for name in source.session_names if all(name not in one.session_names for one in of_subjects)
+        ):
+            raise project.mistake(
+                f"sources.{key}.path", f"{{{name}}} is not filled in. An id is written {PLACEHOLDER}."
+            )
     if braced and all(len(source.session_names) < len(names) for source in braced.values()):
         all_names = listing(f"{{{name}}}" for name in names)
         raise project.mistake("sources", f"no path has all of {all_names}. Give the same thing the same name in each.")
@@ -84,14 +91,16 @@ def sessions_of(
 ) -> list[Session]:
     """Pair one subject's `files`, which are by source, into sessions, in the natural order of their `names`.
 
-    Each file whose path has all the names makes a session. Any other file serves the sessions that share its names.
+    Each recording whose path has all the names makes a session; a table of intervals does so only for want of any.
+    Every other file serves the sessions that share its names.
     """
     sources = project.study.inputs.sources
-    shared = tuple(key for key, source in sources.items() if len(source.session_names) < len(names))
-    own = (file for key in files if key not in shared for file in files[key])
+    complete = [key for key, source in sources.items() if len(source.session_names) >= len(names)]
+    leading = [key for key in complete if not sources[key].lasts] or complete
+    own = (file for key in leading for file in files.get(key, ()))
     values = {tuple(file.names[name] for name in names) for file in own} if names else {()}
     if not values:
-        path = next(source.path for key, source in sources.items() if key not in shared)
+        path = sources[leading[0]].path
         return [Session(subject, {}, fault=f"No file of this subject matches {path}. Add one, or check `path`.")]
     sessions = []
     for texts in sorted(values, key=lambda texts: list(map(natural, texts))):

@@ -12,7 +12,6 @@ from bitbeat.study.files import SourceFile, files_by_subject, id_from_file_name
 from bitbeat.study.ids import check_ids, natural, near_miss_hint, nfc
 from bitbeat.study.loading import Project
 from bitbeat.study.sessions import Session, SourceFiles, session_names, sessions_of
-from bitbeat.study.sources import PLACEHOLDER
 from bitbeat.study.subject_table import SubjectTable, Value
 from bitbeat.text.names import case_warnings
 from bitbeat.text.numbers import label_values, matches
@@ -86,13 +85,19 @@ def _find_files(
     """Return each id as the sources first spell it, and its files by source. The keys are the ids in Unicode NFC."""
     study, sources, listed = project.study, project.study.inputs.sources, table.ids if table else {}
     # Files that name nobody can only be those of a study's single subject.
-    nameless = not listed and not any(source.subject or PLACEHOLDER in source.path for source in sources.values())
-    alone = id_from_file_name(next(iter(sources.values()))) if nameless else None
-    shared = [study.subjects or "", *(source.path for source in study.sources.values() if source.subject)]
+    nameless = not listed and all(source.names_nobody for source in sources.values())
+    alone = id_from_file_name(min(sources.values(), key=lambda source: source.lasts)) if nameless else None
+    shared = [study.subjects or "", *(one.path for one in study.sources.values() if one.subject or one.lasts)]
+    for_all = {name: source for name, source in sources.items() if source.names_nobody and source.lasts and not alone}
     spellings: dict[str, str] = {}
     files: dict[str, dict[str, list[SourceFile]]] = defaultdict(dict)
-    for name, source in sources.items():
+    for name, source in sorted(sources.items(), key=lambda pair: pair[0] in for_all):
         try:
+            if name in for_all:
+                (common,) = files_by_subject(source, project.data, alone="all").values()
+                for key in listed or spellings:
+                    files[key][name] = common
+                continue
             found = files_by_subject(source, project.data, listed, alone, shared, study.sources.values(), with_sessions)
             if not listed:
                 check_ids(found)

@@ -5,6 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from bitbeat.errors import DataError, listing, no_such
 
+# The usual names of the columns that say how long a row lasts, once they are folded.
+DURATION_NAMES = r"(duration|dur|dauer)([\W_].*)?|.*[\W_]duration"
+END_NAMES = (
+    r"(end|stop|finish|ende|until)([\W_]*(time|date|datetime|at|s|sec|ms|min)\b.*)?|(.*[\W_])?time[\W_]*(end|stop)"
+)
+
 
 def fold(name: str) -> str:
     """Return a name without its case and padding. Some monitors end their channel names with a comma."""

@@ -15,11 +15,20 @@ _CLOCK = r"(\d{1,4}):([0-5]\d):([0-5]\d(?:\.\d+)?)"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH_ENDS = r"(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?"
 _ADVICE = 'is not a time. Write it as 2024-03-31 14:05:00, or set `time_format`, such as "%d.%m.%y" or "%H:%M".'
-_HALF_A_DAY = pd.Timedelta(hours=12)
+HALF_A_DAY = pd.Timedelta(hours=12)
 
 
-def parse_stamps(column: TextColumn, time_format: str | None, day_first: bool | None) -> tuple[pd.Series, bool]:
-    """Return a column's timestamps, and whether they have whole dates. They are in UTC if the cells have offsets."""
+def parse_stamps(
+    column: TextColumn, time_format: str | None, day_first: bool | None, in_order: bool = True
+) -> tuple[pd.Series, bool]:
+    """Return a column's timestamps, and whether they have whole dates. They are in UTC if the cells have offsets.
+
+    Times without a date pass midnight where they fall back, if the rows are `in_order`. Otherwise all are of one day.
+    """
+
+    def undated(stamps: pd.Series) -> tuple[pd.Series, bool]:
+        return _through_midnight(column, stamps) if in_order else stamps, False
+
     is_iso = column.cells.str.fullmatch(r"\d{4}-\d\d-\d\d(?:[T ][\d:.Z+-]+)?").all()
     # A workbook's dates arrive as ISO, however they are shown.
     if time_format and "%" in time_format and (not is_iso or time_format.startswith("%Y")):
@@ -31,18 +40,26 @@ def parse_stamps(column: TextColumn, time_format: str | None, day_first: bool | 
             if (back := stamps.diff() < -pd.Timedelta(days=180)).any():
                 raise column.fault(back, "may be in the next year. Add the years.")
             return stamps, False
-        return _through_midnight(column, stamps + (NO_DATE - pd.Timestamp("1900-01-01"))), False
+        return undated(stamps + (NO_DATE - pd.Timestamp("1900-01-01")))
     if is_iso:
         return _parse(column, column.cells, "ISO8601", _ADVICE), True
     cells = _in_digits(column.cells)
     if cells.str.fullmatch(_CLOCK).all():
         seconds = cells.str.extract(_CLOCK).astype(float) @ np.array([3600.0, 60.0, 1.0])
-        return _through_midnight(column, NO_DATE + pd.to_timedelta(seconds.round(6), unit="s")), False
+        return undated(NO_DATE + pd.to_timedelta(seconds.round(6), unit="s"))
     if cells.str.contains(_DAY_AND_MONTH.replace("(", "(?:")).all():
         return _day_or_month_first(column, cells, day_first), True
-    if (undated := ~cells.str.match(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8}T")).any():
-        raise column.fault(undated, _ADVICE)
+    if (unread := ~cells.str.match(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8}T")).any():
+        raise column.fault(unread, _ADVICE)
     return _parse(column, cells, "ISO8601", _ADVICE), True
+
+
+def times_of_day(cells: pd.Series) -> pd.Series | None:
+    """Return the time since midnight if every cell is a time of day, with or without seconds. Otherwise None."""
+    parts = _in_digits(cells).str.extract(r"^([01]?\d|2[0-4]):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$").astype(float)
+    if parts[0].isna().any():
+        return None
+    return pd.Series(pd.to_timedelta((parts.fillna(0) @ np.array([3600.0, 60.0, 1.0])).round(6), unit="s"))
 
 
 def _in_digits(cells: pd.Series) -> pd.Series:
@@ -105,6 +122,6 @@ def _parse(column: TextColumn, cells: pd.Series, pattern: str, advice: str) -> p
 def _through_midnight(column: TextColumn, stamps: pd.Series) -> pd.Series:
     """Move times of day on by a day at each fall of over twelve hours. A smaller fall is an error."""
     change = stamps.diff()
-    if (back := (change < pd.Timedelta(0)) & (change >= -_HALF_A_DAY)).any():
+    if (back := (change < pd.Timedelta(0)) & (change >= -HALF_A_DAY)).any():
         raise column.fault(back, "is earlier than the row above, and has no date. Add the dates, or sort the rows.")
-    return stamps + pd.to_timedelta((change < -_HALF_A_DAY).cumsum(), unit="D")
+    return stamps + pd.to_timedelta((change < -HALF_A_DAY).cumsum(), unit="D")

@@ -22,6 +22,10 @@ MAX_ROWS = 100_000_000
 _SMALLER = "Split it into several files, or use EDF or WFDB."
 
 
+class OnlyHeader(DataError):
+    """A table has a header and no rows."""
+
+
 @dataclass(frozen=True)
 class TextColumn:
     """One column of a table as stripped text, indexed by line in the file."""
@@ -70,6 +74,15 @@ class Table:
         unit = "".join(layout.units[index : index + 1])
         preamble = 0 if layout.is_sure else TOP
         return TextColumn(self.frame[index], layout.names[index].strip(), self.label, layout.delimiter, unit, preamble)
+
+    def stamp_column(self, names: Sequence[str]) -> TextColumn:
+        """Return one column of times, or a column of dates joined with one of times of day."""
+        first, *rest = map(self.column, names)
+        for second in rest:
+            # A workbook's date cell has a time of day of its own.
+            days = first.cells.str.removesuffix("T00:00:00")
+            first = replace(first, cells=(days + " " + second.cells).mask((days == "") | (second.cells == ""), ""))
+        return first
 
     def where(self, lines: pd.Series | pd.Index) -> "Table":
         """Return the rows that a mask marks, or that an index of line numbers names."""
@@ -124,7 +137,7 @@ class TableFile:
                 raise DataError(f"{self.label} has more than the limit of {MAX_ROWS:,} rows. {_SMALLER}")
             yield Table(self.label, self.layout, frame)
         if not count:
-            raise DataError(f"{self.label} has no rows below its header. Export it again.")
+            raise OnlyHeader(f"{self.label} has no rows below its header. Export it again.")
 
     def read(self, wanted: Iterable[str]) -> Table:
         """Return the `wanted` columns that the file has, whole."""

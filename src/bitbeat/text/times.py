@@ -57,7 +57,7 @@ def parse_times(
             return Times((stamps - NO_DATE).dt.total_seconds().to_numpy())
         if dated and stamps.dt.tz is None and not timezone:
             _refuse_a_repeated_hour(stamps, column)
-        return replace(_dated(stamps, column, timezone if dated else None), dated=dated)
+        return replace(since_earliest(stamps, column, timezone if dated else None), dated=dated)
     values = numbers(column)
     if (huge := pd.Series(np.abs(values) > 1e19, column.cells.index)).any():
         raise column.fault(huge, "is too large for a time. Correct the cell.")
@@ -72,7 +72,8 @@ def parse_times(
     stamps = pd.Series(np.datetime64(epoch, "us") + micros, column.cells.index)
     dated = is_utc or bool(values.min() >= 2)  # Excel's times of day are those of its first two dates
     return replace(
-        _dated(stamps.dt.tz_localize("UTC") if is_utc else stamps, column, timezone if dated else None), dated=dated
+        since_earliest(stamps.dt.tz_localize("UTC") if is_utc else stamps, column, timezone if dated else None),
+        dated=dated,
     )
 
 
@@ -117,7 +118,7 @@ def _is_summer(stamps: pd.Series, timezone: str) -> Any:
     return summer.to_numpy()
 
 
-def _dated(stamps: pd.Series, column: TextColumn, timezone: str | None) -> Times:
+def since_earliest(stamps: pd.Series, column: TextColumn, timezone: str | None) -> Times:
     """Return timestamps as seconds since the earliest. Local ones are first placed in `timezone`, if it is given."""
     if stamps.dt.tz is None and timezone:
         try:

@@ -1,6 +1,7 @@
 """Units of time, as the study file spells them."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 
 DAY = 86_400.0
@@ -21,6 +22,16 @@ EPOCHS = {
     "excel": ("1899-12-30", DAY, False),
 }
 
+# The words for each unit of elapsed time in a column's name.
+_UNIT_WORDS = {
+    "milliseconds": r"ms|msecs?|millis\w*",
+    "seconds": "s|secs?|seconds?",
+    "minutes": "mins?|minutes?",
+    "hours": "h|hrs?|hours?",
+    "days": "days?",
+    "weeks": "weeks?",
+}
+
 _SHORT = {
     "ms": "milliseconds",
     "s": "seconds",
@@ -30,6 +41,11 @@ _SHORT = {
     "d": "days",
     "w": "weeks",
 }
+
+
+def unit_in(words: Iterable[str]) -> str | None:
+    """Return the key of `ELAPSED` that one of the words of a column's name stands for, if any does."""
+    return next((unit for word in words for unit, pattern in _UNIT_WORDS.items() if re.fullmatch(pattern, word)), None)
 
 
 def parse_step(text: str) -> tuple[float, bool]:
