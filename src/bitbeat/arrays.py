@@ -37,10 +37,28 @@ def union(spans: Array) -> Array:
     return np.column_stack([starts[np.append(True, apart)], reach[np.append(apart, True)]])
 
 
+def within(spans: Array, times: Array) -> Mask:
+    """Mark the times that lie in the spans, given as start, stop, start, stop, ... A stop is outside."""
+    return np.searchsorted(spans, times, side="right") % 2 == 1
+
+
+def outside(spans: Array, cuts: Array) -> tuple[Index, Array]:
+    """The pieces of some spans, rows of (start, stop), that lie outside the `cuts`, given as start, stop, ...
+
+    Returns the span that each piece is of, and the pieces. A span of no length stays if its time is outside.
+    """
+    free = np.concatenate([[-np.inf], cuts, [np.inf]]).reshape(-1, 2)
+    first = np.searchsorted(free[:, 1], spans[:, 0], side="right")
+    ends = np.maximum(np.nextafter(spans[:, 1], -np.inf), spans[:, 0])
+    owners, gaps = spread(first, np.searchsorted(free[:, 0], ends, side="right"))
+    return owners, spans[owners].clip(free[gaps, :1], free[gaps, 1:])
+
+
 def time_within(spans: Array, edges: Array) -> Array:
     """The time between each two neighbouring `edges` that lies in the spans, given as start, stop, start, stop, ..."""
     if not len(spans):
         return np.zeros(len(edges) - 1)
+    spans = spans.clip(edges[0], edges[-1])  # a far end would cost the sums their digits
     lengths = np.diff(spans, prepend=spans[0]) * (np.arange(len(spans)) % 2)
     return np.diff(np.interp(edges, spans, np.cumsum(lengths)))
 

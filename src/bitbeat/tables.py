@@ -78,6 +78,18 @@ class MaskedRow(Row):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ExcludedRow(Row):
+    table = "excluded"
+    subject: str
+    session_id: str = ""
+    source: str = ""
+    start: float = nan
+    stop: float = nan
+    reason: str
+    row: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class AnalysisRow(Row):
     """A row that belongs to one analysis of one subject, or of the cohort if `subject` is empty."""
 
@@ -373,6 +385,7 @@ TABLES: tuple[type[Row], ...] = (
     SessionRow,
     QualityRow,
     MaskedRow,
+    ExcludedRow,
     NoteRow,
     OrderRow,
     FitRow,

@@ -22,7 +22,7 @@ HEART = source("{subject}.hea") | variable(measure="heart_rate", above=90)
 def drawn(folder, files=(), masked=(), **study):
     excerpts, columns = ingested(folder, files, **study).excerpts, binarized(folder, files, **study).columns
     spec = load_project(folder / "study.yaml").study
-    return signal_pictures(spec, excerpts, columns), series_picture(spec, columns, masked)
+    return signal_pictures(spec, excerpts, columns), series_picture(spec, columns, [row.reason for row in masked])
 
 
 def svg(picture):

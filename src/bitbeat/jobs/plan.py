@@ -188,7 +188,7 @@ class Plan:
             code=code_digest("report"),
             study=study,
             notes=notes,
-            digests={study.subjects: digest_of(project.data / study.subjects)} if study.subjects else {},
+            digests={name: digest_of(project.data / name) for name in study.tables},
             study_file={
                 "path": portable_path(project.output, project.file.resolve()),
                 "sha256": digest_of(project.file),
@@ -212,5 +212,5 @@ class Plan:
             if not is_read:
                 check_recordings(project, subjects)
             check_series(project, subjects, [project.output / folder for folder in readers] if is_read else [])
-        inputs = [project.data / name for name in [*self._fingerprints, self.study.subjects] if name]
+        inputs = [project.data / name for name in [*self._fingerprints, *self.study.tables]]
         refuse_to_overwrite(project.output, [subject.id for subject in subjects], self.study.analyses, inputs)

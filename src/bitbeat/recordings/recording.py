@@ -31,11 +31,12 @@ class ReadRequest:
 
     source: Source
     channels: tuple[str, ...] = ()
-    timezone: str | None = None
+    timezone: str | None = None  # the zone that the file's local times are written in
     in_seconds: bool = True  # otherwise a time column keeps its own unit
     by_calendar: bool = False  # steps are whole days, so times follow the local clock through its changes
     day_first: bool | None = None  # as the rows of all subjects in a long table show
     by_beat: bool = False  # steps are beats, so only the annotations of beats count
+    calendar_zone: str | None = None  # the study's, which the source's may differ from
     session: Mapping[str, str] = field(default_factory=dict)  # those of its names that the source's path lacks
 
 
@@ -71,7 +72,13 @@ class Clock:
         """Return the clock that starts at a moment, which is local or has a UTC offset."""
         if moment.tzinfo is None:
             return cls.started(moment.date(), moment.time(), timezone)
-        return cls("started", moment.astimezone(ZoneInfo(timezone)) if timezone else moment)
+        return cls("started", moment).in_zone(timezone)
+
+    def in_zone(self, timezone: str | None) -> "Clock":
+        """Return the clock with its start as the local time of a zone, if that and the start's offset are known."""
+        if not (timezone and self.start and self.start.tzinfo):
+            return self
+        return replace(self, start=self.start.astimezone(ZoneInfo(timezone)))
 
 
 @dataclass(frozen=True)
@@ -148,7 +155,9 @@ class Reader(ABC):
 
     format: ClassVar[str]  # for messages, as in "an EDF file"
     kind: ClassVar[str] = "channel"  # the format's word for a channel
-    keys: ClassVar[tuple[str, ...]] = ()  # the source's keys, beside `path`, that apply to this format
+    keys: ClassVar[
+        tuple[str, ...]
+    ] = ()  # the source's keys, beside `path`, `id` and `timezone`, that apply to this format
     owns_sidecars: ClassVar[bool] = True  # so `bitbeat init` takes none of them for a recording of its own
     names: tuple[str, ...]
     session_columns: Sequence[str] = ()  # those of a table that pair its rows with sessions
@@ -156,7 +165,7 @@ class Reader(ABC):
 
     def __init__(self, path: Path, label: str, request: ReadRequest) -> None:
         self.path, self.label, self.request = path, label, request
-        for key in sorted(request.source.model_fields_set - {"path", *self.keys}):
+        for key in sorted(request.source.model_fields_set - {"path", "id", "timezone", *self.keys}):
             raise DataError(f"{label} is {self.format}, which describes its own channels and times. Remove `{key}`.")
 
     @classmethod

@@ -67,7 +67,12 @@ class SampleRows(Recording):
         if source.events and source.sampling_rate:
             return Times(parse_times(self.time_column, None, None, in_seconds=False).seconds / source.sampling_rate)
         return parse_times(
-            self.time_column, source.time_format, request.timezone, request.in_seconds, request.day_first
+            self.time_column,
+            source.time_format,
+            request.timezone,
+            request.in_seconds,
+            request.day_first,
+            request.calendar_zone,
         )
 
     def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:

@@ -17,6 +17,7 @@ from bitbeat.report.roster import roster
 from bitbeat.report.sessions import session_table, summary
 from bitbeat.series.columns import Column, by_variable
 from bitbeat.series.excerpts import Excerpt
+from bitbeat.series.exclusions import EXCLUDED
 from bitbeat.study.spec import Study
 
 
@@ -39,6 +40,7 @@ def subject_page(
         provenance: The record of the run, with only the subject's input files.
     """
     masked = results.of(tables.MaskedRow, "", subject.subject)
+    left_out = results.of(tables.ExcludedRow, "", subject.subject)
     comparisons = results.comparisons(study.analyses, subject.subject)
     return render(
         "subject.html",
@@ -53,9 +55,12 @@ def subject_page(
         sessions=session_table(study, results.of(tables.SessionRow, "", subject.subject), columns),
         quality=results.of(tables.QualityRow, "", subject.subject),
         masked=masked,
+        left_out=left_out,
         notes=results.of(tables.NoteRow, "", subject.subject),
         signals=signal_pictures(study, excerpts, columns),
-        picture=series_picture(study, columns, masked) if columns else None,
+        picture=series_picture(study, columns, [*(row.reason for row in masked), *[EXCLUDED for _ in left_out]])
+        if columns
+        else None,
         chapters=chapters(study, results, subject.subject),
         comparisons={response: rows for response, rows in comparisons.items() if rows[0].rank},
         methods=methods(study, results, provenance, subject.subject),

@@ -23,4 +23,5 @@ class Provenance:
     study_file: dict[str, str] | None = None  # its `path` from the output folder, and its `sha256`
     data: str | None = None  # the path from the output folder
     resolved: dict[str, Any] | None = None  # the study with its defaults
+    excluded: list[dict[str, Any]] = field(default_factory=list)  # the rows of tables/excluded.csv
     results: dict[str, str] = field(default_factory=dict)  # SHA-256; empty until the pages are written

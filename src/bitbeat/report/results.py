@@ -97,6 +97,11 @@ class Results:
         """Every subject's sessions. A study whose paths name none has no rows."""
         return self.across(tables.SessionRow, "")
 
+    @property
+    def excluded(self) -> list[tables.ExcludedRow]:
+        """Every subject's stretches that the study's `exclude` leaves out."""
+        return self.across(tables.ExcludedRow, "")
+
     def comparisons(self, analyses: Iterable[str], subject: str) -> dict[str, list[tables.ComparisonRow]]:
         """Group the analyses' comparison rows by response, with the best first and the unranked last."""
         rows = grouped((row for name in analyses for row in self.of(tables.ComparisonRow, name, subject)), "response")

@@ -6,12 +6,13 @@ from math import nan
 
 import numpy as np
 
-from bitbeat.arrays import Array, Mask, union
+from bitbeat.arrays import Array, Mask, union, within
 from bitbeat.errors import DataError, listing
 from bitbeat.series.beat_steps import beat_times, beat_values
 from bitbeat.series.calendar import calendar_values, hold_values
 from bitbeat.series.cautions import cautions, clock_cautions
 from bitbeat.series.columns import Column, at_own_quantile, not_counts, what_counts
+from bitbeat.series.exclusions import cut_durations
 from bitbeat.series.steps import MAX_STEPS, StepGrid, grid_of, is_valid, step_values
 from bitbeat.series.subject import session_notes, subject_fault
 from bitbeat.series.track import Ingested, Origin, Track
@@ -146,7 +147,8 @@ def _step_tracks(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, di
         raise DataError(" ".join(dict.fromkeys(track.fault for track in ingested.tracks.values())))
     variables = {name: stepping.variables[name] for name in ingested.tracks if name != BEATS}
     tracks = {
-        name: hold_values(ingested.tracks[name], one, ingested.origin, stepping) for name, one in variables.items()
+        name: cut_durations(hold_values(ingested.tracks[name], one, ingested.origin, stepping))
+        for name, one in variables.items()
     }
     # `valid` is for samples, and a day's value is their summary already.
     variables |= {name: one.model_copy(update={"valid": None}) for name, one in variables.items() if one.hold == "day"}
@@ -156,7 +158,8 @@ def _step_tracks(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, di
 
     if stepping.length is None:
         times = beat_times(ingested.tracks[BEATS])
-        return 0, times, {name: beat_values(tracks[name], one, times, coverage(one)) for name, one in variables.items()}
+        values = {name: beat_values(tracks[name], one, times, coverage(one)) for name, one in variables.items()}
+        return 0, times, {name: np.where(within(tracks[name].excluded, times), nan, values[name]) for name in values}
     leading = _leading(tracks, variables)
     observed = np.empty(0, dtype=np.int64)
     if leading:
@@ -199,11 +202,11 @@ def _reached(track: Track, grid: StepGrid) -> Mask:
 
 
 def _masked_steps(track: Track, times: Array, stepping: Stepping) -> Array:
-    """Return the track's masked spans in steps, as start, stop, start, stop, ...
+    """Return the track's masked and excluded spans in steps, as start, stop, start, stop, ...
 
     Where steps are beats, a span takes the beats that lie in it, or else the missing step that stands for it.
     """
-    spans = union(track.masked.reshape(-1, 2))
+    spans = union(np.append(track.masked, track.excluded).reshape(-1, 2))
     if stepping.length is not None:
         return spans.ravel() / stepping.length
     beats = np.flatnonzero(np.isfinite(times))

@@ -22,9 +22,9 @@ class LocalClock:
         start = pd.Timestamp(origin.moment or "1970-01-01").as_unit("us")
         self.local_start = (start.tz_localize(None) - pd.Timestamp("1970-01-01").as_unit("us")).total_seconds()
         # Steps of whole days count on the local clock already.
-        self.zone = stepping.timezone if start.tz and not stepping.by_calendar else None
+        self.zone = "" if stepping.by_calendar else origin.zone
         self.utc_start = start.timestamp()
-        if origin.shifts and not stepping.timezone and not stepping.by_calendar:
+        if origin.shifts and not origin.zone and not stepping.by_calendar:
             raise DataError("The UTC offset of the times changes, so the local clock needs `timezone`. Set it.")
 
     def local(self, seconds: Array) -> Array:

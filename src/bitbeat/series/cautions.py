@@ -74,7 +74,7 @@ def clock_cautions(origin: Origin, stepping: Stepping) -> Iterator[str]:
     by_clock = set(stepping.calendar.values()) - {"elapsed"} or any(
         one.hold == "day" for one in stepping.variables.values()
     )
-    if by_clock and origin.moment.endswith("+00:00") and not stepping.timezone:
+    if by_clock and origin.moment.endswith("+00:00") and not stepping.timezone and origin.zone in ("", "UTC"):
         yield "Hours and days are those of UTC. Set `timezone` to the place of the recordings."
 
 

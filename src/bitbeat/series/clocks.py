@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
+from functools import partial
 from itertools import pairwise
 from math import floor
 
@@ -61,6 +62,14 @@ def align(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
         "gap between them, so times after the first are not real ones."
     )
     return replace(_align_in_sequence(files, inputs), notes=(note,))
+
+
+def seconds_since(moment: datetime, origin: datetime, inputs: Inputs) -> float:
+    """Return the time from one moment to another: as it passes, or for steps of whole days by the local clock."""
+    # Python subtracts two times of one zone by the wall clock, which is wrong across a clock change.
+    if moment.tzinfo and not inputs.by_calendar:
+        return moment.timestamp() - origin.timestamp()
+    return (moment.replace(tzinfo=None) - origin.replace(tzinfo=None)).total_seconds()
 
 
 def leading_files(files: Sequence[FileSpan]) -> Sequence[FileSpan]:
@@ -139,12 +148,7 @@ def _align_by_clocks(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
             f"{_labels(list(starts))}. Give both dates and times, or both seconds from the recording's start."
         )
 
-    def since(moment: datetime, origin: datetime) -> float:
-        # Python subtracts two times of one zone by the wall clock, which is wrong across a clock change.
-        if moment.tzinfo and not inputs.by_calendar:
-            return moment.timestamp() - origin.timestamp()
-        return (moment.replace(tzinfo=None) - origin.replace(tzinfo=None)).total_seconds()
-
+    since = partial(seconds_since, inputs=inputs)
     reference = next(iter(starts.values()))
     origin = min((starts[file] for file in leading), key=lambda start: since(start, reference))
     if inputs.origin == "start":
@@ -169,7 +173,13 @@ def _align_by_clocks(files: Sequence[FileSpan], inputs: Inputs) -> Alignment:
     dated = all(file.clock.dated for file in starts)
     return Alignment(
         offsets,
-        Origin(moment=origin.isoformat(), dated=dated, shifts=shifts, guessed=guessed),
+        Origin(
+            moment=origin.isoformat(),
+            dated=dated,
+            zone=getattr(origin.tzinfo, "key", ""),
+            shifts=shifts,
+            guessed=guessed,
+        ),
         tuple(dict.fromkeys(notes)),
     )
 

@@ -40,7 +40,7 @@ class Column(Row):
     quantile: float = nan  # of the subject's values, if the threshold is that
     masked: Array = field(
         default_factory=nothing
-    )  # the masked spans of the signal, in steps: start, stop, start, stop, ...
+    )  # the masked and the excluded spans, in steps: start, stop, start, stop, ...
 
     def __len__(self) -> int:
         return len(self.measured) // self.parts

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bitbeat.arrays import Array, Mask, time_within, union
+from bitbeat.arrays import Array, Mask, time_within, union, within
 from bitbeat.errors import DataError
 from bitbeat.series.track import Track
 from bitbeat.study.variables import Variable
@@ -13,15 +13,19 @@ from bitbeat.text.units import parse_duration
 _SLACK = 1e-6  # of a step, so that rounding does not make exactly half into more
 
 
-def label_steps(track: Track, edges: Array) -> Array:
+def label_steps(track: Track, edges: Array, min_coverage: float) -> Array:
     """Return 1 for each step that the matching intervals cover over half of, or that holds a matching point; else 0.
 
-    `edges` are the steps' boundaries, shape (steps + 1,). A step that lies outside the track's `usable` spans is NaN.
+    `edges` are the steps' boundaries, shape (steps + 1,). Excluded time is no part of a step. A step is NaN if that
+    leaves under `min_coverage` of it, or if it lies outside the track's `usable` spans.
     """
     lengths, matching = np.diff(edges), track.values == 1
     spans = union(np.column_stack([track.times, track.stops])[matching])
-    ones = (time_within(spans.ravel(), edges) > (0.5 + _SLACK) * lengths) | holds_point(track, matching, edges)
-    known = time_within(track.usable, edges) > _SLACK * lengths if len(track.usable) else True
+    left = lengths - time_within(track.excluded, edges)
+    ones = (time_within(spans.ravel(), edges) > left / 2 + _SLACK * lengths) | holds_point(track, matching, edges)
+    known = left > max(min_coverage - _SLACK, _SLACK) * lengths
+    if len(track.usable):
+        known &= time_within(track.usable, edges) > _SLACK * lengths
     return np.where(known, ones, np.nan)
 
 
@@ -43,8 +47,8 @@ def label_beats(track: Track, times: Array) -> Array:
     since = np.searchsorted(points, beats, side="right") - np.searchsorted(
         points, np.fmin(before, beats - 1e-9), "right"
     )
-    ones = (np.searchsorted(spans, beats, side="right") % 2 == 1) | (since > 0)
-    known = np.searchsorted(track.usable, beats, side="right") % 2 == 1 if len(track.usable) else True
+    ones = within(spans, beats) | (since > 0)
+    known = within(track.usable, beats) if len(track.usable) else True
     values = np.full(len(times), np.nan)
     values[np.isfinite(times)] = np.where(known, ones, np.nan)
     return values

@@ -80,10 +80,11 @@ class Files:
         return ReadRequest(
             spec,
             inputs.channels_of(source),
-            inputs.timezone,
+            session.zone(spec.timezone or inputs.timezone),
             inputs.in_seconds,
             inputs.by_calendar,
             by_beat=BEATS in inputs.readings,
+            calendar_zone=session.zone(inputs.timezone),
             session={name: text for name, text in session.names.items() if name not in spec.session_names},
         )
 
@@ -114,11 +115,14 @@ class Files:
                     f"{readers[0].label} is no list of {event}s. Name its waveform, as in {source}.NAME; it has: "
                     f"{listing(readers[0].names, 25)}. If it is a list, give the source `events` or `intervals`."
                 )
+            elif spec.id and source not in session.ids:
+                faults.append(f"The subject table gives this subject no {spec.id}, which is its id in {source}.")
+                error = NoRows if spec.subject or spec.lasts else error
             elif spec.subject:
-                faults.append(f"There is no row of this subject in {_expected_path(spec, session)}.")
+                faults.append(f"There is no row of this subject in {_expected_path(spec, session, source)}.")
                 error = NoRows
             else:
-                faults.append(f"{_expected_path(spec, session)} does not exist. Add it, or check `path`.")
+                faults.append(f"{_expected_path(spec, session, source)} does not exist. Add it, or check `path`.")
                 error = NoRows if spec.lasts else error
         raise error(" ".join(dict.fromkeys(faults)))
 
@@ -139,7 +143,7 @@ class Files:
         return reader
 
 
-def _expected_path(source: Source, session: Session) -> str:
-    """Return the path that a session's file of this source would have."""
-    path = source.path.replace(PLACEHOLDER, session.subject)
+def _expected_path(spec: Source, session: Session, source: str) -> str:
+    """Return the path that a session's file would have, of the source with this name and these keys."""
+    path = spec.path.replace(PLACEHOLDER, session.ids.get(source, session.subject))
     return SESSION_NAME.sub(lambda place: session.names.get(place[1], place[0]), path)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitbeat.arrays import Array, nothing, union
+from bitbeat.arrays import Array, nothing, union, within
 from bitbeat.errors import DataError, listing
 from bitbeat.measures import ShapeMeasure
-from bitbeat.recordings.recording import Channel, NoRows, Reader, Recording
+from bitbeat.recordings.recording import Channel, Clock, NoRows, Reader, Recording
 from bitbeat.recordings.triggers import markers
-from bitbeat.series.clocks import FileSpan, align
+from bitbeat.series.clocks import FileSpan, align, leading_files
 from bitbeat.series.excerpt_rules import (
     Candidate,
     candidates_of,
@@ -21,12 +21,13 @@ from bitbeat.series.excerpt_rules import (
     with_steps,
 )
 from bitbeat.series.excerpts import Excerpt
+from bitbeat.series.exclusions import as_masks, place, row_of, without
 from bitbeat.series.joining import join
 from bitbeat.series.listed import listed_track
 from bitbeat.series.opening import ChannelFiles, Files
 from bitbeat.series.shapes import beat_shapes
-from bitbeat.series.track import Ingested, Track, span_of
-from bitbeat.study.sessions import Session
+from bitbeat.series.track import Ingested, Origin, Track, span_of
+from bitbeat.study.sessions import Exclusion, Session
 from bitbeat.study.spec import BEATS
 from bitbeat.study.variables import Reading
 
@@ -45,6 +46,8 @@ def read_session(files: Files, session: Session) -> Ingested:
 
     Raises DataError if the session must be excluded.
     """
+    for exclusion in (exclusion for exclusion in session.exclusions if exclusion.is_whole):
+        raise DataError(f"{exclusion.row}, leaves it out: {exclusion.reason}")
     if session.fault:
         raise DataError(session.fault)
     return _Ingestion(files, session).run()
@@ -82,6 +85,8 @@ class _Ingestion:
         joined = {key: self._joined(key, timed) for key in self.parts}
         span = span_of(joined.values())
         joined |= {key: one.events_between(*span) for key, one in joined.items() if one.shared and one.event}
+        stretches = self._stretches(timed, axis.origin, span)
+        joined = {key: self._without(key, track, stretches) for key, track in joined.items()}
         for name, keys in needs.items():
             measure = self.inputs.readings[name].shape_measure
             tracks[name] = self._shape_track(measure, keys, joined, tracks[BEATS]) if measure else joined[keys[0]]
@@ -95,8 +100,9 @@ class _Ingestion:
             (*axis.notes, *self._notes_on_empty_files()),
             tuple(
                 replace(with_steps(one, tracks[BEATS]) if BEATS in tracks else one, zero=axis.origin.zero)
-                for one in self._excerpts(needs, joined)
+                for one in self._excerpts(needs, {key: as_masks(track) for key, track in joined.items()})
             ),
+            tuple(row_of(one, self.session, np.add(stretch, axis.origin.zero)) for one, stretch in stretches.items()),
         )
 
     def _track_keys(self, reading: Reading) -> tuple[_TrackKey, ...]:
@@ -111,9 +117,10 @@ class _Ingestion:
     def _opened(self, holder: ChannelFiles) -> ChannelFiles:
         """Open the session's part of each file, and return the files that have one. Raises NoRows if none has."""
         request, faults = self.files.request(holder.source, self.session), []
+        subject = self.session.ids.get(holder.source, self.session.subject)
         for reader in (reader for reader in holder.readers if reader not in self.recordings):
             try:
-                self.recordings[reader] = reader.recording(self.session.subject, request)
+                self.recordings[reader] = reader.recording(subject, request)
             except NoRows as error:
                 faults.append(error)
         if len(faults) == len(holder.readers):
@@ -152,6 +159,28 @@ class _Ingestion:
         )
         return track
 
+    def _stretches(
+        self, files: dict[Reader, FileSpan], origin: Origin, span: tuple[float, float]
+    ) -> dict[Exclusion, tuple[float, float]]:
+        """Return the start and stop from the origin of each exclusion that reaches into the session's `span`."""
+        stretches = {}
+        for one in self.session.exclusions:
+            if not (named := [file for file in files.values() if one.source in ("", file.source)]):
+                continue
+            leading = leading_files([file for file in named if not file.lasts] or list(files.values()))
+            offsets = {files[reader]: offset for reader, offset in self.offsets.items()}
+            first = min(leading, key=lambda file: (file.clock.daily, offsets[file] + file.start))
+            start, stop = place(one, origin, offsets[first], self.inputs)
+            if start <= span[1] and stop > span[0]:
+                stretches[one] = start, stop
+        return stretches
+
+    def _without(self, key: _TrackKey, track: Track, stretches: dict[Exclusion, tuple[float, float]]) -> Track:
+        own = [stretch for one, stretch in stretches.items() if one.source in ("", key.holder.source)]
+        # A diary's value is of its whole day, though it stands at midnight.
+        is_diary = all(self.recordings[reader].clock.daily for reader in self.parts[key])
+        return without(track, own, keeps_samples=is_diary and not self.inputs.by_calendar)
+
     def _excerpts(self, needs: dict[str, tuple[_TrackKey, ...]], joined: dict[_TrackKey, Track]) -> Iterator[Excerpt]:
         """Yield the excerpts of each channel that is worth a picture. `needs` has each variable's keys."""
         users: dict[tuple[_TrackKey, bool], list[str]] = {}
@@ -186,18 +215,26 @@ class _Ingestion:
             source, clock = found[0][0], recording.clock
             if clock.kind == "elapsed":
                 times += [clock.first, clock.last]
+            clock = self._on_calendar(clock, source, reader.label)
             run = self.session.files[source][reader.label]
             extent = min(times, default=0.0), max(times, default=0.0)
             timed[reader] = FileSpan(
                 source,
                 reader.label,
                 run,
-                recording.clock,
+                clock,
                 *extent,
                 shared=reader.is_shared,
                 lasts=self.inputs.sources[source].lasts,
             )
         return timed
+
+    def _on_calendar(self, clock: Clock, source: str, label: str) -> Clock:
+        """Return a file's clock in the study's zone. Raises DataError if its own differs, and it has no date."""
+        request = self.files.request(source, self.session)
+        if clock.start and not clock.dated and request.calendar_zone not in (None, request.timezone):
+            raise DataError(f"{label} has no date, so its times cannot be moved from {request.timezone}. Add the date.")
+        return clock.in_zone(request.calendar_zone)
 
     def _joined(self, key: _TrackKey, files: dict[Reader, FileSpan]) -> Track:
         moved = [track.moved(self.offsets[reader]) for reader, track in self.parts[key].items()]
@@ -224,7 +261,7 @@ class _Ingestion:
                 self.shapes[fitted] = beat_shapes(measure, next(leads), next(leads), times, reader.label)
             if features := self.shapes[fitted]:
                 values = np.where(np.isnan(values), features[measure.feature], values)
-        usable = [np.searchsorted(lead.usable, beats.times, side="right") % 2 == 1 for lead in (x, y)]
+        usable = [within(lead.usable, beats.times) for lead in (x, y)]
         known = np.isfinite(values) & usable[0] & usable[1]
         return replace(
             x,

@@ -108,7 +108,7 @@ def summarised(values: Array, steps: Index, variable: Variable, count: int) -> A
 def step_values(track: Track, variable: Variable, grid: StepGrid, min_coverage: float) -> Array:
     """Return each step's value, shape (steps,). It is NaN where valid data cover under `min_coverage` of the step."""
     if track.is_intervals and variable.one_of and not track.fault:
-        return label_steps(track, grid.edges)
+        return label_steps(track, grid.edges, min_coverage)
     if not len(track.times):
         return np.full(grid.count, np.nan)
     compute = _interval_values if track.event else _lasting_values if len(track.stops) else _sample_values

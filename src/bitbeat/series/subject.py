@@ -10,12 +10,14 @@ import numpy as np
 
 from bitbeat.errors import DataError, listing
 from bitbeat.series.excerpts import Excerpt
+from bitbeat.series.exclusions import row_of
 from bitbeat.series.opening import Files
 from bitbeat.series.reading import read_session
 from bitbeat.series.stray_rows import check_rows
 from bitbeat.series.track import Ingested
 from bitbeat.study.sessions import Session
 from bitbeat.study.spec import Inputs
+from bitbeat.tables import ExcludedRow
 
 _OVERLAP = 60.0  # seconds by which one session may run into the next, for clocks that are set roughly
 
@@ -28,6 +30,7 @@ class SubjectTracks:
     faults: dict[str, str]  # why each of the other sessions is excluded, by its id
     notes: tuple[str, ...]
     excerpts: tuple[Excerpt, ...]
+    excluded: tuple[ExcludedRow, ...]
 
 
 def ingest(files: Files, sessions: Sequence[Session]) -> SubjectTracks:
@@ -49,7 +52,10 @@ def ingest(files: Files, sessions: Sequence[Session]) -> SubjectTracks:
             read.sort(key=_moments)
             notes += _overlaps(read)
     read, on_rows = check_rows(read, files.inputs.in_seconds)
-    return SubjectTracks(tuple(read), faults, (*notes, *on_rows), tuple(_best_excerpts(read)))
+    excluded = [row_of(one, session) for session in sessions for one in session.exclusions if one.is_whole]
+    excluded += [row for one in read for row in one.excluded]
+    notes += [*on_rows, *_idle_exclusions(sessions, faults, excluded, files.inputs)]
+    return SubjectTracks(tuple(read), faults, tuple(notes), tuple(_best_excerpts(read)), tuple(excluded))
 
 
 def session_notes(notes: Mapping[str, Sequence[str]]) -> list[str]:
@@ -68,6 +74,20 @@ def subject_fault(faults: Mapping[str, str]) -> str:
     """Return the reason for excluding a subject, all of whose sessions have one of these `faults`."""
     first = next(iter(faults.values()), "")
     return first if len(faults) == 1 else f"None of the {len(faults)} sessions can be used. For one, {first}"
+
+
+def _idle_exclusions(
+    sessions: Sequence[Session], faults: Mapping[str, str], applied: Sequence[ExcludedRow], inputs: Inputs
+) -> Iterator[str]:
+    """Yield a warning for each row of `exclude` that leaves nothing out, unless it may be of a session that is."""
+    excused = {row.row for row in applied}
+    excused |= {one.row for session in sessions if session.id in faults for one in session.exclusions}
+    rows = (one for session in sessions for one in session.exclusions if one.source in ("", *inputs.sources))
+    for row in dict.fromkeys(one.row for one in rows if one.row not in excused):
+        yield (
+            f"{row}, lies outside the recording, so leaves nothing out. Check its date and its time zone. "
+            "A number counts from the recording's start, and not from midnight."
+        )
 
 
 def _moments(session: Ingested) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bitbeat.arrays import Array, nothing
 from bitbeat.series.excerpts import Excerpt
-from bitbeat.tables import Row
+from bitbeat.tables import ExcludedRow, Row
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +26,7 @@ class Track(Row):
     end: float = nan
     times: Array = field(default_factory=nothing)
     fault: str = ""  # why the track is empty, if it is
+    excluded: Array = field(default_factory=nothing)  # the spans that the study's `exclude` leaves out
     dated: bool = False  # its files give their dates
     shared: bool = False  # its files may serve other sessions too, so it does not lengthen this one
 
@@ -85,6 +86,7 @@ class Origin(Row):
     zero: float = 0.0  # in the time column's own unit, for a numeric step
     moment: str = ""  # in ISO 8601, where it is known
     dated: bool = False  # otherwise `moment` holds only a time of day
+    zone: str = ""  # of the calendar, where a `timezone` names it
     guessed: bool = False  # a file was put at the midnight of a diary's date, for want of its own start
     shifts: bool = False  # the UTC offset changes
     chained: bool = False  # files without start times were put one after another
@@ -103,6 +105,7 @@ class Ingested:
     origin: Origin
     notes: tuple[str, ...] = ()
     excerpts: tuple[Excerpt, ...] = ()
+    excluded: tuple[ExcludedRow, ...] = ()
 
     @property
     def span(self) -> tuple[float, float]:

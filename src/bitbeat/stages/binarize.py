@@ -18,7 +18,7 @@ from bitbeat.series.track import Track
 from bitbeat.stages.csv_files import csv_bytes, name_columns
 from bitbeat.study.spec import Stepping
 from bitbeat.study.subjects import SubjectValues
-from bitbeat.tables import MaskedRow, NoteRow, SessionRow, SubjectRow
+from bitbeat.tables import ExcludedRow, MaskedRow, NoteRow, SessionRow, SubjectRow
 
 log = logging.getLogger(__name__)
 _DIGITS = 15
@@ -27,7 +27,7 @@ _DIGITS = 15
 def run(job: BinarizeJob, store: Store, output: JobOutput) -> None:
     subjects = {row.subject: row for row in store.rows(SubjectRow)}
     sessions = {(row.subject, row.session_id): row for row in store.rows(SessionRow)}
-    output.add(store.rows(NoteRow))
+    output.add([*store.rows(NoteRow), *store.rows(ExcludedRow)])
     for subject, tracks, series in each_series(store, job.values, job.stepping):
         if any(track.event for track in tracks):
             output.publish(events_file(subject), csv_bytes(_events(tracks), _DIGITS))

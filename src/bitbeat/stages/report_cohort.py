@@ -23,6 +23,7 @@ from bitbeat.stages.records import InputFile
 from bitbeat.tables import (
     DICTIONARY,
     CoefficientRow,
+    ExcludedRow,
     FitRow,
     ForecastRow,
     HypothesisRow,
@@ -33,7 +34,17 @@ from bitbeat.tables import (
 )
 
 # Of the other tables, the page shows only the cohort's rows, unless there is just one subject.
-_OF_EVERY_SUBJECT = (SubjectRow, SessionRow, QualityRow, NoteRow, FitRow, CoefficientRow, HypothesisRow, ForecastRow)
+_OF_EVERY_SUBJECT = (
+    SubjectRow,
+    SessionRow,
+    ExcludedRow,
+    QualityRow,
+    NoteRow,
+    FitRow,
+    CoefficientRow,
+    HypothesisRow,
+    ForecastRow,
+)
 
 
 def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
@@ -45,7 +56,9 @@ def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
     results = Results(chain([NoteRow(note=note) for note in job.notes], *rows))
     inputs = job.digests | {file.name: file.sha256 for file in store.rows(InputFile)}
     provenance = provenance_of(job.study, job.code, inputs)
-    provenance = replace(provenance, study_file=job.study_file, data=job.data)
+    # JSON has no NaN, so an open end is null.
+    excluded = [{key: None if pd.isna(cell) else cell for key, cell in vars(row).items()} for row in results.excluded]
+    provenance = replace(provenance, study_file=job.study_file, data=job.data, excluded=excluded)
     failure = summary.failure(job.study, results.subjects, results.sessions)
     page, table = DICTIONARY
     output.publish(page, dictionary_page(job.study).encode())

@@ -6,6 +6,7 @@ from bitbeat.settings import Mistake
 from bitbeat.study.keys import StudyKeys
 from bitbeat.study.sensitivity_checks import check_sensitivity
 from bitbeat.study.variables import CALENDAR, CALENDAR_COLUMNS, SESSION, SUBJECTS, Quantile, Variable
+from bitbeat.study.zones import zone_column
 
 
 def check_consistency(study: StudyKeys) -> None:
@@ -28,12 +29,21 @@ def check_consistency(study: StudyKeys) -> None:
             _check_where(study, name, variable.where)
     if not study.inputs.readings:
         raise Mistake("variables", "none is read from a source. Add one that is.")
+    _check_ids_and_zones(study)
     if not study.in_seconds and _needs_a_duration(study):
         raise Mistake("step", f"this study needs a duration, not a bare number. Add a unit, as in {study.step}s.")
     for name, analysis in study.analyses.items():
         _check_analysis(study, f"analyses.{name}", analysis)
     if study.sensitivity:
         check_sensitivity(study, study.sensitivity)
+
+
+def _check_ids_and_zones(study: StudyKeys) -> None:
+    ids = [f"sources.{name}.id" for name, source in study.inputs.sources.items() if source.id]
+    for key in [*ids, *(key for key, zone in study.zones.items() if zone_column(zone))] if not study.subjects else ():
+        raise Mistake(key, "it names a column of the subject table. Add `subjects: subjects.csv`.")
+    if not study.timezone and len(zones := set(study.zones.values())) > 1 and study.uses_local_time:
+        raise Mistake("timezone", f"the sources are in {listing(sorted(zones))}. Say here whose hours and days count.")
 
 
 def _needs_a_duration(study: StudyKeys) -> bool:

@@ -5,17 +5,16 @@ from collections import Counter
 from functools import cached_property
 from math import nan
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, field_validator
 
 from bitbeat.analyses import Analysis, parse_analysis
-from bitbeat.errors import suggestion
 from bitbeat.formulas import check_name
 from bitbeat.settings import OneOrMore, Settings, Text
 from bitbeat.study.sensitivity import STEP, Sensitivity, Variant
 from bitbeat.study.sources import Source
 from bitbeat.study.variables import CALENDAR, SESSION, SUBJECTS, Reading, Variable, Waveform
+from bitbeat.study.zones import Zone
 from bitbeat.text.units import DAY, parse_step
 
 STUDY_FORMAT = 1
@@ -116,8 +115,10 @@ class StudyKeys(Settings):
     """A duration such as `30s` or `1h`, a number in the time column's own unit, or `{beats: source}`."""
     origin: Literal["auto", "midnight", "start"] = "auto"
     """Where step 0 starts."""
-    timezone: str | None = None
-    """The zone of local times, such as `Europe/Berlin`."""
+    timezone: Zone | None = None
+    """The zone of local times and of the calendar, such as `Europe/Berlin`; or `subjects.column` for one each."""
+    exclude: Text | None = None
+    """A reviewer's table of stretches to leave out, with the columns `subject`, `start`, `end` and `reason`."""
     infants: bool = False
     """Look for beats and breaths at infants' rates."""
     min_coverage: Annotated[float, Field(ge=0, le=1)] = 0.5
@@ -154,6 +155,23 @@ class StudyKeys(Settings):
     def of_session(self) -> dict[str, str]:
         """The session's name that each variable of the source `session` comes from."""
         return self._columns_of(SESSION)
+
+    @cached_property
+    def zones(self) -> dict[str, str]:
+        """Each `timezone` that is set, of the study or of a source that is read, by its dotted key."""
+        of_sources = {f"sources.{name}.timezone": source.timezone for name, source in self.inputs.sources.items()}
+        return {key: zone for key, zone in ({"timezone": self.timezone} | of_sources).items() if zone}
+
+    @property
+    def uses_local_time(self) -> bool:
+        """Whether steps or variables depend on the local hour or day."""
+        by_day = self.inputs.by_calendar or any(variable.hold == "day" for variable in self.variables.values())
+        return by_day or bool(set(self.calendar.values()) - {"elapsed"})
+
+    @property
+    def tables(self) -> list[str]:
+        """The paths of the inputs that are no source: the subject table and the table of exclusions."""
+        return list(filter(None, [self.subjects, self.exclude]))
 
     def is_given(self, variable: str) -> bool:
         """Whether a variable has one value for a whole session, from the subject table or from the session's names."""
@@ -281,12 +299,3 @@ class StudyKeys(Settings):
             raise ValueError("give one step here. A list of others goes under `sensitivity: {steps: ...}`.")
         parse_step(str(value))
         return str(value)
-
-    @field_validator("timezone")
-    @classmethod
-    def _timezone(cls, value: str) -> str:
-        try:
-            return ZoneInfo(value).key
-        except (KeyError, ValueError, OSError):
-            near = suggestion(value, sorted(available_timezones()))
-            raise ValueError(f'"{value}" is no time zone.{near} Use a name such as Europe/Berlin.') from None

@@ -27,18 +27,45 @@ _RESERVED = ("step", "time", "session_id", "status", "reason", "steps", "origin"
 
 
 @dataclass(frozen=True)
+class Exclusion:
+    """A stretch that a reviewer leaves out of a session.
+
+    A number is on the recording's own clock. Text is in ISO 8601: a date and time, or for a time without a date its
+    duration since 0:00:00, as in PT120S. None is an open end.
+    """
+
+    row: str  # the file and the line
+    start: float | str | None
+    end: float | str | None
+    reason: str
+    source: str = ""  # empty for all
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it leaves out all of the session."""
+        return self.start is None and self.end is None and not self.source
+
+
+@dataclass(frozen=True)
 class Session:
     """One unbroken time axis of a subject, with all that is needed to read it."""
 
     subject: str
     files: dict[str, SourceFiles]  # by source, where it has any
     names: dict[str, str] = field(default_factory=dict)  # such as {"task": "rest", "run": "01"}
+    ids: dict[str, str] = field(default_factory=dict)  # the subject's id in each source that has the key `id`
+    zones: dict[str, str] = field(default_factory=dict)  # what each `timezone` such as subjects.zone stands for
+    exclusions: tuple[Exclusion, ...] = ()
     fault: str = ""  # why it is excluded, if that is known before any file is read
 
     @property
     def id(self) -> str:
         """The names' values in one text, such as rest/01. A part of a path cannot hold the separator."""
         return SESSION_SEPARATOR.join(self.names.values())
+
+    def zone(self, timezone: str | None) -> str | None:
+        """Return the name of the zone that a key `timezone` means for this session."""
+        return self.zones.get(timezone or "", timezone)
 
 
 def session_names(project: Project) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from bitbeat.settings import Mistake, OneOrMore, Settings, Text, choose
+from bitbeat.study.zones import Zone
 from bitbeat.text.units import ELAPSED, EPOCHS
 
 PLACEHOLDER = "{subject}"
@@ -22,7 +23,7 @@ def _as_tuple(columns: str | tuple[str, ...] | None) -> tuple[str, ...]:
 
 
 class Source(Settings):
-    """A kind of file that subjects have. The keys after `path` are for tables; other formats describe themselves."""
+    """A kind of file that subjects have. All keys but `path`, `id` and `timezone` are for tables."""
 
     path: Text
     """The file, with `{subject}` for the id, any other `{name}` for a session, and `*` where its files differ."""
@@ -30,6 +31,10 @@ class Source(Settings):
     """The sheet of a workbook."""
     subject: Text | None = None
     """The column of ids, in one long table."""
+    id: Text | None = None
+    """The column of the subject table that holds this source's ids, if they are not the subjects' own."""
+    timezone: Zone | None = None
+    """The zone that this source's times are written in, if it is not the study's."""
     time: Text | tuple[Text, Text] | None = None
     """The column of times; or a column of dates and one of times of day."""
     time_format: str | None = None
@@ -126,6 +131,10 @@ class Source(Settings):
             raise Mistake("path", f"an id beside * has no clear end. Add what parts them, as in {PLACEHOLDER}_day*.")
         if self.path.count("*") > MAX_STARS or self.path.count(PLACEHOLDER) > MAX_STARS:
             raise Mistake("path", f"the limit is {MAX_STARS} each of * and {PLACEHOLDER}. Spell out more of it.")
+        if self.id and self.names_nobody:
+            raise Mistake(
+                "id", f"this source has no ids. Put {PLACEHOLDER} in `path`, or name their column in `subject`."
+            )
         if self.subject and named:
             raise Mistake("subject", f"the path has {PLACEHOLDER} already. Keep only one of the two.")
         return self

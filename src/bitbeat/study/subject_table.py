@@ -15,6 +15,7 @@ from bitbeat.study.ids import check_ids
 from bitbeat.study.loading import Project
 from bitbeat.study.sessions import name_columns, rows_of_session
 from bitbeat.study.variables import Variable
+from bitbeat.study.zones import zone_column, zone_problem
 from bitbeat.text.names import case_warnings, has_name
 from bitbeat.text.numbers import cell_values, is_missing, is_number, label_values
 from bitbeat.text.table import TableFile, TextColumn
@@ -40,6 +41,7 @@ class SubjectTable:
         ids: Each subject's id as it is written, by the id in Unicode NFC. The other attributes have the same keys.
         batches: Each subject's value in the column that `shards` names, if it names one.
         clusters: By analysis, each subject's value in the column that `cluster` names.
+        aliases: By source with the key `id`, the id that each subject has there. One who has none is absent.
         notes: Warnings on the table.
     """
 
@@ -48,6 +50,8 @@ class SubjectTable:
         variables = {name: variable for name, variable in study.variables.items() if variable.per_subject}
         batch = study.shards if study.shards and not study.shards.isdecimal() else None
         wanted = [*(one.channels[0][1] for one in variables.values()), batch, *study.cluster_columns.values()]
+        aliases = {name: source.id for name, source in study.inputs.sources.items() if source.id}
+        wanted += [*aliases.values(), *map(zone_column, study.zones.values())]
         self.notes: list[str] = []
         with self._blaming("subjects"):
             self._read(list(filter(None, wanted)), session_names)
@@ -58,6 +62,14 @@ class SubjectTable:
         for title, column in study.cluster_columns.items():
             with self._blaming(f"analyses.{title}.cluster"):
                 self.clusters[title] = self._cluster_labels(self._table.column(column))
+        self.aliases, self._zones = {}, {}
+        for name, column in aliases.items():
+            with self._blaming(f"sources.{name}.id"):
+                self.aliases[name] = self._aliases(self._table.column(column), in_path=not study.sources[name].subject)
+        for key, zone in study.zones.items():
+            with self._blaming(key):
+                if zones := zone_column(zone):
+                    self._zones[zone] = _zone_names(self._table.column(zones))
 
     def line(self, subject: str, names: Mapping[str, str]) -> int | None:
         """Return the line of the row for one session of a subject, or None if the subject's rows are for others."""
@@ -77,6 +89,12 @@ class SubjectTable:
             return {name: column[line] for name, column in self._values.items()}
         first = self._lines[subject][0]
         return {name: None if name in self._varying else column[first] for name, column in self._values.items()}
+
+    def zones(self, subject: str, line: int | None) -> dict[str, str] | None:
+        """Return the zone on a `line` for each `timezone` that names a column. None if unclear without a line."""
+        lines = self._lines[subject] if line is None else [line]
+        found = {zone: set(names[lines]) for zone, names in self._zones.items()}
+        return {zone: min(own) for zone, own in found.items()} if all(len(own) == 1 for own in found.values()) else None
 
     @cached_property
     def _varying(self) -> set[str]:
@@ -133,6 +151,14 @@ class SubjectTable:
             raise column.fault(differs, "differs from the subject's first row. Give all of a subject's rows one value.")
         return dict(zip(self._subjects, words, strict=True))
 
+    def _aliases(self, column: TextColumn, in_path: bool) -> dict[str, str]:
+        aliases, words = self._one_each(column), column.words()
+        if (again := (words != "") & (self._subjects != self._subjects.groupby(words).transform("first"))).any():
+            raise column.fault(again, "is an earlier subject's id too. Give each subject its own, or an empty cell.")
+        if in_path:
+            check_ids(filter(None, aliases.values()))
+        return {subject: alias for subject, alias in aliases.items() if alias}
+
     def _cluster_labels(self, column: TextColumn) -> dict[str, str]:
         """Return each subject's cluster as text, so that 07 and 7 differ as they do in ids."""
         if (missing := is_missing(column.cells)).any():
@@ -145,6 +171,13 @@ class SubjectTable:
                 f'every subject has the value "{labels[0]}", and robust errors need several. Remove this key.'
             )
         return self._one_each(column)
+
+
+def _zone_names(column: TextColumn) -> pd.Series:
+    for name in column.cells.unique():
+        if problem := zone_problem(name):
+            raise column.fault(column.cells == name, problem)
+    return column.cells
 
 
 def _spelt_one_way(column: TextColumn, missing: pd.Series) -> pd.Series:

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from bitbeat.errors import DataError, counted, listing, suggestion
 from bitbeat.formulas import outline
+from bitbeat.study.exclusions import with_exclusions
 from bitbeat.study.files import SourceFile, files_by_subject, id_from_file_name
 from bitbeat.study.ids import check_ids, natural, near_miss_hint, nfc
 from bitbeat.study.loading import Project
@@ -56,61 +57,88 @@ def find_cohort(project: Project) -> StudyCohort:
     """
     names = session_names(project)
     table = SubjectTable(project, names) if project.study.subjects else None
-    spellings, files = _find_files(project, table, bool(names))
-    members = table.ids if table else spellings
-    keys = sorted(members, key=lambda key: natural(members[key]))
-    sessions = {key: sessions_of(members[key], files[key], names, project) for key in keys}
-    of_names, notes = _values_of_names(project, [one for own in sessions.values() for one in own])
-    subjects, rowless = [], []
-    for key, own in sessions.items():
-        values = {one.id: {name: texts.get(one.id) for name, texts in of_names.items()} for one in own}
-        for one in own if table else ():
-            assert table
-            if (line := table.line(key, one.names)) is None:
-                rowless.append(f"{one.subject} {one.id}")
-            values[one.id] |= table.values(key, line)
-        clusters = {title: labels[key] for title, labels in table.clusters.items()} if table else {}
-        subjects.append(
-            Subject(members[key], tuple(own), values, table.batches.get(key, "") if table else "", clusters)
-        )
+    ids, files, notes = _find_files(project, table, bool(names))
+    subjects = [
+        Subject(ids[key], tuple(sessions_of(ids[key], files[key], names, project)), {})
+        for key in sorted(ids, key=lambda key: natural(ids[key]))
+    ]
+    of_names, on_names = _values_of_names(project, [one for subject in subjects for one in subject.sessions])
+    for subject in subjects:
+        for session in subject.sessions:
+            subject.values[session.id] = {name: own.get(session.id) for name, own in of_names.items()}
+    if table:
+        subjects = [_with_rows(subject, table) for subject in subjects]
+        notes += [*_table_notes(project, subjects, table), *table.notes]
     _refuse_arithmetic_on_text(project, subjects)
-    unlisted = sorted((one for key, one in spellings.items() if key not in members), key=natural)
-    notes = [*_table_notes(project, subjects, unlisted, rowless), *(table.notes if table else ()), *notes]
-    return StudyCohort(tuple(subjects), tuple(notes), names)
+    if project.study.exclude:
+        sessions, on_exclusions = with_exclusions(project, {one.id: one.sessions for one in subjects}, names)
+        subjects = [replace(subject, sessions=sessions[subject.id]) for subject in subjects]
+        notes += on_exclusions
+    return StudyCohort(tuple(subjects), (*notes, *on_names), names)
 
 
 def _find_files(
     project: Project, table: SubjectTable | None, with_sessions: bool
-) -> tuple[dict[str, str], Mapping[str, Mapping[str, Sequence[SourceFile]]]]:
-    """Return each id as the sources first spell it, and its files by source. The keys are the ids in Unicode NFC."""
-    study, sources, listed = project.study, project.study.inputs.sources, table.ids if table else {}
+) -> tuple[dict[str, str], Mapping[str, Mapping[str, Sequence[SourceFile]]], list[str]]:
+    """Return the cohort's ids and each one's files by source, both by the id in Unicode NFC; and warnings."""
+    study, sources = project.study, project.study.inputs.sources
+    ids, aliases = (dict(table.ids), table.aliases) if table else ({}, {})
     # Files that name nobody can only be those of a study's single subject.
-    nameless = not listed and all(source.names_nobody for source in sources.values())
+    nameless = not table and all(source.names_nobody for source in sources.values())
     alone = id_from_file_name(min(sources.values(), key=lambda source: source.lasts)) if nameless else None
-    shared = [study.subjects or "", *(one.path for one in study.sources.values() if one.subject or one.lasts)]
-    for_all = {name: source for name, source in sources.items() if source.names_nobody and source.lasts and not alone}
-    spellings: dict[str, str] = {}
+    shared = [*study.tables, *(one.path for one in study.sources.values() if one.subject or one.lasts)]
+    for_all = [name for name, source in sources.items() if source.names_nobody and source.lasts and not alone]
     files: dict[str, dict[str, list[SourceFile]]] = defaultdict(dict)
+    unlisted: dict[str, str] = {}
     for name, source in sorted(sources.items(), key=lambda pair: pair[0] in for_all):
+        # The subjects by their ids in this source.
+        owners = {alias: key for key, alias in aliases.get(name, {key: key for key in ids}).items()} if table else {}
         try:
             if name in for_all:
                 (common,) = files_by_subject(source, project.data, alone="all").values()
-                for key in listed or spellings:
-                    files[key][name] = common
-                continue
-            found = files_by_subject(source, project.data, listed, alone, shared, study.sources.values(), with_sessions)
-            if not listed:
+                found = dict.fromkeys(ids, common)
+            else:
+                others = study.sources.values()
+                found = files_by_subject(source, project.data, owners, alone, shared, others, with_sessions)
+            if not table:
                 check_ids(found)
-            for one, own in found.items():
-                spellings.setdefault(nfc(one), one)
-                files[nfc(one)].setdefault(name, []).extend(own)
-            if not listed:
-                check_ids(spellings.values())
-            elif not listed.keys() & map(nfc, found) and (hint := near_miss_hint(found, listed)):
-                raise DataError(f"none of its ids is in {study.subjects}.{hint}")
+                ids = {nfc(one): one for one in found} | ids
+                check_ids(ids.values())
+                owners = {key: key for key in ids}
+            elif not owners.keys() & map(nfc, found) and ((hint := near_miss_hint(found, owners)) or source.id):
+                column = f"the column {source.id} of " if source.id else ""
+                raise DataError(
+                    f"none of its ids is in {column}{study.subjects}.{hint or f' It has: {listing(found)}.'}"
+                )
         except DataError as error:
             raise project.mistake(f"sources.{name}", error) from None
-    return spellings, files
+        for one, own in found.items():
+            if nfc(one) in owners:
+                files[owners[nfc(one)]].setdefault(name, []).extend(own)
+            else:
+                unlisted.setdefault(nfc(one), one)
+    if not (strangers := sorted(unlisted.values(), key=natural)):
+        return ids, files, []
+    known = [*sorted(ids.values(), key=natural), *(alias for own in aliases.values() for alias in own.values())]
+    note = (
+        f"{counted(len(strangers), 'id')} in the sources had no row in {study.subjects}, and took no part: "
+        f"{listing(strangers)}.{near_miss_hint(strangers, known)}"
+    )
+    return ids, files, [note]
+
+
+def _with_rows(subject: Subject, table: SubjectTable) -> Subject:
+    """Return a subject with what the subject table says of it and of its sessions."""
+    key, sessions, values = nfc(subject.id), [], {}
+    ids = {source: own[key] for source, own in table.aliases.items() if key in own}
+    for session in subject.sessions:
+        line = table.line(key, session.names)
+        zones = table.zones(key, line)
+        fault = "It has no row in the subject table, so its time zone is unknown. Add one." if zones is None else ""
+        sessions.append(replace(session, ids=ids, zones=zones or {}, fault=session.fault or fault))
+        values[session.id] = subject.values[session.id] | table.values(key, line)
+    clusters = {title: labels[key] for title, labels in table.clusters.items()}
+    return Subject(subject.id, tuple(sessions), values, table.batches.get(key, ""), clusters)
 
 
 def _values_of_names(project: Project, sessions: Sequence[Session]) -> tuple[dict[str, dict[str, Value]], list[str]]:
@@ -155,14 +183,10 @@ def _refuse_arithmetic_on_text(project: Project, subjects: Sequence[Subject]) ->
                     raise project.mistake(f"analyses.{title}.{part}", f"{used} is text. {remedy}")
 
 
-def _table_notes(project: Project, subjects: list[Subject], unlisted: list[str], rowless: list[str]) -> Iterator[str]:
-    """Yield warnings on the ids and the sessions that have no row in the subject table, and on its variables."""
-    study = project.study
-    if unlisted:
-        yield (
-            f"{counted(len(unlisted), 'id')} in the sources had no row in {study.subjects}, and took no part: "
-            f"{listing(unlisted)}.{near_miss_hint(unlisted, [subject.id for subject in subjects])}"
-        )
+def _table_notes(project: Project, subjects: list[Subject], table: SubjectTable) -> Iterator[str]:
+    """Yield warnings on the sessions that have no row in the subject table, and on its variables."""
+    study, sessions = project.study, (session for subject in subjects for session in subject.sessions)
+    rowless = [f"{one.subject} {one.id}" for one in sessions if table.line(nfc(one.subject), one.names) is None]
     if rowless:
         yield (
             f"{counted(len(rowless), 'session')} had no row in {study.subjects}, so the values that differ by session "

@@ -33,7 +33,12 @@ class Times:
 
 
 def parse_times(
-    column: TextColumn, time_format: str | None, timezone: str | None, in_seconds: bool, day_first: bool | None = None
+    column: TextColumn,
+    time_format: str | None,
+    timezone: str | None,
+    in_seconds: bool,
+    day_first: bool | None = None,
+    calendar_zone: str | None = None,
 ) -> Times:
     """Convert a column of numbers, dates or times of day to seconds.
 
@@ -43,6 +48,7 @@ def parse_times(
         timezone: The zone of local times, such as Europe/Berlin.
         in_seconds: If false, the cells must be numbers, and stay in the column's own unit.
         day_first: Whether other rows of the table put the day before the month, for dates that could be either.
+        calendar_zone: The zone whose clock the result follows, if it is not `timezone`.
     """
     if (missing := is_missing(column.cells)).any():
         raise column.fault(missing, "is no time, but the row holds values. Fill in the time or remove the row.")
@@ -57,7 +63,7 @@ def parse_times(
             return Times((stamps - NO_DATE).dt.total_seconds().to_numpy())
         if dated and stamps.dt.tz is None and not timezone:
             _refuse_a_repeated_hour(stamps, column)
-        return replace(since_earliest(stamps, column, timezone if dated else None), dated=dated)
+        return replace(since_earliest(stamps, column, timezone if dated else None, calendar_zone), dated=dated)
     values = numbers(column)
     if (huge := pd.Series(np.abs(values) > 1e19, column.cells.index)).any():
         raise column.fault(huge, "is too large for a time. Correct the cell.")
@@ -71,10 +77,8 @@ def parse_times(
     micros = np.round(values * unit * 1e6, 0 if is_utc else -3).astype("timedelta64[us]")
     stamps = pd.Series(np.datetime64(epoch, "us") + micros, column.cells.index)
     dated = is_utc or bool(values.min() >= 2)  # Excel's times of day are those of its first two dates
-    return replace(
-        since_earliest(stamps.dt.tz_localize("UTC") if is_utc else stamps, column, timezone if dated else None),
-        dated=dated,
-    )
+    stamps = stamps.dt.tz_localize("UTC") if is_utc else stamps
+    return replace(since_earliest(stamps, column, timezone if dated else None, calendar_zone), dated=dated)
 
 
 def _guess_unit(column: TextColumn, values: Array) -> str:
@@ -118,8 +122,10 @@ def _is_summer(stamps: pd.Series, timezone: str) -> Any:
     return summer.to_numpy()
 
 
-def since_earliest(stamps: pd.Series, column: TextColumn, timezone: str | None) -> Times:
-    """Return timestamps as seconds since the earliest. Local ones are first placed in `timezone`, if it is given."""
+def since_earliest(
+    stamps: pd.Series, column: TextColumn, timezone: str | None, calendar_zone: str | None = None
+) -> Times:
+    """Return timestamps as seconds since the earliest. The zones are as for `parse_times`."""
     if stamps.dt.tz is None and timezone:
         try:
             stamps = stamps.dt.tz_localize(ZoneInfo(timezone), ambiguous=_is_summer(stamps, timezone))
@@ -133,7 +139,7 @@ def since_earliest(stamps: pd.Series, column: TextColumn, timezone: str | None) 
     if stamps.dt.tz is None:
         return Times(seconds, stamps[first].floor("us").to_pydatetime())
     utc = stamps.dt.tz_convert("UTC").dt.tz_localize(None)
-    if timezone:
+    if timezone := calendar_zone or timezone:
         offsets = (stamps.dt.tz_convert(ZoneInfo(timezone)).dt.tz_localize(None) - utc).dt.total_seconds()
     else:
         parts = column.cells.str.extract(r":\d\d(?:\.\d+)? ?([+-])(\d\d):?(\d\d)?$")

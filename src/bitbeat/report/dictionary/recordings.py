@@ -118,6 +118,17 @@ TABLES = (
         ),
     ),
     table(
+        tables.ExcludedRow,
+        "A stretch of a session that the study’s table of exclusions leaves out",
+        subject=ID,
+        session_id=SESSION_ID,
+        source=ColumnDoc("The source that it is left out of.", empty="for all sources"),
+        start=ColumnDoc(f"When the stretch begins, {_ORIGIN}.", SECONDS, "if it begins with the recording"),
+        stop=ColumnDoc(f"When it ends, {_ORIGIN}.", SECONDS, "if it lasts to the recording’s end"),
+        reason=ColumnDoc("The reason that the table gives."),
+        row=ColumnDoc("The table and the line."),
+    ),
+    table(
         tables.NoteRow,
         "A warning or remark",
         analysis=ColumnDoc("The analysis that the note is on.", empty="for a note on the data"),

@@ -20,7 +20,6 @@ from bitbeat.report.numbers import number
 from bitbeat.report.words import label
 from bitbeat.series.columns import Column, by_variable, end_to_end, is_zero_or_one
 from bitbeat.study.spec import Study
-from bitbeat.tables import MaskedRow
 
 _BINS = 600
 _MOST = 12  # variables
@@ -29,13 +28,13 @@ _LANE = 0.15  # inches
 _SLIVER = 0.2  # of a lane, so that a single step among many can be seen
 
 
-def series_picture(study: Study, columns: Sequence[Column], masked: Sequence[MaskedRow]) -> Picture:
+def series_picture(study: Study, columns: Sequence[Column], reasons: Sequence[str]) -> Picture:
     """Draw one subject's variables over time, each as a trace above lanes for 1, 0 and missing.
 
     Args:
         study: The validated study file.
         columns: The subject's series, by session and variable. Each knows the steps at which its signal was masked.
-        masked: The subject's masked stretches, for the reasons in the caption.
+        reasons: The codes of why its stretches were masked, for the caption.
     """
     variables = by_variable(columns)
     joined, sessions = list(map(end_to_end, variables.values())), next(iter(variables.values()))
@@ -89,7 +88,7 @@ def series_picture(study: Study, columns: Sequence[Column], masked: Sequence[Mas
             "share, with at least a sliver for a single step."
         )
     if any_masked:
-        why = " or ".join(sorted({label(row.reason) for row in masked}))
+        why = " or ".join(sorted(set(map(label, reasons))))
         caption.append(f"Hatching, or a grey line if it is brief, marks masked signal{f' ({why})' if why else ''}.")
     if len(read) > _MOST:
         caption.append(f"Not drawn: {listing(column.variable for column in read[_MOST:])}.")

@@ -11,7 +11,7 @@ from bitbeat.report.methods.scope import Scope
 from bitbeat.report.results import grouped
 from bitbeat.report.words import capital
 from bitbeat.study.spec import BeatStep, Study
-from bitbeat.tables import QualityRow, SessionRow
+from bitbeat.tables import ExcludedRow, QualityRow, SessionRow
 
 # By waveform: the events, the signal, and what the detector looks for.
 _DETECTORS = {
@@ -37,6 +37,10 @@ def data_sentences(scope: Scope, simulated: bool) -> Iterator[str]:
     study, quality = scope.study, scope.rows(QualityRow, "")
     if sessions := scope.rows(SessionRow, ""):
         yield _sessions(study, sessions)
+    if left_out := scope.rows(ExcludedRow, ""):
+        rows, subjects = len({row.row for row in left_out}), {row.subject for row in left_out}
+        stretches, were = ("One stretch", "was") if rows == 1 else (f"{rows:,} stretches", "were")
+        yield f"{stretches} of {scope.name_subjects(subjects)}, listed in {study.exclude}, {were} left out."
     yield from _detection(scope, quality)
     yield from _steps(study, sum(rows[0].steps for rows in grouped(quality, "subject").values()))
     measures = (one.measure_entry for one in study.variables.values() if one.measure_entry)
