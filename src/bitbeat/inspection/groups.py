@@ -6,13 +6,17 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
+from math import comb
 from pathlib import Path
 
 from bitbeat.errors import DataError, StudyError
+from bitbeat.inspection.bids_paths import bids_patterns, is_beside_the_data
 from bitbeat.inspection.patterns import path_patterns
 from bitbeat.inspection.table_keys import rate_in_name
 from bitbeat.jobs.folder import PROVENANCE, WORK
-from bitbeat.recordings.recording import Reader, ReadRequest
+from bitbeat.recordings.recording import NOTE, Reader, ReadRequest
 from bitbeat.recordings.registry import reader_for
 from bitbeat.recordings.tables import TableReader
 from bitbeat.study.ids import natural
@@ -22,6 +26,7 @@ from bitbeat.text.names import fold
 from bitbeat.text.table import TableFile
 
 MAX_FILES = 200_000
+_MOST_KINDS = 20
 ANY = Source(path="any")  # for opening a file that describes itself
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".rr", ".ibi")
 _PROSE = re.compile(r"(?i)(readme|licen[cs]e|changes|sha256sums|records|annotators)\b|.*\.(md|json|ya?ml|html?|pdf)$")
@@ -43,14 +48,16 @@ def sort_files(folder: Path, paths: list[str]) -> tuple[list[FileGroup], list[st
         part for path, reader in readers.items() if reader.owns_sidecars for part in reader.sidecars(folder / path)
     }
     by_format: dict[tuple[object, ...], list[tuple[set[str], list[str]]]] = defaultdict(list)
-    unknown = []
+    unknown: list[str] = []
+    usable: list[str] = []
     for path, reader in readers.items():
-        suffix = Path(plain_name(Path(path))).suffix
-        if folder / path in parts or _PROSE.match(Path(path).name):
+        if folder / path in parts or _PROSE.match(Path(path).name) or is_beside_the_data(path, readers):
             continue
-        if reader is TableReader and suffix not in _TABLES:
-            unknown.append(path)
-            continue
+        (unknown if reader is TableReader and _suffix(path) not in _TABLES else usable).append(path)
+    patterns = list(bids_patterns(usable).items())
+    in_bids = {path for _, files in patterns for path in files}
+    for path in (path for path in usable if path not in in_bids):
+        reader, suffix = readers[path], _suffix(path)
         kind, names = _signature(folder, path, reader)
         same_format = by_format[reader, suffix, Path(path).suffix, path.count("/"), kind]
         # Subjects' tables often differ in a column or two.
@@ -58,13 +65,32 @@ def sort_files(folder: Path, paths: list[str]) -> tuple[list[FileGroup], list[st
         if like is None:
             same_format.append((names, like := []))
         like.append(path)
-    groups = [
-        FileGroup(readers[files[0]], pattern, files)
-        for same_format in by_format.values()
-        for _, alike in same_format
-        for pattern, files in path_patterns(alike).items()
-    ]
-    return groups, unknown
+    for _, alike in (group for same_format in by_format.values() for group in same_format):
+        patterns += path_patterns(alike, partial(_are_kinds, folder, readers[alike[0]])).items()
+    return [FileGroup(readers[files[0]], pattern, files) for pattern, files in patterns], unknown
+
+
+def _suffix(path: str) -> str:
+    return Path(plain_name(Path(path))).suffix
+
+
+def _are_kinds(folder: Path, reader: type[Reader], groups: list[list[str]], has_ids: bool) -> bool:
+    """Whether some groups of a device's files are kinds of file, as they share few channels.
+
+    `has_ids` is as for `patterns.KindTest`.
+    """
+    firsts = [files[0] for files in groups]
+    in_one_folder = len({Path(path).parent for path in firsts}) == 1 and "/" in firsts[0]
+    if reader is TableReader or len(groups) > _MOST_KINDS or not (has_ids or in_one_folder):
+        return False
+    opened, unlike = [], 0
+    for path in firsts:
+        with suppress(DataError):
+            opened.append(reader(folder / path, path, ReadRequest(ANY)))
+    for one, other in combinations(opened, 2):
+        names, others = set(one.names) - {NOTE}, set(other.names) - {NOTE}
+        unlike += 2 * len(names & others) < len(names | others)
+    return 2 * unlike > comb(len(opened), 2)
 
 
 def _signature(folder: Path, path: str, reader: type[Reader]) -> tuple[object, set[str]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from textwrap import wrap
 from typing import Any
 
@@ -21,8 +21,14 @@ class Draft:
     subjects: str | None
     step: str
     variables: dict[str, dict[str, Any]]
-    responses: list[str]  # the most promising first
-    ids: list[str]
+    responses: list[str] = field(default_factory=list)  # the most promising first
+    covariate: str | None = None
+    timezone: str | None = None
+    ids: list[str] = field(default_factory=list)
+
+
+def zone_remark(timezone: str) -> str:
+    return f"The protocol fits the recordings in {timezone}. Put the place's own zone in `timezone`, for summer time."
 
 
 def study_text(draft: Draft, proposals: Sequence[Proposal], title: str, data: str, output: str) -> str:
@@ -48,7 +54,12 @@ def study_text(draft: Draft, proposals: Sequence[Proposal], title: str, data: st
         "",
         "# The length of a step: a duration such as 30s, 5min or 1h, or a number in the time column's own unit.",
         f"step: {draft.step}",
-        "# timezone: Europe/Berlin   # for local times across a clock change, and beside times in UTC",
+        *(
+            [f"# {zone_remark(draft.timezone)}", f"timezone: {_inline(draft.timezone)}"]
+            if draft.timezone
+            else ["# timezone: Europe/Berlin   # for local times across a clock change, and beside times in UTC"]
+        ),
+        "# exclude: review.csv       # stretches to leave out, with the columns subject, start, end and reason",
         "# infants: true             # for infants' heart and breathing rates",
         "",
         "# A step is 1 if it is `above` or `below` a threshold, or has a label in `one_of`. A quantile is the",
@@ -57,13 +68,22 @@ def study_text(draft: Draft, proposals: Sequence[Proposal], title: str, data: st
         *(f"  {name}: {_inline(keys)}" for name, keys in draft.variables.items()),
         "",
         "analyses:",
-        "  # How strongly does a step depend on those before it? Add `covariates: a + b` to adjust for variables.",
-        f"  persistence: {_inline({'model': 'autoregressive', 'response': response, 'order': 'bic', 'horizon': 5})}",
+        *_analysis(response, draft.covariate),
     ]
     if others:
         coupling = {"model": "multivariate", "response": [response, others[0]], "order": 1}
         lines += ["  # Does one series help to predict another?", f"  # coupling: {_inline(coupling)}"]
     return "\n".join([*lines, *_sensitivity(draft)]) + "\n"
+
+
+def _analysis(response: str, covariate: str | None) -> Iterator[str]:
+    model = {"model": "autoregressive", "response": response}
+    if covariate:
+        yield f"  # Does {covariate} change how often {response} starts, and how long it goes on?"
+        yield f"  by_{covariate}: {_inline(model | {'covariates': covariate, 'lag_modifiers': covariate, 'order': 1})}"
+    else:
+        yield "  # How strongly does a step depend on those before it? Add `covariates: a + b` to adjust for variables."
+        yield f"  persistence: {_inline(model | {'order': 'bic', 'horizon': 5})}"
 
 
 def _sensitivity(draft: Draft) -> Iterator[str]:

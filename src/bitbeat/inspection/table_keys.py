@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,17 @@ from bitbeat.recordings.spacing import usual_interval
 from bitbeat.study.subject_table import id_name
 from bitbeat.text.decoding import first_lines
 from bitbeat.text.layout import NoHeader
-from bitbeat.text.names import fold
+from bitbeat.text.names import DURATION_NAMES, END_NAMES, fold
 from bitbeat.text.numbers import numbers
 from bitbeat.text.table import Table, TableFile
 from bitbeat.text.units import unit_in
 
 _ID = r"(subject|subj|participant|patient|person|animal)([ _]?(id|no|number|code))?|id|pid"
 _TIME = r"(.*\W|.*_)?(time|timestamp|datetime|date|zeit|datum)(\W.*|_.*)?|t|ts|sec|seconds|elapsed.*|onset|t_m?s"
+_START = r"(start|begin|onset|from)([\W_]*(time|date|datetime|at|s|sec|ms|min)\b.*)?|(.*[\W_])?time[\W_]*start"
+_LABEL = (
+    r"(.*[\W_])?(phase|condition|label|event|task|activity|stage|block|period|type|state|description)s?([\W_]name)?"
+)
 _INDEX = r"interval|step|epoch|index|trial|minute|hour|day|week"
 _INTERVALS = r"(rr|rri|r-r|nn|ibi)([ _-]?intervals?)?(\W.*|_.*)?"
 _EVENTS = r"(r[ _-]?)?(peaks?|beats?|qrs)([ _-]?times?)?(\W.*|_s|_ms)?"
@@ -73,6 +77,8 @@ def first_rows(path: Path, label: str) -> TableKeys:
 def is_subject_table(guess: TableKeys) -> bool:
     """Whether a table has a column of distinct ids, and no column that suggests a series."""
     name = id_name(guess.table.layout.names)
+    if _fill_intervals(replace(guess, keys={})):
+        return False
     if not guess.named(name) or guess.named(_INDEX) or (name != "subject" and guess.named(_TIME)):
         return False
     ids = guess.table.filled().column(name).cells
@@ -86,6 +92,8 @@ def guess_keys(guess: TableKeys, alone: bool, sampling_rate: float | None) -> No
     """
     for name in guess.named(_ID)[:1] if alone else ():
         guess.keys["subject"] = name
+    if _fill_intervals(guess):
+        return
     times = guess.named(_TIME)
     dates, clocks = guess.named("date|datum"), guess.named("time|zeit")
     if dates and clocks and not len(guess.numbers(clocks[0])):
@@ -109,6 +117,26 @@ def guess_keys(guess: TableKeys, alone: bool, sampling_rate: float | None) -> No
             guess.keys["sampling_rate"], guess.counts_steps = sampling_rate, False
     elif "time" not in guess.keys:
         _without_time(guess, sampling_rate)
+
+
+def _fill_intervals(guess: TableKeys) -> bool:
+    """Fill in the keys of a protocol, and return whether the table is one: it has starts, lengths and labels."""
+    starts, durations, ends = (
+        guess.named(_START) or guess.named(_TIME),
+        guess.named(DURATION_NAMES),
+        guess.named(END_NAMES),
+    )
+    if not (starts and (durations or ends) and label_column(guess)):
+        return False
+    dates = [] if guess.table.column(starts[0]).cells.str.contains(r"\d{4}").any() else guess.named("date|datum")
+    guess.keys["time"] = [dates[0], starts[0]] if dates and dates != starts[:1] else starts[0]
+    guess.keys |= ({"end": ends[0]} if ends else {"duration": durations[0]}) | _unit(guess, starts[0])
+    return True
+
+
+def label_column(guess: TableKeys) -> str | None:
+    """Return the column that seems to say what each row of a protocol is, or None."""
+    return next(iter(guess.named("trial_type") or guess.named(_LABEL)), None)
 
 
 def _unit(guess: TableKeys, name: str) -> dict[str, str]:

@@ -15,6 +15,10 @@ from bitbeat.study.ids import natural
 from bitbeat.study.spec import Inputs
 
 
+class NeedsZone(DataError):
+    """Some files have local times and others UTC offsets, and the study does not say in which zone it took place."""
+
+
 @dataclass(frozen=True)
 class FileSpan:
     """A file, and the first and last time of what was read from it, on the file's own clock."""
@@ -220,7 +224,7 @@ def _starts(files: Sequence[FileSpan]) -> dict[FileSpan, datetime]:
         raise DataError(f"{undated[0].label} has times but no date, and other files have dates. Add the date to it.")
     local = [file for file, start in starts.items() if start.tzinfo is None]
     if local and len(local) < len(starts):
-        raise DataError(
+        raise NeedsZone(
             f"{local[0].label} has local times, and other files have UTC offsets. Set `timezone` in the study."
         )
     day = timedelta(days=1)

@@ -81,6 +81,11 @@ class PathTemplate:
         return SourceFile(match[0], "/".join(text for place, text in texts if place == _STAR), names)
 
 
+def has_literal_braces(source: Source, data: Path) -> bool:
+    """Whether files under `data` have the braces of the source's path in their names, which are then no sessions."""
+    return bool(source.session_names and PathTemplate.of(source, with_sessions=False).paths(data))
+
+
 def id_from_file_name(source: Source) -> str:
     """Return the id of a study's only subject, whose file's path has no {subject}."""
     return Path(source.path.removesuffix(".gz")).stem

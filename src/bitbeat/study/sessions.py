@@ -10,7 +10,7 @@ from itertools import pairwise
 import pandas as pd
 
 from bitbeat.errors import listing
-from bitbeat.study.files import PathTemplate, SourceFile
+from bitbeat.study.files import PathTemplate, SourceFile, has_literal_braces
 from bitbeat.study.ids import natural
 from bitbeat.study.loading import Project
 from bitbeat.study.sources import MAX_STARS, PLACEHOLDER, SESSION_NAME
@@ -75,7 +75,7 @@ def session_names(project: Project) -> tuple[str, ...]:
     """
     study, sources = project.study, project.study.inputs.sources
     braced = {key: source for key, source in sources.items() if source.session_names}
-    if any(PathTemplate.of(source, with_sessions=False).paths(project.data) for source in braced.values()):
+    if any(has_literal_braces(source, project.data) for source in braced.values()):
         for variable in study.of_session:
             raise project.mistake(f"variables.{variable}.from", "the braces are part of the files' names. Rename them.")
         return ()
