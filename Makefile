@@ -6,7 +6,7 @@ BENCHMARKS := exact_information batched_fits subject_effects long_series long_re
 # In their order. `trials` is last because it does not pass yet.
 ALL_CHECKS := ci demo test-long slurm git-install lowest validation cases-by-snakemake against-release benchmarks trials
 
-.PHONY: $(ALL_CHECKS) check-all install test test-slow full-disk lint wheel cases scores schema docs pins
+.PHONY: $(ALL_CHECKS) check-all install test test-slow full-disk lint wheel cases designs scores schema docs pins
 
 # $(call with_shared,COMMAND) runs a command that needs the reference material, or says why it does not.
 with_shared = if [ -d ../shared ]; then $(1); else echo "../shared is absent, so $@ is skipped."; fi
@@ -49,10 +49,15 @@ lint: install
 wheel:
 	.ci/installed wheel
 
-cases: $(CASES:%=case-%)
+cases: $(CASES:%=case-%) designs
 
 case-%: install
 	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/check $*)
+
+# Every expected value must hold but those of episodes.csv and findings.csv, which a run does not write yet.
+designs: install
+	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/check ../shared/designs/* \
+		| awk '{ print } /^[a-z-]+: / && !/: tables.(episodes|findings) / { wrong = 1 } END { exit wrong || !NR }')
 
 scores: install
 	@$(call with_shared,$(BIN)/python ../shared/score beats | awk '{ print } END { exit !($$1 == "F1" && $$2 >= 0.997) }')

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from physionet import fetch
+from fetching import fetch
 
 URL = "https://physionet.org/files/bidmc/1.0.0/bidmc_csv"
 SUBJECTS = [f"{number:02}" for number in range(1, 54)]

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from physionet import fetch_records
+from fetching import fetch_records
 
 URL = "https://physionet.org/files/mitdb/1.0.0"
 RECORDS = ("210", "217")

@@ -1,11 +1,12 @@
 import threading
+from datetime import date, time
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
 import yaml
-from devices import annotations
-from studies import ROOT, SHARED, command, needs_shared, series_of
+from devices import annotations, workbook
+from studies import ROOT, SHARED, command, needs_shared, rows, series_of
 
 import bitbeat
 from bitbeat.inspection.check import check_study
@@ -73,6 +74,22 @@ def test_the_apnea_download_gives_a_folder_that_its_study_reads(mirror, tmp_path
     assert command("python", ROOT / "examples/apnea/download.py", tmp_path / "data", "--url", url).returncode == 0
     project = load_project(ROOT / "examples/apnea/study.yaml", tmp_path / "out", tmp_path / "data")
     assert "35 of the 35 subjects read would be analysed" in check_study(project, everyone=True)[0]
+
+
+def test_the_stress_download_mends_the_protocols_clock_and_ties_the_ids(mirror, tmp_path):
+    folder, url = mirror
+    noon = 1644238680  # 12:58 in Dublin on 7 February 2022
+    rates = rows("Participant,HR,respr,Time(sec)", [2] * 240, [90] * 240, [12] * 240, range(noon, noon + 240))
+    (folder / "Improved_All_Combined_hr_rsp_binary.csv").write_text(rates)
+    log = [
+        ["S. ID.", "Interview", "", "Relax", "", "Date"],
+        ["", "Start", "End", "Start", "End", ""],
+        ["S02", time(12, 59), time(1, 1), time(12, 58), time(12, 59), date(2022, 2, 7)],
+    ]
+    (folder / "Time_logs.xlsx").write_bytes(workbook(one=log))
+    assert command("python", ROOT / "examples/stress/download.py", tmp_path / "data", "--url", url).returncode == 0
+    study = yaml.safe_load((ROOT / "examples/stress/study.yaml").read_text())
+    assert list(series_of(tmp_path, **study).stress) == [0, 0, 1, 1, 1, 1, 0, 0]
 
 
 def test_the_mitdb_download_takes_only_whole_records(mirror, tmp_path):

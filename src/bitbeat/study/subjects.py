@@ -115,7 +115,7 @@ def _find_files(
         for one, own in found.items():
             if nfc(one) in owners:
                 files[owners[nfc(one)]].setdefault(name, []).extend(own)
-            else:
+            elif not source.lasts or near_miss_hint([one], owners):  # with a protocol alone, no recording is lost
                 unlisted.setdefault(nfc(one), one)
     if not (strangers := sorted(unlisted.values(), key=natural)):
         return ids, files, []
