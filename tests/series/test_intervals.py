@@ -166,6 +166,12 @@ def test_an_unused_column_of_durations_and_brief_intervals_are_pointed_out(tmp_p
     assert "no more than half a step" in notes_of(tmp_path, files, **study(time="a", duration="Duration"))
 
 
+def test_one_mistyped_label_among_several_is_pointed_out(tmp_path):
+    files = {"a_m.csv": MINUTE, "a_p.csv": "a,b,phase\n0,20,Stroop Test\n20,40,Interview\n"}
+    keys = study(time="a", end="b", variable={"one_of": ["Stroop", "Interview", "Cold"]})
+    assert notes_of(tmp_path, files, **keys) == 'p.phase is never "Stroop". Did you mean "Stroop Test"?'
+
+
 def marked(folder, content, **keys):
     variables = {"on": {"from": "m.note", **keys}}
     return list(series_of(folder, {"a.edf": content}, sources={"m": {"path": "{subject}.edf"}}, variables=variables).on)

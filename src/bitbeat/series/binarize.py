@@ -21,6 +21,7 @@ from bitbeat.study.subject_table import Value
 from bitbeat.study.subjects import SubjectValues
 from bitbeat.study.variables import Quantile, Variable
 from bitbeat.tables import QualityRow
+from bitbeat.text.names import spelling_warnings
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,9 @@ def binarize(sessions: Sequence[Ingested], values: SubjectValues, stepping: Step
         is_found = any(track.values.any() for track in tracks)
         found = (cautions(row, track, variable, stepping, is_found) for row, track in zip(rows, tracks, strict=True))
         notes += session_notes({one.session: list(said) for one, said in zip(own, found, strict=True)})
+        if variable.one_of and is_found and any(track.rows for track in tracks):
+            labels = list(dict.fromkeys(label for track in tracks for label in track.labels))
+            notes += spelling_warnings(variable.from_[0], labels, variable.one_of)
         if variable.where and not any((one.columns[variable.where].values() == 1).any() for one in stepped):
             notes.append(f"{name} is missing at every step, because {variable.where} is never 1.")
         columns += own

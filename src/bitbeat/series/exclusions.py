@@ -15,13 +15,14 @@ import pandas as pd
 
 from bitbeat.arrays import outside, union, within
 from bitbeat.errors import DataError
-from bitbeat.series.clocks import seconds_since
+from bitbeat.series.clocks import Alignment, leading_files, seconds_since
 from bitbeat.series.track import Origin, Track
 from bitbeat.study.sessions import Exclusion, Session
 from bitbeat.study.spec import Inputs
 from bitbeat.tables import ExcludedRow
 from bitbeat.text.units import DAY
 
+Stretches = dict[Exclusion, tuple[float, float]]  # each one's start and stop from the origin, infinite if open
 _FAR = 1e15  # stands for an open end, as arithmetic on spans needs finite ones
 EXCLUDED = "excluded"  # the reason that pictures give, beside those for a mask
 
@@ -40,38 +41,51 @@ def row_of(exclusion: Exclusion, session: Session, stretch: Iterable[float] = (-
     )
 
 
-def place(exclusion: Exclusion, origin: Origin, offset: float, inputs: Inputs) -> tuple[float, float]:
-    """Return a stretch's start and end as times from the origin. Raises DataError if the clocks cannot be compared.
+def stretches_of(
+    exclusions: Iterable[Exclusion], axis: Alignment, span: tuple[float, float], inputs: Inputs
+) -> Stretches:
+    """Place the exclusions that reach into a session. Raises DataError at one whose clock cannot be compared.
 
     Args:
-        exclusion: The stretch.
-        origin: The session's origin.
-        offset: The time from the origin at which the recording's own clock shows 0.
+        exclusions: The session's rows of the table.
+        axis: The session's origin, and each file's place.
+        span: The first and the last time of its recordings.
         inputs: The study's settings. Local times are in its `timezone`.
     """
-
-    def seconds(moment: float | str) -> float:
-        if not isinstance(moment, str):
-            return moment + offset
-        zero, has_date = datetime.fromisoformat(origin.moment) if origin.moment else None, not moment.startswith("PT")
-        if has_date != origin.dated:
-            fault = "has a date, and the recording has none" if has_date else "has no date, and the recording has"
-            raise DataError(
-                f"{exclusion.row}, {fault}. Give {'' if has_date else 'the date, or '}seconds from its start."
+    stretches = {}
+    for one in exclusions:
+        if named := [file for file in axis.offsets if one.source in ("", file.source)]:
+            recordings = leading_files([file for file in named if not file.lasts] or list(axis.offsets))
+            first = min(recordings, key=lambda file: (file.clock.daily, axis.offsets[file] + file.start))
+            start, stop = (
+                open_end if moment is None else _seconds(moment, one, axis.origin, axis.offsets[first], inputs)
+                for moment, open_end in ((one.start, -inf), (one.end, inf))
             )
-        if not zero:
-            return pd.Timedelta(moment).total_seconds() + offset
-        if not has_date:  # a time of day, on the day that puts the stretch's start within a day of the recording's
-            midnight = (datetime.combine(zero.date(), time()) - zero).total_seconds()
-            first = pd.Timedelta(str(exclusion.start or moment)).total_seconds() + midnight
-            return pd.Timedelta(moment).total_seconds() + midnight + (DAY if first < offset - DAY / 4 else 0)
-        stamp, zone = datetime.fromisoformat(moment), ZoneInfo(origin.zone) if origin.zone else zero.tzinfo
-        if (stamp.tzinfo and not zero.tzinfo) or (zero.tzinfo and not stamp.tzinfo and not inputs.timezone):
-            raise DataError(f"Of {exclusion.row}, and the recording, only one has a UTC offset. Set `timezone`.")
-        return seconds_since(stamp.astimezone(zone) if stamp.tzinfo else stamp.replace(tzinfo=zone), zero, inputs)
+            if start <= span[1] and stop > span[0]:
+                stretches[one] = start, stop
+    return stretches
 
-    start, end = exclusion.start, exclusion.end
-    return -inf if start is None else seconds(start), inf if end is None else seconds(end)
+
+def _seconds(moment: float | str, exclusion: Exclusion, origin: Origin, offset: float, inputs: Inputs) -> float:
+    """Return an exclusion's start or end as a time from the origin. The recording's own clock shows 0 at `offset`."""
+    if not isinstance(moment, str):
+        return moment + offset
+    has_date = not moment.startswith("PT")
+    if has_date != origin.dated:
+        fault = "has a date, and the recording has none" if has_date else "has no date, and the recording has"
+        raise DataError(f"{exclusion.row}, {fault}. Give {'' if has_date else 'the date, or '}seconds from its start.")
+    if not origin.moment:  # a stopwatch
+        return pd.Timedelta(moment).total_seconds() + offset
+    zero = datetime.fromisoformat(origin.moment)
+    if not has_date:
+        midnight = (datetime.combine(zero.date(), time()) - zero).total_seconds()
+        start = midnight + pd.Timedelta(str(exclusion.start or moment)).total_seconds()
+        is_next_day = start < offset - DAY / 4  # as 02:00 is, in a recording from 22:00
+        return midnight + pd.Timedelta(moment).total_seconds() + (DAY if is_next_day else 0)
+    stamp, zone = datetime.fromisoformat(moment), ZoneInfo(origin.zone) if origin.zone else zero.tzinfo
+    if bool(stamp.tzinfo) != bool(zero.tzinfo) and not inputs.timezone:
+        raise DataError(f"{exclusion.row}, and the recording differ: only one has a UTC offset. Set `timezone`.")
+    return seconds_since(stamp.astimezone(zone) if stamp.tzinfo else stamp.replace(tzinfo=zone), zero, inputs)
 
 
 def without(track: Track, stretches: Sequence[tuple[float, float]], keeps_samples: bool) -> Track:

@@ -11,7 +11,7 @@ from bitbeat.errors import DataError, listing
 from bitbeat.measures import ShapeMeasure
 from bitbeat.recordings.recording import Channel, Clock, NoRows, Reader, Recording
 from bitbeat.recordings.triggers import markers
-from bitbeat.series.clocks import FileSpan, align, leading_files
+from bitbeat.series.clocks import FileSpan, align
 from bitbeat.series.excerpt_rules import (
     Candidate,
     candidates_of,
@@ -21,13 +21,13 @@ from bitbeat.series.excerpt_rules import (
     with_steps,
 )
 from bitbeat.series.excerpts import Excerpt
-from bitbeat.series.exclusions import as_masks, place, row_of, without
+from bitbeat.series.exclusions import Stretches, as_masks, row_of, stretches_of, without
 from bitbeat.series.joining import join
 from bitbeat.series.listed import listed_track
 from bitbeat.series.opening import ChannelFiles, Files
 from bitbeat.series.shapes import beat_shapes
-from bitbeat.series.track import Ingested, Origin, Track, span_of
-from bitbeat.study.sessions import Exclusion, Session
+from bitbeat.series.track import Ingested, Track, span_of
+from bitbeat.study.sessions import Session
 from bitbeat.study.spec import BEATS
 from bitbeat.study.variables import Reading
 
@@ -85,7 +85,7 @@ class _Ingestion:
         joined = {key: self._joined(key, timed) for key in self.parts}
         span = span_of(joined.values())
         joined |= {key: one.events_between(*span) for key, one in joined.items() if one.shared and one.event}
-        stretches = self._stretches(timed, axis.origin, span)
+        stretches = stretches_of(self.session.exclusions, axis, span, self.inputs)
         joined = {key: self._without(key, track, stretches) for key, track in joined.items()}
         for name, keys in needs.items():
             measure = self.inputs.readings[name].shape_measure
@@ -159,23 +159,7 @@ class _Ingestion:
         )
         return track
 
-    def _stretches(
-        self, files: dict[Reader, FileSpan], origin: Origin, span: tuple[float, float]
-    ) -> dict[Exclusion, tuple[float, float]]:
-        """Return the start and stop from the origin of each exclusion that reaches into the session's `span`."""
-        stretches = {}
-        for one in self.session.exclusions:
-            if not (named := [file for file in files.values() if one.source in ("", file.source)]):
-                continue
-            leading = leading_files([file for file in named if not file.lasts] or list(files.values()))
-            offsets = {files[reader]: offset for reader, offset in self.offsets.items()}
-            first = min(leading, key=lambda file: (file.clock.daily, offsets[file] + file.start))
-            start, stop = place(one, origin, offsets[first], self.inputs)
-            if start <= span[1] and stop > span[0]:
-                stretches[one] = start, stop
-        return stretches
-
-    def _without(self, key: _TrackKey, track: Track, stretches: dict[Exclusion, tuple[float, float]]) -> Track:
+    def _without(self, key: _TrackKey, track: Track, stretches: Stretches) -> Track:
         own = [stretch for one, stretch in stretches.items() if one.source in ("", key.holder.source)]
         # A diary's value is of its whole day, though it stands at midnight.
         is_diary = all(self.recordings[reader].clock.daily for reader in self.parts[key])

@@ -14,7 +14,7 @@ from bitbeat.study.ids import check_ids, natural, near_miss_hint, nfc
 from bitbeat.study.loading import Project
 from bitbeat.study.sessions import Session, SourceFiles, session_names, sessions_of
 from bitbeat.study.subject_table import SubjectTable, Value
-from bitbeat.text.names import case_warnings
+from bitbeat.text.names import case_warnings, spelling_warnings
 from bitbeat.text.numbers import label_values, matches
 
 # A subject's values from the subject table and the sessions' names, before any threshold: by session id and variable.
@@ -157,7 +157,10 @@ def _values_of_names(project: Project, sessions: Sequence[Session]) -> tuple[dic
             if not numbers.any():
                 has = f"It has: {listing(levels)}.{suggestion(variable.one_of[0], levels)}"
                 raise project.mistake(f"variables.{name}.one_of", f"{place} is never one of these. {has}")
-            notes += case_warnings(place, levels, variable.one_of)
+            notes += [
+                *case_warnings(place, levels, variable.one_of),
+                *spelling_warnings(place, levels, variable.one_of),
+            ]
         elif numbers.isna().any():
             if not variable.is_as_read or variable.valid:
                 word = texts[numbers.isna()].iloc[0]

@@ -1,9 +1,9 @@
 """Matching a name in the study file to a column or channel."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from bitbeat.errors import DataError, listing, no_such
+from bitbeat.errors import DataError, listing, no_such, suggestion
 
 # The usual names of the columns that say how long a row lasts, once they are folded.
 DURATION_NAMES = r"(duration|dur|dauer)([\W_].*)?|.*[\W_]duration"
@@ -35,6 +35,14 @@ def case_warnings(channel: str, labels: Iterable[str], wanted: Sequence[str] | N
     near = [label for label in dict.fromkeys(labels) if fold(label) in folded and label not in (wanted or ())]
     if near:
         yield f"{channel} also has {listing(near)}, which counts as 0. If it is the same, add it to `one_of`."
+
+
+def spelling_warnings(channel: str, labels: Collection[str], wanted: Sequence[str]) -> Iterator[str]:
+    """Yield a warning for each `wanted` label that a channel lacks, if one of its other `labels` is like it."""
+    others = [label for label in labels if fold(label) not in map(fold, wanted)]  # `case_warnings` has the rest
+    for label in (label for label in wanted if label not in labels and not label.isdecimal()):
+        if near := suggestion(label, others):
+            yield f'{channel} is never "{label}".{near}'
 
 
 def find_name(names: Sequence[str], wanted: str, owner: str, kind: str) -> int:
