@@ -16,6 +16,8 @@ NORMAL_CRITICAL = 1.959963984540054  # the standard normal's quantile at 1 - LEV
 WIDEST_LOG_RATIO = 9.0  # past this, an odds ratio has too many digits to read, and its logarithm is given
 COVARIANCES = ("exact", "empirical", "asymptotic", "robust", "cr2")  # each has a column `se_…` of the coefficients
 
+SESSION_SEPARATOR = "/"  # between the values of a session's names in its id
+
 Status = Literal["ok", "separated", "not_estimable", "not_converged"]
 Question = Literal["effect", "persistence", "modifier", "link", "association"]
 Verdict = Literal["supported", "fragile", "open"]
@@ -52,6 +54,19 @@ class SubjectRow(Row):
 
 
 @dataclass(frozen=True, kw_only=True)
+class SessionRow(Row):
+    """Its file has a further column for each of the sessions' names."""
+
+    table = "sessions"
+    subject: str
+    session_id: str
+    status: Literal["included", "excluded"]
+    reason: str = ""
+    steps: int | None = None
+    origin: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
 class QualityRow(Row):
     table = "quality"
     subject: str
@@ -75,6 +90,19 @@ class MaskedRow(Row):
     start: float
     stop: float
     reason: str
+    session_id: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExcludedRow(Row):
+    table = "excluded"
+    subject: str
+    session_id: str = ""
+    source: str = ""
+    start: float = nan
+    stop: float = nan
+    reason: str
+    row: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -380,6 +408,7 @@ class ForecastRow(AnalysisRow):
     covariates: str
     marginal: float = nan
     count: int
+    session_id: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -458,10 +487,12 @@ class Residuals(AnalysisRow):
 
 TABLES: tuple[type[Row], ...] = (
     SubjectRow,
+    SessionRow,
     FindingRow,
     PlaceboRow,
     QualityRow,
     MaskedRow,
+    ExcludedRow,
     NoteRow,
     OrderRow,
     FitRow,

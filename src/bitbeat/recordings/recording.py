@@ -1,7 +1,7 @@
 """The interface of a reader, and the classes in which it returns a file's contents."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from pathlib import Path
@@ -17,7 +17,12 @@ from bitbeat.study.sources import MAX_RATE, Source
 from bitbeat.text.numbers import label_values
 from bitbeat.text.stamps import NO_DATE
 
+NOTE = "note"  # the channel of a recording's own markers
 MAX_SAMPLES = 500_000_000  # of one channel in one file
+
+
+class NoRows(DataError):
+    """A session has no row in a table, or no table of intervals. Its variables are missing, and the session stays."""
 
 
 @dataclass(frozen=True)
@@ -26,11 +31,13 @@ class ReadRequest:
 
     source: Source
     channels: tuple[str, ...] = ()
-    timezone: str | None = None
+    timezone: str | None = None  # the zone that the file's local times are written in
     in_seconds: bool = True  # otherwise a time column keeps its own unit
     by_calendar: bool = False  # steps are whole days, so times follow the local clock through its changes
     day_first: bool | None = None  # as the rows of all subjects in a long table show
     by_beat: bool = False  # steps are beats, so only the annotations of beats count
+    calendar_zone: str | None = None  # the study's, which the source's may differ from
+    session: Mapping[str, str] = field(default_factory=dict)  # those of its names that the source's path lacks
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,13 @@ class Clock:
         """Return the clock that starts at a moment, which is local or has a UTC offset."""
         if moment.tzinfo is None:
             return cls.started(moment.date(), moment.time(), timezone)
-        return cls("started", moment.astimezone(ZoneInfo(timezone)) if timezone else moment)
+        return cls("started", moment).in_zone(timezone)
+
+    def in_zone(self, timezone: str | None) -> "Clock":
+        """Return the clock with its start as the local time of a zone, if that and the start's offset are known."""
+        if not (timezone and self.start and self.start.tzinfo):
+            return self
+        return replace(self, start=self.start.astimezone(ZoneInfo(timezone)))
 
 
 @dataclass(frozen=True)
@@ -82,7 +95,10 @@ class Channel:
     firsts: Index = field(default_factory=lambda: np.zeros(1, dtype=np.int64))  # each stretch's first sample
     starts: Array = field(default_factory=lambda: np.zeros(1))  # and its time
     stops: Array | None = None  # for annotations that last
-    covered: Array | None = None  # for values that belong to beats: the spans in which no beat was lost
+    covered: Array | None = None  # for beats' labels, the spans in which no beat was lost; for markers, the file's
+    is_intervals: bool = False  # the values are a protocol's or markers: between them, a label is absent, not unknown
+    rows: tuple[str, ...] = ()  # the file and line of each interval, if they are a table's
+    marks: Array | None = None  # the onsets of all annotations, where `times` has only those that were asked for
     unit: str = ""
     extent: tuple[float, float] | None = None  # of the file, where the channel may lack its start or its end
 
@@ -139,14 +155,17 @@ class Reader(ABC):
 
     format: ClassVar[str]  # for messages, as in "an EDF file"
     kind: ClassVar[str] = "channel"  # the format's word for a channel
-    keys: ClassVar[tuple[str, ...]] = ()  # the source's keys, beside `path`, that apply to this format
+    keys: ClassVar[
+        tuple[str, ...]
+    ] = ()  # the source's keys, beside `path`, `id` and `timezone`, that apply to this format
     owns_sidecars: ClassVar[bool] = True  # so `bitbeat init` takes none of them for a recording of its own
     names: tuple[str, ...]
+    session_columns: Sequence[str] = ()  # those of a table that pair its rows with sessions
     is_list = False  # whether the file lists beats or breaths
 
     def __init__(self, path: Path, label: str, request: ReadRequest) -> None:
         self.path, self.label, self.request = path, label, request
-        for key in sorted(request.source.model_fields_set - {"path", *self.keys}):
+        for key in sorted(request.source.model_fields_set - {"path", "id", "timezone", *self.keys}):
             raise DataError(f"{label} is {self.format}, which describes its own channels and times. Remove `{key}`.")
 
     @classmethod
@@ -155,8 +174,21 @@ class Reader(ABC):
         """Whether the file is of this format, judged by its name or first bytes. It never raises."""
 
     @abstractmethod
-    def recording(self, subject: str) -> Recording:
-        """Return the part of the file that belongs to the subject with this id."""
+    def recording(self, subject: str, request: ReadRequest | None = None) -> Recording:
+        """Return the part of the file that belongs to the subject with this id.
+
+        A long table is opened once for all subjects, so it is given each session's own `request` here.
+        """
+
+    @property
+    def unused_duration(self) -> str:
+        """The name of a column that seems to say how long the rows last, if the study makes no use of it."""
+        return ""
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether a session's part of the file may serve others too, as neither path nor columns have all names."""
+        return len(self.session_columns) < len(self.request.session)
 
     @property
     def signature(self) -> object:
@@ -172,7 +204,7 @@ class Reader(ABC):
 class Device(Reader, Recording):
     """A file of one subject, whose channels are numbers."""
 
-    def recording(self, subject: str) -> Recording:
+    def recording(self, subject: str, request: ReadRequest | None = None) -> Recording:
         return self
 
     @abstractmethod

@@ -28,7 +28,7 @@ from bitbeat.report.findings.assumptions import assumptions
 from bitbeat.report.findings.scales import EffectScale, scale_of
 from bitbeat.report.findings.sensitivity import name_cases
 from bitbeat.report.results import grouped
-from bitbeat.report.roster import mark_counts
+from bitbeat.report.roster import is_trait, mark_counts
 from bitbeat.study.ids import slug
 
 PAGE_ROWS = 20
@@ -81,17 +81,8 @@ def _environment(root: str, pageless: frozenset[str]) -> Environment:
     environment.filters |= {"whole": words.count, "tally": Counter, "key": _sort_key}
     environment.filters["url"] = lambda text: quote(text, safe="")
     environment.globals |= _by_name(
-        *(
-            assumptions,
-            finding_name,
-            forest,
-            granger_graph,
-            scale_of,
-            sensitivity_figure,
-            mark_counts,
-            ranking_sentence,
-        ),
-        *(intervals.wald_interval, intervals.covariance_types, words.step_name),
+        *(assumptions, finding_name, forest, granger_graph, scale_of, sensitivity_figure, mark_counts),
+        *(ranking_sentence, intervals.wald_interval, intervals.covariance_types, words.step_name, is_trait),
     )
     environment.globals["draw"] = _by_name(
         *(coefficients, against_cohort, residuals, placebos),

@@ -138,11 +138,17 @@ def duration(seconds: float) -> str:
 def definition(name: str, study: Study) -> str:
     """Define one of the study's variables in a phrase, such as "1 if the mean of m.rate is above 20"."""
     variable = study.variables[name]
-    value = _value(variable, study.calendar.get(name), study)
+    value = (
+        f"the session’s {study.of_session[name]}"
+        if name in study.of_session
+        else _value(variable, study.calendar.get(name), study)
+    )
     test = f"is {' or '.join(variable.one_of)}" if variable.one_of else ""
     if (threshold := variable.threshold) is not None:
         own = isinstance(threshold, Quantile) and f"the subject’s own {threshold.quantile:g} quantile"
         test = f"is {'below' if variable.above is None else 'above'} {own or f'{threshold:.10g}'}"
+    if variable.one_of and _is_of_intervals(variable, study) and not study.by_beat:
+        test += " for over half of the " + ("part" if variable.parts > 1 else "step")
     if test:
         lead = f"the number of the step’s {variable.parts} parts in which" if variable.parts > 1 else "1 if"
         value = f"{lead} {value} {test}"
@@ -157,6 +163,10 @@ def definition(name: str, study: Study) -> str:
     return value
 
 
+def _is_of_intervals(variable: Variable, study: Study) -> bool:
+    return all(source in study.sources and study.sources[source].lasts for source, _ in variable.channels)
+
+
 def _value(variable: Variable, calendar: str | None, study: Study) -> str:
     """Describe a variable's value at a step before any threshold. `calendar` is its calendar field, if any."""
     source = " or else ".join(variable.from_)
@@ -165,7 +175,7 @@ def _value(variable: Variable, calendar: str | None, study: Study) -> str:
     if measure := variable.measure_entry:
         second = f" against {' or else '.join(variable.second_lead)}" if variable.second_lead else ""
         return f"the {measure.definition(study.by_beat)} in {source}{second}"
-    if variable.per_subject or (study.by_beat and variable.one_of):
+    if variable.per_subject or (variable.one_of and (study.by_beat or _is_of_intervals(variable, study))):
         return source
     if variable.one_of:
         return f"any sample of {source}"
@@ -184,7 +194,7 @@ def is_summarised(variable: Variable, study: Study) -> set[bool]:
 
     The set holds both answers if the sources differ, or if only the files can tell their sampling rate.
     """
-    if variable.measure or variable.one_of or variable.hold:
+    if variable.measure or variable.one_of or variable.hold or _is_of_intervals(variable, study):
         return {False}
     kinds = set()
     for source in (study.sources[name] for name, _ in variable.channels):

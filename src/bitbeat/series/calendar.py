@@ -7,6 +7,7 @@ import pandas as pd
 
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError
+from bitbeat.series.intervals import held_markers
 from bitbeat.series.steps import is_valid, summaries
 from bitbeat.series.track import Origin, Track
 from bitbeat.study.spec import Stepping
@@ -21,9 +22,9 @@ class LocalClock:
         start = pd.Timestamp(origin.moment or "1970-01-01").as_unit("us")
         self.local_start = (start.tz_localize(None) - pd.Timestamp("1970-01-01").as_unit("us")).total_seconds()
         # Steps of whole days count on the local clock already.
-        self.zone = stepping.timezone if start.tz and not stepping.by_calendar else None
+        self.zone = "" if stepping.by_calendar else origin.zone
         self.utc_start = start.timestamp()
-        if origin.shifts and not stepping.timezone and not stepping.by_calendar:
+        if origin.shifts and not origin.zone and not stepping.by_calendar:
             raise DataError("The UTC offset of the times changes, so the local clock needs `timezone`. Set it.")
 
     def local(self, seconds: Array) -> Array:
@@ -87,7 +88,7 @@ def hold_values(track: Track, variable: Variable, origin: Origin, stepping: Step
     if not variable.hold or not len(track.times):
         return track
     if len(track.stops):
-        raise DataError(f"The labels of {track.channel} have durations of their own. Remove `hold`.")
+        return held_markers(track, variable)
     if origin.chained:
         raise DataError(f"The time between {track.file} is unknown, so no value can be held. Remove `hold`.")
     track = replace(track, at_beats=False, covers=np.empty(0))

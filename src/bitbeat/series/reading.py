@@ -1,4 +1,4 @@
-"""Reading what a study's variables need from one subject's files."""
+"""Reading what a study's variables need from the files of one session."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitbeat.arrays import Array
+from bitbeat.arrays import Array, nothing, union, within
 from bitbeat.errors import DataError, listing
 from bitbeat.measures import ShapeMeasure
-from bitbeat.recordings.recording import Channel, Reader, Recording
+from bitbeat.recordings.recording import Channel, Clock, NoRows, Reader, Recording
+from bitbeat.recordings.triggers import markers
 from bitbeat.series.clocks import FileSpan, align
 from bitbeat.series.excerpt_rules import (
     Candidate,
@@ -20,11 +21,13 @@ from bitbeat.series.excerpt_rules import (
     with_steps,
 )
 from bitbeat.series.excerpts import Excerpt
+from bitbeat.series.exclusions import Stretches, as_masks, row_of, stretches_of, without
 from bitbeat.series.joining import join
 from bitbeat.series.listed import listed_track
-from bitbeat.series.opening import ChannelFiles, Files, NoRows
+from bitbeat.series.opening import ChannelFiles, Files
 from bitbeat.series.shapes import beat_shapes
-from bitbeat.series.track import Ingested, Track
+from bitbeat.series.track import Ingested, Track, span_of
+from bitbeat.study.sessions import Session
 from bitbeat.study.spec import BEATS
 from bitbeat.study.variables import Reading
 
@@ -38,24 +41,23 @@ class _TrackKey(NamedTuple):
     one_of: tuple[str, ...] | None = None
 
 
-def ingest(files: Files, subject: str) -> Ingested:
-    """Read one subject's files into a track for each variable, on one time axis.
+def read_session(files: Files, session: Session) -> Ingested:
+    """Read one session's files into a track for each variable, on one time axis.
 
-    Args:
-        files: The study's raw files.
-        subject: The subject's id.
-
-    Raises:
-        DataError: If the subject must be excluded.
+    Raises DataError if the session must be excluded.
     """
-    return _Ingestion(files, subject).run()
+    for exclusion in (exclusion for exclusion in session.exclusions if exclusion.is_whole):
+        raise DataError(f"{exclusion.row}, leaves it out: {exclusion.reason}")
+    if session.fault:
+        raise DataError(session.fault)
+    return _Ingestion(files, session).run()
 
 
 class _Ingestion:
-    """The state of reading one subject, so that variables share what they have in common."""
+    """The state of reading one session, so that variables share what they have in common."""
 
-    def __init__(self, files: Files, subject: str) -> None:
-        self.files, self.inputs, self.subject = files, files.inputs, subject
+    def __init__(self, files: Files, session: Session) -> None:
+        self.files, self.inputs, self.session = files, files.inputs, session
         self.recordings: dict[Reader, Recording] = {}
         self.parts: dict[_TrackKey, dict[Reader, Track]] = {}  # each by its own file's clock
         self.offsets: dict[Reader, float] = {}
@@ -69,53 +71,81 @@ class _Ingestion:
             try:
                 needs[name] = self._track_keys(reading)
             except NoRows as error:
-                tracks[name] = Track(fault=str(error))
-        if not needs:
-            raise DataError(" ".join(dict.fromkeys(track.fault for track in tracks.values())))
+                lasts = all(self.inputs.sources[source].lasts for source, _ in reading.channels)
+                tracks[name] = Track(fault=str(error), is_intervals=lasts)
+        # A protocol alone makes no series of someone who was never recorded.
+        lacking = [track.fault for track in tracks.values() if not track.is_intervals]
+        if not needs or (lacking and all(self.inputs.sources[keys[0].holder.source].lasts for keys in needs.values())):
+            raise DataError(" ".join(dict.fromkeys(lacking or (track.fault for track in tracks.values()))))
         for keys in needs.values():
             self.parts |= {key: self._read(key, keys[0]) for key in keys if key not in self.parts}
         timed = self._file_spans()
         axis = align(list(timed.values()), self.inputs)
         self.offsets = {reader: axis.offsets[file] for reader, file in timed.items()}
-        joined = {key: self._joined(key) for key in self.parts}
+        joined = {key: self._joined(key, timed) for key in self.parts}
+        span = span_of(joined.values())
+        joined |= {key: one.events_between(*span) for key, one in joined.items() if one.shared and one.event}
+        stretches = stretches_of(self.session.exclusions, axis, span, self.inputs)
+        joined = {key: self._without(key, track, stretches) for key, track in joined.items()}
         for name, keys in needs.items():
             measure = self.inputs.readings[name].shape_measure
             tracks[name] = self._shape_track(measure, keys, joined, tracks[BEATS]) if measure else joined[keys[0]]
+        subject, session = self.session.subject, self.session.id
         return Ingested(
-            {name: replace(tracks[name], subject=self.subject, variable=name) for name in self.inputs.readings},
-            replace(axis.origin, subject=self.subject),
+            {
+                name: replace(tracks[name], subject=subject, session=session, variable=name)
+                for name in self.inputs.readings
+            },
+            replace(axis.origin, subject=subject, session=session),
             (*axis.notes, *self._notes_on_empty_files()),
             tuple(
                 replace(with_steps(one, tracks[BEATS]) if BEATS in tracks else one, zero=axis.origin.zero)
-                for one in self._excerpts(needs, joined)
+                for one in self._excerpts(needs, {key: as_masks(track) for key, track in joined.items()})
             ),
+            tuple(row_of(one, self.session, np.add(stretch, axis.origin.zero)) for one, stretch in stretches.items()),
         )
 
     def _track_keys(self, reading: Reading) -> tuple[_TrackKey, ...]:
         """Return the key of the reading's track; or for a shape, the keys of its two leads."""
-        first = self.files.holder(reading.channels, self.subject, reading.event)
+        first = self._opened(self.files.holder(reading.channels, self.session, reading.event))
         if not reading.second_lead:
             return (_TrackKey(first, reading.event, reading.waveform, reading.one_of),)
         # Each lead is searched for beats only to learn where it is usable.
-        return _TrackKey(first, "beat", "ecg"), _TrackKey(
-            self.files.second_lead(reading, first, self.subject), "beat", "ecg"
-        )
+        second = self._opened(self.files.second_lead(reading, first, self.session))
+        return _TrackKey(first, "beat", "ecg"), _TrackKey(second, "beat", "ecg")
+
+    def _opened(self, holder: ChannelFiles) -> ChannelFiles:
+        """Open the session's part of each file, and return the files that have one. Raises NoRows if none has."""
+        request, faults = self.files.request(holder.source, self.session), []
+        subject = self.session.ids.get(holder.source, self.session.subject)
+        for reader in (reader for reader in holder.readers if reader not in self.recordings):
+            try:
+                self.recordings[reader] = reader.recording(subject, request)
+            except NoRows as error:
+                faults.append(error)
+        if len(faults) == len(holder.readers):
+            raise faults[0]
+        return replace(holder, readers=tuple(reader for reader in holder.readers if reader in self.recordings))
 
     def _read(self, key: _TrackKey, first_lead: _TrackKey) -> dict[Reader, Track]:
         """Return a key's track in each of the files that hold its channel, on the file's own clock."""
         holder, event, _, one_of = key
         tracks = {}
         for reader in holder.readers:
-            if reader not in self.recordings:
-                self.recordings[reader] = reader.recording(self.subject)
             recording, place = self.recordings[reader], f"{holder.name} in {reader.label}"
-            if not event:
+            if holder.is_trigger:
+                track = _sample_track(markers(recording.channel(holder.name), one_of, reader.label), place)
+            elif not event:
                 track = _sample_track(recording.channel(holder.name, one_of), place)
+                track = replace(track, unused_duration=reader.unused_duration)
             elif not holder.name:
                 track = listed_track(recording.listed(), event, self.inputs.infants, reader.label)
             else:
                 track = self._detected(key, first_lead, reader, place)
-            tracks[reader] = replace(track, channel=holder.channel, file=reader.label)
+            dated = bool(recording.clock.start and recording.clock.dated)
+            tracks[reader] = replace(
+                track, channel=holder.channel, file=reader.label, dated=dated, shared=reader.is_shared
+            )
         return tracks
 
     def _detected(self, key: _TrackKey, first_lead: _TrackKey, reader: Reader, place: str) -> Track:
@@ -128,6 +158,12 @@ class _Ingestion:
             channel, track, infants, self.candidates.get((first_lead, reader), ())
         )
         return track
+
+    def _without(self, key: _TrackKey, track: Track, stretches: Stretches) -> Track:
+        own = [stretch for one, stretch in stretches.items() if one.source in ("", key.holder.source)]
+        # A diary's value is of its whole day, though it stands at midnight.
+        is_diary = all(self.recordings[reader].clock.daily for reader in self.parts[key])
+        return without(track, own, keeps_samples=is_diary and not self.inputs.by_calendar)
 
     def _excerpts(self, needs: dict[str, tuple[_TrackKey, ...]], joined: dict[_TrackKey, Track]) -> Iterator[Excerpt]:
         """Yield the excerpts of each channel that is worth a picture. `needs` has each variable's keys."""
@@ -152,7 +188,8 @@ class _Ingestion:
                 )
             for one in found:
                 kind = "lead" if is_lead else one.kind
-                yield replace(one, subject=self.subject, channel=holder.channel, variables=tuple(names), kind=kind)
+                one = replace(one, subject=self.session.subject, session=self.session.id)
+                yield replace(one, channel=holder.channel, variables=tuple(names), kind=kind)
 
     def _file_spans(self) -> dict[Reader, FileSpan]:
         timed = {}
@@ -162,14 +199,37 @@ class _Ingestion:
             source, clock = found[0][0], recording.clock
             if clock.kind == "elapsed":
                 times += [clock.first, clock.last]
-            run = self.files.files[self.subject][source][reader.label]
+            clock = self._on_calendar(clock, source, reader.label)
+            run = self.session.files[source][reader.label]
             extent = min(times, default=0.0), max(times, default=0.0)
-            timed[reader] = FileSpan(source, reader.label, run, recording.clock, *extent)
+            timed[reader] = FileSpan(
+                source,
+                reader.label,
+                run,
+                clock,
+                *extent,
+                shared=reader.is_shared,
+                lasts=self.inputs.sources[source].lasts,
+            )
         return timed
 
-    def _joined(self, key: _TrackKey) -> Track:
+    def _on_calendar(self, clock: Clock, source: str, label: str) -> Clock:
+        """Return a file's clock in the study's zone. Raises DataError if its own differs, and it has no date."""
+        request = self.files.request(source, self.session)
+        if clock.start and not clock.dated and request.calendar_zone not in (None, request.timezone):
+            raise DataError(f"{label} has no date, so its times cannot be moved from {request.timezone}. Add the date.")
+        return clock.in_zone(request.calendar_zone)
+
+    def _joined(self, key: _TrackKey, files: dict[Reader, FileSpan]) -> Track:
         moved = [track.moved(self.offsets[reader]) for reader, track in self.parts[key].items()]
-        return join(moved, all(self.recordings[reader].clock.kind == "started" for reader in self.parts[key]))
+        track = join(moved, all(self.recordings[reader].clock.kind == "started" for reader in self.parts[key]))
+        # With a table of intervals for each run, a run that lacks one is unknown, and not free of them.
+        runs = {files[reader].run for reader in self.parts[key] if files[reader].lasts} - {""}
+        recorded = {reader: file for reader, file in files.items() if not file.lasts and file.run}
+        spans = [
+            np.add([file.start, file.end], self.offsets[one]) for one, file in recorded.items() if file.run in runs
+        ]
+        return replace(track, usable=union(np.array(spans)).ravel()) if 0 < len(spans) < len(recorded) else track
 
     def _shape_track(
         self, measure: ShapeMeasure, keys: tuple[_TrackKey, ...], joined: dict[_TrackKey, Track], beats: Track
@@ -185,7 +245,7 @@ class _Ingestion:
                 self.shapes[fitted] = beat_shapes(measure, next(leads), next(leads), times, reader.label)
             if features := self.shapes[fitted]:
                 values = np.where(np.isnan(values), features[measure.feature], values)
-        usable = [np.searchsorted(lead.usable, beats.times, side="right") % 2 == 1 for lead in (x, y)]
+        usable = [within(lead.usable, beats.times) for lead in (x, y)]
         known = np.isfinite(values) & usable[0] & usable[1]
         return replace(
             x,
@@ -215,19 +275,24 @@ class _Ingestion:
 def _sample_track(channel: Channel, place: str) -> Track:
     """Return the track of a channel's finite samples. `place` names the file and the channel in messages."""
     present = np.flatnonzero(np.isfinite(channel.values))
+    usable = nothing() if channel.covered is None else channel.covered
     if not len(present):
-        return Track(fault=f"{place} holds no value.")
-    times = channel.time_of(present)
+        fault = "" if channel.is_intervals and not len(channel.values) else f"{place} holds no value."
+        return Track(fault=fault, is_intervals=channel.is_intervals, usable=usable)
+    times, is_marked = channel.time_of(present), channel.is_intervals and len(usable)
     stops = np.empty(0) if channel.stops is None else channel.stops[present]
     return Track(
-        start=times[0],
-        end=stops.max(initial=times[-1]),
+        start=usable[0] if is_marked else times[0],
+        end=usable[-1] if is_marked else stops.max(initial=times[-1]),
         times=times,
         values=channel.values[present],
         interval=channel.interval,
         stops=stops,
-        at_beats=channel.covered is not None,
+        is_intervals=channel.is_intervals,
+        rows=tuple(channel.rows[at] for at in present) if channel.rows else (),
+        marks=nothing() if channel.marks is None else channel.marks,
+        at_beats=channel.covered is not None and not channel.is_intervals,
         unit=channel.unit,
         labels=channel.labels,
-        usable=np.empty(0) if channel.covered is None else channel.covered,
+        usable=usable,
     )

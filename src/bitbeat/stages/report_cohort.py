@@ -23,16 +23,28 @@ from bitbeat.stages.records import InputFile
 from bitbeat.tables import (
     DICTIONARY,
     CoefficientRow,
+    ExcludedRow,
     FitRow,
     ForecastRow,
     HypothesisRow,
     NoteRow,
     QualityRow,
+    SessionRow,
     SubjectRow,
 )
 
 # Of the other tables, the page shows only the cohort's rows, unless there is just one subject.
-_OF_EVERY_SUBJECT = (SubjectRow, QualityRow, NoteRow, FitRow, CoefficientRow, HypothesisRow, ForecastRow)
+_OF_EVERY_SUBJECT = (
+    SubjectRow,
+    SessionRow,
+    ExcludedRow,
+    QualityRow,
+    NoteRow,
+    FitRow,
+    CoefficientRow,
+    HypothesisRow,
+    ForecastRow,
+)
 
 
 def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
@@ -44,8 +56,10 @@ def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
     results = Results(chain([NoteRow(note=note) for note in job.notes], *rows))
     inputs = job.digests | {file.name: file.sha256 for file in store.rows(InputFile)}
     provenance = provenance_of(job.study, job.code, inputs)
-    provenance = replace(provenance, study_file=job.study_file, data=job.data)
-    failure = summary.failure(job.study, results.subjects)
+    # JSON has no NaN, so an open end is null.
+    excluded = [{key: None if pd.isna(cell) else cell for key, cell in vars(row).items()} for row in results.excluded]
+    provenance = replace(provenance, study_file=job.study_file, data=job.data, excluded=excluded)
+    failure = summary.failure(job.study, results.subjects, results.sessions)
     page, table = DICTIONARY
     output.publish(page, dictionary_page(job.study).encode())
     output.publish(table, csv_bytes(pd.DataFrame(dictionary_rows(job.study)), RESULT_DIGITS))
@@ -55,4 +69,4 @@ def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
     if edited:
         notes.append(f"{listing(edited)}: no result of this run, but edited since it was written, so not deleted.")
     fits = [fit for name in job.study.analyses for fit in results.across(FitRow, name, with_cohort=True)]
-    summary.Summary.of(job.study, results.subjects, fits, notes).write(Path())
+    summary.Summary.of(job.study, results.subjects, results.sessions, fits, notes).write(Path())

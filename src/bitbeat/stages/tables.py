@@ -1,6 +1,6 @@
 """Gather every job's rows into the result tables, in an order that does not depend on the shards."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby, islice
 from typing import Any
 
@@ -13,9 +13,9 @@ from bitbeat.jobs.folder import TABLE_FILES
 from bitbeat.jobs.specs import TablesJob
 from bitbeat.jobs.storage import JobOutput, Store, to_arrow
 from bitbeat.report.findings.statements import with_text
-from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes
+from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes, name_columns
 from bitbeat.study.ids import natural
-from bitbeat.tables import TABLES, FindingRow, FitTerms, NoteRow, SubjectRow
+from bitbeat.tables import TABLES, FindingRow, FitTerms, NoteRow, SessionRow, SubjectRow
 
 _ROWS = 20_000  # that are turned into text at once
 
@@ -29,7 +29,8 @@ def run(job: TablesJob, store: Store, output: JobOutput) -> None:
     for kind, name in zip(TABLES, TABLE_FILES, strict=True):
         own = [NoteRow(note=note) for note in job.notes] if kind is NoteRow else []
         pieces = _worded_findings(job, store) if kind is FindingRow else store.pieces(kind)
-        output.publish(name, _sorted_csv(pa.concat_tables([to_arrow(kind, own), *pieces]), ranks))
+        table = pa.concat_tables([to_arrow(kind, own), *pieces])
+        output.publish(name, _sorted_csv(_with_names(table, job.session_names) if kind is SessionRow else table, ranks))
 
 
 def _worded_findings(job: TablesJob, store: Store) -> Iterator[Any]:
@@ -39,6 +40,14 @@ def _worded_findings(job: TablesJob, store: Store) -> Iterator[Any]:
     worded = (row for fit, rows in fits for row in with_text(rows, job.analyses[fit[0]], terms[fit], job.binary))
     while part := list(islice(worded, _ROWS)):
         yield to_arrow(FindingRow, part)
+
+
+def _with_names(sessions: Any, names: Sequence[str]) -> Any:
+    """Return the Arrow table of sessions with a column for each name, after that of their ids."""
+    columns = name_columns(sessions["session_id"].to_pandas(), names)
+    for place, name in enumerate(names, sessions.column_names.index("session_id") + 1):
+        sessions = sessions.add_column(place, name, pa.array(columns[name], pa.string()))
+    return sessions
 
 
 def _sorted_csv(table: Any, ranks: Mapping[str, list[str]]) -> Iterator[bytes]:

@@ -5,7 +5,8 @@ from bitbeat.errors import listing, no_such
 from bitbeat.settings import Mistake
 from bitbeat.study.keys import StudyKeys
 from bitbeat.study.sensitivity_checks import check_sensitivity
-from bitbeat.study.variables import CALENDAR, CALENDAR_COLUMNS, SUBJECTS, Quantile, Variable
+from bitbeat.study.variables import CALENDAR, CALENDAR_COLUMNS, SESSION, SUBJECTS, Quantile, Variable
+from bitbeat.study.zones import zone_column
 
 
 def check_consistency(study: StudyKeys) -> None:
@@ -20,18 +21,29 @@ def check_consistency(study: StudyKeys) -> None:
     for name, variable in study.variables.items():
         if name in study.calendar:
             _check_calendar(f"variables.{name}", variable)
+        elif name in study.of_session:
+            _check_session(study, f"variables.{name}", variable)
         else:
             _check_variable(study, f"variables.{name}", variable)
         if variable.where is not None:
             _check_where(study, name, variable.where)
     if not study.inputs.readings:
         raise Mistake("variables", "none is read from a source. Add one that is.")
+    _check_ids_and_zones(study)
     if not study.in_seconds and _needs_a_duration(study):
         raise Mistake("step", f"this study needs a duration, not a bare number. Add a unit, as in {study.step}s.")
     for name, analysis in study.analyses.items():
         _check_analysis(study, f"analyses.{name}", analysis)
     if study.sensitivity:
         check_sensitivity(study, study.sensitivity)
+
+
+def _check_ids_and_zones(study: StudyKeys) -> None:
+    ids = [f"sources.{name}.id" for name, source in study.inputs.sources.items() if source.id]
+    for key in [*ids, *(key for key, zone in study.zones.items() if zone_column(zone))] if not study.subjects else ():
+        raise Mistake(key, "it names a column of the subject table. Add `subjects: subjects.csv`.")
+    if not study.timezone and len(zones := set(study.zones.values())) > 1 and study.uses_local_time:
+        raise Mistake("timezone", f"the sources are in {listing(sorted(zones))}. Say here whose hours and days count.")
 
 
 def _needs_a_duration(study: StudyKeys) -> bool:
@@ -48,13 +60,26 @@ def _needs_a_duration(study: StudyKeys) -> bool:
 def _check_calendar(key: str, variable: Variable) -> None:
     if (column := variable.channels[0][1]) not in CALENDAR_COLUMNS:
         raise Mistake(f"{key}.from", no_such("The calendar", "column", column, CALENDAR_COLUMNS))
-    if len(variable.from_) > 1:
-        raise Mistake(f"{key}.from", "a column of the calendar has no alternatives. List it alone.")
-    for part in sorted(variable.model_fields_set - {"from_", "above", "below", "one_of", "valid"}):
-        raise Mistake(f"{key}.{part}", "the calendar has one value for each step. Remove this key.")
+    _check_without_samples(key, variable, "the calendar")
     for label in variable.one_of or ():
         if not label.isdecimal():
             raise Mistake(f"{key}.one_of", f'"{label}" is no whole number. Hours are 0 to 23; Monday is 1.')
+
+
+def _check_session(study: StudyKeys, key: str, variable: Variable) -> None:
+    if not study.session_names:
+        example = f"{{subject}}_{{{variable.channels[0][1]}}}.csv"
+        raise Mistake(f"{key}.from", f"no source that is read names a session. Put one in its path, as in {example}.")
+    if (name := variable.channels[0][1]) not in study.session_names:
+        raise Mistake(f"{key}.from", no_such("A session", "name", name, study.session_names))
+    _check_without_samples(key, variable, "the session")
+
+
+def _check_without_samples(key: str, variable: Variable, source: str) -> None:
+    if len(variable.from_) > 1:
+        raise Mistake(f"{key}.from", f"a column of {source} has no alternatives. List it alone.")
+    for part in sorted(variable.model_fields_set - {"from_", "above", "below", "one_of", "valid"}):
+        raise Mistake(f"{key}.{part}", f"{source} has one value for each step. Remove this key.")
 
 
 def _check_variable(study: StudyKeys, key: str, variable: Variable) -> None:
@@ -66,8 +91,12 @@ def _check_variable(study: StudyKeys, key: str, variable: Variable) -> None:
         elif source not in study.sources:
             choices = [*study.sources, SUBJECTS] if study.subjects else [*study.sources]
             if text == variable.from_[0]:
-                choices.append(CALENDAR)
+                choices += [CALENDAR, SESSION] if study.session_names else [CALENDAR]
             raise Mistake(f"{key}.{part}", no_such("the study", "source", source, choices))
+        elif variable.measure and study.sources[source].lasts:
+            raise Mistake(
+                f"{key}.measure", f"{source} is a table of intervals, and has no beats or breaths. Remove it."
+            )
     if variable.measure_entry and (mistake := variable.measure_entry.step_mistake(study.by_beat)):
         raise Mistake(f"{key}.measure", mistake)
     if variable.parts > 1 and study.by_beat:
@@ -93,8 +122,9 @@ def _check_analysis(study: StudyKeys, key: str, analysis: Analysis) -> None:
         variable = study.variables[name]
         if variable.per_subject:
             raise Mistake(f"{key}.response", f"{name} comes from the subject table, so is no series. Use another.")
-        if name in study.calendar:
-            raise Mistake(f"{key}.response", f"{name} comes from the calendar, so is no series. Use another.")
+        if name in study.calendar or name in study.of_session:
+            source = variable.channels[0][0]
+            raise Mistake(f"{key}.response", f"{name} comes from the {source}, so is no series. Use another.")
         if variable.measure and variable.is_as_read:
             raise Mistake(f"{key}.response", f"{name} is a measure, not 0 or 1. Give it `above` or `below`.")
         _check_trials(study, key, analysis, name)
