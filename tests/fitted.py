@@ -4,6 +4,7 @@ from dataclasses import fields, replace
 
 from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import build_model
+from bitbeat.models.findings.episodes import episode_rows
 from bitbeat.models.findings.fits import Fits
 from bitbeat.models.findings.links import link_findings
 from bitbeat.models.findings.placebos import placebos
@@ -55,7 +56,7 @@ def _rows(series, analysis, whole):
     inference = Inference(model, fit := model.fit(selection.order))
     stored = FitRow(**{field.name: getattr(fit, field.name) for field in fields(FitRow)})
     tests, fits = granger_tests(model, fit), Fits(inference)
-    found = [*term_findings(fits), *link_findings(fits, tests, {})]
+    found = [*term_findings(fits), *episode_rows(fits, 10), *link_findings(fits, tests, {})]
     yield from (*selection.rows, stored, *inference.rows, *tests, *found)
     if whole and fit.has_estimate:
         yield from checks(model, fit)

@@ -16,6 +16,7 @@ from bitbeat.formulas import check_name
 from bitbeat.models.algebra import independent_columns
 from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import Fit, Model, build_model
+from bitbeat.models.findings.episodes import episode_rows
 from bitbeat.models.findings.fits import Fits
 from bitbeat.models.findings.links import link_findings
 from bitbeat.models.findings.placebos import placebos
@@ -35,6 +36,7 @@ from bitbeat.models.prediction.forecast import forecast
 from bitbeat.report.findings.statements import with_text
 from bitbeat.series.frames import cluster_labels, split_frame
 from bitbeat.settings import Mistake, explain
+from bitbeat.text.units import parse_step
 
 
 def fit(
@@ -139,7 +141,8 @@ def fit(
     panel = build_panel(series, analysis, clusters=cluster_labels(data, subject, cluster) if cluster else None)
     sessions = [table for own in series.values() for table in own.values()]
     rates = {name: np.concatenate([one[column] for one in sessions]) for name, column in sources.items()}
-    result = Result(build_model(panel, analysis, _seed(seed)), rates)
+    length, is_duration = parse_step(str(1 if step is None else step))
+    result = Result(build_model(panel, analysis, _seed(seed)), rates, length if is_duration else None)
     result.status  # noqa: B018 (estimate now; the tables are made when they are first asked for)
     return result
 
@@ -211,6 +214,7 @@ class Result:
 
     _model: Model
     _rates: Rates = field(default_factory=dict)
+    _step_seconds: float | None = None
     _forecast_notes: list[tables.NoteRow] = field(default_factory=list)  # of the latest forecast
     _calibrated: list[tables.AnalysisRow] = field(default_factory=list)
 
@@ -251,6 +255,11 @@ class Result:
         terms = [row for row in self._findings if isinstance(row, tables.FitTerms)]
         rows = self._finding_rows
         return _frame(tables.FindingRow, with_text(rows, self._model.analysis, terms[0], {}) if rows else ())
+
+    @property
+    def episodes(self) -> pd.DataFrame:
+        """At each level of each discrete covariate: the share of 1s, the chance of an onset, and episodes' length."""
+        return _frame(tables.EpisodeRow, self._findings)
 
     @property
     def placebos(self) -> pd.DataFrame:
@@ -442,7 +451,11 @@ class Result:
     @cached_property
     def _findings(self) -> tuple[tables.AnalysisRow, ...]:
         fits = Fits(self._inference)
-        return (*term_findings(fits), *link_findings(fits, self._tests, self._rates))
+        return (
+            *term_findings(fits),
+            *episode_rows(fits, self._step_seconds),
+            *link_findings(fits, self._tests, self._rates),
+        )
 
     @property
     def _finding_rows(self) -> list[tables.FindingRow]:

@@ -19,7 +19,7 @@ COVARIANCES = ("exact", "empirical", "asymptotic", "robust", "cr2")  # each has 
 SESSION_SEPARATOR = "/"  # between the values of a session's names in its id
 
 Status = Literal["ok", "separated", "not_estimable", "not_converged"]
-Question = Literal["effect", "persistence", "modifier", "link", "association"]
+Question = Literal["effect", "persistence", "modifier", "link", "association", "share", "onset", "duration"]
 Verdict = Literal["supported", "fragile", "open"]
 Reason = Literal[
     "",
@@ -313,6 +313,9 @@ class FindingRow(AnalysisRow):
     subjects_up: int | None = None
     subjects_down: int | None = None
     subject_sd: float = nan
+    reference: str = ""
+    at_level: float = nan
+    at_reference: float = nan
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -320,8 +323,8 @@ class FindingRow(AnalysisRow):
         return self.question, self.response, self.term if self.question == "association" else self.coefficient
 
     def on_link_scale(self) -> Self:
-        """Return the finding with logarithms in place of odds ratios, as in the table of coefficients."""
-        if self.scale != "odds_ratio":
+        """Return the finding with logarithms in place of ratios, as in the table of coefficients."""
+        if self.scale not in ("odds_ratio", "ratio"):
             return self
         ratios = {name: getattr(self, name) for name in ("estimate", "ci_low", "ci_high", "fitted")}
         logs: dict[str, Any] = {name: -inf if value == 0 else log(value) for name, value in ratios.items()}
@@ -334,8 +337,32 @@ class FitTerms(AnalysisRow):
 
     table = "terms"
     terms: tuple[str, ...]  # of the equations, without those that the analysis fixes
-    variables: tuple[str, ...]  # with `levels`, a pair for each value of each categorical covariate
+    variables: tuple[str, ...]  # with `levels`, a pair for each value of each discrete covariate
     levels: tuple[str, ...]
+    traits: tuple[str, ...] = ()  # the covariates that never change within a subject
+
+
+@dataclass(frozen=True, kw_only=True)
+class EpisodeRow(AnalysisRow):
+    table = "episodes"
+    response: str
+    given: str
+    quantity: Literal["share", "onset", "continuation", "mean_length"]
+    estimate: float = nan
+    ci_low: float = nan
+    ci_high: float = nan
+    n: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubjectShares(AnalysisRow):
+    """Each subject's share of 1s at each level of a covariate, for a figure. Stored, but in no published table."""
+
+    table = "subject_shares"
+    response: str
+    variable: str  # empty if the one level is all steps
+    levels: tuple[str, ...]  # as in `EpisodeRow.given`
+    shares: tuple[float, ...]  # subject by subject, with NaN at a level that one lacks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -489,6 +516,7 @@ TABLES: tuple[type[Row], ...] = (
     SubjectRow,
     SessionRow,
     FindingRow,
+    EpisodeRow,
     PlaceboRow,
     QualityRow,
     MaskedRow,

@@ -155,11 +155,17 @@ class Plan:
         variants = {_folder_name(one): (one.setting, one.value) for one in study.variants_of(name)}
         studies = [study, *map(study.under, study.variants_of(name))]
         series = {shard: [self._series_digest(analysis, shard, one) for one in studies] for shard in self.shards}
+        seconds = study.step_length if study.in_seconds and not study.by_beat else None
         for unit in self.units:
             pooled, place = unit == COHORT, f"{slug(name)}/{unit}"
             shards = list(self.shards) if pooled else [unit]
             job = specs.AnalysisJob(
-                code=code_digest("models"), name=name, analysis=analysis, pooled=pooled, seed=study.seed
+                code=code_digest("models"),
+                name=name,
+                analysis=analysis,
+                pooled=pooled,
+                seed=study.seed,
+                step_seconds=seconds,
             )
             job = job.model_copy(update={"clusters": clusters}) if pooled and clusters else job
             applies = {"granger": analysis.has_granger, "calibrate": analysis.is_calibrated(pooled)}

@@ -44,6 +44,7 @@ class AnalysisJob(Job):
     analysis: AnyAnalysis
     pooled: bool
     seed: int
+    step_seconds: float | None = None  # the length of a step, if that is a duration
     clusters: dict[str, str] = {}  # by subject, for the cohort
 
 

@@ -4,6 +4,7 @@ from bitbeat.jobs.folder import moments_file
 from bitbeat.jobs.specs import AnalysisJob
 from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.models.family import Fit
+from bitbeat.models.findings.episodes import episode_rows
 from bitbeat.models.findings.fits import Fits
 from bitbeat.models.findings.terms import term_findings
 from bitbeat.models.inference.checks import checks
@@ -19,13 +20,15 @@ def run(job: AnalysisJob, store: Store, output: JobOutput) -> None:
     for unit, model in models(job, store):
         inference = Inference(model, fits[unit.subject])
         output.add(unit.labelled([*inference.rows, *checks(model, fits[unit.subject])]))
+        asked = Fits(inference)
+        output.add(unit.labelled([*term_findings(asked), *episode_rows(asked, job.step_seconds)]))
         if inference.fit.has_estimate:
             found = inference.coefficients
             covariance = found.for_forecasts
             stored = StoredInference(
                 factor=covariance.factor.ravel(), df=covariance.df, method=found.method, kinds=found.kinds
             )
-            output.add(unit.labelled([stored, *term_findings(Fits(inference))]))
+            output.add(unit.labelled([stored]))
         if inference.moments and unit.subject:
             frame = moments_frame(inference.moments, model.panel).drop(columns="subject")
             output.publish(moments_file(job.name, unit.subject), csv_bytes(frame, RESULT_DIGITS))

@@ -8,7 +8,6 @@ from bitbeat.arrays import Array
 from bitbeat.models.findings.score_test import NullFit, ScoreTests
 from bitbeat.models.findings.steps import Steps
 from bitbeat.models.glm.links import LINKS
-from bitbeat.models.inference.wald import wald_interval, wider
 from bitbeat.tables import LEVEL, QuantityRow
 
 _FEWEST = 10  # gaps; fewer can neither be tested nor do much harm
@@ -19,8 +18,7 @@ def gap_rows(steps: Steps) -> Iterator[QuantityRow]:
     for name in steps.panel.responses:
         found = _test(steps, [y := steps.response(name)], steps.lags(y, 1))
         if found and np.isfinite(value := found.estimate.item()):
-            own, cr2 = (np.sqrt(one.item()) for one in (found.own_covariance, found.cr2_covariance))
-            limits = wider(wald_interval(value, own), wald_interval(value, cr2, found.cr2_df.item()))
+            limits = found.interval()
             yield QuantityRow(
                 quantity="gap_dependence",
                 given=f"response={name}",

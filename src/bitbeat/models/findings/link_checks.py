@@ -1,7 +1,7 @@
 """Whether a link outlives what else can make one series seem to predict another.
 
-Each check adds controls to the response's equation, and tests the cause's strongest lag again. Most controls pile up, and
-the first check that fails names the likely cause.
+Each check adds controls to the response's equation, and tests the cause's strongest lag again. Most controls pile
+up, and the first check that fails names the likely cause.
 """
 
 from collections.abc import Iterable, Iterator

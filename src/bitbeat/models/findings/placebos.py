@@ -7,11 +7,13 @@ holds whether or not the model is right.
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import e, factorial
+from typing import Literal
 
 import numpy as np
 
 from bitbeat.arrays import Array, Index
 from bitbeat.models.family import Fit, Model
+from bitbeat.models.findings.episodes import RATES, compare, conditions
 from bitbeat.models.findings.equation import Equation
 from bitbeat.models.findings.link_checks import LinkChecks, Series
 from bitbeat.models.findings.score_test import ScoreTests
@@ -41,10 +43,12 @@ def placebos(model: Model, fit: Fit, findings: Sequence[FindingRow], rates: Rate
     steps = Steps.of(model.panel, _MOST_STEPS)
     replicates = n_replicates(model, _WORK / len(steps), 99, 499)
     for row in findings:
-        rng = random_stream(model, f"placebo {row.response} {row.coefficient}")
+        rng = random_stream(model, f"placebo {row.key}")
         if row.question == "link":
             link = LinkChecks.of(steps, rates, row.term, row.response, max(fit.order, 1))
             yield from _swaps(row, link, replicates, rng)
+        elif row.question in RATES:
+            yield from _episode_lots(row, model, replicates, rng)
         elif row.question in ("effect", "modifier"):
             equation = Equation.of(model, steps, row.response, 0 if model.analysis.dependence else fit.order)
             yield from _lots(row, equation, replicates, rng)
@@ -55,20 +59,50 @@ def _lots(row: FindingRow, equation: Equation, replicates: int, rng: np.random.G
     steps, is_modifier = equation.steps, row.question == "modifier"
     key = "lag_modifiers" if is_modifier else "covariates"
     values = steps.design(key)[:, steps.panel.designs[key].terms.index(row.coefficient.removesuffix(":lag1"))]
-    known = np.isfinite(values)
-    for unit in (steps.cluster[steps.subject], steps.subject):
-        _, first, number = np.unique(unit[known], return_index=True, return_inverse=True)
-        if np.array_equal(values[known][first][number], values[known]):
-            break
-    else:
+    if not (found := _holders(values, steps.cluster[steps.subject], steps.subject)):
         return
-    dealt_to, traits = np.zeros(len(steps), dtype=int), values[known][first]
-    dealt_to[known] = number
+    traits, dealt_to = found
     factor = equation.columns(["lag1"]) if is_modifier else 1.0
     null = equation.without([row.coefficient], is_within=is_modifier)
     drawn = null.test_each(rng.permutation(traits)[dealt_to, None] * factor for _ in range(replicates))
-    found = share((drawn.p_value() < LEVEL) & np.isfinite(drawn.cr2_p()))
-    yield from _rows(row, "lots", steps, null.test(equation.columns([row.coefficient])[None]), drawn, found)
+    real = null.test(equation.columns([row.coefficient])[None])
+    yield from _rows(row, "lots", len(steps.cluster), real, drawn, _supported(drawn))
+
+
+def _episode_lots(row: FindingRow, model: Model, replicates: int, rng: np.random.Generator) -> Iterator[AnalysisRow]:
+    """As `_lots`, for a share, an onset or a duration. Only the subjects at its two levels take part."""
+    (given,) = (one for one in conditions(model) if one.variable == row.term)
+    pair = given.counts(model, row.response).at([0, given.levels.index(row.coefficient)])
+    has = pair.steps > 0
+    if has.all(axis=1).any() or not (
+        found := _holders(np.where(has.any(axis=1), has[:, 1], np.nan), pair.cluster, np.arange(len(has)))
+    ):
+        return
+    traits, dealt_to = found
+    size = max(1, _MOST_STEPS // len(has))
+    lots = (
+        [rng.permutation(traits)[dealt_to] for _ in range(min(size, replicates - done))]
+        for done in range(0, replicates, size)
+    )
+    drawn = ScoreTests.joined(compare(pair.dealt(np.array(some)), row.question, paired=False) for some in lots)
+    yield from _rows(row, "lots", int(has.sum()), compare(pair, row.question, paired=False), drawn, _supported(drawn))
+
+
+def _holders(values: Array, *groupings: Index) -> tuple[Array, Index] | None:
+    """Find the first grouping within whose groups the known values never change, or return None.
+
+    Return each group's value, and the number of each element's group.
+    """
+    known, holder = np.isfinite(values), np.zeros(len(values), dtype=np.int64)
+    for group in groupings:
+        _, first, holder[known] = np.unique(group[known], return_index=True, return_inverse=True)
+        if np.array_equal(values[known][first][holder[known]], values[known]):
+            return values[known][first], holder
+    return None
+
+
+def _supported(drawn: ScoreTests) -> MonteCarloEstimate:
+    return share((drawn.p_value() < LEVEL) & np.isfinite(drawn.cr2_p()))
 
 
 def _swaps(row: FindingRow, link: LinkChecks, replicates: int, rng: np.random.Generator) -> Iterator[AnalysisRow]:
@@ -101,7 +135,7 @@ def _swaps(row: FindingRow, link: LinkChecks, replicates: int, rng: np.random.Ge
         left = share(np.array([survives(partners[one]) for one in some]))
         error = np.hypot(found.error * left.value, found.value * left.error)
         found = MonteCarloEstimate(found.value * left.value, error, found.runs)
-    yield from _rows(row, "swaps", steps, link.unadjusted, drawn, found)
+    yield from _rows(row, "swaps", count, link.unadjusted, drawn, found)
 
 
 def _derangement(count: int, rng: np.random.Generator) -> Index:
@@ -111,7 +145,12 @@ def _derangement(count: int, rng: np.random.Generator) -> Index:
 
 
 def _rows(
-    row: FindingRow, placebo: str, steps: Steps, real: ScoreTests, drawn: ScoreTests, found: MonteCarloEstimate
+    row: FindingRow,
+    placebo: Literal["lots", "swaps"],
+    subjects: int,
+    real: ScoreTests,
+    drawn: ScoreTests,
+    found: MonteCarloEstimate,
 ) -> Iterator[AnalysisRow]:
     values: Array = drawn.z[np.isfinite(drawn.z)]
     rank = tail_probability(abs(real.z[0]), np.abs(values))
@@ -123,9 +162,9 @@ def _rows(
         question=row.question,
         term=row.term,
         coefficient=row.coefficient,
-        placebo=placebo,  # type: ignore[arg-type]
+        placebo=placebo,
         replicates=len(values),
-        subjects=len(steps.cluster),
+        subjects=subjects,
         observed=real.z[0],
         low=low,
         high=high,

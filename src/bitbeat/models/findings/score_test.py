@@ -15,12 +15,13 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from bitbeat.arrays import Array, Index, Mask
+from bitbeat.models.estimate import Interval
 from bitbeat.models.findings.steps import Steps
 from bitbeat.models.glm.batch import BatchRegression
 from bitbeat.models.glm.batch_products import solved
 from bitbeat.models.glm.links import Link
 from bitbeat.models.inference.cr2 import AdjustedScores
-from bitbeat.models.inference.wald import hotelling_p
+from bitbeat.models.inference.wald import hotelling_p, wald_interval, wider
 
 _NEGLIGIBLE = 1e-9  # a direction with this share of the information is collinear, or predicted without error
 _NEAR = 1e-4  # a gain in deviance at which the search stops
@@ -56,6 +57,12 @@ class ScoreTests:
     def z(self) -> Array:
         """The normal score that has the same two-sided p-value, with the sign of the estimates' sum."""
         return np.copysign(-ndtri(self.p_value().clip(1e-300) / 2), self.estimate.sum(axis=1))
+
+    def interval(self) -> Interval:
+        """Return the wider of the two intervals, for a single candidate of one column."""
+        own, cr2 = (np.sqrt(one.item()) for one in (self.own_covariance, self.cr2_covariance))
+        value = self.estimate.item()
+        return wider(wald_interval(value, own), wald_interval(value, max(cr2, 1e-12 * own), self.cr2_df.item()))
 
     def _statistic(self, covariance: Array, null: Array | float) -> Array:
         distance = self.estimate - null

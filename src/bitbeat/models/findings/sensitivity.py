@@ -8,6 +8,7 @@ import numpy as np
 
 from bitbeat.arrays import Array
 from bitbeat.models.family import Model
+from bitbeat.models.findings.episodes import episode_rows
 from bitbeat.models.findings.fits import Fits
 from bitbeat.models.findings.links import link_findings
 from bitbeat.models.findings.steps import Rates
@@ -22,7 +23,7 @@ def fit_and_test(model: Model, rates: Rates) -> tuple[FitRow, list[AnalysisRow]]
     """Select the order and fit. Return the fit and its result rows, which include its tests and findings."""
     fits = Fits(Inference(model, fit := fit_at_selected_order(model)))
     tests = granger_tests(model, fit)
-    return fit, [*fits.own.rows, *tests, *term_findings(fits), *link_findings(fits, tests, rates)]
+    return fit, [*fits.own.rows, *tests, *term_findings(fits), *episode_rows(fits), *link_findings(fits, tests, rates)]
 
 
 def shares(responses: Mapping[str, Iterable[Array]], trials: int) -> dict[str, float]:

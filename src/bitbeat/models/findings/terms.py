@@ -11,12 +11,14 @@ import pandas as pd
 
 from bitbeat.analyses.serial import LOG_ODDS_RATIO
 from bitbeat.formulas import INTERCEPT, lag_terms, n_contrasts, outline, without_levels
+from bitbeat.models.data.panel import Panel
 from bitbeat.models.findings.equation import Equation
 from bitbeat.models.findings.fits import Evidence, Fits, evidence
 from bitbeat.models.findings.gaps import gap_rows
 from bitbeat.models.findings.rows import with_numbers, with_spread
 from bitbeat.models.findings.term_checks import check_term
 from bitbeat.models.glm.links import LINKS
+from bitbeat.models.inference.functionals import discrete_variables
 from bitbeat.models.inference.summary import Inference
 from bitbeat.models.inference.wald import holm
 from bitbeat.tables import LEVEL, AnalysisRow, FindingRow, FitTerms, HypothesisRow, Question
@@ -186,15 +188,23 @@ def _no_persistence(own: Inference) -> Iterator[FindingRow]:
         )
 
 
+def _is_trait(panel: Panel, variable: str) -> bool:
+    """Whether a variable never changes within a subject."""
+    rows = panel.covariate_changes()
+    values = pd.factorize(panel.covariates[variable])[0][panel.covariate_index[rows]]
+    subjects, values = panel.grouping.subject_at(rows)[values >= 0], values[values >= 0]
+    return not np.diff(values)[np.diff(subjects) == 0].any()
+
+
 def _fit_terms(fits: Fits) -> FitTerms:
     model, fit = fits.own.model, fits.own.fit
     covariates = model.panel.covariates
-    declared = {name for formula in model.analysis.formulas.values() for name in outline(formula).categorical}
-    names = [name for name in covariates if name in declared or not pd.api.types.is_numeric_dtype(covariates[name])]
+    names = discrete_variables(model, covariates)
     pairs = [(str(name), str(level)) for name in names for level in sorted(covariates[name].dropna().unique())]
     absorbed = [INTERCEPT, *model.panel.traits] if fit.subjects > 1 and model.analysis.effects.absorbs_traits else []
     return FitTerms(
         terms=tuple(dict.fromkeys([*fit.terms, *absorbed])),
         variables=tuple(name for name, _ in pairs),
         levels=tuple(level for _, level in pairs),
+        traits=tuple(name for name in covariates if _is_trait(model.panel, name)),
     )

@@ -29,13 +29,12 @@ def functionals(
     There is a row for each history at each observed combination of the discrete covariates. The other covariates stand
     at their median over the usable steps. Limits are given for the exact and the empirical information, and `method`.
     """
-    panel, analysis, order, initial = model.panel, model.analysis, predictor.order, predictor.initial
+    panel, order, initial = model.panel, predictor.order, predictor.initial
     patterns = panel.patterns(panel.usable(order), order)
     frame = panel.covariates.take(panel.covariate_index[patterns.rows])
     if initial is not None:
         frame = frame.assign(**{INITIAL: initial[patterns.subject]})
-    declared = {name for formula in analysis.formulas.values() for name in outline(formula).categorical}
-    discrete = [name for name in frame.columns if name in declared or _is_discrete(frame[name])]
+    discrete = discrete_variables(model, frame)
     medians = {name: _median(frame[name].to_numpy(), patterns.steps) for name in frame.columns if name not in discrete}
     first, level = distinct(frame[discrete].to_numpy())
     histories = decode(np.arange((panel.trials + 1) ** order), order, panel.trials + 1)
@@ -65,11 +64,11 @@ def functionals(
         with np.errstate(invalid="ignore"):
             limits["probability", information] = model.link.probability(ends)
             limits["odds", information] = model.link.odds(ends)
-    held = " ".join(_pair(name, value) for name, value in medians.items())
+    held = " ".join(spelled(name, value) for name, value in medians.items())
     for case in cases.sort_values(discrete).index:
-        levels = [_pair(name, cases.loc[case, name]) for name in discrete]
+        levels = [spelled(name, cases.loc[case, name]) for name in discrete]
         for state, history in enumerate(histories):
-            given = " ".join(levels + [_pair(f"lag{lag}", value) for lag, value in enumerate(history, 1)])
+            given = " ".join(levels + [spelled(f"lag{lag}", value) for lag, value in enumerate(history, 1)])
             for (quantity, information), values in limits.items():
                 estimate, low, high = values[case, state]
                 yield FunctionalRow(
@@ -82,6 +81,12 @@ def functionals(
                     n=int(seen[case, state]),
                     held=held,
                 )
+
+
+def discrete_variables(model: Model, frame: pd.DataFrame) -> list[str]:
+    """Name the columns of a table of covariates that are text, are declared categorical, or have few values."""
+    declared = {name for formula in model.analysis.formulas.values() for name in outline(formula).categorical}
+    return [name for name in frame.columns if name in declared or _is_discrete(frame[name].dropna())]
 
 
 def _median(values: Array, sizes: Array) -> float:
@@ -98,5 +103,6 @@ def _is_discrete(column: pd.Series) -> bool:
     return len(values) == 2 or (len(values) <= _MAX_CODES and bool((values == np.round(values)).all()))
 
 
-def _pair(name: str, value: Any) -> str:
+def spelled(name: str, value: Any) -> str:
+    """Spell a variable's value as the column `given` has it, as in `stress=1`."""
     return f"{name}={value}" if isinstance(value, str) else f"{name}={value:.10g}"

@@ -1,4 +1,4 @@
-"""The tables of findings and of placebos."""
+"""The tables of findings, of episodes and of placebos."""
 
 from bitbeat import tables
 from bitbeat.report.dictionary.columns import PROBABILITY, RESPONSE, SHARE, ColumnDoc, limits, table
@@ -9,6 +9,9 @@ QUESTIONS = {
     "modifier": "Does a covariate change that dependence on the last step?",
     "link": "Does another series’ past help to predict the response?",
     "association": "Do two series go together within a step?",
+    "share": "Is the response 1 for more of the time at one level of a discrete covariate than at its first?",
+    "onset": "Do episodes start more often there?",
+    "duration": "Do they last longer there?",
 }
 VERDICTS = {
     "supported": "It is significant by the rules, and outlasts every check.",
@@ -34,10 +37,13 @@ _TERM = ColumnDoc(
     empty="for persistence from the last step",
 )
 _COEFFICIENT = ColumnDoc(
-    "The first of the finding’s terms, named as in tables/coefficients.csv. It tells levels apart."
+    "The first of the finding’s terms, named as in tables/coefficients.csv. It tells levels apart. For "
+    "episodes it is the level, as in stress=1."
 )
 _SCALE, _NO_ESTIMATE = "that of scale", "if the order is 0, and for several earlier steps"
 _NO_SPREAD = "except for a cohort’s persistence and links, and under separation"
+_NO_LEVELS = "except for share, onset and duration, and for a duration if no episode ended"
+_EPISODE_UNIT = "0 to 1; a length is in seconds, or in steps where those are no durations"
 _SCORE = "normal score"
 
 TABLES = (
@@ -53,8 +59,9 @@ TABLES = (
             codes={
                 "own": "One subject’s own fit.",
                 "pooled": "A fit with one intercept for all subjects.",
-                "between": "The fit with a random intercept.",
-                "within": "A fit with an intercept for each subject. For one series it is an autoregression.",
+                "between": "The fit with a random intercept; or, for episodes, a comparison of different subjects.",
+                "within": "A fit with an intercept for each subject. For one series it is an autoregression, and for "
+                "episodes a paired comparison.",
             },
         ),
         reason=ColumnDoc("Why it is fragile: the first check that it fails.", empty="otherwise", codes=_REASONS),
@@ -66,6 +73,8 @@ TABLES = (
             "The scale of the estimate.",
             codes={
                 "odds_ratio": "An odds ratio, or for a product of terms a ratio of odds ratios. 1 is no effect.",
+                "difference": "A difference of two shares. 0 is no effect.",
+                "ratio": "A ratio of two chances of an onset, or of two mean lengths. 1 is no effect.",
                 "coefficient": "The scale of the link function. 0 is no effect.",
             },
         ),
@@ -91,6 +100,30 @@ TABLES = (
         subjects_up=ColumnDoc("The subjects, or clusters, in whom the effect is positive.", "subjects", _NO_SPREAD),
         subjects_down=ColumnDoc("Those in whom it is negative.", "subjects", _NO_SPREAD),
         subject_sd=ColumnDoc("The standard deviation of their own effects, beyond chance.", "link scale", _NO_SPREAD),
+        reference=ColumnDoc("The level that is compared with, as in stress=0.", empty=_NO_LEVELS),
+        at_level=ColumnDoc("The share, chance of an onset or mean length at the level.", _EPISODE_UNIT, _NO_LEVELS),
+        at_reference=ColumnDoc("The same at the reference, in the same subjects if paired.", _EPISODE_UNIT, _NO_LEVELS),
+    ),
+    table(
+        tables.EpisodeRow,
+        "How much of the time a response is 1 in one condition or group, how often it starts, or how long it lasts",
+        response=RESPONSE,
+        given=ColumnDoc(
+            "One level of one discrete covariate, as in stress=1.", empty="for all steps, if there is none"
+        ),
+        quantity=ColumnDoc(
+            "What the row gives. No model is behind it.",
+            codes={
+                "share": "The share of 1s among the observed steps. A cohort’s is the mean of its subjects’ own.",
+                "onset": "The chance of a 1 after a 0. A cohort’s weights its subjects by their steps at risk; if most "
+                "have both of two levels, it has only those, with one weight for both.",
+                "continuation": "The same for a 1 after a 1.",
+                "mean_length": "The mean length of a run of 1s: a step over the chance that the run ends there.",
+            },
+        ),
+        estimate=ColumnDoc("Its value.", _EPISODE_UNIT, "for a mean length, if no episode ended"),
+        **limits("that value", "that of the estimate", "if there is none"),
+        n=ColumnDoc("The steps behind it: all that are observed, those after a 0, or those after a 1.", "steps"),
     ),
     table(
         tables.PlaceboRow,
