@@ -16,8 +16,9 @@ from bitbeat.models.inference.selection import select_order
 from bitbeat.models.inference.summary import Inference
 from bitbeat.models.prediction.backtest import backtest
 from bitbeat.models.prediction.forecast import forecast
+from bitbeat.report.findings.statements import with_text
 from bitbeat.study.spec import Study
-from bitbeat.tables import FindingRow, FitRow, QualityRow, SubjectRow
+from bitbeat.tables import FindingRow, FitRow, FitTerms, QualityRow, SubjectRow
 
 
 def study_of(names, analyses=(), **keys):
@@ -56,13 +57,15 @@ def _rows(series, analysis, whole):
     stored = FitRow(**{field.name: getattr(fit, field.name) for field in fields(FitRow)})
     tests, fits = granger_tests(model, fit), Fits(inference)
     found = [*term_findings(fits), *link_findings(fits, tests, {})]
-    yield from (*selection.rows, stored, *inference.rows, *tests, *found)
+    findings = [row for row in found if isinstance(row, FindingRow)]
+    yield from (*selection.rows, stored, *inference.rows, *tests)
+    for row in (row for row in found if not isinstance(row, FindingRow)):
+        yield from (row, *with_text(findings, analysis, row, {})) if isinstance(row, FitTerms) else [row]
     if whole and fit.has_estimate:
         yield from checks(model, fit)
         yield from forecast(model, fit, inference.coefficients.for_forecasts, analysis.horizon)
         yield from backtest(model.panel, analysis).rows
         if analysis.is_calibrated(len(series) > 1):
-            findings = [row for row in found if isinstance(row, FindingRow)]
             yield from calibrate(model, fit, inference.coefficients.method, inference.coefficients.kinds, findings)
             yield from placebos(model, fit, findings, {})
 

@@ -79,7 +79,7 @@ def test_another_variable_s_threshold_refits_nothing_unless_it_masks_this_one(tm
     [
         ("signals", "ingest"),
         ("models", "select_order"),
-        ("report", "report_subjects"),
+        ("report", "tables"),
         ("inspection", None),
         ("workflow", "ingest"),
     ],

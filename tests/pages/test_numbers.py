@@ -7,6 +7,7 @@ from math import exp
 import pytest
 from pages.markup import of_class, parsed, records, text, under
 from pages.night import ANALYSES, ODD
+from scipy.stats import t
 from studies import table
 
 NUMBER = re.compile(r"(?<![\w.])([<>] )?(−?(?:\d+(?:,\d{3})*(?:\.\d+)?(?:e[+−]\d+)?|∞))(%?)|–")
@@ -96,13 +97,17 @@ def test_coefficients(output, subject, analysis):
 def test_intervals_of_each_kind(output, subject, analysis):
     elements = chapter(output, subject, analysis)
     shown = records(elements, "Term", "Empirical") or records(elements, "Term", "Empirical (in use)")
-    for cells, row in paired(shown, stored(output, "coefficients", subject=subject, analysis=analysis)):
+    rows = stored(output, "coefficients", subject=subject, analysis=analysis)
+    for cells, row in paired(shown, rows):
         assert cells["Term"] == row["term"]
+        assert any(heading.startswith("CR2") for heading in cells) == (not subject)
         for heading in set(cells) - {"Response", "Term"}:
             kind = heading.split()[0].lower()
             estimate, se = float(row["estimate"]), float(row[f"se_{kind}"])
-            assert agrees(cells[heading], estimate - Z * se, estimate + Z * se, se)
-            assert heading.endswith("(in use)") == (kind == row["interval"])
+            df = [float(row["df_cr2"])] if kind == "cr2" else []
+            margin = se * (t.ppf(0.975, *df) if df else Z)
+            assert agrees(cells[heading], estimate - margin, estimate + margin, se, *df)
+            assert heading.endswith("(in use)") == all(kind == other["interval"] for other in rows)
 
 
 @pytest.mark.parametrize("analysis", ANALYSES)
@@ -189,29 +194,44 @@ def test_the_table_of_subjects(output):
     assert "constant" in marks["s3"]
 
 
-@pytest.mark.parametrize("subject", ["", "s1"])
 @pytest.mark.parametrize(
-    ("analysis", "claim", "response", "term"),
+    ("subject", "analysis", "claim", "response", "term"),
     [
-        ("alone", "fast ", "fast", "lag1"),
-        ("joint", "low helps to predict fast", "fast", "low.lag1"),
-        ("joint", "fast was not found to help predict low", "low", "fast.lag1"),
-        ("joint", "fast and low ", "fast+low", "association"),
+        ("", "alone", "fast tends to persist", "fast", "lag1"),
+        ("s1", "alone", "fast tends to persist", "fast", "lag1"),
+        ("", "joint", "low was not found to help predict fast", "fast", "low.lag1"),  # only three subjects are long
+        ("s1", "joint", "low helps to predict fast", "fast", "low.lag1"),
+        ("", "joint", "fast was not found to help predict low", "low", "fast.lag1"),
+        ("s1", "joint", "fast was not found to help predict low", "low", "fast.lag1"),
+        ("", "joint", "fast and low ", "low", "association"),
+        ("s1", "joint", "fast and low ", "low", "association"),
     ],
 )
 def test_the_odds_ratios_of_the_findings(output, subject, analysis, claim, response, term):
     card = of_class([page_of(output, subject)], "findings")[list(ANALYSES).index(analysis)]
     finding = next(text(item) for item in card if text(item).startswith(claim))
-    row = one(output, "coefficients", subject=subject, analysis=analysis, response=response, term=term)
-    assert agrees(re.search(r"[Oo]dds ratio (\S+ \(.*?\))", finding)[1], *ratios(row))
+    shown, fit = re.search(r"[Oo]dds ratio (\S+ \(.*?\))", finding)[1], {"subject": subject, "analysis": analysis}
+    row = one(output, "findings", **fit, response=response, coefficient=term)
+    assert row["text"].startswith(claim)
+    assert agrees(shown, *(row[key] for key in INTERVAL))
+    own = one(output, "coefficients", **fit, response="fast+low" if term == "association" else response, term=term)
+    assert float(row["fitted"]) == pytest.approx(ratios(own)[0])
+    if subject or analysis == "joint":  # the pooled fit's persistence is asked again within subjects
+        assert agrees(shown, *ratios(own))
     if term.endswith(".lag1"):
-        link = {"cause": term.removesuffix(".lag1"), "effect": response}
-        test = one(output, "tests", subject=subject, test="granger", primary="true", **link)
-        assert agrees(re.search(r"\bp ((?:=|<) [\d.]+\d)", finding)[1], test["p_adjusted"])
+        assert agrees(re.search(r"\bp ((?:=|<) [\d.]+\d)", finding)[1], row["p_value"])
+        test = one(output, "tests", subject=subject, test="granger", primary="true", cause=row["term"], effect=response)
+        assert test["p_adjusted"] == row["p_fitted"]
+        assert float(row["p_value"]) >= float(row["p_fitted"])
+
+
+def test_subjects_of_a_few_steps_are_not_counted_as_pointing_either_way(output):
+    row = one(output, "findings", subject="", analysis="alone", question="persistence")
+    assert (row["subjects_up"], row["subjects_down"]) == ("3", "0")
 
 
 def test_the_odds_ratios_at_another_threshold(output):
     cells = records(chapter(output, "", "alone"), "Threshold of fast")[0]
-    where = {"subject": "", "analysis": "alone", "term": "lag1"}
-    assert agrees(cells["20 (the study’s)"], *ratios(one(output, "coefficients", **where)))
+    where = {"subject": "", "analysis": "alone", "question": "persistence"}
+    assert agrees(cells["20 (the study’s)"], *(one(output, "findings", **where)[key] for key in INTERVAL))
     assert agrees(cells["21"], *ratios(one(output, "sensitivity", value="21", **where)))

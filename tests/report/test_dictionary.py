@@ -38,10 +38,10 @@ def test_every_column_and_literal_code_has_an_entry(kind):
     for entry, field in zip(entries, fields(kind), strict=True):
         assert entry.type
         assert entry.description.endswith(".")
-        if codes := [code for code in get_args(field.type) if isinstance(code, str)]:
+        if codes := [code for code in get_args(field.type) if isinstance(code, str) and code]:
             assert set(codes) == set(COLUMNS[kind.table][field.name].codes)
             assert all(f" {code}: " in entry.description for code in codes)
-        if field.type == int | None:
+        if field.type == int | None or "" in get_args(field.type):
             assert "Empty" in entry.description
 
 

@@ -19,6 +19,7 @@ from bitbeat.report.results import Results
 from bitbeat.tables import FitRow, QualityRow, SensitivityRow, SubjectRow
 
 RECORD = Provenance(1, "", False, 7, {"bitbeat": "1.2", "python": "3.11.0", "snakemake": "9.0"}, "", {}, {})
+FINDINGS = "For the cohort’s findings"  # from here on the fit within subjects is described, whatever the analysis's
 ONE = simulate(3, steps=150, lags=(1.5,))
 RARE = ONE.assign(y=ONE.t.isin([3, 4, 40, 70, 99]))
 THREE = simulate(1, steps=80, subjects=3, lags=(1.5,))
@@ -149,7 +150,10 @@ def test_without_an_estimate_no_method_of_inference_is_claimed():
 
 def test_the_interval_is_the_one_that_auto_became():
     text = said(*fitted(simulate_cohort(1, subjects=20, steps=30, sd=2), order=1, replicates=99))
-    assert "robust standard errors clustered by subject for the cohort" in text
+    assert re.search(
+        r"the wider of Wald limits from the exact Fisher information [^.]*? and t limits from bias-r", text
+    )
+    assert "clustered by subject, with Satterthwaite’s degrees of freedom, for the cohort" in text
     assert "against 99 samples" in text
 
 
@@ -186,14 +190,14 @@ def test_the_order_is_said_to_be_chosen_only_up_to_what_was_compared():
         (
             THREE,
             {"order": 1, "subject_effects": "fixed"},
-            "Kuersteiner.*empirical Fisher information for the c",
+            "Kuersteiner.*wider of Wald limits from the empirical Fisher information and t limits[^.]* for the cohort",
             "Wool",
         ),
         (
             THREE,
             {"order": 1, "subject_effects": "random"},
-            r"Wooldridge.*observed information \(for subject_sd",
-            "Hahn",
+            r"Wooldridge.*wider of Wald limits from the observed information and t [^.]*\(for subject_sd, profile",
+            f"Hahn.*{FINDINGS}",
         ),
         (ONE, {"model": "marginal"}, "Azzalini.*expected information.*by score tests", "Gao|Holm"),
         (ONE, {"model": "marginal", "estimator": "restricted"}, "odds ratio alone.*sandwich", "expected information"),
@@ -215,7 +219,7 @@ def test_the_order_is_said_to_be_chosen_only_up_to_what_was_compared():
             PAIRS.assign(v=0.0),
             {"model": "multivariate", "response": ["y", "z", "v"], "order": 1, "subject_effects": "none"},
             "same coefficients.*never varied were left out: v for the cohort and 4 subjects",
-            "Hahn",
+            f"Hahn.*{FINDINGS}",
         ),
     ],
 )

@@ -72,8 +72,9 @@ def assert_as_in(output, study, found):
     assert sorted(
         [row["subject"], row["quantity"], row["response"], row["term"], *(row[key] for key in NUMBERS)]
         for row in found
-        if row["quantity"] != "share"
+        if row["quantity"] not in ("share", "finding")
     ) == sorted([row["subject"], *labels, *(row.get(key, "") for key in NUMBERS)] for row, *labels in expected)
+    assert_same_findings([row for row in found if row["quantity"] == "finding"], own("findings"))
     reasons = {row["subject"]: row["reason"] for row in table(output, "subjects")}
     quality = table(output, "quality")
     assert {row["subject"] for row in found if row["quantity"] == "share"} >= fits.keys()
@@ -89,6 +90,20 @@ def assert_as_in(output, study, found):
             values = [value for subject in subjects for value in series(output, subject, row["response"])]
             assert float(row["estimate"]) == pytest.approx(sum(values) / len(values) / trials) if values else True
             assert bool(row["estimate"]) == bool(values)
+
+
+def assert_same_findings(found, expected):
+    """The sensitivity table has logarithms where the table of findings has odds ratios."""
+    assert len(found) == len(expected)
+    for row in expected:
+        names = {key: row[key] for key in ("subject", "question", "response")}
+        names["term"] = row["term" if row["question"] == "association" else "coefficient"]
+        (same,) = (one for one in found if names.items() <= one.items())
+        assert (same["verdict"], same["p_value"]) == (row["verdict"], row["p_value"])
+        ours, theirs = ([float(one[key] or "nan") for key in ("estimate", "ci_low", "ci_high")] for one in (same, row))
+        with np.errstate(over="ignore"):
+            ours = np.exp(ours) if row["scale"] == "odds_ratio" else ours
+        assert ours == pytest.approx(theirs, rel=1e-9, nan_ok=True)
 
 
 def series(output, subject, name):
@@ -126,7 +141,7 @@ def test_every_kind_of_threshold_and_a_step(tmp_path):
         assert variants(found, "lags", subject) == ["x quantile 0.7", "x 9", "old 40", "step 4s"]
         assert variants(found, "both", subject) == ["x quantile 0.7", "x 9", "worn -1", "step 4s"]
         assert variants(found, "counts", subject) == ["count 0.5", "step 4s"]
-    kinds = {"share", "coefficient", "granger", "association", "coefficients", "heterogeneity"}
+    kinds = {"finding", "share", "coefficient", "granger", "association", "coefficients", "heterogeneity"}
     assert {row["quantity"] for row in found} == kinds
     assert len({row["order"] for row in found if row["analysis"] == "lags" and row["status"] == "ok"}) > 1
     never = [row for row in found if (row["analysis"], row["value"]) == ("lags", "9")]
@@ -159,7 +174,7 @@ def test_the_automatic_interval_is_decided_again(tmp_path):
     files = {name: text for name, text in cohort(30, 400, spread=2).items() if name != "people.txt"}
     found = checked(tmp_path, files, study | {"analyses": {"one": PLAIN | {"order": 0, "max_order": 0}}})
     intervals = {row["value"]: row["interval"] for row in found if not row["subject"] and row["interval"]}
-    assert intervals == {"1": "robust", "quantile 0.5": "exact"}
+    assert intervals == {"1": "cr2", "quantile 0.5": "exact"}
 
 
 def test_subjects_drop_out_and_come_in(tmp_path):

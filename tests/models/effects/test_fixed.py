@@ -39,7 +39,7 @@ def test_the_estimate_is_that_of_a_dummy_for_each_subject_less_the_published_bia
         pull += (w * (1 - 2 * own.p.to_numpy()) @ z / 2 + dynamic) / w.sum()
         information += z.T @ (w[:, None] * z)
     expected = plain.params[terms] + np.linalg.solve(information, pull)
-    result = fit(DATA, covariates="x")
+    result = fit(DATA, covariates="x", interval="empirical")
     assert_allclose(by_term(result).estimate[terms], expected, atol=1e-5)
     assert_allclose(result.loglik, plain.llf)
     # The errors are those of the dummies' regression at the corrected slopes.
@@ -134,12 +134,15 @@ def test_the_formula_s_intercept_changes_no_forecast():
     assert_allclose(without.forecast(2).ci_high, with_one.forecast(2).ci_high, atol=0.01)
 
 
-def test_what_differs_only_between_subjects_is_left_out_with_the_remedy():
+def test_what_differs_only_between_subjects_is_left_out_and_asked_of_the_pooled_fit():
     result = fit(DATA, covariates="group", lag_modifiers="group")
     assert list(result.coefficients.term) == ["Intercept", "lag1", "group:lag1"]
     assert "group is left out, because it is constant within each subject" in result.reason
     assert result.functionals.empty
-    assert any("`subject_effects: random`" in note for note in result.notes)
+    (found,) = result.findings.query("question == 'effect'").itertuples()
+    pooled = by_term(fit(DATA, covariates="group", lag_modifiers="group", subject_effects="none")).loc["group"]
+    assert (found.term, found.basis) == ("group", "pooled")
+    assert_allclose(np.log([found.estimate, found.ci_low]), [pooled.estimate, pooled.ci_low])
 
 
 def test_profile_limits_are_close_to_wald_s_in_a_large_cohort():
@@ -196,7 +199,7 @@ def test_the_association_is_that_within_subjects():
     apart = fit(data, **JOINT).coefficients.iloc[-1]
     assert apart.ci_low < 0 < apart.ci_high
     copied = data.assign(b=np.where(rng.random(len(data)) < 0.3, data.a, data.b))
-    together = fit(copied, **JOINT)
+    together = fit(copied, **JOINT, interval="empirical")
     assert together.coefficients.ci_low.iloc[-1] > 1
     covariance = together.covariance().loc[("a", "a.lag1"), ("b", "a.lag1")]
     assert 0.2 < covariance / together.coefficients.se[[1, 4]].prod() < 0.4
@@ -212,7 +215,7 @@ def test_a_cause_that_another_can_stand_in_for_is_not_tested():
 
 @pytest.mark.parametrize(("seed", "slope", "status"), [(10, 15, "ok"), (8, 30, "separated")])
 def test_near_separation_the_correction_does_not_reverse_a_slope(seed, slope, status):
-    result = fit(simulate_cohort(seed, 6, 25, slope=slope, own=0), covariates="x", order=0)
+    result = fit(simulate_cohort(seed, 6, 25, slope=slope, own=0), covariates="x", order=0, interval="empirical")
     row = by_term(result).loc["x"]
     assert result.status == status
     assert 0 < row.ci_low < min(slope, row.estimate)

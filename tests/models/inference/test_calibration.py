@@ -53,8 +53,8 @@ def test_the_rates_are_those_of_all_paths_each_fitted_alone():
 def test_every_kind_of_interval_covers_in_a_large_cohort(keys, kinds):
     data = simulate_cohort(1, 40, 40, sd=0, own=1, names="aby")
     coverage = fit(data, replicates=99, **keys).calibrate().query("quantity == 'coverage'")
-    assert set(coverage.interval) == kinds
-    assert coverage.query("primary").interval.nunique() == 1
+    assert set(coverage.interval) == (kinds if "interval" in keys else kinds | {"cr2", "auto"})
+    assert set(coverage.query("primary").interval) == {keys.get("interval", "auto")}
     assert coverage.estimate.min() > 0.85
 
 

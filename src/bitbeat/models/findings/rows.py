@@ -10,7 +10,7 @@ from bitbeat.models.findings.fits import Evidence, positions
 from bitbeat.models.inference.summary import Inference
 from bitbeat.tables import WIDEST_LOG_RATIO, FindingRow
 
-_SILENT = 1e-6  # a subject with this share of the mean information tells nothing
+_LEAST_INFORMATION = 0.25  # with less, a subject's own value has an error above 2, and its sign tells nothing
 
 
 def with_numbers(row: FindingRow, found: Evidence, fitted: Evidence | None, is_log_odds_ratio: bool) -> FindingRow:
@@ -39,7 +39,7 @@ def with_spread(row: FindingRow, within: Inference, terms: Sequence[str], modifi
     added = np.linalg.solve(scores.bread, estimate.values[others] @ reported[others])
     pulled = scores.information() @ along
     information, score = pulled @ along, scores.by_cluster() @ along
-    tells = information > _SILENT * information.mean()
+    tells = information > _LEAST_INFORMATION
     if (count := int(tells.sum())) < 2:
         return row
     information, deviation = information[tells], score[tells] / information[tells]

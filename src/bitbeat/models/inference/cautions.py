@@ -66,7 +66,7 @@ def doubtful_intervals(model: Model, fit: Fit, found: Coefficients) -> Iterator[
         source = "covariance" if asked in CLUSTERED else "information"
         yield f"This fit has no {asked} {source}, so its intervals are empirical."
     if not found.for_forecasts.exists:
-        fault = "is singular" if found.in_use.exists else "does not exist"
+        fault = "is singular" if found.covariances[found.own_kind].exists else "does not exist"
         yield f"The {found.own_kind} covariance {fault} here, so forecasts have no intervals."
     if fit.subjects < 2 or method == "cr2":
         return

@@ -14,7 +14,7 @@ from bitbeat.models.family import Fit, Model
 from bitbeat.models.inference.bootstrap import bootstrap_intervals
 from bitbeat.models.inference.covariance import Covariance
 from bitbeat.models.inference.cr2 import all_covariances
-from bitbeat.models.inference.wald import ChiSquare, wald_intervals, wald_test, wider
+from bitbeat.models.inference.wald import ChiSquare, wald_intervals, wald_test, wider, wider_covariance
 from bitbeat.tables import COVARIANCES, CoefficientRow
 
 
@@ -41,22 +41,24 @@ class Coefficients:
 
     @cached_property
     def in_use(self) -> Covariance:
-        """The covariance behind the column `se`.
+        """The covariance behind the column `se`, or behind most of it if the rows differ in their method.
 
-        If the rows differ in their method, it has each row's variance, and the correlations of the commoner method.
+        A matrix with each row's own variance would be no covariance of anything: its contrasts would depend on where
+        a covariate has its zero.
         """
-        own, widened = self.covariances[self.own_kind], np.array([row.interval == "cr2" for row in self.rows])
-        if not (self.is_widened and widened.any()):
-            return own
-        cr2 = self.covariances["cr2"]
-        base = own if widened.mean() < 0.5 or cr2.is_singular(self.covariances["empirical"]) else cr2
-        scale = np.array([row.se for row in self.rows]) / base.errors
-        return Covariance(base.factor * scale[:, None], float(cr2.coefficient_df[widened].min()))
+        is_cr2 = self.is_widened and 2 * sum(row.interval == "cr2" for row in self.rows) >= len(self.rows)
+        return self.covariances["cr2" if is_cr2 else self.own_kind]
 
-    @property
+    @cached_property
     def for_forecasts(self) -> Covariance:
-        """The covariance in use. It is blank if singular, since it could give a forecast an interval of no width."""
-        return self.in_use.blank() if self.in_use.is_singular(self.covariances["empirical"]) else self.in_use
+        """The covariance of `method`, widened like the intervals.
+
+        It is blank if singular, since it could give a forecast an interval of no width.
+        """
+        own = self.covariances[self.own_kind]
+        if own.is_singular(self.covariances["empirical"]):
+            return own.blank()
+        return wider_covariance(own, self.covariances["cr2"]) if self.is_widened else own
 
     @property
     def compared(self) -> list[Covariance]:

@@ -65,6 +65,21 @@ def wider(own: Interval, by_cluster: Interval) -> Interval:
     return Interval(low, high, max(own.p_value, by_cluster.p_value), method)
 
 
+def wider_covariance(own: Covariance, by_cluster: Covariance) -> Covariance:
+    """Stretch `own` until its normal intervals hold the t intervals of `by_cluster`, along the axes that both share.
+
+    Those axes are the generalised eigenvectors, so the result does not depend on the covariates' units or zeros.
+    If either covariance lacks an error, it is `own`.
+    """
+    if not (own.errors > 0).all() or np.isnan(by_cluster.factor).any():
+        return own
+    whitening = np.linalg.pinv(own.factor / own.errors[:, None]) / own.errors
+    axes, ratios, _ = np.linalg.svd(whitening @ by_cluster.factor, full_matrices=False)
+    critical = np.array([critical_value(df) for df in by_cluster.df_of((axes.T @ whitening)[:, None])])
+    stretch = np.fmax(1, ratios * critical / critical_value())
+    return Covariance(own.factor + own.factor @ axes * (stretch - 1) @ axes.T)
+
+
 def wald_intervals(estimate: Estimate, covariance: Covariance) -> list[Interval]:
     """Return each coefficient's Wald interval. It is NaN for those that must have a profile interval."""
     intervals = []

@@ -4,11 +4,11 @@ from bitbeat import tables
 from bitbeat.report.dictionary.columns import PROBABILITY, RESPONSE, SHARE, ColumnDoc, limits, table
 
 QUESTIONS = {
-    "effect": "Does a covariate make a 1 more or less likely?",
-    "persistence": "Does the response depend on its own past?",
-    "modifier": "Does a covariate change that dependence on the last step?",
-    "link": "Does another series’ past help to predict the response?",
-    "association": "Do two series go together within a step?",
+    "effect": "Whether a covariate makes a 1 more or less likely.",
+    "persistence": "Whether the response depends on its own past.",
+    "modifier": "Whether a covariate changes the dependence on the last step.",
+    "link": "Whether another series’ past helps to predict the response.",
+    "association": "Whether two series go together within a step.",
 }
 VERDICTS = {
     "supported": "It is significant by the rules, and outlasts every check.",
@@ -37,7 +37,7 @@ _COEFFICIENT = ColumnDoc(
     "The first of the finding’s terms, named as in tables/coefficients.csv. It tells levels apart."
 )
 _SCALE, _NO_ESTIMATE = "that of scale", "if the order is 0, and for several earlier steps"
-_NO_SPREAD = "except for a cohort’s persistence and links, and under separation"
+_NO_SPREAD = "except for a cohort’s persistence and links, under separation, and if the series are too short"
 _SCORE = "normal score"
 
 TABLES = (
@@ -88,7 +88,11 @@ TABLES = (
             empty="if there were none",
         ),
         period=ColumnDoc("The period of a rhythm in a link’s series.", "steps", "if none was found or looked for"),
-        subjects_up=ColumnDoc("The subjects, or clusters, in whom the effect is positive.", "subjects", _NO_SPREAD),
+        subjects_up=ColumnDoc(
+            "The subjects, or clusters, in whom the effect is positive, of those whose own error is below 2.",
+            "subjects",
+            _NO_SPREAD,
+        ),
         subjects_down=ColumnDoc("Those in whom it is negative.", "subjects", _NO_SPREAD),
         subject_sd=ColumnDoc("The standard deviation of their own effects, beyond chance.", "link scale", _NO_SPREAD),
     ),

@@ -1,6 +1,7 @@
 """The sentence on the confidence intervals that an analysis's fits ended up with."""
 
 from bitbeat.analyses import Analysis
+from bitbeat.analyses.lagged import SUBJECT_SD
 from bitbeat.report.methods.prose import joined, term
 from bitbeat.report.methods.scope import Scope, estimator_used
 from bitbeat.report.results import grouped
@@ -17,17 +18,21 @@ def interval_sentence(
     def limits(fit: FitRow) -> str:
         """Name the method that most of a fit's terms use, and then the exceptions."""
         rows = coefficients[fit.subject]
+        rows = [row for row in rows if not row.is_fixed]
         if analysis.interval == "auto" and any(row.se_cr2 >= 0 for row in rows):
+            apart = [row for row in rows if row.term == SUBJECT_SD and row.term in analysis.effects.terms]
             default = "exact" if any(row.se_exact >= 0 for row in rows) else "empirical"
-            own = next((row.interval for row in rows if row.interval not in ("cr2", "fixed")), default)
-            return f"the wider of {_limits(scope, analysis, fit, own)} and {_limits(scope, analysis, fit, 'cr2')}"
-        by_method = grouped((row for row in rows if not row.is_fixed), "interval")
-        main, *others = sorted(by_method.values(), key=len, reverse=True)
+            method = next((row.interval for row in rows if row.interval != "cr2" and row not in apart), default)
+            usual = f"the wider of {_limits(scope, analysis, fit, method)} and {_limits(scope, analysis, fit, 'cr2')}"
+            others = [apart] if apart else []
+        else:
+            main, *others = sorted(grouped(rows, "interval").values(), key=len, reverse=True)
+            usual = _limits(scope, analysis, fit, main[0].interval)
         exceptions = [
             f"for {joined(term(row.term) for row in own)}, {_limits(scope, analysis, fit, own[0].interval)}"
             for own in others
         ]
-        return _limits(scope, analysis, fit, main[0].interval) + (f" ({'; '.join(exceptions)})" if others else "")
+        return usual + (f" ({'; '.join(exceptions)})" if others else "")
 
     return f"Confidence limits were {scope.by_fit((fit.subject, limits(fit)) for fit in fits)}."
 

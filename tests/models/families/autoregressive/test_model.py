@@ -5,7 +5,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from oracles import simulate, with_lags
 from scipy.special import expit
-from scipy.stats import norm
+from scipy.stats import norm, t
 
 import bitbeat
 
@@ -53,12 +53,27 @@ def test_one_subjects_robust_errors_go_by_step():
     assert_allclose(fit(own, covariates="x", order=1).coefficients.se_robust, expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize("interval", ["auto", "exact", "empirical", "asymptotic", "robust"])
+@pytest.mark.parametrize("interval", ["exact", "empirical", "asymptotic", "robust", "cr2"])
 def test_interval_chooses_the_error_in_use(interval):
     table = fit(covariates="x", order=1, interval=interval).coefficients
-    name = interval.replace("auto", "exact")
-    assert set(table.interval) == {name}
-    assert_allclose(table.ci_high - table.estimate, Z * table[f"se_{name}"])
+    assert set(table.interval) == {interval}
+    critical = t.ppf(0.975, table.df_cr2) if interval == "cr2" else Z
+    assert_allclose(table.ci_high - table.estimate, critical * table[f"se_{interval}"])
+
+
+def test_one_subjects_default_interval_is_the_exact_one():
+    table = fit(DATA[DATA.id == "s0"], covariates="x", order=1).coefficients
+    assert set(table.interval) == {"exact"}
+    assert_allclose(table.ci_high - table.estimate, Z * table.se_exact)
+
+
+def test_a_cohorts_default_forecast_interval_is_widened_and_ignores_where_a_covariate_has_its_zero():
+    plain = fit(covariates="x", order=1).forecast(2)
+    shifted = fit(DATA.assign(x=DATA.x + 1e4), covariates="x", order=1).forecast(2)
+    own = fit(covariates="x", order=1, interval="exact").forecast(2)
+    assert_allclose(shifted[["ci_low", "ci_high"]], plain[["ci_low", "ci_high"]], rtol=1e-5)
+    assert (plain.ci_low < own.ci_low).all()
+    assert (plain.ci_high - plain.ci_low < 2 * (own.ci_high - own.ci_low)).all()
 
 
 def test_profile_limits_are_where_the_deviance_has_risen_by_the_critical_value():
@@ -79,7 +94,8 @@ def test_functionals_are_transformed_wald_limits_with_other_covariates_at_their_
     result = fit(covariates="x + w", lag_modifiers="w", order=1)
     z = np.array([1, with_lags(DATA, 1).x.median(), 1, 1, 1])
     table = result.functionals.set_index(["given", "quantity", "information"])[["estimate", "ci_low", "ci_high"]]
-    assert len(table) == 4 * 2 * 2
+    assert len(table) == 4 * 2 * 3
+    assert_allclose(table.xs("cr2", level="information").estimate, table.xs("exact", level="information").estimate)
     for kind in ("exact", "empirical"):
         eta = z @ result.coefficients.estimate + np.array([0, -Z, Z]) * np.sqrt(z @ result.covariance(kind) @ z)
         assert_allclose(table.loc["w=1 lag1=1", "probability", kind], expit(eta))

@@ -53,7 +53,7 @@ def test_gql_solves_the_dense_equations_and_has_their_covariance(data):
     result = fit(data, estimator="gql")
     quasi, information, _ = dense_equations(data, result.coefficients.estimate.to_numpy())
     assert_allclose(quasi, 0, atol=1e-6)
-    assert_allclose(result.covariance(), np.linalg.inv(information), rtol=1e-6)
+    assert_allclose(result.covariance("exact"), np.linalg.inv(information), rtol=1e-6)
     assert_allclose(result.alternatives.estimate, fit(data).coefficients.estimate)
 
 
@@ -61,7 +61,7 @@ def test_gql_with_the_lag_known_solves_those_of_the_covariates(data):
     result = fit(data, estimator="gql", fixed={"lag1": 0.6})
     quasi, information, _ = dense_equations(data, result.coefficients.estimate.to_numpy())
     assert_allclose(quasi[:2], 0, atol=1e-6)
-    assert_allclose(result.covariance(), np.linalg.inv(information[:2, :2]), rtol=1e-6)
+    assert_allclose(result.covariance("exact"), np.linalg.inv(information[:2, :2]), rtol=1e-6)
 
 
 def test_semi_gql_matches_the_moment_and_has_the_sandwich_over_all_paths():
@@ -78,7 +78,7 @@ def test_semi_gql_matches_the_moment_and_has_the_sandwich_over_all_paths():
         equations = np.append(weights @ (y - mu), y @ z[:, 2] - products.sum())
         bread += chance * np.outer(equations, z.T @ (y - expit(z @ theta)))
         meat += chance * np.outer(equations, equations)
-    assert_allclose(result.covariance(), np.linalg.solve(bread, np.linalg.solve(bread, meat).T) / 60, rtol=1e-6)
+    assert_allclose(result.covariance("exact"), np.linalg.solve(bread, np.linalg.solve(bread, meat).T) / 60, rtol=1e-6)
 
 
 @pytest.mark.parametrize(("estimator", "order"), [("cgql", 1), ("cgql", 3), ("gql", 0), ("sgql", 0), ("ml", 2)])

@@ -74,7 +74,7 @@ def test_the_estimate_and_both_covariances_follow_from_the_likelihood():
     bread = np.linalg.inv(-gradient(lambda one: scores(one).sum(axis=1), theta, 1e-3))
     assert result.loglik == pytest.approx(logsumexp(at(theta), axis=1).sum(), abs=1e-6)
     assert_allclose(scores(theta).sum(axis=1), 0, atol=1e-5)
-    assert_allclose(result.covariance(), bread, atol=1e-5)
+    assert_allclose(result.covariance("empirical"), bread, atol=1e-5)
     assert_allclose(result.covariance("robust"), bread @ scores(theta) @ scores(theta).T @ bread * 30 / 29, atol=1e-5)
     assert result.coefficients.se_exact.isna().all()
 
@@ -133,7 +133,7 @@ def test_a_shifted_covariate_and_a_fixed_term_change_nothing_else():
 
 def test_forecasts_use_each_level_and_carry_its_uncertainty():
     data = cohort(5)
-    result, at, subjects = fit(data), joint(data), data.groupby("id")
+    result, at, subjects = fit(data, interval="empirical"), joint(data), data.groupby("id")
     theta, table = result.coefficients.estimate.to_numpy(), result.forecast(2).query("horizon == 2")
 
     def level(theta):

@@ -202,6 +202,7 @@ def test_a_series_that_varies_in_one_subject_has_no_sandwich_test_as_a_cause():
     assert tests.query("test == 'granger' and cause == 'c'").set_index("method").statistic.isna().to_dict() == {
         "wald": False,
         "wald_robust": True,
+        "wald_cr2": True,
         "likelihood_ratio": False,
     }
 

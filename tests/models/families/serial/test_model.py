@@ -108,7 +108,8 @@ def test_known_parameters_are_recovered_from_the_simulator(model, truth, keys):
     design = simulate(2, steps=500, subjects=12, gaps=0.1).assign(x=lambda data: np.tanh(data.x))
     data = fit(design, model, **keys).simulate(3, truth).rename(columns={"subject": "id", "step": "t"})
     assert data.y.isna().equals(design.y.isna())
-    table = fit(data, model, replicates=39, **keys).coefficients
+    own = "empirical" if model == "latent" else "exact"
+    table = fit(data, model, replicates=39, interval=own, **keys).coefficients
     assert (abs(table.estimate - truth) < 3.3 * table.se).all()
     assert (table.se < 0.1).all()
 
