@@ -2,6 +2,7 @@
 
 import re
 from html import unescape
+from math import exp
 
 import pytest
 from in_process import run_here
@@ -76,10 +77,14 @@ def test_the_page_says_what_holds_and_what_misleads(output):
     assert "a helps to predict b, which is more likely a step later." in text
     assert "b helps to predict a" not in text
     findings = text[: text.rindex("Who was included")]
-    assert findings.count("Do not rely on these numbers") == findings.count("Pooling misleads here") == 1
+    assert findings.count("a tends to persist from step to step. Within subjects, odds ratio") == 2
+    (pooled,) = stored(output, "coefficients", "estimate", analysis="pooled", subject="", term="lag1")
+    assert findings.count("The pooled fit gives") == findings.count(f"The pooled fit gives {exp(pooled):.2f},") == 1
+    differ = "Subjects differ in their rate of a by more than this pooled fit allows."
+    assert (differ in findings, differ in text) == (False, True)  # it bears on the tables, and on no finding
     assert text.count("The summary is the cohort’s model") == 3
     assert text.count("error rates on this design") == 2
-    (covered,) = stored(output, "calibration", "estimate", subject="", term="group", interval="robust")
+    (covered,) = stored(output, "calibration", "estimate", subject="", term="group", interval="auto")
     assert f"{covered:.1%}" in text
-    assert not re.search(r"\b(nan|None|inf)\b", text)
+    assert not re.search(r"\b(nan|None(?! of \d)|inf)\b", text)
     assert "shrunk towards the cohort’s mean" in (output / "subjects/s0.html").read_text()
