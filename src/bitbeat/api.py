@@ -36,6 +36,7 @@ from bitbeat.models.prediction.forecast import forecast
 from bitbeat.report.findings.statements import with_text
 from bitbeat.series.frames import cluster_labels, split_frame
 from bitbeat.settings import Mistake, explain
+from bitbeat.study.vocabulary import Vocabulary
 from bitbeat.text.units import parse_step
 
 
@@ -253,8 +254,8 @@ class Result:
     def findings(self) -> pd.DataFrame:
         """Each question with its verdict, `supported`, `fragile` or `open`, its numbers and its sentence."""
         terms = [row for row in self._findings if isinstance(row, tables.FitTerms)]
-        rows = self._finding_rows
-        return _frame(tables.FindingRow, with_text(rows, self._model.analysis, terms[0], {}) if rows else ())
+        rows, words = self._finding_rows, Vocabulary(in_seconds=self._step_seconds is not None)
+        return _frame(tables.FindingRow, with_text(rows, self._model.analysis, terms[0], words) if rows else ())
 
     @property
     def episodes(self) -> pd.DataFrame:
@@ -334,7 +335,8 @@ class Result:
         """Return the covariance matrix of the estimated coefficients.
 
         Args:
-            kind: "exact", "empirical", "asymptotic", "robust" or "cr2". By default, the one behind the column `se`.
+            kind: "exact", "empirical", "asymptotic", "robust" or "cr2". By default, the one behind the column `se`,
+                or behind most of it where the rows differ in their `interval`.
         """
         factor = self._covariance(kind).factor
         labels = pd.MultiIndex.from_arrays([self._fit.responses, self._fit.terms], names=["response", "term"])

@@ -119,6 +119,7 @@ class NoteRow(AnalysisRow):
     level: Literal["warning", "info"] = "warning"
     note: str
     bears_on: Literal["", "findings", "persistence", "tables"] = ""
+    variable: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -300,7 +301,7 @@ class FindingRow(AnalysisRow):
     estimate: float = nan
     ci_low: float = nan
     ci_high: float = nan
-    scale: Literal["odds_ratio", "difference", "ratio", "coefficient"] = "coefficient"
+    scale: Literal["odds_ratio", "coefficient"] = "coefficient"
     p_value: float = nan
     text: str = ""
     coefficient: str = ""

@@ -155,7 +155,7 @@ class Plan:
         variants = {_folder_name(one): (one.setting, one.value) for one in study.variants_of(name)}
         studies = [study, *map(study.under, study.variants_of(name))]
         series = {shard: [self._series_digest(analysis, shard, one) for one in studies] for shard in self.shards}
-        seconds = study.step_length if study.in_seconds and not study.by_beat else None
+        seconds = study.step_length if study.vocabulary.in_seconds else None
         for unit in self.units:
             pooled, place = unit == COHORT, f"{slug(name)}/{unit}"
             shards = list(self.shards) if pooled else [unit]
@@ -183,7 +183,7 @@ class Plan:
         tables = specs.TablesJob(
             code=code_digest("report"),
             analyses=study.analyses,
-            binary=study.binary_variables,
+            vocabulary=study.vocabulary,
             notes=notes,
             session_names=self.cohort.session_names,
         )

@@ -9,6 +9,7 @@ from bitbeat.analyses import Analysis, parse_analysis
 from bitbeat.study.sessions import Session
 from bitbeat.study.spec import Inputs, Stepping, Study
 from bitbeat.study.subjects import SubjectValues
+from bitbeat.study.vocabulary import Vocabulary
 
 AnyAnalysis = Annotated[SerializeAsAny[Analysis], BeforeValidator(parse_analysis)]
 
@@ -65,7 +66,7 @@ class SensitivityJob(AnalysisJob):
 
 class TablesJob(Job):
     analyses: dict[str, AnyAnalysis]
-    binary: dict[str, bool]  # as `Study.binary_variables`
+    vocabulary: Vocabulary
     notes: list[str]
     session_names: tuple[str, ...]
 

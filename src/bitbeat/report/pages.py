@@ -11,7 +11,7 @@ from bitbeat.report.figures.signal import signal_pictures
 from bitbeat.report.methods import methods
 from bitbeat.report.problems import problems
 from bitbeat.report.provenance import Provenance
-from bitbeat.report.rendering import listing_script, render
+from bitbeat.report.rendering import render, script
 from bitbeat.report.results import Results
 from bitbeat.report.roster import roster
 from bitbeat.report.sessions import session_table, summary
@@ -66,6 +66,7 @@ def subject_page(
         methods=methods(study, results, provenance, subject.subject),
         problems=problems(results, study.analyses, [subject]),
         provenance=provenance,
+        script=script("page.js"),
     )
 
 
@@ -98,7 +99,7 @@ def cohort_page(study: Study, results: Results, columns: Iterable[Column], prove
         problems=problems(results, study.analyses, results.subjects, with_cohort=True),
         provenance=provenance,
         failure=failure,
-        script=listing_script(),
+        script=script("listing.js", "page.js"),
     )
 
 

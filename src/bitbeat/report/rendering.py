@@ -19,7 +19,7 @@ from bitbeat.report import glossary, intervals, numbers, words
 from bitbeat.report.figures import forecasts
 from bitbeat.report.figures.coefficients import against_cohort, coefficients
 from bitbeat.report.figures.forest import forest
-from bitbeat.report.figures.granger import granger_graph
+from bitbeat.report.figures.granger import MOST_BESIDE, granger_graph
 from bitbeat.report.figures.placebos import placebos
 from bitbeat.report.figures.residuals import residuals
 from bitbeat.report.figures.sensitivity import sensitivity_figure
@@ -56,9 +56,9 @@ def render(template: str, root: str, pageless: frozenset[str] = frozenset(), **v
 
 
 @cache
-def listing_script() -> Script:
-    """Load the script that sorts, searches and pages long tables."""
-    text = (files("bitbeat.report") / "templates/listing.js").read_text(encoding="utf-8")
+def script(*names: str) -> Script:
+    """Join some scripts of templates/ into a page's one."""
+    text = "".join((files("bitbeat.report") / "templates" / name).read_text(encoding="utf-8") for name in names)
     return Script(Markup(text), f"sha256-{b64encode(sha256(text.encode()).digest()).decode()}")
 
 
@@ -89,5 +89,10 @@ def _environment(root: str, pageless: frozenset[str]) -> Environment:
         *(forecasts.forecasts, forecasts.cohort_forecasts, forecasts.next_steps, forecasts.backtests),
     )
     environment.globals |= {"glossary": glossary, "tables": tables, "root": root, "pageless": pageless}
-    environment.globals |= {"PAGE_ROWS": PAGE_ROWS, "MOST_ROWS": MOST_ROWS, "finding_scale": EffectScale.of_finding}
+    environment.globals |= {
+        "PAGE_ROWS": PAGE_ROWS,
+        "MOST_ROWS": MOST_ROWS,
+        "MOST_BESIDE": MOST_BESIDE,
+        "finding_scale": EffectScale.of_finding,
+    }
     return environment

@@ -13,7 +13,13 @@ from bitbeat.tables import Row
 
 R = TypeVar("R", bound=Row)
 # The kinds of row that the pages read.
-SHOWN: tuple[type[Row], ...] = (*tables.TABLES, tables.Residuals, tables.FitTerms, tables.PlaceboDraws)
+SHOWN: tuple[type[Row], ...] = (
+    *tables.TABLES,
+    tables.Residuals,
+    tables.FitTerms,
+    tables.PlaceboDraws,
+    tables.SubjectShares,
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,8 @@ class Section:
     notes: list[tables.NoteRow]
     findings: list[tables.FindingRow]
     terms: list[tables.FitTerms]  # one, if there is an estimate
+    episodes: list[tables.EpisodeRow]
+    shares: list[tables.SubjectShares]
     placebos: list[tables.PlaceboRow]
     placebo_draws: list[tables.PlaceboDraws]
     orders: list[tables.OrderRow]
@@ -65,7 +73,9 @@ class Section:
     @property
     def cautions(self) -> list[tables.NoteRow]:
         """The warnings that bear on a finding. The others stand with the tables."""
-        rests_on_fit = self.subject_effects.absorbs_traits or any(row.basis != "within" for row in self.findings)
+        rests_on_fit = self.subject_effects.absorbs_traits or any(
+            row.basis != "within" and not row.reference for row in self.findings
+        )
         persists = any(row.question == "persistence" and row.verdict == "supported" for row in self.findings)
         bears = {"findings": True, "": rests_on_fit or not self.findings, "persistence": persists, "tables": False}
         return [row for row in self.notes if row.level == "warning" and bears[row.bears_on]]

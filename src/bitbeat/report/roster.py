@@ -31,14 +31,11 @@ class RosterLine:
     ones: list[float]  # the share of 1s in each of `Roster.variables`
     fits: list[str]  # the status of the subject's own fit, by analysis
     marks: list[str]
+    is_warned: bool  # whether a warning is about data that some analysis uses
 
     def has_page(self, study: Study) -> bool:
         is_flagged = bool(self.marks) or any(status != "ok" for status in self.fits)
         return {"all": True, "flagged": is_flagged, "none": False}[study.subject_pages]
-
-    @property
-    def is_warned(self) -> bool:
-        return "warning" in self.marks
 
 
 @dataclass(frozen=True)
@@ -85,9 +82,9 @@ def _line(study: Study, results: Results, subject: SubjectRow, variables: list[s
         bool(results.of(NoteRow, "", subject.subject)),
     )
     sessions = sum(row.status == "included" for row in results.of(SessionRow, "", subject.subject))
-    return RosterLine(
-        subject, sessions, observed, masked, ones, fits, [mark for mark, on in zip(MARKS, holds, strict=True) if on]
-    )
+    marks = [mark for mark, on in zip(MARKS, holds, strict=True) if on]
+    is_warned = any(note.variable not in study.unused for note in results.of(NoteRow, "", subject.subject))
+    return RosterLine(subject, sessions, observed, masked, ones, fits, marks, is_warned)
 
 
 def is_trait(study: Study, variable: str, quality: Iterable[QualityRow]) -> bool:

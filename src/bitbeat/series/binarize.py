@@ -32,6 +32,7 @@ class Series:
     columns: tuple[Column, ...]  # each variable's sessions stand together, in their order
     quality: tuple[QualityRow, ...]
     notes: tuple[str, ...]
+    about: tuple[str, ...]  # the variable that each note is about, or ""
     faults: dict[str, str]  # why a session has no steps, by its id
 
     @property
@@ -85,7 +86,8 @@ def binarize(sessions: Sequence[Ingested], values: SubjectValues, stepping: Step
         raise NoSeries(faults | {one.origin.session: too_long for one in stepped})
     columns: list[Column] = []
     quality = []
-    notes = session_notes({one.origin.session: list(clock_cautions(one.origin, stepping)) for one in stepped})
+    on_clock = session_notes({one.origin.session: list(clock_cautions(one.origin, stepping)) for one in stepped})
+    every = dict.fromkeys(on_clock, "")
     for name, variable in stepping.variables.items():
         own, tracks = at_own_quantile([one.columns[name] for one in stepped]), [one.tracks[name] for one in stepped]
         binary = variable.is_binary or stepping.responses.get(name) == 1
@@ -93,16 +95,17 @@ def binarize(sessions: Sequence[Ingested], values: SubjectValues, stepping: Step
         rows = [_quality([one.unconditional[name]], [one.tracks[name]], binary=False) for one in stepped]
         is_found = any(track.values.any() for track in tracks)
         found = (cautions(row, track, variable, stepping, is_found) for row, track in zip(rows, tracks, strict=True))
-        notes += session_notes({one.session: list(said) for one, said in zip(own, found, strict=True)})
+        notes = session_notes({one.session: list(said) for one, said in zip(own, found, strict=True)})
         if variable.one_of and is_found and any(track.rows for track in tracks):
             labels = list(dict.fromkeys(label for track in tracks for label in track.labels))
             notes += spelling_warnings(variable.from_[0], labels, variable.one_of)
         if variable.where and not any((one.columns[variable.where].values() == 1).any() for one in stepped):
             notes.append(f"{name} is missing at every step, because {variable.where} is never 1.")
+        every |= {note: "" if note in every else name for note in notes}
         columns += own
         quality.append(_quality(own, tracks, binary))
     times = np.concatenate([one.origin.zero + one.times for one in stepped])
-    return Series(times, tuple(columns), tuple(quality), tuple(notes), faults)
+    return Series(times, tuple(columns), tuple(quality), tuple(every), tuple(every.values()), faults)
 
 
 def _step_session(ingested: Ingested, values: Mapping[str, Value], stepping: Stepping) -> _SessionSteps:

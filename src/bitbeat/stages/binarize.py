@@ -40,7 +40,11 @@ def run(job: BinarizeJob, store: Store, output: JobOutput) -> None:
         if isinstance(series, NoSeries):
             subjects[subject] = SubjectRow(subject=subject, status="excluded", reason=str(series))
             continue
-        output.add([*series.columns, *series.quality, *(NoteRow(subject=subject, note=note) for note in series.notes)])
+        notes = (
+            NoteRow(subject=subject, note=note, variable=name)
+            for note, name in zip(series.notes, series.about, strict=True)
+        )
+        output.add([*series.columns, *series.quality, *notes])
         output.publish(series_file(subject), csv_bytes(_series_frame(series, job), _DIGITS))
         steps = series.steps
         for session in filter(None, steps):

@@ -37,7 +37,7 @@ def _worded_findings(job: TablesJob, store: Store) -> Iterator[Any]:
     """Yield the findings with their sentences, as Arrow tables. Models do not word them, so no wording refits one."""
     terms = {(row.analysis, row.subject): row for row in store.rows(FitTerms)}
     fits = groupby(store.rows(FindingRow), lambda row: (row.analysis, row.subject))
-    worded = (row for fit, rows in fits for row in with_text(rows, job.analyses[fit[0]], terms[fit], job.binary))
+    worded = (row for fit, rows in fits for row in with_text(rows, job.analyses[fit[0]], terms[fit], job.vocabulary))
     while part := list(islice(worded, _ROWS)):
         yield to_arrow(FindingRow, part)
 

@@ -14,6 +14,7 @@ from bitbeat.settings import OneOrMore, Settings, Text
 from bitbeat.study.sensitivity import STEP, Sensitivity, Variant
 from bitbeat.study.sources import Source
 from bitbeat.study.variables import CALENDAR, SESSION, SUBJECTS, Reading, Variable, Waveform
+from bitbeat.study.vocabulary import Vocabulary
 from bitbeat.study.zones import Zone
 from bitbeat.text.units import DAY, parse_step
 
@@ -188,10 +189,13 @@ class StudyKeys(Settings):
         each = sorted((source.session_names for source in self.inputs.sources.values()), key=len, reverse=True)
         return tuple(dict.fromkeys(name for names in each for name in names))
 
-    @property
-    def binary_variables(self) -> dict[str, bool]:
-        """The variables that are 0 or 1 by their definition, each with whether it is a column of the subject table."""
-        return {name: variable.per_subject for name, variable in self.variables.items() if variable.is_binary}
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(
+            labels={name: variable.label for name, variable in self.variables.items() if variable.label},
+            binary=tuple(name for name, variable in self.variables.items() if variable.is_binary),
+            in_seconds=self.in_seconds and not self.by_beat,
+        )
 
     @cached_property
     def rivals(self) -> list[str]:
@@ -237,7 +241,7 @@ class StudyKeys(Settings):
         uses = ((name, analysis.out_of) for analysis in self.analyses.values() for name in analysis.response)
         by_calendar = [one for one in self.analyses.values() if self.calendar.keys() & one.predictors]
         return Stepping(
-            variables=self.variables,
+            variables={name: variable.without_label() for name, variable in self.variables.items()},
             responses={name: top for name, top in sorted(uses) if self.variables[name].is_as_read},
             calendar=self.calendar,
             horizon=0 if self.by_beat else max((one.horizon for one in by_calendar), default=0),
@@ -279,6 +283,12 @@ class StudyKeys(Settings):
             side = "below" if self.variables[variant.setting].above is None else "above"
             content["variables"][variant.setting][side] = variant.written
         return self.model_validate(content)
+
+    @cached_property
+    def unused(self) -> frozenset[str]:
+        """The variables that no analysis depends on. A study without analyses has none."""
+        used = {name for analysis in self.analyses.values() for name in self.depends_on(analysis)}
+        return frozenset(self.variables.keys() - used if used else ())
 
     def depends_on(self, analysis: Analysis) -> set[str]:
         """Return the variables that an analysis names, and those that their `where` keys lead to."""

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from bitbeat.measures import MEASURES, IntervalMeasure, Measure, ShapeMeasure
-from bitbeat.settings import Mistake, OneOrMore, Settings, choose
+from bitbeat.settings import Mistake, OneOrMore, Settings, Text, choose
 from bitbeat.text.units import parse_duration
 
 SUBJECTS = "subjects"  # the subject table's name in `from`
@@ -13,6 +13,7 @@ CALENDAR = "calendar"  # the steps' own times, unless the study has a source of 
 SESSION = "session"  # the names in the sources' paths, on the same terms
 CALENDAR_COLUMNS = ("hour", "time_of_day", "weekday", "elapsed")
 MAX_PARTS = 1000
+MAX_LABEL = 60  # characters
 
 Waveform = Literal["ecg", "pulse"]
 # The registry is consulted at each use, so a measure that is added after this import is known too.
@@ -124,6 +125,13 @@ class Variable(Reading):
     """An earlier variable with `above`, `below` or `one_of`. This one is missing at steps where that is not 1."""
     hold: str | None = None
     """`day` gives a value to its whole day. A duration keeps it that long, or until the next."""
+    label: Annotated[Text, Field(min_length=1, max_length=MAX_LABEL)] | None = None
+    """Its name in sentences and in the first figures, such as `fast breathing`."""
+
+    def without_label(self) -> Self:
+        """Return the keys that decide the values, so that a change of label repeats no computation."""
+        given = {name: getattr(self, name) for name in self.model_fields_set - {"label"}}
+        return self.model_construct(**given) if self.label else self
 
     @property
     def threshold(self) -> float | Quantile | None:

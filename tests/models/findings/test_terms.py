@@ -117,7 +117,7 @@ def test_a_condition_in_a_set_order_must_outlast_a_trend_and_is_named_if_it_does
     assert (row.verdict, row.reason) == ("fragile", "order")
     row = finding(table(y=chain(rng, 1.5 * late - 1.5), late=late), "effect", "late", covariates="late")
     assert (row.verdict, row.survived) == ("supported", "order")
-    assert "same time in a recording" in row.text
+    assert "comes at about the same time" in row.text
     crossed = np.where(np.arange(12)[:, None] % 2, late, 1 - late)
     row = finding(table(y=chain(rng, crossed - 1.5), late=crossed), "effect", "late", covariates="late")
     assert (row.verdict, row.survived) == ("supported", "")

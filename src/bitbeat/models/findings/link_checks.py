@@ -26,6 +26,7 @@ _HALF_LIVES = (3, 15)  # of the running means, in steps
 _SHIFTS, _NEAREST_SHIFT = 199, 2  # the most circular shifts, and the least, in steps past the order
 _RATE_LAGS = 3  # of the response's own rate
 _AHEAD = ((1, 4), (6, 15))  # the windows of the cause's future that serve as placebos, in steps past the order
+_RIVAL = 0.3  # a placebo with under this share of the link's own correlation is too weak to account for it
 # Controls are noisy measures of a shared state, and leave some of its effect, which a large enough study would find.
 # So a link must exceed this share of what they removed. Rates remove true effect too, so with them it must exceed this
 # share of the series' association within a step.
@@ -130,14 +131,28 @@ class LinkChecks:
         """Whether the response's surprises go with the cause's at the same step or later, which no link explains."""
         steps, pair = self.steps, (self.response, self.cause)
         lags = self.order if self.response.rate is None and self.cause.rate is None else max(self.order, _RATE_LAGS)
-        past = np.hstack([self.others, *(steps.lags(one.finest, lags) for one in pair)])
-        y, x = surprises = np.array([steps.innovations(one.finest, past) for one in pair])
+        pasts = [steps.lags(one.finest, lags) for one in pair]
+        surprises = np.array(
+            [steps.innovations(one.finest, np.hstack([self.others, *pasts])) for one in pair]
+            + [
+                steps.innovations(one.finest, np.hstack([self.others, past]))
+                for one, past in zip(pair, pasts, strict=True)
+            ]
+        )
         if self.rhythms.are_found:
-            y, x = surprises - self.rhythms.part_of(surprises.T).T
-        windows = (np.nansum(steps.lags(x, -self.order - near, -self.order - far), axis=1) for near, far in _AHEAD)
-        same, *later = (y @ one / max(np.linalg.norm(y * one), 1e-300) for one in (x, *windows))
-        sign = np.sign(self.unadjusted.estimate[0, self._lag - 1])
-        return abs(same) > critical_value() or max(sign * one for one in later) > critical_value(level=2 * LEVEL)
+            surprises -= self.rhythms.part_of(surprises.T).T
+        y, x, y_alone, x_alone = surprises  # given the past of both, and then each given only its own
+        link = abs(_z(y_alone, np.nan_to_num(steps.shifted(x, self._lag))))
+        if abs(_z(y, x)) > max(critical_value(), _RIVAL * link):
+            return True
+        windows = [
+            steps.lags(x_alone, 0, -1),
+            *(steps.lags(x, -self.order - near, -self.order - far) for near, far in _AHEAD),
+        ]
+        sign, least = np.sign(self.unadjusted.estimate[0, self._lag - 1]), critical_value(level=2 * LEVEL)
+        return any(
+            sign * _z(y, np.nansum(one, axis=1)) > max(least, _RIVAL * link * np.sqrt(one.shape[1])) for one in windows
+        )
 
     @property
     def _cause_delay(self) -> int:
@@ -191,3 +206,8 @@ class LinkChecks:
     @cached_property
     def _cause_lags(self) -> Array:
         return self.steps.lags(self.cause.values, self.order)
+
+
+def _z(first: Array, second: Array) -> float:
+    """Return the normal score of the correlation between two series of residuals."""
+    return float(first @ second / max(np.linalg.norm(first * second), 1e-300))

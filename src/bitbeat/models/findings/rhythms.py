@@ -13,7 +13,8 @@ from bitbeat.models.findings.steps import Steps
 _PADDING = 4  # frequencies that are tried for each Fourier frequency
 _SHARED, _OWN = 4, 2  # the most peaks that are taken from the whole cohort, and then from each session
 _LEVEL = 0.01  # of the test of a peak, over all frequencies
-_SHORTEST = 20  # steps of a session; fewer show no rhythm
+_LEAST = 1.4  # times the mean power. A large cohort makes lower peaks significant, which come from any small misfit.
+_SHORTEST = 20  # steps of a session for each peak
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Rhythms:
         long, period = np.flatnonzero(lengths >= _SHORTEST).tolist(), nan
         for together, most in [(long, _SHARED), *(([one], _OWN) for one in long if len(long) > 1)] if long else ():
             length = int(np.quantile(lengths[together], 0.9))
-            for rank in range(most):
+            for rank in range(min(most, length // _SHORTEST)):
                 frequency, stands_out = _peak([parts[one] for one in together], length)
                 if np.isnan(frequency):
                     break
@@ -79,7 +80,7 @@ def _peak(parts: list[Array], length: int) -> tuple[float, bool]:
         count += len(varying)
     total[-_PADDING:] /= 2  # next to the highest frequency a periodogram has one degree of freedom, not two
     best = int(total[1:].argmax()) + 1
-    if not count or total[best] < gammainccinv(count, _LEVEL / length):
+    if not count or total[best] < max(gammainccinv(count, _LEVEL / length), _LEAST * count):
         return nan, False
     return best / (_PADDING * length), best >= 3 * _PADDING and total[best] > 2 * total[_PADDING : best // 2 + 1].mean()
 

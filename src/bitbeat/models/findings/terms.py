@@ -200,7 +200,7 @@ def _fit_terms(fits: Fits) -> FitTerms:
     model, fit = fits.own.model, fits.own.fit
     covariates = model.panel.covariates
     names = discrete_variables(model, covariates)
-    pairs = [(str(name), str(level)) for name in names for level in sorted(covariates[name].dropna().unique())]
+    pairs = [(str(name), str(level)) for name in names for level in pd.factorize(covariates[name], sort=True)[1]]
     absorbed = [INTERCEPT, *model.panel.traits] if fit.subjects > 1 and model.analysis.effects.absorbs_traits else []
     return FitTerms(
         terms=tuple(dict.fromkeys([*fit.terms, *absorbed])),

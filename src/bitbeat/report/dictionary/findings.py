@@ -4,14 +4,14 @@ from bitbeat import tables
 from bitbeat.report.dictionary.columns import PROBABILITY, RESPONSE, SHARE, ColumnDoc, limits, table
 
 QUESTIONS = {
-    "effect": "Does a covariate make a 1 more or less likely?",
-    "persistence": "Does the response depend on its own past?",
-    "modifier": "Does a covariate change that dependence on the last step?",
-    "link": "Does another series’ past help to predict the response?",
-    "association": "Do two series go together within a step?",
-    "share": "Is the response 1 for more of the time at one level of a discrete covariate than at its first?",
-    "onset": "Do episodes start more often there?",
-    "duration": "Do they last longer there?",
+    "effect": "Whether a covariate makes a 1 more or less likely.",
+    "persistence": "Whether the response depends on its own past.",
+    "modifier": "Whether a covariate changes the dependence on the last step.",
+    "link": "Whether another series’ past helps to predict the response.",
+    "association": "Whether two series go together within a step.",
+    "share": "Whether the response is 1 for more of the time at one level of a discrete covariate than at its first.",
+    "onset": "Whether episodes start more often there.",
+    "duration": "Whether they last longer there.",
 }
 VERDICTS = {
     "supported": "It is significant by the rules, and outlasts every check.",
@@ -41,7 +41,7 @@ _COEFFICIENT = ColumnDoc(
     "episodes it is the level, as in stress=1."
 )
 _SCALE, _NO_ESTIMATE = "that of scale", "if the order is 0, and for several earlier steps"
-_NO_SPREAD = "except for a cohort’s persistence and links, and under separation"
+_NO_SPREAD = "except for a cohort’s persistence and links, under separation, and if the series are too short"
 _NO_LEVELS = "except for share, onset and duration, and for a duration if no episode ended"
 _EPISODE_UNIT = "0 to 1; a length is in seconds, or in steps where those are no durations"
 _SCORE = "normal score"
@@ -97,7 +97,11 @@ TABLES = (
             empty="if there were none",
         ),
         period=ColumnDoc("The period of a rhythm in a link’s series.", "steps", "if none was found or looked for"),
-        subjects_up=ColumnDoc("The subjects, or clusters, in whom the effect is positive.", "subjects", _NO_SPREAD),
+        subjects_up=ColumnDoc(
+            "The subjects, or clusters, in whom the effect is positive, of those whose own error is below 2.",
+            "subjects",
+            _NO_SPREAD,
+        ),
         subjects_down=ColumnDoc("Those in whom it is negative.", "subjects", _NO_SPREAD),
         subject_sd=ColumnDoc("The standard deviation of their own effects, beyond chance.", "link scale", _NO_SPREAD),
         reference=ColumnDoc("The level that is compared with, as in stress=0.", empty=_NO_LEVELS),

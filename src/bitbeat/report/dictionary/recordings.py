@@ -150,6 +150,7 @@ TABLES = (
                 "tables": "The fit’s tables or forecasts, and no finding.",
             },
         ),
+        variable=ColumnDoc("The variable that a note on the data is about.", empty="if it is about no single one"),
     ),
 )
 

@@ -4,37 +4,44 @@ import numpy as np
 from markupsafe import Markup
 
 from bitbeat.arrays import Array
-from bitbeat.report.figures.drawing.canvas import WIDTH, Canvas
+from bitbeat.report.figures.drawing.canvas import NARROW, WIDTH, Canvas
 from bitbeat.report.figures.drawing.legend import legend
 from bitbeat.report.figures.drawing.styles import BLUE, DASHED, DOTTED, GREEN, GREY, INK, ORANGE, Area, Line
 from bitbeat.report.figures.drawing.text_metrics import SMALL, shortened, width_of
 from bitbeat.report.findings.scales import EffectScale
 from bitbeat.report.results import Section
+from bitbeat.study.vocabulary import Vocabulary
 from bitbeat.tables import FindingRow
 
+MOST_BESIDE = 3
 _BEND = 0.16
 _MOST_LABELS = 6
 _FOUND = Line(BLUE, 2.2, label="helps to predict")
-_FRAGILE = Line(ORANGE, 1.4, DASHED, label="fragile: a check undoes it")
-_ASSOCIATED = Line(GREEN, 1.6, label="associated within a step")
-_NOT_FOUND = Line(GREY, 1.0, DOTTED, label="tested, not found")
+_FRAGILE = Line(ORANGE, 1.4, DASHED, label="fragile")
+_ASSOCIATED = Line(GREEN, 1.6, label="go together")
+_NOT_FOUND = Line(GREY, 1.0, DOTTED, label="not found")
 _NAME_SIZE = 10  # points
 _CORNER, _CLEAR = 0.07, 0.05  # inches: the radius of a node's corners, and the gap between it and an arrow
 
 
-def granger_graph(section: Section) -> Markup | None:
-    """Draw a fit's series as nodes and its findings as edges. Return None if no Granger test was made."""
+def granger_graph(section: Section, words: Vocabulary) -> Markup | None:
+    """Draw a fit's series as nodes and its findings as edges. Return None if no link was tested.
+
+    Up to `MOST_BESIDE` series make a narrow figure, which stands beside the findings.
+    """
     names, links = section.analysis.response, [row for row in section.findings if row.question == "link"]
     if not links:
         return None
     found = [row for row in links if row.verdict == "supported"]
     pairs = [row for row in section.findings if (row.question, row.verdict) == ("association", "supported")]
-    height = 1.1 if len(names) == 2 else 1.3 + 0.4 * len(names)
-    canvas = Canvas(height + 0.5)
-    angles = np.pi - 2 * np.pi * np.arange(len(names)) / len(names) - (np.pi / 6 if len(names) == 3 else 0)
-    around = np.column_stack([2.6 * np.cos(angles), (height / 2 - 0.2) * np.sin(angles)])
-    places = dict(zip(names, np.add(around, (WIDTH / 2, 0.1 + height / 2)), strict=True))
-    reaches = {name: _node(canvas, at, shortened(name, 26)) for name, at in places.items()}
+    is_narrow = len(names) <= MOST_BESIDE
+    height = {2: 1.4, 3: 1.9}.get(len(names), 1.3 + 0.4 * len(names))
+    canvas = Canvas(height + 0.5, NARROW if is_narrow else WIDTH)
+    angles = np.pi - 2 * np.pi * np.arange(len(names)) / len(names) - {2: np.pi / 2, 3: np.pi / 6}.get(len(names), 0)
+    around = np.column_stack([(1.15 if is_narrow else 2.6) * np.cos(angles), (height / 2 - 0.2) * np.sin(angles)])
+    places = dict(zip(names, np.add(around, (canvas.width / 2, 0.1 + height / 2)), strict=True))
+    longest = 18 if len(names) == 3 else 40 if is_narrow else 26
+    reaches = {name: _node(canvas, at, shortened(words.name(name), longest)) for name, at in places.items()}
     edges = [(row, _NOT_FOUND) for row in links if row.verdict == "open" and len(names) <= 3]
     edges += [(row, _FRAGILE) for row in links if row.verdict == "fragile"]
     edges += [(row, _ASSOCIATED) for row in pairs] + [(row, _FOUND) for row in found]
@@ -47,10 +54,11 @@ def granger_graph(section: Section) -> Markup | None:
             curve = curve[(np.abs(curve - places[name]) > reaches[name] + _CLEAR).any(axis=1)]
         if len(curve) > 1:  # long names may touch
             _arrow(canvas, curve, style, head)
-    for row in found if len(found) <= _MOST_LABELS else []:
+    for row in found if len(found) <= (2 if is_narrow else _MOST_LABELS) else []:
         if text := _label(section, row):
             ((x, y),) = _arc(places[row.term], places[row.response], _BEND, np.array([0.5]))
-            canvas.boxed_text(x, y, text, SMALL)
+            aside = np.sign(x - canvas.width / 2) * (width_of(text, SMALL) / 2 + 0.1) * (len(names) == 2)
+            canvas.boxed_text(x + aside, y, text, SMALL)
     legend(canvas)
     said = [f"{row.term} helps to predict {row.response}" for row in found] or ["no link is supported"]
     said += [f"{row.term} and {row.response} are associated" for row in pairs]

@@ -12,33 +12,39 @@ from math import inf, isfinite
 
 from bitbeat.errors import counted, listing
 from bitbeat.report.findings.chances import chances, level_statements, plain_counts
-from bitbeat.report.findings.claims import BinaryVariables
+from bitbeat.report.findings.claims import Phrases
+from bitbeat.report.findings.episodes import QUESTIONS as EPISODE_QUESTIONS
 from bitbeat.report.findings.scales import scale_of, sign
 from bitbeat.report.findings.statements import Statement, is_as_fitted, statement
 from bitbeat.report.results import Section
 from bitbeat.report.words import sentence
+from bitbeat.study.vocabulary import Vocabulary
 from bitbeat.tables import ComparisonRow, FindingRow, PlaceboRow
 
 _MOST_LAGS = 3  # in one sentence
 _VERDICTS = ("supported", "fragile", "open")
-_QUESTIONS = ("link", "association", "persistence", "modifier", "effect")
+_QUESTIONS = ("link", *EPISODE_QUESTIONS, "association", "persistence", "modifier", "effect")
 # By question: the most open findings that are stated one by one, and the claim for more.
 _OPEN = {
     "link": (2, "No {other}series was found to help predict another."),
     "association": (2, "No {other}two series were found to go together within a step."),
+    "share": (2, "No {other}condition was found to change the share of the time."),
+    "onset": (2, "No {other}condition was found to change how often episodes start."),
+    "duration": (2, "No {other}condition was found to change how long episodes last."),
     "modifier": (3, "No {other}term was found to change persistence."),
     "effect": (3, "No {other}term was found to have an effect."),
 }
 
 
-def statements(section: Section, binary: BinaryVariables) -> list[Statement]:
+def statements(section: Section, words: Vocabulary) -> list[Statement]:
     """Word the findings of one fit: the supported ones first, and many open ones of a kind together.
 
     Args:
         section: The fit's rows.
-        binary: The variables that are 0 or 1, each with whether it is a subject-level covariate.
+        words: Of the study.
     """
-    found = [one for question in _QUESTIONS for one in _of_question(section, binary, question)]
+    phrases = [Phrases(words, fit) for fit in section.terms]
+    found = [one for own in phrases for question in _QUESTIONS for one in _of_question(section, own, question)]
     untested = [row for row in section.tests if row.test == "granger" and row.primary and not row.p_value >= 0]
     if untested and section.coefficients:
         found.append(
@@ -47,14 +53,31 @@ def statements(section: Section, binary: BinaryVariables) -> list[Statement]:
     return sorted(found, key=lambda one: _VERDICTS.index(one.verdict)) or level_statements(section)
 
 
-def _of_question(section: Section, binary: BinaryVariables, question: str) -> Iterator[Statement]:
+def is_leading(section: Section, said: Statement) -> bool:
+    """Whether a statement belongs on the first screen. The others are folded away beneath those that do.
+
+    A condition's share, onset and duration say more plainly what the model's terms say, unless those allow for other
+    covariates. Persistence is no news beside a duration, and nor is an association that was not found.
+    """
+    if not said.rows:
+        return True
+    row = said.rows[0]
+    if row.question in ("effect", "modifier"):
+        is_retold = any(other.question in EPISODE_QUESTIONS and other.term == row.term for other in section.findings)
+        return not is_retold or (row.question == "effect" and len(section.analysis.predictors) > 1)
+    if row.question == "persistence":
+        return not any(other.question in EPISODE_QUESTIONS for other in section.findings)
+    return row.question != "association" or said.verdict != "open"
+
+
+def _of_question(section: Section, phrases: Phrases, question: str) -> Iterator[Statement]:
     rows = [row for row in section.findings if row.question == question]
     others = [row for row in rows if row.verdict == "open"]
     most, claim = _OPEN.get(question, (len(rows), ""))
-    yield from (_on_page(section, binary, row) for row in rows if row.verdict != "open" or len(others) <= most)
+    yield from (_on_page(section, phrases, row) for row in rows if row.verdict != "open" or len(others) <= most)
     if len(others) > most:
         nearest = min(others, key=lambda row: row.p_value if row.p_value >= 0 else 2)
-        evidence = statement(nearest, section.analysis, section.terms[0], binary).evidence
+        evidence = statement(nearest, section.analysis, phrases).evidence
         yield Statement(
             claim.format(other="other " if len(others) < len(rows) else ""),
             f"Of {len(others):,} tested, the nearest to it is {finding_name(section, nearest)}. {evidence}",
@@ -62,16 +85,16 @@ def _of_question(section: Section, binary: BinaryVariables, question: str) -> It
         )
 
 
-def _on_page(section: Section, binary: BinaryVariables, row: FindingRow) -> Statement:
+def _on_page(section: Section, phrases: Phrases, row: FindingRow) -> Statement:
     """Word a finding with what the fit's other tables add, such as the two probabilities that it compares."""
-    said = statement(row, section.analysis, section.terms[0], binary)
+    said = statement(row, section.analysis, phrases)
     before = after = ""
     if not row.lags:
         after = _order_by_aic(section)
     elif row.question == "persistence" and row.lags > 1:
         before = _further_lags(section) if row.basis != "within" or section.subject_effects.absorbs_traits else ""
     elif row.lags == 1 and is_as_fitted(row):
-        if compared := chances(section, row.coefficient, binary):
+        if compared := chances(section, row.coefficient, phrases):
             before = sentence(compared)
         elif row.coefficient == "lag1":
             after = plain_counts(section)
@@ -103,6 +126,7 @@ def finding_name(section: Section, row: FindingRow | PlaceboRow) -> str:
     if row.question in ("link", "association"):
         return f"{row.term} {'→' if row.question == 'link' else 'and'} {row.response}"
     name = "earlier steps" if row.question == "persistence" and row.term else row.coefficient
+    name = f"{row.question} at {name}" if row.question in EPISODE_QUESTIONS else name
     return f"{name} in {row.response}" if len(section.analysis.response) > 1 else name
 
 

@@ -3,7 +3,7 @@
 from math import isfinite
 
 from bitbeat.formulas import INTERCEPT
-from bitbeat.report.findings.claims import BinaryVariables, value_phrase
+from bitbeat.report.findings.claims import Phrases
 from bitbeat.report.findings.scales import scale_of
 from bitbeat.report.findings.statements import Statement
 from bitbeat.report.glossary import variables_in_terms
@@ -58,7 +58,7 @@ def plain_counts(section: Section) -> str:
     return f"In plain counts,{pooled} it followed {stayed} of the steps with it, and {became} of those without."
 
 
-def chances(section: Section, term: str, binary: BinaryVariables) -> str:
+def chances(section: Section, term: str, phrases: Phrases) -> str:
     """Word the two probabilities that a term compares.
 
     The result is "" unless the model has at most one lag and one covariate, which takes the values 0 and 1.
@@ -71,18 +71,17 @@ def chances(section: Section, term: str, binary: BinaryVariables) -> str:
         or not terms <= {INTERCEPT, "lag1", x, f"{x}:lag1", section.analysis.dependence}
     ):
         return ""
-    with_x = value_phrase(x, binary[x], 1) if x in binary else f"where {x} is 1"
-    otherwise = "otherwise" if x in binary else "where it is 0"  # it may have other values
+    with_x, otherwise = phrases.at(x, "1"), phrases.otherwise(x, "0")
     cases = [(set(one.given.split()), one) for one in probabilities(section)]
     if term == "lag1" and (x not in terms or f"{x}:lag1" in terms):
-        fixed, varied, text = {f"{x}=0"} if x in terms else set(), "lag1", "its chance is {} after a step with it"
+        fixed, varied, text = {f"{x}=0"} if x in terms else set(), "lag1", "its chance is {0} after a step with it"
         otherwise = "after one without"
     elif term == f"{x}:lag1":
-        fixed, varied, text = {"lag1=1"}, x, f"it goes on with a chance of {{}} {with_x}"
+        fixed, varied, text = {"lag1=1"}, x, ""
     elif term == x:
         is_after_0 = lagged and section.fit.order
         fixed, varied = {"lag1=0"} if is_after_0 else set(), x
-        text = f"{'it starts with a chance of' if is_after_0 else 'its chance is'} {{}} {with_x}"
+        text = f"{'it starts with a chance of' if is_after_0 else 'its chance is'} {{0}} {{1}}"
     else:
         return ""
     pairs = [[one for given, one in cases if {*fixed, f"{varied}={value}"} <= given] for value in (1, 0)]
@@ -91,9 +90,16 @@ def chances(section: Section, term: str, binary: BinaryVariables) -> str:
     if not all(one.ci_low < one.ci_high for (one,) in pairs):  # a chance that the model fixes is no estimate
         return ""
     with_, without = (f"{percent(one.estimate)} ({percent(one.ci_low)} to {percent(one.ci_high)})" for (one,) in pairs)
-    said = f"{_typical(section)}{text.format(with_)}, and {without} {otherwise}"
     if term != f"{x}:lag1":
-        return said
-    # Persistence is the gap between going on and starting, so going on alone can point the other way.
-    starts = [percent(one.estimate) for value in (1, 0) for given, one in cases if {"lag1=0", f"{x}={value}"} <= given]
-    return f"{said}, against {starts[0]} and {starts[1]} after a step without it"
+        return f"{_typical(section)}{text.format(with_, with_x)}, and {without} {otherwise}"
+    # A modifier is about the gap between going on and starting. Going on alone can point the other way.
+    gaps = [
+        " to ".join(
+            percent(one.estimate)
+            for last in (0, 1)
+            for given, one in cases
+            if {f"lag1={last}", f"{x}={value}"} <= given
+        )
+        for value in (1, 0)
+    ]
+    return f"{_typical(section)}a step with it takes its chance from {gaps[0]} {with_x}, and from {gaps[1]} {otherwise}"

@@ -5,6 +5,7 @@ from math import isfinite
 from bitbeat.analyses import Analysis
 from bitbeat.report.numbers import number
 from bitbeat.report.words import p_equals
+from bitbeat.study.vocabulary import Vocabulary
 from bitbeat.tables import LEVEL, FindingRow
 
 # By `findings.reason`. x is the finding's term, y its response, and p its p-value in brackets.
@@ -28,7 +29,7 @@ _REASONS = {
     "gaps": "Likely cause: gaps. Whether a step is missing depends on the last value of {y}, and differently so with "
     "{x}. That alone can make this difference, and no test can mend it. Only recordings with fewer gaps would "
     "settle it.",
-    "order": "Likely cause: the order. {x} tends to come at the same time in a recording, and a gradual change over "
+    "order": "Likely cause: the order. In most recordings {x} comes at about the same time, and a gradual change over "
     "time explains as much{p}. Only a design that varies the order would settle it.",
 }
 _IMPRECISE = "Compared within subjects alone, it could be chance{p}. More or longer recordings would settle it."
@@ -37,12 +38,12 @@ _LOST_TOGETHER = (
     "that, the link is gone{p}. Recordings with fewer gaps would settle it."
 )
 _SAME_ORDER = (
-    "{x} tends to come at the same time in a recording. The effect outlasts a gradual change over time, but no test "
-    "can tell it from anything else that changes just then."
+    "In most recordings {x} comes at about the same time. The effect outlasts a gradual change over time, but no "
+    "test can tell it from anything else that changes just then."
 )
 
 
-def doubt(row: FindingRow, analysis: Analysis) -> str:
+def doubt(row: FindingRow, analysis: Analysis, words: Vocabulary) -> str:
     """Return the sentences that qualify a finding, or "" if it needs none."""
     text = _SAME_ORDER if "order" in row.survived else _REASONS.get(row.reason, "")
     if (row.question, row.reason) == ("link", "gaps"):
@@ -50,8 +51,8 @@ def doubt(row: FindingRow, analysis: Analysis) -> str:
     if row.reason == "pooling" and row.ci_low <= row.fitted <= row.ci_high:  # nothing shows that pooling misled
         text = _IMPRECISE
     return text.format(
-        x=row.term,
-        y=row.response,
+        x=words.name(row.term),
+        y=words.name(row.response),
         unit="cluster" if analysis.cluster else "subject",
         p=f" ({p_equals(row.p_value)})" if row.p_value >= LEVEL else "",
         period=number(row.period, 2) if isfinite(row.period) else "",

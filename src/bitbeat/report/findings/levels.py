@@ -31,7 +31,7 @@ def variable_of(factor: str) -> str:
 
 
 def observed_levels(fit: FitTerms) -> ObservedLevels:
-    """Return each categorical covariate's levels, spelled as in the terms."""
+    """Return each discrete covariate's levels, spelled as in the terms."""
     levels = defaultdict(list)
     for name, value in zip(fit.variables, fit.levels, strict=True):
         levels[name].append(_plain(value))

@@ -59,6 +59,8 @@ class EffectScale:
         """Name the scale that a finding has."""
         if row.scale == "odds_ratio":
             return cls(True, "ratio of odds ratios" if n_contrasts(row.coefficient) == 2 else "odds ratio")
+        if row.scale != "coefficient":
+            return cls(row.scale == "ratio", row.scale)
         if row.coefficient == analysis.dependence:
             return cls(False, row.coefficient.replace("_", " "))
         return cls(False, "coefficient" if (link := link_name(analysis)) == "logit" else f"{link} coefficient")

@@ -48,7 +48,7 @@ class SensitivityCase:
     def conclusion(self, finding: FindingRow) -> str:
         """Return "fragile", "open" or "no result"; or if it is supported, "up", "down" or just "supported"."""
         if not (row := self.findings.get(finding.key)):
-            needs = 2 if finding.term and finding.question == "persistence" else finding.question != "effect"
+            needs = 2 if finding.term and finding.question == "persistence" else 1
             was_not_selected = finding.question in ("persistence", "modifier") and self.order < needs
             return "open" if self.has_estimate and was_not_selected else "no result"
         if isnan(row.p_value) and row.verdict == "open" and (self.order or finding.question != "persistence"):

@@ -6,12 +6,14 @@ from math import exp, isfinite
 
 from bitbeat.analyses import Analysis
 from bitbeat.errors import counted
-from bitbeat.report.findings.claims import BinaryVariables, wording
+from bitbeat.report.findings.claims import Phrases, wording
 from bitbeat.report.findings.doubts import doubt
-from bitbeat.report.findings.levels import observed_levels
+from bitbeat.report.findings.episodes import QUESTIONS as EPISODE_QUESTIONS
+from bitbeat.report.findings.episodes import episode_claim, episode_numbers
 from bitbeat.report.findings.scales import EffectScale, has_interval, sign
 from bitbeat.report.numbers import number
 from bitbeat.report.words import p_equals, sentence
+from bitbeat.study.vocabulary import Vocabulary
 from bitbeat.tables import FindingRow, FitTerms
 
 _SLIGHT = 0.1  # on the link scale; a smaller difference or spread is not worth a sentence
@@ -32,39 +34,37 @@ class Statement:
         return " ".join(filter(None, (self.claim, self.evidence, self.doubt)))
 
 
-def with_text(
-    rows: Iterable[FindingRow], analysis: Analysis, fit: FitTerms, binary: BinaryVariables
-) -> list[FindingRow]:
-    """Fill in the column `text` of one fit's findings. The arguments are those of `statement`."""
-    return [replace(row, text=statement(row, analysis, fit, binary).text.replace("\u00a0", " ")) for row in rows]
+def with_text(rows: Iterable[FindingRow], analysis: Analysis, fit: FitTerms, words: Vocabulary) -> list[FindingRow]:
+    """Fill in the column `text` of the findings of one `fit` of an `analysis`."""
+    phrases = Phrases(words, fit)
+    return [replace(row, text=statement(row, analysis, phrases).text.replace("\u00a0", " ")) for row in rows]
 
 
-def statement(row: FindingRow, analysis: Analysis, fit: FitTerms, binary: BinaryVariables) -> Statement:
-    """Word one finding.
-
-    Args:
-        row: The finding.
-        analysis: The analysis that it is of.
-        fit: The terms of that analysis's fit.
-        binary: The variables that are 0 or 1, each with whether it is a subject-level covariate.
-    """
+def statement(row: FindingRow, analysis: Analysis, phrases: Phrases) -> Statement:
+    """Word one finding of an `analysis`, with the `phrases` of its fit."""
+    words, y, unit = phrases.words, phrases.words.name(row.response), ""
     if not row.lags:
         evidence = (
             f"{str(analysis.order).upper()} chose order 0, so there is no estimate of it. That does not rule it out."
         )
-        return Statement(f"No dependence of {row.response} on its past was found.", evidence, rows=(row,))
-    if row.question in ("link", "association"):
-        claim, unit = _pair_claim(row), f"for its last {row.lags} steps together" if row.lags > 1 else ""
-    elif row.question == "persistence" and row.term:
-        have = {"supported": "have an", "fragile": "seem to have an", "open": "have no clear"}[row.verdict]
-        claim, unit = f"Steps further back {have} effect of their own on {row.response}.", ""
+        return Statement(f"No dependence of {y} on its past was found.", evidence, rows=(row,))
+    if row.question in EPISODE_QUESTIONS:
+        claim = episode_claim(row, phrases, _direction(row))
+        unadjusted = "No other covariate is allowed for." if len(analysis.predictors) > 1 else ""
+        parts = [episode_numbers(row, phrases), _test(row), unadjusted]
     else:
-        term = "lag1" if row.question == "persistence" else row.coefficient
-        counts = analysis.out_of > 1
-        said = wording(term, row.response, fit.terms, binary, observed_levels(fit), counts, row.verdict == "fragile")
-        claim, unit = said.claim(_direction(row)), said.unit + (", for a 1 in each trial" if counts else "")
-    parts = (_numbers(row, analysis, unit), _test(row), _pooled(row, analysis), _spread(row, analysis))
-    return Statement(claim, " ".join(filter(None, parts)), doubt(row, analysis), row.verdict, (row,))
+        if row.question in ("link", "association"):
+            claim, unit = _pair_claim(row, words), f"for its last {row.lags} steps together" if row.lags > 1 else ""
+        elif row.question == "persistence" and row.term:
+            have = {"supported": "have an", "fragile": "seem to have an", "open": "have no clear"}[row.verdict]
+            claim = f"Steps further back {have} effect of their own on {y}."
+        else:
+            term, counts = "lag1" if row.question == "persistence" else row.coefficient, analysis.out_of > 1
+            said = wording(term, row.response, phrases, counts, row.verdict == "fragile")
+            claim, unit = said.claim(_direction(row)), said.unit + (", for a 1 in each trial" if counts else "")
+        parts = [_numbers(row, analysis, unit), _test(row), _pooled(row, analysis), _spread(row, analysis)]
+    evidence = " ".join(filter(None, parts))
+    return Statement(words.opening(claim), evidence, doubt(row, analysis, words), row.verdict, (row,))
 
 
 def is_as_fitted(row: FindingRow) -> bool:
@@ -81,8 +81,8 @@ def _direction(row: FindingRow) -> int:
     return 0 if row.verdict == "open" else int(value > 0) - int(value < 0)
 
 
-def _pair_claim(row: FindingRow) -> str:
-    a, b, direction = row.term, row.response, _direction(row)
+def _pair_claim(row: FindingRow, words: Vocabulary) -> str:
+    a, b, direction = words.name(row.term), words.name(row.response), _direction(row)
     if row.question == "association":
         verb = {"supported": "go", "fragile": "seem to go", "open": "were not found to go"}[row.verdict]
         return f"{a} and {b} {verb} together within a step{' less often than by chance' if direction < 0 else ''}."

@@ -22,7 +22,7 @@ from bitbeat.arrays import Array
 from bitbeat.report.figures.drawing.styles import INK, Area, Line, Marker, Style
 from bitbeat.report.figures.drawing.text_metrics import FONTS, NORMAL, width_of
 
-WIDTH = 9.0
+WIDTH, NARROW = 9.0, 3.5  # of a figure across the page, and of one beside the findings
 Align = Literal["left", "center", "right"]
 Box = tuple[float, float, float, float]  # left, bottom, right, top
 
@@ -35,12 +35,12 @@ mpl.rcParams.update(
 
 
 class Canvas:
-    def __init__(self, height: float) -> None:
-        self.height = height
+    def __init__(self, height: float, width: float = WIDTH) -> None:
+        self.height, self.width = height, width
         self.legend_entries: dict[str, dict[type, Style]] = {}  # by label, the first style drawn of each kind
         self._svg, self._top = StringIO(), round(72 * height, 2)
-        self._renderer = _renderer(self._top, self._svg)
-        self.box((0, 0, WIDTH, height), Area("white"))
+        self._renderer = _renderer(self._top, self._svg, width)
+        self.box((0, 0, width, height), Area("white"))
 
     def line(self, points: ArrayLike, style: Line, clip: Box | None = None) -> None:
         """Draw a line through `points`, which are rows of (x, y). It breaks at a point that is not finite."""
@@ -133,9 +133,9 @@ class Canvas:
         return pen
 
 
-def _renderer(height: float, svg: StringIO) -> Any:
+def _renderer(height: float, svg: StringIO, width: float = WIDTH) -> Any:
     undated = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    return RendererSVG(72 * WIDTH, height, svg, metadata=undated)  # type: ignore[no-untyped-call]
+    return RendererSVG(72 * width, height, svg, metadata=undated)  # type: ignore[no-untyped-call]
 
 
 def _in_points(inches: ArrayLike) -> Array:

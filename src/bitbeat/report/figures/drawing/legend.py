@@ -1,6 +1,6 @@
 """The legend, in the canvas's upper right corner."""
 
-from bitbeat.report.figures.drawing.canvas import WIDTH, Canvas
+from bitbeat.report.figures.drawing.canvas import Canvas
 from bitbeat.report.figures.drawing.styles import Area, Line, Style
 from bitbeat.report.figures.drawing.text_metrics import width_of
 
@@ -12,11 +12,11 @@ def legend(canvas: Canvas) -> None:
     rows: list[dict[str, float]] = [{}]
     for label in canvas.legend_entries:
         width = _KEY + _PAD + width_of(label) + _APART
-        if rows[-1] and sum(rows[-1].values()) + width > WIDTH:
+        if rows[-1] and sum(rows[-1].values()) + width > canvas.width:
             rows.append({})
         rows[-1][label] = width
     for index, row in enumerate(rows):
-        x, y = WIDTH - sum(row.values()) + _APART / 2, canvas.height - 0.12 - _ROW * index
+        x, y = canvas.width - sum(row.values()) + _APART / 2, canvas.height - 0.12 - _ROW * index
         for label, width in row.items():
             for style in canvas.legend_entries[label].values():
                 _key(canvas, x, y, style)
