@@ -52,6 +52,13 @@ def test_with_rare_events_it_gives_the_size_that_simulation_needs():
     assert 79 < float(re.search(r"is ([\d.]+)% by simulation", again)[1]) < 85
 
 
+def test_the_size_for_a_link_allows_for_its_checks():
+    text = plan("--intercept -1.5 --lag 1.5 --cause 0.8 --steps 60 --power 0.8 --replicates 100")
+    needed, by_formula = (int(re.search(rf"{words} (\d+) subjects", text)[1]) for words in ("need", "asks for only"))
+    assert needed > by_formula
+    assert 60 < int(re.search(r"checks of a link, which (\d+)% of", text)[1]) < 100
+
+
 def test_the_seed_decides_the_simulation():
     first, again, other = (plan(f"{TRUTH} {SIZE} --replicates 100 --seed {seed}") for seed in (0, 0, 1))
     assert first == again != other.replace("seed 1", "seed 0")
@@ -62,10 +69,14 @@ def test_the_seed_decides_the_simulation():
     [
         ("--after-0 0.2 --after-1 0.2 --steps 24 --power 0.8", "makes lag1 0, so there is nothing to detect"),
         (f"{TRUTH} --group 0.5 --subject-sd 1 --subjects 30 --power 0.8", "More steps cannot make up"),
-        (f"{TRUTH} --group 3 --subject-sd 1 --subjects 10 --power 0.8", "need at least 20 subjects"),
+        (f"{TRUTH} --group 3 --subject-sd 1 --subjects 3 --power 0.8", "takes at least 4 subjects"),
+        ("--intercept -1 --lag 0.3 --subject-lag-sd 1 --subjects 8 --power 0.8", "More steps cannot make up"),
+        (f"{TRUTH} --group 1 --missing 0.1 --steps 24 --power 0.96", "gaps at random pass in only 95%"),
+        (f"{TRUTH} --lag 1 --lag 0 --term lag2 {SIZE} --replicates 0", "one finding on lag2, lag3 together"),
+        (f"{TRUTH} --cause 1 {SIZE} --replicates 0", "leaves out the checks of a link"),
         (f"{TRUTH} --subject-sd 1 --steps 4 --power 0.8", "needs at least 9 steps"),
         (f"{TRUTH} --group 1e-6 --steps 2 --power 0.8", "even 1,000,000 subjects do not"),
-        (f"{TRUTH} --group 1 --subject-sd 1 {SIZE} --replicates 100", "no figure for group can be trusted"),
+        (f"{TRUTH} --group 1 --subjects 3 --steps 24 --replicates 100", "no figure for group can be trusted"),
         (f"{TRUTH} --group 0 {SIZE} --replicates 100", "chance of a false finding"),
         (f"{TRUTH} --cause 1 --steps 5 --power 0.8", "needs at least 9 steps"),
         (f"{TRUTH} --cause 0 {SIZE} --replicates 100", "false finding for cause.lag1"),
@@ -90,6 +101,9 @@ def test_it_says_what_cannot_be_had(options, words):
         (f"{TRUTH} --after-1 0.5 {SIZE}", "--after-1: it conflicts with --intercept"),
         (f"{TRUTH} --lag 1 --group-lag 1 {SIZE}", "--group-lag: give it once for each lag"),
         (f"{TRUTH} --group-share 0.3 {SIZE}", "--group-share: there is no second group"),
+        (f"{TRUTH} --subject-cause-sd 0.3 {SIZE}", "--subject-cause-sd: it needs --cause"),
+        (f"{TRUTH} --subject-lag-sd 1 --subjects 1 --steps 24", "--subject-lag-sd: one subject has no others"),
+        (f"{TRUTH} --subject-lag-sd -1 {SIZE}", "--subject-lag-sd: -1.0 is out of range"),
         (f"{TRUTH} --cause 1 --group 1 {SIZE}", "--cause: it needs one group"),
         (f"{TRUTH} --cause 1 --term Intercept {SIZE}", "It has: lag1, cause.lag1"),
         (f"{TRUTH} --link logti {SIZE}", 'Did you mean "logit"?'),

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import chdtrc
 
 import bitbeat
 from bitbeat.analyses import FIXED
@@ -12,7 +11,6 @@ from bitbeat.planning.formula import PowerFormula
 from bitbeat.planning.linked import GrangerScenario
 from bitbeat.planning.refits import StudyFitter, draw
 from bitbeat.planning.scenario import StudySize
-from bitbeat.planning.simulation import simulate
 
 
 def linked(cause, **keys):
@@ -32,22 +30,37 @@ def test_a_large_fit_finds_the_scenario_and_the_formulas_errors():
     rows = fitted(y, size, replicates=39).coefficients.set_index(["response", "term"])
     truth = {("a", "a.lag1"): 2, ("a", "b.lag1"): 0.6, ("b", "a.lag1"): 0, ("b", "b.lag1"): 1}
     assert rows.estimate[list(truth)].to_numpy() == pytest.approx(list(truth.values()), abs=0.07)
-    assert rows.se[list(truth)[:2]].to_numpy() == pytest.approx(PowerFormula(scenario).at(size).errors[1:], rel=0.02)
+    assert rows.se_empirical[list(truth)[:2]].to_numpy() == pytest.approx(
+        PowerFormula(scenario).at(size).errors[1:], rel=0.02
+    )
 
 
-def test_a_replicate_gets_the_granger_test_of_a_run_separated_or_not():
-    scenario, size, rng = linked(1.5, subject_sd=1, missing=0.1), StudySize(3, 12), np.random.default_rng(1)
-    gaps, y = rng.random(36) < 0.1, draw(scenario, size, 6, rng)
-    batch = StudyFitter(scenario, size, gaps).of(y, FIXED)
-    assert 0 < batch.separated.sum() < batch.estimable.sum()
-    for index in (batch.separated.argmax(), (batch.estimable & ~batch.separated).argmax()):
-        tests = fitted(y[index], size, gaps, replicates=39).tests
-        (p_value,) = tests.query("primary and test == 'granger' and cause == 'b'").p_value
-        assert chdtrc(1, batch.chi2_at_zero[index, 2]) == pytest.approx(p_value, rel=1e-3)
+@pytest.mark.parametrize(
+    ("scenario", "size", "seen"),
+    [
+        (linked(0.7, subject_sd=1, subject_cause_sd=0.3, missing=0.1), StudySize(20, 40), "shared_state"),
+        (linked(4, subject_sd=0.5), StudySize(8, 14), "separated"),
+    ],
+)
+def test_each_replicate_gets_the_verdict_of_a_run(scenario, size, seen):
+    rng, met = np.random.default_rng(1), set()
+    gaps, y = rng.random(size.subjects * size.steps) < scenario.missing, draw(scenario, size, 12, rng)
+    fitter = StudyFitter(scenario, size, gaps)
+    for study, p_value in zip(y, fitter.of(y, FIXED).p_values[:, 2], strict=True):
+        result = fitted(study, size, gaps, replicates=39)
+        (found,) = result.findings.query("question == 'link' and term == 'b'").itertuples()
+        assert (p_value < 0.05 and fitter.passes_link_checks(study)) == (found.verdict == "supported")
+        if found.verdict == "open" and result.status == "ok":
+            assert p_value == pytest.approx(found.p_value, rel=1e-3)
+        met |= {found.verdict, found.reason, result.status}
+    assert {"supported", seen} <= met
 
 
-def test_formula_and_simulation_agree_where_both_series_share_a_level():
-    scenario, size = linked(0.3, subject_sd=1), StudySize(30, 60)
-    figures, found = PowerFormula(scenario).at(size), simulate(scenario, size, np.ones(3, dtype=bool), 1000, 1).terms[2]
-    assert found.sd.value == pytest.approx(figures.errors[2], abs=3 * found.sd.error)
-    assert found.power.value == pytest.approx(figures.power[2], abs=3 * found.power.error)
+@pytest.mark.parametrize("spreads", [{}, {"subject_lag_sd": 0.5, "subject_cause_sd": 0.5}])
+def test_formula_and_simulation_agree_before_the_checks(spreads):
+    scenario, size = linked(0.35, subject_sd=0.5, **spreads), StudySize(16, 200)
+    figures, y = PowerFormula(scenario).at(size), draw(scenario, size, 500, np.random.default_rng(1))
+    found = StudyFitter(scenario, size, np.zeros(y.shape[1], dtype=bool)).of(y, FIXED)
+    assert found.estimates[:, 2].std() == pytest.approx(figures.errors[2], rel=0.1)
+    assert found.half_widths[:, 2].mean() == pytest.approx(figures.half_widths[2], rel=0.05)
+    assert (found.p_values[:, 2] < 0.05).mean() == pytest.approx(figures.power[2], abs=0.06)

@@ -20,6 +20,19 @@ _TRADES = (0.25, 0.5, 1, 2, 4)  # multiples of the given size, for the table of 
 
 
 @dataclass(frozen=True)
+class _Search:
+    """How closely a size is sought by simulation."""
+
+    errors: int  # the Monte Carlo errors to spare. The formula's own size may fall short by twice as many.
+    least_growth: float
+    tolerance: float  # as a share of the size
+
+
+# A link's power takes longer to simulate, and its Monte Carlo error is too large to be spared or forgiven.
+_USUAL_SEARCH, _LINK_SEARCH = _Search(1, 1.03, 0.08), _Search(0, 1.1, 0.2)
+
+
+@dataclass(frozen=True)
 class Assessment:
     """The precision, power and failure rates of a study of one size."""
 
@@ -54,7 +67,7 @@ def answer(request: PlanRequest) -> PlanAnswer:
     """Assess the requested size, or find the size that reaches the requested target.
 
     The formula proposes a size. If simulation misses the target there by over two Monte Carlo errors, larger sizes are
-    simulated.
+    simulated. For a link any miss counts, since the formula leaves out its checks.
 
     Args:
         request: The guessed model, the size or target, and the simulation's replicates and seed.
@@ -76,13 +89,17 @@ def answer(request: PlanRequest) -> PlanAnswer:
     if (found := required_size(formula, target, size, free)) is None:
         return PlanAnswer(request, formula, target, None, trades=trades)
     first = _assess(request, formula, found)
-    if first.simulated is None or target.growth_factor(first.simulated.terms[term], -2) <= 1:
+    search = _LINK_SEARCH if term == formula.scenario.link_term else _USUAL_SEARCH
+    if first.simulated is None or target.growth_factor(first.simulated.terms[term], -2 * search.errors) <= 1:
         return PlanAnswer(request, formula, target, first, trades=trades)
-    larger = _search_by_simulation(request, formula, target, found, first.simulated.terms[term])
-    return PlanAnswer(request, formula, target, _assess(request, formula, larger) if larger else first, first, trades)
+    larger = _search_by_simulation(request, formula, target, found, first.simulated.terms[term], search)
+    return PlanAnswer(request, formula, target, larger or first, first, trades)
 
 
-def _assess(request: PlanRequest, formula: PowerFormula, size: StudySize) -> Assessment:
+def _assess(
+    request: PlanRequest, formula: PowerFormula, size: StudySize, simulated: SimulationResult | None = None
+) -> Assessment:
+    """Assess one size. `simulated` is an earlier simulation of it, which is used if it has every term."""
     scenario, valid = formula.scenario, formula.is_large_enough(size)
     replicates = affordable(scenario, size, request.replicates)
     if request.replicates and not replicates:
@@ -90,7 +107,8 @@ def _assess(request: PlanRequest, formula: PowerFormula, size: StudySize) -> Ass
             f"--replicates: {request.replicates:,} studies of {counted(size.subjects, 'subject')} and "
             f"{size.steps:,} steps are too much to simulate. Give fewer, or 0 for the formula alone."
         )
-    simulated = simulate(scenario, size, valid, replicates, request.seed) if replicates and valid.any() else None
+    if replicates and valid.any() and (simulated is None or len(simulated.separated) < len(scenario.analyses)):
+        simulated = simulate(scenario, size, valid, replicates, request.seed)
     return Assessment(size, formula.at(size), _failures(formula, size, 0), simulated)
 
 
@@ -101,25 +119,32 @@ def _failures(formula: PowerFormula, size: StudySize, term: int) -> FailureRates
 
 
 def _search_by_simulation(
-    request: PlanRequest, formula: PowerFormula, target: PlanTarget, size: StudySize, found: TermSummary
-) -> StudySize | None:
-    """Grow the size until the target is met with a Monte Carlo error to spare, and then bisect."""
+    request: PlanRequest,
+    formula: PowerFormula,
+    target: PlanTarget,
+    size: StudySize,
+    found: TermSummary,
+    search: _Search,
+) -> Assessment | None:
+    """Grow the size until the target is met, and then bisect."""
     scenario, free = formula.scenario, request.free
     wanted: Mask = next(own for own in scenario.analyses.values() if own[target.term])
-    short, enough = getattr(size, free), None
+    short, enough, results = getattr(size, free), None, {}
     for _ in range(_TRIES):
         if enough is None:
-            number = min(ceil(short * np.clip(target.growth_factor(found, 2), 1.03, 3)), MAX_SIZE[free])
-        elif enough - short > max(1, 0.08 * enough):
+            growth = np.clip(target.growth_factor(found, 2 * search.errors), search.least_growth, 3)
+            number = min(ceil(short * growth), MAX_SIZE[free])
+        elif enough - short > max(1, search.tolerance * enough):
             number = (short + enough) // 2
         else:
             break
         tried = resized(size, free, number)
         if number == short or not (replicates := affordable(scenario, tried, request.replicates)):
             break
-        found = simulate(scenario, tried, wanted, replicates, request.seed).terms[target.term]
-        short, enough = (short, number) if target.growth_factor(found, 1) <= 1 else (number, enough)
-    return None if enough is None else resized(size, free, enough)
+        results[number] = simulate(scenario, tried, wanted, replicates, request.seed)
+        found = results[number].terms[target.term]
+        short, enough = (short, number) if target.growth_factor(found, search.errors) <= 1 else (number, enough)
+    return None if enough is None else _assess(request, formula, resized(size, free, enough), results[enough])
 
 
 def _trades(formula: PowerFormula, target: PlanTarget, size: StudySize, free: Dimension) -> tuple[TradeOff, ...]:

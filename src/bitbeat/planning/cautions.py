@@ -46,7 +46,7 @@ def _too_small(answer: PlanAnswer, study: Assessment) -> Iterator[str]:
     for own in scenario.analyses.values():
         if not answer.formula.is_large_enough(study.size)[own].all():
             names = listing(np.array(scenario.terms)[own])
-            yield f"There are no figures for {names}. {why_too_small(answer, int(own.argmax()))}"
+            yield f"There are no figures for {names}. {why_too_small(answer, int(own.argmax()), study.size)}"
 
 
 def _failing(study: Assessment) -> Iterator[str]:
@@ -89,9 +89,11 @@ def _disagreements(answer: PlanAnswer, study: Assessment, terms: dict[int, TermS
 
 
 def _why_biased(scenario: Scenario, term: int) -> str:
+    if scenario.analysis(term) is FIXED and scenario.subject_sds[1:].any():
+        return " Short series bias a fit, and where subjects differ it leans to those who tell it most."
     if scenario.analysis(term) is FIXED:
         return " More steps lessen that bias; more subjects do not."
-    if not scenario.subject_sd:
+    if not scenario.subject_sds.any():
         return ""
     return (
         " A pooled fit compares whole groups and overstates their lags, while your guess is for subjects at one level."

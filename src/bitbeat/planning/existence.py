@@ -11,8 +11,9 @@ import numpy as np
 from bitbeat.arrays import Array, Mask
 from bitbeat.models.glm.batch import BatchRegression
 from bitbeat.models.glm.links import LINKS
+from bitbeat.models.markov.exact_information import transition_matrix
 from bitbeat.models.markov.states import decode
-from bitbeat.planning.scenario import Scenario, StudySize, transitions
+from bitbeat.planning.scenario import Scenario, StudySize
 
 _SETS = decode(np.arange(16), 4).reshape(16, 2, 2)  # every set of transitions: (set, from, to)
 
@@ -46,11 +47,13 @@ def _confined_probabilities(scenario: Scenario, steps: int, first: Array) -> Arr
     The chain here has four states: whether a step is observed, and its value.
     """
     seen = np.array([scenario.missing, 1 - scenario.missing])
-    move = np.tile(transitions(scenario.success)[:, :, None], (len(_SETS), 2, 2)) * np.repeat(seen, 2)
+    move = np.tile(transition_matrix(scenario.outcome_probabilities)[:, :, None], (len(_SETS), 2, 2)) * np.repeat(
+        seen, 2
+    )
     move[..., 2:, 2:] *= _SETS
     start = np.tile(first, 2) * np.repeat(seen, 2)
     kept = (start[..., None, :] * np.linalg.matrix_power(move, steps - 1).sum(axis=-1)).sum(axis=-1)
-    chances = (scenario.intercept_weights @ kept).clip(0, 1)
+    chances = (scenario.kind_weights @ kept).clip(0, 1)
     chances[:, -1] = 1  # its rounding would be raised to the number of subjects
     return chances
 

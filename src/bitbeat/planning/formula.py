@@ -1,53 +1,56 @@
-"""Standard errors and power from expected information, at a cost that does not grow with the size."""
+"""Standard errors, the width of intervals and the power of findings by formula, as a function of the size.
+
+A cohort's finding needs both the model's own test and the CR2 test. The own covariance is taken as known, and CR2 as a
+Wishart matrix about the real covariance, independent of the estimate.
+"""
 
 from dataclasses import dataclass
-from functools import cached_property
-from math import ceil
+from math import ceil, inf
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import chdtri, chndtr, fdtri
 
 from bitbeat.analyses import FIXED
 from bitbeat.arrays import Array, Mask
-from bitbeat.models.glm.batch import BatchRegression
-from bitbeat.models.inference.covariance import FEW_CLUSTERS
 from bitbeat.models.inference.wald import critical_value
-from bitbeat.models.markov.exact_information import advance
-from bitbeat.planning.scenario import Scenario, StudySize, transitions
+from bitbeat.planning.limits import LimitingFit, limiting_fit
+from bitbeat.planning.scenario import Scenario, StudySize
 
 FEW_STEPS = 8  # usable steps; with fewer, a subject's own intercept is too poorly known for any formula
+# Gauss-Legendre's rule, for a mean over the quantiles of the CR2 variance.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+_CERTAIN = 1e4  # a noncentrality past which the χ² distribution function is slow, and the statistic as good as known
 
 
 @dataclass(frozen=True)
 class FormulaResult:
     """Large-sample results, each (terms). They are NaN where the size is too small for the term's analysis."""
 
-    limits: Array  # what the estimates tend to: the truth, unless subjects who differ are pooled_limit
+    limits: Array  # what the estimates tend to: the truth, unless subjects differ in a way that the fit leaves out
     errors: Array
-    power: Array
+    half_widths: Array  # the mean of the 95% interval's
+    power: Array  # of the finding that tests the term; for a link, before its checks
 
 
 @dataclass(frozen=True)
 class PowerFormula:
-    """The standard errors and the power of Wald tests in a scenario, as a function of the size."""
+    """The precision of the estimates and the power of the findings in a scenario, as a function of the size."""
 
     scenario: Scenario
 
-    def at(self, size: StudySize) -> FormulaResult:
-        scenario, sizes = self.scenario, self.scenario.group_sizes(size.subjects)
-        limits, variances = scenario.theta.copy(), np.full(len(scenario.terms), np.nan)
-        usable = scenario.usable(size.steps)
+    def at(self, size: StudySize, only: int | None = None) -> FormulaResult:
+        """Return the results at one size: of every term, or `only` of the one at that position, which is quicker."""
+        scenario, valid = self.scenario, self.is_large_enough(size)
+        limits, errors, half_widths, power = np.full((4, len(scenario.terms)), np.nan)
         for effects, own in scenario.analyses.items():
-            if effects is FIXED:  # each subject's own intercept costs one step
-                variances[own] = np.diag(np.linalg.inv(max(usable - 1, 1) * np.tensordot(sizes, self._within, 1)))
-            elif scenario.subject_sd:
-                limits[own], variances[own] = (part[own] for part in pooled_limit(scenario, size))
-            else:
-                variances[own] = np.diag(np.linalg.inv(usable * np.tensordot(sizes, scenario.information[:, 0], 1)))
-        valid = self.is_large_enough(size)
-        limits, errors = np.where(valid, limits, np.nan), np.where(valid, np.sqrt(variances), np.nan)
-        distance, critical = np.abs(limits) / errors, np.array([critical_value(level=one) for one in scenario.alphas])
-        return FormulaResult(limits, errors, ndtr(distance - critical) + ndtr(-distance - critical))
+            wanted = [term for term in np.flatnonzero(own & valid).tolist() if only in (None, term)]
+            if not wanted:
+                continue
+            fit = limiting_fit(scenario, size, effects)
+            for term in wanted:
+                limits[term], errors[term] = fit.limit[term], np.sqrt(fit.covariance[term, term])
+                half_widths[term], power[term] = self._half_width(fit, size, term), self._power(fit, size, term)
+        return FormulaResult(limits, errors, half_widths, power)
 
     def is_large_enough(self, size: StudySize) -> Mask:
         """Return, for each term, whether the size is at least the term's `minimum_size`."""
@@ -57,64 +60,61 @@ class PowerFormula:
     def minimum_size(self, term: int) -> StudySize:
         """Return the smallest study whose analysis of this term can be trusted at all."""
         scenario = self.scenario
-        if scenario.analysis(term) is FIXED:
-            return StudySize(2, scenario.order + ceil(FEW_STEPS / scenario.usable(scenario.order + 1)))
-        if not scenario.subject_sd:
-            return StudySize(len(scenario.x), scenario.order + 1)
-        subjects = FEW_CLUSTERS
-        while scenario.group_sizes(subjects).min() < 2:  # a term that rests on one subject has no robust error
-            subjects += 1
-        return StudySize(subjects, scenario.order + 1)
+        is_within = scenario.analysis(term) is FIXED
+        steps = scenario.order + (ceil(FEW_STEPS / scenario.usable(scenario.order + 1)) if is_within else 1)
+        subjects = 2 if scenario.is_cohort else 1
+        if scenario.is_cohort and (scenario.group_lags or not is_within):
+            while scenario.group_sizes(subjects).min() < 2:  # a term that rests on one subject has no CR2 error
+                subjects += 1
+        return StudySize(subjects, steps)
 
-    @cached_property
-    def _within(self) -> Array:
-        """One step's mean information on the lags if the subject's intercept is unknown: (groups, lags, lags)."""
-        lags, every = self.scenario.x.shape[1], self.scenario.information
-        whole, shared = every[..., lags:, lags:], every[..., lags:, :1]
-        left = whole - shared * np.swapaxes(shared, -1, -2) / np.maximum(every[..., :1, :1], 1e-300)
-        return np.einsum("l,glij->gij", self.scenario.intercept_weights, left)
+    def _power(self, fit: LimitingFit, size: StudySize, term: int) -> float:
+        """With a rival, Holm's adjustment asks for half the level, or the whole if the rival passes at half."""
+        scenario, level = self.scenario, self.scenario.alphas[term]
+        power = self._rejects(fit, size, term, level)
+        if (rival := scenario.rival(term)) is not None:
+            at_half, rival_at_half = (self._rejects(fit, size, one, level / 2) for one in (term, rival))
+            power = at_half + (power - at_half) * rival_at_half
+        return power * scenario.passes_gap_check(term)
 
+    def _rejects(self, fit: LimitingFit, size: StudySize, term: int, level: float) -> float:
+        """Return the chance that both tests of a term's finding reject. CR2's is by Hotelling's T²."""
+        tested = self.scenario.tested_with(term)
+        count, block, df = int(tested.sum()), np.ix_(tested, tested), self._df(fit, size, tested)
+        if (left := df - count + 1) <= 0:
+            return 0.0
+        precision = np.linalg.inv(fit.covariance[block])
+        noncentrality = fit.limit[tested] @ precision @ fit.limit[tested]
+        own = chdtri(count, level) * np.trace(precision @ fit.own_covariance[block]) / count
+        by_subject = 0 if df == inf else count * fdtri(count, left, 1 - level) * _variance_ratios(left)
+        critical = np.maximum(own, by_subject)
+        if noncentrality > _CERTAIN:
+            return _mean(critical < noncentrality)
+        return _mean(1 - chndtr(critical, count, noncentrality))
 
-def pooled_limit(scenario: Scenario, size: StudySize) -> tuple[Array, Array]:
-    """Return the limit of a pooled fit of subjects who differ, and the robust variances there. Each is (terms).
+    def _half_width(self, fit: LimitingFit, size: StudySize, term: int) -> float:
+        df = self._df(fit, size, np.arange(len(fit.limit)) == term)
+        by_subject = 0 if df == inf else critical_value(df) * np.sqrt(fit.covariance[term, term] * _variance_ratios(df))
+        return _mean(np.maximum(critical_value() * np.sqrt(fit.own_covariance[term, term]), by_subject))
 
-    The limit is the fit to the expected counts. The sandwich's meat is the second moment of a subject's score.
-    """
-    sizes, z, link = scenario.group_sizes(size.subjects), scenario.z, scenario.link
-    chances = sizes[:, None, None] / size.subjects * scenario.intercept_weights[:, None] * scenario.state_probabilities
-    # As many steps as make the optimiser's tolerance negligible.
-    ones, steps = (1e9 * part.sum(axis=1).reshape(1, -1) for part in (chances * scenario.success, chances))
-    regressions = BatchRegression(z.reshape(-1, z.shape[-1]), ones, steps, link, np.zeros(steps.shape[1]))
-    optimum = regressions.maximize(*regressions.start())
-    limit = np.where(np.abs(optimum.gamma[0]) < 1e-7, 0, optimum.gamma[0]) + 0 * optimum.gain
-    weights = chances.sum(axis=1) * link.weight(z @ limit) * size.subjects * scenario.usable(size.steps)
-    bread = np.linalg.inv(np.einsum("gs,gsi,gsj->ij", weights, z, z))
-    meat = np.einsum("g,l,glij->ij", sizes, scenario.intercept_weights, _score_moments(scenario, limit, size.steps))
-    return limit, np.diag(bread @ meat @ bread)
-
-
-def _score_moments(scenario: Scenario, theta: Array, steps: int) -> Array:
-    """Return E[S S'] of one subject's score S at `theta`: (groups, intercepts, terms, terms)."""
-    z, q, success, order = scenario.z[:, None], scenario.state_probabilities, scenario.success, scenario.order
-    up, down = scenario.link.ratios(z @ theta)
-    ones, zeros = success * up, (1 - success) * down
-    squares = np.swapaxes(z * (q * (ones * up + zeros * down))[..., None], -1, -2) @ z
-    # A step's score, by the state that it leads to; and a step's expected score, by the state that it starts from.
-    tagged = np.swapaxes(z, -1, -2) * q[..., None, :]
-    leaving = advance(tagged, np.stack([-zeros, ones], axis=-1)[..., None, :, :])
-    expected = z * (ones - zeros)[..., None]
-    count, seen, move = steps - order, 1 - scenario.missing, transitions(success)
-    # Two steps k apart are both usable if order + 1 + min(k, order + 1) steps are observed.
-    pairs = seen ** (order + 1) * _tapered_sum(move, count)
-    for apart in range(1, min(order + 1, count)):
-        pairs += (count - apart) * (seen**apart - seen ** (order + 1)) * np.linalg.matrix_power(move, apart - 1)
-    cross = leaving @ pairs @ expected
-    return seen ** (order + 1) * (count * squares + cross + np.swapaxes(cross, -1, -2))
+    def _df(self, fit: LimitingFit, size: StudySize, tested: Mask) -> float:
+        """Approximate CR2's degrees of freedom, as Welch's from each subject's share of the tested terms' variance."""
+        scenario = self.scenario
+        if not scenario.is_cohort:
+            return inf
+        sizes, rows = scenario.group_sizes(size.subjects), fit.own_covariance[tested]
+        shares = (rows.T @ np.linalg.solve(rows[:, tested], rows) * fit.information).sum(axis=(-2, -1))
+        mean, square = shares @ scenario.kind_weights, shares**2 @ scenario.kind_weights
+        has_own_terms = scenario.analysis(int(tested.argmax())) is not FIXED or scenario.group_lags
+        spent = sizes / (sizes - 1) if has_own_terms else size.subjects / (size.subjects - 1)
+        return max(float((sizes @ mean) ** 2 / (sizes @ (spent * square))), 1)
 
 
-def _tapered_sum(move: Array, count: int) -> Array:
-    """Return Σ (count - k) moveᵏ⁻¹ over k from 1 to count - 1, as a corner of the power of a block matrix."""
-    states = move.shape[-1]
-    block = np.tile(np.eye(3 * states) + np.eye(3 * states, k=states), (*move.shape[:-2], 1, 1))
-    block[..., :states, :states] = move
-    return np.linalg.matrix_power(block, count)[..., :states, -states:]
+def _variance_ratios(df: float) -> Array:
+    """Return χ²/df at the quadrature's nodes: an estimated variance over the real one."""
+    return chdtri(df, (1 + _NODES) / 2) / df
+
+
+def _mean(values: Array | Mask | float) -> float:
+    """Average values at the quadrature's nodes."""
+    return float((values * _WEIGHTS).sum() / 2)

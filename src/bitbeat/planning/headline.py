@@ -1,26 +1,44 @@
 """The sentences that open a plan, and give its answer."""
 
+from collections.abc import Iterator
 from math import exp, isnan
 
+import numpy as np
+
 from bitbeat.analyses import FIXED, POOLED
-from bitbeat.errors import counted
+from bitbeat.errors import counted, listing
 from bitbeat.models.glm.links import LINKS
-from bitbeat.models.inference.wald import critical_value
 from bitbeat.planning.answer import Assessment, PlanAnswer
-from bitbeat.planning.linked import CAUSE
-from bitbeat.planning.scenario import MAX_STEPS, Scenario
+from bitbeat.planning.scenario import MAX_STEPS, Scenario, StudySize
 from bitbeat.planning.targets import MAX_SIZE, HalfWidth, PlanTarget, Power, required_size, resized
 from bitbeat.planning.words import given_percent, number, percent, sized
 
 
 def headline(answer: PlanAnswer) -> str:
     scenario, term = answer.formula.scenario, answer.request.focus()
-    if FIXED not in scenario.analyses or answer.study is None or isnan(answer.study.by_formula.errors[term]):
+    if answer.study is None or isnan(answer.study.by_formula.errors[term]):
         return _answer(answer)
-    analysis = "a pooled fit with robust errors" if scenario.analysis(term) is POOLED else "`subject_effects: fixed`"
-    if scenario.terms[term] == CAUSE and not isinstance(answer.target, HalfWidth):
-        analysis = "the Granger test of `model: multivariate`, adjusted for testing both directions"
-    return f"{_answer(answer)} This is for {analysis}."
+    return " ".join([_answer(answer), *_basis(scenario, answer.study, term, isinstance(answer.target, HalfWidth))])
+
+
+def _basis(scenario: Scenario, study: Assessment, term: int, is_precision: bool) -> Iterator[str]:
+    """Yield sentences on the fit and the test that the answer is for."""
+    if scenario.is_cohort:
+        where = "within subjects" if scenario.analysis(term) is FIXED else "between subjects, in the pooled fit"
+        yield f"As in a run, {scenario.terms[term]} is tested {where}, with errors by subject."
+    if is_precision:
+        return
+    if term == scenario.link_term:
+        yield "The test is adjusted for asking in both directions."
+        if study.simulated and (passed := study.simulated.link_checks) and passed.runs:
+            yield (
+                f"The simulated power allows for the checks of a link, which {passed.value:.0%} of {passed.runs:,} "
+                "significant ones passed. The formula does not."
+            )
+        elif not study.simulated:
+            yield "The formula leaves out the checks of a link, which some true ones fail, so it is too hopeful."
+    if (together := scenario.tested_with(term)).sum() > 1:
+        yield f"The power is that of one finding on {listing(np.array(scenario.terms)[together])} together."
 
 
 def _answer(answer: PlanAnswer) -> str:
@@ -36,8 +54,9 @@ def _answer(answer: PlanAnswer) -> str:
         return f"By formula, you need {size} for {aim}."
     if fell_short is None:
         free, least = answer.request.free, answer.formula.minimum_size(target.term)
-        at_floor = scenario.subject_sd and getattr(study.size, free) == getattr(least, free)
-        floor = f" {why_too_small(answer, target.term)}" if at_floor else ""
+        at_floor = scenario.is_cohort and getattr(study.size, free) == getattr(least, free)
+        below = resized(study.size, free, getattr(least, free) - 1)
+        floor = f" {why_too_small(answer, target.term, below)}" if at_floor else ""
         return f"You need {size} for {aim}. Simulation of that size gives {achieved_text(target, study)}.{floor}"
     if fell_short is study:
         return (
@@ -92,7 +111,7 @@ def _at_given_size(answer: PlanAnswer, study: Assessment) -> str:
     return (
         f"{start} the {what} at the {given_percent(scenario.alpha)} level is {simulated}"
         f"{percent(figures.power[term])} by formula. By formula, its 95% interval is the estimate plus or minus "
-        f"{number(critical_value() * figures.errors[term])}."
+        f"{number(figures.half_widths[term])}."
     )
 
 
@@ -107,8 +126,13 @@ def _out_of_reach(answer: PlanAnswer, target: PlanTarget, aim: str) -> str:
     other = counted(size.steps, "step") if free == "subjects" else counted(size.subjects, "subject")
     start, largest = f"With {other}, no number of {free} gives {aim}.", resized(size, free, MAX_SIZE[free])
     if not formula.is_large_enough(largest)[target.term]:
-        return f"{start} {why_too_small(answer, target.term)}"
-    if free == "steps" and scenario.subject_sd and scenario.analysis(target.term) is POOLED:
+        return f"{start} {why_too_small(answer, target.term, largest)}"
+    if isinstance(target, Power) and target.value >= (most := scenario.passes_gap_check(target.term)):
+        return (
+            f"{start} A run checks whether gaps could mimic a group's effect, and gaps at random pass in only "
+            f"{given_percent(most)} of studies. Ask for less power than that."
+        )
+    if free == "steps" and scenario.subject_sds[0 if scenario.analysis(target.term) is POOLED else 1 :].any():
         fewest = required_size(formula, target, largest, "subjects")
         return f"{start} More steps cannot make up for too few subjects who differ." + (
             f" Even with {MAX_STEPS:,} steps each, it takes {counted(fewest.subjects, 'subject')}." if fewest else ""
@@ -116,8 +140,11 @@ def _out_of_reach(answer: PlanAnswer, target: PlanTarget, aim: str) -> str:
     return f"With {other}, even {MAX_SIZE[free]:,} {free} do not give {aim}. Check the guess, or ease the target."
 
 
-def why_too_small(answer: PlanAnswer, term: int) -> str:
+def why_too_small(answer: PlanAnswer, term: int, size: StudySize) -> str:
+    """Say why a size is below the least at which a term can be planned."""
     least = answer.formula.minimum_size(term)
+    if size.subjects < least.subjects:
+        return f"A finding needs an error by subject, and that takes at least {least.subjects} subjects here."
     if answer.formula.scenario.analysis(term) is POOLED:
-        return f"Subjects who differ call for robust errors, and those need at least {least.subjects} subjects here."
+        return f"A series needs at least {least.steps} steps, since the first ones serve only as lags."
     return f"To tell a lag from a subject's own level, each subject needs at least {least.steps:,} steps here."

@@ -9,8 +9,6 @@ import numpy as np
 from bitbeat.analyses import FIXED, SubjectEffects
 from bitbeat.arrays import Array, Mask
 from bitbeat.formulas import INTERCEPT
-from bitbeat.models.markov.exact_information import stationary_probabilities
-from bitbeat.models.markov.states import binomial_probabilities
 from bitbeat.planning.scenario import Scenario
 
 CAUSE = "cause.lag1"
@@ -24,10 +22,15 @@ class GrangerScenario(Scenario):
     cause: float
     cause_intercept: float
     cause_lag: float
+    subject_cause_sd: float = 0.0
 
     @cached_property
     def terms(self) -> list[str]:
         return [INTERCEPT, "lag1", CAUSE]
+
+    @property
+    def link_term(self) -> int:
+        return self.terms.index(CAUSE)
 
     @cached_property
     def theta(self) -> Array:
@@ -48,15 +51,5 @@ class GrangerScenario(Scenario):
         return np.array([self.theta, [self.cause_intercept, 0, self.cause_lag]])
 
     @cached_property
-    def state_probabilities(self) -> Array:
-        own, cause = binomial_probabilities(self.success_by_series.clip(1e-12, 1 - 1e-12), 1)
-        move = (cause[..., :, None] * own[..., None, :]).reshape(*own.shape[:-1], self.states)
-        q = stationary_probabilities(move).clip(0)
-        return q / q.sum(axis=-1, keepdims=True)
-
-    @cached_property
-    def information(self) -> Array:
-        weights = self.state_probabilities * self.link.weight(
-            (self.z @ self.theta)[:, None] + self.subject_intercepts[:, None]
-        )
-        return np.einsum("gls,gsi,gsj->glij", weights, self.z, self.z)
+    def subject_sds(self) -> Array:
+        return np.array([self.subject_sd, self.subject_lag_sd, self.subject_cause_sd])

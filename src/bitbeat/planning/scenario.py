@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -10,15 +11,16 @@ from bitbeat.analyses import FIXED, POOLED, SubjectEffects
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.formulas import INTERCEPT, lag_terms
 from bitbeat.models.glm.links import Link
-from bitbeat.models.markov.autoregression import Autoregression, lagged_regressors
-from bitbeat.models.markov.exact_information import stationary_probabilities, transition_matrix
+from bitbeat.models.markov.autoregression import lagged_regressors
+from bitbeat.models.markov.exact_information import stationary_probabilities
 from bitbeat.models.markov.states import binomial_probabilities, decode
 from bitbeat.tables import LEVEL
 
 GROUP = "group"
 MAX_SUBJECTS = MAX_STEPS = 1_000_000
-# The subjects' intercepts, in SDs. Sums over an even grid are as good as integrals, and it can be drawn from.
-_GRID = np.linspace(-6, 6, 121)
+# Normal subject effects are an even grid: sums over it are as good as integrals, and it can be drawn from. These are
+# its radius, and its spacing by the number of coefficients in which subjects differ, in SDs.
+_RADIUS, _SPACING = 6, {1: 0.1, 2: 0.7, 3: 0.9}
 
 Dimension = Literal["subjects", "steps"]  # the part of a size that is to be found
 
@@ -31,10 +33,10 @@ class StudySize:
 
 @dataclass(frozen=True)
 class Scenario:
-    """A stationary autoregressive model. Each subject is in one group, and has a normal random intercept.
+    """A stationary autoregressive model. Each subject is in one group, and has a normal random intercept and lag.
 
-    In the shapes below, `intercepts` counts the points of a grid that stands for the normal distribution, and
-    `states` the histories, numbered as in `markov.states`.
+    In the shapes below, `kinds` counts the kinds of subject, which are the points of a grid that stands for that normal
+    distribution, and `states` the histories, numbered as in `markov.states`.
     """
 
     series: ClassVar[int] = 1
@@ -47,6 +49,8 @@ class Scenario:
     subject_sd: float = 0.0
     missing: float = 0.0
     alpha: float = LEVEL
+    subject_lag_sd: float = 0.0
+    is_cohort: bool = True
 
     @property
     def order(self) -> int:
@@ -84,20 +88,47 @@ class Scenario:
 
     @cached_property
     def alphas(self) -> Array:
-        """The level of each term's test."""
+        """The level of each term's test, before any adjustment for its `rival`."""
         return np.full(len(self.terms), self.alpha)
 
     @cached_property
     def analyses(self) -> dict[SubjectEffects, Mask]:
         """A mask of the terms that each analysis estimates, by the analysis's subject effects.
 
-        Where subjects differ, pooling biases the lags, and the subjects' own intercepts absorb the other terms.
+        A cohort's findings compare lags within subjects, and groups in the pooled fit, whether or not subjects differ.
         """
         between = np.arange(len(self.terms)) < self.x.shape[1]
-        return {POOLED: between, FIXED: ~between} if self.subject_sd else {POOLED: np.ones_like(between)}
+        return {POOLED: between, FIXED: ~between} if self.is_cohort else {POOLED: np.ones_like(between)}
 
     def analysis(self, term: int) -> SubjectEffects | None:
         return next((effects for effects, own in self.analyses.items() if own[term]), None)
+
+    @property
+    def link_term(self) -> int | None:
+        """The position of the Granger link among `terms`, if there is one."""
+        return None
+
+    def tested_with(self, term: int) -> Mask:
+        """Mark the terms that one finding tests together with this one. All lags past the first share a finding."""
+        places, earlier = np.arange(len(self.terms)), self._first_earlier_lag
+        return places >= earlier if earlier is not None and term >= earlier else places == term
+
+    def rival(self, term: int) -> int | None:
+        """Return a term of the other finding in this term's Holm adjustment: the first lag and the rest are a pair."""
+        first, earlier = self.terms.index("lag1"), self._first_earlier_lag
+        return earlier if term == first else first if earlier is not None and term >= earlier else None
+
+    def passes_gap_check(self, term: int) -> float:
+        """Return the chance that a significant term passes a run's check of gaps, which is not simulated.
+
+        A group's effect is fragile if gaps seem to depend on the values unequally by group. Gaps at random fail that
+        test as often as its level.
+        """
+        return 1 - LEVEL if self.missing and self.terms[term] == GROUP else 1.0
+
+    @property
+    def _first_earlier_lag(self) -> int | None:
+        return self.terms.index("lag2") if self.order > 1 else None
 
     @cached_property
     def z(self) -> Array:
@@ -107,53 +138,63 @@ class Scenario:
         )
 
     @cached_property
-    def subject_intercepts(self) -> Array:
-        """The grid of subjects' deviations from the common intercept. It is just 0 if subjects are alike."""
-        return self.subject_sd * _GRID if self.subject_sd else np.zeros(1)
+    def subject_sds(self) -> Array:
+        """The SD of each coefficient among subjects (terms)."""
+        return np.array([{INTERCEPT: self.subject_sd, "lag1": self.subject_lag_sd}.get(one, 0) for one in self.terms])
 
     @cached_property
-    def intercept_weights(self) -> Array:
-        """The probability of each of `subject_intercepts`."""
-        density = np.exp(-(_GRID**2) / 2) if self.subject_sd else np.ones(1)
+    def kind_weights(self) -> Array:
+        """The probability of each kind of subject."""
+        density = np.exp(-(self._grid**2).sum(axis=1) / 2)
         return density / density.sum()
 
     @cached_property
+    def deviations(self) -> Array:
+        """What each kind of subject adds to `equations`: (series, kinds, terms). A second series shares the level."""
+        deviations = np.zeros((self.series, len(self._grid), len(self.terms)))
+        deviations[0][:, self.subject_sds > 0] = self._grid * self.subject_sds[self.subject_sds > 0]
+        deviations[1:, :, 0] = deviations[0, :, 0]
+        return deviations
+
+    @cached_property
+    def _grid(self) -> Array:
+        """The kinds of subject, in SDs: (kinds, coefficients in which subjects differ). Like subjects are one kind."""
+        if not (varying := int(np.count_nonzero(self.subject_sds))):
+            return np.zeros((1, 0))
+        half = round(_RADIUS / _SPACING[varying])
+        points = np.array(list(product(range(-half, half + 1), repeat=varying)))
+        return _SPACING[varying] * points[(points**2).sum(axis=1) <= half**2]
+
+    @cached_property
     def success_by_series(self) -> Array:
-        """The probability of a 1: (series, groups, intercepts, states)."""
-        eta = np.moveaxis(self.z @ self.equations.T, -1, 0)
-        return self.link.probability(eta[:, :, None] + self.subject_intercepts[:, None])
+        """The probability of a 1: (series, groups, kinds, states)."""
+        return self.link.probability(np.einsum("gsi,eki->egks", self.z, self.equations[:, None] + self.deviations))
 
     @property
     def success(self) -> Array:
-        """The probability of a 1 in the first series: (groups, intercepts, states)."""
+        """The probability of a 1 in the first series: (groups, kinds, states)."""
         return self.success_by_series[0]
 
     @cached_property
-    def state_probabilities(self) -> Array:
-        """Gao's Qₜ, which is stationary and so the same at every step: (groups, intercepts, states)."""
-        q = stationary_probabilities(binomial_probabilities(self.success.clip(1e-12, 1 - 1e-12), 1)).clip(0)
-        return q / q.sum(axis=-1, keepdims=True)
+    def outcome_probabilities(self) -> Array:
+        """The probability of each joint outcome, whose last bit is the first series: (groups, kinds, states, outcomes).
+
+        The series are independent, given the past.
+        """
+        by_series = binomial_probabilities(self.success_by_series.clip(1e-12, 1 - 1e-12), 1)
+        bits = decode(np.arange(2**self.series), self.series).astype(int)
+        return np.prod([own[..., bit] for own, bit in zip(by_series, bits.T, strict=True)], axis=0)
 
     @cached_property
-    def information(self) -> Array:
-        """One usable step's Fisher information: (groups, intercepts, terms, terms).
-
-        Exact information is linear in the distribution of a stretch's first values. Averaged over the stationary
-        distribution, it is the same at every step.
-        """
-        first = np.zeros(1, dtype=np.int64)
-
-        def one(x: Array, w: Array, shift: Array) -> Array:
-            chain = Autoregression(x[None], w[None], np.zeros(1), first, self.order, self.link, intercepts=shift)
-            return chain.information(self.theta, first, np.eye(len(self.terms)), asymptotic=True)
-
-        groups = zip(self.x, self.w, strict=True)
-        return np.array([[one(x, w, shift) for shift in self.subject_intercepts[:, None]] for x, w in groups])
+    def state_probabilities(self) -> Array:
+        """Gao's Qₜ, which is stationary and so the same at every step: (groups, kinds, states)."""
+        q = stationary_probabilities(self.outcome_probabilities).clip(0)
+        return q / q.sum(axis=-1, keepdims=True)
 
     @property
     def rates(self) -> Array:
         """The share of 1s, with shape (series, groups)."""
-        return (self.state_probabilities * self.success_by_series).sum(axis=-1) @ self.intercept_weights
+        return (self.state_probabilities * self.success_by_series).sum(axis=-1) @ self.kind_weights
 
     def group_sizes(self, subjects: int) -> Index:
         """Return the number of subjects in each group. Neither group is empty."""
@@ -165,8 +206,3 @@ class Scenario:
     def usable(self, steps: int) -> float:
         """Return how many of a subject's steps are expected to be observed, along with their lags."""
         return (steps - self.order) * (1 - self.missing) ** (self.order + 1)
-
-
-def transitions(success: Array) -> Array:
-    """From the probabilities of a 1 (..., states) to transition matrices (..., states, states)."""
-    return transition_matrix(binomial_probabilities(success, 1))

@@ -32,6 +32,7 @@ def _within(low: float, high: float, advice: str) -> AfterValidator:
 
 Chance = Annotated[float, _within(_RAREST, 1 - _RAREST, ", such as 0.05 for 5%")]
 Coefficient = Annotated[float, _within(-30, 30, ", on the scale of the link")]
+Spread = Annotated[float, _within(0, 3, ", on the scale of the link")]
 
 
 class PlanRequest(Settings):
@@ -50,7 +51,9 @@ class PlanRequest(Settings):
     cause: Coefficient | None = None
     cause_after_0: Chance | None = None
     cause_after_1: Chance | None = None
-    subject_sd: Annotated[float, _within(0, 3, ", on the scale of the link")] = 0
+    subject_sd: Spread = 0
+    subject_lag_sd: Spread = 0
+    subject_cause_sd: Spread = 0
     missing: Annotated[float, _within(0, 0.9, ", such as 0.1 for 10%")] = 0
     subjects: Annotated[int, _within(1, MAX_SUBJECTS, "")] | None = None
     steps: Annotated[int, _within(2, MAX_STEPS, "")] | None = None
@@ -80,6 +83,8 @@ class PlanRequest(Settings):
             raise Mistake("group_share", "there is no second group. Add --group-after-0 or --group.")
         if self.cause is None and self.cause_after_0:
             raise Mistake("cause_after_0", "it needs --cause too: the effect of that series on the first.")
+        if self.cause is None and self.subject_cause_sd:
+            raise Mistake("subject_cause_sd", "it needs --cause too: the link in a typical subject.")
         if self.cause is not None and (self.has_groups or self.order > 1 or self.link != "logit" or self.subjects == 1):
             raise Mistake(
                 "cause", "it needs one group of 2 or more subjects, one lag and the logit link. Keep to those."
@@ -105,8 +110,9 @@ class PlanRequest(Settings):
             raise Mistake("steps", f"the first {self.order} only serve as lags. Give {self.order + 1} or more.")
         if self.subjects == 1 and self.has_groups:
             raise Mistake("subjects", "two groups need 2 or more. Give the number in both together.")
-        if self.subjects == 1 and self.subject_sd:
-            raise Mistake("subject_sd", "one subject has no others to differ from. Remove it, or raise --subjects.")
+        for key in ("subject_sd", "subject_lag_sd"):
+            if self.subjects == 1 and getattr(self, key):
+                raise Mistake(key, "one subject has no others to differ from. Remove it, or raise --subjects.")
         scenario = self.scenario()
         terms = [name for term, name in enumerate(scenario.terms) if scenario.analysis(term)]
         if self.term is not None and self.term not in terms:
@@ -149,6 +155,7 @@ class PlanRequest(Settings):
         if self.group_after_1 is not None:
             group_lags = (beyond(self.group_after_1, intercept + group + lags[0]),)
         shared: dict[str, Any] = {"subject_sd": self.subject_sd, "missing": self.missing, "alpha": self.alpha}
+        shared |= {"subject_lag_sd": self.subject_lag_sd, "is_cohort": self.subjects != 1}
         if self.cause is None:
             return Scenario(
                 link, intercept, lags, group if self.has_groups else None, group_lags, self.group_share, **shared
@@ -156,7 +163,14 @@ class PlanRequest(Settings):
         own = intercept if self.cause_after_0 is None else eta(self.cause_after_0)
         own_lag = lags[0] if self.cause_after_1 is None else beyond(self.cause_after_1, own)
         return GrangerScenario(
-            link, intercept, lags, cause=self.cause, cause_intercept=own, cause_lag=own_lag, **shared
+            link,
+            intercept,
+            lags,
+            cause=self.cause,
+            cause_intercept=own,
+            cause_lag=own_lag,
+            subject_cause_sd=self.subject_cause_sd,
+            **shared,
         )
 
     def focus(self) -> int:

@@ -2,23 +2,25 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
-from math import ceil
+from math import ceil, hypot
 
 import numpy as np
 
-from bitbeat.analyses import FIXED, SubjectEffects
+from bitbeat.analyses import SubjectEffects
 from bitbeat.arrays import Array, Counts, Mask
 from bitbeat.models.inference.monte_carlo import MonteCarloEstimate, mean, share, standard_deviation
-from bitbeat.models.inference.wald import critical_value
 from bitbeat.planning.refits import ReplicateFits, StudyFitter, draw
 from bitbeat.planning.scenario import Scenario, StudySize
 
-# Work is counted in simulated steps of subjects who are alike.
+# Work is counted in simulated steps of one subject.
 _USUAL_WORK, _MOST_WORK = 1e8, 1e10
 _LARGEST = 5_000_000  # steps in one study, for the sake of memory
 _REPLICATES = (2000, 1000, 500, 200, 100)
 _HELD = 2**22  # the most numbers that a batch holds in memory
 _LOOP, _LAYOUT = 700, 10  # the work of one pass through the loop over time, and of laying out one step
+# The checks of a link take one study at a time, so only some studies get them.
+_CHECK, _CHECK_SUBJECT, _CHECK_STEP = 2.4e5, 1.3e4, 100  # their work for a study, and for each subject and step in it
+_FEWEST_CHECKED, _MOST_CHECKED = 50, 150
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class TermSummary:
 
     mean: MonteCarloEstimate
     sd: MonteCarloEstimate
+    half_width: MonteCarloEstimate
     power: MonteCarloEstimate
     coverage: MonteCarloEstimate
 
@@ -39,6 +42,7 @@ class SimulationResult:
     terms: dict[int, TermSummary]  # by position in `Scenario.terms`
     separated: dict[SubjectEffects, MonteCarloEstimate]
     not_estimable: dict[SubjectEffects, MonteCarloEstimate]
+    link_checks: MonteCarloEstimate | None  # the share of significant links that pass their checks
 
 
 def affordable(scenario: Scenario, size: StudySize, asked: int | None) -> int:
@@ -50,7 +54,9 @@ def affordable(scenario: Scenario, size: StudySize, asked: int | None) -> int:
     if size.subjects * size.steps > _LARGEST:
         return 0
     if asked is not None:
-        return asked if _work(scenario, size, asked) <= _MOST_WORK else 0
+        return asked if _drawing_work(scenario, size, asked) <= _MOST_WORK else 0
+    if scenario.link_term is not None and _FEWEST_CHECKED * _check_work(size) > 5 * _USUAL_WORK:
+        return 0
     fewest = _REPLICATES[-1] if _work(scenario, size, _REPLICATES[-1]) <= 3 * _USUAL_WORK else 0  # worth a wait
     return next((one for one in _REPLICATES if _work(scenario, size, one) <= _USUAL_WORK), fewest)
 
@@ -69,9 +75,14 @@ def simulate(scenario: Scenario, size: StudySize, wanted: Mask, replicates: int,
     parts: dict[SubjectEffects, list[ReplicateFits]] = {
         name: [] for name, own in scenario.analyses.items() if wanted[own].all()
     }
+    link, passed, most_checked = scenario.link_term, list[bool](), _checked_studies(size, replicates)
     for refits, y in _batches(scenario, size, replicates, rng):
         for effects, own in parts.items():
             own.append(refits.of(y, effects))
+            if link is not None:
+                significant = np.flatnonzero(own[-1].p_values[:, link] < scenario.alpha)
+                passed += [refits.passes_link_checks(y[one]) for one in significant[: most_checked - len(passed)]]
+    link_checks = None if link is None else share(np.array(passed, dtype=float))
     joined = {
         effects: ReplicateFits(
             *(np.concatenate([getattr(part, one.name) for part in own]) for one in fields(ReplicateFits))
@@ -81,12 +92,13 @@ def simulate(scenario: Scenario, size: StudySize, wanted: Mask, replicates: int,
     return SimulationResult(
         replicates,
         {
-            term: _summarise(outcomes, term, critical_value(level=scenario.alphas[term]))
+            term: _summarise(scenario, outcomes, term, link_checks if term == link else None)
             for effects, outcomes in joined.items()
             for term in np.flatnonzero(scenario.analyses[effects]).tolist()
         },
         {effects: share(outcomes.separated) for effects, outcomes in joined.items()},
         {effects: share(~outcomes.estimable) for effects, outcomes in joined.items()},
+        link_checks,
     )
 
 
@@ -109,7 +121,7 @@ def _gap_patterns(scenario: Scenario, size: StudySize) -> int:
 
 def _design_size(scenario: Scenario, size: StudySize) -> int:
     """Return how many numbers one study's fit holds in its design or its transition matrices."""
-    if FIXED not in scenario.analyses:
+    if not scenario.is_cohort:
         return 8 * scenario.states**2
     return size.subjects * scenario.states * len(scenario.terms) * scenario.series
 
@@ -118,21 +130,45 @@ def _batch_size(scenario: Scenario, size: StudySize) -> int:
     return max(1, _HELD // (size.subjects * (size.steps + scenario.states) + 4 * _design_size(scenario, size)))
 
 
+def _drawing_work(scenario: Scenario, size: StudySize, replicates: int) -> float:
+    """Estimate the cost of drawing the studies, in simulated steps."""
+    batches = ceil(replicates / _batch_size(scenario, size))
+    return replicates * size.subjects * (size.steps + scenario.states) + _LOOP * size.steps * batches
+
+
 def _work(scenario: Scenario, size: StudySize, replicates: int) -> float:
-    """Estimate the cost of a simulation, in simulated steps."""
+    """Estimate the cost of drawing and fitting the studies, in simulated steps."""
     steps, batches = size.subjects * (size.steps + scenario.states), ceil(replicates / _batch_size(scenario, size))
-    one = steps * (4 * scenario.series if FIXED in scenario.analyses else 1) + 20 * _design_size(scenario, size)
+    fit = steps * (4 * scenario.series - 1 if scenario.is_cohort else 0) + 20 * _design_size(scenario, size)
     layouts = max(batches, _gap_patterns(scenario, size)) if scenario.missing else 1
-    return replicates * one + _LOOP * size.steps * batches + _LAYOUT * steps * layouts
+    return _drawing_work(scenario, size, replicates) + replicates * fit + _LAYOUT * steps * layouts
 
 
-def _summarise(outcomes: ReplicateFits, term: int, critical: float) -> TermSummary:
-    estimates, missed = outcomes.estimates[:, term], outcomes.chi2_at_truth[:, term]
+def _check_work(size: StudySize) -> float:
+    """Estimate the cost of checking one study's link, in simulated steps."""
+    return _CHECK + size.subjects * (_CHECK_SUBJECT + _CHECK_STEP * size.steps)
+
+
+def _checked_studies(size: StudySize, replicates: int) -> int:
+    """Return how many significant links to check. More replicates than the usual most bring more, in proportion."""
+    usual = np.clip(_USUAL_WORK / _check_work(size), _FEWEST_CHECKED, _MOST_CHECKED)
+    return int(usual * max(1, replicates / _REPLICATES[0]))
+
+
+def _summarise(
+    scenario: Scenario, outcomes: ReplicateFits, term: int, passed: MonteCarloEstimate | None
+) -> TermSummary:
+    """Summarise one term. `passed` is the share of its significant results that passed simulated checks."""
+    power = share(outcomes.p_values[:, term] < scenario.alpha).times(scenario.passes_gap_check(term))
+    if passed and passed.runs:
+        error = hypot(power.error * passed.value, passed.error * power.value)
+        power = replace(power, value=power.value * passed.value, error=error)
     return TermSummary(
-        mean(estimates),
-        _sd(estimates),
-        share(outcomes.chi2_at_zero[:, term] > critical**2),
-        share(np.where(np.isnan(missed), np.nan, missed <= critical_value() ** 2)),
+        mean(outcomes.estimates[:, term]),
+        _sd(outcomes.estimates[:, term]),
+        mean(outcomes.half_widths[:, term]),
+        power,
+        share(outcomes.covers[:, term]),
     )
 
 

@@ -17,7 +17,7 @@ MAX_SIZE = {"subjects": MAX_SUBJECTS, "steps": MAX_STEPS}
 
 @dataclass(frozen=True)
 class Power:
-    """A target: the power `value` of the test of one term at the level `alpha`."""
+    """A target: the power `value` of the finding that tests one term, at the level `alpha`."""
 
     term: int
     value: float
@@ -38,16 +38,16 @@ class Power:
 
 @dataclass(frozen=True)
 class HalfWidth:
-    """A target: the half-width `value` of one term's 95% interval."""
+    """A target: the mean half-width `value` of one term's 95% interval."""
 
     term: int
     value: float
 
     def is_met(self, figures: FormulaResult) -> bool:
-        return bool(critical_value() * figures.errors[self.term] <= self.value)
+        return bool(figures.half_widths[self.term] <= self.value)
 
     def achieved(self, found: TermSummary) -> MonteCarloEstimate:
-        return found.sd.times(critical_value())
+        return found.half_width
 
     def growth_factor(self, found: TermSummary, errors: float) -> float:
         """Return how many times the data the target needs. If over 5% of studies have no estimate, it is 2."""
@@ -68,7 +68,7 @@ def required_size(formula: PowerFormula, target: PlanTarget, size: StudySize, fr
     """Return the least size that meets the target by changing only `free`, or None if there is none."""
 
     def is_met(number: int) -> bool:
-        return target.is_met(formula.at(resized(size, free, number)))
+        return target.is_met(formula.at(resized(size, free, number), target.term))
 
     low = high = getattr(formula.minimum_size(target.term), free)
     while not is_met(high):

@@ -26,6 +26,11 @@ from bitbeat.planning.words import (
 )
 
 _LONG = "That formula is for long series: in short ones it is too hopeful, and some bias remains."
+_TRIALS = {  # by term: what subjects differ in, and an option to try
+    INTERCEPT: ("level", "--subject-sd 1"),
+    "lag1": ("lag", "--subject-lag-sd 0.5"),
+    CAUSE: ("link", "--subject-cause-sd 0.3"),
+}
 
 
 def plan_text(answer: PlanAnswer) -> str:
@@ -75,11 +80,27 @@ def _assumed(answer: PlanAnswer) -> str:
             f"Subjects' levels have an SD of {scenario.subject_sd:g}. The chances after a given past are a typical "
             f"subject's: the first is between {percent(low)} and {percent(high)} for 95% of subjects."
         )
-    else:
+    for name, value, sd in zip(scenario.terms[1:], scenario.theta[1:], scenario.subject_sds[1:], strict=True):
+        if sd:
+            low, high = (number(value + side * critical_value() * sd) for side in (-1, 1))
+            whose = "the first group's" if len(scenario.x) > 1 else "all"
+            notes.append(
+                f"Subjects' {name} has an SD of {sd:g}: it is from {low} to {high} in 95% of {whose} subjects."
+            )
+    if scenario.is_cohort and not scenario.subject_sds.any():
         notes.append("Subjects are alike within a group." if len(scenario.x) > 1 else "Subjects are alike.")
-        if answer.request.subjects != 1:
-            notes.append("Real ones seldom are, and you may then need many more: try --subject-sd 1.")
+    if scenario.is_cohort and not scenario.subject_sds[varying := _most_telling(answer)]:
+        name, trial = _TRIALS[scenario.terms[varying]]
+        notes.append(f"Real subjects differ in their {name}, and you may then need many more: try {trial}.")
     return "\n".join(["Assumed", table(rows), paragraph(" ".join(notes), "  ")])
+
+
+def _most_telling(answer: PlanAnswer) -> int:
+    """Return the term whose spread among subjects matters most to the term that the plan is for."""
+    scenario, term = answer.formula.scenario, answer.request.focus()
+    if scenario.analysis(term) is POOLED:
+        return 0
+    return term if term == scenario.link_term else scenario.terms.index("lag1")
 
 
 def _meaning(scenario: Scenario, term: str) -> str:
@@ -95,24 +116,26 @@ def _meaning(scenario: Scenario, term: str) -> str:
 
 
 def _by_formula(scenario: Scenario, study: Assessment) -> str:
-    figures, differ = study.by_formula, len(scenario.analyses) > 1
+    figures = study.by_formula
+    differ = bool((np.abs(figures.limits - scenario.theta) > 0).any())
     rows = [["Term", "True", *(["Tends to"] if differ else []), "SE", "Half-width", "Power", "Meaning"]]
     for term, name in enumerate(scenario.terms):
-        error, limit = figures.errors[term], figures.limits[term] if scenario.analysis(term) is POOLED else np.nan
-        values = (scenario.theta[term], *([limit] if differ else []), error, critical_value() * error)
+        limit = [figures.limits[term]] if differ else []
+        values = (scenario.theta[term], *limit, figures.errors[term], figures.half_widths[term])
         if scenario.analysis(term):
             rows.append([name, *map(number, values), percent(figures.power[term]), _meaning(scenario, name)])
     lines = [f"By formula, for {sized(study.size)}", table(rows, (0, len(rows[0]) - 1))]
-    if differ:
-        between, within = (", ".join(np.array(scenario.terms)[own]) for own in scenario.analyses.values())
-        note = (
-            f"For {between}: a pooled fit with robust errors, a run's default. It tends to other values than the "
-            f"true ones, and its figures are for those. For {within}: a fit with `subject_effects: fixed`, since "
-            f"pooling would bias the lags. {_LONG}"
-        )
-        lines.append(paragraph(note, "  "))
-    elif isinstance(scenario, GrangerScenario):
-        lines.append(paragraph(f"Each subject has its own intercepts, as by default in a run. {_LONG}", "  "))
+    fits = {POOLED: "the pooled fit.", FIXED: f"a fit with an intercept for each subject. {_LONG}"}
+    if scenario.is_cohort:
+        notes = [
+            f"For {', '.join(np.array(scenario.terms)[own])}: {fits[key]}" for key, own in scenario.analyses.items()
+        ]
+        notes.append("An interval is the wider of the model's own and that by subject (CR2).")
+        if differ:
+            notes.append(
+                "Since subjects differ, a fit tends to other values than the true ones, and its figures are for those."
+            )
+        lines.append(paragraph(" ".join(notes), "  "))
     return "\n".join(lines)
 
 
@@ -163,6 +186,8 @@ def _trades(answer: PlanAnswer) -> str:
     if not exact:
         rows = [row[:-1] for row in rows]
     hopeful = ", which is too hopeful here" if answer.fell_short else ""
+    if not hopeful and answer.request.focus() == answer.formula.scenario.link_term:
+        hopeful = ", which leaves out the checks of a link"
     if not hopeful and answer.formula.scenario.analysis(answer.request.focus()) is FIXED:
         hopeful = ", which is too hopeful for short series"
     return f"Subjects against steps (by formula alone{hopeful})\n{table(rows, ())}"
