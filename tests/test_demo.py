@@ -39,24 +39,30 @@ def test_the_series_are_the_true_ones_and_the_lead_off_is_missing(output):
 
 
 @pytest.mark.parametrize(
-    ("analysis", "response", "truth"),
-    [("breathing", "fast_breathing", dynamics.BREATHING), ("coupling", "fast_heart", dynamics.HEART)],
+    ("analysis", "response", "term", "truth"),
+    [
+        ("breathing", "fast_breathing", "high_stress", dynamics.BREATHING["high_stress"]),
+        ("breathing", "fast_breathing", "lag1", dynamics.BREATHING["lag1"]),
+        ("breathing", "fast_breathing", "high_stress:lag1", dynamics.BREATHING["high_stress:lag1"]),
+        ("coupling", "fast_heart", "fast_breathing.lag1", dynamics.HEART["fast_breathing.lag1"]),
+        ("coupling", "fast_breathing", "fast_heart.lag1", 0),
+    ],
 )
-def test_the_true_order_and_coefficients_are_recovered(output, analysis, response, truth):
-    found = {row["term"]: row for row in of_cohort(output, "coefficients", analysis) if row["response"] == response}
-    assert found.keys() == truth.keys()
-    for term, value in truth.items():
-        assert abs(float(found[term]["estimate"]) - value) < 3 * float(found[term]["se"]) < 0.7
+def test_each_true_effect_is_supported_and_each_interval_covers_the_truth(output, analysis, response, term, truth):
+    rows = of_cohort(output, "findings", analysis)
+    (row,) = (row for row in rows if (row["response"], row["coefficient"]) == (response, term))
+    assert row["verdict"] == ("supported" if truth else "open")
+    assert float(row["ci_low"]) < np.exp(truth) < float(row["ci_high"])
 
 
-def test_breathing_predicts_the_heart_and_not_the_reverse(output):
-    tests = [
-        row for row in of_cohort(output, "tests", "coupling") if (row["test"], row["primary"]) == ("granger", "true")
-    ]
-    assert {row["cause"]: float(row["p_adjusted"]) < 0.05 for row in tests} == {
-        "fast_breathing": True,
-        "fast_heart": False,
-    }
+def test_at_every_threshold_and_step_breathing_predicts_the_heart_and_not_the_reverse(output):
+    rows = pd.read_csv(output / "tables/sensitivity.csv").query("quantity == 'finding' and question == 'link'")
+    supported = rows[rows.verdict == "supported"]
+    assert set(supported.response) == {"fast_heart"}  # in no subject's own fit either
+    assert (rows.subject.isna().sum(), supported.subject.isna().sum()) == (12, 6)
+
+
+def test_the_page_states_both_findings(output):
     page = (output / "index.html").read_text()
     assert "fast_breathing helps to predict fast_heart" in page
     assert "fast_breathing is more persistent in the high_stress group" in page
@@ -78,10 +84,16 @@ def test_every_page_says_that_the_data_are_simulated(output):
     assert sum("Simulated data." in page.read_text() for page in pages) == 13
 
 
-def test_the_true_model_is_calibrated_and_passes_its_checks(output):
+def test_the_intervals_are_calibrated(output):
     for analysis in ("breathing", "coupling"):
         covered = [
             float(row["estimate"]) for row in of_cohort(output, "calibration", analysis) if row["primary"] == "true"
         ]
-        assert 0.92 < min(covered) <= max(covered) < 0.98
-    assert {row["failed"] for row in of_cohort(output, "checks", "breathing")} == {"false"}
+        assert 0.92 < min(covered) <= max(covered) < 0.99  # the wider of two intervals covers more than 95%
+
+
+def test_the_checks_fail_only_where_subjects_who_differ_are_pooled(output):
+    rows = [row for analysis in ("breathing", "coupling") for row in of_cohort(output, "checks", analysis)]
+    assert [(row["analysis"], row["check"]) for row in rows if row["failed"] == "true"] == [
+        ("breathing", "residual_dependence")
+    ]

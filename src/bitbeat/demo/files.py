@@ -18,12 +18,9 @@ def demo_files(seed: int, scratch: Path) -> Iterator[tuple[str, bytes]]:
     people = cohort(seed)
     for number, person in enumerate(people, 1):
         rng = np.random.default_rng([seed, number, 1])
-        steps = len(person.fast_heart)
-        breathing = np.where(person.fast_breathing, 25, 14) + rng.uniform(-2, 2, steps)
-        heart = np.where(person.fast_heart, 105, 74) + rng.uniform(-8, 8, steps)
-        chest = "".join(f"{value:.3f}\n" for value in belt(breathing, STEP, _BELT_RATE, rng).tolist())
+        chest = "".join(f"{value:.3f}\n" for value in belt(person.breathing_rate, STEP, _BELT_RATE, rng).tolist())
         yield f"{person.id}_belt.csv", f"{_HEADING}, {_BELT_RATE} Hz\nchest\n{chest}".encode()
-        lead = np.round(200 * ecg(heart, STEP, _ECG_RATE, rng)).astype(np.int16)
+        lead = np.round(200 * ecg(person.heart_rate, STEP, _ECG_RATE, rng)).astype(np.int16)
         if person.id == LEAD_OFF[0]:
             lead[round(LEAD_OFF[1] * STEP * _ECG_RATE) : round(LEAD_OFF[2] * STEP * _ECG_RATE)] = 0
         wfdb.wrsamp(
