@@ -11,7 +11,7 @@ from studies import ROOT
 from bitbeat.models.inference.monte_carlo import MonteCarloEstimate
 from bitbeat.validation import __main__ as entry
 from bitbeat.validation import page, plan
-from bitbeat.validation.exhibits import CellComparison, Curve, Exhibit, Paper, Plot, Target, View
+from bitbeat.validation.exhibits import Beside, CellComparison, Curve, Exhibit, Paper, Plot, Target, View
 from bitbeat.validation.measured import exactly
 from bitbeat.validation.parts import PartResults
 from bitbeat.validation.plan import NUMBERS, PAGE, ValidationPlan
@@ -25,10 +25,12 @@ CELLS = (
 )
 PLOT = Plot("Power", "x", "y", (Curve("Simulated", (1, 10), (0.25, 0.75), (0.01, 0.02)),), log_x=True, log_y=True)
 EXHIBIT = Exhibit(Paper.TAGORE, "Table 9", "Made up.", (View("All", CELLS), View("Some", CELLS[:1])), (PLOT,))
+POWER = Beside("True", MonteCarloEstimate(80.0, 6.0, 40))
 TARGETS = (
     Target("Size", "Made up.", "low", MonteCarloEstimate(5.0, 0.7, 1000), 3, 7, "%"),
     Target("Size", "Made up.", "high", MonteCarloEstimate(9.0, 0.9, 1000), None, 8, "%"),
     Target("Size", "Made up.", "other", MonteCarloEstimate(1.0, 0.1, 1000)),
+    Target("Rates", "Made up.", "drift", MonteCarloEstimate(4.0, 2.0, 100), None, 15, "%", "", "False", (POWER,)),
 )
 
 
@@ -54,10 +56,11 @@ def test_the_page_shows_the_results_and_counts_their_verdicts(folder):
     html = (folder / PAGE).read_text(encoding="utf-8")
     text = " ".join(unescape(re.sub(r"<[^>]*>", " ", html)).split())
     for expected in [
-        "Targets: 1 of 2 met.",
+        "Targets: 2 of 3 met.",
         "1 of 3 agree with ours. Close: 0. Inconclusive: 0. Different for a known reason: 1; for an unknown one: 1.",
         "Table 9 All 1 0 0 1 1 ↳ Some 1 0 0 0 0",
         "low 5.00 ± 0.70 % 1,000 3 % to 7 % met high 9.00 ± 0.90 % 1,000 at most 8 % missed",
+        "False Target Outcome True drift 4.0 ± 2.0 % 100 runs at most 15 % met 80.0 ± 6.0 % 40 runs",
         "−0.50 −0.51 ± 0.02 ≠ 1 2.0 1.00 ± 0.02",
         "≠ ? 0.179 0.1702",
         "≠ 1 A <misprint>.",
@@ -69,12 +72,13 @@ def test_the_page_shows_the_results_and_counts_their_verdicts(folder):
 
 def test_the_table_holds_the_same_numbers(folder):
     table = pd.read_csv(folder / NUMBERS, dtype={"printed": str})
-    assert table.ours.tolist() == [5, 9, 1, -0.512, 1, 0.17021, -0.512, 0.25, 0.75]
+    assert table.ours.tolist() == [5, 9, 1, 4, 80, -0.512, 1, 0.17021, -0.512, 0.25, 0.75]
     assert table.printed.dropna().tolist() == ["-.50", "2.0", ".179", "-.50"]
-    assert table.verdict[:6].tolist() == [
-        *("met", "missed", "no bound"),
+    assert table.verdict[:8].tolist() == [
+        *("met", "missed", "no bound", "met", "no bound"),
         *("agrees", "differs, reason known", "differs, reason unknown"),
     ]
+    assert table.view[2:5].tolist() == ["Measured", "False", "True"]
     assert table.reason.dropna().tolist() == ["A <misprint>."]
 
 

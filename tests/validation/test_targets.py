@@ -63,16 +63,32 @@ def test_a_cohort_starts_stationary_and_its_series_share_only_a_level():
 
 
 @pytest.mark.parametrize("level", [-1, -2.93])
-def test_the_batched_granger_test_is_the_default_one(level):
+def test_the_batched_granger_test_is_that_of_the_model(level):
     y = cohorts.cohorts(level, 2, 3, np.random.default_rng(3))
     found = granger.GrangerRuns.of(y, FIXED)
     for run in (1, 2):
         data = pd.DataFrame(y[run], columns=granger.SERIES).assign(id=cohorts.SUBJECT)
         result = bitbeat.fit(data, model="multivariate", response=granger.SERIES, subject="id", order=1, replicates=39)
-        tests = result.tests.query("test == 'granger' and primary").set_index("effect")
+        tests = result.tests.query("test == 'granger' and method == 'wald'").set_index("effect")
         estimates = result.coefficients.set_index(["response", "term"]).estimate
         assert found.statistic[run] == pytest.approx(tests.statistic[list(granger.SERIES)].to_numpy(), rel=1e-5)
         assert found.own_lag[run] == pytest.approx([estimates[name, f"{name}.lag1"] for name in granger.SERIES])
+
+
+def test_the_default_granger_test_rejects_only_where_the_test_by_subject_does():
+    y = cohorts.cohorts(-1, 2, 2, rng := np.random.default_rng(3))
+    follows = (rng.random(len(cohorts.SUBJECT)) < 0.3, cohorts.SUBJECT < 3)  # a link in all subjects, and in a few
+    y[1, follows[1], 0] = rng.integers(0, 2, follows[1].sum())
+    for run, copied in enumerate(follows):
+        y[run, :, 1] = np.where(copied, np.roll(y[run, :, 0], 1), y[run, :, 1])
+    by_model = granger.GrangerRuns.of(y, FIXED).rejected
+    by_default = granger.rejected_by_default(y, by_model)
+    assert (by_model[:, 1].tolist(), by_default[:, 1].tolist()) == ([1, 1], [1, 0])
+    for run in (0, 1):
+        data = pd.DataFrame(y[run], columns=granger.SERIES).assign(id=cohorts.SUBJECT)
+        result = bitbeat.fit(data, model="multivariate", response=granger.SERIES, subject="id", order=1, replicates=39)
+        tests = result.tests.query("test == 'granger' and primary").set_index("effect")
+        assert by_default[run].tolist() == (tests.p_value[list(granger.SERIES)] < 0.05).tolist()
 
 
 def test_the_finding_on_the_covariate_is_that_of_the_whole_analysis():
@@ -80,7 +96,7 @@ def test_the_finding_on_the_covariate_is_that_of_the_whole_analysis():
     found = covariate.CovariateTest.of(build_model(cohorts.panel_of(columns, covariate.ANALYSIS), covariate.ANALYSIS))
     data = pd.DataFrame(columns).assign(id=cohorts.SUBJECT)
     default, exact = (
-        bitbeat.fit(data, response="y", subject="id", covariates="group", replicates=99, **keys)
+        bitbeat.fit(data, response="y", subject="id", covariates="group", **keys)
         for keys in ({}, {"interval": "exact"})
     )
     row, other = (result.coefficients.set_index("term").loc["group"] for result in (default, exact))

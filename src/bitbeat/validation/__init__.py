@@ -8,5 +8,6 @@
 | `numbers.numbers_csv` | Makes results.csv from the same summary                          |
 
 The rules call these through `__main__`. `exhibits` defines what a part returns, and `verdicts` judges it. Each paper
-has a module or package of parts: `gao`, `serial`, `tagore`, `kharin` and `fried`. `targets` has bitbeat's own.
+has a module or package of parts: `gao`, `serial`, `tagore`, `kharin` and `fried`. `findings` measures the rates of
+false and true findings, and `targets` has bitbeat's other targets.
 """

@@ -79,6 +79,14 @@ class Exhibit:
 
 
 @dataclass(frozen=True)
+class Beside:
+    """A figure without bounds that stands in a target's row, in the target's unit."""
+
+    heading: str  # of its column
+    ours: Measured
+
+
+@dataclass(frozen=True)
 class Target:
     """A figure that bitbeat should keep within bounds, which are included. Without any it is only reported."""
 
@@ -90,6 +98,13 @@ class Target:
     high: float | None = None
     unit: str = ""  # "%" for a figure and bounds that are in percent
     remark: str = ""
+    heading: str = "Measured"  # of the column of `ours`
+    beside: tuple[Beside, ...] = ()  # the targets of one table have the same headings
+
+    def figures(self) -> list["Target"]:
+        """Return this target, and then each figure beside it as a target without bounds."""
+        unbounded = replace(self, low=None, high=None, beside=())
+        return [self, *(replace(unbounded, heading=one.heading, ours=one.ours) for one in self.beside)]
 
 
 def joined(pieces: Iterable[Exhibit]) -> list[Exhibit]:

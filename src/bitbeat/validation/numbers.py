@@ -14,7 +14,11 @@ from bitbeat.validation.verdicts import judge, outcome
 
 @dataclass(frozen=True, kw_only=True)
 class CsvRow:
-    """A row of results.csv. For a point of a figure, `view` is the panel, `row` the curve and `column` the x."""
+    """A row of results.csv.
+
+    For a target, `view` is the heading of the figure's column on the page. For a point of a figure, `view` is the
+    panel, `row` the curve and `column` the x.
+    """
 
     kind: str  # target, comparison or point
     paper: str = ""
@@ -34,24 +38,27 @@ class CsvRow:
 
 def numbers_csv(summary: ValidationSummary) -> bytes:
     """Return results.csv, with a row for each target, compared cell and plotted point of `summary`."""
-    lines = [*map(_of_target, summary.targets), *(line for one in summary.exhibits for line in _of_exhibit(one))]
+    lines = [line for one in summary.targets for line in _of_target(one)]
+    lines += [line for one in summary.exhibits for line in _of_exhibit(one)]
     frame = pd.DataFrame(map(vars, lines), columns=[field.name for field in fields(CsvRow)])
     return csv_bytes(frame.astype(dict.fromkeys(("runs", "low", "high"), float)), RESULT_DIGITS)
 
 
-def _of_target(target: Target) -> CsvRow:
-    return CsvRow(
-        kind="target",
-        exhibit=target.title,
-        row=target.label,
-        column=target.unit,
-        ours=target.ours.value,
-        error=target.ours.error,
-        runs=target.ours.runs,
-        low=target.low,
-        high=target.high,
-        verdict=outcome(target).value,
-    )
+def _of_target(target: Target) -> Iterator[CsvRow]:
+    for figure in target.figures():
+        yield CsvRow(
+            kind="target",
+            exhibit=figure.title,
+            view=figure.heading,
+            row=figure.label,
+            column=figure.unit,
+            ours=figure.ours.value,
+            error=figure.ours.error,
+            runs=figure.ours.runs,
+            low=figure.low,
+            high=figure.high,
+            verdict=outcome(figure).value,
+        )
 
 
 def _of_exhibit(exhibit: Exhibit) -> Iterator[CsvRow]:

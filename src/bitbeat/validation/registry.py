@@ -1,7 +1,8 @@
 """The parts of the validation. Each is one job.
 
 A part is named `module.function` within this package, and is imported only by its own job. It takes a `RunSize` and a
-random generator, and gives any number of `Exhibit`s and `Target`s. The page keeps this order within each paper.
+random generator, and gives any number of `Exhibit`s and `Target`s. The page keeps this order of the targets, and of
+each paper's exhibits.
 """
 
 PARTS: tuple[str, ...] = (
@@ -9,6 +10,23 @@ PARTS: tuple[str, ...] = (
     "gao.tables.table_2",
     "gao.tables.table_3",
     "gao.figures.figures",
+    "findings.terms.trait",
+    "findings.terms.trait_with_unequal_lengths",
+    "findings.terms.trait_with_gaps",
+    "findings.terms.modifier",
+    "findings.terms.modifier_with_unequal_spread",
+    "findings.terms.covariate",
+    "findings.terms.covariate_in_one_subject",
+    "findings.links.few_subjects",
+    "findings.links.unequal_lengths",
+    "findings.links.gaps",
+    "findings.links.rhythm",
+    "findings.links.drift",
+    "findings.links.stages",
+    "findings.links.one_subject",
+    "findings.links.correlated_rates",
+    "findings.links.reversed_rates",
+    "findings.links.rates_with_stages",
     "targets.coverage.first_lag",
     "targets.granger.cohort_test",
     "targets.covariate.null_effect",

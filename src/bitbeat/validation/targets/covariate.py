@@ -19,12 +19,12 @@ from bitbeat.validation.size import RunSize
 from bitbeat.validation.targets.cohorts import DESIGN, SUBJECT, cohorts, panel_of
 
 GROUP = SUBJECT % 2.0
-ANALYSIS = Autoregressive(response=("y",), covariates="group", replicates=99)
+ANALYSIS = Autoregressive(response=("y",), covariates="group")
 _TITLE = "A subject-level covariate that has no effect"
 _DESIGN = (
     f"{DESIGN} The mean level is −1, and the covariate marks every other subject. The autoregressive analysis has its "
-    "defaults: it pools the subjects, chooses the order by BIC, tests heterogeneity and has `interval: auto`. Only "
-    f"the bootstrap of that test is smaller, with `replicates: {ANALYSIS.replicates}`. An effect is found if p < 0.05."
+    "defaults: it pools the subjects, and chooses the order by BIC. `interval: auto` takes the wider of two intervals, "
+    "the one from exact information and the one by subject (CR2). An effect is found if its coefficient has p < 0.05."
 )
 
 
@@ -49,10 +49,10 @@ class CovariateTest:
 def null_effect(size: RunSize, rng: np.random.Generator) -> Iterator[Target]:
     runs, blank = size.pick(3, 1000, 4000), panel_of({"y": 0 * GROUP, "group": GROUP}, ANALYSIS)
     panels = (blank.with_y(cohorts(-1, 1, 1, rng)[0]) for _ in range(runs))
-    found = [CovariateTest.of(build_model(panel, ANALYSIS, seed)) for seed, panel in enumerate(panels)]
+    found = [CovariateTest.of(build_model(panel, ANALYSIS)) for panel in panels]
     default, exact = (Share.of(p < LEVEL).times(100) for p in np.array([(one.p_value, one.p_exact) for one in found]).T)
     orders = ", ".join(f"{order} in {count:,}" for order, count in sorted(Counter(one.order for one in found).items()))
-    robust = sum(one.interval == "cr2" for one in found)
-    remark = f"The CR2 interval was the wider in {robust:,} runs. The order was {orders}."
+    widened = sum(one.interval == "cr2" for one in found)
+    remark = f"The CR2 interval was the wider in {widened:,} runs. The order was {orders}."
     yield Target(_TITLE, _DESIGN, "Effects found by default", default, high=8, unit="%", remark=remark)
     yield Target(_TITLE, _DESIGN, "Effects found with `interval: exact`", exact, unit="%")
