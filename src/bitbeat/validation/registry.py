@@ -20,6 +20,7 @@ PARTS: tuple[str, ...] = (
     "findings.links.few_subjects",
     "findings.links.unequal_lengths",
     "findings.links.gaps",
+    "findings.links.one_subject_with_own_drifts",
     "findings.links.rhythm",
     "findings.links.drift",
     "findings.links.stages",

@@ -83,6 +83,19 @@ def gaps(effect: float, rng: np.random.Generator) -> Tables:
 
 @scenario(
     _LINKS,
+    "One subject",
+    "There are 1,000 steps. Each series has a drift of its own, with an SD of 1 and a half-life of 30 steps. A true "
+    "link is {effect}.",
+    LINK,
+    effect=0.8,
+)
+def one_subject_with_own_drifts(effect: float, rng: np.random.Generator) -> Tables:
+    x = binary_series(shape := (1, 1000), rng, sim.drift(shape, 30, rng))
+    return tables(x=x, y=binary_series(shape, rng, effect * sim.lagged(x) + sim.drift(shape, 30, rng)))
+
+
+@scenario(
+    _LINKS,
     "A shared rhythm",
     "Its amplitude is 1. Each study draws a period from 8 to 100 steps, and each subject a phase. A true link is "
     "{effect}.",
