@@ -60,7 +60,7 @@ def test_the_page_shows_the_results_and_counts_their_verdicts(folder):
         "1 of 3 agree with ours. Close: 0. Inconclusive: 0. Different for a known reason: 1; for an unknown one: 1.",
         "Table 9 All 1 0 0 1 1 ↳ Some 1 0 0 0 0",
         "low 5.00 ± 0.70 % 1,000 3 % to 7 % met high 9.00 ± 0.90 % 1,000 at most 8 % missed",
-        "False Target Outcome True drift 4.0 ± 2.0 % 100 runs at most 15 % met 80.0 ± 6.0 % 40 runs",
+        "False 100 runs Target Outcome True 40 runs drift 4.0 ± 2.0 % at most 15 % met 80 ± 6 %",
         "−0.50 −0.51 ± 0.02 ≠ 1 2.0 1.00 ± 0.02",
         "≠ ? 0.179 0.1702",
         "≠ 1 A <misprint>.",

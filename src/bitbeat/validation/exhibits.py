@@ -99,7 +99,7 @@ class Target:
     unit: str = ""  # "%" for a figure and bounds that are in percent
     remark: str = ""
     heading: str = "Measured"  # of the column of `ours`
-    beside: tuple[Beside, ...] = ()  # the targets of one table have the same headings
+    beside: tuple[Beside, ...] = ()  # the targets of one table have the same headings and numbers of runs
 
     def figures(self) -> list["Target"]:
         """Return this target, and then each figure beside it as a target without bounds."""

@@ -12,9 +12,11 @@ MODIFIER = Question(Autoregressive(response=("y",), covariates="group", lag_modi
 COVARIATE = Question(Autoregressive(response=("y",), covariates="x"), "x")
 _TERMS = Section(
     "Findings on traits, modifiers and covariates",
-    "Each row simulates studies without the effect, where a `supported` finding is false, and studies with it, where "
-    "one is true. The autoregressive analysis has its defaults. “By the model’s error alone” counts p < 0.05 in the "
-    f"pooled fit, with exact information and no check. Unless a row says otherwise, a study has {COHORT[0]} subjects "
+    "Each row simulates studies without an effect and studies with it, and counts those in which bitbeat calls the "
+    "effect `supported`: the false findings and the true ones. A trait is a subject-level covariate, and a modifier is "
+    "a trait that changes persistence. The autoregressive analysis has its defaults. For comparison, “by the model’s "
+    "error alone” counts p < 0.05 in the pooled fit, with exact information, no error by subject and no check. "
+    f"Unless a row says otherwise, a study has {COHORT[0]} subjects "
     f"of {COHORT[1]} steps, and a trait marks every other subject. Subjects differ in level (mean "
     f"−{-sim.LEVEL_MEAN:g}, SD {sim.LEVEL_SD:g}) and in persistence, the coefficient of their own lag (mean "
     f"{sim.PERSISTENCE_MEAN:g}, SD {sim.PERSISTENCE_SD:g}). All sizes are in log odds.",
@@ -44,7 +46,7 @@ def trait_with_unequal_lengths(effect: float, rng: np.random.Generator) -> Table
     _TERMS,
     "A trait, with gaps that depend on the values",
     "One group loses half of its 1s, and 5% of all other steps are lost. The 24 subjects' levels have an SD of 0.3. "
-    "A true trait adds {effect}. Such gaps could mimic it, so it is meant to be `fragile` too.",
+    "A true trait adds {effect}. Such gaps could mimic it, so bitbeat rightly supports no true one either.",
     TRAIT,
     effect=1.5,
 )
@@ -54,7 +56,7 @@ def trait_with_gaps(effect: float, rng: np.random.Generator) -> Tables:
     return tables(y=sim.with_gaps(y, np.where(group * y, 0.5, 0.05), rng), group=group)
 
 
-@scenario(_TERMS, "A modifier of persistence", "A true one adds {effect} to a group's own lag.", MODIFIER, effect=1.2)
+@scenario(_TERMS, "A modifier of persistence", "A true one adds {effect} to one group's lag.", MODIFIER, effect=1.2)
 def modifier(effect: float, rng: np.random.Generator) -> Tables:
     group = two_groups(COHORT)
     return tables(y=binary_series(COHORT, rng, persistence=effect * (group - 0.5)), group=group)
