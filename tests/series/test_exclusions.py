@@ -87,8 +87,9 @@ def test_labels_that_last_are_missing_there_and_a_source_can_be_named(tmp_path):
     [
         ("a,20,10,x,", 'line 2, column "end": "10" is before its start'),
         ("a,20,20,x,", "line 2.*nothing would be left out"),
-        ("a,20,2024-03-13 10:00,x,", "line 2.*not written like its start"),
+        ("a,20,2024-03-13 10:00,x,", "line 2.*not written alike"),
         ("a,01/02/2024 10:00,01/02/2024 11:00,x,", r"line 2.*month first\. Write it as 2024-03-31 14:05:00\.$"),
+        ("a,45364.4174,45364.4181,x,", "line 2.*number of a day"),
         ("A,0,10,x,", 'line 2.*"A" is not "a"'),
         ("a,0,10,x,belt", 'line 2: the study has no source "belt"'),
     ],

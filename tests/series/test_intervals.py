@@ -166,6 +166,17 @@ def test_an_unused_column_of_durations_and_brief_intervals_are_pointed_out(tmp_p
     assert "no more than half a step" in notes_of(tmp_path, files, **study(time="a", duration="Duration"))
 
 
+def test_rows_go_to_the_session_that_they_name_and_a_row_of_none_is_pointed_out(tmp_path):
+    files = {
+        "a_1.csv": MINUTE,
+        "a_2.csv": MINUTE,
+        "p.csv": "id,visit,a,b,phase\na,1,0,30,x\u00a0y\na,2,30,60,x  y\na,22,0,30,x y\n",
+    }
+    keys = study("30s", "p.csv", "{subject}_{visit}.csv", {"one_of": "x y"}, subject="id", time="a", end="b")
+    assert list(series_of(tmp_path, files, **keys).on) == [1, 0, 0, 1]
+    assert notes_of(tmp_path, files, **keys) == "p.csv, line 4: no recording has this visit. Check the spelling."
+
+
 def test_one_mistyped_label_among_several_is_pointed_out(tmp_path):
     files = {"a_m.csv": MINUTE, "a_p.csv": "a,b,phase\n0,20,Stroop Test\n20,40,Interview\n"}
     keys = study(time="a", end="b", variable={"one_of": ["Stroop", "Interview", "Cold"]})

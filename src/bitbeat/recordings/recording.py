@@ -180,6 +180,10 @@ class Reader(ABC):
         A long table is opened once for all subjects, so it is given each session's own `request` here.
         """
 
+    def unclaimed_lines(self, subject: str, sessions: Sequence[Mapping[str, str]]) -> list[int]:
+        """Return the lines of a subject's rows whose `session_columns` suit none of these sessions' names."""
+        return []
+
     @property
     def unused_duration(self) -> str:
         """The name of a column that seems to say how long the rows last, if the study makes no use of it."""

@@ -1,6 +1,7 @@
 """Delimited text and workbooks: a file for each subject, or one long table."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -62,11 +63,7 @@ class TableReader(Reader):
                 return even
         if source.lasts and not source.subject and self._is_empty:
             return NoIntervals(self.label)
-        table = (
-            self._table.where(self._lines_by_subject.get(nfc(subject), pd.Index([], int)))
-            if source.subject
-            else self._table
-        )
+        table = self._rows_of(subject)
         if not len(table.frame):
             raise DataError(f"{self.label} has only empty rows. Export it again.")
         if self.session_columns:
@@ -76,6 +73,15 @@ class TableReader(Reader):
                 raise NoRows(f"There is no row of this subject with {names} in {self.label}.")
         rows = EventRows if source.is_list else IntervalRows if source.lasts else SampleRows
         return rows(table, replace(request, day_first=self._day_first))
+
+    def unclaimed_lines(self, subject: str, sessions: Sequence[Mapping[str, str]]) -> list[int]:
+        table = self._rows_of(subject)
+        return table.frame.index[~np.any([rows_of_session(table, names) for names in sessions], axis=0)].tolist()
+
+    def _rows_of(self, subject: str) -> Table:
+        if not self.request.source.subject:
+            return self._table
+        return self._table.where(self._lines_by_subject.get(nfc(subject), pd.Index([], int)))
 
     def _evenly_timed(self) -> Recording | None:
         """Return the table as evenly spaced rows if its elapsed times are so, which saves keeping them."""

@@ -1,13 +1,17 @@
 """Finding the rows of a protocol that lie outside all of a subject's recordings, as after a mistyped date or zone."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from bitbeat.arrays import Array
-from bitbeat.errors import counted
+from bitbeat.errors import DataError, counted, listing
+from bitbeat.series.opening import Files
 from bitbeat.series.track import Ingested, Track
+from bitbeat.study.sessions import Session
 from bitbeat.text.units import ELAPSED
 
 _ADVICE = "Check its date, its time zone and the unit of its times."
@@ -40,6 +44,24 @@ def check_rows(sessions: Sequence[Ingested], in_seconds: bool) -> tuple[list[Ing
             first = _placed(stray[0], nearest[stray[0]], in_seconds)
             notes.append(f"The recording misses {counted(len(stray), 'row')} of {name}. The first: {first}")
     return checked, notes
+
+
+def unclaimed_rows(files: Files, sessions: Sequence[Session]) -> Iterator[str]:
+    """Yield a warning for each of a subject's own tables of intervals that names a session which the subject lacks."""
+    for name, source in files.inputs.sources.items():
+        users = defaultdict(list)
+        for session in sessions if source.lasts and not source.names_nobody else ():
+            for label in session.files.get(name, ()) if session.names else ():
+                users[label].append(session)
+        for label, own in users.items():
+            with suppress(DataError):  # it is the sessions' fault already
+                (reader,) = (one for one in files.readers(name, own[0]) if one.label == label)
+                names = [files.request(name, session).session for session in own]
+                if lines := reader.unclaimed_lines(own[0].ids.get(name, own[0].subject), names):
+                    yield (
+                        f"{label}, line{'s' if len(lines) > 1 else ''} {listing(lines, 5)}: no recording has this "
+                        f"{' and '.join(reader.session_columns)}. Check the spelling."
+                    )
 
 
 def _gaps(track: Track, span: tuple[float, float]) -> Array:

@@ -13,7 +13,7 @@ from bitbeat.series.excerpts import Excerpt
 from bitbeat.series.exclusions import row_of
 from bitbeat.series.opening import Files
 from bitbeat.series.reading import read_session
-from bitbeat.series.stray_rows import check_rows
+from bitbeat.series.stray_rows import check_rows, unclaimed_rows
 from bitbeat.series.track import Ingested
 from bitbeat.study.sessions import Session
 from bitbeat.study.spec import Inputs
@@ -54,7 +54,7 @@ def ingest(files: Files, sessions: Sequence[Session]) -> SubjectTracks:
     read, on_rows = check_rows(read, files.inputs.in_seconds)
     excluded = [row_of(one, session) for session in sessions for one in session.exclusions if one.is_whole]
     excluded += [row for one in read for row in one.excluded]
-    notes += [*on_rows, *_idle_exclusions(sessions, faults, excluded, files.inputs)]
+    notes += [*on_rows, *unclaimed_rows(files, sessions), *_idle_exclusions(sessions, faults, excluded, files.inputs)]
     return SubjectTracks(tuple(read), faults, tuple(notes), tuple(_best_excerpts(read)), tuple(excluded))
 
 

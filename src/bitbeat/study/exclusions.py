@@ -23,6 +23,7 @@ from bitbeat.text.times import parse_times
 from bitbeat.text.units import ELAPSED, unit_in
 
 _UNIX = 3e8  # seconds, from which a number is a moment since 1970
+_EXCEL_DAYS = (30_000, 60_000)  # the years 1982 to 2064
 Sessions = Mapping[str, tuple[Session, ...]]  # by subject
 
 
@@ -100,7 +101,9 @@ def _limits(
     day_first = is_day_first(pd.concat([start.cells, end.cells]))
     numeric, open_start, open_end = is_number(start.cells), is_missing(start.cells), is_missing(end.cells)
     if (unlike := ~open_start & ~open_end & (numeric != is_number(end.cells))).any():
-        raise end.fault(unlike, "is not written like its start. Give both as numbers, or both as dates and times.")
+        raise end.fault(
+            unlike, "and its start are not written alike. Give both as numbers, or both as dates and times."
+        )
     starts = _moments(_only(start, ~open_start), day_first, in_seconds)
     ends = _moments(_only(end, ~open_end & (open_start | numeric)), day_first, in_seconds)
     for rows in (numeric & ~open_end, ~numeric & ~open_start & ~open_end):
@@ -108,6 +111,11 @@ def _limits(
         lengths = durations_until(_only(start, rows), _only(end, rows), unit, None, True, day_first)
         if (empty := pd.Series(lengths == 0, rows.index[rows])).any():
             raise end.fault(empty, "is its start too, so nothing would be left out. Correct one of them.")
+        days = [
+            line for line, length in zip(rows.index[rows], lengths, strict=True) if unit and length < 1 and in_seconds
+        ]
+        for line in (line for line in days if _EXCEL_DAYS[0] < float(starts[line]) < _EXCEL_DAYS[1]):
+            raise start.fault(pd.Series(True, [line]), "may be a spreadsheet's number of a day. Format it as a date.")
         for line, length in zip(rows.index[rows], lengths, strict=True) if not unit else ():
             ends[line] = _later(str(starts[line]), length)
     return starts, ends

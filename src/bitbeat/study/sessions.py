@@ -17,7 +17,7 @@ from bitbeat.study.sources import MAX_STARS, PLACEHOLDER, SESSION_NAME
 from bitbeat.study.variables import SESSION
 from bitbeat.tables import SESSION_SEPARATOR
 from bitbeat.text.names import has_name
-from bitbeat.text.numbers import matches
+from bitbeat.text.numbers import is_missing, matches
 from bitbeat.text.table import Table
 
 # For each file, relative to the data folder, its run: what the * in the source's path stand for.
@@ -153,5 +153,5 @@ def rows_of_session(table: Table, names: Mapping[str, str]) -> pd.Series:
     applies = pd.Series(True, table.frame.index)
     for name in name_columns(table.layout.names, names):
         cells = table.column(name).words()
-        applies &= (cells == "") | (matches(cells, [names[name]]) == 1)
+        applies &= is_missing(cells) | (matches(cells, [names[name]]) == 1)
     return applies
