@@ -62,7 +62,7 @@ def stretches_of(
                 for moment, open_end in ((one.start, -inf), (one.end, inf))
             )
             if start <= span[1] and stop > span[0]:
-                stretches[one] = start, stop
+                stretches[one] = -inf if start < min(span[0], 0) else start, stop  # it began in an earlier session
     return stretches
 
 
@@ -107,7 +107,7 @@ def without(track: Track, stretches: Sequence[tuple[float, float]], keeps_sample
         covers=track.covers[kept] if len(track.covers) else track.covers,
         usable=outside(track.usable.reshape(-1, 2), cuts)[1].ravel(),
         excluded=cuts,
-        fault="" if kept.any() else f"The study's `exclude` leaves out all of {track.channel}.",
+        fault="" if kept.any() else f"The study's `exclude` leaves out all of {track.channel.partition('.')[0]}.",
     )
 
 

@@ -17,11 +17,14 @@ from bitbeat.text.units import ELAPSED
 _ADVICE = "Check its date, its time zone and the unit of its times."
 
 
-def check_rows(sessions: Sequence[Ingested], in_seconds: bool) -> tuple[list[Ingested], list[str]]:
+def check_rows(
+    sessions: Sequence[Ingested], in_seconds: bool, all_read: bool = True
+) -> tuple[list[Ingested], list[str]]:
     """Return one subject's sessions, and a warning for each variable whose matching rows miss all of them.
 
     A session that no row reaches is 0 throughout only if the subject has no such stray row, which may have been meant
-    for it. Otherwise its track gets a fault, and the variable is missing there.
+    for it. Otherwise its track gets a fault, and the variable is missing there. Unless `all_read`, the subject has
+    further sessions that could not be read.
     """
     checked, notes = [replace(one, tracks=dict(one.tracks)) for one in sessions], []
     for name in sessions[0].tracks if sessions else ():
@@ -43,6 +46,7 @@ def check_rows(sessions: Sequence[Ingested], in_seconds: bool) -> tuple[list[Ing
         if stray := [row for row in dict.fromkeys(wanted) if nearest[row]]:
             first = _placed(stray[0], nearest[stray[0]], in_seconds)
             notes.append(f"The recording misses {counted(len(stray), 'row')} of {name}. The first: {first}")
+            notes[-1] += "" if all_read else " It may also be of a session that is excluded."
     return checked, notes
 
 

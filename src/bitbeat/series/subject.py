@@ -10,7 +10,7 @@ import numpy as np
 
 from bitbeat.errors import DataError, listing
 from bitbeat.series.excerpts import Excerpt
-from bitbeat.series.exclusions import row_of
+from bitbeat.series.exclusions import EXCLUDED, row_of
 from bitbeat.series.opening import Files
 from bitbeat.series.reading import read_session
 from bitbeat.series.stray_rows import check_rows, unclaimed_rows
@@ -51,7 +51,7 @@ def ingest(files: Files, sessions: Sequence[Session]) -> SubjectTracks:
         if np.isfinite(list(map(_moments, read))).all():
             read.sort(key=_moments)
             notes += _overlaps(read)
-    read, on_rows = check_rows(read, files.inputs.in_seconds)
+    read, on_rows = check_rows(read, files.inputs.in_seconds, all_read=not faults)
     excluded = [row_of(one, session) for session in sessions for one in session.exclusions if one.is_whole]
     excluded += [row for one in read for row in one.excluded]
     notes += [*on_rows, *unclaimed_rows(files, sessions), *_idle_exclusions(sessions, faults, excluded, files.inputs)]
@@ -133,13 +133,18 @@ def _repeated_recording(session: Ingested, repeated: Sequence[str]) -> str:
 
 
 def _best_excerpts(sessions: Sequence[Ingested]) -> Iterator[Excerpt]:
-    """Yield each channel's excerpts from the longest session that has them, but of a mask from that of the longest."""
+    """Yield each channel's excerpts from the longest session that has them, but of a mask from that of the longest.
+
+    One that shows a stretch which the study leaves out is taken only for want of another.
+    """
     best: dict[object, tuple[float, Excerpt]] = {}
     for session in sessions:
         length = np.nan_to_num(np.diff(session.span)[0])
         for one in session.excerpts:
             key = one.channel, one.variables, one.kind, one.event, one.rule == "mask"
             score = {"mask": np.diff(one.masked)[::2].max(initial=0), "middle": length, "unusable": -1}[one.rule]
+            if one.rule == "middle" and EXCLUDED in one.reasons:
+                score = 0.0
             if key not in best or score > best[key][0]:
                 best[key] = score, one
     return (one for _, one in best.values())

@@ -84,7 +84,7 @@ def _rule(group: Sequence[Excerpt]) -> str:
     if excerpt.rule == "middle":
         lead = "the first lead’s" if len(group) > 1 else "the"
         where = f" in whichever of the {excerpt.files} files has most" if several else ""
-        where += ", in the longest session" if excerpt.session else ""
+        where += ", in the longest session that can show it" if excerpt.session else ""
         return f"The stretch is chosen by a fixed rule: it holds the midpoint of {lead} usable signal{where}."
     rule = f"The stretch lies over an edge of the longest mask{' within a file' if several else ''}"
     if excerpt.longest is None:
