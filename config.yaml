@@ -13,9 +13,9 @@ sources:
 step: 30s
 
 variables:
-  fast_breathing: {from: belt.chest, measure: breathing_rate, above: 19}
-  fast_heart: {from: ecg.II, measure: heart_rate, above: 90}
-  high_stress: {from: subjects.stress, above: 5}
+  fast_breathing: {from: belt.chest, measure: breathing_rate, above: 19, label: fast breathing}
+  fast_heart: {from: ecg.II, measure: heart_rate, above: 90, label: a fast heart}
+  high_stress: {from: subjects.stress, above: 5, label: high stress}
 
 analyses:
   # Does stress change how long fast breathing lasts?

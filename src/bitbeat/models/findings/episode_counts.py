@@ -90,8 +90,9 @@ class EpisodeCounts:
     def rates(self, rate: Rate, paired: bool) -> "MeanRates":
         """Average the units' own rates at each level.
 
-        A cohort's share weights its subjects equally, and all else by the steps at risk. If `paired`, only subjects with
-        both levels count, with one weight for both (Mantel and Haenszel, 1959), so that no mix of subjects plays a part.
+        A cohort's share weights its subjects equally, and all else by the steps at risk. If `paired`, only subjects
+        with both levels count, with one weight for both (Mantel and Haenszel, 1959). Then it plays no part who spends
+        longer at which level.
         """
         last = int(rate == "ending")
         events, trials = self.transitions[..., last, 1 - last], self.transitions[..., last, :].sum(axis=-1)

@@ -145,10 +145,9 @@ class LinkChecks:
         link = abs(_z(y_alone, np.nan_to_num(steps.shifted(x, self._lag))))
         if abs(_z(y, x)) > max(critical_value(), _RIVAL * link):
             return True
-        windows = [
-            steps.lags(x_alone, 0, -1),
-            *(steps.lags(x, -self.order - near, -self.order - far) for near, far in _AHEAD),
-        ]
+        windows = [steps.lags(x, -self.order - near, -self.order - far) for near, far in _AHEAD]
+        if self.response.rate is None:  # 0s and 1s show a state faintly, and a short series has no far future
+            windows.append(steps.lags(x_alone, 0, -1))
         sign, least = np.sign(self.unadjusted.estimate[0, self._lag - 1]), critical_value(level=2 * LEVEL)
         return any(
             sign * _z(y, np.nansum(one, axis=1)) > max(least, _RIVAL * link * np.sqrt(one.shape[1])) for one in windows

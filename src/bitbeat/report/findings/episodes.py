@@ -17,7 +17,7 @@ QUESTIONS = tuple(_VERBS)
 
 
 def episode_claim(row: FindingRow, phrases: Phrases, direction: int) -> str:
-    """Word the claim. `direction` is 1 for more at the level than at its reference, -1 for less, and 0 for not clear."""
+    """Word the claim. `direction` is 1 for more at the level than at its reference, -1 for less, and 0 if open."""
     verb, infinitive, up, down, either = _VERBS[row.question]
     y, at = (
         phrases.words.name(row.response),
