@@ -13,9 +13,9 @@ sources:
 step: 30s
 
 variables:
-  fast_heart: {from: watch.HR, above: 85}
-  fast_breathing: {from: watch.respr, above: 14}
-  stress: {from: protocol.phase, one_of: [Stroop Test, Interview, Hyperventilation]}
+  fast_heart: {from: watch.HR, above: 85, label: a fast heart}
+  fast_breathing: {from: watch.respr, above: 14, label: fast breathing}
+  stress: {from: protocol.phase, one_of: [Stroop Test, Interview, Hyperventilation], label: stress}
 
 # Is each more frequent under stress, and does it last longer? Each person's two conditions are compared.
 analyses:

@@ -32,6 +32,8 @@ WORKS = {
     "Journal of the American Statistical Association, 77, 816–821.",
     "Kharin and Voloshko, 2019": "Kharin, Yu. S. and Voloshko, V. A. (2019). Statistical analysis of conditionally "
     "binomial nonlinear regression time series with discrete regressors.",
+    "Mantel and Haenszel, 1959": "Mantel, N. and Haenszel, W. (1959). Statistical aspects of the analysis of data from "
+    "retrospective studies of disease. Journal of the National Cancer Institute, 22, 719–748.",
     "Mölder et al., 2021": "Mölder, F., Jablonski, K. P., Letcher, B., et al. (2021). Sustainable data analysis with "
     "Snakemake. F1000Research, 10, 33.",
     "Pan and Tompkins, 1985": "Pan, J. and Tompkins, W. J. (1985). A real-time QRS detection algorithm. "

@@ -24,7 +24,7 @@ from bitbeat.tables import LEVEL, Reason
 
 _HALF_LIVES = (3, 15)  # of the running means, in steps
 _SHIFTS, _NEAREST_SHIFT = 199, 2  # the most circular shifts, and the least, in steps past the order
-_RATE_LAGS = 3  # of the response's own rate
+RATE_LAGS = 3  # of the response's own rate
 _AHEAD = ((1, 4), (6, 15))  # the windows of the cause's future that serve as placebos, in steps past the order
 _RIVAL = 0.3  # a placebo with under this share of the link's own correlation is too weak to account for it
 # Controls are noisy measures of a shared state, and leave some of its effect, which a large enough study would find.
@@ -112,13 +112,15 @@ class LinkChecks:
     def _controls(self) -> Iterator[tuple[Reason, list[Array]]]:
         steps, y, x, controls = self.steps, self.response, self.cause, []
         if y.rate is not None:
-            controls.append(steps.lags(y.rate, _RATE_LAGS))
+            controls.append(steps.lags(y.rate, RATE_LAGS))
             yield "threshold", controls
         has_period = np.isfinite(self.rhythms.period)
         if self.rhythms.are_found:
             controls.append(self.rhythms.part_of(np.hstack([self._cause_lags, self._own_lags, *controls])))
             yield "rhythm" if has_period else "shared_state", controls
-        if self._shares_a_state():
+        # One subject has too few steps to show what is left of a drift once its waves are removed.
+        drifts = self.rhythms.are_found and not has_period and len(steps.cluster) == 1
+        if drifts or self._shares_a_state():
             if gaps_depend_on_values(steps, y.values, x.values):
                 controls.append(steps.centred(x.values)[:, None])
                 yield "gaps", controls
@@ -130,7 +132,7 @@ class LinkChecks:
     def _shares_a_state(self) -> bool:
         """Whether the response's surprises go with the cause's at the same step or later, which no link explains."""
         steps, pair = self.steps, (self.response, self.cause)
-        lags = self.order if self.response.rate is None and self.cause.rate is None else max(self.order, _RATE_LAGS)
+        lags = self.order if self.response.rate is None and self.cause.rate is None else max(self.order, RATE_LAGS)
         pasts = [steps.lags(one.finest, lags) for one in pair]
         surprises = np.array(
             [steps.innovations(one.finest, np.hstack([self.others, *pasts])) for one in pair]

@@ -9,7 +9,7 @@ import numpy as np
 from bitbeat.models.data.design import lag_names
 from bitbeat.models.findings.equation import Equation
 from bitbeat.models.findings.fits import Fits, evidence
-from bitbeat.models.findings.link_checks import LinkChecks
+from bitbeat.models.findings.link_checks import RATE_LAGS, LinkChecks
 from bitbeat.models.findings.rows import with_numbers, with_spread
 from bitbeat.models.findings.steps import Rates
 from bitbeat.models.inference.granger import granger_tests
@@ -99,17 +99,21 @@ def _row(fits: Fits, basis: Inference, test: HypothesisRow) -> FindingRow:
 def _checked(fits: Fits, basis: Inference, row: FindingRow, has_cr2: bool, rates: Rates) -> tuple[FindingRow, _Checks]:
     """Put a significant link or association through its checks. Return the row with the period of any rhythm."""
     steps, order = fits.steps, basis.fit.order
+    equation, is_link = Equation.of(basis.model, steps, row.response, order), row.question == "link"
+    same_step = steps.response(row.term)[None, :, None]
     checks: _Checks = []
     if fits.is_cohort and not has_cr2:
         p_value = nan
         if basis.fit.penalised:  # a score test needs no finite estimate
-            equation = Equation.of(basis.model, steps, row.response, order)
-            same_step = steps.response(row.term)[None, :, None]
             lags = lag_names([row.term], order)
-            found = equation.test(lags, True) if row.question == "link" else equation.without((), True).test(same_step)
-            p_value = found.cr2_p()[0]
+            p_value = (equation.test(lags, True) if is_link else equation.without((), True).test(same_step)).cr2_p()[0]
         checks.append(("few_subjects" if np.isnan(p_value) else "subjects_differ", p_value))
-    if row.question != "link":
+    if not is_link:
+        known = (steps.rate(rates[name]) for name in (row.response, row.term) if name in rates)
+        if pasts := [np.nan_to_num(steps.lags(rate, RATE_LAGS)) for rate in known if rate is not None]:
+            found = equation.without((), True, np.hstack(pasts)).test(same_step)
+            is_same_way = found.estimate.item() * row.on_link_scale().estimate > 0
+            checks.append(("threshold", found.p_value()[0] if is_same_way else 1.0))
         return row, checks
     link = LinkChecks.of(steps, rates, row.term, row.response, order)
     checks += link.p_values()

@@ -24,7 +24,7 @@ _REASONS = {
     "pooling": "It is seen when subjects are compared with each other, and not within them.",
     "few_stretches": "In one subject, it does not hold with ten stretches of the recording as the units.",
     "shifts": "In one subject, circular shifts of the cause give links as strong.",
-    "threshold": "The link is gone, given the values that the response was cut from.",
+    "threshold": "It is gone, given the earlier values that the series were cut from.",
     "rhythm": "The link is gone, given a rhythm that the series share.",
     "shared_state": "The link is gone, given a state that the series share, such as a drift or stages.",
     "gaps": "Gaps that depend on the values can explain it.",

@@ -21,7 +21,7 @@ _REASONS = {
     "shifts": "The recording is too short to tell it from the links that appear when {x} is shifted in time{p}. A "
     "longer recording would settle it.",
     "threshold": "Likely cause: the threshold. A 0 or 1 loses most of the past of {y}, and {x} gives some of it back. "
-    "Given the values before the threshold, the link is gone{p}. A model of those values would settle it.",
+    "Given the values before the threshold, it is gone{p}. A model of those values would settle it.",
     "rhythm": "Likely cause: both follow a rhythm of about {period} steps. Allowing for it, the link is gone{p}. "
     "Recording what drives the rhythm, as a covariate, would settle it.",
     "shared_state": "Likely cause: both follow a shared state, such as a drift, the time of day, sleep stages or "

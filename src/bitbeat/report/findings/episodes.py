@@ -52,7 +52,8 @@ def _pair(row: FindingRow, in_seconds: bool) -> list[str]:
     """Format the two numbers, with more digits if they would look equal."""
     values = row.at_level, row.at_reference
     if row.question != "duration":
-        usual, finer = [percent(one) for one in values], [f"{number(100 * one, 4)}%" for one in values]
+        usual = [f"{number(100 * one, 2)}%" if 0.01 <= one < 0.1 else percent(one) for one in values]
+        finer = [f"{number(100 * one, 4)}%" for one in values]
     elif in_seconds:
         usual, finer = [duration(one) for one in values], [f"{number(one, 4)} s" for one in values]
     else:
@@ -73,4 +74,4 @@ def _limits(row: FindingRow) -> str:
 
 def _ratio(value: float) -> str:
     """Format a ratio with enough digits to tell it from 1."""
-    return number(value, (2 if value < 1 else 3) + 2 * (abs(value - 1) < 0.01))
+    return number(value, (2 if value < 1 else 3) + (abs(value - 1) < 0.01) + (abs(value - 1) < 0.001))

@@ -15,9 +15,16 @@ _PLACEBOS = {
 def finding_sentences(scope: Scope) -> Iterator[str]:
     rows = [row for row in scope.detailed_rows(FindingRow) if row.lags]
     questions = {row.question for row in rows}
+    if "share" in questions:
+        units = "subjects, or ten stretches of one subject’s recording," if scope.alone else "subjects"
+        yield (
+            "At each level of a discrete covariate, the share of 1s, the chance of an onset and the mean length of an "
+            "episode were counted, the last two from transitions between observed steps. Levels were compared with "
+            f"{units} as the units, and within subjects if most had both (Mantel and Haenszel, 1959)."
+        )
     if any(not row.subject for row in rows):
         yield (
-            "For the cohort’s findings, subject-level covariates were compared between subjects, and all other terms "
+            "For the cohort’s findings from its models, subject-level covariates were compared between subjects, and all other terms "
             "within subjects, in an autoregression with a fixed intercept for each and a correction for the bias that "
             "this causes (Hahn and Kuersteiner, 2011; Fernández-Val, 2009). A finding needed both the model’s own and "
             "the cluster-robust (CR2) p-value to be below 0.05, after Holm’s adjustment (Holm, 1979) over a model’s "
