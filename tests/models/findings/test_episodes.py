@@ -91,3 +91,9 @@ def test_traits_dealt_by_lot_seldom_give_any_of_the_three():
     rows = fit(data, covariates="group").placebos.set_index("question").loc[["share", "onset", "duration"]]
     assert (rows.found < 0.1).all()
     assert (rows.found_by_model > 0.3).all()
+
+
+def test_gaps_that_come_with_a_condition_but_not_with_the_values_undo_nothing():
+    data = table(y=episodes(7, 0.05 * 6**STRESS, 0.3), stress=STRESS)
+    data = data.assign(y=data.y.mask(np.random.default_rng(7).random(len(data)) < 0.3 * data.stress))
+    assert finding(data, "share", "stress", covariates="stress").verdict == "supported"

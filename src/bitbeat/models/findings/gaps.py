@@ -14,9 +14,12 @@ _FEWEST = 10  # gaps; fewer can neither be tested nor do much harm
 
 
 def gap_rows(steps: Steps) -> Iterator[QuantityRow]:
-    """Yield, for each response with enough gaps, the log odds ratio of a gap for each unit of its last value."""
+    """Yield, for each response with enough gaps, the log odds ratio of a gap for each unit of its last value.
+
+    It is within subjects, and given the covariates.
+    """
     for name in steps.panel.responses:
-        found = _test(steps, [y := steps.response(name)], steps.lags(y, 1))
+        found = _test(steps, [y := steps.response(name)], steps.lags(y, 1), steps.design("covariates"))
         if found and np.isfinite(value := found.estimate.item()):
             limits = found.interval()
             yield QuantityRow(
@@ -41,7 +44,7 @@ def gaps_could_mimic(steps: Steps, y: Array, covariate: Array, is_within: bool) 
     last = steps.lags(y, 1)
     if _is_found(_test(steps, [y], last * covariate, np.hstack([last, covariate]))):
         return True
-    return gaps_depend_on_values(steps, y) and _is_found(_test(steps, [y], covariate, last, is_within))
+    return _is_found(_test(steps, [y], last, covariate)) and _is_found(_test(steps, [y], covariate, last, is_within))
 
 
 def _test(

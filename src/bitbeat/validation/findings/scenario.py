@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from bitbeat.analyses import Analysis
 from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import build_model
+from bitbeat.models.findings.episodes import compare, conditions, episode_rows
 from bitbeat.models.findings.fits import Fits
 from bitbeat.models.findings.links import link_findings
 from bitbeat.models.findings.terms import term_findings
@@ -32,6 +33,7 @@ class Question:
 
     analysis: Analysis
     coefficient: str  # as in `FindingRow`
+    of_episodes: Literal["share", "onset", "duration"] | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,13 @@ class Answer:
         analysis, columns = question.analysis, next(iter(data.values())).columns
         model = build_model(build_panel(data, analysis), analysis)
         fits = Fits(Inference(model, fit := fit_at_selected_order(model)))
+        if asked := question.of_episodes:
+            found = [row for row in episode_rows(fits) if isinstance(row, FindingRow) and row.question == asked]
+            pair = conditions(model)[0].counts(model, "y")
+            return cls(
+                any(row.verdict == "supported" for row in found),
+                compare(pair, asked, pair.is_paired).own_p()[0] < LEVEL,
+            )
         if len(analysis.response) == 1:
             rows, is_significant = term_findings(fits), _term_is_significant(fits.own, question.coefficient)
         else:
