@@ -12,7 +12,7 @@ def cohort(on_level):
 
 def test_lots_show_what_the_rules_and_the_models_own_error_find():
     data = cohort(0)
-    (row,) = fit(data, covariates="trait").placebos.itertuples()
+    (row,) = fit(data, covariates="trait").placebos.query("question == 'effect'").itertuples()
     assert (row.placebo, row.term, row.replicates, row.subjects) == ("lots", "trait", 499, 14)
     rng, dealt = np.random.default_rng(2), np.arange(14) % 2
     drawn = (data.assign(trait=rng.permutation(dealt)[data.id]) for _ in range(40))
@@ -23,7 +23,7 @@ def test_lots_show_what_the_rules_and_the_models_own_error_find():
 
 
 def test_a_true_trait_stands_out():
-    (row,) = fit(cohort(3), covariates="trait").placebos.itertuples()
+    (row,) = fit(cohort(3), covariates="trait").placebos.query("question == 'effect'").itertuples()
     assert row.p_value < 0.01 < row.high < row.observed
 
 

@@ -25,7 +25,7 @@ def test_a_null_trait_is_seldom_supported_and_a_narrower_interval_only_makes_it_
 @pytest.mark.parametrize("effects", ["none", "fixed", "random"])
 def test_each_question_is_asked_of_the_fit_that_can_answer_it(effects):
     data = groups(1, on_level=2)
-    rows = fit(data, subject_effects=effects, **MODIFIED).findings.set_index("question")
+    rows = fit(data, subject_effects=effects, **MODIFIED).findings.query("reference == ''").set_index("question")
     between = fit(data, subject_effects="random" if effects == "random" else "none", **MODIFIED).coefficients
     within = fit(data, subject_effects="fixed", **MODIFIED).coefficients
     for question, basis, term in [
@@ -86,7 +86,7 @@ def test_copies_in_one_cluster_count_once():
 def test_the_levels_of_one_variable_are_adjusted_together():
     data = groups(7, subjects=15)
     result = fit(data.assign(site=np.array(list("abc"))[data.id % 3]), covariates="site")
-    rows, raw = result.findings.query("term == 'site'"), result.coefficients.p_value[1:3]
+    rows, raw = result.findings.query("term == 'site' and question == 'effect'"), result.coefficients.p_value[1:3]
     assert rows.coefficient.tolist() == ["site[T.b]", "site[T.c]"]
     assert rows.p_value.min() == pytest.approx(min(1, 2 * raw.min()))
 
