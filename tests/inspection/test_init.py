@@ -57,8 +57,8 @@ def initialised(folder, files=(), path=None, rate=None):
             "{subject}/{condition}/{subject}_{condition}.csv",
         ),
         ("pre/01.csv pre/02.csv post/01.csv post/02.csv", "{condition}/{subject}.csv"),
-        ("p1_rest_run1.csv p1_rest_run2.csv p2_task_run1.csv", "{subject}_{condition}_{run}.csv"),
-        ("p1_night1.edf p1_night2.edf p2_night1.edf", "{subject}_{night}.edf"),
+        ("p1_rest_run1.csv p1_rest_run2.csv p2_task_run1.csv", "{subject}_{condition}_run{run}.csv"),
+        ("p1_night1.edf p1_night2.edf p2_night1.edf", "{subject}_night{night}.edf"),
         ("01_control.csv 01_patient.csv 02_control.csv 02_patient.csv", "{subject}.csv"),
         ("control/01/rest.csv control/01/task.csv patient/01/rest.csv patient/02/rest.csv", "*/*/*.csv"),
         ("site1/ann.csv site1/bo.csv site2/ann.csv site2/cy.csv", "*/*.csv"),
@@ -229,6 +229,19 @@ def test_a_protocol_with_other_ids_and_local_times_is_joined(tmp_path, hour, zon
     study = initialised(tmp_path, files).study
     assert (study.sources["watch"].id, study.sources["log"].end, study.timezone) == ("number", "end", zone)
     assert only_analysis(study) == ("fast_heart", "Maths")
+
+
+def test_a_long_table_keeps_its_subjects_in_a_folder_that_is_named_like_one(tmp_path):
+    project = initialised(
+        tmp_path, {"w1/all.csv": rows("id,seconds,HR", "a" * 30 + "b" * 30, range(60), np.arange(60) % 7 + 60)}
+    )
+    assert [one.id for one in find_cohort(project).subjects] == ["a", "b"]
+
+
+def test_visits_meet_a_table_with_a_row_for_each(tmp_path):
+    files = {f"{one}/visit{visit}/watch.csv": MINUTES.replace("-03-", f"-0{visit}-") for one in "12" for visit in "34"}
+    project = initialised(tmp_path, files | {"people.csv": "id,visit,age\n1,3,30\n1,4,31\n2,3,50\n2,4,51\n"})
+    assert find_cohort(project).subjects[1].values == {"3": {"visit_4": 0, "age": 50}, "4": {"visit_4": 1, "age": 51}}
 
 
 def test_no_file_is_replaced(tmp_path):

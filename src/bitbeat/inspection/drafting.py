@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -29,6 +28,7 @@ from bitbeat.study.loading import Project, validated
 from bitbeat.study.sources import PLACEHOLDER
 from bitbeat.study.subject_table import id_name
 from bitbeat.study.subjects import Subject, find_cohort
+from bitbeat.study.variables import SESSION
 from bitbeat.tables import QualityRow
 from bitbeat.text.units import DAILY, ELAPSED, parse_duration
 
@@ -221,12 +221,11 @@ def _with_analysis(draft: Draft, quality: Sequence[QualityRow], of_names: Variab
     ranked = sorted(draft.variables, key=rank)
     responses = [name for name in ranked if not rank(name)[0]] or ranked
     traits, arms = of_subjects(table) if table else ({}, [])
-    given: dict[str, Any] = {name: keys for name, keys in (traits | of_names).items() if name not in draft.variables}
+    traits = {name: keys for name, keys in traits.items() if name not in draft.variables}
+    of_names = {
+        f"{name}_{SESSION}" if name in draft.variables | traits else name: keys for name, keys in of_names.items()
+    }
     # A protocol that only some sessions have would leave the others out of the fit, so the names come first.
-    candidates = [
-        *(name for name in of_names if name in given),
-        *filter(varies, of_protocols),
-        *(one for one in arms if one in given),
-    ]
+    candidates = [*of_names, *filter(varies, of_protocols), *(name for name in arms if name in traits)]
     covariate = next((name for name in candidates if name != responses[0]), None)
-    return replace(draft, variables=draft.variables | given, responses=responses, covariate=covariate)
+    return replace(draft, variables=draft.variables | traits | of_names, responses=responses, covariate=covariate)

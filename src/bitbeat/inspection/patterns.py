@@ -17,6 +17,7 @@ _RUN = re.compile(r"(?i)(day|night|run|ses|session|part|visit|week|trial|seg|seg
 _DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(T?\d{2,6})?")
 _CONTINUED = ("day", "part", "seg", "segment")  # runs that are pieces of one recording, and so are no sessions
 _ID = re.compile(r"(\D{0,12})\d+")
+_PERSON = re.compile(r"(?i)([a-z]{1,3}|subj\w*|participant|patient)[-_ ]?\d+|\d{1,3}")  # even where it stands alone
 _PLACE = r"(site|group|cohort|cent(er|re)|batch|arm)\W?\d*|controls?|patients?|cases?"  # holds people, and is none
 CONDITION = "condition"
 # Whether some groups of files, each with one word at some place in its names, hold different things. The flag says
@@ -50,7 +51,10 @@ def path_patterns(paths: Sequence[str], are_kinds: KindTest = lambda *_: False) 
     for at in runs if place else ():
         if name := CONDITION if at in conditions else _session_name(columns, at):
             taken = sum(one.startswith(name) for one in names.values())
-            pattern[at] = f"{{{names.setdefault(columns[at], f'{name}{taken + 1}' if taken else name)}}}"
+            name = names.setdefault(columns[at], f"{name}{taken + 1}" if taken else name)
+            prefixes = {re.sub(r"\d+$", "", word) if word[-1].isdecimal() else None for word in columns[at]}
+            prefix = prefixes.pop() if len(prefixes) == 1 else None
+            pattern[at] = f"{prefix or ''}{{{name}}}"  # as in night{night}
     for at in reversed(range(len(columns)) if place else ()):
         if columns[at : at + len(place)] == columns[place.start : place.stop]:
             pattern[at : at + len(place)] = [PLACEHOLDER]
@@ -58,9 +62,9 @@ def path_patterns(paths: Sequence[str], are_kinds: KindTest = lambda *_: False) 
 
 
 def _lone_pattern(path: str) -> str:
-    """Return a lone file's path, with {subject} for its folder if that is numbered or the file is a sensor's."""
+    """Return a lone file's path, with {subject} for its folder if that is like an id or the file is a sensor's."""
     *folders, name = path.split("/")
-    numbered = [at for at, folder in enumerate(folders) if _ID.fullmatch(folder) and not _RUN.fullmatch(folder)]
+    numbered = [at for at, folder in enumerate(folders) if _PERSON.fullmatch(folder) and not _RUN.fullmatch(folder)]
     if folders and (numbered or is_named(name.partition(".")[0], SENSOR)):
         folders[numbered[0] if numbered else -1] = PLACEHOLDER
     return "/".join([*folders, name])

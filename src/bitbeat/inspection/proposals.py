@@ -61,8 +61,8 @@ def _fill_proposal(proposal: Proposal, folder: Path, label: str, sampling_rate: 
     if group.reader is TableReader:
         guess = first_rows(folder / label, label)
         if not _describes_itself(group.pattern):
-            guess_keys(guess, PLACEHOLDER not in group.pattern, sampling_rate)
-        proposal.keys |= guess.keys
+            guess_keys(guess, len(group.files) == 1, sampling_rate)
+        proposal.keys |= guess.keys | ({"path": label} if "subject" in guess.keys else {})
         proposal.remarks, proposal.counts_steps = guess.remarks, guess.counts_steps
     source = Source.model_validate(proposal.keys)
     proposal.lasts = source.lasts

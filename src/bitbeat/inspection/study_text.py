@@ -22,9 +22,9 @@ class Draft:
     step: str
     variables: dict[str, dict[str, Any]]
     responses: list[str] = field(default_factory=list)  # the most promising first
+    ids: list[str] = field(default_factory=list)
     covariate: str | None = None
     timezone: str | None = None
-    ids: list[str] = field(default_factory=list)
 
 
 def zone_remark(timezone: str) -> str:

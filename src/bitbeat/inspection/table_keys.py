@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError, listing
@@ -26,6 +27,7 @@ _START = r"(start|begin|onset|from)([\W_]*(time|date|datetime|at|s|sec|ms|min)\b
 _LABEL = (
     r"(.*[\W_])?(phase|condition|label|event|task|activity|stage|block|period|type|state|description)s?([\W_]name)?"
 )
+_SESSION = r"visit|ses|session|night|run|task|condition"
 _INDEX = r"interval|step|epoch|index|trial|minute|hour|day|week"
 _INTERVALS = r"(rr|rri|r-r|nn|ibi)([ _-]?intervals?)?(\W.*|_.*)?"
 _EVENTS = r"(r[ _-]?)?(peaks?|beats?|qrs)([ _-]?times?)?(\W.*|_s|_ms)?"
@@ -75,14 +77,15 @@ def first_rows(path: Path, label: str) -> TableKeys:
 
 
 def is_subject_table(guess: TableKeys) -> bool:
-    """Whether a table has a column of distinct ids, and no column that suggests a series."""
+    """Whether a table has a row for each id, or for each id and session, and no column that suggests a series."""
     name = id_name(guess.table.layout.names)
     if _fill_intervals(replace(guess, keys={})):
         return False
     if not guess.named(name) or guess.named(_INDEX) or (name != "subject" and guess.named(_TIME)):
         return False
-    ids = guess.table.filled().column(name).cells
-    return ids.is_unique and len(ids) > 1
+    rows = guess.table.filled()
+    keys = pd.concat([rows.column(one).cells for one in (name, *guess.named(_SESSION))], axis=1)
+    return len(keys) > 1 and not keys.duplicated().any()
 
 
 def guess_keys(guess: TableKeys, alone: bool, sampling_rate: float | None) -> None:

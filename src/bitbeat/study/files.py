@@ -59,6 +59,8 @@ class PathTemplate:
 
     def match(self, path: str, longest: bool = False, subject: str | None = None) -> re.Match[str] | None:
         """Match a path, giving each id and name in turn the shortest or the `longest` text. `subject` fixes the id."""
+        if subject and (free := self.match(path, longest)) and self.subject(free) == subject:
+            return free  # which spares compiling a pattern for each subject
         named, star = ("[^/]+", "[^/]*?") if longest else ("[^/]+?", "[^/]*")
         pattern = ""
         for index, part in enumerate(self.parts):
@@ -178,6 +180,8 @@ def _files(template: PathTemplate, ids: Mapping[str, str | None]) -> list[Source
 
     With {visit}_{task}, 1_deep_breath can be split in two ways. The names that other files leave no doubt of decide.
     """
+    if not template.has_sessions:
+        return list(map(template.file, filter(None, (template.match(path, subject=ids[path]) for path in ids))))
     splits = {}
     for path, subject in ids.items():
         matches = filter(None, (template.match(path, longest, subject) for longest in (False, True)))

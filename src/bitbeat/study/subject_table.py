@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import compress
 from math import isnan
 
 import pandas as pd
@@ -75,13 +76,13 @@ class SubjectTable:
         """Return the line of the row for one session of a subject, or None if the subject's rows are for others."""
         lines = self._lines[subject]
         if self._is_by_session and names:
-            lines = lines[rows_of_session(self._table.where(lines), names).to_numpy()]
+            lines = list(compress(lines, rows_of_session(self._table.where(pd.Index(lines)), names)))
             if len(lines) > 1:
                 raise self._project.mistake(
                     "subjects",
                     f"{self._table.label}, lines {lines[0]} and {lines[1]}, are both of one session. Keep one.",
                 )
-        return int(lines[0]) if len(lines) else None
+        return lines[0] if lines else None
 
     def values(self, subject: str, line: int | None) -> dict[str, Value]:
         """Return the variables' values on a `line`. Without one, only those that never vary in a subject are known."""
@@ -119,7 +120,7 @@ class SubjectTable:
         if not len(ids.cells):
             raise DataError(f"{path} lists no subject. Add a row for each.")
         parts = (table.column(one).words() for one in by)
-        keys = pd.DataFrame([ids.cells, *(label_values(cells).astype(object).fillna(cells) for cells in parts)]).T
+        keys = pd.concat([ids.cells, *(label_values(one).astype(object).fillna(one) for one in parts)], axis=1)
         if (again := keys.duplicated()).any():
             lacking = " and ".join(one for one in session_names if one not in by)
             remedy = f", or add the column {lacking} for a row for each session" if lacking else ""
@@ -127,9 +128,11 @@ class SubjectTable:
             raise ids.fault(again, f"has an earlier row with other values. Keep one row for each {each}{remedy}.")
         check_ids(ids.cells)
         self._subjects = ids.words()
-        self._lines = {str(key): lines for key, lines in self._subjects.groupby(self._subjects).groups.items()}
+        self._lines: dict[str, list[int]] = {}
+        for subject, line in zip(self._subjects.tolist(), table.frame.index.tolist(), strict=True):
+            self._lines.setdefault(subject, []).append(line)
         self._is_by_session = len(self._lines) < len(ids.cells)
-        self.ids = dict(zip(self._subjects, ids.cells, strict=True))
+        self.ids = dict(zip(self._subjects.tolist(), ids.cells.tolist(), strict=True))
 
     def _variable(self, name: str, variable: Variable) -> dict[int, Value]:
         """Return a variable's value on each line."""

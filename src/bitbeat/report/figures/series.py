@@ -39,6 +39,8 @@ def series_picture(study: Study, columns: Sequence[Column], reasons: Sequence[st
     variables = by_variable(columns)
     joined, sessions = list(map(end_to_end, variables.values())), next(iter(variables.values()))
     read = [column for column in joined if column.variable in study.inputs.readings] or joined
+    prefix = f"{study.session_names[0]} " if len(study.session_names) == 1 else ""
+    names = [prefix + one.session if one.session[:1].isdecimal() else one.session for one in sessions]
     borders = np.cumsum([0, *map(len, sessions)])
     shown, length = read[:_MOST], len(read[0])
     (scale, unit), width = step_unit(study, length), -(-length // _BINS)
@@ -58,7 +60,7 @@ def series_picture(study: Study, columns: Sequence[Column], reasons: Sequence[st
         strip = strip.over(x=(edges[0], edges[-1]))
         upper = strip.with_edges(y=(strip.y.first + foot, strip.y.last)) if trace is not None else strip
         strip.title(shortened(_title(study, column), 64 if column.side else 85))
-        ticks = _session_ticks(strip, sessions, borders * scale) if len(sessions) > 1 else None
+        ticks = _session_ticks(strip, names, borders * scale) if len(sessions) > 1 else None
         x_axis(strip, name if column is shown[-1] else "", ticks, whole=study.by_beat)
         rows = [lane(strip, state, at * _LANE + 0.02, (at + 1) * _LANE) for at, state in enumerate(reversed(own))]
         for row in rows:
@@ -96,11 +98,11 @@ def series_picture(study: Study, columns: Sequence[Column], reasons: Sequence[st
     return Picture(canvas.image(alt), " ".join(caption))
 
 
-def _session_ticks(strip: PlotPanel, sessions: Sequence[Column], borders: Array) -> Ticks:
+def _session_ticks(strip: PlotPanel, names: Sequence[str], borders: Array) -> Ticks:
     """Name the sessions at their middles, as many as have room. `borders` are their edges on the strip's x axis."""
     ticks, free = [], -np.inf
-    for session, middle in zip(sessions, ((borders[1:] + borders[:-1]) / 2).tolist(), strict=True):
-        name = shortened(session.session, 24)
+    for whole, middle in zip(names, ((borders[1:] + borders[:-1]) / 2).tolist(), strict=True):
+        name = shortened(whole, 24)
         place, half = float(strip.x(middle)), width_of(name, SMALL) / 2 + 0.03
         if place - half >= free:
             ticks.append((middle, name))
