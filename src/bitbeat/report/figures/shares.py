@@ -42,12 +42,12 @@ def shares_picture(section: Section, own: SubjectShares, words: Vocabulary) -> P
     x_axis(panel, shortened(words.name(own.variable), 38), ticks)
     y_axis(panel, "share of the time", [(value, f"{name}%") for value, name in round_ticks(0, top, 5)])
     is_joined = np.isfinite(shares).sum(axis=1) > 1
-    across = np.arange(count) + np.where(is_joined, 0, 0.3 * (np.arange(len(shares)) * _GOLDEN % 1 - 0.5))[:, None]
+    across = np.arange(count) + np.where(is_joined, 0, 0.22 * (np.arange(len(shares)) * _GOLDEN % 1 - 0.5))[:, None]
     for x, y in zip(across[is_joined], shares[is_joined], strict=True):
         panel.line(x[np.isfinite(y)], y[np.isfinite(y)], Line(GREY, 0.7, alpha=0.6))
     panel.markers(across.ravel(), shares.ravel(), Marker(GREY, ".", 4, alpha=0.8))
     side = np.where((places == 0) & (count > 1), -1, 1)
-    at = places + side * (0.2 if count < 3 else 0.28)
+    at = places + side * (0.21 if count < 3 else 0.28)
     panel.uprights(at, Line(BLUE, 2), [lows, highs])
     panel.markers(at, means, Marker(BLUE, "D", 5.5))
     for x, way, row in zip(at, side, rows, strict=True) if count < 3 else ():

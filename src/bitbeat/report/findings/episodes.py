@@ -4,7 +4,7 @@ from math import isfinite
 
 from bitbeat.report.findings.claims import Phrases
 from bitbeat.report.numbers import number
-from bitbeat.report.words import duration, percent
+from bitbeat.report.words import percent
 from bitbeat.tables import FindingRow
 
 # By question: the verb, its infinitive, and the comparison upward, downward and either way.
@@ -14,6 +14,7 @@ _VERBS = {
     "duration": ("lasts", "last", "longer", "less long", "longer or less long"),
 }
 QUESTIONS = tuple(_VERBS)
+_UNITS = ((86400, "days"), (3600, "h"), (60, "min"), (1, "s"))  # with their seconds
 
 
 def episode_claim(row: FindingRow, phrases: Phrases, direction: int) -> str:
@@ -55,7 +56,8 @@ def _pair(row: FindingRow, in_seconds: bool) -> list[str]:
         usual = [f"{number(100 * one, 2)}%" if 0.01 <= one < 0.1 else percent(one) for one in values]
         finer = [f"{number(100 * one, 4)}%" for one in values]
     elif in_seconds:
-        usual, finer = [duration(one) for one in values], [f"{number(one, 4)} s" for one in values]
+        size, unit = next(pair for pair in _UNITS if max(values) >= 1.5 * pair[0] or pair[0] == 1)
+        usual, finer = ([f"{number(one / size, digits)} {unit}" for one in values] for digits in (2, 4))
     else:
         usual, finer = ([f"{number(one, digits)} steps" for one in values] for digits in (2, 4))
     return finer if usual[0] == usual[1] and row.verdict != "open" else usual

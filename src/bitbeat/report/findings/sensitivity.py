@@ -22,6 +22,7 @@ class SensitivityCase:
     """The fit of one analysis at one value of one setting, a threshold or the step."""
 
     setting: str
+    label: str  # of the variable whose threshold it is
     value: str
     is_own: bool  # whether the value is the study's own, and no variant
     status: str
@@ -107,32 +108,45 @@ def sensitivity(section: Section, study: Study, shares: Mapping[str, float]) -> 
     for (setting, value), rows in grouped(section.sensitivity, "setting", "value").items():
         if setting not in settings:
             own = study.own_variant(setting)
-            settings[setting], places[setting, own.value] = [_own(section, setting, own.value, shares)], own.position
+            settings[setting], places[setting, own.value] = (
+                [_own(section, study, setting, own.value, shares)],
+                own.position,
+            )
         first = rows[0]
         case = SensitivityCase(
-            *(setting, value, False, first.status, first.reason, first.order, first.n, first.subjects),
+            *(
+                setting,
+                study.vocabulary.name(setting),
+                value,
+                False,
+                first.status,
+                first.reason,
+                first.order,
+                first.n,
+                first.subjects,
+            ),
             shares={row.response: row.estimate for row in rows if row.quantity == "share"},
             findings={(row.question, row.response, row.term): row for row in rows if row.quantity == "finding"},
         )
         settings[setting].append(case)
     for cases in settings.values():
         cases.sort(key=lambda case: place if isfinite(place := places[case.setting, case.value]) else inf)
-    return SensitivityResults(_own(section, "", "", shares), settings)
+    return SensitivityResults(_own(section, study, "", "", shares), settings)
 
 
 def name_cases(cases: Sequence[SensitivityCase]) -> str:
     """Name some cases in a phrase, such as "y cut at 3 or 10, and with steps of 30s"."""
     values = defaultdict(list)
     for case in cases:
-        values["steps of" if case.setting == STEP else f"{case.setting} cut at"].append(case.value)
+        values["steps of" if case.setting == STEP else f"{case.label} cut at"].append(case.value)
     return ", and with ".join(f"{setting} {' or '.join(own)}" for setting, own in values.items())
 
 
-def _own(section: Section, setting: str, value: str, shares: Mapping[str, float]) -> SensitivityCase:
+def _own(section: Section, study: Study, setting: str, value: str, shares: Mapping[str, float]) -> SensitivityCase:
     """Make the case of the study's own settings from the main fit."""
     fit = section.fit
     return SensitivityCase(
-        *(setting, value, True, fit.status, fit.reason, fit.order, fit.n, fit.subjects),
+        *(setting, study.vocabulary.name(setting), value, True, fit.status, fit.reason, fit.order, fit.n, fit.subjects),
         shares=shares,
         findings={row.key: row.on_link_scale() for row in section.findings},
     )
