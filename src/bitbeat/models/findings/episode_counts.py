@@ -10,6 +10,7 @@ from math import nan
 from typing import Literal, Self
 
 import numpy as np
+from scipy.special import expit, logit
 
 from bitbeat.arrays import Array, Index
 from bitbeat.models.data.panel import Panel
@@ -133,8 +134,11 @@ class MeanRates:
         """The rate at each level (..., levels), or NaN if no unit has that level."""
         return np.where(self.weights.any(axis=-2), (self._shares * self.own).sum(axis=-2), nan)
 
-    def interval(self, by_cluster: bool) -> Interval:
-        """Return the limits of a single level: Wilson's (1927), widened to the CR2 ones if `by_cluster`."""
+    def interval(self, by_cluster: bool, on_logit: bool) -> Interval:
+        """Return the limits of a single level: Wilson's (1927), widened to the CR2 ones if `by_cluster`.
+
+        With `on_logit`, those are made on the logit scale, so that the inverse of a rate has finite limits.
+        """
         p, z = self.mean.item(), critical_value()
         size = 1 / max(self._noise(1.0).item(), 1e-300)
         middle, reach = p + z**2 / (2 * size), z * np.sqrt(p * (1 - p) / size + (z / (2 * size)) ** 2)
@@ -142,7 +146,9 @@ class MeanRates:
         if by_cluster:
             variance, df = self._cr2(np.ones(1))
             reach = critical_value(df.item()) * np.sqrt(variance.item())
-            limits = np.array([np.fmin(limits[0], p - reach), np.fmax(limits[1], p + reach)])
+            ends = np.array([-reach, reach])
+            low, high = expit(logit(p) + ends / (p * (1 - p))) if on_logit and 0 < p < 1 else p + ends
+            limits = np.array([np.fmin(limits[0], low), np.fmax(limits[1], high)])
         return Interval(*limits.clip(0, 1).tolist(), p_value=nan)
 
     def difference(self, paired: bool) -> ScoreTests:

@@ -84,7 +84,7 @@ def _table(response: str, given: Conditions, counts: EpisodeCounts, unit: float)
             parts = {name: getattr(every, name)[:, [place]] for name in ("own", "trials", "weights", "noise")}
             if not (one := replace(every, **parts)).weights.any():
                 continue
-            value, limits = one.mean.item(), one.interval(by_cluster=counts.is_cohort)
+            value, limits = one.mean.item(), one.interval(by_cluster=counts.is_cohort, on_logit=rate != "share")
             row = EpisodeRow(response=response, given=level, quantity="share", n=int(one.trials[one.weights > 0].sum()))
             if rate != "ending":
                 yield replace(row, quantity=rate, estimate=value, ci_low=limits.low, ci_high=limits.high)

@@ -41,6 +41,7 @@ def sensitivity_figure(section: Section, moves: SensitivityResults) -> Markup | 
         unit = (
             finding.coefficient if finding.coefficient == section.analysis.dependence else scale_name(section.analysis)
         )
+        unit = {"difference": "difference of shares", "ratio": "log of the ratio"}.get(finding.scale, unit)
         panel = dot_whiskers(panel, names if index % across == 0 else [""] * len(names), sets, unit, apart=0)
         for place, (case, row) in enumerate(zip(cases, rows, strict=True)):
             if place and case.setting != cases[place - 1].setting:
