@@ -322,8 +322,8 @@ class Result:
         """Return the covariance matrix of the estimated coefficients.
 
         Args:
-            kind: "exact", "empirical", "asymptotic", "robust" or "cr2". By default, the one behind the column `se`,
-                or behind most of it where the rows differ in their `interval`.
+            kind: "exact", "empirical", "asymptotic", "robust" or "cr2". By default, the one behind the column `se`.
+                Where the rows differ in their `interval` that mixes two kinds, so name one for a contrast.
         """
         factor = self._covariance(kind).factor
         labels = pd.MultiIndex.from_arrays([self._fit.responses, self._fit.terms], names=["response", "term"])

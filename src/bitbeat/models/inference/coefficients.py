@@ -41,13 +41,18 @@ class Coefficients:
 
     @cached_property
     def in_use(self) -> Covariance:
-        """The covariance behind the column `se`, or behind most of it if the rows differ in their method.
+        """The covariance behind the column `se`.
 
-        A matrix with each row's own variance would be no covariance of anything: its contrasts would depend on where
-        a covariate has its zero.
+        If the rows differ in their method, it has each row's variance, and the correlations of the commoner method.
+        Its contrasts then depend on where a covariate has its zero, so no test or forecast uses it.
         """
-        is_cr2 = self.is_widened and 2 * sum(row.interval == "cr2" for row in self.rows) >= len(self.rows)
-        return self.covariances["cr2" if is_cr2 else self.own_kind]
+        own, widened = self.covariances[self.own_kind], np.array([row.interval == "cr2" for row in self.rows])
+        if not (self.is_widened and widened.any()):
+            return own
+        cr2 = self.covariances["cr2"]
+        base = own if widened.mean() < 0.5 or cr2.is_singular(self.covariances["empirical"]) else cr2
+        scale = np.array([row.se for row in self.rows]) / base.errors
+        return Covariance(base.factor * scale[:, None], float(cr2.coefficient_df[widened].min()))
 
     @cached_property
     def for_forecasts(self) -> Covariance:
