@@ -69,6 +69,8 @@ def _questions(fits: Fits) -> Iterator[_Question]:
             yield _Question(y, "persistence", "earlier_steps", tuple(earlier))
     for y in responses:
         for term in (term for term in panel.designs["covariates"].terms if term != INTERCEPT):
+            if re.fullmatch(r"[\w()]+\[(?!T\.).*\]", term):
+                continue  # without an intercept, a level's term compares it with even odds, and with no other level
             yield _Question(y, "effect", _variables(term), (term,))
 
 
