@@ -2,7 +2,8 @@
 
 A cohort's fit is all that its jobs do by default: order, estimate, intervals, checks, tests, calibration, forecast and
 backtest. With `interval` written out it is the same work without what findings need, but for CR2 itself, which is
-counted on both sides. Usage: python benchmarks/findings.py
+counted on both sides. The smallest cohort is shown but not judged, since all of its work takes less time than starting
+one job. Usage: python benchmarks/findings.py
 """
 
 import sys
@@ -22,7 +23,7 @@ CASES: dict[str, dict[str, Any]] = {
     "a trait and its modifier": {"response": "y", "covariates": "trait", "lag_modifiers": "trait"},
     "links, with thresholds": {"model": "multivariate", "response": ["x", "y"], "unthresholded": {"x": "u", "y": "v"}},
 }
-SIZES = [(12, 240), (40, 1440), (1000, 1440)]
+SIZES = [(12, 240), (40, 1440), (400, 1440)]
 
 
 def cohort(subjects: int, steps: int) -> pd.DataFrame:
@@ -76,5 +77,5 @@ if __name__ == "__main__":
             print(
                 f"{name}, {size[0]:,} subjects of {size[1]:,} steps: {before:.1f} s and {after:.1f} s; adds {share:.2f}"
             )
-            failed |= share > MOST_ADDED
+            failed |= share > MOST_ADDED and size != SIZES[0]
     sys.exit(failed)

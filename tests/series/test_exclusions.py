@@ -52,6 +52,12 @@ def test_an_empty_cell_is_an_open_end_and_an_empty_table_leaves_out_nothing(tmp_
         reviewed(tmp_path, review("a,,,withdrew"))
 
 
+@pytest.mark.parametrize(("row", "kept"), [("2024-03-14,2024-03-15", [13, nan, nan, 16]), (",2024-03-14", [15, 16])])
+def test_bare_dates_are_whole_days(tmp_path, row, kept):
+    days = rows("t,v", (f"2024-03-{day}" for day in range(13, 17)), range(13, 17))
+    assert_array_equal(reviewed(tmp_path, {"a.csv": days} | review(f"a,{row},ill"), step="1d").v, kept)
+
+
 def test_no_interval_between_beats_spans_a_stretch(tmp_path):
     files = {"a.csv": rows("t", [*range(13), 13.2, 13.5, *range(16, 31)])} | review("a,12.5,15.5,noise")
     sources = {"m": {"path": "{subject}.csv", "events": "t"}}

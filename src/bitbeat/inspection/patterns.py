@@ -47,14 +47,8 @@ def path_patterns(paths: Sequence[str], are_kinds: KindTest = lambda *_: False) 
     runs = sorted(runs + conditions)
     place = _place_of_id(columns, [at for at in varying if at not in runs], runs)
     pattern = ["*" if at in varying else words[0] for at, words in enumerate(columns)]
-    names: dict[_Words, str] = {}
-    for at in runs if place else ():
-        if name := CONDITION if at in conditions else _session_name(columns, at):
-            taken = sum(one.startswith(name) for one in names.values())
-            name = names.setdefault(columns[at], f"{name}{taken + 1}" if taken else name)
-            prefixes = {re.sub(r"\d+$", "", word) if word[-1].isdecimal() else None for word in columns[at]}
-            prefix = prefixes.pop() if len(prefixes) == 1 else None
-            pattern[at] = f"{prefix or ''}{{{name}}}"  # as in night{night}
+    for at, text in _session_places(columns, runs, conditions).items() if place else ():
+        pattern[at] = text
     for at in reversed(range(len(columns)) if place else ()):
         if columns[at : at + len(place)] == columns[place.start : place.stop]:
             pattern[at : at + len(place)] = [PLACEHOLDER]
@@ -101,6 +95,20 @@ def _names_conditions(columns: Sequence[_Words], at: int, varying: list[int], id
     pairs = set(zip(columns[owners[-1]], columns[at], strict=True))
     is_crossed = len(pairs) > max(len(words), len(set(columns[owners[-1]])))
     return is_crossed and not all(is_named(word, GROUP) for word in words)
+
+
+def _session_places(columns: Sequence[_Words], runs: list[int], conditions: list[int]) -> dict[int, str]:
+    """Return the text in the pattern, such as night{night}, for each of the positions `runs` that names sessions."""
+    names: dict[_Words, str] = {}  # words that stand twice in a path get one name
+    places = {}
+    for at in runs:
+        if name := CONDITION if at in conditions else _session_name(columns, at):
+            taken = sum(one.startswith(name) for one in names.values())
+            name = names.setdefault(columns[at], f"{name}{taken + 1}" if taken else name)
+            prefixes = {re.sub(r"\d+$", "", word) if word[-1].isdecimal() else None for word in columns[at]}
+            prefix = prefixes.pop() if len(prefixes) == 1 else None
+            places[at] = f"{prefix or ''}{{{name}}}"
+    return places
 
 
 def _session_name(columns: Sequence[_Words], at: int) -> str:

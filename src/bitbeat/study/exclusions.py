@@ -20,7 +20,7 @@ from bitbeat.text.numbers import is_missing, is_number, numbers
 from bitbeat.text.stamps import NO_DATE, is_day_first, parse_stamps
 from bitbeat.text.table import OnlyHeader, Table, TableFile, TextColumn
 from bitbeat.text.times import parse_times
-from bitbeat.text.units import ELAPSED, unit_in
+from bitbeat.text.units import DAY, ELAPSED, unit_in
 
 _UNIX = 3e8  # seconds, from which a number is a moment since 1970
 _EXCEL_DAYS = (30_000, 60_000)  # the years 1982 to 2064
@@ -106,19 +106,26 @@ def _limits(
         )
     starts = _moments(_only(start, ~open_start), day_first, in_seconds)
     ends = _moments(_only(end, ~open_end & (open_start | numeric)), day_first, in_seconds)
-    for rows in (numeric & ~open_end, ~numeric & ~open_start & ~open_end):
-        unit = "seconds" if numeric[rows].any() else None
-        lengths = durations_until(_only(start, rows), _only(end, rows), unit, None, True, day_first)
-        if (empty := pd.Series(lengths == 0, rows.index[rows])).any():
-            raise end.fault(empty, "is its start too, so nothing would be left out. Correct one of them.")
-        days = [
-            line for line, length in zip(rows.index[rows], lengths, strict=True) if unit and length < 1 and in_seconds
-        ]
-        for line in (line for line in days if _EXCEL_DAYS[0] < float(starts[line]) < _EXCEL_DAYS[1]):
+    lengths = _lengths(_only(start, numeric & ~open_end), end, "seconds", day_first)
+    for line in lengths.index[lengths < 1] if in_seconds else ():
+        if _EXCEL_DAYS[0] < numbers(replace(start, cells=start.cells[[line]]))[0] < _EXCEL_DAYS[1]:
             raise start.fault(pd.Series(True, [line]), "may be a spreadsheet's number of a day. Format it as a date.")
-        for line, length in zip(rows.index[rows], lengths, strict=True) if not unit else ():
-            ends[line] = _later(str(starts[line]), length)
-    return starts, ends
+    # An end may take its date from its start, so it is found from the row's length.
+    lengths = _lengths(_only(start, ~numeric & ~open_start & ~open_end), end, None, day_first)
+    ends |= {line: _later(str(starts[line]), length) for line, length in zip(lengths.index, lengths, strict=True)}
+    last_days = (
+        open_start & ~open_end & ~is_number(end.cells) & ~end.cells.str.removesuffix("T00:00:00").str.contains(":")
+    )
+    return starts, ends | {line: _later(str(ends[line]), DAY) for line in last_days.index[last_days]}
+
+
+def _lengths(start: TextColumn, end: TextColumn, time_format: str | None, day_first: bool | None) -> pd.Series:
+    """Return the time from start to end, for the lines that `start` has. Raises DataError unless it is positive."""
+    end = replace(end, cells=end.cells[start.cells.index])
+    lengths = pd.Series(durations_until(start, end, time_format, None, True, day_first), start.cells.index)
+    if (lengths == 0).any():
+        raise end.fault(lengths == 0, "is its start too, so nothing would be left out. Correct one of them.")
+    return lengths
 
 
 def _only(column: TextColumn, rows: pd.Series) -> TextColumn:

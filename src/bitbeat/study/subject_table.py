@@ -72,6 +72,10 @@ class SubjectTable:
                 if zones := zone_column(zone):
                     self._zones[zone] = _zone_names(self._table.column(zones))
 
+    def owners(self, source: str) -> dict[str, str]:
+        """Return the subjects by the ids that they have in a source."""
+        return {alias: subject for subject, alias in self.aliases.get(source, {key: key for key in self.ids}).items()}
+
     def line(self, subject: str, names: Mapping[str, str]) -> int | None:
         """Return the line of the row for one session of a subject, or None if the subject's rows are for others."""
         lines = self._lines[subject]

@@ -1,17 +1,17 @@
 """Finding a study's subjects, with their sessions and their values from the subject table."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from bitbeat.errors import DataError, counted, listing, suggestion
+from bitbeat.errors import counted, listing, suggestion
 from bitbeat.formulas import outline
 from bitbeat.study.exclusions import with_exclusions
-from bitbeat.study.files import SourceFile, files_by_subject, id_from_file_name
-from bitbeat.study.ids import check_ids, natural, near_miss_hint, nfc
+from bitbeat.study.ids import natural, nfc
 from bitbeat.study.loading import Project
+from bitbeat.study.owners import find_files
 from bitbeat.study.sessions import Session, SourceFiles, session_names, sessions_of
 from bitbeat.study.subject_table import SubjectTable, Value
 from bitbeat.text.names import case_warnings, spelling_warnings
@@ -57,15 +57,11 @@ def find_cohort(project: Project) -> StudyCohort:
     """
     names = session_names(project)
     table = SubjectTable(project, names) if project.study.subjects else None
-    ids, files, notes = _find_files(project, table, bool(names))
-    subjects = [
-        Subject(ids[key], tuple(sessions_of(ids[key], files[key], names, project)), {})
-        for key in sorted(ids, key=lambda key: natural(ids[key]))
-    ]
-    of_names, on_names = _values_of_names(project, [one for subject in subjects for one in subject.sessions])
-    for subject in subjects:
-        for session in subject.sessions:
-            subject.values[session.id] = {name: own.get(session.id) for name, own in of_names.items()}
+    found = find_files(project, table, bool(names))
+    keys, notes = sorted(found.ids, key=lambda key: natural(found.ids[key])), list(found.notes)
+    each = [tuple(sessions_of(found.ids[key], found.files[key], names, project)) for key in keys]
+    of_names, on_names = _values_of_names(project, [session for own in each for session in own])
+    subjects = [Subject(own[0].subject, own, {one.id: of_names.get(one.id, {}) for one in own}) for own in each]
     if table:
         subjects = [_with_rows(subject, table) for subject in subjects]
         notes += [*_table_notes(project, subjects, table), *table.notes]
@@ -75,56 +71,6 @@ def find_cohort(project: Project) -> StudyCohort:
         subjects = [replace(subject, sessions=sessions[subject.id]) for subject in subjects]
         notes += on_exclusions
     return StudyCohort(tuple(subjects), (*notes, *on_names), names)
-
-
-def _find_files(
-    project: Project, table: SubjectTable | None, with_sessions: bool
-) -> tuple[dict[str, str], Mapping[str, Mapping[str, Sequence[SourceFile]]], list[str]]:
-    """Return the cohort's ids and each one's files by source, both by the id in Unicode NFC; and warnings."""
-    study, sources = project.study, project.study.inputs.sources
-    ids, aliases = (dict(table.ids), table.aliases) if table else ({}, {})
-    # Files that name nobody can only be those of a study's single subject.
-    nameless = not table and all(source.names_nobody for source in sources.values())
-    alone = id_from_file_name(min(sources.values(), key=lambda source: source.lasts)) if nameless else None
-    shared = [*study.tables, *(one.path for one in study.sources.values() if one.subject or one.lasts)]
-    for_all = [name for name, source in sources.items() if source.names_nobody and source.lasts and not alone]
-    files: dict[str, dict[str, list[SourceFile]]] = defaultdict(dict)
-    unlisted: dict[str, str] = {}
-    for name, source in sorted(sources.items(), key=lambda pair: pair[0] in for_all):
-        # The subjects by their ids in this source.
-        owners = {alias: key for key, alias in aliases.get(name, {key: key for key in ids}).items()} if table else {}
-        try:
-            if name in for_all:
-                (common,) = files_by_subject(source, project.data, alone="all").values()
-                found = dict.fromkeys(ids, common)
-            else:
-                others = study.sources.values()
-                found = files_by_subject(source, project.data, owners, alone, shared, others, with_sessions)
-            if not table:
-                check_ids(found)
-                ids = {nfc(one): one for one in found} | ids
-                check_ids(ids.values())
-                owners = {key: key for key in ids}
-            elif not owners.keys() & map(nfc, found) and ((hint := near_miss_hint(found, owners)) or source.id):
-                column = f"the column {source.id} of " if source.id else ""
-                raise DataError(
-                    f"none of its ids is in {column}{study.subjects}.{hint or f' It has: {listing(found)}.'}"
-                )
-        except DataError as error:
-            raise project.mistake(f"sources.{name}", error) from None
-        for one, own in found.items():
-            if nfc(one) in owners:
-                files[owners[nfc(one)]].setdefault(name, []).extend(own)
-            elif not source.lasts or near_miss_hint([one], owners):  # with a protocol alone, no recording is lost
-                unlisted.setdefault(nfc(one), one)
-    if not (strangers := sorted(unlisted.values(), key=natural)):
-        return ids, files, []
-    known = [*sorted(ids.values(), key=natural), *(alias for own in aliases.values() for alias in own.values())]
-    note = (
-        f"{counted(len(strangers), 'id')} in the sources had no row in {study.subjects}, and took no part: "
-        f"{listing(strangers)}.{near_miss_hint(strangers, known)}"
-    )
-    return ids, files, [note]
 
 
 def _with_rows(subject: Subject, table: SubjectTable) -> Subject:
@@ -141,12 +87,12 @@ def _with_rows(subject: Subject, table: SubjectTable) -> Subject:
     return Subject(subject.id, tuple(sessions), values, table.batches.get(key, ""), clusters)
 
 
-def _values_of_names(project: Project, sessions: Sequence[Session]) -> tuple[dict[str, dict[str, Value]], list[str]]:
-    """Return each variable of the source `session`, by session id, and warnings on them.
+def _values_of_names(project: Project, sessions: Sequence[Session]) -> tuple[SubjectValues, list[str]]:
+    """Return the values of the source `session`, by session id and variable, and warnings on them.
 
     A name is a number if it is one in every session of the cohort, and otherwise text.
     """
-    values: dict[str, dict[str, Value]] = {}
+    values: SubjectValues = defaultdict(dict)
     notes: list[str] = []
     for name, column in project.study.of_session.items():
         variable, place = project.study.variables[name], project.study.variables[name].from_[0]
@@ -168,8 +114,9 @@ def _values_of_names(project: Project, sessions: Sequence[Session]) -> tuple[dic
             if len(set(map(str.casefold, levels))) < len(levels):
                 remedy = "Rename the files, or use `one_of`."
                 raise project.mistake(f"variables.{name}", f"{place} differs only in case: {listing(levels)}. {remedy}")
-        chosen = texts if numbers.isna().any() else numbers.astype(float)
-        values[name] = dict(zip(chosen.index, chosen.tolist(), strict=True))
+        chosen: pd.Series = texts if numbers.isna().any() else numbers.astype(float)
+        for session, value in zip(chosen.index, chosen.tolist(), strict=True):
+            values[session][name] = value
     return values, notes
 
 
