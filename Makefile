@@ -54,10 +54,8 @@ cases: $(CASES:%=case-%) designs
 case-%: install
 	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/check $*)
 
-# Every expected value must hold but those of episodes.csv and findings.csv, which a run does not write yet.
 designs: install
-	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/check ../shared/designs/* \
-		| awk '{ print } /^[a-z-]+: / && !/: tables.(episodes|findings) / { wrong = 1 } END { exit wrong || !NR }')
+	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/check ../shared/designs/*)
 
 scores: install
 	@$(call with_shared,$(BIN)/python ../shared/score beats | awk '{ print } END { exit !($$1 == "F1" && $$2 >= 0.997) }')
