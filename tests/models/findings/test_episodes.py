@@ -97,3 +97,11 @@ def test_gaps_that_come_with_a_condition_but_not_with_the_values_undo_nothing():
     data = table(y=episodes(7, 0.05 * 6**STRESS, 0.3), stress=STRESS)
     data = data.assign(y=data.y.mask(np.random.default_rng(7).random(len(data)) < 0.3 * data.stress))
     assert finding(data, "share", "stress", covariates="stress").verdict == "supported"
+
+
+def test_a_brief_condition_in_which_nothing_starts_is_not_found_to_start_more_often():
+    y, stress = np.zeros((4, 3000)), 1.0 * (np.arange(3000) == 1500)
+    y[:, 700:705] = y[:, 2200:2203] = 1
+    row = finding(table(y=y, stress=stress), "onset", "stress", covariates="stress")
+    assert (row.verdict, row.at_level) == ("open", 0)
+    assert row.ci_low < row.estimate < 1 < row.ci_high

@@ -160,9 +160,14 @@ class MeanRates:
         return self._tests(np.vecdot(sign, self.mean), self._noise(common * (1 - common)).sum(axis=-1), sign)
 
     def log_ratio(self) -> ScoreTests:
-        """Compare the second of two levels with the first. If one has no event, each gets half an event more."""
+        """Compare the second of two levels with the first.
+
+        If one has no event, the two share one more event in proportion to their sizes (the "treatment arm"
+        continuity correction). Half an event each would give a small level without any the higher rate.
+        """
         noise = self._noise(1.0)
-        mean = np.where((self.mean == 0).any(axis=-1, keepdims=True), (self.mean + noise / 2) / (1 + noise), self.mean)
+        added = noise.prod(axis=-1, keepdims=True) / noise.sum(axis=-1, keepdims=True).clip(1e-300)
+        mean = np.where((self.mean == 0).any(axis=-1, keepdims=True), (self.mean + added) / (1 + 2 * added), self.mean)
         mean = np.where((self.mean > 0).any(axis=-1, keepdims=True) & (mean > 0), mean, nan)
         own = (noise * np.maximum(1 - mean, noise / 2) / mean).sum(axis=-1)
         return self._tests(np.log(mean[..., 1] / mean[..., 0]), own, [-1, 1] / mean)
