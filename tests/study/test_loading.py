@@ -136,3 +136,15 @@ def test_scalars_arrive_as_they_were_written(tmp_path):
 def test_a_study_file_may_be_saved_on_windows(tmp_path, encoding):
     text = "title: Größe\r\nstep: 1\r\nsources: {m: {path: a.csv, time: t}}\r\nvariables: {v: {from: m.v}}\r\n"
     assert load_project(write(tmp_path, {"study.yaml": text.encode(encoding)})).study.title == "Größe"
+
+
+def test_a_variable_of_any_source_can_have_a_label(tmp_path):
+    sources = {"v": "m.v", "late": "session.visit", "age": "subjects.age", "since": "calendar.elapsed"}
+    study = write(
+        tmp_path,
+        {"a/1.csv": "t,v\n0,7\n", "people.txt": "subject,age\na,50\n"},
+        sources={"m": {"path": "{subject}/{visit}.csv", "time": "t"}},
+        subjects="people.txt",
+        variables={name: {"from": source, "label": f"the {name}"} for name, source in sources.items()},
+    )
+    assert load_project(study).study.vocabulary.labels == {name: f"the {name}" for name in sources}

@@ -78,7 +78,7 @@ def _check_session(study: StudyKeys, key: str, variable: Variable) -> None:
 def _check_without_samples(key: str, variable: Variable, source: str) -> None:
     if len(variable.from_) > 1:
         raise Mistake(f"{key}.from", f"a column of {source} has no alternatives. List it alone.")
-    for part in sorted(variable.model_fields_set - {"from_", "above", "below", "one_of", "valid"}):
+    for part in sorted(variable.model_fields_set - {"from_", "above", "below", "one_of", "valid", "label"}):
         raise Mistake(f"{key}.{part}", f"{source} has one value for each step. Remove this key.")
 
 
