@@ -301,7 +301,7 @@ class FindingRow(AnalysisRow):
     estimate: float = nan
     ci_low: float = nan
     ci_high: float = nan
-    scale: Literal["odds_ratio", "coefficient"] = "coefficient"
+    scale: Literal["odds_ratio", "coefficient", "difference", "ratio"] = "coefficient"
     p_value: float = nan
     text: str = ""
     coefficient: str = ""

@@ -48,6 +48,18 @@ def test_a_changed_setting_touches_only_the_jobs_that_read_it(tmp_path):
     assert {place.split("/")[1] for place in order} == {"two"}
 
 
+def test_a_changed_label_repeats_the_wording_and_no_series_or_model(tmp_path):
+    def with_label(**keys):
+        variables = {"w": {"from": "m.v", "above": 0} | keys, "v": {"from": "m.v", "above": 1, "where": "w"} | keys}
+        return jobs(tmp_path, variables=variables, sensitivity={"steps": ["20s"], "thresholds": {"v": [2]}})
+
+    write(tmp_path, FILES)
+    plain, first, second = with_label(), with_label(label="a fast heart"), with_label(label="tachycardia")
+    for before, after in ((plain, first), (first, second)):
+        again = {place.split("/")[0] for place in after if after[place] != before[place]}
+        assert again == {"tables", "report_subjects", "report_cohort"}
+
+
 def test_a_file_replaced_by_an_older_one_touches_its_own_shard(tmp_path):
     before = jobs(tmp_path, FILES)
     (tmp_path / "s3.csv").write_text("t,v\n0,2\n")

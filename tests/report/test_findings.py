@@ -12,6 +12,7 @@ from bitbeat.report.findings.assumptions import assumptions
 from bitbeat.report.findings.scales import EffectScale
 from bitbeat.report.glossary import variables_in_terms
 from bitbeat.report.results import Results
+from bitbeat.study.vocabulary import Vocabulary
 from bitbeat.tables import CoefficientRow, ComparisonRow, FindingRow, FitRow, FitTerms, OrderRow
 
 
@@ -19,11 +20,11 @@ def row(term, estimate=-2.0, low=-3.0, high=-1.0, response="y"):
     return CoefficientRow(response=response, term=term, estimate=estimate, ci_low=low, ci_high=high, interval="exact")
 
 
-def finding(term, estimate=0.2, low=0.1, high=0.4, **cells):
+def finding(term, estimate=0.2, low=0.1, high=0.4, basis="own", **cells):
     """A supported finding of one subject on an odds ratio, unless `cells` say otherwise."""
     question = "persistence" if term == "lag1" else "modifier" if term.endswith(":lag1") else "effect"
     usual = {"response": "y", "question": question, "verdict": "supported", "scale": "odds_ratio", "p_value": 0.01}
-    return FindingRow(coefficient=term, estimate=estimate, ci_low=low, ci_high=high, basis="own", **usual | cells)
+    return FindingRow(coefficient=term, estimate=estimate, ci_low=low, ci_high=high, basis=basis, **usual | cells)
 
 
 def said_of_link(high=0.4, **cells):
@@ -34,15 +35,17 @@ def said_of_link(high=0.4, **cells):
 
 def found(rows, analysis=None, binary=(), order=1, others=("Intercept",)):
     own = [one.coefficient for one in rows if isinstance(one, FindingRow)]
-    terms = FitTerms(terms=(*own, *others), variables=(), levels=())
+    terms = FitTerms(terms=(*own, *others), variables=("coded", "coded"), levels=("0.0", "1.0"), traits=("old",))
     results = Results([FitRow(status="ok", order=order, n=99, subjects=1), terms, *rows])
-    return statements(results.section("", analysis or Autoregressive(response="y", order=order), ""), binary)
+    return statements(
+        results.section("", analysis or Autoregressive(response="y", order=order), ""), Vocabulary(binary=binary)
+    )
 
 
 def of_fit(data, binary=(), **keys):
     study, rows = fitted(data, replicates=39, **keys)
     subject = "" if data.id.nunique() > 1 else data.id.iloc[0]
-    return statements(Results(rows).section("main", study.analyses["main"], subject), binary)
+    return statements(Results(rows).section("main", study.analyses["main"], subject), Vocabulary(binary=binary))
 
 
 @pytest.mark.parametrize(
@@ -51,6 +54,7 @@ def of_fit(data, binary=(), **keys):
         ("x", ["Intercept", "xx"], "y is less likely at higher values of x."),
         ("on", ["Intercept"], "y is less likely at steps with on."),
         ("old", ["Intercept"], "y is less likely in the old group."),
+        ("coded", ["Intercept"], "y is less likely where coded is 1 than where it is 0."),
         ("I(200 * x)", ["Intercept"], "y is less likely at higher values of x."),
         ("log(x)", ["Intercept"], "y is less likely at higher values of x."),
         ("sex[T.M]", ["Intercept"], "y is less likely where sex is M than where it is at its reference level."),
@@ -67,7 +71,7 @@ def of_fit(data, binary=(), **keys):
         ("lag1", ["Intercept", "x:lag1"], "Where x is 0, y is less likely right after a step with it."),
         ("on", ["Intercept", "on:lag1"], "After a step without y, y is less likely at steps with on."),
         ("x", ["Intercept", "on:x"], "At steps without on, y is less likely at higher values of x."),
-        ("x:lag1", ["Intercept", "lag1"], "y is less persistent at higher values of x."),
+        ("x:lag1", ["Intercept", "lag1"], "y depends less on its last step at higher values of x."),
         ("x", ["Intercept", "I(x ** 2)"], "The term x in the model of y is negative."),
         ("I(1 / x)", ["Intercept"], "The term I(1 / x) in the model of y is negative."),
         ("I(-2 * x)", ["Intercept"], "The term I(-2 * x) in the model of y is negative."),
@@ -75,7 +79,7 @@ def of_fit(data, binary=(), **keys):
     ],
 )
 def test_a_direction_is_claimed_only_where_one_coefficient_gives_it(term, others, claim):
-    assert found([finding(term)], binary={"on": False, "old": True}, others=others)[0].claim == claim
+    assert found([finding(term)], binary=("on", "old"), others=others)[0].claim == claim
 
 
 def test_an_open_question_has_its_interval_too_and_comes_after_the_clear_ones():
@@ -89,8 +93,15 @@ def test_only_a_logit_contrast_is_called_an_odds_ratio():
     data = simulate(1, steps=300, lags=(2,))[["id", "t", "y", "x"]].assign(dose=lambda data: data.t % 2)
     assert by_term(data, covariates="x", order=1)["lag1"].evidence.startswith("Odds ratio ")
     assert by_term(data, covariates="x", order=1, link="probit")["lag1"].evidence.startswith("Probit coefficient ")
-    assert by_term(data, covariates="0 + C(dose)", order=0)["C(dose)[1.0]"].evidence.startswith("Coefficient ")
+    assert by_term(data, covariates="0 + dose", order=0)["dose"].evidence.startswith("Coefficient ")
     assert by_term(data, covariates="I(x / 1000)", order=1)["I(x / 1000)"].evidence.startswith("Coefficient ")
+
+
+def test_a_level_that_is_compared_with_no_other_has_no_effect_and_no_odds_ratio():
+    said = of_fit(DOSED, covariates="0 + C(dose)", order=0)
+    assert {one.rows[0].question for one in said} == {"share", "onset", "duration"}
+    terms = ["C(dose)[0.0]", "C(dose)[1.0]"]
+    assert EffectScale.of(Autoregressive(response="y"), row(terms[1]), terms).name == "coefficient"
 
 
 def test_a_term_without_an_interval_claims_nothing():
@@ -114,16 +125,18 @@ def test_the_chances_in_a_sentence_are_the_observed_shares_of_a_saturated_model(
     pairs = data.assign(before=data.groupby("id").y.shift()).groupby(["group", "before"]).y.mean()
     said = {
         one.rows[0].coefficient: one.evidence
-        for one in of_fit(data, {"group": True}, covariates="group", lag_modifiers="group", order=1)
+        for one in of_fit(data, ("group",), covariates="group", lag_modifiers="group", order=1)
     }
     for term, (first, second) in {
         "lag1": [(0, 1), (0, 0)],
-        "group:lag1": [(1, 1), (0, 1)],
         "group": [(1, 0), (0, 0)],
     }.items():
         assert f" {pairs[first]:.0%} (" in said[term].partition(", and")[0]
         assert f"and {pairs[second]:.0%} (" in said[term]
-    assert f"against {pairs[1, 0]:.0%} and {pairs[0, 0]:.0%} after a step without it" in said["group:lag1"]
+    assert said["group:lag1"].startswith(
+        f"A step with it takes its chance from {pairs[1, 0]:.0%} to {pairs[1, 1]:.0%} in the group group, "
+        f"and from {pairs[0, 0]:.0%} to {pairs[0, 1]:.0%} otherwise."
+    )
 
 
 def test_no_chance_is_given_where_it_would_depend_on_another_covariate():
@@ -157,7 +170,8 @@ def test_order_0_by_bic_says_where_aic_differs(aic, is_said):
 def test_a_link_that_a_check_does_not_confirm_is_not_claimed():
     supported, fragile = said_of_link(), said_of_link(verdict="fragile", reason="shifts", p_value=0.2)
     assert (supported.claim, supported.doubt) == ("a helps to predict b, which is less likely a step later.", "")
-    assert supported.evidence.endswith("Adjusted for 2 tests, p\u00a0=\u00a00.010.")
+    assert supported.evidence.endswith("The least favourable of its tests gives p\u00a0=\u00a00.010.")
+    assert said_of_link(basis="within").evidence.endswith("Adjusted for 2 tests, p\u00a0=\u00a00.010.")
     assert fragile.claim == "a seems to help to predict b."
     assert "when a is shifted in time (p\u00a0=\u00a00.200)" in fragile.doubt
 
@@ -177,14 +191,16 @@ DOSED = simulate_cohort(1, 12, 100, sd=0.5, own=1.5, cross=0, names="y")[["id", 
 
 
 def by_term(data, **keys):
-    return {one.rows[0].coefficient: one for one in of_fit(data, **keys)}
+    """The statements on the model's terms, without those on episodes."""
+    said = of_fit(data, **keys)
+    return {one.rows[0].coefficient: one for one in said if one.rows[0].question not in ("share", "onset", "duration")}
 
 
 def test_a_level_is_compared_with_the_named_levels_that_have_no_term():
     said = by_term(DOSED, covariates="C(dose)", lag_modifiers="C(dose)", order=1)
     assert said["lag1"].claim.startswith("Where dose is 0, y ")
     assert said["C(dose)[T.2.0]"].claim.endswith("where dose is 2 than where it is 0.")
-    assert said["C(dose)[T.1.0]:lag1"].claim.endswith("persistent where dose is 1 than where it is 0.")
+    assert said["C(dose)[T.1.0]:lag1"].claim.endswith("on its last step where dose is 1 than where it is 0.")
     jump = DOSED.assign(count=DOSED["count"] + 2 * (DOSED.dose == 2))
     said = by_term(jump, model="frequency", response="count", trials=5, covariates="C(dose)", selection="bic")
     assert [one.claim for one in said.values()] == ["count is higher where dose is 2 than where it is 0 or 1."]
@@ -244,7 +260,8 @@ def test_a_covariate_that_the_fit_dropped_is_not_said_to_be_given():
 
 
 def test_a_link_that_its_own_interval_does_not_confirm_says_which_decides():
-    assert said_of_link(high=1.5).evidence.endswith("Adjusted for 2 tests, p\u00a0=\u00a00.010, which decides.")
+    for basis, lead in {"within": "Adjusted for 2 tests,", "own": "The least favourable of its tests gives"}.items():
+        assert said_of_link(high=1.5, basis=basis).evidence.endswith(f"{lead} p\u00a0=\u00a00.010, which decides.")
 
 
 def test_independent_trials_and_fixed_coefficients_are_among_the_assumptions():
@@ -262,5 +279,5 @@ def test_a_link_that_only_its_interval_shows_says_which_decides():
 
 
 def test_beside_a_fixed_intercept_a_term_is_no_contrast():
-    (one,) = of_fit(DOSED, {"group": True}, covariates="group", order=0, fixed={"Intercept": 4})
+    (one,) = by_term(DOSED, binary=("group",), covariates="group", order=0, fixed={"Intercept": 4}).values()
     assert one.claim == "The term group in the model of y is negative."

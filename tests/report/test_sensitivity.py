@@ -58,7 +58,7 @@ def test_a_setting_counts_as_the_same_only_if_its_conclusion_is(own, other, word
         rows.append(variant("10", "finding", order=order, question="persistence", term="lag1", **ends(values)))
     rows += [variant("3"), variant("3", "finding", question="persistence", term="lag1", **ends(own))]
     found = chapter({"model": "autoregressive", "response": "y"}, rows)
-    assert found.sensitivity.verdict(found.statements[0]) == (words.endswith("tried."), words)
+    assert found.sensitivity.verdict(found.leading[0]) == (words.endswith("tried."), words)
     assert [(case.value, case.is_own) for case in found.sensitivity.settings["y"]] == [
         ("3", False),
         ("5", True),
@@ -83,4 +83,4 @@ def test_a_link_follows_its_verdict(order, values, change):
         variant("10", "finding", order=order, question="link", term="a.lag1", **ends(values)),
     ]
     found = chapter({"model": "multivariate", "response": ["a", "y"]}, rows)
-    assert found.sensitivity.change(found.sensitivity.others[0], found.statements[0].rows[0]) == change
+    assert found.sensitivity.change(found.sensitivity.others[0], found.leading[0].rows[0]) == change

@@ -1,5 +1,6 @@
 """The claim and the numbers of a finding on a share, an onset or a duration."""
 
+import re
 from math import isfinite
 
 from bitbeat.report.findings.claims import Phrases
@@ -41,7 +42,10 @@ def episode_numbers(row: FindingRow, phrases: Phrases) -> str:
         "onset": f"Its chance of starting is {own} a step",
         "duration": f"An episode lasts {own} on average",
     }[row.question]
-    return f"{lead}, against {other} {phrases.otherwise(row.term, value_of(row.reference))}: {size}."
+    compared = f"{lead}, against {other} {phrases.otherwise(row.term, value_of(row.reference))}"
+    if row.question == "onset" and 0 in (row.at_level, row.at_reference):
+        return f"{compared}. On one side no episode started, so the size is rough: {size}."
+    return f"{compared}: {size}."
 
 
 def value_of(given: str) -> str:
@@ -60,7 +64,8 @@ def _pair(row: FindingRow, in_seconds: bool) -> list[str]:
         usual, finer = ([f"{number(one / size, digits)} {unit}" for one in values] for digits in (2, 4))
     else:
         usual, finer = ([f"{number(one, digits)} steps" for one in values] for digits in (2, 4))
-    return finer if usual[0] == usual[1] and row.verdict != "open" else usual
+    shown = {re.sub(r"\.0+\b|(\.\d*?)0+\b", r"\1", text) for text in usual}  # 10.0% looks like 10%
+    return finer if len(shown) == 1 and row.verdict != "open" else usual
 
 
 def _size(row: FindingRow) -> str:

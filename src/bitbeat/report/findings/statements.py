@@ -114,8 +114,10 @@ def _test(row: FindingRow) -> str:
     if row.verdict == "fragile" or (agrees and row.question not in ("link", "association")):
         return ""
     if (row.question, row.basis, row.verdict) == ("link", "own", "supported"):
-        return f"The least favourable of its tests gives {p_equals(row.p_value)}."
-    said = f"{f'Adjusted for {row.tests} tests,' if row.tests > 1 else 'The test gives'} {p_equals(row.p_value)}"
+        lead = "The least favourable of its tests gives"
+    else:
+        lead = f"Adjusted for {row.tests} tests," if row.tests > 1 else "The test gives"
+    said = f"{lead} {p_equals(row.p_value)}"
     return f"{said}." if agrees or not has_interval(linked) else f"{said}, which decides."
 
 
