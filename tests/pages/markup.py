@@ -41,10 +41,12 @@ def of_class(elements, name):
 
 
 def under(page, anchor):
-    """The elements between the second-level heading with this id and the next."""
+    """The elements between the second-level heading with this id and the next, whether or not they are folded."""
     found, inside = [], False
     for element in page.find(".//main"):
-        if element.tag == "h2":
+        if (heading := element.find("summary/h2")) is not None:
+            found, inside = list(element)[1:] if heading.get("id") == anchor else found, False
+        elif element.tag == "h2":
             inside = element.get("id") == anchor
         elif inside:
             found.append(element)

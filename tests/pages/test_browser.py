@@ -3,10 +3,12 @@
 import os
 import re
 import shutil
+from urllib.request import urlopen
+from xml.etree import ElementTree
 
 import pytest
 from pages.night import ODD, TITLE
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 from studies import table
 
 FLAGS = (
@@ -83,6 +85,13 @@ def ids(output):
     return [row["subject"] for row in table(output, "subjects")]
 
 
+def at_subjects(visit):
+    """The cohort's page, with its list of subjects unfolded by the link to it."""
+    page = visit("cohort")
+    page.get_by_role("navigation", name="Contents").get_by_role("link", name="Subjects").click()
+    return page
+
+
 def shown(page):
     return page.locator(f"{ROSTER} tbody tr:visible td:first-child").all_text_contents()
 
@@ -111,20 +120,21 @@ def test_a_page_loads_alone_and_its_images_decode(visit, name):
 
 
 def test_from_the_cohort_to_a_subject_and_back(visit, output):
-    page = visit("cohort")
+    page = at_subjects(visit)
     assert page.locator("h1").inner_text() == TITLE
     page.locator(ROSTER).get_by_role("link", name=ODD).click()
     page.wait_for_url("**/subjects/*")
     assert page.locator("h1").inner_text() == f"Subject {ODD}"
     page.get_by_role("link", name=TITLE).click()
     page.wait_for_url((output / "index.html").as_uri())
+    page.get_by_role("heading", name="Subjects", exact=True).click()
     page.locator(ROSTER).get_by_role("link", name="its columns").click()
     page.wait_for_url("**/dictionary.html#subjects")
     assert page.locator(":target").inner_text() == "subjects"
 
 
 def test_paging(visit, ids):
-    page = visit("cohort")
+    page = at_subjects(visit)
     count = page.locator(ROSTER).get_by_role("status")
     assert (shown(page), count.inner_text()) == (ids[:PAGE_ROWS], "1 to 20 of 23 subjects")
     assert button(page, "Previous").is_disabled()
@@ -151,7 +161,7 @@ def sort_keys(output, heading):
 
 @pytest.mark.parametrize("heading", ["Subject", "Steps", "fast", "joint"])
 def test_sorting_keeps_ties_in_order_and_the_missing_last(visit, output, ids, heading):
-    page, keys = visit("cohort"), sort_keys(output, heading)
+    page, keys = at_subjects(visit), sort_keys(output, heading)
     present, missing = [one for one in ids if one in keys], [one for one in ids if one not in keys]
     assert missing == ([] if heading == "Subject" else ["broken"])
     for direction in ("ascending", "descending"):
@@ -161,7 +171,7 @@ def test_sorting_keeps_ties_in_order_and_the_missing_last(visit, output, ids, he
 
 
 def test_searching(visit, output, ids):
-    page = visit("cohort")
+    page = at_subjects(visit)
     search, count = page.get_by_role("searchbox", name="Search subjects"), page.locator(ROSTER).get_by_role("status")
     separated = {row["subject"] for row in table(output, "fits") if row["status"] == "separated"}
     assert separated
@@ -195,7 +205,8 @@ def test_without_javascript_all_can_be_read(visit, ids, name):
     page.evaluate(UNFOLD)
     assert not page.locator("main :is(h2, h3, p:not(:empty), li, tr, img)").filter(visible=False).count()
     prose = "main :is(h2, h3, p, li, figcaption)"
-    assert page.locator(prose).all_text_contents() == scripted.locator(prose).all_text_contents()
+    expected = [one.removesuffix(" Save as SVG") for one in scripted.locator(prose).all_text_contents()]
+    assert page.locator(prose).all_text_contents() == expected
     assert shown(page) == (ids if name == "cohort" else [])
 
 
@@ -207,6 +218,53 @@ def test_a_narrow_screen_does_not_scroll_sideways(visit, name):
 
 
 @pytest.mark.parametrize("name", ["cohort", "subject"])
+def test_each_figure_can_be_saved_as_svg(visit, name):
+    page = visit(name)
+    links = page.locator("figure a.save")
+    assert links.all_text_contents() == ["Save as SVG"] * page.locator("img").count()
+    with page.expect_download() as started:
+        links.first.click()
+    assert started.value.suggested_filename == "figure-1.svg"
+    addresses = links.evaluate_all("(links) => links.map((one) => one.href)")
+    contents = [urlopen(one).read() for one in addresses if one.startswith("data:image/svg+xml")]
+    assert len(set(contents)) == len(addresses)
+    assert started.value.path().read_bytes() == contents[0]
+    for drawing in map(ElementTree.fromstring, contents):
+        assert drawing.tag == "{http://www.w3.org/2000/svg}svg"
+        assert drawing.get("viewBox")
+        assert drawing.find(".//{*}path") is not None
+
+
+def test_a_link_into_a_folded_part_opens_it(visit, output):
+    page = visit("cohort")
+    link = page.get_by_role("link", name="Sensitivity:").first
+    target = page.locator(anchor := link.get_attribute("href"))
+    for _ in range(2):  # the second time, the address does not change
+        expect(target).to_be_hidden()
+        link.click()
+        expect(target).to_be_in_viewport()
+        page.locator(f"details.part:has({anchor}) > summary").click()
+    opened = page.locator("details.part[open] > summary > h2")
+    usual = opened.all_text_contents()
+    page.goto("about:blank")
+    page.goto((output / "index.html").as_uri() + "#series")  # a heading, which shows even while its part is folded
+    assert sorted(opened.all_text_contents()) == sorted([*usual, "Series"])
+
+
+@pytest.mark.parametrize("name", ["cohort", "subject"])
+def test_printing_opens_every_part_even_without_javascript(visit, name):
+    page = visit(name, javascript=False)
+    # Rows of links and long lists of subjects are left off the paper on purpose.
+    hidden = page.locator("main :is(h2, h3, p:not(:empty), li, tr, img):not(.parts, .huge *)").filter(visible=False)
+    assert page.locator("details.part:not([open])").count() >= 3
+    assert hidden.count()
+    page.emulate_media(media="print")
+    left = hidden.all_text_contents()
+    page.emulate_media(media="null")
+    assert not left
+
+
+@pytest.mark.parametrize("name", ["cohort", "subject"])
 def test_printing_gives_a_pdf(visit, name):
     content = visit(name).pdf()
     assert content.startswith(b"%PDF")
@@ -214,7 +272,7 @@ def test_printing_gives_a_pdf(visit, name):
 
 
 def test_printing_lists_every_subject_and_then_returns_to_the_same_rows(visit, ids):
-    page = visit("cohort")
+    page = at_subjects(visit)
     button(page, "Next").click()
     page.evaluate(
         "(rows) => addEventListener('beforeprint', () => (window.printed = document.querySelectorAll(rows).length))",

@@ -208,8 +208,8 @@ def test_the_table_of_subjects(output):
     ],
 )
 def test_the_odds_ratios_of_the_findings(output, subject, analysis, claim, response, term):
-    card = of_class([page_of(output, subject)], "findings")[list(ANALYSES).index(analysis)]
-    finding = next(text(item) for item in card if text(item).startswith(claim))
+    card = of_class([page_of(output, subject)], "card")[list(ANALYSES).index(analysis)]
+    (finding,) = (text(item) for item in card.iter("li") if text(item).startswith(claim))
     shown, fit = re.search(r"[Oo]dds ratio (\S+ \(.*?\))", finding)[1], {"subject": subject, "analysis": analysis}
     row = one(output, "findings", **fit, response=response, coefficient=term)
     assert row["text"].startswith(claim)
