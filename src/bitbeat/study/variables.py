@@ -128,7 +128,7 @@ class Variable(Reading):
     label: Annotated[Text, Field(min_length=1, max_length=MAX_LABEL)] | None = None
     """Its name in sentences and in the first figures, such as `fast breathing`."""
 
-    def without_label(self) -> Self:
+    def without_label(self) -> "Variable":
         """Return the keys that decide the values, so that a change of label repeats no computation."""
         given = {name: getattr(self, name) for name in self.model_fields_set - {"label"}}
         return self.model_construct(**given) if self.label else self

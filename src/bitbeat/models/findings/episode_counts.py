@@ -149,7 +149,8 @@ class MeanRates:
             ends = np.array([-reach, reach])
             low, high = expit(logit(p) + ends / (p * (1 - p))) if on_logit and 0 < p < 1 else p + ends
             limits = np.array([np.fmin(limits[0], low), np.fmax(limits[1], high)])
-        return Interval(*limits.clip(0, 1).tolist(), p_value=nan)
+        low, high = limits.clip(0, 1).tolist()
+        return Interval(low, high, p_value=nan)
 
     def difference(self, paired: bool) -> ScoreTests:
         """Compare the second of two levels with the first. The model's own error takes them to be equal."""

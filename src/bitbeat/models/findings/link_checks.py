@@ -211,4 +211,4 @@ class LinkChecks:
 
 def _z(first: Array, second: Array) -> float:
     """Return the normal score of the correlation between two series of residuals."""
-    return float(first @ second / max(np.linalg.norm(first * second), 1e-300))
+    return float(first @ second / max(float(np.linalg.norm(first * second)), 1e-300))

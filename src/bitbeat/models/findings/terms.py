@@ -208,5 +208,5 @@ def _fit_terms(fits: Fits) -> FitTerms:
         terms=tuple(dict.fromkeys([*fit.terms, *absorbed])),
         variables=tuple(name for name, _ in pairs),
         levels=tuple(level for _, level in pairs),
-        traits=tuple(name for name in covariates if _is_trait(model.panel, name)),
+        traits=tuple(name for name in map(str, covariates) if _is_trait(model.panel, name)),
     )

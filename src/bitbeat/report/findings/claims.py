@@ -92,9 +92,8 @@ def wording(term: str, response: str, phrases: Phrases, counts: bool, is_fragile
     if term.endswith(":lag1") and (contrast := _contrast(term, ":lag1", phrases)):
         at, unit = contrast
         unclear = f"It is not clear whether {y} depends more or less on its last step {at}"
-        return Wording(
-            *(f"{y} {depends} {way} on its last step {at}" for way in ("more", "less")), unclear, unit, where
-        )
+        up, down = (f"{y} {depends} {way} on its last step {at}" for way in ("more", "less"))
+        return Wording(up, down, unclear, unit, where)
     if INTERCEPT in phrases.fit.terms and (contrast := _contrast(term, "", phrases)):
         at, unit = contrast
         unclear = f"It is not clear whether {y} is {more.removesuffix(' likely')} or {less} {at}"

@@ -24,11 +24,11 @@ def finding_sentences(scope: Scope) -> Iterator[str]:
         )
     if any(not row.subject for row in rows):
         yield (
-            "For the cohort’s findings from its models, subject-level covariates were compared between subjects, and all other terms "
-            "within subjects, in an autoregression with a fixed intercept for each and a correction for the bias that "
-            "this causes (Hahn and Kuersteiner, 2011; Fernández-Val, 2009). A finding needed both the model’s own and "
-            "the cluster-robust (CR2) p-value to be below 0.05, after Holm’s adjustment (Holm, 1979) over a model’s "
-            "links or a variable’s terms."
+            "For the cohort’s findings from its models, subject-level covariates were compared between subjects, and "
+            "all other terms within subjects, in an autoregression with a fixed intercept for each and a correction "
+            "for the bias that this causes (Hahn and Kuersteiner, 2011; Fernández-Val, 2009). A finding needed both "
+            "the model’s own and the cluster-robust (CR2) p-value to be below 0.05, after Holm’s adjustment "
+            "(Holm, 1979) over a model’s links or a variable’s terms."
         )
     if "link" in questions:
         alone = ", and in one subject a test against circular shifts of the predicting series" if scope.alone else ""

@@ -89,8 +89,8 @@ def duration_by_condition(effect: float, rng: np.random.Generator) -> Tables:
 @scenario(
     _EPISODES,
     "A duration, by group",
-    "There are 60 subjects of 24 steps. One group's onset is 1.5 lower in every study, and it loses 30% of its steps at "
-    "random. A true effect on the duration is {effect}.",
+    "There are 60 subjects of 24 steps. One group's onset is 1.5 lower in every study, and it loses 30% of its steps "
+    "at random. A true effect on the duration is {effect}.",
     _asked("duration"),
     effect=1.2,
 )
