@@ -33,6 +33,9 @@ Reason = Literal[
     "shared_state",
     "gaps",
     "order",
+    "lots",
+    "levels",
+    "weighting",
 ]
 
 

@@ -98,3 +98,14 @@ def test_one_subjects_link_is_ranked_among_shifts_of_the_cause():
     )
     assert (strong.verdict, strong.basis, strong.p_value) == ("supported", "own", 1 / 200)
     assert short.verdict != "supported"
+
+
+def test_a_third_series_threshold_does_not_pass_for_a_link():
+    rng = np.random.default_rng(9)
+    z, x, y = (wander(rng, (20, 300), 0.5) for _ in range(3))
+    x, y = x + 0.8 * np.roll(z, 1, axis=1), y + 0.8 * np.roll(z, 2, axis=1)
+    data = table(x=x > 0, y=y > 0, z=z > 0, xr=x, yr=y, zr=z)
+    keys = {"model": "multivariate", "response": ["x", "y", "z"], "order": 2}
+    rows = fit(data, unthresholded={name: f"{name}r" for name in "xyz"}, **keys).findings
+    verdicts = rows.query("question == 'link' and response == 'y'").set_index("term").verdict
+    assert verdicts.to_dict() == {"x": "fragile", "z": "supported"}

@@ -61,3 +61,11 @@ def test_a_large_cohort_is_sampled_by_whole_subjects(monkeypatch):
     sample = Steps.of(STEPS.panel, most=120)
     assert np.bincount(sample.subject).tolist() == [40, 40, 40]
     assert_allclose(sample.response("y"), Y[sample.rows])
+
+
+def test_very_long_recordings_are_sampled_from_start_to_end():
+    sample = Steps.of(fit(table(y=np.tile([0, 0, 1, 1], (2, 2000))))._model.panel, most=1000)
+    assert len(sample) == pytest.approx(2000, rel=0.02)
+    assert np.histogram(sample.time, 8, (0, 1))[0].tolist() == [len(sample) // 8] * 8
+    assert_allclose(sample.time, sample.rows % 8000 / 8000)
+    assert np.isnan(sample.shifted(sample.time, 1)).sum() == 16

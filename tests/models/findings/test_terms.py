@@ -93,7 +93,8 @@ def test_the_levels_of_one_variable_are_adjusted_together():
 
 def test_the_spread_of_subjects_lags_is_recovered():
     alike, unlike = (finding(groups(8, 60, 400, spread=0.3, lag=0.5, lag_sd=sd), "persistence") for sd in (0, 1))
-    assert (alike.subject_sd, unlike.subject_sd) == pytest.approx((0, 1), abs=0.2)
+    assert np.isnan(alike.subject_sd)
+    assert unlike.subject_sd == pytest.approx(1, abs=0.2)
     assert alike.subjects_up + alike.subjects_down == 60
     assert alike.subjects_down <= 5 < 12 <= unlike.subjects_down
 
@@ -133,3 +134,55 @@ def test_one_subjects_slow_covariate_is_seldom_supported_beside_a_long_memory():
     assert sum(one.p_fitted < 0.05 for one in rows) >= 8
     assert sum(one.verdict == "supported" for one in rows) <= 4
     assert row(0, effect=2).verdict == "supported"
+
+
+def test_each_subjects_own_response_to_a_condition_does_not_pass_for_a_modifier():
+    rng, x = np.random.default_rng(11), 1.0 * (np.arange(400) % 100 < 25)
+    keys = {"covariates": "x", "lag_modifiers": "x"}
+    data = table(y=chain(rng, 1.5 * rng.normal(size=(30, 1)) * x - 0.5, lag=1), x=x)
+    row = finding(data, "modifier", "x", **keys)
+    assert (row.verdict, row.reason) == ("fragile", "levels")
+    row = finding(table(y=chain(rng, x - 0.5 + np.zeros((30, 1)), lag=1), x=x), "modifier", "x", lag_modifiers="x")
+    assert (row.verdict, row.reason) == ("fragile", "levels")
+
+
+def test_levels_that_differ_between_sessions_do_not_pass_for_persistence():
+    rng = np.random.default_rng(12)
+    push = rng.normal(size=(12, 4)).repeat(80, axis=1)
+    rows = [
+        finding(table(y=chain(rng, push, lag), night=np.arange(320) // 80), "persistence", session="night")
+        for lag in (0, 1)
+    ]
+    assert [(row.verdict, row.reason) for row in rows] == [("fragile", "levels"), ("supported", "")]
+
+
+def test_the_middle_of_three_phases_is_checked_against_time():
+    data = table(y=chain(np.random.default_rng(13), np.linspace(-2, 1, 300) + np.zeros((15, 1))))
+    rows = fit(data.assign(phase=np.array(list("abc"))[data.t // 100]), covariates="phase").findings
+    assert rows.query("question == 'effect'").reason.tolist() == ["order", "order"]
+
+
+def test_an_age_that_is_noted_anew_at_each_visit_is_compared_between_subjects():
+    rng, age = np.random.default_rng(14), np.linspace(20, 70, 16)[:, None]
+    data = table(y=chain(rng, (age - 45) / 15 - 1 + np.zeros(100)), age=age + 0.02 * (np.arange(100) >= 50))
+    row = finding(data, "effect", "age", covariates="age")
+    assert (row.verdict, row.basis) == ("supported", "pooled")
+
+
+def test_a_few_gaps_do_not_undo_a_large_difference():
+    data = groups(15, subjects=20, steps=400, spread=0.2, on_level=2)
+    data = data.assign(y=data.y.mask(np.random.default_rng(15).random(len(data)) < 0.002 + 0.03 * data.y))
+    assert finding(data, "effect", "trait", covariates="trait").verdict == "supported"
+
+
+def test_a_separated_fits_finding_is_as_wide_as_its_error_by_subject():
+    data = groups(16, subjects=20, steps=300, on_level=1.5)
+    data = data.assign(rare=(data.t == 7) & (data.y == 1))
+    plain, separated = (finding(data, "effect", "trait", covariates=terms) for terms in ("trait", "trait + rare"))
+    assert fit(data, covariates="trait + rare").status == "separated"
+    assert np.log(separated.ci_high / separated.ci_low) == pytest.approx(np.log(plain.ci_high / plain.ci_low), rel=0.25)
+
+
+def test_three_against_three_are_too_few_for_the_lots():
+    row = finding(groups(17, subjects=6, spread=0.1, on_level=3), "effect", "trait", covariates="trait")
+    assert (row.verdict, row.reason) == ("fragile", "lots")

@@ -18,9 +18,11 @@ from bitbeat.models.estimate import Interval
 from bitbeat.models.findings.score_test import ScoreTests
 from bitbeat.models.inference.cr2 import AdjustedScores
 from bitbeat.models.inference.wald import critical_value
+from bitbeat.tables import Question
 
 STRETCHES = 10  # into which one subject's steps are cut, to stand in for subjects
 Rate = Literal["share", "onset", "ending"]
+RATES: dict[Question, Rate] = {"share": "share", "onset": "onset", "duration": "ending"}
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,12 @@ class EpisodeCounts:
         """Whether there are two levels, and at least half of the subjects who have either have both."""
         has = np.count_nonzero(self.steps, axis=-1)
         return self.is_cohort and self.steps.shape[-1] == 2 and np.sum(has == 2) >= max(2, np.sum(has > 0) / 2)
+
+    def compare(self, question: Question, paired: bool) -> ScoreTests:
+        """Test the second of two levels against the first: a difference of shares, or else the log of a ratio."""
+        rates = self.rates(RATES[question], paired)
+        found = rates.difference(paired) if question == "share" else rates.log_ratio()
+        return replace(found, estimate=-found.estimate) if question == "duration" else found
 
     def rates(self, rate: Rate, paired: bool) -> "MeanRates":
         """Average the units' own rates at each level.
@@ -172,6 +180,14 @@ class MeanRates:
         mean = np.where((self.mean > 0).any(axis=-1, keepdims=True) & (mean > 0), mean, nan)
         own = (noise * np.maximum(1 - mean, noise / 2) / mean).sum(axis=-1)
         return self._tests(np.log(mean[..., 1] / mean[..., 0]), own, [-1, 1] / mean)
+
+    def typical_difference(self) -> ScoreTests:
+        """Compare two levels by the plain mean of the units' own log odds, each with half an event added."""
+        equal = replace(
+            self, own=logit((self.own * self.trials + 0.5) / (self.trials + 1)), weights=1.0 * (self.trials > 0)
+        )
+        sign = np.array([-1.0, 1.0])
+        return equal._tests(equal.mean @ sign, equal._cr2(sign)[0], sign)
 
     @cached_property
     def _shares(self) -> Array:

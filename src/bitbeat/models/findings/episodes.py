@@ -5,6 +5,8 @@ What share of the time is it 1, how often does an episode start, and how long do
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 from math import inf, nan
 
 import numpy as np
@@ -12,18 +14,19 @@ import pandas as pd
 
 from bitbeat.arrays import Index
 from bitbeat.models.family import Model
-from bitbeat.models.findings.episode_counts import EpisodeCounts, Rate
+from bitbeat.models.findings.episode_counts import RATES, EpisodeCounts
 from bitbeat.models.findings.equation import Equation
 from bitbeat.models.findings.fits import Fits
+from bitbeat.models.findings.lots import episode_lots
 from bitbeat.models.findings.score_test import ScoreTests
-from bitbeat.models.findings.term_checks import check_design
+from bitbeat.models.findings.term_checks import Check, design_checks, judged, lot_checks
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.inference.functionals import discrete_variables, spelled
 from bitbeat.models.inference.wald import holm
 from bitbeat.tables import LEVEL, AnalysisRow, EpisodeRow, FindingRow, Question, SubjectShares
 
-RATES: dict[Question, Rate] = {"share": "share", "onset": "onset", "duration": "ending"}
 _MOST_COMPARED = 6  # levels of a covariate; one with more gets only the table
+_TYPICAL_LEVEL = 0.1  # one-sided 5%, since the direction is known and equal weights cost power
 _MOST_DRAWN = 200  # subjects
 
 
@@ -69,13 +72,6 @@ def episode_rows(fits: Fits, step_seconds: float | None = None) -> Iterator[Anal
                     yield from _findings(fits, response, given, counts, question, unit)
 
 
-def compare(pair: EpisodeCounts, question: Question, paired: bool) -> ScoreTests:
-    """Test the second of two levels against the first: a difference of shares, or else the logarithm of a ratio."""
-    rates = pair.rates(RATES[question], paired)
-    found = rates.difference(paired) if question == "share" else rates.log_ratio()
-    return replace(found, estimate=-found.estimate) if question == "duration" else found
-
-
 def _table(response: str, given: Conditions, counts: EpisodeCounts, unit: float) -> Iterator[EpisodeRow]:
     for rate in RATES.values():
         # Every subject counts towards a share, paired or not.
@@ -115,7 +111,7 @@ def _findings(
 ) -> Iterator[FindingRow]:
     """Compare each level with the first, with Holm's adjustment among them."""
     pairs = {place: counts.at([0, place]) for place in range(1, len(given.levels))}
-    tests = {place: compare(pair, question, pair.is_paired) for place, pair in pairs.items()}
+    tests = {place: pair.compare(question, pair.is_paired) for place, pair in pairs.items()}
     tests = {place: found for place, found in tests.items() if np.isfinite(found.p_value()[0])}
     adjusted = holm(np.array([found.p_value()[0] for found in tests.values()]))
     for (place, found), p_value in zip(tests.items(), adjusted.tolist(), strict=True):
@@ -149,7 +145,20 @@ def _findings(
         elif np.isnan(found.cr2_p()[0]):
             yield replace(row, verdict="fragile", reason="few_subjects" if pair.is_cohort else "few_stretches")
         else:
-            yield check_design(row, _equation(fits, row, given, place), [row.coefficient])
+            checks = design_checks(row, _equation(fits, row, given, place), row.coefficient)
+            yield judged(row, chain(_group_checks(fits.own.model, row, pair, found), checks))
+
+
+def _group_checks(model: Model, row: FindingRow, pair: EpisodeCounts, found: ScoreTests) -> Iterator[Check]:
+    """Check a comparison of different subjects against lots, and against the same with each subject counted once."""
+    if row.basis != "between":
+        return
+    yield from lot_checks(model, row, partial(episode_lots, pair, row.question))
+    if row.question != "share":
+        typical = pair.rates(RATES[row.question], paired=False).typical_difference()
+        is_same_way = typical.estimate.item() * found.estimate.item() * (-1 if row.question == "duration" else 1) > 0
+        if not is_same_way or typical.p_value()[0] > _TYPICAL_LEVEL:
+            yield "weighting", typical.p_value()[0] if is_same_way else 1.0
 
 
 def _equation(fits: Fits, row: FindingRow, given: Conditions, place: int) -> Equation:

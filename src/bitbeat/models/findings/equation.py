@@ -41,6 +41,13 @@ class Equation:
     def columns(self, terms: Collection[str]) -> Array:
         return self.z[:, np.isin(self.terms, list(terms))]
 
+    def covariate(self, term: str) -> Array:
+        """Return a covariate's column (steps,). For a modifier such as `group:lag1`, it is that of `group`."""
+        if not term.endswith(":lag1"):
+            return self.columns([term])[:, 0]
+        place = self.steps.panel.designs["lag_modifiers"].terms.index(term.removesuffix(":lag1"))
+        return self.steps.design("lag_modifiers")[:, place]
+
     def without(self, terms: Collection[str], is_within: bool, controls: Array | None = None) -> NullFit:
         """Fit the equation without some terms, and with further `controls` (steps, columns)."""
         y = np.where(np.isfinite(self.z).all(axis=1), self.y, np.nan)

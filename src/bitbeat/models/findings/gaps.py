@@ -39,8 +39,14 @@ def gaps_depend_on_values(steps: Steps, *series: Array) -> bool:
 def gaps_could_mimic(steps: Steps, y: Array, covariate: Array, is_within: bool) -> bool:
     """Whether gaps thin out the 1s of `y` unequally along a covariate (steps, 1), which passes for an effect of it.
 
-    They do if the covariate changes how a gap depends on the last value, or how often such gaps come.
+    They do if the covariate changes how a gap depends on the last value, or how often such gaps come. Gaps that are
+    far too few to make the difference in the share of 1s do not count.
     """
+    sides = covariate[:, 0] > np.nanmean(covariate), covariate[:, 0] <= np.nanmean(covariate)
+    lost = [np.isnan(y[side]).sum() / max(side.sum(), 1) for side in sides]
+    shares = [np.nansum(y[side]) / max(np.isfinite(y[side]).sum(), 1) / steps.panel.trials for side in sides]
+    if 2 * max(lost) < abs(shares[0] - shares[1]):
+        return False
     last = steps.lags(y, 1)
     if _is_found(_test(steps, [y], last * covariate, np.hstack([last, covariate]))):
         return True

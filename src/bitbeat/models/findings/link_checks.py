@@ -54,6 +54,7 @@ class LinkChecks:
     cause: Series
     others: Array  # the equation's other regressors (steps, columns): the covariates, and the lags of further series
     order: int
+    other_rates: tuple[Array, ...] = ()  # of those further series, where they are known
 
     @classmethod
     def of(cls, steps: Steps, rates: Rates, cause: str, effect: str, order: int) -> Self:
@@ -64,10 +65,10 @@ class LinkChecks:
             is_below = rate is not None and np.nansum(rate * values) < 0
             return Series(values, -rate if rate is not None and is_below else rate)
 
-        further = [
-            steps.lags(steps.response(name), order) for name in steps.panel.responses if name not in (cause, effect)
-        ]
-        return cls(steps, series(effect), series(cause), np.hstack([steps.design("covariates"), *further]), order)
+        further = [series(name) for name in steps.panel.responses if name not in (cause, effect)]
+        others = np.hstack([steps.design("covariates"), *(steps.lags(one.values, order) for one in further)])
+        known = tuple(one.rate for one in further if one.rate is not None)
+        return cls(steps, series(effect), series(cause), others, order, known)
 
     def p_values(self) -> Iterator[tuple[Reason, float]]:
         """Yield each check that the data call for, with the link's p-value after it. It is 1 if the sign turns."""
@@ -111,8 +112,8 @@ class LinkChecks:
 
     def _controls(self) -> Iterator[tuple[Reason, list[Array]]]:
         steps, y, x, controls = self.steps, self.response, self.cause, []
-        if y.rate is not None:
-            controls.append(steps.lags(y.rate, RATE_LAGS))
+        if rates := [*([] if y.rate is None else [y.rate]), *self.other_rates]:
+            controls += [steps.lags(rate, max(RATE_LAGS, self.order)) for rate in rates]
             yield "threshold", controls
         has_period = np.isfinite(self.rhythms.period)
         if self.rhythms.are_found:
@@ -157,10 +158,10 @@ class LinkChecks:
 
     @property
     def _cause_delay(self) -> int:
-        """The lag at which the cause's running means end.
+        """The most recent lag of the cause that its running means include.
 
-        With the response's rate in the equation, they stop short of the tested lag. A rate follows its cause for
-        several steps, and a mean that held that lag would leave it nothing to predict.
+        It is 1, unless the response was cut from a rate. Such a response follows its cause for several steps, so a mean
+        that included the tested lag would take over a true link. The means then begin one step before that lag.
         """
         return 1 if self.response.rate is None else self._lag + 1
 

@@ -10,7 +10,7 @@ from bitbeat.models.data.design import lag_names
 from bitbeat.models.findings.equation import Equation
 from bitbeat.models.findings.fits import Fits, evidence
 from bitbeat.models.findings.link_checks import RATE_LAGS, LinkChecks
-from bitbeat.models.findings.rows import with_numbers, with_spread
+from bitbeat.models.findings.rows import widened, with_numbers, with_spread
 from bitbeat.models.findings.steps import Rates
 from bitbeat.models.inference.granger import granger_tests
 from bitbeat.models.inference.summary import Inference
@@ -70,7 +70,7 @@ def _judged(
         for name, own in zip(names, checks, strict=True)
     ]
     for row, own, p_value, adjusted in zip(rows, checks, largest, holm(np.array(largest)), strict=True):
-        # Shifts are too few to bear an adjustment.
+        # Each check's p-value is multiplied as Holm's method multiplies the largest. Shifts are too few to bear that.
         factor = adjusted / p_value if 0 < adjusted < 1 else len(names)
         own = [(why, p if why == "shifts" else p * factor) for why, p in own]
         yield _with_verdict(fits, row, own)
@@ -106,10 +106,11 @@ def _checked(fits: Fits, basis: Inference, row: FindingRow, has_cr2: bool, rates
         p_value = nan
         if basis.fit.penalised:  # a score test needs no finite estimate
             lags = lag_names([row.term], order)
-            p_value = (equation.test(lags, True) if is_link else equation.without((), True).test(same_step)).cr2_p()[0]
+            found = equation.test(lags, True) if is_link else equation.without((), True).test(same_step)
+            p_value, row = found.cr2_p()[0], widened(row, found)
         checks.append(("few_subjects" if np.isnan(p_value) else "subjects_differ", p_value))
     if not is_link:
-        known = (steps.rate(rates[name]) for name in (row.response, row.term) if name in rates)
+        known = (steps.rate(rates[name]) for name in rates)
         if pasts := [np.nan_to_num(steps.lags(rate, RATE_LAGS)) for rate in known if rate is not None]:
             found = equation.without((), True, np.hstack(pasts)).test(same_step)
             is_same_way = found.estimate.item() * row.on_link_scale().estimate > 0

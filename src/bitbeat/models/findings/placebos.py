@@ -13,12 +13,13 @@ import numpy as np
 
 from bitbeat.arrays import Array, Index
 from bitbeat.models.family import Fit, Model
-from bitbeat.models.findings.episodes import RATES, compare, conditions
+from bitbeat.models.findings.episode_counts import RATES
+from bitbeat.models.findings.episodes import conditions
 from bitbeat.models.findings.equation import Equation
 from bitbeat.models.findings.link_checks import LinkChecks, Series
-from bitbeat.models.findings.score_test import ScoreTests
+from bitbeat.models.findings.lots import Placebos, episode_lots, term_lots
 from bitbeat.models.findings.steps import Rates, Steps
-from bitbeat.models.inference.monte_carlo import MonteCarloEstimate, share, tail_probability
+from bitbeat.models.inference.monte_carlo import MonteCarloEstimate, share
 from bitbeat.models.inference.resampling import n_replicates, random_stream
 from bitbeat.tables import LEVEL, AnalysisRow, FindingRow, NoteRow, PlaceboDraws, PlaceboRow
 
@@ -47,62 +48,17 @@ def placebos(model: Model, fit: Fit, findings: Sequence[FindingRow], rates: Rate
         if row.question == "link":
             link = LinkChecks.of(steps, rates, row.term, row.response, max(fit.order, 1))
             yield from _swaps(row, link, replicates, rng)
-        elif row.question in RATES:
-            yield from _episode_lots(row, model, replicates, rng)
+            continue
+        lots = None
+        if row.question in RATES:
+            (given,) = (one for one in conditions(model) if one.variable == row.term)
+            pair = given.counts(model, row.response).at([0, given.levels.index(row.coefficient)])
+            lots = episode_lots(pair, row.question, replicates, rng)
         elif row.question in ("effect", "modifier"):
             equation = Equation.of(model, steps, row.response, 0 if model.analysis.dependence else fit.order)
-            yield from _lots(row, equation, replicates, rng)
-
-
-def _lots(row: FindingRow, equation: Equation, replicates: int, rng: np.random.Generator) -> Iterator[AnalysisRow]:
-    """Deal out the subjects' values of a term again, if it is a trait. Clusters that share a value stay together."""
-    steps, is_modifier = equation.steps, row.question == "modifier"
-    key = "lag_modifiers" if is_modifier else "covariates"
-    values = steps.design(key)[:, steps.panel.designs[key].terms.index(row.coefficient.removesuffix(":lag1"))]
-    if not (found := _holders(values, steps.cluster[steps.subject], steps.subject)):
-        return
-    traits, dealt_to = found
-    factor = equation.columns(["lag1"]) if is_modifier else 1.0
-    null = equation.without([row.coefficient], is_within=is_modifier)
-    drawn = null.test_each(rng.permutation(traits)[dealt_to, None] * factor for _ in range(replicates))
-    real = null.test(equation.columns([row.coefficient])[None])
-    yield from _rows(row, "lots", len(steps.cluster), real, drawn, _supported(drawn))
-
-
-def _episode_lots(row: FindingRow, model: Model, replicates: int, rng: np.random.Generator) -> Iterator[AnalysisRow]:
-    """As `_lots`, for a share, an onset or a duration. Only the subjects at its two levels take part."""
-    (given,) = (one for one in conditions(model) if one.variable == row.term)
-    pair = given.counts(model, row.response).at([0, given.levels.index(row.coefficient)])
-    has = pair.steps > 0
-    if has.all(axis=1).any() or not (
-        found := _holders(np.where(has.any(axis=1), has[:, 1], np.nan), pair.cluster, np.arange(len(has)))
-    ):
-        return
-    traits, dealt_to = found
-    size = max(1, _MOST_STEPS // len(has))
-    lots = (
-        [rng.permutation(traits)[dealt_to] for _ in range(min(size, replicates - done))]
-        for done in range(0, replicates, size)
-    )
-    drawn = ScoreTests.joined(compare(pair.dealt(np.array(some)), row.question, paired=False) for some in lots)
-    yield from _rows(row, "lots", int(has.sum()), compare(pair, row.question, paired=False), drawn, _supported(drawn))
-
-
-def _holders(values: Array, *groupings: Index) -> tuple[Array, Index] | None:
-    """Find the first grouping within whose groups the known values never change, or return None.
-
-    Return each group's value, and the number of each element's group.
-    """
-    known, holder = np.isfinite(values), np.zeros(len(values), dtype=np.int64)
-    for group in groupings:
-        _, first, holder[known] = np.unique(group[known], return_index=True, return_inverse=True)
-        if np.array_equal(values[known][first][holder[known]], values[known]):
-            return values[known][first], holder
-    return None
-
-
-def _supported(drawn: ScoreTests) -> MonteCarloEstimate:
-    return share((drawn.p_value() < LEVEL) & np.isfinite(drawn.cr2_p()))
+            lots = term_lots(equation, row.coefficient, replicates, rng)
+        if lots:
+            yield from _rows(row, "lots", lots, share((lots.drawn.p_value() < LEVEL) & np.isfinite(lots.drawn.cr2_p())))
 
 
 def _swaps(row: FindingRow, link: LinkChecks, replicates: int, rng: np.random.Generator) -> Iterator[AnalysisRow]:
@@ -135,7 +91,7 @@ def _swaps(row: FindingRow, link: LinkChecks, replicates: int, rng: np.random.Ge
         left = share(np.array([survives(partners[one]) for one in some]))
         error = np.hypot(found.error * left.value, found.value * left.error)
         found = MonteCarloEstimate(found.value * left.value, error, found.runs)
-    yield from _rows(row, "swaps", count, link.unadjusted, drawn, found)
+    yield from _rows(row, "swaps", Placebos(link.unadjusted, drawn, count), found)
 
 
 def _derangement(count: int, rng: np.random.Generator) -> Index:
@@ -145,17 +101,12 @@ def _derangement(count: int, rng: np.random.Generator) -> Index:
 
 
 def _rows(
-    row: FindingRow,
-    placebo: Literal["lots", "swaps"],
-    subjects: int,
-    real: ScoreTests,
-    drawn: ScoreTests,
-    found: MonteCarloEstimate,
+    row: FindingRow, placebo: Literal["lots", "swaps"], made: Placebos, found: MonteCarloEstimate
 ) -> Iterator[AnalysisRow]:
-    values: Array = drawn.z[np.isfinite(drawn.z)]
-    rank = tail_probability(abs(real.z[0]), np.abs(values))
-    if np.isnan(rank.value):
+    if np.isnan(made.p_value):
         return
+    drawn = made.drawn
+    values: Array = drawn.z[np.isfinite(drawn.z)]
     low, high = np.quantile(values, [LEVEL / 2, 1 - LEVEL / 2])
     yield PlaceboRow(
         response=row.response,
@@ -164,11 +115,11 @@ def _rows(
         coefficient=row.coefficient,
         placebo=placebo,
         replicates=len(values),
-        subjects=subjects,
-        observed=real.z[0],
+        subjects=made.subjects,
+        observed=made.real.z[0],
         low=low,
         high=high,
-        p_value=rank.value,
+        p_value=made.p_value,
         found=found.value,
         mc_error=found.error,
         found_by_model=share(drawn.own_p() * (row.tests if placebo == "swaps" else 1) < LEVEL).value,
@@ -178,5 +129,5 @@ def _rows(
         yield NoteRow(
             bears_on="findings",
             note=f"For {row.term} and {row.response}, the analysis found something in {found.value:.0%} of the "
-            "placebos, so it is too eager on these data. Judge that finding by its rank among the placebos.",
+            "placebos, so its intervals are too narrow on these data. Judge that finding by its rank among them.",
         )

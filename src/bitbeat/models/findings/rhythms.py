@@ -57,8 +57,8 @@ class Rhythms:
     def part_of(self, columns: Array) -> Array:
         """Return the projection of columns (steps, columns) on each session's waves.
 
-        With these projections of all its regressors as further ones, a regression acts as if each session had its own
-        coefficients of the waves (Mundlak, 1978).
+        This is the rhythmic part of each column. Adding the rhythmic parts of a regression's columns to it has about
+        the effect of fitting the waves anew in each session, with far fewer coefficients (Mundlak, 1978).
         """
         centred = np.nan_to_num(self.steps.centred(columns))
         pieces = [

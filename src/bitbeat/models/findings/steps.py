@@ -12,7 +12,8 @@ from bitbeat.models.algebra import linear_recurrence, sum_by
 from bitbeat.models.data.panel import Panel
 
 MOST_STEPS = 2**17  # of a larger cohort, the checks and the placebos take a sample of the subjects
-_FEWEST_SUBJECTS = 40  # in that sample; if their series are very long, it has only the first part of each session
+_FEWEST_SUBJECTS = 40  # in that sample; if their series are very long, it has only some stretches of each session
+_STRETCHES = 8  # those stretches, which are spread evenly and count as sessions
 _OUTLYING = 4  # standard deviations, at which a rate is clipped
 Rates = Mapping[str, Array]  # by response, what it was cut from at each of a panel's rows; NaN where that is unknown
 
@@ -27,22 +28,29 @@ class Steps:
     subject: Index
     cluster: Index  # of each subject
     position: Index  # in the session
+    time: Array  # the share of its recording that has gone by
 
     @classmethod
     def of(cls, panel: Panel, most: int = MOST_STEPS) -> Self:
         """Take the whole panel, or a sample of about `most` steps that depends on nothing but its size."""
         grouping, count = panel.grouping, len(panel.subjects)
         starts, lengths = grouping.session_edges[:-1], np.diff(grouping.session_edges)
+        taken = np.flatnonzero(lengths)
         if len(panel) > most:
             chosen = np.random.default_rng(0).permutation(count)[: max(_FEWEST_SUBJECTS, most * count // len(panel))]
-            lengths = lengths * np.isin(grouping.session_subject, chosen)
-            if lengths.sum() > 2 * most:
-                lengths = np.minimum(lengths, max(2 * most // int(np.count_nonzero(lengths)), 100))
-        taken = np.flatnonzero(lengths)
-        session, rows = spread(starts[taken], (starts + lengths)[taken])
+            taken = taken[np.isin(grouping.session_subject[taken], chosen)]
+        offsets, sizes = np.zeros_like(taken), lengths[taken]
+        if (kept := 2 * most / max(int(sizes.sum()), 1)) < 1:
+            parts = np.where(kept * sizes < 50 * _STRETCHES, 1, _STRETCHES)
+            place, part = spread(offsets, parts)
+            taken, room = taken[place], (sizes // parts)[place]
+            sizes = np.minimum(room, (kept * room).astype(np.int64).clip(50))
+            offsets = part * room + (room - sizes) // 2
+        session, rows = spread(first := starts[taken] + offsets, first + sizes)
         subjects, subject = np.unique(grouping.session_subject[taken], return_inverse=True)
         cluster = np.unique(grouping.subject_cluster[subjects], return_inverse=True)[1]
-        return cls(panel, rows, session, subject[session], cluster, rows - starts[taken][session])
+        time = (rows - starts[taken][session]) / lengths[taken][session]
+        return cls(panel, rows, session, subject[session], cluster, rows - first[session], time)
 
     def __len__(self) -> int:
         return len(self.rows)

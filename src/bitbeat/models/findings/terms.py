@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from math import nan
 
 import numpy as np
@@ -15,13 +16,15 @@ from bitbeat.models.data.panel import Panel
 from bitbeat.models.findings.equation import Equation
 from bitbeat.models.findings.fits import Evidence, Fits, evidence
 from bitbeat.models.findings.gaps import gap_rows
-from bitbeat.models.findings.rows import with_numbers, with_spread
-from bitbeat.models.findings.term_checks import check_term
+from bitbeat.models.findings.rows import widened, with_numbers, with_spread
+from bitbeat.models.findings.term_checks import Check, judged, term_checks
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.inference.functionals import discrete_variables
 from bitbeat.models.inference.summary import Inference
 from bitbeat.models.inference.wald import holm
 from bitbeat.tables import LEVEL, AnalysisRow, FindingRow, FitTerms, HypothesisRow, Question
+
+_AS_GOOD_AS_CONSTANT = 0.01  # the share of a term's variance that lies within subjects
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,7 @@ def _answer(fits: Fits, asked: _Question) -> _Answer | None:
         return (
             _Answer(asked, own, terms, False, _with_independence_test(own, terms, fitted), fitted) if fitted else None
         )
-    is_trait = asked.question == "effect" and terms[0] in own.model.panel.traits
+    is_trait = asked.question == "effect" and _is_between(fits, terms[0])
     if not fitted and not (asked.question == "effect" and analysis.effects.absorbs_traits):
         return None
     if not is_trait and (asked.question != "effect" or _has_contrasts(own)):
@@ -99,6 +102,17 @@ def _answer(fits: Fits, asked: _Question) -> _Answer | None:
             return _Answer(asked, within, own_terms, True, found, fitted)
     found = evidence(fits.between, y, terms)
     return _Answer(asked, fits.between, terms, False, found, fitted) if found else None
+
+
+def _is_between(fits: Fits, term: str) -> bool:
+    """Whether a covariate's term is a trait, or as good as one, like an age that is noted anew at each visit."""
+    steps, panel = fits.steps, fits.own.model.panel
+    if term in panel.traits:
+        return True
+    values = steps.design("covariates")[:, panel.designs["covariates"].terms.index(term)]
+    return bool(
+        np.nansum(steps.centred(values) ** 2) < _AS_GOOD_AS_CONSTANT * np.nansum((values - np.nanmean(values)) ** 2)
+    )
 
 
 def _has_contrasts(own: Inference) -> bool:
@@ -168,11 +182,16 @@ def _checked(fits: Fits, answer: _Answer, row: FindingRow) -> FindingRow:
     is_checkable = answer.terms != (analysis.dependence,) and (row.question != "effect" or _has_contrasts(fits.own))
     if fits.is_cohort and not answer.found.has_cr2 and not (basis.fit.penalised and is_checkable):
         return replace(row, verdict="fragile", reason="few_subjects")
-    if not is_checkable or (row.question == "persistence" and not (fits.is_cohort and basis.fit.penalised)):
+    if not is_checkable:
         return replace(row, verdict="supported")
     order = 0 if basis.model.analysis.dependence else basis.fit.order
-    equation = Equation.of(basis.model, fits.steps, row.response, order)
-    return check_term(row, equation, answer.terms, needs_cr2=fits.is_cohort and basis.fit.penalised)
+    equation, by_subject = Equation.of(basis.model, fits.steps, row.response, order), list[Check]()
+    if fits.is_cohort and basis.fit.penalised:  # such a fit has no error by subject, but a score test does
+        found = equation.test(answer.terms, answer.is_within)
+        row, p_value = widened(row, found), found.cr2_p()[0]
+        by_subject.append(("few_subjects" if np.isnan(p_value) else "subjects_differ", p_value))
+    is_one_term = not (row.question == "persistence" and row.term)
+    return judged(row, chain(by_subject, term_checks(basis.model, row, equation) if is_one_term else ()))
 
 
 def _no_persistence(own: Inference) -> Iterator[FindingRow]:

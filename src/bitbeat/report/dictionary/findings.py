@@ -29,6 +29,9 @@ _REASONS = {
     "shared_state": "The link is gone, given a state that the series share, such as a drift or stages.",
     "gaps": "Gaps that depend on the values can explain it.",
     "order": "The condition goes with time, and a gradual change over time explains as much.",
+    "lots": "Over 8% of traits that are dealt out by lot give as strong a result.",
+    "levels": "It is gone, given each subject’s own level in each session or condition.",
+    "weighting": "It is gone when each subject counts once, and not by its steps at risk.",
 }
 _QUESTION = ColumnDoc("What is asked.", codes=QUESTIONS)
 _TERM = ColumnDoc(
@@ -103,7 +106,11 @@ TABLES = (
             _NO_SPREAD,
         ),
         subjects_down=ColumnDoc("Those in whom it is negative.", "subjects", _NO_SPREAD),
-        subject_sd=ColumnDoc("The standard deviation of their own effects, beyond chance.", "link scale", _NO_SPREAD),
+        subject_sd=ColumnDoc(
+            "The standard deviation of their own effects, beyond chance.",
+            "link scale",
+            "if they were not found to differ, and as for subjects_up",
+        ),
         reference=ColumnDoc("The level that is compared with, as in stress=0.", empty=_NO_LEVELS),
         at_level=ColumnDoc("The share, chance of an onset or mean length at the level.", _EPISODE_UNIT, _NO_LEVELS),
         at_reference=ColumnDoc("The same at the reference, in the same subjects if paired.", _EPISODE_UNIT, _NO_LEVELS),

@@ -20,7 +20,7 @@ _REASONS = {
     "recording, in which {x} changes more often, would settle it.",
     "shifts": "The recording is too short to tell it from the links that appear when {x} is shifted in time{p}. A "
     "longer recording would settle it.",
-    "threshold": "Likely cause: the threshold. A 0 or 1 loses most of the past of {y}, and {x} gives some of it back. "
+    "threshold": "Likely cause: the threshold. A 0 or 1 loses most of a series’ past, and {x} gives some of it back. "
     "Given the values before the threshold, it is gone{p}. A model of those values would settle it.",
     "rhythm": "Likely cause: both follow a rhythm of about {period} steps. Allowing for it, the link is gone{p}. "
     "Recording what drives the rhythm, as a covariate, would settle it.",
@@ -31,6 +31,12 @@ _REASONS = {
     "settle it.",
     "order": "Likely cause: the order. In most recordings {x} comes at about the same time, and a gradual change over "
     "time explains as much{p}. Only a design that varies the order would settle it.",
+    "lots": "When {x} is dealt out to the {unit}s by lot, results as strong are too common{p}. More {unit}s would "
+    "settle it.",
+    "levels": "Likely cause: {y} is more common at some times than at others, such as in one session or condition, and "
+    "differently in each subject. Allowing for that, it is gone{p}. Longer recordings would settle it.",
+    "weighting": "It rests on the subjects who have the most steps at risk. With each subject counted once, it could "
+    "be chance{p}. More subjects would settle it.",
 }
 _IMPRECISE = "Compared within subjects alone, it could be chance{p}. More or longer recordings would settle it."
 _LOST_TOGETHER = (
@@ -45,7 +51,7 @@ _SAME_ORDER = (
 
 def doubt(row: FindingRow, analysis: Analysis, words: Vocabulary) -> str:
     """Return the sentences that qualify a finding, or "" if it needs none."""
-    text = _SAME_ORDER if "order" in row.survived else _REASONS.get(row.reason, "")
+    text = _SAME_ORDER if "order" in row.survived.split() else _REASONS.get(row.reason, "")
     if (row.question, row.reason) == ("link", "gaps"):
         text = _LOST_TOGETHER
     if row.reason == "pooling" and row.ci_low <= row.fitted <= row.ci_high:  # nothing shows that pooling misled

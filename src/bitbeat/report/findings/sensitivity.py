@@ -15,6 +15,7 @@ from bitbeat.study.spec import Study
 from bitbeat.tables import FindingRow, SensitivityRow
 
 _CHANGES = {"fragile": "fragile", "open": "no longer clear", "no result": "no result"}
+_SUPPORT = {"up": "a rise is supported", "down": "a fall is supported", "supported": "supported"}
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class SensitivityResults:
         """Say how a case's conclusion differs from the study's own, or return "" if it does not."""
         own, found = self.own.conclusion(finding), case.conclusion(finding)
         if own in _CHANGES:  # nothing was supported, so only support or a lack of data is news
-            return "supported" if found not in _CHANGES else found if found == "no result" != own else ""
+            return _SUPPORT.get(found, found if found == "no result" != own else "")
         return "reversed" if {own, found} == {"up", "down"} else _CHANGES.get(found, "")
 
     def verdict(self, statement: Statement) -> tuple[bool, str]:

@@ -16,7 +16,7 @@ from bitbeat.report.words import p_equals, sentence
 from bitbeat.study.vocabulary import Vocabulary
 from bitbeat.tables import FindingRow, FitTerms
 
-_SLIGHT = 0.1  # on the link scale; a smaller difference or spread is not worth a sentence
+_SLIGHT = 0.1  # on the link scale; a smaller difference is not worth a sentence
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,8 @@ def statement(row: FindingRow, analysis: Analysis, phrases: Phrases) -> Statemen
             term, counts = "lag1" if row.question == "persistence" else row.coefficient, analysis.out_of > 1
             said = wording(term, row.response, phrases, counts, row.verdict == "fragile")
             claim, unit = said.claim(_direction(row)), said.unit + (", for a 1 in each trial" if counts else "")
-        parts = [_numbers(row, analysis, unit), _test(row), _pooled(row, analysis), _spread(row, analysis)]
+        parts = [_numbers(row, analysis, unit), _test(row), _spread(row, analysis)]
+        parts.insert(0 if row.reason == "pooling" else 2, _pooled(row, analysis))  # the claim's own number comes first
     evidence = " ".join(filter(None, parts))
     return Statement(words.opening(claim), evidence, doubt(row, analysis, words), row.verdict, (row,))
 
@@ -126,6 +127,8 @@ def _pooled(row: FindingRow, analysis: Analysis) -> str:
     if row.basis != "within" or not isfinite(row.fitted) or is_as_fitted(row):
         return ""
     value = number(row.fitted, 3 - (row.scale == "odds_ratio" and row.fitted < 1))
+    if analysis.dependence and row.question == "effect":
+        return f"The analysis’s own fit gives {value}, which is an average over subjects and also compares them."
     if not analysis.effects.is_pooled:
         return f"The analysis’s own fit gives {value}, since it also draws on how subjects differ from each other."
     return f"The pooled fit gives {value}, since it also counts how subjects differ from each other."
@@ -137,8 +140,8 @@ def _spread(row: FindingRow, analysis: Analysis) -> str:
     unit = "cluster" if analysis.cluster else "subject"
     total = counted(row.subjects_up + row.subjects_down, unit)
     said = f"It points up in {row.subjects_up:,} and down in {row.subjects_down:,} of {total}"
-    if row.subject_sd < _SLIGHT:
-        return f"{said}, who differ no more than by chance."
+    if not isfinite(row.subject_sd):
+        return f"{said}, who were not found to differ."
     if row.scale == "odds_ratio":
         return f"{said}, whose own ratios typically depart from it by a factor of {number(exp(row.subject_sd), 2)}."
     return f"{said}, whose own values have a standard deviation of {number(row.subject_sd, 2)}."

@@ -44,7 +44,8 @@ def finding_sentences(scope: Scope) -> Iterator[str]:
             else ""
         )
         yield (
-            "A significant effect was called fragile if gaps that depended on the last value differed with the "
+            "A significant effect was called fragile if traits dealt out by lot too often matched it, if "
+            "gaps that depended on the last value differed with the "
             f"covariate, or if a condition that went with time did not outlast a quadratic trend{alone}."
         )
     if placebos := scope.detailed_rows(PlaceboRow):

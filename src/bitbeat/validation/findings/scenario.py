@@ -10,7 +10,7 @@ import numpy as np
 from bitbeat.analyses import Analysis
 from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import build_model
-from bitbeat.models.findings.episodes import compare, conditions, episode_rows
+from bitbeat.models.findings.episodes import conditions, episode_rows
 from bitbeat.models.findings.fits import Fits
 from bitbeat.models.findings.links import link_findings
 from bitbeat.models.findings.terms import term_findings
@@ -54,7 +54,7 @@ class Answer:
             pair = conditions(model)[0].counts(model, "y")
             return cls(
                 any(row.verdict == "supported" for row in found),
-                compare(pair, asked, pair.is_paired).own_p()[0] < LEVEL,
+                pair.compare(asked, pair.is_paired).own_p()[0] < LEVEL,
             )
         if len(analysis.response) == 1:
             rows, is_significant = term_findings(fits), _term_is_significant(fits.own, question.coefficient)
