@@ -184,7 +184,7 @@ class MeanRates:
     def typical_difference(self) -> ScoreTests:
         """Compare two levels by the plain mean of the units' own log odds, each with half an event added."""
         equal = replace(
-            self, own=logit((self.own * self.trials + 0.5) / (self.trials + 1)), weights=1.0 * (self.trials > 0)
+            self, own=logit((self.own * self.trials + 0.5) / (self.trials + 1)), weights=1.0 * (self.weights > 0)
         )
         sign = np.array([-1.0, 1.0])
         return equal._tests(equal.mean @ sign, equal._cr2(sign)[0], sign)

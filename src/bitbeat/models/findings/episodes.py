@@ -146,16 +146,15 @@ def _findings(
             yield replace(row, verdict="fragile", reason="few_subjects" if pair.is_cohort else "few_stretches")
         else:
             checks = design_checks(row, _equation(fits, row, given, place), row.coefficient)
-            yield judged(row, chain(_group_checks(fits.own.model, row, pair, found), checks))
+            yield judged(row, chain(_cohort_checks(fits.own.model, row, pair, found), checks))
 
 
-def _group_checks(model: Model, row: FindingRow, pair: EpisodeCounts, found: ScoreTests) -> Iterator[Check]:
-    """Check a comparison of different subjects against lots, and against the same with each subject counted once."""
-    if row.basis != "between":
-        return
-    yield from lot_checks(model, row, partial(episode_lots, pair, row.question))
-    if row.question != "share":
-        typical = pair.rates(RATES[row.question], paired=False).typical_difference()
+def _cohort_checks(model: Model, row: FindingRow, pair: EpisodeCounts, found: ScoreTests) -> Iterator[Check]:
+    """Check a comparison of groups against lots, and a cohort's rates against the same with subjects counted once."""
+    if row.basis == "between":
+        yield from lot_checks(model, row, partial(episode_lots, pair, row.question))
+    if row.question != "share" and pair.is_cohort:
+        typical = pair.rates(RATES[row.question], pair.is_paired).typical_difference()
         is_same_way = typical.estimate.item() * found.estimate.item() * (-1 if row.question == "duration" else 1) > 0
         if not is_same_way or typical.p_value()[0] > _TYPICAL_LEVEL:
             yield "weighting", typical.p_value()[0] if is_same_way else 1.0

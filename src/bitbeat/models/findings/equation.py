@@ -1,7 +1,7 @@
 """One response's regressors at some steps, by the names of their terms."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -48,10 +48,14 @@ class Equation:
         place = self.steps.panel.designs["lag_modifiers"].terms.index(term.removesuffix(":lag1"))
         return self.steps.design("lag_modifiers")[:, place]
 
+    def dropping(self, terms: Collection[str]) -> Self:
+        kept = ~np.isin(self.terms, list(terms))
+        return replace(self, terms=np.array(self.terms)[kept].tolist(), z=self.z[:, kept])
+
     def without(self, terms: Collection[str], is_within: bool, controls: Array | None = None) -> NullFit:
         """Fit the equation without some terms, and with further `controls` (steps, columns)."""
         y = np.where(np.isfinite(self.z).all(axis=1), self.y, np.nan)
-        z = np.hstack([self.z[:, ~np.isin(self.terms, list(terms))], *([] if controls is None else [controls])])
+        z = np.hstack([self.dropping(terms).z, *([] if controls is None else [controls])])
         return NullFit.of(self.steps, y, z, self.link, self.steps.panel.trials, is_within)
 
     def test(self, terms: Collection[str], is_within: bool, controls: Array | None = None) -> ScoreTests:

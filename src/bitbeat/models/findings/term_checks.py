@@ -52,6 +52,12 @@ def term_checks(model: Model, row: FindingRow, equation: Equation) -> Iterator[C
     if row.question == "modifier" and _changes(steps, covariate := equation.covariate(term)):
         lagged = equation.columns(["lag1", term])
         yield "levels", _p_value(row, equation, np.column_stack([covariate, _part_along(steps, lagged, covariate)]))
+    if row.question == "effect" and row.basis != "own" and f"{term}:lag1" in equation.terms:
+        # Beside its modifier, an effect is that after a 0, where subjects with few 1s have the most steps.
+        yield (
+            "weighting",
+            _p_value(row, equation.dropping([one for one in equation.terms if one.startswith(f"{term}:lag")])),
+        )
     yield from design_checks(row, equation, term)
     if row.basis == "own":
         known = np.isfinite(equation.y) & np.isfinite(equation.z).all(axis=1)

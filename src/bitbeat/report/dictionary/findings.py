@@ -31,7 +31,7 @@ _REASONS = {
     "order": "The condition goes with time, and a gradual change over time explains as much.",
     "lots": "Over 8% of traits that are dealt out by lot give as strong a result.",
     "levels": "It is gone, given each subject’s own level in each session or condition.",
-    "weighting": "It is gone when each subject counts once, and not by its steps at risk.",
+    "weighting": "It is gone when subjects are weighted alike, and not by their steps at risk.",
 }
 _QUESTION = ColumnDoc("What is asked.", codes=QUESTIONS)
 _TERM = ColumnDoc(

@@ -35,7 +35,7 @@ _REASONS = {
     "settle it.",
     "levels": "Likely cause: {y} is more common at some times than at others, such as in one session or condition, and "
     "differently in each subject. Allowing for that, it is gone{p}. Longer recordings would settle it.",
-    "weighting": "It rests on the subjects who have the most steps at risk. With each subject counted once, it could "
+    "weighting": "It rests on the subjects who have the most steps at risk. With the subjects weighted alike, it could "
     "be chance{p}. More subjects would settle it.",
 }
 _IMPRECISE = "Compared within subjects alone, it could be chance{p}. More or longer recordings would settle it."
