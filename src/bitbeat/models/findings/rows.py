@@ -48,7 +48,7 @@ def with_spread(row: FindingRow, within: Inference, terms: Sequence[str], modifi
     information, deviation = information[tells], score[tells] / information[tells]
     deviation -= np.average(deviation, weights=information)  # a corrected estimate is not where the scores add to 0
     own = estimate.values[places].sum() + (pulled @ added)[tells] / information + deviation
-    cochran, df = information @ deviation**2, max(count - 1 - len(others), 1)
+    cochran, df = float(information @ deviation**2), max(count - 1 - len(others), 1)
     variance = (cochran - df) / (information.sum() - information @ information / information.sum())
     spread = sqrt(variance) if ChiSquare(cochran, df).p_value < LEVEL else nan
     return replace(row, subjects_up=int((own > 0).sum()), subjects_down=int((own < 0).sum()), subject_sd=spread)
