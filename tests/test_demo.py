@@ -64,8 +64,9 @@ def test_at_every_threshold_and_step_breathing_predicts_the_heart_and_not_the_re
 
 def test_the_page_states_both_findings(output):
     page = (output / "index.html").read_text()
-    assert "fast_breathing helps to predict fast_heart" in page
-    assert "fast_breathing is more persistent in the high_stress group" in page
+    assert "Fast breathing helps to predict a fast heart" in page
+    assert "Fast breathing lasts longer in the high stress group" in page
+    assert "Fast breathing depends more on its last step in the high stress group" in page
 
 
 def test_the_model_beats_both_baselines_and_is_calibrated(output):

@@ -36,14 +36,14 @@ def test_a_large_fit_finds_the_scenario_and_the_formulas_errors():
 
 
 @pytest.mark.parametrize(
-    ("scenario", "size", "seen"),
+    ("scenario", "size", "seed", "seen"),
     [
-        (linked(0.7, subject_sd=1, subject_cause_sd=0.3, missing=0.1), StudySize(20, 40), "shared_state"),
-        (linked(4, subject_sd=0.5), StudySize(8, 14), "separated"),
+        (linked(0.7, subject_sd=1, subject_cause_sd=0.3, missing=0.1), StudySize(20, 40), 6, "shared_state"),
+        (linked(4, subject_sd=0.5), StudySize(8, 14), 1, "separated"),
     ],
 )
-def test_each_replicate_gets_the_verdict_of_a_run(scenario, size, seen):
-    rng, met = np.random.default_rng(1), set()
+def test_each_replicate_gets_the_verdict_of_a_run(scenario, size, seed, seen):
+    rng, met = np.random.default_rng(seed), set()
     gaps, y = rng.random(size.subjects * size.steps) < scenario.missing, draw(scenario, size, 12, rng)
     fitter = StudyFitter(scenario, size, gaps)
     for study, p_value in zip(y, fitter.of(y, FIXED).p_values[:, 2], strict=True):

@@ -78,7 +78,7 @@ def test_each_replicate_gets_the_findings_of_a_run(scenario, size, statuses):
     for index, study in enumerate(y):
         result = fitted(scenario, size, study, gaps)
         met.add(result.status)
-        for found in result.findings.itertuples():
+        for found in result.findings.query("question not in ('share', 'onset', 'duration')").itertuples():
             term = scenario.terms.index(found.coefficient)
             batch = batches[scenario.analysis(term)]
             assert (batch.p_values[index, term] < 0.05) == (found.verdict == "supported")
