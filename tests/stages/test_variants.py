@@ -93,7 +93,7 @@ def assert_as_in(output, study, found):
 
 
 def assert_same_findings(found, expected):
-    """The sensitivity table has logarithms where the table of findings has odds ratios."""
+    """The sensitivity table has logarithms where the table of findings has ratios."""
     assert len(found) == len(expected)
     for row in expected:
         names = {key: row[key] for key in ("subject", "question", "response")}
@@ -102,7 +102,7 @@ def assert_same_findings(found, expected):
         assert (same["verdict"], same["p_value"]) == (row["verdict"], row["p_value"])
         ours, theirs = ([float(one[key] or "nan") for key in ("estimate", "ci_low", "ci_high")] for one in (same, row))
         with np.errstate(over="ignore"):
-            ours = np.exp(ours) if row["scale"] == "odds_ratio" else ours
+            ours = np.exp(ours) if row["scale"] in ("odds_ratio", "ratio") else ours
         assert ours == pytest.approx(theirs, rel=1e-9, nan_ok=True)
 
 
