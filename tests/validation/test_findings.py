@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import bitbeat
-from bitbeat.validation.findings import links, terms
+from bitbeat.validation.findings import episodes, links, terms
 from bitbeat.validation.findings import simulation as sim
 from bitbeat.validation.findings.scenario import Answer, Scenario
 from bitbeat.validation.parts import PartResults, run_part
@@ -14,7 +14,7 @@ from bitbeat.validation.size import RunSize
 
 SCENARIOS = {
     f"findings.{module.__name__.rpartition('.')[2]}.{name}": one
-    for module in (terms, links)
+    for module in (terms, episodes, links)
     for name, one in vars(module).items()
     if isinstance(one, Scenario)
 }
