@@ -8,16 +8,18 @@ each subject, and would show a backtest its future.
 import ast
 import keyword
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 from bitbeat.errors import listing
 
 NUMPY_FUNCTIONS = ("abs", "cos", "exp", "log", "log2", "log10", "sin", "sqrt")
 FUNCTIONS = ("C", "I", *NUMPY_FUNCTIONS)
 INTERCEPT = "Intercept"
-_ARITHMETIC = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop, ast.Load)
+_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.UAdd, ast.USub)
+_ARITHMETIC = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.Load, *_OPERATORS)
 _NAME = "[A-Za-z][A-Za-z0-9_]*"
 _PLAIN = re.compile(rf"\s*(1|{_NAME})\s*(\+\s*{_NAME}\s*)*")
 
@@ -54,6 +56,9 @@ def outline(text: str) -> Outline:
         return Outline(plain, frozenset(), frozenset(), intercept=True, terms=(INTERCEPT, *plain))
     from formulaic import Formula, SimpleFormula
 
+    for operation in _operations(text):
+        if problem := _misreading(operation):
+            raise ValueError(f'In "{text}", {problem}')
     advice = "Write only the right-hand side, such as `age + sex`."
     try:
         formula = Formula(text)
@@ -75,6 +80,65 @@ def outline(text: str) -> Outline:
     return Outline(
         tuple(dict.fromkeys(variables)), frozenset(categorical), frozenset(computed), INTERCEPT in terms, terms
     )
+
+
+def ratio_problem(text: str, is_grouping: Callable[[str], bool]) -> str:
+    """Return a message if a formula has `a/b` between quantities, which is no ratio. Otherwise an empty string.
+
+    `is_grouping` tells whether a variable is text or binary. Then `a/b` is the usual way to nest b in a.
+    """
+    for operation in _operations(text) if "/" in text else ():
+        if operation.operator.symbol == "/":
+            above, below = map(_spelling, operation.args)
+            if not any(name == "C" or is_grouping(name) for name in re.findall(r"[^\W\d]\w*", above)):
+                return (
+                    f"`{above}/{below}` nests one term in the other, and does not divide. For the ratio write "
+                    f"`I({above}/{below})`; for nesting, `{above} + {above}:{below}`."
+                )
+    return ""
+
+
+def _operations(text: str) -> Iterator[Any]:
+    """Yield the nodes of formulaic's syntax tree that have two operands. None if the text has no such tree."""
+    from formulaic.parser import DefaultFormulaParser
+
+    try:
+        nodes: list[Any] = [DefaultFormulaParser(include_intercept=False).get_ast(text)]
+    except Exception:  # `outline` says what is wrong
+        return
+    for node in nodes:
+        nodes += (operands := getattr(node, "args", []))
+        if len(operands) == 2:
+            yield node
+
+
+def _spelling(node: Any) -> str:
+    """Return a node of the syntax tree as text."""
+    if not hasattr(node, "args"):
+        return str(node)
+    symbol, operands = node.operator.symbol, list(map(_spelling, node.args))
+    return f"({symbol.join(operands)})" if len(operands) > 1 else symbol + operands[0]
+
+
+def _leaves(node: Any, through: tuple[str, ...] | None = None) -> set[str]:
+    """Return the factors below a node, following only the operators in `through`, or else all."""
+    if not hasattr(node, "args"):
+        return {str(node)}
+    followed = node.args if through is None or node.operator.symbol in through else ()
+    return {leaf for operand in followed for leaf in _leaves(operand, through)}
+
+
+def _misreading(operation: Any) -> str:
+    """Describe an operation that looks like arithmetic, and that a formula would drop. Empty for any other."""
+    symbol, (left, right) = operation.operator.symbol, operation.args
+    first, second = _spelling(left), _spelling(right)
+    if symbol in ("**", "^") and len(_leaves(left)) == 1:  # of a sum, it gives the interactions
+        return f"`{first}{symbol}{second}` is no power. Write `I({first}**{second})`."
+    if symbol in (":", "*") and (twice := _leaves(left, (":", "*")) & _leaves(right, (":", "*"))):
+        return f"{min(twice)} times itself is only {min(twice)}. For its square write `I({min(twice)}**2)`."
+    if symbol == "-" and not _leaves(right) & {"0", "1", *_leaves(left)}:
+        return f"`- {second}` removes a term that is not there. For a difference write `I(x - {second})`."
+    return ""
 
 
 def without_levels(term: str) -> str:
@@ -100,6 +164,10 @@ def _names(expression: str) -> list[str]:
         nodes = list(ast.walk(ast.parse(expression, mode="eval")))
     except SyntaxError:
         raise refusal from None
+    if any(isinstance(node, ast.BitXor) for node in nodes):
+        raise ValueError(f'In "{expression}", ^ is no power. Write `{expression.replace(" ^ ", "**")}`.')
+    if any(isinstance(node, ast.Call) and ast.unparse(node.func) == "C" for node in nodes[2:]):
+        raise ValueError(f'"{expression}" computes with levels. Put C() round the whole term, or remove it.')
     for node in nodes:
         if isinstance(node, ast.Call):
             allowed = isinstance(node.func, ast.Name) and node.func.id in FUNCTIONS and len(node.args) == 1

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from bitbeat.errors import DataError, counted, listing, suggestion
-from bitbeat.formulas import outline
+from bitbeat.formulas import outline, ratio_problem
 from bitbeat.study.exclusions import with_exclusions
 from bitbeat.study.files import SourceFile, files_by_subject, id_from_file_name
 from bitbeat.study.ids import check_ids, natural, near_miss_hint, nfc
@@ -69,7 +69,7 @@ def find_cohort(project: Project) -> StudyCohort:
     if table:
         subjects = [_with_rows(subject, table) for subject in subjects]
         notes += [*_table_notes(project, subjects, table), *table.notes]
-    _refuse_arithmetic_on_text(project, subjects)
+    _refuse_false_arithmetic(project, subjects)
     if project.study.exclude:
         sessions, on_exclusions = with_exclusions(project, {one.id: one.sessions for one in subjects}, names)
         subjects = [replace(subject, sessions=sessions[subject.id]) for subject in subjects]
@@ -177,13 +177,24 @@ def _every_value(subjects: Sequence[Subject], variable: str) -> Iterator[Value]:
     return (values.get(variable) for subject in subjects for values in subject.values.values())
 
 
-def _refuse_arithmetic_on_text(project: Project, subjects: Sequence[Subject]) -> None:
+def _refuse_false_arithmetic(project: Project, subjects: Sequence[Subject]) -> None:
+    """Raise StudyError if a formula computes with text, or has a ratio that would be taken for nesting."""
+    variables = project.study.variables
+
+    def is_text(name: str) -> bool:
+        return any(isinstance(value, str) for value in _every_value(subjects, name))
+
+    def is_grouping(name: str) -> bool:
+        is_binary = set(_every_value(subjects, name)) - {None} == {0, 1}
+        return name in variables and (variables[name].is_binary or is_binary or is_text(name))
+
     for title, analysis in project.study.analyses.items():
         for part, text in analysis.formulas.items():
-            for used in sorted(outline(text).computed):
-                if any(isinstance(value, str) for value in _every_value(subjects, used)):
-                    remedy = "Use it as it is, not in arithmetic."
-                    raise project.mistake(f"analyses.{title}.{part}", f"{used} is text. {remedy}")
+            for used in filter(is_text, sorted(outline(text).computed)):
+                remedy = "Use it as it is, not in arithmetic."
+                raise project.mistake(f"analyses.{title}.{part}", f"{used} is text. {remedy}")
+            if problem := ratio_problem(text, is_grouping):
+                raise project.mistake(f"analyses.{title}.{part}", problem)
 
 
 def _table_notes(project: Project, subjects: list[Subject], table: SubjectTable) -> Iterator[str]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bitbeat.arrays import Array, Counts, Index
 from bitbeat.errors import DataError, counted
-from bitbeat.formulas import INTERCEPT, NUMPY_FUNCTIONS, outline
+from bitbeat.formulas import INTERCEPT, NUMPY_FUNCTIONS, outline, ratio_problem
 from bitbeat.models.algebra import independent_columns
 
 _CONTEXT = {name: getattr(np, name) for name in NUMPY_FUNCTIONS}
@@ -80,6 +80,9 @@ def build_design(formula: str, frame: pd.DataFrame, covariate_index: Counts) -> 
     from formulaic import model_matrix
 
     known = frame.loc[complete, list(used.variables)]
+    groupings = {name for name in known if known[name].dtype.kind not in "fiu" or known[name].nunique() <= 2}
+    if problem := ratio_problem(formula, groupings.__contains__):
+        raise DataError(problem)
     notes = [
         f"{term} stands twice in `{formula}`, and counts once."
         for term, times in Counter(part.strip() for part in formula.split("+")).items()
