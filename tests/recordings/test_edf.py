@@ -112,3 +112,15 @@ def test_sleep_stages_keep_to_their_steps_or_the_remedy_is_given(tmp_path):
 def test_a_gap_stays_in_a_file_that_calls_itself_continuous(tmp_path):
     content = edf(SIGNALS, [0, 1, 4, 5]).replace(b"EDF+D", b"EDF+C").replace(b"v    ", b"v\0\0\0\0", 1)
     assert_allclose(series_of(tmp_path, {"a.edf": content}, **EDF).v, [1, -3, nan, nan, 5, 8])
+
+
+def test_a_header_that_misstates_its_length_is_refused(tmp_path):
+    content = edf(SIGNALS)
+    with pytest.raises(DataError, match="number of bytes in the header is not the 768"):
+        series_of(tmp_path, {"a.edf": content[:184] + b"1024    " + content[192:]}, **EDF)
+
+
+def test_records_without_a_duration_are_a_list_of_events(tmp_path):
+    content = edf({"Crc16": [[0]] * 2}, onsets=[0, 0], notes=[(1, 1, "Apnea"), (4, 1, "Apnea")])
+    files = {"a.edf": content[:244] + b"0.00    " + content[252:]}
+    assert list(series_of(tmp_path, files, **EDF, **variable("note", one_of="Apnea")).v) == [0, 1, 0, 0, 1]

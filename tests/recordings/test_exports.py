@@ -40,6 +40,12 @@ def test_a_recording_starts_before_its_scan_by_its_start_time(tmp_path):
     assert ingested(tmp_path, DATASET | SCANS, **BIDS).origin.text == "2024-01-01T09:59:58"
 
 
+def test_a_reference_scan_does_not_hide_the_start(tmp_path):
+    reference = "func/sub-01_task-rest_run-1_sbref.nii\t2024-01-01T09:59:50\n"
+    files = DATASET | {name: table + reference for name, table in SCANS.items()}
+    assert ingested(tmp_path, files, **BIDS).origin.text == "2024-01-01T09:59:58"
+
+
 @pytest.mark.parametrize("scans", [{}, SCANS], ids=["relative", "dated"])
 def test_events_count_from_the_scan_and_sample_numbers_from_the_first_sample(tmp_path, scans):
     sources = BIDS["sources"] | {"n": {"path": "sub-{subject}_events.tsv", "time": "onset"}}

@@ -139,7 +139,38 @@ def test_an_annotation_file_that_is_cut_short_is_refused(tmp_path):
         )
 
 
-@pytest.mark.parametrize("header", ["a 1 1e1 2\na.dat 16 1 16 0 0 0 0 v\n", "a 1 1 2\na.dat 16 1E-1 16 0 0 0 0 v\n"])
-def test_a_number_that_wfdb_would_misread_is_refused(tmp_path, header):
-    with pytest.raises(DataError, match="would misread"):
-        series_of(tmp_path, {"a.hea": header, "a.dat": b"\1\0\2\0"}, **RECORD)
+def read(folder, record_line="a 1 1 2", scale="1"):
+    files = {"a.hea": f"{record_line}\na.dat 16 {scale} 16 0 0 0 0 v\n", "a.dat": b"\1\0\2\0"}
+    return ingested(folder, files, **RECORD)
+
+
+@pytest.mark.parametrize(
+    ("scale", "values", "unit"),
+    [("1E-1", [10, 20], "mV"), ("2(1)/a.u.", [0, 0.5], "a.u."), ("1/µV", [1, 2], "µV"), ("0/°C", [0.005, 0.01], "°C")],
+)
+def test_gains_and_units_are_read_whole(tmp_path, scale, values, unit):
+    track = read(tmp_path, "a.mat 1 1e1 0", scale).tracks["v"]
+    assert (list(track.values), track.unit, track.interval) == (values, unit, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("start", "origin"),
+    [
+        ("05-Feb-2020 11:39:16", "2020-02-05T11:39:16"),
+        ("0:0:0 5/2/2020", "2020-02-05T00:00:00"),
+        ("13:5:0 0/0/0", "13:05:00"),
+        ("0:0:0 0/0/0", ""),
+        ("0:0:0", ""),
+    ],
+)
+def test_a_start_is_read_or_unknown(tmp_path, start, origin):
+    assert read(tmp_path, f"a 1 1 2 {start}").origin.text == origin
+
+
+@pytest.mark.parametrize(
+    ("record_line", "scale", "field"),
+    [("a 1 1,5 2", "1", "rate"), ("a 1 1 2", "1,5", "gain"), ("a 2 1 2", "1", "number of signals")],
+)
+def test_a_faulty_header_is_refused_naming_the_field(tmp_path, record_line, scale, field):
+    with pytest.raises(DataError, match=field):
+        read(tmp_path, record_line, scale)

@@ -18,6 +18,7 @@ from bitbeat.text.table import TableFile, read_table
 
 _DEPTH = 4  # folders from a file up to the dataset's top: datatype, session, subject, dataset
 _MAX_START = 1e7  # seconds
+_NO_RUN = r"\.tsv|_(sbref|noRF|m0scan)\."  # tables, and the reference scans that are taken before or after a run
 
 
 class BidsReader(Device):
@@ -98,7 +99,8 @@ def _acquisition_time(path: Path, start: float) -> datetime | None:
             rows = zip(table.column("filename").cells, table.column("acq_time").cells, strict=True)
             times = {Path(name).name: datetime.fromisoformat(text) for name, text in rows if "T" in text}
             # A scan's echoes have one more entity than their recording.
-            scanned = {time for name, time in times.items() if own <= _entities(name) and ".tsv" not in name}
+            runs = {name: time for name, time in times.items() if not re.search(_NO_RUN, name)}
+            scanned = {time for name, time in runs.items() if own <= _entities(name)}
             moment = scanned.pop() + timedelta(seconds=start) if len(scanned) == 1 else times.get(path.name)
             return moment if moment and 1 < moment.year < 9999 else None
     return None

@@ -53,6 +53,11 @@ class EdfReader(Device):
             self.bounds = np.cumsum([0, *lengths]) * (3 if top.startswith(_BDF) else 2)
             if min(lengths) < 0 or not 0 < self.bounds[-1] <= _MAX_RECORD or not 0 <= self.duration < 1e9:
                 raise ValueError
+            if int(top[184:192]) != len(self.header):
+                raise DataError(
+                    f"{label} contradicts itself: its number of bytes in the header is not the {len(self.header):,} "
+                    f"that {counted(count, 'signal')} take. Export it again."
+                )
             self.annotating = [at for at, name in enumerate(labels) if name in (b"EDF Annotations", b"BDF Annotations")]
             self.has_gaps = top[195:197] == b"+D" and bool(self.annotating)
             first = file.read(self.bounds[-1])
@@ -70,7 +75,7 @@ class EdfReader(Device):
 
     @property
     def signature(self) -> object:
-        return "signals" if self.signals else "notes"
+        return "signals" if self.signals and self.duration else "notes"
 
     def _clock(self) -> Clock:
         """Return the header's start, with the fraction of a second at which the first data record begins."""
@@ -141,8 +146,9 @@ class EdfReader(Device):
         notes = pd.DataFrame(rows, columns=["start", "stop", "text"]).astype({"text": "str"})
         spans = notes[["start", "stop"]].to_numpy(dtype=float) - self.zero
         # Wherever the file has signals, no such note means 0. A file of notes alone covers the time to its last.
+        # So does one whose data records have no duration: CPAP machines put only a checksum beside the notes.
         covered = np.array([[0, spans.max(initial=0)]])
-        if self.signals:
+        if self.signals and self.duration:
             every = np.concatenate(onsets)
             records, starts = self._stretches(every)
             covered = np.column_stack([starts, starts + self.duration * np.diff(records, append=len(every))])

@@ -12,7 +12,7 @@ from bitbeat.errors import DataError
 from bitbeat.recordings.event_lists import are_epochs, with_coverage
 from bitbeat.recordings.recording import Channel, Clock, Device, EventList, ReadRequest
 from bitbeat.recordings.spacing import usual_interval
-from bitbeat.recordings.wfdb_record import read_header
+from bitbeat.recordings.wfdb_header import read_record_line
 from bitbeat.study.sources import Source
 from bitbeat.text.decoding import decode
 from bitbeat.text.files import check_size, first_bytes, opened, plain_name
@@ -42,15 +42,15 @@ class AnnotationReader(Device):
     def __init__(self, path: Path, label: str, request: ReadRequest) -> None:
         super().__init__(path, label, request)
         (beside,) = self.sidecars(path)
-        self.header = read_header(beside, f"The header of {label}", with_segments=False) if beside.exists() else None
-        day, moment = (self.header.base_date, self.header.base_time) if self.header else (None, None)
+        self.header = read_record_line(beside, f"The header of {label}") if beside.exists() else None
+        day, moment = (self.header.day, self.header.moment) if self.header else (None, None)
         self.clock = Clock.started(day, moment, request.timezone)
 
     @cached_property
     def marks(self) -> pd.DataFrame:
         """The annotations in order of time: sample, code, note, symbol, and time in seconds."""
         marks, rate = _parse(self.path, self.label)
-        rate, given = rate or (self.header and self.header.fs), self.request.source.sampling_rate
+        rate, given = rate or (self.header.rate if self.header else None), self.request.source.sampling_rate
         if not rate and not given:
             raise DataError(f"{self.label} has no rate. Put its .hea file beside it, or give `sampling_rate`.")
         if rate and given and not np.isclose(rate, given):
@@ -107,8 +107,8 @@ class AnnotationReader(Device):
             raise DataError(f"The rhythm in {self.label} is a label. Give the variable `one_of`, such as [AFIB].")
         values = matches(cells, (label.removeprefix("(") for label in one_of))
         end = self.marks["time"].iloc[-1] + 1e-3  # so that the last beat has a rhythm
-        if self.header and self.header.sig_len and self.header.fs:
-            end = max(end, self.header.sig_len / self.header.fs)
+        if self.header and self.header.rate > 0:
+            end = max(end, self.header.length / self.header.rate)
         return Channel(values, np.inf, times, commonest(cells), stops=np.append(times, end)[1:])
 
 
