@@ -1,7 +1,5 @@
 """One subject's rows of a table of intervals, such as a protocol or a BIDS _events.tsv file."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bitbeat.arrays import nothing
@@ -29,10 +27,7 @@ class IntervalRows(SampleRows):
 
     def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:
         assert self.times is not None, "a source with durations has a time column"
-        column = self.table.column(name)
-        if one_of:  # labels are typed by hand, and match as they look, whatever their spaces
-            column = replace(column, cells=column.cells.map(_single_spaced).astype("str"))
-        values, labels = cell_values(column, one_of and tuple(map(_single_spaced, one_of)))
+        values, labels = cell_values(self.table.column(name), one_of)
         starts = self.times
         if self.request.by_calendar and self.clock_change is not None:
             starts = starts + self.clock_change
@@ -47,10 +42,6 @@ class IntervalRows(SampleRows):
             is_intervals=True,
             rows=tuple(f"{self.label}, line {line}" for line in self.table.frame.index[rows]),
         )
-
-
-def _single_spaced(label: str) -> str:
-    return " ".join(label.split())
 
 
 class NoIntervals(Recording):

@@ -12,11 +12,11 @@ from bitbeat.series.track import Origin, Track
 from bitbeat.study.spec import Stepping
 from bitbeat.study.variables import Variable
 from bitbeat.tables import QualityRow
+from bitbeat.text.missing_codes import CODES, codes_among
 from bitbeat.text.names import DURATION_NAMES, case_warnings, fold
 from bitbeat.text.units import DAY
 
 _ZEROS = 10  # samples in a row that look like a monitor's way of saying "unknown"
-_CODES = (-9999, -999, -99, -1, 255, 999, 9999, 65535)  # other ways of saying it
 
 
 def cautions(
@@ -61,12 +61,13 @@ def cautions(
         yield from _brief_intervals(name, track, length, unit)
     elif length and variable.one_of and len(track.stops):
         yield from _lasting_labels(quality, track, length)
-    if (
-        variable.valid is None
-        and not (variable.one_of or variable.measure)
-        and (sign := _codes_for_missing(track.values))
-    ):
-        yield f"{track.channel} is {sign}. If that means no reading, give {name} a `valid` range that leaves it out."
+    if not (variable.one_of or variable.measure):
+        signs = [codes_among(track.values[is_valid(track.values, variable)], "sample")]
+        signs += [] if variable.valid else [_run_of_zeros(track.values)]
+        if sign := ", and ".join(filter(None, signs)):
+            yield (
+                f"{track.channel} is {sign}. If that means no reading, give {name} a `valid` range that leaves it out."
+            )
 
 
 def clock_cautions(origin: Origin, stepping: Stepping) -> Iterator[str]:
@@ -123,16 +124,9 @@ def _sparse_samples(
         )
 
 
-def _codes_for_missing(values: Array) -> str:
-    """Describe values such as -999 or a run of zeros that may mean "no reading". Empty if there are none."""
-    coded = np.isin(values, _CODES)
-    others = values[~coded & (values != 0)]
-    if not len(others):
-        return ""
-    middle = np.median(others)
-    for code in np.unique(values[coded]):
-        negative = code < 0 < others.min() and middle >= 5
-        if negative or (code != -1 and abs(code - middle) > 3 * np.ptp(others) + abs(middle)):
-            return f"exactly {code:g} at {counted(int(np.sum(values == code)), 'sample')}"
+def _run_of_zeros(values: Array) -> str:
+    """Describe a long run of zeros among values that are otherwise far from 0. Empty if there is none."""
     longest = int(np.diff(runs(values == 0)).max(initial=0))
-    return f"exactly 0 for {longest:,} samples in a row" if longest >= _ZEROS and middle >= 5 else ""
+    if longest < _ZEROS or not len(others := values[~np.isin(values, (0, *CODES))]) or np.median(others) < 5:
+        return ""
+    return f"exactly 0 for {longest:,} samples in a row"

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from math import isnan
 
+import numpy as np
 import pandas as pd
 
 from bitbeat.errors import DataError
@@ -17,12 +19,13 @@ from bitbeat.study.loading import Project
 from bitbeat.study.sessions import name_columns, rows_of_session
 from bitbeat.study.variables import Variable
 from bitbeat.study.zones import zone_column, zone_problem
-from bitbeat.text.names import case_warnings, has_name
+from bitbeat.text.missing_codes import codes_among
+from bitbeat.text.names import case_warnings, has_name, no_such_name
 from bitbeat.text.numbers import cell_values, is_missing, is_number, label_values
 from bitbeat.text.table import TableFile, TextColumn
 
 Value = float | str | None
-ID_NAMES = ("subject", "participant_id", "subject_id", "id")
+ID_NAMES = ("subject", "participant_id", "subject_id", "id", "record_id")
 _WITH_UNIT = r"(?i)[-+.,\d]*\d ?(%|kg|cm|y|yrs?|years?|bpm|mmhg)"
 
 
@@ -114,6 +117,9 @@ class SubjectTable:
         path = self._project.study.subjects or ""
         file = TableFile(self._project.data / path, path, [*ID_NAMES, *wanted])
         name, by = id_name(file.layout.names), name_columns(file.layout.names, session_names)
+        if not has_name(file.layout.names, name):
+            absent = no_such_name(file.layout.names, name, path, "column")
+            raise DataError(f"{absent} Rename the column of ids to `{name}`.")
         table = file.read([name, *by, *wanted]).filled()
         self._table = table = table.where(~table.frame.duplicated())
         ids = id_column(table, name)
@@ -143,6 +149,13 @@ class SubjectTable:
             values = _values(column, variable, is_label)
         if not is_label and any(re.fullmatch(_WITH_UNIT, str(value)) for value in values):
             self.notes.append(f"{variable.from_[0]} has units in its cells, so each value is a level. Remove them.")
+        low, high = variable.valid or (-np.inf, np.inf)
+        believed = np.array([value for value in values if isinstance(value, float) and low <= value <= high])
+        if not variable.one_of and (codes := codes_among(believed, "row")):
+            self.notes.append(
+                f"{variable.from_[0]} is {codes}. If that means no value, "
+                f"give {name} a `valid` range that leaves it out."
+            )
         if any(values):
             self.notes += case_warnings(variable.from_[0], column.cells, variable.one_of)
         return dict(zip(column.cells.index, values, strict=True))
@@ -173,7 +186,7 @@ class SubjectTable:
             raise DataError(
                 f'every subject has the value "{labels[0]}", and robust errors need several. Remove this key.'
             )
-        return self._one_each(column)
+        return self._one_each(replace(column, cells=column.labels()))
 
 
 def _zone_names(column: TextColumn) -> pd.Series:
@@ -185,7 +198,7 @@ def _zone_names(column: TextColumn) -> pd.Series:
 
 def _spelt_one_way(column: TextColumn, missing: pd.Series) -> pd.Series:
     """Return a column's labels. Raises DataError if two differ only in case."""
-    words = column.words()
+    words = column.labels()
     if (again := words[~missing].drop_duplicates().str.casefold().duplicated()).any():
         raise column.fault(again, "differs from an earlier cell only in case. Spell each level in one way.")
     return words
@@ -197,8 +210,9 @@ def _values(column: TextColumn, variable: Variable, is_label: bool) -> list[Valu
     They are text if the column holds no number, or if it has words and `is_label` (it stands in C() in a formula).
     """
     missing, numeric = is_missing(column.cells), is_number(column.cells)
+    has_digits = column.cells.str.fullmatch(r"[-+.,\d]*\d")
     as_it_is = not variable.is_binary and variable.valid is None
-    if as_it_is and (~missing & ~numeric).any() and (is_label or not column.cells.str.fullmatch(r"[-+.,\d]*\d").any()):
+    if as_it_is and (~missing & ~numeric).any() and (is_label or not has_digits.any()):
         return [None if pd.isna(cell) else cell for cell in _spelt_one_way(column, missing).mask(missing)]
     values, _ = cell_values(column, variable.one_of)
     return [None if isnan(value) else value for value in values.tolist()]

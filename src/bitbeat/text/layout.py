@@ -34,6 +34,7 @@ class TableLayout:
     names: tuple[str, ...]
     units: tuple[str, ...] = ()  # from a line below the header
     is_sure: bool = True  # otherwise the first rows may be lines of a preamble
+    decimal_mark: str = ""  # a point or a comma, if the first rows show which
 
 
 def cell_reader(lines: Iterable[str], delimiter: str) -> Any:
@@ -113,11 +114,19 @@ def without_header(top: list[str], names: Sequence[str], skip: int = 0) -> Table
     return TableLayout(skip, max(_DELIMITERS, key=score), tuple(names), is_sure=False)
 
 
+def decimal_mark(top: list[str], layout: TableLayout) -> str:
+    """Return the decimal mark that a table's first rows show in any column, or "". 1.250 and 1,250 show none."""
+    text = "".join(filter(_is_data, top[layout.skip :]))
+    number = r"(?<![\w.:{0}])(?![1-9]\d?\d?[{1}]\d{{3}}(?!\d))\d+[{1}]\d+(?![\d.:{0}])"
+    comma, edge = (r'"-?\d+,(\d\d?|\d{4,})"', "") if layout.delimiter == "," else (number.format(",", ","), ",")
+    return "," if re.search(comma, text) else "." if re.search(number.format(edge, "."), text) else ""
+
+
 def _with_units_line(layout: TableLayout, top: list[str]) -> TableLayout:
     """Return the layout with a line of units added to the header, if one stands between names and numbers."""
     rows = [[cell.strip() for cell in _split(line, layout.delimiter)] for line in top[layout.skip : layout.skip + 2]]
     if len(rows) == 2 and any(rows[0]):
-        pairs = [(unit, cell) for unit, cell in zip(*rows, strict=False) if unit]
+        pairs = [(unit, cell) for unit, cell in zip(*rows, strict=False) if unit and unit not in layout.names]
         if pairs and all(_UNIT.fullmatch(unit) and re.search(r"\d|^$|^na", cell.lower()) for unit, cell in pairs):
             return replace(layout, skip=layout.skip + 1, units=tuple(rows[0]))
     return layout

@@ -10,11 +10,17 @@ DURATION_NAMES = r"(duration|dur|dauer)([\W_].*)?|.*[\W_]duration"
 END_NAMES = (
     r"(end|stop|finish|ende|until)([\W_]*(time|date|datetime|at|s|sec|ms|min)\b.*)?|(.*[\W_])?time[\W_]*(end|stop)"
 )
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 
 
 def fold(name: str) -> str:
     """Return a name without its case and padding. Some monitors end their channel names with a comma."""
     return " ".join(unicodedata.normalize("NFKC", name).strip().strip(",").casefold().split())
+
+
+def single_spaced(label: str) -> str:
+    """Return a label as it looks: with one plain space for any run of blanks, and no invisible characters."""
+    return " ".join(label.translate(_INVISIBLE).split())
 
 
 def has_name(names: Sequence[str], wanted: str) -> bool:

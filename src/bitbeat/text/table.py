@@ -13,8 +13,8 @@ import pandas as pd
 from bitbeat.errors import DataError, listing
 from bitbeat.text.decoding import UNCLEAR, text_blocks
 from bitbeat.text.files import MAX_TEXT, check_size
-from bitbeat.text.layout import TOP, TableLayout, with_header, without_header
-from bitbeat.text.names import find_name, fold
+from bitbeat.text.layout import TOP, TableLayout, decimal_mark, with_header, without_header
+from bitbeat.text.names import find_name, fold, single_spaced
 from bitbeat.text.rows import frames, lines_of
 from bitbeat.text.workbook import is_workbook, read_sheets
 
@@ -36,6 +36,7 @@ class TextColumn:
     delimiter: str
     unit: str = ""
     preamble: int = 0  # the last line that may be no row of the table
+    decimal_mark: str = ""  # the table's, where it is known
 
     def is_private(self) -> pd.Series:
         """Mark the cells that may be remarks on the patient, which no message may quote."""
@@ -58,6 +59,12 @@ class TextColumn:
             raise self.fault(unclear, "has a letter whose encoding cannot be told. Save the file in UTF-8.")
         return self.cells.str.normalize("NFC")
 
+    def labels(self) -> pd.Series:
+        """Return the cells as labels, which are alike if they look alike, whatever their spaces."""
+        words = self.words()
+        odd = {word: single_spaced(word) for word in words.unique() if word != single_spaced(word)}
+        return words.replace(odd) if odd else words
+
 
 @dataclass(frozen=True)
 class Table:
@@ -73,7 +80,8 @@ class Table:
         index = find_name(layout.names, name, self.label, "column")
         unit = "".join(layout.units[index : index + 1])
         preamble = 0 if layout.is_sure else TOP
-        return TextColumn(self.frame[index], layout.names[index].strip(), self.label, layout.delimiter, unit, preamble)
+        name = layout.names[index].strip()
+        return TextColumn(self.frame[index], name, self.label, layout.delimiter, unit, preamble, layout.decimal_mark)
 
     def stamp_column(self, names: Sequence[str]) -> TextColumn:
         """Return one column of times, or a column of dates joined with one of times of day."""
@@ -125,7 +133,8 @@ class TableFile:
         if not "".join(top).strip():
             raise DataError(f"{label} is empty. Export it again.")
         is_sheet = self._sheet is not None
-        self.layout = without_header(top, names, skip) if names else with_header(top, folded, label, is_sheet)
+        layout = without_header(top, names, skip) if names else with_header(top, folded, label, is_sheet)
+        self.layout = replace(layout, decimal_mark="." if is_sheet else decimal_mark(top, layout))
 
     def chunks(self, wanted: Iterable[str]) -> Iterator[Table]:
         """Yield the `wanted` columns that the file has, some rows at a time."""

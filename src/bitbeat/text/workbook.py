@@ -5,7 +5,9 @@ import io
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import compress
 from pathlib import Path
+from typing import Any
 from zipfile import ZipFile, is_zipfile
 
 from bitbeat.errors import BitbeatError, DataError, blame_the_machine, no_such
@@ -42,7 +44,7 @@ def read_sheets(path: Path, label: str, wanted: str | None) -> dict[str, str]:
         ]
         if wanted and not names:
             raise DataError(no_such(label, "sheet", wanted, [sheet.name for sheet in sheets]))
-        return {name: _text(book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in names}
+        return {name: _text(_rows(book.get_sheet_by_name(name))) for name in names}
     except (BitbeatError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in calamine is no Exception
@@ -65,6 +67,22 @@ def _check_extent(content: io.BytesIO, label: str) -> None:
             columns = [sum((letter - 64) * 26**place for place, letter in enumerate(one[::-1])) for one in letters]
             if rows * max(columns, default=0) > MAX_CELLS:
                 raise DataError(f"A sheet of {label} spans more than the limit of {MAX_CELLS:,} cells. {_REMEDY}")
+
+
+def _rows(sheet: Any) -> list[list[object]]:
+    """Return a sheet's cells, with a merged cell's value in each row that it spans.
+
+    Text is not repeated sideways, since that is how titles are set. A row that holds nothing of its own stays empty.
+    """
+    rows = sheet.to_python(skip_empty_area=False)
+    is_filled = [any(cell != "" for cell in row) for row in rows]
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        if top < len(rows) and left < len(rows[top]):
+            value = rows[top][left]
+            width = 1 if isinstance(value, str) else len(rows[top][left : right + 1])
+            for row in compress(rows[top : bottom + 1], is_filled[top : bottom + 1]):
+                row[left : left + width] = [value] * width
+    return rows
 
 
 def _text(rows: Sequence[Sequence[object]]) -> str:
