@@ -121,6 +121,6 @@ def test_a_header_that_misstates_its_length_is_refused(tmp_path):
 
 
 def test_records_without_a_duration_are_a_list_of_events(tmp_path):
-    content = edf({"Crc16": [[0]] * 2}, onsets=[0, 0], notes=[(1, 1, "Apnea"), (4, 1, "Apnea")])
+    content = edf({"Crc16": [[0]] * 2}, onsets=[0, 0], notes=[(1, 1, "Apnea"), (4, 0.2, "Apnea")])
     files = {"a.edf": content[:244] + b"0.00    " + content[252:]}
     assert list(series_of(tmp_path, files, **EDF, **variable("note", one_of="Apnea")).v) == [0, 1, 0, 0, 1]

@@ -13,8 +13,8 @@ BREATHS = belt(np.array([12.0]), 60, 10, np.random.default_rng(1))
         (range(60), [18] * 25 + [0] * 12 + [19] * 23, {}, "exactly 0 for 12 samples", {"valid": [1, 80]}),
         (range(60), [18] * 29 + [-999] * 2 + [19] * 29, {}, "exactly -999 at 2 samples", {"valid": [1, 80]}),
         (
-            [*range(30), *range(30, 90, 5)],
-            [1] * 42,
+            range(90),
+            [1] * 30 + [1, "", "", "", ""] * 12,
             {},
             "too few samples in 6 steps",
             {"min_coverage": 0},

@@ -148,7 +148,7 @@ class EdfReader(Device):
         # Wherever the file has signals, no such note means 0. A file of notes alone covers the time to its last.
         # So does one whose data records have no duration: CPAP machines put only a checksum beside the notes.
         covered = np.array([[0, spans.max(initial=0)]])
-        if self.signals and self.duration:
+        if has_samples := bool(self.signals and self.duration):
             every = np.concatenate(onsets)
             records, starts = self._stretches(every)
             covered = np.column_stack([starts, starts + self.duration * np.diff(records, append=len(every))])
@@ -159,7 +159,13 @@ class EdfReader(Device):
         texts = {text.casefold(): text for text in notes["text"].unique()}
         labels = tuple(texts[near] for one in one_of for near in get_close_matches(one.casefold(), texts, cutoff=0.75))
         return Channel(
-            (order >= len(covered)) * 1.0, np.inf, both[order, 0], labels, stops=both[order, 1], marks=spans[:, 0]
+            (order >= len(covered)) * 1.0,
+            np.inf,
+            both[order, 0],
+            labels,
+            stops=both[order, 1],
+            marks=spans[:, 0],
+            open_ended=not has_samples,
         )
 
     def _stretches(self, onsets: Array) -> tuple[Index, Array]:

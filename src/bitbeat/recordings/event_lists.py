@@ -9,22 +9,32 @@ from bitbeat.arrays import Array, Mask
 from bitbeat.errors import DataError
 from bitbeat.recordings.recording import Channel, EventList
 from bitbeat.text.table import TextColumn
+from bitbeat.text.units import ticks_in, unit_in
 
 # A list does not say where the signal was lost. A longer interval is taken for that, and not for a pause.
 LONGEST = {"beat": 6.0, "breath": 120.0}  # seconds
+_PER_SECOND = {"microseconds": 10**6, "nanoseconds": 10**9}
 _EXACT, _ROUGH = 0.1, 2.5  # seconds by which stamps may stray from the intervals' sum, if they are exact or not
 
 
 def in_seconds(intervals: Array, column: TextColumn, sampling_rate: float | None) -> Array:
-    """Convert a column's intervals from seconds, milliseconds or samples to seconds, with NaN for unknown.
+    """Convert a column's intervals from samples, or the unit in its header, to seconds, with NaN for unknown.
 
-    A median over 100 means milliseconds, since no heart or breath is so slow. Devices write 0 for an unknown interval.
+    Between seconds and milliseconds the values decide: a median over 100 means milliseconds, since no heart or breath
+    is so slow. Devices write 0 for an unknown interval.
     """
     if (wrong := pd.Series((intervals < 0) | (intervals > 1e12), column.cells.index)).any():
         raise column.fault(wrong, "is no interval. Correct the cell.")
     if not (intervals > 0).any():
         raise DataError(f'{column.label}: column "{column.name}" holds no interval. Check `intervals`.')
-    if not sampling_rate and "sample" in f"{column.name} {column.unit}".lower():
+    unit = unit_in(column.name_words())
+    if stated := ticks_in(column.header) or _PER_SECOND.get(unit or ""):
+        if sampling_rate not in (None, stated):
+            raise DataError(
+                f'{column.label}: column "{column.name}" counts {stated:,} a second. Remove `sampling_rate`.'
+            )
+        return np.where(intervals > 0, intervals / stated, np.nan)
+    if not sampling_rate and "sample" in column.header.lower():
         raise DataError(f'{column.label}: column "{column.name}" may count samples. Give their `sampling_rate`.')
     if sampling_rate not in (None, 1, 1000) and {"ms", "msec", "s", "sec"}.intersection(column.name_words()):
         raise DataError(f'{column.label}: column "{column.name}" does not count samples. Remove `sampling_rate`.')

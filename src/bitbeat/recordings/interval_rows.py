@@ -15,7 +15,7 @@ class IntervalRows(SampleRows):
 
     def __init__(self, table: Table, request: ReadRequest) -> None:
         super().__init__(table, request)
-        source = request.source
+        request, source = self.request, request.source
         if source.duration:
             durations = parse_durations(table.column(source.duration), source.time_format, request.in_seconds)
         else:

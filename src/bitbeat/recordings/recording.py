@@ -99,8 +99,10 @@ class Channel:
     is_intervals: bool = False  # the values are a protocol's or markers: between them, a label is absent, not unknown
     rows: tuple[str, ...] = ()  # the file and line of each interval, if they are a table's
     marks: Array | None = None  # the onsets of all annotations, where `times` has only those that were asked for
+    open_ended: bool = False  # the file ends with its last annotation, and the recording went on
     unit: str = ""
     extent: tuple[float, float] | None = None  # of the file, where the channel may lack its start or its end
+    logged: Array | None = None  # the times of all rows, where `times` has only those with a value
 
     def time_of(self, index: Index) -> Array:
         """Return the times of the samples at these positions."""
@@ -134,6 +136,7 @@ class Recording(ABC):
 
     label: str
     clock: Clock
+    notes: tuple[str, ...] = ()  # on what was mended in reading, or may be wrong
 
     @abstractmethod
     def channel(self, name: str, one_of: tuple[str, ...] | None = None) -> Channel:

@@ -1,20 +1,23 @@
 """One subject's rows of a table, as samples or as a list of beats or breaths."""
 
+from dataclasses import replace
 from datetime import time
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from bitbeat.arrays import Array, Index
+from bitbeat.arrays import Array, Index, Mask
 from bitbeat.errors import DataError
 from bitbeat.recordings.event_lists import from_intervals, in_seconds, repeated_rows, with_coverage
 from bitbeat.recordings.recording import Channel, Clock, EventList, ReadRequest, Recording
 from bitbeat.recordings.spacing import regular_times, usual_interval
+from bitbeat.text.falling_times import backward_notes
 from bitbeat.text.numbers import cell_values, column_numbers, numbers
 from bitbeat.text.table import Table, TableFile, TextColumn
 from bitbeat.text.times import Times, parse_times
 from bitbeat.text.units import DAILY
+from bitbeat.text.zone_signs import zone_in_header
 
 
 class EvenRows(Recording):
@@ -42,13 +45,19 @@ class SampleRows(Recording):
         self.interval = 1 / source.sampling_rate if source.sampling_rate else np.inf
         if not source.time_columns:
             return
+        named = zone_in_header(" ".join(table.column(name).header for name in source.time_columns))
+        if named and not source.timezone:
+            self.request = replace(request, timezone=named)
         parsed = self._parsed()
+        self.notes = parsed.notes
+        if named and not parsed.dated and request.calendar_zone not in (None, self.request.timezone):
+            raise DataError(f"{self.label} has no date, so its times cannot be moved from {named}. Add the date.")
         self.order: Index = np.argsort(parsed.seconds, kind="stable")
         self.times = parsed.seconds[self.order]
         shifts = bool(np.any(parsed.clock_change))
         self.clock_change = np.broadcast_to(parsed.clock_change, len(self.order))[self.order] if shifts else None
         if source.sampling_rate and not source.is_list:
-            self.times = regular_times(self.times, self.interval, table.label)
+            self.times = regular_times(self.times, self.interval, table.label, is_clock=parsed.start is not None)
         else:
             self.interval = usual_interval(self.times)
         if parsed.start is None:
@@ -81,6 +90,7 @@ class SampleRows(Recording):
         if self.times is None:
             return Channel(values, self.interval, labels=labels)
         values = values[self.order]
+        self._check_order(np.isfinite(values))
         present = np.flatnonzero(np.isfinite(values))
         values, times = values[present], self.times[present]
         again = np.diff(times, prepend=-np.inf) == 0
@@ -96,7 +106,20 @@ class SampleRows(Recording):
             times = times + self.clock_change[present][~again]
             order = np.argsort(times, kind="stable")
             values, times = values[order], times[order]
-        return Channel(values, self.interval, times, labels, extent=(self.times[0], self.times[-1]))
+        # Labels mark moments, and rows that count steps or follow the calendar are no log.
+        is_moved = self.request.by_calendar and self.clock_change is not None
+        is_log = self.request.in_seconds and not (one_of or is_moved)
+        logged = self.times if is_log else np.empty(0)
+        return Channel(values, self.interval, times, labels, extent=(self.times[0], self.times[-1]), logged=logged)
+
+    def _check_order(self, present: Mask) -> None:
+        """Note or refuse a fall in the times of one channel's rows, which `present` marks among the sorted ones."""
+        assert self.times is not None
+        rows, times = self.order[present], self.times[present]
+        if (np.diff(rows) < 0).any():
+            as_written = np.argsort(rows)
+            column = replace(self.time_column, cells=self.time_column.cells.iloc[rows[as_written]])
+            self.notes += backward_notes(times[as_written], column)
 
 
 class EventRows(SampleRows):

@@ -19,7 +19,7 @@ from bitbeat.study.sessions import name_columns, rows_of_session
 from bitbeat.study.sources import Source
 from bitbeat.text.names import DURATION_NAMES, END_NAMES, find_name, fold, has_name
 from bitbeat.text.numbers import column_numbers, is_missing
-from bitbeat.text.stamps import is_day_first
+from bitbeat.text.stamps import is_day_first, refuse_half_converted
 from bitbeat.text.table import OnlyHeader, Table, TableFile
 from bitbeat.text.times import parse_times
 from bitbeat.text.units import ELAPSED
@@ -136,6 +136,7 @@ class TableReader(Reader):
         source = self.request.source
         if not source.time or not (source.subject or source.end or self.session_columns):
             return None
+        refuse_half_converted(self._table.column(source.time_columns[0]))  # one subject's may all be converted
         dates = (self._table.column(name).cells for name in (source.time_columns[0], *source.end_columns[:1]))
         return is_day_first(pd.concat(dates))
 

@@ -16,7 +16,7 @@ from bitbeat.text.decoding import MAX_SETTINGS, decode
 from bitbeat.text.files import check_size, first_bytes
 
 _DEFAULT_RATE, _DEFAULT_GAIN, _DEFAULT_UNIT = 250.0, 200.0, "mV"
-_HOLE = "~"  # in place of a segment's or a signal file's name
+HOLE = "~"  # in place of a segment's or a signal file's name
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?"
 _RECORD = re.compile(r"[^\s/]+(?:/(\d{1,9}))?\s+(\d{1,9})(?:\s+(\S+))?(?:\s+(\d{1,18}))?(?:\s+(.*))?")
 _SEGMENT = re.compile(r"([^\s\0/\\]+)\s+(\d{1,18})(?:\s.*)?")
@@ -73,7 +73,7 @@ class Header:
         names = [signal.file for signal in self.signals]
         for segment in self.segments:
             names += [f"{segment.name}.hea", *segment.header.files] if segment.header else []
-        return [name for name in dict.fromkeys(names) if not name.startswith(_HOLE)]
+        return [name for name in dict.fromkeys(names) if not name.startswith(HOLE)]
 
 
 def read_record_line(path: Path, label: str) -> Header:
@@ -166,7 +166,7 @@ def _segment(line: str, folder: Path, rate: float, label: str) -> Segment:
     if not (match := _SEGMENT.fullmatch(line)):
         raise _faulty(label, "a segment's line lacks its name or its length")
     name, length = match[1], int(match[2])
-    if name == _HOLE:
+    if name == HOLE:
         return Segment(name, length, None)
     header = read_header(folder / f"{name}.hea", f"The segment {name}.hea of {label}", is_segment=True)
     if length and (header.length != length or abs(header.rate - rate) > 1e-4 * rate):

@@ -9,7 +9,7 @@ import numpy as np
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError, blame_the_machine
 from bitbeat.recordings.recording import Channel, Clock, Device, ReadRequest
-from bitbeat.recordings.wfdb_header import Header, Signal, read_header
+from bitbeat.recordings.wfdb_header import HOLE, Header, Signal, read_header
 from bitbeat.study.sources import Source
 from bitbeat.text.names import find_name, has_name
 
@@ -52,6 +52,8 @@ class WfdbReader(Device):
             raise DataError(f"{self.label}: the rate or unit of {name} differs between segments. Use another channel.")
         if any(signal.gain is None for *_, signal in parts):
             raise DataError(f"{self.label}: the gain of {name} is not a number. Write it as in 0.25(0)/mV.")
+        if any(signal.file == HOLE for *_, signal in parts):
+            raise DataError(f"{self.label} is only a layout, without samples. Give the header of the whole record.")
         per_frame = parts[0][2].per_frame
         self.check_length(per_frame * sum(header.length for _, header, _ in parts))
         with _as_data_error(self.label, f"has a signal file for {name} that is cut short or damaged"):

@@ -91,7 +91,7 @@ def hold_values(track: Track, variable: Variable, origin: Origin, stepping: Step
         return held_markers(track, variable)
     if origin.chained:
         raise DataError(f"The time between {track.file} is unknown, so no value can be held. Remove `hold`.")
-    track = replace(track, at_beats=False, covers=np.empty(0))
+    track = replace(track, at_beats=False, covers=np.empty(0), is_uneven=False)
     if variable.hold != "day":
         ends = track.times + parse_duration(variable.hold)
         return replace(track, stops=np.minimum(ends, np.append(track.times[1:], np.inf)))

@@ -46,6 +46,11 @@ def join(tracks: Sequence[Track], by_headers: bool) -> Track:
     # A file with one row has no interval of its own.
     usual = usual_interval(arrays["times"]) if not np.isfinite(intervals).all() else intervals.min()
     intervals[~np.isfinite(intervals)] = usual
+    is_uneven = any(part.is_uneven for part in parts)
+    covers = [
+        part.covers if part.is_uneven else np.full(len(part.values), interval)
+        for part, interval in zip(parts, intervals, strict=True)
+    ]
     masked, reasons = [parts[0].masked], [*parts[0].reasons]
     for before, part in pairwise(parts):
         if part.waveform and part.start > before.end:
@@ -59,7 +64,8 @@ def join(tracks: Sequence[Track], by_headers: bool) -> Track:
         file=listing((track.file for track in tracks), 3),
         end=max(part.end for part in parts),
         interval=usual,
-        covers=np.repeat(intervals, [len(part.values) for part in parts]) if intervals.max() > usual else np.empty(0),
+        covers=np.concatenate(covers) if is_uneven or intervals.max() > usual else np.empty(0),
+        is_uneven=is_uneven,
         at_beats=any(part.at_beats for part in parts),
         labels=tuple(dict.fromkeys(label for part in parts for label in part.labels)),
         waveform=" and ".join(dict.fromkeys(part.waveform for part in parts if part.waveform)),
@@ -95,6 +101,7 @@ def _without_overlap(earlier: Sequence[Track], track: Track, rounding: float) ->
         start=last.end,
         times=track.times[~again],
         values=track.values[~again] if len(track.values) else track.values,
+        covers=track.covers[~again] if len(track.covers) else track.covers,
         usable=np.maximum(track.usable, last.usable.max(initial=last.end)),
         masked=np.maximum(track.masked, last.end),
     )

@@ -11,6 +11,7 @@ from bitbeat.errors import DataError, listing
 from bitbeat.measures import ShapeMeasure
 from bitbeat.recordings.recording import Channel, Clock, NoRows, Reader, Recording
 from bitbeat.recordings.triggers import markers
+from bitbeat.series.body_rates import rate_notes
 from bitbeat.series.clocks import FileSpan, align
 from bitbeat.series.excerpt_rules import (
     Candidate,
@@ -27,6 +28,7 @@ from bitbeat.series.listed import listed_track
 from bitbeat.series.opening import ChannelFiles, Files
 from bitbeat.series.shapes import beat_shapes
 from bitbeat.series.track import Ingested, Track, span_of
+from bitbeat.series.uneven import standing_times
 from bitbeat.study.sessions import Session
 from bitbeat.study.spec import BEATS
 from bitbeat.study.variables import Reading
@@ -97,7 +99,7 @@ class _Ingestion:
                 for name in self.inputs.readings
             },
             replace(axis.origin, subject=subject, session=session),
-            (*axis.notes, *self._notes_on_empty_files()),
+            (*axis.notes, *self._notes_on_files()),
             tuple(
                 replace(with_steps(one, tracks[BEATS]) if BEATS in tracks else one, zero=axis.origin.zero)
                 for one in self._excerpts(needs, {key: as_masks(track) for key, track in joined.items()})
@@ -262,13 +264,14 @@ class _Ingestion:
             event="",
         )
 
-    def _notes_on_empty_files(self) -> list[str]:
-        """Return a note on each file that gave nothing, which excludes no subject if others do."""
-        notes = []
+    def _notes_on_files(self) -> list[str]:
+        """Return the readers' notes, and those on unlikely rates and on files that gave nothing while others did."""
+        notes = [note for recording in self.recordings.values() for note in recording.notes]
         for (holder, *_), tracks in self.parts.items():
             if holder.lacking:
                 notes.append(f"{holder.name} is not in {listing(holder.lacking)}.")
             notes += [track.fault for track in tracks.values() if track.fault and len(tracks) > 1]
+            notes += [note for track in tracks.values() for note in rate_notes(track, self.inputs.infants)]
         return list(dict.fromkeys(notes))
 
 
@@ -281,16 +284,22 @@ def _sample_track(channel: Channel, place: str) -> Track:
         return Track(fault=fault, is_intervals=channel.is_intervals, usable=usable)
     times, is_marked = channel.time_of(present), channel.is_intervals and len(usable)
     stops = np.empty(0) if channel.stops is None else channel.stops[present]
+    covers = nothing()
+    if channel.times is not None and channel.covered is None and not (len(stops) or channel.labels):
+        covers = standing_times(times, channel.times if channel.logged is None else channel.logged, channel.interval)
     return Track(
         start=usable[0] if is_marked else times[0],
         end=usable[-1] if is_marked else stops.max(initial=times[-1]),
         times=times,
         values=channel.values[present],
         interval=channel.interval,
+        covers=covers,
+        is_uneven=bool(len(covers)),
         stops=stops,
         is_intervals=channel.is_intervals,
         rows=tuple(channel.rows[at] for at in present) if channel.rows else (),
         marks=nothing() if channel.marks is None else channel.marks,
+        open_ended=channel.open_ended,
         at_beats=channel.covered is not None and not channel.is_intervals,
         unit=channel.unit,
         labels=channel.labels,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bitbeat.arrays import Array, Index, Mask, spread, time_within, union
+from bitbeat.arrays import Array, Index, Mask, outside, spread, time_within, union
 from bitbeat.errors import DataError
 from bitbeat.measures.intervals import StepIntervals
 from bitbeat.series.intervals import holds_point, label_steps
@@ -123,6 +123,10 @@ def _sample_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[Ar
     valid &= inside
     values = summarised(track.values[valid], steps[valid], variable, grid.count)
     count = np.bincount(steps[valid], minlength=grid.count)
+    if track.is_uneven:
+        by_time, covered = _standing_values(track, variable, grid)
+        by_time[max(0, steps[-1] + 1) :] = np.nan  # the last sample does not lengthen the series
+        return values if variable.summary == "sum" else by_time, covered  # an amount counts once, where it was logged
     if track.at_beats:
         return values, time_within(track.usable, grid.edges) * count / np.bincount(
             steps[inside], minlength=grid.count
@@ -131,6 +135,14 @@ def _sample_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[Ar
         return values, np.bincount(steps[valid], track.covers[valid], grid.count) + 0.01 * track.interval
     # The hundredth of a sample allows for an interval that was estimated from rounded times.
     return values, (count + 0.01) * track.interval
+
+
+def _standing_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[Array, Array]:
+    """Return `_lasting_values` of uneven samples, each of which lasts for the time that it covers."""
+    owners, pieces = outside(np.column_stack([track.times, track.times + track.covers]), track.excluded)
+    standing = replace(track, times=pieces[:, 0], stops=pieces[:, 1], values=track.values[owners])
+    values, covered = _lasting_values(standing, variable, grid)
+    return values.copy(), covered
 
 
 def _lasting_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[Array, Array]:
@@ -148,12 +160,26 @@ def _lasting_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[A
     covered = time_within(union(np.column_stack([starts, stops])).ravel(), grid.edges)
     if track.is_intervals:  # a row without a duration stands for its step
         covered = np.where(holds_point(track, valid, edges), grid.length, covered)
-    if variable.one_of or variable.summary != "mean":
+    if track.open_ended and len(steps) and values[steps == steps.max()].any():
+        covered[steps.max()] = grid.length  # the last note makes its step 1, whatever came after it
+    if variable.one_of or variable.summary not in (("mean", "median") if track.is_uneven else ("mean",)):
         return summarised(values, steps, variable, grid.count), covered
     weights = (np.minimum(stops[spans], edges[steps + 1]) - np.maximum(starts[spans], edges[steps])).clip(slack)
     weights /= np.bincount(steps, weights)[steps]
+    if variable.summary == "median":
+        return _weighted_medians(values, weights, steps, grid.count), covered
     means = np.bincount(steps, weights * values, grid.count)
     return np.where(np.bincount(steps, minlength=grid.count), means, np.nan), covered
+
+
+def _weighted_medians(values: Array, weights: Array, steps: Index, count: int) -> Array:
+    """Return the median of the values in each of `count` steps, by `weights` that sum to 1 in each. NaN for none."""
+    order = np.lexsort((values, steps))
+    filled, medians = np.unique(steps), np.full(count, np.nan)
+    halves, reached = np.arange(len(filled)) + 0.5, np.cumsum(weights[order])
+    lower, upper = (values[order][np.searchsorted(reached, halves + slack)] for slack in (-1e-7, 1e-7))
+    medians[filled] = (lower + upper) / 2
+    return medians
 
 
 def _interval_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[Array, Array]:

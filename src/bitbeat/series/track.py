@@ -32,11 +32,13 @@ class Track(Row):
 
     values: Array = field(default_factory=nothing)  # of samples
     interval: float = nan  # the usual time between them
-    covers: Array = field(default_factory=nothing)  # the time that each stands for, where files differ in `interval`
+    covers: Array = field(default_factory=nothing)  # the time that each stands for, where that is not `interval`
+    is_uneven: bool = False  # the pace of the samples varies, so they count by the time that they cover
     stops: Array = field(default_factory=nothing)  # the end of each value, where values have durations
     is_intervals: bool = False  # as for a `Channel`. They do not lengthen a series, and `usable` may limit their reach.
     rows: tuple[str, ...] = ()  # the file and line of each, if they are a table's
     marks: Array = field(default_factory=nothing)  # the onsets of annotations of any label, at which `hold` ends
+    open_ended: bool = False  # as for a `Channel`
     unused_duration: str = ""  # a column of the table that seems to say how long its rows last
     at_beats: bool = False  # for values that each belong to a beat
     unit: str = ""  # where the file gives one

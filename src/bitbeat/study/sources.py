@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from bitbeat.settings import Mistake, OneOrMore, Settings, Text, choose
 from bitbeat.study.zones import Zone
+from bitbeat.text.time_formats import pattern_problem
 from bitbeat.text.units import ELAPSED, EPOCHS
 
 PLACEHOLDER = "{subject}"
@@ -114,8 +115,8 @@ class Source(Settings):
     @field_validator("time_format")
     @classmethod
     def _time_format(cls, value: str) -> str:
-        if "%p" in value and "%I" not in value:
-            raise ValueError("AM and PM count only with the hour written %I. Use that in place of %H.")
+        if problem := pattern_problem(value):
+            raise ValueError(problem)
         return value if "%" in value else choose(value, (*ELAPSED, *EPOCHS), ', or a pattern such as "%d/%m/%Y"')
 
     @model_validator(mode="after")

@@ -7,10 +7,12 @@ import pandas as pd
 
 from bitbeat.errors import DataError
 from bitbeat.text.table import TextColumn
+from bitbeat.text.time_formats import shorter_patterns
 
 NO_DATE = pd.Timestamp("2000-01-03")  # where times without a date are put
 _OFFSET = r"(?:Z|UTC|[+-]\d\d:?\d\d|[+-]\d\d)"
 _DAY_AND_MONTH = r"^(\d{1,2})[./-](\d{1,2})[./-](\d{4}),?"
+_DAY_END = r"(?<![^ T])24(?=:00(?::00(?:[.,]0+)?)?(?![\d:.,]))"  # the hour of 24:00
 _CLOCK = r"(\d{1,4}):([0-5]\d):([0-5]\d(?:\.\d+)?)"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH_ENDS = r"(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?"
@@ -30,6 +32,8 @@ def parse_stamps(
         return _through_midnight(column, stamps) if in_order else stamps, False
 
     is_iso = column.cells.str.fullmatch(r"\d{4}-\d\d-\d\d(?:[T ][\d:.Z+-]+)?").all()
+    if not is_iso:
+        refuse_half_converted(column)
     # A workbook's dates arrive as ISO, however they are shown.
     if time_format and "%" in time_format and (not is_iso or time_format.startswith("%Y")):
         advice = f"does not match the time_format {time_format}. Correct one of them."
@@ -52,6 +56,24 @@ def parse_stamps(
     if (unread := ~cells.str.match(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8}T")).any():
         raise column.fault(unread, _ADVICE)
     return _parse(column, cells, "ISO8601", _ADVICE), True
+
+
+def refuse_half_converted(column: TextColumn) -> None:
+    """Raise DataError if a spreadsheet seems to have converted the dates that it could read the other way round.
+
+    It leaves the others, whose day is over 12, as text.
+    """
+    cells = column.cells
+    if not (converted := cells.str.match(r"\d{4}-\d\d-(?:0\d|1[0-2])|\d{5}(?:[.,]\d+)?$")).any():
+        return
+    day, month, year = r"(?:1[3-9]|[23]\d)", r"\d\d?", r"\d\d(?:\d\d)?\b"
+    left = cells.str.match(rf"(?:{day}[./-]{month}|{month}[./-]{day})[./-]{year}")
+    if left.any() and (left | converted | (cells == "")).all():
+        raise column.fault(
+            converted,
+            f"was made a date by a spreadsheet, which left line {left.idxmax()} as text, so its day and month may "
+            "be swapped. Use the original file, or import the column as text.",
+        )
 
 
 def times_of_day(cells: pd.Series) -> pd.Series | None:
@@ -104,13 +126,18 @@ def _parse(column: TextColumn, cells: pd.Series, pattern: str, advice: str) -> p
     zoned = cells.str.contains(rf"\d:\d\d(?:\.\d+)? ?{_OFFSET}$")
     if zoned.any() and not zoned.all():
         raise column.fault(~zoned, "has no UTC offset, but other rows have one. Give all rows one, or none.")
+    cells = cells.str.removesuffix("UTC") if pattern == "ISO8601" else cells
+
+    def read(texts: pd.Series, form: str) -> pd.Series:
+        return pd.to_datetime(texts, format=form, errors="coerce", utc=bool(zoned.any())).dt.as_unit("us")
+
     try:
-        stamps = pd.to_datetime(
-            cells.str.removesuffix("UTC") if pattern == "ISO8601" else cells,
-            format=pattern,
-            errors="coerce",
-            utc=bool(zoned.any()),
-        )
+        stamps = read(cells, pattern)
+        for form in (pattern, *shorter_patterns(pattern)):
+            if len(unread := cells[stamps.isna()]):
+                is_day_end = unread.str.contains(_DAY_END)
+                again = read(unread.str.replace(_DAY_END, "00", regex=True), form)
+                stamps = stamps.fillna(again + pd.to_timedelta(is_day_end.astype(int), unit="D"))
     except (ValueError, re.error) as error:
         raise DataError(f'{column.label}, column "{column.name}": {error}. Check `time_format`.') from None
     # Python's dates run from the year 1 to 9999, and a time zone may move one by a day.
@@ -123,5 +150,6 @@ def _through_midnight(column: TextColumn, stamps: pd.Series) -> pd.Series:
     """Move times of day on by a day at each fall of over twelve hours. A smaller fall is an error."""
     change = stamps.diff()
     if (back := (change < pd.Timedelta(0)) & (change >= -HALF_A_DAY)).any():
-        raise column.fault(back, "is earlier than the row above, and has no date. Add the dates, or sort the rows.")
+        remedy = "Add the dates, or sort the rows; a 12-hour clock needs AM or PM."
+        raise column.fault(back, f"is earlier than the row above, and has no date. {remedy}")
     return stamps + pd.to_timedelta((change < -HALF_A_DAY).cumsum(), unit="D")

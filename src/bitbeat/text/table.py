@@ -48,6 +48,11 @@ class TextColumn:
         cell = "the cell" if self.is_private()[line] else f'"{self.cells[line][:60]}"'
         return DataError(f'{self.label}, line {line}, column "{self.name}": {cell} {problem}')
 
+    @property
+    def header(self) -> str:
+        """The name, with the unit from the line below it."""
+        return f"{self.name} {self.unit}"
+
     def name_words(self) -> list[str]:
         """Return the words of the name and the unit, in lower case: timeMs and t (µs) have two each."""
         text = re.sub("(?<=[a-z])(?=[A-Z])", " ", self.name) + " " + self.unit

@@ -12,10 +12,12 @@ import pandas as pd
 
 from bitbeat.arrays import Array
 from bitbeat.errors import DataError
+from bitbeat.text.falling_times import mend_falls
 from bitbeat.text.numbers import is_missing, is_number, numbers
 from bitbeat.text.stamps import NO_DATE, parse_stamps
 from bitbeat.text.table import TextColumn
-from bitbeat.text.units import ELAPSED, EPOCHS
+from bitbeat.text.units import ELAPSED, EPOCHS, ticks_in, unit_in
+from bitbeat.text.zone_signs import foreign_offset_notes, skipped_hour_notes, written_offsets, zone_offsets
 
 _OTHER_UNIT = (
     r"[mun]s|[mun]secs?|(milli|micro|nano)s\w*|mins?|minutes?|h|hrs?|hours?|days?|weeks?|samples?|frames?|epochs?|index"
@@ -30,6 +32,7 @@ class Times:
     start: datetime | None = None
     clock_change: Array | float = 0.0  # how far the local clock has been moved since `start`
     dated: bool = True  # otherwise only the time of day of `start` is known
+    notes: tuple[str, ...] = ()  # on what was mended, or may be wrong
 
 
 def parse_times(
@@ -61,12 +64,12 @@ def parse_times(
         stamps, dated = parse_stamps(column, time_format, day_first)
         if not dated and not time_format and stamps.iloc[0] == NO_DATE:  # a stopwatch
             return Times((stamps - NO_DATE).dt.total_seconds().to_numpy())
-        if dated and stamps.dt.tz is None and not timezone:
-            _refuse_a_repeated_hour(stamps, column)
-        return replace(since_earliest(stamps, column, timezone if dated else None, calendar_zone), dated=dated)
+        return _from_stamps(stamps, dated, column, timezone, calendar_zone)
     values = numbers(column)
     if (huge := pd.Series(np.abs(values) > 1e19, column.cells.index)).any():
         raise column.fault(huge, "is too large for a time. Correct the cell.")
+    if not time_format and (ticks := ticks_in(column.header)):
+        return Times(values / ticks)
     time_format = time_format or _guess_unit(column, values)
     if time_format in ELAPSED:
         return Times(values * ELAPSED[time_format])
@@ -78,7 +81,21 @@ def parse_times(
     stamps = pd.Series(np.datetime64(epoch, "us") + micros, column.cells.index)
     dated = is_utc or bool(values.min() >= 2)  # Excel's times of day are those of its first two dates
     stamps = stamps.dt.tz_localize("UTC") if is_utc else stamps
-    return replace(since_earliest(stamps, column, timezone if dated else None, calendar_zone), dated=dated)
+    return _from_stamps(stamps, dated, column, timezone, calendar_zone)
+
+
+def _from_stamps(
+    stamps: pd.Series, dated: bool, column: TextColumn, timezone: str | None, calendar_zone: str | None
+) -> Times:
+    notes: tuple[str, ...] = ()
+    if dated and stamps.dt.tz is None:
+        stamps, notes = mend_falls(stamps, column)
+        if not timezone:
+            _refuse_a_repeated_hour(stamps, column)
+            notes += skipped_hour_notes(stamps, column)
+    elif dated and timezone:
+        notes = foreign_offset_notes(stamps, column, timezone)
+    return replace(since_earliest(stamps, column, timezone if dated else None, calendar_zone), dated=dated, notes=notes)
 
 
 def _guess_unit(column: TextColumn, values: Array) -> str:
@@ -86,6 +103,10 @@ def _guess_unit(column: TextColumn, values: Array) -> str:
     if 3e8 < least < 5e9 or 3e11 < least < 5e12:
         return "unix" if least < 5e9 else "unix_ms"
     words = column.name_words()
+    # Devices also count these from their own epochs, so only the years from 2001 are taken for Unix times.
+    for name, unit in (("unix_us", "microseconds"), ("unix_ns", "nanoseconds")):
+        if 1e9 < least * ELAPSED[unit] < 5e9 and unit_in(words) in (None, unit):
+            return name
     excel_like = least > 30_000 and values.max() < 60_000  # days since 1900, for the years 1982 to 2064
     other_unit = any(re.fullmatch(_OTHER_UNIT, word) for word in words)
     if other_unit or least > 1e7 or (excel_like and not {"s", "sec", "seconds"}.intersection(words)):
@@ -139,12 +160,8 @@ def since_earliest(
     if stamps.dt.tz is None:
         return Times(seconds, stamps[first].floor("us").to_pydatetime())
     utc = stamps.dt.tz_convert("UTC").dt.tz_localize(None)
-    if timezone := calendar_zone or timezone:
-        offsets = (stamps.dt.tz_convert(ZoneInfo(timezone)).dt.tz_localize(None) - utc).dt.total_seconds()
-    else:
-        parts = column.cells.str.extract(r":\d\d(?:\.\d+)? ?([+-])(\d\d):?(\d\d)?$")
-        offsets = (3600 * parts[1].astype(float) + 60 * parts[2].astype(float).fillna(0)).fillna(0)
-        offsets = offsets.where(parts[0] != "-", -offsets)
+    timezone = calendar_zone or timezone
+    offsets = zone_offsets(stamps, timezone) if timezone else written_offsets(column)
     zone = ZoneInfo(timezone) if timezone else fixed_zone(timedelta(seconds=offsets[first]))
     start = utc[first].floor("us").to_pydatetime().replace(tzinfo=UTC).astimezone(zone)
     return Times(seconds, start, (offsets - offsets[first]).to_numpy())

@@ -8,6 +8,8 @@ DAY = 86_400.0
 DAILY = 80_000.0  # seconds between rows from which they are a diary's, whose days may be short
 # Seconds in each unit of elapsed time.
 ELAPSED = {
+    "nanoseconds": 1e-9,
+    "microseconds": 1e-6,
     "milliseconds": 1e-3,
     "seconds": 1.0,
     "minutes": 60.0,
@@ -19,11 +21,15 @@ ELAPSED = {
 EPOCHS = {
     "unix": ("1970-01-01", 1.0, True),
     "unix_ms": ("1970-01-01", 1e-3, True),
+    "unix_us": ("1970-01-01", 1e-6, True),
+    "unix_ns": ("1970-01-01", 1e-9, True),
     "excel": ("1899-12-30", DAY, False),
 }
 
 # The words for each unit of elapsed time in a column's name.
 _UNIT_WORDS = {
+    "nanoseconds": r"ns|nsecs?|nanos\w*",
+    "microseconds": r"us|usecs?|micros\w*",
     "milliseconds": r"ms|msecs?|millis\w*",
     "seconds": "s|secs?|seconds?",
     "minutes": "mins?|minutes?",
@@ -46,6 +52,12 @@ _SHORT = {
 def unit_in(words: Iterable[str]) -> str | None:
     """Return the key of `ELAPSED` that one of the words of a column's name stands for, if any does."""
     return next((unit for word in words for unit, pattern in _UNIT_WORDS.items() if re.fullmatch(pattern, word)), None)
+
+
+def ticks_in(header: str) -> int | None:
+    """Return the ticks to a second in a header such as "RR [s/256]" or "RR (1/1024 s)". None for any other."""
+    found = re.search(r"(?i)(?<![a-z\d])(?:s|sec|1) ?/ ?([1-9]\d{1,6})(?!\d)|(?<!\d)([1-9]\d{1,6})ths", header)
+    return int(found[1] or found[2]) if found else None
 
 
 def parse_step(text: str) -> tuple[float, bool]:
