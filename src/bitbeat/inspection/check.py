@@ -9,6 +9,8 @@ from time import monotonic
 import numpy as np
 
 from bitbeat.errors import DataError, StudyError, counted, listing, printable
+from bitbeat.inspection.copies import content_digests, copy_warnings
+from bitbeat.inspection.plausibility import Profile, cohort_warnings, profile_of
 from bitbeat.inspection.study_warnings import absorbed_traits, variant_lines
 from bitbeat.jobs.plan import Plan
 from bitbeat.jobs.summary import failure
@@ -42,6 +44,8 @@ class _SubjectSummary:
     notes: tuple[str, ...] = ()
     intervals: dict[str, float] = field(default_factory=dict)  # by variable
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    profiles: dict[str, Profile] = field(default_factory=dict)
+    digests: dict[str, bytes] = field(default_factory=dict)  # by file
 
 
 def check_study(project: Project, everyone: bool) -> tuple[str, bool]:
@@ -78,6 +82,9 @@ def check_study(project: Project, everyone: bool) -> tuple[str, bool]:
     ]
     problems += [f"{row.subject}: session {row.session_id} would be excluded: {row.reason}" for row in lost]
     problems += absorbed_traits(study, cohort.subjects) if len(cohort.subjects) > 1 else ()
+    digests = {(one.id, file): digest for one in seen for file, digest in one.digests.items()}
+    problems += copy_warnings(files, cohort.subjects, digests)
+    problems += cohort_warnings(study, {one.id: one.profiles for one in seen if not one.excluded})
     problems += [*cohort.notes, *(f"{one.id}: {note}" for one in seen for note in one.notes)]
     rows = [SubjectRow(subject=one.id, status="excluded" if one.excluded else "included") for one in seen]
     fails = bool(failure(study, rows + [SubjectRow(subject=one.id, status="included") for one in unread], lost))
@@ -116,7 +123,9 @@ def _summarise(files: Files, subject: Subject, study: Study) -> _SubjectSummary:
     seen.intervals = {
         one.variable: one.interval for one in filled if one.waveform != "list" and not (one.at_beats or len(one.stops))
     }
+    seen.digests = content_digests(kept)
     for name, sessions in by_variable(series.columns).items():
+        seen.profiles[name] = profile_of(sessions)
         if np.isfinite(measured := end_to_end(sessions).measured).any():
             seen.ranges[name] = float(np.nanmin(measured)), float(np.nanmax(measured))
     return seen
