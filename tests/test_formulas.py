@@ -20,6 +20,10 @@ def test_a_plain_sum_is_read_as_formulaic_reads_it(text):
     ("text", "spelling"),
     [
         *((text, "I(x**2)") for text in ("x + x**2", "x^2", "x:x", "a*x*x", "I(x^2)", "a:(x**2)")),
+        ("(a:b)**2", "I((a*b)**2)"),
+        ("x**-1", "I(x**-1)"),
+        ("x/10", "inside I()"),
+        *((text, "cannot be computed") for text in ("I(x/0)", "I(x + 1/(2 - 2))", "I(x * 9**9**9)", "I(x + (-1)**.5)")),
         ("x**0.5", "I(x**0.5)"),
         ("log(x)^2", "I(log(x)**2)"),
         ("x - baseline", "I(x - baseline)"),

@@ -7,6 +7,7 @@ each subject, and would show a backtest its future.
 
 import ast
 import keyword
+import operator
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -18,8 +19,16 @@ from bitbeat.errors import listing
 NUMPY_FUNCTIONS = ("abs", "cos", "exp", "log", "log2", "log10", "sin", "sqrt")
 FUNCTIONS = ("C", "I", *NUMPY_FUNCTIONS)
 INTERCEPT = "Intercept"
-_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.UAdd, ast.USub)
-_ARITHMETIC = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.Load, *_OPERATORS)
+_OPERATORS: dict[type[ast.operator], Callable[[float, float], float]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: operator.pow,
+}
+_ARITHMETIC = (ast.Expression, ast.BinOp, ast.UnaryOp, ast.UAdd, ast.USub, ast.Load, *_OPERATORS)
 _NAME = "[A-Za-z][A-Za-z0-9_]*"
 _PLAIN = re.compile(rf"\s*(1|{_NAME})\s*(\+\s*{_NAME}\s*)*")
 
@@ -63,6 +72,7 @@ def outline(text: str) -> Outline:
     try:
         formula = Formula(text)
     except Exception as error:  # formulaic lets Python's own parser errors through
+        advice += " Arithmetic goes inside I(), as in `I(x**-1)`." if re.search(r"\*\*|\^", text) else ""
         raise ValueError(f'"{text}" is not a formula ({str(error).splitlines()[0]}). {advice}') from None
     if not isinstance(formula, SimpleFormula) or not len(formula):
         raise ValueError(f'"{text}" is not a list of terms. {advice}')
@@ -132,10 +142,13 @@ def _misreading(operation: Any) -> str:
     """Describe an operation that looks like arithmetic, and that a formula would drop. Empty for any other."""
     symbol, (left, right) = operation.operator.symbol, operation.args
     first, second = _spelling(left), _spelling(right)
-    if symbol in ("**", "^") and len(_leaves(left)) == 1:  # of a sum, it gives the interactions
-        return f"`{first}{symbol}{second}` is no power. Write `I({first}**{second})`."
+    # The power of a sum gives its interactions.
+    if symbol in ("**", "^") and (_leaves(left) == _leaves(left, (":",)) or len(_leaves(left)) == 1):
+        return f"`{first}{symbol}{second}` is no power. Write `I({first.replace(':', '*')}**{second})`."
     if symbol in (":", "*") and (twice := _leaves(left, (":", "*")) & _leaves(right, (":", "*"))):
         return f"{min(twice)} times itself is only {min(twice)}. For its square write `I({min(twice)}**2)`."
+    if symbol in ("+", "*", "/") and any(re.fullmatch(r"(?![01]$)[\d.]+", one) for one in (first, second)):
+        return f"a number is no term. For arithmetic write it inside I(), as in `I(x {symbol} 2)`."
     if symbol == "-" and not _leaves(right) & {"0", "1", *_leaves(left)}:
         return f"`- {second}` removes a term that is not there. For a difference write `I(x - {second})`."
     return ""
@@ -155,6 +168,28 @@ def lag_terms(modifiers: Iterable[str], order: int) -> list[str]:
     """Return the names of the products of each lag, up to `order`, with the terms of `lag_modifiers`."""
     prefixes = ["" if term == INTERCEPT else f"{term}:" for term in modifiers]
     return [f"{prefix}lag{lag}" for lag in range(1, order + 1) for prefix in prefixes]
+
+
+def _can_be_computed(node: ast.AST) -> bool:
+    """Whether a node of allowed arithmetic has a real value, as far as its numbers alone show."""
+    try:
+        _constant(node)
+    except (ArithmeticError, TypeError):
+        return False
+    return True
+
+
+def _constant(node: ast.AST) -> float | None:
+    """Return a node's value, or None if it depends on a variable. Floats overflow at once where integers would hang."""
+    if isinstance(node, ast.Constant):
+        return float(node.value) if isinstance(node.value, int | float) else None
+    if isinstance(node, ast.UnaryOp) and (value := _constant(node.operand)) is not None:
+        return -value if isinstance(node.op, ast.USub) else value
+    if isinstance(node, ast.BinOp) and (right := _constant(node.right)) is not None:
+        left = _constant(node.left)
+        value = float(_OPERATORS[type(node.op)](1.0 if left is None else left, right))
+        return None if left is None else value
+    return None
 
 
 def _names(expression: str) -> list[str]:
@@ -177,6 +212,8 @@ def _names(expression: str) -> list[str]:
             allowed = isinstance(node, (ast.Name, *_ARITHMETIC))
         if not allowed:
             raise refusal
+    if not all(map(_can_be_computed, nodes)):
+        raise ValueError(f'"{expression}" divides by 0, or has a number that cannot be computed. Correct it.')
     called = [node.func for node in nodes if isinstance(node, ast.Call)]
     names = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
     if not names:

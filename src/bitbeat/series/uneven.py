@@ -8,6 +8,7 @@ from bitbeat.arrays import Array, Mask, nothing
 _FASTEST, _SLOWEST = 0.5, 1800.0  # seconds between a log's rows; waveforms are faster, and diaries slower
 _KEPT_UP = 3  # intervals in a row that make a pace
 _REAL_GAP = 3  # times the pace, beyond which rows were lost
+_BEYOND_CHANCE = 3.0  # standard errors
 _FEWEST = 10  # intervals
 
 
@@ -42,8 +43,17 @@ def _is_uneven(intervals: Array, usual: float) -> bool:
     unusual: Mask = (ratios > 1.5) | (ratios < 1 / 1.5)
     if len(intervals) < _FEWEST or unusual.sum() < _KEPT_UP:
         return False
-    share = unusual.mean()
-    by_chance = share**2 * (3 - 2 * share)  # of independent ones, the share that stands in runs of three or more
-    in_runs = _kept_up(unusual * 1.0).sum() / unusual.sum()
     no_multiples = np.mean(unusual & (np.abs(ratios - ratios.round().clip(1)) > 0.25))
-    return bool(in_runs > (1 + by_chance) / 2 or no_multiples > 0.15 or share > 2 / 3)
+    share, error = unusual.mean(), 0.5 / np.sqrt(len(unusual))
+    return bool(no_multiples > 0.15 or share > max(2 / 3, 0.5 + _BEYOND_CHANCE * error) or _come_in_runs(unusual))
+
+
+def _come_in_runs(marked: Mask) -> bool:
+    """Whether marks stand in runs of three or more far more often than independent ones would, and beyond chance."""
+    share = marked.mean()
+    by_chance = share**2 * (3 - 2 * share)
+    in_runs = _kept_up(marked * 1.0).sum() / marked.sum()
+    # Wald and Wolfowitz's runs test, in its large-sample form.
+    chance_of_change = 2 * share * (1 - share)
+    lacking = len(marked) * chance_of_change - np.count_nonzero(np.diff(marked))
+    return bool(in_runs > (1 + by_chance) / 2 and lacking > _BEYOND_CHANCE * np.sqrt(len(marked)) * chance_of_change)
