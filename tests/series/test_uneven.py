@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy import nan
 from numpy.testing import assert_allclose
@@ -48,3 +49,11 @@ def test_the_unit_in_the_header_of_intervals_is_used(tmp_path, name, cell):
     study["variables"] = {"v": {"from": "m", "measure": "heart_rate"}}
     assert_allclose(series_of(tmp_path, {"a.csv": rows(name, [cell] * 23)}, **study).v, [48] * 3)
     assert not ingested(tmp_path, **study).notes
+
+
+def test_a_day_with_a_clock_change_is_weighted_by_time_too(tmp_path):
+    stamps = pd.date_range("2024-03-30 23:00Z", "2024-03-31 21:50Z", freq="10min")
+    burst = pd.date_range("2024-03-31 12:00Z", periods=60, freq="10s")
+    stamps = stamps.union(burst)
+    files = {"a.csv": rows("t,v", stamps, np.where(stamps.isin(burst), 150, 60))}
+    assert_allclose(series_of(tmp_path, files, step="1d", timezone="Europe/Berlin").v, [60 + 90 / 138], atol=0.01)

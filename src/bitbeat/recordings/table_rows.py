@@ -101,15 +101,14 @@ class SampleRows(Recording):
                 f"{self.time_column.cells[later]}. Remove one. If the times are rounded, give `sampling_rate`; "
                 "if the clocks went back, give `timezone`."
             )
-        values, times = values[~again], times[~again]
+        values, times, logged = values[~again], times[~again], self.times
         if self.request.by_calendar and self.clock_change is not None:
             times = times + self.clock_change[present][~again]
             order = np.argsort(times, kind="stable")
             values, times = values[order], times[order]
-        # Labels mark moments, and rows that count steps or follow the calendar are no log.
-        is_moved = self.request.by_calendar and self.clock_change is not None
-        is_log = self.request.in_seconds and not (one_of or is_moved)
-        logged = self.times if is_log else np.empty(0)
+            logged = logged + self.clock_change
+        if one_of or not self.request.in_seconds:  # labels mark moments, and rows that count steps are no log
+            logged = np.empty(0)
         return Channel(values, self.interval, times, labels, extent=(self.times[0], self.times[-1]), logged=logged)
 
     def _check_order(self, present: Mask) -> None:
