@@ -49,7 +49,7 @@ def shares_picture(section: Section, own: SubjectShares, words: Vocabulary) -> P
     side = np.where((places == 0) & (count > 1), -1, 1)
     at = places + side * (0.21 if count < 3 else 0.28)
     panel.uprights(at, Line(BLUE, 2), [lows, highs])
-    panel.markers(at, means, Marker(BLUE, "D", 5.5))
+    panel.markers(at, means, Marker(BLUE, "s", 5.5))
     for x, way, row in zip(at, side, rows, strict=True) if count < 3 else ():
         align: Align = "left" if way > 0 else "right"
         canvas.text(
@@ -64,4 +64,6 @@ def shares_picture(section: Section, own: SubjectShares, words: Vocabulary) -> P
     said = ", ".join(f"{percent(row.estimate)} at {row.given or 'all steps'}" for row in rows)
     whom = "subjects" if len(shares) >= section.fit.subjects else f"{len(shares):,} of the subjects"
     caption = f"Grey: {whom}. Blue: the mean of all, with its 95% interval."
+    if is_joined.any():
+        caption += " Each subject is compared with itself, along its line, so the bars may overlap."
     return Picture(canvas.image(f"Each subject’s share of the time with {own.response}. The mean is {said}."), caption)

@@ -154,6 +154,8 @@ def _steps(study: Study, total: int) -> Iterator[str]:
         f"Time was divided into steps of {step_length(str(study.step), study)} ({total:,} in all), "
         f"and a variable was missing where {rule}."
     )
+    if any(not (one.measure or one.one_of or one.hold) for one in variables):
+        yield "In any log with uneven intervals, each sample was weighted by the time until the next."
 
 
 def step_length(step: str, study: Study) -> str:
