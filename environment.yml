@@ -23,4 +23,4 @@ dependencies:
   - pip:
       - edfio>=0.4.18
       - python-calamine>=0.11
-      - wfdb>=4.3.1
+      - wfdb>=4.3.1,<4.4
