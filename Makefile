@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := pytest -q -n 2
 CASES := bidmc short apnea locust dynamic counts confounded locust-random few-subjects
-BENCHMARKS := exact_information batched_fits subject_effects findings long_series long_recording
+BENCHMARKS := exact_information batched_fits subject_effects findings long_series long_recording formats
 # In their order.
 ALL_CHECKS := ci demo test-long slurm git-install lowest validation cases-by-snakemake against-release benchmarks trials
 

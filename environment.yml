@@ -9,9 +9,10 @@ dependencies:
   - pip
   - charset-normalizer>=3.4
   - formulaic>=1.2.1
+  - h5py>=3.16
   - jinja2>=3.1
   - matplotlib>=3.10
-  - numpy>=2.2
+  - numpy>=2.2.3
   - pandas>=3.0
   - pyarrow>=21
   - pydantic>=2.11
@@ -21,6 +22,10 @@ dependencies:
   - snakemake>=9.27,<10
   - typer>=0.16
   - pip:
+      - bioread>=2025.5.2
       - edfio>=0.4.18
+      - fitdecode>=0.11
+      - pyreadstat>=1.3.8
       - python-calamine>=0.11
+      - pyxdf>=1.17.5
       - wfdb>=4.3.1

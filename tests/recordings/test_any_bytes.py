@@ -5,10 +5,12 @@ import json
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 import pytest
 from devices import annotations, edf, opensignals, record, workbook
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from lab_files import acq, fit, labchart, labelled, mat, mat_73, parquet, xdf, zipped
 from studies import PLAIN, read_first, write
 
 from bitbeat.errors import BitbeatError
@@ -46,7 +48,26 @@ def cases(folder):
     made = {path.name: path.read_bytes() for path in folder.glob("a.*")}
     table = "t,v\n2024-03-30 23:00+01:00,1\n2024-03-30 23:00:02+01:00,2.5\n"
     plus = edf({"v": [[1, 2]] * 3}, [0, 1, 5], [(1, 2, "A")])
+    lab = {"v": (1, range(8)), "w": (2, range(4))}
+    stream = {"type": "v", "rate": 1, "stamps": [5, 6, 7], "values": [1, 2, 3]}
+    watch = fit([(0, 60, 12), [1, 1], (2, 60, 12), [1]])
+    one_file = {
+        "acq": ("a.acq", acq(lab, 2), {}),
+        "compressed_acq": ("a.acq", acq(lab, 2, compressed=True), {}),
+        "labchart": ("a.txt", labchart((0, ["0\t1\t2\t#* A", "0.5\t1\t2"]), (9, ["0\t1\t2"])), {}),
+        "xdf": ("a.xdf", xdf(stream, {"stamps": [6], "values": ["A"]}, dated=True), {}),
+        "fit": ("a.fit", watch, RATE),
+        "mat": ("a.mat", mat(v=[1, 2], fs=1, s={"name": "A"}), {}),
+        "compressed_mat": ("a.mat", mat(True, v=[1, 2], fs=1), {}),
+        "mat_73": ("a.mat", mat_73(lambda root, add: (add(root, "v", [1, 2]), add(root, "fs", 1))), {}),
+    }
     return {
+        **{
+            name: ({file: content}, {"path": "{subject}" + file[1:]}, keys)
+            for name, (file, content, keys) in one_file.items()
+        },
+        "parquet": ({"a.pq": parquet(t=[0, 1], v=[1.5, 2])}, {"path": "{subject}.pq", "time": "t"}, {}),
+        "zip": ({"a.zip": zipped({"v.csv": table})}, {"path": "{subject}.zip/v.csv", "time": "t"}, {}),
         "numbers": ({"a.csv": "# x\nt;v\ns;mV\n0;1,5\n1;NA\n2;3\n"}, {"path": "{subject}.csv", "time": "t"}, {}),
         "rate": (
             {"a.csv": "t,v\n0,1\n0,2\n1,3\n1,4\n"},
@@ -92,7 +113,7 @@ def samples(tmp_path_factory):
 
 NAMES = (
     "numbers rate stamps words clock unix gzip workbook header beats rhythm edf notes bids opensignals empatica ibi "
-    "events intervals"
+    "events intervals acq compressed_acq labchart xdf fit mat compressed_mat mat_73 parquet zip"
 )
 
 
@@ -119,14 +140,21 @@ def test_an_edited_recording(tmp_path, samples, name):
     read()
 
 
-def test_an_edited_subject_table(tmp_path):
+@pytest.mark.parametrize("kind", ["csv", "qualtrics", "sav", "dta"])
+def test_an_edited_subject_table(tmp_path, kind):
+    content = b"subject,age\na,40\nb,NA\n"
+    if kind == "qualtrics":
+        content = content.replace(b"age\n", b'age\nId,Age\n"{""ImportId"":1}","{""ImportId"":2}"\n')
+    elif kind != "csv":
+        frame = pd.DataFrame({"subject": ["a", "b"], "age": [40, 1]})
+        content = labelled(tmp_path / f"made.{kind}", frame, variable_value_labels={"age": {1: "infant"}})
     variables = PLAIN["variables"] | {"s": {"from": "subjects.age"}}
     project = load_project(write(tmp_path, {"a.csv": "t,v\n0,1\n"}, subjects="people.txt", variables=variables))
 
     @FUZZ
     @given(EDITS)
     def read(edits):
-        (tmp_path / "people.txt").write_bytes(edited(b"subject,age\na,40\nb,NA\n", edits))
+        (tmp_path / "people.txt").write_bytes(edited(content, edits))
         with suppress(BitbeatError):
             assert first_series(project).quality[0].observed == 1
 

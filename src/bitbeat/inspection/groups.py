@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
+from itertools import chain, combinations
 from math import comb
 from pathlib import Path
 
@@ -16,13 +16,16 @@ from bitbeat.inspection.bids_paths import bids_patterns, is_beside_the_data
 from bitbeat.inspection.patterns import path_patterns
 from bitbeat.inspection.table_keys import rate_in_name
 from bitbeat.jobs.folder import PROVENANCE, WORK
+from bitbeat.recordings.matlab import MatlabReader
 from bitbeat.recordings.recording import NOTE, Reader, ReadRequest
 from bitbeat.recordings.registry import reader_for
 from bitbeat.recordings.tables import TableReader
 from bitbeat.study.ids import natural
 from bitbeat.study.sources import Source
+from bitbeat.text.archives import archive_of, is_archive, member_names
 from bitbeat.text.files import plain_name
 from bitbeat.text.names import fold
+from bitbeat.text.other_formats import BINARY_TABLES
 from bitbeat.text.table import TableFile
 
 MAX_FILES = 200_000
@@ -53,13 +56,15 @@ def sort_files(folder: Path, paths: list[str]) -> tuple[list[FileGroup], list[st
     for path, reader in readers.items():
         if folder / path in parts or _PROSE.match(Path(path).name) or is_beside_the_data(path, readers):
             continue
-        (unknown if reader is TableReader and _suffix(path) not in _TABLES else usable).append(path)
+        if reader is MatlabReader and reader.lacks_rates(folder / path):
+            readers[path] = TableReader
+        (unknown if reader is TableReader and _suffix(path) not in _TABLES + BINARY_TABLES else usable).append(path)
     patterns = list(bids_patterns(usable).items())
     in_bids = {path for _, files in patterns for path in files}
     for path in (path for path in usable if path not in in_bids):
         reader, suffix = readers[path], _suffix(path)
         kind, names = _signature(folder, path, reader)
-        same_format = by_format[reader, suffix, Path(path).suffix, path.count("/"), kind]
+        same_format = by_format[reader, suffix, Path(path).suffix, path.count("/"), kind, not archive_of(folder / path)]
         # Subjects' tables often differ in a column or two.
         like = next((files for known, files in same_format if 2 * len(known & names) >= len(known | names)), None)
         if like is None:
@@ -103,13 +108,25 @@ def _signature(folder: Path, path: str, reader: type[Reader]) -> tuple[object, s
 
 
 def list_files(folder: Path) -> list[str]:
-    """Return a folder's files as relative paths in natural order, without hidden ones and bitbeat's results."""
+    """Return a folder's files as relative paths in natural order, without hidden ones and bitbeat's results.
+
+    A zip gives its members instead.
+    """
     paths: list[str] = []
-    for path in _walk(folder):
+    for path in chain.from_iterable(map(with_members, _walk(folder))):
         paths.append(path.relative_to(folder).as_posix())
         if len(paths) > MAX_FILES:
             raise StudyError(f"{folder} holds more than the limit of {MAX_FILES:,} files. Name a folder inside it.")
     return sorted(paths, key=natural)
+
+
+def with_members(path: Path) -> list[Path]:
+    """Return a file's path, or a zip's members. A zip that lies beside its unpacked folder gives none."""
+    if not is_archive(path):
+        return [path]
+    with suppress(DataError):
+        return [] if path.with_suffix("").is_dir() else [path / name for name in member_names(path, path.name)]
+    return [path]
 
 
 def _walk(folder: Path) -> Iterator[Path]:

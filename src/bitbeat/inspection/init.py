@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bitbeat.errors import DataError, StudyError, counted, listing, printable
 from bitbeat.inspection.drafting import choose_sources
-from bitbeat.inspection.groups import FileGroup, list_files, sort_files
+from bitbeat.inspection.groups import FileGroup, list_files, sort_files, with_members
 from bitbeat.inspection.proposals import propose
 from bitbeat.inspection.study_text import study_text, zone_remark
 from bitbeat.inspection.table_keys import TableKeys, first_rows, is_subject_table
@@ -30,6 +30,11 @@ _DULL = (
     "bdf",
     "xls",
     "xlsx",
+    "acq",
+    "xdf",
+    "mat",
+    "fit",
+    "parquet",
     "hz",
     "min",
     "day",
@@ -55,7 +60,8 @@ def write_study(path: Path, file: Path, sampling_rate: float | None) -> str:
     if file.exists():
         raise StudyError(f"{file} exists already. Name another file with --output, or remove it.")
     folder = (path if path.is_dir() else path.parent).resolve()
-    groups, unknown = sort_files(folder, list_files(folder) if path.is_dir() else [path.name])
+    alone = (one.relative_to(folder).as_posix() for one in with_members(folder / path.name))
+    groups, unknown = sort_files(folder, list_files(folder) if path.is_dir() else list(alone))
     groups.sort(key=lambda group: -len(group.files))
     unknown += [label for group in groups[_MOST_GROUPS:] for label in group.files]
     tables = {group.files[0]: table for group in groups[:_MOST_GROUPS] if (table := _subject_table(group, folder))}

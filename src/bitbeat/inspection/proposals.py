@@ -12,6 +12,7 @@ from bitbeat.inspection.channels import Variables, of_list, of_nameless_waveform
 from bitbeat.inspection.conditions import of_labels
 from bitbeat.inspection.groups import FileGroup
 from bitbeat.inspection.table_keys import TableKeys, first_rows, guess_keys, label_column
+from bitbeat.recordings.garmin import FitReader
 from bitbeat.recordings.recording import ReadRequest
 from bitbeat.recordings.tables import TableReader
 from bitbeat.study.files import SourceFile, files_by_subject, has_literal_braces
@@ -80,7 +81,9 @@ def _fill_proposal(proposal: Proposal, folder: Path, label: str, sampling_rate: 
         proposal.variables = _of_protocol(proposal, guess)
         return
     recording = reader.recording(proposal.ids[0] if source.subject else "")
-    if reader.is_list:
+    # A watch always logs its heart rate, but beats only with a strap.
+    is_list = reader.is_list and not (isinstance(reader, FitReader) and "heart_rate" in reader.names)
+    if is_list:
         proposal.variables = dict(of_list(proposal.name, reader, recording))
     elif not proposal.counts_steps:
         every = [proposal.channels]
@@ -91,7 +94,7 @@ def _fill_proposal(proposal: Proposal, folder: Path, label: str, sampling_rate: 
         if not proposal.variables:
             proposal.variables, remarks = of_nameless_waveform(proposal.name, recording, proposal.channels)
             proposal.remarks += remarks
-    if not proposal.variables and not reader.is_list:
+    if not proposal.variables and not is_list:
         proposal.variables = of_samples(proposal.name, recording, proposal.channels, proposal.counts_steps)
     if not proposal.variables:
         raise DataError(f"No ECG, pulse, breathing or plain series was recognised among: {listing(proposal.channels)}.")

@@ -21,6 +21,7 @@ from bitbeat.study.loading import Project
 from bitbeat.study.sensitivity import Variant
 from bitbeat.study.spec import Inputs, Study
 from bitbeat.study.subjects import find_cohort
+from bitbeat.text.archives import name_on_disk
 
 
 def plan_jobs(project: Project) -> JobList:
@@ -195,7 +196,7 @@ class Plan:
             code=code_digest("report"),
             study=study,
             notes=notes,
-            digests={name: digest_of(project.data / name) for name in study.tables},
+            digests={name: digest_of(project.data / name) for name in self._tables},
             study_file={
                 "path": portable_path(project.output, project.file.resolve()),
                 "sha256": digest_of(project.file),
@@ -204,6 +205,11 @@ class Plan:
         )
         # It covers every job, so that `is_up_to_date` can tell without the rules whether anything has changed.
         self._add(LAST_JOB, last, STAGES, [f"{folder} {job.digest}" for folder, job in self.jobs.items()])
+
+    @property
+    def _tables(self) -> list[str]:
+        """The files that hold the cohort's own tables. For a member of a zip, that is the zip."""
+        return [name_on_disk(self.project.data, name) for name in self.study.tables]
 
     def _check(self) -> None:
         """Look for mistakes that only the data can show, unless finished jobs show that these checks were passed."""
@@ -219,5 +225,5 @@ class Plan:
             if not is_read:
                 check_recordings(project, subjects)
             check_series(project, subjects, [project.output / folder for folder in readers] if is_read else [])
-        inputs = [project.data / name for name in [*self._fingerprints, *self.study.tables]]
+        inputs = [project.data / name for name in [*self._fingerprints, *self._tables]]
         refuse_to_overwrite(project.output, [subject.id for subject in subjects], self.study.analyses, inputs)

@@ -11,6 +11,7 @@ from typing import Any
 from bitbeat.errors import DataError
 from bitbeat.recordings.recording import Channel, Clock, Device, ReadRequest
 from bitbeat.study.sources import Source
+from bitbeat.text.archives import exists, files_in
 from bitbeat.text.decoding import first_lines, parse_json, read_text
 from bitbeat.text.files import plain_name
 from bitbeat.text.numbers import column_numbers
@@ -81,10 +82,10 @@ def _inherited_files(path: Path, ending: str) -> list[Path]:
     # A dataset kept by git-annex is made of links, whose targets have no sidecars.
     for folder in Path(os.path.abspath(path)).parents[:_DEPTH]:  # noqa: PTH100
         with suppress(OSError):
-            near = [other for other in folder.glob(f"*{ending}") if other.name.rpartition("_")[2] == ending]
+            near = [other for other in files_in(folder) if other.name.rpartition("_")[2] == ending]
             near = [other for other in near if _entities(other.name) <= _entities(path.name)]
             found = sorted(near, key=lambda other: (len(_entities(other.name)), other)) + found
-            if (folder / "dataset_description.json").exists():
+            if exists(folder / "dataset_description.json"):
                 break
     return found
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, time, timedelta
-from difflib import get_close_matches
 from itertools import chain
 from math import isfinite
 from pathlib import Path
@@ -15,14 +14,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bitbeat.arrays import Array, Index, union
+from bitbeat.arrays import Array, Index
 from bitbeat.errors import DataError, counted
+from bitbeat.recordings.notes import note_channel
 from bitbeat.recordings.recording import NOTE, Channel, Clock, Device, ReadRequest
 from bitbeat.study.sources import Source
 from bitbeat.text.decoding import decode
 from bitbeat.text.files import first_bytes, opened, plain_name
 from bitbeat.text.names import find_name, fold, has_name
-from bitbeat.text.numbers import matches
 
 _BDF = b"\xffBIOSEMI"
 _TRIGGER_CODES = 2**16  # BioSemi's Status has the triggers in its lower 16 bits, and the amplifier's state above them
@@ -57,6 +56,8 @@ class EdfReader(Device):
             self.has_gaps = top[195:197] == b"+D" and bool(self.annotating)
             first = file.read(self.bounds[-1])
             self.signals = [decode(name) for at, name in enumerate(labels) if at not in self.annotating]
+            if self.annotating and not self.duration:  # a list of events, in which a CPAP machine adds a checksum
+                self.signals = []
             self.zero = float(self._onsets(first)[0]) if len(first) == self.bounds[-1] else 0.0
             self.clock = self._clock()
         has_notes = self.annotating and not has_name(self.signals, NOTE)
@@ -146,15 +147,7 @@ class EdfReader(Device):
             every = np.concatenate(onsets)
             records, starts = self._stretches(every)
             covered = np.column_stack([starts, starts + self.duration * np.diff(records, append=len(every))])
-        ones = union(spans[matches(notes["text"], one_of) == 1])
-        both = np.concatenate([covered, ones])
-        order = np.argsort(both[:, 0], kind="stable")
-        # Notes may name the patient, so only those that look like the wanted ones are ever shown.
-        texts = {text.casefold(): text for text in notes["text"].unique()}
-        labels = tuple(texts[near] for one in one_of for near in get_close_matches(one.casefold(), texts, cutoff=0.75))
-        return Channel(
-            (order >= len(covered)) * 1.0, np.inf, both[order, 0], labels, stops=both[order, 1], marks=spans[:, 0]
-        )
+        return note_channel(spans, notes["text"], covered, one_of)
 
     def _stretches(self, onsets: Array) -> tuple[Index, Array]:
         """Return the first data record of each stretch without a gap, and the stretch's start in seconds."""

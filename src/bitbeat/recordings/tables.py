@@ -1,4 +1,4 @@
-"""Delimited text and workbooks: a file for each subject, or one long table."""
+"""Delimited text, workbooks and binary tables: a file for each subject, or one long table."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -17,6 +17,7 @@ from bitbeat.study.files import id_column
 from bitbeat.study.ids import nfc
 from bitbeat.study.sessions import name_columns, rows_of_session
 from bitbeat.study.sources import Source
+from bitbeat.text.archives import stored_size
 from bitbeat.text.names import DURATION_NAMES, END_NAMES, find_name, fold, has_name
 from bitbeat.text.numbers import column_numbers, is_missing
 from bitbeat.text.stamps import is_day_first
@@ -25,10 +26,11 @@ from bitbeat.text.times import parse_times
 from bitbeat.text.units import ELAPSED
 
 _LARGE = 2**24  # bytes
+_MANY_ROWS = 2**17  # of a binary table
 
 
 class TableReader(Reader):
-    """The reader of delimited text and workbooks, and of any file that no other reader recognises."""
+    """The reader of tables in any format, and of any file that no other reader recognises."""
 
     format = "a table"
     kind = "column"
@@ -59,7 +61,8 @@ class TableReader(Reader):
         if not self.session_columns:
             if not source.key_columns and source.sampling_rate:
                 return EvenRows(self.file, 1 / source.sampling_rate, Clock("free"))
-            if self.path.stat().st_size > _LARGE and (even := self._evenly_timed()):
+            is_large = self.file.binary.n_rows > _MANY_ROWS if self.file.binary else stored_size(self.path) > _LARGE
+            if is_large and (even := self._evenly_timed()):
                 return even
         if source.lasts and not source.subject and self._is_empty:
             return NoIntervals(self.label)

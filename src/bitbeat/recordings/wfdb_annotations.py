@@ -14,6 +14,7 @@ from bitbeat.recordings.recording import Channel, Clock, Device, EventList, Read
 from bitbeat.recordings.spacing import usual_interval
 from bitbeat.recordings.wfdb_record import read_header
 from bitbeat.study.sources import Source
+from bitbeat.text.archives import exists
 from bitbeat.text.decoding import decode
 from bitbeat.text.files import check_size, first_bytes, opened, plain_name
 from bitbeat.text.names import find_name
@@ -24,7 +25,7 @@ _BEATS = list("NLRBAaJSVrFejnE/fQ?")
 _FLUTTER, _ARTEFACT, _RHYTHM = list("![]"), "|", "+"
 _COMMENT = 22  # the code of the annotations at sample 0 that define the file's rate and its own symbols
 _KNOWN = (".atr", ".apn", ".qrs", ".qrsc", ".ann", ".ari", ".st", ".wqrs", ".gqrs", ".sqrs")
-_OTHER_FORMATS = (".dat", ".mat", ".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods", ".json", ".zip")
+_OTHER_FORMATS = (".dat", ".mat", ".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods", ".json", ".zip", ".parquet")
 _HIDES_A_BEAT = 1.6  # times the intervals nearby
 _MAX_BYTES = 2**26
 
@@ -61,7 +62,7 @@ class AnnotationReader(Device):
     def recognises(cls, path: Path, source: Source) -> bool:
         """Whether the file has a usual suffix or lies beside a header, since annotators have any name."""
         suffix = Path(plain_name(path)).suffix
-        if suffix in _OTHER_FORMATS or not (suffix in _KNOWN or cls.sidecars(path)[0].exists()):
+        if suffix in _OTHER_FORMATS or not (suffix in _KNOWN or exists(cls.sidecars(path)[0])):
             return False
         return not source.has_clock or (not source.key_columns and bool(re.search(rb"[\x00-\x08]", first_bytes(path))))
 

@@ -15,6 +15,7 @@ from bitbeat.study.sessions import Session
 from bitbeat.study.sources import PLACEHOLDER, SESSION_NAME, Source
 from bitbeat.study.spec import BEATS, Inputs
 from bitbeat.study.variables import Reading
+from bitbeat.text.archives import name_on_disk
 from bitbeat.text.names import fold, has_name, no_such_name
 
 
@@ -34,14 +35,14 @@ class ChannelFiles:
 
 
 def input_names(inputs: Inputs, folder: Path, subjects: Mapping[str, Sequence[Session]]) -> dict[str, list[str]]:
-    """Return each subject's raw files and their sidecars, as paths relative to `folder`."""
+    """Return each subject's raw files and their sidecars, as paths relative to `folder`. A member gives its zip."""
 
     @cache  # a long table is every subject's
     def with_sidecars(source: str, label: str) -> list[str]:
         path = folder / label
         sidecars = reader_for(path, inputs.sources[source]).sidecars(path)
         others = (os.path.normpath(Path(label).parent / os.path.relpath(other, path.parent)) for other in sidecars)
-        return [Path(name).as_posix() for name in (label, *others)]
+        return [name_on_disk(folder, Path(name).as_posix()) for name in (label, *others)]
 
     def names(sessions: Sequence[Session]) -> list[str]:
         files = ((key, label) for key in inputs.sources for one in sessions for label in one.files.get(key, ()))

@@ -3,7 +3,7 @@
 import glob
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from bitbeat.errors import DataError, listing
 from bitbeat.study.ids import natural, nfc
 from bitbeat.study.sources import PLACEHOLDER, SESSION_NAME, Source
 from bitbeat.tables import DICTIONARY
+from bitbeat.text.archives import archive_of, is_archive, member_names
 from bitbeat.text.table import Table, TextColumn, read_table
 
 _STAR = "*"
@@ -55,7 +56,33 @@ class PathTemplate:
         """Return the paths under `data` that match, in natural order."""
         # glob leaves out hidden files, such as the ._ twins that macOS writes.
         found = glob.glob(_STAR.join(map(glob.escape, self.parts[::2])), root_dir=data)  # noqa: PTH207
-        return sorted(filter(self.match, (Path(path).as_posix() for path in found)), key=natural)
+        return sorted(
+            filter(self.match, (Path(path).as_posix() for path in [*found, *self._members(data)])), key=natural
+        )
+
+    def _members(self, data: Path) -> Iterator[str]:
+        """Yield the paths of all members of the zip files that the template leads through.
+
+        A subject's damaged zip gives one path all the same, so that the subject is excluded and does not vanish.
+        """
+        for at in range(0, len(self.parts), 2):
+            for end in re.finditer(r"(?i)(?<=\.zip)/", self.parts[at]):
+                outer = PathTemplate((*self.parts[:at], self.parts[at][: end.start()]))
+                for match in filter(None, map(outer.match, outer.paths(data))):
+                    try:
+                        names = member_names(data / match[0], match[0]) if is_archive(data / match[0]) else []
+                        yield from (f"{match[0]}/{name}" for name in names)
+                    except DataError:
+                        if PLACEHOLDER in outer.places or PLACEHOLDER not in self.places:
+                            yield match[0] + self.parts[at][end.start() :] + self._filled_after(at, match)
+
+    def _filled_after(self, at: int, match: re.Match[str]) -> str:
+        """Return the parts after position `at`, with the placeholders as in a match of those before, or else 0."""
+        known = {self.parts[int(group.removeprefix("place"))]: text for group, text in match.groupdict().items()}
+        known[_STAR] = _STAR
+        return "".join(
+            known.get(part, "0") if index % 2 else part for index, part in enumerate(self.parts[at + 1 :], 1)
+        )
 
     def match(self, path: str, longest: bool = False, subject: str | None = None) -> re.Match[str] | None:
         """Match a path, giving each id and name in turn the shortest or the `longest` text. `subject` fixes the id."""
@@ -134,6 +161,8 @@ def files_by_subject(
             if (data / (path := "".join(template.parts).replace(PLACEHOLDER, one))).exists():
                 found[one].append(SourceFile(path, "", {}))
     if not found:
+        if archive := archive_of(data / source.path):
+            member_names(archive, archive.name)  # which says so if it is damaged
         raise DataError(f"no file matches {data / source.path}. Check `path`, which is relative to {data}.")
     return found
 

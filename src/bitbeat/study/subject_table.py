@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from math import isnan
@@ -19,6 +20,7 @@ from bitbeat.study.variables import Variable
 from bitbeat.study.zones import zone_column, zone_problem
 from bitbeat.text.names import case_warnings, has_name
 from bitbeat.text.numbers import cell_values, is_missing, is_number, label_values
+from bitbeat.text.surveys import filled_by_record, has_rows_by_event, survey_id_name
 from bitbeat.text.table import TableFile, TextColumn
 
 Value = float | str | None
@@ -28,7 +30,7 @@ _WITH_UNIT = r"(?i)[-+.,\d]*\d ?(%|kg|cm|y|yrs?|years?|bpm|mmhg)"
 
 def id_name(names: Sequence[str]) -> str:
     """Return the name of a table's column of subject ids, given the table's column `names`."""
-    return next((name for name in ID_NAMES if has_name(names, name)), ID_NAMES[0])
+    return next((name for name in ID_NAMES if has_name(names, name)), survey_id_name(names) or ID_NAMES[0])
 
 
 class SubjectTable:
@@ -115,6 +117,8 @@ class SubjectTable:
         file = TableFile(self._project.data / path, path, [*ID_NAMES, *wanted])
         name, by = id_name(file.layout.names), name_columns(file.layout.names, session_names)
         table = file.read([name, *by, *wanted]).filled()
+        if has_rows_by_event(file.layout.names) and not by:
+            table = replace(table, frame=filled_by_record(table.frame, id_column(table, name).cells))
         self._table = table = table.where(~table.frame.duplicated())
         ids = id_column(table, name)
         if not len(ids.cells):
@@ -195,9 +199,13 @@ def _values(column: TextColumn, variable: Variable, is_label: bool) -> list[Valu
     """Return a subject-level variable's values, with None for missing.
 
     They are text if the column holds no number, or if it has words and `is_label` (it stands in C() in a formula).
+    The codes of SPSS or Stata give way to their labels if all have one, or if `is_label`.
     """
-    missing, numeric = is_missing(column.cells), is_number(column.cells)
     as_it_is = not variable.is_binary and variable.valid is None
+    if as_it_is and column.value_labels and (is_label or column.cells.isin(["", *column.value_labels]).all()):
+        column = replace(column, cells=column.cells.replace(dict(column.value_labels)))
+        is_label = True
+    missing, numeric = is_missing(column.cells), is_number(column.cells)
     if as_it_is and (~missing & ~numeric).any() and (is_label or not column.cells.str.fullmatch(r"[-+.,\d]*\d").any()):
         return [None if pd.isna(cell) else cell for cell in _spelt_one_way(column, missing).mask(missing)]
     values, _ = cell_values(column, variable.one_of)

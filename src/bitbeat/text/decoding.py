@@ -10,6 +10,7 @@ from typing import Any
 
 from bitbeat.errors import DataError
 from bitbeat.text.files import check_size, first_bytes, opened
+from bitbeat.text.other_formats import advice_on
 
 UNCLEAR = "\ufffd"  # stands for a letter whose encoding cannot be told
 MAX_SETTINGS = 2**22  # bytes in a study file or a sidecar
@@ -100,7 +101,7 @@ def _text(data: bytes, label: str, started: bool) -> str:
 
 
 def _not_text(label: str) -> DataError:
-    return DataError(f"{label} is not text. Save it as CSV in UTF-8; unpack a ZIP file; for WFDB, give the .hea file.")
+    return DataError(advice_on(label))
 
 
 def decode(data: bytes) -> str:

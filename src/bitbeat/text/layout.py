@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -34,6 +34,7 @@ class TableLayout:
     names: tuple[str, ...]
     units: tuple[str, ...] = ()  # from a line below the header
     is_sure: bool = True  # otherwise the first rows may be lines of a preamble
+    value_labels: Mapping[int, Mapping[str, str]] = field(default_factory=dict)  # of SPSS or Stata, by position
 
 
 def cell_reader(lines: Iterable[str], delimiter: str) -> Any:

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bitbeat.arrays import Array
+from bitbeat.text.names import find_name
 from bitbeat.text.table import TableFile, TextColumn
 
 _MISSING = ["", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "nan", "null"]
@@ -61,6 +62,10 @@ def numbers(column: TextColumn) -> Array:
 
 def column_numbers(file: TableFile, name: str) -> Array:
     """Read a column of any length as floats, without holding its text."""
+    if file.binary and file.binary.n_rows:
+        values = file.binary.numbers(find_name(file.layout.names, name, file.label, "column"))
+        if values is not None:
+            return values
     return np.concatenate([numbers(chunk.column(name)) for chunk in file.chunks([name])])
 
 
@@ -69,9 +74,16 @@ def cell_values(column: TextColumn, one_of: Iterable[str] | None) -> tuple[Array
     if not one_of:
         return numbers(column), ()
     cells = column.words()
-    values = matches(cells, one_of)
+    values = matches(cells, _as_codes(column, one_of))
+    cells = cells.replace(dict(column.value_labels)) if column.value_labels else cells
     private = column.is_private() & ~cells.duplicated(keep=False)  # a label recurs, and a patient's name does not
     return values, commonest(cells[np.isfinite(values) & ~private])
+
+
+def _as_codes(column: TextColumn, wanted: Iterable[str]) -> list[str]:
+    """Return the `wanted` cells, with each value label of SPSS or Stata replaced by the codes that have it."""
+    labels = column.value_labels
+    return [code for one in wanted for code in [code for code in labels if labels[code] == one] or [one]]
 
 
 def commonest(cells: pd.Series) -> tuple[str, ...]:

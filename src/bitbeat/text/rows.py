@@ -19,11 +19,13 @@ def lines_of(text: str) -> Iterator[str]:
     return (match[0] for match in re.finditer(r".*\n|.+", text))
 
 
-def frames(blocks: Iterator[str], layout: TableLayout, keep: Sequence[int], label: str) -> Iterator[pd.DataFrame]:
-    """Yield frames of the columns at the positions in `keep`, as stripped text."""
+def frames(
+    blocks: Iterator[str], layout: TableLayout, keep: Sequence[int], label: str, above: int = 0
+) -> Iterator[pd.DataFrame]:
+    """Yield frames of the columns at the positions in `keep`, as stripped text. `above` lines precede the blocks."""
     first = next(blocks, "")
-    above = layout.skip
-    for block in chain([first[sum(map(len, islice(lines_of(first), above))) :]], blocks):
+    above += layout.skip
+    for block in chain([first[sum(map(len, islice(lines_of(first), layout.skip))) :]], blocks):
         if '"' in block:  # a quoted cell may run on into the next block
             yield from _any_rows(chain.from_iterable(map(lines_of, chain([block], blocks))), layout, keep, above, label)
             return

@@ -1,9 +1,9 @@
 """A text file or a sheet as columns of cells. Nothing is converted here, so an id such as 007 stays as it is."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import cast
@@ -11,11 +11,13 @@ from typing import cast
 import pandas as pd
 
 from bitbeat.errors import DataError, listing
+from bitbeat.text.binary.registry import open_binary_table
 from bitbeat.text.decoding import UNCLEAR, text_blocks
 from bitbeat.text.files import MAX_TEXT, check_size
 from bitbeat.text.layout import TOP, TableLayout, with_header, without_header
 from bitbeat.text.names import find_name, fold
 from bitbeat.text.rows import frames, lines_of
+from bitbeat.text.surveys import qualtrics_layout
 from bitbeat.text.workbook import is_workbook, read_sheets
 
 MAX_ROWS = 100_000_000
@@ -36,6 +38,7 @@ class TextColumn:
     delimiter: str
     unit: str = ""
     preamble: int = 0  # the last line that may be no row of the table
+    value_labels: Mapping[str, str] = field(default_factory=dict)  # what SPSS or Stata says that each code means
 
     def is_private(self) -> pd.Series:
         """Mark the cells that may be remarks on the patient, which no message may quote."""
@@ -73,7 +76,8 @@ class Table:
         index = find_name(layout.names, name, self.label, "column")
         unit = "".join(layout.units[index : index + 1])
         preamble = 0 if layout.is_sure else TOP
-        return TextColumn(self.frame[index], layout.names[index].strip(), self.label, layout.delimiter, unit, preamble)
+        own, labels = layout.names[index].strip(), layout.value_labels.get(index, {})
+        return TextColumn(self.frame[index], own, self.label, layout.delimiter, unit, preamble, labels)
 
     def stamp_column(self, names: Sequence[str]) -> TextColumn:
         """Return one column of times, or a column of dates joined with one of times of day."""
@@ -94,7 +98,7 @@ class Table:
 
 
 class TableFile:
-    """A table in a text file or a workbook. Opening one parses only its top.
+    """A table in a text file, a workbook or a binary file. Opening a text parses only its top.
 
     Args:
         path: The file.
@@ -121,7 +125,14 @@ class TableFile:
             self._sheet = _choose_sheet(read_sheets(path, label, sheet), folded, label)
         elif sheet:
             raise DataError(f"{label} is no workbook, so has no sheets. Remove `sheet`.")
-        top = _top(next(self._blocks(), ""))
+        self.binary = open_binary_table(path, label, folded)
+        if self.binary:
+            self.layout = TableLayout(0, ",", self.binary.names, value_labels=self.binary.value_labels)
+            return
+        top = _top(text := next(self._blocks(), ""))
+        if not names and (survey := qualtrics_layout(text)):
+            self.layout = survey
+            return
         if not "".join(top).strip():
             raise DataError(f"{label} is empty. Export it again.")
         is_sheet = self._sheet is not None
@@ -129,10 +140,11 @@ class TableFile:
 
     def chunks(self, wanted: Iterable[str]) -> Iterator[Table]:
         """Yield the `wanted` columns that the file has, some rows at a time."""
-        check_size(self.path, self.label, MAX_TEXT, _SMALLER)
+        if not self.binary:
+            check_size(self.path, self.label, MAX_TEXT, _SMALLER)
         folded, count = set(map(fold, wanted)), 0
         keep = [index for index, name in enumerate(self.layout.names) if fold(name) in folded]
-        for frame in frames(self._blocks(), self.layout, keep, self.label):
+        for frame in self.binary.frames(keep) if self.binary else frames(self._blocks(), self.layout, keep, self.label):
             if (count := count + len(frame)) > MAX_ROWS:
                 raise DataError(f"{self.label} has more than the limit of {MAX_ROWS:,} rows. {_SMALLER}")
             yield Table(self.label, self.layout, frame)
