@@ -9,7 +9,6 @@ dependencies:
   - pip
   - charset-normalizer>=3.4
   - formulaic>=1.2.1
-  - h5py>=3.16
   - jinja2>=3.1
   - matplotlib>=3.10
   - numpy>=2.2.3

@@ -11,7 +11,6 @@ from tempfile import TemporaryDirectory
 
 import bioread
 import fitdecode
-import h5py
 import numpy as np
 import pyxdf
 import scipy.io
@@ -50,11 +49,6 @@ def by_bioread(path: Path) -> object:
     return [channel.data for channel in bioread.read(str(path)).channels]
 
 
-def by_h5py(path: Path) -> object:
-    with h5py.File(path) as root:
-        return [root[name][()] for name in root]
-
-
 def by_arrow(path: Path) -> object:
     return [column.to_numpy() for column in parquet.read_table(path, use_threads=False).columns]
 
@@ -72,11 +66,6 @@ def main() -> None:
         "a.xdf": (lambda: lab_files.xdf(stream), pyxdf.load_xdf, ours),
         "a.mat": (lambda: lab_files.mat(v=v, w=w, fs=RATE), scipy.io.loadmat, ours),
         "compressed.mat": (lambda: lab_files.mat(True, v=v, w=w, fs=RATE), scipy.io.loadmat, ours),
-        "version_7.3.mat": (
-            lambda: lab_files.mat_73(lambda root, add: [add(root, *one) for one in (("v", v), ("w", w), ("fs", RATE))]),
-            by_h5py,
-            ours,
-        ),
         "a.fit": (lambda: lab_files.fit(watch), lambda path: list(fitdecode.FitReader(path)), by_bitbeat(("IBI",))),
         "a.parquet": (lambda: lab_files.parquet(v=v, w=w), by_arrow, by_bitbeat(names, sampling_rate=RATE)),
         "timed.parquet": (lambda: lab_files.parquet(t=times, v=v, w=w), by_arrow, by_bitbeat(names, time="t")),

@@ -138,19 +138,6 @@ def mat(compressed=False, **variables):
     return f"MATLAB 5.0 MAT-file, {SECRET}".encode().ljust(116) + content.getvalue()[116:]
 
 
-def mat_73(fill):
-    """A MATLAB file of version 7.3. `fill` is given the HDF5 root, and a function that adds an array to a group."""
-    import h5py
-
-    def add(group, name, values):
-        group.create_dataset(name, data=np.atleast_2d(values), track_times=False).attrs["MATLAB_class"] = b"double"
-
-    content = io.BytesIO()
-    with h5py.File(content, "w", userblock_size=512) as root:
-        fill(root, add)
-    return b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + content.getvalue()[128:]
-
-
 def parquet(**columns):
     content = io.BytesIO()
     arrow_parquet.write_table(pa.table(columns), content)

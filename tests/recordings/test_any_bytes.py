@@ -10,7 +10,7 @@ import pytest
 from devices import annotations, edf, opensignals, record, workbook
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from lab_files import acq, fit, labchart, labelled, mat, mat_73, parquet, xdf, zipped
+from lab_files import acq, fit, labchart, labelled, mat, parquet, xdf, zipped
 from studies import PLAIN, read_first, write
 
 from bitbeat.errors import BitbeatError
@@ -59,7 +59,6 @@ def cases(folder):
         "fit": ("a.fit", watch, RATE),
         "mat": ("a.mat", mat(v=[1, 2], fs=1, s={"name": "A"}), {}),
         "compressed_mat": ("a.mat", mat(True, v=[1, 2], fs=1), {}),
-        "mat_73": ("a.mat", mat_73(lambda root, add: (add(root, "v", [1, 2]), add(root, "fs", 1))), {}),
     }
     return {
         **{
@@ -113,7 +112,7 @@ def samples(tmp_path_factory):
 
 NAMES = (
     "numbers rate stamps words clock unix gzip workbook header beats rhythm edf notes bids opensignals empatica ibi "
-    "events intervals acq compressed_acq labchart xdf fit mat compressed_mat mat_73 parquet zip"
+    "events intervals acq compressed_acq labchart xdf fit mat compressed_mat parquet zip"
 )
 
 

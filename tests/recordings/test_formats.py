@@ -90,6 +90,6 @@ def test_no_format_s_library_is_loaded_for_a_study_of_text(tmp_path):
         "print(*sys.modules)"
     )
     loaded = subprocess.run([sys.executable, "-c", code, study], capture_output=True, text=True, check=True).stdout
-    libraries = {"bioread", "fitdecode", "h5py", "pyarrow.parquet", "pyreadstat", "pyxdf", "scipy.io"}
+    libraries = {"bioread", "fitdecode", "pyarrow.parquet", "pyreadstat", "pyxdf", "scipy.io"}
     assert "bitbeat.recordings.xdf" in loaded.split()
     assert not libraries.intersection(loaded.split())

@@ -1,12 +1,11 @@
 import struct
 import zlib
 
-import h5py
 import numpy as np
 import pytest
 import scipy.io
 from devices import source, variable
-from lab_files import mat, mat_73, open_file
+from lab_files import mat, open_file
 from studies import SHARED, ingested, needs_shared, series_of
 
 from bitbeat.errors import DataError
@@ -53,20 +52,9 @@ def test_a_doubtful_rate_is_refused(tmp_path, variables, keys, message):
         ingested(tmp_path, {"a.mat": mat(**variables)}, **source("{subject}.mat", **keys))
 
 
-def test_version_7_3_is_read_without_following_links(tmp_path):
-    def fill(root, add):
-        root.create_group("s").attrs["MATLAB_class"] = b"struct"
-        add(root["s"], "v", V)
-        add(root, "fs", 4.0)
-        root["elsewhere"] = h5py.ExternalLink(tmp_path / "other.mat", "v")
-
-    (tmp_path / "other.mat").write_bytes(mat_73(lambda root, add: add(root, "v", V)))
-    reader = open_file(tmp_path / "a.mat", mat_73(fill))
-    assert (reader.names, reader.channel("s.v").values.tolist(), reader.channel("s.v").interval) == (
-        ("s.v",),
-        V.tolist(),
-        0.25,
-    )
+def test_version_7_3_gets_advice(tmp_path):
+    with pytest.raises(DataError, match="'-v7'"):
+        open_file(tmp_path / "a.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(384) + b"\x89HDF")
 
 
 def test_an_element_of_unknown_type_never_reaches_scipy(tmp_path):

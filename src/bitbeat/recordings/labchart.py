@@ -30,7 +30,7 @@ from bitbeat.text.table import TextColumn
 
 _HEADER_LINE = re.compile(r"(?m)^(\w+)=\t?(.*)\n")
 _COMMENTS, _COMMENT_START = re.compile(r"[\t ]#(?:\*|-?\d+)(?: .*)?"), re.compile(r"(?:^|\s)#(?:\*|-?\d+)(?: |$)")
-_SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "us": 1e-6, "min": 60.0, "h": 3600.0}
+_SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "μs": 1e-6, "us": 1e-6, "min": 60.0, "hr": 3600.0}
 _EXCEL_ZERO = datetime(1899, 12, 30)
 _REMEDY = "Export it again as text, with the block header and with times in seconds."
 
@@ -169,7 +169,7 @@ class LabChartReader(MarkedDevice):
             if not blocks:
                 raise DataError(f"{self.label} does not start with a block's Interval. {_REMEDY}")
             if key:
-                blocks[-1].header[key] = [cell.strip() for cell in trimmed(text.split("\t"))]
+                blocks[-1].header[key] = [cell.strip(' "') for cell in trimmed(text.split("\t"))]
             else:
                 self._add_rows(blocks[-1], text, above, name)
         if not any(block.n_rows for block in blocks):

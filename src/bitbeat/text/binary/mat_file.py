@@ -1,4 +1,4 @@
-"""The variables of a MATLAB file: up to version 7 through SciPy, and version 7.3 through h5py.
+"""The variables of a MATLAB file of version 5 to 7, read by SciPy.
 
 Only arrays of numbers and letters are returned. Objects and function handles are never built or called.
 """
@@ -14,21 +14,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bitbeat.errors import DataError
 from bitbeat.text.libraries import check_unpacked, inflate, library_input
 
 FORMAT = "a MATLAB file of version 5 or later"
 _HEADER = 128  # bytes
-_DEEPEST = 16  # structs within structs
 # From MathWorks' "MAT-File Format": the types of data elements, and the classes of arrays.
 _MATRIX, _COMPRESSED, _PLAIN_TYPES = 14, 15, (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
 _SPARSE, _OPAQUE, _COMPLEX = 5, 17, 0x800
 _CONTAINERS = {1: 3, 2: 5, 3: 6, 16: 3, _OPAQUE: 4}  # cell, struct, object, function: the elements before their arrays
-_NUMBER_CLASSES = (
-    "double",
-    "single",
-    "logical",
-    *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
-)
 
 
 def is_mat_file(top: bytes) -> bool:
@@ -42,11 +36,12 @@ def read_variables(path: Path, label: str) -> dict[str, NDArray[Any]]:
         header = file.read(_HEADER)
         if not is_mat_file(header):
             raise ValueError
-        is_hdf5 = 2 in header[-4:-2]
-        return dict(_from_hdf5(file, label) if is_hdf5 else _flattened(_from_version_5(file, header, label)))
+        if 2 in header[-4:-2]:  # version 7.3 is HDF5, whose library can crash or hang on a damaged file
+            raise DataError(f"{label} is of MATLAB's version 7.3, which is not read. Save it with save(..., '-v7').")
+        return dict(_flattened(_loaded(file, header, label)))
 
 
-def _from_version_5(file: BufferedIOBase, header: bytes, label: str) -> dict[str, Any]:
+def _loaded(file: BufferedIOBase, header: bytes, label: str) -> dict[str, Any]:
     """Check and load each variable. Compressed ones are unpacked here, since SciPy sets no limit to them."""
     from scipy.io import loadmat
 
@@ -119,30 +114,3 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
             yield from _flattened(value, f"{prefix}{name}.")
         elif isinstance(value, np.ndarray | int | float | str) and np.asarray(value).dtype.kind in "biufU":
             yield prefix + name, np.asarray(value)
-
-
-def _from_hdf5(file: BufferedIOBase, label: str) -> Iterator[tuple[str, NDArray[Any]]]:
-    import h5py
-
-    def datasets(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
-        # A link, or a dataset that is stored elsewhere, would read another file.
-        for name in (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)):
-            if isinstance(one := group[name], h5py.Dataset):
-                if not (one.external or one.is_virtual or "MATLAB_empty" in one.attrs) and one.dtype.kind in "iuf":
-                    yield prefix + name, one
-            elif _class_of(one) == "struct" and prefix.count(".") < _DEEPEST:
-                yield from datasets(one, f"{prefix}{name}.")
-
-    with h5py.File(file) as root:
-        found = {name: one for name, one in datasets(root, "") if _class_of(one) in ("char", *_NUMBER_CLASSES)}
-        check_unpacked(sum(one.nbytes for one in found.values()), label)
-        for name, one in found.items():
-            values = one[()].T  # MATLAB stores columns first
-            if _class_of(one) == "char":
-                values = np.array(["".join(map(chr, row)) for row in values.tolist()])
-            yield name, values.squeeze()
-
-
-def _class_of(node: Any) -> str:
-    name = node.attrs.get("MATLAB_class", "")
-    return name.decode() if isinstance(name, bytes) else str(name)
