@@ -112,11 +112,3 @@ def test_sleep_stages_keep_to_their_steps_or_the_remedy_is_given(tmp_path):
 def test_a_gap_stays_in_a_file_that_calls_itself_continuous(tmp_path):
     content = edf(SIGNALS, [0, 1, 4, 5]).replace(b"EDF+D", b"EDF+C").replace(b"v    ", b"v\0\0\0\0", 1)
     assert_allclose(series_of(tmp_path, {"a.edf": content}, **EDF).v, [1, -3, nan, nan, 5, 8])
-
-
-def test_a_cpap_machine_s_list_of_events(tmp_path):
-    """Its records have no duration, all begin at 0, and hold a checksum beside the annotations."""
-    content = edf({"Crc16": [[1], [2]]}, onsets=[0, 0], notes=[(12, 11, "Hypopnea"), (45, 3, "Arousal")])
-    files = {"a.edf": content[:244] + b"0.00    " + content[252:]}
-    found = series_of(tmp_path, files, **source("{subject}.edf"), **variable("note", one_of=["Hypopnea"]))
-    assert found.v.tolist() == [0, 1, 1, 0, 0]

@@ -45,6 +45,11 @@ def test_init_drafts_a_study(tmp_path, ending):
     assert SECRET not in said + text
 
 
+def test_init_takes_one_zip(tmp_path):
+    (tmp_path / "p1.zip").write_bytes(FILES[".zip"][0])
+    assert "{subject}.zip/HR.csv" in write_study(tmp_path / "p1.zip", tmp_path / "study.yaml", None)
+
+
 def test_a_damaged_file_excludes_one_subject_and_no_header_reaches_an_output(tmp_path):
     endings = [".acq", ".xdf", ".fit", ".mat"]
     files = {f"whole{ending}": FILES[ending][0] for ending in endings}

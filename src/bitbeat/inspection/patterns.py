@@ -66,7 +66,8 @@ def _lone_pattern(path: str) -> str:
     *folders, name = path.split("/")
     numbered = [at for at, folder in enumerate(folders) if _PERSON.fullmatch(folder) and not _RUN.fullmatch(folder)]
     if folders and (numbered or is_named(name.partition(".")[0], SENSOR)):
-        folders[numbered[0] if numbered else -1] = PLACEHOLDER
+        at = numbered[0] if numbered else -1
+        folders[at] = PLACEHOLDER + (folders[at][-4:] if folders[at].lower().endswith(".zip") else "")
     return "/".join([*folders, name])
 
 

@@ -56,8 +56,6 @@ class EdfReader(Device):
             self.has_gaps = top[195:197] == b"+D" and bool(self.annotating)
             first = file.read(self.bounds[-1])
             self.signals = [decode(name) for at, name in enumerate(labels) if at not in self.annotating]
-            if self.annotating and not self.duration:  # a list of events, in which a CPAP machine adds a checksum
-                self.signals = []
             self.zero = float(self._onsets(first)[0]) if len(first) == self.bounds[-1] else 0.0
             self.clock = self._clock()
         has_notes = self.annotating and not has_name(self.signals, NOTE)
