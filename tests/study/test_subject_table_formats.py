@@ -103,9 +103,10 @@ def test_parquet(tmp_path):
         pd.DataFrame(QUALTRICS).to_csv(header=False, index=False, sep="\t").encode("utf-16"),
         pd.DataFrame(QUALTRICS).iloc[:, 2:].to_csv(header=False, index=False, sep=";"),
         "Survey\n\n" + pd.DataFrame(QUALTRICS).to_csv(header=False, index=False),
+        pd.DataFrame(QUALTRICS).assign(added="x").to_csv(header=False, index=False),
         workbook(one=QUALTRICS[:2] + QUALTRICS[3:]),
     ],
-    ids=["csv", "tsv", "few columns", "title", "workbook"],
+    ids=["csv", "tsv", "few columns", "title", "added column", "workbook"],
 )
 def test_the_header_rows_of_qualtrics_are_no_subjects(tmp_path, content):
     assert values_of(tmp_path, "survey", content, "age") == {"1": 40, "2": None}
@@ -115,6 +116,7 @@ def test_the_header_rows_of_qualtrics_are_no_subjects(tmp_path, content):
     "content",
     [
         "record_id,age,form_complete\n1,40,2\n2,,0\n",
+        "age,redcap_event_name,record_id\n40,baseline,1\n,baseline,2\n",
         "Record ID,Age,Complete?\n1,40,Complete\n2,,Incomplete\n",
         "study_no,redcap_event_name,age\n1,screening,\n1,baseline,40\n1,later,\n2,baseline,\n",
     ],

@@ -33,7 +33,7 @@ def qualtrics_layout(text: str) -> TableLayout | None:
         with suppress(csv.Error):
             rows.extend((row, reader.line_num) for row in islice(filter(None, map(trimmed, reader)), _ROWS))
         for at, (row, line) in enumerate(rows):
-            if at >= 2 and len(row) > 1 and all(cell.startswith(_IMPORT_ID) for cell in row):
+            if at >= 2 and len(row) > 1 and any(cell.startswith(_IMPORT_ID) for cell in row):
                 return TableLayout(line, delimiter, tuple(rows[at - 2][0]))
         for (names, _), (row, line) in pairwise(rows):
             if _TITLES.intersection(zip(map(fold, names), map(fold, row), strict=False)):
@@ -44,9 +44,10 @@ def qualtrics_layout(text: str) -> TableLayout | None:
 def survey_id_name(names: Sequence[str]) -> str | None:
     """Return the column of ids that REDCap or Qualtrics gives an export with these column names, or None."""
     folded = list(map(fold, names))
-    if any(name.startswith("redcap_") for name in folded[1:]) or (folded[1:2] and folded[1] in _REPEATS):
-        return names[0].strip()  # REDCap's first field is the id, whatever it is called
-    return next((name for name in ("record_id", "record id", "responseid") if name in folded), None)
+    known = next((name for name in ("record_id", "record id", "responseid") if name in folded), None)
+    # REDCap's first field is the id, whatever it is called, and its own columns come next.
+    is_redcap = len(folded) > 1 and (folded[1].startswith("redcap_") or folded[1] in _REPEATS)
+    return known or (names[0].strip() if is_redcap else None)
 
 
 def has_rows_by_event(names: Sequence[str]) -> bool:
