@@ -2,11 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := pytest -q -n 2
 CASES := bidmc short apnea locust dynamic counts confounded locust-random few-subjects
-BENCHMARKS := exact_information batched_fits subject_effects findings long_series long_recording
+BENCHMARKS := exact_information batched_fits subject_effects findings long_series long_recording formats
 # In their order.
 ALL_CHECKS := ci demo test-long slurm git-install lowest validation cases-by-snakemake against-release benchmarks trials
 
-.PHONY: $(ALL_CHECKS) check-all install test test-slow full-disk lint wheel cases designs scores schema docs pins
+.PHONY: $(ALL_CHECKS) check-all install test test-slow full-disk lint wheel cases designs traps scores schema docs pins
 
 # $(call with_shared,COMMAND) runs a command that needs the reference material, or says why it does not.
 with_shared = if [ -d ../shared ]; then $(1); else echo "../shared is absent, so $@ is skipped."; fi
@@ -56,6 +56,12 @@ case-%: install
 
 designs: install
 	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/check ../shared/designs/*)
+
+# Those that are left out need detectors that bitbeat lacks.
+TRAPS = $(filter-out pause wrist-pulse,$(shell sed -n 's/^\([a-z0-9-]*\):.*/\1/p' ../shared/traps/right.yaml 2>/dev/null))
+
+traps: install
+	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/try-traps $(TRAPS))
 
 scores: install
 	@$(call with_shared,$(BIN)/python ../shared/score beats | awk '{ print } END { exit !($$1 == "F1" && $$2 >= 0.997) }')

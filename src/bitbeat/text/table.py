@@ -1,9 +1,9 @@
 """A text file or a sheet as columns of cells. Nothing is converted here, so an id such as 007 stays as it is."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import cast
@@ -11,11 +11,13 @@ from typing import cast
 import pandas as pd
 
 from bitbeat.errors import DataError, listing
+from bitbeat.text.binary.registry import open_binary_table
 from bitbeat.text.decoding import UNCLEAR, text_blocks
 from bitbeat.text.files import MAX_TEXT, check_size
 from bitbeat.text.layout import TOP, TableLayout, decimal_mark, with_header, without_header
 from bitbeat.text.names import find_name, fold, single_spaced
 from bitbeat.text.rows import frames, lines_of
+from bitbeat.text.surveys import qualtrics_layout
 from bitbeat.text.workbook import is_workbook, read_sheets
 
 MAX_ROWS = 100_000_000
@@ -37,6 +39,7 @@ class TextColumn:
     unit: str = ""
     preamble: int = 0  # the last line that may be no row of the table
     decimal_mark: str = ""  # the table's, where it is known
+    value_labels: Mapping[str, str] = field(default_factory=dict)  # what SPSS or Stata says that each code means
 
     def is_private(self) -> pd.Series:
         """Mark the cells that may be remarks on the patient, which no message may quote."""
@@ -85,8 +88,9 @@ class Table:
         index = find_name(layout.names, name, self.label, "column")
         unit = "".join(layout.units[index : index + 1])
         preamble = 0 if layout.is_sure else TOP
-        name = layout.names[index].strip()
-        return TextColumn(self.frame[index], name, self.label, layout.delimiter, unit, preamble, layout.decimal_mark)
+        name, labels = layout.names[index].strip(), layout.value_labels.get(index, {})
+        cells = self.frame[index]
+        return TextColumn(cells, name, self.label, layout.delimiter, unit, preamble, layout.decimal_mark, labels)
 
     def stamp_column(self, names: Sequence[str]) -> TextColumn:
         """Return one column of times, or a column of dates joined with one of times of day."""
@@ -107,7 +111,7 @@ class Table:
 
 
 class TableFile:
-    """A table in a text file or a workbook. Opening one parses only its top.
+    """A table in a text file, a workbook or a binary file. Opening a text parses only its top.
 
     Args:
         path: The file.
@@ -134,7 +138,16 @@ class TableFile:
             self._sheet = _choose_sheet(read_sheets(path, label, sheet), folded, label)
         elif sheet:
             raise DataError(f"{label} is no workbook, so has no sheets. Remove `sheet`.")
-        top = _top(next(self._blocks(), ""))
+        self.binary = open_binary_table(path, label, folded)
+        if self.binary:
+            self.layout = TableLayout(
+                0, ",", self.binary.names, decimal_mark=".", value_labels=self.binary.value_labels
+            )
+            return
+        top = _top(text := next(self._blocks(), ""))
+        if not names and (survey := qualtrics_layout(text)):
+            self.layout = replace(survey, decimal_mark=decimal_mark(top, survey))
+            return
         if not "".join(top).strip():
             raise DataError(f"{label} is empty. Export it again.")
         is_sheet = self._sheet is not None
@@ -143,10 +156,11 @@ class TableFile:
 
     def chunks(self, wanted: Iterable[str]) -> Iterator[Table]:
         """Yield the `wanted` columns that the file has, some rows at a time."""
-        check_size(self.path, self.label, MAX_TEXT, _SMALLER)
+        if not self.binary:
+            check_size(self.path, self.label, MAX_TEXT, _SMALLER)
         folded, count = set(map(fold, wanted)), 0
         keep = [index for index, name in enumerate(self.layout.names) if fold(name) in folded]
-        for frame in frames(self._blocks(), self.layout, keep, self.label):
+        for frame in self.binary.frames(keep) if self.binary else frames(self._blocks(), self.layout, keep, self.label):
             if (count := count + len(frame)) > MAX_ROWS:
                 raise DataError(f"{self.label} has more than the limit of {MAX_ROWS:,} rows. {_SMALLER}")
             yield Table(self.label, self.layout, frame)
