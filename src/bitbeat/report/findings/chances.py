@@ -93,13 +93,11 @@ def chances(section: Section, term: str, phrases: Phrases) -> str:
     if term != f"{x}:lag1":
         return f"{_typical(section)}{text.format(with_, with_x)}, and {without} {otherwise}"
     # A modifier is about the gap between going on and starting. Going on alone can point the other way.
-    gaps = [
-        " to ".join(
-            percent(one.estimate)
-            for last in (0, 1)
-            for given, one in cases
-            if {f"lag1={last}", f"{x}={value}"} <= given
-        )
+    (a, b), (c, d) = (
+        [one.estimate for last in (0, 1) for given, one in cases if {f"lag1={last}", f"{x}={value}"} <= given]
         for value in (1, 0)
-    ]
+    )
+    if (b - a > d - c) != (b * (1 - a) * c * (1 - d) > d * (1 - c) * a * (1 - b)):
+        return ""  # the gap is wider in odds but narrower in points, which would seem to contradict the claim
+    gaps = [f"{percent(start)} to {percent(end)}" for start, end in ((a, b), (c, d))]
     return f"{_typical(section)}a step with it takes its chance from {gaps[0]} {with_x}, and from {gaps[1]} {otherwise}"
