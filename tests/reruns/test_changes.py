@@ -203,7 +203,7 @@ def test_no_result_is_kept_of_what_changed_or_failed_under_way(tmp_path, monkeyp
     elif change == "code":
         monkeypatch.setattr("bitbeat.stages.job.code_digest", lambda part: "edited")
     else:
-        monkeypatch.setattr("bitbeat.text.files.is_gzipped", fail)
+        monkeypatch.setattr("bitbeat.text.files.archive_of", fail)
     monkeypatch.chdir(project.output)
     monkeypatch.setenv("MPLCONFIGDIR", "")
     with pytest.raises(RunError, match="again"):

@@ -155,7 +155,7 @@ def _steps(study: Study, total: int) -> Iterator[str]:
         f"and a variable was missing where {rule}."
     )
     if any(not (one.measure or one.one_of or one.hold) for one in variables):
-        yield "In any log with uneven intervals, each sample was weighted by the time until the next."
+        yield "In any unevenly spaced log, each sample was weighted by the time until the next."
 
 
 def step_length(step: str, study: Study) -> str:
