@@ -121,8 +121,11 @@ trials: install
 schema: install
 	$(BIN)/python -m bitbeat.study.schema > workflow/schemas/study.schema.json
 
+# The manual, as site/index.html.
 docs: install
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[docs]'
 	$(BIN)/python -m bitbeat.report.dictionary docs/results.md
+	$(BIN)/mkdocs build --quiet
 
 # Needs uv. The pins hold no URL, so they work with any mirror.
 pins:

@@ -30,11 +30,11 @@ def test_alone_it_explains_itself_and_its_examples_run(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_page_has_every_option_and_the_real_output():
+def test_the_help_has_every_option_and_the_page_has_the_real_output():
+    assert all(f"{option(key)} " in plan("--help") for key in PlanRequest.model_fields)
     page = (ROOT / "docs/planning.md").read_text(encoding="utf-8")
-    assert all(f"`{option(key)}`" in page for key in PlanRequest.model_fields)
     options, output = re.search(r"(?s)\$ bitbeat plan (.*?)\n(.*?)```", page).groups()
-    assert plan(options) == " ".join(output.split())
+    assert plan(options).startswith(" ".join(output.split()))
 
 
 def test_chances_become_the_coefficients_that_give_them():

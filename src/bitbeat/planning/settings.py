@@ -36,7 +36,7 @@ Spread = Annotated[float, _within(0, 3, ", on the scale of the link")]
 
 
 class PlanRequest(Settings):
-    """The options of `bitbeat plan`, which docs/planning.md describes."""
+    """The options of `bitbeat plan`, which `bitbeat plan --help` describes."""
 
     after_0: Chance | None = None
     after_1: Chance | None = None
