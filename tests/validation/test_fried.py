@@ -29,8 +29,15 @@ def test_each_equation_has_the_statistics_of_statsmodels():
     for method, covariance in enumerate(("nonrobust", "HC0")):
         peers = [sm.Logit(now.astype(float), past).fit(disp=0, cov_type=covariance) for now in y[1, 1:].T]
         assert sample.single[1, method] == pytest.approx(np.array([one.tvalues[1:] ** 2 for one in peers]), abs=5e-3)
-        order = sum(one.wald_test(np.eye(4)[1:], scalar=True).statistic for one in peers)
-        assert sample.order[1, method] == pytest.approx(order, rel=1e-3)
+
+
+def test_the_order_test_is_that_of_statsmodels_on_the_stacked_equations():
+    y = drawn(2)
+    past, step = np.kron(np.eye(3), sm.add_constant(y[1, :-1].astype(float))), np.tile(np.arange(999), 3)
+    model, lags = sm.Logit(y[1, 1:].T.ravel().astype(float), past), np.eye(12)[np.arange(12) % 4 > 0]
+    by_step = {"cov_type": "cluster", "cov_kwds": {"groups": step, "use_correction": False}}
+    expected = [model.fit(disp=0, **kind).wald_test(lags, scalar=True).statistic for kind in ({}, by_step)]
+    assert WaldStatistics.by_equation(DESIGN, y).order[1] == pytest.approx(expected, rel=1e-3)
 
 
 def test_the_joint_statistics_are_those_of_a_single_fit():

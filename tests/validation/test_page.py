@@ -22,6 +22,7 @@ CELLS = (
     CellComparison("a", "Mean", "-.50", MonteCarloEstimate(-0.512, 0.02, 100), 100, "Never shown."),
     CellComparison("a", "SD", "2.0", MonteCarloEstimate(1.0, 0.02, 100), 100, "A <misprint>."),
     CellComparison("b", "SD", ".179", exactly(0.17021)),
+    CellComparison("c", "SD", "3.0", MonteCarloEstimate(2.0, 0.02, 100), recomputed=MonteCarloEstimate(2.01, 0.03, 50)),
 )
 PLOT = Plot("Power", "x", "y", (Curve("Simulated", (1, 10), (0.25, 0.75), (0.01, 0.02)),), log_x=True, log_y=True)
 EXHIBIT = Exhibit(Paper.TAGORE, "Table 9", "Made up.", (View("All", CELLS), View("Some", CELLS[:1])), (PLOT,))
@@ -57,12 +58,14 @@ def test_the_page_shows_the_results_and_counts_their_verdicts(folder):
     text = " ".join(unescape(re.sub(r"<[^>]*>", " ", html)).split())
     for expected in [
         "Targets: 2 of 3 met.",
-        "1 of 3 agree with ours. Close: 0. Inconclusive: 0. Different for a known reason: 1; for an unknown one: 1.",
-        "Table 9 All 1 0 0 1 1 ↳ Some 1 0 0 0 0",
+        "1 of 4 agree with ours. Close: 0. Inconclusive: 0. Different for a known reason: 1; with ours confirmed",
+        "by a second implementation: 1; with neither: 1.",
+        "Table 9 All 1 0 0 1 1 1 ↳ Some 1 0 0 0 0 0",
         "low 5.00 ± 0.70 % 1,000 3 % to 7 % met high 9.00 ± 0.90 % 1,000 at most 8 % missed",
         "False 100 runs Target Outcome True 40 runs drift 4.0 ± 2.0 % at most 15 % met 80 ± 6 %",
         "−0.50 −0.51 ± 0.02 ≠ 1 2.0 1.00 ± 0.02",
         "≠ ? 0.179 0.1702",
+        "≠ c 3.0 2.00 ± 0.02 2.01 ± 0.03",
         "≠ 1 A <misprint>.",
     ]:
         assert expected in text
@@ -72,8 +75,9 @@ def test_the_page_shows_the_results_and_counts_their_verdicts(folder):
 
 def test_the_table_holds_the_same_numbers(folder):
     table = pd.read_csv(folder / NUMBERS, dtype={"printed": str})
-    assert table.ours.tolist() == [5, 9, 1, 4, 80, -0.512, 1, 0.17021, -0.512, 0.25, 0.75]
-    assert table.printed.dropna().tolist() == ["-.50", "2.0", ".179", "-.50"]
+    assert table.ours.tolist() == [5, 9, 1, 4, 80, -0.512, 1, 0.17021, 2, -0.512, 0.25, 0.75]
+    assert table.printed.dropna().tolist() == ["-.50", "2.0", ".179", "3.0", "-.50"]
+    assert table[["recomputed", "recomputed_error"]].dropna().to_numpy().tolist() == [[2.01, 0.03]]
     assert table.verdict[:8].tolist() == [
         *("met", "missed", "no bound", "met", "no bound"),
         *("agrees", "differs, reason known", "differs, reason unknown"),

@@ -21,7 +21,8 @@ from bitbeat.validation.verdicts import Verdict, judge
     ("part", "counts"),
     [
         ("serial.ordinary.table_3_1", [21 * 4]),
-        ("serial.estimators.tables_4", [21 * 6, 21 * 8 - 3]),
+        ("serial.estimators.tables_4", [21 * 6, 21 * 6, 21 * 8 - 3]),
+        ("serial.distances.table_5_1", [21 * 3, 21, 2]),
         ("serial.score.table_5_2", [21 * 2, 1]),
         ("tagore.estimation.table_3_1", [36 * 6]),
         ("tagore.estimation.table_3_2", [3 * (4 * 9 + 6)]),

@@ -45,6 +45,16 @@ def test_a_reason_is_given_only_for_a_difference():
     assert judged("2.0", exactly(1.0)).verdict is Verdict.UNEXPLAINED
 
 
+@pytest.mark.parametrize(
+    ("value", "error", "confirms"),
+    [(1.02, 0.01, True), (1.2, 0.01, False), (1.6, 0.5, False), (nan, nan, False)],
+    ids=["the same", "beyond chance", "nearer to the printed value", "missing"],
+)
+def test_a_second_implementation_confirms_only_what_it_reproduces(value, error, confirms):
+    cell = judged("2.0", MonteCarloEstimate(1.0, 0.01, 100), recomputed=MonteCarloEstimate(value, error, 100))
+    assert cell.verdict is (Verdict.CONFIRMED if confirms else Verdict.UNEXPLAINED)
+
+
 @pytest.mark.parametrize("ours", [UNDEFINED, MonteCarloEstimate(1.0, np.inf, 5), exactly(np.inf)])
 def test_a_figure_that_does_not_exist_agrees_with_nothing(ours):
     assert judged("1.0", ours, paper_runs=10).verdict is not Verdict.AGREES

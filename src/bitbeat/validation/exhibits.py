@@ -28,6 +28,7 @@ class CellComparison:
     paper_runs: float = 0  # the runs behind the printed value; 0 if the paper computed it exactly
     reason: str = ""  # what is known to set the two apart; it is shown only if they do differ
     design_error: float = 0.0  # the SD that is due to a draw of the design which the paper does not print
+    recomputed: Measured | None = None  # the same figure by the second implementation, in `independent`
 
 
 @dataclass(frozen=True)

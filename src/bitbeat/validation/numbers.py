@@ -8,6 +8,7 @@ import pandas as pd
 
 from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes
 from bitbeat.validation.exhibits import Exhibit, Target
+from bitbeat.validation.measured import UNDEFINED
 from bitbeat.validation.summary import ValidationSummary
 from bitbeat.validation.verdicts import judge, outcome
 
@@ -34,6 +35,8 @@ class CsvRow:
     high: float | None = None
     verdict: str = ""
     reason: str = ""
+    recomputed: float = nan  # by the second implementation
+    recomputed_error: float = nan
 
 
 def numbers_csv(summary: ValidationSummary) -> bytes:
@@ -64,6 +67,7 @@ def _of_target(target: Target) -> Iterator[CsvRow]:
 def _of_exhibit(exhibit: Exhibit) -> Iterator[CsvRow]:
     for view in exhibit.views:
         for cell in judge(view):
+            recomputed = cell.comparison.recomputed or UNDEFINED
             yield CsvRow(
                 kind="comparison",
                 paper=exhibit.paper.value,
@@ -79,6 +83,8 @@ def _of_exhibit(exhibit: Exhibit) -> Iterator[CsvRow]:
                 high=cell.high,
                 verdict=cell.verdict.value,
                 reason=cell.reason,
+                recomputed=recomputed.value,
+                recomputed_error=recomputed.error,
             )
     for plot in exhibit.plots:
         for curve in plot.curves:

@@ -39,6 +39,7 @@ PARTS: tuple[str, ...] = (
     "targets.covariate.null_effect",
     "serial.ordinary.table_3_1",
     "serial.estimators.tables_4",
+    "serial.distances.table_5_1",
     "serial.score.table_5_2",
     "serial.efficiency.tables_6",
     "tagore.estimation.table_3_1",

@@ -39,5 +39,6 @@ class ValidationSummary:
             f"Printed values: {verdicts[Verdict.AGREES]:,} of {verdicts.total():,} agree with ours. "
             f"Close: {verdicts[Verdict.CLOSE]:,}. Inconclusive: {verdicts[Verdict.INCONCLUSIVE]:,}. "
             "Different for a known reason: "
-            f"{verdicts[Verdict.EXPLAINED]:,}; for an unknown one: {verdicts[Verdict.UNEXPLAINED]:,}.",
+            f"{verdicts[Verdict.EXPLAINED]:,}; with ours confirmed by a second implementation: "
+            f"{verdicts[Verdict.CONFIRMED]:,}; with neither: {verdicts[Verdict.UNEXPLAINED]:,}.",
         ]

@@ -2,7 +2,8 @@
 
 A printed value agrees if it lies in the range in which the paper's own simulation would fall, given ours. The ranges
 of one table hold together with probability 1 - FALSE_ALARM, by Bonferroni's rule. A value that is far from ours and
-still in its range is inconclusive, and one that is just outside a very narrow range is close.
+still in its range is inconclusive, and one that is just outside a very narrow range is close. Where a value
+differs for no known reason, a second implementation may confirm ours.
 """
 
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ class Verdict(StrEnum):
     CLOSE = "close"
     INCONCLUSIVE = "inconclusive"
     EXPLAINED = "differs, reason known"
+    CONFIRMED = "differs, ours confirmed"
     UNEXPLAINED = "differs, reason unknown"
 
 
@@ -69,11 +71,25 @@ def _judged(comparison: CellComparison, tail: float) -> JudgedCell:
         verdict = Verdict.INCONCLUSIVE if _is_far(printed, comparison.ours, rounding) else Verdict.AGREES
     elif comparison.reason:
         verdict = Verdict.EXPLAINED
+    elif _is_near(printed, comparison.ours):
+        verdict = Verdict.CLOSE
     else:
-        # Near 1, a correlation that is a little lower is quite another one.
-        is_near = abs(printed - comparison.ours.value) <= NEAR * abs(printed)
-        verdict = Verdict.CLOSE if is_near and not isinstance(comparison.ours, Correlation) else Verdict.UNEXPLAINED
+        verdict = Verdict.CONFIRMED if _is_confirmed(comparison, tail) else Verdict.UNEXPLAINED
     return JudgedCell(comparison, low, high, verdict)
+
+
+def _is_near(printed: float, ours: Measured) -> bool:
+    """A correlation is never near: close to 1, one that is a little lower is quite another one."""
+    return abs(printed - ours.value) <= NEAR * abs(printed) and not isinstance(ours, Correlation)
+
+
+def _is_confirmed(comparison: CellComparison, tail: float) -> bool:
+    """Return whether the second implementation is within chance of ours, and nearer to it than to the printed value."""
+    ours, second = comparison.ours, comparison.recomputed
+    if second is None:
+        return False
+    gap, chance = abs(second.value - ours.value), critical_value(level=2 * tail) * hypot(ours.error, second.error)
+    return gap <= chance and gap < abs(second.value - float(comparison.printed))
 
 
 def _is_far(printed: float, ours: Measured, rounding: float) -> bool:

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from bitbeat.analyses import Multivariate
 from bitbeat.arrays import Array, Counts, Mask
@@ -16,15 +17,18 @@ from bitbeat.models.batch.model import BatchModel
 from bitbeat.models.data.design import lag_names
 from bitbeat.models.data.panel import build_panel
 from bitbeat.models.family import Fit, Model, build_model
+from bitbeat.models.glm.batch_products import solved
 from bitbeat.models.inference.covariance import batch_robust, covariances
 from bitbeat.models.inference.resampling import Sampler
 from bitbeat.models.inference.wald import wald_test
+from bitbeat.validation.independent import fried as independent
 from bitbeat.validation.stopping import stopped
 
 SERIES, METHODS = ("m1", "m2", "m3"), ("CI", "SE")
 ANALYSIS = Multivariate(response=SERIES, order=1)
 BURN_IN = 20
 _TERMS = (INTERCEPT, *lag_names(SERIES, 1))
+_IS_LAG = np.isin(_TERMS, _TERMS[1:])
 
 
 @dataclass(frozen=True)
@@ -35,9 +39,12 @@ class TrivariateDesign:
     intercept: float
     linked: bool  # whether the first series acts on the second, and that on the third
 
+    @property
+    def lags(self) -> Array:
+        return np.diag([1, 0.5], -1) * self.linked
+
     @cached_property
     def truth(self) -> Fit:
-        lags = np.diag([1, 0.5], -1) * self.linked
         return Fit(
             status="ok",
             order=1,
@@ -45,7 +52,7 @@ class TrivariateDesign:
             subjects=1,
             responses=tuple(name for name in SERIES for _ in _TERMS),
             terms=_TERMS * len(SERIES),
-            estimate=np.column_stack([np.full(len(SERIES), self.intercept), lags]).ravel(),
+            estimate=np.column_stack([np.full(len(SERIES), self.intercept), self.lags]).ravel(),
         )
 
     @cached_property
@@ -71,11 +78,13 @@ class WaldStatistics:
 
     @classmethod
     def by_equation(cls, design: TrivariateDesign, y: Counts) -> Self:
-        """Fit each equation alone. With no associations their statistics are independent in the limit, and add."""
+        """Fit each equation alone. With no associations the information has nothing between equations."""
         every = [fit_equations([one])[0] for one in design.equations.count_cells(y)]
-        statistics = np.array([_statistics(stopped(fits)) for fits in every]).transpose(3, 1, 0, 2)
+        plain = [stopped(fits) for fits in every]
+        single = np.array([_single_statistics(fits) for fits in plain]).transpose(3, 1, 0, 2)
+        by_information = np.sum([fits.wald(_IS_LAG) for fits in plain], axis=0)
         exists = np.column_stack([fits.estimable & ~fits.separated for fits in every])
-        return cls(exists, statistics[..., :-1], statistics[..., -1].sum(axis=2))
+        return cls(exists, single, np.column_stack([by_information, _order_by_sandwich(plain, y)]))
 
     @classmethod
     def jointly(cls, design: TrivariateDesign, y: Counts) -> Self:
@@ -102,7 +111,47 @@ class WaldStatistics:
         return replace(self, single=single, order=np.where(self.exists.all(axis=1, keepdims=True), self.order, np.nan))
 
 
-def _statistics(fits: BatchFit) -> list[list[Array]]:
-    """Return, for each method, the Wald statistics of each lag and then of all three."""
-    tested = [np.isin(_TERMS, terms) for terms in (*_TERMS[1:], _TERMS[1:])]
+@dataclass(frozen=True)
+class Recomputation:
+    """The Wald statistics of the second implementation, on series of its own. Shapes are as in `WaldStatistics`."""
+
+    single: Array
+    order: Array
+    anyway: Array  # (runs,): the sandwich's order statistic from a solver that ignores the rank
+
+    @classmethod
+    def of(cls, design: TrivariateDesign, runs: int, rng: np.random.Generator) -> Self:
+        counts = independent.simulate(design.steps, design.intercept, design.lags, runs, rng)
+        lags, spreads = independent.fit(counts[independent.has_every_lag(counts)])
+        single, order = independent.wald_statistics(lags, spreads)
+        single = single.reshape(len(lags), len(METHODS), len(SERIES), -1)
+        return cls(single, order, independent.inverted_anyway(lags, spreads[:, METHODS.index("SE")]))
+
+    @property
+    def singular(self) -> float:
+        """The share of runs whose sandwich is singular."""
+        return float(np.isinf(self.order[:, METHODS.index("SE")]).mean())
+
+
+def _order_by_sandwich(equations: list[BatchFit], y: Counts) -> Array:
+    """Return the Wald statistic of all nine lags by the whole sandwich, with its terms between equations.
+
+    Those terms vanish in the limit, but at 200 steps they add about 5 points to the share of rejections. Where the
+    sandwich is singular, `solved` adds a tiny ridge, so the statistic is huge and the test rejects.
+    """
+    states = np.array(list(np.ndindex(2, 2, 2)))
+    past, now = np.repeat(np.insert(states, 0, 1, axis=1), 8, axis=0), np.tile(states, (8, 1))
+    counts = np.array([np.bincount(8 * run[:-1] + run[1:], minlength=64) for run in y.astype(np.int64) @ [4, 2, 1]])
+    influences = []
+    for series, fits in enumerate(equations):
+        basis, residuals = fits.cell_counts.layout.basis, now[:, series] - expit(fits.estimates @ past.T)
+        influences.append((basis @ fits.empirical @ basis.T @ past.T)[:, _IS_LAG] * residuals[:, None])
+    influence = np.concatenate(influences, axis=1)  # (runs, lags, the 64 transitions)
+    lags = np.hstack([fits.estimates[:, _IS_LAG] for fits in equations])
+    return (lags * solved(influence * counts[:, None] @ influence.mT, lags)).sum(axis=1)
+
+
+def _single_statistics(fits: BatchFit) -> list[list[Array]]:
+    """Return, for each method, the Wald statistic of each lag."""
+    tested = [np.isin(_TERMS, term) for term in _TERMS[1:]]
     return [[fits.wald(one, spread) for one in tested] for spread in (fits.empirical, batch_robust(fits))]

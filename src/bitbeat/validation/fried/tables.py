@@ -1,7 +1,7 @@
 """Tables 1 to 3: how often Wald tests reject, in percent. All three rest on the same simulated series."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -12,7 +12,7 @@ from bitbeat.models.inference.monte_carlo import mean
 from bitbeat.models.inference.wald import critical_value
 from bitbeat.validation.exhibits import CellComparison, Exhibit, Paper, View
 from bitbeat.validation.experiment import table_cells
-from bitbeat.validation.fried.sample import BURN_IN, METHODS, TrivariateDesign, WaldStatistics
+from bitbeat.validation.fried.sample import BURN_IN, METHODS, Recomputation, TrivariateDesign, WaldStatistics
 from bitbeat.validation.measured import UNDEFINED, Measured, Share
 from bitbeat.validation.size import RunSize
 from bitbeat.validation.stopping import ALL, EXISTING, RULE
@@ -25,6 +25,7 @@ _NOISE = dict(zip(_RATES, logit(ndtr([-1, -2])).tolist(), strict=True))
 _LINKED = dict(zip(_RATES, (-2.0, -4.0), strict=True))
 _EVERY, _FIRST, _SECOND = np.ones((3, 3), dtype=bool), np.diag([True, False], -1), np.diag([False, True], -1)
 _LAGS = {"φ₂₁": _FIRST, "φ₃₂": _SECOND, "others": ~(_FIRST | _SECOND)}
+_ORDER_CRITICAL = float(chdtri(_EVERY.size, 0.1))
 
 # Each line begins with T. Our copy of table 2 has lost all but one value of its second line.
 _TABLE_1 = """
@@ -51,13 +52,19 @@ _TABLE_3 = {
 """,
 }
 _NOTES = {
-    ALL: f"Each equation is fitted alone. {RULE} A run in which a series or its lag never varies is left out.",
+    ALL: f"Each equation is fitted alone. {RULE} A run in which a series or its lag never varies is left out. The "
+    "second implementation fits the joint model in every run, by the paper's section 3.1.",
     EXISTING: "The same runs. A lag's test counts if its equation has an estimate, and the order test if all three "
     f"do. A figure needs {_FEWEST} such runs.",
     JOINT: "The paper's estimator, with the three associations, on some of the same runs. With rare events it seldom "
     "exists, so those cells are not here.",
 }
 _LEFT_OUT = "Over 1% of the runs here lack an estimate. This view leaves them out, which changes what is counted."
+_SINGULAR = (
+    "In many runs the sandwich of the nine lags is singular, so the statistic has no finite value. We count those runs "
+    "as rejections. Software that inverts the matrix anyway gets a huge number whose sign is set by rounding error, "
+    "and a negative one does not reject. The paper does not say what it did with them."
+)
 _SHARED = (
     f"CI is the test by the conditional information, and SE by the sandwich. Each series follows {BURN_IN} steps that "
     "are thrown away."
@@ -75,14 +82,24 @@ class RejectionCell:
     method: str
     lags: Mask | None  # (equations, lags): those tested one by one at 5%; None for the order test at 10%
 
-    def compared(self, view: str, sample: WaldStatistics) -> CellComparison:
+    def compared(self, view: str, sample: WaldStatistics, second: Recomputation) -> CellComparison:
+        ours = self._percent_rejected(sample)
+        comparison = CellComparison(self.row, self.column, self.printed, ours, PAPER_RUNS)
+        if view != ALL:
+            return replace(comparison, reason=_LEFT_OUT if sample.exists.all(axis=1).mean() < 0.99 else "")
+        # Singular sandwiches explain a lower printed rate only if there are enough of them to make up the difference.
+        is_explained = self.is_sandwich_order_test and 0 < ours.value - float(self.printed) <= 100 * second.singular
+        return replace(comparison, reason=_SINGULAR if is_explained else "", recomputed=self._percent_rejected(second))
+
+    @property
+    def is_sandwich_order_test(self) -> bool:
+        return self.lags is None and self.method == "SE"
+
+    def _percent_rejected(self, sample: WaldStatistics | Recomputation) -> Measured:
         method = METHODS.index(self.method)
         if self.lags is None:
-            ours = rejections(sample.order[:, method, None], float(chdtri(_EVERY.size, 0.1)))
-        else:
-            ours = rejections(sample.single[:, method, self.lags], critical_value() ** 2)
-        reason = _LEFT_OUT if view != ALL and sample.exists.all(axis=1).mean() < 0.99 else ""
-        return CellComparison(self.row, self.column, self.printed, ours.times(100), PAPER_RUNS, reason)
+            return rejections(sample.order[:, method, None], _ORDER_CRITICAL).times(100)
+        return rejections(sample.single[:, method, self.lags], critical_value() ** 2).times(100)
 
 
 def rejections(statistics: Array, critical: float) -> Measured:
@@ -140,6 +157,22 @@ def _separation(cells: list[RejectionCell], samples: Mapping[TrivariateDesign, M
     return f"At T = {cells[0].design.steps}, the share of equations that have no estimate is {shares}."
 
 
+def _singular_sandwiches(cells: list[RejectionCell], recomputed: Mapping[TrivariateDesign, Recomputation]) -> str:
+    """Describe the order tests in which the sandwich is often singular, if `cells` has any."""
+    found = [
+        f"{second.singular:.0%} and {rejections(second.anyway[:, None], _ORDER_CRITICAL).value:.0%} "
+        f"({cell.row}, {cell.column.removesuffix(', SE').lower()})"
+        for cell in cells
+        if cell.is_sandwich_order_test and (second := recomputed[cell.design]).singular > 0.1
+    ]
+    if not found:
+        return ""
+    return (
+        " In the second implementation, the share of singular sandwiches, and the share of rejections when a solver "
+        f"inverts them anyway and returns a number, are: {'; '.join(found)}."
+    )
+
+
 def tables(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     runs, joint_runs = size.pick(_FEWEST, 8 * PAPER_RUNS, 20 * PAPER_RUNS), size.pick(1, PAPER_RUNS, 4 * PAPER_RUNS)
     exhibits = {
@@ -150,8 +183,7 @@ def tables(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
         ),
         "Table 2: the test of order 0 against order 1": (
             "All nine lags are tested together at 10%. We take the series of table 1 for p = 0, and those of table 3 "
-            "for p = 1. Where the equations are fitted alone, their statistics are added, which leaves out what the "
-            "sandwich has between equations.",
+            "for p = 1. The sandwich includes its terms between equations.",
             list(_table_2()),
         ),
         "Table 3: the power of tests of single lags": (
@@ -162,12 +194,15 @@ def tables(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
     }
     designs = dict.fromkeys(cell.design for _, cells in exhibits.values() for cell in cells)
     samples = {design: _samples(design, runs, joint_runs, rng) for design in designs}
+    recomputed = {design: Recomputation.of(design, runs, rng) for design in designs}
     for title, (text, cells) in exhibits.items():
         views = (
             View(
                 view,
                 tuple(
-                    cell.compared(view, samples[cell.design][view]) for cell in cells if view in samples[cell.design]
+                    cell.compared(view, samples[cell.design][view], recomputed[cell.design])
+                    for cell in cells
+                    if view in samples[cell.design]
                 ),
                 note,
             )
@@ -179,5 +214,5 @@ def tables(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
             f"{text} {_SHARED} Each setting has {runs:,} runs, the joint fit {joint_runs:,}, and the paper "
             f"{PAPER_RUNS:,}. Figures are in percent.",
             tuple(views),
-            remark=_separation(cells, samples),
+            remark=_separation(cells, samples) + _singular_sandwiches(cells, recomputed),
         )

@@ -4,14 +4,16 @@ The printed values come from one draw. Ours come from several, and a comparison 
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import hypot, sqrt
 
 import numpy as np
 
 from bitbeat.analyses.serial import Marginal
 from bitbeat.arrays import Array
+from bitbeat.models.algebra import linear_recurrence
 from bitbeat.models.data.panel import Panel
+from bitbeat.models.glm.links import LINKS
 from bitbeat.validation.exhibits import CellComparison
 from bitbeat.validation.experiment import Experiment, table_cells
 from bitbeat.validation.measured import Measured, Share
@@ -24,6 +26,27 @@ CHAIN, ORDINARY = (Marginal(response=("y",), covariates="x", order=order) for or
 ILLEGIBLE = "?"
 
 Summarizer = Callable[[Array], Measured]  # summarises a sample (runs, results)
+
+
+@dataclass(frozen=True)
+class ScoreDesign:
+    """A design of chapter 5. All that is known of its x is the law, and the information about log ψ (equation 5.5)."""
+
+    steps: int
+    autoregression: float  # of x, whose innovations are standard normal
+    truth: tuple[float, float]
+    information: float
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Return a draw of x that has the printed information."""
+        while True:
+            x = linear_recurrence(rng.normal(size=self.steps), np.full(self.steps, self.autoregression))
+            variances = LINKS["logit"].weight(self.truth[0] + self.truth[1] * x)
+            if abs(variances[1:] @ variances[:-1] - self.information) <= 0.005:
+                return x
+
+
+INDEPENDENT_X, AUTOREGRESSIVE_X = ScoreDesign(STEPS, 0.0, TRUTH, 3.10), ScoreDesign(150, 0.5, (-1.0, 0.5), 5.39)
 
 
 def experiment(x: Array, ratio: float, truth: tuple[float, float] = TRUTH) -> Experiment:

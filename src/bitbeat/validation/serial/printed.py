@@ -3,7 +3,7 @@
 Lost points and stray commas are mended. A ? stands for a cell with a letter in it, or with too many digits.
 """
 
-# The first four tables have a line for each odds ratio, from 0.1 to 10.
+# The first five tables have a line for each odds ratio, from 0.1 to 10.
 # The bias and SD of the intercept, and of the slope.
 TABLE_3_1 = """
 .025 .203 .048 .308
@@ -77,6 +77,31 @@ TABLE_4_2 = """
  .0672 .426  .0590 .431 .0617 .330 .0675 .308
  .0150    ?  .0139 .322 .0408 .237 .0388 .230
  .0416 .395  .0351 .383 .0740 .283 .0546 .265
+"""
+
+# √400 times the Kolmogorov-Smirnov distance from the first-order, higher-order and empirical approximations.
+TABLE_5_1 = """
+7.903  2.456 1.330
+5.842  1.076 1.017
+4.931   .803 1.402
+2.352  1.609  .810
+2.342  1.350  .785
+1.713   .985  .159
+ .734  1.571  .931
+ .860  1.080  .861
+1.076  1.331 1.317
+1.338  1.304 1.205
+ .972   .972  .972
+ .596   .637  .593
+1.255  1.341 1.234
+ .929  1.461  .816
+ .881  1.794  .590
+1.712  3.207 1.012
+2.314  4.391 1.144
+2.888  6.201  .769
+3.718  7.950  .560
+3.603  9.032 1.309
+4.361 11.154 2.826
 """
 
 # The mean and SD of the signed root of the score statistic.
