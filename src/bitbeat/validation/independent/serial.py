@@ -11,6 +11,7 @@ Floats = NDArray[np.float64]
 
 COEFFICIENTS, DEPENDENCE, EVERYTHING = [0, 1], [2], [0, 1, 2]
 INFINITE = 14.0  # a search that takes log ψ this far from 0 has found perfect association
+_STRONG = 3.0  # beyond this log ψ, a maximum is compared with perfect association
 PLAIN_ITERATIONS = 20
 _ITERATIONS, _HALVINGS, _SETTLED = 100, 20, 1e-5
 
@@ -80,7 +81,7 @@ def maximize(theta: Floats, x: Floats, y: Floats, free: list[int]) -> Floats:
     for _ in range(_ITERATIONS):
         step = scoring_step(theta[active], x[active], y[active], free)
         length = np.abs(step).max(axis=1)
-        moving = (length > _SETTLED) & (np.abs(theta[active, 2]) < INFINITE)
+        moving = (length > _SETTLED) & (np.abs(theta[active, 2]) <= INFINITE)
         active, step = active[moving], (step / np.maximum(length, 1)[:, None])[moving]
         waiting = active
         for _ in range(_HALVINGS):
@@ -97,10 +98,23 @@ def maximize(theta: Floats, x: Floats, y: Floats, free: list[int]) -> Floats:
 
 
 @np.errstate(all="ignore")
-def plain_scoring(theta: Floats, x: Floats, y: Floats) -> Floats:
-    """Take whole steps of Fisher scoring, as section 4.3 describes it, whether or not the likelihood rises.
+def _or_perfect_association(theta: Floats, x: Floats, y: Floats) -> Floats:
+    """Replace a maximum that is only local, where the likelihood dips and then rises higher as log ψ goes to ±∞."""
+    strong = np.flatnonzero(np.abs(theta[:, 2]) > _STRONG)
+    edge, theta = theta[strong], theta.copy()
+    for distance in (INFINITE / 2, INFINITE):
+        edge[:, 2] = np.sign(edge[:, 2]) * distance
+        edge = maximize(edge, x[strong], y[strong], COEFFICIENTS)
+    is_higher = loglik(edge, x[strong], y[strong]) > loglik(theta, x, y)[strong]
+    theta[strong[is_higher]] = edge[is_higher]
+    return theta
 
-    The thesis gives no stopping rule. This one stops after `PLAIN_ITERATIONS`, or where log ψ passes `INFINITE`.
+
+@np.errstate(all="ignore")
+def plain_scoring(theta: Floats, x: Floats, y: Floats) -> Floats:
+    """Take whole steps of Fisher scoring, whether or not the likelihood rises.
+
+    Section 4.3 names only the method. This one stops after `PLAIN_ITERATIONS`, or where log ψ passes `INFINITE`.
     """
     theta, active = theta.copy(), np.arange(len(x))
     for _ in range(PLAIN_ITERATIONS):
@@ -116,6 +130,6 @@ def estimates(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     return (
         ordinary + scoring_step(ordinary, x, y, DEPENDENCE),
         maximize(ordinary, x, y, DEPENDENCE),
-        maximize(ordinary, x, y, EVERYTHING),
+        _or_perfect_association(maximize(ordinary, x, y, EVERYTHING), x, y),
         plain_scoring(ordinary, x, y),
     )

@@ -22,8 +22,8 @@ _PAPER_RUNS = 200
 _OUTLYING, _HIGHEST_RESTRICTED = 5.5, 4.3  # estimates of log ψ in figure 4.3
 _SCAN = "Our scanned copy often reads a 7 as a 1, so its 0.179 and 0.117 may be 0.779 and 0.717. They stand as scanned."
 _PLAIN = (
-    "These are the second implementation's runs, with ML as the thesis describes it: whole steps of Fisher scoring, "
-    "with no check that the likelihood rises. It gives no stopping rule, so we stop after "
+    "The thesis says only that it used Fisher scoring. These are the second implementation's runs, with whole steps "
+    "and no check that the likelihood rises. We stop after "
     f"{independent.PLAIN_ITERATIONS} steps, and count a log ψ beyond ±{independent.INFINITE:g} as perfect association. "
     "A few wild runs set some of these figures, so their errors are large and agreement says little."
 )
@@ -79,7 +79,7 @@ def tables_4(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
         "log ψ: restricted, ML": _between(RMLE, UMLE),
         f"Perfect association, of {_PAPER_RUNS}": lambda sample: Share.of(sample[:, PERFECT] == 1).times(_PAPER_RUNS),
     }
-    second, plain = np.stack([_recomputed(ratio, draws, 2 * runs, rng) for ratio in ODDS_RATIOS], axis=1)
+    second, plain = np.stack([_recomputed(ratio, 2 * draws, runs, rng) for ratio in ODDS_RATIOS], axis=1)
     ours, recomputed, by_plain_scoring = (
         tuple(compare(printed.TABLE_4_1, correlations, one, _PAPER_RUNS)) for one in (samples, second, plain)
     )
@@ -91,10 +91,10 @@ def tables_4(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
         (View("At the maximum", cells, _SCAN), View("By plain Fisher scoring", by_plain_scoring, _PLAIN)),
         claim=f"At ψ = 10 its figure 4.3 lists 11 of 195 ML estimates of log ψ from {_OUTLYING} to 13.2, where the "
         f"restricted estimates end at {_HIGHEST_RESTRICTED}.",
-        remark=f"We have {_outliers(samples[-1])} such runs, and a second implementation has {_outliers(second[-1])}. "
+        remark=f"Such runs are {_outliers(samples[-1])} here, and {_outliers(second[-1])} in a second implementation. "
         "So the thesis’s outliers are very unlikely to be maxima of its likelihood, and outliers lower a correlation. "
-        "Plain Fisher scoring sometimes ends far from the maximum, and can lower the correlations as much: see the "
-        f"second view. But at ψ = 10 it gives {_outliers(plain[-1])} such runs, so it is not the whole cause.",
+        "Below ψ = 1, plain Fisher scoring sometimes ends far from the maximum and lowers the correlations as much: "
+        f"see the second view. But at ψ = 10 it gives {_outliers(plain[-1])} such runs, so it is not the whole cause.",
     )
     moments = bias_and_spread("Ordinary intercept", INTERCEPT, TRUTH[0])
     moments |= bias_and_spread("ML intercept", ML_INTERCEPT, TRUTH[0])
