@@ -63,7 +63,7 @@ _LEFT_OUT = "Over 1% of the runs here lack an estimate. This view leaves them ou
 _SINGULAR = (
     "In many runs the sandwich of the nine lags is singular, so the statistic has no finite value. We count those runs "
     "as rejections. Software that inverts the matrix anyway gets a huge number whose sign is set by rounding error, "
-    "and a negative one does not reject. The paper does not say what it did with them."
+    "and a negative one does not reject. That very likely lowered the printed rates, though the paper does not say."
 )
 _SHARED = (
     f"CI is the test by the conditional information, and SE by the sandwich. Each series follows {BURN_IN} steps that "

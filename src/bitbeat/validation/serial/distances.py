@@ -1,7 +1,7 @@
 """Table 5.1, and figures 5.4, 5.7 and 5.12: how well three approximations fit the simulated score statistic."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -119,9 +119,15 @@ def _power_plot(title: str, repetitions: list[Repetition], fits: list[EmpiricalF
     return Plot(title, "Odds ratio ψ", "Power at the 10% level, %", tuple(curves), log_x=True)
 
 
-def _greatest_misses(plot: Plot) -> str:
-    simulated, *formulas = plot.curves
-    return ", ".join(f"{one.label.lower()} {np.abs(np.subtract(one.y, simulated.y)).max():.0f}" for one in formulas)
+def _miss_plot(powers: Plot) -> Plot:
+    """Plot each approximation less the simulated power, since the curves of power lie close together."""
+    simulated, *formulas = powers.curves
+    curves = tuple(replace(one, y=tuple(np.subtract(one.y, simulated.y).tolist())) for one in formulas)
+    return Plot("Approximate less simulated power", powers.x_label, "Points", curves, level=0, log_x=True)
+
+
+def _greatest(misses: Plot) -> str:
+    return ", ".join(f"{one.label.lower()} {np.abs(one.y).max():.0f}" for one in misses.curves)
 
 
 def table_5_1(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
@@ -148,6 +154,7 @@ def table_5_1(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
         _power_plot("Independent x (figures 5.4 and 5.7)", first, fits),
         _power_plot("Autoregressive x (figure 5.12)", second, fits),
     )
+    left, right = map(_miss_plot, plots)
     cubics, slopes = np.transpose([(fit.cubic, fit.slope) for fit in fits])
     coefficients = (
         CellComparison("Independent x", "Mean: coefficient of (log ψ)³", "-0.065", mean(cubics), 1),
@@ -160,9 +167,9 @@ def table_5_1(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
         "an AR(1) x with the coefficient 0.5. The empirical curve is fitted on the left and carried over to the right, "
         "as in the thesis. The higher-order curve has the cumulants derived anew.",
         (View("The empirical fit", coefficients),),
-        plots,
+        (*plots, left, right),
         claim="The higher order fits better below ψ = 1 and worse above it, and its power can exceed 100%. The "
         "empirical fit is a marked improvement, but only for the covariates that it was fitted on.",
-        remark=f"The greatest misses, in points of power, are on the left: {_greatest_misses(plots[0])}. On the right: "
-        f"{_greatest_misses(plots[1])}. bitbeat’s reports use the first order.",
+        remark=f"The greatest misses, in points of power, are on the left: {_greatest(left)}. On the right: "
+        f"{_greatest(right)}. bitbeat’s reports use the first order.",
     )
