@@ -93,7 +93,7 @@ def tables_4(size: RunSize, rng: np.random.Generator) -> Iterator[Exhibit]:
         f"restricted estimates end at {_HIGHEST_RESTRICTED}.",
         remark=f"Such runs are {_outliers(samples[-1])} here, and {_outliers(second[-1])} in a second implementation. "
         "So the thesis’s outliers are very unlikely to be maxima of its likelihood, and outliers lower a correlation. "
-        "Below ψ = 1, plain Fisher scoring sometimes ends far from the maximum and lowers the correlations as much: "
+        "Plain Fisher scoring sometimes ends far from the maximum, and can lower the correlations as much: "
         f"see the second view. But at ψ = 10 it gives {_outliers(plain[-1])} such runs, so it is not the whole cause.",
     )
     moments = bias_and_spread("Ordinary intercept", INTERCEPT, TRUTH[0])
