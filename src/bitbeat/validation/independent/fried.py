@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 STATES = np.array(list(product((0.0, 1.0), repeat=3)))
 _PAIRS = STATES[:, [0, 0, 1]] * STATES[:, [1, 2, 2]]
