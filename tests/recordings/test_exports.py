@@ -126,7 +126,7 @@ def test_rough_stamps_show_where_intervals_were_lost(tmp_path):
 def test_a_pause_between_listed_breaths_is_a_low_rate_but_between_beats_a_hole(tmp_path):
     files, listed = {"a.txt": rows("t", [*range(0, 20, 2), *range(48, 60, 2)])}, source("{subject}.txt", events="t")
     breaths = series_of(tmp_path, files, **listed, **variable("", measure="breathing_rate")).v
-    assert_allclose(breaths, [30, 30, 2, 2, 2, 30])
+    assert_allclose(breaths, [30, 6 * (4 + 2 / 30), 2, 2, 6 * (8 / 30 + 1), 30])
     assert_array_equal(series_of(tmp_path, **listed, **RATE).v, [30, 30, nan, nan, nan, 30])
 
 

@@ -78,14 +78,35 @@ def rates(times, usable, **keys):
 
 
 def test_a_rate_is_60_over_the_mean_of_the_intervals_that_end_in_the_step():
-    assert_allclose(rates([1, 3, 9, 12, 19, 21, 39], [0, 40]), [60 / 4, 60 / 5, 60 / 2, 60 / 18])
+    assert_allclose(rates([1, 3, 9, 12, 19, 21, 31, 39], [0, 40]), [60 / 4, 60 / 5, 60 / 2, 60 / 9])
 
 
 def test_a_pause_is_a_low_rate_and_a_hole_is_missing():
     times = [2, 5, 8, 32, 35, 38]
-    assert_allclose(rates(times, [0, 40]), [20, 60 / 24, 60 / 24, 60 / 10])
+    assert_allclose(rates(times, [0, 40]), [60 * (2 + 2 / 24) / 8, 60 / 24, 60 / 24, 60 * (2 + 2 / 24) / 8])
     assert_allclose(rates(times, [0, 9, 31, 40]), [20, nan, nan, 20])
     assert_allclose(rates(times, [0, 40], valid=[5, 60]), [20, nan, nan, 20])
+
+
+def test_a_pause_lowers_the_step_in_which_it_falls_and_not_the_next():
+    times = np.r_[0.1:10.2:1, 20.1:40:1]
+    assert_allclose(rates(times, [0, 40]), [60, 6 * (0.1 + 0.99), 6 * (0.01 + 9.9), 60])
+
+
+@settings(max_examples=25)
+@given(st.lists(st.floats(0.8, 1.2), min_size=50, max_size=50), st.integers(2, 15), st.floats(3.1, 15))
+def test_the_steps_of_a_pause_count_their_cycles_and_the_others_keep_their_definition(cycles, place, pause):
+    cycles[place] = pause
+    times = np.cumsum(cycles) - 1.3137
+    counted = 6 * np.diff(np.interp([0, 10, 20, 30, 40], times, np.arange(50)))
+    ended = [60 / np.diff(times)[times[1:] // 10 == step].mean() if step in times // 10 else nan for step in range(4)]
+    paused = (times[place - 1] // 10 <= np.arange(4)) & (np.arange(4) <= times[place] // 10)
+    assert_allclose(rates(times, [-2, 99])[1:3], np.where(paused, counted, ended)[1:3], rtol=1e-4)
+
+
+def test_a_pause_that_the_signal_does_not_see_out_is_missing():
+    assert_allclose(rates(np.arange(7, 33), [0, 40]), [nan, 60, 60, nan])
+    assert_allclose(rates(np.arange(2, 38), [0, 40]), 60)
 
 
 @pytest.mark.parametrize(("step", "limit"), [("1min", "2,000,000 steps"), ("1d", "10 years")])

@@ -20,7 +20,10 @@ def _rate(description: str, event: Literal["beat", "breath"]) -> IntervalMeasure
     return IntervalMeasure(
         description=description,
         unit="per minute",
-        method="A rate was the inverse of the mean interval that ended in the step, or of a pause that spanned it.",
+        method=(
+            "A rate was the inverse of the mean interval that ended in the step. In a step that held some of a pause "
+            "(an interval over 2.5 times the median), each interval counted by the fraction of it that lay in the step."
+        ),
         event=event,
         of_steps=lambda intervals: 60 / intervals.mean(),
         of_interval=lambda seconds: 60 / seconds,

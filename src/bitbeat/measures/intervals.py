@@ -6,39 +6,67 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bitbeat.arrays import Array, Index, Mask
+from bitbeat.arrays import Array, Index, Mask, spread
 
 _PAUSE = 2.5  # times the median interval
 
 
+def shortest_pause(seconds: Array) -> float:
+    """Return the length over which an interval is a pause. `seconds` are a session's intervals, NaN where unknown."""
+    known = seconds[np.isfinite(seconds)]
+    return _PAUSE * float(np.median(known)) if len(known) else np.inf
+
+
 @dataclass(frozen=True)
 class StepIntervals:
-    """One session's intervals in order of time. Each belongs to the step in which it ends.
+    """One session's intervals in order of time. Each belongs to the step in which it ends, unless it is a pause.
 
     Attributes:
         seconds: The interval before each event, shape (events,). NaN for the first, and across a hole in the signal.
         valid: True where the interval is known and within the variable's `valid` range, shape (events,).
         steps: The step of each event, from 0, shape (events,). An event outside the steps is not valid.
-        n_steps: The number of steps.
+        times: The time of each event in seconds, shape (events,).
+        edges: The times of the steps' boundaries, shape (steps + 1,).
     """
 
     seconds: Array
     valid: Mask
     steps: Index
-    n_steps: int
+    times: Array
+    edges: Array
+
+    @property
+    def n_steps(self) -> int:
+        return len(self.edges) - 1
 
     def mean(self) -> Array:
-        """Return each step's mean valid interval in seconds, shape (steps,). A step inside a pause gets the pause."""
+        """Return each step's mean valid interval in seconds, shape (steps,).
+
+        A pause belongs to the steps in which it falls. In those steps the mean is the time that valid intervals cover,
+        over their number, and an interval that crosses a boundary counts by the fraction of it that lies inside.
+        """
         seconds, valid, steps = self.seconds, self.valid, self.steps
         count = np.bincount(steps[valid], minlength=self.n_steps)
         mean = np.bincount(steps[valid], seconds[valid], self.n_steps) / np.where(count, count, np.nan)
-        # A step inside an unusually long interval is a pause, which is a low rate and not a hole. To fill the
-        # steps inside ordinary intervals too would repeat each value, and so invent persistence.
-        pause = valid & (seconds > _PAUSE * np.nanmedian(seconds)) if valid.any() else valid
-        empty = np.setdiff1d(np.arange(max(steps[0], 0), min(steps[-1], self.n_steps)), steps)
-        around = np.searchsorted(steps, empty)
-        mean[empty] = np.where(pause[around], seconds[around], np.nan)
+        # Only pauses are spread. To fill the steps inside ordinary intervals too would repeat each value, and so
+        # invent persistence.
+        is_pause = valid & (seconds > shortest_pause(seconds))
+        if not is_pause.any():
+            return mean
+        owners, reached, inside = self.pieces()
+        covered, cycles = (np.bincount(reached, part, self.n_steps) for part in (inside, inside / seconds[owners]))
+        paused = reached[is_pause[owners]]
+        mean[paused] = covered[paused] / np.where(cycles > 0, cycles, np.nan)[paused]
         return mean
+
+    def pieces(self) -> tuple[Index, Index, Array]:
+        """Cut the valid intervals at the steps' boundaries. Return each piece's interval, step and seconds."""
+        ends = np.flatnonzero(self.valid)
+        numbers, reached = spread(self.steps[ends - 1].clip(0), self.steps[ends] + 1)
+        owners = ends[numbers]
+        starts = np.maximum(self.times[owners - 1], self.edges[reached])
+        stops = np.minimum(self.times[owners], self.edges[reached + 1])
+        return owners, reached, (stops - starts).clip(0)
 
     def summary(self, statistic: str | Callable[[pd.Series], float]) -> Array:
         """Return a statistic of each step's intervals, shape (steps,). It is NaN for a step without an event.

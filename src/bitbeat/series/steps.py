@@ -8,7 +8,7 @@ import pandas as pd
 
 from bitbeat.arrays import Array, Index, Mask, outside, spread, time_within, union
 from bitbeat.errors import DataError
-from bitbeat.measures.intervals import StepIntervals
+from bitbeat.measures.intervals import StepIntervals, shortest_pause
 from bitbeat.series.intervals import holds_point, label_steps
 from bitbeat.series.track import Track
 from bitbeat.study.variables import Variable
@@ -187,9 +187,20 @@ def _interval_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[
     measure, seconds = variable.interval_measure, track.intervals()
     assert measure, "only a measure of intervals has a track of events"
     steps, valid = step_of(track.times, track.interval, grid.length) - grid.first, is_valid_interval(seconds, variable)
-    values = measure.of_steps(StepIntervals(seconds, valid & grid.holds(steps), steps, grid.count))
+    values = measure.of_steps(StepIntervals(seconds, valid & grid.holds(steps), steps, track.times, grid.edges))
     if not measure.of_interval:
         values = np.where(is_valid(values, variable), values, np.nan)
     refused = np.flatnonzero(np.isfinite(seconds) & ~valid)
     lost = np.column_stack([track.times[refused - 1], track.times[refused]]).ravel()
-    return values, time_within(track.usable, grid.edges) - time_within(lost, grid.edges)
+    unknown = time_within(lost, grid.edges) + time_within(_open_pauses(track, shortest_pause(seconds)), grid.edges)
+    return values, time_within(track.usable, grid.edges) - unknown
+
+
+def _open_pauses(track: Track, shortest: float) -> Array:
+    """Return the pauses at the ends of usable stretches, as start, stop, ... Their whole length is unknown."""
+    starts, stops = track.usable.reshape(-1, 2).T
+    padded = np.concatenate([[-np.inf], track.times, [np.inf]])
+    first = padded[np.searchsorted(padded, starts)].clip(max=stops)
+    last = padded[np.searchsorted(padded, stops, side="right") - 1].clip(min=first)
+    spans = np.column_stack([starts, first, last, stops]).reshape(-1, 2)
+    return spans[spans[:, 1] - spans[:, 0] > shortest].ravel()
