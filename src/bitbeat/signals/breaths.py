@@ -31,6 +31,7 @@ from bitbeat.signals.breath_quality import (
     is_noise,
     is_steady,
 )
+from bitbeat.signals.breath_sequence import has_faded, second_bumps, shallow_breaths
 from bitbeat.signals.detector import Detector, Fault, Faults
 
 _INFANT_PACE = 2
@@ -62,7 +63,7 @@ def find_breaths(samples: Array, rate: float, infant: bool) -> tuple[Array, Faul
     wave, variance, swing, lengths = _resample(samples, stride)
     spectra = Spectra.of(wave, rate / pace / 2)
     wave = _smooth(wave, spectra, pause)
-    peaks, heights = _peaks(wave, pause)
+    peaks, heights, widths = _peaks(wave, pause)
     second, seconds = peaks // RATE, len(lengths)
 
     irregular, fast = _pattern(wave, peaks, heights, seconds)
@@ -73,13 +74,20 @@ def find_breaths(samples: Array, rate: float, infant: bool) -> tuple[Array, Faul
     noise = is_noise(wave, variance, rhythm, usual, pause)
     # Faint, and as fast as a heart: nothing tells panting from the ripple in a pause.
     noise |= grey_opening(rhythm & fast & (_FAINTEST * usual < depth) & (depth < _SHARE * usual), WINDOW)
-    faults = np.repeat((Fault.NOISY * noise).astype(np.int8), lengths)
 
     # Faint breaths count as long as they keep a rhythm. A lone one in a pause must be of ordinary size.
     lull = maximum_filter1d(~rhythm, WINDOW + 1)
     least = np.maximum(_SHARE * depth, np.where(lull, _SHARE, _FAINTEST) * usual)[second]
-    places, rises = _tops(wave, peaks[heights > least])
-    breaths = places[rises > least[heights > least]] * float(stride)
+    is_breath = heights > least
+    is_breath[is_breath] = _tops(wave, peaks[is_breath])[1] > least[is_breath]
+    floor = 10 * np.sqrt(np.median(spectra.band(0.6, 2.5), axis=1))
+    weak = ~is_breath & (heights <= least)
+    is_breath[is_breath] = ~second_bumps(peaks[is_breath], heights[is_breath], widths[is_breath])
+    is_breath |= shallow_breaths(peaks, heights, is_breath, weak, floor)
+    places = _tops(wave, peaks[is_breath])[0]
+    noise |= has_faded(wave, places, usual, floor)
+    faults = np.repeat((Fault.NOISY * noise).astype(np.int8), lengths)
+    breaths = places * float(stride)
     breaths = breaths[breaths < len(samples)]
     return breaths[faults[breaths.astype(np.int64)] == 0], faults
 
@@ -128,11 +136,11 @@ def _is_ripple(spectra: Spectra, pause: int) -> Mask:
     return ripple
 
 
-def _peaks(wave: Array, pause: int) -> tuple[Index, Array]:
+def _peaks(wave: Array, pause: int) -> tuple[Index, Array, Array]:
     """Return every peak's place and prominence. The search for the feet spans a pause, since a breath may be held."""
-    peaks, shape = find_peaks(wave, plateau_size=(None, pause * RATE), prominence=0, wlen=2 * pause * RATE)
+    peaks, shape = find_peaks(wave, plateau_size=(None, pause * RATE), prominence=0, width=0, wlen=2 * pause * RATE)
     real = shape["prominences"] > _ROUNDING * np.abs(wave[peaks]) + np.finfo(float).tiny
-    return peaks[real], shape["prominences"][real]
+    return peaks[real], shape["prominences"][real], shape["widths"][real]
 
 
 def _tops(wave: Array, peaks: Index) -> tuple[Array, Array]:
