@@ -25,7 +25,7 @@ _ROOM, _MISSED = 0.6, 1.5  # usual intervals: the least between two breaths, and
 
 _APNOEA = 10  # seconds
 _BLUR = 0.4  # seconds: the standard deviation of a Gaussian filter, which removes the heart's ripple and does not ring
-_STIR, _QUIET = 0.03, 0.15  # depths a second: the least swing of the slope that counts, and the steepest in a pause
+_STIR, _QUIET = 0.03, 0.25  # depths a second: the least swing of the slope that counts, and the steepest in a pause
 
 
 def second_bumps(places: Index, heights: Array, widths: Array) -> Mask:
