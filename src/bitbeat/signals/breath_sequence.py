@@ -23,9 +23,9 @@ _BUMP_GAP = 2.0  # usual intervals. Small peaks that fill a longer gap are quick
 _SHALLOW = 0.1  # of the usual height. What is under it is an apnoea by the definition of sleep medicine.
 _ROOM, _MISSED = 0.6, 1.5  # usual intervals: the least between two breaths, and the most without a missed one
 
-_APNOEA = 10  # seconds
 _BLUR = 0.4  # seconds: the standard deviation of a Gaussian filter, which removes the heart's ripple and does not ring
-_STIR, _QUIET = 0.03, 0.25  # depths a second: the least swing of the slope that counts, and the steepest in a pause
+_STIR = (0.03, 0.15)  # depths a second. A swing of the slope never counts under the first, and always over the second.
+_TRACED = 1 / 3  # of the breaths that were due
 
 
 def second_bumps(places: Index, heights: Array, widths: Array) -> Mask:
@@ -77,14 +77,13 @@ def has_faded(wave: Array, places: Array, depth: Array, floor: Array) -> Mask:
     if len(places) < 2:
         return faded
     slope = RATE * gaussian_filter1d(wave, _BLUR * RATE, order=1)
-    stirs, shape = find_peaks(slope, prominence=0, wlen=_APNOEA * RATE)
-    is_clear = shape["prominences"] > np.maximum(_STIR * depth, _OVER_NOISE * floor)[stirs // RATE]
-    is_quiet = maximum_filter1d(np.abs(slope), 2 * RATE + 1)[stirs] < _QUIET * depth[stirs // RATE]
-    stirs = stirs[is_clear & is_quiet]
-    counts = np.searchsorted(stirs, places[1:] - RATE) - np.searchsorted(stirs, places[:-1] + RATE)
-    seconds = np.diff(places) / RATE
-    is_pause = seconds > np.maximum(_APNOEA, _MISSED * _usual(seconds))
-    for gap in np.flatnonzero(is_pause & (counts >= 2) & (counts > seconds / WINDOW)).tolist():
+    stirs, shape = find_peaks(slope, prominence=0, wlen=_REACH * RATE)
+    least = np.clip(_OVER_NOISE * floor, _STIR[0] * depth, _STIR[1] * depth)
+    stirs = stirs[shape["prominences"] > least[stirs // RATE]]
+    intervals = np.diff(places)
+    usual = _usual(intervals)
+    counts = np.searchsorted(stirs, places[1:] - _ROOM * usual) - np.searchsorted(stirs, places[:-1] + _ROOM * usual)
+    for gap in np.flatnonzero(counts >= np.maximum(2, _TRACED * intervals / usual)).tolist():
         start, stop = (places[gap : gap + 2] / RATE).astype(np.int64)
         faded[start + 1 : stop] = True
     return faded
