@@ -83,6 +83,8 @@ class QualityRow(Row):
     threshold: float = nan
     waveform: str = ""
     masked: float = nan
+    intervals: int | None = None
+    intervals_left_out: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

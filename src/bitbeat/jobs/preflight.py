@@ -24,7 +24,7 @@ from bitbeat.series.subject import ingest
 from bitbeat.series.track import Ingested
 from bitbeat.study.loading import Project
 from bitbeat.study.sessions import Session
-from bitbeat.study.spec import BEATS, Inputs, Study
+from bitbeat.study.spec import BEATS, BREATHS, Inputs, Study
 from bitbeat.study.subjects import Subject
 from bitbeat.study.variables import Reading
 
@@ -45,7 +45,7 @@ def check_recordings(project: Project, cohort: Sequence[Subject]) -> None:
     for name, reading in inputs.readings.items():
         likely = sorted(sessions, key=lambda one: reading.channels[0][0] not in one.files)
         if fault := _fault_of_all(likely, partial(find, reading)):
-            key = f"variables.{name}" if reading.second_lead else f"variables.{name}.from"
+            key = f"variables.{name}" if reading.second_lead or name.endswith(BREATHS) else f"variables.{name}.from"
             raise project.mistake("step.beats" if name == BEATS else key, f"no subject has this. For one, {fault}")
 
 
@@ -116,7 +116,7 @@ def _series(project: Project, name: str, cohort: Sequence[Subject], stored: Sequ
         return  # it cannot be judged without the other variable, so the run does that
     # The calendar has no steps of its own, so it borrows those of the first variable that is read.
     read = name if name in study.inputs.readings else next((key for key in study.inputs.readings if key != BEATS), name)
-    readings = {key: reading for key, reading in study.inputs.readings.items() if key in (read, BEATS)}
+    readings = {key: reading for key, reading in study.inputs.readings.items() if key in (read, read + BREATHS, BEATS)}
     variables = {key: study.variables[key].model_copy(update={"where": None}) for key in (read, name)}
     inputs = study.inputs.model_copy(update={"readings": readings})
     stepping = study.stepping.model_copy(update={"variables": variables, "responses": {}})

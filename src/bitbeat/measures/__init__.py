@@ -8,10 +8,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal
 
-from bitbeat.measures.kinds import IntervalMeasure, Measure, ShapeMeasure
+from bitbeat.measures.kinds import FEWEST_INTERVALS, IntervalMeasure, Measure, ShapeMeasure
 
 if TYPE_CHECKING:
     from bitbeat.arrays import Array
+    from bitbeat.measures.intervals import StepIntervals
 
 __all__ = ["MEASURES", "IntervalMeasure", "Measure", "ShapeMeasure"]
 
@@ -27,6 +28,26 @@ def _rate(description: str, event: Literal["beat", "breath"]) -> IntervalMeasure
         event=event,
         of_steps=lambda intervals: 60 / intervals.mean(),
         of_interval=lambda seconds: 60 / seconds,
+    )
+
+
+def _variability(name: str, description: str, method: str, by_breath: bool = False) -> IntervalMeasure:
+    """Return the entry for the function `name` of the module `variability`."""
+
+    def of_steps(intervals: StepIntervals) -> Array:
+        from bitbeat.measures import variability
+
+        values: Array = getattr(variability, name)(intervals)
+        return values
+
+    return IntervalMeasure(
+        description=description,
+        unit="ms",
+        method=method,
+        event="beat",
+        of_steps=of_steps,
+        normal_only=True,
+        by_breath=by_breath,
     )
 
 
@@ -51,6 +72,25 @@ MEASURES: dict[str, IntervalMeasure | ShapeMeasure] = {
         event="beat",
         of_steps=lambda intervals: intervals.mean(),
         of_interval=lambda seconds: seconds,
+    ),
+    "rmssd": _variability(
+        "rmssd",
+        "RMSSD in ms",
+        "RMSSD was the root mean square of the differences between successive normal intervals that ended in the step, "
+        f"and needed {FEWEST_INTERVALS - 1} such differences.",
+    ),
+    "sdnn": _variability(
+        "sdnn",
+        "SDNN in ms",
+        "SDNN was the standard deviation of the normal intervals that ended in the step, and needed "
+        f"{FEWEST_INTERVALS} of them.",
+    ),
+    "rsa": _variability(
+        "rsa",
+        "respiratory sinus arrhythmia in ms",
+        "Respiratory sinus arrhythmia was the longest interval less the shortest within each breath, from one top to "
+        "the next, averaged over the step’s breaths. A breath counted only if all its intervals were normal.",
+        by_breath=True,
     ),
     "ellipse_width": _ellipse("width", "width in seconds", "seconds"),
     "ellipse_x": _ellipse("x", "centre, on the first lead,"),

@@ -27,6 +27,7 @@ class StepIntervals:
         steps: The step of each event, from 0, shape (events,). An event outside the steps is not valid.
         times: The time of each event in seconds, shape (events,).
         edges: The times of the steps' boundaries, shape (steps + 1,).
+        breaths: For a measure that is `by_breath`, the number of the breath that each beat lies in, shape (events,).
     """
 
     seconds: Array
@@ -34,6 +35,7 @@ class StepIntervals:
     steps: Index
     times: Array
     edges: Array
+    breaths: Array
 
     @property
     def n_steps(self) -> int:

@@ -10,6 +10,8 @@ if TYPE_CHECKING:  # both load NumPy
     from bitbeat.arrays import Array
     from bitbeat.measures.intervals import StepIntervals
 
+FEWEST_INTERVALS = 5  # normal ones, that a step needs for a measure of their spread
+
 
 @dataclass(frozen=True, kw_only=True)
 class Measure:
@@ -50,12 +52,18 @@ class IntervalMeasure(Measure):
             then applies to each interval, and a step may be a beat. Leave it out if the measure needs several
             intervals: `valid` then applies to the step's value, and steps must be durations.
         step_description: Replaces `description` in a variable's definition, where steps are durations.
+        normal_only: The intervals are timed more finely than the samples, and only those between two normal beats are
+            valid. They alone cover a step, and the others are counted on the pages.
+        by_breath: A measure that is `normal_only` also needs to know the breath that each interval ends in. A variable
+            must then name the breaths' channel in `breaths`.
     """
 
     event: Literal["beat", "breath"]
     of_steps: Callable[[StepIntervals], Array]
     of_interval: Callable[[Array], Array] | None = None
     step_description: str = ""
+    normal_only: bool = False
+    by_breath: bool = False
 
     def definition(self, by_beat: bool) -> str:
         return self.description if by_beat else self.step_description or self.description

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from bitbeat.arrays import Array, Index
+from bitbeat.arrays import Array, Index, nothing
 from bitbeat.errors import DataError
 from bitbeat.study.sources import MAX_RATE, Source
 from bitbeat.text.numbers import label_values
@@ -129,6 +129,7 @@ class EventList:
 
     times: Array  # rising
     broken: Array  # the times of the events that follow a known loss of events
+    abnormal: Array = field(default_factory=nothing)  # the times of the beats whose labels say that they are not normal
 
 
 class Recording(ABC):

@@ -22,6 +22,7 @@ from bitbeat.text.numbers import commonest, matches, numbers
 from bitbeat.text.table import TextColumn
 
 _BEATS = list("NLRBAaJSVrFejnE/fQ?")
+_NORMAL = list("NLRB")  # a beat with a bundle branch block starts in the sinus node too
 _FLUTTER, _ARTEFACT, _RHYTHM = list("![]"), "|", "+"
 _COMMENT = 22  # the code of the annotations at sample 0 that define the file's rate and its own symbols
 _KNOWN = (".atr", ".apn", ".qrs", ".qrsc", ".ann", ".ari", ".st", ".wqrs", ".gqrs", ".sqrs")
@@ -82,7 +83,8 @@ class AnnotationReader(Device):
             for marked in (symbols.isin(_FLUTTER), symbols == _ARTEFACT)
         )
         usual = pd.Series(intervals).rolling(21, min_periods=1, center=True).median().to_numpy()
-        return EventList(beats, beats[1:][flutter | (artefact & (intervals > _HIDES_A_BEAT * usual))])
+        broken = beats[1:][flutter | (artefact & (intervals > _HIDES_A_BEAT * usual))]
+        return EventList(beats, broken, times[symbols.isin(_BEATS) & ~symbols.isin(_NORMAL)])
 
     def samples(self, name: str) -> Channel:
         return self.channel(name)

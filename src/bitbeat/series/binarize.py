@@ -152,7 +152,7 @@ def _step_tracks(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, di
     """Return the first observed step's number, and from there to the last, the times and each track's values."""
     if all(track.fault for track in ingested.tracks.values()):
         raise DataError(" ".join(dict.fromkeys(track.fault for track in ingested.tracks.values())))
-    variables = {name: stepping.variables[name] for name in ingested.tracks if name != BEATS}
+    variables = {name: stepping.variables[name] for name in ingested.tracks if name in stepping.variables}
     tracks = {
         name: cut_durations(hold_values(ingested.tracks[name], one, ingested.origin, stepping))
         for name, one in variables.items()
@@ -177,6 +177,11 @@ def _step_tracks(ingested: Ingested, stepping: Stepping) -> tuple[int, Array, di
         }
         reached = (_reached(tracks[name], grid) & np.isfinite(measured[name]).all(axis=1) for name in leading)
         observed = np.flatnonzero(np.any(list(reached), axis=0))
+    if not len(observed) and leading and all(variables[name].is_variability for name in leading):
+        raise DataError(
+            f"No step has enough intervals between normal beats for {listing(leading)}. The rhythm may be irregular, "
+            "the signal noisy, or the step too short. Look at the signal, and check `step` and `min_coverage`."
+        )
     if not len(observed):
         raise DataError(
             "No step has enough valid data: the recording is too short or too sparse for this step. "
@@ -236,6 +241,7 @@ def _quality(columns: Sequence[Column], tracks: Sequence[Track], binary: bool) -
     """Sum up one variable over some sessions, each of which has a column and a track."""
     searched = [track for track in tracks if track.waveform]
     seen = (np.isfinite(one.measured).reshape(-1, one.parts).all(axis=1) | bool(one.label) for one in columns)
+    screened = [track.normal[1:] for track in tracks if len(track.normal)]
     return QualityRow(
         subject=columns[0].subject,
         variable=columns[0].variable,
@@ -248,4 +254,6 @@ def _quality(columns: Sequence[Column], tracks: Sequence[Track], binary: bool) -
         observed=sum(int(one.sum()) for one in seen),
         ones=sum(int(np.nansum(one.values())) for one in columns) if binary else None,
         threshold=columns[0].threshold,
+        intervals=sum(map(len, screened)) if screened else None,
+        intervals_left_out=sum(int(np.isnan(one).sum()) for one in screened) if screened else None,
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from bitbeat.arrays import Array, runs, union
 from bitbeat.errors import counted, listing, suggestion
+from bitbeat.measures.kinds import FEWEST_INTERVALS
 from bitbeat.series.steps import is_valid, step_of
 from bitbeat.series.track import Origin, Track
 from bitbeat.study.spec import Stepping
@@ -16,6 +17,7 @@ from bitbeat.text.missing_codes import CODES, codes_among
 from bitbeat.text.names import DURATION_NAMES, case_warnings, fold
 from bitbeat.text.units import DAY
 
+_MANY_LEFT_OUT = 0.2  # of the intervals
 _ZEROS = 10  # samples in a row that look like a monitor's way of saying "unknown"
 
 
@@ -40,6 +42,8 @@ def cautions(
                 f"A {track.event} takes about {usual:.2g} s, so many {unit}s hold none, and {name} is missing at "
                 f"those. Use {unit}s that hold several {track.event}s."
             )
+        if variable.is_variability:
+            yield from _few_normal_intervals(quality, track, variable, length or 0.0, unit)
         return
     if track.unused_duration:
         source = track.channel.partition(".")[0]
@@ -68,6 +72,21 @@ def cautions(
             yield (
                 f"{track.channel} is {sign}. If that means no reading, give {name} a `valid` range that leaves it out."
             )
+
+
+def _few_normal_intervals(
+    quality: QualityRow, track: Track, variable: Variable, length: float, unit: str
+) -> Iterator[str]:
+    """Yield warnings if a measure of variability loses many intervals, or a step of `length` seconds has too few."""
+    name, total, lost = quality.variable, quality.intervals or 0, quality.intervals_left_out or 0
+    if lost > _MANY_LEFT_OUT * total:
+        causes = "ectopic beats, an irregular rhythm" + (", unusable breaths" if variable.breaths else "")
+        yield f"{name} leaves out {lost:,} of {counted(total, 'interval')}, for {causes} or noise. Look at the signal."
+    if total and not variable.breaths and (needed := FEWEST_INTERVALS * np.median(np.diff(track.times))) > length:
+        yield (
+            f"{name} needs {FEWEST_INTERVALS} intervals in a {unit}, and they take about {needed:.2g} s, "
+            f"so it is missing unless the heart is fast. Use longer {unit}s."
+        )
 
 
 def clock_cautions(origin: Origin, stepping: Stepping) -> Iterator[str]:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from bitbeat.arrays import nothing
+from bitbeat.arrays import Array, nothing
 from bitbeat.errors import DataError
 from bitbeat.recordings.recording import Channel
 from bitbeat.series.track import Track
+from bitbeat.signals.beat_timing import timing_corrections
 from bitbeat.signals.detection import DETECTORS, Masked, cardiac_waveform, detect
 
 
@@ -62,3 +63,12 @@ def detected_track(channel: Channel, event: str, waveform: str | None, infants: 
         masked=np.array([(one.start, one.stop) for one in masked]).ravel(),
         reasons=tuple(one.reason for one in masked),
     )
+
+
+def beat_corrections(channel: Channel, beats: Track, infants: bool) -> Array:
+    """Return `timing_corrections` for the beats that were detected in a channel, shape (beats,)."""
+    corrections, rate = np.full(len(beats.times), np.nan), 1 / channel.interval
+    for start, samples in channel.stretches() if len(beats.times) else ():
+        own = slice(*np.searchsorted(beats.times, [start, start + len(samples) / rate]))
+        corrections[own] = timing_corrections(samples, rate, infants, beats.waveform, beats.times[own] - start)
+    return corrections

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bitbeat.arrays import nothing
 from bitbeat.errors import DataError
 from bitbeat.recordings.event_lists import LONGEST, covered_spans
 from bitbeat.recordings.recording import EventList
@@ -11,8 +12,11 @@ from bitbeat.series.track import Track
 _USUAL = {"beat": (0.25, 0.15, 3.0), "breath": (1.2, 0.4, 30.0)}
 
 
-def listed_track(events: EventList, event: str, infants: bool, label: str) -> Track:
-    """Return the track of a list whose entries are of `event`, "beat" or "breath". `label` names the file."""
+def listed_track(events: EventList, event: str, infants: bool, label: str, finely: bool = False) -> Track:
+    """Return the track of a list whose entries are of `event`, "beat" or "breath". `label` names the file.
+
+    With `finely`, the track has the `values` that a measure of variability needs.
+    """
     times = events.times
     if len(times) < 2:
         return Track(event=event, fault=f"{label} lists no {event}s.")
@@ -27,6 +31,7 @@ def listed_track(events: EventList, event: str, infants: bool, label: str) -> Tr
         start=times[0],
         end=times[-1],
         times=times,
+        values=np.where(np.isin(times, events.abnormal), np.nan, 0.0) if finely else nothing(),
         interval=1e-3,
         event=event,
         waveform="list",

@@ -25,12 +25,13 @@ from bitbeat.series.excerpts import Excerpt
 from bitbeat.series.exclusions import Stretches, as_masks, row_of, stretches_of, without
 from bitbeat.series.joining import join
 from bitbeat.series.listed import listed_track
+from bitbeat.series.normal_beats import with_normal_intervals
 from bitbeat.series.opening import ChannelFiles, Files
 from bitbeat.series.shapes import beat_shapes
 from bitbeat.series.track import Ingested, Track, span_of
 from bitbeat.series.uneven import standing_times
 from bitbeat.study.sessions import Session
-from bitbeat.study.spec import BEATS
+from bitbeat.study.spec import BEATS, BREATHS
 from bitbeat.study.variables import Reading
 
 
@@ -65,6 +66,7 @@ class _Ingestion:
         self.offsets: dict[Reader, float] = {}
         self.shapes: dict[object, dict[str, Array]] = {}  # the beats' features, by leads, `fit` and file
         self.candidates: dict[tuple[_TrackKey, Reader], list[Candidate]] = {}
+        self.finely_timed: set[_TrackKey] = set()  # the beats that a measure of variability uses
 
     def run(self) -> Ingested:
         needs: dict[str, tuple[_TrackKey, ...]] = {}
@@ -79,6 +81,8 @@ class _Ingestion:
         lacking = [track.fault for track in tracks.values() if not track.is_intervals]
         if not needs or (lacking and all(self.inputs.sources[keys[0].holder.source].lasts for keys in needs.values())):
             raise DataError(" ".join(dict.fromkeys(lacking or (track.fault for track in tracks.values()))))
+        variability = [name for name in needs if self.inputs.readings[name].is_variability]
+        self.finely_timed = {needs[name][0] for name in variability}
         for keys in needs.values():
             self.parts |= {key: self._read(key, keys[0]) for key in keys if key not in self.parts}
         timed = self._file_spans()
@@ -92,6 +96,7 @@ class _Ingestion:
         for name, keys in needs.items():
             measure = self.inputs.readings[name].shape_measure
             tracks[name] = self._shape_track(measure, keys, joined, tracks[BEATS]) if measure else joined[keys[0]]
+        tracks |= {name: with_normal_intervals(tracks[name], tracks.get(name + BREATHS)) for name in variability}
         subject, session = self.session.subject, self.session.id
         return Ingested(
             {
@@ -141,7 +146,9 @@ class _Ingestion:
                 track = _sample_track(recording.channel(holder.name, one_of), place)
                 track = replace(track, unused_duration=reader.unused_duration)
             elif not holder.name:
-                track = listed_track(recording.listed(), event, self.inputs.infants, reader.label)
+                track = listed_track(
+                    recording.listed(), event, self.inputs.infants, reader.label, key in self.finely_timed
+                )
             else:
                 track = self._detected(key, first_lead, reader, place)
             dated = bool(recording.clock.start and recording.clock.dated)
@@ -151,11 +158,13 @@ class _Ingestion:
         return tracks
 
     def _detected(self, key: _TrackKey, first_lead: _TrackKey, reader: Reader, place: str) -> Track:
-        from bitbeat.series.events import detected_track  # scipy.signal takes a second to load
+        from bitbeat.series.events import beat_corrections, detected_track  # scipy.signal takes a second to load
 
         (holder, event, waveform, _), infants = key, self.inputs.infants
         channel = self.recordings[reader].channel(holder.name)
         track = replace(detected_track(channel, event, waveform, infants, place), file=reader.label)
+        if key in self.finely_timed:
+            track = replace(track, values=beat_corrections(channel, track, infants))
         self.candidates[key, reader] = candidates_of(
             channel, track, infants, self.candidates.get((first_lead, reader), ())
         )
@@ -172,7 +181,7 @@ class _Ingestion:
         users: dict[tuple[_TrackKey, bool], list[str]] = {}
         for name, keys in needs.items():
             for key in keys:
-                users.setdefault((key, len(keys) > 1), []).extend([] if name == BEATS else [name])
+                users.setdefault((key, len(keys) > 1), []).extend([] if name == BEATS else [name.removesuffix(BREATHS)])
         leads = {key.holder for key, is_lead in users if is_lead}
         for (key, is_lead), names in users.items():
             (holder, event, _, one_of), track = key, joined[key]

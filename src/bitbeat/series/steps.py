@@ -184,16 +184,24 @@ def _weighted_medians(values: Array, weights: Array, steps: Index, count: int) -
 
 def _interval_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[Array, Array]:
     """Return each step's measure of the intervals between events, and the seconds of good signal in the step."""
-    measure, seconds = variable.interval_measure, track.intervals()
+    measure, seconds = variable.interval_measure, track.normal if variable.is_variability else track.intervals()
     assert measure, "only a measure of intervals has a track of events"
     steps, valid = step_of(track.times, track.interval, grid.length) - grid.first, is_valid_interval(seconds, variable)
-    values = measure.of_steps(StepIntervals(seconds, valid & grid.holds(steps), steps, track.times, grid.edges))
+    intervals = StepIntervals(seconds, valid & grid.holds(steps), steps, track.times, grid.edges, track.breaths)
+    values = measure.of_steps(intervals)
     if not measure.of_interval:
         values = np.where(is_valid(values, variable), values, np.nan)
-    refused = np.flatnonzero(np.isfinite(seconds) & ~valid)
-    lost = np.column_stack([track.times[refused - 1], track.times[refused]]).ravel()
+    if measure.normal_only:
+        return values, time_within(_spans(track, valid), grid.edges)
+    lost = _spans(track, np.isfinite(seconds) & ~valid)
     unknown = time_within(lost, grid.edges) + time_within(_open_pauses(track, shortest_pause(seconds)), grid.edges)
     return values, time_within(track.usable, grid.edges) - unknown
+
+
+def _spans(track: Track, intervals: Mask) -> Array:
+    """Return the spans of the marked intervals, as start, stop, ... Each is marked at the event that ends it."""
+    ends = np.flatnonzero(intervals)
+    return np.column_stack([track.times[ends - 1], track.times[ends]]).ravel()
 
 
 def _open_pauses(track: Track, shortest: float) -> Array:

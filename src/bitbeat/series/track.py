@@ -30,7 +30,7 @@ class Track(Row):
     dated: bool = False  # its files give their dates
     shared: bool = False  # its files may serve other sessions too, so it does not lengthen this one
 
-    values: Array = field(default_factory=nothing)  # of samples
+    values: Array = field(default_factory=nothing)  # of samples. Of beats, if needed: see `normal`
     interval: float = nan  # the usual time between them
     covers: Array = field(default_factory=nothing)  # the time that each stands for, where that is not `interval`
     is_uneven: bool = False  # the pace of the samples varies, so they count by the time that they cover
@@ -49,6 +49,10 @@ class Track(Row):
     usable: Array = field(default_factory=nothing)  # the spans of good signal
     masked: Array = field(default_factory=nothing)  # the other spans,
     reasons: tuple[str, ...] = ()  # and what is wrong in each
+    # For a measure of variability, `values` are the seconds to add to each beat's time to make it finer, with NaN for
+    # a beat whose shape or label is not normal. These two follow from them, once the session's files are joined.
+    normal: Array = field(default_factory=nothing)  # the interval before each beat, NaN where it is left out
+    breaths: Array = field(default_factory=nothing)  # the number of the breath that each beat lies in
 
     @property
     def is_empty(self) -> bool:
@@ -64,9 +68,11 @@ class Track(Row):
         """Return a track of events with only the events, the usable signal and the masks from `start` to `stop`."""
         masked = self.masked.reshape(-1, 2).clip(start, stop)
         inside = masked[:, 1] > masked[:, 0]
+        kept = (start <= self.times) & (self.times <= stop)
         return replace(
             self,
-            times=self.times[(start <= self.times) & (self.times <= stop)],
+            times=self.times[kept],
+            values=self.values[kept] if len(self.values) else self.values,
             usable=self.usable.clip(start, stop),
             masked=masked[inside].ravel(),
             reasons=tuple(compress(self.reasons, inside)),

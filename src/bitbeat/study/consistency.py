@@ -94,8 +94,9 @@ def _check_variable(study: StudyKeys, key: str, variable: Variable) -> None:
                 choices += [CALENDAR, SESSION] if study.session_names else [CALENDAR]
             raise Mistake(f"{key}.{part}", no_such("the study", "source", source, choices))
         elif variable.measure and study.sources[source].lasts:
+            place = "breaths" if part == "breaths" else "measure"
             raise Mistake(
-                f"{key}.measure", f"{source} is a table of intervals, and has no beats or breaths. Remove it."
+                f"{key}.{place}", f"{source} is a table of intervals, and has no beats or breaths. Remove it."
             )
     if variable.measure_entry and (mistake := variable.measure_entry.step_mistake(study.by_beat)):
         raise Mistake(f"{key}.measure", mistake)

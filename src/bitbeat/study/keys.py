@@ -20,6 +20,7 @@ from bitbeat.text.units import DAY, parse_step
 
 STUDY_FORMAT = 1
 BEATS = "step"  # the reading whose beats are the steps; no variable can have this name
+BREATHS = ".breaths"  # after a variable's name, the reading of its key `breaths`; no variable's name has a dot
 _BETWEEN_RUNS = 60.0  # seconds, where steps are beats
 
 
@@ -216,6 +217,11 @@ class StudyKeys(Settings):
             name: Reading.model_validate(variable.model_dump(include=set(Reading.model_fields)))
             for name, variable in self.variables.items()
             if not self.is_given(name) and name not in self.calendar
+        }
+        readings |= {
+            name + BREATHS: Reading.model_validate({"from": reading.breaths, "measure": "breathing_rate"})
+            for name, reading in readings.items()
+            if reading.breaths
         }
         if isinstance(self.step, BeatStep):
             beats = {"from": self.step.beats, "measure": "interval", "waveform": self.step.waveform}

@@ -5,9 +5,9 @@ from typing import Self
 from pydantic import model_validator
 
 from bitbeat.study.consistency import check_consistency
-from bitbeat.study.keys import BEATS, STUDY_FORMAT, BeatStep, Inputs, Stepping, StudyKeys
+from bitbeat.study.keys import BEATS, BREATHS, STUDY_FORMAT, BeatStep, Inputs, Stepping, StudyKeys
 
-__all__ = ["BEATS", "STUDY_FORMAT", "BeatStep", "Inputs", "Stepping", "Study"]
+__all__ = ["BEATS", "BREATHS", "STUDY_FORMAT", "BeatStep", "Inputs", "Stepping", "Study"]
 
 
 class Study(StudyKeys):

@@ -62,6 +62,8 @@ class Reading(Settings):
     """What the beats are found in, if that is not to be told from the signal."""
     second_lead: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
     """The other ECG lead of an ellipse, written like `from`."""
+    breaths: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
+    """For `rsa`, the breathing signal or the list of breaths, written like `from`."""
     one_of: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
     """A step is 1 if any of its samples is one of these labels."""
 
@@ -73,7 +75,8 @@ class Reading(Settings):
     @property
     def places(self) -> list[tuple[str, str]]:
         """Every channel that the variable names, as (key, "source.column")."""
-        return [("from", text) for text in self.from_] + [("second_lead", text) for text in self.second_lead or ()]
+        named = {"from": self.from_, "second_lead": self.second_lead, "breaths": self.breaths}
+        return [(key, text) for key, texts in named.items() for text in texts or ()]
 
     @property
     def second_channels(self) -> list[tuple[str, str]]:
@@ -94,6 +97,11 @@ class Reading(Settings):
     def shape_measure(self) -> ShapeMeasure | None:
         """The registry's entry for `measure`, if it is a measure of a beat's shape."""
         return self.measure_entry if isinstance(self.measure_entry, ShapeMeasure) else None
+
+    @property
+    def is_variability(self) -> bool:
+        """Whether the measure uses only the intervals between normal beats."""
+        return bool(self.interval_measure and self.interval_measure.normal_only)
 
     @property
     def event(self) -> str:
@@ -181,6 +189,13 @@ class Variable(Reading):
         if self.second_lead and not self.shape_measure:
             shapes = dict.fromkeys(one.shape for one in MEASURES.values() if isinstance(one, ShapeMeasure))
             raise Mistake("second_lead", f"only {' or '.join(shapes)} has one. Remove it.")
+        by_breath = bool(self.interval_measure and self.interval_measure.by_breath)
+        if by_breath and not self.breaths:
+            raise Mistake("breaths", f"{self.measure} needs the breaths too. Name their channel, as in belt.RESP.")
+        if self.breaths and not by_breath:
+            raise Mistake("breaths", "only `measure: rsa` uses this. Remove it.")
+        if self.breaths and set(self.breaths) & set(self.from_):
+            raise Mistake("breaths", "this is the channel of the beats. Name that of the breathing.")
         if self.waveform and self.event != "beat":
             raise Mistake("waveform", "this is for finding beats. Remove it, or use `measure: heart_rate`.")
         for key, text in self.places:

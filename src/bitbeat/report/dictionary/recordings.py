@@ -7,6 +7,7 @@ from bitbeat.report import words
 from bitbeat.report.dictionary.columns import ID, SECONDS, SESSION_ID, STEPS, ColumnDoc, FileDoc, table
 from bitbeat.study.spec import Study
 
+_NO_VARIABILITY = "unless the measure is rmssd, sdnn or rsa"
 _CHANNEL = "as source.column, or as the source alone for a list of events"
 _ORIGIN = "from the origin in tables/subjects.csv, or with sessions from that in tables/sessions.csv"
 
@@ -96,6 +97,12 @@ TABLES = (
             "The total time of the channel that was masked; for an ellipse, of either lead.",
             SECONDS,
             "where waveform is empty",
+        ),
+        intervals=ColumnDoc("The number of intervals between the beats.", empty=_NO_VARIABILITY),
+        intervals_left_out=ColumnDoc(
+            "How many of them the measure leaves out: those beside an ectopic or doubtful beat, those across a gap, "
+            "and for rsa all those of a breath that cannot be used.",
+            empty=_NO_VARIABILITY,
         ),
     ),
     table(

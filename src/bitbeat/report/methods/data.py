@@ -43,6 +43,7 @@ def data_sentences(scope: Scope, simulated: bool) -> Iterator[str]:
         yield f"{stretches} of {scope.name_subjects(subjects)}, listed in {study.exclude}, {were} left out."
     yield from _detection(scope, quality)
     yield from _steps(study, sum(rows[0].steps for rows in grouped(quality, "subject").values()))
+    yield from _normal_intervals(study, quality)
     measures = (one.measure_entry for one in study.variables.values() if one.measure_entry)
     yield from filter(None, dict.fromkeys(measure.method_sentence(study.by_beat) for measure in measures))
     defined = joined(f"{name} ({words.definition(name, study)})" for name in study.variables)
@@ -110,6 +111,32 @@ def _detection(scope: Scope, quality: list[QualityRow]) -> Iterator[str]:
             "Stretches of signal that were absent, flat, clipped, noisy or too short were masked automatically"
             f"{_masked(detected)}, and no event or interval was taken from them."
         )
+
+
+def _normal_intervals(study: Study, quality: list[QualityRow]) -> Iterator[str]:
+    """Say how the intervals for the measures of variability were timed and chosen, and count those left out."""
+    if not (screened := [row for row in quality if row.intervals]):
+        return
+    signs = ["timing"]
+    if any(row.waveform != "list" for row in screened):
+        yield "For variability, each detected beat was timed between samples by matching it to the median beat."
+        signs.append("shape")
+    if any(row.waveform == "list" for row in screened):
+        signs.append("label (in a list that has labels)")
+    counts = (
+        f"{sum(row.intervals_left_out or 0 for row in rows):,} of {sum(row.intervals or 0 for row in rows):,} "
+        f"for {name}"
+        for (name,), rows in grouped(screened, "variable").items()
+    )
+    yield (
+        f"An interval was normal unless it spanned a gap, or lay beside a beat that was ectopic or doubtful by its "
+        f"{joined(signs, 'or')}. Other intervals were left out and not replaced ({joined(counts)})."
+    )
+    for place in dict.fromkeys(place for one in study.variables.values() for place in one.breaths or ()):
+        how = (
+            f"detected in {place} {_DETECTORS['breathing'][2]}" if _is_waveform(place, study) else f"listed in {place}"
+        )
+        yield f"The breaths for sinus arrhythmia were {how}."
 
 
 def _channels(rows: list[QualityRow]) -> str:
