@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import resample_poly
 from studies import SHARED, needs_shared
 
@@ -151,6 +152,58 @@ def test_a_minute_of_shallow_breathing_is_no_pause():
     assert_found(samples * np.interp(TIME, [115, 120, 180, 185], [1, 0.2, 0.2, 1]), tops)
 
 
+def capnogram(per_minute, bump=0.0, cleft=0.0, pause=0.0):
+    """A simulated capnogram of height 1, and its number of breaths a minute. Bumps follow the plateau."""
+    rng, samples, start, count = np.random.default_rng(3), np.zeros(len(TIME)), 0.0, 0
+    while start < SECONDS:
+        cycle = 60 / per_minute * rng.lognormal(0, 0.05)
+        phase = (TIME - start) / cycle
+        out = 0.45 if bump else 0.65
+        samples += ((phase >= 0) & (phase < out)) * (0.93 + 0.1 * phase)
+        samples -= cleft * np.exp(-(((phase - 0.45) * cycle / 0.35) ** 2))
+        for beat in np.arange(out * cycle + 1, cycle - 0.9, 1.4):
+            samples += bump * rng.uniform(0.5, 1) * np.exp(-(((TIME - start - beat) / 0.4) ** 2))
+        count += min(1, (SECONDS - start) / cycle)
+        start += cycle + (pause if start < 100 <= start + cycle else 0)
+    return gaussian_filter1d(samples, 0.08 * RATE) + rng.normal(0, 0.003, len(TIME)), 60 * count / SECONDS
+
+
+@pytest.mark.parametrize(
+    ("per_minute", "flaw"),
+    [
+        *((n, {}) for n in (5, 10, 20, 30, 40)),
+        *((n, {"bump": 0.6}) for n in (5, 8, 12, 15)),
+        *((n, {"cleft": 0.5}) for n in (6, 10, 14)),
+        (12, {"pause": 40}),
+    ],
+)
+def test_a_capnogram_has_one_breath_for_each_plateau(per_minute, flaw):
+    samples, true_rate = capnogram(per_minute, **flaw)
+    found = detect(BREATHING, samples, RATE)
+    assert found.masked == ()
+    assert 60 * len(found.events) / SECONDS == pytest.approx(true_rate, abs=0.45)
+
+
+def test_a_shallow_breath_counts_where_one_is_due_but_not_amid_a_pause():
+    wave = (1 - np.cos(2 * np.pi * TIME / 4)) / 2
+    sizes = np.ones(SECONDS // 4)
+    sizes[20], sizes[40:49], sizes[44] = 0.17, 0, 0.17
+    found = detect(BREATHING, wave * np.repeat(sizes, 4 * RATE) + 0.005 * coloured("white", len(TIME)), RATE)
+    assert found.masked == ()
+    assert_allclose(found.events, np.delete(np.arange(2, SECONDS, 4), range(40, 49)), atol=0.2)
+
+
+@pytest.mark.parametrize("left", [0.05, 0.08, 0.12])
+@pytest.mark.parametrize("per_minute", [8, 15, 25])
+def test_a_fading_sensor_is_no_apnoea(per_minute, left):
+    samples, tops = chest(per_minute, noise=0)
+    samples *= np.interp(TIME, [100, 110, 160, 170], [1, left, left, 1])
+    found = detect(BREATHING, samples + 0.003 * coloured("white", len(TIME)) + TIME / 200, RATE)
+    unbroken = np.diff(np.searchsorted(found.usable.ravel(), found.events)) == 0
+    assert np.diff(found.events)[unbroken].max() < 2 * np.diff(tops).max()
+    assert all(95 < one.start and one.stop < 175 for one in found.masked)
+
+
 def test_clipped_tops_are_breaths():
     samples, tops = chest()
     assert_found(np.minimum(samples, 0.5), tops)
@@ -273,6 +326,7 @@ def test_a_real_pulse_wave_is_no_usable_signal():
 
 @needs_shared
 @pytest.mark.parametrize("subject", ["01", "02", "03", "04", "05"])
-def test_real_belts_with_sighs_and_pauses_are_not_masked(subject):
+def test_real_belts_with_sighs_and_pauses_are_kept(subject):
     samples = np.loadtxt(SHARED / f"bids/sub-{subject}/func/sub-{subject}_task-rest_run-01_physio.tsv.gz")[:, 1]
-    assert detect(BREATHING, samples, 50).masked == ()
+    masked = [(one.start, one.stop) for one in detect(BREATHING, samples, 50).masked]
+    assert masked == ([(388, 400)] if subject == "05" else [])  # three breaths there have a tenth of the depth

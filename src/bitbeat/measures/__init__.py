@@ -16,15 +16,17 @@ if TYPE_CHECKING:
 
 __all__ = ["MEASURES", "IntervalMeasure", "Measure", "ShapeMeasure"]
 
+_PAUSES = (
+    "In a step that held some of a pause (an interval over 2.5 times the median), each interval counted by the "
+    "fraction of it that lay in the step."
+)
+
 
 def _rate(description: str, event: Literal["beat", "breath"]) -> IntervalMeasure:
     return IntervalMeasure(
         description=description,
         unit="per minute",
-        method=(
-            "A rate was the inverse of the mean interval that ended in the step. In a step that held some of a pause "
-            "(an interval over 2.5 times the median), each interval counted by the fraction of it that lay in the step."
-        ),
+        method=f"A rate was the inverse of the mean interval that ended in the step. {_PAUSES}",
         event=event,
         of_steps=lambda intervals: 60 / intervals.mean(),
         of_interval=lambda seconds: 60 / seconds,
@@ -51,6 +53,18 @@ def _variability(name: str, description: str, method: str, by_breath: bool = Fal
     )
 
 
+def _breath_depth(intervals: StepIntervals) -> Array:
+    from bitbeat.measures.breathing import breath_depth
+
+    return breath_depth(intervals)
+
+
+def _longest_pause(intervals: StepIntervals) -> Array:
+    from bitbeat.measures.breathing import longest_pause
+
+    return longest_pause(intervals)
+
+
 def _fit_ellipses(first: Array, second: Array, rate: float, beats: Array) -> dict[str, Array]:
     from bitbeat.measures.ellipse import ellipses
 
@@ -69,6 +83,7 @@ MEASURES: dict[str, IntervalMeasure | ShapeMeasure] = {
         description="interval in seconds between beats",
         step_description="mean interval in seconds between beats",
         unit="seconds",
+        method=f"A mean interval was that of the intervals that ended in the step. {_PAUSES}",
         event="beat",
         of_steps=lambda intervals: intervals.mean(),
         of_interval=lambda seconds: seconds,
@@ -91,6 +106,27 @@ MEASURES: dict[str, IntervalMeasure | ShapeMeasure] = {
         "Respiratory sinus arrhythmia was the longest interval less the shortest within each breath, from one top to "
         "the next, averaged over the step’s breaths. A breath counted only if all its intervals were normal.",
         by_breath=True,
+    ),
+    "breath_depth": IntervalMeasure(
+        description="depth of breathing relative to the session’s median",
+        unit="share of the median",
+        method=(
+            "A breath’s depth was the rise of the low-passed signal from the trough before it to its top. A step’s "
+            "depth was the mean of its breaths’ depths, divided by the median of all breaths in the session."
+        ),
+        event="breath",
+        of_steps=_breath_depth,
+        needs_depths=True,
+    ),
+    "longest_pause": IntervalMeasure(
+        description="longest time in seconds without a breath",
+        unit="seconds",
+        method=(
+            "The longest pause was the longest time from one breath to the next, counting only the part that lay "
+            "within the step."
+        ),
+        event="breath",
+        of_steps=_longest_pause,
     ),
     "ellipse_width": _ellipse("width", "width in seconds", "seconds"),
     "ellipse_x": _ellipse("x", "centre, on the first lead,"),

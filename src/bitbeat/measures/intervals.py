@@ -28,6 +28,7 @@ class StepIntervals:
         times: The time of each event in seconds, shape (events,).
         edges: The times of the steps' boundaries, shape (steps + 1,).
         breaths: For a measure that is `by_breath`, the number of the breath that each beat lies in, shape (events,).
+        depths: For a measure that `needs_depths`, the depth of each breath, shape (events,). NaN where unknown.
     """
 
     seconds: Array
@@ -36,6 +37,7 @@ class StepIntervals:
     times: Array
     edges: Array
     breaths: Array
+    depths: Array
 
     @property
     def n_steps(self) -> int:

@@ -56,6 +56,7 @@ class IntervalMeasure(Measure):
             valid. They alone cover a step, and the others are counted on the pages.
         by_breath: A measure that is `normal_only` also needs to know the breath that each interval ends in. A variable
             must then name the breaths' channel in `breaths`.
+        needs_depths: The measure is given each breath's depth, so it needs a waveform and not a list.
     """
 
     event: Literal["beat", "breath"]
@@ -64,6 +65,7 @@ class IntervalMeasure(Measure):
     step_description: str = ""
     normal_only: bool = False
     by_breath: bool = False
+    needs_depths: bool = False
 
     def definition(self, by_beat: bool) -> str:
         return self.description if by_beat else self.step_description or self.description

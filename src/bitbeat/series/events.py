@@ -5,8 +5,10 @@ import numpy as np
 from bitbeat.arrays import Array, nothing
 from bitbeat.errors import DataError
 from bitbeat.recordings.recording import Channel
+from bitbeat.series.not_breathing import checked_for_heart
 from bitbeat.series.track import Track
 from bitbeat.signals.beat_timing import timing_corrections
+from bitbeat.signals.breath_depth import breath_depths
 from bitbeat.signals.detection import DETECTORS, Masked, cardiac_waveform, detect
 
 
@@ -51,7 +53,7 @@ def detected_track(channel: Channel, event: str, waveform: str | None, infants: 
     if last > end + channel.interval / 2:
         masked.append(Masked(end, last, "absent"))
     events = np.concatenate(times)
-    return Track(
+    track = Track(
         start=stretches[0][0],
         end=end,
         times=events,
@@ -63,6 +65,7 @@ def detected_track(channel: Channel, event: str, waveform: str | None, infants: 
         masked=np.array([(one.start, one.stop) for one in masked]).ravel(),
         reasons=tuple(one.reason for one in masked),
     )
+    return checked_for_heart(track, stretches, infants, place) if event == "breath" else track
 
 
 def beat_corrections(channel: Channel, beats: Track, infants: bool) -> Array:
@@ -72,3 +75,13 @@ def beat_corrections(channel: Channel, beats: Track, infants: bool) -> Array:
         own = slice(*np.searchsorted(beats.times, [start, start + len(samples) / rate]))
         corrections[own] = timing_corrections(samples, rate, infants, beats.waveform, beats.times[own] - start)
     return corrections
+
+
+def depths_of(channel: Channel, breaths: Track, infants: bool) -> Array:
+    """Return `breath_depths` for the breaths that were detected in a channel, shape (breaths,)."""
+    depths, rate = np.full(len(breaths.times), np.nan), 1 / channel.interval
+    for start, samples in channel.stretches() if len(breaths.times) else ():
+        own = slice(*np.searchsorted(breaths.times, [start, start + len(samples) / rate]))
+        usable = breaths.usable.reshape(-1, 2) - start
+        depths[own] = breath_depths(samples, rate, infants, breaths.times[own] - start, usable)
+    return depths

@@ -67,6 +67,7 @@ class _Ingestion:
         self.shapes: dict[object, dict[str, Array]] = {}  # the beats' features, by leads, `fit` and file
         self.candidates: dict[tuple[_TrackKey, Reader], list[Candidate]] = {}
         self.finely_timed: set[_TrackKey] = set()  # the beats that a measure of variability uses
+        self.with_depths: set[_TrackKey] = set()  # the breaths whose depths a measure uses
 
     def run(self) -> Ingested:
         needs: dict[str, tuple[_TrackKey, ...]] = {}
@@ -83,6 +84,7 @@ class _Ingestion:
             raise DataError(" ".join(dict.fromkeys(lacking or (track.fault for track in tracks.values()))))
         variability = [name for name in needs if self.inputs.readings[name].is_variability]
         self.finely_timed = {needs[name][0] for name in variability}
+        self.with_depths = {keys[0] for name, keys in needs.items() if self.inputs.readings[name].needs_depths}
         for keys in needs.values():
             self.parts |= {key: self._read(key, keys[0]) for key in keys if key not in self.parts}
         timed = self._file_spans()
@@ -158,13 +160,15 @@ class _Ingestion:
         return tracks
 
     def _detected(self, key: _TrackKey, first_lead: _TrackKey, reader: Reader, place: str) -> Track:
-        from bitbeat.series.events import beat_corrections, detected_track  # scipy.signal takes a second to load
+        from bitbeat.series.events import beat_corrections, depths_of, detected_track  # scipy.signal is slow to load
 
         (holder, event, waveform, _), infants = key, self.inputs.infants
         channel = self.recordings[reader].channel(holder.name)
         track = replace(detected_track(channel, event, waveform, infants, place), file=reader.label)
         if key in self.finely_timed:
             track = replace(track, values=beat_corrections(channel, track, infants))
+        if key in self.with_depths:
+            track = replace(track, values=depths_of(channel, track, infants))
         self.candidates[key, reader] = candidates_of(
             channel, track, infants, self.candidates.get((first_lead, reader), ())
         )
@@ -280,7 +284,8 @@ class _Ingestion:
             if holder.lacking:
                 notes.append(f"{holder.name} is not in {listing(holder.lacking)}.")
             notes += [track.fault for track in tracks.values() if track.fault and len(tracks) > 1]
-            notes += [note for track in tracks.values() for note in rate_notes(track, self.inputs.infants)]
+            for track in tracks.values():
+                notes += [track.caution] if track.caution else rate_notes(track, self.inputs.infants)
         return list(dict.fromkeys(notes))
 
 

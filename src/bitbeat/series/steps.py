@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bitbeat.arrays import Array, Index, Mask, outside, spread, time_within, union
+from bitbeat.arrays import Array, Index, Mask, nothing, outside, spread, time_within, union
 from bitbeat.errors import DataError
 from bitbeat.measures.intervals import StepIntervals, shortest_pause
 from bitbeat.series.intervals import holds_point, label_steps
@@ -187,8 +187,8 @@ def _interval_values(track: Track, variable: Variable, grid: StepGrid) -> tuple[
     measure, seconds = variable.interval_measure, track.normal if variable.is_variability else track.intervals()
     assert measure, "only a measure of intervals has a track of events"
     steps, valid = step_of(track.times, track.interval, grid.length) - grid.first, is_valid_interval(seconds, variable)
-    intervals = StepIntervals(seconds, valid & grid.holds(steps), steps, track.times, grid.edges, track.breaths)
-    values = measure.of_steps(intervals)
+    inside, depths = valid & grid.holds(steps), track.values if measure.needs_depths else nothing()
+    values = measure.of_steps(StepIntervals(seconds, inside, steps, track.times, grid.edges, track.breaths, depths))
     if not measure.of_interval:
         values = np.where(is_valid(values, variable), values, np.nan)
     if measure.normal_only:

@@ -26,11 +26,12 @@ class Track(Row):
     end: float = nan
     times: Array = field(default_factory=nothing)
     fault: str = ""  # why the track is empty, if it is
+    caution: str = ""  # a doubt whether the channel holds the signal that was asked for
     excluded: Array = field(default_factory=nothing)  # the spans that the study's `exclude` leaves out
     dated: bool = False  # its files give their dates
     shared: bool = False  # its files may serve other sessions too, so it does not lengthen this one
 
-    values: Array = field(default_factory=nothing)  # of samples. Of beats, if needed: see `normal`
+    values: Array = field(default_factory=nothing)  # of samples. If needed, breaths' depths; for beats see `normal`
     interval: float = nan  # the usual time between them
     covers: Array = field(default_factory=nothing)  # the time that each stands for, where that is not `interval`
     is_uneven: bool = False  # the pace of the samples varies, so they count by the time that they cover

@@ -28,6 +28,7 @@ DOMINANT = 2.0  # times the power of what is slower
 
 _FREQUENCIES = np.fft.rfftfreq(WINDOW * RATE, 1 / RATE)
 _FLOORS = ((0.3, 1.2), (FASTEST, 2.5))  # Hz: bands whose median is the noise for the frequencies below them
+_SENSOR_NOISE = (0.6, 2.5)  # Hz
 _IRREGULARITY = (0.3, 0.6)  # up to the first is usual in breathing, and from the second in noise
 _CONTRAST = (3.0, 100.0)  # the power of a peak over the noise that is needed at each of the two
 _ROW = 3  # intervals
@@ -68,6 +69,14 @@ class Spectra:
         """Return the variance of the wave itself from `low` to `high` Hz, shape (seconds,)."""
         gain = 2 * np.sin(np.pi * _FREQUENCIES[_between(low, high)] / RATE)
         return (self.band(low, high) / gain**2).sum(axis=1)
+
+    def noise_floor(self) -> Array:
+        """Return the size of the sensor's noise in the wave's unit, shape (seconds,).
+
+        It is the median amplitude of the slope, per second, at the frequencies just above breathing. A median passes
+        over the lines of the heart.
+        """
+        return RATE * np.sqrt(np.median(self.band(*_SENSOR_NOISE), axis=1))
 
 
 def irregularity(places: Array, heights: Array, seconds: int) -> Array:

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter
 from scipy.signal import find_peaks
 
 from bitbeat.arrays import Array, Index, Mask
-from bitbeat.signals.breath_quality import RATE, WINDOW
+from bitbeat.signals.breath_quality import RATE
 
 _NEIGHBOURS = 9  # breaths whose median is the usual interval or height
 _OVER_NOISE = 4.0  # times the floor. White noise reaches about half of this.

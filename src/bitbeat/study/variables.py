@@ -104,6 +104,11 @@ class Reading(Settings):
         return bool(self.interval_measure and self.interval_measure.normal_only)
 
     @property
+    def needs_depths(self) -> bool:
+        """Whether the measure uses the breaths' depths."""
+        return bool(self.interval_measure and self.interval_measure.needs_depths)
+
+    @property
     def event(self) -> str:
         """The events to find in the channel: "beat", "breath" or none. A shape is fitted at the steps' own beats."""
         return self.interval_measure.event if self.interval_measure else ""
@@ -202,6 +207,8 @@ class Variable(Reading):
             # A list of beats or breaths has no column to choose.
             if not all(text.partition(".")) and not (self.event and text and "." not in text):
                 raise Mistake(key, f'"{text}" should be a source, a dot and a column, as in monitor.HR.')
+            if self.needs_depths and "." not in text:
+                raise Mistake(key, f"a list of breaths has no depths. Name a signal's column, as in {text}.RESP.")
         if any(source == SUBJECTS for source, _ in self.channels):
             if len(self.from_) > 1:
                 raise Mistake("from", "a column of the subject table has no alternatives. List it alone.")
