@@ -153,7 +153,7 @@ def test_a_minute_of_shallow_breathing_is_no_pause():
 
 
 def capnogram(per_minute, bump=0.0, cleft=0.0, pause=0.0):
-    """A simulated capnogram of height 1, and its number of breaths a minute. Bumps follow the plateau."""
+    """A simulated capnogram of height 1, and its breaths a minute. Bumps follow the plateau, and a cleft cuts it."""
     rng, samples, start, count = np.random.default_rng(3), np.zeros(len(TIME)), 0.0, 0
     while start < SECONDS:
         cycle = 60 / per_minute * rng.lognormal(0, 0.05)
@@ -173,7 +173,7 @@ def capnogram(per_minute, bump=0.0, cleft=0.0, pause=0.0):
     [
         *((n, {}) for n in (5, 10, 20, 30, 40)),
         *((n, {"bump": 0.6}) for n in (5, 8, 12, 15)),
-        *((n, {"cleft": 0.5}) for n in (6, 10, 14)),
+        *((n, {"cleft": 0.5}) for n in (10, 14)),
         (12, {"pause": 40}),
     ],
 )

@@ -6,7 +6,7 @@ each second.
 """
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, uniform_filter1d
 from scipy.signal import find_peaks
 
 from bitbeat.arrays import Array, Index, Mask
@@ -18,6 +18,7 @@ _OVER_NOISE = 4.0  # times the floor. White noise reaches about half of this.
 _REACH = 12  # seconds on each side within which a bump has a whole breath
 _BUMP_WIDTH, _BUMP_AREA = 0.5, 0.3  # shares of that breath's width, and of its width times its height
 _LEVEL = 0.1  # the usual log ratio of successive heights, under which breaths are all of one size
+_RECURRING = 0.4  # of the breaths nearby that have a bump, from which bumps are part of the breath's shape
 _BUMP_GAP = 2.0  # usual intervals. Small peaks that fill a longer gap are quick, shallow breaths.
 
 _SHALLOW = 0.1  # of the usual height. What is under it is an apnoea by the definition of sleep medicine.
@@ -28,12 +29,13 @@ _STIR = (0.03, 0.15)  # depths a second. A swing of the slope never counts under
 _TRACED = 1 / 3  # of the breaths that were due
 
 
-def second_bumps(places: Index, heights: Array, widths: Array) -> Mask:
-    """Mark the small, narrow peaks between breaths that are all of one size. `widths` are at half height.
+def second_bumps(places: Index, heights: Array, widths: Array, may_be_noise: bool = False) -> Mask:
+    """Mark the small, narrow peaks that belong to the breath beside them. `widths` are at half height.
 
     Every breath out takes a capnogram to the same plateau. Between breaths the heart pushes gas past the sensor, which
-    makes bumps of up to two thirds of that height, but brief ones. Where breaths vary in size, as on a belt, a small
-    and brief peak is as likely to be a breath, and is kept.
+    makes bumps of up to two thirds of that height, but brief ones. Elsewhere a small, brief peak is as likely to be a
+    breath. So it is marked only where the breaths are all of one size, or where many of them have such a peak. While
+    the wave `may_be_noise`, both must hold, since noise would look regular without its small peaks.
     """
     wide, large = (_on_both_sides(places // RATE, size) for size in (widths, widths * heights))
     small = (widths < _BUMP_WIDTH * wide) & (widths * heights < _BUMP_AREA * large)
@@ -41,7 +43,10 @@ def second_bumps(places: Index, heights: Array, widths: Array) -> Mask:
     if len(whole) < _NEIGHBOURS:
         return np.zeros(len(places), dtype=bool)
     intervals, changes = np.diff(whole), np.abs(np.diff(np.log(heights[~small])))
-    is_single = (intervals <= _BUMP_GAP * _usual(intervals)) & (_usual(changes) < _LEVEL)
+    has_small = np.diff(np.flatnonzero(~small)) > 1
+    recur = uniform_filter1d(has_small.astype(float), _NEIGHBOURS, mode="mirror") > _RECURRING
+    level = _usual(changes) < _LEVEL
+    is_single = (intervals <= _BUMP_GAP * _usual(intervals)) & (level & recur if may_be_noise else level | recur)
     return small & np.pad(is_single, 1)[np.searchsorted(whole, places)]
 
 

@@ -44,7 +44,7 @@ def find_breaths(samples: Array, rate: float, infant: bool) -> tuple[Array, Faul
     peaks, heights, widths = _peaks(wave, pause)
     second, seconds = peaks // RATE, len(signal.lengths)
 
-    irregular, fast = _pattern(wave, peaks, heights, seconds)
+    irregular, fast = _pattern(wave, peaks, heights, widths, seconds)
     rhythm = has_rhythm(signal.spectra, signal.swing, irregular)
     tallest = _tallest(second, heights * rhythm[second], seconds)
     depth = _depth(tallest)
@@ -89,12 +89,13 @@ def _tops(wave: Array, peaks: Index) -> tuple[Array, Array]:
     return np.minimum((left + right) / 2, left + _HOLD * RATE), rises
 
 
-def _pattern(wave: Array, peaks: Index, heights: Array, seconds: int) -> tuple[Array, Mask]:
+def _pattern(wave: Array, peaks: Index, heights: Array, widths: Array, seconds: int) -> tuple[Array, Mask]:
     """Return, for each second, the irregularity of the breath-sized peaks, and whether they are as fast as a heart."""
     tallest = _tallest(peaks // RATE, heights, seconds)
     # A few breaths between two pauses are too brief to set the depth, and their notches would count.
     bouts = grey_opening(fill_dips(tallest, _LONGEST_CYCLE), WINDOW // 2)
     tall = heights > SHARE * np.maximum(_depth(tallest), bouts)[peaks // RATE]
+    tall[tall] = ~second_bumps(peaks[tall], heights[tall], widths[tall], may_be_noise=True)
     places, _ = _tops(wave, peaks[tall])
     return irregularity(places, heights[tall], seconds), is_fast(places, seconds)
 
