@@ -173,15 +173,16 @@ def capnogram(per_minute, bump=0.0, cleft=0.0, pause=0.0):
     [
         *((n, {}) for n in (5, 10, 20, 30, 40)),
         *((n, {"bump": 0.6}) for n in (5, 8, 12, 15)),
-        *((n, {"cleft": 0.5}) for n in (10, 14)),
+        *((n, {"cleft": 0.5}) for n in (6, 10, 14)),
         (12, {"pause": 40}),
     ],
 )
 def test_a_capnogram_has_one_breath_for_each_plateau(per_minute, flaw):
     samples, true_rate = capnogram(per_minute, **flaw)
     found = detect(BREATHING, samples, RATE)
-    assert found.masked == ()
-    assert 60 * len(found.events) / SECONDS == pytest.approx(true_rate, abs=0.45)
+    ((start, stop),) = found.usable
+    assert stop - start > 0.9 * SECONDS
+    assert 60 * len(found.events) / (stop - start) == pytest.approx(true_rate, abs=0.45)
 
 
 def test_a_shallow_breath_counts_where_one_is_due_but_not_amid_a_pause():

@@ -5,9 +5,11 @@ is the height of ordinary breaths, and `floor` the swing that the sensor's noise
 each second.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, uniform_filter1d
-from scipy.signal import find_peaks
+from scipy.signal import find_peaks, peak_widths
 
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.signals.breath_quality import RATE
@@ -29,25 +31,24 @@ _STIR = (0.03, 0.15)  # depths a second. A swing of the slope never counts under
 _TRACED = 1 / 3  # of the breaths that were due
 
 
-def second_bumps(places: Index, heights: Array, widths: Array, may_be_noise: bool = False) -> Mask:
-    """Mark the small, narrow peaks that belong to the breath beside them. `widths` are at half height.
+def second_bumps(wave: Array, places: Index, heights: Array, widths: Array, may_be_noise: bool = False) -> Mask:
+    """Mark the peaks that belong to the breath beside them. `widths` are at half height.
 
     Every breath out takes a capnogram to the same plateau. Between breaths the heart pushes gas past the sensor, which
-    makes bumps of up to two thirds of that height, but brief ones. Elsewhere a small, brief peak is as likely to be a
-    breath. So it is marked only where the breaths are all of one size, or where many of them have such a peak. While
-    the wave `may_be_noise`, both must hold, since noise would look regular without its small peaks.
+    makes brief bumps of up to two thirds of that height. A brief cleft in the plateau is the same upside down, and the
+    lesser of the two peaks beside it is marked. Noise would look regular without its small peaks, so more evidence is
+    asked for while the wave `may_be_noise`.
     """
-    wide, large = (_on_both_sides(places // RATE, size) for size in (widths, widths * heights))
-    small = (widths < _BUMP_WIDTH * wide) & (widths * heights < _BUMP_AREA * large)
-    whole = places[~small]
-    if len(whole) < _NEIGHBOURS:
-        return np.zeros(len(places), dtype=bool)
-    intervals, changes = np.diff(whole), np.abs(np.diff(np.log(heights[~small])))
-    has_small = np.diff(np.flatnonzero(~small)) > 1
-    recur = uniform_filter1d(has_small.astype(float), _NEIGHBOURS, mode="mirror") > _RECURRING
-    level = _usual(changes) < _LEVEL
-    is_single = (intervals <= _BUMP_GAP * _usual(intervals)) & (level & recur if may_be_noise else level | recur)
-    return small & np.pad(is_single, 1)[np.searchsorted(whole, places)]
+    marked = _bumps(places, heights, widths, may_be_noise)
+    kept = np.flatnonzero(~marked)
+    tops = places[kept]
+    troughs = np.array([start + wave[start:stop].argmin() for start, stop in pairwise(tops)], dtype=np.int64)
+    depths = np.minimum(wave[tops[:-1]], wave[tops[1:]]) - wave[troughs]
+    spans = peak_widths(-wave, troughs, prominence_data=(depths, tops[:-1], tops[1:]))[0]
+    clefts = np.flatnonzero(_bumps(troughs, depths, spans, is_strict=True))
+    before, after = kept[clefts], kept[clefts + 1]
+    marked[np.where(heights[before] < heights[after], before, after)] = True
+    return marked
 
 
 def shallow_breaths(places: Index, heights: Array, is_breath: Mask, is_weak: Mask, floor: Array) -> Mask:
@@ -92,6 +93,25 @@ def has_faded(wave: Array, places: Array, depth: Array, floor: Array) -> Mask:
         start, stop = (places[gap : gap + 2] / RATE).astype(np.int64)
         faded[start + 1 : stop] = True
     return faded
+
+
+def _bumps(places: Index, heights: Array, widths: Array, is_strict: bool) -> Mask:
+    """Mark the peaks that are small and narrow beside their neighbours. `widths` are at half height.
+
+    On most signals such a peak is as likely to be a breath. So it is marked only where the breaths are all of one size,
+    or where many of them have such a peak. With `is_strict`, both must hold.
+    """
+    wide, large = (_on_both_sides(places // RATE, size) for size in (widths, widths * heights))
+    small = (widths < _BUMP_WIDTH * wide) & (widths * heights < _BUMP_AREA * large)
+    whole = places[~small]
+    if len(whole) < _NEIGHBOURS:
+        return np.zeros(len(places), dtype=bool)
+    intervals, changes = np.diff(whole), np.abs(np.diff(np.log(heights[~small])))
+    has_small = np.diff(np.flatnonzero(~small)) > 1
+    recur = uniform_filter1d(has_small.astype(float), _NEIGHBOURS, mode="mirror") > _RECURRING
+    level = _usual(changes) < _LEVEL
+    is_single = (intervals <= _BUMP_GAP * _usual(intervals)) & (level & recur if is_strict else level | recur)
+    return small & np.pad(is_single, 1)[np.searchsorted(whole, places)]
 
 
 def _usual(values: Array | Index) -> Array:

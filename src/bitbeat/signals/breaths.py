@@ -59,7 +59,7 @@ def find_breaths(samples: Array, rate: float, infant: bool) -> tuple[Array, Faul
     is_tall, floor = heights > least, signal.spectra.noise_floor()
     is_breath = is_tall.copy()
     is_breath[is_tall] = _tops(wave, peaks[is_tall])[1] > least[is_tall]
-    is_breath[is_breath] = ~second_bumps(peaks[is_breath], heights[is_breath], widths[is_breath])
+    is_breath[is_breath] = ~second_bumps(wave, peaks[is_breath], heights[is_breath], widths[is_breath])
     is_breath |= shallow_breaths(peaks, heights, is_breath, ~is_tall, floor)
     places, _ = _tops(wave, peaks[is_breath])
 
@@ -95,7 +95,7 @@ def _pattern(wave: Array, peaks: Index, heights: Array, widths: Array, seconds: 
     # A few breaths between two pauses are too brief to set the depth, and their notches would count.
     bouts = grey_opening(fill_dips(tallest, _LONGEST_CYCLE), WINDOW // 2)
     tall = heights > SHARE * np.maximum(_depth(tallest), bouts)[peaks // RATE]
-    tall[tall] = ~second_bumps(peaks[tall], heights[tall], widths[tall], may_be_noise=True)
+    tall[tall] = ~second_bumps(wave, peaks[tall], heights[tall], widths[tall], may_be_noise=True)
     places, _ = _tops(wave, peaks[tall])
     return irregularity(places, heights[tall], seconds), is_fast(places, seconds)
 
