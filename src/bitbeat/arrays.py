@@ -56,11 +56,15 @@ def outside(spans: Array, cuts: Array) -> tuple[Index, Array]:
 
 def time_within(spans: Array, edges: Array) -> Array:
     """The time between each two neighbouring `edges` that lies in the spans, given as start, stop, start, stop, ..."""
+    return np.diff(time_until(spans.clip(edges[0], edges[-1]), edges))  # a far end would cost the sums their digits
+
+
+def time_until(spans: Array, times: Array) -> Array:
+    """The time before each of `times` that lies in the spans, given as start, stop, start, stop, ..."""
     if not len(spans):
-        return np.zeros(len(edges) - 1)
-    spans = spans.clip(edges[0], edges[-1])  # a far end would cost the sums their digits
+        return np.zeros(times.shape)
     lengths = np.diff(spans, prepend=spans[0]) * (np.arange(len(spans)) % 2)
-    return np.diff(np.interp(edges, spans, np.cumsum(lengths)))
+    return np.interp(times, spans, np.cumsum(lengths))
 
 
 def distinct(rows: NDArray[Any]) -> tuple[Index, Index]:

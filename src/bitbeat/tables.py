@@ -16,6 +16,8 @@ NORMAL_CRITICAL = 1.959963984540054  # the standard normal's quantile at 1 - LEV
 WIDEST_LOG_RATIO = 9.0  # past this, an odds ratio has too many digits to read, and its logarithm is given
 COVARIANCES = ("exact", "empirical", "asymptotic", "robust", "cr2")  # each has a column `se_…` of the coefficients
 
+MOST_COMPARED = 6  # levels of a condition or a group, for them to be compared
+
 SESSION_SEPARATOR = "/"  # between the values of a session's names in its id
 
 Status = Literal["ok", "separated", "not_estimable", "not_converged"]
@@ -96,6 +98,41 @@ class MaskedRow(Row):
     stop: float
     reason: str
     session_id: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaskedTime(Row):
+    """How much of a subject's channel is masked at one level of a condition. Stored, but in no published table."""
+
+    table = "masked_times"
+    subject: str
+    channel: str
+    variable: str
+    level: str
+    steps: int
+    masked: float  # the sum of the steps' masked shares
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaskingRow(Row):
+    table = "masking"
+    channel: str
+    variable: str
+    level: str
+    reference: str
+    basis: Literal["within", "between"]
+    subjects: int
+    at_level: float
+    at_reference: float
+    estimate: float
+    ci_low: float
+    ci_high: float
+    p_value: float
+    p_adjusted: float = nan
+
+    @property
+    def differs(self) -> bool:
+        return self.p_adjusted < LEVEL
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -526,6 +563,7 @@ TABLES: tuple[type[Row], ...] = (
     PlaceboRow,
     QualityRow,
     MaskedRow,
+    MaskingRow,
     ExcludedRow,
     NoteRow,
     OrderRow,

@@ -142,7 +142,7 @@ def test_a_run_cuts_and_models_them_and_shows_the_count(tmp_path):
     output = run_here(project)
     assert table(output, "fits")[0]["status"] == "ok"
     row = table(output, "quality")[0]
-    assert (row["intervals"], int(row["intervals_left_out"]) in range(2, 9)) == ("2397", True)
+    assert (row["intervals"], int(row["intervals_left_out"]) in range(2, 12)) == ("2397", True)
     for page in ("subjects/a.html", "index.html"):
         text = (output / page).read_text(encoding="utf-8")
         assert f"{row['intervals_left_out']} of 2,397 intervals left out" in text

@@ -16,6 +16,7 @@ from bitbeat.jobs.resources import estimate_resources
 from bitbeat.jobs.shards import split_into_shards
 from bitbeat.jobs.software import code_digest
 from bitbeat.series.opening import input_names
+from bitbeat.study.exclusions import exclude_layout
 from bitbeat.study.ids import slug
 from bitbeat.study.loading import Project
 from bitbeat.study.sensitivity import Variant
@@ -189,8 +190,11 @@ class Plan:
             session_names=self.cohort.session_names,
         )
         self._add(f"{WORK}/tables/{COHORT}", tables)
+        layout = exclude_layout(project)
         for shard, members in self.shards.items() if study.subject_pages != "none" else ():
-            pages = specs.SubjectPagesJob(code=code_digest("report"), study=study, subjects=[one.id for one in members])
+            pages = specs.SubjectPagesJob(
+                code=code_digest("report"), study=study, subjects=[one.id for one in members], exclude_layout=layout
+            )
             self._add(f"{WORK}/report_subjects/{shard}", pages)
         last = specs.CohortPageJob(
             code=code_digest("report"),

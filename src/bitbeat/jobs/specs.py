@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import BaseModel, BeforeValidator, SerializeAsAny
 
 from bitbeat.analyses import Analysis, parse_analysis
+from bitbeat.study.exclusion_rows import ExcludeLayout
 from bitbeat.study.sessions import Session
 from bitbeat.study.spec import Inputs, Stepping, Study
 from bitbeat.study.subjects import SubjectValues
@@ -74,6 +75,7 @@ class TablesJob(Job):
 class SubjectPagesJob(Job):
     study: Study
     subjects: list[str]
+    exclude_layout: ExcludeLayout
 
 
 class CohortPageJob(Job):

@@ -68,7 +68,7 @@ class Store:
     def rows(self, kind: type[R], subjects: Collection[str] | None = None) -> Iterator[R]:
         """The stored rows of one class; of `subjects` only, if that is given. The cohort's id is ""."""
         for piece in self.pieces(kind):
-            if subjects is not None:
+            if subjects is not None and "subject" in piece.column_names:
                 piece = piece.filter(pc.is_in(piece["subject"], pa.array(subjects, pa.string())))
             for cells in zip(*map(_cells, piece.columns), strict=True):
                 yield kind(**dict(zip(piece.column_names, cells, strict=True)))

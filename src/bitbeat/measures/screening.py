@@ -15,6 +15,7 @@ _LOCAL = 11  # intervals whose median is the current one
 # Changes are logs of ratios of intervals. The lower quartile of their sizes is that of the normal beats even if most
 # intervals are beside an ectopic one. If changes are Gaussian, 12 quartiles are 3.8 standard deviations.
 _QUARTILES = 12.0
+_BRIEF, _BRIEF_QUARTILES = 21, 8.0  # the same for a brief stretch; fewer, as the highest of many is taken
 _LEAST, _MOST = 0.12, 0.35  # the tolerance's bounds
 _FAR = 0.2  # by which an interval's distance from the current one may exceed the tolerance
 _MISSED = 0.45  # an interval this far over the current one is too long at any tolerance; a missed beat gives 0.69
@@ -35,9 +36,13 @@ def normal_intervals(seconds: Array, doubtful: Mask) -> Mask:
     # Frequent ectopic beats inflate the tolerance, so it is found again without the intervals that proved odd.
     for _ in range(2):
         trusted = plain.mask(odd)
-        wanted = _QUARTILES * _around(trusted.diff().abs(), _NEARBY).quantile(0.25)
+        changes = trusted.diff().abs()
+        wanted = _QUARTILES * _around(changes, _NEARBY).quantile(0.25)
+        # A calm stretch must not set the tolerance of a lively one beside it, or the two would seem more alike.
+        liveliest = _around(changes.rolling(_BRIEF, _BRIEF * 2 // 3, center=True).quantile(0.25), _BRIEF).max()
+        tolerance = np.fmax(wanted, _BRIEF_QUARTILES * liveliest).fillna(0).clip(_LEAST, _MOST)
         current = _around(trusted, _LOCAL).median().fillna(_around(plain, _LOCAL).median())
-        odd = _odd_intervals(logs, current, wanted.fillna(0).clip(_LEAST, _MOST))
+        odd = _odd_intervals(logs, current, tolerance)
     share = _around(pd.Series(odd, dtype=float).where(plain.notna()), _NEARBY).mean()
     irregular = share > np.where(wanted > _MOST, _IRREGULAR, _HOPELESS)
     return (plain.notna() & ~odd & ~irregular).to_numpy()
@@ -57,7 +62,7 @@ def _odd_intervals(logs: pd.Series, current: pd.Series, tolerance: pd.Series) ->
     return _beside(early.to_numpy()) | long.to_numpy()
 
 
-def _around(values: pd.Series, count: int) -> Rolling:
+def _around(values: pd.Series, count: int) -> "Rolling[pd.Series]":
     """Return a window of `count` values around each. Its statistics skip NaN."""
     return values.rolling(count, min_periods=1, center=True)
 

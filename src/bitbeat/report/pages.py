@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from bitbeat import tables
 from bitbeat.report.chapters import chapters
 from bitbeat.report.dictionary import dictionary_files
+from bitbeat.report.doubtful_steps import doubtful_steps
 from bitbeat.report.figures.cohort import cohort_picture
 from bitbeat.report.figures.series import series_picture
 from bitbeat.report.figures.signal import signal_pictures
@@ -16,8 +17,9 @@ from bitbeat.report.results import Results
 from bitbeat.report.roster import roster
 from bitbeat.report.sessions import session_table, summary
 from bitbeat.series.columns import Column, by_variable
-from bitbeat.series.excerpts import Excerpt
+from bitbeat.series.excerpts import DoubtfulExcerpt, Excerpt
 from bitbeat.series.exclusions import EXCLUDED
+from bitbeat.study.exclusion_rows import ExcludeLayout
 from bitbeat.study.spec import Study
 
 
@@ -28,6 +30,8 @@ def subject_page(
     columns: Sequence[Column],
     excerpts: Sequence[Excerpt],
     provenance: Provenance,
+    doubtful: Sequence[DoubtfulExcerpt],
+    exclude_layout: ExcludeLayout,
 ) -> str:
     """Render one subject's page as HTML.
 
@@ -38,6 +42,8 @@ def subject_page(
         columns: The subject's series, by session and variable. Empty for an excluded subject.
         excerpts: The short stretches of raw signal to draw.
         provenance: The record of the run, with only the subject's input files.
+        doubtful: The raw signal around the most doubtful beats and breaths.
+        exclude_layout: How to write the rows that would leave their steps out.
     """
     masked = results.of(tables.MaskedRow, "", subject.subject)
     left_out = results.of(tables.ExcludedRow, "", subject.subject)
@@ -58,6 +64,8 @@ def subject_page(
         left_out=left_out,
         notes=results.of(tables.NoteRow, "", subject.subject),
         signals=signal_pictures(study, excerpts, columns),
+        doubtful=doubtful_steps(study, doubtful, columns, exclude_layout),
+        exclude_layout=exclude_layout,
         picture=series_picture(study, columns, [*(row.reason for row in masked), *[EXCLUDED for _ in left_out]])
         if columns
         else None,

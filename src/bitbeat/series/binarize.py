@@ -108,6 +108,11 @@ def binarize(sessions: Sequence[Ingested], values: SubjectValues, stepping: Step
     return Series(times, tuple(columns), tuple(quality), tuple(every), tuple(every.values()), faults)
 
 
+def session_columns(session: Ingested, values: SubjectValues, stepping: Stepping) -> dict[str, Column]:
+    """Return one session's columns by variable, before any quantile is known. Raises DataError if it has no step."""
+    return _step_session(session, values.get(session.origin.session, {}), stepping).columns
+
+
 def _step_session(ingested: Ingested, values: Mapping[str, Value], stepping: Stepping) -> _SessionSteps:
     origin = ingested.origin
     first, times, measured = _step_tracks(ingested, stepping)

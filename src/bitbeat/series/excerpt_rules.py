@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import floor, inf
+from typing import TypeVar
 
 import numpy as np
 
-from bitbeat.arrays import nothing
+from bitbeat.arrays import Array, nothing
 from bitbeat.errors import DataError
 from bitbeat.recordings.recording import Channel
 from bitbeat.series.beat_steps import beat_times
@@ -16,6 +17,7 @@ from bitbeat.series.excerpts import Excerpt, Rule
 from bitbeat.series.thinning import thinned_line
 from bitbeat.series.track import Track
 
+E = TypeVar("E", bound=Excerpt)
 SAMPLES = 360  # of values that are summarised
 _WAVEFORM = {"beat": (10.0, 5.0), "breath": (60.0, 30.0)}  # seconds, for adults and for infants
 _LIST = {"beat": 180.0, "breath": 300.0, "step": 30.0}
@@ -50,13 +52,7 @@ def candidates_of(channel: Channel, track: Track, infants: bool, beside: Sequenc
         moments["middle"] = beside[0].moment, beside[0].score
     candidates = []
     for rule, (moment, score) in moments.items():
-        low, high = (
-            bisect_left(range(count), edge, key=lambda at: float(channel.time_of(np.array([at]))[0]))
-            for edge in (moment - length, moment + length)
-        )
-        times, values, thinned = thinned_line(
-            channel.time_of(np.arange(low, high)), channel.values[low:high], channel.interval, length / _SLICES
-        )
+        times, values, thinned = samples_between(channel, moment - length, moment + length, length / _SLICES)
         excerpt = Excerpt(
             file=track.file,
             waveform=track.waveform,
@@ -71,6 +67,15 @@ def candidates_of(channel: Channel, track: Track, infants: bool, beside: Sequenc
         )
         candidates.append(Candidate(excerpt, moment, length, score))
     return candidates
+
+
+def samples_between(channel: Channel, start: float, stop: float, width: float) -> tuple[Array, Array, bool]:
+    """Return the `thinned_line` of a channel from `start` to `stop`, for slices of `width`. All are in seconds."""
+    low, high = (
+        bisect_left(range(len(channel.values)), edge, key=lambda at: float(channel.time_of(np.array([at]))[0]))
+        for edge in (start, stop)
+    )
+    return thinned_line(channel.time_of(np.arange(low, high)), channel.values[low:high], channel.interval, width)
 
 
 def waveform_excerpts(files: Sequence[tuple[Sequence[Candidate], float]], track: Track) -> Iterator[Excerpt]:
@@ -122,7 +127,7 @@ def sample_excerpts(track: Track) -> Iterator[Excerpt]:
         )
 
 
-def with_steps(excerpt: Excerpt, beats: Track) -> Excerpt:
+def with_steps(excerpt: E, beats: Track) -> E:
     """Return the excerpt with the beats in it that are the study's steps."""
     times = nothing()
     with suppress(DataError):  # binarizing reports it

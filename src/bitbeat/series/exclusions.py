@@ -54,16 +54,25 @@ def stretches_of(
     """
     stretches = {}
     for one in exclusions:
-        if named := [file for file in axis.offsets if one.source in ("", file.source)]:
-            recordings = leading_files([file for file in named if not file.lasts] or list(axis.offsets))
-            first = min(recordings, key=lambda file: (file.clock.daily, axis.offsets[file] + file.start))
+        if any(one.source in ("", file.source) for file in axis.offsets):
+            zero = clock_zero(axis, one.source)
             start, stop = (
-                open_end if moment is None else _seconds(moment, one, axis.origin, axis.offsets[first], inputs)
+                open_end if moment is None else _seconds(moment, one, axis.origin, zero, inputs)
                 for moment, open_end in ((one.start, -inf), (one.end, inf))
             )
             if start <= span[1] and stop > span[0]:
                 stretches[one] = -inf if start < min(span[0], 0) else start, stop  # it began in an earlier session
     return stretches
+
+
+def clock_zero(axis: Alignment, source: str = "") -> float:
+    """Return the time from the origin at which a row's numbers start: 0 on the clock of its source's first recording.
+
+    For a row without a `source`, it is the first recording of any.
+    """
+    named = [file for file in axis.offsets if source in ("", file.source) and not file.lasts]
+    recordings = leading_files(named or list(axis.offsets))
+    return axis.offsets[min(recordings, key=lambda file: (file.clock.daily, axis.offsets[file] + file.start))]
 
 
 def _seconds(moment: float | str, exclusion: Exclusion, origin: Origin, offset: float, inputs: Inputs) -> float:

@@ -13,6 +13,7 @@ from bitbeat.recordings.recording import Channel, Clock, NoRows, Reader, Recordi
 from bitbeat.recordings.triggers import markers
 from bitbeat.series.body_rates import rate_notes
 from bitbeat.series.clocks import FileSpan, align
+from bitbeat.series.excerpt_doubts import doubtful_candidates, doubtful_excerpts
 from bitbeat.series.excerpt_rules import (
     Candidate,
     candidates_of,
@@ -21,8 +22,8 @@ from bitbeat.series.excerpt_rules import (
     waveform_excerpts,
     with_steps,
 )
-from bitbeat.series.excerpts import Excerpt
-from bitbeat.series.exclusions import Stretches, as_masks, row_of, stretches_of, without
+from bitbeat.series.excerpts import DoubtfulExcerpt, Excerpt
+from bitbeat.series.exclusions import Stretches, as_masks, clock_zero, row_of, stretches_of, without
 from bitbeat.series.joining import join
 from bitbeat.series.listed import listed_track
 from bitbeat.series.normal_beats import with_normal_intervals
@@ -66,6 +67,7 @@ class _Ingestion:
         self.offsets: dict[Reader, float] = {}
         self.shapes: dict[object, dict[str, Array]] = {}  # the beats' features, by leads, `fit` and file
         self.candidates: dict[tuple[_TrackKey, Reader], list[Candidate]] = {}
+        self.doubtful: dict[tuple[_TrackKey, Reader], list[DoubtfulExcerpt]] = {}
         self.finely_timed: set[_TrackKey] = set()  # the beats that a measure of variability uses
 
     def run(self) -> Ingested:
@@ -110,6 +112,10 @@ class _Ingestion:
                 for one in self._excerpts(needs, {key: as_masks(track) for key, track in joined.items()})
             ),
             tuple(row_of(one, self.session, np.add(stretch, axis.origin.zero)) for one, stretch in stretches.items()),
+            tuple(
+                replace(with_steps(one, tracks[BEATS]) if BEATS in tracks else one, clock_zero=clock_zero(axis))
+                for one in self._doubtful_excerpts(needs, joined)
+            ),
         )
 
     def _track_keys(self, reading: Reading) -> tuple[_TrackKey, ...]:
@@ -165,6 +171,7 @@ class _Ingestion:
         track = replace(detected_track(channel, event, waveform, infants, place), file=reader.label)
         if key in self.finely_timed:
             track = replace(track, values=beat_corrections(channel, track, infants))
+        self.doubtful[key, reader] = doubtful_candidates(channel, track, infants)
         self.candidates[key, reader] = candidates_of(
             channel, track, infants, self.candidates.get((first_lead, reader), ())
         )
@@ -201,6 +208,18 @@ class _Ingestion:
                 kind = "lead" if is_lead else one.kind
                 one = replace(one, subject=self.session.subject, session=self.session.id)
                 yield replace(one, channel=holder.channel, variables=tuple(names), kind=kind)
+
+    def _doubtful_excerpts(
+        self, needs: dict[str, tuple[_TrackKey, ...]], joined: dict[_TrackKey, Track]
+    ) -> Iterator[DoubtfulExcerpt]:
+        """Yield the excerpts around the most doubtful beats and breaths of each channel that has some."""
+        for key, track in joined.items():
+            users = [name for name, keys in needs.items() if keys[0] == key and self.inputs.readings[name].event]
+            names = tuple(name.removesuffix(BREATHS) for name in users if name != BEATS)
+            files = [(self.doubtful.get((key, one), ()), self.offsets[one]) for one in key.holder.readers]
+            for one in doubtful_excerpts(files, as_masks(track), self.inputs.infants) if users else ():
+                one = replace(one, subject=self.session.subject, session=self.session.id)
+                yield replace(one, channel=key.holder.channel, variables=names)
 
     def _file_spans(self) -> dict[Reader, FileSpan]:
         timed = {}

@@ -9,7 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from bitbeat.errors import DataError, listing
-from bitbeat.series.excerpts import Excerpt
+from bitbeat.series.excerpt_doubts import most_doubtful
+from bitbeat.series.excerpts import DoubtfulExcerpt, Excerpt
 from bitbeat.series.exclusions import EXCLUDED, row_of
 from bitbeat.series.opening import Files
 from bitbeat.series.reading import read_session
@@ -31,6 +32,7 @@ class SubjectTracks:
     notes: tuple[str, ...]
     excerpts: tuple[Excerpt, ...]
     excluded: tuple[ExcludedRow, ...]
+    doubtful: tuple[DoubtfulExcerpt, ...]
 
 
 def ingest(files: Files, sessions: Sequence[Session]) -> SubjectTracks:
@@ -55,7 +57,8 @@ def ingest(files: Files, sessions: Sequence[Session]) -> SubjectTracks:
     excluded = [row_of(one, session) for session in sessions for one in session.exclusions if one.is_whole]
     excluded += [row for one in read for row in one.excluded]
     notes += [*on_rows, *unclaimed_rows(files, sessions), *_idle_exclusions(sessions, faults, excluded, files.inputs)]
-    return SubjectTracks(tuple(read), faults, tuple(notes), tuple(_best_excerpts(read)), tuple(excluded))
+    excerpts, doubtful = _best_excerpts(read), most_doubtful(one for session in read for one in session.doubtful)
+    return SubjectTracks(tuple(read), faults, tuple(notes), tuple(excerpts), tuple(excluded), tuple(doubtful))
 
 
 def session_notes(notes: Mapping[str, Sequence[str]]) -> list[str]:

@@ -8,7 +8,7 @@ from math import nan
 import numpy as np
 
 from bitbeat.arrays import Array, nothing
-from bitbeat.series.excerpts import Excerpt
+from bitbeat.series.excerpts import DoubtfulExcerpt, Excerpt
 from bitbeat.tables import ExcludedRow, Row
 
 
@@ -114,6 +114,7 @@ class Ingested:
     notes: tuple[str, ...] = ()
     excerpts: tuple[Excerpt, ...] = ()
     excluded: tuple[ExcludedRow, ...] = ()
+    doubtful: tuple[DoubtfulExcerpt, ...] = ()
 
     @property
     def span(self) -> tuple[float, float]:

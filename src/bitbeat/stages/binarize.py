@@ -14,7 +14,8 @@ from bitbeat.jobs.specs import BinarizeJob
 from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.series.binarize import NoSeries, Series, binarize
 from bitbeat.series.columns import as_frame
-from bitbeat.series.track import Track
+from bitbeat.series.masked_time import masked_times
+from bitbeat.series.track import Ingested, Track
 from bitbeat.stages.csv_files import csv_bytes, name_columns
 from bitbeat.study.spec import Stepping
 from bitbeat.study.subjects import SubjectValues
@@ -28,10 +29,11 @@ def run(job: BinarizeJob, store: Store, output: JobOutput) -> None:
     subjects = {row.subject: row for row in store.rows(SubjectRow)}
     sessions = {(row.subject, row.session_id): row for row in store.rows(SessionRow)}
     output.add([*store.rows(NoteRow), *store.rows(ExcludedRow)])
-    for subject, tracks, series in each_series(store, job.values, job.stepping):
+    for subject, read, series in each_series(store, job.values, job.stepping):
+        tracks = [track for one in read for track in one.tracks.values()]
         if any(track.event for track in tracks):
             output.publish(events_file(subject), csv_bytes(_events(tracks), _DIGITS))
-        output.add(_masked(tracks))
+        output.add([*_masked(tracks), *masked_times(read, job.values[subject], job.stepping)])
         for session in filter(None, series.faults):
             reason = series.faults[session]
             sessions[subject, session] = replace(
@@ -61,7 +63,7 @@ def run(job: BinarizeJob, store: Store, output: JobOutput) -> None:
 
 def each_series(
     store: Store, values: Mapping[str, SubjectValues], stepping: Stepping
-) -> Iterator[tuple[str, list[Track], Series | NoSeries]]:
+) -> Iterator[tuple[str, list[Ingested], Series | NoSeries]]:
     """Each subject that ingest could read, with its sessions' tracks, and its series or the reason why it has none."""
     for sessions in store.ingested():
         subject = sessions[0].origin.subject
@@ -72,7 +74,7 @@ def each_series(
         except NoSeries as error:
             log.info("excluded %s: %s", subject, error)
             series = error
-        yield subject, [track for one in sessions for track in one.tracks.values()], series
+        yield subject, sessions, series
 
 
 def _series_frame(series: Series, job: BinarizeJob) -> pd.DataFrame:

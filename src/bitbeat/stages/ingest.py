@@ -46,5 +46,5 @@ def _rows(subject: str, found: SubjectTracks, in_seconds: bool) -> Iterator[Row]
             yield SessionRow(subject=subject, session_id=one.origin.session, status="included", origin=origin)
     for session in filter(None, found.faults):
         yield SessionRow(subject=subject, session_id=session, status="excluded", reason=found.faults[session])
-    yield from (*found.excerpts, *found.excluded)
+    yield from (*found.excerpts, *found.doubtful, *found.excluded)
     yield from (NoteRow(subject=subject, note=note) for note in found.notes)

@@ -13,11 +13,11 @@ from bitbeat.report.pages import subject_page
 from bitbeat.report.results import SHOWN, Results
 from bitbeat.report.roster import roster
 from bitbeat.series.columns import Column
-from bitbeat.series.excerpts import Excerpt
+from bitbeat.series.excerpts import DoubtfulExcerpt, Excerpt
 from bitbeat.stages.provenance import provenance_of
 from bitbeat.stages.records import InputFile
 
-R = TypeVar("R", Column, Excerpt, InputFile)
+R = TypeVar("R", Column, Excerpt, DoubtfulExcerpt, InputFile)
 log = logging.getLogger(__name__)
 
 
@@ -27,13 +27,14 @@ def run(job: SubjectPagesJob, store: Store, output: JobOutput) -> None:
     subjects, provenance = {row.subject: row for row in results.subjects}, provenance_of(job.study, job.code, {})
     series, signals = _by_subject(store.rows(Column), job.subjects), _by_subject(store.rows(Excerpt), job.subjects)
     inputs = _by_subject(store.rows(InputFile), job.subjects)
+    doubtful = _by_subject(store.rows(DoubtfulExcerpt), job.subjects)
     with_page = {line.subject.subject for line in roster(job.study, results).lines if line.has_page(job.study)}
-    for subject, columns, excerpts, files in zip(job.subjects, series, signals, inputs, strict=True):
+    for subject, columns, excerpts, doubts, files in zip(job.subjects, series, signals, doubtful, inputs, strict=True):
         if subject not in with_page:
             continue
         log.info("page of %s", subject)
         own = replace(provenance, inputs={file.name: file.sha256 for file in files})
-        page = subject_page(job.study, results, subjects[subject], columns, excerpts, own)
+        page = subject_page(job.study, results, subjects[subject], columns, excerpts, own, doubts, job.exclude_layout)
         output.publish(page_file(subject), page.encode())
 
 

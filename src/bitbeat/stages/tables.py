@@ -12,10 +12,11 @@ import pyarrow.compute as pc
 from bitbeat.jobs.folder import TABLE_FILES
 from bitbeat.jobs.specs import TablesJob
 from bitbeat.jobs.storage import JobOutput, Store, to_arrow
+from bitbeat.models.findings.masking import masking_rows
 from bitbeat.report.findings.statements import with_text
 from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes, name_columns
 from bitbeat.study.ids import natural
-from bitbeat.tables import TABLES, FindingRow, FitTerms, NoteRow, SessionRow, SubjectRow
+from bitbeat.tables import TABLES, FindingRow, FitTerms, MaskedTime, MaskingRow, NoteRow, Row, SessionRow, SubjectRow
 
 _ROWS = 20_000  # that are turned into text at once
 
@@ -26,10 +27,11 @@ def run(job: TablesJob, store: Store, output: JobOutput) -> None:
         "subject": ["", *sorted((row.subject for row in store.rows(SubjectRow)), key=natural)],
         "fit": ["subject", "cohort"],
     }
+    output.add(masking := masking_rows(store.rows(MaskedTime)))
+    own: dict[type[Row], Sequence[Row]] = {NoteRow: [NoteRow(note=note) for note in job.notes], MaskingRow: masking}
     for kind, name in zip(TABLES, TABLE_FILES, strict=True):
-        own = [NoteRow(note=note) for note in job.notes] if kind is NoteRow else []
         pieces = _worded_findings(job, store) if kind is FindingRow else store.pieces(kind)
-        table = pa.concat_tables([to_arrow(kind, own), *pieces])
+        table = pa.concat_tables([to_arrow(kind, own.get(kind, [])), *pieces])
         output.publish(name, _sorted_csv(_with_names(table, job.session_names) if kind is SessionRow else table, ranks))
 
 
@@ -55,7 +57,7 @@ def _sorted_csv(table: Any, ranks: Mapping[str, list[str]]) -> Iterator[bytes]:
     keys = [
         pc.index_in(table[key], pa.array(order)).to_numpy() for key, order in ranks.items() if key in table.column_names
     ]
-    order = np.lexsort(keys[::-1])
+    order = np.lexsort(keys[::-1]) if keys else np.arange(len(table))
     for start in range(0, len(order) or 1, _ROWS):
         # Taking from a table in pieces would first copy all of it, so the rows are filtered and then put in order.
         rows, wanted = order[start : start + _ROWS], np.zeros(len(order), dtype=bool)

@@ -3,12 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 
 import pandas as pd
 
 from bitbeat.errors import DataError, counted, listing, no_such
+from bitbeat.study.exclusion_rows import EXCEL_DAYS, ExcludeLayout
 from bitbeat.study.files import id_column
 from bitbeat.study.ids import near_miss_hint, nfc
 from bitbeat.study.loading import Project
@@ -21,9 +23,9 @@ from bitbeat.text.stamps import NO_DATE, is_day_first, parse_stamps
 from bitbeat.text.table import OnlyHeader, Table, TableFile, TextColumn
 from bitbeat.text.times import parse_times
 from bitbeat.text.units import DAY, ELAPSED, unit_in
+from bitbeat.text.workbook import is_workbook
 
 _UNIX = 3e8  # seconds, from which a number is a moment since 1970
-_EXCEL_DAYS = (30_000, 60_000)  # the years 1982 to 2064
 Sessions = Mapping[str, tuple[Session, ...]]  # by subject
 
 
@@ -44,11 +46,37 @@ def with_exclusions(project: Project, cohort: Sessions, session_names: Sequence[
         raise project.mistake("exclude", message) from None
 
 
-def _assigned(project: Project, cohort: Sessions, session_names: Sequence[str]) -> tuple[Sessions, list[str]]:
+def exclude_layout(project: Project) -> ExcludeLayout:
+    """Return how the study's table is written, or a new table's layout if it has none."""
+    if not project.study.exclude:
+        return ExcludeLayout()
+    file, subject, end = _opened(project)
+    delimiter = "\t" if is_workbook(file.path) else file.layout.delimiter
+    layout = ExcludeLayout(columns=file.layout.names, subject=subject, end=end, delimiter=delimiter)
+    with suppress(OnlyHeader):
+        start, stop = map(file.read(["start", end]).column, ("start", end))
+        cells = pd.concat([start.cells, stop.cells])
+        mark = "," if cells[is_number(cells)].str.contains(",").any() else "."
+        return layout.model_copy(update={"decimal_mark": mark, "unit": _unit(start)})
+    return layout
+
+
+def _opened(project: Project) -> tuple[TableFile, str, str]:
+    """Open the table, and return it with the names of its columns of subjects and of ends."""
     path = project.study.exclude or ""
     file = TableFile(project.data / path, path, [*ID_NAMES, "start", "end", "stop", "reason"])
     columns = file.layout.names
-    subject, end = id_name(columns), "stop" if has_name(columns, "stop") and not has_name(columns, "end") else "end"
+    return file, id_name(columns), "stop" if has_name(columns, "stop") and not has_name(columns, "end") else "end"
+
+
+def _unit(column: TextColumn) -> float:
+    """Return the seconds in the unit of a column's numbers."""
+    return ELAPSED.get(unit_in(column.name_words()) or "", 1)
+
+
+def _assigned(project: Project, cohort: Sessions, session_names: Sequence[str]) -> tuple[Sessions, list[str]]:
+    file, subject, end = _opened(project)
+    path, columns = file.label, file.layout.names
     table = file.read([subject, "start", end, "reason", "source", *name_columns(columns, session_names)]).filled()
     table = table.where(~table.frame.duplicated())
     ids, exclusions = id_column(table, subject), _exclusions(table, end, project)
@@ -108,7 +136,7 @@ def _limits(
     ends = _moments(_only(end, ~open_end & (open_start | numeric)), day_first, in_seconds)
     lengths = _lengths(_only(start, numeric & ~open_end), end, "seconds", day_first)
     for line in lengths.index[lengths < 1] if in_seconds else ():
-        if _EXCEL_DAYS[0] < numbers(replace(start, cells=start.cells[[line]]))[0] < _EXCEL_DAYS[1]:
+        if EXCEL_DAYS[0] < numbers(replace(start, cells=start.cells[[line]]))[0] < EXCEL_DAYS[1]:
             raise start.fault(pd.Series(True, [line]), "may be a spreadsheet's number of a day. Format it as a date.")
     # An end may take its date from its start, so it is found from the row's length.
     lengths = _lengths(_only(start, ~numeric & ~open_start & ~open_end), end, None, day_first)
@@ -136,7 +164,7 @@ def _moments(column: TextColumn, day_first: bool | None, in_seconds: bool) -> di
     """Return each cell by its line: elapsed seconds as a number, and anything else in ISO 8601."""
     numeric = _only(column, is_number(column.cells))
     values = pd.Series(numbers(numeric), numeric.cells.index)
-    unit = ELAPSED.get(unit_in(column.name_words()) or "", 1) if in_seconds else 1
+    unit = _unit(column) if in_seconds else 1
     moments: dict[int, float | str] = dict(zip(values.index, (values * unit).tolist(), strict=True))
     if in_seconds and (unix := values > _UNIX).any():
         times = parse_times(_only(numeric, unix), None, None, True)

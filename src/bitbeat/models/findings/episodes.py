@@ -23,9 +23,8 @@ from bitbeat.models.findings.term_checks import Check, design_checks, judged, lo
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.inference.functionals import discrete_variables, spelled
 from bitbeat.models.inference.wald import holm
-from bitbeat.tables import LEVEL, AnalysisRow, EpisodeRow, FindingRow, Question, SubjectShares
+from bitbeat.tables import LEVEL, MOST_COMPARED, AnalysisRow, EpisodeRow, FindingRow, Question, SubjectShares
 
-_MOST_COMPARED = 6  # levels of a covariate; one with more gets only the table
 _TYPICAL_LEVEL = 0.1  # one-sided 5%, since the direction is known and equal weights cost power
 _MOST_DRAWN = 200  # subjects
 
@@ -65,9 +64,9 @@ def episode_rows(fits: Fits, step_seconds: float | None = None) -> Iterator[Anal
         for response in model.panel.responses:
             counts = given.counts(model, response)
             yield from _table(response, given, counts, unit)
-            if counts.is_cohort and len(given.levels) <= _MOST_COMPARED:
+            if counts.is_cohort and len(given.levels) <= MOST_COMPARED:
                 yield _shares(response, given, counts)
-            if fits.own.fit.has_estimate and 1 < len(given.levels) <= _MOST_COMPARED:
+            if fits.own.fit.has_estimate and 1 < len(given.levels) <= MOST_COMPARED:
                 for question in RATES:
                     yield from _findings(fits, response, given, counts, question, unit)
 

@@ -7,6 +7,7 @@ from bitbeat.report import words
 from bitbeat.report.dictionary.columns import ID, SECONDS, SESSION_ID, STEPS, ColumnDoc, FileDoc, table
 from bitbeat.study.spec import Study
 
+_NO_MASK = "if nothing, or everything, is masked at both levels"
 _NO_VARIABILITY = "unless the measure is rmssd, sdnn or rsa"
 _CHANNEL = "as source.column, or as the source alone for a list of events"
 _ORIGIN = "from the origin in tables/subjects.csv, or with sessions from that in tables/sessions.csv"
@@ -123,6 +124,29 @@ TABLES = (
                 "short": "The stretch is too short to use.",
             },
         ),
+    ),
+    table(
+        tables.MaskingRow,
+        "A comparison of a channel’s masked time between two levels of a condition or a group",
+        channel=ColumnDoc(f"The channel, {_CHANNEL}."),
+        variable=ColumnDoc("The condition or group: a variable with a few levels that is no measure."),
+        level=ColumnDoc("The level that is compared."),
+        reference=ColumnDoc("The level that it is compared with, which is the variable’s first."),
+        basis=ColumnDoc(
+            "Who is compared.",
+            codes={
+                "within": "Each subject who has both levels, with themselves. At least half have both.",
+                "between": "The subjects at one level with those at the other.",
+            },
+        ),
+        subjects=ColumnDoc("The number of subjects in the comparison."),
+        at_level=ColumnDoc("The mean of the subjects’ masked shares of time at the level, from 0 to 1."),
+        at_reference=ColumnDoc("The same at the reference."),
+        estimate=ColumnDoc("The share at the level, less that at the reference."),
+        ci_low=ColumnDoc("The lower limit of its 95% interval.", empty=_NO_MASK),
+        ci_high=ColumnDoc("The upper limit.", empty=_NO_MASK),
+        p_value=ColumnDoc("The p-value for no difference, with the subject as the unit.", empty=_NO_MASK),
+        p_adjusted=ColumnDoc("The same with Holm’s adjustment over this table.", empty=_NO_MASK),
     ),
     table(
         tables.ExcludedRow,

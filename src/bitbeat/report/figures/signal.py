@@ -5,12 +5,13 @@ from dataclasses import replace
 from math import ceil, floor
 
 import numpy as np
+from markupsafe import Markup
 
-from bitbeat.arrays import Array
+from bitbeat.arrays import Array, Mask
 from bitbeat.report.figures.drawing.axes import x_axis
 from bitbeat.report.figures.drawing.legend import legend
 from bitbeat.report.figures.drawing.panels import PlotPanel
-from bitbeat.report.figures.drawing.styles import BLUE, ORANGE, Line, Marker
+from bitbeat.report.figures.drawing.styles import BLUE, INK, ORANGE, Line, Marker
 from bitbeat.report.figures.drawing.text_metrics import SMALL, shortened, width_of
 from bitbeat.report.figures.picture import Picture
 from bitbeat.report.figures.signal_captions import alt_text, caption, title
@@ -19,12 +20,13 @@ from bitbeat.report.figures.strips import MASK, strips, trace_panel
 from bitbeat.report.figures.timeline import time_label, time_unit
 from bitbeat.report.words import label
 from bitbeat.series.columns import Column
-from bitbeat.series.excerpts import Excerpt
+from bitbeat.series.excerpts import DoubtfulExcerpt, Excerpt
 from bitbeat.series.steps import is_valid, is_valid_interval
 from bitbeat.study.spec import Study
 
 _STEPS = 6  # the steps to show of a channel whose samples are summarised
 _MOST_SAMPLED = 6  # channels
+_DOUBTFUL = "out of rhythm or beside noise"
 
 
 def signal_pictures(study: Study, excerpts: Sequence[Excerpt], columns: Sequence[Column]) -> list[Picture]:
@@ -64,14 +66,22 @@ def _summarised(study: Study, excerpt: Excerpt) -> Excerpt | None:
 
 
 def _picture(study: Study, group: Sequence[Excerpt], columns: Sequence[Column], total: int) -> Picture:
-    sampled = group[0].kind == "samples"
+    return Picture(signal_image(study, group, columns), caption(study, group, _steps(study, group, columns), total))
+
+
+def _steps(study: Study, group: Sequence[Excerpt], columns: Sequence[Column]) -> list[ExcerptSteps]:
     # Two leads have the same steps, which are written once.
-    steps = [steps_in(study, one, columns if sampled or one is group[-1] else ()) for one in group]
+    return [steps_in(study, one, columns if one.kind == "samples" or one is group[-1] else ()) for one in group]
+
+
+def signal_image(study: Study, group: Sequence[Excerpt], columns: Sequence[Column]) -> Markup:
+    """Draw some excerpts one under another, with the values of their steps from `columns`."""
+    sampled, steps = group[0].kind == "samples", _steps(study, group, columns)
     canvas, grid = strips([(0.9 if sampled else 1.35) + one.height for one in steps], gap=0.58, head=0.45)
     for strip, excerpt, own in zip(grid, group, steps, strict=True):
         _draw(strip, study, excerpt, own, _time_unit(study, group), is_last=strip is grid[-1])
     legend(canvas)
-    return Picture(canvas.image(alt_text(study, group)), caption(study, group, steps, total))
+    return canvas.image(alt_text(study, group))
 
 
 def _time_unit(study: Study, group: Sequence[Excerpt]) -> tuple[float, str]:
@@ -111,7 +121,14 @@ def _events(panel: PlotPanel, excerpt: Excerpt) -> None:
     if len(excerpt.events):
         name = "beat that is a step" if excerpt.kind == "lead" else f"detected {excerpt.event}"
         panel.uprights(excerpt.events, Line(ORANGE, 0.5, alpha=0.4))
-        panel.markers(excerpt.events, panel.y.high, Marker(ORANGE, "v", 5, label=name))
+        doubtful = _is_doubtful(excerpt)
+        panel.markers(excerpt.events[~doubtful], panel.y.high, Marker(ORANGE, "v", 5, label=name))
+        panel.markers(excerpt.events[doubtful], panel.y.high, Marker(INK, "x", 5, label=_DOUBTFUL))
+
+
+def _is_doubtful(excerpt: Excerpt) -> Mask:
+    """Mark the events to draw as doubtful. Only a picture of a doubtful step has any."""
+    return excerpt.doubts > 0 if isinstance(excerpt, DoubtfulExcerpt) else np.zeros(len(excerpt.events), dtype=bool)
 
 
 def _line(panel: PlotPanel, x: Array, y: Array) -> None:
@@ -131,3 +148,5 @@ def _points(panel: PlotPanel, study: Study, excerpt: Excerpt) -> None:
     outside = "outside the valid range" if len(excerpt.variables) == 1 else "outside a variable’s valid range"
     panel.markers(x[~refused], y[~refused], Marker(BLUE, ".", 3.5, label=name))
     panel.markers(x[refused], y[refused], Marker(ORANGE, "x", 5, label=outside))
+    doubtful = np.isin(x, excerpt.events[_is_doubtful(excerpt)]) & ~refused
+    panel.markers(x[doubtful], y[doubtful], Marker(INK, "x", 5, label=_DOUBTFUL))

@@ -8,7 +8,7 @@ from bitbeat.errors import counted, listing
 from bitbeat.report.figures.step_rows import ExcerptSteps, threshold_example
 from bitbeat.report.numbers import number, plain
 from bitbeat.report.words import capital, duration, label
-from bitbeat.series.excerpts import Excerpt
+from bitbeat.series.excerpts import DoubtfulExcerpt, Excerpt
 from bitbeat.study.spec import Study
 
 
@@ -16,6 +16,7 @@ def title(excerpt: Excerpt) -> str:
     what = {"list": f"Intervals between listed {excerpt.event}s", "samples": "Samples"}.get(excerpt.kind)
     what = what or label(excerpt.waveform) or "Signal"
     where = {"mask": ", at its longest mask", "unusable": ", with no usable signal"}.get(excerpt.rule, "")
+    where = f", step {excerpt.step}" if isinstance(excerpt, DoubtfulExcerpt) else where
     session = f", session {excerpt.session}" if excerpt.session else ""
     return f"{capital(what)}: {excerpt.channel}{session}{where}"
 
@@ -58,10 +59,10 @@ def caption(study: Study, group: Sequence[Excerpt], steps: Sequence[ExcerptSteps
 def _span(study: Study, excerpt: Excerpt) -> str:
     if not study.in_seconds:
         return f"from time {plain(excerpt.zero + excerpt.start)} to {plain(excerpt.zero + excerpt.stop)}"
-    return _seconds(excerpt.start, excerpt.stop)
+    return seconds_between(excerpt.start, excerpt.stop)
 
 
-def _seconds(start: float, stop: float) -> str:
+def seconds_between(start: float, stop: float) -> str:
     return f"from {plain(round(start, 2))} to {plain(round(stop, 2))}\N{NO-BREAK SPACE}s"
 
 
@@ -90,4 +91,5 @@ def _rule(group: Sequence[Excerpt]) -> str:
     if excerpt.longest is None:
         return f"{rule}."
     start, stop = excerpt.masked.reshape(-1, 2)[excerpt.longest]
-    return f"{rule}: {label(excerpt.reasons[excerpt.longest])} for {duration(stop - start)}, {_seconds(start, stop)}."
+    reason = label(excerpt.reasons[excerpt.longest])
+    return f"{rule}: {reason} for {duration(stop - start)}, {seconds_between(start, stop)}."

@@ -40,10 +40,7 @@ def steps_in(study: Study, excerpt: Excerpt, columns: Sequence[Column]) -> Excer
     columns = [column for column in columns if column.session == excerpt.session]
     own = [column for column in columns if column.variable in excerpt.variables]
     if study.by_beat:
-        known = np.flatnonzero(np.isfinite(excerpt.beats))
-        numbers, beats = excerpt.first_beat + known, excerpt.beats[known]
-        edges = np.concatenate([[excerpt.start], (beats[1:] + beats[:-1]) / 2, [excerpt.stop]])[: len(beats) + 1]
-        spans = np.column_stack([np.maximum(edges[:-1], beats - _REACH), np.minimum(edges[1:], beats + _REACH)])
+        numbers, spans = beat_spans(excerpt)
         labels = (one for one in columns if one.variable in study.inputs.readings)
         own = [one for one in labels if study.variables[one.variable].one_of] + own
         own = [one for one in own if study.variables[one.variable].is_binary] or own
@@ -54,6 +51,15 @@ def steps_in(study: Study, excerpt: Excerpt, columns: Sequence[Column]) -> Excer
         spans = ((numbers[:, None] + [0, 1]) * length).clip(excerpt.start, excerpt.stop)
     shown = own[:_MOST_ROWS] if 0 < len(numbers) <= _MOST_STEPS else []
     return ExcerptSteps(numbers, spans, shown)
+
+
+def beat_spans(excerpt: Excerpt) -> tuple[Index, Array]:
+    """Return the numbers of the beats that are steps in an excerpt, and each one's span as a row of (start, stop)."""
+    known = np.flatnonzero(np.isfinite(excerpt.beats))
+    beats = excerpt.beats[known]
+    edges = np.concatenate([[excerpt.start], (beats[1:] + beats[:-1]) / 2, [excerpt.stop]])[: len(beats) + 1]
+    spans = np.column_stack([np.maximum(edges[:-1], beats - _REACH), np.minimum(edges[1:], beats + _REACH)])
+    return excerpt.first_beat + known, spans
 
 
 def draw_steps(strip: PlotPanel, steps: ExcerptSteps, with_edges: bool) -> None:
