@@ -31,7 +31,7 @@ def _rate(description: str, event: Literal["beat", "breath"]) -> IntervalMeasure
     )
 
 
-def _variability(name: str, description: str, method: str, by_breath: bool = False) -> IntervalMeasure:
+def _variability(name: str, words: str, method: str, by_breath: bool = False) -> IntervalMeasure:
     """Return the entry for the function `name` of the module `variability`."""
 
     def of_steps(intervals: StepIntervals) -> Array:
@@ -41,7 +41,8 @@ def _variability(name: str, description: str, method: str, by_breath: bool = Fal
         return values
 
     return IntervalMeasure(
-        description=description,
+        description=f"{words} in ms",
+        step_description=f"{words}, in ms, of the beats",
         unit="ms",
         method=method,
         event="beat",
@@ -75,19 +76,19 @@ MEASURES: dict[str, IntervalMeasure | ShapeMeasure] = {
     ),
     "rmssd": _variability(
         "rmssd",
-        "RMSSD in ms",
+        "RMSSD",
         "RMSSD was the root mean square of the differences between successive normal intervals that ended in the step, "
         f"and needed {FEWEST_INTERVALS - 1} such differences.",
     ),
     "sdnn": _variability(
         "sdnn",
-        "SDNN in ms",
+        "SDNN",
         "SDNN was the standard deviation of the normal intervals that ended in the step, and needed "
         f"{FEWEST_INTERVALS} of them.",
     ),
     "rsa": _variability(
         "rsa",
-        "respiratory sinus arrhythmia in ms",
+        "respiratory sinus arrhythmia",
         "Respiratory sinus arrhythmia was the longest interval less the shortest within each breath, from one top to "
         "the next, averaged over the step’s breaths. A breath counted only if all its intervals were normal.",
         by_breath=True,

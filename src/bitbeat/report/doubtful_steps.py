@@ -15,6 +15,7 @@ from bitbeat.report.figures.signal_captions import seconds_between
 from bitbeat.report.figures.step_rows import beat_spans
 from bitbeat.report.words import duration
 from bitbeat.series.columns import Column
+from bitbeat.series.doubts import LEAST_DOUBT
 from bitbeat.series.excerpts import DoubtfulExcerpt
 from bitbeat.study.exclusion_rows import ExcludeLayout
 from bitbeat.study.spec import Study
@@ -42,10 +43,10 @@ class _Step:
     stop: float
 
     @property
-    def doubts(self) -> list[float]:
-        """The doubts about the events in the step, as far as the excerpt reaches, without the zeros."""
-        own = self.excerpt.between(self.start, self.stop).doubts
-        return list(own[own > 0])
+    def doubt(self) -> float:
+        """The sum of the doubts about the events in the step, as far as the excerpt reaches."""
+        events = self.excerpt.events
+        return float(self.excerpt.doubts[(self.start <= events) & (events < self.stop)].sum())
 
 
 def doubtful_steps(
@@ -60,8 +61,8 @@ def doubtful_steps(
         layout: How the study's table of exclusions is written.
     """
     channels: dict[tuple[str, str], dict[tuple[str, int], _Step]] = defaultdict(dict)
-    kept = (step for one in excerpts for step in _steps(study, one) if step.doubts and _is_kept(step, columns))
-    for step in sorted(kept, key=lambda step: -sum(step.doubts)):
+    doubtful = (step for one in excerpts for step in _steps(study, one) if step.doubt >= LEAST_DOUBT)
+    for step in sorted((step for step in doubtful if _is_kept(step, columns)), key=lambda step: -step.doubt):
         chosen = channels[step.excerpt.channel, step.excerpt.event]
         # One fault often reaches over several short steps, and would take all the places.
         if len(chosen) < _EACH and all(other.excerpt is not step.excerpt for other in chosen.values()):

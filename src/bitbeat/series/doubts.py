@@ -9,6 +9,7 @@ import pandas as pd
 from bitbeat.arrays import Array, time_until
 from bitbeat.series.track import Track
 
+LEAST_DOUBT = 0.2  # of a step that is worth a look. One false or missed event reaches it.
 _USUAL_OF = 61  # intervals
 _ORDINARY = {"beat": 0.2, "breath": 0.45}  # the log of an interval over the usual one, that raises no doubt
 _MOST = 0.5  # of one event: that of a missed beat
@@ -37,18 +38,20 @@ def event_doubts(track: Track) -> Array:
 def doubt_around(track: Track, doubts: Array, moments: Array, length: float) -> Array:
     """Return the sum of the events' `doubts` in `length` seconds around each moment.
 
-    It is slight where so much is masked that the step is likely to be missing anyway.
+    It is 0 if it is under `LEAST_DOUBT`, and slight where so much is masked that the step is likely to be missing.
     """
     edges = moments + np.array([[-length / 2], [length / 2]])
     before, through = np.append(0, np.cumsum(doubts))[np.searchsorted(track.times, edges)]
     usable = np.diff(time_until(track.usable, edges), axis=0)[0]
-    return (through - before) * np.where(usable >= _LIKELY_KEPT * length, 1, 0.01)
+    sums = np.where(through - before >= LEAST_DOUBT, through - before, 0)
+    return sums * np.where(usable >= _LIKELY_KEPT * length, 1, 0.01)
 
 
 def doubtful_moments(track: Track, doubts: Array, length: float, count: int) -> list[float]:
     """Return up to `count` times of events, at least `length` seconds apart, around which the doubt is greatest."""
     moments = track.times[doubts > 0]
     scores, chosen = doubt_around(track, doubts, moments, length), list[float]()
+    moments, scores = moments[scores > 0], scores[scores > 0]
     while len(moments) and len(chosen) < count:
         chosen.append(float(moments[scores.argmax()]))
         apart = np.abs(moments - chosen[-1]) >= length
