@@ -1,5 +1,7 @@
 """RMSSD, SDNN and sinus arrhythmia through a study, against closed forms and a database's beat labels."""
 
+from datetime import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -118,6 +120,24 @@ def test_a_waveform_gives_the_closed_forms_between_its_samples(tmp_path, waves, 
     found = series_of(tmp_path, variables=measures("m.x", "m.belt") | rate, **study)
     assert_closed_forms(found, 0.05)
     assert_array_equal(found.rate, series_of(tmp_path, variables=rate, **study).rate)
+
+
+def test_files_are_joined_and_no_interval_spans_the_time_between_them(tmp_path):
+    for minute in (0, 3):
+        start = datetime(2024, 1, 1, 8, minute)
+        record(tmp_path, f"a_{minute}", start, rate=100, gain=1000, x=draw(BEATS, NORMAL, 100))
+    series = binarized(tmp_path, sources={"m": {"path": "{subject}_*.hea"}}, step="60s", variables=measures("m.x"))
+    assert_allclose(as_frame(series.columns).rmssd, [RMSSD, RMSSD, np.nan, RMSSD, RMSSD], rtol=0.03)
+    assert left_out(series) == [1, 1]
+
+
+@pytest.mark.parametrize("flat", ["x", "belt"])
+def test_a_useless_channel_gives_missing_values_and_says_why(tmp_path, flat):
+    channels = {"x": draw(BEATS, NORMAL, 100), "belt": np.cos(np.arange(12_000) / 100), "w": np.ones(12_000)}
+    record(tmp_path, "a", rate=100, gain=1000, **channels | {flat: np.ones(12_000)})
+    variables = measures("m.x", "m.belt") | {"w": {"from": "m.w"}}
+    series = binarized(tmp_path, sources={"m": {"path": "{subject}.hea"}}, step="30s", variables=variables)
+    assert any(note.startswith(f"rsa is missing at every step. {flat} in a.hea has no usable") for note in series.notes)
 
 
 def test_a_beat_of_another_shape_is_left_out_though_it_is_on_time(tmp_path):

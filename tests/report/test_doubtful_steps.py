@@ -7,12 +7,13 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from devices import record
+from devices import record, workbook
 from in_process import run_here
 from signals.hearts import NORMAL, draw
 from studies import rows, series_of, write
 
 from bitbeat.study.exclusion_rows import ExcludeLayout
+from bitbeat.study.exclusions import exclude_layout
 from bitbeat.study.loading import load_project
 
 STEADY = np.arange(0.4, 300, 0.8)
@@ -74,6 +75,28 @@ def test_a_row_names_its_session(tmp_path):
     study = LISTED | {"sources": {"m": {"path": "{subject}_{task}_{run}.csv", "events": "t"}}}
     lines, _ = assert_rows_exclude_their_steps(tmp_path, files, **study)
     assert lines[0] == "a,180,210,doubtful beats,task,01"
+
+
+def test_a_row_is_right_for_runs_that_are_put_one_after_another(tmp_path):
+    files = {"a_1.csv": rows("t", STEADY), "a_2.csv": rows("t", FAULTY)}
+    study = LISTED | {"sources": {"m": {"path": "{subject}_*.csv", "events": "t"}}, "subjects": "s.csv"}
+    header, lines, steps, before = run_and_read(tmp_path, files | {"s.csv": "subject\na\n"}, **study)
+    after = series_of(tmp_path, {"review.csv": f"{header}\n{lines[0]}\n"}, exclude="review.csv", **study)
+    assert set(after.index[after.v.isna()]) - set(before.step[before.v.isna()]) == {steps[0]} == {17}
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "row"),
+    [
+        ("x.csv", "subject,start,end,reason\n", "a,60,90,why,2"),
+        ("x.csv", "subject,Run,start,end,reason\n,,min,min,\na,1,0,1,x\n", "a,2,1,1.5,why"),
+        ("x.xlsx", workbook(one=[["subject", "start", "end", "reason"], ["a", 1, 2, "x"]]), "a\t60\t90\twhy\t2"),
+    ],
+    ids=["empty", "minutes", "workbook"],
+)
+def test_a_row_follows_the_tables_own_form(tmp_path, name, content, row):
+    layout = exclude_layout(load_project(write(tmp_path, {name: content}, exclude=name)))
+    assert layout.row("a", {"run": "2"}, 60, 90, "why") == row
 
 
 def test_a_row_fits_the_table_that_the_study_has_and_a_mended_step_is_not_shown_again(tmp_path):

@@ -18,7 +18,7 @@ from bitbeat.series.track import Track
 
 _LENGTH = {"beat": (30.0, 15.0), "breath": (120.0, 60.0)}  # seconds that a picture shows, for adults and for infants
 _SLICES = 900  # of those seconds
-_TAKEN = 40  # of each file. A reviewer's exclusions are not yet placed then, and may remove the worst.
+_TAKEN = 24  # of each file. A reviewer's exclusions are not yet placed then, and may remove the worst.
 _KEPT = 8  # of each of a subject's channels
 
 

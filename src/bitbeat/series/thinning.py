@@ -21,8 +21,11 @@ def thinned_line(times: Array, values: Array, interval: float, width: float) -> 
     stops = np.append(firsts, len(times))[1:]
     thinned = bool((stops - firsts > 2).any())
     if thinned:
-        order = np.lexsort((values, slices))
-        kept = np.union1d(order[firsts], order[stops - 1])
+        lowest, highest = (
+            np.flatnonzero(values == np.repeat(extreme.reduceat(values, firsts), stops - firsts))
+            for extreme in (np.minimum, np.maximum)
+        )
+        kept = np.union1d(lowest[np.searchsorted(lowest, firsts)], highest[np.searchsorted(highest, stops) - 1])
         times, values, run = times[kept], values[kept], run[kept]
     gaps = np.flatnonzero(np.diff(run)) + 1
     return np.insert(times, gaps, (times[gaps - 1] + times[gaps]) / 2), np.insert(values, gaps, np.nan), thinned
