@@ -40,7 +40,7 @@ def normal_intervals(seconds: Array, doubtful: Mask) -> Mask:
         wanted = _QUARTILES * _around(changes, _NEARBY).quantile(0.25)
         # A calm stretch must not set the tolerance of a lively one beside it, or the two would seem more alike.
         liveliest = _around(changes.rolling(_BRIEF, _BRIEF * 2 // 3, center=True).quantile(0.25), _BRIEF).max()
-        tolerance = np.fmax(wanted, _BRIEF_QUARTILES * liveliest).fillna(0).clip(_LEAST, _MOST)
+        tolerance = wanted.fillna(0).clip(lower=_BRIEF_QUARTILES * liveliest.fillna(0)).clip(_LEAST, _MOST)
         current = _around(trusted, _LOCAL).median().fillna(_around(plain, _LOCAL).median())
         odd = _odd_intervals(logs, current, tolerance)
     share = _around(pd.Series(odd, dtype=float).where(plain.notna()), _NEARBY).mean()
