@@ -201,7 +201,7 @@ def test_a_fading_sensor_is_no_apnoea(per_minute, left):
     found = detect(BREATHING, samples + 0.003 * coloured("white", len(TIME)) + TIME / 200, RATE)
     unbroken = np.diff(np.searchsorted(found.usable.ravel(), found.events)) == 0
     assert np.diff(found.events)[unbroken].max() < 2 * np.diff(tops).max()
-    assert all(95 < one.start and one.stop < 175 for one in found.masked)
+    assert all(one.start > 95 and one.stop < 175 for one in found.masked)
 
 
 def test_clipped_tops_are_breaths():
