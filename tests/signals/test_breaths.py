@@ -1,5 +1,6 @@
 from functools import cache
 
+import edfio
 import numpy as np
 import pandas as pd
 import pytest
@@ -331,3 +332,14 @@ def test_real_belts_with_sighs_and_pauses_are_kept(subject):
     samples = np.loadtxt(SHARED / f"bids/sub-{subject}/func/sub-{subject}_task-rest_run-01_physio.tsv.gz")[:, 1]
     masked = [(one.start, one.stop) for one in detect(BREATHING, samples, 50).masked]
     assert masked == ([(388, 400)] if subject == "05" else [])  # three breaths there have a tenth of the depth
+
+
+@needs_shared
+@pytest.mark.parametrize(("night", "middles"), [("20251015_224718", [6540]), ("20251016_015102", [16706, 17074])])
+def test_real_apnoeas_that_a_resmed_device_scored_stay_pauses(night, middles):
+    flow = edfio.read_edf(SHARED / f"devices/resmed/p01/{night}_BRP.edf").signals[0]
+    found = detect(BREATHING, flow.data, flow.sampling_frequency)
+    for after in np.searchsorted(found.events, middles):
+        start, stop = found.events[after - 1 : after + 1]
+        assert stop - start > 10
+        assert not any(one.start < stop and start < one.stop for one in found.masked)
