@@ -110,7 +110,7 @@ MEASURES: dict[str, IntervalMeasure | ShapeMeasure] = {
     ),
     "breath_depth": IntervalMeasure(
         description="depth of breathing relative to the session’s median",
-        unit="share of the median",
+        unit="times median",
         method=(
             "A breath’s depth was the rise of the low-passed signal from the trough before it to its top. A step’s "
             "depth was the mean of its breaths’ depths, divided by the median of all breaths in the session."

@@ -37,7 +37,7 @@ def checked_for_heart(track: Track, stretches: Sequence[tuple[float, Array]], in
         known = intervals[np.isfinite(intervals)]
         per_minute = 60 / np.quantile(known, 0.5, weights=known, method="inverted_cdf")
         doubt = (
-            f"{place} looks like a pulse wave, not breathing: its peaks come evenly, {per_minute:.0f} a minute. "
+            f"{place} looks like a pulse wave: its peaks come evenly, {per_minute:.0f} a minute. "
             f"Check the channel{' and `sampling_rate`' if infants else ', `sampling_rate` and `infants`'}."
         )
         if per_minute > pace * _FASTEST:
