@@ -51,7 +51,7 @@ def test_an_unlisted_measure_is_refused(tmp_path):
 
 
 def test_every_measure_is_documented():
-    assert set(MEASURES) <= set(re.findall(r"`(\w+)`", (ROOT / "docs/study-file.md").read_text(encoding="utf-8")))
+    assert set(MEASURES) <= set(re.findall(r"`(\w+)`", (ROOT / "docs/measures.md").read_text(encoding="utf-8")))
 
 
 def test_the_schema_lists_a_new_measure(toys):
