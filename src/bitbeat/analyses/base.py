@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -33,6 +34,15 @@ Formula = Annotated[str, AfterValidator(_formula)]
 Order = Annotated[int, Field(ge=0, le=MAX_ORDER)]
 
 
+@dataclass(frozen=True)
+class DependenceTerm:
+    """A term that measures serial dependence, in a family that has no lags."""
+
+    order: int  # the lowest order that has the term
+    meaning: str  # a sentence for the pages
+    is_log_odds_ratio: bool = False  # whatever the link
+
+
 class Analysis(Settings):
     """The keys of every model family."""
 
@@ -46,8 +56,7 @@ class Analysis(Settings):
         "firth": "Firth’s penalised likelihood (Firth, 1993)",
     }
     has_granger: ClassVar[bool] = False
-    dependence: ClassVar[str] = ""  # the term that measures serial dependence, where lags do not
-    dependence_meaning: ClassVar[str] = ""  # a sentence on that term, for the pages
+    dependence_terms: ClassVar[dict[str, DependenceTerm]] = {}  # by name, from the lowest order up
 
     model: str
     response: OneOrMore[str]
@@ -116,6 +125,15 @@ class Analysis(Settings):
     def effects(self) -> SubjectEffects:
         """The subject effects of a cohort's fit, as the key `subject_effects` names them."""
         return SUBJECT_EFFECTS[self.subject_effects]
+
+    @property
+    def dependence(self) -> str:
+        """The term for the dependence between neighbouring steps, or "" in a family that has lags."""
+        return next(iter(self.dependence_terms), "")
+
+    def dependence_at(self, order: int) -> list[str]:
+        """List the terms of serial dependence that the model has at a given order."""
+        return [name for name, term in self.dependence_terms.items() if term.order <= order]
 
     def with_subject_effects(self, effects: SubjectEffects) -> Self:
         """Return the same analysis with another kind of subject effect, which its family must have."""

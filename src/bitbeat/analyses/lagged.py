@@ -224,6 +224,7 @@ def within_subjects(analysis: Analysis, order: int) -> Analysis:
     if not isinstance(analysis, OneSeries):
         return analysis.model_copy(update=changed)
     shared = {key: value for key, value in analysis if key in Autoregressive.model_fields and key != "model"}
-    fixed = {term: value for term, value in analysis.fixed.items() if term not in (INTERCEPT, analysis.dependence)}
+    dropped = (INTERCEPT, *analysis.dependence_terms)
+    fixed = {term: value for term, value in analysis.fixed.items() if term not in dropped}
     keys: dict[str, Any] = shared | changed | {"fixed": fixed}
     return Autoregressive.model_construct(**keys)

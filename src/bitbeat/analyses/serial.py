@@ -1,21 +1,20 @@
-"""The families that model the marginal probability, and serial dependence by one parameter."""
+"""The families that model the marginal probability, and serial dependence by terms of its own."""
 
 from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from bitbeat.analyses.base import SANDWICHES, OneSeries, Order
+from bitbeat.analyses.base import SANDWICHES, DependenceTerm, OneSeries, Order
 from bitbeat.settings import Mistake
-
-LOG_ODDS_RATIO = "log_odds_ratio"
 
 
 class Serial(OneSeries):
-    """The keys of the families that have one parameter of serial dependence."""
+    """The keys of the families that regress the marginal probability."""
 
     reach: ClassVar[float]  # the bound on the absolute value of a dependence parameter in `fixed`
     across_gaps: ClassVar[str] = (  # the methods' sentence on missing steps
-        "The chain was carried across missing steps whose covariates were known, and otherwise started again."
+        "The chain was carried across missing steps whose covariates were known, and otherwise started again. "
+        "Standard errors and the coefficients’ profile intervals allowed for the dependence across such a restart."
     )
     estimators = OneSeries.estimators | {
         "penalised": "penalised likelihood, with a penalty on the dependence and, if covariates separated the "
@@ -27,14 +26,15 @@ class Serial(OneSeries):
 
     @model_validator(mode="after")
     def _dependence_term_is_valid(self) -> Self:
-        if self.dependence in self.predictors:
-            raise Mistake("covariates", f'"{self.dependence}" names the dependence here. Rename the variable.')
-        if not abs(self.fixed.get(self.dependence, 0)) < self.reach:
-            raise Mistake(f"fixed.{self.dependence}", f"give a number between -{self.reach:g} and {self.reach:g}.")
+        for name in self.dependence_at(max(self.highest_order, 1)):
+            if name in self.predictors:
+                raise Mistake("covariates", f'"{name}" names the dependence here. Rename the variable.')
+            if not abs(self.fixed.get(name, 0)) < self.reach:
+                raise Mistake(f"fixed.{name}", f"give a number between -{self.reach:g} and {self.reach:g}.")
         return self
 
     def terms(self, order: int) -> list[str]:
-        return [*super().terms(order), self.dependence] if order else super().terms(order)
+        return [*super().terms(order), *self.dependence_at(order)]
 
     def covariance(self, kind: str, estimator: str) -> str:
         return "the expected information" if kind == "exact" else "the observed information"
@@ -42,13 +42,22 @@ class Serial(OneSeries):
     @property
     def method_details(self) -> list[str]:
         sentences = [self.across_gaps] if self.order != 0 else []
-        if self.order != 1:
+        if self.order == 0 or isinstance(self.order, str):
             sentences.append("At order 0 this is the ordinary regression, which takes the steps as independent.")
         return sentences
 
     @property
     def order_limit(self) -> tuple[int, str]:
-        return 1, "this model has an order of 1, or 0 for independence. For more lags use `model: autoregressive`."
+        return 1, (
+            "this model has an order of 1, or 0 for independence. "
+            "For order 2 use `model: marginal`, and for more lags `model: autoregressive`."
+        )
+
+    @property
+    def highest_order(self) -> int:
+        """The highest order to compare. A criterion goes beyond order 1 only if `max_order` is given."""
+        is_open = isinstance(self.order, str) and "max_order" not in self.model_fields_set
+        return 1 if is_open else super().highest_order
 
 
 class Marginal(Serial):
@@ -61,10 +70,24 @@ class Marginal(Serial):
         "restricted": "ordinary regression, followed by maximum likelihood of the odds ratio alone",
         "one_step": "ordinary regression, followed by one scoring step from independence for the log odds ratio",
     }
-    dependence, reach = LOG_ODDS_RATIO, 40
-    dependence_meaning = "log_odds_ratio compares the odds of a 1 after a 1 with those after a 0."
+    dependence_terms: ClassVar = {
+        "log_odds_ratio": DependenceTerm(
+            1, "log_odds_ratio compares the odds of a 1 after a 1 with those after a 0.", is_log_odds_ratio=True
+        ),
+        "log_odds_ratio_across_0": DependenceTerm(
+            2,
+            "log_odds_ratio_across_0 does the same for the value two steps back, where the step between is a 0.",
+            is_log_odds_ratio=True,
+        ),
+        "log_odds_ratio_across_1": DependenceTerm(
+            2, "log_odds_ratio_across_1 does so where the step between is a 1.", is_log_odds_ratio=True
+        ),
+    }
+    reach = 40
 
     model: Literal["marginal"] = "marginal"
+    order: Literal["aic", "bic"] | Order = 1
+    """1 or 2; 0 for independent steps; or the criterion that chooses, which tries 2 only with `max_order: 2`."""
     estimator: Literal["ml", "restricted", "one_step"] = "ml"
     """`restricted` and `one_step` keep the coefficients of the ordinary regression."""
     interval: Literal["auto", "exact", "empirical", "robust", "cr2", "profile", "bootstrap"] = "auto"
@@ -75,6 +98,21 @@ class Marginal(Serial):
         if self.estimator != "ml" and self.dependence in self.fixed:
             raise Mistake("fixed", f"the estimator {self.estimator} is one of {self.dependence}. Use `estimator: ml`.")
         return self
+
+    @property
+    def order_limit(self) -> tuple[int, str]:
+        if self.estimator != "ml":
+            return 1, f"the estimator {self.estimator} has an order of 1 or 0. For order 2 use `estimator: ml`."
+        return 2, "this model has an order of 2, 1 or 0. For more lags use `model: autoregressive`."
+
+    @property
+    def method_details(self) -> list[str]:
+        second_order = (
+            "At order 2, steps that are two apart also have a constant odds ratio given the step between: one across "
+            "a 0 and one across a 1 (after Gonçalves and Azzalini, 2008)."
+        )
+        is_possible = self.order == 2 or (isinstance(self.order, str) and self.highest_order == 2)
+        return [second_order, *super().method_details] if is_possible else super().method_details
 
     def covariance(self, kind: str, estimator: str) -> str:
         if estimator == "ml":
@@ -90,8 +128,10 @@ class Linear(Serial):
     implementations: ClassVar = {"ml": "serial.linear:LinearModel"}
     title = "Linear dynamic model"
     method = "marginal regression with a linear dependence on the previous step (Qaqish, 2003)"
-    dependence, reach = "psi", 1
-    dependence_meaning = "psi is the probability of a 1 after a 1, minus that after a 0."
+    dependence_terms: ClassVar = {
+        "psi": DependenceTerm(1, "psi is the probability of a 1 after a 1, minus that after a 0.")
+    }
+    reach = 1
 
     model: Literal["linear"] = "linear"
     estimator: Literal["ml"] = "ml"
@@ -107,10 +147,12 @@ class Latent(Serial):
     title = "Latent process model"
     method = "a threshold on a latent Gaussian first-order autoregressive process (Keenan, 1982)"
     across_gaps = "The likelihood was computed by a forward filter, in which the process ran on across missing steps."
-    dependence, reach = "rho", 0.999
-    dependence_meaning = (
-        "rho is the correlation between neighbouring values of a hidden normal process, which gives a 1 above 0."
-    )
+    dependence_terms: ClassVar = {
+        "rho": DependenceTerm(
+            1, "rho is the correlation between neighbouring values of a hidden normal process, which gives a 1 above 0."
+        )
+    }
+    reach = 0.999
 
     model: Literal["latent"] = "latent"
     estimator: Literal["ml"] = "ml"

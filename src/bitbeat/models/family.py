@@ -128,7 +128,7 @@ class Model(ABC):
 
     link: Link
     refits_in_batches: ClassVar[bool] = False
-    relative_cost: ClassVar[int] = 1
+    relative_cost: int = 1
 
     def __init__(self, panel: Panel, analysis: Analysis, seed: int) -> None:
         self.panel = panel

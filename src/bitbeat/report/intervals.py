@@ -28,7 +28,7 @@ def wald_interval(section: Section, row: CoefficientRow, covariance: str) -> Wal
     se = row.standard_error(covariance)
     if covariance == row.interval:
         return WaldInterval(se, row.ci_low, row.ci_high)
-    is_bounded = row.term == section.analysis.dependence or (row.term == SUBJECT_SD and not row.subject)
+    is_bounded = row.term in section.analysis.dependence_terms or (row.term == SUBJECT_SD and not row.subject)
     if is_bounded or section.fit.status == "separated":
         return WaldInterval(se, nan, nan)
     return WaldInterval(se, *row.wald_limits(covariance))

@@ -54,8 +54,8 @@ class UnpenalisedFit:
 class BatchModel:
     """A regression for each response of a fit, on its terms, with subject intercepts if it has subject effects.
 
-    A family with a serial dependence in place of lags gets a lag of order 1, if most steps have a neighbour. That
-    regression stands in for the model where only residuals matter.
+    A family with a serial dependence in place of lags gets lags up to its order, as far as most steps have them.
+    That regression stands in for the model where only residuals matter.
     """
 
     model: Model
@@ -71,7 +71,9 @@ class BatchModel:
     def layouts(self) -> list[BatchLayout]:
         """The layout of each response's equation. Equations with the same terms share one object."""
         model, fit, panel = self.model, self.fit, self.model.panel
-        order = 0 if model.analysis.dependence and 2 * len(panel.usable(1)) <= fit.n else fit.order
+        order = fit.order
+        while order and model.analysis.dependence and 2 * len(panel.usable(order)) <= fit.n:
+            order -= 1
         whole = replace(
             batch_layout(model, order, panel.usable(order), self.series),
             own_intercepts=fit.has_subject_effects,

@@ -10,7 +10,6 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-from bitbeat.analyses.serial import LOG_ODDS_RATIO
 from bitbeat.formulas import INTERCEPT, lag_terms, n_contrasts, outline, without_levels
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.findings.equation import Equation
@@ -68,7 +67,7 @@ def _questions(fits: Fits) -> Iterator[_Question]:
         yield _Question(y, "persistence", "", (model.analysis.dependence or "lag1",))
         for term in (term for term in modifiers if term != INTERCEPT):
             yield _Question(y, "modifier", _variables(term), (f"{term}:lag1",))
-        if earlier := lag_terms(modifiers, fit.order)[len(modifiers) :]:
+        if earlier := model.analysis.dependence_at(fit.order)[1:] or lag_terms(modifiers, fit.order)[len(modifiers) :]:
             yield _Question(y, "persistence", "earlier_steps", tuple(earlier))
     for y in responses:
         for term in (term for term in panel.designs["covariates"].terms if term != INTERCEPT):
@@ -88,17 +87,15 @@ def _answer(fits: Fits, asked: _Question) -> _Answer | None:
     own, analysis, y, terms = fits.own, fits.own.model.analysis, asked.response, asked.terms
     fitted = evidence(own, y, terms)
     if not fits.is_cohort:
-        return (
-            _Answer(asked, own, terms, False, _with_independence_test(own, terms, fitted), fitted) if fitted else None
-        )
+        return _Answer(asked, own, terms, False, _with_own_test(own, asked, fitted), fitted) if fitted else None
     is_trait = asked.question == "effect" and _is_between(fits, terms[0])
     if not fitted and not (asked.question == "effect" and analysis.effects.absorbs_traits):
         return None
     if not is_trait and (asked.question != "effect" or _has_contrasts(own)):
-        # A family without lags gets one in place of its dependence, and none beside its covariates.
-        is_dependence = terms == (analysis.dependence,)
-        within = fits.within(int(is_dependence) if analysis.dependence else own.fit.order)
-        if found := evidence(within, y, own_terms := ("lag1",) if is_dependence else terms):
+        # A family without lags gets the lag of that order in place of its dependence, and none beside its covariates.
+        lag = dependence.order if (dependence := analysis.dependence_terms.get(terms[-1])) else 0
+        within = fits.within(lag if analysis.dependence else own.fit.order)
+        if found := evidence(within, y, own_terms := (f"lag{lag}",) if lag else terms):
             return _Answer(asked, within, own_terms, True, found, fitted)
     found = evidence(fits.between, y, terms)
     return _Answer(asked, fits.between, terms, False, found, fitted) if found else None
@@ -120,11 +117,12 @@ def _has_contrasts(own: Inference) -> bool:
     return INTERCEPT in own.fit.terms or own.fit.has_subject_effects
 
 
-def _with_independence_test(own: Inference, terms: tuple[str, ...], found: Evidence) -> Evidence:
-    """Let a family's test of independence have a say on its dependence, beside the interval."""
-    if terms != (own.model.analysis.dependence,):
+def _with_own_test(own: Inference, asked: _Question, found: Evidence) -> Evidence:
+    """Let a family's test of independence, or of its order, have a say on its dependence beside the interval."""
+    if asked.terms[0] not in own.model.analysis.dependence_terms:
         return found
-    tests = [row.p_value for row in own.rows if isinstance(row, HypothesisRow) and row.primary]
+    test = "order" if asked.variable else "independence"
+    tests = [row.p_value for row in own.rows if isinstance(row, HypothesisRow) and row.primary and row.test == test]
     return replace(found, limits=replace(found.limits, p_value=float(np.fmax.reduce([found.limits.p_value, *tests]))))
 
 
@@ -161,10 +159,10 @@ def _row(fits: Fits, answer: _Answer) -> FindingRow:
     is_logit = fits.own.model.link is LINKS["logit"]
     is_contrast = asked.question != "effect" or _has_contrasts(fits.own)
     is_ratio = is_logit and is_contrast and n_contrasts(answer.terms[0]) <= 2
-    fitted = answer.fitted
-    if answer.terms == (analysis.dependence,):
-        is_ratio = analysis.dependence == LOG_ODDS_RATIO
-    elif asked.terms == (analysis.dependence,) and not (is_logit and analysis.dependence == LOG_ODDS_RATIO):
+    fitted, dependence = answer.fitted, analysis.dependence_terms.get(asked.terms[0])
+    if dependence and answer.terms == asked.terms:
+        is_ratio = dependence.is_log_odds_ratio
+    elif dependence and not (is_logit and dependence.is_log_odds_ratio and len(asked.terms) == 1):
         fitted = None  # it is on another scale
     row = with_numbers(row, answer.found, fitted, is_ratio)
     if answer.is_within and answer.terms == ("lag1",):
@@ -179,7 +177,8 @@ def _checked(fits: Fits, answer: _Answer, row: FindingRow) -> FindingRow:
     basis, analysis = answer.basis, fits.own.model.analysis
     if fits.is_cohort and not answer.is_within and row.question != "effect":
         return replace(row, verdict="fragile", reason="pooling")
-    is_checkable = answer.terms != (analysis.dependence,) and (row.question != "effect" or _has_contrasts(fits.own))
+    is_dependence = answer.terms[0] in analysis.dependence_terms
+    is_checkable = not is_dependence and (row.question != "effect" or _has_contrasts(fits.own))
     if fits.is_cohort and not answer.found.has_cr2 and not (basis.fit.penalised and is_checkable):
         return replace(row, verdict="fragile", reason="few_subjects")
     if not is_checkable:

@@ -66,7 +66,7 @@ def forest(section: Section, results: Results) -> Forest | None:
             places, last = list(range(len(rows))), 1.07 * len(rows)
         values = np.array([estimate_and_limits(row) for row in rows])
         panel = panel.over(_limits(values, pooled), (last + max(1, 0.06 * last), -1))
-        unit = pooled.term if pooled.term == section.analysis.dependence else scale_name(section.analysis)
+        unit = pooled.term if pooled.term in section.analysis.dependence_terms else scale_name(section.analysis)
         x_axis(panel, f"{unit}; {len(own[pooled.response, pooled.term]):,} of {len(fits):,} subjects")
         ticks = [*enumerate(ids), (last, "cohort")]
         y_axis(panel, ticks=[(place, text if index % 3 == 0 else "") for place, text in ticks], size=8)

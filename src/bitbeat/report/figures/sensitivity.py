@@ -39,7 +39,9 @@ def sensitivity_figure(section: Section, moves: SensitivityResults) -> Markup | 
             if any(chosen):
                 sets.append(IntervalSet(kind, *style, [estimate_and_limits(row) for row in chosen]))
         unit = (
-            finding.coefficient if finding.coefficient == section.analysis.dependence else scale_name(section.analysis)
+            finding.coefficient
+            if finding.coefficient in section.analysis.dependence_terms
+            else scale_name(section.analysis)
         )
         unit = {"difference": "difference of shares", "ratio": "log of the ratio"}.get(finding.scale, unit)
         panel = dot_whiskers(panel, names if index % across == 0 else [""] * len(names), sets, unit, apart=0)

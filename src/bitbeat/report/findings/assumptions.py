@@ -27,8 +27,8 @@ def assumptions(section: Section) -> Iterator[Assumption]:
     memory = (
         f"Only the last {counted(order, 'step').removeprefix('1 ')} of the past {'matter' if order > 1 else 'matters'}."
     )
-    if analysis.dependence:
-        memory = f"{analysis.dependence} describes all dependence between steps."
+    if terms := analysis.dependence_at(order):
+        memory = f"{listing(terms)} {'describe' if len(terms) > 1 else 'describes'} all dependence between steps."
     memory = memory if order else "Steps are independent of the past."
     yield _checked(section, memory, {"runs", "longest_ones", "longest_zeros", "residual_dependence"})
     yield _checked(section, "The same model holds from the start of a recording to its end.", {"drift"})

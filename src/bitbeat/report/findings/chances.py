@@ -68,7 +68,7 @@ def chances(section: Section, term: str, phrases: Phrases) -> str:
     if (
         section.fit.status != "ok"
         or section.analysis.out_of > 1
-        or not terms <= {INTERCEPT, "lag1", x, f"{x}:lag1", section.analysis.dependence}
+        or not terms <= {INTERCEPT, "lag1", x, f"{x}:lag1", *section.analysis.dependence_terms}
     ):
         return ""
     with_x, otherwise = phrases.at(x, "1"), phrases.otherwise(x, "0")

@@ -6,7 +6,6 @@ from typing import Self
 
 from bitbeat.analyses import Analysis
 from bitbeat.analyses.lagged import SUBJECT_SD
-from bitbeat.analyses.serial import LOG_ODDS_RATIO
 from bitbeat.formulas import INTERCEPT, n_contrasts
 from bitbeat.report.numbers import MISSING, decimals, number
 from bitbeat.report.results import Section
@@ -44,8 +43,8 @@ class EffectScale:
         if row.term == SUBJECT_SD and row.term in analysis.effects.terms:
             return cls(False, "standard deviation")
         contrasts = n_contrasts(row.term)
-        if row.term == analysis.dependence:
-            is_ratio, name = row.term == LOG_ODDS_RATIO, row.term.replace("_", " ")
+        if dependence := analysis.dependence_terms.get(row.term):
+            is_ratio, name = dependence.is_log_odds_ratio, row.term.replace("_", " ")
         else:
             is_level = row.term == INTERCEPT or (not contrasts and INTERCEPT not in terms)
             is_ratio = link == "logit" and not is_level and contrasts <= 2
@@ -61,7 +60,7 @@ class EffectScale:
             return cls(True, "ratio of odds ratios" if n_contrasts(row.coefficient) == 2 else "odds ratio")
         if row.scale != "coefficient":
             return cls(row.scale == "ratio", row.scale)
-        if row.coefficient == analysis.dependence:
+        if row.coefficient in analysis.dependence_terms:
             return cls(False, row.coefficient.replace("_", " "))
         return cls(False, "coefficient" if (link := link_name(analysis)) == "logit" else f"{link} coefficient")
 

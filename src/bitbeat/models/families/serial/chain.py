@@ -1,20 +1,14 @@
-"""A two-state Markov chain that keeps given marginal probabilities.
-
-A series' first observation enters by its marginal probability. A gap whose covariates are known is bridged by
-multiplying transition matrices; after any other the chain starts again.
-"""
+"""A first-order Markov chain that keeps given marginal probabilities."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from bitbeat.arrays import Array, Index, Mask, spread
+from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.algebra import linear_recurrence, previous
-from bitbeat.models.data.panel import Panel
-from bitbeat.models.families.serial.dependence import Dependence, Predictions
-from bitbeat.models.glm.links import Link
+from bitbeat.models.families.serial.dependence import Predictions
+from bitbeat.models.families.serial.pieces import Chain
 from bitbeat.models.markov.moments import Moments
 from bitbeat.models.markov.states import transition_difference
 
@@ -34,29 +28,20 @@ class Transitions:
         return transition_difference(self.success, self.failure)
 
 
-class TwoStateChain(Dependence):
-    def __init__(self, panel: Panel, link: Link) -> None:
-        super().__init__(panel, link)
-        usable = panel.usable(0)
-        run = np.cumsum(~panel.has_covariates | (panel.grouping.position == 0))[usable]
-        first, last = usable[np.diff(run, prepend=-1) != 0], usable[np.diff(run, append=-1) != 0]
-        chain, self.rows = spread(first, last + 1)
-        self.opens = np.diff(chain, prepend=-1) != 0
-        self.y = panel.y[self.rows, 0]
-        self.observed = ~np.isnan(self.y)
-        self.after_gap = np.isnan(previous(self.y))
+class TwoStateChain(Chain):
+    order = 1
 
     @staticmethod
     @abstractmethod
     def moves(before: tuple[Array, Array], now: tuple[Array, Array], d: Array) -> Transitions:
         """From the marginal chances of a 1 and of a 0 at two steps. Both are given, so that neither loses digits."""
 
-    def path(self, eta: Array, d: float) -> tuple[Transitions, Array]:
+    def path(self, eta: Array, d: Array) -> tuple[Transitions, Array]:
         """The moves into each row, and the link's density there."""
         one, zero, density = self.link.margins(eta)
         return self.moves((previous(one), previous(zero)), (one, zero), d * ~self.opens), density
 
-    def predictions(self, eta: Array, tangents: Array, d: float) -> Predictions:
+    def predictions(self, eta: Array, tangents: Array, d: Array) -> Predictions:
         return self.given(np.nan_to_num(previous(self.y)), *self.path(eta, d), tangents)
 
     def given(self, before: Array, moves: Transitions, density: Array, tangents: Array) -> Predictions:
@@ -85,58 +70,58 @@ class TwoStateChain(Dependence):
             success[self.observed], failure[self.observed], linear_recurrence(slope.T, carried)[self.observed]
         )
 
-    def branches(self, eta: Array, tangents: Array, d: float) -> tuple[Array, list[Predictions]]:
+    def branches(self, eta: Array, tangents: Array, d: Array) -> tuple[Array, list[Predictions]]:
         """The chance that the last observed value is 0 and is 1, and the predictions in each case."""
         one, zero, _ = self.link.margins(eta[self.observed])
         path = self.path(eta, d)
         cases = [self.given(np.full(len(eta), value), *path, tangents) for value in (0.0, 1.0)]
         return np.stack([previous(zero), previous(one)]), cases
 
-    def expected_information(self, eta: Array, tangents: Array, d: float) -> Array:
+    def expected_information(self, eta: Array, tangents: Array, d: Array) -> Array:
         law, cases = self.branches(eta, tangents, d)
         rows = np.vstack(
             [np.sqrt(chance)[:, None] * case.standardised() for chance, case in zip(law, cases, strict=True)]
         )
         return rows.T @ rows
 
-    def false_precision(self, eta: Array, d: float) -> float:
-        """In a stationary chain, a step with correlation r to the last adds (1 - r) / (1 + r) to the information."""
-        rows, restarts = self.rows[self.observed], self.opens[self.observed]
-        first = np.diff(self.panel.grouping.session[rows], prepend=-1) != 0
-        if (restarts == first).all() or self.opens.all():
-            return 1.0
-        usual = np.clip(self.path(eta, d)[0].carried[~self.opens].mean(), -0.999, 0.999)
-        correlation = usual ** np.diff(rows, prepend=0) * ~first
-        added = (1 - correlation) / (1 + correlation)
-        return float(np.sqrt(np.where(restarts, 1, added).sum() / added.sum()))
+    def chances(self, eta: Array, d: Array) -> Array:
+        return self.path(eta, d)[0].success
 
-    def forecast(self, eta: Array, d: float, origins: Index, ahead: Array) -> Array:
+    def between_pieces_of_sum(self, eta: Array, weights: Array, d: Array) -> Array | None:
+        """As `between_pieces`, for Σ weights · y in place of the score. `weights` is (rows, sums), and 0 in gaps."""
+        if self.joined is self:
+            return None
+        joined, filled = self.joined, np.zeros((len(self.joined.rows), weights.shape[1]))
+        filled[self.places_in_joined] = weights
+        whole = joined.lagged_covariance(self.interpolated(eta), filled, d)
+        return whole - self.lagged_covariance(eta, weights, d)
+
+    def lagged_covariance(self, eta: Array, weights: Array, d: Array) -> Array:
+        """The variance of Σ weights · y, without each step's own variance."""
+        one, zero, _ = self.link.margins(eta)
+        carried = np.diff(self.chances(eta, d), axis=0)[0]
+        with_sum = linear_recurrence(weights * (one * zero)[:, None], carried)  # Cov(y, the sum up to this step)
+        half = (weights * carried[:, None]).T @ previous(with_sum)
+        return half + half.T
+
+    def forecast(self, eta: Array, d: Array, origins: Index, ahead: Array) -> Array:
         places = np.searchsorted(self.rows, origins)
         one, zero, _ = self.link.margins(np.column_stack([eta[places], np.nan_to_num(ahead)]))
-        moves = self.moves((one[:, :-1], zero[:, :-1]), (one[:, 1:], zero[:, 1:]), np.array(d))
+        moves = self.moves((one[:, :-1], zero[:, :-1]), (one[:, 1:], zero[:, 1:]), d)
         own, carried = moves.success[0].copy(), moves.carried
         own[:, 0], carried[:, 0] = np.where(self.y[places] == 1, moves.success[1, :, 0], own[:, 0]), 0
         chances = linear_recurrence(own.ravel(), carried.ravel()).reshape(ahead.shape)
         invalid = np.isnan(ahead) | (np.minimum(moves.success, moves.failure).min(axis=0) < -1e-6)
         return np.where(np.logical_or.accumulate(invalid, axis=1), np.nan, chances.clip(0, 1))
 
-    def simulate(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
-        # The first row starts a chain, so the replicates can stand end to end.
-        uniform, success = rng.random((replicates, len(eta))), self.path(eta, d)[0].success
-        after_0, after_1 = (uniform < success[:, None]).reshape(2, -1).astype(float)
-        return linear_recurrence(after_0, after_1 - after_0).reshape(replicates, -1) == 1
+    def draw(self, outcomes: Mask) -> Mask:
+        after_0, after_1 = outcomes.astype(float)
+        return linear_recurrence(after_0, after_1 - after_0) == 1
 
-    def pairs(self, moments: Moments) -> Iterator[tuple[int, Index]]:
-        """Each lag, with the first of each pair of usable steps that far apart, as a place in `rows`."""
-        for lag in range(1, len(moments.totals) + 1):
-            yield lag, np.flatnonzero(moments.has_pair(self.rows, lag))
-
-    def moments(self, eta: Array, d: float, lags: int) -> Moments:
+    def moments(self, eta: Array, d: Array, lags: int) -> Moments:
         """The covariance of two steps is the first's variance times each p₁ - p₀ between (Tagore, 2006, 2.26)."""
-        found = Moments.blank(len(self.panel.y), self.rows[self.observed], self.opens[self.observed], lags)
-        one, zero, _ = self.link.margins(eta)
-        found.mean[self.rows], found.variance[self.rows] = one, one * zero
-        covariance, carried = one * zero, self.path(eta, d)[0].carried
+        found = self.means_and_variances(eta, lags)
+        covariance, carried = found.variance[self.rows], self.path(eta, d)[0].carried
         for lag, first in self.pairs(found):
             covariance = covariance[:-1] * carried[lag:]
             found.add(self.rows[first], lag, covariance[first])

@@ -29,11 +29,12 @@ class Predictions:
 
 
 class Dependence(ABC):
-    """Its parameter d is 0 for independence, and on a scale that suits Newton's method.
+    """Its parameters d, an array of `size`, are 0 for independence, and on a scale that suits Newton's method.
 
     An `eta` is the linear predictor at each of `rows`.
     """
 
+    size: ClassVar[int] = 1
     edge: ClassVar[float]  # a larger |d| is not told from this one
     why_forecasts_stop: ClassVar[str] = ""  # as in `Process`
     has_working_scale: ClassVar[bool] = True  # whether Wald intervals are made for d, and carried over by `natural`
@@ -43,39 +44,39 @@ class Dependence(ABC):
         self.panel, self.link = panel, link
 
     def natural(self, d: Array) -> Array:
-        """The parameter as users see it."""
+        """The parameters as users see them."""
         return d
 
     def working(self, natural: Array) -> Array:
         return natural
 
-    def natural_slope(self, d: float) -> float:
+    def natural_slope(self, d: Array) -> Array:
         """The derivative of `natural`."""
-        return 1.0
+        return np.ones_like(d)
 
-    def expected_information(self, eta: Array, tangents: Array, d: float) -> Array | None:
+    def expected_information(self, eta: Array, tangents: Array, d: Array) -> Array | None:
         """With the parameters of `predictions`, where the process has a closed form for it."""
         return None
 
-    def why_impossible(self, eta: Array, natural: float) -> str:
+    def why_impossible(self, eta: Array, natural: Array) -> str:
         """Say why no process has these margins and this dependence, if none does."""
         return ""
 
-    def false_precision(self, eta: Array, d: float) -> float:
-        """Roughly how many times too small the errors are, where the process starts again within a subject."""
-        return 1.0
+    def between_pieces(self, eta: Array, tangents: Array, d: Array) -> Array | None:
+        """What the variance of the score has beyond the information, if the likelihood starts again in a session."""
+        return None
 
     @abstractmethod
-    def predictions(self, eta: Array, tangents: Array, d: float) -> Predictions:
+    def predictions(self, eta: Array, tangents: Array, d: Array) -> Predictions:
         """The slope is in the parameters of which `tangents` holds eta's derivatives, and then in d."""
 
     @abstractmethod
-    def forecast(self, eta: Array, d: float, origins: Index, ahead: Array) -> Array:
+    def forecast(self, eta: Array, d: Array, origins: Index, ahead: Array) -> Array:
         """P(y = 1) after usable rows of the panel. `ahead` (origins, horizon) is the linear predictor there."""
 
     @abstractmethod
-    def simulate(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
+    def simulate(self, eta: Array, d: Array, replicates: int, rng: np.random.Generator) -> Mask:
         """Responses (replicates, rows)."""
 
     @abstractmethod
-    def moments(self, eta: Array, d: float, lags: int) -> Moments: ...
+    def moments(self, eta: Array, d: Array, lags: int) -> Moments: ...

@@ -3,16 +3,17 @@
 from dataclasses import replace
 from functools import cached_property
 from math import inf, nan
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bitbeat.analyses import Serial
 from bitbeat.arrays import Array, Index, Mask
+from bitbeat.errors import listing
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.families.one_series import OneSeriesModel, RegressionProblem
 from bitbeat.models.families.serial.dependence import Dependence
-from bitbeat.models.families.serial.likelihood import Likelihood
+from bitbeat.models.families.serial.likelihood import Held, Likelihood
 from bitbeat.models.families.serial.process import SerialProcess
 from bitbeat.models.family import Fit, Supremum
 from bitbeat.models.glm.messages import describe_constant, describe_separation
@@ -21,16 +22,20 @@ from bitbeat.models.markov.stretches import opens_stretch
 
 
 class SerialEstimation(OneSeriesModel):
-    """Order 1 has the dependence as its last term, and order 0 is the ordinary regression. Both use the same steps."""
+    """The terms of the dependence come last. Order 0 is the ordinary regression, and all orders use the same steps.
 
-    dependence_type: ClassVar[type[Dependence]]
+    `dependence` and `likelihood` are those of order 1, which order 0 shares with its dependence held at 0.
+    """
+
+    dependence_types: ClassVar[tuple[type[Dependence], ...]]  # by order, from 1
     likelihood_type: ClassVar[type[Likelihood]] = Likelihood
 
     def __init__(self, panel: Panel, analysis: Serial, seed: int) -> None:
         super().__init__(panel, analysis, seed)
-        self.name = analysis.dependence
-        self.dependence = self.dependence_type(panel, self.link)
-        self._maxima: dict[tuple[float | None, bool, bool], Optimum] = {}
+        self._dependences = [kind(panel, self.link) for kind in self.dependence_types[: analysis.highest_order or 1]]
+        self.dependence = self._dependences[0]
+        self._maxima: dict[tuple[Held, bool, bool], Optimum] = {}
+        self._sides: dict[int, Array] = {}
 
     def usable(self, order: int) -> Index:
         return self.panel.usable(0)
@@ -52,6 +57,14 @@ class SerialEstimation(OneSeriesModel):
         columns, offset, y = x[:, self.ordinary.kept], x @ self.columns(0).given, self.panel.y[self.usable(0), 0]
         return self.likelihood_type(self.dependence, regression, columns, offset, y, bool(regression.separated.any()))
 
+    def _likelihood(self, order: int, **penalties: Any) -> Likelihood:
+        """The likelihood at an order. `penalties` may set its fields `firth` and `shrunk`."""
+        return replace(self.likelihood, dependence=self._dependences[max(order, 1) - 1], **penalties)
+
+    def _names(self, order: int) -> list[str]:
+        """The terms of the parameters d in the likelihood at an order."""
+        return self.analysis.dependence_at(max(order, 1))
+
     @cached_property
     def neighbours(self) -> Index:
         """The usable steps that follow another, as places among the usable steps."""
@@ -62,28 +75,39 @@ class SerialEstimation(OneSeriesModel):
         """Whether the covariates predict every step without error, which leaves nothing to tell of dependence."""
         return bool(self.ordinary.regression.separated.all())
 
-    def _held(self, order: int) -> float | None:
-        """The dependence on the working scale, unless it is to be estimated."""
-        given = self.analysis.fixed.get(self.name, 0.0 if self.is_determined else None) if order else 0.0
-        return None if given is None else float(self.dependence.working(np.array(given)))
+    def _held(self, order: int) -> Held:
+        """The parameters of the dependence that are not to be estimated."""
+        default = 0.0 if self.is_determined else None
+        given = [self.analysis.fixed.get(name, default) if order else 0.0 for name in self._names(order)]
+        return tuple(None if one is None else float(self.dependence.working(np.array(one))) for one in given)
 
-    def _maximum(self, held: float | None, firth: bool, shrunk: bool = False) -> Optimum:
+    def _tested(self, order: int) -> Held:
+        """As `_held`, for tests and profiles of the dependence. If none of it is estimated, they free it all."""
+        return held if None in (held := self._held(order)) else (None,) * len(held)
+
+    def _maximum(self, order: int, held: Held, firth: bool = False, shrunk: bool = False) -> Optimum:
         if (key := (held, firth, shrunk)) not in self._maxima:
-            self._maxima[key] = replace(self.likelihood, firth=firth, shrunk=shrunk).maximum(held)
+            self._maxima[key] = self._likelihood(order, firth=firth, shrunk=shrunk).maximum(held)
         return self._maxima[key]
 
+    def _top(self, order: int) -> Optimum:
+        """The maximum of the unpenalised likelihood, against which the dependence is tested."""
+        return self._maximum(order, self._tested(order))
+
+    def _highest(self, order: int, held: Held) -> float:
+        """The supremum of the unpenalised likelihood, or NaN if it is not found."""
+        if all(value == 0 for value in held) or self.is_determined:
+            return self.ordinary.regression.supremum()
+        return found.value if (found := self._maximum(order, held)).settled else nan
+
     def n_coefficients(self, order: int) -> int:
-        return int(self.ordinary.kept.sum()) + order if len(self.usable(0)) else 1
+        return int(self.ordinary.kept.sum()) + len(self.analysis.dependence_at(order)) if len(self.usable(0)) else 1
 
     def supremum(self, order: int, rows: Index) -> Supremum:
         if reason := self._obstacle(order):
             return Supremum(reason=reason)
-        held, regression = self._held(order), self.ordinary.regression
-        if held == 0 or self.is_determined:
-            loglik = regression.supremum()
-        else:
-            loglik = found.value if (found := self._maximum(held, firth=False)).settled else nan
-        return Supremum(loglik, int(self.ordinary.kept.sum()) + (held is None))
+        held = self._held(order)
+        return Supremum(self._highest(order, held), int(self.ordinary.kept.sum()) + held.count(None))
 
     def _fit(self, order: int, rows: Index) -> Fit:
         if not np.ptp(self.panel.y[rows, 0]):
@@ -98,55 +122,59 @@ class SerialEstimation(OneSeriesModel):
         if firth:
             names = self.ordinary.terms[self.ordinary.kept]
             reasons.append(f"Perfect separation: {describe_separation(self.ordinary.regression, self.response, names)}")
-            if order and self.is_determined and self.name not in self.analysis.fixed:
+            unknown = [name for name in self.analysis.dependence_at(order) if name not in self.analysis.fixed]
+            if unknown and self.is_determined:
                 reasons.append(
-                    f"That leaves nothing to estimate {self.name} from. The fit takes the steps as independent, "
+                    f"That leaves nothing to estimate {listing(unknown)} from. The fit takes the steps as independent, "
                     "so its intervals may be too narrow."
                 )
-        if held is None and self.endless:
-            reasons.append(f"{self._perfect_association(self.endless)} Its interval is open on that side.")
-        found = self._maximum(held, firth, shrunk=bool(reasons))
+        for name, side in zip(self._names(order), self._endless(order), strict=True) if None in held else ():
+            if side:
+                reasons.append(f"{self._perfect_association(name, side)} Its interval is open on that side.")
+        found = self._maximum(order, held, firth, shrunk=bool(reasons))
         if not found.settled:
             why = " ".join([*reasons, f"The {'penalised ' * bool(reasons)}likelihood's maximum was not found."])
             return self._failure("not_converged", why, order, rows)
         fit = self._result_at(order, found.theta, self.supremum(order, rows).loglik, " ".join(reasons))
-        return replace(fit, estimator="penalised") if reasons and held is None else fit
+        return replace(fit, estimator="penalised") if reasons and None in held else fit
 
-    @cached_property
-    def endless(self) -> float:
-        """The sign of the dependence if the likelihood rises all the way to its edge, or else 0."""
-        found = self._maximum(None, firth=False)
-        endless = found.settled and replace(self.likelihood, firth=False).is_endless(found)
-        return float(np.sign(found.theta[-1])) if endless else 0.0
+    def _endless(self, order: int) -> Array:
+        """The sign of each parameter of the dependence if the likelihood rises all the way to its edge, or else 0."""
+        if order not in self._sides:
+            likelihood, top, held = self._likelihood(order, firth=False), self._top(order), self._tested(order)
+            self._sides[order] = likelihood.endless(top, likelihood.free(held)) if top.settled else np.zeros(len(held))
+        return self._sides[order]
 
-    def _perfect_association(self, side: float) -> str:
+    def _perfect_association(self, name: str, side: float) -> str:
         end = float(self.dependence.natural(np.array(side * inf)))
         return (
-            f"Perfect association: the likelihood goes on rising as {self.name} goes to "
+            f"Perfect association: the likelihood goes on rising as {name} goes to "
             f"{f'{end:g}'.replace('inf', 'infinity')}, so maximum likelihood has no estimate of it."
         )
 
-    def _result_at(self, order: int, theta: Array, loglik: float, describe_separation: str = "") -> Fit:
-        terms = [*self.ordinary.terms[self.ordinary.kept].tolist(), self.name]
-        estimate = np.append(self.ordinary.regression.basis @ theta[:-1], self.dependence.natural(theta[-1]))
-        size = len(terms) - (self._held(order) is not None)
-        return self._result(
-            order, self.usable(0), self.ordinary, terms[:size], estimate[:size], loglik, describe_separation
-        )
+    def _result_at(self, order: int, theta: Array, loglik: float, separation: str = "") -> Fit:
+        (gamma, d), free = np.split(theta, [self.likelihood.split]), self.likelihood.free(self._held(order))
+        terms = np.append(self.ordinary.terms[self.ordinary.kept], self._names(order))[free].tolist()
+        estimate = np.append(self.ordinary.regression.basis @ gamma, self.dependence.natural(d))[free]
+        return self._result(order, self.usable(0), self.ordinary, terms, estimate, loglik, separation)
 
     def process(self, fit: Fit) -> SerialProcess:
-        return SerialProcess(self.panel, fit, self.dependence, self.columns(0), self.name, self.analysis.max_lag)
+        dependence, names = self._dependences[max(fit.order, 1) - 1], tuple(self._names(fit.order))
+        return SerialProcess(self.panel, fit, dependence, self.columns(0), names, self.analysis.max_lag)
 
     def _point(self, fit: Fit) -> tuple[Array, Mask, Array]:
         """The fit as (γ, d); which of those are free; and the derivative of the estimate in them."""
         basis, d = self.ordinary.regression.basis, self.process(fit).d()
         theta = np.append(np.linalg.solve(basis, fit.estimate[: len(basis)]), d)
-        free = np.arange(len(theta)) < len(fit.estimate)
-        outward = np.pad(basis, (0, 1))
-        outward[-1, -1] = self.dependence.natural_slope(d)
+        free = self.likelihood.free(self._held(fit.order))
+        outward = np.pad(basis, (0, len(d)))
+        outward[len(basis) :, len(basis) :] = np.diag(self.dependence.natural_slope(d))
         return theta, free, outward[np.ix_(free, free)]
 
     def _obstacle(self, order: int) -> str:
-        if self._held(order) is None and not len(self.neighbours):
-            return f"No two usable steps are neighbours, so {self.name} cannot be estimated. Use a longer `step`."
-        return "" if self._held(order) is None else self.ordinary.why_empty()
+        """Say why the order cannot be fitted, if it cannot."""
+        held = self._held(order)
+        if held[0] is None and not len(self.neighbours):
+            name = self.analysis.dependence
+            return f"No two usable steps are neighbours, so {name} cannot be estimated. Use a longer `step`."
+        return "" if None in held else self.ordinary.why_empty()

@@ -32,29 +32,29 @@ class LatentDependence(Dependence):
     def working(self, natural: Array) -> Array:
         return 2 * np.arctanh(np.clip(natural, -filtering.MAX_RHO, filtering.MAX_RHO))
 
-    def natural_slope(self, d: float) -> float:
-        return float(0.5 / np.cosh(d / 2) ** 2)
+    def natural_slope(self, d: Array) -> Array:
+        return 0.5 / np.cosh(d / 2) ** 2
 
-    def why_impossible(self, eta: Array, natural: float) -> str:
+    def why_impossible(self, eta: Array, natural: Array) -> str:
         limit = filtering.MAX_RHO
-        return f"rho must lie between -{limit} and {limit}." if abs(natural) > limit else ""
+        return f"rho must lie between -{limit} and {limit}." if abs(natural[0]) > limit else ""
 
-    def predictions(self, eta: Array, tangents: Array, d: float) -> Predictions:
-        success, failure, slope = filtering.predictions(eta, self.y, self.apart, np.tanh(d / 2), tangents)
+    def predictions(self, eta: Array, tangents: Array, d: Array) -> Predictions:
+        success, failure, slope = filtering.predictions(eta, self.y, self.apart, np.tanh(d[0] / 2), tangents)
         slope[:, -1] *= self.natural_slope(d)
         return Predictions(success, failure, slope)
 
-    def forecast(self, eta: Array, d: float, origins: Index, ahead: Array) -> Array:
+    def forecast(self, eta: Array, d: Array, origins: Index, ahead: Array) -> Array:
         return filtering.filtered_forecast(
-            eta, self.y, self.apart, np.tanh(d / 2), np.searchsorted(self.rows, origins), ahead
+            eta, self.y, self.apart, np.tanh(d[0] / 2), np.searchsorted(self.rows, origins), ahead
         )
 
-    def simulate(self, eta: Array, d: float, replicates: int, rng: np.random.Generator) -> Mask:
-        carried = np.where(self.apart > 0, np.tanh(d / 2) ** self.apart, 0)
+    def simulate(self, eta: Array, d: Array, replicates: int, rng: np.random.Generator) -> Mask:
+        carried = np.where(self.apart > 0, np.tanh(d[0] / 2) ** self.apart, 0)
         noise = rng.normal(size=(replicates, len(eta))) * np.sqrt(1 - carried**2)
         return eta + linear_recurrence(noise.T, carried).T > 0
 
-    def moments(self, eta: Array, d: float, lags: int) -> Moments:
+    def moments(self, eta: Array, d: Array, lags: int) -> Moments:
         """Tagore's (2.9) to (2.12)."""
         found = Moments.blank(len(self.panel.y), self.rows, self.apart == 0, lags)
         one, zero, _ = self.link.margins(eta)
@@ -62,13 +62,15 @@ class LatentDependence(Dependence):
         for lag in range(1, lags + 1):
             first = np.flatnonzero(found.has_pair(self.rows, lag))
             second = np.searchsorted(self.rows, self.rows[first] + lag)
-            found.add(self.rows[first], lag, filtering.pair_covariance(eta[first], eta[second], np.tanh(d / 2) ** lag))
+            found.add(
+                self.rows[first], lag, filtering.pair_covariance(eta[first], eta[second], np.tanh(d[0] / 2) ** lag)
+            )
         return found
 
 
 class LatentModel(SerialModel):
     relative_cost = 25
-    dependence_type = LatentDependence
+    dependence_types = (LatentDependence,)
 
-    def _perfect_association(self, side: float) -> str:
-        return f"{super()._perfect_association(side)} The search ends at {side * filtering.MAX_RHO}."
+    def _perfect_association(self, name: str, side: float) -> str:
+        return f"{super()._perfect_association(name, side)} The search ends at {side * filtering.MAX_RHO}."

@@ -16,6 +16,8 @@ from bitbeat.models.glm.regression import Regression
 _WEAK, _FAR = 1.0, 5.0
 _ROUGH = 1e-6
 
+Held = tuple[float | None, ...]  # each parameter of the dependence on its working scale, or None if it is free
+
 
 @dataclass(frozen=True)
 class Likelihood:
@@ -29,7 +31,12 @@ class Likelihood:
     offset: Array
     y: Array  # at the usable steps
     firth: bool = False  # add the ordinary regression's penalty, which keeps γ finite under separation
-    shrunk: bool = False  # add Jeffreys' penalty for one log odds, -log(2 cosh(d / 2)), which keeps d finite
+    shrunk: bool = False  # add Jeffreys' penalty for each log odds, -log(2 cosh(d / 2)), which keeps d finite
+
+    @property
+    def split(self) -> int:
+        """The length of γ, and so the place in θ where d begins."""
+        return self.x.shape[1]
 
     @cached_property
     def u(self) -> Array:
@@ -43,16 +50,15 @@ class Likelihood:
         return replace(self, ordinary=self.ordinary.columns(order), x=self.x[:, order])
 
     def eta(self, theta: Array) -> Array:
-        return self.u @ theta[:-1] + self.offset
+        return self.u @ theta[: self.split] + self.offset
 
     def predictions(self, theta: Array) -> Predictions:
         """The latest are kept, since one stage of a search starts where the last one stopped."""
         if (key := theta.tobytes()) not in self._latest:
-            d = _clipped(theta, self.dependence.edge)[-1] if self.can_diverge else theta[-1]
+            d = (self._clipped(theta) if self.can_diverge else theta)[self.split :]
             self._latest.clear()
             self._latest[key] = self.dependence.predictions(self.eta(theta), self.u, d)
-            if d != theta[-1]:
-                self._latest[key].slope[:, -1] = 0
+            self._latest[key].slope[:, self.split + np.flatnonzero(d != theta[self.split :])] = 0
         return self._latest[key]
 
     def __call__(self, theta: Array) -> Evaluation:
@@ -61,12 +67,12 @@ class Likelihood:
         chances, rows = self.y * found.success + (1 - self.y) * found.failure, found.standardised()
         point = Evaluation(float(np.log(chances).sum()), ((2 * self.y - 1) / chances) @ found.slope, rows.T @ rows)
         if self.firth:
-            penalty = self.ordinary.penalty(theta[:-1])
-            point += Evaluation(penalty.value, np.append(penalty.score, 0), np.pad(penalty.curvature, (0, 1)))
+            penalty, after = self.ordinary.penalty(theta[: self.split]), (0, self.dependence.size)
+            point += Evaluation(penalty.value, np.pad(penalty.score, after), np.pad(penalty.curvature, after))
         if self.shrunk and self.can_diverge:
-            d, last = theta[-1], np.eye(len(theta))[-1]
-            value = float(log_expit(d) + log_expit(-d)) / 2
-            point += Evaluation(value, last * (0.5 - expit(d)), np.diag(last) * expit(d) * expit(-d))
+            d, before = theta[self.split :], (self.split, 0)
+            value = float((log_expit(d) + log_expit(-d)).sum()) / 2
+            point += Evaluation(value, np.pad(0.5 - expit(d), before), np.diag(np.pad(expit(d) * expit(-d), before)))
         return point
 
     def observed(self, theta: Array, free: Mask) -> Array:
@@ -76,6 +82,16 @@ class Likelihood:
         moves = np.eye(len(theta))[:, free]
         hessian = jacobian(lambda shift: self(theta + moves @ shift).score[free], 0 * units, point.score[free], units)
         return -(hessian + hessian.T) / 2
+
+    def expected(self, theta: Array, free: Mask) -> Array | None:
+        """The expected information on the free parameters, where the process has a closed form for it."""
+        found = self.dependence.expected_information(self.eta(theta), self.u, theta[self.split :])
+        return None if found is None else found[np.ix_(free, free)]
+
+    def between_pieces(self, theta: Array, free: Mask) -> Array | None:
+        """`Dependence.between_pieces` for the free parameters."""
+        found = self.dependence.between_pieces(self.eta(theta), self.u, theta[self.split :])
+        return None if found is None else found[np.ix_(free, free)]
 
     def maximize(self, start: Array, free: Mask, tolerance: float = 1e-12) -> Optimum:
         """By scoring, and then by secants if that is slow. The full tolerance is only for a peak, not for a slope."""
@@ -89,55 +105,71 @@ class Likelihood:
         return found
 
     def _maximize(self, start: Array, free: Mask, tolerance: float) -> Optimum:
-        edge = self.dependence.edge
+        edge, is_d = self.dependence.edge, np.arange(len(start)) >= self.split
         found = maximize(self, start, free, tolerance, limit=8, halvings=15)
         for _ in range(3):
             # Past the edge all is flat, and a long step may have passed a peak on its way there.
-            if (found.settled and abs(found.theta[-1]) <= edge) or not np.isfinite(found.value):
+            if (found.settled and (abs(found.theta[is_d]) <= edge).all()) or not np.isfinite(found.value):
                 break
-            start = _clipped(found.theta, edge)
-            pinned = abs(start[-1]) == edge and self(start).score[-1] * start[-1] >= 0
-            movable = np.append(free[:-1], free[-1] and not pinned)
-            found = maximize(with_bfgs(self), start, movable, tolerance, limit=50, halvings=15)
-        return replace(found, theta=_clipped(found.theta, edge))
+            start = self._clipped(found.theta)
+            if (pinned := is_d & (abs(start) == edge)).any():
+                pinned &= self(start).score * start >= 0
+            found = maximize(with_bfgs(self), start, free & ~pinned, tolerance, limit=50, halvings=15)
+        return replace(found, theta=self._clipped(found.theta))
 
-    def maximum(self, held: float | None) -> Optimum:
-        """The highest point, with d free or held."""
-        start = self.ordinary.estimate(firth=bool(self.ordinary.separated.any()))
-        gamma = np.zeros(self.x.shape[1]) if start is None else np.linalg.solve(self.ordinary.basis, start)
-        free = np.append(np.ones(len(gamma), dtype=bool), held is None)
-        found = self.maximize(np.append(gamma, held or 0.0), free)
-        if held is not None or not self.can_diverge or not np.isfinite(found.value):
+    def free(self, held: Held) -> Mask:
+        """Mark the parameters that are not held."""
+        return np.append(np.ones(self.split, dtype=bool), [value is None for value in held])
+
+    def maximum(self, held: Held) -> Optimum:
+        """The highest point, with each parameter of the dependence free or held."""
+        estimate = self.ordinary.estimate(firth=bool(self.ordinary.separated.any()))
+        gamma = np.zeros(self.split) if estimate is None else np.linalg.solve(self.ordinary.basis, estimate)
+        start, free = np.append(gamma, [value or 0.0 for value in held]), self.free(held)
+        found = self.maximize(start, free)
+        if not self.can_diverge or not np.isfinite(found.value):
             return found
-        if not self._is_sharp(found):
-            for far in (-_FAR, _FAR):
-                if (
-                    found.theta[-1] / far < 1
-                    and (other := self.maximize(np.append(gamma, far), free)).value > found.value + 1e-5
-                ):
-                    found = other
+        for place in self.split + np.flatnonzero(free[self.split :]):
+            for far in () if self._is_sharp(found, free, place) else (-_FAR, _FAR):
+                if found.theta[place] / far < 1:
+                    other = self.maximize(np.where(np.arange(len(start)) == place, far, start), free)
+                    found = other if other.value > found.value + 1e-5 else found
         return found
 
-    def is_endless(self, found: Optimum, gamma_is_free: bool = True) -> bool:
-        """Whether a climb that has settled was on its way to the edge of d, and so to perfect association."""
-        *gamma, d = found.theta
-        if not self.can_diverge or abs(d) < 1 or self._is_sharp(found):
-            return False
-        further, free = np.append(gamma, d + np.sign(d)), np.append(np.full(len(gamma), gamma_is_free), False)
-        edge = self.dependence.edge
-        return abs(d) >= edge or self.maximize(_clipped(further, edge), free, _ROUGH).value > found.value - 1e-4
+    def endless(self, found: Optimum, free: Mask) -> Array:
+        """For each parameter of the dependence, the side of its edge that a settled climb was on its way to, or 0.
 
-    def _is_sharp(self, found: Optimum) -> bool:
-        """Whether a climb has reached a peak inside the range, with good information on d where γ is unknown."""
-        if found.curvature is None or abs(found.theta[-1]) >= self.dependence.edge:
+        That is perfect association. `free` marks the parameters that the climb moved.
+        """
+        sides = np.zeros(self.dependence.size)
+        for place in self.split + np.flatnonzero(free[self.split :]) if self.can_diverge else ():
+            d, is_own = found.theta[place], np.arange(len(free)) == place
+            if abs(d) < 1 or self._is_sharp(found, free, place):
+                continue
+            further = self._clipped(found.theta + np.sign(d) * is_own)
+            if (
+                abs(d) >= self.dependence.edge
+                or self.maximize(further, free & ~is_own, _ROUGH).value > found.value - 1e-4
+            ):
+                sides[place - self.split] = np.sign(d)
+        return sides
+
+    def _is_sharp(self, found: Optimum, free: Mask, place: int) -> bool:
+        """Whether a climb has reached a peak inside the range, with good information on one parameter of d.
+
+        That is the information left where γ and the other free parameters are unknown.
+        """
+        if found.curvature is None or abs(found.theta[place]) >= self.dependence.edge:
             return False
-        shared = np.linalg.lstsq(found.curvature[:-1, :-1], found.curvature[:-1, -1], rcond=1e-15)[0]
-        return bool(found.curvature[-1, -1] - found.curvature[-1, :-1] @ shared >= _WEAK)
+        index = np.arange(len(free))
+        others, own = (free | (index < self.split)) & (index != place), found.curvature[place]
+        shared = np.linalg.lstsq(found.curvature[np.ix_(others, others)], own[others], rcond=1e-15)[0]
+        return bool(own[place] - own[others] @ shared >= _WEAK)
 
     def on_boundary(self, theta: Array) -> bool:
         """Whether the point is at the end of the range in which the model is defined."""
         return False
 
-
-def _clipped(theta: Array, edge: float) -> Array:
-    return np.append(theta[:-1], np.clip(theta[-1], -edge, edge))
+    def _clipped(self, theta: Array) -> Array:
+        edge = self.dependence.edge
+        return np.append(theta[: self.split], np.clip(theta[self.split :], -edge, edge))

@@ -13,7 +13,7 @@ import numpy as np
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.estimate import Estimate
 from bitbeat.models.families.serial.chain import Transitions, TwoStateChain
-from bitbeat.models.families.serial.likelihood import Likelihood
+from bitbeat.models.families.serial.likelihood import Held, Likelihood
 from bitbeat.models.families.serial.model import SerialModel
 from bitbeat.models.family import Fit
 from bitbeat.models.glm.optimize import Evaluation, Optimum, best_optimum, maximize, undefined
@@ -50,9 +50,15 @@ class LinearChain(TwoStateChain):
         low, high = (side * float(np.exp(self.limits(logs, side).min(initial=0))) for side in (-1, 1))
         return low, high
 
-    def why_impossible(self, eta: Array, natural: float) -> str:
+    def chances(self, eta: Array, d: Array) -> Array:
+        """Across a gap the margins may jump further than ψ admits. There it is as large as they allow."""
+        limits, size = self.limits(np.stack(self.link.logs(eta)), np.copysign(1, d[0])), np.zeros(len(eta))
+        size[~self.opens] = np.minimum(abs(d[0]), np.exp(limits.reshape(2, -1).min(axis=0)))
+        return super().chances(eta, np.copysign(size, d[0]))
+
+    def why_impossible(self, eta: Array, natural: Array) -> str:
         low, high = self.admissible(eta)
-        if low - _NEAR <= natural <= high + _NEAR:
+        if low - _NEAR <= natural[0] <= high + _NEAR:
             return ""
         return f"with these, psi must lie between {low:.4g} and {high:.4g}. Change it."
 
@@ -83,10 +89,10 @@ class BoundedLikelihood(Likelihood):
             return found
         return best_optimum([found, self._along_barrier(theta, free, -side, tolerance)])
 
-    def maximum(self, held: float | None) -> Optimum:
+    def maximum(self, held: Held) -> Optimum:
         """At the end of the range there can be a second peak, where flatter margins make room for a larger ψ."""
         found = super().maximum(held)
-        if held is not None or (found.settled and not self.on_boundary(found.theta)):
+        if None not in held or (found.settled and not self.on_boundary(found.theta)):
             return found
         free = np.ones(len(found.theta), dtype=bool)
         starts = product((0.5, 0), (-1.0, 1.0))
@@ -164,12 +170,12 @@ class BoundedLikelihood(Likelihood):
 
 
 class LinearModel(SerialModel):
-    dependence_type, likelihood_type = LinearChain, BoundedLikelihood
+    dependence_types, likelihood_type = (LinearChain,), BoundedLikelihood
     dependence: LinearChain
 
     def _solve(self, order: int, rows: Index) -> Fit:
         fit = super()._solve(order, rows)
-        if fit.status == "not_converged" and self._held(order):
+        if fit.status == "not_converged" and any(self._held(order)):
             return replace(fit, reason=f"{fit.reason} The fixed psi may not be admissible. Move it towards 0.")
         return fit
 

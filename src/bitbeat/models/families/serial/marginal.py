@@ -7,12 +7,16 @@ from math import nan
 
 import numpy as np
 
+from bitbeat.analyses import Serial
 from bitbeat.arrays import Array, Index
 from bitbeat.models.algebra import inverse_factor, linear_recurrence, previous
+from bitbeat.models.data.panel import Panel
 from bitbeat.models.estimate import Estimate
 from bitbeat.models.families.one_series import equation_scores
 from bitbeat.models.families.serial.model import SerialModel
 from bitbeat.models.families.serial.odds_ratio import OddsRatioChain, detectable, distance, distance_series, power
+from bitbeat.models.families.serial.pieces import widening
+from bitbeat.models.families.serial.second_order import SecondOrderChain
 from bitbeat.models.family import Fit
 from bitbeat.models.inference.wald import ChiSquare
 from bitbeat.models.markov.estimating_equations import EstimatingEquations
@@ -47,8 +51,12 @@ class Score:
 
 
 class MarginalModel(SerialModel):
-    dependence_type = OddsRatioChain
+    dependence_types = (OddsRatioChain, SecondOrderChain)
     dependence: OddsRatioChain
+
+    def __init__(self, panel: Panel, analysis: Serial, seed: int) -> None:
+        super().__init__(panel, analysis, seed)
+        self.relative_cost = 4 if analysis.highest_order == 2 else 1
 
     @cached_property
     def score(self) -> Score | None:
@@ -67,6 +75,15 @@ class MarginalModel(SerialModel):
         )
         return found if found.information > 1e-100 else None
 
+    def _obstacle(self, order: int) -> str:
+        if reason := super()._obstacle(order):
+            return reason
+        middles = self.likelihood.y[self.neighbours[:-1][np.diff(self.neighbours) == 1]]
+        for value, (name, held) in enumerate(zip(self._names(order)[1:], self._held(order)[1:], strict=True)):
+            if held is None and value not in middles:
+                return f"No {value} has a usable step on both sides, so {name} cannot be estimated. Use order 1."
+        return ""
+
     def _solve(self, order: int, rows: Index) -> Fit:
         name = self.analysis.estimator
         if name == "ml" or not order:
@@ -74,7 +91,7 @@ class MarginalModel(SerialModel):
         if self.score is None or self.likelihood.firth:
             return self._in_its_place(order, rows, "")
         theta, side = self._restricted
-        association = self._perfect_association(side) if side else ""
+        association = self._perfect_association(self.analysis.dependence, side) if side else ""
         if name == "one_step":
             theta = np.append(theta[:-1], self.score.one_step)
         elif side:
@@ -100,7 +117,7 @@ class MarginalModel(SerialModel):
         start = np.append(self.score.gamma, 0)
         free = np.arange(len(start)) == len(start) - 1
         found = self.likelihood.maximize(start, free)
-        if not self.likelihood.is_endless(found, gamma_is_free=False):
+        if not self.likelihood.endless(found, free).any():
             return found.theta, 0.0
         return replace(self.likelihood, shrunk=True).maximize(start, free).theta, float(np.sign(found.theta[-1]))
 
@@ -109,15 +126,34 @@ class MarginalModel(SerialModel):
         if fit.loglik_is_maximum or self.score is None:
             return super().estimate(fit)
         equations, outward = self._restricted_equations(), self._point(fit)[2]
-        exact, empirical = equations.factor(equations.expected), equations.factor(equations.observed)
         influence, derivative = equations.influence(), equations.sensitivity_factors()
+        (_, exact), (plain, empirical) = (
+            self._factors(equations, past) for past in (equations.expected, equations.observed)
+        )
+        if fit.subjects == 1 and empirical is not plain:  # the sandwich by step needs the same widening
+            influence = influence @ np.linalg.solve(plain.T, empirical.T)
         if fit.estimator == "one_step":
-            exact, empirical = (self._with_one_step(one, self.score.information) for one in (exact, empirical))
+            information = self.score.information
+            exact, empirical, plain = (self._with_one_step(one, information) for one in (exact, empirical, plain))
             influence[:, -1] = 0
             excess = self.score.products - self.score.one_step * self.score.variances
             influence[self.neighbours, -1] = excess / self.score.information
-        scores = equation_scores(empirical, influence, derivative, outward, *self._design_by_cluster(), fit)
+        scores = equation_scores(plain, influence, derivative, outward, *self._design_by_cluster(), fit)
         return self._estimate(fit, {"exact": outward @ exact, "empirical": outward @ empirical}, scores)
+
+    def _factors(self, equations: EstimatingEquations, past: Array) -> tuple[Array, Array]:
+        """The factor of the Godambe covariance: with independent pieces of the chain, and with their dependence."""
+        plain, theta = equations.factor(past), self._restricted[0]
+        eta = self.likelihood.eta(theta)
+        weights = self._ordinary_weights(eta) * self.dependence.observed[:, None]
+        if (between := self.dependence.between_pieces_of_sum(eta, weights, theta[-1:])) is None:
+            return plain, plain
+        whitening = np.linalg.inv(equations.sensitivity(past) @ plain).T
+        return plain, plain @ widening(whitening, np.pad(between, (0, 1)))
+
+    def _ordinary_weights(self, eta: Array) -> Array:
+        """What multiplies each step's residual in the ordinary regression's score."""
+        return self.likelihood.u * np.add(*self.link.ratios(eta))[:, None]
 
     @staticmethod
     def _with_one_step(factor: Array, information: float) -> Array:
@@ -129,11 +165,11 @@ class MarginalModel(SerialModel):
     def _restricted_equations(self) -> EstimatingEquations:
         likelihood, theta, seen = self.likelihood, self._restricted[0], self.dependence.observed
         eta = likelihood.eta(theta)
-        law, cases = self.dependence.branches(eta, likelihood.u, theta[-1])
+        law, cases = self.dependence.branches(eta, likelihood.u, theta[-1:])
         success, failure, slopes = (
             np.stack([getattr(case, part) for case in cases]) for part in ("success", "failure", "slope")
         )
-        ordinary = likelihood.u[seen] * np.add(*self.link.ratios(eta[seen]))[:, None]
+        ordinary = self._ordinary_weights(eta)[seen]
         onward = linear_recurrence(ordinary, transition_difference(success, failure), backward=True)
         own = slopes[..., -1:] / np.maximum(success * failure, 1e-300)[..., None]
         weights = np.concatenate([np.stack([onward, onward]), own], axis=-1)
@@ -148,7 +184,7 @@ class MarginalModel(SerialModel):
         yield from super().details(fit, estimate, method)
         if self.score is None:
             return
-        if fit.order:
+        if fit.order == 1:
             yield from self._quantities(fit)
         yield from self._powers(fit, self.score.information)
         yield self._residuals(self.score)
@@ -158,12 +194,12 @@ class MarginalModel(SerialModel):
                 other = "does not exist" if side else f"is {restricted:.3g}"
                 yield NoteRow(
                     note="The one-step estimate and its interval hold only near independence. Here they are far from "
-                    f"the restricted estimate of {self.name}, which {other}. Use `estimator: ml`."
+                    f"the restricted estimate of {self.analysis.dependence}, which {other}. Use `estimator: ml`."
                 )
 
     def _powers(self, fit: Fit, information: float) -> Iterator[QuantityRow]:
         """With scant information the formula is far out at any odds ratio that could be detected."""
-        ratios = [*_ODDS_RATIOS, *([np.exp(self.process(fit).d())] if fit.order and information >= _SCANT else [])]
+        ratios = [*_ODDS_RATIOS, *([np.exp(self.process(fit).d()[0])] if fit.order and information >= _SCANT else [])]
         for given, ratio in {f"odds_ratio={ratio:.4g}": ratio for ratio in sorted(ratios)}.items():
             yield QuantityRow(quantity="power", given=given, estimate=power(information, np.log(ratio)))
         if information >= _SCANT:
@@ -172,15 +208,15 @@ class MarginalModel(SerialModel):
 
     def _quantities(self, fit: Fit) -> Iterator[QuantityRow]:
         d, eta, chain = self.process(fit).d(), self.process(fit).eta(), self.dependence
-        limits, top = self._dependence_interval(fit), self._maximum(None, firth=False)
+        limits, top, (side,) = self._dependence_interval(fit, 0), self._top(1), self._endless(1)
         if top.settled:
-            best = self.endless * np.inf if self.endless else top.theta[-1]
+            best = side * np.inf if side else top.theta[-1]
             estimate, low, high = np.exp([best, limits.low, limits.high])
             yield QuantityRow(quantity="odds_ratio", given="estimator=ml", estimate=estimate, ci_low=low, ci_high=high)
         one, zero, _ = self.link.margins(eta[chain.observed])
         before, now = ((one[places], zero[places]) for places in (self.neighbours - 1, self.neighbours))
-        yield QuantityRow(quantity="distance", estimate=distance(before, now, d))
-        for degree, value in enumerate(distance_series(before, now, d), 2):
+        yield QuantityRow(quantity="distance", estimate=distance(before, now, d[0]))
+        for degree, value in enumerate(distance_series(before, now, d[0]), 2):
             yield QuantityRow(quantity="distance_series", given=f"degree={degree}", estimate=value)
         if not chain.observed.all():
             filled = OddsRatioChain(self.panel.with_y(self._without_gaps()), self.link)

@@ -2,38 +2,39 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from math import copysign, inf, nan
+from functools import cached_property
+from math import inf, nan
 
 import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask
+from bitbeat.errors import listing
 from bitbeat.models.algebra import inverse_factor
 from bitbeat.models.estimate import Estimate, Interval, Scale, Scores, cross_products
 from bitbeat.models.families.one_series import alternative_rows
 from bitbeat.models.families.serial.estimation import SerialEstimation
+from bitbeat.models.families.serial.pieces import widening
 from bitbeat.models.family import Fit
 from bitbeat.models.glm.optimize import Optimum
-from bitbeat.models.inference.covariance import CLUSTERED
 from bitbeat.models.inference.profile import Profile
 from bitbeat.models.inference.wald import ChiSquare, critical_value, result_row
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow
 
 # The root of the likelihood ratio should be 1.96 at the end of a 95% interval. This is that of an 85% one.
 _STILL_HIGH = 1.44
-_FALSE_GAIN = 1.05
 
 
 class SerialModel(SerialEstimation):
     def estimate(self, fit: Fit) -> Estimate:
-        (theta, free, outward), likelihood = self._point(fit), replace(self.likelihood, shrunk=fit.penalised)
+        (theta, free, outward), likelihood = self._point(fit), self._likelihood(fit.order, shrunk=fit.penalised)
         if likelihood.on_boundary(theta):
             return self._estimate(fit, dict.fromkeys(("exact", "empirical"), outward * nan), None)
-        predictions = likelihood.predictions(theta)
+        predictions, between = likelihood.predictions(theta), likelihood.between_pieces(theta, free)
         observed = inverse_factor(likelihood.observed(theta, free))
-        factors: dict[str, Array] = {"empirical": outward @ observed}
-        expected = self.dependence.expected_information(likelihood.eta(theta), likelihood.u, theta[-1])
-        if expected is not None:
-            factors["exact"] = outward @ inverse_factor(expected[np.ix_(free, free)])
+        factors: dict[str, Array] = {"empirical": observed}
+        if (expected := likelihood.expected(theta, free)) is not None:
+            factors["exact"] = inverse_factor(expected)
+        factors = {kind: outward @ factor @ widening(factor, between) for kind, factor in factors.items()}
         if fit.penalised:
             return self._estimate(fit, factors, None)
         z, cluster = self._design_by_cluster()
@@ -43,19 +44,24 @@ class SerialModel(SerialEstimation):
             rows = predictions.standardised()[:, free] @ observed
             return cross_products(cluster, rows, rows)
 
-        values = predictions.scores(likelihood.y)[:, free] @ observed
-        scores = Scores(factors["empirical"], values, cluster, information, [(z, cluster)], by_step=fit.subjects == 1)
+        # A cluster holds whole sessions, so only the sandwich by step misses the dependence between pieces.
+        by_step = fit.subjects == 1
+        values = predictions.scores(likelihood.y)[:, free] @ (
+            observed @ widening(observed, between if by_step else None)
+        )
+        scores = Scores(outward @ observed, values, cluster, information, [(z, cluster)], by_step=by_step)
         return self._estimate(fit, factors, scores)
 
     def needs_profile(self, fit: Fit, estimate: Estimate) -> bool:
-        return self._is_free_to_choose(fit) and self._is_too_short(fit, estimate)
+        return self._is_free_to_choose(fit) and bool(self._irregular(fit, estimate))
 
     def _estimate(self, fit: Fit, factors: Mapping[str, Array], scores: Scores | None) -> Estimate:
         """Complete an estimate with what all the serial estimators share."""
         columns, scales = self.columns(0), {}
-        if self.name in fit.terms and self.dependence.has_working_scale:
-            d = self.process(fit).d()
-            scales[len(fit.terms) - 1] = Scale(d, self.dependence.natural_slope(d), self.dependence.natural)
+        for name, d in zip(self._names(fit.order), self.process(fit).d(), strict=True):
+            if name in fit.terms and self.dependence.has_working_scale:
+                slope = float(self.dependence.natural_slope(d))
+                scales[fit.terms.index(name)] = Scale(d, slope, self.dependence.natural)
         return Estimate(
             fit.estimate,
             factors,
@@ -63,7 +69,7 @@ class SerialModel(SerialEstimation):
             scores,
             default_interval="exact" if "exact" in factors else "empirical",
             scales=scales,
-            fixed=columns.fixed_terms(self.name),
+            fixed=columns.fixed_terms(*self._names(fit.order)),
             predictor=columns.predictor(fit, 0),
         )
 
@@ -74,74 +80,114 @@ class SerialModel(SerialEstimation):
     def _is_free_to_choose(self, fit: Fit) -> bool:
         return self.analysis.interval == "auto" and fit.loglik_is_maximum and not fit.penalised
 
-    def _is_too_short(self, fit: Fit, estimate: Estimate) -> bool:
-        """Whether the likelihood is still high at an end of the default Wald interval of the dependence.
+    def _irregular(self, fit: Fit, estimate: Estimate) -> list[str]:
+        """List the terms of the dependence whose likelihood is still high at an end of their default Wald interval.
 
         With few changes of state it is far from quadratic, and can be flat all the way to perfect association.
         """
-        if fit.penalised or self._held(fit.order) is not None:
-            return False
-        (theta, free, outward), edge = self._point(fit), self.dependence.edge
-        reach = critical_value() * np.linalg.norm(estimate.factors[estimate.default_interval][-1]) / outward[-1, -1]
-        if not np.isfinite(reach):
-            return bool(fit.loglik_is_maximum)
-        others, floor = np.append(free[:-1], False), self._maximum(None, firth=False).value - _STILL_HIGH**2 / 2
-        ends = [np.append(theta[:-1], d) for d in (theta[-1] - reach, theta[-1] + reach)]
-        return any(abs(end[-1]) > edge or self.likelihood.maximize(end, others, 1e-4).value > floor for end in ends)
+        if fit.penalised or None not in self._held(fit.order):
+            return []
+        if (key := (fit.order, fit.estimator)) not in self._irregular_terms:
+            errors = np.linalg.norm(estimate.factors[estimate.default_interval], axis=1)
+            self._irregular_terms[key] = [
+                name
+                for index, name in enumerate(fit.terms)
+                if index >= self.likelihood.split and self._is_still_high(fit, index, errors[index])
+            ]
+        return self._irregular_terms[key]
+
+    @cached_property
+    def _irregular_terms(self) -> dict[tuple[int, str], list[str]]:
+        """By order and estimator. They are kept, since each term takes two climbs."""
+        return {}
+
+    def _is_still_high(self, fit: Fit, index: int, error: float) -> bool:
+        """Whether the profile of the fit's term at `index` is still high at an end of its Wald interval."""
+        (theta, free, outward), likelihood = self._point(fit), self._likelihood(fit.order)
+        if not np.isfinite(reach := critical_value() * error / outward[index, index]):
+            return fit.loglik_is_maximum
+        is_own = np.arange(len(theta)) == np.flatnonzero(free)[index]
+        floor = self._top(fit.order).value - _STILL_HIGH**2 / 2
+        return any(
+            abs(end[is_own].item()) > self.dependence.edge
+            or likelihood.maximize(end, free & ~is_own, 1e-4).value > floor
+            for end in (theta - reach * is_own, theta + reach * is_own)
+        )
 
     def profiles(self, fit: Fit, which: Sequence[int]) -> list[Interval]:
-        count = int(self.ordinary.kept.sum())
+        inflation, names = self._variance_inflation(fit), self._names(fit.order)
         return [
-            self._coefficient_interval(fit, one) if one < count else self._dependence_interval(fit) for one in which
+            self._coefficient_interval(fit, one, inflation[one])
+            if one < self.likelihood.split
+            else self._dependence_interval(fit, names.index(fit.terms[one]))
+            for one in which
         ]
 
-    def _coefficient_interval(self, fit: Fit, index: int) -> Interval:
-        """With the tested column last, its coefficient depends on its own γ alone."""
-        order = np.argsort(np.arange(self.likelihood.x.shape[1]) == index, kind="stable")
-        moved, last = replace(self.likelihood.columns(order), shrunk=fit.penalised), len(order) - 1
+    def _variance_inflation(self, fit: Fit) -> Array:
+        """Each term's variance, over what it would be if the pieces of a chain that starts again were independent."""
+        (theta, free, outward), likelihood = self._point(fit), self._likelihood(fit.order, shrunk=fit.penalised)
+        if (between := likelihood.between_pieces(theta, free)) is None:
+            return np.ones(len(outward))
+        factor = inverse_factor(likelihood(theta).curvature[np.ix_(free, free)])
+        plain, widened = (((outward @ one) ** 2).sum(axis=1) for one in (factor, factor @ widening(factor, between)))
+        return np.fmax(widened / plain, 1)
+
+    def _coefficient_interval(self, fit: Fit, index: int, inflation: float) -> Interval:
+        """The log-likelihood is divided by the variance's `inflation`, as for any composite likelihood.
+
+        With the tested column last, its coefficient depends on its own γ alone.
+        """
+        order = np.argsort(np.arange(self.likelihood.split) == index, kind="stable")
+        moved, last = self._likelihood(fit.order, shrunk=fit.penalised).columns(order), len(order) - 1
         theta = np.append(np.linalg.solve(moved.ordinary.basis, fit.estimate[order]), self.process(fit).d())
         movable = self._point(fit)[1]
 
         def maximize(start: Array, free: Mask, tolerance: float) -> Optimum:
-            return moved.maximize(np.where(movable, start, theta), free & movable, tolerance)
+            found = moved.maximize(np.where(movable, start, theta), free & movable, tolerance)
+            return replace(found, value=found.value / inflation)
 
-        profile, unit = Profile(moved, theta, maximize=maximize, tolerance=1e-8), float(moved.ordinary.basis[-1, -1])
+        profile = Profile(moved, theta, maximize=maximize, tolerance=1e-8, top=moved(theta).value / inflation)
         error = float(np.linalg.norm(moved.ordinary.empirical_factor(fit.estimate[order])[-1]))
-        return profile.interval(last, error, unit)
+        return profile.interval(last, error, float(moved.ordinary.basis[-1, -1]))
 
-    def _dependence_interval(self, fit: Fit) -> Interval:
-        """Never penalised, so a side that the data leave open stays open, and no penalty passes for evidence."""
-        likelihood, edge, top = (
-            replace(self.likelihood, firth=False),
-            self.dependence.edge,
-            self._maximum(None, firth=False),
-        )
+    def _dependence_interval(self, fit: Fit, index: int) -> Interval:
+        """The profile interval of d[index].
+
+        It is never penalised, so a side that the data leave open stays open, and no penalty passes for evidence.
+        """
+        likelihood, top, edge = self._likelihood(fit.order, firth=False), self._top(fit.order), self.dependence.edge
         if not top.settled:
             return Interval(nan, nan, nan)
-        inside = self._point(fit)[0]
+        inside, endless, place = self._point(fit)[0], self._endless(fit.order), likelihood.split + index
         with np.errstate(all="ignore"):
-            if not (self.endless and likelihood(inside).value > top.value - critical_value() ** 2 / 2):
+            if not (endless.any() and likelihood(inside).value > top.value - critical_value() ** 2 / 2):
                 inside = top.theta
-        profile = Profile(likelihood, inside, maximize=likelihood.maximize, top=top.value, tolerance=1e-8)
-        stride = min(edge / 4, 2 / np.sqrt(max(likelihood(inside).curvature[-1, -1], 1)))
+        movable = likelihood.free(self._tested(fit.order))
+
+        def maximize(start: Array, free: Mask, tolerance: float) -> Optimum:
+            return likelihood.maximize(np.where(movable, start, inside), free & movable, tolerance)
+
+        profile = Profile(likelihood, inside, maximize=maximize, top=top.value, tolerance=1e-8)
+        stride = min(edge / 4, 2 / np.sqrt(max(likelihood(inside).curvature[place, place], 1)))
         stride = max(stride, edge / 20) if likelihood.on_boundary(inside) else stride
         ends = [
-            copysign(inf, side) if self.endless == side else profile.limit(len(inside) - 1, side * stride, inside, edge)
+            side * inf if endless[index] == side else profile.limit(place, side * stride, inside, edge)
             for side in (-1, 1)
         ]
         low, high = self.dependence.natural(np.array(ends))
-        return Interval(low, high, self._likelihood_ratio().p_value)
+        return Interval(low, high, self._likelihood_ratio(fit.order, [index]).p_value)
 
-    def _likelihood_ratio(self) -> ChiSquare:
-        """The test of independence."""
-        top = self._maximum(None, firth=False)
-        return ChiSquare(
-            np.maximum(0, 2 * (top.value - self.ordinary.regression.supremum())) if top.settled else nan, 1
-        )
+    def _likelihood_ratio(self, order: int, which: Sequence[int]) -> ChiSquare:
+        """Test that some free parameters of the dependence, given by their places in d, are 0."""
+        held = self._tested(order)
+        null = tuple(0.0 if index in which else value for index, value in enumerate(held))
+        top = self._top(order)
+        statistic = np.maximum(0, 2 * (top.value - self._highest(order, null))) if top.settled else nan
+        return ChiSquare(statistic, len(which))
 
     def _independence_tests(self) -> dict[str, ChiSquare]:
-        """By method. The first is primary."""
-        return {"likelihood_ratio": self._likelihood_ratio()}
+        """The tests of order 0 against order 1, by method. The first is primary."""
+        return {"likelihood_ratio": self._likelihood_ratio(1, [0])}
 
     def details(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[AnalysisRow]:
         if fit.order:
@@ -152,26 +198,19 @@ class SerialModel(SerialEstimation):
         blank = HypothesisRow(test="independence", method="", effect=self.response, order=1)
         for place, (name, found) in enumerate(self._independence_tests().items() if testable else ()):
             yield result_row(blank, name, found, primary=place == 0)
+        lower = self._names(fit.order - 1)
+        if added := [one for one, name in enumerate(self._names(fit.order)) if name in fit.terms and name not in lower]:
+            found = self._likelihood_ratio(fit.order, added)
+            yield result_row(replace(blank, test="order", order=fit.order), "likelihood_ratio", found, primary=True)
 
     def _cautions(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[str]:
         by_wald = self.analysis.interval != "profile" and not self.likelihood.on_boundary(self._point(fit)[0])
-        # Where `needs_profile` has made the check, which takes two climbs, its choice is the answer.
-        if by_wald and (method == "profile" if self._is_free_to_choose(fit) else self._is_too_short(fit, estimate)):
+        if by_wald and (names := self._irregular(fit, estimate)):
             yield (
-                f"The likelihood is far from quadratic in {self.name}, which makes an interval from its standard error "
-                "unreliable. "
+                f"The likelihood is far from quadratic in {listing(names)}, which makes an interval from its standard "
+                "error unreliable. "
             ) + (
                 "So the intervals are from the profile likelihood."
                 if method == "profile"
                 else "Trust the profile interval, which `estimator: ml` with `interval: profile` gives."
-            )
-        clustered = fit.subjects > 1 and method in CLUSTERED
-        if (
-            not clustered
-            and (gain := self.dependence.false_precision(self.process(fit).eta(), self.process(fit).d())) > _FALSE_GAIN
-        ):
-            yield (
-                "The chain starts again after each gap whose covariates are missing, so the pieces count as "
-                f"independent. They are not, and standard errors may need to be about {gain - 1:.0%} larger. Supply "
-                "the covariates in the gaps, or use `model: latent`, which needs none there."
             )

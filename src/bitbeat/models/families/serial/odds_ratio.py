@@ -46,7 +46,7 @@ class OddsRatioChain(TwoStateChain):
         by_dependence = np.array([-p * variance[1] * by_now[0], not_p * variance[0] * by_now[1]])
         return Transitions(success, failure, by_now, by_before, by_dependence)
 
-    def moments(self, eta: Array, d: float, lags: int) -> Moments:
+    def moments(self, eta: Array, d: Array, lags: int) -> Moments:
         found = super().moments(eta, d, lags)
         one, zero, _ = self.link.margins(eta)
         tables = joint_tables((one, zero), self.path(eta, d)[0])
@@ -61,7 +61,7 @@ class OddsRatioChain(TwoStateChain):
                     "odds_ratio": float(np.median(ratios)),
                     "odds_ratio_min": ratios.min(),
                     "odds_ratio_max": ratios.max(),
-                    "bound": mixing_bound(d, lag),
+                    "bound": mixing_bound(d[0], lag),
                     "efficiency": information[first].sum() / max(neighbours[first].sum(), _TINY),
                 }
         return found

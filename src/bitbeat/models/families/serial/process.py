@@ -21,7 +21,7 @@ class SerialProcess(Process):
 
     dependence: Dependence
     columns: Columns
-    name: str  # the term of the dependence
+    names: tuple[str, ...]  # the terms of the dependence
     max_lag: int  # of the autocovariances
 
     @property
@@ -33,9 +33,9 @@ class SerialProcess(Process):
         x = self.panel.designs["covariates"].values[self.dependence.rows]
         return x @ self.columns.coefficients(self.fit, estimate)
 
-    def d(self, estimate: Array | None = None) -> float:
+    def d(self, estimate: Array | None = None) -> Array:
         """Return the dependence on its working scale, for the fit's estimate or another."""
-        return float(self.dependence.working(np.array(self._natural(estimate))))
+        return self.dependence.working(self._natural(estimate))
 
     def origins(self) -> Mask:
         return (self.panel.streak > 0) & self.panel.has_covariates
@@ -64,7 +64,5 @@ class SerialProcess(Process):
     def moments(self) -> Moments:
         return self.dependence.moments(self.eta(), self.d(), self.max_lag)
 
-    def _natural(self, estimate: Array | None) -> float:
-        if self.name not in self.fit.terms:
-            return self.columns.fixed.get(self.name, 0.0)
-        return (self.fit.estimate if estimate is None else estimate)[-1]
+    def _natural(self, estimate: Array | None) -> Array:
+        return Columns(np.array(self.names), self.columns.fixed).coefficients(self.fit, estimate)
