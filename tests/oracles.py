@@ -147,6 +147,26 @@ def chain_paths(margins, model, dependence):
     return ys, np.where(ys[:, 0], margins[0], 1 - margins[0]) * moves.prod(axis=1)
 
 
+def triples(margins, d):
+    """The log-linear law of each triple (steps, 2, 2, 2), scaled until it has both of its pairs' tables."""
+    pairs = np.column_stack([1 - margins, margins])[:-1, :, None] * transition_matrices(margins, "marginal", d[0])
+    tables = np.ones((len(margins) - 2, 2, 2, 2))
+    tables[:, 1, :, 1] = np.exp(d[1:])
+    for _ in range(200):
+        tables *= (pairs[:-1] / tables.sum(axis=3))[..., None]
+        tables *= (pairs[1:] / tables.sum(axis=1))[:, None]
+    return tables
+
+
+def second_order_paths(margins, d):
+    """As `chain_paths`, for the three log odds ratios of the second-order marginal model."""
+    paths, tables = np.array(list(product((0, 1), repeat=len(margins)))), triples(margins, d)
+    chances = tables[0].sum(axis=2)[paths[:, 0], paths[:, 1]]
+    for t, table in enumerate(tables):
+        chances = chances * (table / table.sum(axis=2, keepdims=True))[*paths[:, t : t + 3].T]
+    return paths, chances
+
+
 def simulate_cohort(seed, subjects, steps, mean=-1.0, sd=1.0, own=2.0, cross=0.0, slope=0.0, names="y"):
     """A long table of series that share each subject's normal level. With `cross`, the first drives the second.
 

@@ -335,7 +335,7 @@ class Result:
         """Return the covariance matrix of the estimated coefficients.
 
         Args:
-            kind: "exact", "empirical", "asymptotic", "robust" or "cr2". By default, the one behind the column `se`.
+            kind: "exact", "empirical", "asymptotic", "adjusted", "robust" or "cr2". By default, the one behind `se`.
                 Where the rows differ in their `interval` that mixes two kinds, so name one for a contrast.
         """
         factor = self._covariance(kind).factor

@@ -14,7 +14,8 @@ DICTIONARY = ("dictionary.html", "dictionary.csv")  # the files that explain the
 LEVEL = 0.05  # the significance level of every test, and one minus the confidence level of every interval
 NORMAL_CRITICAL = 1.959963984540054  # the standard normal's quantile at 1 - LEVEL / 2
 WIDEST_LOG_RATIO = 9.0  # past this, an odds ratio has too many digits to read, and its logarithm is given
-COVARIANCES = ("exact", "empirical", "asymptotic", "robust", "cr2")  # each has a column `se_…` of the coefficients
+# Each has a column `se_…` of the coefficients.
+COVARIANCES = ("exact", "empirical", "asymptotic", "adjusted", "robust", "cr2")
 
 SESSION_SEPARATOR = "/"  # between the values of a session's names in its id
 
@@ -169,6 +170,7 @@ class CoefficientRow(AnalysisRow):
     p_value: float = nan
     se_cr2: float = nan
     df_cr2: float = nan
+    se_adjusted: float = nan
 
     @property
     def is_fixed(self) -> bool:

@@ -7,14 +7,19 @@ from pydantic import model_validator
 from bitbeat.analyses.base import SANDWICHES, DependenceTerm, OneSeries, Order
 from bitbeat.settings import Mistake
 
+_COVARIANCES = {
+    "exact": "the expected information",
+    "empirical": "the observed information",
+    "adjusted": "the model-based sandwich covariance, which allows for the dependence across gaps without covariates",
+}
+
 
 class Serial(OneSeries):
     """The keys of the families that regress the marginal probability."""
 
     reach: ClassVar[float]  # the bound on the absolute value of a dependence parameter in `fixed`
     across_gaps: ClassVar[str] = (  # the methods' sentence on missing steps
-        "The chain was carried across missing steps whose covariates were known, and otherwise started again. "
-        "Standard errors and the coefficients’ profile intervals allowed for the dependence across such a restart."
+        "The chain was carried across missing steps whose covariates were known, and otherwise started again."
     )
     estimators = OneSeries.estimators | {
         "penalised": "penalised likelihood, with a penalty on the dependence and, if covariates separated the "
@@ -37,7 +42,7 @@ class Serial(OneSeries):
         return [*super().terms(order), *self.dependence_at(order)]
 
     def covariance(self, kind: str, estimator: str) -> str:
-        return "the expected information" if kind == "exact" else "the observed information"
+        return _COVARIANCES[kind]
 
     @property
     def method_details(self) -> list[str]:
@@ -91,7 +96,7 @@ class Marginal(Serial):
     estimator: Literal["ml", "restricted", "one_step"] = "ml"
     """`restricted` and `one_step` keep the coefficients of the ordinary regression."""
     interval: Literal["auto", "exact", "empirical", "robust", "cr2", "profile", "bootstrap"] = "auto"
-    """The method of intervals and p-values. `auto` is `exact`, and in a cohort the wider of that and `cr2`."""
+    """The method of intervals and p-values. `auto` is `exact` adjusted for gaps, or a cohort's `cr2` if wider."""
 
     @model_validator(mode="after")
     def _one_source_of_the_odds_ratio(self) -> Self:
@@ -117,9 +122,10 @@ class Marginal(Serial):
     def covariance(self, kind: str, estimator: str) -> str:
         if estimator == "ml":
             return super().covariance(kind, estimator)
+        sandwich = (_COVARIANCES | SANDWICHES)[kind]
         if estimator == "one_step":
-            return f"{SANDWICHES[kind]} (for the log odds ratio, its variance under independence)"
-        return SANDWICHES[kind]
+            return f"{sandwich} (for the log odds ratio, its variance under independence)"
+        return sandwich
 
 
 class Linear(Serial):
@@ -137,7 +143,7 @@ class Linear(Serial):
     estimator: Literal["ml"] = "ml"
     """Maximum likelihood, within the admissible range."""
     interval: Literal["auto", "exact", "empirical", "robust", "cr2", "profile", "bootstrap"] = "auto"
-    """The method of intervals and p-values. `auto` is `exact`, and in a cohort the wider of that and `cr2`."""
+    """The method of intervals and p-values. `auto` is `exact` adjusted for gaps, or a cohort's `cr2` if wider."""
 
 
 class Latent(Serial):

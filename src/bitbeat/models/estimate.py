@@ -87,7 +87,7 @@ class Estimate:
     Attributes:
         values: The coefficients, as in `Fit.estimate`.
         factors: A factor of the inverse of each information that the fit has, by its name in the key `interval`:
-            "empirical", which is always there, and perhaps "exact" and "asymptotic".
+            "empirical", which is always there, and perhaps "exact", "asymptotic" and "adjusted".
         n_clusters: The number of clusters that have information on the coefficients.
         scores: None if there can be no robust covariance, as under a penalty.
         default_interval: What `interval: auto` means for this family, unless the data call for another method.

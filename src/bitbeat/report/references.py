@@ -20,6 +20,8 @@ WORKS = {
     "multivariate binary time series. Technical Report 2006,18, Sonderforschungsbereich 475, Universität Dortmund.",
     "Gao, Ombao and Gillen, 2018": "Gao, X., Ombao, H. and Gillen, D. (2018). Fisher information matrix of binary "
     "time series. arXiv:1711.05483v2.",
+    "Gonçalves and Azzalini, 2008": "Gonçalves, M. H. and Azzalini, A. (2008). Using Markov chains for marginal "
+    "modelling of binary longitudinal data in an exact likelihood approach. Metron, 66, 157–181.",
     "Granger, 1969": "Granger, C. W. J. (1969). Investigating causal relations by econometric models and "
     "cross-spectral methods. Econometrica, 37, 424–438.",
     "Hahn and Kuersteiner, 2011": "Hahn, J. and Kuersteiner, G. (2011). Bias reduction for dynamic nonlinear panel "

@@ -60,7 +60,8 @@ TERM = ColumnDoc(
     "The coefficient’s name: Intercept; a covariate, such as age, or sex[T.M] for a level against the reference; "
     "lag1 for the response one step before, or fast_heart.lag1 in a model of several series; a product, such as "
     "high_stress:lag1; association, the log odds ratio of two series within a step; the serial dependence "
-    "log_odds_ratio, psi or rho; or a random intercept’s standard deviation subject_sd, with initial for the "
+    "log_odds_ratio, psi or rho, and at order 2 log_odds_ratio_across_0 and _1, between two steps with a 0 or a 1 "
+    "between them; or a random intercept’s standard deviation subject_sd, with initial for the "
     "subject’s first observed value (with many gaps, the mean of the values that open its stretches)."
 )
 STATUS = ColumnDoc(
@@ -85,6 +86,7 @@ COVARIANCES = {
     "exact": "Wald limits from the information averaged over all paths that the series could have taken.",
     "empirical": "Wald limits from the information along the observed path.",
     "asymptotic": "As exact, but each stretch starts from the stationary law.",
+    "adjusted": "The model’s own, with the dependence across gaps whose covariates are missing.",
     "robust": "Wald limits from the sandwich covariance.",
     "cr2": "Student’s t limits from the bias-reduced sandwich by subject or cluster, which allows for their being few.",
 }

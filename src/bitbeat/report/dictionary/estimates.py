@@ -130,7 +130,7 @@ TABLES = (
             "The standard error from the exact (expected) information, averaged over all paths that the series could "
             "have taken. For gql, sgql, restricted and one_step it is from a sandwich that is averaged so.",
             _OWN,
-            "if the fit has none, as with subject effects, the latent model or fbe",
+            "if the fit has none, as with subject effects, the latent model, fbe, or marginal at order 2 across gaps",
         ),
         se_empirical=ColumnDoc(
             "The standard error from the information along the observed path. In the marginal, linear and latent "
@@ -164,6 +164,12 @@ TABLES = (
             "in a subject’s own fit, in a separated fit, for a fixed term, and for a term that rests on one subject",
         ),
         df_cr2=ColumnDoc("Satterthwaite’s degrees of freedom for se_cr2.", empty="where se_cr2 is"),
+        se_adjusted=ColumnDoc(
+            "As se_exact, or without it se_empirical, but allowing for the dependence across gaps whose covariates are "
+            "missing. Those two take the pieces between such gaps as independent.",
+            _OWN,
+            "except in marginal and linear fits with such gaps",
+        ),
     ),
     table(
         tables.EffectRow,

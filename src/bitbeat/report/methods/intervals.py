@@ -21,7 +21,8 @@ def interval_sentence(
         rows = [row for row in rows if not row.is_fixed]
         if analysis.interval == "auto" and any(row.se_cr2 >= 0 for row in rows):
             apart = [row for row in rows if row.term == SUBJECT_SD and row.term in analysis.effects.terms]
-            default = "exact" if any(row.se_exact >= 0 for row in rows) else "empirical"
+            kinds = (kind for kind in ("adjusted", "exact") if any(row.standard_error(kind) >= 0 for row in rows))
+            default = next(kinds, "empirical")
             method = next((row.interval for row in rows if row.interval != "cr2" and row not in apart), default)
             usual = f"the wider of {_limits(scope, analysis, fit, method)} and {_limits(scope, analysis, fit, 'cr2')}"
             others = [apart] if apart else []

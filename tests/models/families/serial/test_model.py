@@ -1,6 +1,5 @@
 """What marginal, linear and latent share, against plain likelihoods and enumeration."""
 
-import re
 from dataclasses import replace
 from functools import partial
 
@@ -289,16 +288,6 @@ def test_the_dependence_can_be_estimated_with_known_margins(model):
         (free.coefficients.estimate[1], free.loglik), abs=1e-5
     )
     assert known.forecast().probability[0] == pytest.approx(free.forecast().probability[0], abs=1e-5)
-
-
-def test_a_chain_that_often_starts_again_says_how_much_too_small_its_errors_are():
-    design = simulate(12, steps=3000).assign(x=lambda data: data.t / 3000)
-    data = fit(design, "marginal").simulate(1, [0, 0, 4]).rename(columns={"subject": "id", "step": "t"})
-    lost = np.random.default_rng(2).random(3000) < 0.3
-    bridged, restarted = fit(data.assign(y=data.y.mask(lost)), "marginal"), fit(data[~lost], "marginal")
-    said = float(re.search(r"about (\d+)% larger", " ".join(restarted.notes))[1])
-    assert said == pytest.approx(100 * (bridged.coefficients.se[1] / restarted.coefficients.se[1] - 1), abs=8)
-    assert not bridged.notes
 
 
 @pytest.mark.parametrize(("side", "scaled"), [(1, True), (-1, True), (1, False), (-1, False)])

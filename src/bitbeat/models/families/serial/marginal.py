@@ -126,30 +126,26 @@ class MarginalModel(SerialModel):
         if fit.loglik_is_maximum or self.score is None:
             return super().estimate(fit)
         equations, outward = self._restricted_equations(), self._point(fit)[2]
+        factors = {"exact": equations.factor(equations.expected), "empirical": equations.factor(equations.observed)}
+        if (between := self._between_pieces()) is not None:
+            whitening = np.linalg.inv(equations.sensitivity(equations.expected) @ factors["exact"]).T
+            factors["adjusted"] = factors["exact"] @ widening(whitening, between)
         influence, derivative = equations.influence(), equations.sensitivity_factors()
-        (_, exact), (plain, empirical) = (
-            self._factors(equations, past) for past in (equations.expected, equations.observed)
-        )
-        if fit.subjects == 1 and empirical is not plain:  # the sandwich by step needs the same widening
-            influence = influence @ np.linalg.solve(plain.T, empirical.T)
         if fit.estimator == "one_step":
-            information = self.score.information
-            exact, empirical, plain = (self._with_one_step(one, information) for one in (exact, empirical, plain))
+            factors = {kind: self._with_one_step(one, self.score.information) for kind, one in factors.items()}
             influence[:, -1] = 0
             excess = self.score.products - self.score.one_step * self.score.variances
             influence[self.neighbours, -1] = excess / self.score.information
-        scores = equation_scores(plain, influence, derivative, outward, *self._design_by_cluster(), fit)
-        return self._estimate(fit, {"exact": outward @ exact, "empirical": outward @ empirical}, scores)
+        scores = equation_scores(factors["empirical"], influence, derivative, outward, *self._design_by_cluster(), fit)
+        return self._estimate(fit, {kind: outward @ one for kind, one in factors.items()}, scores)
 
-    def _factors(self, equations: EstimatingEquations, past: Array) -> tuple[Array, Array]:
-        """The factor of the Godambe covariance: with independent pieces of the chain, and with their dependence."""
-        plain, theta = equations.factor(past), self._restricted[0]
+    def _between_pieces(self) -> Array | None:
+        """As `Dependence.between_pieces`, for the restricted equations. That of d is uncorrelated between pieces."""
+        theta = self._restricted[0]
         eta = self.likelihood.eta(theta)
         weights = self._ordinary_weights(eta) * self.dependence.observed[:, None]
-        if (between := self.dependence.between_pieces_of_sum(eta, weights, theta[-1:])) is None:
-            return plain, plain
-        whitening = np.linalg.inv(equations.sensitivity(past) @ plain).T
-        return plain, plain @ widening(whitening, np.pad(between, (0, 1)))
+        between = self.dependence.between_pieces_of_sum(eta, weights, theta[-1:])
+        return None if between is None else np.pad(between, (0, 1))
 
     def _ordinary_weights(self, eta: Array) -> Array:
         """What multiplies each step's residual in the ordinary regression's score."""

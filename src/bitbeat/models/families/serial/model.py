@@ -16,12 +16,14 @@ from bitbeat.models.families.serial.estimation import SerialEstimation
 from bitbeat.models.families.serial.pieces import widening
 from bitbeat.models.family import Fit
 from bitbeat.models.glm.optimize import Optimum
+from bitbeat.models.inference.covariance import CLUSTERED
 from bitbeat.models.inference.profile import Profile
 from bitbeat.models.inference.wald import ChiSquare, critical_value, result_row
 from bitbeat.tables import AnalysisRow, HypothesisRow, NoteRow
 
 # The root of the likelihood ratio should be 1.96 at the end of a 95% interval. This is that of an 85% one.
 _STILL_HIGH = 1.44
+_TOO_NARROW = 1.05  # an adjusted error that is so many times the one asked for is warned of
 
 
 class SerialModel(SerialEstimation):
@@ -29,12 +31,14 @@ class SerialModel(SerialEstimation):
         (theta, free, outward), likelihood = self._point(fit), self._likelihood(fit.order, shrunk=fit.penalised)
         if likelihood.on_boundary(theta):
             return self._estimate(fit, dict.fromkeys(("exact", "empirical"), outward * nan), None)
-        predictions, between = likelihood.predictions(theta), likelihood.between_pieces(theta, free)
-        observed = inverse_factor(likelihood.observed(theta, free))
+        predictions, observed = likelihood.predictions(theta), inverse_factor(likelihood.observed(theta, free))
         factors: dict[str, Array] = {"empirical": observed}
         if (expected := likelihood.expected(theta, free)) is not None:
             factors["exact"] = inverse_factor(expected)
-        factors = {kind: outward @ factor @ widening(factor, between) for kind, factor in factors.items()}
+        if (between := likelihood.between_pieces(theta, free)) is not None:
+            own = factors.get("exact", observed)
+            factors["adjusted"] = own @ widening(own, between)
+        factors = {kind: outward @ factor for kind, factor in factors.items()}
         if fit.penalised:
             return self._estimate(fit, factors, None)
         z, cluster = self._design_by_cluster()
@@ -44,12 +48,8 @@ class SerialModel(SerialEstimation):
             rows = predictions.standardised()[:, free] @ observed
             return cross_products(cluster, rows, rows)
 
-        # A cluster holds whole sessions, so only the sandwich by step misses the dependence between pieces.
-        by_step = fit.subjects == 1
-        values = predictions.scores(likelihood.y)[:, free] @ (
-            observed @ widening(observed, between if by_step else None)
-        )
-        scores = Scores(outward @ observed, values, cluster, information, [(z, cluster)], by_step=by_step)
+        values = predictions.scores(likelihood.y)[:, free] @ observed
+        scores = Scores(factors["empirical"], values, cluster, information, [(z, cluster)], by_step=fit.subjects == 1)
         return self._estimate(fit, factors, scores)
 
     def needs_profile(self, fit: Fit, estimate: Estimate) -> bool:
@@ -67,7 +67,7 @@ class SerialModel(SerialEstimation):
             factors,
             self.panel.grouping.count_clusters(self.usable(0)),
             scores,
-            default_interval="exact" if "exact" in factors else "empirical",
+            default_interval=next(kind for kind in ("adjusted", "exact", "empirical") if kind in factors),
             scales=scales,
             fixed=columns.fixed_terms(*self._names(fit.order)),
             predictor=columns.predictor(fit, 0),
@@ -115,7 +115,8 @@ class SerialModel(SerialEstimation):
         )
 
     def profiles(self, fit: Fit, which: Sequence[int]) -> list[Interval]:
-        inflation, names = self._variance_inflation(fit), self._names(fit.order)
+        names = self._names(fit.order)
+        inflation = self._variance_inflation(fit) if self.analysis.interval == "auto" else np.ones(len(fit.terms))
         return [
             self._coefficient_interval(fit, one, inflation[one])
             if one < self.likelihood.split
@@ -213,4 +214,12 @@ class SerialModel(SerialEstimation):
                 "So the intervals are from the profile likelihood."
                 if method == "profile"
                 else "Trust the profile interval, which `estimator: ml` with `interval: profile` gives."
+            )
+        allows_for_gaps = method in ("adjusted", "bootstrap") or (fit.subjects > 1 and method in CLUSTERED)
+        if self.analysis.interval == "auto" or allows_for_gaps:
+            return
+        if (gain := np.sqrt(self._variance_inflation(fit).max())) > _TOO_NARROW:
+            yield (
+                f"The {method} intervals ignore the dependence across gaps whose covariates are missing, and should be "
+                f"up to {gain - 1:.0%} wider. Remove `interval`, whose default allows for that."
             )

@@ -1,8 +1,8 @@
 """The second-order chain with given margins: section 9.3 of the serial dependence thesis (see docs/methods.md).
 
 Neighbours have the 2×2 table of order 1, with the log odds ratio d[0], so consecutive triples agree on the pair that
-they share. Given the middle value j of a triple, those tables fix the margins of its two outer steps, and their log odds
-ratio is d[1 + j]. Gonçalves and Azzalini (2008) build their chain in the same way, with d[1] = d[2].
+they share. Given the middle value j of a triple, those tables fix the margins of its two outer steps, and their log
+odds ratio is d[1 + j]. Gonçalves and Azzalini (2008) build their chain in the same way, with d[1] = d[2].
 
 A state is 2 · (the value two steps back) + (the last value).
 """
