@@ -37,6 +37,8 @@ PARTS: tuple[str, ...] = (
     "targets.coverage.first_lag",
     "targets.granger.cohort_test",
     "targets.covariate.null_effect",
+    "targets.marginal.second_order",
+    "targets.marginal.gaps",
     "serial.ordinary.table_3_1",
     "serial.estimators.tables_4",
     "serial.score.table_5_2",

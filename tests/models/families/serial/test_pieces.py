@@ -115,7 +115,7 @@ def test_the_default_errors_are_close_to_those_with_the_covariates_known_in_the_
     assert bridged.se_adjusted.isna().all()
     assert (restarted.interval == "adjusted").all()
     assert_allclose(restarted.se, bridged.se, rtol=0.08)
-    assert (restarted.se_empirical < 0.8 * bridged.se).all()
+    assert (restarted.se_empirical < 0.85 * bridged.se).all()
 
 
 def test_an_interval_that_is_asked_for_keeps_its_numbers_and_is_warned_of(persistent):

@@ -138,6 +138,11 @@ class SerialEstimation(OneSeriesModel):
         fit = self._result_at(order, found.theta, self.supremum(order, rows).loglik, " ".join(reasons))
         return replace(fit, estimator="penalised") if reasons and None in held else fit
 
+    @property
+    def endless(self) -> float:
+        """`_endless` at order 1, which has one parameter."""
+        return float(self._endless(1)[0])
+
     def _endless(self, order: int) -> Array:
         """The sign of each parameter of the dependence if the likelihood rises all the way to its edge, or else 0."""
         if order not in self._sides:

@@ -129,7 +129,7 @@ class Likelihood:
         found = self.maximize(start, free)
         if not self.can_diverge or not np.isfinite(found.value):
             return found
-        for place in self.split + np.flatnonzero(free[self.split :]):
+        for place in self._free_places(free):
             for far in () if self._is_sharp(found, free, place) else (-_FAR, _FAR):
                 if found.theta[place] / far < 1:
                     other = self.maximize(np.where(np.arange(len(start)) == place, far, start), free)
@@ -142,7 +142,7 @@ class Likelihood:
         That is perfect association. `free` marks the parameters that the climb moved.
         """
         sides = np.zeros(self.dependence.size)
-        for place in self.split + np.flatnonzero(free[self.split :]) if self.can_diverge else ():
+        for place in self._free_places(free) if self.can_diverge else ():
             d, is_own = found.theta[place], np.arange(len(free)) == place
             if abs(d) < 1 or self._is_sharp(found, free, place):
                 continue
@@ -153,6 +153,10 @@ class Likelihood:
             ):
                 sides[place - self.split] = np.sign(d)
         return sides
+
+    def _free_places(self, free: Mask) -> list[int]:
+        """The places in θ of the free parameters of d."""
+        return [place for place in range(self.split, len(free)) if free[place]]
 
     def _is_sharp(self, found: Optimum, free: Mask, place: int) -> bool:
         """Whether a climb has reached a peak inside the range, with good information on one parameter of d.

@@ -204,9 +204,9 @@ class MarginalModel(SerialModel):
 
     def _quantities(self, fit: Fit) -> Iterator[QuantityRow]:
         d, eta, chain = self.process(fit).d(), self.process(fit).eta(), self.dependence
-        limits, top, (side,) = self._dependence_interval(fit, 0), self._top(1), self._endless(1)
+        limits, top = self._dependence_interval(fit, 0), self._top(1)
         if top.settled:
-            best = side * np.inf if side else top.theta[-1]
+            best = self.endless * np.inf if self.endless else top.theta[-1]
             estimate, low, high = np.exp([best, limits.low, limits.high])
             yield QuantityRow(quantity="odds_ratio", given="estimator=ml", estimate=estimate, ci_low=low, ci_high=high)
         one, zero, _ = self.link.margins(eta[chain.observed])
