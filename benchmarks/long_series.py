@@ -24,6 +24,7 @@ CASES: dict[str, dict[str, Any]] = {
     "sgql": {"covariates": "x", "order": 1, "estimator": "sgql"},
     "multivariate": {"model": "multivariate", "response": ["y", "other"], "order": 2},
     "marginal": {"model": "marginal", "covariates": "x"},
+    "second_order": {"model": "marginal", "covariates": "x", "order": 2},
     "restricted": {"model": "marginal", "covariates": "x", "estimator": "restricted"},
     "linear": {"model": "linear", "covariates": "x"},
     "latent": {"model": "latent", "covariates": "x"},
