@@ -10,7 +10,7 @@ from bitbeat.settings import Mistake
 _COVARIANCES = {
     "exact": "the expected information",
     "empirical": "the observed information",
-    "adjusted": "the model-based sandwich covariance, which allows for the dependence across gaps without covariates",
+    "adjusted": "the model-based sandwich covariance (adjusted for the dependence across gaps without covariates)",
 }
 
 

@@ -36,7 +36,6 @@ def hypothesis_sentences(scope: Scope, name: str) -> Iterator[str]:
     of_coefficients = (
         f"the hypothesis {values(null, '=')}" if null else "the joint effect of all terms but the intercept"
     )
-    tested = [_HYPOTHESES.get(test, of_coefficients) for (test,) in grouped(primary, "test")]
     drawn = [row.replicates for row in primary if row.method == "bootstrap"]
     names = _METHODS | (
         {"bootstrap": f"Wald tests with parametric bootstrap p-values ({samples(drawn)})"} if drawn else {}
@@ -45,11 +44,15 @@ def hypothesis_sentences(scope: Scope, name: str) -> Iterator[str]:
         own = next((row.method for row in made if not row.subject and row.method in ("wald", "bootstrap")), "wald")
         names["larger"] = f"the larger p-value of {names.get(own, names['wald'])} and {names['wald_cr2']}"
         primary = [row if row.subject else replace(row, method="larger") for row in primary]
-    by_fit = grouped(primary, "subject", "method")
-    # On a subject's page the cohort's test must not pass for the subject's own.
-    partly = len({subject for subject, _ in by_fit}) < len(scope.rows(FitRow, name))
-    how = scope.by_fit(((subject, f"by {names[method]}") for subject, method in by_fit), always=partly)
-    yield f"{capital(joined(tested))} {'was' if len(tested) == 1 else 'were'} tested {how}."
+    # Hypotheses share a sentence, unless one fit tests them by different methods.
+    is_mixed = len(grouped(primary, "subject", "method")) > len(grouped(primary, "subject"))
+    for rows in grouped(primary, "test").values() if is_mixed else [primary]:
+        tested = [_HYPOTHESES.get(test, of_coefficients) for (test,) in grouped(rows, "test")]
+        by_fit = grouped(rows, "subject", "method")
+        # On a subject's page the cohort's test must not pass for the subject's own.
+        partly = len({subject for subject, _ in by_fit}) < len(scope.rows(FitRow, name))
+        how = scope.by_fit(((subject, f"by {names[method]}") for subject, method in by_fit), always=partly)
+        yield f"{capital(joined(tested))} {'was' if len(tested) == 1 else 'were'} tested {how}."
     if any(not isnan(row.p_adjusted) for row in primary):
         yield "P-values were adjusted by Holm’s method (Holm, 1979) within each fit and kind of test."
     granger = [row for row in made if row.test == "granger"]

@@ -87,7 +87,10 @@ class SerialEstimation(OneSeriesModel):
 
     def _maximum(self, order: int, held: Held, firth: bool = False, shrunk: bool = False) -> Optimum:
         if (key := (held, firth, shrunk)) not in self._maxima:
-            self._maxima[key] = self._likelihood(order, firth=firth, shrunk=shrunk).maximum(held)
+            lower = None
+            if order > 1:
+                lower = self._maximum(order - 1, held[: len(self._names(order - 1))], firth, shrunk).theta
+            self._maxima[key] = self._likelihood(order, firth=firth, shrunk=shrunk).maximum(held, lower)
         return self._maxima[key]
 
     def _top(self, order: int) -> Optimum:

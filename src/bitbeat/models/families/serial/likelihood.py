@@ -9,7 +9,7 @@ from scipy.special import expit, log_expit
 
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.families.serial.dependence import Dependence, Predictions
-from bitbeat.models.glm.optimize import Evaluation, Optimum, jacobian, maximize, with_bfgs
+from bitbeat.models.glm.optimize import Evaluation, Optimum, best_optimum, jacobian, maximize, with_bfgs
 from bitbeat.models.glm.regression import Regression
 
 # Of the dependence: with less information than this, a second peak is looked for on either side.
@@ -121,12 +121,17 @@ class Likelihood:
         """Mark the parameters that are not held."""
         return np.append(np.ones(self.split, dtype=bool), [value is None for value in held])
 
-    def maximum(self, held: Held) -> Optimum:
-        """The highest point, with each parameter of the dependence free or held."""
+    def maximum(self, held: Held, lower: Array | None = None) -> Optimum:
+        """The highest point, with each parameter of the dependence free or held.
+
+        `lower` is the maximiser at the order below, if any. The climb starts there, so it cannot end lower.
+        """
         estimate = self.ordinary.estimate(firth=bool(self.ordinary.separated.any()))
         gamma = np.zeros(self.split) if estimate is None else np.linalg.solve(self.ordinary.basis, estimate)
         start, free = np.append(gamma, [value or 0.0 for value in held]), self.free(held)
-        found = self.maximize(start, free)
+        found = self.maximize(start if lower is None else np.append(lower, start[len(lower) :]), free)
+        if lower is not None and not all(self._is_sharp(found, free, place) for place in self._free_places(free)):
+            found = best_optimum([found, self.maximize(start, free)])
         if not self.can_diverge or not np.isfinite(found.value):
             return found
         for place in self._free_places(free):

@@ -89,9 +89,9 @@ class BoundedLikelihood(Likelihood):
             return found
         return best_optimum([found, self._along_barrier(theta, free, -side, tolerance)])
 
-    def maximum(self, held: Held) -> Optimum:
+    def maximum(self, held: Held, lower: Array | None = None) -> Optimum:
         """At the end of the range there can be a second peak, where flatter margins make room for a larger ψ."""
-        found = super().maximum(held)
+        found = super().maximum(held, lower)
         if None not in held or (found.settled and not self.on_boundary(found.theta)):
             return found
         free = np.ones(len(found.theta), dtype=bool)
