@@ -113,8 +113,8 @@ class Marginal(Serial):
     @property
     def method_details(self) -> list[str]:
         second_order = (
-            "At order 2, steps that are two apart also have a constant odds ratio given the step between: one across "
-            "a 0 and one across a 1 (after Gonçalves and Azzalini, 2008)."
+            "At order 2, steps two apart also have a constant odds ratio given the step between "
+            "(Gonçalves and Azzalini, 2008), here with one ratio across a 0 and another across a 1."
         )
         is_possible = self.order == 2 or (isinstance(self.order, str) and self.highest_order == 2)
         return [second_order, *super().method_details] if is_possible else super().method_details
