@@ -44,7 +44,8 @@ def series(subject="a", variable="v", **keys):
 
 def test_every_citation_in_the_source_has_a_reference_and_the_reverse():
     package = Path(bitbeat.__file__).parent
-    paths = [*(package / "report/methods").glob("*.py"), package / "analyses/subject_effects.py"]
+    with_sentences = [package / "analyses" / name for name in ("subject_effects.py", "serial.py")]
+    paths = [*(package / "report/methods").glob("*.py"), *with_sentences]
     texts = [path.read_text() for path in paths]
     for family in FAMILIES.values():
         texts += [

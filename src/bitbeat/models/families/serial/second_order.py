@@ -24,6 +24,7 @@ from bitbeat.models.markov.moments import Moments
 _STATES = np.arange(4)
 _LATEST = _STATES & 1  # each state's latest value
 _TINY = 1e-300
+_CHUNK = 2**12  # steps whose moves are worked out at once, so that the many temporary arrays stay in the cache
 
 
 @dataclass(frozen=True)
@@ -92,8 +93,12 @@ class SecondOrderChain(Chain):
         return self._moves_of(eta[_triples(at)], d, self.depth[at])
 
     def _moves_of(self, etas: Array, d: Array, depth: Index) -> TripleMoves:
-        one, zero, density = self.link.margins(etas)
-        return triple_moves(list(zip(one, zero, strict=True)), list(density), d, depth)
+        """`etas` (3, steps) is the linear predictor at some steps, and at the two before each."""
+        parts = []
+        for some in (slice(start, start + _CHUNK) for start in range(0, max(len(depth), 1), _CHUNK)):
+            one, zero, density = self.link.margins(etas[:, some])
+            parts.append(vars(triple_moves(list(zip(one, zero, strict=True)), list(density), d, depth[some])))
+        return TripleMoves(**{name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]})
 
     def chances(self, eta: Array, d: Array) -> Array:
         return self.moves(eta, d).success
