@@ -8,7 +8,8 @@ from scipy.special import expit
 import bitbeat
 from bitbeat.analyses import FIXED
 from bitbeat.models.family import build_model
-from bitbeat.validation.targets import cohorts, covariate, granger
+from bitbeat.validation.size import RunSize
+from bitbeat.validation.targets import cohorts, covariate, granger, marginal
 from bitbeat.validation.targets.coverage import Coverage, TransitionTables
 
 
@@ -102,3 +103,13 @@ def test_the_finding_on_the_covariate_is_that_of_the_whole_analysis():
     row, other = (result.coefficients.set_index("term").loc["group"] for result in (default, exact))
     assert (found.order, found.interval) == (default.order, row.interval)
     assert (found.p_value, found.p_exact) == pytest.approx((row.p_value, other.p_value))
+
+
+def test_the_default_interval_covers_across_gaps_where_the_information_alone_does_not():
+    default, plain = marginal.GAPS[0].covered(100, np.random.default_rng(1))[:, :2].mean(axis=(0, 1))
+    assert plain < 0.88 < 0.9 < default
+
+
+def test_every_term_of_the_second_order_model_has_a_target():
+    labels = [target.label for target in marginal.second_order(RunSize.TINY, np.random.default_rng(1))]
+    assert len(set(labels)) == 5 * len(marginal.SECOND_ORDER)
