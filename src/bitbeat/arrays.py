@@ -42,6 +42,11 @@ def within(spans: Array, times: Array) -> Mask:
     return np.searchsorted(spans, times, side="right") % 2 == 1
 
 
+def nearest(rising: Array, values: Array) -> Index:
+    """The index of the nearest element of `rising`, which must have one, for each of the values."""
+    return np.searchsorted((rising[1:] + rising[:-1]) / 2, values)
+
+
 def outside(spans: Array, cuts: Array) -> tuple[Index, Array]:
     """The pieces of some spans, rows of (start, stop), that lie outside the `cuts`, given as start, stop, ...
 

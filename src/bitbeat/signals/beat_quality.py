@@ -53,7 +53,7 @@ def mask_noise(
     kept = ~_false_peaks(times, similarity)
     times, evidence = times[kept], evidence[kept]
     second, places = resampler.per_second, times * resampler.per_second
-    evidence = np.where(_above_quantisation(samples, places, width * second), np.clip(evidence, _WORST, _BEST), _WORST)
+    evidence = np.where(above_quantisation(samples, places, width * second), np.clip(evidence, _WORST, _BEST), _WORST)
     real = _clear_of_noise(times, _viterbi(evidence))
     linked = real[:-1] & real[1:]
     gaps = np.diff(times) > np.clip(_GAP * usual_interval(times, times[1:]), *_GAP_RANGE)
@@ -84,7 +84,7 @@ def _false_peaks(times: Array, similarity: Array) -> Mask:
     return intruding
 
 
-def _above_quantisation(samples: Array, places: Array, width: float) -> Mask:
+def above_quantisation(samples: Array, places: Array, width: float) -> Mask:
     """Mark the peaks that are more than the converter's last bit, whose flickers and steps all look alike."""
     probes: Index = np.rint(places[:, None] + np.linspace(-width / 2, width / 2, _PROBES)).astype(np.intp)
     values = np.sort(samples.take(probes, mode="clip"))

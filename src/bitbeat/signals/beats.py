@@ -3,20 +3,21 @@
 from functools import partial
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter, percentile_filter
 
-from bitbeat.arrays import Array
+from bitbeat.arrays import Array, runs
 from bitbeat.signals.beat_quality import mask_noise, shape_similarity
-from bitbeat.signals.detector import Detector, Faults
+from bitbeat.signals.detector import UNSETTLED, Detector, Faults
 from bitbeat.signals.peak_picking import (
     Peaks,
     RefractoryCurve,
     candidate_peaks,
+    floors,
     refractory_thresholds,
     select_beats,
     usual_interval,
 )
-from bitbeat.signals.resampling import Resampler, grid_period, smooth
+from bitbeat.signals.resampling import FRAME, Resampler, grid_period, n_frames, smooth
 
 _WORKING_RATE = 80.0  # Hz
 _BAND = (5.0, 30.0)  # Hz: low enough for wide ventricular beats, high enough to favour the QRS over the T wave
@@ -29,12 +30,18 @@ _P_WAVE = (0.18, 0.22)  # seconds before a beat, clear of its QRS
 _OVER_P, _TALLEST_P = 1.5, 0.35  # of the usual P wave; of the level
 _PLAIN, _USUAL_OF = 0.5, 9  # of the level, for a peak to be a beat beyond doubt; such beats in a running median
 _MOST_CREDIT = 3.0  # times its height that a sharp peak may count for
+_SWAY, _SWAY_SPAN = (0.7, 4.0), 8.0  # Hz; seconds
+_TINY = 1e-150
 _SHAPE = (-0.25, 0.25)  # seconds around a beat
 # A beat with this similarity and this height over the floor speaks neither for a signal nor against it.
 _EVEN_SIMILARITY, _EVEN_CONTRAST = 0.7, 3.0
 _PER_SIMILARITY = 3.0  # evidence, beside the log of the contrast
 _MOST_CONTRAST = 6.0  # more says no more, since artefacts have it too
 _TONE, _PER_TONE = 2.3, 4.0  # a steady tone repeats perfectly, but its contrast is 2.2 at most; evidence
+# Ectopy spoils the similarity of some beats, and noise that of nearly all. So a stretch is disturbed if even this
+# percentile of so many beats is below this similarity.
+_BETTER, _BETTER_OF, _UNDISTURBED = 70, 11, 0.93
+_ALIKE = 0.9  # the similarity of a beat that is clear even there
 _FAST, _SLOW = (12.0, 30.0), (3.0, 8.0)  # Hz
 _SPIKY = 0.21  # the ratio of those bands: above 0.3 in a wide QRS, and below 0.15 in a steep pulse
 
@@ -54,7 +61,26 @@ def find_beats(samples: Array, rate: float, infant: bool) -> tuple[Array, Faults
     contrast = beats.heights / np.maximum(beats.floors, beats.heights / _MOST_CONTRAST)
     evidence = _PER_SIMILARITY * (similarity - _EVEN_SIMILARITY) + np.log(contrast / _EVEN_CONTRAST)
     evidence = np.minimum(evidence, _PER_TONE * np.log(contrast / _TONE))
-    return mask_noise(samples, resampler, beats.times, similarity, evidence, _QRS)
+    places, faults = mask_noise(samples, resampler, beats.times, similarity, evidence, _QRS)
+    disturbed = maximum_filter1d(percentile_filter(similarity, _BETTER, _BETTER_OF) < _UNDISTURBED, 3)
+    borders = np.r_[0, (beats.times[1:] + beats.times[:-1]) / 2 * resampler.per_second, len(samples)].astype(np.intp)
+    for start, stop in borders[runs(disturbed & (similarity < _ALIKE))].tolist():
+        faults[start:stop][faults[start:stop] == 0] = UNSETTLED
+    return places, faults
+
+
+def qrs_contrasts(samples: Array, rate: float, infant: bool, places: Array) -> Array:
+    """Return the height of the peak at each of `places`, in samples, over the background.
+
+    The background is the geometric mean of the floor between beats, which muscle raises, and of the baseline's sway,
+    which goes with the artefacts of a moving electrode.
+    """
+    resampler = Resampler.at_least(_WORKING_RATE, rate, infant)
+    working = resampler.resample(samples)
+    envelope, sway = (_envelope(resampler.band(working, band), resampler.rate) + _TINY for band in (_BAND, _SWAY))
+    at = np.rint(places * resampler.up / resampler.down).astype(np.intp).clip(0, len(envelope) - 1)
+    usual_sway = median_filter(sway[::FRAME], n_frames(_SWAY_SPAN, resampler.rate))[at // FRAME]
+    return envelope[at] / np.sqrt(floors(envelope, at, resampler.rate) * usual_sway)
 
 
 def is_spiky(samples: Array, rate: float, infant: bool, beats: Array) -> bool:

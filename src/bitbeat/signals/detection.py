@@ -9,12 +9,13 @@ import numpy as np
 from bitbeat.arrays import Array, runs
 from bitbeat.signals.beats import ECG, is_spiky
 from bitbeat.signals.breaths import BREATHING
-from bitbeat.signals.detector import Detector, Fault, Faults
+from bitbeat.signals.detector import Detector, Fault, Faults, Lead
 from bitbeat.signals.pulses import PULSE
 from bitbeat.signals.quality import fill_dropouts, long_runs, samples_per_second, signal_faults, split_by_reason
+from bitbeat.signals.second_search import search_again
 
 # By the study file's `waveform`.
-DETECTORS: dict[str, Detector] = {"ecg": ECG, "pulse": PULSE, "breathing": BREATHING}
+DETECTORS: dict[str, Detector] = {"ecg": replace(ECG, settle=search_again), "pulse": PULSE, "breathing": BREATHING}
 BLOCK = 2**19  # samples, or twice the detector's context if that is more
 _EXCERPT, _MOST_EXCERPTS = 15.0, 32  # seconds; excerpts that are not flat
 _DECISIVE = 4  # votes by which one waveform must lead
@@ -42,7 +43,7 @@ class Detection:
     masked: tuple[Masked, ...]
 
 
-def detect(detector: Detector, samples: Array, rate: float, infant: bool = False) -> Detection:
+def detect(detector: Detector, samples: Array, rate: float, infant: bool = False, second_lead: Array | None = None) -> Detection:
     """Find the beats or breaths in a waveform, and mask the stretches that cannot be used.
 
     A waveform that is too short, or sampled below the detector's `lowest_rate`, is all masked as short.
@@ -52,25 +53,19 @@ def detect(detector: Detector, samples: Array, rate: float, infant: bool = False
         samples: Evenly spaced values, shape (samples,), NaN where absent. They are not changed.
         rate: The sampling rate in Hz.
         infant: Whether to look for events at an infant's rates.
+        second_lead: For an ECG, another lead with the same shape and rate. A stretch is then masked only if the two
+            together cannot tell the beats.
     """
     if not detector.fast_enough(rate) or len(samples) < detector.shortest * rate:
         whole = (Masked(0.0, len(samples) / rate, Fault.SHORT.name.lower()),)
         return Detection(np.empty(0), np.empty((0, 2)), whole if len(samples) else ())
-    # Blocks start where every grid does, so that the results do not depend on them.
-    unit = math.lcm(detector.grid_period(rate, infant), samples_per_second(rate))
-    context = unit * math.ceil(detector.context * rate / unit)
-    block = max(unit * math.ceil(BLOCK / unit), 2 * context)
-    faults, found = np.empty(len(samples), dtype=np.int8), []
-    for start in range(0, len(samples), block):
-        first, stop = max(0, start - context), start + block
-        places, seen = _search(detector, samples[first : stop + context], rate, infant)
-        faults[start:stop] = seen[start - first : stop - first]
-        found.append(first + places[(start - first <= places) & (places < stop - first)])
+    leads = [_search_blocks(detector, lead, rate, infant) for lead in (samples, second_lead) if lead is not None]
+    events, faults = detector.settle(leads, rate, infant) if detector.settle else (leads[0].places, leads[0].faults)
+    np.maximum(faults, 0, out=faults)
     shortest = round(detector.shortest * rate)
     spans = runs(faults == 0)
     for start, stop in spans[spans[:, 1] - spans[:, 0] < shortest]:
         faults[start:stop] = Fault.SHORT
-    events = np.concatenate(found)
     masked = [
         Masked(float(start + begin) / rate, float(start + end) / rate, fault.name.lower())
         for start, stop in runs(faults != 0)
@@ -110,6 +105,21 @@ def _vote(excerpt: Array, rate: float, infant: bool) -> int:
     if len(beats):
         return 2 if is_spiky(fill_dropouts(excerpt, rate, len(excerpt) / rate), rate, infant, beats) else -1
     return -1 if len(detect(PULSE, excerpt, rate, infant).events) else 0
+
+
+def _search_blocks(detector: Detector, samples: Array, rate: float, infant: bool) -> Lead:
+    """Run `detector.find` over a whole waveform."""
+    # Blocks start where every grid does, so that the results do not depend on them.
+    unit = math.lcm(detector.grid_period(rate, infant), samples_per_second(rate))
+    context = unit * math.ceil(detector.context * rate / unit)
+    block = max(unit * math.ceil(BLOCK / unit), 2 * context)
+    faults, found = np.empty(len(samples), dtype=np.int8), []
+    for start in range(0, len(samples), block):
+        first, stop = max(0, start - context), start + block
+        places, seen = _search(detector, samples[first : stop + context], rate, infant)
+        faults[start:stop] = seen[start - first : stop - first]
+        found.append(first + places[(start - first <= places) & (places < stop - first)])
+    return Lead(samples, np.concatenate(found), faults)
 
 
 def _search(detector: Detector, samples: Array, rate: float, infant: bool) -> tuple[Array, Faults]:

@@ -1,6 +1,6 @@
 """What a detector is, and the faults for which a stretch is masked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from bitbeat.arrays import Array
 
 Faults = NDArray[np.int8]  # for each sample a Fault, or 0 where it is usable
+UNSETTLED = -1  # in place of a Fault, from `Detector.find`: usable, unless `Detector.settle` finds otherwise
 
 
 class Fault(IntEnum):
@@ -20,6 +21,15 @@ class Fault(IntEnum):
     CLIPPED = 3
     NOISY = 4
     SHORT = 5  # too little signal between other faults
+
+
+@dataclass(frozen=True)
+class Lead:
+    """A waveform, and what `Detector.find` made of it."""
+
+    samples: Array
+    places: Array  # of the events, in samples, with those in noise among them
+    faults: Faults
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,8 @@ class Detector:
     # From the rate and `infant` to a number of samples. A stretch given to `find` starts at a multiple of it,
     # so that a grid which `find` lays out does not move with a hole or a block.
     grid_period: Callable[[float, bool], int] = lambda rate, infant: 1
+    # A second search, which sees the whole recording: from the leads, their rate and `infant` to what `find` gives.
+    settle: Callable[[Sequence[Lead], float, bool], tuple[Array, Faults]] | None = None
 
     def fast_enough(self, rate: float) -> bool:
         """Whether `rate` Hz reaches `lowest_rate`, with slack for a rate estimated from time stamps."""

@@ -37,20 +37,29 @@ class Peaks:
 
 
 def candidate_peaks(curve: Array, rate: float) -> Peaks:
-    """Return the peaks of a curve at `rate` Hz that could be beats, placed between samples by a parabola."""
+    """Return the peaks of a curve at `rate` Hz that could be beats."""
     # The maximum spreads each beat over an interval, and the minimum takes that back where the gain steps.
     interval = n_frames(LONGEST_INTERVAL, rate)
     tops = maximum_filter1d(reduce_frames(np.maximum, curve), interval)
     level = minimum_filter1d(median_filter(tops, n_frames(_LEVEL_SPAN, rate)), interval)
-    floor = percentile_filter(np.abs(curve[::FRAME]), _FLOOR_PERCENTILE, n_frames(_FLOOR_SPAN, rate))
     at = 1 + np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:]))
     least = _FAINTEST * level[at // FRAME]
     at = at[(curve[at] > least) & (least > 0)]
+    times, heights = refine_peaks(curve, at, rate)
+    peaks = Peaks(at, times, heights, level[at // FRAME], floors(curve, at, rate))
+    return peaks[heights > refractory_thresholds(times, heights, _SAME_BEAT)]
+
+
+def refine_peaks(curve: Array, at: Index, rate: float) -> tuple[Array, Array]:
+    """Return the times and heights of the parabolas through the peaks `at` these samples of a curve at `rate` Hz."""
     rise, fall = curve[at] - curve[at - 1], curve[at] - curve[at + 1]
     shift = (rise - fall) / (rise + fall) / 2
-    times, heights = (at + shift) / rate, curve[at] + (rise - fall) * shift / 4
-    peaks = Peaks(at, times, heights, level[at // FRAME], floor[at // FRAME])
-    return peaks[heights > refractory_thresholds(times, heights, _SAME_BEAT)]
+    return (at + shift) / rate, curve[at] + (rise - fall) * shift / 4
+
+
+def floors(curve: Array, at: Index, rate: float) -> Array:
+    """Return the height of a curve at `rate` Hz between the beats, around each of the samples `at`."""
+    return percentile_filter(np.abs(curve[::FRAME]), _FLOOR_PERCENTILE, n_frames(_FLOOR_SPAN, rate))[at // FRAME]
 
 
 def refractory_thresholds(

@@ -29,6 +29,12 @@ def fill_dropouts(samples: Array, rate: float, dropout: float) -> Array:
     return samples
 
 
+def without_gaps(samples: Array) -> Array:
+    """Return the samples with every gap interpolated, or zeros if all are absent."""
+    filled = fill_dropouts(samples, 1, len(samples))
+    return np.zeros(len(samples)) if np.isnan(filled[0]) else filled
+
+
 def signal_faults(samples: Array, rate: float, detector: Detector) -> Faults:
     """Return each sample's fault: absent, flat, clipped, or 0 for none. `rate` is in Hz.
 
