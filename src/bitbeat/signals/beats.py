@@ -43,6 +43,7 @@ _TONE, _PER_TONE = 2.3, 4.0  # a steady tone repeats perfectly, but its contrast
 _BETTER, _BETTER_OF, _UNDISTURBED = 70, 11, 0.93
 _ALIKE = 0.9  # the similarity of a beat that is clear even there
 _FAST, _SLOW = (12.0, 30.0), (3.0, 8.0)  # Hz
+_WHOLE_PULSE, _SMOOTH = (0.7, 8.0), 0.05  # Hz; the fast band over it: 0.1 or more in an ECG, under 0.03 in a pulse
 _SPIKY = 0.21  # the ratio of those bands: above 0.3 in a wide QRS, and below 0.15 in a steep pulse
 
 
@@ -90,6 +91,13 @@ def is_spiky(samples: Array, rate: float, infant: bool, beats: Array) -> bool:
     fast, slow = (_envelope(resampler.band(working, band), resampler.rate)[at] for band in (_FAST, _SLOW))
     # A third is enough, since in bigeminy every other beat is wide.
     return bool(np.mean(fast > _SPIKY * slow) > 1 / 3)
+
+
+def is_smooth(samples: Array, rate: float, infant: bool) -> bool:
+    """Whether a signal has too little power at the frequencies of a QRS complex to hold any, even under noise."""
+    resampler = Resampler.at_least(_WORKING_RATE, rate, infant)
+    working = resampler.resample(samples)
+    return bool(resampler.band(working, _FAST).std() < _SMOOTH * resampler.band(working, _WHOLE_PULSE).std())
 
 
 def _envelope(band: Array, rate: float) -> Array:

@@ -7,11 +7,18 @@ from itertools import islice
 import numpy as np
 
 from bitbeat.arrays import Array, runs
-from bitbeat.signals.beats import ECG, is_spiky
+from bitbeat.signals.beats import ECG, is_smooth, is_spiky
 from bitbeat.signals.breaths import BREATHING
 from bitbeat.signals.detector import Detector, Fault, Faults, Lead
 from bitbeat.signals.pulses import PULSE
-from bitbeat.signals.quality import fill_dropouts, long_runs, samples_per_second, signal_faults, split_by_reason
+from bitbeat.signals.quality import (
+    fill_dropouts,
+    long_runs,
+    samples_per_second,
+    signal_faults,
+    split_by_reason,
+    without_gaps,
+)
 from bitbeat.signals.second_search import search_again
 
 # By the study file's `waveform`.
@@ -43,7 +50,9 @@ class Detection:
     masked: tuple[Masked, ...]
 
 
-def detect(detector: Detector, samples: Array, rate: float, infant: bool = False, second_lead: Array | None = None) -> Detection:
+def detect(
+    detector: Detector, samples: Array, rate: float, infant: bool = False, second_lead: Array | None = None
+) -> Detection:
     """Find the beats or breaths in a waveform, and mask the stretches that cannot be used.
 
     A waveform that is too short, or sampled below the detector's `lowest_rate`, is all masked as short.
@@ -77,8 +86,8 @@ def detect(detector: Detector, samples: Array, rate: float, infant: bool = False
 def cardiac_waveform(samples: Array, rate: float, infant: bool = False) -> str:
     """Return "ecg" or "pulse" for a waveform, by the votes of excerpts from all over the recording.
 
-    An excerpt in which neither detector finds beats has no vote. In a tie, the sampling rate decides. The arguments
-    are as for `detect`.
+    An excerpt in which neither detector finds beats has no vote. In a tie, a smooth signal is a pulse wave. The
+    arguments are as for `detect`.
     """
     usual = "ecg" if ECG.fast_enough(rate) else "pulse"
     if not PULSE.fast_enough(rate) or len(samples) < ECG.shortest * rate:
@@ -87,12 +96,15 @@ def cardiac_waveform(samples: Array, rate: float, infant: bool = False) -> str:
     # In this order, the excerpts seen so far are always evenly spread.
     order = np.argsort(np.argsort((0.5 + _GOLDEN * np.arange(count)) % 1)).tolist()
     excerpts = (samples[len(samples) * part // count : len(samples) * (part + 1) // count] for part in order)
-    lead = 0
+    lead, seen = 0, []
     for excerpt in islice((one for one in excerpts if np.fmax.reduce(one) > np.fmin.reduce(one)), _MOST_EXCERPTS):
         lead += _vote(excerpt, rate, infant)
+        seen.append(excerpt)
         if abs(lead) >= _DECISIVE:
             break
-    return usual if lead == 0 else "ecg" if lead > 0 else "pulse"
+    if lead:
+        return "ecg" if lead > 0 else "pulse"
+    return "pulse" if sum(is_smooth(without_gaps(one), rate, infant) for one in seen) > len(seen) / 2 else usual
 
 
 def _vote(excerpt: Array, rate: float, infant: bool) -> int:
@@ -103,7 +115,7 @@ def _vote(excerpt: Array, rate: float, infant: bool) -> int:
     # An ECG that is sampled too slowly should be known for one, and be refused.
     beats = detect(replace(ECG, lowest_rate=ECG.lowest_rate / 2), excerpt, rate, infant).events
     if len(beats):
-        return 2 if is_spiky(fill_dropouts(excerpt, rate, len(excerpt) / rate), rate, infant, beats) else -1
+        return 2 if is_spiky(without_gaps(excerpt), rate, infant, beats) else -1
     return -1 if len(detect(PULSE, excerpt, rate, infant).events) else 0
 
 

@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter
 
 from bitbeat.arrays import Array
 from bitbeat.signals.beat_quality import mask_noise, shape_similarity
-from bitbeat.signals.detector import Detector, Faults
+from bitbeat.signals.detector import Detector, Fault, Faults
 from bitbeat.signals.peak_picking import (
     RefractoryCurve,
     candidate_peaks,
@@ -15,7 +15,9 @@ from bitbeat.signals.peak_picking import (
     select_beats,
     usual_interval,
 )
-from bitbeat.signals.resampling import FRAME, Resampler, grid_period, n_frames, reduce_frames, smooth
+from bitbeat.signals.quality import long_runs
+from bitbeat.signals.resampling import FRAME, Resampler, frame_means, frame_skew, grid_period, n_frames
+from bitbeat.signals.rounded_pulses import rounded_runs
 
 _WORKING_RATE = 40.0  # Hz
 _BAND = (0.7, 8.0)  # Hz; the upstroke of even a slow pulse lies within it
@@ -24,10 +26,16 @@ _SHARE, _OVER_FLOOR = 0.2, 1.5  # of the level; times the floor
 # A sensor that filters its output can make the dicrotic wave rise 0.7 times as steeply as the pulse.
 _DICROTIC: RefractoryCurve = ((-0.4, 0), (-0.21, 0.8), (0.35, 0.8), (0.48, 0))
 _AT_REST = 0.6  # seconds; at shorter intervals systole shortens, and that curve with it
-_SKEW_SPAN, _POLARITY_SPAN = 3.0, 30.0  # seconds
+_POLARITY_SPAN = 30.0  # seconds
 _EVEN_SKEW, _PER_SKEW = 0.2, 5.0  # a steady tone repeats perfectly, but has no skew; evidence
+# A pulse's overtones make it steep and narrow, so they come with skew. Those of a runner's arm, which swings once in
+# two steps, do not. The skew needed grows by this much as the wave's mean frequency passes its rate, up to a limit.
+_PER_OVERTONE, _MOST_SKEW = 2.0, 1.4
+_OVERTONES_OF = 21  # pulses, since running lasts
 _SHAPE = (-0.3, 0.5)  # seconds around the upstroke
 _EVEN_SIMILARITY, _PER_SIMILARITY = 0.85, 7.0  # what speaks neither for a signal nor against it; evidence
+_COVERED = 0.8  # of a run of rounded pulses
+_BESIDE, _SEAM = 0.2, 0.4  # seconds beyond such a run that are usable; and up to which they are masked
 _EVEN_IF_SPARSE = 0.92  # where the samples are too few to hold the band, and noise is more often alike by luck
 
 
@@ -42,7 +50,7 @@ def find_pulses(samples: Array, rate: float, infant: bool) -> tuple[Array, Fault
     slope = np.gradient(band)
     # Upright, a pulse rises faster than it falls and its tops are narrower than its troughs. Filters trade one
     # for the other, so neither will do alone.
-    skew = _skew(slope, resampler.rate) + _skew(band, resampler.rate)
+    skew = frame_skew(slope, resampler.rate) + frame_skew(band, resampler.rate)
     polarity = np.where(median_filter(skew, n_frames(_POLARITY_SPAN, resampler.rate)) < 0, -1, 1)
     slope *= np.repeat(polarity, FRAME)[: len(slope)]
 
@@ -55,17 +63,36 @@ def find_pulses(samples: Array, rate: float, infant: bool) -> tuple[Array, Fault
     similarity = shape_similarity(slope, pulses.times, resampler.rate, _SHAPE)
     even = _EVEN_SIMILARITY if resampler.per_second >= 2 * _BAND[1] else _EVEN_IF_SPARSE
     lopsided = (polarity * skew)[pulses.at // FRAME]
-    evidence = np.minimum(_PER_SIMILARITY * (similarity - even), _PER_SKEW * (lopsided - _EVEN_SKEW))
-    return mask_noise(samples, resampler, pulses.times, similarity, evidence, _UPSTROKE)
+    power, slope_power = (frame_means(one * one, resampler.rate)[pulses.at // FRAME] for one in (band, slope))
+    cycle = usual_interval(pulses.times, pulses.times) * resampler.rate / (2 * np.pi)
+    overtones = cycle * np.sqrt(slope_power / np.maximum(power, np.finfo(float).tiny)) - 1
+    needed = np.clip(_EVEN_SKEW + _PER_OVERTONE * overtones, _EVEN_SKEW, _MOST_SKEW)
+    spare = np.minimum(lopsided - _EVEN_SKEW, median_filter(lopsided - needed, _OVERTONES_OF))
+    evidence = np.minimum(_PER_SIMILARITY * (similarity - even), _PER_SKEW * spare)
+    places, faults = mask_noise(samples, resampler, pulses.times, similarity, evidence, _UPSTROKE)
+    if not faults.any():
+        return places, faults
+    return _with_rounded(places, faults, rounded_runs(samples, band, resampler), resampler.per_second)
 
 
-def _skew(wave: Array, rate: float) -> Array:
-    """Return the skewness around each frame of a wave with mean 0, sampled at `rate` Hz."""
-    squares = wave * wave
-    second, third = (
-        smooth(reduce_frames(np.add, power) / FRAME, _SKEW_SPAN, rate / FRAME) for power in (squares, squares * wave)
-    )
-    return third / np.maximum(second * np.sqrt(second), np.finfo(float).tiny)
+def _with_rounded(places: Array, faults: Faults, rounded: list[Array], second: float) -> tuple[Array, Faults]:
+    """Add runs of `rounded` pulses, in seconds, to the upstrokes at `places`. `second` is in samples.
+
+    A run fills the gaps between the upstrokes if those cover most of it, and otherwise takes their place.
+    """
+    kept, added = np.ones(len(places), dtype=bool), []
+    for run in (times * second for times in rounded):
+        masked = faults[run.astype(np.intp)] != 0
+        gaps = [run[first:stop] for first, stop in long_runs(masked, 2)]
+        added += gaps if np.mean(~masked) > _COVERED else [run]
+    for run in added:
+        # The two kinds are timed at different points of the wave, so no interval may join them.
+        low, high = max(0, int(run[0] - _SEAM * second)), int(run[-1] + _SEAM * second)
+        faults[low:high] = Fault.NOISY
+        kept[slice(*np.searchsorted(places, [low, high]))] = False
+    for run in added:
+        faults[max(0, int(run[0] - _BESIDE * second)) : int(run[-1] + _BESIDE * second)] = 0
+    return np.sort(np.concatenate([places[kept], *added])), faults
 
 
 PULSE = Detector(
@@ -78,6 +105,6 @@ PULSE = Detector(
     settling=0.3,
     pinned=1.0,
     overdriven=0.8,
-    context=90,
+    context=400,
     grid_period=partial(grid_period, _WORKING_RATE),
 )

@@ -16,6 +16,7 @@ INFANT_PACE = 1.5
 FRAME = 8  # working samples that share one value of a slowly changing level
 _SETTLED = 4  # periods of a band's lower edge, after which its filter has forgotten how it started
 _TAPS = 10  # working samples that the filter against aliasing spans
+_MEAN_SPAN = 3.0  # seconds, which hold a few beats
 _PASSED = 0.4  # its cutoff, as a share of the working rate
 
 
@@ -104,3 +105,15 @@ def smooth(working: Array, seconds: float, rate: float) -> Array:
     half = int(seconds * rate / 2)
     weights = np.cos(np.pi * np.arange(-half, half + 1) / (seconds * rate)) ** 2
     return correlate1d(working, weights / weights.sum())
+
+
+def frame_means(working: Array, rate: float) -> Array:
+    """Return the mean of a few seconds around each frame of a signal at `rate` Hz."""
+    return smooth(reduce_frames(np.add, working) / FRAME, _MEAN_SPAN, rate / FRAME)
+
+
+def frame_skew(wave: Array, rate: float) -> Array:
+    """Return the skewness around each frame of a wave with mean 0, sampled at `rate` Hz."""
+    squares = wave * wave
+    second, third = frame_means(squares, rate), frame_means(squares * wave, rate)
+    return third / np.maximum(second * np.sqrt(second), np.finfo(float).tiny)

@@ -8,9 +8,9 @@ from bitbeat.signals.peak_picking import LONGEST_INTERVAL, refractory_thresholds
 
 _SHORTEST = 0.22  # seconds between beats, at 270 a minute
 _PREDECESSORS = 24  # candidates among which the beat before is sought
-_PLAIN = 2.0  # the log likelihood ratio from which a candidate counts towards the first guess of the rate
+_GUESS = 1.5  # the log likelihood ratio from which a candidate counts towards the first guess of the rate
 _PRIOR = -1.0  # the log odds of a candidate with neither evidence nor rhythm behind it
-_SELF = 1
+_TURNS = 2  # of finding the beats from the rate, and the rate from the beats
 _USUAL_OF = 15  # intervals
 _STEADIEST, _UNKNOWN_SPREAD = 0.05, 0.15  # the spread of log intervals: its least value, and one for any rhythm
 
@@ -18,12 +18,12 @@ _STEADIEST, _UNKNOWN_SPREAD = 0.05, 0.15  # the spread of log intervals: its lea
 def rhythm_spread(intervals: Array) -> float:
     """Return the mean distance of log intervals from their running mean: 0.05 in sinus rhythm, 0.2 in fibrillation."""
     intervals = intervals[intervals < LONGEST_INTERVAL]
-    if len(intervals) < _USUAL_OF:
+    if len(intervals) < 2:
         return _UNKNOWN_SPREAD
     return max(_STEADIEST, float(np.abs(np.log(intervals / uniform_filter1d(intervals, _USUAL_OF))).mean()))
 
 
-def beat_probabilities(times: Array, evidence: Array, spread: float) -> tuple[Array, Array]:
+def beat_probabilities(times: Array, evidence: Array, spread: float | None) -> tuple[Array, Array]:
     """Return each candidate's probability of being a beat, and the usual interval there. Both have shape (candidates,).
 
     The beats are a path through the candidates. A path's weight is the product of its beats' likelihood ratios and
@@ -33,16 +33,17 @@ def beat_probabilities(times: Array, evidence: Array, spread: float) -> tuple[Ar
     Args:
         times: The candidates, rising.
         evidence: Each one's log likelihood ratio of a beat against none.
-        spread: The `rhythm_spread` of this heart.
+        spread: The `rhythm_spread` of this heart, or None to learn that too.
     """
     strongest = evidence >= refractory_thresholds(times, evidence, ((-1.5 * _SHORTEST, 1), (1.5 * _SHORTEST, 1)))
-    chances = ((evidence > _PLAIN) & strongest).astype(float)
-    for width in max(spread, _UNKNOWN_SPREAD), spread:
+    chances = ((evidence > _GUESS) & strongest).astype(float)
+    width = max(spread or 0, _UNKNOWN_SPREAD)
+    for turn in range(_TURNS):
         beats = times[chances > 0.5]
         if len(beats) < 3:
             return np.zeros(len(times)), np.full(len(times), LONGEST_INTERVAL)
-        if _SELF and width == _UNKNOWN_SPREAD == spread and chances[chances < 1].any():
-            iv = np.diff(beats); width = max(_STEADIEST, _SELF * np.abs(np.log(iv / np.median(iv))).mean())
+        if turn:
+            width = spread or rhythm_spread(np.diff(beats))
         # The mean of each two intervals is steady in bigeminy too.
         usual = np.interp(times, beats[1:], median_filter(uniform_filter1d(np.diff(beats), 2), _USUAL_OF))
         chances = path_probabilities(times, evidence + _PRIOR, usual, width)

@@ -80,7 +80,9 @@ class _Models:
         """`peaks` are the places of the first search. In a lead with too few clear ones, all of them must serve."""
         clear = lead.faults[peaks.astype(np.intp)] == 0
         self.are_clear = clear.sum() >= _FEWEST_MODELS
-        self.indices = np.flatnonzero(clear if self.are_clear else above_quantisation(lead.samples, peaks, _SAME_PEAK * resampler.per_second))
+        self.indices = np.flatnonzero(
+            clear if self.are_clear else above_quantisation(lead.samples, peaks, _SAME_PEAK * resampler.per_second)
+        )
         self.lead, self.peaks, self.places, self.resampler = lead, peaks, peaks[self.indices], resampler
         self.first, self.templates, self.spread = -1, list[Template](), 0.0
 
@@ -94,7 +96,7 @@ class _Models:
             self.first = first
             self.templates = learn_templates(self.lead.samples, self.peaks[chosen], self.resampler)
             intervals = np.diff(self.peaks[chosen])[np.diff(chosen) == 1] / self.resampler.per_second
-            self.spread = rhythm_spread(intervals if self.are_clear else intervals[:0])
+            self.spread = rhythm_spread(intervals) if self.are_clear and len(intervals) > 15 else None
 
 
 class _Search:
@@ -127,7 +129,7 @@ class _Search:
         sure = undecided[beats[1:]] == np.r_[0, undecided][beats[:-1]]
         sure &= (_sum_around(times, doubt) < _MOST_DOUBT * _sum_around(times, chances))[beats[1:]]
         matched = _sum_around(times, chances * (np.minimum(match, 2 * _LEAST_MATCH) - _LEAST_MATCH))[beats[1:]] > 0
-        no_gap = np.diff(times[beats]) < np.minimum(_GAP * np.exp(spread) * usual[beats[1:]], LONGEST_INTERVAL)
+        no_gap = np.diff(times[beats]) < np.minimum(_GAP * np.exp(spread or 0.15) * usual[beats[1:]], LONGEST_INTERVAL)
         was_usable, was_empty = self._first_verdict(places)
         kept = sure & (was_usable | matched) & (no_gap | (was_usable & was_empty & (np.diff(times[beats]) > _PAUSE)))
         usable = np.column_stack([places[:-1], places[1:]])[kept] + self.second * np.array([-1, 1]) * _KEPT_BESIDE
@@ -160,7 +162,9 @@ class _Search:
         """Add the first search's peaks to the candidates. Returns their times, their matches and their evidence."""
         own = slice(*np.searchsorted(self.first.places, [low, high]))
         places, leads = self.first.places[own] - low, (models.lead for models in self.models)
-        contrasts = [qrs_contrasts(without_gaps(lead.samples[low:high]), self.rate, self.infant, places) for lead in leads]
+        contrasts = [
+            qrs_contrasts(without_gaps(lead.samples[low:high]), self.rate, self.infant, places) for lead in leads
+        ]
         evidence = np.clip(_PER_CONTRAST * np.log(np.max(contrasts, axis=0) / _EVEN_CONTRAST), *_OWN_EVIDENCE)
         peaks = places / self.second
         evidence[self.settled[own]] = _CERTAIN
