@@ -54,7 +54,7 @@ def mask_noise(
     times, evidence = times[kept], evidence[kept]
     second, places = resampler.per_second, times * resampler.per_second
     evidence = np.where(above_quantisation(samples, places, width * second), np.clip(evidence, _WORST, _BEST), _WORST)
-    real = _clear_of_noise(times, _viterbi(evidence))
+    real = _clear_of_noise(times, credible(evidence))
     linked = real[:-1] & real[1:]
     gaps = np.diff(times) > np.clip(_GAP * usual_interval(times, times[1:]), *_GAP_RANGE)
     for gap in np.flatnonzero(linked & gaps):
@@ -91,7 +91,7 @@ def above_quantisation(samples: Array, places: Array, width: float) -> Mask:
     return np.count_nonzero(values[:, 1:] != values[:, :-1], axis=1) + 1 >= _FEWEST_VALUES
 
 
-def _viterbi(evidence: Array) -> Mask:
+def credible(evidence: Array) -> Mask:
     """Mark the beats to call real so that their evidence, less the cost of each switch, is greatest.
 
     With two states, Viterbi's recursion is a sum that is held between two bounds, taken from either end.

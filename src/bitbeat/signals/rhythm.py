@@ -12,14 +12,14 @@ _GUESS = 1.5  # the log likelihood ratio from which a candidate counts towards t
 _PRIOR = -1.0  # the log odds of a candidate with neither evidence nor rhythm behind it
 _TURNS = 2  # of finding the beats from the rate, and the rate from the beats
 _USUAL_OF = 15  # intervals
-_STEADIEST, _UNKNOWN_SPREAD = 0.05, 0.15  # the spread of log intervals: its least value, and one for any rhythm
+_STEADIEST, UNKNOWN_SPREAD = 0.05, 0.15  # the spread of log intervals: its least value, and one for any rhythm
 
 
 def rhythm_spread(intervals: Array) -> float:
     """Return the mean distance of log intervals from their running mean: 0.05 in sinus rhythm, 0.2 in fibrillation."""
     intervals = intervals[intervals < LONGEST_INTERVAL]
     if len(intervals) < 2:
-        return _UNKNOWN_SPREAD
+        return UNKNOWN_SPREAD
     return max(_STEADIEST, float(np.abs(np.log(intervals / uniform_filter1d(intervals, _USUAL_OF))).mean()))
 
 
@@ -37,7 +37,7 @@ def beat_probabilities(times: Array, evidence: Array, spread: float | None) -> t
     """
     strongest = evidence >= refractory_thresholds(times, evidence, ((-1.5 * _SHORTEST, 1), (1.5 * _SHORTEST, 1)))
     chances = ((evidence > _GUESS) & strongest).astype(float)
-    width = max(spread or 0, _UNKNOWN_SPREAD)
+    width = max(spread or 0, UNKNOWN_SPREAD)
     for turn in range(_TURNS):
         beats = times[chances > 0.5]
         if len(beats) < 3:
