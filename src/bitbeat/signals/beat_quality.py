@@ -97,6 +97,9 @@ def credible(evidence: Array) -> Mask:
     With two states, Viterbi's recursion is a sum that is held between two bounds, taken from either end.
     """
 
+    if (evidence > 0).all():
+        return evidence > 0
+
     def carried(values: list[float]) -> list[float]:
         def add(total: float, value: float) -> float:
             total += value

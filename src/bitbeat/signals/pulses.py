@@ -30,7 +30,7 @@ _POLARITY_SPAN = 30.0  # seconds
 _EVEN_SKEW, _PER_SKEW = 0.2, 5.0  # a steady tone repeats perfectly, but has no skew; evidence
 # A pulse's overtones make it steep and narrow, so they come with skew. Those of a runner's arm, which swings once in
 # two steps, do not. The skew needed grows by this much as the wave's mean frequency passes its rate, up to a limit.
-_PER_OVERTONE, _MOST_SKEW = 1.25, 1.4
+_PER_OVERTONE, _MOST_SKEW = 1.35, 1.4
 _OVERTONES_OF = 21  # pulses, since running lasts
 _SHAPE = (-0.3, 0.5)  # seconds around the upstroke
 _EVEN_SIMILARITY, _PER_SIMILARITY = 0.85, 7.0  # what speaks neither for a signal nor against it; evidence

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
-from scipy.ndimage import correlate1d
 from scipy.signal import butter, firwin, resample_poly, sosfilt
 
 from bitbeat.arrays import Array
@@ -15,6 +15,7 @@ from bitbeat.arrays import Array
 INFANT_PACE = 1.5
 FRAME = 8  # working samples that share one value of a slowly changing level
 _SETTLED = 4  # periods of a band's lower edge, after which its filter has forgotten how it started
+_ROW = 16  # results of a convolution that one row of samples gives
 _TAPS = 10  # working samples that the filter against aliasing spans
 _MEAN_SPAN = 3.0  # seconds, which hold a few beats
 _PASSED = 0.4  # its cutoff, as a share of the working rate
@@ -49,15 +50,7 @@ class Resampler:
             return resample_poly(samples - samples[0], self.up, 1, window=("kaiser", 10), padtype="edge")
         if self.down == 1:
             return samples - samples[0]
-        # NumPy has a fast path for kernels this short, which makes the loop faster than resample_poly.
-        kernel = _against_aliasing(self.down)
-        padded = np.pad(samples, (_TAPS // 2 * self.down, (_TAPS // 2 + 1) * self.down), "reflect")
-        padded -= samples[0]
-        count = -(-len(samples) // self.down)
-        slower = np.zeros(count)
-        for phase in range(self.down):
-            slower += np.correlate(padded[phase :: self.down], kernel[phase :: self.down])[:count]
-        return slower
+        return convolved(samples, _against_aliasing(self.down), self.down, "reflect", samples[0])
 
     def band(self, working: Array, edges: tuple[float, float]) -> Array:
         """Apply a Butterworth band-pass with `edges` in Hz, forwards and backwards so that nothing is delayed."""
@@ -65,6 +58,27 @@ class Resampler:
         sections, margin = _butterworth(edges, self.rate), int(_SETTLED * self.rate / edges[0])
         padded = np.pad(working, margin, "reflect")
         return sosfilt(sections, sosfilt(sections, padded[::-1] - padded[-1])[::-1])[margin:-margin]
+
+
+def convolved(
+    samples: Array, kernel: Array, every: int = 1, ends: Literal["reflect", "symmetric"] = "symmetric", less: float = 0
+) -> Array:
+    """Return `every` so many values of the convolution with a symmetric kernel, from the first sample on.
+
+    The samples are taken `less` a constant, and mirrored at their `ends` as by `numpy.pad`. Each row of results is a
+    row of samples times one banded matrix. That is several times as fast as the convolutions of NumPy and SciPy.
+    """
+    half, count = len(kernel) // 2, -(-len(samples) // every)
+    columns = max(_ROW, -(-2 * half // every))
+    rows, width = -(-count // columns), columns * every
+    padded = np.pad(samples, (half, (rows + 1) * width - half - len(samples)), ends).reshape(-1, width)
+    if less:
+        padded -= less
+    matrix = np.zeros((width + 2 * half, columns))
+    matrix[every * np.arange(columns) + np.arange(len(kernel))[:, None], np.arange(columns)] = kernel[:, None]
+    result = padded[:-1] @ matrix[:width]
+    result += padded[1:, : 2 * half] @ matrix[width:]
+    return result.ravel()[:count]
 
 
 @lru_cache(16)
@@ -104,7 +118,7 @@ def smooth(working: Array, seconds: float, rate: float) -> Array:
     """
     half = int(seconds * rate / 2)
     weights = np.cos(np.pi * np.arange(-half, half + 1) / (seconds * rate)) ** 2
-    return correlate1d(working, weights / weights.sum())
+    return convolved(working, weights / weights.sum())
 
 
 def frame_means(working: Array, rate: float) -> Array:

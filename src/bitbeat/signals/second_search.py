@@ -21,6 +21,7 @@ from bitbeat.signals.two_leads import SAME_BEAT, distinct_beats, merge_leads
 
 _MARGIN = 1.0  # seconds beside a disturbance that are searched too
 _PIECE, _CONTEXT = 30.0, 6.0  # seconds that share their templates; seconds on either side that show the rhythm
+_REACH = 150.0  # seconds from a usable beat or an end, beyond which noise is taken for a lead that came off
 _SEAM = 0.1  # seconds beyond a piece from which its beats are taken too, so that a slight shift loses none
 _AROUND = 5.0  # seconds on either side over which doubt is averaged
 _MOST_DOUBT = 0.12  # the expected share of the beats there that are false or missed
@@ -38,19 +39,22 @@ def search_again(leads: Sequence[Lead], rate: float, infant: bool) -> tuple[Arra
     """
     second = rate / INFANT_PACE if infant else rate
     first = leads[0] if len(leads) == 1 else merge_leads(leads[0], leads[1], second)
-    disturbed = runs((first.faults == UNSETTLED) | (first.faults == Fault.NOISY))
-    if not len(disturbed):
+    if not first.faults.any():
         return first.places, first.faults
+    disturbed = runs((first.faults == UNSETTLED) | (first.faults == Fault.NOISY))
     length, outwards = len(first.faults), np.array([-1, 1])
     spans = union(disturbed + round(_MARGIN * second) * outwards).clip(0, length)
-    settled = ~within(spans.ravel(), first.places) & (first.faults[first.places.astype(np.intp)] == 0)
+    at_peaks = first.faults[first.places.astype(np.intp)]
+    settled = ~within(spans.ravel(), first.places) & (at_peaks == 0)
     finder, faults = CandidateFinder(leads, first.places, settled, rate, infant), first.faults.copy()
     found = [first.places[~within((spans - _SEAM * second * outwards).ravel(), first.places)]]
+    anchors = np.r_[0, first.places[at_peaks <= 0], length]
     for start, stop in _pieces(spans, _PIECE * second):
         part = faults[start:stop]
         part[part <= 0] = Fault.NOISY
         low, high = max(0, start - round(_CONTEXT * second)), min(length, stop + round(_CONTEXT * second))
-        if candidates := finder.between(low, high):
+        in_reach = np.diff(np.searchsorted(anchors, start + _REACH * second * outwards)).any()
+        if in_reach and (candidates := finder.between(low, high)):
             places, usable = _decide(candidates, low, first, second)
             found.append(places[(start - _SEAM * second <= places) & (places < stop + _SEAM * second)])
             for begin, end in (usable - start).clip(0, stop - start).astype(np.intp).tolist():
