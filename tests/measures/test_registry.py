@@ -89,7 +89,7 @@ def test_a_new_shape_is_fitted_at_each_beat(tmp_path, toys):
     ("step", "variable", "message"),
     [
         ({"beats": "m"}, {"measure": "spread"}, "measure: this measure needs several beats in a step"),
-        ("4s", {"measure": "spread", "second_lead": "m.y"}, "second_lead: only an ellipse or a gap has one"),
+        ("4s", {"measure": "breathing_rate", "second_lead": "m.y"}, "second_lead: only a measure of heartbeats"),
         ("4s", {"measure": "gap", "second_lead": "m.y"}, "measure: a gap belongs to one beat"),
         ({"beats": "m"}, {"measure": "gap"}, "second_lead: a gap needs two leads"),
     ],

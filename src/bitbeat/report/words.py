@@ -173,7 +173,8 @@ def _value(variable: Variable, calendar: str | None, study: Study) -> str:
     if calendar:
         return _CALENDAR[calendar] + (", in hours" if calendar == "elapsed" and study.in_seconds else "")
     if measure := variable.measure_entry:
-        second = f" against {' or else '.join(variable.second_lead)}" if variable.second_lead else ""
+        link = "against" if variable.shape_measure else "together with"
+        second = f" {link} {' or else '.join(variable.second_lead)}" if variable.second_lead else ""
         breaths = f", by the breaths of {' or else '.join(variable.breaths)}" if variable.breaths else ""
         return f"the {measure.definition(study.by_beat)} in {source}{second}{breaths}"
     if variable.per_subject or (variable.one_of and (study.by_beat or _is_of_intervals(variable, study))):

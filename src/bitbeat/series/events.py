@@ -1,18 +1,24 @@
 """Detecting the beats or breaths in a channel."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bitbeat.arrays import Array, nothing
 from bitbeat.errors import DataError
 from bitbeat.recordings.recording import Channel
 from bitbeat.series.not_breathing import checked_for_heart
+from bitbeat.series.not_heart import checked_for_other_signal
+from bitbeat.series.second_lead import samples_beside, why_not_two_leads
 from bitbeat.series.track import Track
 from bitbeat.signals.beat_timing import timing_corrections
 from bitbeat.signals.breath_depth import breath_depths
 from bitbeat.signals.detection import DETECTORS, Masked, cardiac_waveform, detect
 
 
-def detected_track(channel: Channel, event: str, waveform: str | None, infants: bool, place: str) -> Track:
+def detected_track(
+    channel: Channel, event: str, waveform: str | None, infants: bool, place: str, second_lead: Channel | None = None
+) -> Track:
     """Detect the events in a waveform, and return their track on the file's own clock.
 
     Args:
@@ -21,7 +27,14 @@ def detected_track(channel: Channel, event: str, waveform: str | None, infants: 
         waveform: "ecg" or "pulse" for beats, or None to tell from the signal.
         infants: Whether to look for events at infants' rates.
         place: The name of the file and the channel in messages.
+        second_lead: Another lead of the same ECG, on the same clock.
     """
+    if second_lead and (reason := why_not_two_leads(channel, second_lead, infants)):
+        track = detected_track(channel, event, waveform, infants, place)
+        unused = f"{place} is searched without its `second_lead`: both must be ECG leads, and {reason}."
+        return replace(track, caution=f"{unused} {track.caution}".strip())
+    is_named, waveform = bool(waveform), "ecg" if second_lead else waveform
+    beside = list(second_lead.stretches()) if second_lead else []
     rate, stretches = 1 / channel.interval, list(channel.stretches())
     duration = len(channel.values) * channel.interval if rate else 0
     choices = ["breathing"] if event == "breath" else [waveform] if waveform else ["pulse", "ecg"]
@@ -46,7 +59,8 @@ def detected_track(channel: Channel, event: str, waveform: str | None, infants: 
         if end - start < detector.shortest:
             masked.append(Masked(start, end, "short"))
             continue
-        found = detect(detector, samples, rate, infants)
+        other = samples_beside(beside, second_lead.interval, start, len(samples), 1 / rate) if second_lead else None
+        found = detect(detector, samples, rate, infants, other)
         times.append(start + found.events)
         usable.append(start + found.usable.ravel())
         masked += [Masked(start + one.start, start + one.stop, one.reason) for one in found.masked]
@@ -65,7 +79,11 @@ def detected_track(channel: Channel, event: str, waveform: str | None, infants: 
         masked=np.array([(one.start, one.stop) for one in masked]).ravel(),
         reasons=tuple(one.reason for one in masked),
     )
-    return checked_for_heart(track, stretches, infants, place) if event == "breath" else track
+    if event == "breath":
+        return checked_for_heart(track, stretches, infants, place)
+    return checked_for_other_signal(
+        track, max((samples for _, samples in stretches), key=len), is_named, infants, place
+    )
 
 
 def beat_corrections(channel: Channel, beats: Track, infants: bool) -> Array:

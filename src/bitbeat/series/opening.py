@@ -129,11 +129,12 @@ class Files:
 
     def second_lead(self, reading: Reading, first: ChannelFiles, session: Session) -> ChannelFiles:
         """Find the first alternative of `second_lead` that is in the source of the `first` lead, and is not it."""
+        if not first.name:
+            raise DataError(f"{first.source} is a list of beats, which has no leads. Remove `second_lead`.")
         beside = [(source, name) for source, name in reading.second_channels if source == first.source]
         if not (others := [(source, name) for source, name in beside if fold(name) != fold(first.name)]):
-            assert reading.shape_measure, "no other reading has a second lead"
-            shape = reading.shape_measure.shape.capitalize()
-            raise DataError(f"{shape} needs another lead in the file of {first.channel}. Name one in `second_lead`.")
+            user = reading.shape_measure.shape.capitalize() if reading.shape_measure else "A search of two leads"
+            raise DataError(f"{user} needs another lead in the file of {first.channel}. Name one in `second_lead`.")
         return self.holder(others, session)
 
     def _open(self, label: str, request: ReadRequest) -> Reader:

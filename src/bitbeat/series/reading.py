@@ -43,6 +43,7 @@ class _TrackKey(NamedTuple):
     event: str  # "beat" or "breath" to find events; empty for samples
     waveform: str | None
     one_of: tuple[str, ...] | None = None
+    second_lead: ChannelFiles | None = None  # in which the beats are sought too
 
 
 def read_session(files: Files, session: Session) -> Ingested:
@@ -68,6 +69,7 @@ class _Ingestion:
         self.shapes: dict[object, dict[str, Array]] = {}  # the beats' features, by leads, `fit` and file
         self.candidates: dict[tuple[_TrackKey, Reader], list[Candidate]] = {}
         self.doubtful: dict[tuple[_TrackKey, Reader], list[DoubtfulExcerpt]] = {}
+        self.notes: list[str] = []
         self.finely_timed: set[_TrackKey] = set()  # the beats that a measure of variability uses
         self.with_depths: set[_TrackKey] = set()  # the breaths whose depths a measure uses
 
@@ -125,9 +127,19 @@ class _Ingestion:
         first = self._opened(self.files.holder(reading.channels, self.session, reading.event))
         if not reading.second_lead:
             return (_TrackKey(first, reading.event, reading.waveform, reading.one_of),)
+        if not reading.shape_measure:
+            return (_TrackKey(first, reading.event, reading.waveform, second_lead=self._second_lead(reading, first)),)
         # Each lead is searched for beats only to learn where it is usable.
         second = self._opened(self.files.second_lead(reading, first, self.session))
         return _TrackKey(first, "beat", "ecg"), _TrackKey(second, "beat", "ecg")
+
+    def _second_lead(self, reading: Reading, first: ChannelFiles) -> ChannelFiles | None:
+        """Return the files that hold the second lead of a measure of intervals. One lead serves where none does."""
+        try:
+            return self.files.second_lead(reading, first, self.session)
+        except DataError as error:
+            self.notes.append(f"{first.channel} is searched without its `second_lead`. {error}")
+            return None
 
     def _opened(self, holder: ChannelFiles) -> ChannelFiles:
         """Open the session's part of each file, and return the files that have one. Raises NoRows if none has."""
@@ -144,7 +156,7 @@ class _Ingestion:
 
     def _read(self, key: _TrackKey, first_lead: _TrackKey) -> dict[Reader, Track]:
         """Return a key's track in each of the files that hold its channel, on the file's own clock."""
-        holder, event, _, one_of = key
+        holder, event, _, one_of, _ = key
         tracks = {}
         for reader in holder.readers:
             recording, place = self.recordings[reader], f"{holder.name} in {reader.label}"
@@ -168,9 +180,10 @@ class _Ingestion:
     def _detected(self, key: _TrackKey, first_lead: _TrackKey, reader: Reader, place: str) -> Track:
         from bitbeat.series.events import beat_corrections, depths_of, detected_track  # scipy.signal is slow to load
 
-        (holder, event, waveform, _), infants = key, self.inputs.infants
+        (holder, event, waveform, _, second), infants = key, self.inputs.infants
         channel = self.recordings[reader].channel(holder.name)
-        track = replace(detected_track(channel, event, waveform, infants, place), file=reader.label)
+        other = self.recordings[reader].channel(second.name) if second and reader in second.readers else None
+        track = replace(detected_track(channel, event, waveform, infants, place, other), file=reader.label)
         if key in self.finely_timed:
             track = replace(track, values=beat_corrections(channel, track, infants))
         if key in self.with_depths:
@@ -195,7 +208,7 @@ class _Ingestion:
                 users.setdefault((key, len(keys) > 1), []).extend([] if name == BEATS else [name.removesuffix(BREATHS)])
         leads = {key.holder for key, is_lead in users if is_lead}
         for (key, is_lead), names in users.items():
-            (holder, event, _, one_of), track = key, joined[key]
+            (holder, event, _, one_of, _), track = key, joined[key]
             is_label_or_step = one_of or (track.at_beats and BEATS in needs)
             shown_on_leads = leads and not names and (not holder.name or holder in leads)
             if is_label_or_step or shown_on_leads:
@@ -298,9 +311,9 @@ class _Ingestion:
 
     def _notes_on_files(self) -> list[str]:
         """Return the readers' notes, and those on unlikely rates and on files that gave nothing while others did."""
-        notes = [note for recording in self.recordings.values() for note in recording.notes]
-        for (holder, *_), tracks in self.parts.items():
-            if holder.lacking:
+        notes = self.notes + [note for recording in self.recordings.values() for note in recording.notes]
+        for key, tracks in self.parts.items():
+            for holder in (one for one in (key.holder, key.second_lead) if one and one.lacking):
                 notes.append(f"{holder.name} is not in {listing(holder.lacking)}.")
             notes += [track.fault for track in tracks.values() if track.fault and len(tracks) > 1]
             for track in tracks.values():

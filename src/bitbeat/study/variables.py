@@ -61,7 +61,7 @@ class Reading(Settings):
     waveform: Waveform | None = None
     """What the beats are found in, if that is not to be told from the signal."""
     second_lead: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
-    """The other ECG lead of an ellipse, written like `from`."""
+    """Another ECG lead, written like `from`. Beats are then sought in both. An ellipse needs it."""
     breaths: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
     """For `rsa`, the breathing signal or the list of breaths, written like `from`."""
     one_of: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
@@ -191,9 +191,10 @@ class Variable(Reading):
             raise Mistake("parts", "there is nothing to count. Add `above`, `below` or `one_of`.")
         if self.shape_measure and not self.second_lead:
             raise Mistake("second_lead", f"{self.shape_measure.shape} needs two leads. Add the other.")
-        if self.second_lead and not self.shape_measure:
-            shapes = dict.fromkeys(one.shape for one in MEASURES.values() if isinstance(one, ShapeMeasure))
-            raise Mistake("second_lead", f"only {' or '.join(shapes)} has one. Remove it.")
+        if self.second_lead and not self.shape_measure and self.event != "beat":
+            raise Mistake("second_lead", "only a measure of heartbeats has one. Remove it.")
+        if self.second_lead and self.waveform == "pulse":
+            raise Mistake("second_lead", "a pulse wave has no leads. Remove this key or `waveform`.")
         by_breath = bool(self.interval_measure and self.interval_measure.by_breath)
         if by_breath and not self.breaths:
             raise Mistake("breaths", f"{self.measure} needs the breaths too. Name their channel, as in belt.RESP.")

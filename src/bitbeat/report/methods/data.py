@@ -18,9 +18,14 @@ _DETECTORS = {
     "ecg": (
         "heartbeats",
         "the ECG",
-        "as peaks of band-passed power, by an adapted Pan–Tompkins method (Pan and Tompkins, 1985)",
+        "as peaks of band-passed power, by an adapted Pan–Tompkins method (Pan and Tompkins, 1985), "
+        "and in noise by their match to the subject's clear beats and by their rhythm",
     ),
-    "pulse": ("heartbeats", "the pulse wave", "by their upstrokes (Zong et al., 2003), timed at the steepest rise"),
+    "pulse": (
+        "heartbeats",
+        "the pulse wave",
+        "by their upstrokes (Zong et al., 2003), timed at the steepest rise, or by their steady rhythm where the wave was rounded",
+    ),
     "breathing": ("breaths", "the respiration signal", "as peaks of the low-passed waveform"),
 }
 ANNOTATION_COLUMNS = ("symbol", "note", "rhythm")  # the columns of a file of annotations
