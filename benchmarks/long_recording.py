@@ -30,6 +30,7 @@ RATES = {
     "step": "1min",
     "variables": {lead: {"from": f"ecg.{lead}", "measure": "heart_rate"} for lead in ("II", "V")},
 }
+TOGETHER = {"step": "1min", "variables": {"rate": {"from": "ecg.II", "second_lead": "ecg.V", "measure": "heart_rate"}}}
 SHAPES = {
     "step": {"beats": "ecg.II"},
     "variables": {"width": {"from": "ecg.II", "second_lead": "ecg.V", "measure": "ellipse_width"}},
@@ -39,6 +40,8 @@ STUDIES = {
     "EDF": ({"path": "a.edf"}, RATES),
     "CSV with a rate": ({"path": "a.csv", "sampling_rate": RATE}, RATES),
     "CSV with a time column": ({"path": "a.csv", "time": "t"}, RATES),
+    "WFDB, second_lead": ({"path": "a.hea"}, TOGETHER),
+    "CSV, second_lead": ({"path": "a.csv", "time": "t"}, TOGETHER),
     "WFDB, ellipses": ({"path": "a.hea"}, SHAPES),
 }
 

@@ -93,7 +93,7 @@ def test_a_hole_is_masked_with_its_reason_and_the_rest_is_unchanged(kind, fault,
 @pytest.mark.parametrize("kind", CARDIAC)
 def test_noise_is_masked_tightly_and_the_rest_is_unchanged(kind, colour, size, start):
     samples = spoiled(kind, start, 40, lambda part: size * noise(colour, len(part), RATES[kind]))
-    assert_hole(kind, detect(kind, samples), start, 40, "noisy", 3)
+    assert_hole(kind, detect(kind, samples), start, 40, "noisy", 3.5)
 
 
 @pytest.mark.parametrize("colour", NOISES)

@@ -6,16 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from bitbeat.arrays import Array, nothing
+from bitbeat.series.not_heart import WAVEFORMS, clear_waveform, middle_excerpt
 from bitbeat.series.track import Track
 from bitbeat.signals.breath_quality import SLOWEST_HEART
 from bitbeat.signals.breath_wave import INFANT_PACE
-from bitbeat.signals.detection import DETECTORS, cardiac_waveform, detect
 
 _FASTEST = 61  # an adult's breaths a minute that the detector is made for, with some slack
 _EVEN = 0.08  # the median log ratio of successive intervals. A heart stays under it, and most free breathing does not.
 _FEWEST = 30  # intervals
-_EXCERPT = 300  # seconds that are searched for heartbeats
-_WAVEFORMS = {"ecg": "an ECG", "pulse": "a pulse wave"}
 
 
 def checked_for_heart(track: Track, stretches: Sequence[tuple[float, Array]], infants: bool, place: str) -> Track:
@@ -48,19 +46,11 @@ def checked_for_heart(track: Track, stretches: Sequence[tuple[float, Array]], in
     recorded = track.interval * sum(len(samples) for _, samples in stretches)
     if np.diff(track.usable)[::2].sum() > recorded / 2:
         return track
-    waveform = _heart_signal(max((samples for _, samples in stretches), key=len), 1 / track.interval, infants)
+    rate, samples = 1 / track.interval, max((samples for _, samples in stretches), key=len)
+    waveform = WAVEFORMS.get(clear_waveform(middle_excerpt(samples, rate), rate, infants))
     if not waveform:
         return track
     remedy = "Check the channel, or use `measure: heart_rate`."
     if track.fault:
         return replace(track, fault=f"{track.fault} It looks like {waveform}. {remedy}")
     return replace(track, caution=f"{place} looks like {waveform}, and shows little breathing. {remedy}")
-
-
-def _heart_signal(samples: Array, rate: float, infants: bool) -> str:
-    """Return "an ECG" or "a pulse wave" if most of an excerpt from the middle has clear heartbeats, or else ""."""
-    length = round(_EXCERPT * rate)
-    excerpt = samples[max(0, len(samples) - length) // 2 :][:length]
-    waveform = cardiac_waveform(excerpt, rate, infants)
-    usable = np.diff(detect(DETECTORS[waveform], excerpt, rate, infants).usable).sum()
-    return _WAVEFORMS[waveform] if usable > len(excerpt) / rate / 2 else ""

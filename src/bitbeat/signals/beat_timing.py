@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import map_coordinates, spline_filter1d
 
 from bitbeat.arrays import Array
-from bitbeat.signals.quality import fill_dropouts
+from bitbeat.signals.quality import without_gaps
 from bitbeat.signals.resampling import Resampler
 
 _BEATS = 200  # that share one template, so that it follows a change of posture
@@ -53,7 +53,7 @@ def timing_corrections(samples: Array, rate: float, infant: bool, waveform: str,
     per_second, margin = rate * resampler.up / resampler.down, round(_MARGIN * resampler.per_second)
     for group in np.array_split(beats, max(1, round(len(beats) / _BEATS))) if len(beats) else ():
         first, stop = max(0, int(group[0] * rate) - margin), int(group[-1] * rate) + margin
-        wave = resampler.band(resampler.resample(fill_dropouts(samples[first:stop], rate, stop / rate)), match.band)
+        wave = resampler.band(resampler.resample(without_gaps(samples[first:stop])), match.band)
         wave = np.gradient(wave) if match.by_slope else wave
         shifts, correlations = _align(wave, (group - first / rate) * per_second, round(match.reach * resampler.rate))
         corrections.append(np.where(correlations >= match.least_correlation, shifts / per_second, np.nan))

@@ -53,7 +53,8 @@ def find_beats(samples: Array, rate: float, infant: bool) -> tuple[Array, Faults
     As in Pan and Tompkins (1985), beats are peaks of the smoothed power in a band, and T waves are known by
     their gentle slopes. Unlike there, the band is wider, nothing is causal, and the thresholds are running
     medians, so that an artefact has no lasting effect. A beat's time is the top of that power, which does not
-    jump between the R and the S wave.
+    jump between the R and the S wave. Where most beats are unlike their neighbours, the faults are `UNSETTLED`, for
+    `second_search` to decide.
     """
     resampler = Resampler.at_least(_WORKING_RATE, rate, infant)
     band = resampler.band(resampler.resample(samples), _BAND)

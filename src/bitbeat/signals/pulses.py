@@ -9,6 +9,7 @@ from bitbeat.arrays import Array
 from bitbeat.signals.beat_quality import mask_noise, shape_similarity
 from bitbeat.signals.detector import Detector, Fault, Faults
 from bitbeat.signals.peak_picking import (
+    Peaks,
     RefractoryCurve,
     candidate_peaks,
     refractory_thresholds,
@@ -28,10 +29,11 @@ _DICROTIC: RefractoryCurve = ((-0.4, 0), (-0.21, 0.8), (0.35, 0.8), (0.48, 0))
 _AT_REST = 0.6  # seconds; at shorter intervals systole shortens, and that curve with it
 _POLARITY_SPAN = 30.0  # seconds
 _EVEN_SKEW, _PER_SKEW = 0.2, 5.0  # a steady tone repeats perfectly, but has no skew; evidence
-# A pulse's overtones make it steep and narrow, so they come with skew. Those of a runner's arm, which swings once in
-# two steps, do not. The skew needed grows by this much as the wave's mean frequency passes its rate, up to a limit.
+# The skew needed grows by this much as the wave's mean frequency exceeds its rate, up to a limit.
 _PER_OVERTONE, _MOST_SKEW = 1.35, 1.4
-_OVERTONES_OF = 21  # pulses, since running lasts
+_MOST_ECHO = 0.3  # the correlation of a wave with itself half a cycle later
+_NO_GAIT = (0.45, 0.55)  # seconds: longer than a runner's step, and shorter than a stride
+_GAIT_OF = 21  # pulses in a running median, since running lasts
 _SHAPE = (-0.3, 0.5)  # seconds around the upstroke
 _EVEN_SIMILARITY, _PER_SIMILARITY = 0.85, 7.0  # what speaks neither for a signal nor against it; evidence
 _COVERED = 0.8  # of a run of rounded pulses
@@ -44,6 +46,7 @@ def find_pulses(samples: Array, rate: float, infant: bool) -> tuple[Array, Fault
 
     As in Zong et al. (2003), a pulse is known by its upstroke. Unlike there, its time is the greatest slope
     and not the foot, which a wandering baseline moves, and the wave may be upside down. `rate` is in Hz.
+    Where no upstrokes are credible, `rounded_runs` may still find the pulses.
     """
     resampler = Resampler.at_least(_WORKING_RATE, rate, infant)
     band = resampler.band(resampler.resample(samples), _BAND)
@@ -63,16 +66,31 @@ def find_pulses(samples: Array, rate: float, infant: bool) -> tuple[Array, Fault
     similarity = shape_similarity(slope, pulses.times, resampler.rate, _SHAPE)
     even = _EVEN_SIMILARITY if resampler.per_second >= 2 * _BAND[1] else _EVEN_IF_SPARSE
     lopsided = (polarity * skew)[pulses.at // FRAME]
-    power, slope_power = (frame_means(one * one, resampler.rate)[pulses.at // FRAME] for one in (band, slope))
-    cycle = usual_interval(pulses.times, pulses.times) * resampler.rate / (2 * np.pi)
-    overtones = cycle * np.sqrt(slope_power / np.maximum(power, np.finfo(float).tiny)) - 1
-    needed = np.clip(_EVEN_SKEW + _PER_OVERTONE * overtones, _EVEN_SKEW, _MOST_SKEW)
-    spare = np.minimum(lopsided - _EVEN_SKEW, median_filter(lopsided - needed, _OVERTONES_OF))
+    spare = np.minimum(lopsided - _EVEN_SKEW, _unlike_gait(band, slope, pulses, lopsided, resampler.rate))
     evidence = np.minimum(_PER_SIMILARITY * (similarity - even), _PER_SKEW * spare)
     places, faults = mask_noise(samples, resampler, pulses.times, similarity, evidence, _UPSTROKE)
     if not faults.any():
         return places, faults
     return _with_rounded(places, faults, rounded_runs(samples, band, resampler), resampler.per_second)
+
+
+def _unlike_gait(band: Array, slope: Array, pulses: Peaks, lopsided: Array, rate: float) -> Array:
+    """Return the skew that each pulse has to spare, which is negative where the wave may be a runner's.
+
+    An arm swings once in two steps, which gives a wave with a strong overtone, often at half the heart's rate.
+    A pulse's overtones make it steep and narrow, so they come with skew. And its two halves are never alike.
+    """
+    frames, cycles = pulses.at // FRAME, usual_interval(pulses.times, pulses.times)
+    if not len(frames):
+        return lopsided
+    samples = np.arange(len(band))
+    later = band.take(samples + np.rint(np.interp(samples, pulses.at, cycles * rate / 2)).astype(np.intp), mode="clip")
+    power, slope_power, echo = (frame_means(one, rate)[frames] for one in (band * band, slope * slope, band * later))
+    power = np.maximum(power, np.finfo(float).tiny)
+    overtones = cycles * rate / (2 * np.pi) * np.sqrt(slope_power / power) - 1  # 0 for a sinusoid
+    needed = np.clip(_EVEN_SKEW + _PER_OVERTONE * overtones, _EVEN_SKEW, _MOST_SKEW)
+    spare = median_filter(np.minimum(lopsided - needed, _MOST_ECHO - echo / power), _GAIT_OF)
+    return np.where((_NO_GAIT[0] < cycles) & (cycles < _NO_GAIT[1]), np.inf, spare)
 
 
 def _with_rounded(places: Array, faults: Faults, rounded: list[Array], second: float) -> tuple[Array, Faults]:

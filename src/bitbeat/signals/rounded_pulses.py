@@ -24,7 +24,8 @@ _STEADY_RUN, _STEADY, _STEADY_SIMILARITY = 8, 0.15, 0.92
 # Within so many seconds of a steady run, less will do.
 _REACH, _FAIR_RUN, _FAIR, _FAIR_SIMILARITY = 60.0, 3, 0.25, 0.8
 _LOUDER = 3.0  # times the height of the steady pulses, from which a wave is movement
-# Movement is never quieter than the pulse. Steady pulses are at most so many times as high as this percentile of so many.
+# Movement is louder than the pulse. A wave is too loud at this many times the height of the quiet waves nearby,
+# which are this percentile of so many waves.
 _OVER_QUIET, _QUIET, _QUIET_OF = 5.0, 5, 501
 _MOST_HARMONICS = 0.3  # of the wave's power, outside the fundamental
 
@@ -50,21 +51,25 @@ def rounded_runs(samples: Array, wave: Array, resampler: Resampler) -> list[Arra
     heights = np.sqrt(power / intervals)
     possible = (intervals > _RESTING[0]) & (intervals < _RESTING[1]) & (power > (1 - _MOST_HARMONICS) * whole)
     possible &= above_quantisation(samples, middles * resampler.per_second, _RESTING[0] * resampler.per_second)
-    alike = similarity > _FAIR_SIMILARITY
-    if not alike.any():
-        return []
-    quiet = percentile_filter(heights[alike], _QUIET, _QUIET_OF)[nearest(middles[alike], middles)]
     even = np.abs(np.log(intervals / median_filter(intervals, _USUAL_OF))) < _STEADY
     steady = _in_runs(
-        possible & even & (heights < _OVER_QUIET * quiet) & (similarity > _STEADY_SIMILARITY), _STEADY_RUN
+        possible & even & ~_too_loud(middles, heights, similarity) & (similarity > _STEADY_SIMILARITY), _STEADY_RUN
     )
     if not steady.any():
         return []
     beside = nearest(middles[steady], middles)
     usual, height = (median_filter(one[steady], _USUAL_OF)[beside] for one in (intervals, heights))
-    fair = possible & (np.abs(middles[steady][beside] - middles) < _REACH) & alike
+    fair = possible & (np.abs(middles[steady][beside] - middles) < _REACH) & (similarity > _FAIR_SIMILARITY)
     fair &= (np.abs(np.log(intervals / usual)) < _FAIR) & (heights < _LOUDER * height)
     return [times[first : last + 1] for first, last in runs(_in_runs(fair, _FAIR_RUN))]
+
+
+def _too_loud(times: Array, heights: Array, similarity: Array) -> Mask:
+    """Mark the waves that are far higher than the quietest ones in the minutes around that resemble each other."""
+    alike = similarity > _FAIR_SIMILARITY
+    if not alike.any():
+        return alike
+    return heights > _OVER_QUIET * percentile_filter(heights[alike], _QUIET, _QUIET_OF)[nearest(times[alike], times)]
 
 
 def _in_runs(mask: Mask, length: int) -> Mask:

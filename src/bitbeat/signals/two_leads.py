@@ -21,7 +21,8 @@ def merge_leads(first: Lead, second: Lead, per_second: float) -> Lead:
         return Lead(first.samples, np.r_[first.places, second.places], faults)
     # A QRS complex peaks a little earlier in one lead than in another.
     lags = second.places - first.places[nearest(first.places, second.places)]
-    paired = np.abs(lags) < SAME_BEAT * per_second
+    at = second.places.astype(np.intp)
+    paired = (np.abs(lags) < SAME_BEAT * per_second) & (first.faults[at] <= 0) & (second.faults[at] <= 0)
     shifted = (second.places - (np.median(lags[paired]) if paired.any() else 0)).clip(0, len(faults) - 1)
     places = []
     for lead, own, other, others in (first, first.places, second, shifted), (second, shifted, first, first.places):

@@ -24,7 +24,8 @@ _DETECTORS = {
     "pulse": (
         "heartbeats",
         "the pulse wave",
-        "by their upstrokes (Zong et al., 2003), timed at the steepest rise, or by their steady rhythm where the wave was rounded",
+        "by their upstrokes (Zong et al., 2003), timed at the steepest rise, "
+        "or by their steady rhythm where the wave was rounded",
     ),
     "breathing": ("breaths", "the respiration signal", "as peaks of the low-passed waveform"),
 }
