@@ -57,11 +57,8 @@ case-%: install
 designs: install
 	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/check ../shared/designs/*)
 
-# Those that are left out need detectors that bitbeat lacks.
-TRAPS = $(filter-out wrist-pulse,$(shell sed -n 's/^\([A-Za-z0-9-]*\):.*/\1/p' ../shared/traps/right.yaml 2>/dev/null))
-
 traps: install
-	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/try-traps $(TRAPS))
+	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/try-traps)
 
 scores: install
 	@$(call with_shared,$(BIN)/python ../shared/score beats | awk '{ print } END { exit !($$1 == "F1" && $$2 >= 0.997) }')
