@@ -8,12 +8,15 @@ from pathlib import Path
 from bitbeat.jobs.folder import FINISHED, INDEX, PROVENANCE, SUMS, TABLE_FILES
 from bitbeat.jobs.graph import COHORT
 from bitbeat.jobs.session import Session
+from bitbeat.stages.shared_process import SharedProcess
 
 session = Session(workflow)
-ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
+ENVIRONMENT = str(Path(str(workflow.current_basedir), "environment.yml"))
 
 
-workdir: session.output
+if not session.is_module:
+
+    workdir: session.output
 
 
 report: "workflow/report/workflow.rst"
@@ -41,7 +44,11 @@ include: "workflow/rules/demo.smk"
 include: "workflow/rules/series.smk"
 include: "workflow/rules/models.smk"
 include: "workflow/rules/reports.smk"
-include: "workflow/rules/validation.smk"
+
+
+if not session.is_module:
+
+    include: "workflow/rules/validation.smk"
 
 
 # Derive each job's digest from the inputs above, and clear the folders that are out of date. From here on, every job

@@ -17,8 +17,10 @@ dependencies:
   - pydantic>=2.11
   - pygments>=2.15
   - pyyaml>=6.0
+  - rich>=13.8
   - scipy>=1.16.1
   - snakemake>=9.27,<10
+  - threadpoolctl>=3.5
   - typer>=0.16
   - pip:
       - bioread>=2025.5.2

@@ -35,6 +35,7 @@ def run(
     output: Annotated[Path | None, typer.Option(metavar="DIR", help="Replaces the study's `output`.")] = None,
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="Replaces the study's `data`.")] = None,
     cores: Annotated[int | None, typer.Option(metavar="N", min=1, help="Jobs at once. [default: all cores]")] = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Show Snakemake's own output.")] = False,
 ) -> None:
     """Run a study, or bring its results up to date.
 
@@ -44,7 +45,7 @@ def run(
     from bitbeat.study.loading import load_project
 
     with stopping_at_mistakes():
-        raise typer.Exit(run_study(load_project(study, output, data), cores, flags or ()))
+        raise typer.Exit(run_study(load_project(study, output, data), cores, flags or (), verbose))
 
 
 @app.command()

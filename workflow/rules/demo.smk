@@ -10,5 +10,8 @@ checkpoint simulate:
         ENVIRONMENT
     message:
         "Simulating the demo's recordings"
-    shell:
-        session.command
+    run:
+        if session.shares_process:
+            shared_process.run(output.folder, log[0], lambda: shell(session.command, output=output, log=log))
+        else:
+            shell(session.command)

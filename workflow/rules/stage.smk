@@ -1,4 +1,23 @@
-rule stage:
+# How a job is done. Starting Python would cost more than the work of a small study, so its jobs share Snakemake's.
+if session.shares_process:
+    shared_process = SharedProcess()
+
+    rule action:
+        conda:
+            ENVIRONMENT
+        run:
+            shared_process.run(output.folder, log[0], lambda: shell(session.command, output=output, log=log))
+
+else:
+
+    rule action:
+        conda:
+            ENVIRONMENT
+        shell:
+            session.command
+
+
+use rule action as stage with:
     """The template of the other rules, with no job of its own. Each sets <job>, and runs bitbeat/stages/RULE.py."""
     output:
         folder=directory(".work/<job>"),
@@ -8,10 +27,6 @@ rule stage:
         job="stage/{unit}",
     group:
         shard_or_cohort
-    conda:
-        ENVIRONMENT
     resources:
         mem_mb=session.megabytes,
         runtime=session.minutes,
-    shell:
-        session.command

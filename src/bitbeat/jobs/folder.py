@@ -18,6 +18,7 @@ JOBS = f"{WORK}/jobs"  # each job's settings
 LEDGERS = f"{WORK}/ledgers"  # lists of the files that bitbeat has published, with their digests
 ASIDE = f"{WORK}/aside"  # the folders of jobs that are out of date, until a run starts
 LOGS = "logs"
+SNAKEMAKE_LOG = f"{LOGS}/snakemake.log"  # its output in the last `bitbeat run` that had jobs to do
 INDEX, PROVENANCE, SUMS = FINISHED = ("index.html", "provenance.json", "SHA256SUMS")
 RESOLVED = "resolved-study.yaml"
 TABLE_FILES = tuple(f"tables/{row.table}.csv" for row in TABLES)

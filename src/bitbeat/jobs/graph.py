@@ -33,6 +33,11 @@ class Node:
 Graph = dict[str, Node]  # by folder; a job comes after its inputs
 
 
+def job_of(path: str) -> str:
+    """A job's folder without the output folder's path, which comes before it in a workflow that imports bitbeat."""
+    return f"{WORK}/{path.rpartition(f'{WORK}/')[2]}"
+
+
 def stage_of(folder: str) -> str:
     return folder.split("/")[1]
 

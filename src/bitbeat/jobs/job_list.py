@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Self
 
 from bitbeat.jobs.folder import JOBS, WORK, write_whole
-from bitbeat.jobs.graph import stage_of, unit_of
+from bitbeat.jobs.graph import job_of, stage_of, unit_of
 
 _FILE = f"{WORK}/job-list.json"
 
@@ -38,6 +38,7 @@ class JobList:
     jobs: dict[str, PlannedJob]  # by folder; a job comes after its inputs
     shards: list[str]
     rivals: list[str]  # the analyses that share a response with another, named as in their folders
+    is_small: bool = True  # whether starting a Python for each job would cost more than the jobs' work
 
     @classmethod
     def load(cls, output: Path) -> Self:
@@ -49,11 +50,12 @@ class JobList:
         for name, content in {job.settings_file: job.content for job in self.jobs.values()}.items():
             write_whole(output / name, content)
         jobs = {name: [job.digest, job.covered, job.megabytes, job.minutes] for name, job in self.jobs.items()}
-        write_whole(output / _FILE, json.dumps({"jobs": jobs, "shards": self.shards, "rivals": self.rivals}).encode())
+        saved = {"jobs": jobs, "shards": self.shards, "rivals": self.rivals, "is_small": self.is_small}
+        write_whole(output / _FILE, json.dumps(saved).encode())
 
     def folders(self, patterns: Iterable[str], units: Collection[str] | None = None, analysis: str = "") -> list[str]:
         """The folders of the jobs of the rules with these output patterns; of some `units` or one `analysis` only."""
-        folders = (folder for pattern in patterns for folder in self._by_stage.get(stage_of(pattern), ()))
+        folders = (folder for pattern in patterns for folder in self._by_stage.get(stage_of(job_of(pattern)), ()))
         return [
             folder
             for folder in folders

@@ -13,7 +13,7 @@ from bitbeat.jobs.invocation import portable_path
 from bitbeat.jobs.job_list import JobList, PlannedJob
 from bitbeat.jobs.ownership import refuse_to_overwrite
 from bitbeat.jobs.resources import estimate_resources
-from bitbeat.jobs.shards import split_into_shards
+from bitbeat.jobs.shards import is_small, split_into_shards
 from bitbeat.jobs.software import code_digest
 from bitbeat.series.opening import input_names
 from bitbeat.study.ids import slug
@@ -75,7 +75,8 @@ class Plan:
         for name, analysis in self.study.analyses.items():
             self._add_analysis(name, analysis)
         self._add_reports()
-        self.job_list = JobList(self.jobs, list(self.shards), [slug(name) for name in self.study.rivals])
+        rivals, small = [slug(name) for name in self.study.rivals], is_small(self.cohort.subjects, self.study.shards)
+        self.job_list = JobList(self.jobs, list(self.shards), rivals, small)
         self._check()
 
     def _find_files(self) -> None:

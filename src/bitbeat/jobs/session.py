@@ -4,23 +4,24 @@ Snakemake reads the Snakefile again for each job on a cluster. So the study is r
 imported, only where the run has not been planned yet.
 """
 
+import os
 import shlex
 import shutil
 import sys
 from collections.abc import Callable
 from copy import copy
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import unquote
 
 from snakemake.io import ancient
+from snakemake.logging import logger
 
 from bitbeat.errors import StudyError, no_such, stopping_at_mistakes
 from bitbeat.jobs import lock
+from bitbeat.jobs.events import LISTENING, EventSender
 from bitbeat.jobs.folder import WORK, explaining_write_errors
 from bitbeat.jobs.freshness import build_graph, prepare_folders
-from bitbeat.jobs.graph import COHORT, DEMO_JOB, LAST_JOB, STAGES, Graph, load_graph, stage_of
+from bitbeat.jobs.graph import COHORT, DEMO_JOB, LAST_JOB, STAGES, Graph, job_of, load_graph, stage_of
 from bitbeat.jobs.invocation import Invocation
 from bitbeat.jobs.job_list import JobList
 from bitbeat.jobs.summary import finished_summary
@@ -47,13 +48,19 @@ class Session:
         workflow: Snakemake's own object, the global `workflow` of the Snakefile.
     """
 
-    command = module_command("bitbeat.stages") + " {output.folder} > {log} 2>&1"
+    command = module_command("bitbeat.stages") + " {output.folder:q} > {log:q} 2>&1"
 
     def __init__(self, workflow: Any) -> None:
-        self._workflow = workflow
+        self._workflow, self._module = workflow, workflow.modifier
+        self._is_deleting = False
+        self.is_module = not self._module.is_main_snakefile()
         with stopping_at_mistakes():
-            self._check_flags()
-            claimed = lock.claimed_folder()
+            if hasattr(workflow, "bitbeat_session"):
+                raise StudyError("A workflow can import bitbeat only once, with one `use rule * from`.")
+            workflow.bitbeat_session = self
+            if not self.is_module:
+                self._check_flags()
+            claimed = None if self.is_module else lock.claimed_folder()
             self.output = claimed or self._project.output
             self._holds_lock = workflow.is_main_process and not claimed
             if self._holds_lock:
@@ -64,8 +71,14 @@ class Session:
             elif not workflow.is_main_process:
                 lock.join(self.output)
             self.job_list = JobList.load(self.output)
-            if LAST_JOB not in self.job_list.jobs:
+            if DEMO_JOB in self.job_list.jobs:
                 self._project  # noqa: B018 (its paths are relative to a folder that Snakemake is about to leave)
+            if self.is_module:
+                self._become_module()
+        # Only the process that schedules the jobs lives long enough to do many. An importing workflow's is not ours.
+        self.shares_process = self.job_list.is_small and workflow.is_main_process and not self.is_module
+        if os.environ.pop(LISTENING, None):
+            logger.addHandler(EventSender(workflow))
 
     def _check_flags(self) -> None:
         for key in self._workflow.config_settings.config.keys() - {"study", "data", "validation"}:
@@ -76,14 +89,20 @@ class Session:
 
     @cached_property
     def _project(self) -> "Project":
-        """The study as read from its file. Snakemake's `config` would merge files, and turn the id 007 into 7."""
-        from bitbeat.study.loading import load_project
+        from bitbeat.jobs.study_choice import project_of_command, project_of_module
 
-        workflow, given = self._workflow, self._workflow.config_settings.config
-        # `bitbeat run` quotes its paths as in a URL, so that no YAML is seen in them.
-        paths = {key: Path(unquote(str(given[key]))) for key in ("study", "data") if key in given}
-        file = paths.get("study") or next(iter(workflow.overwrite_configfiles), Path(workflow.basedir, "config.yaml"))
-        return load_project(file, Path.cwd() if workflow.overwrite_workdir else None, paths.get("data"))
+        if self.is_module:
+            return project_of_module(self._module.globals["config"], self._module.path_modifier.prefix)
+        return project_of_command(self._workflow)
+
+    def _become_module(self) -> None:
+        """Put the output folder before the rules' paths, since the working directory is the importing workflow's."""
+        from bitbeat.jobs.study_choice import prefix_of
+
+        paths = self._module.path_modifier
+        paths.prefix = paths.prefix or prefix_of(self.output)
+        if self._holds_lock:
+            Invocation.write(self.output)  # Snakemake calls no module's `onstart`
 
     def adopt_rules(self, await_demo: Callable[[], object]) -> None:
         """Derive the graph from the rules' inputs, prepare the jobs' folders, and let Snakemake schedule by that graph.
@@ -92,10 +111,12 @@ class Session:
             await_demo: Raises Snakemake's exception for an unfinished checkpoint until the demo has been simulated.
         """
         self._await_demo = await_demo
-        self._declared = {stage: copy(self._workflow.get_rule(stage)) for stage in STAGES}
-        for rule in map(self._workflow.get_rule, STAGES):
+        rules = {stage: self._workflow.get_rule(self._module.modify_rulename(stage)) for stage in STAGES}
+        self._declared = {stage: copy(rule) for stage, rule in rules.items()}
+        self._stages = {rule.name: stage for stage, rule in rules.items()}  # a module's rules can have other names
+        for stage, rule in rules.items():
             rule._input = type(rule.input)()  # `set_input` only adds, and nothing public removes
-            rule.set_input(self._scheduled_inputs(rule.name))
+            rule.set_input(self._scheduled_inputs(stage))
         self._graph = self._prepare(self.job_list) if self._workflow.is_main_process else load_graph(self.output)
 
     def graph_of(self, job_list: JobList) -> Graph:
@@ -103,7 +124,7 @@ class Session:
 
         def inputs_of(folder: str) -> list[str]:
             rule = self._declared[stage_of(folder)]
-            return list(map(str, rule.expand_input(rule.get_wildcards(folder))[0]))
+            return list(map(job_of, rule.expand_input(rule.get_wildcards(self._module.modify_path(folder)))[0]))
 
         self.job_list = job_list  # the input functions of common.smk read it
         return build_graph(job_list, inputs_of)
@@ -132,28 +153,51 @@ class Session:
         """The input function that Snakemake gets: a job's file of settings, and the folders that it must wait for."""
 
         def inputs(wildcards: Any) -> list[str]:
-            folder, asked = _folder(stage, wildcards), self._workflow.dag_settings
+            folder, asked, placed = _folder(stage, wildcards), self._workflow.dag_settings, self._module.modify_path
+            with stopping_at_mistakes():
+                self._refuse_to_touch()
+                if folder == LAST_JOB and self._workflow.executor_plugin is None:
+                    self._delete_if_asked()
             graph = self._graph if folder == DEMO_JOB else self._whole_graph()
             names = [graph[folder].settings_file, *graph[folder].inputs]
             if folder == LAST_JOB:  # any job takes away the marks of a finished run, and this one restores them
-                return [graph[folder].settings_file, *(other for other in graph if other != folder)]
+                return [placed(name) for name in (graph[folder].settings_file, *graph) if name != folder]
             if asked.forceall or asked.forcerun or asked.forcetargets or not (self.output / folder).exists():
-                return names
+                return list(map(placed, names))
             # A folder that was left in place is up to date, even if one that it read is about to be made again.
-            # Snakemake would run its job again if an input were missing, even one marked `ancient`.
-            return [ancient(name) for name in names if (self.output / name).exists()]
+            # Snakemake would run its job again if an input were missing, even one marked `ancient`. But a module
+            # lacks bitbeat's profile, without which a shorter list would itself be a reason to run the job, too soon.
+            return [ancient(placed(name)) for name in names if self.is_module or (self.output / name).exists()]
 
         return inputs
+
+    def _refuse_to_touch(self) -> None:
+        if self._workflow.touch:
+            raise StudyError(
+                "--touch is refused: it would pass old results off as those of the present study. bitbeat goes by "
+                "digests and not by times, so run without it, and only what is out of date is done again."
+            )
+
+    def _delete_if_asked(self) -> None:
+        """Do bitbeat's part of --delete-all-output, of which Snakemake tells a workflow nothing."""
+        if not self._is_deleting and any(word.startswith("--delete-a") for word in sys.argv):
+            from bitbeat.jobs.deletion import delete_all_output
+            from bitbeat.jobs.profiles import parsed
+
+            self._is_deleting = True
+            demo = self._project.data if DEMO_JOB in self.job_list.jobs else None
+            with explaining_write_errors(self.output):
+                delete_all_output(self.output, demo, parsed(sys.argv[1:]).dryrun)
 
     def all_folders(self, wildcards: Any) -> list[str]:
         """Every job's folder, because Snakemake remakes a lost intermediate only if a target names it."""
         return list(self._whole_graph())
 
     def megabytes(self, wildcards: Any, attempt: int, rulename: str) -> int:
-        return self.job_list.jobs[_folder(rulename, wildcards)].megabytes * int(2 ** (attempt - 1))
+        return self.job_list.jobs[_folder(self._stages[rulename], wildcards)].megabytes * int(2 ** (attempt - 1))
 
     def minutes(self, wildcards: Any, attempt: int, rulename: str) -> int:
-        return self.job_list.jobs[_folder(rulename, wildcards)].minutes * int(2 ** (attempt - 1))
+        return self.job_list.jobs[_folder(self._stages[rulename], wildcards)].minutes * int(2 ** (attempt - 1))
 
     def on_start(self) -> None:
         Invocation.write(self.output)

@@ -7,6 +7,13 @@ from hashlib import sha256
 from bitbeat.study.ids import slug
 from bitbeat.study.subjects import Subject
 
+_FEW = 200  # subjects
+
+
+def is_small(subjects: Sequence[Subject], shards: str | None) -> bool:
+    """Whether a study's jobs are to share one process. A study that sets `shards` asks for them side by side."""
+    return len(subjects) <= _FEW and not shards
+
 
 def split_into_shards(subjects: Sequence[Subject], shards: str | None) -> dict[str, list[Subject]]:
     """Group subjects by a column's value or by a hash of the id, so that a new subject disturbs one shard only.

@@ -9,6 +9,10 @@ from pathlib import Path
 from typing import Literal
 
 PACKAGE = Path(__file__).parents[1]
+# Snakemake sets these for a shell of one thread.
+ONE_THREAD = {
+    f"{name}_THREADS": "1" for name in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMEXPR_NUM", "VECLIB_MAXIMUM")
+}
 Part = Literal["series", "models", "report", "all"]
 _TOOLS = {"audit", "inspection", "planning", "validation", "api.py", "cli.py"}
 UNUSED: dict[Part, set[str]] = {  # the packages and modules that each part never imports
@@ -38,15 +42,34 @@ def code_digest(part: Part) -> str:
     return sha256(repr(versions()).encode() + b"".join(used)).hexdigest()
 
 
+def notice_edits() -> None:
+    """Have `code_digest` read the source again if a file of it was touched since it was read."""
+    if _stamps.__wrapped__() != _stamps():
+        for remembered in (_paths, _stamps, _sources, code_digest):
+            remembered.cache_clear()
+
+
 @cache
-def _sources() -> list[tuple[str, bytes]]:
-    """For each source file and rule file: its top package or folder, and a digest of its name and content."""
+def _paths() -> dict[Path, Path]:
+    """Each source file and rule file, by its name from the package or from the Snakefile."""
     top = snakefile().parent
     code = sorted(path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".html", ".css", ".js"))
     paths = {path.relative_to(PACKAGE): path for path in code}
-    paths |= {path.relative_to(top): path for path in sorted(top.glob("workflow/rules/*.smk"))}
+    return paths | {path.relative_to(top): path for path in sorted(top.glob("workflow/rules/*.smk"))}
+
+
+@cache
+def _stamps() -> list[int | None]:
+    return [path.stat().st_ctime_ns if path.exists() else None for path in _paths().values()]
+
+
+@cache
+def _sources() -> list[tuple[str, bytes]]:
+    """For each source file and rule file: its top package or folder, and a digest of its name and content."""
+    _stamps()  # taken first, so that no edit falls between the two
     return [
-        (name.parts[0], sha256(name.as_posix().encode() + path.read_bytes()).digest()) for name, path in paths.items()
+        (name.parts[0], sha256(name.as_posix().encode() + path.read_bytes()).digest())
+        for name, path in _paths().items()
     ]
 
 

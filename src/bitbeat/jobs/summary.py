@@ -1,8 +1,8 @@
-"""The closing summary: who was analysed, who was not and why, and where the report is."""
+"""The closing summary: who was analysed, who was not and why, what was found, and where the report is."""
 
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from bitbeat.study.spec import Study
 
 _FILE = "summary.json"
-_MOST = 20  # excluded subjects that are named
+_MOST = 5  # excluded subjects that are named
+_MOST_FINDINGS = 8
 
 
 def failure(study: "Study", subjects: Sequence[SubjectRow], sessions: Sequence[SessionRow]) -> str:
@@ -46,7 +47,9 @@ class Summary:
         sessions: Sequence[SessionRow],
         fits: Sequence[FitRow],
         notes: Sequence[str],
+        findings: Mapping[str, Sequence[str]],
     ) -> Self:
+        """`findings` has the sentences that the report opens with, by analysis."""
         included = [row.subject for row in subjects if row.status == "included"]
         excluded = [row for row in subjects if row.status == "excluded"]
         needs_label = study.demo and "simulated" not in study.title.lower()
@@ -66,6 +69,10 @@ class Summary:
             ]
             parts += ["subjects " + ", ".join(f"{count:,} {status}" for status, count in own.most_common())]
             lines.append(f"{name}: " + "; ".join(parts).replace("_", " ") + ".")
+            said, most = findings.get(name, ()), max(1, _MOST_FINDINGS // len(study.analyses))
+            lines += [f"  {sentence}" for sentence in said[:most]]
+            if len(said) > most:
+                lines[-1] += f" (And {len(said) - most} more in the report.)"
         return cls(lines=lines, failure=failure(study, subjects, sessions))
 
     @classmethod

@@ -1,23 +1,18 @@
-"""`python -m bitbeat.stages .work/STAGE/UNIT`, run in the output folder."""
+"""`python -m bitbeat.stages [OUTPUT/].work/STAGE/UNIT`: one job in a process of its own."""
 
 import gc
+import os
 import sys
 from pathlib import Path
 
-from bitbeat.errors import stopping_at_mistakes
+from bitbeat.jobs.graph import job_of
 from bitbeat.jobs.lock import join
-
-
-def _resume_garbage_collection() -> None:
-    """Collect garbage again, but never among the objects that exist by now."""
-    gc.freeze()
-    gc.enable()
-
+from bitbeat.stages.job import logging_to, run_job
 
 if __name__ == "__main__":
-    gc.disable()  # the libraries hold no garbage, and searching them for it is a fifth of a job's start-up
-    with stopping_at_mistakes():
+    folder = job_of(sys.argv[1])
+    with logging_to(sys.stderr):
+        os.chdir(sys.argv[1].removesuffix(folder) or ".")
         join(Path.cwd())
-        from bitbeat.stages.job import run_job
-
-        run_job(sys.argv[1], when_loaded=_resume_garbage_collection)
+        run_job(folder)
+    gc.freeze()  # or Python would search all objects for garbage before it exits

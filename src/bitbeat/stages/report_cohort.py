@@ -1,5 +1,6 @@
 """The last job: the cohort's page, the run's record and the closing summary."""
 
+from collections import defaultdict
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -13,6 +14,7 @@ from bitbeat.jobs.graph import load_graph
 from bitbeat.jobs.ownership import delete_stale_results, delete_stale_work
 from bitbeat.jobs.specs import CohortPageJob
 from bitbeat.jobs.storage import JobOutput, Store
+from bitbeat.report.chapters import chapters
 from bitbeat.report.dictionary import dictionary_rows
 from bitbeat.report.pages import cohort_page, dictionary_page
 from bitbeat.report.results import SHOWN, Results
@@ -20,6 +22,7 @@ from bitbeat.series.columns import Column
 from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes
 from bitbeat.stages.provenance import provenance_of, publish_record
 from bitbeat.stages.records import InputFile
+from bitbeat.study.spec import Study
 from bitbeat.tables import (
     DICTIONARY,
     CoefficientRow,
@@ -69,4 +72,23 @@ def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
     if edited:
         notes.append(f"{listing(edited)}: no result of this run, but edited since it was written, so not deleted.")
     fits = [fit for name in job.study.analyses for fit in results.across(FitRow, name, with_cohort=True)]
-    summary.Summary.of(job.study, results.subjects, results.sessions, fits, notes).write(Path())
+    summary.Summary.of(job.study, results.subjects, results.sessions, fits, notes, _findings(job.study, results)).write(
+        Path()
+    )
+
+
+def _findings(study: Study, results: Results) -> dict[str, list[str]]:
+    """The claims that each analysis opens with on the page, with the marks of doubt that they have there."""
+    included = [row.subject for row in results.subjects if row.status == "included"]
+    found = defaultdict(list)
+    for chapter in chapters(study, results, included[0] if len(included) == 1 else ""):
+        section = chapter.section
+        for one in chapter.leading if section.coefficients else ():
+            parts = ["Fragile:", one.claim] if one.verdict == "fragile" else [one.claim]
+            if one.verdict == "supported" and one.rows and chapter.sensitivity:
+                holds, _ = chapter.sensitivity.verdict(one)
+                parts += [] if holds else ["This changes under other settings."]
+            found[section.name].append(" ".join(parts))
+        if section.cautions and found[section.name]:
+            found[section.name][0] += " Read the report's cautions."
+    return found
