@@ -66,7 +66,7 @@ class Changing:
 
     def logs(self):
         top = self.output / "logs"
-        return {log.relative_to(top).as_posix()[:-4]: log.stat().st_mtime_ns for log in top.rglob("*.log")}
+        return {log.relative_to(top).as_posix()[:-4]: log.stat().st_mtime_ns for log in top.glob("*/**/*.log")}
 
 
 @pytest.mark.parametrize(

@@ -77,9 +77,9 @@ def ask_to_stop(running, job):
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    """One subject, and so no cohort: the fewest jobs among which is one of every stage."""
+    """One subject, and so no cohort: the fewest jobs among which is one of every stage, each in its own process."""
     analyses = STUDY["analyses"] | {"both": STUDY["analyses"]["both"] | {"calibration": "all"}}
-    return write(tmp_path_factory.mktemp("faults"), files("ann"), **STUDY | {"analyses": analyses})
+    return write(tmp_path_factory.mktemp("faults"), files("ann"), **STUDY | {"analyses": analyses, "shards": 1})
 
 
 @pytest.fixture(scope="module")
@@ -174,7 +174,7 @@ def test_a_disk_that_fills_at_each_stage(study, reference, small_disk):
 
 @pytest.mark.slow
 def test_a_second_run_on_the_folder_is_refused_and_touches_nothing(tmp_path):
-    study = write(tmp_path / "first", files("ann"), **STUDY | {"analyses": {}, "sensitivity": None})
+    study = write(tmp_path / "first", files("ann"), **STUDY | {"analyses": {}, "sensitivity": None, "shards": 1})
     reference = results(run_here(load_project(study)))
     output = with_my_files(tmp_path / "out")
     other = write(tmp_path, files("cy"), **STUDY, output="out")

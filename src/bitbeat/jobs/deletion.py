@@ -45,8 +45,7 @@ def delete_all_output(output: Path, demo: Path | None, dry_run: bool) -> None:
 
 def _delete_folders(output: Path, emptied: set[Path]) -> None:
     shutil.rmtree(output / WORK, ignore_errors=True)
-    for path in {one for path in emptied for one in (path, *path.parents) if output in one.parents}:
+    folders = {one for path in emptied for one in (path, *path.parents) if output in one.parents}
+    for path in sorted(folders, reverse=True):
         with suppress(OSError):  # it holds other files
-            while path != output:
-                path.rmdir()
-                path = path.parent
+            path.rmdir()

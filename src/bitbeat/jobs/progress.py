@@ -1,4 +1,4 @@
-"""Showing how far a run has come: bars on a terminal, and a line for each stage elsewhere. Both go to standard error."""
+"""How far a run has come, on standard error: bars on a terminal, and a line for each stage elsewhere."""
 
 import os
 import sys
