@@ -4,7 +4,7 @@ PYTEST := pytest -q -n 2
 CASES := bidmc short apnea locust dynamic counts confounded locust-random few-subjects
 BENCHMARKS := exact_information batched_fits subject_effects findings long_series long_recording formats
 # In their order.
-ALL_CHECKS := ci demo test-long slurm git-install lowest validation cases-by-snakemake against-release benchmarks trials
+ALL_CHECKS := ci demo test-long slurm conda git-install lowest validation cases-by-snakemake against-release benchmarks trials
 
 .PHONY: $(ALL_CHECKS) check-all install test test-slow full-disk lint wheel cases designs traps scores schema docs pins
 
@@ -83,8 +83,12 @@ full-disk: install
 	$(BIN)/pytest -q tests/reruns -k disk
 
 slurm: install
-	.ci/debian-packages iproute2 munge slurm-client slurmctld slurmd
+	.ci/debian-packages bindfs iproute2 munge procps slurm-client slurmctld slurmd
 	.ci/installed slurm
+
+# Needs micromamba.
+conda:
+	.ci/installed conda
 
 git-install:
 	.ci/installed git

@@ -1,8 +1,7 @@
-# The dependencies of pyproject.toml, for conda. Afterwards: pip install --no-deps .
+# The dependencies of pyproject.toml, for conda or micromamba. Activate it, and then: pip install --no-deps .
 name: bitbeat
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
   - python>=3.11
@@ -18,7 +17,6 @@ dependencies:
   - pygments>=2.15
   - pyyaml>=6.0
   - scipy>=1.16.1
-  - snakemake>=9.27,<10
   - typer>=0.16
   - pip:
       - bioread>=2025.5.2
@@ -27,4 +25,5 @@ dependencies:
       - pyreadstat>=1.3.8
       - python-calamine>=0.11
       - pyxdf>=1.17.5
+      - snakemake>=9.27,<10 # conda-forge does not have it
       - wfdb>=4.3.1,<4.4
