@@ -17,6 +17,8 @@ WORK = ".work"
 JOBS = f"{WORK}/jobs"  # each job's settings
 LEDGERS = f"{WORK}/ledgers"  # lists of the files that bitbeat has published, with their digests
 ASIDE = f"{WORK}/aside"  # the folders of jobs that are out of date, until a run starts
+PLAN_FILES = (f"{WORK}/job-list.json", f"{WORK}/graph.json", f"{WORK}/invocation.json")  # each run replaces them
+JOB_LIST, GRAPH, INVOCATION = PLAN_FILES
 LOGS = "logs"
 INDEX, PROVENANCE, SUMS = FINISHED = ("index.html", "provenance.json", "SHA256SUMS")
 RESOLVED = "resolved-study.yaml"
@@ -44,15 +46,6 @@ def page_file(subject: str) -> str:
 def digest_of(path: Path) -> str:
     with path.open("rb") as file:
         return file_digest(file, "sha256").hexdigest()
-
-
-def fingerprint(path: Path) -> list[int] | None:
-    """A file's size and times of change. Snakemake alone would miss a file that is replaced by an older one."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
 def sums(digests: dict[str, str]) -> bytes:

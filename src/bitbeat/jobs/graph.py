@@ -7,7 +7,7 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from bitbeat.jobs.folder import WORK, write_whole
+from bitbeat.jobs.folder import GRAPH, WORK, write_whole
 
 COHORT = "cohort"
 ANALYSIS_STAGES = ("select_order", "fit", "infer", "granger", "calibrate", "forecast")  # they share their settings
@@ -18,7 +18,6 @@ STAGES = (  # each is a rule, a module of bitbeat.stages, and a folder in .work/
 )
 DEMO_JOB = f"{WORK}/simulate/{COHORT}"
 LAST_JOB = f"{WORK}/report_cohort/{COHORT}"
-_FILE = f"{WORK}/graph.json"
 
 
 @dataclass(frozen=True)
@@ -43,8 +42,8 @@ def unit_of(folder: str) -> str:
 
 
 def save_graph(output: Path, graph: Graph) -> None:
-    write_whole(output / _FILE, json.dumps({folder: vars(node) for folder, node in graph.items()}).encode())
+    write_whole(output / GRAPH, json.dumps({folder: vars(node) for folder, node in graph.items()}).encode())
 
 
 def load_graph(output: Path) -> Graph:
-    return {folder: Node(**node) for folder, node in json.loads((output / _FILE).read_bytes()).items()}
+    return {folder: Node(**node) for folder, node in json.loads((output / GRAPH).read_bytes()).items()}

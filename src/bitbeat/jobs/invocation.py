@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Self
 
 from bitbeat.jobs.commit import of_package
-from bitbeat.jobs.folder import WORK, write_whole
+from bitbeat.jobs.folder import INVOCATION, write_whole
 from bitbeat.jobs.software import PACKAGE
 
-_FILE = f"{WORK}/invocation.json"
 COMMAND = "BITBEAT_COMMAND"  # the environment variable in which `bitbeat run` hands its command line to Snakemake
 
 
@@ -26,18 +25,18 @@ class Invocation:
 
     @classmethod
     def read(cls, output: Path) -> Self:
-        return cls(**json.loads((output / _FILE).read_bytes())) if (output / _FILE).exists() else cls()
+        return cls(**json.loads((output / INVOCATION).read_bytes())) if (output / INVOCATION).exists() else cls()
 
     @classmethod
     def write(cls, output: Path) -> None:
         """Record the present invocation in the output folder, where jobs on any machine find it."""
         now = cls(os.environ.get(COMMAND) or command_line("snakemake"), *of_package(PACKAGE))
-        write_whole(output / _FILE, json.dumps(vars(now)).encode())
+        write_whole(output / INVOCATION, json.dumps(vars(now)).encode())
 
     @staticmethod
     def delete(output: Path) -> None:
         """Remove the record, so that a later run without hooks does not take it for its own."""
-        (output / _FILE).unlink(missing_ok=True)
+        (output / INVOCATION).unlink(missing_ok=True)
 
 
 def command_line(program: str) -> str:

@@ -10,10 +10,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-from bitbeat.jobs.folder import JOBS, WORK, write_whole
+from bitbeat.jobs.folder import JOB_LIST, JOBS, write_whole
 from bitbeat.jobs.graph import stage_of, unit_of
-
-_FILE = f"{WORK}/job-list.json"
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class JobList:
 
     @classmethod
     def load(cls, output: Path) -> Self:
-        saved = json.loads((output / _FILE).read_bytes())
+        saved = json.loads((output / JOB_LIST).read_bytes())
         return cls(**saved | {"jobs": {folder: PlannedJob(*job) for folder, job in saved["jobs"].items()}})
 
     def save(self, output: Path) -> None:
@@ -49,7 +47,9 @@ class JobList:
         for name, content in {job.settings_file: job.content for job in self.jobs.values()}.items():
             write_whole(output / name, content)
         jobs = {name: [job.digest, job.covered, job.megabytes, job.minutes] for name, job in self.jobs.items()}
-        write_whole(output / _FILE, json.dumps({"jobs": jobs, "shards": self.shards, "rivals": self.rivals}).encode())
+        write_whole(
+            output / JOB_LIST, json.dumps({"jobs": jobs, "shards": self.shards, "rivals": self.rivals}).encode()
+        )
 
     def folders(self, patterns: Iterable[str], units: Collection[str] | None = None, analysis: str = "") -> list[str]:
         """The folders of the jobs of the rules with these output patterns; of some `units` or one `analysis` only."""

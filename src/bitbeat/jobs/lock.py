@@ -9,25 +9,33 @@ import os
 import socket
 import sys
 from contextlib import suppress
-from fcntl import LOCK_EX, LOCK_NB, LOCK_SH, flock
 from pathlib import Path
 from uuid import uuid4
 
-from bitbeat.errors import RunError
+from bitbeat.errors import RunError, StudyError
 from bitbeat.jobs.folder import WORK, write_whole
+from bitbeat.jobs.latency import holds_soon
 
 RUN = "BITBEAT_RUN"  # the environment variable in which a run hands its id and output folder to what it starts
 _RUN_LOCK, _JOBS_LOCK = f"{WORK}/run.lock", f"{WORK}/jobs.lock"
 _LATEST_RUN = ".snakemake/bitbeat-run"  # the id, process and machine of the latest run
 _SNAKEMAKE_LOCKS = ".snakemake/locks"
 _UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_USE_WSL = (
+    "A study cannot be run on Windows itself. Install the Windows Subsystem for Linux (`wsl --install` in PowerShell), "
+    "and install and run bitbeat in that. `bitbeat verify` works here, without --rerun."
+)
 
 
 def claim(output: Path, unlocking: bool) -> int:
     """Lock the output folder until the returned descriptor is closed in every process that has it.
 
-    Raises RunError if another run holds it, or may hold it and `unlocking` is false.
+    Raises RunError if another run holds it, or may hold it and `unlocking` is false. Raises StudyError on Windows.
     """
+    try:
+        from fcntl import LOCK_EX, LOCK_NB
+    except ImportError:
+        raise StudyError(_USE_WSL) from None
     (output / WORK).mkdir(parents=True, exist_ok=True)
     held = _open(output / _RUN_LOCK)
     _, process, machine = _latest_run(output)
@@ -63,12 +71,20 @@ def claimed_folder() -> Path | None:
 
 def join(output: Path) -> None:
     """Take a job's share of the lock, which keeps later runs waiting. Raises RunError if one has already begun."""
+    from fcntl import LOCK_SH
+
+    def is_of_latest_run() -> bool:
+        return RUN not in os.environ or os.environ[RUN].partition(" ")[0] == _latest_run(output)[0]
+
+    holds_soon(is_of_latest_run)  # this machine may still see the id of the run before
     _lock(_open(output / _JOBS_LOCK), LOCK_SH)
-    if RUN in os.environ and os.environ[RUN].partition(" ")[0] != _latest_run(output)[0]:
+    if not is_of_latest_run():
         raise RunError(f"This job belongs to an earlier run, and a later one has taken over {output}. It stops here.")
 
 
 def _await_jobs(output: Path) -> None:
+    from fcntl import LOCK_EX, LOCK_NB
+
     with open(_open(output / _JOBS_LOCK), "rb") as jobs:
         try:
             _lock(jobs.fileno(), LOCK_EX | LOCK_NB)
@@ -90,6 +106,8 @@ def _open(path: Path) -> int:
 
 def _lock(descriptor: int, how: int) -> bool:
     """Lock a file, and return whether the file system supports locks."""
+    from fcntl import flock
+
     try:
         flock(descriptor, how)
     except OSError as error:

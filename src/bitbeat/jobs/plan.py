@@ -6,12 +6,13 @@ from hashlib import sha256
 
 from bitbeat.analyses import Analysis
 from bitbeat.jobs import specs
-from bitbeat.jobs.folder import RESOLVED, WORK, digest_of, fingerprint
+from bitbeat.jobs.folder import RESOLVED, WORK, digest_of
 from bitbeat.jobs.freshness import are_done, combined_digest
 from bitbeat.jobs.graph import ANALYSIS_STAGES, COHORT, DEMO_JOB, LAST_JOB, STAGES, stage_of, unit_of
 from bitbeat.jobs.invocation import portable_path
 from bitbeat.jobs.job_list import JobList, PlannedJob
 from bitbeat.jobs.ownership import refuse_to_overwrite
+from bitbeat.jobs.raw_files import RawFiles
 from bitbeat.jobs.resources import estimate_resources
 from bitbeat.jobs.shards import split_into_shards
 from bitbeat.jobs.software import code_digest
@@ -28,7 +29,9 @@ def plan_jobs(project: Project) -> JobList:
     """List the study's jobs. Until the demo's recordings exist, their simulation is the only job that is known."""
     first = _demo_jobs(project)
     if are_done(project.output, first):
-        return Plan(project).job_list
+        plan = Plan(project)
+        plan.raw_files.remember_comparisons()
+        return plan.job_list
     from bitbeat.demo.files import is_free
 
     if not is_free(project.data):
@@ -82,8 +85,8 @@ class Plan:
         data = self.project.data
         names = input_names(self.study.inputs, data, {one.id: one.sessions for one in self.cohort.subjects})
         users = Counter(name for own in names.values() for name in own)
-        # The ingest stage says what is wrong with a file that has no fingerprint.
-        self._fingerprints = {name: found for name in users if (found := fingerprint(data / name))}
+        self.raw_files = RawFiles(data, users, self.project.output)
+        self._fingerprints = self.raw_files.fingerprints  # the ingest stage says what is wrong with a file without one
         self._files = {one: [name for name in own if name in self._fingerprints] for one, own in names.items()}
         self._sizes = {
             one: sum(self._fingerprints[name][0] / users[name] for name in own) for one, own in self._files.items()

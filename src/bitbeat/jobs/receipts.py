@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from bitbeat.errors import RunError
 from bitbeat.jobs.folder import digest_of, write_whole
+from bitbeat.jobs.latency import ADVICE, holds_soon
 
 _FILE = "receipt.json"
 
@@ -50,3 +52,9 @@ def finished_digest(output: Path, folder: str) -> str | None:
         if status.st_size != size or (digest and status.st_ctime_ns >= written and digest_of(output / name) != digest):
             return None
     return receipt.job
+
+
+def await_results(output: Path, folder: str, digest: str) -> None:
+    """Wait until this machine sees all that the job with this digest wrote. Raises RunError if it does not in time."""
+    if not holds_soon(lambda: finished_digest(output, folder) == digest):
+        raise RunError(f"{folder} has changed since the run began. Run the same command again. {ADVICE}")

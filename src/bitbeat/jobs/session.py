@@ -15,9 +15,10 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 from snakemake.io import ancient
+from snakemake.settings.types import DeploymentMethod
 
 from bitbeat.errors import StudyError, no_such, stopping_at_mistakes
-from bitbeat.jobs import lock
+from bitbeat.jobs import latency, lock
 from bitbeat.jobs.folder import WORK, explaining_write_errors
 from bitbeat.jobs.freshness import build_graph, prepare_folders
 from bitbeat.jobs.graph import COHORT, DEMO_JOB, LAST_JOB, STAGES, Graph, load_graph, stage_of
@@ -63,6 +64,7 @@ class Session:
                 start(self._project, plan_jobs(self._project), "--unlock" in sys.argv)
             elif not workflow.is_main_process:
                 lock.join(self.output)
+                latency.await_announced(self.output)
             self.job_list = JobList.load(self.output)
             if LAST_JOB not in self.job_list.jobs:
                 self._project  # noqa: B018 (its paths are relative to a folder that Snakemake is about to leave)
@@ -73,6 +75,12 @@ class Session:
             raise StudyError(f"{fault} Put all else in the study file.")
         if len(self._workflow.overwrite_configfiles) > 1:
             raise StudyError("A study is one file, and several are not merged. Give --configfile only one.")
+        if DeploymentMethod.CONDA in self._workflow.deployment_settings.deployment_method:
+            raise StudyError(
+                "Every job runs in the environment that bitbeat was started from, so `--sdm conda` would build one "
+                "that is never used. Leave it out, also of your profile. To use conda, create the environment of "
+                f"{Path(self._workflow.basedir, 'environment.yml')}, and install and run bitbeat in it."
+            )
 
     @cached_property
     def _project(self) -> "Project":
@@ -126,6 +134,7 @@ class Session:
                 job_list = Plan(self._project).job_list
             job_list.save(self.output)
             self._graph = self._prepare(job_list)
+            self._announce_plan()
         return self._graph
 
     def _scheduled_inputs(self, stage: str) -> Callable[[Any], list[str]]:
@@ -157,7 +166,12 @@ class Session:
 
     def on_start(self) -> None:
         Invocation.write(self.output)
+        self._announce_plan()
         self._lift_default_rate_limit()
+
+    def _announce_plan(self) -> None:
+        if settings := self._workflow.execution_settings:  # there are none for --dag and the like
+            latency.announce(self.output, settings.latency_wait)
 
     def _lift_default_rate_limit(self) -> None:
         """Under a limit, each finished job makes Snakemake look at all waiting jobs once more every second, for good.
@@ -171,6 +185,8 @@ class Session:
 
     def on_success(self) -> None:
         """Print the closing summary, unless `bitbeat run` started Snakemake and will do so."""
+        if (self.output / LAST_JOB).exists():  # its files may be late, if it ran on another machine
+            latency.holds_soon(lambda: finished_summary(self.output))
         if self._holds_lock and (last := finished_summary(self.output)):
             print(last.text(self.output))
             if last.failure:

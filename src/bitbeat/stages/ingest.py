@@ -3,8 +3,7 @@
 import logging
 from collections.abc import Iterator
 
-from bitbeat.errors import RunError, blame_the_machine
-from bitbeat.jobs.folder import digest_of, fingerprint
+from bitbeat.jobs.raw_files import reading
 from bitbeat.jobs.specs import IngestJob
 from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.series.opening import Files, input_names
@@ -16,18 +15,11 @@ log = logging.getLogger(__name__)
 
 
 def run(job: IngestJob, store: Store, output: JobOutput) -> None:
-    files = Files(job.inputs, job.folder)
-    for subject, sessions in job.subjects.items():
-        log.info("reading %s", subject)
-        output.add(_rows(subject, ingest(files, sessions), job.inputs.in_seconds))
-    digests = {}
-    for name, planned in job.files.items():
-        try:
-            digests[name] = digest_of(job.folder / name)
-        except OSError as error:  # an unreadable file gave no result
-            blame_the_machine(error, name)
-        if fingerprint(job.folder / name) != planned:
-            raise RunError(f"{name} has changed since the run began. Run the same command again.")
+    with reading(job.folder, job.files, output.folder) as digests:
+        files = Files(job.inputs, job.folder)
+        for subject, sessions in job.subjects.items():
+            log.info("reading %s", subject)
+            output.add(_rows(subject, ingest(files, sessions), job.inputs.in_seconds))
     for subject, names in input_names(job.inputs, job.folder, job.subjects).items():
         output.add(InputFile(subject=subject, name=name, sha256=digests[name]) for name in names if name in digests)
 

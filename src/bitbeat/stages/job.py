@@ -14,7 +14,7 @@ from bitbeat.errors import RunError
 from bitbeat.jobs.folder import WORK
 from bitbeat.jobs.graph import load_graph, stage_of
 from bitbeat.jobs.ownership import mark_unfinished
-from bitbeat.jobs.receipts import finished_digest
+from bitbeat.jobs.receipts import await_results
 from bitbeat.jobs.software import UNUSED, code_digest
 from bitbeat.jobs.storage import JobOutput, Store
 
@@ -41,8 +41,7 @@ def run_job(folder: str, when_loaded: Callable[[], object] = lambda: None) -> No
         raise RunError("This is not the bitbeat, Python and libraries that the run began with. Start the run again.")
     mark_unfinished(Path())
     for needed in node.inputs:
-        if finished_digest(Path(), needed) != graph[needed].digest:
-            raise RunError(f"{needed} has changed since the run began. Run the same command again.")
+        await_results(Path(), needed, graph[needed].digest)
     output = JobOutput(Path(folder), node.digest)
     run(job, Store(list(map(Path, node.inputs))), output)
     output.close()
