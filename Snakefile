@@ -34,6 +34,7 @@ rule all:
         FINISHED,
         TABLE_FILES,
         session.all_folders,
+        [".work/concluded"] if session.is_module else [],
     message:
         "All results are up to date"
 
@@ -46,7 +47,11 @@ include: "workflow/rules/models.smk"
 include: "workflow/rules/reports.smk"
 
 
-if not session.is_module:
+if session.is_module:
+
+    include: "workflow/rules/module.smk"
+
+else:
 
     include: "workflow/rules/validation.smk"
 

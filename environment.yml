@@ -1,8 +1,7 @@
-# The dependencies of pyproject.toml, for conda. Afterwards: pip install --no-deps .
+# The dependencies of pyproject.toml, for conda or micromamba. Activate it, and then: pip install --no-deps .
 name: bitbeat
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
   - python>=3.11
@@ -19,7 +18,6 @@ dependencies:
   - pyyaml>=6.0
   - rich>=13.8
   - scipy>=1.16.1
-  - snakemake>=9.27,<10
   - threadpoolctl>=3.5
   - typer>=0.16
   - pip:
@@ -29,4 +27,5 @@ dependencies:
       - pyreadstat>=1.3.8
       - python-calamine>=0.11
       - pyxdf>=1.17.5
+      - snakemake>=9.27,<10 # conda-forge does not have it
       - wfdb>=4.3.1,<4.4

@@ -10,10 +10,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-from bitbeat.jobs.folder import JOBS, WORK, write_whole
+from bitbeat.jobs.folder import JOB_LIST, JOBS, write_whole
 from bitbeat.jobs.graph import job_of, stage_of, unit_of
-
-_FILE = f"{WORK}/job-list.json"
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class JobList:
 
     @classmethod
     def load(cls, output: Path) -> Self:
-        saved = json.loads((output / _FILE).read_bytes())
+        saved = json.loads((output / JOB_LIST).read_bytes())
         return cls(**saved | {"jobs": {folder: PlannedJob(*job) for folder, job in saved["jobs"].items()}})
 
     def save(self, output: Path) -> None:
@@ -51,7 +49,7 @@ class JobList:
             write_whole(output / name, content)
         jobs = {name: [job.digest, job.covered, job.megabytes, job.minutes] for name, job in self.jobs.items()}
         saved = {"jobs": jobs, "shards": self.shards, "rivals": self.rivals, "is_small": self.is_small}
-        write_whole(output / _FILE, json.dumps(saved).encode())
+        write_whole(output / JOB_LIST, json.dumps(saved).encode())
 
     def folders(self, patterns: Iterable[str], units: Collection[str] | None = None, analysis: str = "") -> list[str]:
         """The folders of the jobs of the rules with these output patterns; of some `units` or one `analysis` only."""

@@ -19,7 +19,7 @@ from bitbeat.jobs.failures import FAILED, cause_of
 from bitbeat.jobs.folder import WORK
 from bitbeat.jobs.graph import load_graph, stage_of
 from bitbeat.jobs.ownership import mark_unfinished
-from bitbeat.jobs.receipts import finished_digest
+from bitbeat.jobs.receipts import await_results
 from bitbeat.jobs.software import UNUSED, code_digest, notice_edits
 
 log = logging.getLogger("bitbeat")
@@ -83,8 +83,7 @@ def run_job(folder: str) -> None:
     _check_code(job.code)
     mark_unfinished(Path())
     for needed in node.inputs:
-        if finished_digest(Path(), needed) != graph[needed].digest:
-            raise RunError(f"{needed} has changed since the run began. Run the same command again.")
+        await_results(Path(), needed, graph[needed].digest)
     output = JobOutput(Path(folder), node.digest)
     run(job, Store(list(map(Path, node.inputs))), output)
     _check_code(job.code)  # some modules are imported only under way
