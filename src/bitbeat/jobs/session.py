@@ -11,6 +11,7 @@ import sys
 from collections.abc import Callable
 from copy import copy
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from snakemake.io import ancient
