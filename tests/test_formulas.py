@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from studies import binarized, rows
@@ -56,3 +57,13 @@ def test_a_slash_nests_in_a_group_and_is_refused_between_quantities(tmp_path):
             variables={name: {"from": "m.v"} for name in "vab"},
             analyses={"ar": {"model": "autoregressive", "response": "v", "covariates": "a/b"}},
         )
+
+
+@pytest.mark.parametrize("formula", ["a", "b + a"])
+@pytest.mark.parametrize("b", [[1, 2, 3.5], [1, np.nan, 0], [np.nan] * 3, [1, np.inf, 2]])
+def test_a_sum_of_numbers_is_coded_as_formulaic_codes_it(formula, b):
+    frame, ahead = pd.DataFrame({"a": [0, 1, np.nan], "b": b}), pd.DataFrame({"b": [7, np.nan], "a": [True, False]})
+    quick, full = (build_design(one, frame, np.array([2, 0, 1, 0])) for one in (formula, f"({formula})"))
+    assert (quick.terms, len(quick.notes)) == (full.terms, len(full.notes))
+    np.testing.assert_array_equal(quick.values, full.values)
+    np.testing.assert_array_equal(quick.at(ahead), full.at(ahead))

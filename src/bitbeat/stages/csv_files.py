@@ -1,6 +1,7 @@
 """How every result becomes CSV."""
 
 import csv
+import re
 from collections.abc import Sequence
 from io import BytesIO, TextIOWrapper
 
@@ -11,8 +12,8 @@ from bitbeat.tables import SESSION_SEPARATOR
 
 RESULT_DIGITS = 12
 # A spreadsheet would run such text as a formula. A plain negative number is safe.
-_FORMULA = r"(?s)\s*[=+@-].*"
-_NEGATIVE = r"-[0-9.]+(e[+-]?[0-9]+)?"
+_FORMULA = re.compile(r"[\t\n\f\r ]*[=+@-]")
+_NEGATIVE = re.compile(r"-[0-9.]+(e[+-]?[0-9]+)?")
 _ROWS = 2**14  # held as text at once
 
 
@@ -44,6 +45,10 @@ def _cells(column: pd.Series, digits: int) -> list[object]:
     if pd.api.types.is_bool_dtype(column):
         column = column.map({True: "true", False: "false"})
     elif not pd.api.types.is_numeric_dtype(column):
-        column = column.astype("str")
-        column = column.mask(column.str.fullmatch(_FORMULA) & ~column.str.fullmatch(_NEGATIVE), "'" + column)
+        codes, texts = pd.factorize(column.astype("str"))
+        return np.array([*map(_as_text, texts.tolist()), ""], dtype=object)[codes].tolist()
     return column.to_numpy(dtype=object, na_value="").tolist()
+
+
+def _as_text(cell: str) -> str:
+    return f"'{cell}" if _FORMULA.match(cell) and not _NEGATIVE.fullmatch(cell) else cell

@@ -1,7 +1,7 @@
 """Covariate formulas to design matrices."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -26,7 +26,7 @@ class Design:
     table: Array  # a row for each distinct row of the variables
     covariate_index: Counts  # each step's row of `table`
     notes: tuple[str, ...] = ()
-    spec: Any = None  # formulaic's record of the coding
+    spec: Any = None  # formulaic's record of the coding; None if each term after the intercept is a variable as it is
     levels: Mapping[str, Any] = field(default_factory=dict)  # of each variable inside C()
 
     def __getitem__(self, rows: Any) -> Array:
@@ -49,7 +49,7 @@ class Design:
     def at(self, frame: pd.DataFrame) -> Array:
         """Return the rows for other values of the variables, coded in the same way."""
         if self.spec is None:
-            return np.ones((len(frame), len(self.terms)))
+            return _as_they_are(frame, self.terms[1:])
         with np.errstate(all="ignore"):
             return np.asarray(self.spec.get_model_matrix(frame, context=_CONTEXT, na_action="ignore"), dtype=float)
 
@@ -69,11 +69,23 @@ def lag_names(responses: Collection[str], order: int) -> list[str]:
     return [f"{name}.lag{lag}" for lag in range(1, order + 1) for name in responses]
 
 
+def _as_they_are(frame: pd.DataFrame, variables: Sequence[str]) -> Array:
+    """A column of ones, and one for each variable."""
+    return np.column_stack([np.ones(len(frame)), *(frame[name].to_numpy(dtype=float) for name in variables)])
+
+
 def build_design(formula: str, frame: pd.DataFrame, covariate_index: Counts) -> Design:
     """Evaluate a formula on the distinct rows of its variables. `covariate_index` is each step's row of `frame`."""
     used = outline(formula)
     if not used.variables:
         return Design((INTERCEPT,), np.ones((len(frame), 1)), covariate_index)
+    # A sum of numbers needs no coding, and formulaic would take longer over it than a subject's fit does.
+    is_sum = [part.strip() for part in formula.split("+")] == list(used.variables)
+    if is_sum and all(frame[name].dtype == np.float64 for name in used.variables):
+        values = _as_they_are(frame, used.variables)
+        if not np.isinf(values).any() and not (missing := np.isnan(values).any(axis=1)).all():
+            values[missing] = np.nan
+            return Design((INTERCEPT, *used.variables), values, covariate_index)
     complete = frame[list(used.variables)].notna().all(axis=1).to_numpy()
     if not complete.any():
         return Design((INTERCEPT,), np.full((len(frame), 1), np.nan), covariate_index)
