@@ -42,6 +42,7 @@ def ecg(rates: Array, step: float, sampling_rate: float, rng: np.random.Generato
     beats += rng.normal(0, 0.01, len(beats))
     signal = 0.15 * np.sin(1.3 * time) + rng.normal(0, 0.02, len(time))
     for delay, width, height in _WAVES:
-        nearest = beats[np.searchsorted((beats[1:] + beats[:-1]) / 2, time - delay)]
+        halfway = np.searchsorted(time - delay, (beats[1:] + beats[:-1]) / 2, side="right")
+        nearest = np.repeat(beats, np.diff(halfway, prepend=0, append=len(time)))
         signal += height * np.exp(-np.minimum(((time - delay - nearest) / width) ** 2, 100) / 2)
     return signal
