@@ -74,7 +74,7 @@ class Session:
                 lock.join(self.output)
                 latency.await_announced(self.output)
             self.job_list = JobList.load(self.output)
-            if DEMO_JOB in self.job_list.jobs:
+            if DEMO_JOB in self.job_list.jobs and workflow.is_main_process:
                 self._project  # noqa: B018 (its paths are relative to a folder that Snakemake is about to leave)
             if self.is_module:
                 self._become_module()
@@ -221,7 +221,8 @@ class Session:
     def _lift_default_rate_limit(self) -> None:
         """Under a limit, each finished job makes Snakemake look at all waiting jobs once more every second, for good.
 
-        That cost grows as the cube of the shards. No flag turns the limit off, and its default holds nothing back.
+        That cost grows as the cube of the shards: with 240 jobs of a second each, Snakemake already uses 11 s of CPU
+        time and not 4. No flag turns the limit off, and its default holds nothing back.
         """
         scheduler = self._workflow.scheduler
         limiter = getattr(scheduler, "job_rate_limiter", None)

@@ -1,4 +1,6 @@
-"""One thin module for each rule, which reads, calls and writes. `job.run_job` runs one job, as a rule's shell does.
+"""One thin module for each rule, which reads, calls and writes.
+
+`job.run_job` runs one job: in a process of its own by `__main__`, or in Snakemake's by `shared_process`.
 
 The entry point of each rule's module is `run(job, store, output)`:
 

@@ -57,7 +57,9 @@ class SharedProcess:
         """Wait until the process is free and return True, or give up when it has worked too long on another job."""
         since = process_time()
         while not self._turn.acquire(timeout=0.25):
-            if process_time() - since > _PATIENCE and not self._is_interrupted:
+            if self._is_interrupted:
+                raise KeyboardInterrupt
+            if process_time() - since > _PATIENCE:
                 return False
         return True
 
