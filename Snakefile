@@ -11,7 +11,8 @@ from bitbeat.jobs.session import Session
 from bitbeat.stages.shared_process import SharedProcess
 
 session = Session(workflow)
-ENVIRONMENT = str(Path(str(workflow.current_basedir), "environment.yml"))
+# No job uses another environment than Snakemake's own, so an importing workflow's `--sdm conda` must not build one.
+ENVIRONMENT = None if session.is_module else str(Path(workflow.basedir, "environment.yml"))
 
 
 if not session.is_module:

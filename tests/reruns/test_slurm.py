@@ -1,16 +1,23 @@
-"""A study through a real Slurm. .ci/installed starts one, and names the installed `bitbeat` to try in it."""
+"""A study through a real Slurm with two nodes. .ci/installed starts one, and names the installed `bitbeat` to try."""
 
 import os
-import re
 import subprocess
 import time
+from collections import Counter, namedtuple
+from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
+from in_process import run_here
 from small_cohort import STUDY, files
-from studies import command, results, run, write
+from studies import ROOT, command, results, rows, write
+
+from bitbeat.study.loading import load_project
 
 BITBEAT = os.environ.get("BITBEAT_ON_SLURM")
+CLUSTER = ROOT / ".ci/with-slurm"
+SHARED = Path("/run/shared")
 # This Slurm keeps no accounts, and its jobs are short.
 SITE = """\
 slurm-status-command: squeue
@@ -18,61 +25,140 @@ slurm-no-account: true
 slurm-init-seconds-before-status-checks: 2
 seconds-between-status-checks: 2
 """
+PER_CPU = "default-resources: {mem_mb_per_cpu: 1000}\n"
+NO_FITS = STUDY | {"analyses": {}, "sensitivity": None, "subject_pages": "none"}
+Job = namedtuple("Job", "id state megabytes cores node restarts name")
 pytestmark = [pytest.mark.long, pytest.mark.skipif(not BITBEAT, reason="it needs the Slurm of .ci/with-slurm")]
 
 
+class Run:
+    """`bitbeat run` through Slurm, in the background."""
+
+    def __init__(self, study, *flags, host=None):
+        self.earlier = len(submitted())
+        self.log = Path("/run", f"{time.time_ns()}.log")
+        line = [BITBEAT, "run", study.name, "--", "--profile", "slurm", "--profile", "site.yaml", *flags]
+        line = [CLUSTER, "--on", host, *line] if host else line
+        with self.log.open("wb") as log:
+            self.process = psutil.Popen(line, cwd=study.parent, stdout=log, stderr=log)
+
+    def jobs(self):
+        return submitted()[self.earlier :]
+
+    def until(self, condition):
+        """Wait for a job for which the condition holds."""
+        deadline = time.monotonic() + 900
+        while not (found := list(filter(condition, self.jobs()))):
+            assert self.process.poll() is None, self.log.read_text()
+            assert time.monotonic() < deadline, self.jobs()
+            time.sleep(0.2)
+        return found[0]
+
+    def end(self, status=0):
+        """Wait for the run, and return what it printed."""
+        assert self.process.wait(1800) == status, self.log.read_text()
+        return self.log.read_text()
+
+
 def submitted():
-    """Each job's id, state, megabytes and cores, in order."""
-    line = ["squeue", "--noheader", "--states=all", "--sort=i", "--noconvert", "--format=%i %T %m %C"]
-    listed = subprocess.check_output(line, text=True)
-    return [(one, state, int(mb), int(n)) for one, state, mb, n in re.findall(r"(\d+) (\w+) (\d+)M (\d+)", listed)]
+    """Every job so far, in order."""
+    fields = "JobID:|,State:|,MinMemory:|,NumCPUs:|,NodeList:|,RestartCnt:|,Comment:"
+    line = ["squeue", "--noheader", "--states=all", "--sort=i", "--noconvert", f"--Format={fields}"]
+    listed = (row.split("|") for row in subprocess.check_output(line, text=True).splitlines())
+    return [
+        Job(one, state, int(memory.removesuffix("M")), int(cores), node, int(restarts), name)
+        for one, state, memory, cores, node, restarts, name in listed
+    ]
 
 
-def until(condition):
-    for _ in range(3000):
-        if found := condition():
-            return found
-        time.sleep(0.1)
-    pytest.fail("it did not happen in five minutes")
+def megabytes_in_use():
+    """The resident memory of all the processes of each running job, by its id."""
+    used = Counter()
+    for process in psutil.process_iter():
+        with suppress(psutil.Error, KeyError):
+            used[process.environ()["SLURM_JOB_ID"]] += process.memory_info().rss / 2**20
+    return used
 
 
-@pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("slurm") / "my study"
-    return write(folder, files("ann", "bob", "cy", "di") | {"site.yaml": SITE}, **STUDY, shards=2)
+def on_both(tmp_path, recordings, site=SITE, **keys):
+    """Write a study on the cluster's shared disk. Returns it, and the results of a local run."""
+    local = results(run_here(load_project(write(tmp_path, recordings, **keys))))
+    study = write(SHARED / tmp_path.name / "my study", recordings | {"site.yaml": site}, **keys)
+    for name in recordings:  # as when they are copied with their dates. The hosts then disagree on the change time.
+        os.utime(study.parent / name, (1e9, 1e9))
+    return study, local
 
 
-@pytest.fixture(scope="module")
-def local(study):
-    assert run(study).returncode == 0
-    return results(study.parent / "reports")
-
-
-def on_slurm(study, output):
-    line = [BITBEAT, "run", study.name, "--output", output, "--", "--profile", "slurm", "--profile", "site.yaml"]
-    return psutil.Popen(line, cwd=study.parent)
-
-
-def test_it_gives_the_bytes_of_a_local_run_in_few_jobs(study, local):
-    earlier = len(submitted())
-    assert on_slurm(study, "whole").wait(900) == 0
-    assert results(study.parent / "whole") == local
-    assert command("bitbeat", "verify", study.parent / "whole").returncode == 0
-    jobs = submitted()[earlier:]
-    # For each shard, its stages and then its pages. For the cohort: its fits, sensitivity, tables and page.
-    assert len(jobs) == 2 * 2 + 4
-    assert {(state, cores) for _, state, _, cores in jobs} == {("COMPLETED", 1)}
-
-
-def test_a_lost_job_is_retried_with_more_memory_and_a_lost_scheduler_costs_nothing(study, local):
-    output, earlier = study.parent / "troubled", len(submitted())
-    first = on_slurm(study, output)
-    until(lambda: len(submitted()) >= earlier + 2 and (output / ".work/ingest").exists())
-    lost, _, megabytes, _ = next(job for job in submitted()[earlier:] if job[1] == "RUNNING")
-    subprocess.run(["scancel", lost], check=True)
-    until(lambda: [job for job in submitted()[earlier:] if job[1:3] == ("RUNNING", 2 * megabytes)])
-    for process in [first, *first.children(recursive=True)]:
-        process.kill()
-    first.wait()
-    assert on_slurm(study, output).wait(900) == 0
+def test_two_nodes_give_the_bytes_of_a_local_run_within_the_memory_that_they_ask_for(tmp_path):
+    keys = STUDY | {"analyses": {"both": STUDY["analyses"]["both"]}, "shards": 2}
+    study, local = on_both(tmp_path, files("ann", "bob", "cy", "di"), **keys)
+    run, peaks, deadline = Run(study), Counter(), time.monotonic() + 1800
+    while run.process.poll() is None and time.monotonic() < deadline:
+        peaks |= megabytes_in_use()
+        time.sleep(0.3)
+    assert "Report:" in run.end()
+    output, jobs = study.parent / "reports", run.jobs()
     assert results(output) == local
+    assert command("bitbeat", "verify", output).returncode == 0
+    # For each shard: its reading, fits, sensitivity and pages. For the cohort: fits, sensitivity, tables and page.
+    assert len(jobs) == 2 * 4 + 4, jobs
+    assert {(job.state, job.cores) for job in jobs} == {("COMPLETED", 1)}
+    assert {job.node for job in jobs} == {"node1", "node2"}
+    for job in jobs:
+        print(job, f"used {peaks[job.id]:.0f} MiB")
+        assert 100 < peaks[job.id] < job.megabytes
+
+    again = Run(study, host="node1")
+    again.end()
+    assert again.jobs() == []
+
+
+def test_the_fits_ask_for_memory_by_the_steps_that_reading_has_found(tmp_path):
+    """A file of three rows, whose size says nothing of its 200,000 steps."""
+    keys = NO_FITS | {"analyses": {"alone": STUDY["analyses"]["alone"]}}
+    recording = rows("t,x,y", [0, 100_000, 199_999], [1, -1, 1], [1, -1, 1])
+    run = Run(write(SHARED / tmp_path.name, {"raw/ann.csv": recording, "site.yaml": SITE}, **keys))
+    fits = run.until(lambda job: "reading" not in job.name)
+    assert fits.megabytes >= run.jobs()[0].megabytes + 400
+    stop(run)
+    subprocess.run(["scancel", fits.id], check=True)
+
+
+def stop(run):
+    for process in [run.process, *run.process.children(recursive=True)]:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    run.process.wait()
+
+
+def test_a_run_outlives_a_lost_node(tmp_path):
+    keys = NO_FITS | {"analyses": {"alone": STUDY["analyses"]["alone"]}}
+    study, local = on_both(tmp_path, files("ann"), **keys)
+    output, run = study.parent / "reports", Run(study)
+    lost = run.until(lambda job: job.state == "RUNNING" and (output / ".work/select_order").exists())
+    run.until(lambda job: list(output.glob(".work/select_order/*/*/receipt.json")))
+    subprocess.run([CLUSTER, "--lose", lost.node], check=True)
+    try:
+        run.end()
+    finally:
+        subprocess.run([CLUSTER, "--start", lost.node], check=True)
+    assert results(output) == local
+    [restarted] = [job for job in run.jobs() if job.name == lost.name]  # so Snakemake sent no second copy
+    assert (restarted.id, restarted.restarts, restarted.state) == (lost.id, 1, "COMPLETED")
+    assert restarted.node != lost.node
+
+
+def test_a_failed_job_gets_twice_the_memory_and_another_host_takes_over_a_dead_run(tmp_path):
+    study, local = on_both(tmp_path, files("ann"), SITE + PER_CPU, **NO_FITS)
+    first = Run(study)
+    cancelled = first.until(lambda job: job.state == "RUNNING")
+    assert "MinMemoryCPU=1000M" in subprocess.check_output(["scontrol", "show", "job", cancelled.id], text=True)
+    assert f"Another run (process {first.process.pid} on login)" in Run(study, host="node2").end(1)
+    subprocess.run(["scancel", cancelled.id], check=True)
+    first.until(lambda job: job.megabytes == 2000 and job.state == "RUNNING")
+    stop(first)
+
+    assert "--unlock" in Run(study, host="node2").end(1)
+    Run(study, "--unlock", host="node2").end()
+    Run(study, host="node2").end()
+    assert results(study.parent / "reports") == local

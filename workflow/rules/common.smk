@@ -24,8 +24,13 @@ def planned(*patterns, unit=None):
 
 
 def shard_or_cohort(wildcards):
-    """On a cluster, the connected jobs of a group are submitted as one: a shard's stages, or a cohort fit's."""
+    """On a cluster, the connected jobs of a group are submitted as one: a shard's fits, or the cohort's."""
     return COHORT if wildcards.unit == COHORT else "shard"
+
+
+def reading(wildcards):
+    """A shard is read in a job of its own, so that its fits can ask for memory and time by its real steps."""
+    return "reading"
 
 
 def ungrouped(wildcards):

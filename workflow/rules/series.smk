@@ -4,6 +4,8 @@ use rule stage as ingest with:
         demo=planned(rules.simulate.output.folder),
     pathvars:
         job="ingest/{unit}",
+    group:
+        reading
     message:
         "Reading recordings: {wildcards.unit}"
 
@@ -14,6 +16,8 @@ use rule stage as binarize with:
         tracks=rules.ingest.output.folder,
     pathvars:
         job="binarize/{unit}",
+    group:
+        reading
     message:
         "Making binary series: {wildcards.unit}"
 
@@ -24,6 +28,8 @@ use rule stage as reread with:
         demo=planned(rules.simulate.output.folder),
     pathvars:
         job="reread/{reading}/{unit}",
+    group:
+        reading
     message:
         "Reading recordings for another step: {wildcards.unit}"
 
@@ -35,5 +41,7 @@ use rule stage as vary with:
         other_tracks=planned(rules.reread.output.folder, unit=["{unit}"]),
     pathvars:
         job="vary/{unit}",
+    group:
+        reading
     message:
         "Making series under other settings: {wildcards.unit}"

@@ -12,6 +12,7 @@ from typing import Self
 
 from bitbeat.jobs.folder import JOB_LIST, JOBS, write_whole
 from bitbeat.jobs.graph import job_of, stage_of, unit_of
+from bitbeat.jobs.resources import Demand
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,7 @@ class PlannedJob:
 
     digest: str  # of its settings and code
     covered: Sequence[str]  # earlier stages that `digest` already allows for; inputs from others are hashed in later
-    megabytes: int  # what it asks of a cluster at its first attempt
-    minutes: int
+    demand: Demand  # what it asks of a cluster
     content: bytes = b""  # its settings as JSON; empty in a list that was loaded
 
     @property
@@ -41,13 +41,17 @@ class JobList:
     @classmethod
     def load(cls, output: Path) -> Self:
         saved = json.loads((output / JOB_LIST).read_bytes())
-        return cls(**saved | {"jobs": {folder: PlannedJob(*job) for folder, job in saved["jobs"].items()}})
+        jobs = {
+            folder: PlannedJob(digest, covered, Demand(*demand))
+            for folder, (digest, covered, demand) in saved["jobs"].items()
+        }
+        return cls(**saved | {"jobs": jobs})
 
     def save(self, output: Path) -> None:
         """Write the list, and each job's file of settings."""
         for name, content in {job.settings_file: job.content for job in self.jobs.values()}.items():
             write_whole(output / name, content)
-        jobs = {name: [job.digest, job.covered, job.megabytes, job.minutes] for name, job in self.jobs.items()}
+        jobs = {name: [job.digest, job.covered, job.demand] for name, job in self.jobs.items()}
         saved = {"jobs": jobs, "shards": self.shards, "rivals": self.rivals, "is_small": self.is_small}
         write_whole(output / JOB_LIST, json.dumps(saved).encode())
 

@@ -13,7 +13,7 @@ from bitbeat.jobs.invocation import portable_path
 from bitbeat.jobs.job_list import JobList, PlannedJob
 from bitbeat.jobs.ownership import refuse_to_overwrite
 from bitbeat.jobs.raw_files import RawFiles
-from bitbeat.jobs.resources import estimate_resources
+from bitbeat.jobs.resources import READING_STAGES, Demand, model_demand, reading_demand, report_demand
 from bitbeat.jobs.shards import is_small, split_into_shards
 from bitbeat.jobs.software import code_digest
 from bitbeat.series.opening import input_names
@@ -42,16 +42,14 @@ def plan_jobs(project: Project) -> JobList:
     return JobList(first, shards=[], rivals=[])
 
 
-def _planned(
-    job: specs.Job, resources: tuple[int, int], covered: Sequence[str] = (), digests: Iterable[str] = ()
-) -> PlannedJob:
+def _planned(job: specs.Job, demand: Demand, covered: Sequence[str] = (), digests: Iterable[str] = ()) -> PlannedJob:
     content = job.as_json()
-    return PlannedJob(combined_digest([content, *digests]), covered, *resources, content.encode())
+    return PlannedJob(combined_digest([content, *digests]), covered, demand, content.encode())
 
 
 def _demo_jobs(project: Project) -> dict[str, PlannedJob]:
     job = specs.SimulateJob(code=code_digest("series"), folder=project.data, seed=project.study.seed)
-    return {DEMO_JOB: _planned(job, estimate_resources("simulate", True, [], 0))} if project.study.demo else {}
+    return {DEMO_JOB: _planned(job, Demand())} if project.study.demo else {}
 
 
 def _folder_name(variant: Variant) -> str:
@@ -98,12 +96,18 @@ class Plan:
 
         Inputs from the `covered` stages are the exception: `digests` stand for all that matters of them.
         """
-        unit = unit_of(folder)
+        self.jobs[folder] = _planned(job, self._demand(folder, job), covered, digests)
+
+    def _demand(self, folder: str, job: specs.Job) -> Demand:
+        stage, unit = stage_of(folder), unit_of(folder)
         members = [one.id for one in self.shards.get(unit, self.cohort.subjects)]
-        largest = max((self._fingerprints[name][0] for one in members for name in self._files[one]), default=0)
-        sizes = [self._sizes[one] for one in members]
-        resources = estimate_resources(stage_of(folder), unit == COHORT, sizes, largest)
-        self.jobs[folder] = _planned(job, resources, covered, digests)
+        if stage in READING_STAGES:
+            largest = max((self._fingerprints[name][0] for one in members for name in self._files[one]), default=0)
+            return reading_demand([self._sizes[one] for one in members], largest)
+        if isinstance(job, specs.AnalysisJob):
+            variants = len(job.variants) if isinstance(job, specs.SensitivityJob) else 0
+            return model_demand(stage, job.analysis, job.pooled, len(members), variants)
+        return report_demand(len(members), len(self.study.analyses))
 
     def _add_series(self) -> None:
         study, code = self.study, code_digest("series")

@@ -1,24 +1,116 @@
-"""What a job asks of a cluster. Only the raw files' sizes are known beforehand, so these are generous guesses."""
+"""What a job asks of a cluster.
+
+The plan knows the files' sizes and each model's family, and states a `Demand` from those. Snakemake makes it a request
+when the job is about to be submitted. By then the series have been made, so their real number of steps is known.
+
+Memory is about twice the measured peak, and time about five times the measured CPU time.
+"""
 
 from collections.abc import Sequence
 from math import ceil
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-_BASE_MEGABYTES = 800  # Python, the libraries, and Snakemake beside them
+from bitbeat.jobs.steps import Steps
+
+if TYPE_CHECKING:
+    from bitbeat.analyses import Analysis
+
+READING_STAGES = ("simulate", "ingest", "reread", "binarize", "vary")  # they run before the steps are counted
+_BASE_MEGABYTES = 800  # Python, the libraries, and two Snakemakes beside them
 _BASE_MINUTES = 5
-_BYTES_A_STEP = 15  # in a table with a row for each step
-_FIT_BYTES = 400  # for each step of a cohort's fit with a continuous covariate; about 60 without
-_MOST_STEPS = 10_000  # a larger file is taken for a waveform, which has few steps for its size
 
 
-def estimate_resources(stage: str, is_cohort: bool, sizes: Sequence[float], largest: int) -> tuple[int, int]:
-    """Return a job's megabytes and minutes, from the bytes of each subject's files and of the largest single file."""
-    steps = sum(min(size / _BYTES_A_STEP, _MOST_STEPS) for size in sizes)
-    if stage in ("ingest", "reread", "binarize", "vary"):
-        memory, seconds = 8 * max(largest, *sizes), 2e-6 * (sum(sizes) + largest)
-    elif is_cohort:
-        memory, seconds = _FIT_BYTES * steps, 1e-4 * steps
-    else:
-        memory, seconds = 2 * max(sizes), 2 * len(sizes) + 2e-4 * steps
-    if stage in ("calibrate", "sensitivity"):
-        seconds *= 10
-    return _BASE_MEGABYTES + 100 * ceil(memory / 1e8), _BASE_MINUTES + ceil(seconds / 60)
+class _Cost(NamedTuple):
+    """Of a model family."""
+
+    cohort_bytes: int  # for each step of each response, in a cohort's fit
+    slowness: int  # its time over that of an autoregressive fit
+
+
+_FAMILIES = {
+    "autoregressive": _Cost(400, 1),
+    "frequency": _Cost(200, 1),
+    "multivariate": _Cost(400, 2),
+    "marginal": _Cost(600, 2),
+    "linear": _Cost(600, 2),
+    "latent": _Cost(600, 10),
+}
+_SUBJECT_BYTES = 1500  # for each step of each response of the longest subject, whose arrays are not split into blocks
+_SIMULATION_MEGABYTES = 200  # a batch of simulated series
+_USUAL_REPLICATES = 99  # the fewest that a long series gets by default
+
+
+class Demand(NamedTuple):
+    """What a job needs beyond Python itself: a part that the plan knows, and parts that grow with the steps."""
+
+    megabytes: float = 0
+    seconds: float = 0
+    bytes_a_step: float = 0  # of all its subjects together
+    bytes_a_step_of_longest: float = 0
+    seconds_a_step: float = 0
+
+    def megabytes_for(self, steps: Steps) -> int:
+        growing = self.bytes_a_step * steps.total + self.bytes_a_step_of_longest * steps.longest
+        return _BASE_MEGABYTES + 100 * ceil((self.megabytes + growing / 1e6) / 100)
+
+    def minutes_for(self, steps: Steps) -> int:
+        return _BASE_MINUTES + ceil((self.seconds + self.seconds_a_step * steps.total) / 60)
+
+
+def reading_demand(sizes: Sequence[float], largest: int) -> Demand:
+    """For a job that reads files or makes series, from the bytes of each subject's files and of the largest file."""
+    return Demand(megabytes=25 * max(largest, *sizes) / 1e6, seconds=2e-6 * (sum(sizes) + largest) + len(sizes) / 4)
+
+
+def model_demand(stage: str, analysis: "Analysis", is_cohort: bool, subjects: int, variants: int = 0) -> Demand:
+    """For one stage of an analysis, on the cohort or on each subject of a shard.
+
+    `variants` is the number of other settings under which the job fits the model, if it is that of `sensitivity`.
+    """
+    cost, responses = _FAMILIES.get(analysis.model, max(_FAMILIES.values())), len(analysis.response)
+    slowness = cost.slowness * responses * max(1, variants) * (4 if analysis.subject_effects == "random" else 1)
+    seconds, seconds_a_step = subjects / 2, 2e-4
+    if stage == "calibrate" or (stage in ("infer", "granger") and analysis.interval == "bootstrap"):
+        seconds += 30 * (1 if is_cohort else subjects)
+        seconds_a_step += 5e-6 * (analysis.replicates or _USUAL_REPLICATES)
+    return Demand(
+        megabytes=_SIMULATION_MEGABYTES,
+        seconds=slowness * seconds,
+        bytes_a_step=cost.cohort_bytes * responses if is_cohort else 0,
+        bytes_a_step_of_longest=_SUBJECT_BYTES * responses,
+        seconds_a_step=slowness * seconds_a_step,
+    )
+
+
+def report_demand(subjects: int, analyses: int) -> Demand:
+    """For a job that gathers the results of its subjects into comparisons, tables or pages."""
+    fits = subjects * max(1, analyses)
+    return Demand(0.06 * fits, fits / 4, bytes_a_step=10, bytes_a_step_of_longest=500, seconds_a_step=5e-5)
+
+
+def follow_memory_per_cpu(rule: Any, given: Any) -> None:
+    """Where a site's default resources have `mem_mb_per_cpu`, make that a floor under the rule's own request.
+
+    The Slurm plugin would send the site's figure alone, and some clusters take memory in no other form.
+
+    Args:
+        rule: Snakemake's rule, whose resources are changed.
+        given: The resources that the user set for this rule by name, which stay as they are.
+    """
+    if "mem_mb_per_cpu" not in rule.resources or "mem_mb_per_cpu" in given:
+        return
+    site, own = rule.resources["mem_mb_per_cpu"], rule.resources["mem_mb"]
+
+    def per_cpu(wildcards: Any, input: Any, threads: int, attempt: int, rulename: str, async_run: Any) -> int:
+        context = {"input": input, "threads": threads, "rulename": rulename, "async_run": async_run}
+        needed = own.evaluate(wildcards, attempt=attempt, **context).value / threads
+        floor = site.evaluate(wildcards, attempt=1, **context).value
+        is_floor = isinstance(floor, int) and "mem_mb" not in given
+        return ceil(max(needed, floor * growth(attempt) if is_floor else 0))
+
+    rule.resources["mem_mb_per_cpu"] = per_cpu
+
+
+def growth(attempt: int) -> int:
+    """The factor on a request at a job's first, second or later attempt."""
+    return 2 ** (attempt - 1)

@@ -23,9 +23,11 @@ from bitbeat.jobs import latency, lock
 from bitbeat.jobs.events import LISTENING, EventSender
 from bitbeat.jobs.folder import WORK, explaining_write_errors
 from bitbeat.jobs.freshness import build_graph, prepare_folders
-from bitbeat.jobs.graph import COHORT, DEMO_JOB, LAST_JOB, STAGES, Graph, job_of, load_graph, stage_of
+from bitbeat.jobs.graph import COHORT, DEMO_JOB, LAST_JOB, STAGES, Graph, job_of, load_graph, stage_of, unit_of
 from bitbeat.jobs.invocation import Invocation
 from bitbeat.jobs.job_list import JobList
+from bitbeat.jobs.resources import READING_STAGES, follow_memory_per_cpu, growth
+from bitbeat.jobs.steps import Steps, count_steps
 from bitbeat.jobs.summary import Summary, finished_summary
 
 if TYPE_CHECKING:
@@ -126,6 +128,7 @@ class Session:
         for stage, rule in rules.items():
             rule._input = type(rule.input)()  # `set_input` only adds, and nothing public removes
             rule.set_input(self._scheduled_inputs(stage))
+            follow_memory_per_cpu(rule, self._workflow.resource_settings._parsed_overwrite_resources.get(rule.name, {}))
         self._graph = self._prepare(self.job_list) if self._workflow.is_main_process else load_graph(self.output)
 
     def graph_of(self, job_list: JobList) -> Graph:
@@ -169,6 +172,8 @@ class Session:
                 if folder == LAST_JOB and self._workflow.executor_plugin is None:
                     self._delete_if_asked()
             graph = self._graph if folder == DEMO_JOB else self._whole_graph()
+            if folder == LAST_JOB and self.is_module and self._holds_lock:
+                self._announce_plan()  # Snakemake calls no module's `onstart`
             names = [graph[folder].settings_file, *graph[folder].inputs]
             if folder == LAST_JOB:  # any job takes away the marks of a finished run, and this one restores them
                 return [placed(name) for name in (graph[folder].settings_file, *graph) if name != folder]
@@ -204,10 +209,18 @@ class Session:
         return list(self._whole_graph())
 
     def megabytes(self, wildcards: Any, attempt: int, rulename: str) -> int:
-        return self.job_list.jobs[_folder(self._stages[rulename], wildcards)].megabytes * int(2 ** (attempt - 1))
+        folder = _folder(self._stages[rulename], wildcards)
+        return self.job_list.jobs[folder].demand.megabytes_for(self._steps(folder)) * growth(attempt)
 
     def minutes(self, wildcards: Any, attempt: int, rulename: str) -> int:
-        return self.job_list.jobs[_folder(self._stages[rulename], wildcards)].minutes * int(2 ** (attempt - 1))
+        folder = _folder(self._stages[rulename], wildcards)
+        return self.job_list.jobs[folder].demand.minutes_for(self._steps(folder)) * growth(attempt)
+
+    def _steps(self, folder: str) -> Steps:
+        """The steps of the series that a job works on."""
+        stage, unit = stage_of(folder), unit_of(folder)
+        shards = self.job_list.shards if unit == COHORT else [unit]
+        return count_steps(self.output, [] if stage in READING_STAGES else shards, stage == "sensitivity")
 
     def on_start(self) -> None:
         Invocation.write(self.output)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bitbeat.jobs.folder import events_file, series_file
 from bitbeat.jobs.specs import BinarizeJob
+from bitbeat.jobs.steps import Steps
 from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.series.binarize import NoSeries, Series, binarize
 from bitbeat.series.columns import as_frame
@@ -52,6 +53,7 @@ def run(job: BinarizeJob, store: Store, output: JobOutput) -> None:
         first = sessions.get((subject, next(iter(steps))), subjects[subject])
         subjects[subject] = replace(subjects[subject], steps=len(series.times), origin=first.origin)
     output.add([*subjects.values(), *sessions.values()])
+    Steps.of([row.steps or 0 for row in subjects.values()]).write(output.folder)
     output.add(
         NoteRow(subject=row.subject, note=f"Session {row.session_id} is excluded. {row.reason}")
         for row in sessions.values()
