@@ -102,8 +102,8 @@ class Plan:
         stage, unit = stage_of(folder), unit_of(folder)
         members = [one.id for one in self.shards.get(unit, self.cohort.subjects)]
         if stage in READING_STAGES:
-            largest = max((self._fingerprints[name][0] for one in members for name in self._files[one]), default=0)
-            return reading_demand([self._sizes[one] for one in members], largest)
+            files = {name: self._fingerprints[name][0] for one in members for name in self._files[one]}
+            return reading_demand([self._sizes[one] for one in members], files)
         if isinstance(job, specs.AnalysisJob):
             variants = len(job.variants) if isinstance(job, specs.SensitivityJob) else 0
             return model_demand(stage, job.analysis, job.pooled, len(members), variants)

@@ -3,10 +3,10 @@
 The plan knows the files' sizes and each model's family, and states a `Demand` from those. Snakemake makes it a request
 when the job is about to be submitted. By then the series have been made, so their real number of steps is known.
 
-Memory is about twice the measured peak, and time about five times the measured CPU time.
+The figures leave a wide margin over measured peaks and CPU times, to which tests/jobs/test_resources.py holds them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import ceil
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 READING_STAGES = ("simulate", "ingest", "reread", "binarize", "vary")  # they run before the steps are counted
 _BASE_MEGABYTES = 800  # Python, the libraries, and two Snakemakes beside them
 _BASE_MINUTES = 5
+_READING_FACTOR = 10  # bytes of memory for each byte of a recording
+_PACKED = (".gz", ".zip", ".xlsx", ".parquet")  # compressed files, which are taken to hold _PACKING times their size
+_PACKING = 5
 
 
 class _Cost(NamedTuple):
@@ -57,9 +60,20 @@ class Demand(NamedTuple):
         return _BASE_MINUTES + ceil((self.seconds + self.seconds_a_step * steps.total) / 60)
 
 
-def reading_demand(sizes: Sequence[float], largest: int) -> Demand:
-    """For a job that reads files or makes series, from the bytes of each subject's files and of the largest file."""
-    return Demand(megabytes=25 * max(largest, *sizes) / 1e6, seconds=2e-6 * (sum(sizes) + largest) + len(sizes) / 4)
+def reading_demand(sizes: Sequence[float], files: Mapping[str, int]) -> Demand:
+    """For a job that reads files or makes series, one subject at a time.
+
+    Args:
+        sizes: The bytes of each subject's files. A file that several subjects share counts in equal parts.
+        files: The bytes of each file, by name.
+    """
+    packing = _PACKING if any(name.lower().endswith(_PACKED) for name in files) else 1
+    # A table of all subjects is read whole, and a zip one member at a time.
+    largest = max(
+        (size if name.lower().endswith(".zip") else packing * size for name, size in files.items()), default=0
+    )
+    held, read = max(largest, packing * max(sizes)), largest + packing * sum(sizes)
+    return Demand(megabytes=_READING_FACTOR * held / 1e6, seconds=1e-6 * read + len(sizes) / 4)
 
 
 def model_demand(stage: str, analysis: "Analysis", is_cohort: bool, subjects: int, variants: int = 0) -> Demand:
