@@ -35,6 +35,7 @@ use rule stage as granger with:
     input:
         series=expand(rules.binarize.output.folder, unit=shards),
         fits=rules.fit.output.folder,
+        intervals=rules.infer.output.folder,
     pathvars:
         job="granger/{analysis}/{unit}",
     message:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
 from importlib import import_module
-from math import nan
+from math import isnan, nan
 from typing import ClassVar, Self
 
 import numpy as np
@@ -22,7 +22,7 @@ from bitbeat.models.data.panel import Panel
 from bitbeat.models.estimate import Estimate, Interval
 from bitbeat.models.glm.links import Link
 from bitbeat.models.markov.moments import Moments
-from bitbeat.tables import AnalysisRow, FitRow, Status
+from bitbeat.tables import AnalysisRow, FitRow, OrderRow, Status
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,6 +134,7 @@ class Model(ABC):
         self.panel = panel
         self.analysis = analysis
         self.seed = seed
+        self._fits: dict[int, Fit] = {}  # by order
 
     def usable(self, order: int) -> Index:
         """Return the panel's rows that enter the likelihood at this order."""
@@ -147,13 +148,28 @@ class Model(ABC):
     def supremum(self, order: int, rows: Index) -> Supremum:
         """Maximise the likelihood on the given rows, which are the same for all the orders that are compared."""
 
-    def fit(self, order: int) -> Fit:
-        """Fit on all the steps that are usable at this order. A fit that fails says why, and raises nothing."""
+    def fit(self, order: int, compared: Iterable[OrderRow] = ()) -> Fit:
+        """Fit on all the steps that are usable at this order. A fit that fails says why, and raises nothing.
+
+        Each order is fitted once. `compared` are the rows of an order selection, which may spare a search.
+        """
+        if order not in self._fits:
+            self._fits[order] = self._complete_fit(order, compared)
+        return self._fits[order]
+
+    def fit_to_forecast(self, order: int, horizon: int) -> Fit:
+        """As `fit`, for a backtest. A family may leave out what no forecast up to this horizon depends on."""
+        return self.fit(order)
+
+    def _complete_fit(self, order: int, compared: Iterable[OrderRow]) -> Fit:
         rows = self.usable(order)
         if not len(rows):
             return self._failure("not_estimable", self._why_no_rows(order), order, rows)
         try:
             fit = self._fit(order, rows)
+            if fit.penalised and isnan(fit.loglik):
+                known = [row.loglik for row in compared if (row.order, row.n) == (order, fit.n)]
+                fit = replace(fit, loglik=known[0] if known else self.supremum(order, rows).loglik)
         except np.linalg.LinAlgError as error:
             return self._failure("not_converged", f"The computation broke down: {error}.", order, rows)
         if not fit.has_estimate:
@@ -188,7 +204,10 @@ class Model(ABC):
 
     @abstractmethod
     def _fit(self, order: int, rows: Index) -> Fit:
-        """Fit on the given rows, of which there is at least one. Without an estimate, return `_failure(...)`."""
+        """Fit on the given rows, of which there is at least one. Without an estimate, return `_failure(...)`.
+
+        A penalised fit may leave `loglik` as NaN, for `supremum` to find unless order selection has done so.
+        """
 
     def _failure(self, status: Status, reason: str, order: int, rows: Index) -> Fit:
         subjects = self.panel.grouping.count_subjects(rows)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby, islice
 from math import isnan
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +24,7 @@ from bitbeat.study.ids import natural
 from bitbeat.tables import AnalysisRow
 
 log = logging.getLogger(__name__)
+R = TypeVar("R", bound=AnalysisRow)
 
 
 @dataclass(frozen=True)
@@ -110,3 +112,10 @@ def units(job: AnalysisJob, store: Store) -> Iterator[Unit]:
 def models(job: AnalysisJob, store: Store) -> Iterator[tuple[Unit, Model]]:
     """The units whose model can be set up. The fit stage gives the reason for the others."""
     return ((unit, unit.model) for unit in units(job, store) if isinstance(unit.model, Model))
+
+
+def by_subject(rows: Iterable[R]) -> defaultdict[str, list[R]]:
+    grouped = defaultdict(list)
+    for row in rows:
+        grouped[row.subject].append(row)
+    return grouped

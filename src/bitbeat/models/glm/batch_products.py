@@ -4,6 +4,9 @@ import numpy as np
 
 from bitbeat.arrays import Array
 
+_RIDGE = 1e-14
+_MANY, _SMALL = 16, 10  # systems for each unknown, and unknowns, at which LAPACK's call for each system costs more
+
 
 def along(u: Array, gamma: Array) -> Array:
     """u'γ at each cell."""
@@ -28,7 +31,25 @@ def quadratic(u: Array, matrices: Array) -> Array:
 
 
 def solved(matrices: Array, vectors: Array) -> Array:
+    """Solve a batch of symmetric systems that have no negative eigenvalue."""
+    if len(matrices) > _MANY * matrices.shape[-1] and 0 < matrices.shape[-1] <= _SMALL:
+        return _by_elimination(matrices, vectors)
     return np.linalg.solve(_ridged(matrices), vectors[..., None])[..., 0]
+
+
+def _by_elimination(matrices: Array, vectors: Array) -> Array:
+    """The fast path for many small systems. It runs along the batch, and such matrices need no pivoting."""
+    size = matrices.shape[-1]
+    rows = np.empty((size, size + 1, len(matrices)))
+    rows[:, :size], rows[:, size] = matrices.transpose(1, 2, 0), vectors.T
+    diagonal = np.einsum("iib->ib", rows[:, :size])
+    diagonal += _RIDGE * np.abs(diagonal.sum(axis=0)) + 1e-100
+    for at in range(size):
+        rows[at, at + 1 :] /= rows[at, at]
+        rows[at + 1 :, at + 1 :] -= rows[at + 1 :, at, None] * rows[at, at + 1 :]
+    for at in range(size - 1, 0, -1):
+        rows[:at, size] -= rows[:at, at] * rows[at, size]
+    return rows[:, size].T.copy()
 
 
 def inverse(matrices: Array) -> Array:
@@ -37,7 +58,7 @@ def inverse(matrices: Array) -> Array:
 
 def _ridged(matrices: Array) -> Array:
     """One singular matrix must not stop the whole batch."""
-    size = 1e-14 * np.abs(np.trace(matrices, axis1=1, axis2=2)) + 1e-100
+    size = _RIDGE * np.abs(np.trace(matrices, axis1=1, axis2=2)) + 1e-100
     return matrices + size[:, None, None] * np.eye(matrices.shape[-1])
 
 

@@ -59,7 +59,7 @@ def maximize(
     for _ in range(limit):
         trail.append(theta)
         step = np.zeros(len(theta))
-        step[moving] = _ascent(point.curvature[moving][:, moving], point.score[moving])
+        step[moving] = newton_step(point.curvature[moving][:, moving], point.score[moving])
         length = float(np.abs(step).max())
         gain = float(step @ point.score)
         if gain < tolerance:
@@ -173,8 +173,9 @@ def _evaluate(objective: Objective, theta: Array) -> Evaluation:
     return point if finite else undefined(len(theta))
 
 
-def _ascent(curvature: Array, score: Array) -> Array:
-    """The Newton step, turned uphill in directions where the objective is not concave."""
+def newton_step(curvature: Array, score: Array) -> Array:
+    """The Newton step, turned uphill in directions where the objective is not concave. Leading axes are a batch."""
     values, vectors = np.linalg.eigh(curvature)
     sizes = np.abs(values)
-    return vectors @ (vectors.T @ score / np.maximum(sizes, 1e-15 * sizes.max() + 1e-100))
+    least = 1e-15 * sizes.max(axis=-1, keepdims=True) + 1e-100
+    return np.matvec(vectors, np.vecmat(score, vectors) / np.maximum(sizes, least))

@@ -1,5 +1,7 @@
 """Binomial regression on distinct design rows: maximum likelihood, and Firth's (1993) where that fails."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import nan
@@ -9,11 +11,15 @@ import numpy as np
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.algebra import aliased_columns, independent_columns, whitener
 from bitbeat.models.glm.batch_products import solved
+from bitbeat.models.glm.binomial import firth_penalty, log_likelihood
 from bitbeat.models.glm.links import LINKS, Link
 from bitbeat.models.glm.optimize import Evaluation, Optimum, best_optimum, maximize
+from bitbeat.models.glm.searches import Evaluations, maximize_each
 from bitbeat.models.glm.separation import certificates, open_directions, separated_rows
 
 _FAR = 17  # Newton steps towards separation, past which the penalty outweighs any gain in likelihood
+_FEW_ROWS = 64  # up to which the test of separation is quicker than a fit that might spare it
+_STACKED = 2**18  # numbers in the designs of the regressions that are evaluated at once
 
 
 @dataclass(frozen=True)
@@ -46,15 +52,8 @@ class Regression:
 
     def likelihood(self, gamma: Array) -> Evaluation:
         eta = self.u @ gamma + self.offset
-        log_success, log_failure = self.link.logs(eta)
-        up, down = self.link.ratios(eta)  # f/F and f/(1 - F)
-        slope, _ = self.link.slopes(eta)
-        weights = self.successes * up * (up - slope) + self.failures * down * (down + slope)
-        return Evaluation(
-            float(self.successes @ log_success + self.failures @ log_failure),
-            self.u.T @ (self.successes * up - self.failures * down),
-            self.u.T @ (weights[:, None] * self.u),
-        )
+        value, score, curvature = log_likelihood(self.u, eta, self.successes, self.failures, self.link)
+        return Evaluation(float(value), score, curvature)
 
     def loglik(self, theta: Array) -> float:
         return self.likelihood(np.linalg.solve(self.basis, theta)).value
@@ -68,19 +67,8 @@ class Regression:
 
     def penalty(self, gamma: Array) -> Evaluation:
         """½ log det of the empirical information."""
-        eta = self.u @ gamma + self.offset
-        up, down = self.link.ratios(eta)
-        slope, slope_change = self.link.slopes(eta)
-        whitened, triangle = np.linalg.qr(self.u * np.sqrt(self.trials * up * down)[:, None])
-        leverage = (whitened**2).sum(axis=1)
-        # The first and second derivative of the log of a row's weight, in its linear predictor.
-        first = 2 * slope - up + down
-        second = 2 * slope_change - up * (slope - up) + down * (slope + down)
-        change = np.stack([(whitened.T @ (whitened * (first * column)[:, None])).ravel() for column in self.u.T])
-        hessian = self.u.T @ ((leverage * (first**2 + second))[:, None] * self.u) - change @ change.T
-        return Evaluation(
-            float(np.log(np.abs(np.diag(triangle))).sum()), self.u.T @ (leverage * first) / 2, -hessian / 2
-        )
+        value, score, curvature = firth_penalty(self.u, self.u @ gamma + self.offset, self.trials, self.link)
+        return Evaluation(float(value), score, curvature)
 
     @cached_property
     def overlaps(self) -> bool:
@@ -115,7 +103,7 @@ class Regression:
         """The rows that are predicted perfectly. If there is one, no ML estimate exists."""
         if not self.z.shape[1] or self.overlaps:
             return np.zeros(len(self.z), dtype=bool)
-        if len(self.z) > self.z.shape[1] and self._maximum.converged:
+        if len(self.z) > max(self.z.shape[1], _FEW_ROWS) and self._maximum.converged:
             eta = self.u @ self._maximum.theta + self.offset
             _, residuals, weights = self.link.binomial(eta, self.successes, self.trials)
             information = self.u.T @ (weights[:, None] * self.u)
@@ -148,21 +136,85 @@ class Regression:
 
     @cached_property
     def penalised_maxima(self) -> list[Array]:
-        """The maxima of the penalised likelihood, highest first.
-
-        An outlying covariate makes a peak near zero, where it holds most of the information, and the highest
-        may lie far out towards separation. So the search starts from all along the likelihood's own climb.
-        """
-        saturated = len(self.z) == self.z.shape[1]
-        starts = [np.zeros(self.z.shape[1]), *(() if saturated else self._maximum_from_zero.trail[2:_FAR:2])]
-        found = sorted((maximize(self.penalised, start, limit=60) for start in starts), key=lambda one: -one.value)
-        peaks: list[Array] = []
-        for optimum in found:
-            if optimum.settled and not any(np.allclose(optimum.theta, peak, 1e-3, 1e-3) for peak in peaks):
-                peaks.append(optimum.theta)
-        return [self.basis @ peak for peak in peaks]
+        """The maxima of the penalised likelihood, highest first."""
+        return _penalised_maxima([self])[0]
 
     def empirical_factor(self, theta: Array) -> Array:
         """A factor of the inverse of the empirical information Σ f² / (F(1 - F)) z z'."""
         weights = self.trials * self.link.weight(self.z @ theta + self.offset)
         return self.basis @ whitener(self.u * np.sqrt(weights)[:, None])
+
+
+@dataclass(frozen=True)
+class StackedRegressions:
+    """Regressions with one link and equally many columns, as the `Objectives` of searches that run side by side."""
+
+    regressions: Sequence[Regression]
+
+    def likelihood(self, gamma: Array, problem: Index) -> Evaluations:
+        return self._evaluate(gamma, problem, firth=False)
+
+    def penalised(self, gamma: Array, problem: Index) -> Evaluations:
+        return self._evaluate(gamma, problem, firth=True)
+
+    def _evaluate(self, gamma: Array, problem: Index, firth: bool) -> Evaluations:
+        if self._rows * gamma.shape[1] * max(len(gamma), len(self.regressions)) > _STACKED:
+            owners = (self.regressions[one] for one in problem)
+            each = [(one.penalised if firth else one.likelihood)(at) for one, at in zip(owners, gamma, strict=True)]
+            return Evaluations(*map(np.array, zip(*(vars(one).values() for one in each), strict=True)))
+        u, (successes, failures, offset) = self._arrays[0][problem], self._arrays[1][:, problem]
+        eta, link = np.matvec(u, gamma) + offset, self.regressions[0].link
+        plain = Evaluations(*log_likelihood(u, eta, successes, failures, link))
+        return plain + Evaluations(*firth_penalty(u, eta, successes + failures, link)) if firth else plain
+
+    @cached_property
+    def _rows(self) -> int:
+        return max(len(one.z) for one in self.regressions)
+
+    @cached_property
+    def _arrays(self) -> tuple[Array, Array]:
+        """The designs; and the successes, failures and offsets. Shorter regressions end in rows without trials."""
+        shape = len(self.regressions), self._rows
+        u, columns = np.zeros((*shape, self.regressions[0].z.shape[1])), np.zeros((3, *shape))
+        for place, one in enumerate(self.regressions):
+            u[place, : len(one.z)], own = one.u, columns[:, place, : len(one.z)]
+            own[0], own[1], own[2] = one.successes, one.failures, one.offset
+        return u, columns
+
+
+def find_penalised_maxima(regressions: Iterable[Regression]) -> None:
+    """Work out the `penalised_maxima` of several regressions together, which is quicker than one by one."""
+    alike = defaultdict[tuple[int, Link], dict[int, Regression]](dict)
+    for one in (one for one in regressions if "penalised_maxima" not in vars(one)):
+        alike[one.z.shape[1], one.link][id(one)] = one
+    for group in (list(own.values()) for own in alike.values()):
+        for one, maxima in zip(group, _penalised_maxima(group), strict=True):
+            vars(one)["penalised_maxima"] = maxima  # where the cached property keeps its value
+
+
+def _penalised_maxima(regressions: Sequence[Regression]) -> list[list[Array]]:
+    """Return each regression's maxima of the penalised likelihood, highest first.
+
+    An outlying covariate makes a peak near zero, where it holds most of the information, and the highest
+    may lie far out towards separation. So the search starts from all along the likelihood's own climb.
+    """
+    stack, size = StackedRegressions(regressions), regressions[0].z.shape[1]
+    if regressions[0].link.concave:
+        zero, every = np.array([one.nearest(0.0) for one in regressions]), np.arange(len(regressions))
+        trails = maximize_each(stack.likelihood, every, zero, limit=_FAR, with_trails=True).trails
+    else:
+        trails = [list(one._maximum_from_zero.trail) for one in regressions]
+    starts = [
+        [np.zeros(size), *(() if len(one.z) == size else trail[2:_FAR:2])]  # a saturated model has one peak
+        for one, trail in zip(regressions, trails, strict=True)
+    ]
+    problem = np.repeat(np.arange(len(starts)), [len(own) for own in starts])
+    found, maxima = maximize_each(stack.penalised, problem, np.vstack(starts), limit=60), []
+    highest_first = np.argsort(-found.value, kind="stable")
+    for place, regression in enumerate(regressions):
+        left, peaks = found.theta[highest_first[(found.settled & (problem == place))[highest_first]]], []
+        while len(left):
+            peaks.append(regression.basis @ left[0])
+            left = left[(np.abs(left - left[0]) > 1e-3 * (1 + np.abs(left[0]))).any(axis=1)]
+        maxima.append(peaks)
+    return maxima

@@ -66,11 +66,13 @@ def separated_rows(z: Array, successes: Array, failures: Array, subject: Index |
     z, intercept = (z, np.full(len(z), -1)) if subject is None else _within_subjects(z, mixed, subject)
     if not (directions := open_directions(z[mixed])).size:
         return separated
+    sign, free = np.where(successes > 0, 1.0, -1.0), np.flatnonzero(intercept >= 0)
+    slopes = sign[:, None] * (z @ directions)
+    if not len(free) and (quickly := _by_least_squares(slopes)) is not None:
+        return quickly
     from scipy import sparse
     from scipy.optimize import linprog
 
-    sign, free = np.where(successes > 0, 1.0, -1.0), np.flatnonzero(intercept >= 0)
-    slopes = sign[:, None] * (z @ directions)
     intercepts = sparse.csr_array((sign[free], (free, intercept[free])), (len(z), intercept.max() + 1))
     signed = sparse.hstack([sparse.csr_array(slopes), intercepts], format="csr")
     open_rows = np.flatnonzero((np.linalg.norm(slopes, axis=1) > _MARGIN) | (intercept >= 0))
@@ -82,6 +84,31 @@ def separated_rows(z: Array, successes: Array, failures: Array, subject: Index |
         # A row once separated constrains no further direction: enough of this one can be added to it.
         if not (found := rows @ solution.x > 10 * _MARGIN).any():
             break
+        separated[open_rows[found]], open_rows = True, open_rows[~found]
+    return separated
+
+
+def _by_least_squares(signed: Array) -> Mask | None:
+    """The fast path of the linear programme. Return None where rounding leaves any doubt.
+
+    Take the shortest sum of the `signed` rows whose weights are all at least 1. If it is 0, no row is separated, by
+    Stiemke's theorem. Otherwise it is itself a separating direction, since no row could be added to shorten it.
+    """
+    from scipy.optimize import nnls
+
+    separated = np.zeros(len(signed), dtype=bool)
+    open_rows = np.flatnonzero(np.linalg.norm(signed, axis=1) > _MARGIN)
+    while len(open_rows):
+        rows = signed[open_rows]
+        try:
+            weights = 1 + nnls(rows.T, -rows.sum(axis=0))[0]
+        except RuntimeError:
+            return None
+        if (length := np.linalg.norm(direction := weights @ rows)) < _MARGIN / 100:
+            break
+        moves = rows @ direction / length
+        if (np.abs(moves[~(found := moves > 1000 * _MARGIN)]) > _MARGIN / 100).any() or not found.any():
+            return None
         separated[open_rows[found]], open_rows = True, open_rows[~found]
     return separated
 

@@ -75,10 +75,11 @@ class Coefficients:
         return [wald_test(contrast, self.estimate.values, covariance, value) for covariance in self.compared]
 
 
-def coefficients(model: Model, fit: Fit) -> Coefficients:
+def coefficients(model: Model, fit: Fit, known: Sequence[CoefficientRow] = ()) -> Coefficients:
     """Choose the method of a fit's intervals, and make them. The fit must have an estimate.
 
     In a cohort, `interval: auto` gives each coefficient the wider of the model's own interval and the CR2 one.
+    `known` are the rows that an earlier stage made in this way, whose profiles are then not searched again.
     """
     every = all_covariances(estimate := model.estimate(fit))
     method = _choose_method(model, fit, estimate, every)
@@ -88,6 +89,8 @@ def coefficients(model: Model, fit: Fit) -> Coefficients:
         drawn, doubts = [], [f"{drawn} The intervals are {method} ones instead."]
     is_widened = model.analysis.interval == "auto" and "cr2" in every and every["cr2"].exists
     found = Coefficients((), estimate, every, method, is_widened, tuple(doubts))
+    if known and len(known) == len(fit.estimate):
+        return replace(found, rows=tuple(known))
     intervals = _intervals(model, fit, estimate, every[found.own_kind], method, drawn)
     if is_widened:
         by_cluster = (replace(one, method="cr2") for one in wald_intervals(estimate, every["cr2"]))

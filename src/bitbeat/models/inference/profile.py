@@ -31,7 +31,7 @@ class Profile:
 
     def ratio(self, tested: Mask) -> float:
         """Return the likelihood ratio statistic against the `tested` parameters being 0, or NaN if the search fails."""
-        null = self._best(~tested, [np.where(tested, 0.0, start) for start in self._starts])
+        null = self._best(~tested, [np.where(tested, 0.0, start) for start in self.starts])
         return max(0.0, 2 * (self._peak - null.value)) if null.settled else nan
 
     def interval(self, index: int, error: float, unit: float = 1.0) -> Interval:
@@ -54,7 +54,8 @@ class Profile:
         return self.objective(self.theta).value if self.top is None else self.top
 
     @property
-    def _starts(self) -> list[Array]:
+    def starts(self) -> list[Array]:
+        """The points from which a restricted maximum is looked for."""
         return [self.theta, *self.rivals, np.zeros_like(self.theta)]
 
     def _best(self, free: Mask, starts: list[Array]) -> Optimum:
@@ -109,7 +110,7 @@ class Profile:
             except ValueError:
                 stride /= 2
                 continue
-            rival = fit_at(root, outside.theta, *self._starts)
+            rival = fit_at(root, outside.theta, *self.starts)
             if excess(rival) > -max(1e-5, 1e5 * self.tolerance):
                 return float(root)
             inside = rival.theta
@@ -120,18 +121,13 @@ def regression_intervals(regression: Regression, theta: Array, firth: bool, whic
     """Return the profile intervals of a regression's coefficients at the positions `which`, from its estimate θ."""
     errors, intervals = np.linalg.norm(regression.empirical_factor(theta), axis=1), []
     for index in which:
-        profile, unit = _with_last(regression, theta, np.arange(len(theta)) == index, firth)
-        intervals.append(profile.interval(len(theta) - 1, float(errors[index]), unit))
+        profile, moved = regression_profile(regression, theta, np.arange(len(theta)) == index, firth)
+        intervals.append(profile.interval(len(theta) - 1, float(errors[index]), float(moved.basis[-1, -1])))
     return intervals
 
 
-def regression_ratio(regression: Regression, theta: Array, tested: Mask, firth: bool) -> float:
-    """Return the likelihood ratio statistic against a regression's marked coefficients all being 0."""
-    return _with_last(regression, theta, tested, firth)[0].ratio(np.sort(tested))
-
-
-def _with_last(regression: Regression, theta: Array, tested: Mask, firth: bool) -> tuple[Profile, float]:
-    """Return the profile in γ with the tested columns last, and the last coefficient's θ for a γ of 1.
+def regression_profile(regression: Regression, theta: Array, tested: Mask, firth: bool) -> tuple[Profile, Regression]:
+    """Return the profile in γ of the regression with the tested columns last, and that regression.
 
     The basis is triangular, so the last columns' θ depend on their own γ alone.
     """
@@ -139,4 +135,4 @@ def _with_last(regression: Regression, theta: Array, tested: Mask, firth: bool) 
     moved = regression.columns(order)
     maxima = [theta, *(regression.penalised_maxima[1:] if firth else ())]
     gamma, *rivals = (np.linalg.solve(moved.basis, one[order]) for one in maxima)
-    return Profile(moved.penalised if firth else moved.likelihood, gamma, tuple(rivals)), float(moved.basis[-1, -1])
+    return Profile(moved.penalised if firth else moved.likelihood, gamma, tuple(rivals)), moved

@@ -56,10 +56,14 @@ def select_order(model: Model) -> Selection:
     return Selection(order, (*rows, *(NoteRow(note=note, bears_on="tables") for note in notes)))
 
 
-def fit_at_selected_order(model: Model) -> Fit:
-    """Fit at the order that the analysis gives, or else at the one that its criterion selects."""
+def selected_order(model: Model) -> int:
+    """Return the order that the analysis gives, or else the one that its criterion selects."""
     asked = model.analysis.order
-    return model.fit(asked if isinstance(asked, int) else select_order(model).order)
+    return asked if isinstance(asked, int) else select_order(model).order
+
+
+def fit_at_selected_order(model: Model) -> Fit:
+    return model.fit(selected_order(model))
 
 
 def _compare(model: Model, highest: int) -> list[OrderRow]:

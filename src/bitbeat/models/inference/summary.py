@@ -1,5 +1,6 @@
 """The result rows that every family's fit gets: its coefficients, what they imply, and cautions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,11 +22,12 @@ class Inference:
 
     model: Model
     fit: Fit
+    known: Sequence[CoefficientRow] = ()  # as in `coefficients`
 
     @cached_property
     def coefficients(self) -> Coefficients:
         """The coefficients with their intervals. The fit must have an estimate."""
-        return coefficients(self.model, self.fit)
+        return coefficients(self.model, self.fit, self.known)
 
     @cached_property
     def rows(self) -> tuple[AnalysisRow, ...]:

@@ -3,17 +3,19 @@
 This is equation 1 of Fried et al. (2006) in its mixed parameterisation. Cell c has series v at bit v.
 """
 
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 from scipy.special import expit
 
-from bitbeat.arrays import Array, Index
+from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.markov.states import decode
 
 # A logit past which an outcome is as good as sure. Beyond it the rarest cell of eight series would underflow.
 SURE = 80
 _TOLERANCE = 1e-11
+_PLAIN_ROUNDS = 9
 _DAMPINGS = 10.0 ** np.arange(-14, 2)
 
 
@@ -37,12 +39,45 @@ def residuals(mu: Array) -> Array:
 
 
 def cell_probabilities(mu: Array, association: Array) -> Array:
-    """The table (rows, 2**d) whose margins have logits `mu` (rows, d).
+    """The table (rows, 2**d) whose margins have logits `mu` (rows, d). `association` may have a row for each.
 
     The paper fits margins by iterative proportional fitting, which crawls when associations are strong.
     Here each round is a Newton step on the logits. A row that it does not help takes a step that cannot fail.
     """
-    table = _normalised(_start(mu, association))
+    start = _normalised(_start(mu, association))
+    table, is_met = _by_plain_newton(start, mu)
+    if not is_met.all():
+        table[~is_met] = _by_guarded_newton(start[~is_met], mu[~is_met])
+    return table
+
+
+def _by_plain_newton(table: Array, mu: Array) -> tuple[Array, Mask]:
+    """The fast path, which trusts every step. Return the tables, and mark those that have met their margins."""
+    (rows, series), m = mu.shape, statistics(mu.shape[1])[0]
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        for _ in range(_PLAIN_ROUNDS):
+            sums = (table @ _margin_weights(series)).reshape(rows, 2, series, series + 1)
+            miss = mu - np.log(sums[:, 1, :, -1] / sums[:, 0, :, -1])
+            if not np.abs(miss).max(initial=0) >= _TOLERANCE:
+                break
+            given = sums[..., :-1] / sums[..., -1:]
+            step = np.linalg.solve(given[:, 1] - given[:, 0], miss[..., None])[..., 0]
+            table = table * np.exp(step.clip(-3, 3) @ m.T)
+    with np.errstate(all="ignore"):
+        table = table / table.sum(axis=1, keepdims=True)
+        return table, (np.abs(miss) < _TOLERANCE).all(axis=1) & (table.sum(axis=1) > 0.5)
+
+
+@cache
+def _margin_weights(series: int) -> Array:
+    """What each cell adds to E(m_u · [m_v = value]) and then to P(m_v = value): (cells, value · v · (u + 1))."""
+    m, _ = statistics(series)
+    return (
+        np.stack([1 - m, m], axis=1)[..., None] * np.pad(m, [(0, 0), (0, 1)], constant_values=1)[:, None, None]
+    ).reshape(len(m), -1)
+
+
+def _by_guarded_newton(table: Array, mu: Array) -> Array:
     miss = _miss(table, mu)
     for _ in range(80):
         if (met := np.abs(miss) < _TOLERANCE).all():
@@ -65,16 +100,21 @@ def _start(mu: Array, association: Array) -> Array:
     """The logs of a table with these associations, up to a constant in each row.
 
     For two series its margins are right too: the odds of each main effect solve a quadratic, whose root is written
-    so that no digits cancel. For more, centring each product at the margins comes close when associations are weak.
+    so that no digits cancel. For more, each main effect is moved by as much as each of its pairs alone would move it.
     """
-    m, w = statistics(mu.shape[1])
-    if mu.shape[1] == 2:
-        other, above, below = mu[:, ::-1], (mu + association) / 2, (mu - association) / 2
-        main = below + np.arcsinh(expit(-other) * np.sinh(above) + expit(other) * np.sinh(below))
-        return main @ m.T + w @ association
-    first, second = _pairs(mu.shape[1])
-    centred = residuals(mu)
-    return mu @ m.T + (centred[..., first] * centred[..., second]) @ association
+    (m, w), (own, other, pair, to_cells) = statistics(mu.shape[1]), _ordered_pairs(mu.shape[1])
+    logit, partner, ratio = mu[:, own], mu[:, other], association[..., pair]
+    above, below = (logit + ratio) / 2, (logit - ratio) / 2
+    moves = np.arcsinh(expit(-partner) * np.sinh(above) + expit(partner) * np.sinh(below)) - above
+    return mu @ m.T + moves @ to_cells + association @ w.T
+
+
+@cache
+def _ordered_pairs(series: int) -> tuple[Index, Index, Index, Array]:
+    """Each pair in both orders: its two series, its number, and the first's outcome in each cell."""
+    first, second = _pairs(series)
+    own = np.append(first, second)
+    return own, np.append(second, first), np.tile(np.arange(len(first)), 2), statistics(series)[0].T[own]
 
 
 def _normalised(logs: Array) -> Array:

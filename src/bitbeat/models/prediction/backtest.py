@@ -19,7 +19,7 @@ from bitbeat.arrays import Array, Counts, Index
 from bitbeat.models.data.future import Future, known_ahead
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.family import Fit, Process, build_model
-from bitbeat.models.inference.selection import fit_at_selected_order
+from bitbeat.models.inference.selection import selected_order
 from bitbeat.models.prediction.scores import BacktestScores
 from bitbeat.tables import AnalysisRow
 
@@ -126,7 +126,8 @@ def _cuts(panel: Panel) -> list[int]:
 
 
 def _fit_forecasters(past: Panel, analysis: Analysis, horizon: int) -> tuple[Fit, _Baselines]:
-    return fit_at_selected_order(build_model(past, analysis)), _Baselines.of(past, horizon)
+    model = build_model(past, analysis)
+    return model.fit_to_forecast(selected_order(model), horizon), _Baselines.of(past, horizon)
 
 
 def _score(process: Process, baselines: _Baselines, origins: Index, scores: BacktestScores) -> Array:

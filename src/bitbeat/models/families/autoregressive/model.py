@@ -16,7 +16,7 @@ from bitbeat.models.families.autoregressive.process import AutoregressiveProcess
 from bitbeat.models.families.one_series import OneSeriesModel, RegressionProblem
 from bitbeat.models.family import Fit, Supremum
 from bitbeat.models.glm.messages import describe_constant, describe_separation
-from bitbeat.models.inference.profile import regression_intervals
+from bitbeat.models.inference.profile_batch import batched_intervals
 from bitbeat.models.markov.autoregression import lagged_regressors
 from bitbeat.models.markov.states import log_binomial
 
@@ -58,7 +58,7 @@ class AutoregressiveModel(OneSeriesModel):
 
     def profiles(self, fit: Fit, which: Sequence[int]) -> list[Interval]:
         regression = self._problem(fit.order, self.usable(fit.order)).regression
-        return regression_intervals(regression, fit.estimate, fit.penalised, which)
+        return batched_intervals([(regression, fit.estimate)], fit.penalised, ((0, index) for index in which))
 
     def process(self, fit: Fit) -> AutoregressiveProcess:
         return AutoregressiveProcess(self.panel, fit, self.link, self.columns(fit.order), self.analysis.max_lag)

@@ -3,8 +3,9 @@
 θ holds the coefficients of each equation in turn, then the associations λ.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import combinations
 from math import log
 from operator import add
@@ -15,6 +16,7 @@ from scipy.special import expit, xlogy
 from bitbeat.arrays import Array, Index
 from bitbeat.models.algebra import qr_triangle
 from bitbeat.models.glm.optimize import Evaluation
+from bitbeat.models.glm.searches import Evaluations
 from bitbeat.models.markov.loglinear import SURE, cell_probabilities, residuals, statistics
 
 _PART = 2**19  # numbers in one array, since a continuous covariate makes every step a past of its own
@@ -37,13 +39,14 @@ class _Cells:
     residual: Array  # m - π
     score: Array  # (pasts, 2**d, d + pairs)
 
-    def loglik(self, counts: Array) -> float:
-        """So far out, the log of an unlikely outcome's probability falls one for one with its logit."""
-        value = xlogy(counts, self.probability).sum()
+    def loglik(self, counts: Array) -> Array:
+        """By past. So far out, the log of an unlikely outcome's probability falls one for one with its logit."""
+        value = xlogy(counts, self.probability).sum(axis=1)
         if self.excess.any():
             m, _ = statistics(self.mu.shape[1])
-            value -= (np.maximum(self.excess, 0) * (counts @ (1 - m)) - np.minimum(self.excess, 0) * (counts @ m)).sum()
-        return float(value)
+            cut = np.maximum(self.excess, 0) * (counts @ (1 - m)) - np.minimum(self.excess, 0) * (counts @ m)
+            value -= cut.sum(axis=1)
+        return value
 
     def moments(self, weights: Array) -> Array:
         """Σ weight · probability · score score' over the cells of each past."""
@@ -87,7 +90,11 @@ class JointLikelihood:
 
     def likelihood(self, theta: Array) -> Evaluation:
         """The log-likelihood, its score, and the observed information."""
-        return reduce(add, (part._likelihood(theta) for part in self.parts()))
+        return self.likelihoods(theta[None]).first
+
+    def likelihoods(self, thetas: Array) -> Evaluations:
+        """As `likelihood`, at each row of `thetas`."""
+        return self._in_batches(lambda some: reduce(add, (part._likelihoods(some) for part in self.parts())), thetas)
 
     def information(self, theta: Array) -> Array:
         """The conditional information G_T."""
@@ -126,39 +133,66 @@ class JointLikelihood:
         return qr_triangle((local[..., None] * self.x[:, None, None]).reshape(-1, self.means)).T
 
     def penalised_association(self, beta: Array, association: Array) -> Evaluation:
-        """The log-likelihood of λ at fixed means, plus ½ log det of its information.
+        """The log-likelihood of λ at fixed means, plus ½ log det of its information."""
+        return self.penalised_associations(beta, association[None]).first
+
+    def penalised_associations(self, beta: Array, associations: Array) -> Evaluations:
+        """As `penalised_association`, at each row of `associations`."""
+        return self._in_batches(partial(self._penalised_associations, beta), associations)
+
+    def _in_batches(self, evaluate: Callable[[Array], Evaluations], points: Array) -> Evaluations:
+        size = max(1, part_size(self.series, self.x.shape[1]) // len(self.x))
+        return Evaluations.joined([evaluate(points[at : at + size]) for at in range(0, len(points), size)])
+
+    def _penalised_associations(self, beta: Array, associations: Array) -> Evaluations:
+        """The pasts are repeated for each point.
 
         With I the information and u a cell's score, the penalty's gradient is that of ½ u'I⁻¹u added
         observations for each one expected in the cell.
         """
-        cells, tail = self._cells(np.concatenate([beta, association])), slice(self.series, None)
-        steps = self.counts.sum(axis=1, keepdims=True)
-        information = cells.moments(steps).sum(axis=0)[tail, tail]
-        root = np.linalg.cholesky(information)
-        score = cells.score[..., tail]
-        added = steps * cells.probability * ((score @ np.linalg.inv(root).T) ** 2).sum(axis=-1) / 2
+        count, tail = len(associations), slice(self.series, None)
+        logits, counts = np.tile(self._logits(beta), (count, 1)), np.tile(self.counts, (count, 1))
+        cells = self._cells_at(logits, np.repeat(associations, len(self.x), axis=0))
+        steps, score = (
+            counts.sum(axis=1, keepdims=True),
+            cells.score[..., tail].reshape(count, -1, associations.shape[1]),
+        )
+        expected = (steps * cells.probability).reshape(count, -1)
+        root = np.linalg.cholesky(score.mT @ (expected[..., None] * score))
+        whitened = score @ np.linalg.inv(root).mT
+        added = (expected * np.vecdot(whitened, whitened) / 2).reshape(counts.shape)
         # The curvature only steers the search. Counting the added observations twice is exact for one logit.
-        return Evaluation(
-            cells.loglik(self.counts) + float(np.log(np.diag(root)).sum()),
-            np.einsum("pc,pcq->q", self.counts + added, score),
-            self._observed(cells, self.counts + 2 * added).sum(axis=0)[tail, tail],
+        weights = (self._observed_weights(cells, counts + 2 * added)[0] * cells.probability).reshape(count, -1, 1)
+        return Evaluations(
+            cells.loglik(counts).reshape(count, -1).sum(axis=1) + np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1),
+            ((counts + added).reshape(count, 1, -1) @ score)[:, 0],
+            score.mT @ (weights * score),
         )
 
-    def _likelihood(self, theta: Array) -> Evaluation:
-        cells = self._cells(theta)
-        return Evaluation(
-            cells.loglik(self.counts),
-            self._spread(np.einsum("pc,pcq->pq", self.counts, cells.score)),
-            self._expand(self._observed(cells, self.counts)),
+    def _likelihoods(self, thetas: Array) -> Evaluations:
+        count, pasts = len(thetas), len(self.x)
+        logits = self.x @ thetas[:, : self.means].reshape(count, self.series, -1).mT
+        cells = self._cells_at(logits.reshape(-1, self.series), np.repeat(thetas[:, self.means :], pasts, axis=0))
+        counts = self.counts if count == 1 else np.tile(self.counts, (count, 1))
+        observed = self._observed(cells, counts)
+        return Evaluations(
+            cells.loglik(counts).reshape(count, pasts).sum(axis=1),
+            self._spread(np.einsum("pc,pcq->pq", counts, cells.score).reshape(count, pasts, -1)),
+            self._expand(observed.reshape(count, pasts, *observed.shape[1:])),
         )
 
     def _information(self, theta: Array) -> Array:
-        return self._expand(self._cells(theta).moments(self.counts.sum(axis=1, keepdims=True)))
+        return self._expand(self._cells(theta).moments(self.counts.sum(axis=1, keepdims=True))[None])[0]
+
+    def _logits(self, theta: Array) -> Array:
+        return self.x @ theta[: self.means].reshape(self.series, -1).T
 
     def _cells(self, theta: Array) -> _Cells:
-        logits = self.x @ theta[: self.means].reshape(self.series, -1).T
+        return self._cells_at(self._logits(theta), theta[self.means :])
+
+    def _cells_at(self, logits: Array, association: Array) -> _Cells:
         mu = logits.clip(-SURE, SURE)
-        probability = cell_probabilities(mu, theta[self.means :])
+        probability = cell_probabilities(mu, association)
         _, w = statistics(self.series)
         residual = residuals(mu)
         variance = expit(mu) * expit(-mu)
@@ -174,24 +208,30 @@ class JointLikelihood:
 
     def _observed(self, cells: _Cells, counts: Array) -> Array:
         """Minus the Hessian at each past. It is G_T's term where the counts have the fitted margins."""
-        pull = np.einsum("pc,pcv->pv", counts, cells.scaled)
-        local = cells.moments(counts.sum(axis=1, keepdims=True) + np.einsum("pcv,pv->pc", cells.residual, pull))
-        diagonal = np.arange(self.series)
+        weights, pull = self._observed_weights(cells, counts)
+        local, diagonal = cells.moments(weights), np.arange(self.series)
         local[:, diagonal, diagonal] += pull * cells.variance * np.tanh(cells.mu / 2)
         return local
 
+    @staticmethod
+    def _observed_weights(cells: _Cells, counts: Array) -> tuple[Array, Array]:
+        """Return each cell's weight in the observed information, and the counts' pull on each past's margins."""
+        pull = np.einsum("pc,pcv->pv", counts, cells.scaled)
+        return counts.sum(axis=1, keepdims=True) + np.einsum("pcv,pv->pc", cells.residual, pull), pull
+
     def _spread(self, local: Array) -> Array:
-        """From (pasts, d + pairs) in μ and λ to a vector in θ."""
-        return np.concatenate([(local[:, : self.series].T @ self.x).ravel(), local[:, self.series :].sum(axis=0)])
+        """From (points, pasts, d + pairs) in μ and λ to vectors in θ."""
+        means = (local[..., : self.series].mT @ self.x).reshape(len(local), -1)
+        return np.concatenate([means, local[..., self.series :].sum(axis=1)], axis=1)
 
     def _expand(self, local: Array) -> Array:
-        """From (pasts, d + pairs, d + pairs) in μ and λ to a matrix in θ."""
-        d, pasts = self.series, len(self.x)
-        left = (local[:, :d, None, :] * self.x[:, None, :, None]).reshape(pasts, self.means, -1)
-        whole = np.empty((self.size, self.size))
+        """From (points, pasts, d + pairs, d + pairs) in μ and λ to matrices in θ."""
+        d, (count, pasts) = self.series, local.shape[:2]
+        left = (local[:, :, :d, None, :] * self.x[:, None, :, None]).reshape(count, pasts, self.means, -1)
+        whole = np.empty((count, self.size, self.size))
         means, rest = slice(self.means), slice(self.means, None)
-        whole[means, means] = (left[..., :d].reshape(pasts, -1).T @ self.x).reshape(self.means, self.means)
-        whole[means, rest] = left[..., d:].sum(axis=0)
-        whole[rest, means] = whole[means, rest].T
-        whole[rest, rest] = local[:, d:, d:].sum(axis=0)
+        whole[:, means, means] = (left[..., :d].reshape(count, pasts, -1).mT @ self.x).reshape(count, self.means, -1)
+        whole[:, means, rest] = left[..., d:].sum(axis=1)
+        whole[:, rest, means] = whole[:, means, rest].mT
+        whole[:, rest, rest] = local[..., d:, d:].sum(axis=1)
         return whole

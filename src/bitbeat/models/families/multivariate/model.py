@@ -1,12 +1,16 @@
 """Fitting and inference for the multivariate model."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from math import nan
 
 import numpy as np
 
-from bitbeat.arrays import Index
+from bitbeat.analyses import Analysis
+from bitbeat.arrays import Array, Index
 from bitbeat.errors import listing
+from bitbeat.models.data.panel import Panel
 from bitbeat.models.estimate import Estimate, Interval
 from bitbeat.models.families.multivariate.information import exact_factor, observed_estimate
 from bitbeat.models.families.multivariate.process import ASSOCIATION, JointProcess
@@ -16,15 +20,21 @@ from bitbeat.models.family import Fit, Model, Process, Supremum
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.glm.messages import describe_collinearity, describe_constant, describe_separation
 from bitbeat.models.inference.granger import GrangerEquations
-from bitbeat.models.inference.profile import regression_intervals
+from bitbeat.models.inference.profile_batch import batched_intervals
 from bitbeat.models.markov.stretches import Stretches
 
 _NO_TERMS = "Every term is 0 at every usable step."
+_KEPT_STEPS = 2**16
 
 
 class MultivariateModel(Model):
     link = LINKS["logit"]
     refits_in_batches = True
+
+    def __init__(self, panel: Panel, analysis: Analysis, seed: int) -> None:
+        super().__init__(panel, analysis, seed)
+        # By order and by the number of rows, which tells sets of usable rows apart since they are nested.
+        self._systems: dict[tuple[int, int], JointRegression] = {}
 
     def n_coefficients(self, order: int) -> int:
         return self.panel.designs["covariates"].rank(self.usable(0)) + order * len(self.panel.responses)
@@ -32,7 +42,7 @@ class MultivariateModel(Model):
     def supremum(self, order: int, rows: Index) -> Supremum:
         if varying(self.panel.patterns(rows, order)).sum() < 2:
             return Supremum(reason="Fewer than two series vary.")
-        system = build_regression(self.panel, order, rows)
+        system = self._regression(order, rows)
         return Supremum(system.supremum, system.joint.size) if len(system.columns) else Supremum(reason=_NO_TERMS)
 
     def _fit(self, order: int, rows: Index) -> Fit:
@@ -44,7 +54,7 @@ class MultivariateModel(Model):
             return self._failure(
                 "not_estimable", " ".join([*reasons, "The model needs two series that vary."]), order, rows
             )
-        system = build_regression(self.panel, order, rows)
+        system = self._regression(order, rows)
         if not len(system.columns):
             return self._failure("not_estimable", _NO_TERMS, order, rows)
         if reasons:
@@ -55,18 +65,34 @@ class MultivariateModel(Model):
             if column not in system.columns
         ]
         reasons += self.panel.designs["covariates"].notes
-        firth = not system.optimum.converged
-        estimate = system.penalised_estimate() if firth else system.basis @ system.optimum.theta
+        return self._estimated(system, rows, with_associations=True, reasons=reasons)
+
+    def fit_to_forecast(self, order: int, horizon: int) -> Fit:
+        """Under separation the wording is left out, and so are the associations if one step ahead needs none."""
+        rows = self.usable(order)
+        if len(rows) and varying(self.panel.patterns(rows, order)).sum() > 1:
+            with suppress(np.linalg.LinAlgError):
+                if len((system := self._regression(order, rows)).columns) and system.is_separated:
+                    return self._estimated(system, rows, with_associations=horizon > 1)
+        return self.fit(order)
+
+    def _estimated(
+        self, system: JointRegression, rows: Index, with_associations: bool, reasons: list[str] | None = None
+    ) -> Fit:
+        """Without `reasons`, the fit does not say why it is penalised either."""
+        firth = system.is_separated or not system.optimum.converged
+        estimate = system.penalised_estimate(with_associations) if firth else system.basis @ system.optimum.theta
         if estimate is None:
-            return self._failure("not_converged", "The penalised likelihood's maximum was not found.", order, rows)
+            reason = "The penalised likelihood's maximum was not found."
+            return self._failure("not_converged", reason, system.order, rows)
         pairs = ["+".join(pair) for pair in system.pairs]
         return Fit(
             status="separated" if firth else "ok",
-            reason=" ".join((_why_penalised(system) if firth else []) + reasons),
+            reason="" if reasons is None else " ".join((_why_penalised(system) if firth else []) + reasons),
             estimator="firth" if firth else "ml",
-            order=order,
+            order=system.order,
             n=len(rows),
-            loglik=system.supremum,
+            loglik=nan if system.is_separated else system.supremum,
             subjects=self.panel.grouping.count_subjects(rows),
             responses=(*np.repeat(system.names, len(system.terms)).tolist(), *pairs),
             terms=(*system.terms.tolist() * len(system.names), *[ASSOCIATION] * len(pairs)),
@@ -88,16 +114,13 @@ class MultivariateModel(Model):
 
     def profiles(self, fit: Fit, which: Sequence[int]) -> list[Interval]:
         system, theta = self._system(fit), fit.estimate
-        errors = np.linalg.norm(observed_estimate(system, theta, fit.penalised).factors["empirical"], axis=1)
+        if fit.penalised:
+            return _penalised_intervals(system, theta, which)
+        errors = np.linalg.norm(observed_estimate(system, theta, firth=False).factors["empirical"], axis=1)
 
         def interval(index: int) -> Interval:
-            if not fit.penalised:
-                profile, place, unit = system.profile(theta, index)
-                return profile.interval(place, errors[index], unit)
-            if index >= system.joint.means:
-                return system.association_profile(theta).interval(index - system.joint.means, 2.0)
-            equation, column = divmod(index, len(system.columns))
-            return regression_intervals(system.equations[equation], system.split(theta)[0][equation], True, [column])[0]
+            profile, place, unit = system.profile(theta, index)
+            return profile.interval(place, errors[index], unit)
 
         return [interval(index) for index in which]
 
@@ -108,7 +131,27 @@ class MultivariateModel(Model):
         return JointEquations(self._system(fit), fit, self.panel.responses)
 
     def _system(self, fit: Fit) -> JointRegression:
-        return build_regression(self.panel, fit.order, self.usable(fit.order))
+        return self._regression(fit.order, self.usable(fit.order))
+
+    def _regression(self, order: int, rows: Index) -> JointRegression:
+        """Each is kept with the searches made in it. Of a long panel only the latest is, to save memory."""
+        if (key := (order, len(rows))) not in self._systems:
+            if len(rows) > _KEPT_STEPS:
+                self._systems.clear()
+            self._systems[key] = build_regression(self.panel, order, rows)
+        return self._systems[key]
+
+
+def _penalised_intervals(system: JointRegression, theta: Array, which: Sequence[int]) -> list[Interval]:
+    """Each equation's coefficients are profiled in that equation alone, and the associations given the means."""
+    means, pairs = ([index for index in which if (index < system.joint.means) == side] for side in (True, False))
+    equations = list(zip(system.equations, system.split(theta)[0], strict=True))
+    found = batched_intervals(equations, True, (divmod(index, len(system.columns)) for index in means))
+    if pairs:
+        places, ones = np.array(pairs) - system.joint.means, np.ones(len(pairs))
+        found += system.association_profiles(theta, len(pairs)).intervals(places, 2 * ones, ones)
+    by_index = dict(zip(means + pairs, found, strict=True))
+    return [by_index[index] for index in which]
 
 
 def _why_penalised(system: JointRegression) -> list[str]:

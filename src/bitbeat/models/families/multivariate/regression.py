@@ -15,8 +15,9 @@ from bitbeat.models.data.patterns import Patterns
 from bitbeat.models.families.multivariate.likelihood import JointLikelihood
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.glm.optimize import Optimum, approach_supremum, maximize
-from bitbeat.models.glm.regression import Regression
+from bitbeat.models.glm.regression import Regression, find_penalised_maxima
 from bitbeat.models.inference.profile import Profile
+from bitbeat.models.inference.profile_batch import ProfileBatch
 from bitbeat.models.markov.loglinear import statistics
 from bitbeat.models.markov.states import encode
 
@@ -97,6 +98,11 @@ class JointRegression:
         return JointLikelihood(self.z[:, self.columns] @ self.whitener, counts)
 
     @property
+    def is_separated(self) -> bool:
+        """Whether some equation alone has no maximum likelihood estimate, so that the joint model has none."""
+        return any(equation.separated.any() for equation in self.equations)
+
+    @property
     def supremum(self) -> float:
         return self.optimum.value if self.optimum.settled else nan
 
@@ -108,8 +114,9 @@ class JointRegression:
             guess[self.joint.means :] = self.joint.association_guess()
             if (plain := self._maximize(guess, limit=10)).converged:
                 return plain
+        find_penalised_maxima(equation for equation in self.equations if equation.separated.any())
         start = self._start([equation.estimate(firth=bool(equation.separated.any())) for equation in self.equations])
-        if any(equation.separated.any() for equation in self.equations):
+        if self.is_separated:
             return approach_supremum(self.joint.likelihood, start)
         plain = self._maximize(start, limit=40)
         if plain.settled:
@@ -144,12 +151,15 @@ class JointRegression:
             return np.zeros(self.joint.size)
         return np.append(np.linalg.solve(self.whitener, np.array(means).T).T, np.zeros(len(self.pairs)))
 
-    def penalised_estimate(self) -> Array | None:
-        """Firth's estimate of each equation, then the penalised associations given those means."""
+    def penalised_estimate(self, with_associations: bool = True) -> Array | None:
+        """Firth's estimate of each equation, then the penalised associations given those means, or else 0."""
+        find_penalised_maxima(self.equations)
         means = [equation.estimate(firth=True) for equation in self.equations]
         if any(one is None for one in means):
             return None
         theta = np.append(np.array(means), np.zeros(len(self.pairs)))
+        if not with_associations:
+            return theta
         found = maximize(self.association_profile(theta).objective, np.zeros(len(self.pairs)), tolerance=TOLERANCE)
         return np.append(np.array(means), found.theta) if found.settled else None
 
@@ -160,6 +170,20 @@ class JointRegression:
     def association_profile(self, theta: Array) -> Profile:
         beta, association = self.split(self.whitened(theta))
         return Profile(partial(self.joint.penalised_association, beta.ravel()), association, tolerance=1e-7)
+
+    def association_profiles(self, theta: Array, count: int) -> ProfileBatch:
+        """Return `count` copies of the `association_profile`, to be searched side by side."""
+        beta = self.split(self.whitened(theta))[0].ravel()
+        profiles = [self.association_profile(theta)] * count
+        return ProfileBatch(lambda points, _: self.joint.penalised_associations(beta, points), profiles)
+
+    def ratios(self, theta: Array, tested: Mask) -> Array:
+        """Return the joint likelihood ratio statistic against the coefficients in each row of `tested` being 0.
+
+        Only lags and associations may be tested, since whitening leaves them as they are.
+        """
+        profiles = [Profile(self.joint.likelihood, self.whitened(theta), tolerance=TOLERANCE)] * len(tested)
+        return ProfileBatch(lambda points, _: self.joint.likelihoods(points), profiles).ratios(tested)
 
     def profile(self, theta: Array, index: int) -> tuple[Profile, int, float]:
         """The joint likelihood in a γ that has an element proportional to θ[index]; its place; and the factor."""
