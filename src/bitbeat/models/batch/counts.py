@@ -47,8 +47,8 @@ class CellCounts:
     @cached_property
     def steps(self) -> Array:
         """The number of steps in each cell (replicates, cells)."""
-        if self._is_long:
-            return self._by_outcome.sum(axis=2)
+        if self._is_tabulated:
+            return self._by_outcome @ np.ones(self.layout.outcomes)
         return self._count(np.ones((len(self.y), len(self.layout.rows)), dtype=np.uint8))
 
     def add(self, values: Array | Counts) -> Array:
@@ -128,15 +128,27 @@ class CellCounts:
         return np.arange(len(self.y))[:, None] * len(self.u) + self.cell
 
     @property
-    def _is_long(self) -> bool:
-        """Whether the series are long enough to count in parts, which needs no wide array of all the steps."""
-        return self.cell is not None and len(self.layout.rows) > max(_PART, len(self.u) * self.layout.outcomes)
+    def _is_tabulated(self) -> bool:
+        """Whether one table of cells by joint outcomes is the cheapest way to count steps and successes."""
+        if self.cell is None or (self._has_few_cells and len(self.layout.rows) <= _PART):
+            return False
+        return len(self.u) * self.layout.outcomes < 2 * len(self.layout.rows)
+
+    @property
+    def _has_few_cells(self) -> bool:
+        return len(self.u) <= _FEW_CELLS // len(self.layout.series) and self.layout.panel.trials == 1
 
     @cached_property
     def _by_outcome(self) -> Array:
         """The number of steps with each joint outcome of the layout's series (replicates, cells, outcomes)."""
         assert self.cell is not None
         layout, outcomes = self.layout, self.layout.outcomes
+        if len(layout.rows) <= _PART:
+            every = joint_outcome(self.y, layout.series, layout.panel.trials + 1, np.min_scalar_type(outcomes))
+            places = self._flat_cell * outcomes + every.take(layout.rows, axis=1)
+            table = np.bincount(places.ravel(), minlength=len(self.y) * len(self.u) * outcomes)
+            return table.astype(float).reshape(len(self.y), -1, outcomes)
+        # Long series are counted in parts, which needs no wide array of all the steps.
         counts = np.zeros((len(self.y), len(self.u) * outcomes))
         for y, cell, own in zip(self.y, self.cell, counts, strict=True):
             outcome = joint_outcome(y, layout.series, layout.panel.trials + 1, np.min_scalar_type(outcomes))
@@ -149,7 +161,7 @@ class CellCounts:
         return counts.reshape(len(self.y), -1, outcomes)
 
     def _successes(self, series: int) -> Array:
-        if not self._is_long:
+        if not self._is_tabulated:
             return self._count(self.outcome(series))
         layout = self.layout
         values = decode(np.arange(layout.outcomes), len(layout.series), layout.panel.trials + 1)
@@ -157,7 +169,7 @@ class CellCounts:
 
     def _count(self, values: Counts) -> Array:
         """As `add`, for counts. With binary values and few cells it counts bits, which is three times as fast."""
-        if self.cell is None or len(self.u) > _FEW_CELLS or self.layout.panel.trials > 1:
+        if self.cell is None or not self._has_few_cells:
             return self.add(values)
         ones = np.packbits(values, axis=1)
         within = (np.packbits(self.cell == cell, axis=1) for cell in range(len(self.u)))

@@ -4,7 +4,7 @@ Subjects' intercepts are eliminated from every Newton step, by centring the desi
 is linear in their number.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -16,6 +16,9 @@ from bitbeat.models.glm.separation import certificates, separated_rows
 
 _TOLERANCE = 1e-10
 _ROUNDS = 120
+# On the way to separation each step is as long as the last, and gains 1/e as much. So a step that promises little
+# for its length is taken several times over. A plain step follows, to settle the coefficients that stay finite.
+_FLAT, _LEAP = 0.03, 6
 
 
 @dataclass(frozen=True)
@@ -31,11 +34,12 @@ class BatchOptimum:
     curvature: Array  # (replicates, columns, columns): the information that the step was solved with
 
     def take(self, which: Index | Mask) -> Self:
-        return type(self)(*(getattr(self, one.name)[which] for one in fields(self)))
+        places = np.flatnonzero(which) if which.dtype == bool else which
+        return type(self)(*(values.take(places, axis=0) for values in vars(self).values()))
 
     def put(self, which: Index | Mask, other: Self) -> None:
-        for one in fields(self):
-            getattr(self, one.name)[which] = getattr(other, one.name)
+        for name, values in vars(self).items():
+            values[which] = getattr(other, name)
 
 
 @dataclass(frozen=True)
@@ -104,25 +108,30 @@ class BatchRegression:
         """Fisher scoring with step halving, until the gain is `stop`. γ moves only along `within`, if that is given."""
         best = self._evaluate(gamma.copy(), alpha.copy(), firth, within)
         active = np.flatnonzero(best.gain > stop)
-        part, here, share = (
-            self.take(active) if len(active) < len(gamma) else self,
-            best.take(active),
-            np.ones(len(active)),
-        )
+        part, here = (self.take(active) if len(active) < len(gamma) else self), best.take(active)
+        share, leaps = np.ones(len(active)), np.zeros(len(active), dtype=bool)
         for _ in range(_ROUNDS if len(active) else 0):
-            length = np.abs(np.hstack([here.gamma_step, here.alpha_step])).max(axis=1)
-            reach = np.maximum(4, np.abs(here.gamma).max(axis=1, initial=0))
-            scale = (share * np.minimum(1, reach / length))[:, None]
+            length = np.maximum(_largest(here.gamma_step), _largest(here.alpha_step))
+            scale = share * np.minimum(1, np.maximum(4, _largest(here.gamma)) / length)
+            if not firth and stop <= _TOLERANCE:
+                leaps = ~leaps & (share == 1) & (here.gain < _FLAT * np.minimum(length, 1) ** 2)
+                scale[leaps] *= _LEAP
             trial = part._evaluate(
-                here.gamma + scale * here.gamma_step, here.alpha + scale * here.alpha_step, firth, within
+                here.gamma + scale[:, None] * here.gamma_step,
+                here.alpha + scale[:, None] * here.alpha_step,
+                firth,
+                within,
             )
             rounding = 1e-14 * (1 + np.abs(here.value))
-            better = (trial.value >= here.value + 0.1 * scale[:, 0] * here.gain - rounding) & (trial.gain >= 0)
-            here.put(better, trial.take(better))
-            share = np.where(better, 1, share / 2)
-            if (done := (here.gain <= stop) | (share < 1e-8)).any():
-                best.put(active[done], here.take(done))
-                active, part, here, share = active[~done], part.take(~done), here.take(~done), share[~done]
+            better = (trial.value >= here.value + 0.1 * scale * here.gain - rounding) & (trial.gain >= 0)
+            if not better.all():
+                trial.put(~better, here.take(~better))
+            here, share = trial, np.where(better | leaps, 1, share / 2)
+            if (done := ((here.gain <= stop) & ~leaps) | (share < 1e-8)).any():
+                ended, going = np.flatnonzero(done), np.flatnonzero(~done)
+                best.put(active[ended], here.take(ended))
+                active, share, leaps = active[going], share[going], leaps[going]
+                part, here = part.take(going), here.take(going)
                 if not len(active):
                     break
         best.put(active, here)
@@ -166,6 +175,13 @@ class BatchRegression:
         with np.errstate(all="ignore"):
             eta = self.eta(gamma, alpha)
             value, residuals, weights = self.link.binomial(eta, self.successes, self.trials)
+            if within is not None and not within.size and not firth and self.starts is not None:
+                pull = self.by_subject(residuals)  # only the intercepts move, so the design is not needed
+                own, unknown = (
+                    pull / _positive(self.by_subject(weights)),
+                    np.full((*gamma.shape, gamma.shape[1]), np.nan),
+                )
+                return BatchOptimum(gamma, alpha, value, np.vecdot(own, pull), np.zeros_like(gamma), own, unknown)
             u, means = self.centred(weights)
             curvature = gram(u, weights)
             if firth:  # the penalty is ½ log det of the information on γ
@@ -178,12 +194,17 @@ class BatchRegression:
                 curvature = gram(u, weights)
             score = across(u, residuals)
             step = solved(curvature, score) if within is None else _step_within(within, curvature, score)
-            gain, alpha_step = (step * score).sum(axis=1), alpha.copy()
+            gain, alpha_step = np.vecdot(step, score), alpha.copy()
             if self.starts is not None:
                 pull = self.by_subject(residuals)
                 own = pull / _positive(self.by_subject(weights))
                 gain, alpha_step = gain + (own * pull).sum(axis=1), own - along(means, step)
         return BatchOptimum(gamma, alpha, value, gain, step, alpha_step, curvature)
+
+
+def _largest(values: Array) -> Array:
+    """Return the largest size in each row. NumPy is slow to reduce along a short last axis."""
+    return np.abs(values.T, order="C" if len(values) > values.shape[1] else "K").max(axis=0, initial=0)
 
 
 def _step_within(directions: Array, curvature: Array, score: Array) -> Array:
