@@ -1,9 +1,9 @@
 """The searches that run side by side, against the plain ones that they stand in for."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from oracles import simulate_cohort
 
 import bitbeat
 from bitbeat.models.algebra import independent_columns
@@ -75,9 +75,9 @@ def test_a_limit_that_is_not_reached_is_left_to_the_plain_search(monkeypatch):
 
 
 def test_the_intervals_of_associations_are_those_of_the_plain_search():
-    data = simulate_cohort(3, 1, 14, mean=0, own=1, names="abc")
-    data["c"] = data.b.where(data.t != 5, 1 - data.b)
-    result = bitbeat.fit(data, model="multivariate", response=list("abc"), time="t", order=1)
+    data = pd.DataFrame(np.random.default_rng(3).integers(2, size=(14, 3)), columns=list("abc"))
+    data["c"] = data.b.where(data.index != 5, 1 - data.b)
+    result = bitbeat.fit(data, model="multivariate", response=list("abc"), order=1)
     assert result.status == "separated"
     profile = result._model._system(result._fit).association_profile(result._fit.estimate)
     found = result.coefficients.query("term == 'association'")[["ci_low", "ci_high", "p_value"]]

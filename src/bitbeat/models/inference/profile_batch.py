@@ -14,7 +14,7 @@ from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.estimate import Interval
 from bitbeat.models.glm.regression import Regression, StackedRegressions, find_penalised_maxima
 from bitbeat.models.glm.searches import Evaluations, Objectives, evaluate_each, maximize_each, newton_steps
-from bitbeat.models.inference.profile import Profile, regression_profile
+from bitbeat.models.inference.profile import Profile, regression_intervals, regression_profile
 from bitbeat.models.inference.wald import ChiSquare, critical_value
 
 _ROUNDS = 30
@@ -112,6 +112,8 @@ def batched_intervals(
     """
     if not (wanted := list(which)):
         return []
+    if not fits[0][0].link.concave:  # its profile can rise again further out, and a long step would miss the dip
+        return [regression_intervals(*fits[one], firth, [column])[0] for one, column in wanted]
     size = len(fits[0][1])
     errors = [np.linalg.norm(regression.empirical_factor(theta), axis=1) for regression, theta in fits]
     batch, units = _batch([(*fits[one], np.arange(size) == column) for one, column in wanted], firth)
