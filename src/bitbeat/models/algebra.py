@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from bitbeat.arrays import Array, Mask
+from bitbeat.arrays import Array, Index, Mask
 
 _COLLINEAR = 1e-12
 
@@ -59,6 +59,18 @@ def aliased_columns(matrix: Array) -> Mask:
     """Mark each column that is a combination of the others, so that its coefficient is undetermined."""
     rank = independent_columns(matrix).sum()
     return np.array([independent_columns(np.delete(matrix, j, axis=1)).sum() == rank for j in range(matrix.shape[1])])
+
+
+def spanning_rows(matrix: Array) -> Index:
+    """Choose a few rows that span all the rows, and in which each column that varies still does."""
+    if len(matrix) <= matrix.shape[1] + 1:
+        return np.arange(len(matrix))
+    from scipy.linalg import qr
+
+    moved = matrix - matrix[0]
+    moved /= np.abs(moved).max(axis=0).clip(1e-300)
+    pivots = qr(moved.T, mode="r", pivoting=True, overwrite_a=True, check_finite=False)[1] if moved.size else []
+    return np.union1d([0], pivots[: matrix.shape[1]]).astype(np.int64)
 
 
 def whitener(matrix: Array) -> Array:

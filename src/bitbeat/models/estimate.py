@@ -6,11 +6,13 @@ which loses half as many digits as z' L L' z does. That matters when a covariate
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from bitbeat.arrays import Array, Index
-from bitbeat.models.algebra import sum_by
+from bitbeat.models.algebra import qr_triangle, sum_by
+from bitbeat.models.blocks import Blocks
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Scores:
     For a likelihood, give a matrix L with L L' = the inverse information as `bread`, and the usual scores times L as
     `values`. So `bread` is a square root of the sandwich's usual bread. In general the scores are about δ, where
     θ = estimate + bread @ δ, and the estimate's error is about bread @ (the sum of all scores). A row of `values` is a
-    step, or a covariate pattern.
+    step, a covariate pattern, or a whole cluster.
     """
 
     bread: Array  # (coefficients, coefficients)
@@ -39,6 +41,33 @@ class Scores:
         """Return the total score of each cluster that has a row (clusters, coefficients), in order of their numbers."""
         present, place = np.unique(self.cluster, return_inverse=True)
         return sum_by(place, self.values * self.steps, len(present))
+
+
+def joined_scores(parts: Blocks[Scores]) -> Scores:
+    """Join the scores of blocks of subjects, which have one bread. Of each, only what a cluster needs is kept."""
+    if parts.is_whole:
+        return parts.first
+    clusters, values, informations, designs = [], [], [], []
+    for part in (part for part in parts if len(part.cluster)):
+        clusters.append(np.unique(part.cluster))
+        values.append(part.by_cluster())
+        informations.append(part.information())
+        designs.append([_triangles(*design) for design in part.designs])
+        bread = part.bread
+    present, place = np.unique(cluster := np.concatenate(clusters), return_inverse=True)
+    information = np.zeros((len(present), *bread.shape))
+    np.add.at(information, place, np.concatenate(informations))
+    stacked = [
+        (np.vstack([z for z, _ in own]), np.concatenate([at for _, at in own])) for own in zip(*designs, strict=True)
+    ]
+    return Scores(bread, np.vstack(values), cluster, lambda: information, stacked)
+
+
+def _triangles(z: Array, cluster: Index) -> tuple[Array, Index]:
+    """Return a design with a few rows for each cluster, which have the cross-products of all that cluster's rows."""
+    edges = np.flatnonzero(np.diff(cluster, prepend=-1, append=-1)) if len(z) else np.arange(0)
+    triangles = [qr_triangle(z[start:stop]) for start, stop in pairwise(edges)]
+    return np.vstack([z[:0], *triangles]), np.repeat(cluster[edges[:-1]], [len(one) for one in triangles])
 
 
 def cross_products(cluster: Index, left: Array, right: Array) -> Array:

@@ -140,6 +140,10 @@ class Model(ABC):
         """Return the panel's rows that enter the likelihood at this order."""
         return self.panel.usable(order)
 
+    def is_whole(self, order: int) -> bool:
+        """Whether the fit at this order holds all its steps at once. If not, it is too large to simulate by default."""
+        return self.panel.is_whole(order)
+
     @abstractmethod
     def n_coefficients(self, order: int) -> int:
         """Count the coefficients of one equation. Orders with too few steps for them are not compared."""

@@ -6,6 +6,7 @@ nonlinear model. The other is dynamic: a step's residual moves both the subject'
 
 import numpy as np
 
+from bitbeat.models.blocks import Blocks
 from bitbeat.arrays import Array
 from bitbeat.models.batch.counts import CellCounts
 from bitbeat.models.batch.layout import BatchLayout
@@ -17,8 +18,14 @@ from bitbeat.models.glm.batch_products import across, gram, solved
 _SCALE, _POWER = 1.9, 0.4
 
 
-def bias(cell_counts: CellCounts, series: int, regression: BatchRegression, optimum: BatchOptimum) -> Array:
+def bias(parts: Blocks[tuple[CellCounts, BatchRegression, BatchOptimum]], series: int) -> Array:
     """Estimate the bias of the whitened coefficients γ of one response's equation: (replicates, columns)."""
+    return -solved(*parts.total(lambda part: _information_and_score_bias(*part, series)))
+
+
+def _information_and_score_bias(
+    cell_counts: CellCounts, regression: BatchRegression, optimum: BatchOptimum, series: int
+) -> tuple[Array, Array]:
     link, eta = regression.link, regression.eta(optimum.gamma, optimum.alpha)
     weights = regression.trials * link.weight(eta)
     centred = regression.centred(weights)[0]
@@ -27,7 +34,7 @@ def bias(cell_counts: CellCounts, series: int, regression: BatchRegression, opti
     score_bias = (
         weights * (link.slopes(eta)[0] / 2 + recent / steps) * _inverse_subject_information(regression, weights)
     )
-    return -solved(gram(centred, weights), across(centred, score_bias))
+    return gram(centred, weights), across(centred, score_bias)
 
 
 def _lagged_residual_sums(layout: BatchLayout, residuals: Array) -> Array:

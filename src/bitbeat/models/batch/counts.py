@@ -1,12 +1,14 @@
 """A batch of responses, counted in the cells of a layout."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from bitbeat.models.blocks import Blocks
+from bitbeat.models.glm.blocked import BlockedBatchRegression
 from bitbeat.arrays import Array, Counts, Index
 from bitbeat.models.batch.layout import BatchLayout
 from bitbeat.models.glm.batch import BatchRegression
@@ -43,6 +45,11 @@ class CellCounts:
             return cls(layout, y, None, *layout.whitened(layout.design(layout.covariates, states.astype(np.int64))))
         first = layout.first_cells()[None]
         return cls(layout, y, np.add(first, states, out=first if len(y) == 1 else None), *layout.shared)
+
+    @property
+    def parts(self) -> Blocks[tuple["CellCounts", slice]]:
+        """The counts of each block of subjects, with the slice of the intercepts that are theirs."""
+        return Blocks.whole((self, slice(None)))
 
     @cached_property
     def steps(self) -> Array:
@@ -174,3 +181,25 @@ class CellCounts:
         ones = np.packbits(values, axis=1)
         within = (np.packbits(self.cell == cell, axis=1) for cell in range(len(self.u)))
         return np.column_stack([np.bitwise_count(ones & marks).sum(axis=1) for marks in within]).astype(float)
+
+
+@dataclass(frozen=True)
+class BlockedCounts(CellCounts):
+    """The data of a layout with subject intercepts whose cells are too many to hold. Only its `parts` have cells."""
+
+    @classmethod
+    def observed(cls, layout: BatchLayout) -> Self:
+        return cls(layout, layout.panel.counts[None], None, np.empty((0, len(layout.basis))), np.empty(0))
+
+    @property
+    def parts(self) -> Blocks[tuple[CellCounts, slice]]:
+        def each() -> Iterator[tuple[CellCounts, slice]]:
+            stop = 0
+            for own in self.layout.parts:
+                yield CellCounts.of(own, own.panel.counts[None]), slice(stop, stop := stop + len(own.first_steps))
+
+        return Blocks(each)
+
+    def regression(self, series: int) -> BatchRegression:
+        parts, none = self.parts.map(lambda part: (part[0].regression(series), part[1])), np.empty((1, 0))
+        return BlockedBatchRegression(self.u, none, none, self.layout.link, self.offset, parts=parts)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bitbeat.models.blocks import Blocks
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.batch.bias import bias
 from bitbeat.models.batch.counts import CellCounts
@@ -43,16 +44,24 @@ class BatchFit:
         """Mark the replicates whose slopes keep their bias, because the correction broke down."""
         return self._correction[1]
 
+    def parts_at(self, optimum: BatchOptimum) -> Blocks[tuple[CellCounts, BatchRegression, BatchOptimum]]:
+        """Return the counts and the regression of each block of subjects, and the optimum with only their intercepts."""
+        if (parts := self.cell_counts.parts).is_whole:
+            return Blocks.whole((self.cell_counts, self.regression, optimum))
+        return parts.map(
+            lambda part: (part[0], part[0].regression(self.series), replace(optimum, alpha=optimum.alpha[:, part[1]]))
+        )
+
     @cached_property
     def _correction(self) -> tuple[BatchOptimum, Mask]:
         regression, optimum = self.regression, self.optimum
         if not self.cell_counts.layout.own_intercepts or not optimum.gamma.size:
             return optimum, np.zeros_like(self.estimable)
-        gamma = optimum.gamma - bias(self.cell_counts, self.series, regression, optimum)
+        gamma = optimum.gamma - bias(self.parts_at(optimum), self.series)
         nowhere = np.zeros((gamma.shape[1], 0))  # γ may move in no direction, so only the intercepts are fitted
         gamma[~self.estimable] = 0
         found = regression.maximize(gamma, optimum.alpha, within=nowhere)
-        subjects = np.count_nonzero(regression.by_subject(regression.trials), axis=1)
+        subjects = regression.varying_subjects()
         if (broken := self.estimable & ~(optimum.value - found.value < _BREAKDOWN * subjects)).any():
             found.put(
                 broken, regression.take(broken).maximize(optimum.gamma[broken], optimum.alpha[broken], within=nowhere)
@@ -77,7 +86,14 @@ class BatchFit:
     @cached_property
     def empirical(self) -> Array:
         """The covariance of γ from the empirical information (replicates, columns, columns)."""
-        return inverse(self.regression.information(self.regression.trials * self.unit_weights))
+        return inverse(self.information)
+
+    @cached_property
+    def information(self) -> Array:
+        """The empirical information on γ."""
+        if self.cell_counts.parts.is_whole:
+            return self.regression.information(self.regression.trials * self.unit_weights)
+        return self.parts_at(self.corrected).total(_information)
 
     def exact(self, expected_steps: Array) -> Array:
         """Return the covariance of γ from the exact information, given `CellCounts.expected_steps`."""
@@ -169,14 +185,20 @@ class BatchFit:
         return np.where(self.estimable[:, None], values, np.nan)
 
 
+def _information(part: tuple[CellCounts, BatchRegression, BatchOptimum]) -> Array:
+    _, regression, at = part
+    return regression.information(regression.trials * regression.link.weight(regression.eta(at.gamma, at.alpha)))
+
+
 def fit_equations(equations: Sequence[tuple[CellCounts, int]]) -> list[BatchFit]:
     """Fit each (counts, response) pair. A replicate with one separated equation gets Firth's estimate in all."""
-    plain = [_by_likelihood(*equation) for equation in equations]
+    plain = [fit_by_likelihood(*equation) for equation in equations]
     separated = np.any([fits.separated for fits in plain], axis=0)
     return [_penalised(fits, separated & fits.estimable) for fits in plain]
 
 
-def _by_likelihood(cell_counts: CellCounts, series: int) -> BatchFit:
+def fit_by_likelihood(cell_counts: CellCounts, series: int) -> BatchFit:
+    """Fit one response without a penalty. A replicate that is `separated` then has no proper estimate."""
     regression = cell_counts.regression(series)
     identified = regression.identified()
     if not identified.all():  # without trials, the search of an unidentified replicate ends at once

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bitbeat.models.blocks import Blocks
 from bitbeat.arrays import Array, Counts, Index, Mask, distinct, spread
 from bitbeat.models.algebra import independent_columns, qr_triangle, whitener
 from bitbeat.models.data.design import Design
@@ -46,6 +47,7 @@ class BatchLayout:
     given: Array | None = None  # the fixed coefficients, with 0 for every other column
     own_intercepts: bool = False  # whether each subject has an intercept
     by_subject: bool = False  # whether a cell must belong to one subject; with subject intercepts it does anyway
+    whole: "BatchLayout | None" = None  # the layout that this is a block of, whose columns and basis it has
 
     @property
     def outcomes(self) -> int:
@@ -61,8 +63,19 @@ class BatchLayout:
         for block, rows, part in self.panel.blocks_of(self.rows):
             start = int(self.rows[part.start] - rows[0])
             span = slice(start, start + len(block))
-            own = self if block is self.panel else replace(self, panel=block, rows=rows, x=self.x[span], w=self.w[span])
-            yield own, span, part
+            if block is self.panel:
+                yield self, span, part
+                continue
+            narrowed = {id(design): block.designs[key] for key, design in self.panel.designs.items()}
+            x, w = (narrowed[id(one)] if id(one) in narrowed else one[span] for one in (self.x, self.w))
+            yield replace(self, panel=block, rows=rows, x=x, w=w, whole=self), span, part
+
+    @property
+    def parts(self) -> Blocks["BatchLayout"]:
+        """The layout itself if its patterns can be held, or else its blocks."""
+        if self.panel.is_whole(self.order):
+            return Blocks.whole(self)
+        return Blocks(lambda: (own for own, _, _ in self.blocks()))
 
     @cached_property
     def first_steps(self) -> Index:
@@ -107,6 +120,8 @@ class BatchLayout:
     @cached_property
     def kept(self) -> Mask:
         """Mark the columns that are estimated: the wanted ones that are not collinear with earlier ones."""
+        if self.whole:
+            return self.whole.kept
         kept = np.ones(self._span.shape[1], dtype=bool) if self.wanted is None else self.wanted.copy()
         kept[kept] = independent_columns(self._span[:, kept])
         return kept
@@ -114,7 +129,7 @@ class BatchLayout:
     @cached_property
     def basis(self) -> Array:
         """The matrix that takes the whitened coordinates γ to the kept columns' coefficients, basis @ γ."""
-        return whitener(self._span[:, self.kept])
+        return self.whole.basis if self.whole else whitener(self._span[:, self.kept])
 
     @property
     def batch_size(self) -> int:
@@ -152,10 +167,14 @@ class BatchLayout:
     @cached_property
     def step_kinds(self) -> StepKinds:
         """The usable steps in their stretches, with the row of `covariate_rows` as each one's kind."""
-        stretches = Stretches(self.rows, self.panel.grouping.session)
-        return StepKinds(
-            stretches, self.covariate_rows[1][self.patterns.index[np.searchsorted(self.rows, stretches.rows)]]
-        )
+        stretches, kind = Stretches(self.rows, self.panel.grouping.session), self.covariate_rows[1]
+        rows = stretches.first if self.has_only_traits else stretches.rows
+        return StepKinds(stretches, kind[self.patterns.index[np.searchsorted(self.rows, rows)]])
+
+    @property
+    def has_only_traits(self) -> bool:
+        """Whether no covariate changes within a subject."""
+        return not np.diff(self.covariate_rows[1])[np.diff(self.patterns.subject) == 0].any()
 
     @cached_property
     def starts(self) -> Index:
@@ -175,9 +194,8 @@ class BatchLayout:
     def _span(self) -> Array:
         """A small matrix whose rows span those of any replicate's design, with columns on the same scale."""
         lags = np.eye(self.order * len(self.series) + 1)[:, 1:] * self.panel.trials
-        z = self._columns(
-            qr_triangle(self._covariates_at(self.patterns.rows) * self.patterns.sqrt_steps)[:, None], lags
-        )
+        triangles = [qr_triangle(one._covariates_at(one.patterns.rows) * one.patterns.sqrt_steps) for one in self.parts]
+        z = self._columns((qr_triangle(np.vstack(triangles)) if triangles[1:] else triangles[0])[:, None], lags)
         return z.reshape(-1, z.shape[-1]) / np.sqrt(len(self.rows) * len(lags))
 
     def _columns(self, covariates: Array, lags: Array) -> Array:

@@ -2,20 +2,21 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bitbeat.arrays import Array, Counts, Index
+from bitbeat.arrays import Array, Counts, Index, Mask
 from bitbeat.errors import DataError, counted
 from bitbeat.formulas import INTERCEPT, NUMPY_FUNCTIONS, outline, ratio_problem
-from bitbeat.models.algebra import independent_columns
+from bitbeat.models.algebra import independent_columns, qr_triangle
 
 _CONTEXT = {name: getattr(np, name) for name in NUMPY_FUNCTIONS}
 MAX_LEVELS = 100
+MOST_HELD = 2**19  # distinct rows of the variables, up to which a design's matrix is kept
 
 
 @dataclass(frozen=True)
@@ -23,14 +24,28 @@ class Design:
     """A formula's design matrix. Indexing it by steps gives their rows, which are NaN where a variable is missing."""
 
     terms: tuple[str, ...]
-    table: Array  # a row for each distinct row of the variables
-    covariate_index: Counts  # each step's row of `table`
+    variables: pd.DataFrame  # their distinct rows. It may have further columns.
+    covariate_index: Counts  # each step's row of `variables`
+    is_finite: Mask  # whether the matrix is, at each of those rows
+    held: Array | None  # the matrix at those rows; None if they are so many that they are worked out when wanted
     notes: tuple[str, ...] = ()
     spec: Any = None  # formulaic's record of the coding
     levels: Mapping[str, Any] = field(default_factory=dict)  # of each variable inside C()
 
     def __getitem__(self, rows: Any) -> Array:
-        return self.table.take(self.covariate_index[rows], axis=0)
+        index = self.covariate_index[rows]
+        is_small = self.held is not None or len(self.variables) <= MOST_HELD
+        return self.table.take(index, axis=0) if is_small else self._at_rows(index)
+
+    @cached_property
+    def table(self) -> Array:
+        """The matrix with a row for each distinct row of the variables."""
+        return self._at_rows(np.arange(len(self.variables))) if self.held is None else self.held
+
+    def narrowed(self, variables: pd.DataFrame, covariate_index: Counts, kept: Index) -> "Design":
+        """Return the design of some steps, whose `variables` are the rows `kept` of this one's."""
+        narrow = replace(self, variables=variables, covariate_index=covariate_index, is_finite=self.is_finite[kept])
+        return replace(narrow, held=None if self.held is None else self.held[kept])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -43,8 +58,15 @@ class Design:
 
     def rank(self, rows: Index) -> int:
         """Return the rank of the matrix at some steps, whose variables must all be observed."""
-        steps = np.bincount(self.covariate_index[rows], minlength=len(self.table))
-        return int(independent_columns(self.table[steps > 0] * np.sqrt(steps[steps > 0, None])).sum())
+        if self.spec is None:
+            return int(len(rows) > 0)
+        triangles = [np.empty((0, len(self.terms)))]
+        for at in range(0, len(rows), MOST_HELD):
+            steps = np.bincount(self.covariate_index[rows[at : at + MOST_HELD]])
+            seen = np.flatnonzero(steps)
+            weighted = self._at_rows(seen) * np.sqrt(steps[seen, None])
+            triangles.append(weighted if len(rows) <= MOST_HELD else qr_triangle(weighted))
+        return int(independent_columns(np.vstack(triangles)).sum())
 
     def at(self, frame: pd.DataFrame) -> Array:
         """Return the rows for other values of the variables, coded in the same way."""
@@ -63,6 +85,14 @@ class Design:
             values[known] = self.at(frame[known])
         return np.where(np.isfinite(values).all(axis=1, keepdims=True), values, np.nan)
 
+    def _at_rows(self, index: Index | Counts) -> Array:
+        if self.held is not None:
+            return self.held.take(index, axis=0)
+        values, is_finite = np.full((len(index), len(self.terms)), np.nan), self.is_finite[index]
+        if is_finite.any():
+            values[is_finite] = self.at(self.variables.take(index[is_finite]).reset_index(drop=True))
+        return values
+
 
 def lag_names(responses: Collection[str], order: int) -> list[str]:
     """Name the lags of several series: each at lag 1, then each at lag 2, and so on."""
@@ -71,15 +101,16 @@ def lag_names(responses: Collection[str], order: int) -> list[str]:
 
 def build_design(formula: str, frame: pd.DataFrame, covariate_index: Counts) -> Design:
     """Evaluate a formula on the distinct rows of its variables. `covariate_index` is each step's row of `frame`."""
-    used = outline(formula)
-    if not used.variables:
-        return Design((INTERCEPT,), np.ones((len(frame), 1)), covariate_index)
-    complete = frame[list(used.variables)].notna().all(axis=1).to_numpy()
-    if not complete.any():
-        return Design((INTERCEPT,), np.full((len(frame), 1), np.nan), covariate_index)
+    used, is_held = outline(formula), len(frame) <= MOST_HELD
+    complete = np.ones(len(frame), dtype=bool)
+    for name in used.variables:
+        complete &= frame[name].notna().to_numpy()
+    if not (used.variables and complete.any()):
+        ones = np.where(complete, 1.0, np.nan)[:, None] if is_held else None
+        return Design((INTERCEPT,), frame, covariate_index, complete, ones)
     from formulaic import model_matrix
 
-    known = frame.loc[complete, list(used.variables)]
+    known = frame.loc[complete, list(used.variables)] if is_held else _with_every_level(frame, complete, used.variables)
     groupings = {name for name in known if known[name].dtype.kind not in "fiu" or known[name].nunique() <= 2}
     if problem := ratio_problem(formula, groupings.__contains__):
         raise DataError(problem)
@@ -100,12 +131,26 @@ def build_design(formula: str, frame: pd.DataFrame, covariate_index: Counts) -> 
                 notes.append(f"{name} is left out, because it never varies here.")
     with np.errstate(all="ignore"):
         matrix = model_matrix(formula, known, context=_CONTEXT, na_action="ignore", output="numpy")
-    values = np.full((len(frame), matrix.shape[1]), np.nan)
-    values[complete] = matrix
-    broken = complete & ~np.isfinite(values).all(axis=1)
-    if broken.any():
-        values[broken] = np.nan
-        steps = counted(broken[covariate_index].sum(), "step")
+    seen, spec = {name: known[name].unique() for name in used.categorical}, matrix.model_spec
+    design, values = Design(tuple(spec.column_names), frame, covariate_index, complete, None, (), spec, seen), None
+    if is_held:
+        values = np.full((len(frame), matrix.shape[1]), np.nan)
+        values[complete] = matrix
+        values[~(is_finite := np.isfinite(values).all(axis=1))] = np.nan
+    else:
+        parts = (np.arange(at, min(at + MOST_HELD, len(frame))) for at in range(0, len(frame), MOST_HELD))
+        is_finite = np.concatenate([np.isfinite(design._at_rows(part)).all(axis=1) for part in parts])
+    if (broken := complete & ~is_finite).any():
+        steps = counted(np.count_nonzero(broken[covariate_index]), "step")
         notes.append(f"`{formula}` has no finite value at {steps}. They count as missing.")
-    seen = {name: known[name].unique() for name in used.categorical}
-    return Design(tuple(matrix.model_spec.column_names), values, covariate_index, tuple(notes), matrix.model_spec, seen)
+    return replace(design, is_finite=is_finite, held=values, notes=tuple(notes))
+
+
+def _with_every_level(frame: pd.DataFrame, complete: Mask, names: Collection[str]) -> pd.DataFrame:
+    """Return some complete rows that have all the values of each variable, or else more than a factor may have."""
+    parts = []
+    for at in range(0, len(frame), MOST_HELD):
+        known = frame.iloc[at : at + MOST_HELD].loc[complete[at : at + MOST_HELD], list(names)]
+        firsts = [np.flatnonzero(~known[name].duplicated().to_numpy())[: 10 * MAX_LEVELS] for name in names]
+        parts.append(known.take(np.unique(np.concatenate(firsts))))
+    return pd.concat(parts)

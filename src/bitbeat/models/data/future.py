@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from bitbeat.arrays import Array, Index, Mask, distinct
+from bitbeat.arrays import Array, Counts, Index, Mask, distinct
 from bitbeat.models.data.panel import Panel
 
 
@@ -46,9 +47,16 @@ class Future:
 def known_ahead(panel: Panel) -> Mask:
     """Mark the sessions in which every covariate is constant or known in advance."""
     known = np.ones(len(panel.first_step), dtype=bool)
-    if len(panel.covariates.columns):
-        rows = panel.covariate_changes()
-        values = panel.covariates.drop(columns=list(panel.foreseen)).take(panel.covariate_index[rows])
-        constant = (values.groupby(panel.grouping.session_at(rows)).nunique() <= 1).all(axis=1)
-        known[constant.index] = constant
+    for block, _ in panel.blocks() if len(panel.covariates.columns) else ():
+        rows = block.covariate_changes()
+        sessions = block.grouping.session_at(rows)
+        for name in (name for name in block.covariates if name not in panel.foreseen):
+            known[changing_groups(block.covariates[name], block.covariate_index[rows], sessions)] = False
     return known
+
+
+def changing_groups(values: pd.Series, index: Counts, group: Index) -> Index:
+    """List the groups in which `values[index]` changes, missing ones aside. Each group's elements stand together."""
+    codes = pd.factorize(values)[0][index]
+    codes, group = codes[codes >= 0], group[codes >= 0]
+    return group[1:][(np.diff(codes) != 0) & (np.diff(group) == 0)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from bitbeat.arrays import Counts, Index, Mask, distinct
 
 # One subject's steps: a table, or one for each session, in a list or by the session's id.
 SessionTables = pd.DataFrame | Sequence[pd.DataFrame] | Mapping[str, pd.DataFrame]
+_MERGED = 2**19  # rows of covariates among which equal ones are looked for at once
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,7 @@ class PackedSeries:
         """Concatenate several packed series. Their covariates must be NumPy arrays."""
         if len(parts) == 1:
             return parts[0]
-        sizes = [part.distinct_rows for part in parts]
-        every = {name: np.concatenate([part.covariates[name] for part in parts]) for name in parts[0].covariates}
-        covariates, index = _distinct_rows(every, sum(sizes))
-        indexes = np.split(index, np.cumsum(sizes)[:-1])
+        covariates, index = _joined_covariates(parts)
         return cls(
             tuple(name for part in parts for name in part.ids),
             tuple(name for part in parts for name in part.session_ids),
@@ -74,13 +73,41 @@ class PackedSeries:
             np.concatenate([part.counts for part in parts]),
             np.concatenate([part.missing for part in parts]),
             covariates,
-            np.concatenate([own[part.covariate_index] for own, part in zip(indexes, parts, strict=True)]),
+            index,
         )
 
     @property
     def distinct_rows(self) -> int:
         """The number of distinct rows of the covariates. With no covariate there is one."""
         return max(map(len, self.covariates.values()), default=1)
+
+
+def _joined_covariates(parts: Sequence[PackedSeries]) -> tuple[dict[str, Any], Counts]:
+    """Return the distinct rows of all the parts' covariates, and each step's number among them.
+
+    Finding equal rows takes several times their memory. So once a table has grown large it is closed, and a row may
+    then stand again in the next.
+    """
+    sizes = np.array([part.distinct_rows for part in parts])
+    edges = np.flatnonzero(np.diff(sizes.cumsum() // _MERGED, prepend=-1, append=-1))
+    index = np.empty(sum(len(part.covariate_index) for part in parts), dtype=np.min_scalar_type(sizes.sum()))
+    # Room for every row is set aside, but only what is written takes memory.
+    kinds = {name: np.result_type(*{part.covariates[name].dtype for part in parts}) for name in parts[0].covariates}
+    table = {name: np.empty(sizes.sum(), dtype=kind) for name, kind in kinds.items()}
+    closed, end, step = 0, 0, 0
+    for start, stop in pairwise(edges):
+        closed = end if end - closed > _MERGED else closed
+        every = {
+            name: np.concatenate([values[closed:end], *(part.covariates[name] for part in parts[start:stop])])
+            for name, values in table.items()
+        }
+        rows, numbers = _distinct_rows(every, end - closed + sizes[start:stop].sum())
+        owns = np.split(numbers[end - closed :].astype(index.dtype) + closed, sizes[start : stop - 1].cumsum())
+        for own, part in zip(owns, parts[start:stop], strict=True):
+            index[step : (step := step + len(part.covariate_index))] = own[part.covariate_index]
+        for name, values in rows.items():
+            table[name][closed : (end := closed + len(values))] = values
+    return {name: values[:end] for name, values in table.items()}, index.astype(np.min_scalar_type(end), copy=False)
 
 
 def _by_id(tables: SessionTables) -> Mapping[str, pd.DataFrame]:

@@ -3,14 +3,15 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from bitbeat.analyses import Analysis
-from bitbeat.arrays import Array, Counts, Index, Mask, distinct
+from bitbeat.arrays import Array, Counts, Index, Mask, distinct, spread
+from bitbeat.models.blocks import Blocks
 from bitbeat.models.data.design import Design, build_design
 from bitbeat.models.data.grouping import Grouping
 from bitbeat.models.data.packing import PackedSeries, SessionTables, pack_responses
@@ -18,7 +19,11 @@ from bitbeat.models.data.patterns import Patterns
 from bitbeat.models.markov.states import joint_outcome
 from bitbeat.models.markov.stretches import lagged_values
 
-BLOCK = 2**18  # steps of a cohort that are worked on at once
+BLOCK = 2**17  # steps of a cohort that are worked on at once
+# A fit takes up to about 600 bytes for each covariate pattern, or twice that for each step if it needs them singly,
+# beside what any fit takes for each step. With more patterns than this it works in blocks.
+MOST_PATTERNS, _STEPS_LIKE_A_PATTERN = 1_000_000, 48
+_SAMPLED_STEPS = 2**18
 _LONGEST_STREAK = 255  # longer than any order
 _KEY_RANGE = 2**63
 
@@ -28,7 +33,7 @@ class Panel:
     """A row for every step from each session's first to its last, gaps included.
 
     The fields take a few bytes a step. `y`, `frame` and `step` take eight for each column, and are made when first
-    read. Code that must scale to any cohort reads them only on `blocks`, or works on `patterns`.
+    read. Code that must scale to any cohort reads them only on `blocks`, or works on the `patterns` of its `parts`.
     """
 
     grouping: Grouping
@@ -36,7 +41,7 @@ class Panel:
     responses: tuple[str, ...]
     counts: Counts  # the responses (rows, responses), with 0 for a missing one
     missing: Mask  # in the same shape
-    covariates: pd.DataFrame  # the distinct rows of the formulas' variables
+    covariates: pd.DataFrame  # the distinct rows of the formulas' variables; a few may recur if they are many
     covariate_index: Counts  # each step's row of `covariates`
     designs: Mapping[str, Design]  # by the analysis's key, such as "covariates"
     # The variables that are known in advance, such as the hour: their values (sessions, steps) after each session.
@@ -44,6 +49,7 @@ class Panel:
     trials: int = 1  # the number that each response is a count out of
     starts_from_zero: bool = False  # whether the lags before a session's first step count as observed, and as 0
     session_ids: tuple[str, ...] = ()  # as users know them; none if the data name no sessions
+    is_block: bool = False  # whether it is one of a larger panel's `blocks`
 
     def __len__(self) -> int:
         return len(self.covariate_index)
@@ -81,7 +87,7 @@ class Panel:
         """Whether each row has a finite value in every column of every design."""
         complete = np.ones(len(self.covariates), dtype=bool)
         for design in self.designs.values():
-            complete &= np.isfinite(design.table).all(axis=1)
+            complete &= design.is_finite
         return np.ones(len(self), dtype=bool) if complete.all() else complete[self.covariate_index]
 
     @cached_property
@@ -93,11 +99,15 @@ class Panel:
     @cached_property
     def traits(self) -> list[str]:
         """The terms of the formula `covariates` that differ between subjects, and never within one."""
-        design, rows = self.designs["covariates"], self.covariate_changes()
-        rows = rows[self.has_covariates[rows]]
-        changes = np.diff(design[rows], axis=0) != 0
-        between = changes.any(axis=0) & ~changes[np.diff(self.grouping.subject_at(rows)) == 0].any(axis=0)
-        return [term for term, is_trait in zip(design.terms, between, strict=True) if is_trait]
+        terms, ends = self.designs["covariates"].terms, []
+        changes_within = np.zeros(len(terms), dtype=bool)
+        for block, _ in self.blocks():
+            rows = block.covariate_changes()
+            x = block.designs["covariates"][rows := rows[block.has_covariates[rows]]]
+            changes_within |= (np.diff(x, axis=0) != 0)[np.diff(block.grouping.subject_at(rows)) == 0].any(axis=0)
+            ends += [x.min(axis=0), x.max(axis=0)] if len(x) else []
+        is_trait = (np.ptp(ends, axis=0) > 0) & ~changes_within if ends else changes_within
+        return list(compress(terms, is_trait))
 
     def usable(self, order: int) -> Index:
         """Return the rows at which the responses, `order` lags of them, and the covariates are all observed."""
@@ -139,13 +149,35 @@ class Panel:
 
     def blocks(self) -> Iterator[tuple["Panel", slice]]:
         """Yield panels of whole subjects, about `BLOCK` steps each, with their rows. Subjects keep their numbers."""
-        starts = self.grouping.subject_edges[self.grouping.subject_edges < len(self)]
-        cuts = starts[np.diff(starts // BLOCK, prepend=-1) > 0].tolist() if len(self) > BLOCK else []
-        if len(cuts) < 2:
+        if len(self._cuts) < 3:
             yield self, slice(0, len(self))
             return
-        for start, stop in pairwise([*cuts, len(self)]):
+        for start, stop in pairwise(self._cuts):
             yield self._block(start, stop), slice(start, stop)
+
+    def is_whole(self, order: int | None = None) -> bool:
+        """Whether a fit can hold all the patterns at this order. With no order, whether it can hold all the steps."""
+        if len(self._cuts) < 3 or 2 * len(self) <= (room := MOST_PATTERNS - len(self) / _STEPS_LIKE_A_PATTERN):
+            return True
+        if order is None:
+            return False
+        return (
+            min(len(self), self._covariate_patterns * (self.trials + 1) ** (len(self.responses) * (order + 1))) <= room
+        )
+
+    def parts(self, rows: Index, order: int | None = None) -> Blocks[tuple["Panel", Index]]:
+        """Return the panel with some `rows` if it `is_whole`, or else each block with its share of them."""
+        if self.is_whole(order):
+            return Blocks.whole((self, rows))
+        return Blocks(lambda: ((block, own) for block, own, _ in self.blocks_of(rows)))
+
+    def sample(self) -> "Panel":
+        """Return a block with a sample of the subjects, which depends on nothing but the panel's size."""
+        count, grouping = len(self.subjects), self.grouping
+        chosen = np.random.default_rng(0).permutation(count)[: max(20, _SAMPLED_STEPS * count // len(self))]
+        lengths = np.diff(grouping.session_edges) * np.isin(grouping.session_subject, chosen)
+        rows = spread(grouping.session_edges[:-1], grouping.session_edges[:-1] + lengths)[1]
+        return self._of_rows(rows, replace(grouping, session_edges=np.append(0, lengths.cumsum())))
 
     def blocks_of(self, rows: Index) -> Iterator[tuple["Panel", Index, slice]]:
         """Split increasing `rows` by block. Yield the block, its share as its own rows, and its slice of `rows`."""
@@ -180,7 +212,8 @@ class Panel:
             and (self.subjects, self.trials) == (other.subjects, other.trials)
             and np.array_equal(self.grouping.session_edges, other.grouping.session_edges)
             and np.array_equal(self.first_step, other.first_step)
-            and all(np.array_equal(self.y[:, own], other.y[:, theirs], equal_nan=True) for own, theirs in shared)
+            and all(np.array_equal(self.counts[:, own], other.counts[:, theirs]) for own, theirs in shared)
+            and all(np.array_equal(self.missing[:, own], other.missing[:, theirs]) for own, theirs in shared)
         )
 
     @cached_property
@@ -215,22 +248,49 @@ class Panel:
             bound *= outcomes
         return key
 
+    @cached_property
+    def _cuts(self) -> list[int]:
+        """The first row of each block, and then the number of rows."""
+        if self.is_block or len(self) <= BLOCK:
+            return [0, len(self)]
+        starts = self.grouping.subject_edges[self.grouping.subject_edges < len(self)]
+        return [*starts[np.diff(starts // BLOCK, prepend=-1) > 0].tolist(), len(self)]
+
+    @cached_property
+    def _covariate_patterns(self) -> int:
+        """The number of different pairs of a subject and a row of the covariates."""
+        count = 0
+        for block, _ in self.blocks():
+            rows = block.covariate_changes()
+            count += len(
+                pd.unique(block.grouping.subject_at(rows) * len(block.covariates) + block.covariate_index[rows])
+            )
+        return count
+
     def _block(self, start: int, stop: int) -> "Panel":
-        covariates, index, kept = self.covariates, self.covariate_index[start:stop], None
-        if len(covariates) > len(index):  # as with a continuous covariate
-            kept, renumbered = np.unique(index, return_inverse=True)
-            covariates, index = covariates.take(kept).reset_index(drop=True), renumbered.astype(index.dtype)
+        return self._of_rows(slice(start, stop), self.grouping.between(start, stop))
+
+    def _of_rows(self, rows: slice | Index, grouping: Grouping) -> "Panel":
+        covariates, index = self.covariates, self.covariate_index[rows]
+        if len(covariates) <= len(index):
+            designs = {key: replace(design, covariate_index=index) for key, design in self.designs.items()}
+        else:  # as with a continuous covariate
+            if (span := int(index.max()) - int(least := index.min()) + 1) <= len(index):
+                kept, index = np.arange(span) + int(least), index - least
+            else:
+                first, renumbered = distinct(index[:, None])
+                kept, index = index[first].astype(np.int64), renumbered.astype(index.dtype)
+            covariates = covariates.take(kept).reset_index(drop=True)
+            designs = {key: design.narrowed(covariates, index, kept) for key, design in self.designs.items()}
         return replace(
             self,
-            grouping=self.grouping.between(start, stop),
-            counts=self.counts[start:stop],
-            missing=self.missing[start:stop],
+            grouping=grouping,
+            counts=self.counts[rows],
+            missing=self.missing[rows],
             covariates=covariates,
             covariate_index=index,
-            designs={
-                key: replace(design, table=design.table if kept is None else design.table[kept], covariate_index=index)
-                for key, design in self.designs.items()
-            },
+            designs=designs,
+            is_block=True,
         )
 
     def _streak(self) -> Counts:
@@ -264,7 +324,7 @@ def build_panel(
         DataError: If a formula cannot take a variable's values.
     """
     packed = series if isinstance(series, PackedSeries) else PackedSeries.of(series, analysis)
-    covariates = pd.DataFrame(dict(packed.covariates), pd.RangeIndex(packed.distinct_rows))
+    covariates = pd.DataFrame(dict(packed.covariates), pd.RangeIndex(packed.distinct_rows), copy=False)
     index = packed.covariate_index
     return Panel(
         grouping=Grouping.of(packed.ids, packed.lengths, clusters),

@@ -8,13 +8,14 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
+from bitbeat.models.blocks import Blocks
 from bitbeat.arrays import Array, Index
 from bitbeat.models.algebra import qr_triangle, whitener
 from bitbeat.models.batch.layout import BatchLayout
 from bitbeat.models.effects.intercepts import SubjectIntercepts
 from bitbeat.models.effects.shrinkage import ShrunkenEquation, shrink
-from bitbeat.models.effects.within import WithinEquation
-from bitbeat.models.estimate import Derived, Estimate, Scores, cross_products
+from bitbeat.models.effects.within import WithinEquation, WithinPatterns
+from bitbeat.models.estimate import Derived, Estimate, Scores, cross_products, joined_scores
 from bitbeat.models.family import Fit
 from bitbeat.tables import QuantityRow
 
@@ -29,9 +30,15 @@ class SecondStep:
     terms: tuple[str, ...]
     estimate: Array
     factor: Array  # of their covariance
-    scores: Array  # (patterns, coefficients): of one step of each pattern, as in `Scores` with `factor` as the bread
-    # From each pattern's cluster, numbered from 0, and the number of clusters, to each cluster's information.
-    information: Callable[[Index, int], Array]
+    # From a block's equations, to the score of one step of each pattern, as in `Scores` with `factor` as the bread.
+    scores: Callable[[Sequence[WithinPatterns]], Array]
+    # From those, each pattern's cluster, numbered from 0, and the number of clusters, to each cluster's information.
+    information: Callable[[Sequence[WithinPatterns], Index, int], Array]
+
+
+def side_by_side(equations: Sequence[WithinEquation]) -> Blocks[Sequence[WithinPatterns]]:
+    """Return, for each block of subjects, the patterns of every equation."""
+    return Blocks(lambda: zip(*(one.parts for one in equations), strict=True), equations[0].parts.is_whole)
 
 
 @dataclass(frozen=True)
@@ -96,16 +103,27 @@ class FixedEffectsFit:
 
     def slope_estimate(self) -> Estimate:
         """Return the estimate of the slopes and of the second step, without the mean intercepts."""
-        patterns, second = self._layout.patterns, [self.second_step] if self.second_step else []
-        parts: list[WithinEquation | SecondStep] = [*self.equations, *second]
-        scores, bread = np.hstack([part.scores for part in parts]), block_diag(*(part.factor for part in parts))
-        correlation = _correlation_factor(scores, patterns.sqrt_steps, [len(part.factor) for part in parts])
-        cluster = self._layout.panel.grouping.subject_cluster[patterns.subject]
+        second = [self.second_step] if self.second_step else []
+        factors = [*(one.factor for one in self.equations), *(one.factor for one in second)]
+        bread, triangles = block_diag(*factors), []
+
+        def scores_of(part: Sequence[WithinPatterns]) -> Scores:
+            """The pass that makes the scores collects their cross-products too."""
+            values = np.hstack([*(one.scores for one in part), *(one.scores(part) for one in second)])
+            pieces = (slice(at, at + _PART) for at in range(0, len(values) if len(factors) > 1 else 0, _PART))
+            sqrt_steps = part[0].layout.patterns.sqrt_steps
+            triangles.extend(qr_triangle(values[piece] * sqrt_steps[piece]) for piece in pieces)
+            return self._scores(part, bread, values)
+
+        scores, cluster = (
+            joined_scores(side_by_side(self.equations).map(scores_of)),
+            self._layout.panel.grouping.subject_cluster,
+        )
         return Estimate(
             np.concatenate([*(one.slopes for one in self.equations), *(one.estimate for one in second)]),
-            {"empirical": bread @ correlation},
+            {"empirical": bread @ _correlation_factor(triangles, [len(factor) for factor in factors])},
             min(len(np.unique(cluster[one.varies])) for one in self.equations),
-            None if self.penalised else self._scores(bread, scores, cluster),
+            None if self.penalised else scores,
         )
 
     def quantities(self) -> Iterator[QuantityRow]:
@@ -119,41 +137,43 @@ class FixedEffectsFit:
     def _layout(self) -> BatchLayout:
         return self.equations[0].layout
 
-    def _scores(self, bread: Array, scores: Array, cluster: Index) -> Scores:
+    def _scores(self, part: Sequence[WithinPatterns], bread: Array, scores: Array) -> Scores:
         """Leave out the subjects who vary in no equation, so that they do not count as clusters."""
-        patterns, counts = self._layout.patterns, np.any([one.varies for one in self.equations], axis=0)
+        patterns, counts = part[0].layout.patterns, np.any([one.varies for one in part], axis=0)
+        cluster = self._layout.panel.grouping.subject_cluster[patterns.subject]
 
         def information() -> Array:
             present, place = np.unique(cluster[counts], return_inverse=True)
-            centred = [(one.centred[counts], one.weights[counts, None]) for one in self.equations]
+            centred = [(one.centred[counts], one.weights[counts, None]) for one in part]
             blocks = [cross_products(place, z * weights, z) for z, weights in centred]
             if self.second_step:
                 label = np.zeros(len(cluster), dtype=np.int64)
                 label[counts] = place
-                blocks.append(self.second_step.information(label, len(present)))
+                blocks.append(self.second_step.information(part, label, len(present)))
             total, edges = np.zeros((len(present), *bread.shape)), np.cumsum([0, *(one.shape[1] for one in blocks)])
             for block, (start, stop) in zip(blocks, pairwise(edges), strict=True):
                 total[:, start:stop, start:stop] = block
             return total
 
         designs = [
-            (np.linalg.solve(one.factor.T, (one.centred * patterns.sqrt_steps)[one.varies].T).T, cluster[one.varies])
-            for one in self.equations
-            if len(one.slopes)
+            (
+                np.linalg.solve(equation.factor.T, (one.centred * patterns.sqrt_steps)[one.varies].T).T,
+                cluster[one.varies],
+            )
+            for one, equation in zip(part, self.equations, strict=True)
+            if len(equation.slopes)
         ]
         return Scores(bread, scores[counts], cluster[counts], information, designs, patterns.steps[counts, None])
 
 
-def _correlation_factor(scores: Array, sqrt_steps: Array, widths: list[int]) -> Array:
+def _correlation_factor(triangles: list[Array], widths: list[int]) -> Array:
     """Return a factor of the correlation between the parts of an estimate, which have `widths` coefficients each.
 
     Series that are associated within a step have correlated estimates. Each part keeps its own covariance.
+    The `triangles` together have the cross-products of all steps' scores.
     """
     if len(widths) == 1:
         return np.eye(widths[0])
-    # A triangle has the cross-products of its rows, and spares copies of them all.
-    parts = (slice(at, at + _PART) for at in range(0, len(scores), _PART))
-    triangles = [qr_triangle(scores[part] * sqrt_steps[part]) for part in parts]
     # A little independent noise keeps each part, and the whole, of full rank.
     columns = np.split(np.vstack([*triangles, 1e-3 * np.eye(sum(widths))]), np.cumsum(widths)[:-1], axis=1)
     return qr_triangle(np.hstack([part @ whitener(part) for part in columns])).T

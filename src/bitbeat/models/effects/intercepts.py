@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from bitbeat.models.algebra import sum_by
 from bitbeat.arrays import Array
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.family import Fit
@@ -45,10 +46,13 @@ class SubjectIntercepts:
 
 def effect_rows(fit: Fit, panel: Panel) -> Iterator[EffectRow]:
     """Yield the rows of the table `effects`, for a fit that has subject effects."""
-    found, patterns = SubjectIntercepts.of(fit, panel), panel.patterns(panel.usable(fit.order), fit.order)
-    steps = patterns.total(patterns.subject, count=len(panel.subjects))
+    found, count = SubjectIntercepts.of(fit, panel), len(panel.subjects)
+    steps, totals = np.zeros(count), np.zeros((count, len(panel.responses)))
+    for block, rows, _ in panel.blocks_of(panel.usable(fit.order)):
+        steps += block.grouping.steps_by_subject(rows)
+        totals += sum_by(block.grouping.subject[rows], block.counts[rows].astype(float), count)
     for series in np.flatnonzero(np.isin(panel.responses, fit.responses)):
-        ones = patterns.total(patterns.subject, patterns.y[:, series], len(panel.subjects))
+        ones = totals[:, series]
         for one, name in enumerate(panel.subjects):
             yield EffectRow(
                 subject=name,

@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import nan
+from typing import Self
 
 import numpy as np
 
+from bitbeat.models.blocks import Blocks
+from bitbeat.models.glm.blocked import joined_regression
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.algebra import independent_columns, inverse_factor, sum_by
 from bitbeat.models.effects.quadrature import Posterior, Quadrature
@@ -29,6 +32,37 @@ class RandomIntercept:
     subject: Index  # of each row
     count: int  # the number of subjects
     firth: bool = False  # whether to add the regression's penalty, which keeps the coefficients finite
+    # If the rows are too many to hold: each block's regression and subjects. `subject` is then empty, and of
+    # `regression` only the sums over its rows are used.
+    blocks: Blocks[tuple[Regression, Index]] | None = None
+
+    @classmethod
+    def of(cls, parts: Blocks[tuple[Regression, Index]], count: int, pooled: Regression | None = None) -> Self:
+        """Set up from each block's regression and subjects. `pooled` is the regression on all their rows."""
+        if parts.is_whole:
+            return cls(*parts.first, count)
+        pooled = pooled or joined_regression(parts.map(lambda part: part[0]))
+        if not pooled.separated.any():
+            return cls(pooled, np.arange(0), count, blocks=parts)
+        # Separated rows have to be told apart, so all are held.
+        columns = [(one.z, one.successes, one.failures, one.offset + 0 * one.trials, subject) for one, subject in parts]
+        z, successes, failures, offset, subject = map(np.concatenate, zip(*columns, strict=True))
+        return cls(Regression(z, successes, failures, pooled.link, offset), subject, count)
+
+    def on(self, regression: Regression, subject: Index) -> "RandomIntercept":
+        """Return the model of one block's rows, in the coordinates of the whole."""
+        if regression is self.regression:
+            return self
+        return RandomIntercept(replace(regression, given_basis=self.regression.basis), subject, self.count)
+
+    @property
+    def parts(self) -> Blocks["RandomIntercept"]:
+        """The models of the blocks, or else this one. The methods that give a value by row are for these."""
+        return self.blocks.map(lambda part: self.on(*part)) if self.blocks else Blocks.whole(self)
+
+    def columns(self, order: Index) -> Self:
+        blocks = self.blocks and self.blocks.map(lambda part: (part[0].columns(order), part[1]))
+        return replace(self, regression=self.regression.columns(order), blocks=blocks)
 
     @cached_property
     def ceiling(self) -> float:
@@ -68,6 +102,8 @@ class RandomIntercept:
 
     def likelihood(self, gamma: Array) -> Evaluation:
         """The marginal log-likelihood, with its score and observed information by Louis's (1982) identities."""
+        if self.blocks:
+            return self.parts.total(lambda part: part.likelihood(gamma))
         value, score, curvature = 0.0, np.zeros(len(gamma)), np.zeros((len(gamma),) * 2)
         for block in self._posteriors(gamma):
             u, scores = self.regression.u[block.rows], self._scores(block)
@@ -144,16 +180,15 @@ class RandomIntercept:
         basis = np.vstack([np.linalg.solve(self.regression.basis, factor[:-1]), factor[-1]])
         return basis.T @ np.concatenate(parts) @ basis
 
-    def subject_intercepts(self, theta: Array) -> tuple[Array, Array, Array]:
-        """Return each intercept's posterior mean and SD, and `posterior_slopes` for the regression's own columns."""
-        value, error, _, by_eta = self.shrinkage(theta)
-        return value, error, sum_by(self.subject, by_eta[:, None] * self.regression.z, self.count)
+    def subject_intercepts(self, theta: Array, z: Array) -> Array:
+        """Return a row for each subject, of 0s for one without a row here, so that blocks can be added.
 
-    def posterior_slopes(self, theta: Array, z: Array) -> Array:
-        """Return the posterior means' derivatives (subjects, columns) in the coefficients of `z` (rows, columns)."""
-        if not z.shape[1]:
-            return np.zeros((self.count, 0))
-        return sum_by(self.subject, self.shrinkage(theta)[3][:, None] * z, self.count)
+        It has the posterior mean of the intercept; the posterior SD less the prior one; and the mean's derivatives in
+        the intercepts' SD and in the coefficient of each column of `z` (rows, columns).
+        """
+        value, error, by_sd, by_eta = self.shrinkage(theta)
+        slopes = sum_by(self.subject, by_eta[:, None] * z, self.count)
+        return np.column_stack([value, error - theta[-1], by_sd, slopes])
 
     def shrinkage(self, theta: Array) -> tuple[Array, Array, Array, Array]:
         """Return the intercepts' posterior means and SDs, and the means' derivatives.
@@ -180,16 +215,24 @@ class RandomIntercept:
         flat = self.whitened(np.append(pooled, 0.0))
         value = (regression.penalised if self.firth else regression.likelihood)(flat[:-1]).value
         found = self.maximize(np.append(flat[:-1], np.hypot(1, self._imbalance)))
-        if found.settled and found.value < value + 10 * _TOLERANCE * max(1, len(self.subject) / 1000):
+        if found.settled and found.value < value + 10 * _TOLERANCE * max(1, self._offsets[1] / 1000):
             return Optimum(flat, value, settled=True, converged=True)
         return found if found.settled else None
 
-    @cached_property
+    @property
     def _imbalance(self) -> float:
         """The SD of the subjects' mean offsets, after their regression on the columns."""
-        regression, subject = self.regression, self._present[1]
-        residual = regression.u @ regression.nearest(0.0) + regression.offset
-        return float(np.std(np.bincount(subject, residual) / np.bincount(subject)))
+        return float(np.std(self._offsets[0]))
+
+    @cached_property
+    def _offsets(self) -> tuple[Array, int]:
+        """Those mean offsets, and the number of rows."""
+        nearest, means, rows = self.regression.nearest(0.0), [], 0
+        for part in self.parts:
+            subject, residual = part._present[1], part.regression.u @ nearest + part.regression.offset
+            means.append(np.bincount(subject, residual) / np.bincount(subject))
+            rows += len(subject)
+        return np.concatenate(means), rows
 
     @cached_property
     def _present(self) -> tuple[Index, Index]:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitbeat.arrays import Array, distinct
+from bitbeat.models.blocks import Blocks
+from bitbeat.arrays import Array, Index, distinct
 from bitbeat.formulas import INTERCEPT
 from bitbeat.models.algebra import sum_by
 from bitbeat.models.batch.layout import BatchLayout
@@ -40,21 +41,36 @@ def shrink(layout: BatchLayout, series: int, slopes: Array) -> ShrunkenEquation:
     Raises:
         LinAlgError: If the search fails.
     """
-    panel, patterns, link = layout.panel, layout.patterns, layout.link
-    every, subject = layout.observed_design(), patterns.subject
+    panel, link, count = layout.panel, layout.link, len(layout.panel.subjects)
     is_covariate = np.flatnonzero(layout.kept) < layout.x.shape[1]
-    between = _between_subjects(every, patterns, len(panel.subjects))[:, layout.kept] * is_covariate
-    first, pattern = distinct(np.column_stack([subject, every]))
-    z = every[first][:, layout.kept] - between[subject[first]]
-    offset = z @ slopes + (0 if layout.given is None else every[first] @ layout.given)
-    regression = Regression(np.ones((len(first), 1)), *patterns.outcomes(pattern, series, panel.trials), link, offset)
-    random_intercept = RandomIntercept(regression, subject[first], len(panel.subjects))
+    designs = layout.parts.map(lambda part: (part.observed_design(), part.patterns))
+    between = _between_subjects(designs, count)[:, layout.kept] * is_covariate
+
+    def rows_of(part: tuple[Array, Patterns]) -> tuple[Regression, Index, Array]:
+        """Return a block's regression on the mean intercept, each row's subject, and the slopes' columns."""
+        every, patterns = part
+        first, pattern = distinct(np.column_stack([patterns.subject, every]))
+        z = every[first][:, layout.kept] - between[subject := patterns.subject[first]]
+        offset = z @ slopes + (0 if layout.given is None else every[first] @ layout.given)
+        outcomes = patterns.outcomes(pattern, series, panel.trials)
+        return Regression(np.ones((len(first), 1)), *outcomes, link, offset), subject, z
+
+    parts = designs.map(rows_of)
+    random_intercept = RandomIntercept.of(parts.map(lambda part: part[:2]), count)
     if (theta := random_intercept.estimate()) is None:
         raise np.linalg.LinAlgError("the spread of the subjects' levels was not found")
-    (mean, sd), (value, error, by_mean) = theta, random_intercept.subject_intercepts(theta)
-    weights = regression.trials * link.weight(mean + value[subject[first]] + offset) + 1e-300
-    centre, mean_error = weights @ z / weights.sum(), np.linalg.norm(random_intercept.empirical_factor(theta)[0])
-    value, by_slopes = value - between @ slopes, random_intercept.posterior_slopes(theta, z) - between
+    mean, sd = theta
+
+    def sums(part: tuple[Regression, Index, Array]) -> tuple[Array, Array, float]:
+        regression, subject, z = part
+        found = random_intercept.on(regression, subject).subject_intercepts(theta, np.hstack([regression.z, z]))
+        weights = regression.trials * link.weight(mean + found[subject, 0] + regression.offset) + 1e-300
+        return found, weights @ z, weights.sum()
+
+    found, weighted, weight = parts.total(sums)
+    value, error = found[:, 0] - between @ slopes, found[:, 1] + sd
+    by_mean, by_slopes = found[:, 3:4], found[:, 4:] - between
+    centre, mean_error = weighted / weight, np.linalg.norm(random_intercept.empirical_factor(theta)[0])
     terms, same = tuple(layout.terms[layout.kept].tolist()), np.eye(len(slopes))
     if INTERCEPT not in layout.terms:
         error, slope = np.hypot(error, (1 + by_mean[:, 0]) * mean_error), by_slopes - (1 + by_mean) * centre
@@ -71,8 +87,14 @@ def shrink(layout: BatchLayout, series: int, slopes: Array) -> ShrunkenEquation:
     )
 
 
-def _between_subjects(z: Array, patterns: Patterns, count: int) -> Array:
+def _between_subjects(designs: Blocks[tuple[Array, Patterns]], count: int) -> Array:
     """Return each subject's mean of each column, less the mean of those means. A subject without a row gets 0."""
-    steps = patterns.total(patterns.subject, count=count)[:, None]
-    means = sum_by(patterns.subject, z * patterns.steps[:, None], count) / np.maximum(steps, 1)
+
+    def totals(part: tuple[Array, Patterns]) -> tuple[Array, Array]:
+        z, patterns = part
+        steps = patterns.total(patterns.subject, count=count)[:, None]
+        return sum_by(patterns.subject, z * patterns.steps[:, None], count), steps
+
+    sums, steps = designs.total(totals)
+    means = sums / np.maximum(steps, 1)
     return (means - means[steps[:, 0] > 0].mean(axis=0)) * (steps > 0)

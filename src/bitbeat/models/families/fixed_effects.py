@@ -13,7 +13,7 @@ from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.batch.model import batch_layout
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.effects.fixed import FixedEffectsFit, SecondStep
-from bitbeat.models.effects.within import WithinEquation, fit_within, varies_within_subject
+from bitbeat.models.effects.within import WithinEquation, fit_within, varying_subjects
 from bitbeat.models.estimate import Estimate, Interval
 from bitbeat.models.family import Fit, Model, Process, Supremum
 from bitbeat.models.glm.optimize import Optimum, undefined
@@ -116,8 +116,7 @@ class FixedEffectsModel(Model):
         return self._solutions[fit.order]
 
     def _varying(self, order: int, rows: Index) -> list[int]:
-        panel, patterns = self.panel, self.panel.patterns(rows, order)
-        return [one for one in range(len(panel.responses)) if varies_within_subject(patterns, one, panel.trials).any()]
+        return np.flatnonzero(varying_subjects(self.panel, rows, order).any(axis=0)).tolist()
 
     def _solve(self, order: int, rows: Index, varying: list[int]) -> FixedEffectsFit:
         return FixedEffectsFit(fit_within(batch_layout(self, order, rows, varying), varying))

@@ -3,10 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
+from bitbeat.models.blocks import Blocks, gathered
+from bitbeat.models.glm.blocked import with_parts
 from bitbeat.analyses import OneSeries
 from bitbeat.arrays import Array, Index, Mask, distinct
 from bitbeat.errors import DataError, no_such
@@ -16,7 +18,7 @@ from bitbeat.models.data.panel import Panel
 from bitbeat.models.data.patterns import Patterns
 from bitbeat.models.estimate import LinearPredictor, Scores, cross_products
 from bitbeat.models.family import Fit, Model
-from bitbeat.models.glm.links import LINKS
+from bitbeat.models.glm.links import LINKS, Link
 from bitbeat.models.glm.messages import describe_collinearity
 from bitbeat.models.glm.regression import Regression
 from bitbeat.tables import AlternativeRow
@@ -51,21 +53,42 @@ class Columns:
 
 
 @dataclass(frozen=True)
+class RegressionSteps:
+    """Some usable steps, as covariate patterns and as the distinct rows of a regression."""
+
+    panel: Panel
+    rows: Index  # of the panel
+    patterns: Patterns
+    z: Array  # all the columns, at their distinct rows
+    row: Index  # each pattern's row of `z`
+
+    @property
+    def cluster(self) -> Index:
+        """Each pattern's cluster."""
+        return self.panel.grouping.subject_cluster[self.patterns.subject]
+
+    @property
+    def outcomes(self) -> Array:
+        """The successes and the failures at each row of `z` (rows, 2)."""
+        return np.column_stack(self.patterns.outcomes(self.row, 0, self.panel.trials))
+
+    def regression(self, kept: Mask, given: Array, link: Link) -> Regression:
+        """Return the regression on the `kept` columns, with `given` as the coefficients of the others."""
+        outcomes = self.patterns.outcomes(self.row, 0, self.panel.trials)
+        return Regression(self.z[:, kept], *outcomes, link, self.z[:, : len(given)] @ given)
+
+
+@dataclass(frozen=True)
 class RegressionProblem:
     """The ordinary regression of a response on given steps, with a record of the columns that it leaves out."""
 
     terms: np.ndarray  # the names of all the columns
-    z: Array  # all the columns, at their distinct rows
-    patterns: Patterns
-    row: Index  # each pattern's row of `z`
+    z: Array  # all the columns, at their distinct rows or at the sample of them that `gathered` takes
+    n: int  # the number of steps
+    parts: Blocks[RegressionSteps]
     free: Mask  # the columns that are not fixed
     kept: Mask  # the free columns that are not collinear with earlier ones
     regression: Regression  # on the kept columns
-
-    @cached_property
-    def step_row(self) -> Index:
-        """Each usable step's row of `z`."""
-        return self.row[self.patterns.index]
 
     def why_dropped(self, column: int) -> str:
         """Finish the sentence "this term ..." for a free column that is not kept."""
@@ -87,11 +110,13 @@ class OneSeriesModel(Model):
     """A model of one response, with a linear predictor. A subclass names its columns and gives their values."""
 
     analysis: OneSeries
+    needs_all_rows: ClassVar[bool] = False  # whether the estimator reads the regression's rows, however many
 
     def __init__(self, panel: Panel, analysis: OneSeries, seed: int) -> None:
         super().__init__(panel, analysis, seed)
         self.link = LINKS[analysis.link]
         self.x, self.response = panel.designs["covariates"], panel.responses[0]
+        self._latest_problem: dict[tuple[int, int], RegressionProblem] = {}
         terms = self._terms(analysis.highest_order)
         for name in analysis.fixed:
             # A variable with one level here has no term at all, and nothing to fix.
@@ -110,14 +135,43 @@ class OneSeriesModel(Model):
     def _regressors(self, order: int, rows: Index) -> Array:
         """Return those columns at some usable rows. They may rest only on the covariates and on `order` lags."""
 
+    def _on(self, panel: Panel) -> Self:
+        """Return the same model of one of the panel's blocks."""
+        return self if panel is self.panel else type(self)(panel, self.analysis, self.seed)
+
     def _problem(self, order: int, rows: Index) -> RegressionProblem:
-        patterns, columns = self.panel.patterns(rows, order), self.columns(order)
+        """The latest is kept, since a fit and its inference ask for it again and again."""
+        # The number of rows tells sets of usable rows apart, since they are nested.
+        if (key := (order, len(rows))) not in self._latest_problem:
+            self._latest_problem.clear()
+            parts = self.panel.parts(rows, order).map(lambda part: self._on(part[0])._steps(order, part[1]))
+            free = ~np.isin(terms := self.columns(order).terms, list(self.analysis.fixed))
+            self._latest_problem[key] = self._problem_of(order, parts, len(rows), terms, free)
+        return self._latest_problem[key]
+
+    def _steps(self, order: int, rows: Index) -> RegressionSteps:
+        patterns = self.panel.patterns(rows, order)
         first, row = distinct(every := self._regressors(order, patterns.rows))
-        z, free = every[first], ~np.isin(columns.terms, list(columns.fixed))
+        return RegressionSteps(self.panel, rows, patterns, every[first], row)
+
+    def _problem_of(
+        self, order: int, parts: Blocks[RegressionSteps], n: int, terms: np.ndarray, free: Mask
+    ) -> RegressionProblem:
+        """Join the parts' rows. If they are too many, the regression goes through the parts for each sum."""
+        tables, given = parts.map(lambda part: (part.z, part.outcomes)), self.columns(order).given
+        z, outcomes, is_complete = gathered(tables, not self.needs_all_rows)
         kept = free.copy()
         kept[free] = independent_columns(z[:, free])
-        regression = Regression(z[:, kept], *patterns.outcomes(row, 0, self.panel.trials), self.link, z @ columns.given)
-        return RegressionProblem(columns.terms, z, patterns, row, free, kept, regression)
+
+        def regression_at(z: Array, outcomes: Array) -> Regression:
+            successes, failures = outcomes.T.copy()
+            return Regression(z[:, kept], successes, failures, self.link, z[:, : len(given)] @ given)
+
+        regression = regression_at(z, outcomes)
+        if not is_complete:
+            blocked = with_parts(regression, tables.map(lambda table: regression_at(*table)))
+            regression = blocked or regression_at(*gathered(tables, may_sample=False)[:2])
+        return RegressionProblem(terms, z, n, parts, free, kept, regression)
 
     def _result(
         self,
@@ -166,8 +220,9 @@ def equation_scores(
     z: Array,
     cluster: Index,
     fit: Fit,
+    steps: Array | float = 1.0,
 ) -> Scores:
-    """Return the scores of an estimator that solves other equations than the likelihood's. Rows are steps.
+    """Return the scores of an estimator that solves other equations than the likelihood's. A row is one step.
 
     Args:
         factor: Of the estimator's covariance, in working coordinates.
@@ -177,10 +232,12 @@ def equation_scores(
         z: The regressors of the first coefficients.
         cluster: Each step's cluster.
         fit: The estimator's fit.
+        steps: How many steps each row stands for (rows, 1).
     """
 
     def information() -> Array:
-        return np.linalg.solve(factor, cross_products(cluster, *derivative)) @ factor
+        return np.linalg.solve(factor, cross_products(cluster, derivative[0] * steps, derivative[1])) @ factor
 
     values = np.linalg.solve(factor, influence.T).T
-    return Scores(to_reported @ factor, values, cluster, information, [(z, cluster)], by_step=fit.subjects == 1)
+    designs = [(z * np.sqrt(steps), cluster)]
+    return Scores(to_reported @ factor, values, cluster, information, designs, steps, by_step=fit.subjects == 1)

@@ -10,7 +10,6 @@ from itertools import chain
 from math import inf, nan
 
 import numpy as np
-import pandas as pd
 
 from bitbeat.arrays import Index
 from bitbeat.models.family import Model
@@ -21,7 +20,7 @@ from bitbeat.models.findings.lots import episode_lots
 from bitbeat.models.findings.score_test import ScoreTests
 from bitbeat.models.findings.term_checks import Check, design_checks, judged, lot_checks
 from bitbeat.models.glm.links import LINKS
-from bitbeat.models.inference.functionals import discrete_variables, spelled
+from bitbeat.models.inference.functionals import discrete_variables, levels_of, spelled
 from bitbeat.models.inference.wald import holm
 from bitbeat.tables import LEVEL, AnalysisRow, EpisodeRow, FindingRow, Question, SubjectShares
 
@@ -46,11 +45,11 @@ def conditions(model: Model) -> list[Conditions]:
     """List the levels of each discrete covariate. If there is none, return the one level of all steps."""
     covariates, found = model.panel.covariates, []
     for name in discrete_variables(model, covariates):
-        level, values = pd.factorize(covariates[name], sort=True)
+        level, values = levels_of(covariates[name])
         # One value does not show that a number is discrete: it may be one subject's age.
         if len(values) > 1 or any(isinstance(value, str) or value in (0, 1) for value in values):
             found.append(Conditions(name, [spelled(name, value) for value in values], level))
-    return found or [Conditions("", [""], np.zeros(len(covariates), dtype=np.int64))]
+    return found or [Conditions("", [""], np.zeros(len(covariates), dtype=np.int8))]
 
 
 def episode_rows(fits: Fits, step_seconds: float | None = None) -> Iterator[AnalysisRow]:

@@ -8,8 +8,8 @@ from itertools import chain
 from math import nan
 
 import numpy as np
-import pandas as pd
 
+from bitbeat.models.data.future import changing_groups
 from bitbeat.analyses.serial import LOG_ODDS_RATIO
 from bitbeat.formulas import INTERCEPT, lag_terms, n_contrasts, outline, without_levels
 from bitbeat.models.data.panel import Panel
@@ -19,7 +19,7 @@ from bitbeat.models.findings.gaps import gap_rows
 from bitbeat.models.findings.rows import widened, with_numbers, with_spread
 from bitbeat.models.findings.term_checks import Check, judged, term_checks
 from bitbeat.models.glm.links import LINKS
-from bitbeat.models.inference.functionals import discrete_variables
+from bitbeat.models.inference.functionals import discrete_variables, levels_of
 from bitbeat.models.inference.summary import Inference
 from bitbeat.models.inference.wald import holm
 from bitbeat.tables import LEVEL, AnalysisRow, FindingRow, FitTerms, HypothesisRow, Question
@@ -211,17 +211,20 @@ def _no_persistence(own: Inference) -> Iterator[FindingRow]:
 
 def _is_trait(panel: Panel, variable: str) -> bool:
     """Whether a variable never changes within a subject."""
-    rows = panel.covariate_changes()
-    values = pd.factorize(panel.covariates[variable])[0][panel.covariate_index[rows]]
-    subjects, values = panel.grouping.subject_at(rows)[values >= 0], values[values >= 0]
-    return not np.diff(values)[np.diff(subjects) == 0].any()
+    for block, _ in panel.blocks():
+        rows = block.covariate_changes()
+        if len(
+            changing_groups(block.covariates[variable], block.covariate_index[rows], block.grouping.subject_at(rows))
+        ):
+            return False
+    return True
 
 
 def _fit_terms(fits: Fits) -> FitTerms:
     model, fit = fits.own.model, fits.own.fit
     covariates = model.panel.covariates
     names = discrete_variables(model, covariates)
-    pairs = [(str(name), str(level)) for name in names for level in pd.factorize(covariates[name], sort=True)[1]]
+    pairs = [(str(name), str(level)) for name in names for level in levels_of(covariates[name])[1]]
     absorbed = [INTERCEPT, *model.panel.traits] if fit.subjects > 1 and model.analysis.effects.absorbs_traits else []
     return FitTerms(
         terms=tuple(dict.fromkeys([*fit.terms, *absorbed])),

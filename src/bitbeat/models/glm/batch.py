@@ -43,6 +43,22 @@ class BatchOptimum:
 
 
 @dataclass(frozen=True)
+class BatchSums:
+    """What a step of Fisher scoring needs from the cells. Adding two joins the cells of different subjects."""
+
+    value: Array
+    score: Array  # of γ, with the intercepts eliminated
+    curvature: Array
+    pull: Array  # (replicates, subjects): the score of each intercept
+    own_step: Array  # what each intercept would move by, if γ did not
+    means: Array  # (replicates, subjects, columns): each subject's weighted mean of the design
+
+    def __add__(self, other: "BatchSums") -> "BatchSums":
+        pairs = list(zip(vars(self).values(), vars(other).values(), strict=True))
+        return BatchSums(*(a + b for a, b in pairs[:3]), *(np.concatenate(pair, axis=1) for pair in pairs[3:]))
+
+
+@dataclass(frozen=True)
 class BatchRegression:
     """The design `u` is (cells, columns) if the replicates share it, and else has a leading axis, as `offset` does."""
 
@@ -82,13 +98,21 @@ class BatchRegression:
         """On γ, with the subjects' intercepts unknown."""
         return gram(self.centred(weights)[0], weights)
 
+    def varying_subjects(self) -> Index:
+        """Count each replicate's subjects who have a trial."""
+        return np.count_nonzero(self.by_subject(self.trials), axis=1)
+
+    def totals(self) -> tuple[Array, Array, Array]:
+        """Return each replicate's successes, its trials, and the information if each trial had a weight of 1."""
+        return self.successes.sum(axis=1), self.trials.sum(axis=1), self.information(self.trials)
+
     def identified(self) -> Mask:
         """Whether the outcome varies, and the design has full rank on the cells that occur."""
-        ones, total = self.successes.sum(axis=1), self.trials.sum(axis=1)
+        ones, total, information = self.totals()
         varies = (ones > 0) & (ones < total)
         if not self.u.shape[-1]:
             return varies
-        sizes = np.linalg.eigvalsh(self.information(self.trials))
+        sizes = np.linalg.eigvalsh(information)
         return varies & (sizes[:, 0] > 1e-11 * np.maximum(sizes[:, -1], 1))
 
     def start(self) -> tuple[Array, Array]:
@@ -171,17 +195,14 @@ class BatchRegression:
         separated[occurs] = separated_rows(u[occurs], successes[occurs], (trials - successes)[occurs], subject)
         return separated
 
-    def _evaluate(self, gamma: Array, alpha: Array, firth: bool, within: Array | None) -> BatchOptimum:
-        with np.errstate(all="ignore"):
-            eta = self.eta(gamma, alpha)
-            value, residuals, weights = self.link.binomial(eta, self.successes, self.trials)
-            if within is not None and not within.size and not firth and self.starts is not None:
-                pull = self.by_subject(residuals)  # only the intercepts move, so the design is not needed
-                own, unknown = (
-                    pull / _positive(self.by_subject(weights)),
-                    np.full((*gamma.shape, gamma.shape[1]), np.nan),
-                )
-                return BatchOptimum(gamma, alpha, value, np.vecdot(own, pull), np.zeros_like(gamma), own, unknown)
+    def sums(self, gamma: Array, alpha: Array, firth: bool, only_intercepts: bool) -> BatchSums:
+        """If `only_intercepts` move, the design is not needed, and γ gets no score and an unknown curvature."""
+        eta = self.eta(gamma, alpha)
+        value, residuals, weights = self.link.binomial(eta, self.successes, self.trials)
+        if only_intercepts:
+            score, curvature = np.zeros_like(gamma), np.full((*gamma.shape, gamma.shape[1]), np.nan)
+            means: Array = np.zeros((*alpha.shape, 0))
+        else:
             u, means = self.centred(weights)
             curvature = gram(u, weights)
             if firth:  # the penalty is ½ log det of the information on γ
@@ -193,13 +214,21 @@ class BatchRegression:
                 u, means = self.centred(weights)
                 curvature = gram(u, weights)
             score = across(u, residuals)
-            step = solved(curvature, score) if within is None else _step_within(within, curvature, score)
-            gain, alpha_step = np.vecdot(step, score), alpha.copy()
-            if self.starts is not None:
-                pull = self.by_subject(residuals)
-                own = pull / _positive(self.by_subject(weights))
-                gain, alpha_step = gain + (own * pull).sum(axis=1), own - along(means, step)
-        return BatchOptimum(gamma, alpha, value, gain, step, alpha_step, curvature)
+        if self.starts is None:
+            return BatchSums(value, score, curvature, alpha, alpha.copy(), means)
+        pull = self.by_subject(residuals)
+        return BatchSums(value, score, curvature, pull, pull / _positive(self.by_subject(weights)), means)
+
+    def _evaluate(self, gamma: Array, alpha: Array, firth: bool, within: Array | None) -> BatchOptimum:
+        only_intercepts = within is not None and not within.size and not firth
+        with np.errstate(all="ignore"):
+            sums = self.sums(gamma, alpha, firth, only_intercepts)
+            step, score, curvature, alpha_step = sums.score, sums.score, sums.curvature, sums.own_step
+            if not only_intercepts:
+                step = solved(curvature, score) if within is None else _step_within(within, curvature, score)
+                alpha_step = alpha_step - along(sums.means, step) if alpha.size else alpha_step
+            gain = np.vecdot(step, score) + (np.vecdot(sums.own_step, sums.pull) if alpha.size else 0)
+        return BatchOptimum(gamma, alpha, sums.value, gain, step, alpha_step, curvature)
 
 
 def _largest(values: Array) -> Array:

@@ -34,6 +34,11 @@ class Regression:
     failures: Array
     link: Link
     offset: Array | float = 0.0  # what the terms with given coefficients add to each row's linear predictor
+    given_basis: Array | None = None  # that of a larger regression, if this one has only some of its rows
+
+    @property
+    def rows(self) -> float:
+        return len(self.z)
 
     @cached_property
     def trials(self) -> Array:
@@ -41,6 +46,8 @@ class Regression:
 
     @cached_property
     def basis(self) -> Array:
+        if self.given_basis is not None:
+            return self.given_basis
         return whitener(self.z * np.sqrt(self.trials / self.trials.sum())[:, None])
 
     @cached_property
@@ -48,7 +55,7 @@ class Regression:
         return self.z @ self.basis
 
     def columns(self, which: Mask | Index) -> "Regression":
-        return replace(self, z=self.z[:, which])
+        return replace(self, z=self.z[:, which], given_basis=None)
 
     def likelihood(self, gamma: Array) -> Evaluation:
         eta = self.u @ gamma + self.offset
@@ -141,8 +148,11 @@ class Regression:
 
     def empirical_factor(self, theta: Array) -> Array:
         """A factor of the inverse of the empirical information Σ f² / (F(1 - F)) z z'."""
-        weights = self.trials * self.link.weight(self.z @ theta + self.offset)
-        return self.basis @ whitener(self.u * np.sqrt(weights)[:, None])
+        return self.basis @ whitener(self.weighted(theta))
+
+    def weighted(self, theta: Array) -> Array:
+        """The rows of `u`, weighted so that their cross-products are the empirical information."""
+        return self.u * np.sqrt(self.trials * self.link.weight(self.z @ theta + self.offset))[:, None]
 
 
 @dataclass(frozen=True)
@@ -158,7 +168,10 @@ class StackedRegressions:
         return self._evaluate(gamma, problem, firth=True)
 
     def _evaluate(self, gamma: Array, problem: Index, firth: bool) -> Evaluations:
-        if self._rows * gamma.shape[1] * max(len(gamma), len(self.regressions)) > _STACKED:
+        if (
+            max(one.rows for one in self.regressions) * gamma.shape[1] * max(len(gamma), len(self.regressions))
+            > _STACKED
+        ):
             owners = (self.regressions[one] for one in problem)
             each = [(one.penalised if firth else one.likelihood)(at) for one, at in zip(owners, gamma, strict=True)]
             return Evaluations(*map(np.array, zip(*(vars(one).values() for one in each), strict=True)))
@@ -168,13 +181,9 @@ class StackedRegressions:
         return plain + Evaluations(*firth_penalty(u, eta, successes + failures, link)) if firth else plain
 
     @cached_property
-    def _rows(self) -> int:
-        return max(len(one.z) for one in self.regressions)
-
-    @cached_property
     def _arrays(self) -> tuple[Array, Array]:
         """The designs; and the successes, failures and offsets. Shorter regressions end in rows without trials."""
-        shape = len(self.regressions), self._rows
+        shape = len(self.regressions), max(len(one.z) for one in self.regressions)
         u, columns = np.zeros((*shape, self.regressions[0].z.shape[1])), np.zeros((3, *shape))
         for place, one in enumerate(self.regressions):
             u[place, : len(one.z)], own = one.u, columns[:, place, : len(one.z)]

@@ -15,6 +15,7 @@ from bitbeat.tables import AnalysisRow, CalibrationRow, FindingRow, NoteRow
 
 _POOR = 0.925  # a coverage that is clearly below this is warned of
 _CLEARLY = 2.5  # Monte Carlo errors
+_TOO_SLOW = NoteRow(level="info", note="This fit is too slow to calibrate by default. Give `replicates` to do so.")
 
 
 def calibrate(
@@ -29,6 +30,9 @@ def calibrate(
         covariances: The names of the fit's covariances, as `Coefficients.kinds` gives them.
         findings: The fit's findings. A supported link that the bootstrap does not confirm gets a warning.
     """
+    if not (model.is_whole(max(fit.order, 1)) or model.analysis.replicates):
+        yield _TOO_SLOW
+        return
     yield from guarded("the calibration", _rates(model, fit, method, covariances))
     yield from guarded("the bootstrap p-values", bootstrap_granger_tests(model, fit, findings))
 
@@ -39,7 +43,7 @@ def _rates(model: Model, fit: Fit, method: str, covariances: tuple[str, ...]) ->
     unused = {"asymptotic", "cr2"} - {method, "cr2" if is_widened else method}
     again = refitter(model, fit, [*(kind for kind in covariances if kind not in unused), "profile"])
     if not (replicates := again.size(99, 999)):
-        yield NoteRow(level="info", note="This fit is too slow to calibrate by default. Give `replicates` to do so.")
+        yield _TOO_SLOW
         return
     refits = again.run(replicates, random_stream(model, "calibration"))
     if is_widened and {method, "cr2"} <= refits.covered.keys():

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bitbeat.models.blocks import Blocks
+from bitbeat.models.data.panel import Panel
 from bitbeat.analyses.lagged import INITIAL
-from bitbeat.arrays import Array, distinct
+from bitbeat.arrays import Array, Index, distinct
 from bitbeat.formulas import outline
 from bitbeat.models.estimate import LinearPredictor
 from bitbeat.models.family import Model
@@ -19,6 +21,7 @@ from bitbeat.tables import AnalysisRow, FunctionalRow, NoteRow
 
 _MAX_CODES = 5  # a variable with at most this many whole values is discrete
 _MAX_CELLS = 2**14
+_PART = 2**18  # values worked on at once
 
 
 def functionals(
@@ -30,27 +33,35 @@ def functionals(
     at their median over the usable steps. Limits are given for the exact and the empirical information, and `method`.
     """
     panel, order, initial = model.panel, predictor.order, predictor.initial
-    patterns = panel.patterns(panel.usable(order), order)
-    frame = panel.covariates.take(panel.covariate_index[patterns.rows])
-    if initial is not None:
-        frame = frame.assign(**{INITIAL: initial[patterns.subject]})
-    discrete = discrete_variables(model, frame)
-    medians = {name: _median(frame[name].to_numpy(), patterns.steps) for name in frame.columns if name not in discrete}
-    first, level = distinct(frame[discrete].to_numpy())
+
+    def cases_of(part: tuple[Panel, Index]) -> tuple[pd.DataFrame, Array, Index]:
+        """Return the variables, the number of steps and the history of each pattern."""
+        own, patterns = part[0], part[0].patterns(part[1], order)
+        frame = own.covariates.take(own.covariate_index[patterns.rows])
+        if initial is not None:
+            frame = frame.assign(**{INITIAL: initial[patterns.subject]})
+        return frame, patterns.steps, encode(own.lags(patterns.rows, order)[..., 0], panel.trials + 1)
+
+    parts = panel.parts(panel.usable(order), order).map(cases_of)
+    examples = pd.concat([_examples(frame) for frame, _, _ in parts])
+    discrete = discrete_variables(model, examples)
     histories = decode(np.arange((panel.trials + 1) ** order), order, panel.trials + 1)
-    if len(first) * len(histories) > _MAX_CELLS:
-        yield NoteRow(note=f"Probabilities by history are left out: there would be over {_MAX_CELLS:,} of them.")
-        return
-    cases = frame.iloc[first].assign(**medians).reset_index(drop=True)
+    cases, seen = examples.iloc[:0], np.zeros((0, len(histories)), dtype=int)
+    for frame, steps, history in parts:
+        first, level = distinct((frame := pd.concat([cases, frame]) if len(cases) else frame)[discrete].to_numpy())
+        if len(first) * len(histories) > _MAX_CELLS:
+            yield NoteRow(note=f"Probabilities by history are left out: there would be over {_MAX_CELLS:,} of them.")
+            return
+        seen = np.pad(seen, [(0, len(first) - len(cases)), (0, 0)])
+        np.add.at(seen, (level[len(cases) :], history), steps.astype(int))
+        cases = frame.iloc[first]
+    medians = {name: _median(parts, name) for name in examples.columns if name not in discrete}
+    cases = cases.assign(**medians).reset_index(drop=True)
     x = panel.designs["covariates"].at(cases)[:, None]
     w = panel.designs["lag_modifiers"].at(cases)[:, None] if order else x
     z = lagged_regressors(x, w, histories)
     if initial is not None:
         z = np.dstack([z, np.broadcast_to(cases[[INITIAL]].to_numpy(), z.shape[:2])])
-    seen = np.zeros(z.shape[:2], dtype=int)
-    np.add.at(
-        seen, (level, encode(panel.lags(patterns.rows, order)[..., 0], panel.trials + 1)), patterns.steps.astype(int)
-    )
     eta, used = z @ predictor.coefficients, predictor.jacobian.any(axis=0)
     factors = {name: predictor.jacobian[:, used] @ one.factor[used] for name, one in covariances.items()}
     limits: dict[tuple[Any, str], Array] = {}
@@ -86,21 +97,41 @@ def functionals(
 def discrete_variables(model: Model, frame: pd.DataFrame) -> list[str]:
     """Name the columns of a table of covariates that are text, are declared categorical, or have few values."""
     declared = {name for formula in model.analysis.formulas.values() for name in outline(formula).categorical}
-    return [name for name in frame.columns if name in declared or _is_discrete(frame[name].dropna())]
+    return [name for name in frame.columns if name in declared or _is_discrete(frame[name])]
 
 
-def _median(values: Array, sizes: Array) -> float:
-    """Of the values, each repeated that many times."""
-    order, middle = np.argsort(values), (sizes.sum() - 1) / 2
-    places = np.searchsorted(sizes[order].cumsum(), [np.floor(middle), np.ceil(middle)], side="right")
-    return float(values[order[places]].mean())
+def levels_of(column: pd.Series) -> tuple[Index, pd.Index]:
+    """As `pandas.factorize` with sorting, in little memory: each value's number, or -1 if missing, and the levels."""
+    parts = [column.iloc[at : at + _PART] for at in range(0, len(column), _PART)]
+    if len(parts) < 2:
+        return pd.factorize(column, sort=True)
+    levels = pd.factorize(pd.concat([part.drop_duplicates() for part in parts]), sort=True)[1]
+    kind = np.min_scalar_type(-len(levels) - 1)
+    return np.concatenate([levels.get_indexer(pd.Index(part)).astype(kind) for part in parts]), levels
+
+
+def _examples(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return some rows that have all the values of each column, or else too many for a discrete one."""
+    firsts = [np.flatnonzero(~frame[name].duplicated().to_numpy())[: _MAX_CODES + 2] for name in frame]
+    return frame.take(np.unique(np.concatenate([[0], *firsts])))
+
+
+def _median(parts: Blocks[tuple[pd.DataFrame, Array, Index]], name: str) -> float:
+    """Return a variable's median over the steps of all the patterns."""
+    values, at = np.empty(int(parts.total(lambda part: part[1].sum()))), 0
+    for frame, steps, _ in parts:
+        values[at : (at := at + int(steps.sum()))] = np.repeat(frame[name].to_numpy(), steps.astype(int))
+    return float(np.median(values, overwrite_input=True))
 
 
 def _is_discrete(column: pd.Series) -> bool:
     if not pd.api.types.is_numeric_dtype(column):
         return True
-    values = column.unique()
-    return len(values) == 2 or (len(values) <= _MAX_CODES and bool((values == np.round(values)).all()))
+    values = np.empty(0)
+    for at in range(0, len(column), _PART):
+        if len(values := pd.unique(np.append(values, column.iloc[at : at + _PART].dropna().unique()))) > _MAX_CODES:
+            return False
+    return len(values) == 2 or bool((values == np.round(values)).all())
 
 
 def spelled(name: str, value: Any) -> str:

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from bitbeat.errors import counted
 from bitbeat.analyses.subject_effects import POOLED
 from bitbeat.arrays import Array, Counts
 from bitbeat.models.batch.model import BatchModel
@@ -23,11 +24,16 @@ _WORK = 1e7  # the budget of simulated steps
 
 
 def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
-    """Return a test for each response of a cohort's fit. A fit with subject effects is first refitted as pooled."""
+    """Return a test for each response of a cohort's fit. A fit with subject effects is first refitted as pooled.
+
+    A fit that has to work in blocks is too slow to repeat, so the test is then of a sample of the subjects.
+    """
     if fit.subjects < 2:
         return []
-    if fit.has_subject_effects:
-        model = build_model(model.panel, model.analysis.with_subject_effects(POOLED), model.seed)
+    is_sampled = not model.is_whole(fit.order)
+    if fit.has_subject_effects or is_sampled:
+        panel = model.panel.sample() if is_sampled else model.panel
+        model = build_model(panel, model.analysis.with_subject_effects(POOLED), model.seed)
         fit = model.fit(fit.order)
         if not fit.has_estimate:
             return []
@@ -40,6 +46,8 @@ def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
     except BREAKDOWNS:
         drawn = np.empty((len(batch.series), 0))
     blank, rows = HypothesisRow(test="heterogeneity", method="bootstrap", primary=True, order=fit.order), []
+    if is_sampled:
+        blank = replace(blank, reason=f"Tested in a sample of {counted(fit.subjects, 'subject')}.")
     for series, (observed,), own in zip(batch.series, statistics(batch.observed), drawn, strict=True):
         is_void = bool(len(own)) and max(observed, own.max()) < _NOTHING
         fault = (

@@ -29,6 +29,7 @@ _OVERHEAD = 3000  # what setting up a single fit costs, in steps
 _FEWEST = 39
 _SEPARATED_WORK = 250  # separated refits, times the family's relative_cost
 _MOST_TRANSITIONS = 2**27  # for one replicate's exact information
+_MOST_FOLLOWED = 2**23  # steps that it follows one by one, at 40 bytes each
 
 
 @dataclass(frozen=True)
@@ -150,6 +151,8 @@ class BatchRefitter:
         """The cost of one replicate's exact information, in transitions. A table of several series costs hundreds."""
         layout = self.batch.layouts[0]
         if layout.own_intercepts or (layout.order and not layout.cells):
+            return inf
+        if layout.order and len(layout.rows) > _MOST_FOLLOWED and not layout.has_only_traits:
             return inf
         tables = 200 * layout.cells * layout.outcomes * (len(layout.series) > 1)
         return tables + layout.step_kinds.cost * layout.outcomes ** (layout.order + 1) if layout.order else 0

@@ -4,6 +4,7 @@ The innovation at a step is y minus its probability given the previous value. In
 variance of such an equation costs O(steps), however far its terms reach along the series.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,19 +39,34 @@ class EstimatingEquations:
         """Return minus the equations' expected derivative. `past` is `expected` or `observed`."""
         return _flat(self.weights * past[..., None]).T @ _flat(self.slopes)
 
-    def factor(self, past: Array) -> Array:
-        """Return a factor of the inverse Godambe information: exact with `expected`, and empirical with `observed`."""
-        spread = _flat(self.weights * np.sqrt(past * self.success * self.failure)[..., None])
-        return np.linalg.solve(self.sensitivity(past), qr_triangle(spread).T)
+    def spread(self, past: Array) -> Array:
+        """Return a triangle whose cross-products are the equations' variance."""
+        return qr_triangle(_flat(self.weights * np.sqrt(past * self.success * self.failure)[..., None]))
 
-    def influence(self) -> Array:
-        """Return what each step adds to the solution's error (steps, parameters)."""
-        return np.linalg.solve(self.sensitivity(self.observed), self.contributions().T).T
+    def influence(self, sensitivity: Array) -> Array:
+        """Return what each step adds to the solution's error (steps, parameters), given the observed `sensitivity`."""
+        return np.linalg.solve(sensitivity, self.contributions().T).T
 
-    def sensitivity_factors(self) -> tuple[Array, Array]:
+    def sensitivity_factors(self, sensitivity: Array) -> tuple[Array, Array]:
         """Return A and B (steps, parameters), so that A[t] B[t]' is minus the derivative of step t's `influence`."""
         weights, slopes = ((self.observed[..., None] * one).sum(axis=0) for one in (self.weights, self.slopes))
-        return np.linalg.solve(self.sensitivity(self.observed), weights.T).T, slopes
+        return np.linalg.solve(sensitivity, weights.T).T, slopes
+
+
+def godambe(parts: Iterable[EstimatingEquations]) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Return the sensitivity of the parts' summed equations, and a factor of their inverse Godambe information.
+
+    Each is given by kind: "exact" averages over the previous values, and "empirical" follows the observed path.
+    """
+    sensitivities: dict[str, Array] = {}
+    spreads: dict[str, list[Array]] = {"exact": [], "empirical": []}
+    for part in parts:
+        for kind, past in (("exact", part.expected), ("empirical", part.observed)):
+            sensitivities[kind] = sensitivities.get(kind, 0) + part.sensitivity(past)
+            spreads[kind].append(part.spread(past))
+    return sensitivities, {
+        kind: np.linalg.solve(sensitivities[kind], qr_triangle(np.vstack(own)).T) for kind, own in spreads.items()
+    }
 
 
 def _flat(values: Array) -> Array:

@@ -112,21 +112,32 @@ class StepKinds:
     """Steps grouped by their covariates alone. The steps of one kind have the same transition probabilities."""
 
     stretches: Stretches
-    kind: Index  # of each of `stretches.rows`
+    given: Index  # the kind of each of `stretches.rows`, or of each stretch if it never changes within one
+
+    @cached_property
+    def kind(self) -> Index:
+        """The kind of each of `stretches.rows`."""
+        return self.given if len(self.given) == self._steps else self.given[self.stretches.stretch]
 
     @cached_property
     def is_constant(self) -> bool:
         """Whether each stretch is of one kind, and following the kinds is less work than following the steps."""
-        return bool((self.kind == self.kind[self.stretches.stretch]).all() and self._by_kind <= len(self.kind))
+        if self._by_kind > self._steps:
+            return False
+        return len(self.given) < self._steps or bool((self.kind == self.kind[self.stretches.stretch]).all())
 
     @property
     def cost(self) -> int:
         """The most steps of the recursion that `expected_state_counts` takes."""
-        return self._by_kind if self.is_constant else len(self.kind)
+        return self._by_kind if self.is_constant else self._steps
+
+    @property
+    def _steps(self) -> int:
+        return int(self.stretches.lengths.sum())
 
     @property
     def _by_kind(self) -> int:
-        return int((self.kind.max() + 1) * self.stretches.lengths.max())
+        return int((self.given.max() + 1) * self.stretches.lengths.max())
 
 
 def expected_state_counts(steps: StepKinds, start: Index, transitions: Array, limit: float = inf) -> Array | None:
@@ -170,7 +181,7 @@ def _counts_by_kind(steps: StepKinds, start: Index, transitions: Array, loop_bud
     (kinds, states, _, batch), lengths, width = transitions.shape, steps.stretches.lengths, start.shape[1]
     counts = np.zeros((kinds, states, batch))
     q: Array = np.zeros_like(counts)
-    places = (steps.kind[: len(start), None] * states + start) * width + np.arange(width)
+    places = (steps.given[: len(start), None] * states + start) * width + np.arange(width)
     longest_first = np.unique(lengths)[::-1]
     for length, until_next in zip(longest_first, -np.diff(longest_first, append=0), strict=True):
         q += np.bincount(places[lengths == length].ravel(), minlength=kinds * states * width).reshape(kinds, states, -1)

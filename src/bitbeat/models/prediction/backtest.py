@@ -7,7 +7,7 @@ cohort, and no forecast reaches past its session's end. Covariates are held at t
 unless they are known in advance. A count is scored as its trials would be one by one.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import Self
@@ -34,16 +34,26 @@ class Backtest:
 
     Attributes:
         scores: The running sums of the losses.
-        forecasts: The forecast of each row from the step before (rows, responses). It is NaN where there is none, or
-            where the response is missing.
-        outcomes: The observed counts at the rows that were forecast, in the same shape.
+        shape: The panel's numbers of rows and of responses.
+        next_steps: In pieces: some increasing rows, the forecast of each from the step before (rows, responses), and
+            the observed counts there. A forecast is NaN where there is none, or where the response is missing.
         held: Whether a covariate that changes had to be held at its value at the origin.
     """
 
     scores: BacktestScores
-    forecasts: Array
-    outcomes: Counts
+    shape: tuple[int, ...]
+    next_steps: Sequence[tuple[Counts, Array, Counts]]
     held: bool = False
+
+    def one_step(self, start: int = 0, stop: int | None = None) -> tuple[Array, Array]:
+        """Return the one-step forecasts and the outcomes (rows, responses) of a range of rows, with NaN for none."""
+        stop = self.shape[0] if stop is None else min(stop, self.shape[0])
+        found = np.full((2, stop - start, self.shape[1]), np.nan)
+        for rows, forecasts, outcomes in self.next_steps:
+            if len(rows) and start <= rows[-1] and rows[0] < stop:
+                inside = (start <= rows) & (rows < stop)
+                found[:, rows[inside].astype(np.int64) - start] = forecasts[inside], outcomes[inside]
+        return found[0], found[1]
 
     @property
     def rows(self) -> Iterator[AnalysisRow]:
@@ -109,11 +119,7 @@ def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] 
                 rows, ahead = origins[inside] + 1, _score(own, baselines, origins, scores)[inside]
                 places = (start + rows).astype(np.min_scalar_type(len(panel)))
                 next_steps.append((places, np.where(block.missing[rows], np.nan, ahead), block.counts[rows]))
-    # These are made last, so that they and a fit never take room together.
-    forecasts, outcomes = np.full(panel.counts.shape, np.nan), np.zeros_like(panel.counts)
-    while next_steps:
-        places, forecasts[places], outcomes[places] = next_steps.pop()
-    return Backtest(scores, forecasts, outcomes, bool(cuts) and not known_ahead(panel).all())
+    return Backtest(scores, panel.counts.shape, next_steps, bool(cuts) and not known_ahead(panel).all())
 
 
 def _cuts(panel: Panel) -> list[int]:

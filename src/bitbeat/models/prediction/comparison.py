@@ -51,18 +51,18 @@ def contenders(analysis: Analysis, fit: Fit, backtest: Backtest | None) -> Itera
             aic=fit.aic if response in fit.responses else nan,
             data_digest=fit.data_digest,
             held=bool(backtest and backtest.held),
-            tested=bool(backtest and np.isfinite(backtest.forecasts[:, series]).any()),
+            tested=bool(backtest and any(np.isfinite(one[:, series]).any() for _, one, _ in backtest.next_steps)),
         )
         for series, response in enumerate(analysis.response)
     ]
     if not backtest:
         yield from blanks
         return
-    for part, start in enumerate(range(0, len(backtest.forecasts), PART)):
+    for part, start in enumerate(range(0, backtest.shape[0], PART)):
+        every, outcomes = backtest.one_step(start, start + PART)
         for series, blank in enumerate(blanks):
-            forecasts = backtest.forecasts[start : start + PART, series]
-            rows = np.flatnonzero(np.isfinite(forecasts))
-            shares = backtest.outcomes[start + rows, series] / analysis.out_of
+            rows = np.flatnonzero(np.isfinite(forecasts := every[:, series]))
+            shares = outcomes[rows, series] / analysis.out_of
             yield replace(blank, part=part, rows=rows.astype(float), forecasts=forecasts[rows], outcomes=shares)
 
 

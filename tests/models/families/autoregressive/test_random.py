@@ -159,7 +159,7 @@ def test_a_backtest_sees_nothing_after_its_origin():
     model = fit(cohort(6))._model
     panel = model.panel
     changed = panel.with_y(np.where(panel.grouping.position[:, None] > 7, 1 - panel.y, panel.y))
-    before, after = (backtest(one, model.analysis).forecasts[:, 0] for one in (panel, changed))
+    before, after = (backtest(one, model.analysis).one_step()[0][:, 0] for one in (panel, changed))
     assert np.isfinite(before[panel.grouping.position == 8]).all()
     assert_allclose(before[panel.grouping.position <= 8], after[panel.grouping.position <= 8])
     assert not np.allclose(before[panel.grouping.position == 9], after[panel.grouping.position == 9])

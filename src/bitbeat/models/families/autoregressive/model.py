@@ -1,6 +1,7 @@
 """The autoregressive model, fitted by maximum likelihood or, under separation, by Firth's method."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -11,9 +12,9 @@ from bitbeat.errors import counted, listing
 from bitbeat.formulas import lag_terms
 from bitbeat.models.algebra import inverse_factor
 from bitbeat.models.data.panel import Panel
-from bitbeat.models.estimate import Estimate, Interval, Scores, cross_products
+from bitbeat.models.estimate import Estimate, Interval, Scores, cross_products, joined_scores
 from bitbeat.models.families.autoregressive.process import AutoregressiveProcess
-from bitbeat.models.families.one_series import OneSeriesModel, RegressionProblem
+from bitbeat.models.families.one_series import OneSeriesModel, RegressionProblem, RegressionSteps
 from bitbeat.models.family import Fit, Supremum
 from bitbeat.models.glm.messages import describe_constant, describe_separation
 from bitbeat.models.inference.profile_batch import batched_intervals
@@ -53,7 +54,9 @@ class AutoregressiveModel(OneSeriesModel):
         factors = {
             name: empirical @ inverse_factor(one) for name, one in zip(self._informations, informations, strict=True)
         }
-        scores = None if fit.penalised else self._scores(fit, problem, empirical)
+        scores = (
+            None if fit.penalised else joined_scores(problem.parts.map(partial(self._scores, fit, problem, empirical)))
+        )
         return self._estimate(fit, {"empirical": empirical} | factors, scores)
 
     def profiles(self, fit: Fit, which: Sequence[int]) -> list[Interval]:
@@ -88,12 +91,12 @@ class AutoregressiveModel(OneSeriesModel):
         loglik = regression.supremum() + self._binomial_constant(rows)
         return self._result(order, rows, problem, terms.tolist(), estimate, loglik, why)
 
-    def _scores(self, fit: Fit, problem: RegressionProblem, bread: Array) -> Scores:
-        patterns, trials = problem.patterns, self.panel.trials
-        eta = problem.z @ self.columns(fit.order).coefficients(fit)
-        up, down = (one[problem.row, None] for one in self.link.ratios(eta))
-        y, z, steps = patterns.y, problem.regression.z[problem.row], patterns.steps[:, None]
-        cluster, u = self.panel.grouping.subject_cluster[patterns.subject], z @ bread
+    def _scores(self, fit: Fit, problem: RegressionProblem, bread: Array, part: RegressionSteps) -> Scores:
+        patterns, trials = part.patterns, self.panel.trials
+        eta = part.z @ self.columns(fit.order).coefficients(fit)
+        up, down = (one[part.row, None] for one in self.link.ratios(eta))
+        y, z, steps = patterns.y, part.z[:, problem.kept][part.row], patterns.steps[:, None]
+        cluster, u = part.cluster, z @ bread
         return Scores(
             bread,
             u * (y * up - (trials - y) * down),
@@ -119,7 +122,10 @@ class AutoregressiveModel(OneSeriesModel):
 
     def _binomial_constant(self, rows: Index) -> float:
         """Return the part of a binomial log-likelihood that no coefficient changes."""
-        return float(log_binomial(self.panel.trials, self.panel.y[rows, 0]).sum()) if self.panel.trials > 1 else 0.0
+        if (trials := self.panel.trials) == 1:
+            return 0.0
+        parts = self.panel.parts(rows)
+        return float(parts.total(lambda part: log_binomial(trials, part[0].counts[part[1], 0].astype(float)).sum()))
 
     def _obstacle(self, order: int, problem: RegressionProblem) -> str:
         """Say why there can be no fit at this order, if there cannot."""
@@ -128,6 +134,6 @@ class AutoregressiveModel(OneSeriesModel):
         if lost := [
             f"{problem.terms[column]} {problem.why_dropped(column)}" for column in plain_lags if dropped[column]
         ]:
-            steps = counted(len(problem.patterns.index), "usable step")
+            steps = counted(problem.n, "usable step")
             return f"The lags are collinear in the {steps}: {listing(lost, 3)}."
         return problem.why_empty()

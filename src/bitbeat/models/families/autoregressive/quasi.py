@@ -13,13 +13,14 @@ import numpy as np
 from bitbeat.arrays import Array, Index
 from bitbeat.errors import listing
 from bitbeat.models.algebra import linear_recurrence, previous
-from bitbeat.models.estimate import Estimate
+from bitbeat.models.estimate import Estimate, Scores, joined_scores
+from bitbeat.models.blocks import Blocks
 from bitbeat.models.families.autoregressive.model import AutoregressiveModel
 from bitbeat.models.families.one_series import RegressionProblem, alternative_rows, equation_scores
 from bitbeat.models.family import Fit
 from bitbeat.models.glm.optimize import find_root
 from bitbeat.models.markov.autoregression import lagged_regressors
-from bitbeat.models.markov.estimating_equations import EstimatingEquations
+from bitbeat.models.markov.estimating_equations import EstimatingEquations, godambe
 from bitbeat.models.markov.states import transition_difference
 from bitbeat.models.markov.stretches import opens_stretch
 from bitbeat.tables import AnalysisRow, NoteRow
@@ -40,13 +41,13 @@ class QuasiModel(AutoregressiveModel):
         if not order or not start.has_estimate:
             return start
         basis = problem.regression.empirical_factor(start.estimate)
-        at_start = self._equations(start, basis)
-        scale = np.linalg.inv(at_start.sensitivity(at_start.expected) @ at_start.factor(at_start.expected))
+        parts = self._parts(rows)
+        sensitivities, factors = godambe(own._equations(start, basis, rows) for own, rows in parts)
+        scale = np.linalg.inv(sensitivities["exact"] @ factors["exact"])
 
         def misses(shift: Array) -> Array:
-            return scale @ self._equations(
-                replace(start, estimate=start.estimate + basis @ shift), basis
-            ).contributions().sum(0)
+            moved = replace(start, estimate=start.estimate + basis @ shift)
+            return scale @ parts.total(lambda part: part[0]._equations(moved, basis, part[1]).contributions().sum(0))
 
         shift = find_root(misses, np.zeros(len(basis)))
         if shift is None:
@@ -58,9 +59,14 @@ class QuasiModel(AutoregressiveModel):
         estimate = start.estimate + basis @ shift
         return replace(start, estimate=estimate, loglik=problem.regression.loglik(estimate), loglik_is_maximum=False)
 
-    def _equations(self, fit: Fit, basis: Array) -> EstimatingEquations:
+    def is_whole(self, order: int) -> bool:
+        return self.panel.is_whole()
+
+    def _parts(self, rows: Index) -> Blocks[tuple["QuasiModel", Index]]:
+        return self.panel.parts(rows).map(lambda part: (self._on(part[0]), part[1]))
+
+    def _equations(self, fit: Fit, basis: Array, rows: Index) -> EstimatingEquations:
         """At the fit's estimate, in the coordinates of an upper triangular basis. Each stretch starts from its lag."""
-        rows = self.usable(1)
         opens, before = opens_stretch(rows, self.panel.grouping.session), self.panel.lags(rows, 1)[:, 0, 0]
         z = lagged_regressors(self.x.values[rows], self.w.values[rows], np.arange(2.0)[:, None, None])
         success, failure, density = self.link.margins(z @ self.columns(1).coefficients(fit))
@@ -84,13 +90,18 @@ class QuasiModel(AutoregressiveModel):
         if fit.loglik_is_maximum:
             return super().estimate(fit)
         problem = self._problem(1, rows := self.usable(1))
-        equations = self._equations(fit, basis := problem.regression.basis)
-        exact, empirical = equations.factor(equations.expected), equations.factor(equations.observed)
-        z, cluster = problem.regression.z[problem.step_row], self.panel.grouping.cluster_at(rows)
-        scores = equation_scores(
-            empirical, equations.influence(), equations.sensitivity_factors(), basis, z, cluster, fit
-        )
-        return self._estimate(fit, {"exact": basis @ exact, "empirical": basis @ empirical}, scores)
+        basis, parts = problem.regression.basis, self._parts(rows)
+        sensitivities, factors = godambe(own._equations(fit, basis, rows) for own, rows in parts)
+
+        def scores(part: tuple[QuasiModel, Index]) -> Scores:
+            (own, rows), observed = part, sensitivities["empirical"]
+            equations, z = own._equations(fit, basis, rows), own._regressors(1, rows)[:, problem.kept]
+            influence, derivative = equations.influence(observed), equations.sensitivity_factors(observed)
+            cluster = own.panel.grouping.cluster_at(rows)
+            return equation_scores(factors["empirical"], influence, derivative, basis, z, cluster, fit)
+
+        reported = {kind: basis @ factor for kind, factor in factors.items()}
+        return self._estimate(fit, reported, joined_scores(parts.map(scores)))
 
     def details(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[AnalysisRow]:
         if fit.loglik_is_maximum:

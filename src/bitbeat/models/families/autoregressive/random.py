@@ -17,16 +17,16 @@ from bitbeat.errors import BitbeatError, counted, listing
 from bitbeat.models.algebra import independent_columns, sum_by
 from bitbeat.models.effects.intercepts import SubjectIntercepts
 from bitbeat.models.effects.random_intercept import MAX_SD, RandomIntercept
-from bitbeat.models.estimate import Derived, Estimate, Interval, LinearPredictor, Scores
+from bitbeat.models.estimate import Derived, Estimate, Interval, LinearPredictor, Scores, joined_scores
 from bitbeat.models.families.autoregressive.model import AutoregressiveModel
 from bitbeat.models.families.autoregressive.process import AutoregressiveProcess
 from bitbeat.models.families.autoregressive.random_profile import coefficient_interval, sd_interval
-from bitbeat.models.families.one_series import RegressionProblem
+from bitbeat.models.families.one_series import RegressionProblem, RegressionSteps
 from bitbeat.models.family import Fit, Supremum
 from bitbeat.models.glm.messages import describe_separation
 from bitbeat.models.glm.regression import Regression
 from bitbeat.models.inference.covariance import FEW_CLUSTERS
-from bitbeat.models.markov.stretches import opens_stretch
+from bitbeat.models.markov.stretches import stretch_bounds
 from bitbeat.tables import NoteRow
 
 _MANY_GAPS = 0.2  # roughly the bias of a lag, in standard errors, if only the first values were allowed for
@@ -72,7 +72,9 @@ class RandomInterceptAutoregression(AutoregressiveModel):
 
     def supremum(self, order: int, rows: Index) -> Supremum:
         # Order 0 has `initial` too, where it can. Otherwise a lag would get the credit for what that term explains.
-        conditions = not (self.panel.starts_from_zero or np.isin(self._first, rows).any())
+        conditions = not (
+            self.panel.starts_from_zero or (rows.take(rows.searchsorted(self._first), mode="clip") == self._first).any()
+        )
         problem, random_intercept = self._with_intercepts(order, self._problem(order, rows), conditions)
         if reason := self._obstacle(order, problem) or self._why_no_spread(rows):
             return Supremum(reason=reason)
@@ -83,7 +85,7 @@ class RandomInterceptAutoregression(AutoregressiveModel):
         if reason := self._why_no_spread(rows):
             return self._failure("not_estimable", reason, order, rows)
         problem, random_intercept = self._with_intercepts(order, problem, self._conditions(order))
-        regression, terms = problem.regression, problem.terms[problem.kept]
+        regression, terms = random_intercept.regression, problem.terms[problem.kept]
         random_intercept = replace(random_intercept, firth=bool(regression.separated.any()))
         estimate = random_intercept.estimate()
         if estimate is None:
@@ -93,10 +95,8 @@ class RandomInterceptAutoregression(AutoregressiveModel):
         loglik, held = random_intercept.supremum()
         why = describe_separation(regression, self.response, terms) if random_intercept.firth else ""
         fit = self._result(order, rows, problem, [*terms.tolist(), SUBJECT_SD], estimate, loglik, why)
-        value, error, by_sd, pull = random_intercept.shrinkage(estimate)
-        slopes = np.column_stack(
-            [sum_by(random_intercept.subject, pull[:, None] * regression.z, random_intercept.count), by_sd]
-        )
+        found = random_intercept.parts.total(lambda part: part.subject_intercepts(estimate, part.regression.z))
+        value, error, slopes = found[:, 0], found[:, 1] + estimate[-1], np.column_stack([found[:, 3:], found[:, 2]])
         # A backtest applies the fit to later steps too, whose gaps must not change `initial`. It joins the intercept.
         through = np.outer(self._initial, _is_initial(fit))
         intercepts = SubjectIntercepts((value + through @ estimate)[:, None], error[:, None], slopes + through)
@@ -105,20 +105,23 @@ class RandomInterceptAutoregression(AutoregressiveModel):
     def estimate(self, fit: Fit) -> Estimate:
         random_intercept = self._fitted(fit)
         empirical, derived = random_intercept.empirical_factor(fit.estimate), None
-        size, z = len(empirical), random_intercept.regression.z
+        size = len(empirical)
         if not fit.estimate[-1]:  # at 0 every subject's score for the SD is 0, so a sandwich has nothing to say of it
             size, derived = size - 1, Derived(np.eye(size, size - 1), empirical[:, -1:])
-        cluster = self.panel.grouping.subject_cluster[random_intercept.subject]
+        bread = empirical[:size, :size]
 
-        def information() -> Array:
-            _, place = np.unique(cluster[np.diff(random_intercept.subject, prepend=-1) > 0], return_inverse=True)
-            by_subject = random_intercept.information_by_subject(fit.estimate, empirical)[:, :size, :size]
-            return sum_by(place, by_subject.reshape(len(place), -1), place.max() + 1).reshape(-1, size, size)
+        def scores_of(part: RandomIntercept) -> Scores:
+            cluster = self.panel.grouping.subject_cluster[part.subject]
 
-        bread, scores = empirical[:size, :size], None
-        if not fit.penalised:
-            values = random_intercept.scores(fit.estimate, empirical)[:, :size]
-            scores = Scores(bread, values, cluster, information, [(z, cluster)])
+            def information() -> Array:
+                _, place = np.unique(cluster[np.diff(part.subject, prepend=-1) > 0], return_inverse=True)
+                by_subject = part.information_by_subject(fit.estimate, empirical)[:, :size, :size]
+                return sum_by(place, by_subject.reshape(len(place), -1), place.max() + 1).reshape(-1, size, size)
+
+            values = part.scores(fit.estimate, empirical)[:, :size]
+            return Scores(bread, values, cluster, information, [(part.regression.z, cluster)])
+
+        scores = None if fit.penalised else joined_scores(random_intercept.parts.map(scores_of))
         return replace(
             self._estimate(fit, {"empirical": bread}, scores),
             default_interval="empirical",
@@ -185,14 +188,18 @@ class RandomInterceptAutoregression(AutoregressiveModel):
     @cached_property
     def _first(self) -> Index:
         """The row of the first observed value of each subject that has one."""
-        observed = np.flatnonzero(~np.isnan(self.panel.y[:, 0]))
-        return observed[np.diff(self.panel.grouping.subject[observed], prepend=-1) > 0]
+        found = []
+        for block, span in self.panel.blocks():
+            observed = np.flatnonzero(~block.missing[:, 0])
+            found.append(span.start + observed[np.diff(block.grouping.subject[observed], prepend=-1) > 0])
+        return np.concatenate(found)
 
     @cached_property
     def _openers(self) -> Index:
         """The rows that a stretch of the first order starts from, without their being modelled."""
-        rows = self.usable(1)
-        return rows[opens_stretch(rows, self.panel.grouping.session) & (self.panel.grouping.position[rows] > 0)] - 1
+        rows, grouping = self.usable(1), self.panel.grouping
+        first = rows[stretch_bounds(rows, grouping.session_edges)[0]]
+        return first[first > grouping.session_start(first)] - 1
 
     @cached_property
     def _has_many_gaps(self) -> bool:
@@ -206,8 +213,10 @@ class RandomInterceptAutoregression(AutoregressiveModel):
             np.union1d(self._first, self._openers) if self._has_many_gaps else self._first,
             len(self.panel.subjects),
         )
-        subject = self.panel.grouping.subject[rows]
-        return np.bincount(subject, self.panel.y[rows, 0], count) / np.maximum(np.bincount(subject, minlength=count), 1)
+        subject = self.panel.grouping.subject_at(rows)
+        return np.bincount(subject, self.panel.counts[rows, 0], count) / np.maximum(
+            np.bincount(subject, minlength=count), 1
+        )
 
     def _conditions(self, order: int) -> bool:
         """Whether a fit has `initial`. A first value that is modelled must not predict itself."""
@@ -217,16 +226,23 @@ class RandomInterceptAutoregression(AutoregressiveModel):
         self, order: int, pooled: RegressionProblem, conditions: bool
     ) -> tuple[RegressionProblem, RandomIntercept]:
         """The pooled problem, with its rows parted by subject, and with `initial` if it `conditions`."""
-        patterns, subject = pooled.patterns, pooled.patterns.subject
-        first, row = distinct(np.column_stack([subject, pooled.row]))
-        terms, z, free, kept = pooled.terms, pooled.z[pooled.row[first]], pooled.free, pooled.kept
-        offset = z @ self.columns(order).given
-        if conditions:
-            terms, z = np.append(terms, INITIAL), np.column_stack([z, self._initial[subject[first]]])
-            free, kept = np.append(free, True), np.append(kept, independent_columns(z[:, np.append(kept, True)])[-1])
-        regression = Regression(z[:, kept], *patterns.outcomes(row, 0, 1), self.link, offset)
-        random_intercept = RandomIntercept(regression, subject[first], len(self.panel.subjects))
-        return RegressionProblem(terms, z, patterns, row, free, kept, regression), random_intercept
+        initial = self._initial[:, None] if conditions else np.empty((len(self.panel.subjects), 0))
+
+        def by_subject(part: RegressionSteps) -> RegressionSteps:
+            first, row = distinct(np.column_stack([subject := part.patterns.subject, part.row]))
+            return replace(part, z=np.hstack([part.z[part.row[first]], initial[subject[first]]]), row=row)
+
+        parts, added = pooled.parts.map(by_subject), [INITIAL] * conditions
+        free = np.append(pooled.free, np.ones(len(added), dtype=bool))
+        problem = self._problem_of(order, parts, pooled.n, np.append(pooled.terms, added), free)
+        given = self.columns(order).given
+
+        def rows_of(part: RegressionSteps) -> tuple[Regression, Index]:
+            subject = np.empty(len(part.z), dtype=np.int64)
+            subject[part.row] = part.patterns.subject
+            return problem.regression if parts.is_whole else part.regression(problem.kept, given, self.link), subject
+
+        return problem, RandomIntercept.of(parts.map(rows_of), len(self.panel.subjects), problem.regression)
 
     def _fitted(self, fit: Fit) -> RandomIntercept:
         rows = self.usable(fit.order)

@@ -19,7 +19,7 @@ def coefficient_interval(random_intercept: RandomIntercept, theta: Array, index:
     """The column goes last. The basis is triangular, so its θ then depends on its γ alone."""
     last = len(theta) - 2
     order = np.argsort(np.arange(last + 1) == index, kind="stable")
-    moved = replace(random_intercept, regression=random_intercept.regression.columns(order))
+    moved = random_intercept.columns(order)
     gamma, unit = moved.whitened(np.append(theta[order], theta[-1])), float(moved.regression.basis[-1, -1])
     profile = Profile(moved.objective, gamma, tolerance=_TOLERANCE, maximize=moved.maximize)
     return profile.interval(last, float(np.linalg.norm(random_intercept.empirical_factor(theta)[index])), unit)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bitbeat.models.families.one_series import RegressionSteps
 from bitbeat.models.estimate import Estimate
 from bitbeat.models.families.autoregressive.model import AutoregressiveModel
 from bitbeat.models.family import Fit
@@ -21,8 +22,14 @@ class BinomialModel(AutoregressiveModel):
         trials, df, rows = self.panel.trials, fit.n - len(fit.estimate), self.usable(fit.order)
         if trials == 1 or df < 1:
             return
-        one, zero, _ = self.link.margins(self._regressors(fit.order, rows) @ self.columns(fit.order).coefficients(fit))
-        pearson = float(((self.panel.y[rows, 0] - trials * one) ** 2 / np.maximum(trials * one * zero, 1e-100)).sum())
+        theta = self.columns(fit.order).coefficients(fit)
+
+        def squares(part: RegressionSteps) -> float:
+            one, zero, _ = self.link.margins((part.z @ theta)[part.row])
+            residuals = part.patterns.y[:, 0] - trials * one
+            return float(part.patterns.steps @ (residuals**2 / np.maximum(trials * one * zero, 1e-100)))
+
+        pearson = self._problem(fit.order, rows).parts.total(squares)
         yield QuantityRow(quantity="dispersion", estimate=pearson / df)
         if pearson > _TOO_WIDE * df and ChiSquare(pearson, df).p_value < _LEVEL:
             is_cohort = fit.subjects > 1

@@ -7,18 +7,18 @@ from math import log, nan
 import numpy as np
 
 from bitbeat.analyses import Frequency
-from bitbeat.arrays import Index, Mask
+from bitbeat.arrays import Index, Mask, distinct
 from bitbeat.errors import DataError, counted, listing
 from bitbeat.formulas import INTERCEPT, outline
 from bitbeat.models.algebra import aliased_columns
 from bitbeat.models.data.panel import Panel
-from bitbeat.models.estimate import Estimate, Scores
+from bitbeat.models.estimate import Estimate, Scores, joined_scores
 from bitbeat.models.families.frequency.binomial import BinomialModel
 from bitbeat.models.families.frequency.cells import Cells, build_cells
 from bitbeat.models.families.frequency.discrete import why_continuous
 from bitbeat.models.families.frequency.extension import Extension, forward
 from bitbeat.models.families.frequency.wald_tests import DRAWS, level_rows, wald_rows
-from bitbeat.models.families.one_series import RegressionProblem, alternative_rows, equation_scores
+from bitbeat.models.families.one_series import RegressionProblem, RegressionSteps, alternative_rows, equation_scores
 from bitbeat.models.family import Fit
 from bitbeat.models.inference.covariance import CLUSTERED
 from bitbeat.models.inference.wald import with_larger_p_primary
@@ -30,13 +30,17 @@ _APART = 1.0  # standard errors between this estimate and maximum likelihood's
 
 class FrequencyModel(BinomialModel):
     refits_in_batches = False
+    needs_all_rows = True
     analysis: Frequency
 
     def __init__(self, panel: Panel, analysis: Frequency, seed: int) -> None:
         super().__init__(panel, analysis, seed)
-        for key, formula in analysis.formulas.items():
+        steps = sum(
+            np.bincount(part, minlength=len(panel.covariates)) for part in np.array_split(panel.covariate_index, 16)
+        )
+        for key, formula in analysis.formulas.items() if not panel.is_block else ():
             for name in outline(formula).variables:
-                if fault := why_continuous(name, panel.frame[name]):
+                if fault := why_continuous(name, panel.covariates[name], steps):
                     raise DataError(f"{key}: {fault}")
 
     def _cells(self, problem: RegressionProblem) -> Cells:
@@ -64,20 +68,23 @@ class FrequencyModel(BinomialModel):
 
     def _cell_scores(self, fit: Fit, problem: RegressionProblem, cells: Cells) -> Scores:
         """Return the scores of the steps in the cells that the estimator uses."""
-        regression, system = cells.regression, cells.system
-        used = system.used[problem.step_row]
-        rows, cell = self.usable(fit.order)[used], problem.step_row[used]
-        steps, solver = np.bincount(problem.step_row)[cell, None], cells.solver(system).T[cell]
+        regression, system, trials = cells.regression, cells.system, self.panel.trials
+        factor, solver, sizes = cells.factor(), cells.solver(system).T, regression.trials[:, None] / trials
         # A step moves its cell's value by its residual, over the cell's trials and the link's density.
-        slope = 1 / (regression.trials * self.link.margins(system.values + regression.offset)[2])[cell]
-        residuals = self.panel.y[rows, 0] - self.panel.trials * (regression.successes / regression.trials)[cell]
-        influence = solver * (slope * residuals)[:, None]
-        if fit.subjects == 1:  # residuals from a cell's own mean are too small, by one step's worth
-            influence *= np.sqrt(steps / np.where(steps > 1, steps - 1, nan))
-        derivative, cluster = (solver / steps, regression.u[cell]), self.panel.grouping.cluster_at(rows)
-        return equation_scores(
-            cells.factor(), influence, derivative, regression.basis, regression.z[cell], cluster, fit
-        )
+        slope = 1 / (regression.trials * self.link.margins(system.values + regression.offset)[2])
+
+        def scores(part: RegressionSteps) -> Scores:
+            cell = distinct(np.vstack([problem.z, part.z]))[1][len(problem.z) + part.row]
+            used = system.used[cell]
+            cell, y, steps = cell[used], part.patterns.y[used, 0], part.patterns.steps[used, None]
+            residuals = y - trials * (regression.successes / regression.trials)[cell]
+            influence = solver[cell] * (slope[cell] * residuals)[:, None]
+            if fit.subjects == 1:  # residuals from a cell's own mean are too small, by one step's worth
+                influence *= np.sqrt(sizes / np.where(sizes > 1, sizes - 1, nan))[cell]
+            derivative, z = (solver[cell] / sizes[cell], regression.u[cell]), regression.z[cell]
+            return equation_scores(factor, influence, derivative, regression.basis, z, part.cluster[used], fit, steps)
+
+        return joined_scores(problem.parts.map(scores))
 
     def details(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[AnalysisRow]:
         yield from super().details(fit, estimate, method)
@@ -120,7 +127,7 @@ class FrequencyModel(BinomialModel):
             return
         if intercept.any():  # centring changes no later step, and keeps the digits of a covariate far from 0
             bases = bases - bases.mean(axis=1, keepdims=True) * ~intercept[:, None]
-        price = 2 if self.analysis.selection == "aic" else log(len(problem.step_row))
+        price = 2 if self.analysis.selection == "aic" else log(problem.n)
         start = Extension.empty(system.values[system.used], system.weights[system.used])
         for place, (column, found) in enumerate(forward(start, bases, np.flatnonzero(intercept)), 1):
             statistic = found.last_statistic(system.information[system.used])

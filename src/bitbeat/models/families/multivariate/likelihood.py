@@ -3,8 +3,8 @@
 θ holds the coefficients of each equation in turn, then the associations λ.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from itertools import combinations
 from math import log
@@ -13,6 +13,7 @@ from operator import add
 import numpy as np
 from scipy.special import expit, xlogy
 
+from bitbeat.models.blocks import Blocks
 from bitbeat.arrays import Array, Index
 from bitbeat.models.algebra import qr_triangle
 from bitbeat.models.glm.optimize import Evaluation
@@ -57,6 +58,7 @@ class _Cells:
 class JointLikelihood:
     x: Array  # (pasts, k): the block that every equation has in the paper's X(t)
     counts: Array  # (pasts, 2**d)
+    blocks: Blocks["JointLikelihood"] | None = None  # all the pasts, if the two arrays have only some
 
     @cached_property
     def series(self) -> int:
@@ -80,13 +82,16 @@ class JointLikelihood:
             guess.append(log(agree / differ) if agree and differ else 0.0)
         return np.array(guess)
 
-    def parts(self) -> list["JointLikelihood"]:
+    def parts(self) -> Iterator["JointLikelihood"]:
+        """Yield all the pasts, as many at a time as can be worked on."""
         size = part_size(self.series, self.x.shape[1])
-        if len(self.x) <= size:
-            return [self]
-        return [
-            JointLikelihood(self.x[at : at + size], self.counts[at : at + size]) for at in range(0, len(self.x), size)
-        ]
+        if self.blocks:
+            yield from (part for block in self.blocks for part in block.parts())
+        elif 0 < len(self.x) <= size:
+            yield self
+        else:
+            for at in range(0, len(self.x), size):
+                yield JointLikelihood(self.x[at : at + size], self.counts[at : at + size])
 
     def likelihood(self, theta: Array) -> Evaluation:
         """The log-likelihood, its score, and the observed information."""
@@ -141,33 +146,42 @@ class JointLikelihood:
         return self._in_batches(partial(self._penalised_associations, beta), associations)
 
     def _in_batches(self, evaluate: Callable[[Array], Evaluations], points: Array) -> Evaluations:
-        size = max(1, part_size(self.series, self.x.shape[1]) // len(self.x))
+        size = 1 if self.blocks else max(1, part_size(self.series, self.x.shape[1]) // len(self.x))
         return Evaluations.joined([evaluate(points[at : at + size]) for at in range(0, len(points), size)])
 
     def _penalised_associations(self, beta: Array, associations: Array) -> Evaluations:
-        """The pasts are repeated for each point.
+        """The pasts are gone through twice: first for the information I, and then for the rest.
 
-        With I the information and u a cell's score, the penalty's gradient is that of ½ u'I⁻¹u added
-        observations for each one expected in the cell.
+        With u a cell's score, the penalty's gradient is that of ½ u'I⁻¹u added observations for each one expected in
+        the cell.
         """
-        count, tail = len(associations), slice(self.series, None)
-        logits, counts = np.tile(self._logits(beta), (count, 1)), np.tile(self.counts, (count, 1))
-        cells = self._cells_at(logits, np.repeat(associations, len(self.x), axis=0))
-        steps, score = (
-            counts.sum(axis=1, keepdims=True),
-            cells.score[..., tail].reshape(count, -1, associations.shape[1]),
-        )
-        expected = (steps * cells.probability).reshape(count, -1)
-        root = np.linalg.cholesky(score.mT @ (expected[..., None] * score))
-        whitened = score @ np.linalg.inv(root).mT
-        added = (expected * np.vecdot(whitened, whitened) / 2).reshape(counts.shape)
-        # The curvature only steers the search. Counting the added observations twice is exact for one logit.
-        weights = (self._observed_weights(cells, counts + 2 * added)[0] * cells.probability).reshape(count, -1, 1)
-        return Evaluations(
-            cells.loglik(counts).reshape(count, -1).sum(axis=1) + np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1),
-            ((counts + added).reshape(count, 1, -1) @ score)[:, 0],
-            score.mT @ (weights * score),
-        )
+        count, pairs = associations.shape
+
+        def at(part: JointLikelihood) -> tuple[_Cells, Array, Array, Array]:
+            """Return the cells, with the pasts repeated for each point; their counts; and by point u and its weight."""
+            logits, counts = np.tile(part._logits(beta), (count, 1)), np.tile(part.counts, (count, 1))
+            cells = part._cells_at(logits, np.repeat(associations, len(part.x), axis=0))
+            expected = counts.sum(axis=1, keepdims=True) * cells.probability
+            return cells, counts, cells.score[..., -pairs:].reshape(count, -1, pairs), expected.reshape(count, -1, 1)
+
+        is_whole = not self.blocks and len(self.x) <= part_size(self.series, self.x.shape[1])
+        parts = Blocks(lambda: map(at, self.parts()), is_whole)
+        root = np.linalg.cholesky(parts.total(lambda part: part[2].mT @ (part[3] * part[2])))
+        whitening = np.linalg.inv(root).mT
+
+        def evaluate(part: tuple[_Cells, Array, Array, Array]) -> Evaluations:
+            cells, counts, score, expected = part
+            whitened = score @ whitening
+            added = (expected[..., 0] * np.vecdot(whitened, whitened) / 2).reshape(counts.shape)
+            # The curvature only steers the search. Counting the added observations twice is exact for one logit.
+            weights = (self._observed_weights(cells, counts + 2 * added)[0] * cells.probability).reshape(count, -1, 1)
+            value = cells.loglik(counts).reshape(count, -1).sum(axis=1)
+            return Evaluations(
+                value, np.vecmat((counts + added).reshape(count, -1), score), score.mT @ (weights * score)
+            )
+
+        found = parts.total(evaluate)
+        return replace(found, value=found.value + np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1))
 
     def _likelihoods(self, thetas: Array) -> Evaluations:
         count, pasts = len(thetas), len(self.x)

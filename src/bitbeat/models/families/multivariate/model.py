@@ -40,13 +40,13 @@ class MultivariateModel(Model):
         return self.panel.designs["covariates"].rank(self.usable(0)) + order * len(self.panel.responses)
 
     def supremum(self, order: int, rows: Index) -> Supremum:
-        if varying(self.panel.patterns(rows, order)).sum() < 2:
+        if varying(self.panel, rows, order).sum() < 2:
             return Supremum(reason="Fewer than two series vary.")
         system = self._regression(order, rows)
         return Supremum(system.supremum, system.joint.size) if len(system.columns) else Supremum(reason=_NO_TERMS)
 
     def _fit(self, order: int, rows: Index) -> Fit:
-        live = varying(self.panel.patterns(rows, order))
+        live = varying(self.panel, rows, order)
         reasons = [
             describe_constant(self.panel.responses[v], self.panel.counts[rows, v]) for v in np.flatnonzero(~live)
         ]
@@ -70,7 +70,7 @@ class MultivariateModel(Model):
     def fit_to_forecast(self, order: int, horizon: int) -> Fit:
         """Under separation the wording is left out, and so are the associations if one step ahead needs none."""
         rows = self.usable(order)
-        if len(rows) and varying(self.panel.patterns(rows, order)).sum() > 1:
+        if len(rows) and varying(self.panel, rows, order).sum() > 1:
             with suppress(np.linalg.LinAlgError):
                 if len((system := self._regression(order, rows)).columns) and system.is_separated:
                     return self._estimated(system, rows, with_associations=horizon > 1)
@@ -81,6 +81,7 @@ class MultivariateModel(Model):
     ) -> Fit:
         """Without `reasons`, the fit does not say why it is penalised either."""
         firth = system.is_separated or not system.optimum.converged
+        system = system.completed() if firth else system
         estimate = system.penalised_estimate(with_associations) if firth else system.basis @ system.optimum.theta
         if estimate is None:
             reason = "The penalised likelihood's maximum was not found."
@@ -103,9 +104,7 @@ class MultivariateModel(Model):
         system, rows = self._system(fit), self.usable(fit.order)
         estimate = observed_estimate(system, fit.estimate, fit.penalised)
         try:
-            exact = exact_factor(
-                system, fit.estimate, fit.penalised, Stretches(rows, self.panel.grouping.session), rows
-            )
+            exact = exact_factor(system, fit.estimate, fit.penalised, self.panel, rows)
         except np.linalg.LinAlgError:  # a past that was never seen can have logits too extreme to work with
             return estimate
         if exact is None or np.isnan(exact).any():
@@ -131,7 +130,8 @@ class MultivariateModel(Model):
         return JointEquations(self._system(fit), fit, self.panel.responses)
 
     def _system(self, fit: Fit) -> JointRegression:
-        return self._regression(fit.order, self.usable(fit.order))
+        system = self._regression(fit.order, self.usable(fit.order))
+        return system.completed() if fit.penalised else system
 
     def _regression(self, order: int, rows: Index) -> JointRegression:
         """Each is kept with the searches made in it. Of a long panel only the latest is, to save memory."""

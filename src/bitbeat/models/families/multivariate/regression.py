@@ -1,14 +1,18 @@
 """The equations of the multivariate model at one order, on given steps, and their estimates."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import combinations
+from itertools import combinations, compress
 from math import nan
+from typing import Self
 
 import numpy as np
 
+from bitbeat.models.blocks import Blocks, gathered
+from bitbeat.models.glm.blocked import with_parts
 from bitbeat.arrays import Array, Index, Mask, distinct
-from bitbeat.models.algebra import independent_columns, whitener
+from bitbeat.models.algebra import independent_columns, qr_triangle, whitener
 from bitbeat.models.data.design import lag_names
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.data.patterns import Patterns
@@ -29,6 +33,34 @@ _FAINT, _FAINT_IN_ALL = 1e-7, 0.1
 
 
 @dataclass(frozen=True)
+class JointSteps:
+    """Some usable steps, as covariate patterns and as distinct pasts."""
+
+    panel: Panel
+    rows: Index  # of the panel
+    patterns: Patterns
+    cell: Index  # each pattern's joint outcome
+    past: Index  # each pattern's row of `z`
+    z: Array  # as in `JointRegression`
+    counts: Array  # (pasts, cells)
+
+    @classmethod
+    def of(cls, panel: Panel, rows: Index, order: int, live: Mask) -> Self:
+        """Take the series that are marked `live`."""
+        patterns = panel.patterns(rows, order)
+        x = panel.designs["covariates"][patterns.rows]
+        lags = panel.lags(patterns.rows, order)[..., live].reshape(len(x), -1)
+        first, past = distinct(np.column_stack([x, encode(lags)]))
+        cell, cells = encode(patterns.y[:, live]), 2 ** int(live.sum())
+        counts = patterns.total(past * cells + cell, count=len(first) * cells).reshape(-1, cells)
+        return cls(panel, rows, patterns, cell, past, np.hstack([x[first], lags[first]]), counts)
+
+    @property
+    def cluster(self) -> Index:
+        return self.panel.grouping.subject_cluster[self.patterns.subject]
+
+
+@dataclass(frozen=True)
 class JointRegression:
     """Only the series that vary on the rows take part, and only the terms that are not collinear.
 
@@ -38,11 +70,11 @@ class JointRegression:
 
     names: tuple[str, ...]
     covariates: tuple[str, ...]
-    patterns: Patterns
-    y: Array  # (groups, series)
-    cluster: Index
-    past: Index  # each group's row of `z`
+    n: int  # the number of steps
+    parts: Blocks[JointSteps]
     z: Array  # distinct pasts: the covariates, then each series at lag 1, at lag 2, ...
+    counts: Array  # (pasts, cells)
+    is_complete: bool  # whether those are all the pasts, and not the sample that `gathered` takes of too many
     columns: Index  # those of `z` that are in use, in their order in θ, which has the covariates first
 
     @property
@@ -70,16 +102,32 @@ class JointRegression:
     @cached_property
     def equations(self) -> list[Regression]:
         """Each series alone, which is an ordinary logistic regression."""
-        z, counts, (outcomes, _) = self.z[:, self.columns], self.joint.counts, statistics(len(self.names))
-        return [Regression(z, counts @ one, counts @ (1 - one), LINKS["logit"]) for one in outcomes.T]
+        return [self._equation(outcome) for outcome in statistics(len(self.names))[0].T]
+
+    def _equation(self, outcome: Array) -> Regression:
+        def on(part: "JointSteps | JointRegression") -> Regression:
+            z, counts = part.z[:, self.columns], part.counts
+            return Regression(z, counts @ outcome, counts @ (1 - outcome), LINKS["logit"])
+
+        own = on(self)
+        return own if self.is_complete else with_parts(own, self.parts.map(on)) or own
+
+    def completed(self) -> "JointRegression":
+        """Return the model with all its pasts held at once, as a penalty needs them."""
+        if self.is_complete:
+            return self
+        z, counts, _ = gathered(self.parts.map(lambda part: (part.z, part.counts)), may_sample=False)
+        return replace(self, z=z, counts=counts, is_complete=True)
 
     @cached_property
     def whitener(self) -> Array:
         """One equation's block of `basis`."""
         used, block = self.columns[self.columns < len(self.covariates)], np.eye(len(self.columns))
         if len(used):
-            shares = self.patterns.total(self.past) / len(self.patterns.index)
-            block[: len(used), : len(used)] = whitener(self.z[:, used] * np.sqrt(shares)[:, None])
+            parts: Iterable[JointSteps | JointRegression] = [self] if self.is_complete else self.parts
+            weighted = (part.z[:, used] * np.sqrt(part.counts.sum(axis=1, keepdims=True) / self.n) for part in parts)
+            rows = next(weighted) if self.is_complete else np.vstack([qr_triangle(one) for one in weighted])
+            block[: len(used), : len(used)] = whitener(rows)
         return block
 
     @cached_property
@@ -93,9 +141,11 @@ class JointRegression:
 
     @cached_property
     def joint(self) -> JointLikelihood:
-        cells = 2 ** len(self.names)
-        counts = self.patterns.total(self.past * cells + encode(self.y), count=len(self.z) * cells).reshape(-1, cells)
-        return JointLikelihood(self.z[:, self.columns] @ self.whitener, counts)
+        return replace(self.joint_of(self), blocks=None if self.is_complete else self.parts.map(self.joint_of))
+
+    def joint_of(self, part: "JointSteps | JointRegression") -> JointLikelihood:
+        """Return the likelihood of a part's pasts, in the γ of the whole."""
+        return JointLikelihood(part.z[:, self.columns] @ self.whitener, part.counts)
 
     @property
     def is_separated(self) -> bool:
@@ -143,7 +193,7 @@ class JointRegression:
             least = np.linalg.eigvalsh(self.joint.information(gamma)[associations, associations])[0]
         except np.linalg.LinAlgError:
             return True
-        return not least > min(_FAINT * self.joint.counts.sum(), _FAINT_IN_ALL)
+        return not least > min(_FAINT * self.n, _FAINT_IN_ALL)
 
     def _start(self, means: list[Array | None]) -> Array:
         """The γ with these coefficients in the equations, if all have some, and no association."""
@@ -208,25 +258,17 @@ class JointRegression:
         return replace(self, columns=columns)
 
 
-def varying(patterns: Patterns) -> Mask:
-    return np.ptp(patterns.y, axis=0) > 0
+def varying(panel: Panel, rows: Index, order: int) -> Mask:
+    """Mark the series that vary at some usable rows."""
+    if panel.is_whole(order):
+        return np.ptp(panel.patterns(rows, order).y, axis=0) > 0
+    return np.array([np.ptp(counts[rows]) > 0 for counts in panel.counts.T])
 
 
 def build_regression(panel: Panel, order: int, rows: Index) -> JointRegression:
-    patterns, design = panel.patterns(rows, order), panel.designs["covariates"]
-    live, x = varying(patterns), design[patterns.rows]
-    lags = panel.lags(patterns.rows, order)[..., live].reshape(len(x), -1)
-    first, past = distinct(np.column_stack([x, encode(lags)]))
-    z = np.hstack([x[first], lags[first]])
-    names = tuple(name for name, keep in zip(panel.responses, live, strict=True) if keep)
-    columns = np.flatnonzero(independent_columns(z))
-    return JointRegression(
-        names,
-        design.terms,
-        patterns,
-        patterns.y[:, live],
-        panel.grouping.subject_cluster[patterns.subject],
-        past,
-        z,
-        columns,
-    )
+    live = varying(panel, rows, order)
+    parts = panel.parts(rows, order).map(lambda part: JointSteps.of(*part, order, live))
+    z, counts, is_complete = gathered(parts.map(lambda part: (part.z, part.counts)))
+    names, columns = tuple(compress(panel.responses, live)), np.flatnonzero(independent_columns(z))
+    found = JointRegression(names, panel.designs["covariates"].terms, len(rows), parts, z, counts, is_complete, columns)
+    return found if is_complete or not found.is_separated else found.completed()
