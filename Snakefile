@@ -8,12 +8,16 @@ from pathlib import Path
 from bitbeat.jobs.folder import FINISHED, INDEX, PROVENANCE, SUMS, TABLE_FILES
 from bitbeat.jobs.graph import COHORT
 from bitbeat.jobs.session import Session
+from bitbeat.stages.shared_process import SharedProcess
 
 session = Session(workflow)
-ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
+# No job uses another environment than Snakemake's own, so an importing workflow's `--sdm conda` must not build one.
+ENVIRONMENT = None if session.is_module else str(Path(workflow.basedir, "environment.yml"))
 
 
-workdir: session.output
+if not session.is_module:
+
+    workdir: session.output
 
 
 report: "workflow/report/workflow.rst"
@@ -31,6 +35,7 @@ rule all:
         FINISHED,
         TABLE_FILES,
         session.all_folders,
+        [".work/concluded"] if session.is_module else [],
     message:
         "All results are up to date"
 
@@ -41,7 +46,15 @@ include: "workflow/rules/demo.smk"
 include: "workflow/rules/series.smk"
 include: "workflow/rules/models.smk"
 include: "workflow/rules/reports.smk"
-include: "workflow/rules/validation.smk"
+
+
+if session.is_module:
+
+    include: "workflow/rules/module.smk"
+
+else:
+
+    include: "workflow/rules/validation.smk"
 
 
 # Derive each job's digest from the inputs above, and clear the folders that are out of date. From here on, every job

@@ -10,10 +10,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-from bitbeat.jobs.folder import JOBS, WORK, write_whole
-from bitbeat.jobs.graph import stage_of, unit_of
-
-_FILE = f"{WORK}/job-list.json"
+from bitbeat.jobs.folder import JOB_LIST, JOBS, write_whole
+from bitbeat.jobs.graph import job_of, stage_of, unit_of
+from bitbeat.jobs.resources import Demand
 
 
 @dataclass(frozen=True)
@@ -22,8 +21,7 @@ class PlannedJob:
 
     digest: str  # of its settings and code
     covered: Sequence[str]  # earlier stages that `digest` already allows for; inputs from others are hashed in later
-    megabytes: int  # what it asks of a cluster at its first attempt
-    minutes: int
+    demand: Demand  # what it asks of a cluster
     content: bytes = b""  # its settings as JSON; empty in a list that was loaded
 
     @property
@@ -38,22 +36,28 @@ class JobList:
     jobs: dict[str, PlannedJob]  # by folder; a job comes after its inputs
     shards: list[str]
     rivals: list[str]  # the analyses that share a response with another, named as in their folders
+    is_small: bool = True  # whether starting a Python for each job would cost more than the jobs' work
 
     @classmethod
     def load(cls, output: Path) -> Self:
-        saved = json.loads((output / _FILE).read_bytes())
-        return cls(**saved | {"jobs": {folder: PlannedJob(*job) for folder, job in saved["jobs"].items()}})
+        saved = json.loads((output / JOB_LIST).read_bytes())
+        jobs = {
+            folder: PlannedJob(digest, covered, Demand(*demand))
+            for folder, (digest, covered, demand) in saved["jobs"].items()
+        }
+        return cls(**saved | {"jobs": jobs})
 
     def save(self, output: Path) -> None:
         """Write the list, and each job's file of settings."""
         for name, content in {job.settings_file: job.content for job in self.jobs.values()}.items():
             write_whole(output / name, content)
-        jobs = {name: [job.digest, job.covered, job.megabytes, job.minutes] for name, job in self.jobs.items()}
-        write_whole(output / _FILE, json.dumps({"jobs": jobs, "shards": self.shards, "rivals": self.rivals}).encode())
+        jobs = {name: [job.digest, job.covered, job.demand] for name, job in self.jobs.items()}
+        saved = {"jobs": jobs, "shards": self.shards, "rivals": self.rivals, "is_small": self.is_small}
+        write_whole(output / JOB_LIST, json.dumps(saved).encode())
 
     def folders(self, patterns: Iterable[str], units: Collection[str] | None = None, analysis: str = "") -> list[str]:
         """The folders of the jobs of the rules with these output patterns; of some `units` or one `analysis` only."""
-        folders = (folder for pattern in patterns for folder in self._by_stage.get(stage_of(pattern), ()))
+        folders = (folder for pattern in patterns for folder in self._by_stage.get(stage_of(job_of(pattern)), ()))
         return [
             folder
             for folder in folders

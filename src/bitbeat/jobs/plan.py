@@ -6,14 +6,15 @@ from hashlib import sha256
 
 from bitbeat.analyses import Analysis
 from bitbeat.jobs import specs
-from bitbeat.jobs.folder import RESOLVED, WORK, digest_of, fingerprint
+from bitbeat.jobs.folder import RESOLVED, WORK, digest_of
 from bitbeat.jobs.freshness import are_done, combined_digest
 from bitbeat.jobs.graph import ANALYSIS_STAGES, COHORT, DEMO_JOB, LAST_JOB, STAGES, stage_of, unit_of
 from bitbeat.jobs.invocation import portable_path
 from bitbeat.jobs.job_list import JobList, PlannedJob
 from bitbeat.jobs.ownership import refuse_to_overwrite
-from bitbeat.jobs.resources import estimate_resources
-from bitbeat.jobs.shards import split_into_shards
+from bitbeat.jobs.raw_files import RawFiles
+from bitbeat.jobs.resources import READING_STAGES, Demand, model_demand, reading_demand, report_demand
+from bitbeat.jobs.shards import is_small, split_into_shards
 from bitbeat.jobs.software import code_digest
 from bitbeat.series.opening import input_names
 from bitbeat.study.ids import slug
@@ -28,7 +29,9 @@ def plan_jobs(project: Project) -> JobList:
     """List the study's jobs. Until the demo's recordings exist, their simulation is the only job that is known."""
     first = _demo_jobs(project)
     if are_done(project.output, first):
-        return Plan(project).job_list
+        plan = Plan(project)
+        plan.raw_files.remember_comparisons()
+        return plan.job_list
     from bitbeat.demo.files import is_free
 
     if not is_free(project.data):
@@ -39,16 +42,14 @@ def plan_jobs(project: Project) -> JobList:
     return JobList(first, shards=[], rivals=[])
 
 
-def _planned(
-    job: specs.Job, resources: tuple[int, int], covered: Sequence[str] = (), digests: Iterable[str] = ()
-) -> PlannedJob:
+def _planned(job: specs.Job, demand: Demand, covered: Sequence[str] = (), digests: Iterable[str] = ()) -> PlannedJob:
     content = job.as_json()
-    return PlannedJob(combined_digest([content, *digests]), covered, *resources, content.encode())
+    return PlannedJob(combined_digest([content, *digests]), covered, demand, content.encode())
 
 
 def _demo_jobs(project: Project) -> dict[str, PlannedJob]:
     job = specs.SimulateJob(code=code_digest("series"), folder=project.data, seed=project.study.seed)
-    return {DEMO_JOB: _planned(job, estimate_resources("simulate", True, [], 0))} if project.study.demo else {}
+    return {DEMO_JOB: _planned(job, Demand())} if project.study.demo else {}
 
 
 def _folder_name(variant: Variant) -> str:
@@ -75,15 +76,16 @@ class Plan:
         for name, analysis in self.study.analyses.items():
             self._add_analysis(name, analysis)
         self._add_reports()
-        self.job_list = JobList(self.jobs, list(self.shards), [slug(name) for name in self.study.rivals])
+        rivals, small = [slug(name) for name in self.study.rivals], is_small(self.cohort.subjects, self.study.shards)
+        self.job_list = JobList(self.jobs, list(self.shards), rivals, small)
         self._check()
 
     def _find_files(self) -> None:
         data = self.project.data
         names = input_names(self.study.inputs, data, {one.id: one.sessions for one in self.cohort.subjects})
         users = Counter(name for own in names.values() for name in own)
-        # The ingest stage says what is wrong with a file that has no fingerprint.
-        self._fingerprints = {name: found for name in users if (found := fingerprint(data / name))}
+        self.raw_files = RawFiles(data, users, self.project.output)
+        self._fingerprints = self.raw_files.fingerprints  # the ingest stage says what is wrong with a file without one
         self._files = {one: [name for name in own if name in self._fingerprints] for one, own in names.items()}
         self._sizes = {
             one: sum(self._fingerprints[name][0] / users[name] for name in own) for one, own in self._files.items()
@@ -94,12 +96,18 @@ class Plan:
 
         Inputs from the `covered` stages are the exception: `digests` stand for all that matters of them.
         """
-        unit = unit_of(folder)
+        self.jobs[folder] = _planned(job, self._demand(folder, job), covered, digests)
+
+    def _demand(self, folder: str, job: specs.Job) -> Demand:
+        stage, unit = stage_of(folder), unit_of(folder)
         members = [one.id for one in self.shards.get(unit, self.cohort.subjects)]
-        largest = max((self._fingerprints[name][0] for one in members for name in self._files[one]), default=0)
-        sizes = [self._sizes[one] for one in members]
-        resources = estimate_resources(stage_of(folder), unit == COHORT, sizes, largest)
-        self.jobs[folder] = _planned(job, resources, covered, digests)
+        if stage in READING_STAGES:
+            files = {name: self._fingerprints[name][0] for one in members for name in self._files[one]}
+            return reading_demand([self._sizes[one] for one in members], files)
+        if isinstance(job, specs.AnalysisJob):
+            variants = len(job.variants) if isinstance(job, specs.SensitivityJob) else 0
+            return model_demand(stage, job.analysis, job.pooled, len(members), variants)
+        return report_demand(len(members), len(self.study.analyses))
 
     def _add_series(self) -> None:
         study, code = self.study, code_digest("series")

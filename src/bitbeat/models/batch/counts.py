@@ -1,12 +1,14 @@
 """A batch of responses, counted in the cells of a layout."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from bitbeat.models.blocks import Blocks
+from bitbeat.models.glm.blocked import BlockedBatchRegression
 from bitbeat.arrays import Array, Counts, Index
 from bitbeat.models.batch.layout import BatchLayout
 from bitbeat.models.glm.batch import BatchRegression
@@ -44,11 +46,16 @@ class CellCounts:
         first = layout.first_cells()[None]
         return cls(layout, y, np.add(first, states, out=first if len(y) == 1 else None), *layout.shared)
 
+    @property
+    def parts(self) -> Blocks[tuple["CellCounts", slice]]:
+        """The counts of each block of subjects, with the slice of the intercepts that are theirs."""
+        return Blocks.whole((self, slice(None)))
+
     @cached_property
     def steps(self) -> Array:
         """The number of steps in each cell (replicates, cells)."""
-        if self._is_long:
-            return self._by_outcome.sum(axis=2)
+        if self._is_tabulated:
+            return self._by_outcome @ np.ones(self.layout.outcomes)
         return self._count(np.ones((len(self.y), len(self.layout.rows)), dtype=np.uint8))
 
     def add(self, values: Array | Counts) -> Array:
@@ -128,15 +135,27 @@ class CellCounts:
         return np.arange(len(self.y))[:, None] * len(self.u) + self.cell
 
     @property
-    def _is_long(self) -> bool:
-        """Whether the series are long enough to count in parts, which needs no wide array of all the steps."""
-        return self.cell is not None and len(self.layout.rows) > max(_PART, len(self.u) * self.layout.outcomes)
+    def _is_tabulated(self) -> bool:
+        """Whether one table of cells by joint outcomes is the cheapest way to count steps and successes."""
+        if self.cell is None or (self._has_few_cells and len(self.layout.rows) <= _PART):
+            return False
+        return len(self.u) * self.layout.outcomes < 2 * len(self.layout.rows)
+
+    @property
+    def _has_few_cells(self) -> bool:
+        return len(self.u) <= _FEW_CELLS // len(self.layout.series) and self.layout.panel.trials == 1
 
     @cached_property
     def _by_outcome(self) -> Array:
         """The number of steps with each joint outcome of the layout's series (replicates, cells, outcomes)."""
         assert self.cell is not None
         layout, outcomes = self.layout, self.layout.outcomes
+        if len(layout.rows) <= _PART:
+            every = joint_outcome(self.y, layout.series, layout.panel.trials + 1, np.min_scalar_type(outcomes))
+            places = self._flat_cell * outcomes + every.take(layout.rows, axis=1)
+            table = np.bincount(places.ravel(), minlength=len(self.y) * len(self.u) * outcomes)
+            return table.astype(float).reshape(len(self.y), -1, outcomes)
+        # Long series are counted in parts, which needs no wide array of all the steps.
         counts = np.zeros((len(self.y), len(self.u) * outcomes))
         for y, cell, own in zip(self.y, self.cell, counts, strict=True):
             outcome = joint_outcome(y, layout.series, layout.panel.trials + 1, np.min_scalar_type(outcomes))
@@ -149,7 +168,7 @@ class CellCounts:
         return counts.reshape(len(self.y), -1, outcomes)
 
     def _successes(self, series: int) -> Array:
-        if not self._is_long:
+        if not self._is_tabulated:
             return self._count(self.outcome(series))
         layout = self.layout
         values = decode(np.arange(layout.outcomes), len(layout.series), layout.panel.trials + 1)
@@ -157,8 +176,30 @@ class CellCounts:
 
     def _count(self, values: Counts) -> Array:
         """As `add`, for counts. With binary values and few cells it counts bits, which is three times as fast."""
-        if self.cell is None or len(self.u) > _FEW_CELLS or self.layout.panel.trials > 1:
+        if self.cell is None or not self._has_few_cells:
             return self.add(values)
         ones = np.packbits(values, axis=1)
         within = (np.packbits(self.cell == cell, axis=1) for cell in range(len(self.u)))
         return np.column_stack([np.bitwise_count(ones & marks).sum(axis=1) for marks in within]).astype(float)
+
+
+@dataclass(frozen=True)
+class BlockedCounts(CellCounts):
+    """The data of a layout with subject intercepts whose cells are too many to hold. Only its `parts` have cells."""
+
+    @classmethod
+    def observed(cls, layout: BatchLayout) -> Self:
+        return cls(layout, layout.panel.counts[None], None, np.empty((0, len(layout.basis))), np.empty(0))
+
+    @property
+    def parts(self) -> Blocks[tuple[CellCounts, slice]]:
+        def each() -> Iterator[tuple[CellCounts, slice]]:
+            stop = 0
+            for own in self.layout.parts:
+                yield CellCounts.of(own, own.panel.counts[None]), slice(stop, stop := stop + len(own.first_steps))
+
+        return Blocks(each)
+
+    def regression(self, series: int) -> BatchRegression:
+        parts, none = self.parts.map(lambda part: (part[0].regression(series), part[1])), np.empty((1, 0))
+        return BlockedBatchRegression(self.u, none, none, self.layout.link, self.offset, parts=parts)
