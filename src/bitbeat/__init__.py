@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from bitbeat.errors import BitbeatError
+from bitbeat.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from bitbeat.api import Result, compare, fit
@@ -16,8 +17,4 @@ def __getattr__(name: str) -> Any:
         from bitbeat import api
 
         return getattr(api, name)
-    if name == "__version__":
-        from importlib.metadata import version
-
-        return version("bitbeat")
     raise AttributeError(f"module 'bitbeat' has no attribute {name!r}")

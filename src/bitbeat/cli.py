@@ -7,15 +7,17 @@ from typing import Annotated, Any
 
 import typer
 
-import bitbeat
 from bitbeat.errors import printable, stopping_at_mistakes
+from bitbeat.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 def _version(asked: bool) -> None:
     if asked:
-        print(f"bitbeat {bitbeat.__version__}")
+        from bitbeat.jobs.commit import described, of_package
+
+        print(f"bitbeat {described(__version__, of_package(Path(__file__).parent))}")
         raise typer.Exit
 
 
@@ -68,21 +70,55 @@ def check(
 
 
 @app.command()
-def verify(
+def diff(
+    old: Annotated[Path, typer.Argument(metavar="OLD", help="The earlier run's output folder, or its zip.")],
+    new: Annotated[Path, typer.Argument(metavar="NEW", help="The later run's.")],
+    output: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path("diff.html"),
+) -> None:
+    """Say what differs between two runs: inputs, settings, software, subjects and findings.
+
+    The exit status is 0 whether or not they differ, and 2 if they cannot be compared.
+    """
+    from bitbeat.audit.diff import diff
+
+    with stopping_at_mistakes():
+        print(*map(printable, diff(old, new, output)), sep="\n")
+
+
+@app.command()
+def pack(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's output folder.")],
+    sign: Annotated[Path | None, typer.Option(metavar="KEY", help="Sign with this private SSH key.")] = None,
+    cohort_only: Annotated[bool, typer.Option("--cohort-only", help="Leave out all about single subjects.")] = False,
+) -> None:
+    """Write DIR.zip to hand over, and say what it reveals about people.
+
+    The zip is an RO-Crate of the results. It has no recordings, work files or paths of this machine.
+    """
+    from bitbeat.audit.pack import pack
+
+    with stopping_at_mistakes():
+        print(*map(printable, pack(folder, sign, cohort_only)), sep="\n")
+
+
+@app.command()
+def verify(
+    path: Annotated[Path, typer.Argument(metavar="DIR_OR_ZIP", help="A run's output folder, or its zip.")],
+    signers: Annotated[Path | None, typer.Option(metavar="FILE", help="Require a signature by a key in it.")] = None,
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="Where the inputs are, if they have moved.")] = None,
     rerun: Annotated[bool, typer.Option("--rerun", help="Also recompute every CSV file, and compare.")] = False,
     cores: Annotated[int | None, typer.Option(metavar="N", min=1, help="For --rerun. [default: all cores]")] = None,
 ) -> None:
-    """Say whether inputs and results still match the run's record. Nothing is written in DIR.
+    """Say whether inputs and results still match the run's record, and who signed them. Nothing is changed.
 
-    The exit status is 0 if all match, 1 if anything differs or cannot be checked, and 2 if DIR is no run's output.
+    The exit status is 0 if all match, 1 if anything differs or cannot be checked, and 2 if there is no run to check.
+    A zip holds no inputs, so they are checked only if you give --data.
     """
     from bitbeat.audit.verify import verify
 
     differs = False
     with stopping_at_mistakes():
-        for finding in verify(folder, data, rerun, cores):
+        for finding in verify(path, data, rerun, cores, signers):
             print(printable(finding.text), flush=True)
             differs |= finding.differs
     raise typer.Exit(int(differs))

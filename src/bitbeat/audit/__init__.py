@@ -1,4 +1,5 @@
-"""`bitbeat verify`: whether an output folder and its inputs are as the run left them.
+"""The commands that work on a finished run.
 
-The entry point is `verify.verify`, which yields a `findings.Finding` for each line that the command prints.
+`verify.verify` checks a run against its record, `pack.pack` writes it as a zip to hand over, and `diff.diff` compares
+it with another run.
 """

@@ -1,9 +1,10 @@
-"""Comparing a CSV file with the same file of a rerun, cell by cell."""
+"""Comparing a CSV file with the same file of another run, cell by cell."""
 
 import csv
 import filecmp
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 from math import isclose
@@ -39,6 +40,19 @@ def compare(found: Path, recomputed: Path) -> Comparison:
         return Comparison(differences=tuple(_differences(found, recomputed, old, new)), added=added)
     except (OSError, UnicodeError, csv.Error):
         return Comparison(differences=(": it cannot be read as CSV in UTF-8",))
+
+
+def same_table(one: Path, other: Path) -> bool:
+    """Whether two CSV files have as many rows, and agree in every column that both have."""
+    with suppress(OSError, UnicodeError, csv.Error, ValueError):  # ValueError: the rows of one run out
+        old, new = _rows(one), _rows(other)
+        was, now = next(old, []), next(new, [])
+        shared = [(name, was.index(name), now.index(name)) for name in was if name in now]
+        return all(
+            a == b or all(agree(name, a[first], b[second]) for name, first, second in shared)
+            for a, b in zip(old, new, strict=True)
+        )
+    return False
 
 
 def agree(column: str, one: str, other: str) -> bool:

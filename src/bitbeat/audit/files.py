@@ -1,19 +1,21 @@
 """Checking the present files against the digests in a record."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from hashlib import file_digest
 from pathlib import Path
 
 from bitbeat.audit.findings import Finding, remark
 from bitbeat.errors import StudyError
-from bitbeat.jobs.folder import RESULT_FOLDERS
+from bitbeat.jobs.folder import RESULT_FOLDERS, digest_of
 from bitbeat.report.provenance import Provenance
 from bitbeat.series.opening import input_names
 from bitbeat.study.loading import Project, load_project
 from bitbeat.study.resolved import given
 from bitbeat.study.subjects import find_cohort
+from bitbeat.text.archives import name_on_disk
 
 _OF_FILE_MANAGERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 
@@ -41,13 +43,22 @@ def result_names(output: Path) -> list[str]:
     return sorted(path.relative_to(output).as_posix() for path in paths)
 
 
-def check_results(output: Path, digests: Mapping[str, str]) -> Iterator[Finding]:
+def all_names(copy: Path, is_zip: bool) -> list[str]:
+    """The paths of all files in a packed copy. Once it is unpacked, a reader may add recordings and a rerun."""
+    names = sorted(path.relative_to(copy).as_posix() for path in copy.rglob("*") if not path.is_dir())
+    if is_zip:
+        return names
+    return [name for name in names if not name.startswith(("data/", "rerun/")) and not name.endswith(_OF_FILE_MANAGERS)]
+
+
+def check_results(output: Path, digests: Mapping[str, str], present: Iterable[str]) -> Iterator[Finding]:
+    """Report each file that has not its digest, and each of the `present` files that has none."""
     for name, digest in sorted(digests.items()):
         if not is_within(name):
             yield Finding(f"The record was edited: it lists a result outside the folder, {name}")
         elif found := file_fault(output / name, digest):
             yield Finding(f"Result {found}: {name}")
-    for name in result_names(output) if digests else ():
+    for name in present if digests else ():
         if name not in digests:
             yield Finding(f"Not in the record: {name}")
 
@@ -58,13 +69,25 @@ def check_inputs(data: Path, digests: Mapping[str, str]) -> Iterator[Finding]:
             yield Finding(f"Input {found}: {name}")
 
 
-def new_inputs(project: Project, digests: Mapping[str, str]) -> Iterator[Finding]:
-    """Name the files that the study would now read and the record lacks. Raises StudyError if it finds no subjects."""
+def check_inputs_read(project: Project, provenance: Provenance) -> Iterator[Finding]:
+    """Compare the files that the study would now read with the record. Raises StudyError if it finds no subjects."""
     sessions = {subject.id: subject.sessions for subject in find_cohort(project).subjects}
     by_subject = input_names(project.study.inputs, project.data, sessions)
-    for name in dict.fromkeys(name for names in by_subject.values() for name in names):
-        if name not in digests and file_fault(project.data / name, "") == "changed":
-            yield Finding(f"Input that a run would now read too: {name}")
+    tables = [name_on_disk(project.data, name) for name in project.study.tables]
+    names = list(dict.fromkeys(name for own in (*by_subject.values(), tables) for name in own))
+    if provenance.names_inputs:
+        for name in names:
+            if name not in provenance.inputs and file_fault(project.data / name, "") == "changed":
+                yield Finding(f"Input that a run would now read too: {name}")
+        return
+    unmatched = Counter(provenance.inputs.values())
+    for name in (name for name in names if file_fault(project.data / name, "") == "changed"):
+        if unmatched[digest := digest_of(project.data / name)]:
+            unmatched[digest] -= 1
+        else:
+            yield Finding(f"Input changed or new: {name}")
+    if unmatched.total():
+        yield Finding(f"No file matches {unmatched.total():,} of the record's {len(provenance.inputs):,} inputs.")
 
 
 def check_study_file(output: Path, provenance: Provenance) -> Iterator[Finding]:

@@ -1,5 +1,6 @@
 """Reading provenance.json and SHA256SUMS, whatever they hold, and checking them against each other."""
 
+import csv
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -79,6 +80,15 @@ def read_record(output: Path) -> Record:
             f"Give the folder that holds a run's {INDEX}."
         )
     return record
+
+
+def table_rows(output: Path, table: str) -> list[dict[str, str]]:
+    """The rows of a result table as text, or none if the run has no such table."""
+    path = output / f"tables/{table}.csv"
+    if not path.is_file():
+        return []
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
 
 
 def _bytes(path: Path) -> bytes | None:

@@ -9,6 +9,7 @@ from typing import IO
 from bitbeat.audit.cells import TOLERANCE, compare
 from bitbeat.audit.files import check_inputs, is_within, result_names
 from bitbeat.audit.findings import Finding, remark
+from bitbeat.audit.pack.cohort_only import cohort_rows, is_kept
 from bitbeat.errors import StudyError, counted, listing
 from bitbeat.jobs.launch import launch
 from bitbeat.jobs.plan import plan_jobs
@@ -31,10 +32,21 @@ def rerun(
             yield Finding("The rerun did not finish, so no number was compared. Its last lines:")
             yield from (remark(f"  {line}") for line in log.read().decode(errors="replace").splitlines()[-_LOG_LINES:])
             return
-    if project.study.demo and any(check_inputs(project.data, provenance.inputs)):
+    if not provenance.names_inputs:
+        _keep_cohort(project.output)
+    elif project.study.demo and any(check_inputs(project.data, provenance.inputs)):
         yield remark("The rerun simulated recordings that are not those of the record.")
     recorded = [name for name in results if "/" in name and name.endswith(".csv") and is_within(name)]
     yield from compare_folders(output, project.output, recorded, provenance.code == code_digest("report"))
+
+
+def _keep_cohort(fresh: Path) -> None:
+    """Leave of a rerun's CSV files only what `bitbeat pack --cohort-only` would."""
+    for name in result_names(fresh):
+        if is_kept(name):
+            (fresh / name).write_bytes(cohort_rows((fresh / name).read_bytes().decode()).encode())
+        else:
+            (fresh / name).unlink()
 
 
 def _fails(project: Project, cores: int | None, log: IO[bytes]) -> bool:

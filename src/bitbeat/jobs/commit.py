@@ -13,6 +13,12 @@ _CODE = ("src", "Snakefile", "workflow", "profiles", "pyproject.toml")
 Commit = tuple[str | None, bool | None]  # the hash, and whether the code differs from that commit; None if unknown
 
 
+def described(version: str, commit: Commit) -> str:
+    """A version with its commit where that is known, such as "0.2.0 (commit 1a2b3c4, modified)"."""
+    name, modified = commit
+    return f"{version} (commit {name[:7]}{', modified' if modified else ''})" if name else version
+
+
 def of_package(package: Path) -> Commit:
     """The commit of the package in this folder, from a wheel's stamp or else from git."""
     if not (package / STAMP).exists():

@@ -8,6 +8,8 @@ from importlib.metadata import requires, version
 from pathlib import Path
 from typing import Literal
 
+from bitbeat.version import __version__
+
 PACKAGE = Path(__file__).parents[1]
 # Snakemake sets these for a shell of one thread.
 ONE_THREAD = {
@@ -27,9 +29,7 @@ UNUSED: dict[Part, set[str]] = {  # the packages and modules that each part neve
 def versions() -> dict[str, str]:
     """The installed versions of bitbeat, Python and each library that bitbeat requires."""
     needed = [re.split(r"[^\w-]", line)[0] for line in requires("bitbeat") or () if "extra ==" not in line]
-    return {"bitbeat": version("bitbeat"), "python": platform.python_version()} | {
-        name: version(name) for name in needed
-    }
+    return {"bitbeat": __version__, "python": platform.python_version()} | {name: version(name) for name in needed}
 
 
 @cache

@@ -1,7 +1,20 @@
 """The record of a run, as provenance.json holds it and the pages show it."""
 
-from dataclasses import dataclass, field
+import json
+from dataclasses import asdict, dataclass, field
 from typing import Any
+
+
+@dataclass(frozen=True)
+class Packing:
+    """How `bitbeat pack` made a copy of a run to hand over."""
+
+    created: str
+    version: str  # of the bitbeat that packed it
+    cohort_only: bool
+    signed: bool
+    original: str  # the SHA-256 of the SHA256SUMS in the author's folder
+    edited: list[str]  # the results whose bytes are not those of the run
 
 
 @dataclass(frozen=True)
@@ -25,3 +38,18 @@ class Provenance:
     resolved: dict[str, Any] | None = None  # the study with its defaults
     excluded: list[dict[str, Any]] = field(default_factory=list)  # the rows of tables/excluded.csv
     results: dict[str, str] = field(default_factory=dict)  # SHA-256; empty until the pages are written
+    packed: Packing | None = None  # only in a copy that `bitbeat pack` made
+
+    @property
+    def title(self) -> str:
+        return str((self.resolved or self.study).get("title", "Untitled study"))
+
+    @property
+    def names_inputs(self) -> bool:
+        """Whether `inputs` has the files' own names. A copy of the cohort's results alone only numbers them."""
+        return not (self.packed and self.packed.cohort_only)
+
+    def as_json(self) -> bytes:
+        """The content of provenance.json."""
+        keys = {key: value for key, value in asdict(self).items() if key != "packed" or value}
+        return json.dumps(keys, indent=2, ensure_ascii=False).encode() + b"\n"

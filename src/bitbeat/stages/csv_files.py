@@ -46,9 +46,10 @@ def _cells(column: pd.Series, digits: int) -> list[object]:
         column = column.map({True: "true", False: "false"})
     elif not pd.api.types.is_numeric_dtype(column):
         codes, texts = pd.factorize(column.astype("str"))
-        return np.array([*map(_as_text, texts.tolist()), ""], dtype=object)[codes].tolist()
+        return np.array([*map(as_text, texts.tolist()), ""], dtype=object)[codes].tolist()
     return column.to_numpy(dtype=object, na_value="").tolist()
 
 
-def _as_text(cell: str) -> str:
+def as_text(cell: str) -> str:
+    """Return a cell with a leading apostrophe if a spreadsheet would run it as a formula."""
     return f"'{cell}" if _FORMULA.match(cell) and not _NEGATIVE.fullmatch(cell) else cell

@@ -1,6 +1,5 @@
 """Making the record of a run, and closing the output folder with it."""
 
-import json
 import platform
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -47,7 +46,7 @@ def publish_record(provenance: Provenance, job: CohortPageJob, store: Store, out
     places = {"data": DEMO_FOLDER if job.study.demo else job.data, "output": "rerun"}
     output.publish(RESOLVED, (_HEADING + as_yaml((provenance.resolved or {}) | places)).encode())
     whole = replace(provenance, results=dict(sorted((store.published() | output.published).items())))
-    output.publish(PROVENANCE, json.dumps(vars(whole), indent=2, ensure_ascii=False).encode() + b"\n")
+    output.publish(PROVENANCE, whole.as_json())
     mark_finished(Path(), whole.results | output.published)
     output.published[SUMS] = digest_of(Path(SUMS))  # for the receipt
     Invocation.delete(Path())
