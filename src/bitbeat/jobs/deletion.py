@@ -24,7 +24,8 @@ def delete_all_output(output: Path, demo: Path | None, dry_run: bool) -> None:
         demo: The folder of the demo's simulated recordings, if the study is the demo.
         dry_run: Whether to say only what would be deleted.
     """
-    unedited, edited = [], []
+    unedited: list[Path] = []
+    edited: list[Path] = []
     for name, digests in sorted(owned_files(output).items()):
         path = output / name
         is_result = name in (RESOLVED, *DICTIONARY) or (name.split("/")[0] in RESULT_FOLDERS and ".." not in path.parts)

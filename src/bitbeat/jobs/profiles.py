@@ -40,7 +40,7 @@ def parsed(flags: Sequence[str]) -> Namespace:
     from snakemake.cli import parse_args
 
     with redirect_stderr(StringIO()):  # it says which profiles it uses
-        return parse_args(list(flags))[1]  # type: ignore[no-any-return]
+        return parse_args(list(flags))[1]
 
 
 def _cores_flag(flags: Sequence[str], cores: int | None) -> list[str]:
