@@ -1,13 +1,16 @@
 """A cohort that is worked on a few subjects at a time gives what the whole does."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
 from oracles import simulate_cohort
 
 import bitbeat
+from bitbeat.models import blocks
 from bitbeat.models.batch import counts as tally
-from bitbeat.models.data import panel
+from bitbeat.models.data import design, packing, panel
 from bitbeat.models.effects import fixed as effects
 from bitbeat.models.inference import checks
 from bitbeat.models.markov import autoregression as chain
@@ -15,6 +18,7 @@ from bitbeat.models.markov import stretches
 from bitbeat.models.prediction import backtest, comparison
 
 TABLES = ("orders", "coefficients", "transitions", "functionals", "tests", "effects", "dependence", "checks")
+TABLES += ("findings", "episodes", "quantities", "alternatives")
 PAIR = {"model": "multivariate", "response": ["y", "z"], "max_order": 2}
 ANALYSES = {
     "pooled": {"covariates": "group", "max_order": 3},
@@ -27,6 +31,13 @@ ANALYSES = {
     "counts": {"model": "frequency", "response": "count", "trials": 2, "covariates": "C(grade)", "order": 1},
     "marginal": {"model": "marginal", "covariates": "switch", "order": 1},
     "latent": {"model": "latent", "covariates": "group", "order": 1},
+    "marginal_continuous": {"model": "marginal", "covariates": "x", "order": 1},
+    "second_order": {"model": "marginal", "covariates": "group", "order": 2},
+    "one_step": {"model": "marginal", "covariates": "x", "order": 1, "estimator": "one_step"},
+    "linear": {"model": "linear", "covariates": "x", "order": 1},
+    "random_continuous": {"covariates": "x + log(x + 2)", "subject_effects": "random", "order": 1},
+    "pair_continuous": PAIR | {"covariates": "x", "order": 1},
+    "pair_pooled_continuous": PAIR | {"covariates": "x", "subject_effects": "none", "order": 1},
     "pair_fixed": PAIR | {"covariates": "switch"},
     "pair_pooled": PAIR | {"covariates": "group", "subject_effects": "none"},
 }
@@ -67,15 +78,76 @@ def use_tiny_blocks(patch):
     patch.setattr(backtest, "_SCORED", 1)
 
 
-@pytest.mark.parametrize("name", ANALYSES)
+def hold_next_to_nothing(patch):
+    """Every fit goes through its blocks on each pass, and works out its design there."""
+    patch.setattr(panel, "MOST_PATTERNS", 0)
+    patch.setattr(blocks, "MOST_ROWS", 60)
+    patch.setattr(blocks, "_SAMPLED", 12)
+    patch.setattr(design, "MOST_HELD", 400)
+    patch.setattr(panel, "BLOCK", 200)
+
+
+def assert_same(tables, expected, **tolerance):
+    for key, table in tables.items():
+        pd.testing.assert_frame_equal(table, expected[key], obj=key, **tolerance)
+
+
+@cache
+def tables_of_the_whole(name):
+    return tables_of(fit(name))
+
+
+@pytest.mark.parametrize("name", [name for name in ANALYSES if not name.endswith("_continuous")])
 def test_every_table_is_that_of_the_whole(name, monkeypatch):
-    whole = tables_of(fit(name))
+    whole = tables_of_the_whole(name)
     use_tiny_blocks(monkeypatch)
     result = fit(name)
     assert result.status == "ok"
     assert len(list(result._model.panel.blocks())) > 10
-    for key, table in tables_of(result).items():
-        pd.testing.assert_frame_equal(table, whole[key], rtol=1e-8, atol=1e-11, obj=key)
+    assert_same(tables_of(result), whole, rtol=1e-8, atol=1e-11)
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_a_fit_that_is_never_held_whole_gives_the_same_tables(name, monkeypatch):
+    whole = tables_of_the_whole(name)
+    hold_next_to_nothing(monkeypatch)
+    result = fit(name)
+    assert result.status == "ok"
+    assert not result._model.is_whole(result.order)
+    tables = tables_of(result)
+    sampled = tables["tests"].test == "heterogeneity"  # in a sample, which here is everyone
+    assert (tables["tests"].reason[sampled] == "Tested in a sample of 13 subjects.").all()
+    tables["tests"].loc[sampled, "reason"] = ""
+    assert_same(tables, whole, rtol=1e-4, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["continuous", "fixed_continuous", "random_continuous", "pair_pooled_continuous"])
+def test_a_separated_fit_is_made_whole_after_all(name, monkeypatch):
+    def coefficients():
+        data = cohort().assign(rare=lambda data: 1.0 * ((data.y == 1) & (data.t % 20 == 5)))
+        keys = {"response": "y", "subject": "id", "time": "t"} | ANALYSES[name] | {"covariates": "x + rare", "order": 1}
+        result = bitbeat.fit(data, **keys)
+        return result.status, result.reason, result._fit.estimate
+
+    status, reason, estimate = coefficients()
+    hold_next_to_nothing(monkeypatch)
+    assert status == "separated"
+    assert coefficients() == (status, reason, pytest.approx(estimate, abs=1e-5))
+
+
+def test_covariates_that_are_joined_in_several_tables_keep_their_values(monkeypatch):
+    monkeypatch.setattr(packing, "_MERGED", 50)
+    data = cohort().assign(x=lambda data: data.x.round(2))
+    analysis = bitbeat.analyses.parse_analysis({"model": "autoregressive", "response": "y", "covariates": "x + group"})
+    parts = [
+        packing.PackedSeries.of_arrays(
+            [(name, "")], [len(own)], [0], {key: own[key].to_numpy() for key in own}, analysis
+        )
+        for name, own in data.groupby("id", sort=False)
+    ]
+    joined = panel.build_panel(packing.PackedSeries.joined(parts), analysis)
+    assert len(data[["x", "group"]].drop_duplicates()) < len(joined.covariates) < len(data)
+    np.testing.assert_array_equal(joined.frame[["x", "group"]], data[["x", "group"]])
 
 
 def test_a_comparison_in_parts_is_that_of_the_whole(monkeypatch):

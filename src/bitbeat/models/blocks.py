@@ -40,7 +40,10 @@ class Blocks(Generic[T]):
 
     @cached_property
     def first(self) -> T:
-        return next(iter(self._make()))
+        found = next(iter(self._make()))
+        if self.is_whole:
+            self._make = list  # lets go of what it was made from
+        return found
 
     def map(self, function: Callable[[T], U]) -> "Blocks[U]":
         return Blocks(lambda: map(function, self), self.is_whole)

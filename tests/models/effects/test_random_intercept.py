@@ -59,13 +59,14 @@ def test_score_and_information_are_the_derivatives(link):
 def test_levels_are_posterior_moments_and_a_subject_without_rows_has_the_prior():
     random_intercept, theta = cohort(3, 3, sd=3), np.array([-0.4, 0.6, 2.5])
     random_intercept = replace(random_intercept, subject=np.array([0, 2, 3])[random_intercept.subject], count=5)
-    value, error, slopes = random_intercept.subject_intercepts(theta)
+    value, error, by_sd, _ = random_intercept.shrinkage(theta)
+    slopes = random_intercept.intercept_table(theta, random_intercept.regression.z)[:, 3:]
     for one in (0, 2, 3):
         _, mean, square = integrals(random_intercept, theta, one, (0, 1, 2))
         assert_allclose([value[one], error[one]], [mean, np.sqrt(square - mean**2)], atol=1e-5)
     assert (value[[1, 4]] == 0).all() and (error[[1, 4]] == 2.5).all() and not slopes[[1, 4]].any()
-    expected = gradient(lambda at: random_intercept.subject_intercepts(at)[0], theta).T
-    assert_allclose(np.column_stack([slopes, random_intercept.shrinkage(theta)[2]]), expected, atol=1e-4)
+    expected = gradient(lambda at: random_intercept.shrinkage(at)[0], theta).T
+    assert_allclose(np.column_stack([slopes, by_sd]), expected, atol=1e-4)
 
 
 def test_slopes_of_columns_in_the_offset():
@@ -73,11 +74,11 @@ def test_slopes_of_columns_in_the_offset():
     z, data = np.random.default_rng(0).normal(size=(48, 2)), random_intercept.regression
 
     def subject_intercepts(beta):
-        return replace(random_intercept, regression=replace(data, offset=data.offset + z @ beta)).subject_intercepts(
-            theta
-        )[0]
+        return replace(random_intercept, regression=replace(data, offset=data.offset + z @ beta)).shrinkage(theta)[0]
 
-    assert_allclose(random_intercept.posterior_slopes(theta, z), gradient(subject_intercepts, np.zeros(2)).T, atol=1e-5)
+    assert_allclose(
+        random_intercept.intercept_table(theta, z)[:, 3:], gradient(subject_intercepts, np.zeros(2)).T, atol=1e-5
+    )
 
 
 def test_subjects_that_are_alike_give_the_pooled_fit():
@@ -106,7 +107,7 @@ def test_the_sd_stops_at_its_ceiling_where_no_subject_varies(ones):
         Regression(np.ones((len(ones), 1)), ones, 30 - ones, LINKS["logit"]), np.arange(len(ones)), 6
     )
     theta = random_intercept.estimate()
-    value, error, _ = random_intercept.subject_intercepts(theta)
+    value, error, *_ = random_intercept.shrinkage(theta)
     assert theta[-1] == random_intercept.ceiling
     assert np.isfinite(random_intercept.empirical_factor(theta)).all() and np.isfinite(error).all()
     assert ((theta[0] + value[: len(ones)] > 0) == (ones > 0)).all()
@@ -117,9 +118,7 @@ def test_levels_undo_an_offset_that_is_far_apart_between_subjects():
     apart = 300 * np.random.default_rng(0).normal(size=12)
     far = replace(near, regression=replace(near.regression, offset=near.regression.offset + apart[near.subject]))
     (first, own), (second, moved) = ((one.estimate(), one) for one in (near, far))
-    assert_allclose(
-        second[0] + moved.subject_intercepts(second)[0] + apart, first[0] + own.subject_intercepts(first)[0], atol=0.25
-    )
+    assert_allclose(second[0] + moved.shrinkage(second)[0] + apart, first[0] + own.shrinkage(first)[0], atol=0.25)
 
 
 def test_separation_has_no_estimate_but_a_penalised_one():

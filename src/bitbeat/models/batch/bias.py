@@ -6,10 +6,10 @@ nonlinear model. The other is dynamic: a step's residual moves both the subject'
 
 import numpy as np
 
-from bitbeat.models.blocks import Blocks
 from bitbeat.arrays import Array
 from bitbeat.models.batch.counts import CellCounts
 from bitbeat.models.batch.layout import BatchLayout
+from bitbeat.models.blocks import Blocks
 from bitbeat.models.glm.batch import BatchOptimum, BatchRegression
 from bitbeat.models.glm.batch_products import across, gram, solved
 

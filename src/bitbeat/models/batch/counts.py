@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from bitbeat.models.blocks import Blocks
-from bitbeat.models.glm.blocked import BlockedBatchRegression
 from bitbeat.arrays import Array, Counts, Index
 from bitbeat.models.batch.layout import BatchLayout
+from bitbeat.models.blocks import Blocks
 from bitbeat.models.glm.batch import BatchRegression
+from bitbeat.models.glm.blocked import BlockedBatchRegression
 from bitbeat.models.markov.exact_information import expected_state_counts
 from bitbeat.models.markov.states import decode, joint_outcome
 

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bitbeat.models.blocks import Blocks
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.batch.bias import bias
 from bitbeat.models.batch.counts import CellCounts
+from bitbeat.models.blocks import Blocks
 from bitbeat.models.glm.batch import BatchOptimum, BatchRegression
 from bitbeat.models.glm.batch_products import along, gram, inverse, solved
 
@@ -45,7 +45,7 @@ class BatchFit:
         return self._correction[1]
 
     def parts_at(self, optimum: BatchOptimum) -> Blocks[tuple[CellCounts, BatchRegression, BatchOptimum]]:
-        """Return the counts and the regression of each block of subjects, and the optimum with only their intercepts."""
+        """Return each block's counts and regression, and the optimum with only that block's intercepts."""
         if (parts := self.cell_counts.parts).is_whole:
             return Blocks.whole((self.cell_counts, self.regression, optimum))
         return parts.map(

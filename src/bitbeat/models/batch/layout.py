@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bitbeat.models.blocks import Blocks
 from bitbeat.arrays import Array, Counts, Index, Mask, distinct, spread
 from bitbeat.models.algebra import independent_columns, qr_triangle, whitener
+from bitbeat.models.blocks import Blocks
 from bitbeat.models.data.design import Design
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.data.patterns import Patterns

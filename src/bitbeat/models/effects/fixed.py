@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
-from bitbeat.models.blocks import Blocks
 from bitbeat.arrays import Array, Index
 from bitbeat.models.algebra import qr_triangle, whitener
 from bitbeat.models.batch.layout import BatchLayout
+from bitbeat.models.blocks import Blocks
 from bitbeat.models.effects.intercepts import SubjectIntercepts
 from bitbeat.models.effects.shrinkage import ShrunkenEquation, shrink
 from bitbeat.models.effects.within import WithinEquation, WithinPatterns

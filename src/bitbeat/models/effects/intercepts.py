@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from bitbeat.models.algebra import sum_by
 from bitbeat.arrays import Array
+from bitbeat.models.algebra import sum_by
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.family import Fit
 from bitbeat.tables import EffectRow

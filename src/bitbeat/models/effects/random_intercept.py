@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from bitbeat.models.blocks import Blocks
-from bitbeat.models.glm.blocked import joined_regression
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.models.algebra import independent_columns, inverse_factor, sum_by
+from bitbeat.models.blocks import Blocks
 from bitbeat.models.effects.quadrature import Posterior, Quadrature
+from bitbeat.models.glm.blocked import joined_regression
 from bitbeat.models.glm.optimize import Evaluation, Optimum, maximize
 from bitbeat.models.glm.regression import Regression
 
@@ -180,7 +180,7 @@ class RandomIntercept:
         basis = np.vstack([np.linalg.solve(self.regression.basis, factor[:-1]), factor[-1]])
         return basis.T @ np.concatenate(parts) @ basis
 
-    def subject_intercepts(self, theta: Array, z: Array) -> Array:
+    def intercept_table(self, theta: Array, z: Array) -> Array:
         """Return a row for each subject, of 0s for one without a row here, so that blocks can be added.
 
         It has the posterior mean of the intercept; the posterior SD less the prior one; and the mean's derivatives in

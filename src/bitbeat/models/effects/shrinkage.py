@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitbeat.models.blocks import Blocks
 from bitbeat.arrays import Array, Index, distinct
 from bitbeat.formulas import INTERCEPT
 from bitbeat.models.algebra import sum_by
 from bitbeat.models.batch.layout import BatchLayout
+from bitbeat.models.blocks import Blocks
 from bitbeat.models.data.patterns import Patterns
 from bitbeat.models.effects.random_intercept import RandomIntercept
 from bitbeat.models.glm.regression import Regression
@@ -63,7 +63,7 @@ def shrink(layout: BatchLayout, series: int, slopes: Array) -> ShrunkenEquation:
 
     def sums(part: tuple[Regression, Index, Array]) -> tuple[Array, Array, float]:
         regression, subject, z = part
-        found = random_intercept.on(regression, subject).subject_intercepts(theta, np.hstack([regression.z, z]))
+        found = random_intercept.on(regression, subject).intercept_table(theta, np.hstack([regression.z, z]))
         weights = regression.trials * link.weight(mean + found[subject, 0] + regression.offset) + 1e-300
         return found, weights @ z, weights.sum()
 

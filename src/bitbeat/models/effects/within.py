@@ -10,9 +10,6 @@ from math import nan
 
 import numpy as np
 
-from bitbeat.models.blocks import Blocks, spanning
-from bitbeat.models.data.panel import Panel
-from bitbeat.models.glm.batch import BatchOptimum, BatchRegression
 from bitbeat.arrays import Array, Index, Mask
 from bitbeat.errors import counted, listing
 from bitbeat.formulas import INTERCEPT
@@ -20,7 +17,10 @@ from bitbeat.models.algebra import aliased_columns, independent_columns, inverse
 from bitbeat.models.batch.counts import BlockedCounts, CellCounts
 from bitbeat.models.batch.fit import BatchFit, fit_by_likelihood, fit_equations
 from bitbeat.models.batch.layout import BatchLayout
+from bitbeat.models.blocks import Blocks, spanning
+from bitbeat.models.data.panel import Panel
 from bitbeat.models.data.patterns import Patterns
+from bitbeat.models.glm.batch import BatchOptimum, BatchRegression
 from bitbeat.models.glm.messages import describe_collinearity
 
 _ABSORBED = "is constant within each subject, so the subjects' own intercepts absorb it"

@@ -7,17 +7,17 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bitbeat.models.blocks import Blocks, gathered
-from bitbeat.models.glm.blocked import with_parts
 from bitbeat.analyses import OneSeries
 from bitbeat.arrays import Array, Index, Mask, distinct
 from bitbeat.errors import DataError, no_such
 from bitbeat.formulas import without_levels
 from bitbeat.models.algebra import independent_columns
+from bitbeat.models.blocks import Blocks, gathered
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.data.patterns import Patterns
 from bitbeat.models.estimate import LinearPredictor, Scores, cross_products
 from bitbeat.models.family import Fit, Model
+from bitbeat.models.glm.blocked import with_parts
 from bitbeat.models.glm.links import LINKS, Link
 from bitbeat.models.glm.messages import describe_collinearity
 from bitbeat.models.glm.regression import Regression

@@ -9,8 +9,8 @@ from math import nan
 
 import numpy as np
 
-from bitbeat.models.data.future import changing_groups
 from bitbeat.formulas import INTERCEPT, lag_terms, n_contrasts, outline, without_levels
+from bitbeat.models.data.future import changing_groups
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.findings.equation import Equation
 from bitbeat.models.findings.fits import Evidence, Fits, evidence

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bitbeat.models.blocks import Blocks
-from bitbeat.models.data.panel import Panel
 from bitbeat.analyses.lagged import INITIAL
 from bitbeat.arrays import Array, Index, distinct
 from bitbeat.formulas import outline
+from bitbeat.models.blocks import Blocks
+from bitbeat.models.data.panel import Panel
 from bitbeat.models.estimate import LinearPredictor
 from bitbeat.models.family import Model
 from bitbeat.models.inference.covariance import Covariance, without_collapse

@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from bitbeat.errors import counted
 from bitbeat.analyses.subject_effects import POOLED
 from bitbeat.arrays import Array, Counts
+from bitbeat.errors import counted
 from bitbeat.models.batch.model import BatchModel
 from bitbeat.models.family import Fit, Model, build_model
 from bitbeat.models.inference.monte_carlo import monte_carlo_row, tail_probability
@@ -46,8 +46,6 @@ def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
     except BREAKDOWNS:
         drawn = np.empty((len(batch.series), 0))
     blank, rows = HypothesisRow(test="heterogeneity", method="bootstrap", primary=True, order=fit.order), []
-    if is_sampled:
-        blank = replace(blank, reason=f"Tested in a sample of {counted(fit.subjects, 'subject')}.")
     for series, (observed,), own in zip(batch.series, statistics(batch.observed), drawn, strict=True):
         is_void = bool(len(own)) and max(observed, own.max()) < _NOTHING
         fault = (
@@ -57,7 +55,8 @@ def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
         )
         row = replace(blank, effect=model.panel.responses[series], statistic=observed)
         rows.append(monte_carlo_row(row, tail_probability(np.nan if is_void else observed, own), fault))
-    return with_holm(rows)
+    remark = f"Tested in a sample of {counted(fit.subjects, 'subject')}." if is_sampled else ""
+    return with_holm([replace(row, reason=row.reason or remark) for row in rows])
 
 
 def differing(rows: list[HypothesisRow]) -> list[str]:

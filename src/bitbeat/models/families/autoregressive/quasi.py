@@ -13,8 +13,8 @@ import numpy as np
 from bitbeat.arrays import Array, Index
 from bitbeat.errors import listing
 from bitbeat.models.algebra import linear_recurrence, previous
-from bitbeat.models.estimate import Estimate, Scores, joined_scores
 from bitbeat.models.blocks import Blocks
+from bitbeat.models.estimate import Estimate, Scores, joined_scores
 from bitbeat.models.families.autoregressive.model import AutoregressiveModel
 from bitbeat.models.families.one_series import RegressionProblem, alternative_rows, equation_scores
 from bitbeat.models.family import Fit

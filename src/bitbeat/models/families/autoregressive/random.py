@@ -14,7 +14,7 @@ import numpy as np
 from bitbeat.analyses.lagged import INITIAL, SUBJECT_SD
 from bitbeat.arrays import Array, Counts, Index, distinct
 from bitbeat.errors import BitbeatError, counted, listing
-from bitbeat.models.algebra import independent_columns, sum_by
+from bitbeat.models.algebra import sum_by
 from bitbeat.models.effects.intercepts import SubjectIntercepts
 from bitbeat.models.effects.random_intercept import MAX_SD, RandomIntercept
 from bitbeat.models.estimate import Derived, Estimate, Interval, LinearPredictor, Scores, joined_scores
@@ -95,7 +95,7 @@ class RandomInterceptAutoregression(AutoregressiveModel):
         loglik, held = random_intercept.supremum()
         why = describe_separation(regression, self.response, terms) if random_intercept.firth else ""
         fit = self._result(order, rows, problem, [*terms.tolist(), SUBJECT_SD], estimate, loglik, why)
-        found = random_intercept.parts.total(lambda part: part.subject_intercepts(estimate, part.regression.z))
+        found = random_intercept.parts.total(lambda part: part.intercept_table(estimate, part.regression.z))
         value, error, slopes = found[:, 0], found[:, 1] + estimate[-1], np.column_stack([found[:, 3:], found[:, 2]])
         # A backtest applies the fit to later steps too, whose gaps must not change `initial`. It joins the intercept.
         through = np.outer(self._initial, _is_initial(fit))

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bitbeat.models.families.one_series import RegressionSteps
 from bitbeat.models.estimate import Estimate
 from bitbeat.models.families.autoregressive.model import AutoregressiveModel
+from bitbeat.models.families.one_series import RegressionSteps
 from bitbeat.models.family import Fit
 from bitbeat.models.inference.wald import ChiSquare
 from bitbeat.tables import AnalysisRow, NoteRow, QuantityRow

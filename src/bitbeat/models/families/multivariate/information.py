@@ -1,13 +1,12 @@
 """The information and the scores of the joint model's estimate, in the user's units."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from bitbeat.models.data.panel import Panel
 from bitbeat.arrays import Array, Index, distinct
 from bitbeat.models.algebra import inverse_factor, qr_triangle, whitener
+from bitbeat.models.data.panel import Panel
 from bitbeat.models.estimate import Estimate, Scores, joined_scores
 from bitbeat.models.families.multivariate.chain import JointChain
 from bitbeat.models.families.multivariate.likelihood import JointLikelihood, part_size

@@ -13,9 +13,9 @@ from operator import add
 import numpy as np
 from scipy.special import expit, xlogy
 
-from bitbeat.models.blocks import Blocks
 from bitbeat.arrays import Array, Index
 from bitbeat.models.algebra import qr_triangle
+from bitbeat.models.blocks import Blocks
 from bitbeat.models.glm.optimize import Evaluation
 from bitbeat.models.glm.searches import Evaluations
 from bitbeat.models.markov.loglinear import SURE, cell_probabilities, residuals, statistics

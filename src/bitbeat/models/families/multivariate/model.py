@@ -21,7 +21,6 @@ from bitbeat.models.glm.links import LINKS
 from bitbeat.models.glm.messages import describe_collinearity, describe_constant, describe_separation
 from bitbeat.models.inference.granger import GrangerEquations
 from bitbeat.models.inference.profile_batch import batched_intervals
-from bitbeat.models.markov.stretches import Stretches
 
 _NO_TERMS = "Every term is 0 at every usable step."
 _KEPT_STEPS = 2**16

@@ -9,14 +9,14 @@ from typing import Self
 
 import numpy as np
 
-from bitbeat.models.blocks import Blocks, gathered
-from bitbeat.models.glm.blocked import with_parts
 from bitbeat.arrays import Array, Index, Mask, distinct
 from bitbeat.models.algebra import independent_columns, qr_triangle, whitener
+from bitbeat.models.blocks import Blocks, gathered
 from bitbeat.models.data.design import lag_names
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.data.patterns import Patterns
 from bitbeat.models.families.multivariate.likelihood import JointLikelihood
+from bitbeat.models.glm.blocked import with_parts
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.glm.optimize import Optimum, approach_supremum, maximize
 from bitbeat.models.glm.regression import Regression, find_penalised_maxima

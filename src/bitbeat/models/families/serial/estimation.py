@@ -18,7 +18,7 @@ from bitbeat.models.families.serial.process import SerialProcess
 from bitbeat.models.family import Fit, Supremum
 from bitbeat.models.glm.messages import describe_constant, describe_separation
 from bitbeat.models.glm.optimize import Optimum
-from bitbeat.models.markov.stretches import opens_stretch
+from bitbeat.models.markov.stretches import stretch_bounds
 
 
 class SerialEstimation(OneSeriesModel):
@@ -32,7 +32,9 @@ class SerialEstimation(OneSeriesModel):
 
     def __init__(self, panel: Panel, analysis: Serial, seed: int) -> None:
         super().__init__(panel, analysis, seed)
-        self._dependences = [kind(panel, self.link) for kind in self.dependence_types[: analysis.highest_order or 1]]
+        # A panel that is worked on in blocks has a dependence for each. The first stands for them here.
+        held = panel if panel.is_whole() else next(panel.blocks())[0]
+        self._dependences = [kind(held, self.link) for kind in self.dependence_types[: analysis.highest_order or 1]]
         self.dependence = self._dependences[0]
         self._maxima: dict[tuple[Held, bool, bool], Optimum] = {}
         self._sides: dict[int, Array] = {}
@@ -40,11 +42,14 @@ class SerialEstimation(OneSeriesModel):
     def usable(self, order: int) -> Index:
         return self.panel.usable(0)
 
+    def is_whole(self, order: int) -> bool:
+        return self.panel.is_whole()
+
     def _terms(self, order: int) -> list[str]:
         return list(self.x.terms)
 
     def _regressors(self, order: int, rows: Index) -> Array:
-        return self.x.values[rows]
+        return self.x[rows]
 
     @cached_property
     def ordinary(self) -> RegressionProblem:
@@ -53,9 +58,18 @@ class SerialEstimation(OneSeriesModel):
     @cached_property
     def likelihood(self) -> Likelihood:
         """Firth's penalty is on under separation. That of the dependence is off."""
-        x, regression = self.x.values[self.dependence.rows], self.ordinary.regression
-        columns, offset, y = x[:, self.ordinary.kept], x @ self.columns(0).given, self.panel.y[self.usable(0), 0]
-        return self.likelihood_type(self.dependence, regression, columns, offset, y, bool(regression.separated.any()))
+        regression, kept, given = self.ordinary.regression, self.ordinary.kept, self.columns(0).given
+        first, link = self.dependence, self.link
+
+        def arrays(part: tuple[Panel, Index]) -> tuple[Dependence, Array, Array, Array]:
+            panel, rows = part
+            dependence = first if panel is first.panel else type(first)(panel, link)
+            x = panel.designs["covariates"][dependence.rows]
+            return dependence, x[:, kept], x @ given, panel.counts[rows, 0].astype(float)
+
+        blocks = self.panel.parts(self.usable(0)).map(arrays)
+        (dependence, *own), firth = blocks.first, bool(regression.separated.any())
+        return self.likelihood_type(dependence, regression, *own, firth, blocks=None if blocks.is_whole else blocks)
 
     def _likelihood(self, order: int, **penalties: Any) -> Likelihood:
         """The likelihood at an order. `penalties` may set its fields `firth` and `shrunk`."""
@@ -66,9 +80,9 @@ class SerialEstimation(OneSeriesModel):
         return self.analysis.dependence_at(max(order, 1))
 
     @cached_property
-    def neighbours(self) -> Index:
-        """The usable steps that follow another, as places among the usable steps."""
-        return np.flatnonzero(~opens_stretch(self.usable(0), self.panel.grouping.session))
+    def has_neighbours(self) -> bool:
+        """Whether some usable step follows another."""
+        return bool(stretch_bounds(self.usable(0), self.panel.grouping.session_edges)[1].max(initial=0) > 1)
 
     @cached_property
     def is_determined(self) -> bool:
@@ -110,8 +124,8 @@ class SerialEstimation(OneSeriesModel):
         return Supremum(self._highest(order, held), int(self.ordinary.kept.sum()) + held.count(None))
 
     def _fit(self, order: int, rows: Index) -> Fit:
-        if not np.ptp(self.panel.y[rows, 0]):
-            return self._failure("not_estimable", describe_constant(self.response, self.panel.y[rows, 0]), order, rows)
+        if not np.ptp(y := self.panel.counts[:, 0][rows]):
+            return self._failure("not_estimable", describe_constant(self.response, y), order, rows)
         if reason := self._obstacle(order):
             return self._failure("not_estimable", reason, order, rows)
         return self._solve(order, rows)
@@ -179,7 +193,7 @@ class SerialEstimation(OneSeriesModel):
     def _obstacle(self, order: int) -> str:
         """Say why the order cannot be fitted, if it cannot."""
         held = self._held(order)
-        if held[0] is None and not len(self.neighbours):
+        if held[0] is None and not self.has_neighbours:
             name = self.analysis.dependence
             return f"No two usable steps are neighbours, so {name} cannot be estimated. Use a longer `step`."
         return "" if None in held else self.ordinary.why_empty()

@@ -8,9 +8,11 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from bitbeat.arrays import Array, Index, Mask
+from bitbeat.models.blocks import Blocks
 from bitbeat.models.families.serial.dependence import Dependence, Predictions
 from bitbeat.models.glm.optimize import Evaluation, Optimum, jacobian, maximize, with_bfgs
 from bitbeat.models.glm.regression import Regression
+from bitbeat.models.markov.stretches import opens_stretch
 
 # Of the dependence: with less information than this, a second peak is looked for on either side.
 _WEAK, _FAR = 1.0, 5.0
@@ -32,6 +34,34 @@ class Likelihood:
     y: Array  # at the usable steps
     firth: bool = False  # add the ordinary regression's penalty, which keeps γ finite under separation
     shrunk: bool = False  # add Jeffreys' penalty for each log odds, -log(2 cosh(d / 2)), which keeps d finite
+    # If the steps are too many to hold: each block's dependence, `x`, `offset` and `y`. Those above are the first's.
+    blocks: Blocks[tuple[Dependence, Array, Array, Array]] | None = None
+
+    @property
+    def parts(self) -> Blocks[Self]:
+        """The likelihoods of the blocks, or else this one. What has a value for each step is read only on these."""
+
+        def part(block: tuple[Dependence, Array, Array, Array]) -> Self:
+            (dependence, x, offset, y), kind = block, type(self.dependence)
+            dependence = dependence if type(dependence) is kind else kind(dependence.panel, dependence.link)
+            return replace(self, dependence=dependence, x=x, offset=offset, y=y, blocks=None)
+
+        return self.blocks.map(part) if self.blocks else Blocks.whole(self)
+
+    @cached_property
+    def usable(self) -> Index:
+        """The panel's rows that `y` is of."""
+        return self.dependence.panel.usable(0)
+
+    @cached_property
+    def neighbours(self) -> Index:
+        """The usable steps that follow another, as places among the usable steps."""
+        return np.flatnonzero(~opens_stretch(self.usable, self.dependence.panel.grouping.session))
+
+    def design_by_cluster(self) -> tuple[Array, Index]:
+        """Return the regressors and the cluster of each usable step."""
+        places = np.searchsorted(self.dependence.rows, self.usable)
+        return self.x[places], self.dependence.panel.grouping.cluster_at(self.usable)
 
     @property
     def split(self) -> int:
@@ -47,7 +77,8 @@ class Likelihood:
         return {}
 
     def columns(self, order: Index) -> Self:
-        return replace(self, ordinary=self.ordinary.columns(order), x=self.x[:, order])
+        blocks = self.blocks and self.blocks.map(lambda block: (block[0], block[1][:, order], *block[2:]))
+        return replace(self, ordinary=self.ordinary.columns(order), x=self.x[:, order], blocks=blocks)
 
     def eta(self, theta: Array) -> Array:
         return self.u @ theta[: self.split] + self.offset
@@ -63,9 +94,7 @@ class Likelihood:
 
     def __call__(self, theta: Array) -> Evaluation:
         """The curvature is the information given the steps before, which makes Newton's method scoring."""
-        found = self.predictions(theta)
-        chances, rows = self.y * found.success + (1 - self.y) * found.failure, found.standardised()
-        point = Evaluation(float(np.log(chances).sum()), ((2 * self.y - 1) / chances) @ found.slope, rows.T @ rows)
+        point = self.parts.total(lambda part: part._unpenalised(theta))
         if self.firth:
             penalty, after = self.ordinary.penalty(theta[: self.split]), (0, self.dependence.size)
             point += Evaluation(penalty.value, np.pad(penalty.score, after), np.pad(penalty.curvature, after))
@@ -74,6 +103,11 @@ class Likelihood:
             value = float((log_expit(d) + log_expit(-d)).sum()) / 2
             point += Evaluation(value, np.pad(0.5 - expit(d), before), np.diag(np.pad(expit(d) * expit(-d), before)))
         return point
+
+    def _unpenalised(self, theta: Array) -> Evaluation:
+        found = self.predictions(theta)
+        chances, rows = self.y * found.success + (1 - self.y) * found.failure, found.standardised()
+        return Evaluation(float(np.log(chances).sum()), ((2 * self.y - 1) / chances) @ found.slope, rows.T @ rows)
 
     def observed(self, theta: Array, free: Mask) -> Array:
         """Minus the Hessian in the free parameters, by differences of the analytic score."""
@@ -85,13 +119,18 @@ class Likelihood:
 
     def expected(self, theta: Array, free: Mask) -> Array | None:
         """The expected information on the free parameters, where the process has a closed form for it."""
-        found = self.dependence.expected_information(self.eta(theta), self.u, theta[self.split :])
-        return None if found is None else found[np.ix_(free, free)]
+        total: Array = np.zeros((len(theta),) * 2)
+        for part in self.parts:
+            if (found := part.dependence.expected_information(part.eta(theta), part.u, theta[self.split :])) is None:
+                return None
+            total += found
+        return total[np.ix_(free, free)]
 
     def between_pieces(self, theta: Array, free: Mask) -> Array | None:
         """`Dependence.between_pieces` for the free parameters."""
-        found = self.dependence.between_pieces(self.eta(theta), self.u, theta[self.split :])
-        return None if found is None else found[np.ix_(free, free)]
+        each = (part.dependence.between_pieces(part.eta(theta), part.u, theta[self.split :]) for part in self.parts)
+        found = [one for one in each if one is not None]
+        return np.sum(found, axis=0)[np.ix_(free, free)] if found else None
 
     def maximize(self, start: Array, free: Mask, tolerance: float = 1e-12) -> Optimum:
         """By scoring, and then by secants if that is slow. The full tolerance is only for a peak, not for a slope."""

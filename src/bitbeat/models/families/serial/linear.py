@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 
 from bitbeat.arrays import Array, Index, Mask
+from bitbeat.models.blocks import Blocks
 from bitbeat.models.estimate import Estimate
 from bitbeat.models.families.serial.chain import Transitions, TwoStateChain
 from bitbeat.models.families.serial.likelihood import Held, Likelihood
@@ -101,12 +102,17 @@ class BoundedLikelihood(Likelihood):
         ]
         return best_optimum([found, *others])
 
+    def admissible(self, theta: Array) -> tuple[float, float]:
+        """The range of ψ that every step admits."""
+        lows, highs = zip(*(part.dependence.admissible(part.eta(theta)) for part in self.parts), strict=True)
+        return max(lows), min(highs)
+
     def on_boundary(self, theta: Array) -> bool:
-        low, high = self.dependence.admissible(self.eta(theta))
+        low, high = self.admissible(theta)
         return bool(theta[-1]) and not low + _NEAR < theta[-1] < high - _NEAR
 
     def _guarded(self, theta: Array) -> Evaluation:
-        low, high = self.dependence.admissible(self.eta(theta))
+        low, high = self.admissible(theta)
         return self(theta) if low <= theta[-1] <= high else undefined(len(theta))
 
     def _along_barrier(self, start: Array, free: Mask, side: float, tolerance: float) -> Optimum:
@@ -118,7 +124,7 @@ class BoundedLikelihood(Likelihood):
             if not np.isfinite(found.value):
                 break
             at = found.theta
-            theta = np.append(at[:-1], side * at[-1] * np.exp(self._limits(at, side, free[-1])[2]))
+            theta = np.append(at[:-1], side * at[-1] * np.exp(self._unit(self._limits(at, side), free[-1])[0]))
             value = self(theta).value
             close = bool(found.settled and weight < 1e-5 and value - best.value < (1e-5 if tolerance < 1e-10 else 1e-3))
             best = Optimum(theta, value, settled=close, converged=close)
@@ -128,33 +134,49 @@ class BoundedLikelihood(Likelihood):
 
     def barred(self, at: Array, side: float, scaled: bool, weight: float) -> Evaluation:
         """The objective at (γ, t), plus `weight` times the logs of t and of the room that each limit leaves."""
-        limits, slopes, scale, scale_slope = self._limits(at, side, scaled)
+        parts = self._limits(at, side)
+        scale, scale_slope = self._unit(parts, scaled)
         t, psi = at[-1], side * at[-1] * np.exp(scale)
-        filled = t * np.exp(scale - limits)
-        if t <= 0 or filled.max() >= 1:
+        if t <= 0:
             return undefined(len(at))
+        last = np.eye(len(at))[-1] / t
+        barrier = Evaluation(float(np.log(t)), last, np.outer(last, last))
+        for limits, slopes in parts:
+            if (filled := t * np.exp(scale - limits)).max(initial=0) >= 1:
+                return undefined(len(at))
+            rows = np.column_stack([scale_slope - slopes, np.full(len(limits), 1 / t)])  # derivatives of log(filled)
+            odds = filled / (1 - filled)
+            barrier += Evaluation(np.log1p(-filled).sum(), -odds @ rows, rows.T @ ((odds * (1 + odds))[:, None] * rows))
         inward = np.eye(len(at))
         inward[-1] = np.append(psi * scale_slope, psi / t)
         plain = self(np.append(at[:-1], psi))
-        # The derivatives of the log of each `filled`, and lastly of t.
-        rows = np.column_stack([np.vstack([scale_slope - slopes, 0 * scale_slope]), np.full(len(limits) + 1, 1 / t)])
-        odds = filled / (1 - filled)
         return Evaluation(
-            plain.value + weight * (np.log1p(-filled).sum() + np.log(t)),
-            plain.score @ inward - weight * np.append(odds, -1) @ rows,
-            inward.T @ plain.curvature @ inward + weight * rows.T @ (np.append(odds * (1 + odds), 1)[:, None] * rows),
+            plain.value + weight * barrier.value,
+            plain.score @ inward + weight * barrier.score,
+            inward.T @ plain.curvature @ inward + weight * barrier.curvature,
         )
 
-    def _limits(self, at: Array, side: float, scaled: bool) -> tuple[Array, Array, float, Array]:
-        """The logs of the limits and their derivatives in γ; and the same of the unit of t."""
-        eta, chain = self.eta(at), self.dependence
-        up, down = chain.link.ratios(eta)
-        limits = chain.limits(np.stack(chain.link.logs(eta)), side)
-        slopes = chain.limits(np.stack([up, -down])[..., None] * self.u, side)
+    def _limits(self, at: Array, side: float) -> Blocks[tuple[Array, Array]]:
+        """The logs of the limits that each part's steps set, and their derivatives in γ."""
+
+        def limits(part: BoundedLikelihood) -> tuple[Array, Array]:
+            eta, chain = part.eta(at), part.dependence
+            up, down = chain.link.ratios(eta)
+            logs, slopes = np.stack(chain.link.logs(eta)), np.stack([up, -down])[..., None] * part.u
+            return chain.limits(logs, side), chain.limits(slopes, side)
+
+        return self.parts.map(limits)
+
+    def _unit(self, parts: Blocks[tuple[Array, Array]], scaled: bool) -> tuple[float, Array]:
+        """The log of the unit of t, which if `scaled` is a smooth minimum of the limits; and its derivatives in γ."""
         if not scaled:
-            return limits, slopes, 0.0, np.zeros(len(at) - 1)
-        weights = np.exp(_SHARP * (limits.min() - limits))
-        return limits, slopes, limits.min() - np.log(weights.sum()) / _SHARP, weights @ slopes / weights.sum()
+            return 0.0, np.zeros(self.split)
+        least, total, pull = np.inf, 0.0, np.zeros(self.split)
+        for limits, slopes in (part for part in parts if len(part[0])):
+            earlier = np.exp(_SHARP * ((lower := min(least, limits.min())) - least))
+            least, weights = lower, np.exp(_SHARP * (lower - limits))
+            total, pull = earlier * total + weights.sum(), earlier * pull + weights @ slopes
+        return least - np.log(total) / _SHARP, pull / total
 
     def _well_inside(self, start: Array, free: Mask) -> Array:
         """Move ψ towards 0 if it is free, or else the margins towards one half, which admits the most."""
@@ -163,7 +185,7 @@ class BoundedLikelihood(Likelihood):
         candidates = [np.where(moved, goal + share * (start - goal), start) for share in (1, 0.9, 0.7, 0.5, 0.25, 0)]
         for room in (0.99, 1):
             for theta in candidates:
-                low, high = self.dependence.admissible(self.eta(theta))
+                low, high = self.admissible(theta)
                 if room * low < theta[-1] < room * high:
                     return theta
         return candidates[-1]
@@ -172,6 +194,7 @@ class BoundedLikelihood(Likelihood):
 class LinearModel(SerialModel):
     dependence_types, likelihood_type = (LinearChain,), BoundedLikelihood
     dependence: LinearChain
+    likelihood: BoundedLikelihood
 
     def _solve(self, order: int, rows: Index) -> Fit:
         fit = super()._solve(order, rows)
@@ -184,7 +207,7 @@ class LinearModel(SerialModel):
 
     def details(self, fit: Fit, estimate: Estimate, method: str) -> Iterator[AnalysisRow]:
         yield from super().details(fit, estimate, method)
-        low, high = self.dependence.admissible(self.process(fit).eta())
+        low, high = self.likelihood.admissible(self._point(fit)[0])
         yield from (QuantityRow(quantity="psi_min", estimate=low), QuantityRow(quantity="psi_max", estimate=high))
         if self._at_the_end(fit):
             yield NoteRow(

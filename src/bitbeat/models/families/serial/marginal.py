@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import nan
 
 import numpy as np
@@ -11,15 +11,16 @@ from bitbeat.analyses import Serial
 from bitbeat.arrays import Array, Index
 from bitbeat.models.algebra import inverse_factor, linear_recurrence, previous
 from bitbeat.models.data.panel import Panel
-from bitbeat.models.estimate import Estimate
+from bitbeat.models.estimate import Estimate, Scores, joined_scores
 from bitbeat.models.families.one_series import equation_scores
+from bitbeat.models.families.serial.likelihood import Likelihood
 from bitbeat.models.families.serial.model import SerialModel
 from bitbeat.models.families.serial.odds_ratio import OddsRatioChain, detectable, distance, distance_series, power
 from bitbeat.models.families.serial.pieces import widening
 from bitbeat.models.families.serial.second_order import SecondOrderChain
 from bitbeat.models.family import Fit
 from bitbeat.models.inference.wald import ChiSquare
-from bitbeat.models.markov.estimating_equations import EstimatingEquations
+from bitbeat.models.markov.estimating_equations import EstimatingEquations, godambe
 from bitbeat.models.markov.states import transition_difference
 from bitbeat.models.markov.stretches import opens_stretch
 from bitbeat.tables import AnalysisRow, NoteRow, QuantityRow, Residuals
@@ -34,20 +35,27 @@ _SCANT = 5
 
 @dataclass(frozen=True)
 class Score:
-    """The score of log ψ at independence, after the ordinary regression: (5.3) and (5.5), by pair of neighbours."""
+    """The score of log ψ at independence, after the ordinary regression: (5.3) and (5.5)."""
 
     gamma: Array
-    residuals: Array  # at each usable step
-    products: Array
-    variances: Array
-
-    @property
-    def information(self) -> float:
-        return float(self.variances.sum())
+    total: float  # of the products of neighbouring residuals
+    information: float  # the sum of those products' variances
 
     @property
     def one_step(self) -> float:
-        return float(self.products.sum()) / self.information
+        return self.total / self.information
+
+
+def _score_terms(part: Likelihood, gamma: Array) -> tuple[Array, Array, Array]:
+    """Return each usable step's residual; and for each pair of neighbours, their product and its variance."""
+    one, zero, _ = part.dependence.link.margins(part.eta(gamma)[_chain(part).observed])
+    residuals, variances, now = np.where(part.y == 1, zero, -one), one * zero, part.neighbours
+    return residuals, residuals[now] * residuals[now - 1], variances[now] * variances[now - 1]
+
+
+def _chain(part: Likelihood) -> OddsRatioChain:
+    assert isinstance(part.dependence, OddsRatioChain)
+    return part.dependence
 
 
 class MarginalModel(SerialModel):
@@ -61,24 +69,20 @@ class MarginalModel(SerialModel):
     @cached_property
     def score(self) -> Score | None:
         """Under separation it is at Firth's estimate, where the separated steps add next to nothing."""
-        regression, now = self.ordinary.regression, self.neighbours
+        regression = self.ordinary.regression
         estimate = regression.estimate(self.likelihood.firth)
-        if estimate is None or not len(now) or self.is_determined:
+        if estimate is None or not self.has_neighbours or self.is_determined:
             return None
-        one, zero, _ = self.link.margins((regression.z @ estimate + regression.offset)[self.ordinary.step_row])
-        residuals, variances = np.where(self.likelihood.y == 1, zero, -one), one * zero
-        found = Score(
-            np.linalg.solve(regression.basis, estimate),
-            residuals,
-            residuals[now] * residuals[now - 1],
-            variances[now] * variances[now - 1],
-        )
+        gamma = np.linalg.solve(regression.basis, estimate)
+        found = Score(gamma, *self.likelihood.parts.total(lambda part: np.sum(_score_terms(part, gamma)[1:], axis=1)))
         return found if found.information > 1e-100 else None
 
     def _obstacle(self, order: int) -> str:
         if reason := super()._obstacle(order):
             return reason
-        middles = self.likelihood.y[self.neighbours[:-1][np.diff(self.neighbours) == 1]]
+        middles: set[float] = set()
+        for part in self.likelihood.parts if order > 1 else ():
+            middles.update(np.unique(part.y[part.neighbours[:-1][np.diff(part.neighbours) == 1]]).tolist())
         for value, (name, held) in enumerate(zip(self._names(order)[1:], self._held(order)[1:], strict=True)):
             if held is None and value not in middles:
                 return f"No {value} has a usable step on both sides, so {name} cannot be estimated. Use order 1."
@@ -125,31 +129,38 @@ class MarginalModel(SerialModel):
         """The ordinary coefficients have the Godambe information under the chain, which the restricted d inherits."""
         if fit.loglik_is_maximum or self.score is None:
             return super().estimate(fit)
-        equations, outward = self._restricted_equations(), self._point(fit)[2]
-        factors = {"exact": equations.factor(equations.expected), "empirical": equations.factor(equations.observed)}
-        if (between := self._between_pieces()) is not None:
-            whitening = np.linalg.inv(equations.sensitivity(equations.expected) @ factors["exact"]).T
-            factors["adjusted"] = factors["exact"] @ widening(whitening, between)
-        influence, derivative = equations.influence(), equations.sensitivity_factors()
+        parts, score, outward = self.likelihood.parts, self.score, self._point(fit)[2]
+        sensitivities, factors = godambe(parts.map(self._restricted_equations))
+        if between := [one for one in parts.map(self._between_pieces) if one is not None]:
+            whitening = np.linalg.inv(sensitivities["exact"] @ factors["exact"]).T
+            factors["adjusted"] = factors["exact"] @ widening(whitening, np.sum(between, axis=0))
         if fit.estimator == "one_step":
-            factors = {kind: self._with_one_step(one, self.score.information) for kind, one in factors.items()}
-            influence[:, -1] = 0
-            excess = self.score.products - self.score.one_step * self.score.variances
-            influence[self.neighbours, -1] = excess / self.score.information
-        scores = equation_scores(factors["empirical"], influence, derivative, outward, *self._design_by_cluster(), fit)
-        return self._estimate(fit, {kind: outward @ one for kind, one in factors.items()}, scores)
+            factors = {kind: self._with_one_step(one, score.information) for kind, one in factors.items()}
 
-    def _between_pieces(self) -> Array | None:
+        def scores_of(part: Likelihood) -> Scores:
+            equations, observed = self._restricted_equations(part), sensitivities["empirical"]
+            influence, derivative = equations.influence(observed), equations.sensitivity_factors(observed)
+            if fit.estimator == "one_step":
+                _, products, variances = _score_terms(part, score.gamma)
+                influence[:, -1] = 0
+                influence[part.neighbours, -1] = (products - score.one_step * variances) / score.information
+            return equation_scores(factors["empirical"], influence, derivative, outward, *part.design_by_cluster(), fit)
+
+        reported = {kind: outward @ one for kind, one in factors.items()}
+        return self._estimate(fit, reported, joined_scores(parts.map(scores_of)))
+
+    def _between_pieces(self, part: Likelihood) -> Array | None:
         """As `Dependence.between_pieces`, for the restricted equations. That of d is uncorrelated between pieces."""
-        theta = self._restricted[0]
-        eta = self.likelihood.eta(theta)
-        weights = self._ordinary_weights(eta) * self.dependence.observed[:, None]
-        between = self.dependence.between_pieces_of_sum(eta, weights, theta[-1:])
+        theta, chain = self._restricted[0], _chain(part)
+        eta = part.eta(theta)
+        between = chain.between_pieces_of_sum(
+            eta, self._ordinary_weights(part, eta) * chain.observed[:, None], theta[-1:]
+        )
         return None if between is None else np.pad(between, (0, 1))
 
-    def _ordinary_weights(self, eta: Array) -> Array:
+    def _ordinary_weights(self, part: Likelihood, eta: Array) -> Array:
         """What multiplies each step's residual in the ordinary regression's score."""
-        return self.likelihood.u * np.add(*self.link.ratios(eta))[:, None]
+        return part.u * np.add(*self.link.ratios(eta))[:, None]
 
     @staticmethod
     def _with_one_step(factor: Array, information: float) -> Array:
@@ -158,14 +169,14 @@ class MarginalModel(SerialModel):
         result[-1, -1] = information**-0.5
         return result
 
-    def _restricted_equations(self) -> EstimatingEquations:
-        likelihood, theta, seen = self.likelihood, self._restricted[0], self.dependence.observed
+    def _restricted_equations(self, likelihood: Likelihood) -> EstimatingEquations:
+        theta, seen = self._restricted[0], _chain(likelihood).observed
         eta = likelihood.eta(theta)
-        law, cases = self.dependence.branches(eta, likelihood.u, theta[-1:])
+        law, cases = _chain(likelihood).branches(eta, likelihood.u, theta[-1:])
         success, failure, slopes = (
             np.stack([getattr(case, part) for case in cases]) for part in ("success", "failure", "slope")
         )
-        ordinary = self._ordinary_weights(eta)[seen]
+        ordinary = self._ordinary_weights(likelihood, eta)[seen]
         onward = linear_recurrence(ordinary, transition_difference(success, failure), backward=True)
         own = slopes[..., -1:] / np.maximum(success * failure, 1e-300)[..., None]
         weights = np.concatenate([np.stack([onward, onward]), own], axis=-1)
@@ -183,7 +194,7 @@ class MarginalModel(SerialModel):
         if fit.order == 1:
             yield from self._quantities(fit)
         yield from self._powers(fit, self.score.information)
-        yield self._residuals(self.score)
+        yield self._residuals(self.score, fit.n)
         if fit.estimator == "one_step":
             (*_, restricted), side = self._restricted
             if side or abs(self.score.one_step - restricted) > 0.5 / np.sqrt(self.score.information):
@@ -203,35 +214,47 @@ class MarginalModel(SerialModel):
             yield QuantityRow(quantity="detectable_odds_ratio", given=f"power={_POWER}", estimate=least)
 
     def _quantities(self, fit: Fit) -> Iterator[QuantityRow]:
-        d, eta, chain = self.process(fit).d(), self.process(fit).eta(), self.dependence
+        theta, free, outward = self._point(fit)
         limits, top = self._dependence_interval(fit, 0), self._top(1)
         if top.settled:
             best = self.endless * np.inf if self.endless else top.theta[-1]
             estimate, low, high = np.exp([best, limits.low, limits.high])
             yield QuantityRow(quantity="odds_ratio", given="estimator=ml", estimate=estimate, ci_low=low, ci_high=high)
-        one, zero, _ = self.link.margins(eta[chain.observed])
-        before, now = ((one[places], zero[places]) for places in (self.neighbours - 1, self.neighbours))
-        yield QuantityRow(quantity="distance", estimate=distance(before, now, d[0]))
-        for degree, value in enumerate(distance_series(before, now, d[0]), 2):
+        parts = self.likelihood.parts
+        exact, series, gaps = parts.total(partial(self._distances, theta))
+        yield QuantityRow(quantity="distance", estimate=exact)
+        for degree, value in enumerate(series, 2):
             yield QuantityRow(quantity="distance_series", given=f"degree={degree}", estimate=value)
-        if not chain.observed.all():
-            filled = OddsRatioChain(self.panel.with_y(self._without_gaps()), self.link)
-            actual, whole = (one.expected_information(eta, self.likelihood.u, d) for one in (chain, filled))
-            _, free, outward = self._point(fit)
+        if gaps:
             errors = [
-                np.linalg.norm(outward @ inverse_factor(one[np.ix_(free, free)]), axis=1) for one in (actual, whole)
+                np.linalg.norm(outward @ inverse_factor(one[np.ix_(free, free)]), axis=1)
+                for one in parts.total(partial(self._with_and_without_gaps, theta))
             ]
             for term, with_gaps, without in zip(fit.terms, *errors, strict=True):
                 yield QuantityRow(quantity="efficiency", given=f"term={term}", estimate=(without / with_gaps) ** 2)
 
-    def _without_gaps(self) -> Array:
-        """Responses at every step that the chain passes. Expected information does not depend on their values."""
-        y = self.panel.y.copy()
-        y[self.dependence.rows] = 0
-        return y
+    def _distances(self, theta: Array, part: Likelihood) -> tuple[float, Array, int]:
+        """Return the `distance` and its series over a part's neighbours, and the number of its bridged steps."""
+        observed = _chain(part).observed
+        one, zero, _ = self.link.margins(part.eta(theta)[observed])
+        before, now = ((one[places], zero[places]) for places in (part.neighbours - 1, part.neighbours))
+        return distance(before, now, theta[-1]), distance_series(before, now, theta[-1]), int(np.sum(~observed))
 
-    def _residuals(self, score: Score) -> Residuals:
+    def _with_and_without_gaps(self, theta: Array, part: Likelihood) -> tuple[Array, Array]:
+        """Return the expected information, and the same with a response at every step that the chain passes."""
+        chain, eta = _chain(part), part.eta(theta)
+        y = chain.panel.y.copy()
+        y[chain.rows] = 0  # the values do not matter
+        filled = OddsRatioChain(chain.panel.with_y(y), self.link)
+        return chain.expected_information(eta, part.u, theta[-1:]), filled.expected_information(eta, part.u, theta[-1:])
+
+    def _residuals(self, score: Score, steps: int) -> Residuals:
         """Scaled as in chapter 7: the products of neighbours add up to √n times the root of the score statistic."""
-        breaks = np.flatnonzero(opens_stretch(self.usable(0)[:_PLOTTED], self.panel.grouping.session))[1:]
-        scaled = score.residuals[:_PLOTTED] * (len(score.residuals) / score.information) ** 0.25
-        return Residuals(values=tuple(np.insert(scaled, breaks, nan).tolist()), total=len(score.residuals))
+        values, opens = np.empty(0), np.empty(0, dtype=bool)
+        for part in self.likelihood.parts:
+            values = np.append(values, _score_terms(part, score.gamma)[0])[:_PLOTTED]
+            opens = np.append(opens, opens_stretch(part.usable, part.dependence.panel.grouping.session))[:_PLOTTED]
+            if len(values) == _PLOTTED:
+                break
+        scaled = values * (steps / score.information) ** 0.25
+        return Residuals(values=tuple(np.insert(scaled, np.flatnonzero(opens)[1:], nan).tolist()), total=steps)

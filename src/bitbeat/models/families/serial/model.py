@@ -7,12 +7,13 @@ from math import inf, nan
 
 import numpy as np
 
-from bitbeat.arrays import Array, Index, Mask
+from bitbeat.arrays import Array, Mask
 from bitbeat.errors import listing
 from bitbeat.models.algebra import inverse_factor
-from bitbeat.models.estimate import Estimate, Interval, Scale, Scores, cross_products
+from bitbeat.models.estimate import Estimate, Interval, Scale, Scores, cross_products, joined_scores
 from bitbeat.models.families.one_series import alternative_rows
 from bitbeat.models.families.serial.estimation import SerialEstimation
+from bitbeat.models.families.serial.likelihood import Likelihood
 from bitbeat.models.families.serial.pieces import widening
 from bitbeat.models.family import Fit
 from bitbeat.models.glm.optimize import Optimum
@@ -31,7 +32,7 @@ class SerialModel(SerialEstimation):
         (theta, free, outward), likelihood = self._point(fit), self._likelihood(fit.order, shrunk=fit.penalised)
         if likelihood.on_boundary(theta):
             return self._estimate(fit, dict.fromkeys(("exact", "empirical"), outward * nan), None)
-        predictions, observed = likelihood.predictions(theta), inverse_factor(likelihood.observed(theta, free))
+        observed = inverse_factor(likelihood.observed(theta, free))
         factors: dict[str, Array] = {"empirical": observed}
         if (expected := likelihood.expected(theta, free)) is not None:
             factors["exact"] = inverse_factor(expected)
@@ -41,16 +42,19 @@ class SerialModel(SerialEstimation):
         factors = {kind: outward @ factor for kind, factor in factors.items()}
         if fit.penalised:
             return self._estimate(fit, factors, None)
-        z, cluster = self._design_by_cluster()
 
-        def information() -> Array:
-            """Return the information given the steps before, which unlike the observed one is never negative."""
-            rows = predictions.standardised()[:, free] @ observed
-            return cross_products(cluster, rows, rows)
+        def scores_of(part: Likelihood) -> Scores:
+            predictions, (z, cluster) = part.predictions(theta), part.design_by_cluster()
 
-        values = predictions.scores(likelihood.y)[:, free] @ observed
-        scores = Scores(factors["empirical"], values, cluster, information, [(z, cluster)], by_step=fit.subjects == 1)
-        return self._estimate(fit, factors, scores)
+            def information() -> Array:
+                """Return the information given the steps before, which unlike the observed one is never negative."""
+                rows = predictions.standardised()[:, free] @ observed
+                return cross_products(cluster, rows, rows)
+
+            values = predictions.scores(part.y)[:, free] @ observed
+            return Scores(factors["empirical"], values, cluster, information, [(z, cluster)], by_step=fit.subjects == 1)
+
+        return self._estimate(fit, factors, joined_scores(likelihood.parts.map(scores_of)))
 
     def needs_profile(self, fit: Fit, estimate: Estimate) -> bool:
         return self._is_free_to_choose(fit) and bool(self._irregular(fit, estimate))
@@ -72,10 +76,6 @@ class SerialModel(SerialEstimation):
             fixed=columns.fixed_terms(*self._names(fit.order)),
             predictor=columns.predictor(fit, 0),
         )
-
-    def _design_by_cluster(self) -> tuple[Array, Index]:
-        """Return the regressors and the cluster of each usable step."""
-        return self.ordinary.regression.z[self.ordinary.step_row], self.panel.grouping.cluster_at(self.usable(0))
 
     def _is_free_to_choose(self, fit: Fit) -> bool:
         return self.analysis.interval == "auto" and fit.loglik_is_maximum and not fit.penalised
@@ -195,7 +195,7 @@ class SerialModel(SerialEstimation):
             names = self.ordinary.terms[self.ordinary.kept]
             yield from alternative_rows("independence", self.ordinary.regression, names)
         yield from (NoteRow(note=note) for note in self._cautions(fit, estimate, method))
-        testable = len(self.neighbours) and not self.is_determined
+        testable = self.has_neighbours and not self.is_determined
         blank = HypothesisRow(test="independence", method="", effect=self.response, order=1)
         for place, (name, found) in enumerate(self._independence_tests().items() if testable else ()):
             yield result_row(blank, name, found, primary=place == 0)

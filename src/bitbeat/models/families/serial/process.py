@@ -1,6 +1,7 @@
 """Forecasts, simulations and moments of a serial model's fit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,14 +20,23 @@ _BLOCK = 2**19  # steps simulated at once
 class SerialProcess(Process):
     """The coefficients are read from the fit alone, since a backtest applies a fit to later steps."""
 
-    dependence: Dependence
+    template: Dependence  # of this panel, or of one of its blocks
     columns: Columns
     names: tuple[str, ...]  # the terms of the dependence
     max_lag: int  # of the autocovariances
 
+    @cached_property
+    def dependence(self) -> Dependence:
+        template = self.template
+        return template if template.panel is self.panel else type(template)(self.panel, template.link)
+
+    @property
+    def _works_in_blocks(self) -> bool:
+        return True
+
     @property
     def why_forecasts_stop(self) -> str:
-        return self.dependence.why_forecasts_stop
+        return self.template.why_forecasts_stop
 
     def eta(self, estimate: Array | None = None) -> Array:
         """Return the linear predictor at the dependence's rows, for the fit's estimate or another."""
@@ -35,7 +45,7 @@ class SerialProcess(Process):
 
     def d(self, estimate: Array | None = None) -> Array:
         """Return the dependence on its working scale, for the fit's estimate or another."""
-        return self.dependence.working(self._natural(estimate))
+        return self.template.working(self._natural(estimate))
 
     def origins(self) -> Mask:
         return (self.panel.streak > 0) & self.panel.has_covariates
@@ -61,8 +71,8 @@ class SerialProcess(Process):
             part[:, self.dependence.rows] = self.dependence.simulate(eta, d, len(part), rng)
         return (y * ~self.panel.missing[:, 0])[..., None]
 
-    def moments(self) -> Moments:
-        return self.dependence.moments(self.eta(), self.d(), self.max_lag)
+    def moments(self) -> Moments | None:
+        return self.dependence.moments(self.eta(), self.d(), self.max_lag) if len(self.dependence.rows) else None
 
     def _natural(self, estimate: Array | None) -> Array:
         return Columns(np.array(self.names), self.columns.fixed).coefficients(self.fit, estimate)
