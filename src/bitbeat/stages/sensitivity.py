@@ -32,11 +32,17 @@ def run(job: SensitivityJob, store: Store, output: JobOutput) -> None:
 
 
 def _rows(unit: Unit, setting: str, value: str) -> Iterator[AnalysisRow]:
-    analysis, columns = unit.job.analysis, [column for own in unit.columns.values() for column in own]
-    responses = {name: [one.values() for one in columns if one.variable == name] for name in analysis.response}
+    analysis = unit.job.analysis
+    series = (
+        (one.variable, one.values())
+        for own in unit.columns.values()
+        for one in own
+        if one.variable in analysis.response
+    )
+    ones = shares(analysis.response, series, analysis.out_of)
     model = unit.model
     fit, rows = (_no_fit(str(model)), []) if isinstance(model, DataError) else fit_and_test(model, unit.rates())
-    return unit.labelled(sensitivity_rows(setting, value, shares(responses, analysis.out_of), fit, rows))
+    return unit.labelled(sensitivity_rows(setting, value, ones, fit, rows))
 
 
 def _losses(job: SensitivityJob, store: Store) -> dict[str, str]:

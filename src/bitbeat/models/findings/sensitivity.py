@@ -26,13 +26,12 @@ def fit_and_test(model: Model, rates: Rates) -> tuple[FitRow, list[AnalysisRow]]
     return fit, [*fits.own.rows, *tests, *term_findings(fits), *episode_rows(fits), *link_findings(fits, tests, rates)]
 
 
-def shares(responses: Mapping[str, Iterable[Array]], trials: int) -> dict[str, float]:
-    """Return, for each response, the share of 1s in the observed trials of all its series."""
-    found = {}
-    for name, series in responses.items():
-        values = np.concatenate([np.empty(0), *series])
-        found[name] = float(np.nanmean(values)) / trials if np.isfinite(values).any() else nan
-    return found
+def shares(responses: Iterable[str], series: Iterable[tuple[str, Array]], trials: int) -> dict[str, float]:
+    """Return, for each response, the share of 1s in the observed trials of all the `series` that have its name."""
+    totals = {name: np.zeros(2) for name in responses}
+    for name, values in series:
+        totals[name] += np.nansum(values), np.isfinite(values).sum()
+    return {name: float(ones / steps) / trials if steps else nan for name, (ones, steps) in totals.items()}
 
 
 def sensitivity_rows(
