@@ -117,10 +117,10 @@ rule mine:
 """
 
 
-def import_and_run(folder, config, output, prefix=""):
+def import_and_run(folder, config, output, prefix="", flags=()):
     text = IMPORTING.format(snakefile=str(ROOT / "Snakefile"), config=config, output=output, prefix=prefix)
     (folder / "Snakefile").write_text(text)
-    return command("snakemake", "--cores", 2, "--config", "theirs=1", cwd=folder)
+    return command("snakemake", "--cores", 2, "--config", "theirs=1", *flags, cwd=folder)
 
 
 @pytest.mark.slow
@@ -135,6 +135,14 @@ def test_another_workflow_imports_bitbeat_with_a_study_as_its_config(tmp_path):
     assert (tmp_path / "mine.csv").read_bytes() == expected["tables/coefficients.csv"]
     assert json.loads((tmp_path / "my results/provenance.json").read_text())["command"].startswith("snakemake")
     assert "Nothing to be done" in import_and_run(tmp_path, keys, "my results").stderr
+
+
+@pytest.mark.slow
+def test_an_importing_workflow_may_use_conda_and_builds_no_environment_for_bitbeat(tmp_path):
+    write(tmp_path, files("ann"))
+    done = import_and_run(tmp_path, SMALL, "reports", flags=["--sdm", "conda", "--dry-run"])
+    assert done.returncode == 0, done.stderr
+    assert "environment.yml" not in done.stdout + done.stderr
 
 
 @pytest.mark.slow

@@ -26,7 +26,7 @@ from bitbeat.study.loading import load_project
 
 AFTER_READING = [stage for stage in STAGES if stage not in READING_STAGES]
 ONE_FIT = STUDY | {"analyses": {"alone": STUDY["analyses"]["alone"]}, "sensitivity": None, "subject_pages": "none"}
-SNAKEMAKES = 300  # megabytes, beside a job on a cluster. test_slurm.py measures them with the job.
+SNAKEMAKES = 480  # megabytes, beside a job on a cluster. test_slurm.py measures them with the job.
 
 
 def sparse(steps):
@@ -78,14 +78,14 @@ def test_a_request_follows_the_family_and_the_steps():
 def test_a_site_s_memory_per_cpu_is_a_floor_and_a_rule_s_own_setting_holds(tmp_path, attempt, factor):
     project = load_project(write(tmp_path, {"raw/ann.csv": sparse(400_000)}, **ONE_FIT))
     output = run_here(project, without=AFTER_READING)
-    site = ["--default-resources", "mem_mb_per_cpu=1200"]
+    site = ["--default-resources", "mem_mb_per_cpu=1500"]
     own = ["--set-resources", "infer:mem_mb_per_cpu=700", "forecast:mem_mb=600"]
     plain, asked = requests(output, [], attempt=1), requests(output, site + own, attempt)
     assert "mem_mb_per_cpu" not in plain["fit"]
-    assert plain["tables"]["mem_mb"] < 1200 < plain["fit"]["mem_mb"]
+    assert plain["tables"]["mem_mb"] < 1500 < plain["fit"]["mem_mb"]
     assert {rule: one["mem_mb_per_cpu"] for rule, one in asked.items()} == {
         "fit": factor * plain["fit"]["mem_mb"],
-        "tables": factor * 1200,
+        "tables": factor * 1500,
         "infer": 700,
         "forecast": 600,
     }

@@ -25,7 +25,7 @@ slurm-no-account: true
 slurm-init-seconds-before-status-checks: 2
 seconds-between-status-checks: 2
 """
-PER_CPU = "default-resources: {mem_mb_per_cpu: 1000}\n"
+PER_CPU = "default-resources: {mem_mb_per_cpu: 1500}\n"
 NO_FITS = STUDY | {"analyses": {}, "sensitivity": None, "subject_pages": "none"}
 Job = namedtuple("Job", "id state megabytes cores node restarts name")
 pytestmark = [pytest.mark.long, pytest.mark.skipif(not BITBEAT, reason="it needs the Slurm of .ci/with-slurm")]
@@ -54,6 +54,13 @@ class Run:
             time.sleep(0.2)
         return found[0]
 
+    def kill(self):
+        """Kill the command, which leaves its jobs with Slurm."""
+        for process in [self.process, *self.process.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        self.process.wait()
+
     def end(self, status=0):
         """Wait for the run, and return what it printed."""
         assert self.process.wait(1800) == status, self.log.read_text()
@@ -78,6 +85,11 @@ def megabytes_in_use():
         with suppress(psutil.Error, KeyError):
             used[process.environ()["SLURM_JOB_ID"]] += process.memory_info().rss / 2**20
     return used
+
+
+def is_in_stage(stage):
+    lines = (" ".join(process.info["cmdline"] or ()) for process in psutil.process_iter(["cmdline"]))
+    return any(f"-m bitbeat.stages .work/{stage}/" in line for line in lines)
 
 
 def on_both(tmp_path, recordings, site=SITE, **keys):
@@ -120,23 +132,15 @@ def test_the_fits_ask_for_memory_by_the_steps_that_reading_has_found(tmp_path):
     run = Run(write(SHARED / tmp_path.name, {"raw/ann.csv": recording, "site.yaml": SITE}, **keys))
     fits = run.until(lambda job: "reading" not in job.name)
     assert fits.megabytes >= run.jobs()[0].megabytes + 400
-    stop(run)
+    run.kill()
     subprocess.run(["scancel", fits.id], check=True)
-
-
-def stop(run):
-    for process in [run.process, *run.process.children(recursive=True)]:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
-    run.process.wait()
 
 
 def test_a_run_outlives_a_lost_node(tmp_path):
     keys = NO_FITS | {"analyses": {"alone": STUDY["analyses"]["alone"]}}
     study, local = on_both(tmp_path, files("ann"), **keys)
     output, run = study.parent / "reports", Run(study)
-    lost = run.until(lambda job: job.state == "RUNNING" and (output / ".work/select_order").exists())
-    run.until(lambda job: list(output.glob(".work/select_order/*/*/receipt.json")))
+    lost = run.until(lambda job: job.state == "RUNNING" and is_in_stage("infer"))  # so half of its results are written
     subprocess.run([CLUSTER, "--lose", lost.node], check=True)
     try:
         run.end()
@@ -152,11 +156,11 @@ def test_a_failed_job_gets_twice_the_memory_and_another_host_takes_over_a_dead_r
     study, local = on_both(tmp_path, files("ann"), SITE + PER_CPU, **NO_FITS)
     first = Run(study)
     cancelled = first.until(lambda job: job.state == "RUNNING")
-    assert "MinMemoryCPU=1000M" in subprocess.check_output(["scontrol", "show", "job", cancelled.id], text=True)
-    assert f"Another run (process {first.process.pid} on login)" in Run(study, host="node2").end(1)
+    assert "MinMemoryCPU=1500M" in subprocess.check_output(["scontrol", "show", "job", cancelled.id], text=True)
     subprocess.run(["scancel", cancelled.id], check=True)
-    first.until(lambda job: job.megabytes == 2000 and job.state == "RUNNING")
-    stop(first)
+    first.until(lambda job: job.megabytes == 3000 and job.state == "RUNNING")
+    assert f"Another run (process {first.process.pid} on login)" in Run(study, host="node2").end(1)
+    first.kill()
 
     assert "--unlock" in Run(study, host="node2").end(1)
     Run(study, "--unlock", host="node2").end()

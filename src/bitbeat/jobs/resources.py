@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bitbeat.analyses import Analysis
 
 READING_STAGES = ("simulate", "ingest", "reread", "binarize", "vary")  # they run before the steps are counted
-_BASE_MEGABYTES = 800  # Python, the libraries, and two Snakemakes beside them
+_BASE_MEGABYTES = 1000  # Python with the libraries, and the Snakemakes around it, which take up to 480
 _BASE_MINUTES = 5
 _READING_FACTOR = 10  # bytes of memory for each byte of a recording
 _PACKED = (".gz", ".zip", ".xlsx", ".parquet")  # compressed files, which are taken to hold _PACKING times their size
