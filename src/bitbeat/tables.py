@@ -55,6 +55,8 @@ class SubjectRow(Row):
     reason: str = ""
     steps: int | None = None
     origin: str = ""
+    beats_channel: str = ""
+    beats_waveform: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,6 +173,7 @@ class CoefficientRow(AnalysisRow):
     se_cr2: float = nan
     df_cr2: float = nan
     se_adjusted: float = nan
+    replicates: int | None = None
 
     @property
     def is_fixed(self) -> bool:

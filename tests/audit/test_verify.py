@@ -1,7 +1,6 @@
 """One small run, of which each test spoils a copy."""
 
 import base64
-import json
 import os
 import re
 import shlex
@@ -11,11 +10,9 @@ from hashlib import sha256
 import pytest
 import yaml
 from devices import annotations, record
+from handed_over import bitbeat, provenance, reseal
 from in_process import run_mostly_here
 from studies import ROOT, command, run, write
-from typer.testing import CliRunner
-
-from bitbeat.cli import app
 
 FILES = {
     "raw/people.csv": "subject,age\na,40\nb,50\n",
@@ -51,27 +48,11 @@ def output(original, tmp_path):
 
 
 def verify(*arguments):
-    done = CliRunner().invoke(app, ["verify", *map(str, arguments)], catch_exceptions=False)
-    return done.exit_code, done.output
+    return bitbeat("verify", *arguments)
 
 
 def snapshot(folder):
     return {path: (path.stat().st_mtime_ns, path.is_file() and path.read_bytes()) for path in folder.rglob("*")}
-
-
-def provenance(output):
-    return json.loads((output / "provenance.json").read_text())
-
-
-def reseal(output, content):
-    """As a careful forger would, or an older version."""
-    names = [line[66:] for line in (output / "SHA256SUMS").read_text().splitlines() if (output / line[66:]).exists()]
-    digests = {name: sha256((output / name).read_bytes()).hexdigest() for name in names if name != "provenance.json"}
-    (output / "provenance.json").write_text(
-        json.dumps(content | {"results": digests} if "results" in content else content)
-    )
-    lines = [f"{sha256((output / name).read_bytes()).hexdigest()}  {name}\n" for name in names]
-    (output / "SHA256SUMS").write_text("".join(lines))
 
 
 def as_released(output):

@@ -18,6 +18,7 @@ from studies import ROOT, run, write
 from bitbeat.errors import RunError
 from bitbeat.jobs.events import Event
 from bitbeat.jobs.failures import AGAIN, failure_text
+from bitbeat.jobs.logs import SNAKEMAKE_HEADING
 from bitbeat.jobs.progress import StageLines, seconds_left
 from bitbeat.jobs.watching import Watcher
 from bitbeat.stages.job import logging_to
@@ -84,7 +85,7 @@ def test_a_job_that_succeeds_at_a_later_attempt_is_not_blamed(tmp_path, capsys):
     assert "Fitting: lost\n" in shown
     assert AGAIN in shown
     assert "retried" not in shown
-    assert (tmp_path / "logs/snakemake.log").read_text() == "Snakemake's words\n"
+    assert (tmp_path / "logs/snakemake.log").read_text() == f"{SNAKEMAKE_HEADING}Snakemake's words\n"
 
 
 @pytest.mark.slow
@@ -104,7 +105,7 @@ def test_a_small_run_prints_a_line_a_stage_and_its_findings_in_at_most_40_lines(
 def test_verbose_shows_snakemake_s_own_output_and_quiet_only_the_summary(tmp_path):
     study = write(tmp_path, ONE, subject_pages="none")
     done = run(study, "--verbose")
-    assert done.stderr == (tmp_path / "reports/logs/snakemake.log").read_text()
+    assert SNAKEMAKE_HEADING + done.stderr == (tmp_path / "reports/logs/snakemake.log").read_text()
     assert "Finished jobid" in done.stderr
     quiet = run(study, "--", "--forcerun", "report_cohort", "--quiet", "all")
     assert (quiet.stderr, quiet.stdout) == ("", done.stdout)

@@ -9,10 +9,8 @@ from oracles import simulate, simulate_cohort
 
 import bitbeat
 from bitbeat.analyses import FAMILIES
-from bitbeat.models.inference import bootstrap
 from bitbeat.models.prediction import backtest
-from bitbeat.recordings.wfdb_annotations import AnnotationReader
-from bitbeat.report.methods import data, intervals, methods
+from bitbeat.report.methods import methods
 from bitbeat.report.provenance import Provenance
 from bitbeat.report.references import WORKS, cited_once
 from bitbeat.report.results import Results
@@ -64,17 +62,8 @@ def test_a_work_is_cited_at_its_first_mention_only():
     assert references == [WORKS["Firth, 1993"], WORKS["Holm, 1979"]]
 
 
-def test_the_figures_that_no_row_holds_are_those_of_the_code(monkeypatch):
-    class Asked(Exception):
-        def size(self, *limits):
-            raise Asked(*limits)
-
-    monkeypatch.setattr(bootstrap, "refitter", lambda *_: Asked())
-    with pytest.raises(Asked) as asked:
-        bootstrap.bootstrap_intervals(None, None)
-    assert asked.value.args == intervals.BOOTSTRAP_SAMPLES
+def test_the_figure_that_no_row_holds_is_that_of_the_code():
     assert backtest.REFITS == 5
-    assert AnnotationReader.names == data.ANNOTATION_COLUMNS
 
 
 def test_without_analyses_only_the_data_and_the_software_are_described():
@@ -117,11 +106,15 @@ def test_each_detector_is_named_only_where_it_ran():
     assert not re.search("detected|masked", said(study, series(**ecg | {"waveform": "list"})))
 
 
-@pytest.mark.parametrize(("beats", "how"), [("m", "listed in"), ("m.symbol", "listed in"), ("m.II", "detected in")])
-def test_beats_that_are_steps_are_called_detected_only_in_a_waveform(beats, how):
-    text = said(study_of("v", step={"beats": beats}), series())
-    assert f"Each heartbeat, {how} {beats}" in text
-    assert ("masked" in text) == (how == "detected in")
+@pytest.mark.parametrize(
+    ("waveform", "how"), [("list", "existing list"), ("ecg", "Pan–Tompkins"), ("pulse", "by their upstrokes")]
+)
+def test_beats_that_are_steps_are_described_by_the_detector_that_ran(waveform, how):
+    subject, quality = series()
+    rows = [replace(subject, beats_channel="m.II", beats_waveform=waveform), quality]
+    text = said(study_of("v", step={"beats": "m.II"}), rows)
+    assert re.search(f"The beats came from m.II, and were [^.]*{how}", text)
+    assert ("masked" in text) == (waveform != "list")
 
 
 def test_firth_is_named_only_where_a_fit_was_separated():

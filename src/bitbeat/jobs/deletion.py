@@ -1,19 +1,16 @@
 """Snakemake's `--delete-all-output`, for the files that no rule names: series, moments, pages, logs and work files."""
 
 import atexit
-import re
 import shutil
 import sys
 from contextlib import suppress
 from pathlib import Path
 
 from bitbeat.errors import counted, listing, printable
-from bitbeat.jobs.folder import FINISHED, RESOLVED, RESULT_FOLDERS, SNAKEMAKE_LOG, TABLE_FILES, WORK, digest_of
-from bitbeat.jobs.graph import STAGES
+from bitbeat.jobs.folder import FINISHED, RESOLVED, RESULT_FOLDERS, TABLE_FILES, WORK, digest_of
+from bitbeat.jobs.logs import claimed_logs, snakemake_log
 from bitbeat.jobs.ownership import owned_files
 from bitbeat.tables import DICTIONARY
-
-_LOG = re.compile(r"(cohort|shard-[a-z0-9_-]+)\.log")
 
 
 def delete_all_output(output: Path, demo: Path | None, dry_run: bool) -> None:
@@ -31,13 +28,13 @@ def delete_all_output(output: Path, demo: Path | None, dry_run: bool) -> None:
         is_result = name in (RESOLVED, *DICTIONARY) or (name.split("/")[0] in RESULT_FOLDERS and ".." not in path.parts)
         if (is_result or path.parent == demo) and name not in (*FINISHED, *TABLE_FILES) and path.is_file():
             (unedited if digest_of(path) in digests else edited).append(path)
-    logs = [log for stage in STAGES for log in (output / "logs" / stage).rglob("*.log") if _LOG.fullmatch(log.name)]
+    logs = [*(output / name for name in claimed_logs(output)), snakemake_log(output)]
     verb = "Would delete" if dry_run else "Deleting"
     print(f"{verb} {counted(len(unedited), 'other result')}, the logs and the work files.", file=sys.stderr)
     if edited:
         print(printable(f"Edited, and so kept: {listing(edited)}"), file=sys.stderr)
     if not dry_run:
-        files = [*unedited, *logs, output / SNAKEMAKE_LOG]
+        files = [*unedited, *logs]
         for path in files:
             path.unlink(missing_ok=True)
         # Until Snakemake ends, it needs the jobs' files of settings.

@@ -1,7 +1,9 @@
 """The output folder: what lies where, and how a file gets there."""
 
+import errno
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from filecmp import cmp
 from hashlib import file_digest
@@ -89,6 +91,19 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
             draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def force_to_disk(paths: Iterable[Path]) -> None:
+    """Wait until these files and folders are on the disk, and not only in the system's memory."""
+    for path in paths:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems cannot do it to a folder
+                raise
+        finally:
+            os.close(descriptor)
 
 
 def write_whole(path: Path, content: bytes) -> None:

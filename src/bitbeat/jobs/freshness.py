@@ -13,6 +13,7 @@ from pathlib import Path
 from bitbeat.jobs.folder import ASIDE, WORK
 from bitbeat.jobs.graph import LAST_JOB, Graph, Node, load_graph, save_graph, stage_of
 from bitbeat.jobs.job_list import JobList, PlannedJob
+from bitbeat.jobs.logs import claimed_logs, log_of, save_claims
 from bitbeat.jobs.receipts import finished_digest
 
 
@@ -71,6 +72,7 @@ def prepare_folders(output: Path, graph: Graph) -> None:
             _move(_aside(output, folder, node.digest), path)
             if finished_digest(output, folder) != node.digest:
                 shutil.rmtree(path)
+    save_claims(output, claimed_logs(output) | set(map(log_of, graph)))
     save_graph(output, graph)
 
 

@@ -17,11 +17,11 @@ from bitbeat.errors import StudyError, listing
 from bitbeat.jobs import folder
 from bitbeat.jobs.folder import ASIDE, INDEX, JOBS, LEDGERS, LOGS, PROVENANCE, RESULT_FOLDERS, SUMS, WORK
 from bitbeat.jobs.graph import STAGES, Graph
+from bitbeat.jobs.logs import claimed_logs, foreign_logs, log_of, save_claims
 from bitbeat.tables import DICTIONARY
 
 _OURS = re.compile(r"(series|events|subjects|tables|moments/[a-z0-9_-]+)/[^/]+")
 _LAST = f"{LEDGERS}/last"  # of the last finished run
-_LOG = re.compile(r"(cohort|shard-[a-z0-9_-]+)\.log")
 _JOB = re.compile(r"[0-9a-f]{24}\.json")
 
 
@@ -35,9 +35,13 @@ def owned_files(output: Path) -> dict[str, set[str]]:
 
 
 def refuse_to_overwrite(
-    output: Path, subjects: Collection[str] = (), analyses: Iterable[str] = (), inputs: Iterable[Path] = ()
+    output: Path,
+    jobs: Iterable[str],
+    subjects: Collection[str] = (),
+    analyses: Iterable[str] = (),
+    inputs: Iterable[Path] = (),
 ) -> None:
-    """Stop if the run would overwrite a file that bitbeat did not write, or one of its own inputs."""
+    """Stop if a run of these `jobs` would overwrite a file that bitbeat did not write, or one of its own inputs."""
     kinds = (folder.series_file, folder.events_file, folder.page_file)
     wanted = [*folder.FINISHED, folder.RESOLVED, *DICTIONARY, *folder.TABLE_FILES]
     wanted += [name(subject) for subject in subjects for name in kinds]
@@ -48,6 +52,7 @@ def refuse_to_overwrite(
     ours = {name.casefold() for name in owned_files(output)}
     foreign = [name for name in present if name.casefold() not in ours]
     foreign += [name for name in (*RESULT_FOLDERS, LOGS, WORK) if (output / name).is_file()]
+    foreign += foreign_logs(output, jobs)
     real, prefix = cache(os.path.realpath), f"{output}/"
     paths = (os.path.realpath(path) if path.is_symlink() else f"{real(path.parent)}/{path.name}" for path in inputs)
     inside = [path.removeprefix(prefix) for path in paths if path.startswith(prefix)]
@@ -66,8 +71,11 @@ def refuse_to_overwrite(
 def mark_unfinished(output: Path) -> None:
     """Remove the marks of a finished run and what was set aside, because a result is about to change."""
     (output / LEDGERS).mkdir(parents=True, exist_ok=True)
+    was_finished = (output / SUMS).exists()
     for name in (SUMS, INDEX, PROVENANCE):
         (output / name).unlink(missing_ok=True)
+    if was_finished:  # or a power cut could bring the marks back, beside changed results
+        folder.force_to_disk([output])
     shutil.rmtree(output / ASIDE, ignore_errors=True)  # other jobs may be deleting it at the same time
 
 
@@ -78,11 +86,17 @@ def restore_ledger(output: Path) -> None:
 
 
 def mark_finished(output: Path, published: dict[str, str]) -> None:
-    """Mark the run as finished, and replace its ledgers by one."""
+    """Mark the run as finished, and replace its ledgers by one.
+
+    The results are forced to disk first, so that after a power cut SHA256SUMS lists no file that was lost.
+    """
     content, last = folder.sums(published), output / _LAST
+    parents = {output / parent for name in published for parent in Path(name).parents}
+    folder.force_to_disk([*(output / name for name in published), *parents])
     # Snakemake deletes the outputs of a job that fails or starts again, and SHA256SUMS is one. So it has a copy.
     folder.write_whole(last, content)
     folder.write_whole(output / SUMS, content)
+    folder.force_to_disk([last, last.parent, output / SUMS, output])
     for ledger in last.parent.iterdir():
         if ledger != last:
             ledger.unlink()
@@ -129,10 +143,12 @@ def delete_stale_work(output: Path, graph: Graph) -> None:
 
     for stage in STAGES:
         visit(output / WORK / stage)
-        for log in list((output / LOGS / stage).rglob("*.log")):
-            if _LOG.fullmatch(log.name) and f"{WORK}/{log.relative_to(output / LOGS).with_suffix('')}" not in graph:
-                log.unlink()
-                _prune(output, log.parent)
+    logs = set(map(log_of, graph))
+    for log in (output / name for name in claimed_logs(output) - logs):
+        if log.is_file():
+            log.unlink()
+            _prune(output, log.parent)
+    save_claims(output, logs)
     in_use = {output / node.settings_file for node in graph.values()}
     for path in (output / JOBS).iterdir():
         if _JOB.fullmatch(path.name) and path not in in_use:

@@ -11,6 +11,7 @@ from bitbeat.jobs.freshness import are_done, combined_digest
 from bitbeat.jobs.graph import ANALYSIS_STAGES, COHORT, DEMO_JOB, LAST_JOB, STAGES, stage_of, unit_of
 from bitbeat.jobs.invocation import portable_path
 from bitbeat.jobs.job_list import JobList, PlannedJob
+from bitbeat.jobs.occupant import refuse_second_study
 from bitbeat.jobs.ownership import refuse_to_overwrite
 from bitbeat.jobs.raw_files import RawFiles
 from bitbeat.jobs.resources import READING_STAGES, Demand, model_demand, reading_demand, report_demand
@@ -27,6 +28,7 @@ from bitbeat.text.archives import name_on_disk
 
 def plan_jobs(project: Project) -> JobList:
     """List the study's jobs. Until the demo's recordings exist, their simulation is the only job that is known."""
+    refuse_second_study(project)
     first = _demo_jobs(project)
     if are_done(project.output, first):
         plan = Plan(project)
@@ -38,7 +40,7 @@ def plan_jobs(project: Project) -> JobList:
         raise project.mistake(
             "demo", f"{project.data} holds other files than the demo's. Move them, or remove this key."
         )
-    refuse_to_overwrite(project.output)
+    refuse_to_overwrite(project.output, first)
     return JobList(first, shards=[], rivals=[])
 
 
@@ -197,14 +199,16 @@ class Plan:
             session_names=self.cohort.session_names,
         )
         self._add(f"{WORK}/tables/{COHORT}", tables)
+        digests = {name: digest_of(project.data / name) for name in self._tables}
+        # The run's id changes with anything that can change a page, so that all pages of one folder share it.
+        run = combined_digest([study.model_dump_json(), *digests.values(), *(job.digest for job in self.jobs.values())])
+        pages = specs.PageJob(code=code_digest("report"), run=run[:12], study=study, digests=digests)
         for shard, members in self.shards.items() if study.subject_pages != "none" else ():
-            pages = specs.SubjectPagesJob(code=code_digest("report"), study=study, subjects=[one.id for one in members])
-            self._add(f"{WORK}/report_subjects/{shard}", pages)
+            job = specs.SubjectPagesJob(**dict(pages), subjects=[one.id for one in members])
+            self._add(f"{WORK}/report_subjects/{shard}", job)
         last = specs.CohortPageJob(
-            code=code_digest("report"),
-            study=study,
+            **dict(pages),
             notes=notes,
-            digests={name: digest_of(project.data / name) for name in self._tables},
             study_file={
                 "path": portable_path(project.output, project.file.resolve()),
                 "sha256": digest_of(project.file),
@@ -234,4 +238,4 @@ class Plan:
                 check_recordings(project, subjects)
             check_series(project, subjects, [project.output / folder for folder in readers] if is_read else [])
         inputs = [project.data / name for name in [*self._fingerprints, *self._tables]]
-        refuse_to_overwrite(project.output, [subject.id for subject in subjects], self.study.analyses, inputs)
+        refuse_to_overwrite(project.output, self.jobs, [one.id for one in subjects], self.study.analyses, inputs)

@@ -71,14 +71,17 @@ class TablesJob(Job):
     session_names: tuple[str, ...]
 
 
-class SubjectPagesJob(Job):
+class PageJob(Job):
+    run: str  # the id of the run
     study: Study
+    digests: dict[str, str]  # of the inputs that no ingest job reads
+
+
+class SubjectPagesJob(PageJob):
     subjects: list[str]
 
 
-class CohortPageJob(Job):
-    study: Study
+class CohortPageJob(PageJob):
     notes: list[str]
-    digests: dict[str, str]  # of the inputs that no ingest job reads
     study_file: dict[str, str]  # its path from the output folder, and its digest
     data: str  # the path from the output folder

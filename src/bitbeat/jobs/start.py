@@ -4,6 +4,7 @@ from bitbeat.jobs.folder import JOBS, RESULT_FOLDERS, WORK, explaining_write_err
 from bitbeat.jobs.invocation import Invocation
 from bitbeat.jobs.job_list import JobList
 from bitbeat.jobs.lock import claim
+from bitbeat.jobs.occupant import occupy
 from bitbeat.jobs.ownership import delete_drafts, restore_ledger
 from bitbeat.study.loading import Project
 
@@ -17,5 +18,6 @@ def start(project: Project, job_list: JobList, unlocking: bool) -> int:
         delete_drafts([*folders, *(output / "moments").glob("*/"), *([project.data] if project.study.demo else [])])
         Invocation.delete(output)
         restore_ledger(output)
+        occupy(project)
         job_list.save(output)
     return held

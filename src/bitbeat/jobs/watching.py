@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bitbeat.jobs.events import Event
 from bitbeat.jobs.failures import AGAIN, failure_text, lack_of_room
-from bitbeat.jobs.folder import SNAKEMAKE_LOG
+from bitbeat.jobs.logs import SNAKEMAKE_HEADING, snakemake_log
 from bitbeat.jobs.progress import Progress
 
 _LAST_LINES = 12
@@ -26,6 +26,7 @@ class Watcher:
     def __init__(self, output: Path, progress: Progress, verbose: bool) -> None:
         self.is_run = False  # and no dry run, drawing or report
         self._output, self._progress, self._verbose = output, progress, verbose
+        self._log_file = snakemake_log(output)
         self._has_jobs = False
         self._opening: list[str] = []  # what Snakemake says before it starts a job
         self._latest: deque[str] = deque(maxlen=_LAST_LINES)
@@ -57,7 +58,7 @@ class Watcher:
         else:
             cause = "" if self._verbose else "".join(self._latest).rstrip()
         opening = f"\nThe run did not finish. {lack_of_room(self._output)}".rstrip()
-        print(opening, cause, f"Snakemake's own output: {self._output / SNAKEMAKE_LOG}", sep="\n", file=sys.stderr)
+        print(opening, cause, f"Snakemake's own output: {self._log_file}", sep="\n", file=sys.stderr)
 
     def _keep(self, text: str) -> None:
         if self._verbose:
@@ -72,7 +73,7 @@ class Watcher:
         self.is_run = True
         if event.kind == "planned" and not self._has_jobs:
             self._has_jobs = True
-            self._log("".join(self._opening), "w")
+            self._log(SNAKEMAKE_HEADING + "".join(self._opening), "w")
         elif event.kind == "failed":
             self._failed[event.log] = event
         elif event.kind == "finished":  # perhaps at a later attempt
@@ -80,8 +81,7 @@ class Watcher:
         self._progress.update(event)
 
     def _log(self, text: str, mode: str) -> None:
-        path = self._output / SNAKEMAKE_LOG
         with suppress(OSError):  # on a full disk, the cause must still be shown
-            path.parent.mkdir(exist_ok=True)
-            with path.open(mode, encoding="utf-8") as file:
+            self._log_file.parent.mkdir(exist_ok=True)
+            with self._log_file.open(mode, encoding="utf-8") as file:
                 file.write(text)

@@ -147,3 +147,4 @@ class Interval:
     high: float
     p_value: float
     method: str = ""  # is given where it differs from that of the fit's other intervals
+    replicates: int | None = None  # the bootstrap samples that it rests on

@@ -29,6 +29,7 @@ class Provenance:
     code: str  # a digest of the source and the versions
     study: dict[str, Any]  # the keys that were given
     inputs: dict[str, str]  # SHA-256, by the path from `data`
+    run: str | None = None  # an id that every page of the run shows
     commit: str | None = None  # of bitbeat's own code
     modified: bool | None = None  # whether the code differed from that commit
     command: str | None = None  # quoted for a shell

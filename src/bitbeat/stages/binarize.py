@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -17,7 +17,7 @@ from bitbeat.series.binarize import NoSeries, Series, binarize
 from bitbeat.series.columns import as_frame
 from bitbeat.series.track import Track
 from bitbeat.stages.csv_files import csv_bytes, name_columns
-from bitbeat.study.spec import Stepping
+from bitbeat.study.spec import BEATS, Stepping
 from bitbeat.study.subjects import SubjectValues
 from bitbeat.tables import ExcludedRow, MaskedRow, NoteRow, SessionRow, SubjectRow
 
@@ -52,6 +52,7 @@ def run(job: BinarizeJob, store: Store, output: JobOutput) -> None:
             sessions[subject, session] = replace(sessions[subject, session], steps=steps[session])
         first = sessions.get((subject, next(iter(steps))), subjects[subject])
         subjects[subject] = replace(subjects[subject], steps=len(series.times), origin=first.origin)
+        subjects[subject] = _with_beats(subjects[subject], [track for track in tracks if track.session in steps])
     output.add([*subjects.values(), *sessions.values()])
     Steps.of([row.steps or 0 for row in subjects.values()]).write(output.folder)
     output.add(
@@ -99,6 +100,14 @@ def _masked(tracks: Collection[Track]) -> Iterator[MaskedRow]:
                 yield MaskedRow(
                     subject=subject, channel=channel, start=start, stop=stop, reason=reason, session_id=session
                 )
+
+
+def _with_beats(row: SubjectRow, tracks: Sequence[Track]) -> SubjectRow:
+    """Record where the beats that are a subject's steps came from. Other kinds of step have no such track."""
+    beats = [track for track in tracks if track.variable == BEATS]
+    channels = dict.fromkeys(track.channel for track in beats)
+    waveforms = dict.fromkeys(kind for track in beats for kind in track.waveform.split(" and ") if kind)
+    return replace(row, beats_channel=" and ".join(channels), beats_waveform=" and ".join(waveforms))
 
 
 def _events(tracks: Collection[Track]) -> pd.DataFrame:

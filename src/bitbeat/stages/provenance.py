@@ -9,12 +9,11 @@ from bitbeat.jobs.folder import PROVENANCE, RESOLVED, SUMS, digest_of
 from bitbeat.jobs.invocation import Invocation
 from bitbeat.jobs.ownership import mark_finished
 from bitbeat.jobs.software import versions
-from bitbeat.jobs.specs import CohortPageJob
+from bitbeat.jobs.specs import CohortPageJob, PageJob
 from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.report.provenance import Provenance
 from bitbeat.study.loading import DEMO_FOLDER
 from bitbeat.study.resolved import as_yaml, given, resolved
-from bitbeat.study.spec import Study
 from bitbeat.tables import FORMAT
 
 _HEADING = """\
@@ -24,17 +23,19 @@ _HEADING = """\
 """
 
 
-def provenance_of(study: Study, code: str, inputs: dict[str, str]) -> Provenance:
-    """The record of the present run. `code` is the code's digest, and `inputs` has each input file's."""
+def provenance_of(job: PageJob, inputs: dict[str, str]) -> Provenance:
+    """The record of the present run. `inputs` has the digests of recordings, and the job has those of the tables."""
+    study = job.study
     return Provenance(
         format=FORMAT,
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         simulated=study.demo,
         seed=study.seed,
         versions=versions(),
-        code=code,
+        code=job.code,
         study=given(study),
-        inputs=dict(sorted(inputs.items())),
+        inputs=dict(sorted((job.digests | inputs).items())),
+        run=job.run,
         platform=platform.platform(),
         resolved=resolved(study),
         **vars(Invocation.read(Path())),

@@ -57,8 +57,7 @@ def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
     alone = sum(row.status == "included" for row in later.rows(SubjectRow)) == 1
     rows = [later.rows(kind, None if alone or kind in _OF_EVERY_SUBJECT else {""}) for kind in SHOWN]
     results = Results(chain([NoteRow(note=note) for note in job.notes], *rows))
-    inputs = job.digests | {file.name: file.sha256 for file in store.rows(InputFile)}
-    provenance = provenance_of(job.study, job.code, inputs)
+    provenance = provenance_of(job, {file.name: file.sha256 for file in store.rows(InputFile)})
     # JSON has no NaN, so an open end is null.
     excluded = [{key: None if pd.isna(cell) else cell for key, cell in vars(row).items()} for row in results.excluded]
     provenance = replace(provenance, study_file=job.study_file, data=job.data, excluded=excluded)

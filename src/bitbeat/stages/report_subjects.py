@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 def run(job: SubjectPagesJob, store: Store, output: JobOutput) -> None:
     wanted, later = {"", *job.subjects}, store.without_ingest()
     results = Results(row for kind in SHOWN for row in later.rows(kind, wanted))
-    subjects, provenance = {row.subject: row for row in results.subjects}, provenance_of(job.study, job.code, {})
+    subjects, provenance = {row.subject: row for row in results.subjects}, provenance_of(job, {})
     series, signals = _by_subject(store.rows(Column), job.subjects), _by_subject(store.rows(Excerpt), job.subjects)
     inputs = _by_subject(store.rows(InputFile), job.subjects)
     with_page = {line.subject.subject for line in roster(job.study, results).lines if line.has_page(job.study)}
@@ -32,7 +32,7 @@ def run(job: SubjectPagesJob, store: Store, output: JobOutput) -> None:
         if subject not in with_page:
             continue
         log.info("page of %s", subject)
-        own = replace(provenance, inputs={file.name: file.sha256 for file in files})
+        own = replace(provenance, inputs={file.name: file.sha256 for file in files} | provenance.inputs)
         page = subject_page(job.study, results, subjects[subject], columns, excerpts, own)
         output.publish(page_file(subject), page.encode())
 

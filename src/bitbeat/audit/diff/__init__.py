@@ -14,7 +14,7 @@ from bitbeat.report.methods.prose import joined
 from bitbeat.report.rendering import render
 
 _MARK = b"Made by bitbeat diff."  # in the footer of diff.html
-_MOST, _MOST_FINDINGS = 6, 40  # changes of one section on the terminal
+_MOST = 10  # changes of one section on the terminal, which shows every finding of the cohort all the same
 _WIDTH = 110
 
 
@@ -69,12 +69,12 @@ def _lines(section: Section) -> Iterator[str]:
     yield f"{section.title}: {section.summary}."
     if section.note:
         yield f"  {section.note}"
-    if not section.is_detail:
-        most = _MOST_FINDINGS if section.title == "Findings" else _MOST
-        for change in section.changes[:most]:
-            yield from _change_lines(change)
-        if rest := section.changes[most:]:
-            yield f"  And {len(rest):,} more on the page."
+    shown = [change for change in section.changes if change.is_grave or not section.is_detail]
+    shown = shown if section.title == "Findings" else shown[:_MOST]
+    for change in shown:
+        yield from _change_lines(change)
+    if shown and (rest := len(section.changes) - len(shown)):
+        yield f"  And {rest:,} more on the page."
 
 
 def _change_lines(change: Change) -> list[str]:

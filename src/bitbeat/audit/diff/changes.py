@@ -81,7 +81,7 @@ class Section:
     summary: str  # such as "2 differ" or "the same"
     changes: list[Change]
     note: str = ""  # what a reader must know to read them rightly
-    is_detail: bool = False  # folded on the page, and only counted on the terminal
+    is_detail: bool = False  # folded on the page, and on the terminal only counted unless grave
 
     @classmethod
     def of(cls, title: str, changes: Iterable[Change], note: str = "", is_detail: bool = False) -> Self:

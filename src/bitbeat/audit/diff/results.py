@@ -1,6 +1,6 @@
 """What came out of two runs: findings, fits, coefficients, tests and the other tables."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -20,6 +20,7 @@ _QUESTIONS = {
     "duration": "duration of {response} by {term}",
 }
 _KINDS = ("verdict changed", "sign changed", "added", "removed", "changed", "moved")  # the gravest first
+_TALLIED = {"verdict changed": "with another verdict", "sign changed": "with the other sign"}
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,13 @@ def _finding_value(row: Cells, digits: int) -> str:
     scale = _SCALES.get(row["scale"], row["scale"]) + (" within subjects" if row["basis"] == "within" else "")
     against = f"against {row['reference']}" if row["reference"] and not row["coefficient"].endswith("=1") else ""
     return _joined(verdict, f"{scale} {_estimate(row, digits)}" if row["estimate"] else "", against, _p(row, digits))
+
+
+def _test_name(row: Cells) -> str:
+    if row["test"] == "granger":
+        return f"Granger test from {row['cause']} to {row['effect']}"
+    series = " and ".join(filter(None, (row["cause"], row["effect"])))
+    return f"{row['test']} test of {series}" if series else f"{row['test']} test"
 
 
 def _estimate(row: Cells, digits: int) -> str:
@@ -110,9 +118,7 @@ _EVIDENCE = (
         key=("test", "cause", "effect"),
         words=("method",),
         numbers=("p_value", "p_adjusted"),
-        what=lambda row: (
-            f"{row['test']} test of " + (" and ".join(filter(None, (row["cause"], row["effect"]))) or "all")
-        ),
+        what=_test_name,
         value=lambda row, digits: _joined(_p(row, digits) or "no p-value", row["method"].replace("_", " ")),
         counts=lambda row: row["primary"] == "true",
     ),
@@ -152,8 +158,10 @@ def _section(table: _Table, old: Run, new: Run, title: str, of_subjects: bool, i
     pairs = list(paired(*(run.rows(table.name, "analysis", "subject", *table.key, where=counts) for run in (old, new))))
     changes = sorted(_changes(table, [rows for _, *rows in pairs]), key=lambda change: _KINDS.index(change.kind))
     tally = Counter(change.kind for change in changes) + Counter({"the same": len(pairs) - len(changes)})
-    summary = ", ".join(f"{count:,} {kind}" for kind, count in tally.items()) or "none in either run"
-    return Section(title, summary.replace("verdict changed", "changed verdict"), changes, is_detail=is_detail)
+    counts_said = [f"{count:,} {_TALLIED.get(kind, kind)}" for kind, count in tally.items()]
+    if table is _FINDINGS and changes and not tally["verdict changed"]:
+        counts_said.insert(0, "no verdict changed")
+    return Section(title, ", ".join(counts_said) or "none in either run", changes, is_detail=is_detail)
 
 
 def _changes(table: _Table, pairs: Sequence[Sequence[Cells | None]]) -> Iterator[Change]:
@@ -204,5 +212,8 @@ def _other_tables(old: Run, new: Run) -> Section:
         for name, was, now in paired(*tables)
         if was != now and not (was and now and same_table(old.folder / name, new.folder / name))
     ]
-    names = listing((change.what.removeprefix("tables/").removesuffix(".csv") for change in changes), 6)
-    return Section("Tables", f"{len(changes)} differ ({names})" if changes else "the same", changes, is_detail=True)
+    by_kind = defaultdict(list)
+    for change in changes:
+        by_kind[change.kind].append(change.what.removeprefix("tables/").removesuffix(".csv"))
+    summary = ", ".join(f"{len(names)} {kind} ({listing(names, 4)})" for kind, names in by_kind.items())
+    return Section("Tables", summary or "the same", changes, is_detail=True)

@@ -19,7 +19,7 @@ from bitbeat.audit.pack import cohort_only as cohort
 from bitbeat.audit.pack.crate import METADATA, metadata, workflow_files, workflow_sentence
 from bitbeat.audit.pack.disclosure import README, disclosure, readme
 from bitbeat.audit.pack.paths import DATA, PathRemover
-from bitbeat.audit.record import Record, read_record, table_rows
+from bitbeat.audit.record import Record, read_record
 from bitbeat.audit.signature import SIGNATURE, check_key, sign
 from bitbeat.errors import RunError, StudyError, counted
 from bitbeat.jobs.folder import INDEX, PROVENANCE, RESOLVED, SUMS, atomic_write, digest_of, sums, write_whole
@@ -52,7 +52,7 @@ def pack(output: Path, key: Path | None = None, cohort_only: bool = False) -> li
         check_key(key)
     record, provenance = _sound_record(output)
     _refuse_to_replace(target)
-    if cohort_only and not any(not row["subject"] for row in table_rows(output, "fits")):
+    if cohort_only and not cohort.has_cohort(output):
         raise StudyError(
             f"--cohort-only: {output} has no cohort's fit, which needs an analysis and two subjects. "
             "Its results are all about single subjects, so nothing would be left."

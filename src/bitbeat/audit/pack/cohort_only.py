@@ -4,7 +4,9 @@ import csv
 import io
 import re
 from dataclasses import replace
+from pathlib import Path
 
+from bitbeat.audit.record import table_rows
 from bitbeat.jobs.folder import INDEX, RESOLVED
 from bitbeat.report.provenance import Provenance
 from bitbeat.report.rendering import render
@@ -16,6 +18,12 @@ _NOTICE = (
     '<p class="note plain"><b>This copy holds only the cohort’s results.</b> What the run found for single subjects '
     'is left out here and in the tables. <a href="README.md">README.md</a> says what remains.</p>'
 )
+
+
+def has_cohort(output: Path) -> bool:
+    """Whether a run fitted a model to two subjects or more together."""
+    included = sum(row["status"] == "included" for row in table_rows(output, "subjects"))
+    return included > 1 and any(not row["subject"] for row in table_rows(output, "fits"))
 
 
 def is_kept(name: str) -> bool:

@@ -13,7 +13,7 @@ from bitbeat.report.provenance import Provenance
 
 README = "README.md"
 # 2024-03-31 or 20240331, but not among the digits of a number.
-_DATE = re.compile(r"(?<![\d.])(19|20)\d\d([-_.]?)(0[1-9]|1[0-2])\2(0[1-9]|[12]\d|3[01])(?!\d|\.\d)")
+_DATE = re.compile(r"(?<!\d)(?<!\d\.)(19|20)\d\d([-_.]?)(0[1-9]|1[0-2])\2(0[1-9]|[12]\d|3[01])(?!\d|\.\d)")
 
 
 def disclosure(copy: Path, names: Collection[str], provenance: Provenance, cohort_only: bool) -> list[str]:
@@ -49,7 +49,7 @@ def _of_subjects(copy: Path, names: Collection[str], provenance: Provenance) -> 
     if files("moments"):
         yield "each subject's fitted probabilities, step by step"
     if files("subjects"):
-        yield f"a page for {counted(files('subjects'), 'subject')}, which may draw short stretches of the raw signal"
+        yield f"the pages of {counted(files('subjects'), 'subject')}, which may draw short stretches of the raw signal"
     if provenance.excluded:
         yield f"the reviewer's reasons for the stretches left out ({len(provenance.excluded):,})"
     yield "the names and digests of the input files, and warnings that may quote a faulty cell"

@@ -120,7 +120,7 @@ def _renamed_folders(provenance: Provenance, data: Path | None) -> dict[str, str
     written = [_folder(re.split(r"[{*]", path)[0]) for path in paths if not is_within(path)]
     folders = list(dict.fromkeys(map(_normal, written)))
     for name in provenance.inputs:
-        if not is_within(name) and not any(_holds(folder, name) for folder in folders):
+        if not is_within(name) and not any(_holds(folder, _folder(name)) for folder in folders):
             above = _normal(_folder(name))  # of a sidecar further up, or of a zip that the path leads through
             folders = [above, *(folder for folder in folders if not _holds(above, folder))]
     inside = {

@@ -1,5 +1,7 @@
 """Intervals from the parametric bootstrap, corrected for bias."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -41,9 +43,9 @@ def percentile_interval(estimate: float, drawn: Array) -> Interval:
 
     normal = wald_interval(2 * estimate - float(drawn.mean()), float(drawn.std(ddof=1)))
     if abs(bias := score(estimate)) > _SLIGHT:
-        return normal
+        return replace(normal, replicates=len(drawn))
     low, high = np.quantile(drawn, ndtr([2 * bias - critical_value(), 2 * bias + critical_value()]), method="weibull")
     p_value = float(2 * ndtr(-abs(score(0.0) - 2 * bias)))
-    return Interval(
-        float(low), float(high), p_value if drawn.min() <= 0 <= drawn.max() else min(p_value, normal.p_value)
-    )
+    if not drawn.min() <= 0 <= drawn.max():
+        p_value = min(p_value, normal.p_value)
+    return Interval(float(low), float(high), p_value, replicates=len(drawn))

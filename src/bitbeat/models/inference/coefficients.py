@@ -135,5 +135,6 @@ def _rows(fit: Fit, found: Coefficients, intervals: Sequence[Interval]) -> Itera
             ci_high=interval.high,
             p_value=interval.p_value,
             df_cr2=df_cr2[index],
+            replicates=interval.replicates,
             **{f"se_{name}": values[index] for name, values in errors.items()},
         )

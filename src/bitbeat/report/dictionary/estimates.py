@@ -170,6 +170,11 @@ TABLES = (
             _OWN,
             "except in marginal and linear fits with such gaps",
         ),
+        replicates=ColumnDoc(
+            "The bootstrap samples that the interval rests on: those in which the term had an estimate.",
+            "samples",
+            "unless the interval is a bootstrap one",
+        ),
     ),
     table(
         tables.EffectRow,

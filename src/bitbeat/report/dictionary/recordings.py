@@ -7,6 +7,13 @@ from bitbeat.report import words
 from bitbeat.report.dictionary.columns import ID, SECONDS, SESSION_ID, STEPS, ColumnDoc, FileDoc, table
 from bitbeat.study.spec import Study
 
+_WAVEFORMS = {
+    "ecg": "An electrocardiogram.",
+    "pulse": "A pulse wave, such as a photoplethysmogram or blood pressure.",
+    "breathing": "A respiration signal.",
+    "list": "A list of events, so that no detector ran.",
+}
+_BY_BEAT = "unless steps are beats, and for an excluded subject"
 _CHANNEL = "as source.column, or as the source alone for a list of events"
 _ORIGIN = "from the origin in tables/subjects.csv, or with sessions from that in tables/sessions.csv"
 
@@ -40,6 +47,14 @@ TABLES = (
             "date is unknown. If the step is a bare number, it is the time of step 0 in the time column’s own unit. "
             "With sessions it is that of the first.",
             empty="if the files give no clock time, and for an excluded subject",
+        ),
+        beats_channel=ColumnDoc(
+            f"Where the beats that are its steps came from, {_CHANNEL}. Several are joined by “and”.", empty=_BY_BEAT
+        ),
+        beats_waveform=ColumnDoc(
+            "What that channel was taken to be, which decides the detector. Several are joined by “and”.",
+            empty=_BY_BEAT,
+            codes={code: meaning for code, meaning in _WAVEFORMS.items() if code != "breathing"},
         ),
     ),
     table(
@@ -85,12 +100,7 @@ TABLES = (
             "What the channel was taken to be, which decides the detector. If a subject’s files differ, the codes are "
             "joined by “and”.",
             empty="if no beats or breaths were sought, or there was too little to search",
-            codes={
-                "ecg": "An electrocardiogram.",
-                "pulse": "A pulse wave, such as a photoplethysmogram or blood pressure.",
-                "breathing": "A respiration signal.",
-                "list": "A list of events, so that no detector ran.",
-            },
+            codes=_WAVEFORMS,
         ),
         masked=ColumnDoc(
             "The total time of the channel that was masked; for an ellipse, of either lead.",

@@ -10,8 +10,8 @@ from bitbeat.report.methods.prose import joined
 from bitbeat.report.methods.scope import Scope
 from bitbeat.report.results import grouped
 from bitbeat.report.words import capital
-from bitbeat.study.spec import BeatStep, Study
-from bitbeat.tables import ExcludedRow, QualityRow, SessionRow
+from bitbeat.study.spec import Study
+from bitbeat.tables import ExcludedRow, QualityRow, SessionRow, SubjectRow
 
 # By waveform: the events, the signal, and what the detector looks for.
 _DETECTORS = {
@@ -23,7 +23,6 @@ _DETECTORS = {
     "pulse": ("heartbeats", "the pulse wave", "by their upstrokes (Zong et al., 2003), timed at the steepest rise"),
     "breathing": ("breaths", "the respiration signal", "as peaks of the low-passed waveform"),
 }
-ANNOTATION_COLUMNS = ("symbol", "note", "rhythm")  # the columns of a file of annotations
 _WHY_EXCLUDED = "for missing or unusable data"
 
 
@@ -100,9 +99,11 @@ def _detection(scope: Scope, quality: list[QualityRow]) -> Iterator[str]:
         if rows := [row for row in found["list"] if study.variables[row.variable].event == event]:
             yield f"{capital(event)} times were taken from existing lists ({_channels(rows)})."
     searched = bool(detected) or any(one.shape_measure for one in study.variables.values())
-    if isinstance(study.step, BeatStep):
-        yield _beats(study.step, study)
-        searched |= any(_is_waveform(place, study) for place in study.step.beats)
+    if study.by_beat:
+        included = set(scope.included)
+        subjects_by_beat = [row for row in scope.results.subjects if row.subject in included]
+        yield _beats(scope, subjects_by_beat)
+        searched |= any(row.beats_waveform not in ("", "list") for row in subjects_by_beat)
     if searched:
         if study.infants:
             yield "The detectors were set to infants’ rates."
@@ -126,17 +127,16 @@ def _masked(detected: list[QualityRow]) -> str:
     return f" ({joined(amounts)})" if amounts else ""
 
 
-def _is_waveform(place: str, study: Study) -> bool:
-    """Whether `source.column` names a waveform. A list of beats is named by its source, with or without a column."""
-    source, _, column = place.partition(".")
-    return bool(column) and column not in ANNOTATION_COLUMNS and not study.sources[source].is_list
+def _beats(scope: Scope, subjects: list[SubjectRow]) -> str:
+    """Say where the beats that are steps came from, and which detector found them."""
 
+    def source(row: SubjectRow) -> str:
+        ways = [f"in {_DETECTORS[kind][1]} {_DETECTORS[kind][2]}" for kind in _DETECTORS if kind in row.beats_waveform]
+        listed = ["taken from an existing list"] if "list" in row.beats_waveform or not ways else []
+        return f"from {row.beats_channel}, and were {' or '.join([*(f'detected {way}' for way in ways), *listed])}"
 
-def _beats(step: BeatStep, study: Study) -> str:
-    """Say where the beats that are steps came from. No row records the detector, so only the study can name it."""
-    how = _DETECTORS[step.waveform][2] if step.waveform else "by the ECG or pulse detector, as suited the signal"
-    places = (f"detected in {one} {how}" if _is_waveform(one, study) else f"listed in {one}" for one in step.beats)
-    return f"Each heartbeat, {' or else '.join(places)}, was one step."
+    sources = scope.by_fit((row.subject, source(row)) for row in subjects)
+    return f"Each heartbeat was one step. The beats came {sources}."
 
 
 def _steps(study: Study, total: int) -> Iterator[str]:

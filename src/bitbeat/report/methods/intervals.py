@@ -7,8 +7,6 @@ from bitbeat.report.methods.scope import Scope, estimator_used
 from bitbeat.report.results import grouped
 from bitbeat.tables import CoefficientRow, FitRow
 
-BOOTSTRAP_SAMPLES = 199, 1999  # the fewest, and by default the most; no row holds the number
-
 
 def interval_sentence(
     scope: Scope, analysis: Analysis, fits: list[FitRow], coefficients: dict[str, list[CoefficientRow]]
@@ -45,8 +43,7 @@ def _limits(scope: Scope, analysis: Analysis, fit: FitRow, method: str) -> str:
         unpenalised = ", unpenalised for the dependence" if fit.estimator == "penalised" else ""
         return f"penalised profile likelihood limits (Heinze and Schemper, 2002){unpenalised}"
     if method == "bootstrap":
-        fewest, most = BOOTSTRAP_SAMPLES
-        size = f"{max(analysis.replicates, fewest):,}" if analysis.replicates else f"{fewest:,} to {most:,}"
+        size = scope.bootstrap_samples[fit.analysis]
         return f"bias-corrected parametric bootstrap limits (Efron, 1982) from {size} samples"
     unit = scope.study.cluster_columns.get(fit.analysis, "subject")
     if method == "cr2":

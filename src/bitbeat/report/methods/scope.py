@@ -10,7 +10,7 @@ from bitbeat.errors import counted
 from bitbeat.report.methods.prose import has_outside_brackets, joined
 from bitbeat.report.results import R, Results
 from bitbeat.study.spec import Study
-from bitbeat.tables import AnalysisRow, FitRow, QualityRow
+from bitbeat.tables import AnalysisRow, CoefficientRow, FitRow, QualityRow
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,15 @@ class Scope:
     def alone(self) -> bool:
         """Whether the page covers only one subject, and so has all of the subject's rows."""
         return len(self.included) == 1
+
+    @cached_property
+    def bootstrap_samples(self) -> dict[str, str]:
+        """By analysis, the number of samples behind its bootstrap intervals, such as "199" or "497 to 1,999"."""
+        found = {}
+        for name in self.study.analyses:
+            sizes = sorted({row.replicates for row in self.rows(CoefficientRow, name) if row.replicates})
+            found[name] = " to ".join(dict.fromkeys(f"{size:,}" for size in (*sizes[:1], *sizes[-1:])))
+        return found
 
     def rows(self, kind: type[R], analysis: str) -> list[R]:
         """Return one analysis's rows for the cohort and then each subject.
