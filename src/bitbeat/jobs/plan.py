@@ -18,6 +18,7 @@ from bitbeat.jobs.resources import READING_STAGES, Demand, model_demand, reading
 from bitbeat.jobs.shards import is_small, split_into_shards
 from bitbeat.jobs.software import code_digest
 from bitbeat.series.opening import input_names
+from bitbeat.study.exclusions import exclude_layout
 from bitbeat.study.ids import slug
 from bitbeat.study.loading import Project
 from bitbeat.study.sensitivity import Variant
@@ -203,8 +204,9 @@ class Plan:
         # The run's id changes with anything that can change a page, so that all pages of one folder share it.
         run = combined_digest([study.model_dump_json(), *digests.values(), *(job.digest for job in self.jobs.values())])
         pages = specs.PageJob(code=code_digest("report"), run=run[:12], study=study, digests=digests)
+        layout = exclude_layout(project)
         for shard, members in self.shards.items() if study.subject_pages != "none" else ():
-            job = specs.SubjectPagesJob(**dict(pages), subjects=[one.id for one in members])
+            job = specs.SubjectPagesJob(**dict(pages), subjects=[one.id for one in members], exclude_layout=layout)
             self._add(f"{WORK}/report_subjects/{shard}", job)
         last = specs.CohortPageJob(
             **dict(pages),
