@@ -41,6 +41,8 @@ ANALYSES = {
     "pair_fixed": PAIR | {"covariates": "switch"},
     "pair_pooled": PAIR | {"covariates": "group", "subject_effects": "none"},
 }
+ONLY_NEVER_WHOLE = {"marginal_continuous", "second_order", "one_step", "linear", "random_continuous"}
+ONLY_NEVER_WHOLE |= {"pair_continuous", "pair_pooled_continuous"}
 
 
 def cohort():
@@ -97,7 +99,7 @@ def tables_of_the_whole(name):
     return tables_of(fit(name))
 
 
-@pytest.mark.parametrize("name", [name for name in ANALYSES if not name.endswith("_continuous")])
+@pytest.mark.parametrize("name", [name for name in ANALYSES if name not in ONLY_NEVER_WHOLE])
 def test_every_table_is_that_of_the_whole(name, monkeypatch):
     whole = tables_of_the_whole(name)
     use_tiny_blocks(monkeypatch)
@@ -107,7 +109,10 @@ def test_every_table_is_that_of_the_whole(name, monkeypatch):
     assert_same(tables_of(result), whole, rtol=1e-8, atol=1e-11)
 
 
-@pytest.mark.parametrize("name", ANALYSES)
+@pytest.mark.parametrize(
+    "name",
+    [name if name in ("continuous", "marginal") else pytest.param(name, marks=pytest.mark.slow) for name in ANALYSES],
+)
 def test_a_fit_that_is_never_held_whole_gives_the_same_tables(name, monkeypatch):
     whole = tables_of_the_whole(name)
     hold_next_to_nothing(monkeypatch)

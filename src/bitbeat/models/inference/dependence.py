@@ -1,5 +1,6 @@
 """Serial dependence as the data show it, beside what a fit implies: transition counts and autocorrelations."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
 from math import nan
@@ -11,7 +12,7 @@ from bitbeat.arrays import Array
 from bitbeat.models.algebra import previous
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.family import Process
-from bitbeat.models.markov.moments import Moments
+from bitbeat.models.markov.moments import Moments, odds_ratio_columns
 from bitbeat.tables import AnalysisRow, DependenceRow, NoteRow, TransitionRow
 
 _CLEAR = 3.3  # standard errors, for p = 0.001
@@ -49,10 +50,12 @@ def dependence_rows(process: Process, assumes_independence: bool) -> tuple[Momen
     If the intervals in use assume independent steps, a clear autocorrelation gets a warning. The moments are returned
     too, if the panel is one block.
     """
-    whole, sums, columns = None, [], {}
+    whole, sums, ratios = None, [], defaultdict(list)
     for block, _ in process.blocks():
         if moments := block.moments():
-            whole, columns = moments if block is process else None, moments.columns
+            whole = moments if block is process else None
+            for lag, own in moments.odds_ratios.items():
+                ratios[lag].append(own if whole else own.thinned())
             sums.append(_sums_over_pairs(moments, block.panel))
     rows: list[AnalysisRow] = []
     for lag, (covariance, n, *variances, before, after, squares, products) in enumerate(
@@ -63,7 +66,9 @@ def dependence_rows(process: Process, assumes_independence: bool) -> tuple[Momen
             continue
         observed = products / own_scale
         rows.append(
-            DependenceRow(lag=lag, n=int(n), correlation=covariance / scale, observed=observed, **columns.get(lag, {}))
+            DependenceRow(
+                lag=lag, n=int(n), correlation=covariance / scale, observed=observed, **odds_ratio_columns(ratios[lag])
+            )
         )
         if assumes_independence and lag == 1 and abs(products) > _CLEAR * np.sqrt(squares):
             note = (

@@ -7,6 +7,7 @@ cohort, and no forecast reaches past its session's end. Covariates are held at t
 unless they are known in advance. A count is scored as its trials would be one by one.
 """
 
+import gc
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
@@ -107,6 +108,8 @@ def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] 
     for next_cut, cut in pairwise(reversed(cuts)):  # the largest fit comes while no forecast is kept yet
         seen = known_at(cut) if known_at else panel
         fit, baselines = _fit_forecasters(seen.until(cut), analysis, scores.horizon)
+        if not panel.is_whole():
+            gc.collect()  # a model that works in blocks refers to itself, and its panel would outlast the next fit
         if not fit.has_estimate:
             continue
         model = model if model and model.panel is seen else build_model(seen, analysis)

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri, xlogy
 from bitbeat.arrays import Array
 from bitbeat.models.families.serial.chain import Transitions, TwoStateChain
 from bitbeat.models.inference.wald import critical_value
-from bitbeat.models.markov.moments import Moments
+from bitbeat.models.markov.moments import Moments, OddsRatios
 from bitbeat.models.markov.states import transition_difference
 
 Margin = tuple[Array, Array]  # the chance of a 1, and of a 0
@@ -57,13 +57,8 @@ class OddsRatioChain(TwoStateChain):
             logs = np.log(cells[..., first[cells[..., first].min(axis=(0, 1)) > 1e-250]])
             if logs.size:
                 ratios = np.exp(logs[0, 0] + logs[1, 1] - logs[0, 1] - logs[1, 0])
-                found.columns[lag] = {
-                    "odds_ratio": float(np.median(ratios)),
-                    "odds_ratio_min": ratios.min(),
-                    "odds_ratio_max": ratios.max(),
-                    "bound": mixing_bound(d[0], lag),
-                    "efficiency": information[first].sum() / max(neighbours[first].sum(), _TINY),
-                }
+                sums = information[first].sum(), neighbours[first].sum()
+                found.odds_ratios[lag] = OddsRatios(ratios, mixing_bound(d[0], lag), *sums)
         return found
 
 

@@ -32,7 +32,7 @@ class SerialProcess(Process):
 
     @property
     def _works_in_blocks(self) -> bool:
-        return True
+        return not self.panel.is_whole()
 
     @property
     def why_forecasts_stop(self) -> str:
