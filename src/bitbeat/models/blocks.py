@@ -8,14 +8,15 @@ memory. A panel that is small enough is one block, which is made once and kept.
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, reduce
 from operator import add
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from bitbeat.arrays import Array, distinct
 from bitbeat.models.algebra import spanning_rows, sum_by
 
-T, U = TypeVar("T"), TypeVar("U")
+T = TypeVar("T")
+U = TypeVar("U")
 MOST_ROWS = 2**18  # the distinct rows of a design that are gathered from its blocks
 _SAMPLED = 256  # rows from each block
 
@@ -53,8 +54,8 @@ class Blocks(Generic[T]):
         return reduce(_add, map(function, self))
 
 
-def _add(first: U, second: U) -> U:
-    return tuple(map(add, first, second)) if isinstance(first, tuple) else add(first, second)  # type: ignore[call-overload, return-value]
+def _add(first: Any, second: Any) -> Any:
+    return tuple(map(add, first, second)) if isinstance(first, tuple) else first + second
 
 
 def spanning(matrices: Blocks[Array]) -> Array:

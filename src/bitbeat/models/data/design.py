@@ -60,7 +60,7 @@ class Design:
         """Return the rank of the matrix at some steps, whose variables must all be observed."""
         if self.spec is None:
             return int(len(rows) > 0)
-        triangles = [np.empty((0, len(self.terms)))]
+        triangles: list[Array] = [np.empty((0, len(self.terms)))]
         for at in range(0, len(rows), MOST_HELD):
             steps = np.bincount(self.covariate_index[rows[at : at + MOST_HELD]])
             seen = np.flatnonzero(steps)
@@ -136,12 +136,13 @@ def build_design(formula: str, frame: pd.DataFrame, covariate_index: Counts) -> 
     if is_held:
         values = np.full((len(frame), matrix.shape[1]), np.nan)
         values[complete] = matrix
-        values[~(is_finite := np.isfinite(values).all(axis=1))] = np.nan
+        is_finite = np.asarray(np.isfinite(values).all(axis=1))
+        values[~is_finite] = np.nan
     else:
         parts = (np.arange(at, min(at + MOST_HELD, len(frame))) for at in range(0, len(frame), MOST_HELD))
         is_finite = np.concatenate([np.isfinite(design._at_rows(part)).all(axis=1) for part in parts])
     if (broken := complete & ~is_finite).any():
-        steps = counted(np.count_nonzero(broken[covariate_index]), "step")
+        steps = counted(int(np.count_nonzero(broken[covariate_index])), "step")
         notes.append(f"`{formula}` has no finite value at {steps}. They count as missing.")
     return replace(design, is_finite=is_finite, held=values, notes=tuple(notes))
 

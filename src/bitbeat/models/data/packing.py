@@ -95,7 +95,7 @@ def _joined_covariates(parts: Sequence[PackedSeries]) -> tuple[dict[str, Any], C
     kinds = {name: np.result_type(*{part.covariates[name].dtype for part in parts}) for name in parts[0].covariates}
     table = {name: np.empty(sizes.sum(), dtype=kind) for name, kind in kinds.items()}
     closed, end, step = 0, 0, 0
-    for start, stop in pairwise(edges):
+    for start, stop in pairwise(edges.tolist()):
         closed = end if end - closed > _MERGED else closed
         every = {
             name: np.concatenate([values[closed:end], *(part.covariates[name] for part in parts[start:stop])])

@@ -105,7 +105,7 @@ class FixedEffectsFit:
         """Return the estimate of the slopes and of the second step, without the mean intercepts."""
         second = [self.second_step] if self.second_step else []
         factors = [*(one.factor for one in self.equations), *(one.factor for one in second)]
-        bread, triangles = block_diag(*factors), []
+        bread, triangles = block_diag(*factors), list[Array]()
 
         def scores_of(part: Sequence[WithinPatterns]) -> Scores:
             """The pass that makes the scores collects their cross-products too."""

@@ -181,7 +181,8 @@ def varies_within_subject(patterns: Patterns, series: int, trials: int) -> Mask:
 
 def varying_subjects(panel: Panel, rows: Index, order: int) -> Mask:
     """Mark the subjects who have both outcomes at some usable rows: (subjects, responses)."""
-    count, ones = len(panel.subjects), np.zeros((len(panel.subjects), len(panel.responses)))
+    count = len(panel.subjects)
+    ones: Array = np.zeros((count, len(panel.responses)))
     if panel.is_whole(order):
         patterns = panel.patterns(rows, order)
         ones = sum_by(patterns.subject, patterns.y * patterns.steps[:, None], count)

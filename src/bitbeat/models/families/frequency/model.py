@@ -35,9 +35,8 @@ class FrequencyModel(BinomialModel):
 
     def __init__(self, panel: Panel, analysis: Frequency, seed: int) -> None:
         super().__init__(panel, analysis, seed)
-        steps = sum(
-            np.bincount(part, minlength=len(panel.covariates)) for part in np.array_split(panel.covariate_index, 16)
-        )
+        steps = np.zeros(len(panel.covariates), dtype=np.int64)
+        np.add.at(steps, panel.covariate_index, 1)
         for key, formula in analysis.formulas.items() if not panel.is_block else ():
             for name in outline(formula).variables:
                 if fault := why_continuous(name, panel.covariates[name], steps):

@@ -68,8 +68,8 @@ class SerialEstimation(OneSeriesModel):
             return dependence, x[:, kept], x @ given, panel.counts[rows, 0].astype(float)
 
         blocks = self.panel.parts(self.usable(0)).map(arrays)
-        (dependence, *own), firth = blocks.first, bool(regression.separated.any())
-        return self.likelihood_type(dependence, regression, *own, firth, blocks=None if blocks.is_whole else blocks)
+        (dependence, x, offset, y), firth = blocks.first, bool(regression.separated.any())
+        return self.likelihood_type(dependence, regression, x, offset, y, firth, blocks=None if blocks.is_whole else blocks)
 
     def _likelihood(self, order: int, **penalties: Any) -> Likelihood:
         """The likelihood at an order. `penalties` may set its fields `firth` and `shrunk`."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import expit, log_expit
@@ -41,7 +41,7 @@ class Likelihood:
     def parts(self) -> Blocks[Self]:
         """The likelihoods of the blocks, or else this one. What has a value for each step is read only on these."""
 
-        def part(block: tuple[Dependence, Array, Array, Array]) -> Self:
+        def part(block: tuple[Dependence, Array, Array, Array]) -> Any:
             (dependence, x, offset, y), kind = block, type(self.dependence)
             dependence = dependence if type(dependence) is kind else kind(dependence.panel, dependence.link)
             return replace(self, dependence=dependence, x=x, offset=offset, y=y, blocks=None)

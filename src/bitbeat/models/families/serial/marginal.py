@@ -8,7 +8,7 @@ from math import nan
 import numpy as np
 
 from bitbeat.analyses import Serial
-from bitbeat.arrays import Array, Index
+from bitbeat.arrays import Array, Index, nothing
 from bitbeat.models.algebra import inverse_factor, linear_recurrence, previous
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.estimate import Estimate, Scores, joined_scores
@@ -250,7 +250,7 @@ class MarginalModel(SerialModel):
 
     def _residuals(self, score: Score, steps: int) -> Residuals:
         """Scaled as in chapter 7: the products of neighbours add up to √n times the root of the score statistic."""
-        values, opens = np.empty(0), np.empty(0, dtype=bool)
+        values, opens = nothing(), np.empty(0, dtype=bool)
         for part in self.likelihood.parts:
             values = np.append(values, _score_terms(part, score.gamma)[0])[:_PLOTTED]
             opens = np.append(opens, opens_stretch(part.usable, part.dependence.panel.grouping.session))[:_PLOTTED]
