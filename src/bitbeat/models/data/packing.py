@@ -128,4 +128,11 @@ def _distinct_rows(variables: Mapping[str, Any], size: int) -> tuple[dict[str, A
     if not variables:
         return {}, np.zeros(size, dtype=np.uint8)
     first, index = distinct(np.array([np.asarray(one) for one in variables.values()]).T)
-    return {name: one.take(first) for name, one in variables.items()}, index.astype(np.min_scalar_type(len(first)))
+    rows = {name: _compact(one.take(first)) for name, one in variables.items()}
+    return rows, index.astype(np.min_scalar_type(len(first)))
+
+
+def _compact(values: Any) -> Any:
+    """Store just once a value that is the same in every row, as a trait is beside a continuous covariate."""
+    is_constant = isinstance(values, np.ndarray) and len(values) > 1 and (values == values[0]).all()
+    return np.broadcast_to(values[:1].copy(), values.shape) if is_constant else values
