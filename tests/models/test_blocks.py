@@ -141,9 +141,12 @@ def test_a_separated_fit_is_made_whole_after_all(name, monkeypatch):
 
 
 def test_covariates_that_are_joined_in_several_tables_keep_their_values(monkeypatch):
-    monkeypatch.setattr(packing, "_MERGED", 50)
-    data = cohort().assign(x=lambda data: data.x.round(2))
-    analysis = bitbeat.analyses.parse_analysis({"model": "autoregressive", "response": "y", "covariates": "x + group"})
+    for module, name in [(packing, "_MERGED"), (packing, "MOST_HELD"), (design, "MOST_HELD")]:
+        monkeypatch.setattr(module, name, 50)
+    data = cohort().assign(x=lambda data: data.x.round(2), group=lambda data: data.group + 2.0)
+    analysis = bitbeat.analyses.parse_analysis(
+        {"model": "autoregressive", "response": "y", "covariates": "x + log(group)"}
+    )
     parts = [
         packing.PackedSeries.of_arrays(
             [(name, "")], [len(own)], [0], {key: own[key].to_numpy() for key in own}, analysis
@@ -153,6 +156,9 @@ def test_covariates_that_are_joined_in_several_tables_keep_their_values(monkeypa
     joined = panel.build_panel(packing.PackedSeries.joined(parts), analysis)
     assert len(data[["x", "group"]].drop_duplicates()) < len(joined.covariates) < len(data)
     np.testing.assert_array_equal(joined.frame[["x", "group"]], data[["x", "group"]])
+    expected = np.column_stack([1 + 0 * data.x, data.x, np.log(data.group) + 0 * data.x])
+    assert joined.covariates.group.dtype == np.float32
+    np.testing.assert_allclose(joined.designs["covariates"][:], expected, rtol=1e-14)
 
 
 def test_a_comparison_in_parts_is_that_of_the_whole(monkeypatch):

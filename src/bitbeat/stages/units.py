@@ -10,15 +10,17 @@ from math import isnan
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
-from bitbeat.arrays import Array
+from bitbeat.arrays import Array, spread
 from bitbeat.errors import DataError
 from bitbeat.jobs.specs import AnalysisJob
 from bitbeat.jobs.storage import Store
 from bitbeat.models.data.packing import PackedSeries
 from bitbeat.models.data.panel import Panel, build_panel
 from bitbeat.models.family import Model, build_model
+from bitbeat.models.findings.steps import Rates, sampled_subjects
 from bitbeat.series.columns import Column, at_own_quantile, by_variable
 from bitbeat.study.ids import natural
 from bitbeat.tables import AnalysisRow
@@ -72,16 +74,21 @@ class Unit:
             pa.default_memory_pool().release_unused()  # what reading took would stay with the job to its end
         return build_panel(whole, self.job.analysis, ahead, self.job.clusters)
 
-    def rates(self) -> dict[str, Array]:
-        """What each of several responses was cut from, at the rows of the panel. Only the checks of links need it."""
-        parts = defaultdict[str, dict[str, list[Array]]](lambda: defaultdict(list))
-        for own in self.columns.values() if self.job.analysis.has_granger else ():
-            for column in (one for one in own if one.side and one.variable in self.job.analysis.response):
+    def rates(self) -> Rates:
+        """What each of several responses was cut from. Only the checks of links need it, and only for their sample."""
+        if not self.job.analysis.has_granger or not isinstance(self.model, Model):
+            return {}
+        panel, parts = self.model.panel, defaultdict[str, dict[str, list[Array]]](lambda: defaultdict(list))
+        chosen, edges = np.sort(sampled_subjects(panel)), panel.grouping.subject_edges
+        subjects = dict.fromkeys(panel.subjects[one] for one in chosen)
+        for column in (one for own in self.columns.values() for one in own if one.subject in subjects):
+            if column.side and column.variable in self.job.analysis.response:
                 parts[column.variable][column.subject].append(column.measured.astype(np.float32))
-        return {
-            name: np.concatenate([one for subject in sorted(own, key=natural) for one in own[subject]])
-            for name, own in parts.items()
+        rows = spread(edges[chosen], edges[chosen + 1])[1]
+        joined = {
+            name: np.concatenate([one for subject in subjects for one in own[subject]]) for name, own in parts.items()
         }
+        return joined if len(rows) == len(panel) else {name: pd.Series(one, rows) for name, one in joined.items()}
 
     @cached_property
     def model(self) -> Model | DataError:

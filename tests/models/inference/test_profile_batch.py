@@ -59,7 +59,7 @@ def test_a_search_that_breaks_down_spoils_no_other():
     assert_allclose(found.theta[:, 0], [3, 0, 3])
 
 
-@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("link", ["logit", "probit", pytest.param("cloglog", marks=pytest.mark.slow)])
 def test_penalised_intervals_are_those_of_the_plain_search(link):
     fits = [(one, one.estimate(firth=True)) for one in hard_regressions(link, 6)]
     found = profile_batch.batched_intervals(fits, True, np.ndindex(len(fits), 3))

@@ -72,6 +72,7 @@ class Design:
         """Return the rows for other values of the variables, coded in the same way."""
         if self.spec is None:
             return np.ones((len(frame), len(self.terms)))
+        frame = _in_double_precision(frame) if self.held is None else frame
         with np.errstate(all="ignore"):
             return np.asarray(self.spec.get_model_matrix(frame, context=_CONTEXT, na_action="ignore"), dtype=float)
 
@@ -154,4 +155,9 @@ def _with_every_level(frame: pd.DataFrame, complete: Mask, names: Collection[str
         known = frame.iloc[at : at + MOST_HELD].loc[complete[at : at + MOST_HELD], list(names)]
         firsts = [np.flatnonzero(~known[name].duplicated().to_numpy())[: 10 * MAX_LEVELS] for name in names]
         parts.append(known.take(np.unique(np.concatenate(firsts))))
-    return pd.concat(parts)
+    return _in_double_precision(pd.concat(parts))
+
+
+def _in_double_precision(frame: pd.DataFrame) -> pd.DataFrame:
+    """Undo the packing of a large table, whose whole numbers take half the room."""
+    return frame.astype({name: float for name, kind in frame.dtypes.items() if kind == np.float32})

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bitbeat.analyses import Analysis
 from bitbeat.arrays import Counts, Index, Mask, distinct
+from bitbeat.models.data.design import MOST_HELD
 
 # One subject's steps: a table, or one for each session, in a list or by the session's id.
 SessionTables = pd.DataFrame | Sequence[pd.DataFrame] | Mapping[str, pd.DataFrame]
@@ -93,7 +94,10 @@ def _joined_covariates(parts: Sequence[PackedSeries]) -> tuple[dict[str, Any], C
     index = np.empty(sum(len(part.covariate_index) for part in parts), dtype=np.min_scalar_type(sizes.sum()))
     # Room for every row is set aside, but only what is written takes memory.
     kinds = {name: np.result_type(*{part.covariates[name].dtype for part in parts}) for name in parts[0].covariates}
-    table = {name: np.empty(sizes.sum(), dtype=kind) for name, kind in kinds.items()}
+    narrow = [
+        name for name in kinds if sizes.sum() > MOST_HELD and all(_is_code(part.covariates[name]) for part in parts)
+    ]
+    table = {name: np.empty(sizes.sum(), dtype=np.float32 if name in narrow else kind) for name, kind in kinds.items()}
     closed, end, step = 0, 0, 0
     for start, stop in pairwise(edges.tolist()):
         closed = end if end - closed > _MERGED else closed
@@ -107,7 +111,13 @@ def _joined_covariates(parts: Sequence[PackedSeries]) -> tuple[dict[str, Any], C
             index[step : (step := step + len(part.covariate_index))] = own[part.covariate_index]
         for name, values in rows.items():
             table[name][closed : (end := closed + len(values))] = values
-    return {name: values[:end] for name, values in table.items()}, index.astype(np.min_scalar_type(end), copy=False)
+    table = {name: one[:end] if end > MOST_HELD else one[:end].astype(kinds[name]) for name, one in table.items()}
+    return table, index.astype(np.min_scalar_type(end), copy=False)
+
+
+def _is_code(values: Any) -> bool:
+    """Whether some values are small whole numbers or missing, which single precision holds exactly."""
+    return values.dtype == float and not ((np.abs(values) > 2**20) | (np.abs(values - np.round(values)) > 0)).any()
 
 
 def _by_id(tables: SessionTables) -> Mapping[str, pd.DataFrame]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress, pairwise
 from typing import Literal
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from bitbeat.models.data.patterns import Patterns
 from bitbeat.models.markov.states import joint_outcome
 from bitbeat.models.markov.stretches import lagged_values
 
-BLOCK = 2**17  # steps of a cohort that are worked on at once
+BLOCK = 2**16  # steps of a cohort that are worked on at once
 # A fit takes up to about 600 bytes for each covariate pattern, or twice that for each step if it needs them singly,
 # beside what any fit takes for each step. With more patterns than this it works in blocks.
 MOST_PATTERNS, _STEPS_LIKE_A_PATTERN = 1_000_000, 48
@@ -111,12 +112,9 @@ class Panel:
 
     def usable(self, order: int) -> Index:
         """Return the rows at which the responses, `order` lags of them, and the covariates are all observed."""
-        wanted = (self.streak > order) & self.has_covariates
-        if order in self._latest_patterns:  # cached patterns hold their rows, which saves a second copy
-            rows = self._latest_patterns[order][0]
-            if len(rows) == np.count_nonzero(wanted) and wanted[rows].all():
-                return rows
-        return np.flatnonzero(wanted)
+        if (rows := self._usable.get(order)) is None:
+            rows = self._usable[order] = np.flatnonzero((self.streak > order) & self.has_covariates)
+        return rows
 
     def lags(self, rows: Index, order: int) -> Array:
         """Return the responses before usable rows, with shape (rows, order, responses). Lag 1 is first."""
@@ -215,6 +213,11 @@ class Panel:
             and all(np.array_equal(self.counts[:, own], other.counts[:, theirs]) for own, theirs in shared)
             and all(np.array_equal(self.missing[:, own], other.missing[:, theirs]) for own, theirs in shared)
         )
+
+    @cached_property
+    def _usable(self) -> WeakValueDictionary[int, Index]:
+        """The usable rows by order, for as long as something else holds them. That saves a second copy."""
+        return WeakValueDictionary()
 
     @cached_property
     def _latest_patterns(self) -> dict[int, tuple[Index, Patterns]]:

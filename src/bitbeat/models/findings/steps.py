@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from bitbeat.arrays import Array, Index, Mask, spread
 from bitbeat.models.algebra import linear_recurrence, sum_by
@@ -15,7 +16,15 @@ MOST_STEPS = 2**17  # of a larger cohort, the checks and the placebos take a sam
 _FEWEST_SUBJECTS = 40  # in that sample; if their series are very long, it has only some stretches of each session
 _STRETCHES = 8  # those stretches, which are spread evenly and count as sessions
 _OUTLYING = 4  # standard deviations, at which a rate is clipped
-Rates = Mapping[str, Array]  # by response, what it was cut from at each of a panel's rows; NaN where that is unknown
+# By response, what it was cut from at each of a panel's rows, with NaN where that is unknown. A Series is indexed by
+# the rows, and needs only those of the `sampled_subjects`.
+Rates = Mapping[str, "Array | pd.Series[float]"]
+
+
+def sampled_subjects(panel: Panel, most: int = MOST_STEPS) -> Index:
+    """Return the subjects in a sample of about `most` steps. A smaller sample is part of every larger one."""
+    count = len(panel.subjects)
+    return np.random.default_rng(0).permutation(count)[: max(_FEWEST_SUBJECTS, most * count // max(len(panel), 1))]
 
 
 @dataclass(frozen=True)
@@ -33,12 +42,11 @@ class Steps:
     @classmethod
     def of(cls, panel: Panel, most: int = MOST_STEPS) -> Self:
         """Take the whole panel, or a sample of about `most` steps that depends on nothing but its size."""
-        grouping, count = panel.grouping, len(panel.subjects)
+        grouping = panel.grouping
         starts, lengths = grouping.session_edges[:-1], np.diff(grouping.session_edges)
         taken = np.flatnonzero(lengths)
         if len(panel) > most:
-            chosen = np.random.default_rng(0).permutation(count)[: max(_FEWEST_SUBJECTS, most * count // len(panel))]
-            taken = taken[np.isin(grouping.session_subject[taken], chosen)]
+            taken = taken[np.isin(grouping.session_subject[taken], sampled_subjects(panel, most))]
         offsets, sizes = np.zeros_like(taken), lengths[taken]
         if (kept := 2 * most / max(int(sizes.sum()), 1)) < 1:
             parts = np.where(kept * sizes < 50 * _STRETCHES, 1, _STRETCHES)
@@ -69,9 +77,9 @@ class Steps:
         """Return the columns of one of the analysis's formulas. One that the analysis lacks is an intercept."""
         return self.panel.designs[key][self.rows] if key in self.panel.designs else np.ones((len(self), 1))
 
-    def rate(self, values: Array) -> Array | None:
+    def rate(self, values: "Array | pd.Series[float]") -> Array | None:
         """Standardise one of `Rates` within each subject. Return None if most of it is unknown."""
-        centred = self.centred(values[self.rows].astype(float))
+        centred = self.centred(np.asarray(values[self.rows], dtype=float))
         if 2 * np.isfinite(centred).sum() < np.count_nonzero(~self.panel.missing[self.rows].any(axis=1)):
             return None
         sizes = np.sqrt(self.subject_means(centred**2))[self.subject]

@@ -69,7 +69,9 @@ class SerialEstimation(OneSeriesModel):
 
         blocks = self.panel.parts(self.usable(0)).map(arrays)
         (dependence, x, offset, y), firth = blocks.first, bool(regression.separated.any())
-        return self.likelihood_type(dependence, regression, x, offset, y, firth, blocks=None if blocks.is_whole else blocks)
+        return self.likelihood_type(
+            dependence, regression, x, offset, y, firth, blocks=None if blocks.is_whole else blocks
+        )
 
     def _likelihood(self, order: int, **penalties: Any) -> Likelihood:
         """The likelihood at an order. `penalties` may set its fields `firth` and `shrunk`."""
