@@ -41,6 +41,8 @@ ANALYSES = {
     "pair_fixed": PAIR | {"covariates": "switch"},
     "pair_pooled": PAIR | {"covariates": "group", "subject_effects": "none"},
 }
+ONLY_NEVER_WHOLE = {"marginal_continuous", "second_order", "one_step", "linear", "random_continuous"}
+ONLY_NEVER_WHOLE |= {"pair_continuous", "pair_pooled_continuous"}
 
 
 def cohort():
@@ -97,7 +99,7 @@ def tables_of_the_whole(name):
     return tables_of(fit(name))
 
 
-@pytest.mark.parametrize("name", [name for name in ANALYSES if not name.endswith("_continuous")])
+@pytest.mark.parametrize("name", [name for name in ANALYSES if name not in ONLY_NEVER_WHOLE])
 def test_every_table_is_that_of_the_whole(name, monkeypatch):
     whole = tables_of_the_whole(name)
     use_tiny_blocks(monkeypatch)
@@ -107,7 +109,10 @@ def test_every_table_is_that_of_the_whole(name, monkeypatch):
     assert_same(tables_of(result), whole, rtol=1e-8, atol=1e-11)
 
 
-@pytest.mark.parametrize("name", ANALYSES)
+@pytest.mark.parametrize(
+    "name",
+    [name if name in ("continuous", "marginal") else pytest.param(name, marks=pytest.mark.slow) for name in ANALYSES],
+)
 def test_a_fit_that_is_never_held_whole_gives_the_same_tables(name, monkeypatch):
     whole = tables_of_the_whole(name)
     hold_next_to_nothing(monkeypatch)
@@ -136,9 +141,12 @@ def test_a_separated_fit_is_made_whole_after_all(name, monkeypatch):
 
 
 def test_covariates_that_are_joined_in_several_tables_keep_their_values(monkeypatch):
-    monkeypatch.setattr(packing, "_MERGED", 50)
-    data = cohort().assign(x=lambda data: data.x.round(2))
-    analysis = bitbeat.analyses.parse_analysis({"model": "autoregressive", "response": "y", "covariates": "x + group"})
+    for module, name in [(packing, "_MERGED"), (packing, "MOST_HELD"), (design, "MOST_HELD")]:
+        monkeypatch.setattr(module, name, 50)
+    data = cohort().assign(x=lambda data: data.x.round(2), group=lambda data: data.group + 2.0)
+    analysis = bitbeat.analyses.parse_analysis(
+        {"model": "autoregressive", "response": "y", "covariates": "x + log(group)"}
+    )
     parts = [
         packing.PackedSeries.of_arrays(
             [(name, "")], [len(own)], [0], {key: own[key].to_numpy() for key in own}, analysis
@@ -148,6 +156,9 @@ def test_covariates_that_are_joined_in_several_tables_keep_their_values(monkeypa
     joined = panel.build_panel(packing.PackedSeries.joined(parts), analysis)
     assert len(data[["x", "group"]].drop_duplicates()) < len(joined.covariates) < len(data)
     np.testing.assert_array_equal(joined.frame[["x", "group"]], data[["x", "group"]])
+    expected = np.column_stack([1 + 0 * data.x, data.x, np.log(data.group) + 0 * data.x])
+    assert joined.covariates.group.dtype == np.float32
+    np.testing.assert_allclose(joined.designs["covariates"][:], expected, rtol=1e-14)
 
 
 def test_a_comparison_in_parts_is_that_of_the_whole(monkeypatch):

@@ -68,8 +68,10 @@ class SerialEstimation(OneSeriesModel):
             return dependence, x[:, kept], x @ given, panel.counts[rows, 0].astype(float)
 
         blocks = self.panel.parts(self.usable(0)).map(arrays)
-        (dependence, *own), firth = blocks.first, bool(regression.separated.any())
-        return self.likelihood_type(dependence, regression, *own, firth, blocks=None if blocks.is_whole else blocks)
+        (dependence, x, offset, y), firth = blocks.first, bool(regression.separated.any())
+        return self.likelihood_type(
+            dependence, regression, x, offset, y, firth, blocks=None if blocks.is_whole else blocks
+        )
 
     def _likelihood(self, order: int, **penalties: Any) -> Likelihood:
         """The likelihood at an order. `penalties` may set its fields `firth` and `shrunk`."""
@@ -101,7 +103,10 @@ class SerialEstimation(OneSeriesModel):
 
     def _maximum(self, order: int, held: Held, firth: bool = False, shrunk: bool = False) -> Optimum:
         if (key := (held, firth, shrunk)) not in self._maxima:
-            self._maxima[key] = self._likelihood(order, firth=firth, shrunk=shrunk).maximum(held)
+            lower = None
+            if order > 1:
+                lower = self._maximum(order - 1, held[: len(self._names(order - 1))], firth, shrunk).theta
+            self._maxima[key] = self._likelihood(order, firth=firth, shrunk=shrunk).maximum(held, lower)
         return self._maxima[key]
 
     def _top(self, order: int) -> Optimum:
