@@ -59,8 +59,11 @@ def _paths() -> dict[Path, Path]:
 
 
 @cache
-def _stamps() -> list[int | None]:
-    return [path.stat().st_ctime_ns if path.exists() else None for path in _paths().values()]
+def _stamps() -> list[int]:
+    try:
+        return [path.stat().st_ctime_ns for path in _paths().values()]
+    except FileNotFoundError:
+        return []
 
 
 @cache

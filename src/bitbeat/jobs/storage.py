@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import fields
+from functools import cache
 from hashlib import sha256
 from itertools import groupby
 from pathlib import Path
@@ -35,6 +36,7 @@ _TYPES = {
 _GROUP = 2**20  # cells held before they are written, and so also read at once
 
 
+@cache
 def schema(kind: type[Row]) -> Any:
     hints = get_type_hints(kind)
     types = {field.name: hints[field.name] for field in fields(kind)}

@@ -7,10 +7,12 @@ from functools import cache
 from hashlib import sha256
 from importlib.resources import files
 from math import isnan
-from typing import Any
+from types import CodeType
+from typing import Any, ClassVar
 from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2.bccache import Bucket, BytecodeCache
 from markupsafe import Markup
 
 from bitbeat import tables
@@ -70,9 +72,22 @@ def _by_name(*functions: Any) -> dict[str, Any]:
     return {function.__name__: function for function in functions}
 
 
+class _Compiled(BytecodeCache):
+    """The templates' compiled code, which the environments of one process share."""
+
+    code: ClassVar[dict[str, CodeType | None]] = {}
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        bucket.code = self.code.get(bucket.key)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        self.code[bucket.key] = bucket.code
+
+
 @cache
 def _environment(root: str, pageless: frozenset[str]) -> Environment:
     environment = Environment(loader=PackageLoader("bitbeat.report"), autoescape=True, undefined=StrictUndefined)
+    environment.bytecode_cache = _Compiled()
     environment.filters |= _by_name(
         *(numbers.number, numbers.fixed, words.amount, words.probability, words.p_value, words.p_equals),
         *(words.label, words.percent, words.share, words.duration, words.settings, words.definition),
