@@ -1,8 +1,11 @@
 # How a job is done. Starting Python would cost more than the work of a small study, so its jobs share Snakemake's.
+# `use rule` cannot replace `run` or `shell`, so this rule holds that part of the template below, and has no job.
 if session.shares_process:
     shared_process = SharedProcess()
 
     rule action:
+        log:
+            "logs/action.log",
         conda:
             ENVIRONMENT
         run:
@@ -11,6 +14,8 @@ if session.shares_process:
 else:
 
     rule action:
+        log:
+            "logs/action.log",
         conda:
             ENVIRONMENT
         shell:
