@@ -60,7 +60,7 @@ class Design:
         """Return the rank of the matrix at some steps, whose variables must all be observed."""
         if self.spec is None:
             return int(len(rows) > 0)
-        triangles = [np.empty((0, len(self.terms)))]
+        triangles: list[Array] = [np.empty((0, len(self.terms)))]
         for at in range(0, len(rows), MOST_HELD):
             steps = np.bincount(self.covariate_index[rows[at : at + MOST_HELD]])
             seen = np.flatnonzero(steps)
@@ -72,6 +72,7 @@ class Design:
         """Return the rows for other values of the variables, coded in the same way."""
         if self.spec is None:
             return np.ones((len(frame), len(self.terms)))
+        frame = _in_double_precision(frame) if self.held is None else frame
         with np.errstate(all="ignore"):
             return np.asarray(self.spec.get_model_matrix(frame, context=_CONTEXT, na_action="ignore"), dtype=float)
 
@@ -152,12 +153,13 @@ def build_design(formula: str, frame: pd.DataFrame, covariate_index: Counts) -> 
     if is_held:
         values = np.full((len(frame), matrix.shape[1]), np.nan)
         values[complete] = matrix
-        values[~(is_finite := np.isfinite(values).all(axis=1))] = np.nan
+        is_finite = np.asarray(np.isfinite(values).all(axis=1))
+        values[~is_finite] = np.nan
     else:
         parts = (np.arange(at, min(at + MOST_HELD, len(frame))) for at in range(0, len(frame), MOST_HELD))
         is_finite = np.concatenate([np.isfinite(design._at_rows(part)).all(axis=1) for part in parts])
     if (broken := complete & ~is_finite).any():
-        steps = counted(np.count_nonzero(broken[covariate_index]), "step")
+        steps = counted(int(np.count_nonzero(broken[covariate_index])), "step")
         notes.append(f"`{formula}` has no finite value at {steps}. They count as missing.")
     return replace(design, is_finite=is_finite, held=values, notes=tuple(notes))
 
@@ -169,4 +171,9 @@ def _with_every_level(frame: pd.DataFrame, complete: Mask, names: Collection[str
         known = frame.iloc[at : at + MOST_HELD].loc[complete[at : at + MOST_HELD], list(names)]
         firsts = [np.flatnonzero(~known[name].duplicated().to_numpy())[: 10 * MAX_LEVELS] for name in names]
         parts.append(known.take(np.unique(np.concatenate(firsts))))
-    return pd.concat(parts)
+    return _in_double_precision(pd.concat(parts))
+
+
+def _in_double_precision(frame: pd.DataFrame) -> pd.DataFrame:
+    """Undo the packing of a large table, whose whole numbers take half the room."""
+    return frame.astype({name: float for name, kind in frame.dtypes.items() if kind == np.float32})

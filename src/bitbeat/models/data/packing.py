@@ -10,6 +10,7 @@ import pandas as pd
 
 from bitbeat.analyses import Analysis
 from bitbeat.arrays import Counts, Index, Mask, distinct
+from bitbeat.models.data.design import MOST_HELD
 
 # One subject's steps: a table, or one for each session, in a list or by the session's id.
 SessionTables = pd.DataFrame | Sequence[pd.DataFrame] | Mapping[str, pd.DataFrame]
@@ -93,9 +94,12 @@ def _joined_covariates(parts: Sequence[PackedSeries]) -> tuple[dict[str, Any], C
     index = np.empty(sum(len(part.covariate_index) for part in parts), dtype=np.min_scalar_type(sizes.sum()))
     # Room for every row is set aside, but only what is written takes memory.
     kinds = {name: np.result_type(*{part.covariates[name].dtype for part in parts}) for name in parts[0].covariates}
-    table = {name: np.empty(sizes.sum(), dtype=kind) for name, kind in kinds.items()}
+    narrow = [
+        name for name in kinds if sizes.sum() > MOST_HELD and all(_is_code(part.covariates[name]) for part in parts)
+    ]
+    table = {name: np.empty(sizes.sum(), dtype=np.float32 if name in narrow else kind) for name, kind in kinds.items()}
     closed, end, step = 0, 0, 0
-    for start, stop in pairwise(edges):
+    for start, stop in pairwise(edges.tolist()):
         closed = end if end - closed > _MERGED else closed
         every = {
             name: np.concatenate([values[closed:end], *(part.covariates[name] for part in parts[start:stop])])
@@ -107,7 +111,13 @@ def _joined_covariates(parts: Sequence[PackedSeries]) -> tuple[dict[str, Any], C
             index[step : (step := step + len(part.covariate_index))] = own[part.covariate_index]
         for name, values in rows.items():
             table[name][closed : (end := closed + len(values))] = values
-    return {name: values[:end] for name, values in table.items()}, index.astype(np.min_scalar_type(end), copy=False)
+    table = {name: one[:end] if end > MOST_HELD else one[:end].astype(kinds[name]) for name, one in table.items()}
+    return table, index.astype(np.min_scalar_type(end), copy=False)
+
+
+def _is_code(values: Any) -> bool:
+    """Whether some values are small whole numbers or missing, which single precision holds exactly."""
+    return values.dtype == float and not ((np.abs(values) > 2**20) | (np.abs(values - np.round(values)) > 0)).any()
 
 
 def _by_id(tables: SessionTables) -> Mapping[str, pd.DataFrame]:
@@ -128,4 +138,11 @@ def _distinct_rows(variables: Mapping[str, Any], size: int) -> tuple[dict[str, A
     if not variables:
         return {}, np.zeros(size, dtype=np.uint8)
     first, index = distinct(np.array([np.asarray(one) for one in variables.values()]).T)
-    return {name: one.take(first) for name, one in variables.items()}, index.astype(np.min_scalar_type(len(first)))
+    rows = {name: _compact(one.take(first)) for name, one in variables.items()}
+    return rows, index.astype(np.min_scalar_type(len(first)))
+
+
+def _compact(values: Any) -> Any:
+    """Store just once a value that is the same in every row, as a trait is beside a continuous covariate."""
+    is_constant = isinstance(values, np.ndarray) and len(values) > 1 and (values == values[0]).all()
+    return np.broadcast_to(values[:1].copy(), values.shape) if is_constant else values
