@@ -1,9 +1,10 @@
 """What jobs ask of a cluster, as Snakemake works it out, and what they really use."""
 
+import json
+import os
 import re
 import subprocess
 import sys
-from contextlib import chdir
 
 import numpy as np
 import pandas as pd
@@ -18,15 +19,27 @@ from bitbeat.analyses import FAMILIES, parse_analysis
 from bitbeat.jobs import lock
 from bitbeat.jobs.graph import ANALYSIS_STAGES, STAGES, stage_of, unit_of
 from bitbeat.jobs.job_list import JobList
-from bitbeat.jobs.profiles import parsed
 from bitbeat.jobs.resources import READING_STAGES, model_demand
-from bitbeat.jobs.software import snakefile
 from bitbeat.jobs.steps import Steps, count_steps
 from bitbeat.study.loading import load_project
 
 AFTER_READING = [stage for stage in STAGES if stage not in READING_STAGES]
 ONE_FIT = STUDY | {"analyses": {"alone": STUDY["analyses"]["alone"]}, "sensitivity": None, "subject_pages": "none"}
 SNAKEMAKES = 480  # megabytes, beside a job on a cluster. test_slurm.py measures them with the job.
+PRINT_REQUESTS = """
+import json, sys
+from snakemake.api import SnakemakeApi
+from snakemake.settings.types import ConfigSettings, ResourceSettings
+from bitbeat.jobs.profiles import parsed
+from bitbeat.jobs.software import snakefile
+
+attempt, given = int(sys.argv[1]), parsed(sys.argv[2:])
+settings = ResourceSettings(default_resources=given.default_resources, overwrite_resources=given.set_resources)
+jobs = dict.fromkeys(["fit", "infer", "forecast"], {"analysis": "alone", "unit": "shard-1"}) | {"tables": {}}
+with SnakemakeApi() as api:
+    rule = api.workflow(settings, ConfigSettings(config={}), snakefile=snakefile())._workflow.get_rule
+    print(json.dumps({name: dict(rule(name).expand_resources(job, [], attempt).items()) for name, job in jobs.items()}))
+"""
 
 
 def sparse(steps):
@@ -35,21 +48,10 @@ def sparse(steps):
 
 
 def requests(output, flags, attempt):
-    """Snakemake's resources for a job of each of some rules, under these flags."""
-    from snakemake.api import SnakemakeApi
-    from snakemake.settings.types import ConfigSettings, ResourceSettings
-
-    given = parsed(flags)
-    settings = ResourceSettings(default_resources=given.default_resources, overwrite_resources=given.set_resources)
-    with chdir(output), pytest.MonkeyPatch.context() as patch, SnakemakeApi() as api:
-        patch.setenv(lock.RUN, f"id {output}")
-        patch.setenv("XDG_CACHE_HOME", str(output))
-        workflow = api.workflow(settings, ConfigSettings(config={}), snakefile=snakefile())._workflow
-        jobs = {stage: {"analysis": "alone", "unit": "shard-1"} for stage in ("fit", "infer", "forecast")}
-        return {
-            rule: dict(workflow.get_rule(rule).expand_resources(wildcards, [], attempt).items())
-            for rule, wildcards in (jobs | {"tables": {}}).items()
-        }
+    """Snakemake's resources for a job of each of some rules. A process can read the Snakefile only once."""
+    line = [sys.executable, "-c", PRINT_REQUESTS, str(attempt), *flags]
+    environment = os.environ | {lock.RUN: f"id {output}", "XDG_CACHE_HOME": str(output)}
+    return json.loads(subprocess.check_output(line, cwd=output, env=environment))
 
 
 def test_steps_are_counted_for_each_shard_and_under_the_finest_variant(tmp_path):
@@ -74,6 +76,7 @@ def test_a_request_follows_the_family_and_the_steps():
     assert demand("marginal", is_cohort=False).megabytes_for(weeks) < demand("marginal").megabytes_for(weeks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("attempt", "factor"), [(1, 1), (3, 4)])
 def test_a_site_s_memory_per_cpu_is_a_floor_and_a_rule_s_own_setting_holds(tmp_path, attempt, factor):
     project = load_project(write(tmp_path, {"raw/ann.csv": sparse(400_000)}, **ONE_FIT))
