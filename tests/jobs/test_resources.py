@@ -140,7 +140,8 @@ def test_a_cohort_s_fit_stays_within_its_request(tmp_path, model):
     def is_wanted(folder):
         return stage_of(folder) in READING_STAGES or (stage_of(folder) in ANALYSIS_STAGES and "cohort" in folder)
 
-    assert_within_requests(simulated(tmp_path, model, 10 if model == "latent" else 50, 1440), is_wanted)
+    days = {"autoregressive": 200, "latent": 10}.get(model, 50)
+    assert_within_requests(simulated(tmp_path, model, days, 1440), is_wanted)
 
 
 @pytest.mark.long

@@ -39,7 +39,8 @@ _FAMILIES = {
     "latent": _Cost(600, 10),
 }
 _SUBJECT_BYTES = 1500  # for each step of each response of the longest subject, whose arrays are not split into blocks
-_SIMULATION_MEGABYTES = 200  # a batch of simulated series
+_FIT_MEGABYTES = 200  # the arrays of one block of steps
+_REFITS_MEGABYTES = 900  # those of a batch of simulated series and their fits
 _USUAL_REPLICATES = 99  # the fewest that a long series gets by default
 
 
@@ -83,12 +84,13 @@ def model_demand(stage: str, analysis: "Analysis", is_cohort: bool, subjects: in
     """
     cost, responses = _FAMILIES.get(analysis.model, max(_FAMILIES.values())), len(analysis.response)
     slowness = cost.slowness * responses * max(1, variants) * (4 if analysis.subject_effects == "random" else 1)
-    seconds, seconds_a_step = subjects / 2, 2e-4
+    megabytes, seconds, seconds_a_step = _FIT_MEGABYTES, subjects / 2, 2e-4
     if stage == "calibrate" or (stage in ("infer", "granger") and analysis.interval == "bootstrap"):
+        megabytes = _REFITS_MEGABYTES
         seconds += 30 * (1 if is_cohort else subjects)
-        seconds_a_step += 5e-6 * (analysis.replicates or _USUAL_REPLICATES)
+        seconds_a_step += 2e-5 * (analysis.replicates or _USUAL_REPLICATES)
     return Demand(
-        megabytes=_SIMULATION_MEGABYTES,
+        megabytes=megabytes,
         seconds=slowness * seconds,
         bytes_a_step=cost.cohort_bytes * responses if is_cohort else 0,
         bytes_a_step_of_longest=_SUBJECT_BYTES * responses,
