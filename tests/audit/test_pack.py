@@ -21,6 +21,7 @@ from in_process import run_here
 from rocrate.rocrate import ROCrate
 from studies import stamps, table, write
 
+from bitbeat.audit.pack.cohort_only import cohort_rows
 from bitbeat.audit.pack.paths import PathRemover, command_without_paths
 from bitbeat.report.provenance import Provenance
 from bitbeat.study.loading import load_project
@@ -178,6 +179,11 @@ def test_a_copy_of_the_cohort_keeps_the_cohort_s_results_and_no_picture_of_a_ser
         assert (caption in before, caption in page) == (True, False)
     for tag in ("details", "section", "div", "table", "figure"):
         assert len(re.findall(rf"<{tag}\b", page)) == page.count(f"</{tag}>")
+
+
+def test_a_table_without_subjects_is_kept_whole_and_one_of_subjects_alone_is_emptied():
+    assert cohort_rows("channel,subjects\nm.x,4\n") == "channel,subjects\nm.x,4\n"
+    assert cohort_rows("subject,origin\n,2019\na,2019\n") == "subject,origin\n"
 
 
 def test_a_date_that_remains_is_pointed_out(output):

@@ -32,14 +32,16 @@ def is_kept(name: str) -> bool:
 
 
 def cohort_rows(text: str) -> str:
-    """Return a CSV table with only the rows of the cohort's fits.
+    """Return a CSV table with only the rows about the cohort.
 
     A warning about the data belongs to no analysis. It goes too, because it may list subjects, sessions and files.
     """
     rows, written = csv.reader(io.StringIO(text, newline="")), io.StringIO()
     header, writer = next(rows), csv.writer(written, lineterminator="\n")
     writer.writerow(header)
-    if {"analysis", "subject"} <= set(header):
+    if "subject" not in header:  # the whole table is about the cohort
+        writer.writerows(rows)
+    elif "analysis" in header:
         analysis, subject = header.index("analysis"), header.index("subject")
         writer.writerows(row for row in rows if row[analysis] and not row[subject])
     return written.getvalue()
