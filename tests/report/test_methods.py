@@ -10,7 +10,8 @@ from oracles import simulate, simulate_cohort
 import bitbeat
 from bitbeat.analyses import FAMILIES
 from bitbeat.models.prediction import backtest
-from bitbeat.report.methods import methods
+from bitbeat.recordings.wfdb_annotations import AnnotationReader
+from bitbeat.report.methods import data, methods
 from bitbeat.report.provenance import Provenance
 from bitbeat.report.references import WORKS, cited_once
 from bitbeat.report.results import Results
@@ -62,8 +63,9 @@ def test_a_work_is_cited_at_its_first_mention_only():
     assert references == [WORKS["Firth, 1993"], WORKS["Holm, 1979"]]
 
 
-def test_the_figure_that_no_row_holds_is_that_of_the_code():
+def test_the_figures_that_no_row_holds_are_those_of_the_code():
     assert backtest.REFITS == 5
+    assert AnnotationReader.names == data.ANNOTATION_COLUMNS
 
 
 def test_without_analyses_only_the_data_and_the_software_are_described():

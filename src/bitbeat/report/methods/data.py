@@ -23,6 +23,7 @@ _DETECTORS = {
     "pulse": ("heartbeats", "the pulse wave", "by their upstrokes (Zong et al., 2003), timed at the steepest rise"),
     "breathing": ("breaths", "the respiration signal", "as peaks of the low-passed waveform"),
 }
+ANNOTATION_COLUMNS = ("symbol", "note", "rhythm")  # the columns of a file of annotations
 _WHY_EXCLUDED = "for missing or unusable data"
 
 
@@ -152,6 +153,12 @@ def _masked(detected: list[QualityRow]) -> str:
     if clean := [channel for channel, total in seconds.items() if not total]:
         amounts.append(f"none of {joined(clean, 'or')}")
     return f" ({joined(amounts)})" if amounts else ""
+
+
+def _is_waveform(place: str, study: Study) -> bool:
+    """Whether `source.column` names a waveform. A list of events is named by its source, with or without a column."""
+    source, _, column = place.partition(".")
+    return bool(column) and column not in ANNOTATION_COLUMNS and not study.sources[source].is_list
 
 
 def _beats(scope: Scope, subjects: list[SubjectRow]) -> str:
