@@ -62,7 +62,7 @@ def test_each_cause_and_each_moved_finding_is_named_on_the_terminal_and_the_page
     assert "the inputs and the settings changed" in text
     for line in ("raw/a.csv [removed]", "raw/b.csv [changed]", "raw/g.csv [added]", "variables.x.above: 0 -> 0.5"):
         assert line in text
-    for line in ("  a [removed]", "  b [now excluded]", "  g [added]", "  c [series changed]", "Software: the same."):
+    for line in ("  a [removed]", "  b [now excluded]", "  g [added]", "series changed for c, d, e, f.", "Software: the same."):
         assert line in text
     assert "raw/c.csv" not in text
     assert "memory: persistence of x [moved]" in text

@@ -8,13 +8,13 @@ from bitbeat.audit.archive import as_folder
 from bitbeat.audit.diff import causes
 from bitbeat.audit.diff.changes import Change, Run, Section
 from bitbeat.audit.diff.results import results
-from bitbeat.errors import StudyError
+from bitbeat.errors import StudyError, listing
 from bitbeat.jobs.folder import write_whole
 from bitbeat.report.methods.prose import joined
 from bitbeat.report.rendering import render
 
 _MARK = b"Made by bitbeat diff."  # in the footer of diff.html
-_MOST = 10  # changes of one section on the terminal, which shows every finding of the cohort all the same
+_MOST, _MOST_DETAILS = 10, 3  # changes of one section on the terminal. It shows all of the cohort's findings.
 _WIDTH = 110
 
 
@@ -69,12 +69,17 @@ def _lines(section: Section) -> Iterator[str]:
     yield f"{section.title}: {section.summary}."
     if section.note:
         yield f"  {section.note}"
-    shown = [change for change in section.changes if change.is_grave or not section.is_detail]
-    shown = shown if section.title == "Findings" else shown[:_MOST]
+    changes = [change for change in section.changes if change.kind != causes.SERIES_CHANGED]
+    if section.is_detail:
+        shown = [change for change in changes if change.is_grave][:_MOST_DETAILS]
+    else:
+        shown = changes if section.title == "Findings" else changes[:_MOST]
     for change in shown:
         yield from _change_lines(change)
-    if shown and (rest := len(section.changes) - len(shown)):
+    if shown and (rest := len(changes) - len(shown)):
         yield f"  And {rest:,} more on the page."
+    if ids := [change.what for change in section.changes if change.kind == causes.SERIES_CHANGED]:
+        yield f"  The series changed for {listing(ids)}."
 
 
 def _change_lines(change: Change) -> list[str]:

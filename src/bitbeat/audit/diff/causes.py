@@ -10,6 +10,7 @@ from bitbeat.audit.diff.changes import Cells, Change, Run, Section, paired
 from bitbeat.errors import counted
 from bitbeat.jobs.folder import series_file
 
+SERIES_CHANGED = "series changed"
 _PLACES = ("data", "output")  # where files lie changes no result; the inputs are compared by content
 _NAMED = ("sources", "variables", "analyses")  # the keys under which the user names things
 _UNSET = "not set"
@@ -117,9 +118,9 @@ def subjects(old: Run, new: Run) -> Section:
             standing.append(change)
         elif counts[subject]:
             was, now = ("; ".join(map(_counted, rows)) for rows in zip(*counts[subject], strict=True))
-            series.append(Change(subject, was, now, "series changed"))
+            series.append(Change(subject, was, now, SERIES_CHANGED))
         elif _series_differ(old, new, series_file(subject)):
-            series.append(Change(subject, "", "", "series changed, with the same counts"))
+            series.append(Change(subject, "its series", "other values, with the same counts", SERIES_CHANGED))
         in_both |= {subject} if one and other else set()
     if old.has("sessions") and new.has("sessions"):
         sessions = paired(*(run.rows("sessions", "subject", "session_id") for run in (old, new)))

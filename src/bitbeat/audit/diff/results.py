@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from bitbeat.audit.cells import agree, same_table
 from bitbeat.audit.diff.changes import Cells, Change, Run, Section, paired
 from bitbeat.errors import listing
+from bitbeat.formulas import n_contrasts
 
-_SCALES = {"odds_ratio": "odds ratio"}
 _QUESTIONS = {
     "effect": "effect of {term} on {response}",
     "persistence": "persistence of {response}",
@@ -47,7 +47,9 @@ def _finding_name(row: Cells) -> str:
 
 def _finding_value(row: Cells, digits: int) -> str:
     verdict = row["verdict"] + (f" ({row['reason'].replace('_', ' ')})" if row["reason"] else "")
-    scale = _SCALES.get(row["scale"], row["scale"]) + (" within subjects" if row["basis"] == "within" else "")
+    is_product = row["scale"] == "odds_ratio" and n_contrasts(row["coefficient"]) == 2
+    scale = "ratio of odds ratios" if is_product else row["scale"].replace("_", " ")
+    scale += " within subjects" if row["basis"] == "within" else ""
     against = f"against {row['reference']}" if row["reference"] and not row["coefficient"].endswith("=1") else ""
     return _joined(verdict, f"{scale} {_estimate(row, digits)}" if row["estimate"] else "", against, _p(row, digits))
 
