@@ -43,7 +43,8 @@ class PathRemover:
         self._original = provenance
         data = None if provenance.data is None else (output / provenance.data).resolve()
         self.folders = _renamed_folders(provenance, data)  # the new name of each folder, by its old one
-        self._in_pages = {str(escape(old)): str(escape(new)) for old, new in self.folders.items()}
+        # The root alone reveals nothing, and a page's script and style have slashes of their own.
+        self._in_pages = {str(escape(old)): str(escape(new)) for old, new in self.folders.items() if old != "/"}
 
     def provenance(self) -> Provenance:
         old = self._original
