@@ -17,6 +17,7 @@ from bitbeat.jobs.resources import READING_STAGES, Demand, model_demand, reading
 from bitbeat.jobs.shards import is_small, split_into_shards
 from bitbeat.jobs.software import code_digest
 from bitbeat.series.opening import input_names
+from bitbeat.study.exclusions import exclude_layout
 from bitbeat.study.ids import slug
 from bitbeat.study.loading import Project
 from bitbeat.study.sensitivity import Variant
@@ -197,8 +198,11 @@ class Plan:
             session_names=self.cohort.session_names,
         )
         self._add(f"{WORK}/tables/{COHORT}", tables)
+        layout = exclude_layout(project)
         for shard, members in self.shards.items() if study.subject_pages != "none" else ():
-            pages = specs.SubjectPagesJob(code=code_digest("report"), study=study, subjects=[one.id for one in members])
+            pages = specs.SubjectPagesJob(
+                code=code_digest("report"), study=study, subjects=[one.id for one in members], exclude_layout=layout
+            )
             self._add(f"{WORK}/report_subjects/{shard}", pages)
         last = specs.CohortPageJob(
             code=code_digest("report"),

@@ -13,6 +13,7 @@ from bitbeat.recordings.recording import Channel, Clock, NoRows, Reader, Recordi
 from bitbeat.recordings.triggers import markers
 from bitbeat.series.body_rates import rate_notes
 from bitbeat.series.clocks import FileSpan, align
+from bitbeat.series.excerpt_doubts import doubtful_candidates, doubtful_excerpts
 from bitbeat.series.excerpt_rules import (
     Candidate,
     candidates_of,
@@ -21,16 +22,17 @@ from bitbeat.series.excerpt_rules import (
     waveform_excerpts,
     with_steps,
 )
-from bitbeat.series.excerpts import Excerpt
-from bitbeat.series.exclusions import Stretches, as_masks, row_of, stretches_of, without
+from bitbeat.series.excerpts import DoubtfulExcerpt, Excerpt
+from bitbeat.series.exclusions import Stretches, as_masks, clock_zero, row_of, stretches_of, without
 from bitbeat.series.joining import join
 from bitbeat.series.listed import listed_track
+from bitbeat.series.normal_beats import with_normal_intervals
 from bitbeat.series.opening import ChannelFiles, Files
 from bitbeat.series.shapes import beat_shapes
 from bitbeat.series.track import Ingested, Track, span_of
 from bitbeat.series.uneven import standing_times
 from bitbeat.study.sessions import Session
-from bitbeat.study.spec import BEATS
+from bitbeat.study.spec import BEATS, BREATHS
 from bitbeat.study.variables import Reading
 
 
@@ -65,6 +67,9 @@ class _Ingestion:
         self.offsets: dict[Reader, float] = {}
         self.shapes: dict[object, dict[str, Array]] = {}  # the beats' features, by leads, `fit` and file
         self.candidates: dict[tuple[_TrackKey, Reader], list[Candidate]] = {}
+        self.doubtful: dict[tuple[_TrackKey, Reader], list[DoubtfulExcerpt]] = {}
+        self.finely_timed: set[_TrackKey] = set()  # the beats that a measure of variability uses
+        self.with_depths: set[_TrackKey] = set()  # the breaths whose depths a measure uses
 
     def run(self) -> Ingested:
         needs: dict[str, tuple[_TrackKey, ...]] = {}
@@ -79,6 +84,9 @@ class _Ingestion:
         lacking = [track.fault for track in tracks.values() if not track.is_intervals]
         if not needs or (lacking and all(self.inputs.sources[keys[0].holder.source].lasts for keys in needs.values())):
             raise DataError(" ".join(dict.fromkeys(lacking or (track.fault for track in tracks.values()))))
+        variability = [name for name in needs if self.inputs.readings[name].is_variability]
+        self.finely_timed = {needs[name][0] for name in variability}
+        self.with_depths = {keys[0] for name, keys in needs.items() if self.inputs.readings[name].needs_depths}
         for keys in needs.values():
             self.parts |= {key: self._read(key, keys[0]) for key in keys if key not in self.parts}
         timed = self._file_spans()
@@ -92,6 +100,7 @@ class _Ingestion:
         for name, keys in needs.items():
             measure = self.inputs.readings[name].shape_measure
             tracks[name] = self._shape_track(measure, keys, joined, tracks[BEATS]) if measure else joined[keys[0]]
+        tracks |= {name: with_normal_intervals(tracks[name], tracks.get(name + BREATHS)) for name in variability}
         subject, session = self.session.subject, self.session.id
         return Ingested(
             {
@@ -105,6 +114,10 @@ class _Ingestion:
                 for one in self._excerpts(needs, {key: as_masks(track) for key, track in joined.items()})
             ),
             tuple(row_of(one, self.session, np.add(stretch, axis.origin.zero)) for one, stretch in stretches.items()),
+            tuple(
+                replace(with_steps(one, tracks[BEATS]) if BEATS in tracks else one, clock_zero=clock_zero(axis))
+                for one in self._doubtful_excerpts(needs, joined)
+            ),
         )
 
     def _track_keys(self, reading: Reading) -> tuple[_TrackKey, ...]:
@@ -141,7 +154,9 @@ class _Ingestion:
                 track = _sample_track(recording.channel(holder.name, one_of), place)
                 track = replace(track, unused_duration=reader.unused_duration)
             elif not holder.name:
-                track = listed_track(recording.listed(), event, self.inputs.infants, reader.label)
+                track = listed_track(
+                    recording.listed(), event, self.inputs.infants, reader.label, key in self.finely_timed
+                )
             else:
                 track = self._detected(key, first_lead, reader, place)
             dated = bool(recording.clock.start and recording.clock.dated)
@@ -151,11 +166,16 @@ class _Ingestion:
         return tracks
 
     def _detected(self, key: _TrackKey, first_lead: _TrackKey, reader: Reader, place: str) -> Track:
-        from bitbeat.series.events import detected_track  # scipy.signal takes a second to load
+        from bitbeat.series.events import beat_corrections, depths_of, detected_track  # scipy.signal is slow to load
 
         (holder, event, waveform, _), infants = key, self.inputs.infants
         channel = self.recordings[reader].channel(holder.name)
         track = replace(detected_track(channel, event, waveform, infants, place), file=reader.label)
+        if key in self.finely_timed:
+            track = replace(track, values=beat_corrections(channel, track, infants))
+        if key in self.with_depths:
+            track = replace(track, values=depths_of(channel, track, infants))
+        self.doubtful[key, reader] = doubtful_candidates(channel, track, infants)
         self.candidates[key, reader] = candidates_of(
             channel, track, infants, self.candidates.get((first_lead, reader), ())
         )
@@ -172,7 +192,7 @@ class _Ingestion:
         users: dict[tuple[_TrackKey, bool], list[str]] = {}
         for name, keys in needs.items():
             for key in keys:
-                users.setdefault((key, len(keys) > 1), []).extend([] if name == BEATS else [name])
+                users.setdefault((key, len(keys) > 1), []).extend([] if name == BEATS else [name.removesuffix(BREATHS)])
         leads = {key.holder for key, is_lead in users if is_lead}
         for (key, is_lead), names in users.items():
             (holder, event, _, one_of), track = key, joined[key]
@@ -192,6 +212,18 @@ class _Ingestion:
                 kind = "lead" if is_lead else one.kind
                 one = replace(one, subject=self.session.subject, session=self.session.id)
                 yield replace(one, channel=holder.channel, variables=tuple(names), kind=kind)
+
+    def _doubtful_excerpts(
+        self, needs: dict[str, tuple[_TrackKey, ...]], joined: dict[_TrackKey, Track]
+    ) -> Iterator[DoubtfulExcerpt]:
+        """Yield the excerpts around the most doubtful beats and breaths of each channel that has some."""
+        for key, track in joined.items():
+            users = [name for name, keys in needs.items() if keys[0] == key and self.inputs.readings[name].event]
+            names = tuple(name.removesuffix(BREATHS) for name in users if name != BEATS)
+            files = [(self.doubtful.get((key, one), ()), self.offsets[one]) for one in key.holder.readers]
+            for one in doubtful_excerpts(files, as_masks(track), self.inputs.infants) if users else ():
+                one = replace(one, subject=self.session.subject, session=self.session.id)
+                yield replace(one, channel=key.holder.channel, variables=names)
 
     def _file_spans(self) -> dict[Reader, FileSpan]:
         timed = {}
@@ -271,7 +303,8 @@ class _Ingestion:
             if holder.lacking:
                 notes.append(f"{holder.name} is not in {listing(holder.lacking)}.")
             notes += [track.fault for track in tracks.values() if track.fault and len(tracks) > 1]
-            notes += [note for track in tracks.values() for note in rate_notes(track, self.inputs.infants)]
+            for track in tracks.values():
+                notes += [track.caution] if track.caution else rate_notes(track, self.inputs.infants)
         return list(dict.fromkeys(notes))
 
 
