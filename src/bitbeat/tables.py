@@ -17,6 +17,8 @@ WIDEST_LOG_RATIO = 9.0  # past this, an odds ratio has too many digits to read, 
 # Each has a column `se_…` of the coefficients.
 COVARIANCES = ("exact", "empirical", "asymptotic", "adjusted", "robust", "cr2")
 
+MOST_COMPARED = 6  # levels of a condition or a group, for them to be compared
+
 SESSION_SEPARATOR = "/"  # between the values of a session's names in its id
 
 Status = Literal["ok", "separated", "not_estimable", "not_converged"]
@@ -84,6 +86,8 @@ class QualityRow(Row):
     threshold: float = nan
     waveform: str = ""
     masked: float = nan
+    intervals: int | None = None
+    intervals_left_out: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +99,41 @@ class MaskedRow(Row):
     stop: float
     reason: str
     session_id: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaskedTime(Row):
+    """How much of a subject's channel is masked at one level of a condition. Stored, but in no published table."""
+
+    table = "masked_times"
+    subject: str
+    channel: str
+    variable: str
+    level: str
+    steps: int
+    masked: float  # the sum of the steps' masked shares
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaskingRow(Row):
+    table = "masking"
+    channel: str
+    variable: str
+    level: str
+    reference: str
+    basis: Literal["within", "between"]
+    subjects: int
+    at_level: float
+    at_reference: float
+    estimate: float
+    ci_low: float
+    ci_high: float
+    p_value: float
+    p_adjusted: float = nan
+
+    @property
+    def differs(self) -> bool:
+        return self.p_adjusted < LEVEL
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -526,6 +565,7 @@ TABLES: tuple[type[Row], ...] = (
     PlaceboRow,
     QualityRow,
     MaskedRow,
+    MaskingRow,
     ExcludedRow,
     NoteRow,
     OrderRow,
