@@ -21,23 +21,11 @@ _BASE_MINUTES = 5
 _READING_FACTOR = 10  # bytes of memory for each byte of a recording
 _PACKED = (".gz", ".zip", ".xlsx", ".parquet")  # compressed files, which are taken to hold _PACKING times their size
 _PACKING = 5
-
-
-class _Cost(NamedTuple):
-    """Of a model family."""
-
-    cohort_bytes: int  # for each step of each response, in a cohort's fit
-    slowness: int  # its time over that of an autoregressive fit
-
-
-_FAMILIES = {
-    "autoregressive": _Cost(400, 1),
-    "frequency": _Cost(200, 1),
-    "multivariate": _Cost(400, 2),
-    "marginal": _Cost(600, 2),
-    "linear": _Cost(600, 2),
-    "latent": _Cost(600, 10),
-}
+# A family's time for each response, over that of an autoregressive fit. One that is not listed counts as the slowest.
+_SLOWNESS = {"autoregressive": 1, "frequency": 1, "multivariate": 2, "marginal": 2, "linear": 2, "latent": 25}
+_COHORT_MEGABYTES = 600  # the most that a cohort's fit holds whole, before it works in blocks
+_COHORT_BYTES, _VARIABLE_BYTES = 60, 12  # for each step of a cohort, and for each variable of that step
+_WHOLE_COHORT_BYTES = 600  # for each step where the cohort is refitted, which is not done in blocks
 _SUBJECT_BYTES = 1500  # for each step of each response of the longest subject, whose arrays are not split into blocks
 _FIT_MEGABYTES = 200  # the arrays of one block of steps
 _REFITS_MEGABYTES = 900  # those of a batch of simulated series and their fits
@@ -82,19 +70,25 @@ def model_demand(stage: str, analysis: "Analysis", is_cohort: bool, subjects: in
 
     `variants` is the number of other settings under which the job fits the model, if it is that of `sensitivity`.
     """
-    cost, responses = _FAMILIES.get(analysis.model, max(_FAMILIES.values())), len(analysis.response)
-    slowness = cost.slowness * responses * max(1, variants) * (4 if analysis.subject_effects == "random" else 1)
-    megabytes, seconds, seconds_a_step = _FIT_MEGABYTES, subjects / 2, 2e-4
-    if stage == "calibrate" or (stage in ("infer", "granger") and analysis.interval == "bootstrap"):
+    responses = len(analysis.response)
+    slowness = _SLOWNESS.get(analysis.model, max(_SLOWNESS.values())) * responses * max(1, variants)
+    slowness *= 4 if is_cohort and analysis.subject_effects == "random" else 1
+    megabytes, bytes_a_step = _FIT_MEGABYTES, _COHORT_BYTES + _VARIABLE_BYTES * len(analysis.references)
+    seconds, seconds_a_step = slowness * subjects / 2, slowness * 2e-4
+    is_bootstrap = analysis.interval == "bootstrap"
+    if stage == "calibrate" or (is_bootstrap and stage in ("infer", "granger")):
         megabytes = _REFITS_MEGABYTES
-        seconds += 30 * (1 if is_cohort else subjects)
-        seconds_a_step += 2e-5 * (analysis.replicates or _USUAL_REPLICATES)
+        seconds += (20 + 10 * slowness) * (1 if is_cohort else subjects)
+        # By default a slower family gets fewer replicates, so its slowness counts only where they are given.
+        seconds_a_step += 2e-5 * (slowness * analysis.replicates if analysis.replicates else _USUAL_REPLICATES)
+    if (analysis.replicates or is_bootstrap) and stage in ("infer", "granger", "calibrate"):
+        bytes_a_step = _WHOLE_COHORT_BYTES
     return Demand(
-        megabytes=megabytes,
-        seconds=slowness * seconds,
-        bytes_a_step=cost.cohort_bytes * responses if is_cohort else 0,
+        megabytes=megabytes + (_COHORT_MEGABYTES if is_cohort else 0),
+        seconds=seconds,
+        bytes_a_step=bytes_a_step if is_cohort else 0,
         bytes_a_step_of_longest=_SUBJECT_BYTES * responses,
-        seconds_a_step=slowness * seconds_a_step,
+        seconds_a_step=seconds_a_step,
     )
 
 
