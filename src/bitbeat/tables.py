@@ -57,6 +57,8 @@ class SubjectRow(Row):
     reason: str = ""
     steps: int | None = None
     origin: str = ""
+    beats_channel: str = ""
+    beats_waveform: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -210,6 +212,7 @@ class CoefficientRow(AnalysisRow):
     se_cr2: float = nan
     df_cr2: float = nan
     se_adjusted: float = nan
+    replicates: int | None = None
 
     @property
     def is_fixed(self) -> bool:

@@ -1,7 +1,9 @@
 """The output folder: what lies where, and how a file gets there."""
 
+import errno
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from filecmp import cmp
 from hashlib import file_digest
@@ -17,7 +19,10 @@ WORK = ".work"
 JOBS = f"{WORK}/jobs"  # each job's settings
 LEDGERS = f"{WORK}/ledgers"  # lists of the files that bitbeat has published, with their digests
 ASIDE = f"{WORK}/aside"  # the folders of jobs that are out of date, until a run starts
+PLAN_FILES = (f"{WORK}/job-list.json", f"{WORK}/graph.json", f"{WORK}/invocation.json")  # each run replaces them
+JOB_LIST, GRAPH, INVOCATION = PLAN_FILES
 LOGS = "logs"
+SNAKEMAKE_LOG = f"{LOGS}/snakemake.log"  # its output in the last `bitbeat run` that had jobs to do
 INDEX, PROVENANCE, SUMS = FINISHED = ("index.html", "provenance.json", "SHA256SUMS")
 RESOLVED = "resolved-study.yaml"
 TABLE_FILES = tuple(f"tables/{row.table}.csv" for row in TABLES)
@@ -44,15 +49,6 @@ def page_file(subject: str) -> str:
 def digest_of(path: Path) -> str:
     with path.open("rb") as file:
         return file_digest(file, "sha256").hexdigest()
-
-
-def fingerprint(path: Path) -> list[int] | None:
-    """A file's size and times of change. Snakemake alone would miss a file that is replaced by an older one."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
 def sums(digests: dict[str, str]) -> bytes:
@@ -95,6 +91,19 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
             draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def force_to_disk(paths: Iterable[Path]) -> None:
+    """Wait until these files and folders are on the disk, and not only in the system's memory."""
+    for path in paths:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems cannot do it to a folder
+                raise
+        finally:
+            os.close(descriptor)
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -1,6 +1,5 @@
 """Making the record of a run, and closing the output folder with it."""
 
-import json
 import platform
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -10,12 +9,11 @@ from bitbeat.jobs.folder import PROVENANCE, RESOLVED, SUMS, digest_of
 from bitbeat.jobs.invocation import Invocation
 from bitbeat.jobs.ownership import mark_finished
 from bitbeat.jobs.software import versions
-from bitbeat.jobs.specs import CohortPageJob
+from bitbeat.jobs.specs import CohortPageJob, PageJob
 from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.report.provenance import Provenance
 from bitbeat.study.loading import DEMO_FOLDER
 from bitbeat.study.resolved import as_yaml, given, resolved
-from bitbeat.study.spec import Study
 from bitbeat.tables import FORMAT
 
 _HEADING = """\
@@ -25,17 +23,19 @@ _HEADING = """\
 """
 
 
-def provenance_of(study: Study, code: str, inputs: dict[str, str]) -> Provenance:
-    """The record of the present run. `code` is the code's digest, and `inputs` has each input file's."""
+def provenance_of(job: PageJob, inputs: dict[str, str]) -> Provenance:
+    """The record of the present run. `inputs` has the digests of recordings, and the job has those of the tables."""
+    study = job.study
     return Provenance(
         format=FORMAT,
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         simulated=study.demo,
         seed=study.seed,
         versions=versions(),
-        code=code,
+        code=job.code,
         study=given(study),
-        inputs=dict(sorted(inputs.items())),
+        inputs=dict(sorted((job.digests | inputs).items())),
+        run=job.run,
         platform=platform.platform(),
         resolved=resolved(study),
         **vars(Invocation.read(Path())),
@@ -47,7 +47,7 @@ def publish_record(provenance: Provenance, job: CohortPageJob, store: Store, out
     places = {"data": DEMO_FOLDER if job.study.demo else job.data, "output": "rerun"}
     output.publish(RESOLVED, (_HEADING + as_yaml((provenance.resolved or {}) | places)).encode())
     whole = replace(provenance, results=dict(sorted((store.published() | output.published).items())))
-    output.publish(PROVENANCE, json.dumps(vars(whole), indent=2, ensure_ascii=False).encode() + b"\n")
+    output.publish(PROVENANCE, whole.as_json())
     mark_finished(Path(), whole.results | output.published)
     output.published[SUMS] = digest_of(Path(SUMS))  # for the receipt
     Invocation.delete(Path())

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -9,9 +10,11 @@ import pandas as pd
 
 from bitbeat.analyses import Analysis
 from bitbeat.arrays import Counts, Index, Mask, distinct
+from bitbeat.models.data.design import MOST_HELD
 
 # One subject's steps: a table, or one for each session, in a list or by the session's id.
 SessionTables = pd.DataFrame | Sequence[pd.DataFrame] | Mapping[str, pd.DataFrame]
+_MERGED = 2**19  # rows of covariates among which equal ones are looked for at once
 
 
 @dataclass(frozen=True)
@@ -62,10 +65,7 @@ class PackedSeries:
         """Concatenate several packed series. Their covariates must be NumPy arrays."""
         if len(parts) == 1:
             return parts[0]
-        sizes = [part.distinct_rows for part in parts]
-        every = {name: np.concatenate([part.covariates[name] for part in parts]) for name in parts[0].covariates}
-        covariates, index = _distinct_rows(every, sum(sizes))
-        indexes = np.split(index, np.cumsum(sizes)[:-1])
+        covariates, index = _joined_covariates(parts)
         return cls(
             tuple(name for part in parts for name in part.ids),
             tuple(name for part in parts for name in part.session_ids),
@@ -74,13 +74,50 @@ class PackedSeries:
             np.concatenate([part.counts for part in parts]),
             np.concatenate([part.missing for part in parts]),
             covariates,
-            np.concatenate([own[part.covariate_index] for own, part in zip(indexes, parts, strict=True)]),
+            index,
         )
 
     @property
     def distinct_rows(self) -> int:
         """The number of distinct rows of the covariates. With no covariate there is one."""
         return max(map(len, self.covariates.values()), default=1)
+
+
+def _joined_covariates(parts: Sequence[PackedSeries]) -> tuple[dict[str, Any], Counts]:
+    """Return the distinct rows of all the parts' covariates, and each step's number among them.
+
+    Finding equal rows takes several times their memory. So once a table has grown large it is closed, and a row may
+    then stand again in the next.
+    """
+    sizes = np.array([part.distinct_rows for part in parts])
+    edges = np.flatnonzero(np.diff(sizes.cumsum() // _MERGED, prepend=-1, append=-1))
+    index = np.empty(sum(len(part.covariate_index) for part in parts), dtype=np.min_scalar_type(sizes.sum()))
+    # Room for every row is set aside, but only what is written takes memory.
+    kinds = {name: np.result_type(*{part.covariates[name].dtype for part in parts}) for name in parts[0].covariates}
+    narrow = [
+        name for name in kinds if sizes.sum() > MOST_HELD and all(_is_code(part.covariates[name]) for part in parts)
+    ]
+    table = {name: np.empty(sizes.sum(), dtype=np.float32 if name in narrow else kind) for name, kind in kinds.items()}
+    closed, end, step = 0, 0, 0
+    for start, stop in pairwise(edges.tolist()):
+        closed = end if end - closed > _MERGED else closed
+        every = {
+            name: np.concatenate([values[closed:end], *(part.covariates[name] for part in parts[start:stop])])
+            for name, values in table.items()
+        }
+        rows, numbers = _distinct_rows(every, end - closed + sizes[start:stop].sum())
+        owns = np.split(numbers[end - closed :].astype(index.dtype) + closed, sizes[start : stop - 1].cumsum())
+        for own, part in zip(owns, parts[start:stop], strict=True):
+            index[step : (step := step + len(part.covariate_index))] = own[part.covariate_index]
+        for name, values in rows.items():
+            table[name][closed : (end := closed + len(values))] = values
+    table = {name: one[:end] if end > MOST_HELD else one[:end].astype(kinds[name]) for name, one in table.items()}
+    return table, index.astype(np.min_scalar_type(end), copy=False)
+
+
+def _is_code(values: Any) -> bool:
+    """Whether some values are small whole numbers or missing, which single precision holds exactly."""
+    return values.dtype == float and not ((np.abs(values) > 2**20) | (np.abs(values - np.round(values)) > 0)).any()
 
 
 def _by_id(tables: SessionTables) -> Mapping[str, pd.DataFrame]:
@@ -101,4 +138,11 @@ def _distinct_rows(variables: Mapping[str, Any], size: int) -> tuple[dict[str, A
     if not variables:
         return {}, np.zeros(size, dtype=np.uint8)
     first, index = distinct(np.array([np.asarray(one) for one in variables.values()]).T)
-    return {name: one.take(first) for name, one in variables.items()}, index.astype(np.min_scalar_type(len(first)))
+    rows = {name: _compact(one.take(first)) for name, one in variables.items()}
+    return rows, index.astype(np.min_scalar_type(len(first)))
+
+
+def _compact(values: Any) -> Any:
+    """Store just once a value that is the same in every row, as a trait is beside a continuous covariate."""
+    is_constant = isinstance(values, np.ndarray) and len(values) > 1 and (values == values[0]).all()
+    return np.broadcast_to(values[:1].copy(), values.shape) if is_constant else values

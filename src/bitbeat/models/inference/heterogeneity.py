@@ -11,6 +11,7 @@ import numpy as np
 
 from bitbeat.analyses.subject_effects import POOLED
 from bitbeat.arrays import Array, Counts
+from bitbeat.errors import counted
 from bitbeat.models.batch.model import BatchModel
 from bitbeat.models.family import Fit, Model, build_model
 from bitbeat.models.inference.monte_carlo import monte_carlo_row, tail_probability
@@ -23,11 +24,16 @@ _WORK = 1e7  # the budget of simulated steps
 
 
 def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
-    """Return a test for each response of a cohort's fit. A fit with subject effects is first refitted as pooled."""
+    """Return a test for each response of a cohort's fit. A fit with subject effects is first refitted as pooled.
+
+    A fit that has to work in blocks is too slow to repeat, so the test is then of a sample of the subjects.
+    """
     if fit.subjects < 2:
         return []
-    if fit.has_subject_effects:
-        model = build_model(model.panel, model.analysis.with_subject_effects(POOLED), model.seed)
+    is_sampled = not model.is_whole(fit.order)
+    if fit.has_subject_effects or is_sampled:
+        panel = model.panel.sample() if is_sampled else model.panel
+        model = build_model(panel, model.analysis.with_subject_effects(POOLED), model.seed)
         fit = model.fit(fit.order)
         if not fit.has_estimate:
             return []
@@ -49,7 +55,8 @@ def heterogeneity(model: Model, fit: Fit) -> list[HypothesisRow]:
         )
         row = replace(blank, effect=model.panel.responses[series], statistic=observed)
         rows.append(monte_carlo_row(row, tail_probability(np.nan if is_void else observed, own), fault))
-    return with_holm(rows)
+    remark = f"Tested in a sample of {counted(fit.subjects, 'subject')}." if is_sampled else ""
+    return with_holm([replace(row, reason=row.reason or remark) for row in rows])
 
 
 def differing(rows: list[HypothesisRow]) -> list[str]:
