@@ -24,7 +24,7 @@ BLOCK = 2**16  # steps of a cohort that are worked on at once
 # A fit takes up to about 600 bytes for each covariate pattern, or twice that for each step if it needs them singly,
 # beside what any fit takes for each step. With more patterns than this it works in blocks.
 MOST_PATTERNS, _STEPS_LIKE_A_PATTERN = 1_000_000, 48
-_SAMPLED_STEPS = 2**18
+_SAMPLED_STEPS = 2**16
 _LONGEST_STREAK = 255  # longer than any order
 _KEY_RANGE = 2**63
 
