@@ -70,8 +70,9 @@ class Unit:
         subjects = sorted(packed, key=natural)
         ahead = {name: np.vstack([rows[one] for one in subjects if one in rows]) for name, rows in foreseen.items()}
         whole = PackedSeries.joined([packed.pop(one) for one in subjects])
-        if not self.subject:
-            pa.default_memory_pool().release_unused()  # what reading took would stay with the job to its end
+        if not self.subject:  # what reading took would stay with the job to its end
+            pa.default_memory_pool().release_unused()
+            pa.system_memory_pool().release_unused()  # this trims the C heap, which held NumPy's small arrays
         return build_panel(whole, self.job.analysis, ahead, self.job.clusters)
 
     def rates(self) -> Rates:
