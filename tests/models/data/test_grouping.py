@@ -44,8 +44,12 @@ def test_two_sessions_are_one_series_with_an_endless_gap(keys):
         apart, subject="id", time="t", **{"response": "y", "covariates": "x", "order": 1, "replicates": 39} | keys
     )
     assert (sessions.status, sessions.n) == ("ok", gap.n)
+    labels = ["se_adjusted", "interval"] if keys == {"model": "marginal"} else []  # only a gap is adjusted for
     for table in ("coefficients", "effects", "transitions"):
-        pd.testing.assert_frame_equal(getattr(sessions, table), getattr(gap, table), rtol=1e-5, atol=1e-6)
+        ours, theirs = (getattr(fit, table).drop(columns=labels, errors="ignore") for fit in (sessions, gap))
+        pd.testing.assert_frame_equal(ours, theirs, rtol=1e-5, atol=1e-6)
+    if labels:  # and an endless one adds nothing
+        assert_allclose(gap.coefficients.se_adjusted, sessions.coefficients.se_exact, rtol=1e-5)
     assert_allclose(sessions.forecast(2).ci_low, gap.forecast(2).ci_low, rtol=1e-5)
     if "model" not in keys:  # the chains that bridge a gap use random numbers in it
         assert_allclose(sessions.simulate().y, gap.simulate().y.dropna())
