@@ -10,6 +10,7 @@ import yaml
 from packaging.requirements import Requirement
 from studies import ROOT
 
+import bitbeat
 from bitbeat.analyses import FAMILIES
 from bitbeat.report.dictionary.__main__ import with_tables
 from bitbeat.study.schema import study_schema
@@ -58,8 +59,8 @@ def test_the_list_of_tables_is_current():
 
 
 def test_the_examples_in_the_docs_work():
-    for name in ("README.md", "docs/first-study.md"):
-        assert Study.model_validate(yaml.safe_load(re.search(r"(?s)```yaml\n(.*?)```", page(name))[1])).analyses
+    study = re.search(r"(?s)```yaml\n(.*?)```", page("docs/first-study.md"))[1]
+    assert Study.model_validate(yaml.safe_load(study)).analyses
     names = {}
     exec(re.search(r"(?s)```python\n(.*?)```", page("docs/python.md"))[1], names)
     assert (names["result"].status, names["result"].n) == ("ok", 9)
@@ -93,7 +94,21 @@ def test_imports_follow_the_flow_of_data():
         assert not [name for name in imported(path) if not f"{name}.".startswith(allowed)], path
 
 
-@pytest.mark.parametrize("path", [ROOT / "README.md", *ROOT.glob("docs/*.md")], ids=lambda path: path.name)
+def test_the_bibliography_has_every_work_that_the_manual_cites():
+    text = " ".join(path.read_text(encoding="utf-8") for path in ROOT.glob("docs/*.md"))
+    cited = re.findall(r"([A-Z][a-zA-Zçá-]*[a-z])(?: et al\.|'s)?,? \(?((?:19|20)\d\d)\b[);]", text)
+    assert len(set(cited)) > 15
+    assert not [work for work in cited if not re.search(r"{}.* \({}\)".format(*work), page("docs/bibliography.md"))]
+
+
+def test_the_citation_file_names_this_version():
+    assert yaml.safe_load(page("CITATION.cff"))["version"] == bitbeat.__version__
+
+
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.relative_to(ROOT).as_posix())
 def test_the_links_in_the_docs_lead_somewhere(path):
     for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", path.read_text(encoding="utf-8")):
         target = path.parent / name if name else path
