@@ -4,9 +4,9 @@ PYTEST := pytest -q -n 2
 CASES := bidmc short apnea locust dynamic counts confounded locust-random few-subjects
 BENCHMARKS := exact_information batched_fits subject_effects findings long_series long_recording formats
 # In their order.
-ALL_CHECKS := ci demo test-long slurm conda git-install lowest validation cases-by-snakemake against-release benchmarks trials
+ALL_CHECKS := ci demo test-long slurm conda git-install lowest validation cases-by-snakemake against-release benchmarks ratios trials docs
 
-.PHONY: $(ALL_CHECKS) check-all install test test-slow full-disk lint wheel cases designs traps scores schema docs pins
+.PHONY: $(ALL_CHECKS) check-all install test test-slow full-disk lint wheel cases designs traps scores memory schema pins
 
 # $(call with_shared,COMMAND) runs a command that needs the reference material, or says why it does not.
 with_shared = if [ -d ../shared ]; then $(1); else echo "../shared is absent, so $@ is skipped."; fi
@@ -63,6 +63,7 @@ traps: install
 scores: install
 	@$(call with_shared,$(BIN)/python ../shared/score beats | awk '{ print } END { exit !($$1 == "F1" && $$2 >= 0.997) }')
 	@$(call with_shared,$(BIN)/python ../shared/score breaths | awk '{ print } END { exit !($$1 == "error" && $$2 <= 0.2 && $$4 >= 0.95) }')
+	@$(call with_shared,PATH="$(CURDIR)/$(BIN):$$PATH" BITBEAT=tests/one_process.py python ../shared/score-steps)
 
 # Every check. One that fails does not stop the others.
 
@@ -114,6 +115,13 @@ benchmarks: install
 	@failed=0; for name in $(BENCHMARKS); do echo "$$name"; $(BIN)/python benchmarks/$$name.py || failed=1; done; exit $$failed
 	@$(call with_shared,$(BIN)/python benchmarks/marginal_fit.py)
 
+ratios: install
+	$(BIN)/python benchmarks/cohort/ratios.py
+
+# It takes hours, so it is no part of check-all.
+memory: install
+	$(BIN)/python benchmarks/memory.py
+
 trials: install
 	@$(call with_shared,$(BIN)/python ../shared/trials)
 
@@ -126,7 +134,7 @@ schema: install
 docs: install
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[docs]'
 	$(BIN)/python -m bitbeat.report.dictionary docs/results.md
-	$(BIN)/mkdocs build --quiet
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --quiet
 
 # Needs uv. The pins hold no URL, so they work with any mirror.
 pins:

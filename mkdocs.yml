@@ -1,6 +1,8 @@
 # The manual as a site that works offline. `make docs` builds it into site/.
 site_name: bitbeat
 strict: true
+use_directory_urls: false  # so that the pages open as files. Only the search needs `mkdocs serve`.
+extra_css: [site.css]
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
 exclude_docs: "*.py"
 hooks: [docs/formulas.py]
@@ -9,13 +11,12 @@ theme:
   name: material
   font: false
   palette: {primary: blue grey}
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  features: [navigation.sections, navigation.footer]
 
 markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, {toc: {permalink: true}}]
 
 plugins:
   - search
-  - offline
   - mkdocstrings:
       handlers:
         python:
