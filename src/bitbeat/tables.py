@@ -39,6 +39,7 @@ Reason = Literal[
     "lots",
     "levels",
     "weighting",
+    "own_quantile",
 ]
 
 

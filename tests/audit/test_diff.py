@@ -62,7 +62,13 @@ def test_each_cause_and_each_moved_finding_is_named_on_the_terminal_and_the_page
     assert "the inputs and the settings changed" in text
     for line in ("raw/a.csv [removed]", "raw/b.csv [changed]", "raw/g.csv [added]", "variables.x.above: 0 -> 0.5"):
         assert line in text
-    for line in ("  a [removed]", "  b [now excluded]", "  g [added]", "series changed for c, d, e, f.", "Software: the same."):
+    for line in (
+        "  a [removed]",
+        "  b [now excluded]",
+        "  g [added]",
+        "series changed for c, d, e, f.",
+        "Software: the same.",
+    ):
         assert line in text
     assert "raw/c.csv" not in text
     assert "memory: persistence of x [moved]" in text
@@ -139,3 +145,15 @@ def test_what_is_no_finished_run_is_refused_and_nobody_s_file_is_replaced(runs, 
     (copy / "tables/findings.csv").write_text("")
     status, text = bitbeat("diff", copy, runs[1])
     assert (status, "tables/findings.csv" in text, Path("diff.html").exists()) == (2, True, False)
+
+
+def test_a_stretch_that_is_newly_left_out_is_named_with_its_reason(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = {f"raw/{one}.csv": recording("2020-01-01", ord(one)) for one in "ab"}
+    files["review.txt"] = "subject,start,end,reason\nb,2020-01-01 04:37:10,2020-01-01 04:37:20,loose belt\n"
+    keys = STUDY | {"sources": {"m": {"path": "raw/{subject}.csv", "time": "t"}}}
+    keys["variables"] = {"x": {"from": "m.x", "above": 0}}
+    old = run_here(load_project(write(tmp_path, files, **keys), tmp_path / "old"))
+    new = run_here(load_project(write(tmp_path, files, exclude="review.txt", **keys), tmp_path / "new"))
+    assert "b, from 16630 to 16640: used -> left out: loose belt" in diff(old, new)
+    assert "left out: loose belt -> used" in diff(new, old)

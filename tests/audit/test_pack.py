@@ -230,7 +230,9 @@ def test_the_rocrate_library_reads_the_workflow_the_run_and_the_digests(original
 def test_packing_changes_nothing_in_the_folder_and_replaces_only_its_own_zip(output, monkeypatch):
     before = stamps(output)
     monkeypatch.chdir(output)
-    assert [bitbeat("pack", ".")[0], bitbeat("pack", ".")[0]] == [0, 0]
+    first, second = bitbeat("pack", "."), bitbeat("pack", ".", "--cohort-only")
+    assert (first[0], second[0], "replaces" in first[1]) == (0, 0, False)
+    assert "It replaces an earlier zip, which was whole and not signed." in second[1]
     assert stamps(output) == before
     mine = zipped(output.with_suffix(".zip"), [("notes.txt", "mine")])
     assert (bitbeat("pack", output)[0], members(mine)) == (2, {"notes.txt": b"mine"})

@@ -40,3 +40,10 @@ def test_it_says_whom_it_did_not_read(tmp_path, monkeypatch):
     project = load_project(write(tmp_path, FILES))
     assert "1 more were not read" in check.check_study(project, everyone=False)[0]
     assert "b would be excluded" in check.check_study(project, everyone=True)[0]
+
+
+def test_it_names_the_stretches_left_out_and_finds_a_table_that_lies_in_the_wrong_folder(tmp_path):
+    files = {"raw/a.csv": FILES["a.csv"], "review.csv": "subject,start,end,reason\na,0,10,cough\na,30,40,cough\n"}
+    done = check_command(write(tmp_path, files, data="raw", exclude="review.csv"))
+    assert (done.exit_code, "Move it, or write ../review.csv." in done.stderr) == (2, True)
+    assert "Stretches left out\n  a (2)\n" in check_command(write(tmp_path, data="raw", exclude="../review.csv")).stdout

@@ -94,6 +94,7 @@ def check_study(project: Project, everyone: bool) -> tuple[str, bool]:
         f"{project.file.name} is valid: {counted(len(cohort.subjects), 'subject')}, in steps of {step_name(study)}.",
         *("", "Sources", *_sources(files, cohort.subjects)),
         *(("", "Sessions", *_session_names(cohort)) if cohort.session_names else ()),
+        *(("", *_exclusions(cohort.subjects)) if study.exclude else ()),
         *(("", "Variables", *_variables(study, seen)) if good else ()),
         *(("", "Sensitivity", *variant_lines(study)) if study.variants else ()),
         *("", "Subjects", *_subjects(study, seen[:most]), *_more(seen, most)),
@@ -149,6 +150,12 @@ def _session_names(cohort: StudyCohort) -> Iterator[str]:
     for name in cohort.session_names:
         counts = Counter(one.names[name] for subject in cohort.subjects for one in subject.sessions if one.names)
         yield f"  {name}: {listing(f'{text} ({counts[text]:,})' for text in sorted(counts, key=natural))}"
+
+
+def _exclusions(subjects: Sequence[Subject]) -> list[str]:
+    rows = {subject.id: {one for session in subject.sessions for one in session.exclusions} for subject in subjects}
+    having = listing(f"{subject} ({len(own):,})" for subject, own in rows.items() if own)
+    return ["Stretches left out", f"  {having or 'None of the table applies to these subjects.'}"]
 
 
 def _variables(study: Study, seen: Sequence[_SubjectSummary]) -> list[str]:

@@ -20,6 +20,6 @@ def run(job: AnalysisJob, store: Store, output: JobOutput) -> None:
             stored = inferred[unit.subject]
             covariance = Covariance(stored.factor.reshape(len(fit.estimate), -1), stored.df)
             output.add(unit.labelled(forecast(model, fit, covariance, job.analysis.horizon)))
-            tested = backtest(model.panel, job.analysis, unit.panel if unit.has_quantiles else None)
+            tested = backtest(model.panel, job.analysis, unit.panel if unit.at_quantiles else None)
             output.add(unit.labelled(tested.rows))
         output.add(unit.labelled(contenders(job.analysis, fit, tested)))

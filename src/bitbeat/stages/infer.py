@@ -6,6 +6,7 @@ from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.models.family import Fit
 from bitbeat.models.findings.episodes import episode_rows
 from bitbeat.models.findings.fits import Fits
+from bitbeat.models.findings.own_quantiles import allowing_for_own_quantiles
 from bitbeat.models.findings.terms import term_findings
 from bitbeat.models.inference.checks import checks
 from bitbeat.models.inference.dependence import moments_frame
@@ -21,7 +22,8 @@ def run(job: AnalysisJob, store: Store, output: JobOutput) -> None:
         inference = Inference(model, fits[unit.subject])
         output.add(unit.labelled([*inference.rows, *checks(model, fits[unit.subject])]))
         asked = Fits(inference)
-        output.add(unit.labelled([*term_findings(asked), *episode_rows(asked, job.step_seconds)]))
+        findings = [*term_findings(asked), *episode_rows(asked, job.step_seconds)]
+        output.add(unit.labelled(allowing_for_own_quantiles(findings, unit.at_quantiles)))
         if inference.fit.has_estimate:
             found = inference.coefficients
             covariance = found.for_forecasts

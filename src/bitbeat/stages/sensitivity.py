@@ -7,6 +7,7 @@ from math import nan
 from bitbeat.errors import DataError
 from bitbeat.jobs.specs import SensitivityJob
 from bitbeat.jobs.storage import JobOutput, Store
+from bitbeat.models.findings.own_quantiles import allowing_for_own_quantiles
 from bitbeat.models.findings.sensitivity import fit_and_test, sensitivity_rows, shares
 from bitbeat.stages.units import Unit, units
 from bitbeat.study.ids import natural
@@ -42,7 +43,9 @@ def _rows(unit: Unit, setting: str, value: str) -> Iterator[AnalysisRow]:
     ones = shares(analysis.response, series, analysis.out_of)
     model = unit.model
     fit, rows = (_no_fit(str(model)), []) if isinstance(model, DataError) else fit_and_test(model, unit.rates())
-    return unit.labelled(sensitivity_rows(setting, value, ones, fit, rows))
+    return unit.labelled(
+        sensitivity_rows(setting, value, ones, fit, allowing_for_own_quantiles(rows, unit.at_quantiles))
+    )
 
 
 def _losses(job: SensitivityJob, store: Store) -> dict[str, str]:

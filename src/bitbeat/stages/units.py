@@ -98,9 +98,10 @@ class Unit:
         except DataError as error:
             return error
 
-    @property
-    def has_quantiles(self) -> bool:
-        return any(not isnan(column.quantile) for own in self.columns.values() for column in own)
+    @cached_property
+    def at_quantiles(self) -> set[str]:
+        """The variables that are cut at each subject's own quantile."""
+        return {column.variable for column in next(iter(self.columns.values())) if not isnan(column.quantile)}
 
     def labelled(self, rows: Iterable[AnalysisRow]) -> Iterator[AnalysisRow]:
         """A cohort's forecasts and effects name their own subjects. All other rows get this unit's."""

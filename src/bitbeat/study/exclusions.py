@@ -64,7 +64,7 @@ def exclude_layout(project: Project) -> ExcludeLayout:
 def _opened(project: Project) -> tuple[TableFile, str, str]:
     """Open the table, and return it with the names of its columns of subjects and of ends."""
     path = project.study.exclude or ""
-    file = TableFile(project.data / path, path, [*ID_NAMES, "start", "end", "stop", "reason"])
+    file = TableFile(project.table_path(path), path, [*ID_NAMES, "start", "end", "stop", "reason"])
     columns = file.layout.names
     return file, id_name(columns), "stop" if has_name(columns, "stop") and not has_name(columns, "end") else "end"
 

@@ -13,7 +13,7 @@ from bitbeat.formulas import check_name
 from bitbeat.settings import OneOrMore, Settings, Text
 from bitbeat.study.sensitivity import STEP, Sensitivity, Variant
 from bitbeat.study.sources import Source
-from bitbeat.study.variables import CALENDAR, SESSION, SUBJECTS, Reading, Variable, Waveform
+from bitbeat.study.variables import CALENDAR, SESSION, SUBJECTS, Quantile, Reading, Variable, Waveform
 from bitbeat.study.vocabulary import Vocabulary
 from bitbeat.study.zones import Zone
 from bitbeat.text.units import DAY, parse_step
@@ -195,6 +195,7 @@ class StudyKeys(Settings):
         return Vocabulary(
             labels={name: variable.label for name, variable in self.variables.items() if variable.label},
             binary=tuple(name for name, variable in self.variables.items() if variable.is_binary),
+            at_quantiles=tuple(name for name, one in self.variables.items() if isinstance(one.threshold, Quantile)),
             in_seconds=self.in_seconds and not self.by_beat,
         )
 

@@ -31,6 +31,17 @@ class Project:
         """Return an error that names the study file and the dotted `key`."""
         return StudyError(f"{self.file.name}: {key}: {message}")
 
+    def table_path(self, name: str) -> Path:
+        """Return the path of the subject table or the table of exclusions.
+
+        Raises DataError if it lies beside the study file, and not in the data folder where paths start.
+        """
+        path, beside = self.data / name, self.file.parent / name
+        if not os.path.lexists(path) and os.path.lexists(beside):
+            remedy = f"write {os.path.relpath(beside, self.data)}"
+            raise DataError(f"{name} is beside the study file, but paths start in {self.data}. Move it, or {remedy}.")
+        return path
+
 
 class _Loader(yaml.SafeLoader):
     """A YAML loader that leaves scalars as text, so that 007, 1e3 and `no` arrive as they were written."""

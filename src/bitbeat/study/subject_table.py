@@ -120,7 +120,7 @@ class SubjectTable:
 
     def _read(self, wanted: list[str], session_names: Sequence[str]) -> None:
         path = self._project.study.subjects or ""
-        file = TableFile(self._project.data / path, path, [*ID_NAMES, *wanted])
+        file = TableFile(self._project.table_path(path), path, [*ID_NAMES, *wanted])
         name, by = id_name(file.layout.names), name_columns(file.layout.names, session_names)
         if not has_name(file.layout.names, name):
             absent = no_such_name(file.layout.names, name, path, "column")

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 class Vocabulary(BaseModel, frozen=True):
     labels: dict[str, str] = {}  # by variable, where the study gives one
     binary: tuple[str, ...] = ()  # the variables that are 0 or 1 by their definition
+    at_quantiles: tuple[str, ...] = ()  # those that are cut at each subject's own quantile
     in_seconds: bool = False  # whether the lengths of episodes are in seconds, and not in steps
 
     def name(self, variable: str) -> str:

@@ -6,6 +6,8 @@ from models.findings.simulated import finding, fit, table
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from bitbeat.tables import SubjectShares
+
 STRESS = 1.0 * (np.arange(300) % 100 >= 75)
 
 
@@ -105,3 +107,12 @@ def test_a_brief_condition_in_which_nothing_starts_is_not_found_to_start_more_of
     row = finding(table(y=y, stress=stress), "onset", "stress", covariates="stress")
     assert (row.verdict, row.at_level) == ("open", 0)
     assert row.ci_low < row.estimate < 1 < row.ci_high
+
+
+def test_the_shares_for_the_figure_do_not_tell_which_subject_is_which():
+    y = (np.random.default_rng(1).random((9, 60)) < np.linspace(0.2, 0.8, 9)[:, None]).astype(float)
+    drawn = [
+        [row.shares for row in fit(table(y=one))._findings if isinstance(row, SubjectShares)]
+        for one in (y, y[[4, 0, 8, 2, 6, 1, 7, 3, 5]])
+    ]
+    assert drawn[0] == drawn[1] == [tuple(np.sort(y.mean(axis=1)))]

@@ -61,7 +61,7 @@ def _headline(went_in: list[Section], came_out: list[Section]) -> str:
         return "The results are the same" + (f", although {joined(suspects)} changed." if suspects else ".")
     if not suspects:
         return "The results differ, although the inputs, settings and software do not. Try `bitbeat verify --rerun`."
-    several = " To learn which of these matters, change one at a time." if len(suspects) > 1 else ""
+    several = " If these are separate changes, try one at a time to learn which matters." if len(suspects) > 1 else ""
     return f"The results differ, and {joined(suspects)} changed.{several}"
 
 

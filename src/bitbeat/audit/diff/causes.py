@@ -126,7 +126,19 @@ def subjects(old: Run, new: Run) -> Section:
         sessions = paired(*(run.rows("sessions", "subject", "session_id") for run in (old, new)))
         changes = (_standing(f"{key[0]}, session {key[1]}", *rows) for key, *rows in sessions if key[0] in in_both)
         standing += filter(None, changes)
-    return Section.of("Subjects", [*standing, *series])
+    return Section.of("Subjects", [*standing, *_stretches(old, new), *series])
+
+
+def _stretches(old: Run, new: Run) -> Iterator[Change]:
+    """The stretches that only one of the runs leaves out, in time from the session's origin."""
+    key = ("subject", "session_id", "source", "start", "stop")
+    for (subject, session, source, start, stop, _), one, other in paired(
+        *(run.rows("excluded", *key) for run in (old, new))
+    ):
+        if not (one and other):
+            place = ", ".join(filter(None, (subject, session and f"session {session}", source)))
+            was, now = (f"left out: {row['reason']}" if row else "used" for row in (one, other))
+            yield Change(f"{place}, from {start or 'the start'} to {stop or 'the end'}", was, now)
 
 
 def _standing(name: str, old: Cells | None, new: Cells | None) -> Change | None:

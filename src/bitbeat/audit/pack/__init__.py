@@ -51,7 +51,7 @@ def pack(output: Path, key: Path | None = None, cohort_only: bool = False) -> li
     if key:
         check_key(key)
     record, provenance = _sound_record(output)
-    _refuse_to_replace(target)
+    replaced = _earlier_zip(target)
     if cohort_only and not cohort.has_cohort(output):
         raise StudyError(
             f"--cohort-only: {output} has no cohort's fit, which needs an analysis and two subjects. "
@@ -69,6 +69,7 @@ def pack(output: Path, key: Path | None = None, cohort_only: bool = False) -> li
     size, signed = target.stat().st_size / 1e6, "signed" if key else "not signed"
     return [
         f"Wrote {target}: {counted(len(names), 'file')}, {size:,.1f} MB, {signed}.",
+        *([f"It replaces an earlier zip, which was {replaced}."] if replaced else []),
         "It holds no recordings, work files, logs or paths of this machine.",
         *(f"The zip names the files of {old} as if in {DATA}/{new}" for old, new in remover.folders.items()),
         *revealed,
@@ -87,12 +88,14 @@ def _sound_record(output: Path) -> tuple[Record, Provenance]:
     return record, record.provenance
 
 
-def _refuse_to_replace(target: Path) -> None:
+def _earlier_zip(target: Path) -> str:
+    """Describe the zip that would be replaced, if there is one. Raises StudyError if the file is somebody else's."""
     if not os.path.lexists(target):
-        return
+        return ""
     with suppress(OSError, BadZipFile), ZipFile(target) as archive:
-        if {METADATA, PROVENANCE, SUMS} <= set(archive.namelist()):
-            return
+        if {METADATA, PROVENANCE, SUMS} <= set(names := archive.namelist()):
+            is_whole = any(name.startswith("series/") for name in names)
+            return f"{'whole' if is_whole else 'cohort-only'} and {'signed' if SIGNATURE in names else 'not signed'}"
     raise StudyError(f"{target} exists, and is no zip that `bitbeat pack` wrote. Move or delete it first.")
 
 

@@ -51,7 +51,7 @@ def _of_subjects(copy: Path, names: Collection[str], provenance: Provenance) -> 
     if files("subjects"):
         yield f"the pages of {counted(files('subjects'), 'subject')}, which may draw short stretches of the raw signal"
     if provenance.excluded:
-        yield f"the reviewer's reasons for the stretches left out ({len(provenance.excluded):,})"
+        yield f"the reasons given for the stretches left out ({len(provenance.excluded):,})"
     yield "the names and digests of the input files, and warnings that may quote a faulty cell"
 
 

@@ -96,9 +96,10 @@ def _table(response: str, given: Conditions, counts: EpisodeCounts, unit: float)
 
 
 def _shares(response: str, given: Conditions, counts: EpisodeCounts) -> SubjectShares:
-    seen = np.flatnonzero(counts.steps.any(axis=1))
-    drawn = seen[np.linspace(0, len(seen) - 1, min(len(seen), _MOST_DRAWN)).round().astype(int)]
-    shares = np.where(counts.steps > 0, counts.ones / counts.steps.clip(1), nan)[drawn]
+    """Return the subjects' shares for a figure. They are sorted by value, so that their order names nobody."""
+    shares = np.where(counts.steps > 0, counts.ones / counts.steps.clip(1), nan)[counts.steps.any(axis=1)]
+    ranks = np.linspace(0, len(shares) - 1, min(len(shares), _MOST_DRAWN)).round().astype(int)
+    shares = shares[np.lexsort(shares.T[::-1])[ranks]]
     return SubjectShares(
         response=response, variable=given.variable, levels=tuple(given.levels), shares=tuple(shares.ravel().tolist())
     )

@@ -32,6 +32,7 @@ _REASONS = {
     "lots": "Over 8% of traits that are dealt out by lot give as strong a result.",
     "levels": "It is gone, given each subject’s own level in each session or condition.",
     "weighting": "It is gone when subjects are weighted alike, and not by their steps at risk.",
+    "own_quantile": "It compares subjects’ shares of 1s, which a threshold at each one’s own quantile makes equal.",
 }
 _QUESTION = ColumnDoc("What is asked.", codes=QUESTIONS)
 _TERM = ColumnDoc(

@@ -66,4 +66,6 @@ def shares_picture(section: Section, own: SubjectShares, words: Vocabulary) -> P
     caption = f"Grey: {whom}. Blue: the mean of all, with its 95% interval."
     if is_joined.any():
         caption += " Each subject is compared with itself, along its line, so the bars may overlap."
+    if own.response in words.at_quantiles:
+        caption += " Each one’s own quantile fixes its share of the whole time."
     return Picture(canvas.image(f"Each subject’s share of the time with {own.response}. The mean is {said}."), caption)

@@ -37,6 +37,8 @@ _REASONS = {
     "differently in each subject. Allowing for that, it is gone{p}. Longer recordings would settle it.",
     "weighting": "It rests on the subjects who have the most steps at risk. With the subjects weighted alike, it could "
     "be chance{p}. More subjects would settle it.",
+    "own_quantile": "Likely cause: the threshold is each subject’s own quantile, so shares of 1s differ only by ties "
+    "and rounding. One threshold for all would settle it.",
 }
 _IMPRECISE = "Compared within subjects alone, it could be chance{p}. More or longer recordings would settle it."
 _LOST_TOGETHER = (

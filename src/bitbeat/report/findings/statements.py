@@ -143,5 +143,5 @@ def _spread(row: FindingRow, analysis: Analysis) -> str:
     if not isfinite(row.subject_sd):
         return f"{said}, who were not found to differ."
     if row.scale == "odds_ratio":
-        return f"{said}, whose own ratios typically depart from it by a factor of {number(exp(row.subject_sd), 2)}."
+        return f"{said}. A typical {unit}’s own ratio is {number(exp(row.subject_sd), 2)} times higher or lower."
     return f"{said}, whose own values have a standard deviation of {number(row.subject_sd, 2)}."
