@@ -58,6 +58,7 @@ def main() -> None:
     noise = np.random.default_rng(1).normal(0, 20, (2, len(times)))
     v, w = (1000 * np.sin(times) + noise).round()
     lab, stream = {"v": (1, v), "w": (1, w)}, {"rate": RATE, "stamps": times, "labels": names, "values": np.c_[v, w]}
+    stamps = np.datetime64("2024-03-01T09:00:00") + np.arange(len(times)).astype("timedelta64[ms]")
     watch = [message for second in range(SECONDS) for message in ((second, 60, 12), [1.0])]
     ours = by_bitbeat(names)
     cases = {
@@ -69,6 +70,7 @@ def main() -> None:
         "a.fit": (lambda: lab_files.fit(watch), lambda path: list(fitdecode.FitReader(path)), by_bitbeat(("IBI",))),
         "a.parquet": (lambda: lab_files.parquet(v=v, w=w), by_arrow, by_bitbeat(names, sampling_rate=RATE)),
         "timed.parquet": (lambda: lab_files.parquet(t=times, v=v, w=w), by_arrow, by_bitbeat(names, time="t")),
+        "dated.parquet": (lambda: lab_files.parquet(t=stamps, v=v, w=w), by_arrow, by_bitbeat(names, time="t")),
     }
     ratios = []
     with TemporaryDirectory() as folder:

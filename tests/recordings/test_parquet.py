@@ -9,6 +9,7 @@ from lab_files import parquet
 from studies import ingested, series_of
 
 from bitbeat.errors import DataError
+from bitbeat.recordings import tables
 
 STUDY = source("{subject}.parquet", time="t") | {"step": "1s"}
 SECONDS = np.array([0, 0.5, 1, 1.5, 3, 3.5])
@@ -65,3 +66,35 @@ def test_beats_are_found_in_a_long_waveform(tmp_path):
 def test_a_fault_is_named(tmp_path, content, message):
     with pytest.raises(DataError, match=message):
         ingested(tmp_path, {"a.parquet": content}, **STUDY)
+
+
+TENTHS = pd.to_timedelta(100 * np.arange(72_000), "ms")  # two hours
+NOON, BEFORE_SUMMER = pd.Timestamp("2024-03-01 11:59:07.3"), pd.Timestamp("2024-03-31 01:10")
+
+
+@pytest.mark.parametrize(
+    ("times", "keys", "is_even"),
+    [
+        (NOON + TENTHS, {}, True),
+        ((NOON + TENTHS).as_unit("ns"), {"timezone": "Asia/Kolkata"}, True),
+        (NOON.tz_localize("America/New_York") + TENTHS, {}, True),
+        (NOON.tz_localize("UTC") + TENTHS, {"timezone": "Europe/Oslo"}, True),
+        (1_709_294_347_300 + 100 * np.arange(72_000), {}, True),
+        (BEFORE_SUMMER.tz_localize("Europe/Oslo") + TENTHS, {"timezone": "Europe/Oslo"}, False),
+        ((NOON + TENTHS).delete(50_001), {}, False),
+        ((NOON + TENTHS)[::-1], {}, False),
+    ],
+    ids=["local", "in a zone", "with an offset", "moved", "Unix", "clock change", "a lost row", "backwards"],
+)
+def test_even_timestamps_give_the_series_that_their_rows_give_one_by_one(tmp_path, monkeypatch, times, keys, is_even):
+    values = np.random.default_rng(1).normal(size=len(times))
+    values[1000:3000] = np.nan
+    files = {"a.parquet": parquet(t=pa.array(times), v=values)}
+    variables = {"v": {"from": "m.v"}, "hour": {"from": "calendar.hour"}}
+    study = STUDY | {"step": "1min", "variables": variables} | keys
+    by_rows = series_of(tmp_path, files, **study)
+    found, original = [], tables.evenly_timed
+    monkeypatch.setattr(tables, "_MANY_ROWS", 0)
+    monkeypatch.setattr(tables, "evenly_timed", lambda *given: found.append(original(*given)) or found[-1])
+    pd.testing.assert_frame_equal(series_of(tmp_path, files, **study), by_rows, atol=1e-6)
+    assert [one is not None for one in found] == [is_even]

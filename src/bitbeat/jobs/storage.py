@@ -1,13 +1,13 @@
 """Rows between stages: a Parquet file for each class of row, in each job's folder."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import fields
 from functools import cache
 from hashlib import sha256
 from itertools import groupby
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, cast, get_origin, get_type_hints
 from uuid import uuid4
 
 import numpy as np
@@ -36,11 +36,14 @@ _TYPES = {
 _GROUP = 2**20  # cells held before they are written, and so also read at once
 
 
-@cache
-def schema(kind: type[Row]) -> Any:
+def _schema(kind: type[Row]) -> Any:
+    """Return the Arrow schema of a class of rows."""
     hints = get_type_hints(kind)
     types = {field.name: hints[field.name] for field in fields(kind)}
     return pa.schema({name: _TYPES[str if get_origin(hint) is Literal else hint] for name, hint in types.items()})
+
+
+schema = cast(Callable[[type[Row]], Any], cache(_schema))  # mypy takes a dataclass itself for unhashable
 
 
 def to_arrow(kind: type[Row], rows: Sequence[Row]) -> Any:

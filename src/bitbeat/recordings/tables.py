@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bitbeat.errors import DataError
+from bitbeat.recordings.even_times import evenly_timed
 from bitbeat.recordings.interval_rows import IntervalRows, NoIntervals
 from bitbeat.recordings.recording import Clock, NoRows, Reader, ReadRequest, Recording
 from bitbeat.recordings.table_rows import EvenRows, EventRows, SampleRows
@@ -19,11 +20,9 @@ from bitbeat.study.sessions import name_columns, rows_of_session
 from bitbeat.study.sources import Source
 from bitbeat.text.archives import stored_size
 from bitbeat.text.names import DURATION_NAMES, END_NAMES, find_name, fold, has_name
-from bitbeat.text.numbers import column_numbers, is_missing
+from bitbeat.text.numbers import is_missing
 from bitbeat.text.stamps import is_day_first, refuse_half_converted
 from bitbeat.text.table import OnlyHeader, Table, TableFile
-from bitbeat.text.times import parse_times
-from bitbeat.text.units import ELAPSED
 
 _LARGE = 2**24  # bytes
 _MANY_ROWS = 2**17  # of a binary table
@@ -62,7 +61,7 @@ class TableReader(Reader):
             if not source.key_columns and source.sampling_rate:
                 return EvenRows(self.file, 1 / source.sampling_rate, Clock("free"))
             is_large = self.file.binary.n_rows > _MANY_ROWS if self.file.binary else stored_size(self.path) > _LARGE
-            if is_large and (even := self._evenly_timed()):
+            if is_large and (even := evenly_timed(self.file, request)):
                 return even
         if source.lasts and not source.subject and self._is_empty:
             return NoIntervals(self.label)
@@ -85,25 +84,6 @@ class TableReader(Reader):
         if not self.request.source.subject:
             return self._table
         return self._table.where(self._lines_by_subject.get(nfc(subject), pd.Index([], int)))
-
-    def _evenly_timed(self) -> Recording | None:
-        """Return the table as evenly spaced rows if its elapsed times are so, which saves keeping them."""
-        source = self.request.source
-        if source.key_columns != (source.time,) or not self.request.in_seconds:
-            return None
-        name, unit = source.key_columns[0], ELAPSED.get(source.time_format or "", 1)
-        try:
-            if parse_times(next(self.file.chunks([name])).column(name), source.time_format, None, True).start:
-                return None
-            times = column_numbers(self.file, name) * unit
-        except DataError:
-            return None  # it is said again, if the whole column has the same fault
-        first, last = times[0], times[-1]
-        interval = (last - first) / max(1, len(times) - 1)
-        times -= np.linspace(first, last, len(times))
-        if not np.ptp(times) < interval / 1000 or abs(interval * (source.sampling_rate or 1 / interval) - 1) > 1e-9:
-            return None
-        return EvenRows(self.file, interval, Clock("elapsed", first=first, last=last))
 
     @property
     def unused_duration(self) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bitbeat.arrays import Array
+from bitbeat.arrays import Array, Index
 from bitbeat.errors import DataError
 
 _CHUNK = 2**16  # rows held as text
@@ -63,6 +63,18 @@ class BinaryTable(ABC):
             return None
         values = column.to_numpy(zero_copy_only=False).astype(float, copy=False)
         return None if np.isinf(values).any() else values
+
+    def ticks(self, index: int) -> Array | None:
+        """Return a column of timestamps or numbers as counted from its first cell, in its own unit. Else None."""
+        column = self.column(index)
+        if pa.types.is_timestamp(column.type) and not column.null_count:
+            whole = column.to_numpy().view(np.int64)
+            return np.subtract(whole, whole[0], out=np.empty(len(whole)))
+        return None if (values := self.numbers(index)) is None else values - values[0]
+
+    def sample(self, index: int, rows: Index) -> pd.DataFrame:
+        """Return some rows of one column as `frames` would. `rows` count from 0."""
+        return pd.DataFrame({index: pd.array(as_text(self.column(index).take(rows)), dtype="str")}, rows + 1)
 
 
 def as_text(column: Any) -> Any:
