@@ -19,7 +19,7 @@ from bitbeat.errors import RunError
 from bitbeat.jobs.events import Event
 from bitbeat.jobs.failures import AGAIN, failure_text
 from bitbeat.jobs.logs import SNAKEMAKE_HEADING
-from bitbeat.jobs.progress import StageLines, seconds_left
+from bitbeat.jobs.progress import StageBars, StageLines, seconds_left
 from bitbeat.jobs.watching import Watcher
 from bitbeat.stages.job import logging_to
 
@@ -141,3 +141,11 @@ def test_a_crash_shows_its_cause_and_leaves_the_traceback_in_the_log(tmp_path, m
     assert AGAIN not in done.stderr
     assert len(done.stderr.splitlines()) < 10
     assert "Traceback" in (tmp_path / "reports/logs/binarize/shard-1.log").read_text()
+
+
+def test_the_bars_keep_the_order_of_the_latest_plan():
+    bars = StageBars()
+    for stages in (["simulate", "page"], ["simulate", "read", "page"]):
+        bars.update(Event("planned", stages=dict.fromkeys(stages, 1)))
+    bars.close()
+    assert [task.description for task in bars._bars.tasks][1:] == ["simulate", "read", "page"]

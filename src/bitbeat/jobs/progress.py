@@ -70,7 +70,9 @@ class StageBars(Progress):
         now = monotonic()
         if event.kind == "planned":
             self._began = self._began or now
-            for stage in (stage for stage in self.planned if stage not in self._tasks):
+            for stage in self.planned:  # the demo plans twice, and its new stages go between the old ones
+                if stage in self._tasks:
+                    self._bars.remove_task(self._tasks[stage])
                 self._tasks[stage] = self._bars.add_task(stage, note="")
         elif event.kind == "started":
             self._started[event.log] = now
