@@ -152,6 +152,13 @@ def test_a_large_table_gives_the_same_series_without_keeping_its_times(tmp_path,
     pd.testing.assert_frame_equal(series_of(tmp_path, **study), usual)
 
 
+def test_a_large_table_s_times_are_in_the_ticks_that_their_header_names(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "_LARGE", 0)
+    files = {"a.csv": rows("t [s/256],v", np.arange(30) * 256, np.arange(30) // 10)}
+    found = series_of(tmp_path, files, sources={"m": {"path": "{subject}.csv", "time": "t [s/256]"}})
+    assert list(found.v) == [0, 1, 2]
+
+
 def test_other_subjects_rows_show_whether_the_day_comes_first(tmp_path):
     files = {"long.csv": "id,t,v\na,01/02/2024,1\na,03/02/2024,2\nb,13/02/2024,3\n"}
     sources = {"m": {"path": "long.csv", "subject": "id", "time": "t"}}

@@ -42,9 +42,11 @@ def _is_even(times: Array) -> bool:
 def _of_text(file: TableFile, request: ReadRequest) -> EvenRows | None:
     """A text's times are looked at only if they are elapsed ones."""
     name, time_format = request.source.key_columns[0], request.source.time_format
-    if parse_times(next(file.chunks([name])).column(name), time_format, None, True).start:
+    if (first := parse_times(next(file.chunks([name])).column(name), time_format, None, True)).start:
         return None
-    if not _is_even(times := column_numbers(file, name) * ELAPSED.get(time_format or "", 1)):
+    times = column_numbers(file, name) * ELAPSED.get(time_format or "", 1)
+    # The first rows, read in the usual way, differ if the header gives a unit of its own.
+    if not _is_even(times) or not np.allclose(times[: len(first.seconds)], first.seconds, rtol=1e-9, atol=0):
         return None
     return EvenRows(file, (times[-1] - times[0]) / (len(times) - 1), Clock("elapsed", first=times[0], last=times[-1]))
 
