@@ -10,7 +10,7 @@ from numpy import nan
 from numpy.testing import assert_allclose
 from studies import rows, series_of, write
 
-from bitbeat.errors import StudyError
+from bitbeat.errors import DataError, StudyError
 from bitbeat.measures import MEASURES
 from bitbeat.series.steps import StepGrid, step_values
 from bitbeat.series.track import Track
@@ -84,6 +84,8 @@ def test_a_list_of_breaths_has_pauses_but_no_depths(tmp_path):
     assert_allclose(found.v, [3, 40, 3])
     with pytest.raises(StudyError, match="a list of breaths has no depths"):
         load_project(write(tmp_path, files, **study, variables={"v": {"from": "m", "measure": "breath_depth"}}))
+    with pytest.raises(DataError, match="is a list of breaths, which has no depths"):
+        series_of(tmp_path, files, **study, variables={"v": {"from": "m.t", "measure": "breath_depth"}})
 
 
 def test_each_is_cut_like_a_rate_and_described_on_the_pages(tmp_path):

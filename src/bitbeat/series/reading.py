@@ -125,6 +125,8 @@ class _Ingestion:
     def _track_keys(self, reading: Reading) -> tuple[_TrackKey, ...]:
         """Return the key of the reading's track; or for a shape, the keys of its two leads."""
         first = self._opened(self.files.holder(reading.channels, self.session, reading.event))
+        if reading.needs_depths and not first.name:
+            raise DataError(f"{first.readers[0].label} is a list of breaths, which has no depths. Use a signal.")
         if not reading.second_lead:
             return (_TrackKey(first, reading.event, reading.waveform, reading.one_of),)
         if not reading.shape_measure:
