@@ -13,7 +13,7 @@ from bitbeat.report.findings.scales import EffectScale
 from bitbeat.report.glossary import variables_in_terms
 from bitbeat.report.results import Results
 from bitbeat.study.vocabulary import Vocabulary
-from bitbeat.tables import CoefficientRow, ComparisonRow, FindingRow, FitRow, FitTerms, OrderRow
+from bitbeat.tables import CheckRow, CoefficientRow, ComparisonRow, FindingRow, FitRow, FitTerms, OrderRow
 
 
 def row(term, estimate=-2.0, low=-3.0, high=-1.0, response="y"):
@@ -270,6 +270,16 @@ def test_independent_trials_and_fixed_coefficients_are_among_the_assumptions():
     said = " ".join(one.statement for one in assumptions(Results(rows).section("main", study.analyses["main"], "")))
     assert "trials are independent" in said
     assert "fixed for dose" in said
+
+
+def test_a_check_of_fit_without_a_p_value_speaks_for_no_assumption():
+    cells = dict.fromkeys(("observed", "expected", "low", "high", "mc_error"), nan) | {"replicates": 0, "failed": False}
+    p_values = {"runs": nan, "residual_dependence": 0.3, "drift": nan}
+    rows = [CheckRow(response="y", check=check, p_value=p, **cells) for check, p in p_values.items()]
+    results = Results([FitRow(status="ok", order=1, n=9, subjects=1), *rows])
+    memory, steadiness, *_ = assumptions(results.section("", Autoregressive(response="y"), ""))
+    assert "0.300" in memory.evidence
+    assert (memory.verdict, steadiness.verdict) == ("not contradicted", "not checked")
 
 
 def test_a_link_that_only_its_interval_shows_says_which_decides():

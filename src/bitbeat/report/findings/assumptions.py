@@ -69,7 +69,7 @@ def _gaps(section: Section) -> Assumption:
 
 def _checked(section: Section, statement: str, checks: set[str]) -> Assumption:
     """Judge an assumption by the checks of fit that `checks` names."""
-    rows = [row for row in section.checks if row.check in checks]
+    rows = [row for row in section.checks if row.check in checks and isfinite(row.p_value)]
     if not rows:
         return Assumption(statement, "not checked", "No check of fit was made.")
     several = len(section.analysis.response) > 1
