@@ -16,7 +16,7 @@ from bitbeat.errors import DataError
 from bitbeat.inspection import vocabulary
 from bitbeat.inspection.vocabulary import is_named, variable_name
 from bitbeat.recordings.event_lists import LONGEST
-from bitbeat.recordings.recording import Channel, Reader, Recording
+from bitbeat.recordings.recording import Channel, Reader, Recording, longest_stretch
 from bitbeat.recordings.wfdb_annotations import AnnotationReader
 from bitbeat.series.columns import is_zero_or_one
 
@@ -148,9 +148,9 @@ def _is_waveform(channel: Channel, rate: _Rate) -> bool:
 def _has_events(channel: Channel, rate: _Rate) -> bool:
     """Whether the detector can use most of the middle of a waveform, as an ECG or as breathing."""
     from bitbeat.series.events import detected_track  # scipy.signal takes a second to load
+    from bitbeat.series.not_heart import middle_excerpt
 
-    samples = max((samples for _, samples in channel.stretches()), key=len, default=channel.values)
-    count = round(_TRIED / channel.interval)
-    middle = Channel(samples[max(0, (len(samples) - count) // 2) :][:count], channel.interval)
+    samples = middle_excerpt(longest_stretch(channel.stretches()), 1 / channel.interval, _TRIED)
+    middle = Channel(samples, channel.interval)
     track = detected_track(middle, rate.event, "ecg" if rate.event == "beat" else None, False, "")
     return bool(np.diff(track.usable)[::2].sum() > 0.8 * len(middle.values) * channel.interval)

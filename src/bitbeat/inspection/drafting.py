@@ -180,7 +180,7 @@ def _fitting_zone(session: Ingested) -> str | None:
 
     The `session` was read as if those times were in UTC.
     """
-    rows = [np.column_stack([track.times, track.stops]) for track in session.tracks.values() if track.rows]
+    rows = [track.spans for track in session.tracks.values() if track.rows]
     if not rows:
         return None
     spans, recorded = union(np.vstack(rows)).ravel(), np.array(session.span)

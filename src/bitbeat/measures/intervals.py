@@ -80,4 +80,8 @@ class StepIntervals:
                 intervals in seconds. An interval that is not valid is NaN, so no difference is taken across it.
         """
         by_step = pd.Series(np.where(self.valid, self.seconds, np.nan)).groupby(self.steps)
-        return by_step.agg(statistic).reindex(range(self.n_steps)).to_numpy(dtype=float)
+        return self.every_step(by_step.agg(statistic))
+
+    def every_step(self, by_step: pd.Series) -> Array:
+        """Return values that are indexed by step as an array, shape (steps,), with NaN for the steps without one."""
+        return by_step.reindex(range(self.n_steps)).to_numpy(dtype=float)

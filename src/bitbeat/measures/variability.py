@@ -18,13 +18,13 @@ def rmssd(intervals: StepIntervals) -> Array:
     """
     squares = _in_ms(intervals).groupby(intervals.steps).diff() ** 2
     by_step = squares.groupby(intervals.steps)
-    return _every_step(by_step.mean().where(by_step.count() >= FEWEST_INTERVALS - 1) ** 0.5, intervals)
+    return intervals.every_step(by_step.mean().where(by_step.count() >= FEWEST_INTERVALS - 1) ** 0.5)
 
 
 def sdnn(intervals: StepIntervals) -> Array:
     """Return the standard deviation of the intervals, with the divisor n - 1, shape (steps,)."""
     by_step = _in_ms(intervals).groupby(intervals.steps)
-    return _every_step(by_step.std().where(by_step.count() >= FEWEST_INTERVALS), intervals)
+    return intervals.every_step(by_step.std().where(by_step.count() >= FEWEST_INTERVALS))
 
 
 def rsa(intervals: StepIntervals) -> Array:
@@ -34,12 +34,8 @@ def rsa(intervals: StepIntervals) -> Array:
     """
     frame = pd.DataFrame({"ms": _in_ms(intervals), "step": intervals.steps, "breath": intervals.breaths}).dropna()
     breaths = frame.groupby("breath")
-    return _every_step((breaths.ms.max() - breaths.ms.min()).groupby(breaths.step.max()).mean(), intervals)
+    return intervals.every_step((breaths.ms.max() - breaths.ms.min()).groupby(breaths.step.max()).mean())
 
 
 def _in_ms(intervals: StepIntervals) -> pd.Series:
     return pd.Series(np.where(intervals.valid, 1000 * intervals.seconds, np.nan))
-
-
-def _every_step(by_step: pd.Series, intervals: StepIntervals) -> Array:
-    return by_step.reindex(range(intervals.n_steps)).to_numpy(dtype=float)

@@ -1,7 +1,7 @@
 """The interface of a reader, and the classes in which it returns a file's contents."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from pathlib import Path
@@ -123,6 +123,11 @@ class Channel:
                 yield float(times[0]), np.interp(grid, times, values)
 
 
+def longest_stretch(stretches: Iterable[tuple[float, Array]]) -> Array:
+    """Return the samples of the longest of a channel's `stretches`. Empty if it has none."""
+    return max((samples for _, samples in stretches), key=len, default=nothing())
+
+
 @dataclass(frozen=True)
 class EventList:
     """The beats or breaths that a file lists, in seconds on the recording's clock."""
@@ -159,9 +164,7 @@ class Reader(ABC):
 
     format: ClassVar[str]  # for messages, as in "an EDF file"
     kind: ClassVar[str] = "channel"  # the format's word for a channel
-    keys: ClassVar[
-        tuple[str, ...]
-    ] = ()  # the source's keys, beside `path`, `id` and `timezone`, that apply to this format
+    keys: ClassVar[tuple[str, ...]] = ()  # the source's keys that apply, beside `path`, `id` and `timezone`
     owns_sidecars: ClassVar[bool] = True  # so `bitbeat init` takes none of them for a recording of its own
     names: tuple[str, ...]
     session_columns: Sequence[str] = ()  # those of a table that pair its rows with sessions

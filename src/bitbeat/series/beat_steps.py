@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bitbeat.arrays import Array, Index, spread
+from bitbeat.arrays import Array, Index, nearest, spread
 from bitbeat.errors import DataError
 from bitbeat.series.intervals import label_beats
 from bitbeat.series.steps import MAX_STEPS, is_valid, is_valid_interval, summarised
@@ -35,13 +35,13 @@ def beat_values(track: Track, variable: Variable, times: Array, min_coverage: fl
         intervals = track.intervals()
         values = np.where(is_valid_interval(intervals, variable), measure.of_interval(intervals), np.nan)
         # A beat lies within the breath that ends next.
-        return _take(values, _nearest(track, times) if track.event == "beat" else np.searchsorted(track.times, times))
+        return _take(values, _same_beat(track, times) if track.event == "beat" else np.searchsorted(track.times, times))
     valid = is_valid(track.values, variable)
     values = np.where(valid, track.values, np.nan)
     if len(track.stops):
         return _lasting_values(track, values, times)
     if track.at_beats:
-        return _take(values, _nearest(track, times))
+        return _take(values, _same_beat(track, times))
     covers = track.covers if len(track.covers) else np.full(len(values), track.interval)
     if track.interval >= _WAVEFORM:
         latest = np.searchsorted(track.times, times + 1e-6, side="right") - 1
@@ -65,10 +65,10 @@ def _lasting_values(track: Track, values: Array, times: Array) -> Array:
     return found
 
 
-def _nearest(track: Track, times: Array) -> Index:
+def _same_beat(track: Track, times: Array) -> Index:
     """Return the index of the track's entry for each beat in `times`, or -1 if it has none."""
-    nearest = np.searchsorted((track.times[1:] + track.times[:-1]) / 2, times)
-    return np.where(np.abs(track.times[nearest] - times) <= _SAME_BEAT, nearest, -1)
+    entries = nearest(track.times, times)
+    return np.where(np.abs(track.times[entries] - times) <= _SAME_BEAT, entries, -1)
 
 
 def _take(values: Array, index: Index) -> Array:

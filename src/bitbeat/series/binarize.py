@@ -15,7 +15,7 @@ from bitbeat.series.columns import Column, at_own_quantile, not_counts, what_cou
 from bitbeat.series.exclusions import cut_durations
 from bitbeat.series.steps import MAX_STEPS, StepGrid, grid_of, is_valid, step_values
 from bitbeat.series.subject import session_notes, subject_fault
-from bitbeat.series.track import Ingested, Origin, Track
+from bitbeat.series.track import Ingested, Origin, Track, waveforms_of
 from bitbeat.study.spec import BEATS, Stepping
 from bitbeat.study.subject_table import Value
 from bitbeat.study.subjects import SubjectValues
@@ -253,7 +253,7 @@ def _quality(columns: Sequence[Column], tracks: Sequence[Track], binary: bool) -
         channel=next((track.channel for track in tracks if track.channel), ""),
         file=listing(dict.fromkeys(track.file for track in tracks if track.file), 3),
         events=sum(len(track.times) for track in tracks) if any(track.event for track in tracks) else None,
-        waveform=" and ".join(dict.fromkeys(kind for track in searched for kind in track.waveform.split(" and "))),
+        waveform=waveforms_of(tracks),
         masked=sum(float(np.diff(union(one.masked.reshape(-1, 2))).sum()) for one in searched) if searched else nan,
         steps=sum(map(len, columns)),
         observed=sum(int(one.sum()) for one in seen),

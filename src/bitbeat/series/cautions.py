@@ -100,7 +100,7 @@ def clock_cautions(origin: Origin, stepping: Stepping) -> Iterator[str]:
 
 def _brief_intervals(name: str, track: Track, length: float, unit: str) -> Iterator[str]:
     """Yield a warning if most of the time of the matching intervals is in some too short to make a step 1."""
-    durations = np.diff(union(np.column_stack([track.times, track.stops])[track.values == 1])).ravel()
+    durations = np.diff(union(track.spans[track.values == 1])).ravel()
     if 2 * durations[durations <= length / 2].sum() > durations.sum():
         yield (
             f"The intervals of {name} mostly last no more than half a {unit}, and a {unit} is 1 only if they cover "

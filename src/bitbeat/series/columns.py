@@ -38,9 +38,7 @@ class Column(Row):
     side: Literal["", "above", "below"] = ""
     threshold: float = nan
     quantile: float = nan  # of the subject's values, if the threshold is that
-    masked: Array = field(
-        default_factory=nothing
-    )  # the masked and the excluded spans, in steps: start, stop, start, stop, ...
+    masked: Array = field(default_factory=nothing)  # masked and excluded spans, in steps: start, stop, start, stop, ...
 
     def __len__(self) -> int:
         return len(self.measured) // self.parts

@@ -6,7 +6,7 @@ import numpy as np
 
 from bitbeat.arrays import Array, nothing
 from bitbeat.errors import DataError
-from bitbeat.recordings.recording import Channel
+from bitbeat.recordings.recording import Channel, longest_stretch
 from bitbeat.series.not_breathing import checked_for_heart
 from bitbeat.series.not_heart import checked_for_other_signal
 from bitbeat.series.second_lead import samples_beside, why_not_two_leads
@@ -43,7 +43,7 @@ def detected_track(
         return Track(event=event, fault=f"{place} is too short: {duration:.3g} s, where {event}s need {shortest:g} s.")
     waveform = choices[0]
     if len(choices) > 1 and DETECTORS[waveform].fast_enough(rate):
-        waveform = cardiac_waveform(max((samples for _, samples in stretches), key=len), rate, infants)
+        waveform = cardiac_waveform(longest_stretch(stretches), rate, infants)
     detector = DETECTORS[waveform]
     if not detector.fast_enough(rate):
         raise DataError(
@@ -81,9 +81,7 @@ def detected_track(
     )
     if event == "breath":
         return checked_for_heart(track, stretches, infants, place)
-    return checked_for_other_signal(
-        track, max((samples for _, samples in stretches), key=len), is_named, infants, place
-    )
+    return checked_for_other_signal(track, longest_stretch(stretches), is_named, infants, place)
 
 
 def beat_corrections(channel: Channel, beats: Track, infants: bool) -> Array:

@@ -124,7 +124,7 @@ def cut_durations(track: Track) -> Track:
     """Return a track of values with durations without their parts in the excluded stretches."""
     if not (len(track.excluded) and len(track.stops)):
         return track
-    owners, pieces = outside(np.column_stack([track.times, track.stops]), track.excluded)
+    owners, pieces = outside(track.spans, track.excluded)
     order = np.argsort(pieces[:, 0], kind="stable")
     return replace(track, times=pieces[order, 0], stops=pieces[order, 1], values=track.values[owners[order]], rows=())
 

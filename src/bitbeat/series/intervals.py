@@ -20,7 +20,7 @@ def label_steps(track: Track, edges: Array, min_coverage: float) -> Array:
     leaves under `min_coverage` of it, or if it lies outside the track's `usable` spans.
     """
     lengths, matching = np.diff(edges), track.values == 1
-    spans = union(np.column_stack([track.times, track.stops])[matching])
+    spans = union(track.spans[matching])
     left = lengths - time_within(track.excluded, edges)
     ones = (time_within(spans.ravel(), edges) > left / 2 + _SLACK * lengths) | holds_point(track, matching, edges)
     known = left > max(min_coverage - _SLACK, _SLACK) * lengths
@@ -41,7 +41,7 @@ def label_beats(track: Track, times: Array) -> Array:
     `times` are the beats', with NaN at a hole, which gets NaN.
     """
     matching, beats = track.values == 1, times[np.isfinite(times)]
-    spans = union(np.column_stack([track.times, track.stops])[matching]).ravel()
+    spans = union(track.spans[matching]).ravel()
     points = track.times[matching & (track.stops == track.times)]
     before = np.append(np.nan, times[:-1])[np.isfinite(times)]  # NaN after a hole, whose points belong to no beat
     since = np.searchsorted(points, beats, side="right") - np.searchsorted(
@@ -66,5 +66,5 @@ def held_markers(track: Track, variable: Variable) -> Track:
     following = np.append(onsets, np.inf)[np.searchsorted(onsets, track.times, side="right")]
     stops = np.where(points, np.minimum(track.times + parse_duration(variable.hold or ""), following), track.stops)
     # A track of annotations has the time that its file covers as spans of 0.
-    usable = track.usable if track.is_intervals else union(np.column_stack([track.times, track.stops])).ravel()
+    usable = track.usable if track.is_intervals else union(track.spans).ravel()
     return replace(track, stops=stops, usable=usable, is_intervals=True)

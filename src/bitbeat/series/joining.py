@@ -10,7 +10,7 @@ import numpy as np
 from bitbeat.arrays import Array, union
 from bitbeat.errors import DataError, listing
 from bitbeat.recordings.spacing import usual_interval
-from bitbeat.series.track import Track
+from bitbeat.series.track import Track, waveforms_of
 
 _ROUNDING = 1.5  # seconds by which files may overlap, since headers give their starts in whole seconds
 
@@ -68,7 +68,7 @@ def join(tracks: Sequence[Track], by_headers: bool) -> Track:
         is_uneven=is_uneven,
         at_beats=any(part.at_beats for part in parts),
         labels=tuple(dict.fromkeys(label for part in parts for label in part.labels)),
-        waveform=" and ".join(dict.fromkeys(part.waveform for part in parts if part.waveform)),
+        waveform=waveforms_of(parts),
         masked=np.concatenate(masked),
         reasons=tuple(reasons),
         fault="" if any(not track.fault for track in tracks) else tracks[0].fault,

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bitbeat.arrays import Array, nothing
+from bitbeat.recordings.recording import longest_stretch
 from bitbeat.series.not_heart import WAVEFORMS, clear_waveform, middle_excerpt
 from bitbeat.series.track import Track
 from bitbeat.signals.breath_quality import SLOWEST_HEART
@@ -46,7 +47,7 @@ def checked_for_heart(track: Track, stretches: Sequence[tuple[float, Array]], in
     recorded = track.interval * sum(len(samples) for _, samples in stretches)
     if np.diff(track.usable)[::2].sum() > recorded / 2:
         return track
-    rate, samples = 1 / track.interval, max((samples for _, samples in stretches), key=len)
+    rate, samples = 1 / track.interval, longest_stretch(stretches)
     waveform = WAVEFORMS.get(clear_waveform(middle_excerpt(samples, rate), rate, infants))
     if not waveform:
         return track

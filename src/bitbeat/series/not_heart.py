@@ -14,14 +14,12 @@ WAVEFORMS = {"ecg": "an ECG", "pulse": "a pulse wave"}
 _EXCERPT = 300  # seconds that are looked at
 _WORKING_RATE = 40.0  # Hz
 _BREATHING, _HEART = (0.1, 0.6), (0.8, 15.0)  # Hz
-_DOMINANT = (
-    3.0  # the ratio of those bands' amplitudes: about 1 at most in an ECG or a pulse wave, and 5 or more in a belt
-)
+_DOMINANT = 3.0  # the ratio of those bands' amplitudes: at most about 1 in an ECG or a pulse, and 5 or more in a belt
 
 
-def middle_excerpt(samples: Array, rate: float) -> Array:
-    """Return a few minutes from the middle of a signal at `rate` Hz."""
-    length = round(_EXCERPT * rate)
+def middle_excerpt(samples: Array, rate: float, seconds: float = _EXCERPT) -> Array:
+    """Return some `seconds` from the middle of a signal at `rate` Hz."""
+    length = round(seconds * rate)
     return samples[max(0, len(samples) - length) // 2 :][:length]
 
 

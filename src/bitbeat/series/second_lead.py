@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bitbeat.arrays import Array
-from bitbeat.recordings.recording import Channel
+from bitbeat.recordings.recording import Channel, longest_stretch
 from bitbeat.series.not_heart import clear_waveform, middle_excerpt
 from bitbeat.signals.detection import DETECTORS
 
@@ -13,8 +13,7 @@ from bitbeat.signals.detection import DETECTORS
 def why_not_two_leads(first: Channel, second: Channel, infants: bool) -> str:
     """Return why two channels cannot be searched together as leads of an ECG, or "" if they can."""
     for name, lead in ("the first", first), ("the second", second):
-        samples = max((samples for _, samples in lead.stretches()), key=len, default=np.empty(0))
-        rate = 1 / lead.interval
+        samples, rate = longest_stretch(lead.stretches()), 1 / lead.interval
         if not DETECTORS["ecg"].fast_enough(rate):
             return f"{name} has only {rate:.3g} samples a second"
         if clear_waveform(middle_excerpt(samples, rate), rate, infants) == "pulse":

@@ -1,6 +1,6 @@
 """What the ingest stage keeps of a session's files."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from math import nan
@@ -59,6 +59,11 @@ class Track(Row):
     def is_empty(self) -> bool:
         """Whether no time has a value. A recording's markers have one throughout, even if there is no marker."""
         return not len(self.times) and not (self.is_intervals and len(self.usable))
+
+    @property
+    def spans(self) -> Array:
+        """The start and stop of each value, shape (values, 2). Only values with durations have them."""
+        return np.column_stack([self.times, self.stops])
 
     def moved(self, offset: float) -> "Track":
         """Return the track with `offset` added to all its times."""
@@ -121,6 +126,11 @@ class Ingested:
     def span(self) -> tuple[float, float]:
         """The first and the last time of what was read from the session's own files."""
         return span_of(self.tracks.values())
+
+
+def waveforms_of(tracks: Iterable[Track]) -> str:
+    """Name what the events of some tracks were found in, such as "ecg and pulse". Empty for tracks of samples."""
+    return " and ".join(dict.fromkeys(kind for track in tracks for kind in track.waveform.split(" and ") if kind))
 
 
 def span_of(tracks: Collection[Track]) -> tuple[float, float]:

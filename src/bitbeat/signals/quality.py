@@ -21,9 +21,7 @@ def fill_dropouts(samples: Array, rate: float, dropout: float) -> Array:
         return samples
     absent = ~(np.abs(samples) < _LARGEST)
     samples = np.where(absent, np.nan, samples)
-    brief = absent.copy()
-    for start, stop in long_runs(absent, max(1, int(dropout * rate)) + 1).tolist():
-        brief[start:stop] = False
+    brief = absent & ~in_long_runs(absent, max(1, int(dropout * rate)) + 1)
     if brief.any() and not absent.all():
         samples[brief] = np.interp(np.flatnonzero(brief), np.flatnonzero(~absent), samples[~absent])
     return samples
@@ -88,6 +86,14 @@ def long_runs(mask: Mask, length: int) -> Index:
         step = min(spanned, length - spanned)
         core, spanned = core[step:] & core[:-step], spanned + step
     return runs(core) + np.array([0, spanned - 1])
+
+
+def in_long_runs(mask: Mask, length: int) -> Mask:
+    """Return `mask` without its runs of fewer than `length` elements."""
+    kept = np.zeros(len(mask), dtype=bool)
+    for start, stop in long_runs(mask, length).tolist():
+        kept[start:stop] = True
+    return kept
 
 
 def _recurring(stays: Index, values: Array, reach: float) -> Mask:

@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter, percentile_filter
 
 from bitbeat.arrays import Array, Mask, nearest, runs
 from bitbeat.signals.beat_quality import above_quantisation, shape_similarity
-from bitbeat.signals.quality import long_runs
+from bitbeat.signals.quality import in_long_runs
 from bitbeat.signals.resampling import FRAME, Resampler, frame_skew, n_frames
 
 _BAND = (0.6, 2.5)  # Hz: the fundamental of a pulse at rest
@@ -52,7 +52,7 @@ def rounded_runs(samples: Array, wave: Array, resampler: Resampler) -> list[Arra
     possible = (intervals > _RESTING[0]) & (intervals < _RESTING[1]) & (power > (1 - _MOST_HARMONICS) * whole)
     possible &= above_quantisation(samples, middles * resampler.per_second, _RESTING[0] * resampler.per_second)
     even = np.abs(np.log(intervals / median_filter(intervals, _USUAL_OF))) < _STEADY
-    steady = _in_runs(
+    steady = in_long_runs(
         possible & even & ~_too_loud(middles, heights, similarity) & (similarity > _STEADY_SIMILARITY), _STEADY_RUN
     )
     if not steady.any():
@@ -61,7 +61,7 @@ def rounded_runs(samples: Array, wave: Array, resampler: Resampler) -> list[Arra
     usual, height = (median_filter(one[steady], _USUAL_OF)[beside] for one in (intervals, heights))
     fair = possible & (np.abs(middles[steady][beside] - middles) < _REACH) & (similarity > _FAIR_SIMILARITY)
     fair &= (np.abs(np.log(intervals / usual)) < _FAIR) & (heights < _LOUDER * height)
-    return [times[first : last + 1] for first, last in runs(_in_runs(fair, _FAIR_RUN))]
+    return [times[first : last + 1] for first, last in runs(in_long_runs(fair, _FAIR_RUN))]
 
 
 def _too_loud(times: Array, heights: Array, similarity: Array) -> Mask:
@@ -70,11 +70,3 @@ def _too_loud(times: Array, heights: Array, similarity: Array) -> Mask:
     if not alike.any():
         return alike
     return heights > _OVER_QUIET * percentile_filter(heights[alike], _QUIET, _QUIET_OF)[nearest(times[alike], times)]
-
-
-def _in_runs(mask: Mask, length: int) -> Mask:
-    """Return `mask` without its runs of fewer than `length` elements."""
-    kept = np.zeros(len(mask), dtype=bool)
-    for start, stop in long_runs(mask, length).tolist():
-        kept[start:stop] = True
-    return kept

@@ -16,7 +16,7 @@ from bitbeat.jobs.storage import JobOutput, Store
 from bitbeat.series.binarize import NoSeries, Series, binarize
 from bitbeat.series.columns import as_frame
 from bitbeat.series.masked_time import masked_times
-from bitbeat.series.track import Ingested, Track
+from bitbeat.series.track import Ingested, Track, waveforms_of
 from bitbeat.stages.csv_files import csv_bytes, name_columns
 from bitbeat.study.spec import BEATS, Stepping
 from bitbeat.study.subjects import SubjectValues
@@ -108,8 +108,7 @@ def _with_beats(row: SubjectRow, tracks: Sequence[Track]) -> SubjectRow:
     """Record where the beats that are a subject's steps came from. Other kinds of step have no such track."""
     beats = [track for track in tracks if track.variable == BEATS]
     channels = dict.fromkeys(track.channel for track in beats)
-    waveforms = dict.fromkeys(kind for track in beats for kind in track.waveform.split(" and ") if kind)
-    return replace(row, beats_channel=" and ".join(channels), beats_waveform=" and ".join(waveforms))
+    return replace(row, beats_channel=" and ".join(channels), beats_waveform=waveforms_of(beats))
 
 
 def _events(tracks: Collection[Track]) -> pd.DataFrame:
