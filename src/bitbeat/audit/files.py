@@ -4,7 +4,6 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from hashlib import file_digest
 from pathlib import Path
 
 from bitbeat.audit.findings import Finding, remark
@@ -25,8 +24,7 @@ def file_fault(path: Path, digest: str) -> str:
     try:
         if not path.is_file():  # a pipe or a device would never end
             return "absent"
-        with path.open("rb") as file:
-            return "" if file_digest(file, "sha256").hexdigest() == digest else "changed"
+        return "" if digest_of(path) == digest else "changed"
     except OSError:
         return "unreadable"
 

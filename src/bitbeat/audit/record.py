@@ -13,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from bitbeat.audit.findings import Finding
 from bitbeat.errors import StudyError, printable
+from bitbeat.jobs.commit import described
 from bitbeat.jobs.folder import INDEX, LEDGERS, PROVENANCE, SUMS, TABLE_FILES, parse_sums, sums
 from bitbeat.report.provenance import Provenance
 from bitbeat.tables import FORMAT
@@ -80,6 +81,11 @@ def read_record(output: Path) -> Record:
             f"Give the folder that holds a run's {INDEX}."
         )
     return record
+
+
+def version_of(provenance: Provenance) -> str:
+    """The version of the bitbeat that made a run, with its commit where that is known."""
+    return described(provenance.versions.get("bitbeat", "?"), (provenance.commit, provenance.modified))
 
 
 def table_rows(output: Path, table: str) -> list[dict[str, str]]:

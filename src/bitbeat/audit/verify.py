@@ -132,5 +132,5 @@ def _recorded(provenance: Provenance, scratch: Path, data: Path | None) -> Proje
     """The recorded study, set to write in `scratch`. Without `data` it is the demo, which simulates there too."""
     file = scratch / "study.yaml"
     places = {"demo": data is None, "data": DEMO_FOLDER, "output": "output"}
-    file.write_text(as_yaml((provenance.resolved or provenance.study) | places), encoding="utf-8")
+    file.write_text(as_yaml(provenance.settings | places), encoding="utf-8")
     return load_project(file, data=data)

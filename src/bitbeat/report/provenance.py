@@ -42,8 +42,13 @@ class Provenance:
     packed: Packing | None = None  # only in a copy that `bitbeat pack` made
 
     @property
+    def settings(self) -> dict[str, Any]:
+        """The study with its defaults; or of a record that lacks them, the keys that were given."""
+        return self.resolved or self.study
+
+    @property
     def title(self) -> str:
-        return str((self.resolved or self.study).get("title", "Untitled study"))
+        return str(self.settings.get("title", "Untitled study"))
 
     @property
     def names_inputs(self) -> bool:

@@ -45,7 +45,7 @@ def provenance_of(job: PageJob, inputs: dict[str, str]) -> Provenance:
 def publish_record(provenance: Provenance, job: CohortPageJob, store: Store, output: JobOutput) -> None:
     """Publish the resolved study, provenance.json and SHA256SUMS. Every other result must have been published."""
     places = {"data": DEMO_FOLDER if job.study.demo else job.data, "output": "rerun"}
-    output.publish(RESOLVED, (_HEADING + as_yaml((provenance.resolved or {}) | places)).encode())
+    output.publish(RESOLVED, (_HEADING + as_yaml(provenance.settings | places)).encode())
     whole = replace(provenance, results=dict(sorted((store.published() | output.published).items())))
     output.publish(PROVENANCE, whole.as_json())
     mark_finished(Path(), whole.results | output.published)

@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Self, TypeVar
 
 from bitbeat.audit.files import check_results
-from bitbeat.audit.record import read_record, table_rows
-from bitbeat.errors import StudyError
-from bitbeat.jobs.commit import described
+from bitbeat.audit.record import read_record, table_rows, version_of
+from bitbeat.errors import StudyError, counted
 from bitbeat.report.provenance import Provenance
 
 K = TypeVar("K", bound=Hashable)
@@ -38,8 +37,7 @@ class Run:
 
     @property
     def version(self) -> str:
-        record = self.provenance
-        return described(record.versions.get("bitbeat", "?"), (record.commit, record.modified))
+        return version_of(self.provenance)
 
     @property
     def has_subjects(self) -> bool:
@@ -87,8 +85,7 @@ class Section:
     def of(cls, title: str, changes: Iterable[Change], note: str = "", is_detail: bool = False) -> Self:
         """A section that is summed up by the number of its changes."""
         found = list(changes)
-        summary = f"{len(found):,} difference{'' if len(found) == 1 else 's'}" if found else "the same"
-        return cls(title, summary, found, note, is_detail)
+        return cls(title, counted(len(found), "difference") if found else "the same", found, note, is_detail)
 
 
 def paired(old: Mapping[K, V], new: Mapping[K, V]) -> Iterator[tuple[K, V | None, V | None]]:

@@ -145,7 +145,7 @@ def _results(
         text = content.decode()
         if name == RESOLVED:
             places = {"data": DEMO_FOLDER if provenance.simulated else DATA, "output": "rerun"}
-            text = _HEADING + as_yaml((provenance.resolved or provenance.study) | places)
+            text = _HEADING + as_yaml(provenance.settings | places)
         elif name.endswith(".html"):
             text = remover.page(cohort.cohort_page(text, provenance, tables) if cohort_only and name == INDEX else text)
         else:

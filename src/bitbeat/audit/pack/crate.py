@@ -10,8 +10,8 @@ from typing import Any
 from urllib.parse import quote
 
 from bitbeat.audit.pack.disclosure import README
+from bitbeat.audit.record import version_of
 from bitbeat.audit.signature import SIGNATURE
-from bitbeat.jobs.commit import described
 from bitbeat.jobs.folder import INDEX, PROVENANCE, RESOLVED, SUMS
 from bitbeat.jobs.software import code_digest, snakefile
 from bitbeat.report.provenance import Packing, Provenance
@@ -179,5 +179,5 @@ def _context(provenance: Provenance) -> Iterator[Entity]:
     for name, version in provenance.versions.items():
         software = {"@id": f"#software-{quote(name)}", "@type": "SoftwareApplication", "name": name, "version": version}
         if name == "bitbeat":
-            software["description"] = f"bitbeat {described(version, (provenance.commit, provenance.modified))}"
+            software["description"] = f"bitbeat {version_of(provenance)}"
         yield software

@@ -4,10 +4,9 @@ import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from bitbeat.audit.record import table_rows
+from bitbeat.audit.record import table_rows, version_of
 from bitbeat.audit.signature import NAMESPACE, SIGNATURE
 from bitbeat.errors import counted, listing
-from bitbeat.jobs.commit import described
 from bitbeat.jobs.folder import INDEX, PROVENANCE, RESOLVED, SUMS
 from bitbeat.report.provenance import Provenance
 
@@ -67,13 +66,12 @@ def _of_cohort(copy: Path, names: Collection[str]) -> Iterator[str]:
 
 def readme(provenance: Provenance, lines: list[str], workflow: str, signed: bool) -> str:
     """Return the README of a zip, given the `lines` of its disclosure and a sentence on the enclosed `workflow`."""
-    version = described(provenance.versions["bitbeat"], (provenance.commit, provenance.modified))
     by_hand = f"    ssh-keygen -Y verify -f SIGNERS -I NAME -n {NAMESPACE} -s {SIGNATURE} < {SUMS}\n" if signed else ""
     revealed = "\n".join(f"{line}\n" if line.endswith(":") else line for line in lines)
     return f"""\
 # {" ".join(provenance.title.split())}
 
-These are the results of a run of bitbeat {version}, made at {provenance.created}.
+These are the results of a run of bitbeat {version_of(provenance)}, made at {provenance.created}.
 Unpack the zip, and open {INDEX} in a browser. It needs no network. The raw recordings are not included.
 
 ## What this copy holds
