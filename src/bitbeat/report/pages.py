@@ -88,8 +88,6 @@ def cohort_page(study: Study, results: Results, columns: Iterable[Column], prove
         provenance: The record of the run.
         failure: A message on why the run as a whole failed, to head the page, or "".
     """
-    included = [row for row in results.subjects if row.status == "included"]
-    fit_subject = included[0].subject if len(included) == 1 else ""  # one subject has no cohort's fit
     listed = roster(study, results)
     return render(
         "cohort.html",
@@ -97,10 +95,10 @@ def cohort_page(study: Study, results: Results, columns: Iterable[Column], prove
         frozenset(line.subject.subject for line in listed.lines if not line.has_page(study)),
         study=study,
         results=results,
-        included=included,
+        included=results.included,
         excluded=[row for row in results.subjects if row.status == "excluded"],
-        chapters=chapters(study, results, fit_subject),
-        comparisons=results.comparisons(study.analyses, fit_subject),
+        chapters=chapters(study, results, results.leading_subject),
+        comparisons=results.comparisons(study.analyses, results.leading_subject),
         roster=listed,
         picture=cohort_picture(study, columns),
         methods=methods(study, results, provenance),

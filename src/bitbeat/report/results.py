@@ -121,6 +121,16 @@ class Results:
         return self.of(kind, analysis, "") + rows if with_cohort else rows
 
     @property
+    def included(self) -> list[tables.SubjectRow]:
+        """The subjects who were analysed."""
+        return [row for row in self.subjects if row.status == "included"]
+
+    @property
+    def leading_subject(self) -> str:
+        """Whose fits the cohort's page shows: "" for the cohort's, or the id of the only subject who was analysed."""
+        return included[0].subject if len(included := self.included) == 1 else ""
+
+    @property
     def sessions(self) -> list[tables.SessionRow]:
         """Every subject's sessions. A study whose paths name none has no rows."""
         return self.across(tables.SessionRow, "")

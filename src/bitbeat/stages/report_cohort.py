@@ -71,16 +71,14 @@ def run(job: CohortPageJob, store: Store, output: JobOutput) -> None:
     if edited:
         notes.append(f"{listing(edited)}: no result of this run, but edited since it was written, so not deleted.")
     fits = [fit for name in job.study.analyses for fit in results.across(FitRow, name, with_cohort=True)]
-    summary.Summary.of(job.study, results.subjects, results.sessions, fits, notes, _findings(job.study, results)).write(
-        Path()
-    )
+    findings = _findings(job.study, results)
+    summary.Summary.of(job.study, results.subjects, results.sessions, fits, notes, findings).write(Path())
 
 
 def _findings(study: Study, results: Results) -> dict[str, list[str]]:
     """The claims that each analysis opens with on the page, with the marks of doubt that they have there."""
-    included = [row.subject for row in results.subjects if row.status == "included"]
     found = defaultdict(list)
-    for chapter in chapters(study, results, included[0] if len(included) == 1 else ""):
+    for chapter in chapters(study, results, results.leading_subject):
         section = chapter.section
         for one in chapter.leading if section.coefficients else ():
             parts = ["Fragile:", one.claim] if one.verdict == "fragile" else [one.claim]

@@ -9,12 +9,12 @@ from bitbeat.report.figures.drawing.panels import margin_for, panels
 from bitbeat.report.figures.drawing.scales import limits_of
 from bitbeat.report.figures.drawing.styles import BLUE, DASHED, GREY, Line, Marker
 from bitbeat.report.figures.drawing.text_metrics import shortened
+from bitbeat.report.figures.whiskers import jitter
 from bitbeat.report.findings import finding_name
 from bitbeat.report.results import Section
 from bitbeat.tables import NORMAL_CRITICAL
 
 _MOST_ROWS, _MOST_DOTS = 12, 200
-_GOLDEN = 0.618034  # multiples of it spread the dots evenly over a row's height
 
 
 def placebos(section: Section) -> Markup:
@@ -30,7 +30,7 @@ def placebos(section: Section) -> Markup:
     panel.uprights(np.array([-NORMAL_CRITICAL, NORMAL_CRITICAL]), Line(GREY, 0.8, DASHED))
     for place, (_, draws) in enumerate(pairs):
         drawn = np.array(draws.values[:_MOST_DOTS])
-        heights = place + 0.6 * (np.arange(len(drawn)) * _GOLDEN % 1 - 0.5)
+        heights = place + 0.6 * jitter(len(drawn))
         panel.markers(drawn, heights, Marker(GREY, "o", 2, label="a placebo"))
     real = np.array([row.observed for row, _ in pairs])
     panel.markers(real, np.arange(len(pairs)), Marker(BLUE, "D", 8, label="the real result"))

@@ -9,6 +9,7 @@ from bitbeat.report.figures.drawing.scales import round_ticks
 from bitbeat.report.figures.drawing.styles import BLUE, GREY, Line, Marker
 from bitbeat.report.figures.drawing.text_metrics import SMALL, shortened
 from bitbeat.report.figures.picture import Picture
+from bitbeat.report.figures.whiskers import jitter
 from bitbeat.report.findings.episodes import value_of
 from bitbeat.report.results import Section
 from bitbeat.report.words import percent
@@ -16,7 +17,6 @@ from bitbeat.study.vocabulary import Vocabulary
 from bitbeat.tables import SubjectShares
 
 _HEIGHT = 2.3  # inches
-_GOLDEN = 0.618034  # multiples of it spread the dots evenly
 
 
 def shares_picture(section: Section, own: SubjectShares, words: Vocabulary) -> Picture:
@@ -42,7 +42,7 @@ def shares_picture(section: Section, own: SubjectShares, words: Vocabulary) -> P
     x_axis(panel, shortened(words.name(own.variable), 38), ticks)
     y_axis(panel, "share of the time", [(value, f"{name}%") for value, name in round_ticks(0, top, 5)])
     is_joined = np.isfinite(shares).sum(axis=1) > 1
-    across = np.arange(count) + np.where(is_joined, 0, 0.22 * (np.arange(len(shares)) * _GOLDEN % 1 - 0.5))[:, None]
+    across = np.arange(count) + np.where(is_joined, 0, 0.22 * jitter(len(shares)))[:, None]
     for x, y in zip(across[is_joined], shares[is_joined], strict=True):
         panel.line(x[np.isfinite(y)], y[np.isfinite(y)], Line(GREY, 0.7, alpha=0.6))
     panel.markers(across.ravel(), shares.ravel(), Marker(GREY, ".", 4, alpha=0.8))

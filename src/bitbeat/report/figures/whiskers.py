@@ -6,6 +6,7 @@ from math import nan
 
 import numpy as np
 
+from bitbeat.arrays import Array
 from bitbeat.report.figures.drawing.axes import x_axis, y_axis
 from bitbeat.report.figures.drawing.panels import PlotPanel
 from bitbeat.report.figures.drawing.scales import limits_of
@@ -25,6 +26,11 @@ class IntervalSet:
 
 def estimate_and_limits(row: Estimated | None) -> tuple[float, float, float]:
     return (row.estimate, row.ci_low, row.ci_high) if row else (nan, nan, nan)
+
+
+def jitter(count: int) -> Array:
+    """Return offsets from -0.5 to 0.5 that spread `count` dots evenly, by multiples of the golden ratio."""
+    return np.arange(count) * 0.618034 % 1 - 0.5
 
 
 def dot_whiskers(

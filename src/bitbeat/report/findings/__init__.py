@@ -41,7 +41,7 @@ def statements(section: Section, words: Vocabulary) -> list[Statement]:
 
     Args:
         section: The fit's rows.
-        words: Of the study.
+        words: The study's labels for its variables.
     """
     phrases = [Phrases(words, fit) for fit in section.terms]
     found = [one for own in phrases for question in _QUESTIONS for one in _of_question(section, own, question)]

@@ -6,6 +6,7 @@ from math import isfinite
 from typing import Literal
 
 from bitbeat.errors import counted, listing
+from bitbeat.report.findings.episodes import value_of
 from bitbeat.report.glossary import CHECKS
 from bitbeat.report.numbers import number
 from bitbeat.report.results import Section
@@ -59,9 +60,7 @@ def _gaps(section: Section) -> Assumption:
     if not (rows := [row for row in section.quantities if row.quantity == "gap_dependence"]):
         return Assumption(statement, "not checked", f"There are too few gaps to tell. {example}")
     if found := [row for row in rows if row.ci_low > 0 or row.ci_high < 0]:
-        signs = (
-            f"{'more' if row.estimate > 0 else 'less'} likely after {row.given.partition('=')[2]}" for row in found
-        )
+        signs = (f"{'more' if row.estimate > 0 else 'less'} likely after {value_of(row.given)}" for row in found)
         return Assumption(statement, "contradicted", f"A gap is {listing(signs)}, so the share of 1s is biased.")
     evidence = "The last value does not predict a gap. The missing value itself cannot be asked."
     return Assumption(statement, "not contradicted", f"{evidence} {example}")

@@ -72,7 +72,7 @@ def wording(term: str, response: str, phrases: Phrases, counts: bool, is_fragile
     Args:
         term: The coefficient's name.
         response: The response of the coefficient's equation.
-        phrases: Of its fit.
+        phrases: The words for the variables of the coefficient's fit.
         counts: Whether the response is a count, and not 0 or 1.
         is_fragile: Whether to say "seems" for "is".
     """

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isfinite, isnan
 
 from bitbeat.errors import counted
@@ -12,7 +12,7 @@ from bitbeat.report.results import Section, grouped
 from bitbeat.report.words import sentence
 from bitbeat.study.sensitivity import STEP
 from bitbeat.study.spec import Study
-from bitbeat.tables import FindingRow, SensitivityRow
+from bitbeat.tables import FindingRow, FitRow, SensitivityRow
 
 _CHANGES = {"fragile": "fragile", "open": "no longer clear", "no result": "no result"}
 _SUPPORT = {"up": "a rise is supported", "down": "a fall is supported", "supported": "supported"}
@@ -104,35 +104,22 @@ def sensitivity(section: Section, study: Study, shares: Mapping[str, float]) -> 
     """
     if not section.sensitivity:
         return None
+    own_findings = {row.key: row.on_link_scale() for row in section.findings}
+    own_case = SensitivityCase("", "", "", True, *_outcome(section.fit), shares, own_findings)
     places = {(one.setting, one.value): one.position for one in study.variants}
     settings: dict[str, list[SensitivityCase]] = {}
     for (setting, value), rows in grouped(section.sensitivity, "setting", "value").items():
+        label = study.vocabulary.name(setting)
         if setting not in settings:
             own = study.own_variant(setting)
-            settings[setting], places[setting, own.value] = (
-                [_own(section, study, setting, own.value, shares)],
-                own.position,
-            )
-        first = rows[0]
-        case = SensitivityCase(
-            *(
-                setting,
-                study.vocabulary.name(setting),
-                value,
-                False,
-                first.status,
-                first.reason,
-                first.order,
-                first.n,
-                first.subjects,
-            ),
-            shares={row.response: row.estimate for row in rows if row.quantity == "share"},
-            findings={(row.question, row.response, row.term): row for row in rows if row.quantity == "finding"},
-        )
-        settings[setting].append(case)
+            settings[setting] = [replace(own_case, setting=setting, label=label, value=own.value)]
+            places[setting, own.value] = own.position
+        findings = {(row.question, row.response, row.term): row for row in rows if row.quantity == "finding"}
+        ones = {row.response: row.estimate for row in rows if row.quantity == "share"}
+        settings[setting].append(SensitivityCase(setting, label, value, False, *_outcome(rows[0]), ones, findings))
     for cases in settings.values():
         cases.sort(key=lambda case: place if isfinite(place := places[case.setting, case.value]) else inf)
-    return SensitivityResults(_own(section, study, "", "", shares), settings)
+    return SensitivityResults(own_case, settings)
 
 
 def name_cases(cases: Sequence[SensitivityCase]) -> str:
@@ -143,11 +130,6 @@ def name_cases(cases: Sequence[SensitivityCase]) -> str:
     return ", and with ".join(f"{setting} {' or '.join(own)}" for setting, own in values.items())
 
 
-def _own(section: Section, study: Study, setting: str, value: str, shares: Mapping[str, float]) -> SensitivityCase:
-    """Make the case of the study's own settings from the main fit."""
-    fit = section.fit
-    return SensitivityCase(
-        *(setting, study.vocabulary.name(setting), value, True, fit.status, fit.reason, fit.order, fit.n, fit.subjects),
-        shares=shares,
-        findings={row.key: row.on_link_scale() for row in section.findings},
-    )
+def _outcome(fit: FitRow | SensitivityRow) -> tuple[str, str, int, int, int]:
+    """Return the fields of a case that say how its fit ended."""
+    return fit.status, fit.reason, fit.order, fit.n, fit.subjects

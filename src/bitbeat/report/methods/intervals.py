@@ -43,8 +43,7 @@ def _limits(scope: Scope, analysis: Analysis, fit: FitRow, method: str) -> str:
         unpenalised = ", unpenalised for the dependence" if fit.estimator == "penalised" else ""
         return f"penalised profile likelihood limits (Heinze and Schemper, 2002){unpenalised}"
     if method == "bootstrap":
-        size = scope.bootstrap_samples[fit.analysis]
-        return f"bias-corrected parametric bootstrap limits (Efron, 1982) from {size} samples"
+        return f"bias-corrected parametric bootstrap limits (Efron, 1982) from {scope.bootstrap_samples[fit.analysis]}"
     unit = scope.study.cluster_columns.get(fit.analysis, "subject")
     if method == "cr2":
         errors = f"bias-reduced robust standard errors (Bell and McCaffrey, 2002) clustered by {unit}"

@@ -23,7 +23,7 @@ def has_outside_brackets(phrase: str, mark: str) -> bool:
 def samples(replicates: Iterable[int | None]) -> str:
     """Give the range of some simulations' sizes, such as "199 to 999 samples"."""
     counts = sorted({count for count in replicates if count})
-    return " to ".join(dict.fromkeys(f"{count:,}" for count in (counts[0], counts[-1]))) + " samples"
+    return " to ".join(dict.fromkeys(f"{count:,}" for count in (*counts[:1], *counts[-1:]))) + " samples"
 
 
 def term(name: str) -> str:

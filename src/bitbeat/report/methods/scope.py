@@ -7,7 +7,7 @@ from functools import cached_property
 from math import isfinite
 
 from bitbeat.errors import counted
-from bitbeat.report.methods.prose import has_outside_brackets, joined
+from bitbeat.report.methods.prose import has_outside_brackets, joined, samples
 from bitbeat.report.results import R, Results
 from bitbeat.study.spec import Study
 from bitbeat.tables import AnalysisRow, CoefficientRow, FitRow, QualityRow
@@ -26,7 +26,7 @@ class Scope:
         """The ids of the page's subjects who were analysed."""
         if self.subject:  # only an included subject has a series
             return [self.subject] if self.results.of(QualityRow, "", self.subject) else []
-        return [row.subject for row in self.results.subjects if row.status == "included"]
+        return [row.subject for row in self.results.included]
 
     @property
     def alone(self) -> bool:
@@ -35,12 +35,9 @@ class Scope:
 
     @cached_property
     def bootstrap_samples(self) -> dict[str, str]:
-        """By analysis, the number of samples behind its bootstrap intervals, such as "199" or "497 to 1,999"."""
-        found = {}
-        for name in self.study.analyses:
-            sizes = sorted({row.replicates for row in self.rows(CoefficientRow, name) if row.replicates})
-            found[name] = " to ".join(dict.fromkeys(f"{size:,}" for size in (*sizes[:1], *sizes[-1:])))
-        return found
+        """By analysis, the number of samples behind its bootstrap intervals, such as "497 to 1,999 samples"."""
+        names = self.study.analyses
+        return {name: samples(row.replicates for row in self.rows(CoefficientRow, name)) for name in names}
 
     def rows(self, kind: type[R], analysis: str) -> list[R]:
         """Return one analysis's rows for the cohort and then each subject.
