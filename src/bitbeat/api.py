@@ -106,7 +106,7 @@ def fit(
         replicates: The number of samples in each simulation. By default it follows the size of the data.
         unthresholded: By response, the column that it was cut from, as in {"fast": "rate"}. A link must then outlast
             the response's own rate. Without it, thresholds alone can make a link.
-        seed: Of all simulations.
+        seed: The seed of all simulations.
 
     Returns:
         The result. Data that allow no estimate are no error: see its `status` and `reason`.
@@ -402,7 +402,7 @@ class Result:
         """Return the data with new responses at the usable steps, drawn from the fitted model.
 
         Args:
-            seed: Of the draw.
+            seed: The seed of the draw.
             coefficients: Values to draw at in place of the estimate: one for each term that is not fixed.
         """
         fit, panel = self._fit, self._model.panel

@@ -72,7 +72,7 @@ def check(
 @app.command()
 def diff(
     old: Annotated[Path, typer.Argument(metavar="OLD", help="The earlier run's output folder, or its zip.")],
-    new: Annotated[Path, typer.Argument(metavar="NEW", help="The later run's.")],
+    new: Annotated[Path, typer.Argument(metavar="NEW", help="The later run's output folder, or its zip.")],
     output: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path("diff.html"),
 ) -> None:
     """Say what differs between two runs: inputs, settings, software, subjects and findings.
@@ -170,7 +170,7 @@ def plan(
     term: Annotated[str | None, _option("NAME", "What to plan for. [default: group, cause.lag1 or lag1]")] = None,
     alpha: Annotated[float | None, _option("P", "The level of the two-sided tests. [default: 0.05]")] = None,
     replicates: Annotated[int | None, _option("N", "Studies to simulate; 0 for none. [default: up to 2000]")] = None,
-    seed: Annotated[int | None, _option("N", "Of the simulation. [default: 1]")] = None,
+    seed: Annotated[int | None, _option("N", "The seed of the simulation. [default: 1]")] = None,
 ) -> None:
     """How many subjects, for how long? It needs only your guesses, and writes nothing.
 

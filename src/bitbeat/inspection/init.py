@@ -20,27 +20,8 @@ from bitbeat.study.variables import CALENDAR, SESSION, SUBJECTS
 _MOST_GROUPS = 40
 # Words of a path that do not name a source: formats, units, and the built-in sources.
 _DULL = (
-    "csv",
-    "tsv",
-    "txt",
-    "gz",
-    "hea",
-    "dat",
-    "edf",
-    "bdf",
-    "xls",
-    "xlsx",
-    "acq",
-    "xdf",
-    "mat",
-    "fit",
-    "parquet",
-    "hz",
-    "min",
-    "day",
-    SUBJECTS,
-    CALENDAR,
-    SESSION,
+    *("csv", "tsv", "txt", "gz", "hea", "dat", "edf", "bdf", "xls", "xlsx", "acq", "xdf", "mat", "fit", "parquet"),
+    *("hz", "min", "day", SUBJECTS, CALENDAR, SESSION),
 )
 
 

@@ -25,7 +25,7 @@ class Profile:
     """The little that is kept of one subject's variable.
 
     Attributes:
-        median: Of the steps' values before any threshold. NaN if there are none.
+        median: The median of the steps' values before any threshold. NaN if there are none.
         spread: Their interquartile range.
         levels: The distinct values after any threshold, up to one more than `MAX_LEVELS`.
         followed: For a binary variable, the steps at 0 and at 1 that have a next step, shape (2,). Otherwise zeros.

@@ -77,7 +77,7 @@ def prepare_folders(output: Path, graph: Graph) -> None:
 
 
 def _aside(output: Path, folder: str, digest: str) -> Path:
-    # The receipts of older versions have a file's path in place of the digest.
+    # The receipts of version 0.1.0 have a file's path in place of the digest.
     return output / ASIDE / Path(digest).stem / Path(folder).relative_to(WORK)
 
 

@@ -40,7 +40,7 @@ def _is_even(times: Array) -> bool:
 
 
 def _of_text(file: TableFile, request: ReadRequest) -> EvenRows | None:
-    """A text's times are looked at only if they are elapsed ones."""
+    """Return a text table as even rows, if its times are elapsed ones and evenly spaced."""
     name, time_format = request.source.key_columns[0], request.source.time_format
     if (first := parse_times(next(file.chunks([name])).column(name), time_format, None, True)).start:
         return None
@@ -52,7 +52,7 @@ def _of_text(file: TableFile, request: ReadRequest) -> EvenRows | None:
 
 
 def _of_binary(file: TableFile, binary: BinaryTable, request: ReadRequest) -> EvenRows | None:
-    """The stored numbers show whether the rows are even. A few rows, read in the usual way, give the unit and clock."""
+    """Return a binary table as even rows, if its stored times are. A few rows give their unit and clock."""
     index = find_name(file.layout.names, request.source.key_columns[0], file.label, "column")
     if (ticks := binary.ticks(index)) is None or not _is_even(ticks):
         return None

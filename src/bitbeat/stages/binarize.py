@@ -17,7 +17,7 @@ from bitbeat.series.binarize import NoSeries, Series, binarize
 from bitbeat.series.columns import as_frame
 from bitbeat.series.masked_time import masked_times
 from bitbeat.series.track import Ingested, Track, waveforms_of
-from bitbeat.stages.csv_files import csv_bytes, name_columns
+from bitbeat.stages.csv_files import csv_bytes, split_session_ids
 from bitbeat.study.spec import BEATS, Stepping
 from bitbeat.study.subjects import SubjectValues
 from bitbeat.tables import ExcludedRow, MaskedRow, NoteRow, SessionRow, SubjectRow
@@ -87,7 +87,7 @@ def _series_frame(series: Series, job: BinarizeJob) -> pd.DataFrame:
     if not job.session_names:
         return frame
     ids = pd.Series(np.repeat(list(series.steps), list(series.steps.values())))
-    return pd.concat([name_columns(ids, job.session_names), frame], axis=1)
+    return pd.concat([split_session_ids(ids, job.session_names), frame], axis=1)
 
 
 def _masked(tracks: Collection[Track]) -> Iterator[MaskedRow]:

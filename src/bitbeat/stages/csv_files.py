@@ -30,7 +30,7 @@ def csv_bytes(frame: pd.DataFrame, digits: int) -> bytes:
         return content.getvalue()
 
 
-def name_columns(session_ids: pd.Series, names: Sequence[str]) -> pd.DataFrame:
+def split_session_ids(session_ids: pd.Series, names: Sequence[str]) -> pd.DataFrame:
     """Return a column for each of the sessions' `names`, from a column of their ids."""
     values = [one.split(SESSION_SEPARATOR) for one in session_ids]
     return pd.DataFrame(values, session_ids.index, list(names), dtype="str")

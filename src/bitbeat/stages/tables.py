@@ -14,7 +14,7 @@ from bitbeat.jobs.specs import TablesJob
 from bitbeat.jobs.storage import JobOutput, Store, to_arrow
 from bitbeat.models.findings.masking import masking_rows
 from bitbeat.report.findings.statements import with_text
-from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes, name_columns
+from bitbeat.stages.csv_files import RESULT_DIGITS, csv_bytes, split_session_ids
 from bitbeat.study.ids import natural
 from bitbeat.tables import TABLES, FindingRow, FitTerms, MaskedTime, MaskingRow, NoteRow, Row, SessionRow, SubjectRow
 
@@ -46,7 +46,7 @@ def _worded_findings(job: TablesJob, store: Store) -> Iterator[Any]:
 
 def _with_names(sessions: Any, names: Sequence[str]) -> Any:
     """Return the Arrow table of sessions with a column for each name, after that of their ids."""
-    columns = name_columns(sessions["session_id"].to_pandas(), names)
+    columns = split_session_ids(sessions["session_id"].to_pandas(), names)
     for place, name in enumerate(names, sessions.column_names.index("session_id") + 1):
         sessions = sessions.add_column(place, name, pa.array(columns[name], pa.string()))
     return sessions

@@ -51,7 +51,7 @@ class Unit:
     columns: dict[str, list[Column]] | Stored  # by subject
 
     def panel(self, until: int | None = None) -> Panel:
-        """With `until`, thresholds know nothing after that position."""
+        """Stack the series. With `until`, a threshold at a quantile uses only the steps up to that position."""
         packed, foreseen = {}, defaultdict[str, dict[str, Array]](dict)
         for own in self.columns.values():
             variables = {name: at_own_quantile(sessions, until) for name, sessions in by_variable(own).items()}
@@ -76,7 +76,7 @@ class Unit:
         return build_panel(whole, self.job.analysis, ahead, self.job.clusters)
 
     def rates(self) -> Rates:
-        """What each of several responses was cut from. Only the checks of links need it, and only for their sample."""
+        """Return each response's values before its threshold, for the subjects that the checks of links sample."""
         if not self.job.analysis.has_granger or not isinstance(self.model, Model):
             return {}
         panel, parts = self.model.panel, defaultdict[str, dict[str, list[Array]]](lambda: defaultdict(list))
@@ -104,11 +104,12 @@ class Unit:
         return {column.variable for column in next(iter(self.columns.values())) if not isnan(column.quantile)}
 
     def labelled(self, rows: Iterable[AnalysisRow]) -> Iterator[AnalysisRow]:
-        """A cohort's forecasts and effects name their own subjects. All other rows get this unit's."""
+        """Give rows this unit's analysis and subject. A cohort's forecasts and effects keep their own subjects."""
         return (replace(row, analysis=self.job.name, subject=row.subject or self.subject) for row in rows)
 
 
 def units(job: AnalysisJob, store: Store) -> Iterator[Unit]:
+    """Yield a unit for each subject of the shard; or the cohort's, if it has two subjects or more."""
     stored = Stored(job, store)
     if not job.pooled:
         for own in stored.values():
