@@ -73,6 +73,12 @@ def test_a_note_lasts_for_its_duration_and_is_0_elsewhere(tmp_path):
     ]
 
 
+def test_a_note_matches_however_its_accent_is_stored(tmp_path):
+    decomposed = "Apnoe\N{COMBINING DIAERESIS}".encode().decode("latin-1")
+    files = {"a.edf": edf(SIGNALS, notes=[(1, 1, decomposed)])}
+    assert list(series_of(tmp_path, files, **EDF | variable("note", one_of="Apnoë")).v) == [0, 1, 0, 0]
+
+
 def test_a_channel_without_a_valid_range_matters_only_if_it_is_used(tmp_path):
     files = {"a.edf": edf(SIGNALS, ranges={"u": ("", "n/a")})}
     assert_allclose(series_of(tmp_path, files, **EDF).v, MEANS)

@@ -23,6 +23,7 @@ def note_channel(spans: Array, texts: pd.Series, covered: Array, one_of: tuple[s
         covered: The starts and stops of the stretches that were recorded, shape (stretches, 2).
         one_of: The wanted texts.
     """
+    texts = texts.str.normalize("NFC")
     both = np.concatenate([covered, union(spans[matches(texts, one_of) == 1])])
     order = np.argsort(both[:, 0], kind="stable")
     # Notes may name the patient, so only those that look like the wanted ones are ever shown.
@@ -57,5 +58,5 @@ class MarkedDevice(Device):
             raise DataError(f"The notes in {self.label} are labels. Give the variable `one_of`.")
         markers = sorted(self.markers())
         times = np.array([time for time, _ in markers], dtype=float)
-        texts = pd.Series([text.strip() for _, text in markers], dtype="str").str.normalize("NFC")
+        texts = pd.Series([text.strip() for _, text in markers], dtype="str")
         return note_channel(np.column_stack([times, times]), texts, self.covered(), one_of)
