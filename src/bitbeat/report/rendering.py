@@ -89,7 +89,7 @@ def _environment(root: str, pageless: frozenset[str]) -> Environment:
     environment = Environment(loader=PackageLoader("bitbeat.report"), autoescape=True, undefined=StrictUndefined)
     environment.bytecode_cache = _Compiled()
     environment.filters |= _by_name(
-        *(numbers.number, numbers.fixed, words.amount, words.probability, words.p_value, words.p_equals),
+        *(numbers.number, numbers.fixed, words.amount, words.probability, words.p_value),
         *(words.label, words.percent, words.share, words.duration, words.settings, words.definition),
         *(words.scale_name, words.with_code, slug, counted, grouped, name_cases),
     )

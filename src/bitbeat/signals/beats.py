@@ -132,7 +132,6 @@ def _qrs_complexes(band: Array, rate: float) -> Peaks:
 
 
 ECG = Detector(
-    "beat",
     find_beats,
     lowest_rate=50,
     dropout=0.02,

@@ -118,4 +118,4 @@ def _ordinary_depth(depth: Array, around: Array, steady: Mask) -> Array:
     return np.where(nearby > 0, np.clip(nearby, SHARE * around, around), around)
 
 
-BREATHING = Detector("breath", find_breaths, lowest_rate=2, dropout=0.3, flat=8, shortest=15, settling=0.3)
+BREATHING = Detector(find_breaths, lowest_rate=2, dropout=0.3, flat=8, shortest=15, settling=0.3)

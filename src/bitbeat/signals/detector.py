@@ -36,7 +36,6 @@ class Lead:
 class Detector:
     """A function that finds events in one kind of waveform, with the limits of the signal that it can use."""
 
-    event: str
     # Finite samples, their rate in Hz, and whether they are an infant's, to the events' places (in samples,
     # with fractions) and the faults that only this kind of waveform can show.
     find: Callable[[Array, float, bool], tuple[Array, Faults]]

@@ -114,7 +114,6 @@ def _with_rounded(places: Array, faults: Faults, rounded: list[Array], second: f
 
 
 PULSE = Detector(
-    "beat",
     find_pulses,
     lowest_rate=10,
     dropout=0.1,
