@@ -64,7 +64,7 @@ class SubjectRow(Row):
 
 @dataclass(frozen=True, kw_only=True)
 class SessionRow(Row):
-    """Its file has a further column for each of the sessions' names."""
+    """One session of a subject. The table's file has a further column for each of the sessions' names."""
 
     table = "sessions"
     subject: str

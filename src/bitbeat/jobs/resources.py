@@ -50,7 +50,7 @@ class Demand(NamedTuple):
 
 
 def reading_demand(sizes: Sequence[float], files: Mapping[str, int]) -> Demand:
-    """For a job that reads files or makes series, one subject at a time.
+    """Estimate the needs of a job that reads files or makes series, one subject at a time.
 
     Args:
         sizes: The bytes of each subject's files. A file that several subjects share counts in equal parts.
@@ -66,7 +66,7 @@ def reading_demand(sizes: Sequence[float], files: Mapping[str, int]) -> Demand:
 
 
 def model_demand(stage: str, analysis: "Analysis", is_cohort: bool, subjects: int, variants: int = 0) -> Demand:
-    """For one stage of an analysis, on the cohort or on each subject of a shard.
+    """Estimate the needs of one stage of an analysis, on the cohort or on each subject of a shard.
 
     `variants` is the number of other settings under which the job fits the model, if it is that of `sensitivity`.
     """
@@ -93,7 +93,7 @@ def model_demand(stage: str, analysis: "Analysis", is_cohort: bool, subjects: in
 
 
 def report_demand(subjects: int, analyses: int) -> Demand:
-    """For a job that gathers the results of its subjects into comparisons, tables or pages."""
+    """Estimate the needs of a job that gathers the results of its subjects into comparisons, tables or pages."""
     fits = subjects * max(1, analyses)
     return Demand(0.06 * fits, fits / 4, bytes_a_step=10, bytes_a_step_of_longest=500, seconds_a_step=5e-5)
 

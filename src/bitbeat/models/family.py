@@ -233,7 +233,7 @@ def build_model(panel: Panel, analysis: Analysis, seed: int = 1) -> Model:
     Args:
         panel: The data, from `build_panel` with the same analysis.
         analysis: The family and its settings.
-        seed: Of all the model's simulations.
+        seed: The seed of all the model's simulations.
 
     Raises:
         DataError: If the model cannot take these data.

@@ -69,7 +69,10 @@ class PowerFormula:
         return StudySize(subjects, steps)
 
     def _power(self, fit: LimitingFit, size: StudySize, term: int) -> float:
-        """With a rival, Holm's adjustment asks for half the level, or the whole if the rival passes at half."""
+        """Return the power for one term.
+
+        With a rival, Holm's adjustment asks for half the level, or the whole if the rival passes at half.
+        """
         scenario, level = self.scenario, self.scenario.alphas[term]
         power = self._rejects(fit, size, term, level)
         if (rival := scenario.rival(term)) is not None:

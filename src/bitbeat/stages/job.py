@@ -46,7 +46,7 @@ def logging_to(file: TextIO) -> Iterator[None]:
 
 @contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """For imports. Libraries hold no garbage, and searching them for it is a fifth of a job's start-up."""
+    """Pause garbage collection during imports, where it finds nothing and takes a fifth of a job's start-up."""
     modules = len(sys.modules)
     gc.disable()
     try:

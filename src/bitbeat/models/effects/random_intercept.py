@@ -226,7 +226,7 @@ class RandomIntercept:
 
     @cached_property
     def _offsets(self) -> tuple[Array, int]:
-        """Those mean offsets, and the number of rows."""
+        """Each subject's mean offset, less what the regressors can take up; and the number of rows."""
         nearest, means, rows = self.regression.nearest(0.0), [], 0
         for part in self.parts:
             subject, residual = part._present[1], part.regression.u @ nearest + part.regression.offset

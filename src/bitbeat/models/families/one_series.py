@@ -225,7 +225,7 @@ def equation_scores(
     """Return the scores of an estimator that solves other equations than the likelihood's. A row is one step.
 
     Args:
-        factor: Of the estimator's covariance, in working coordinates.
+        factor: A matrix L for which LLᵀ is the estimator's covariance, in working coordinates.
         influence: What each step adds to the estimator's error there (steps, coefficients).
         derivative: A and B (steps, coefficients), so that A[t] B[t]' is minus the derivative of step t's influence.
         to_reported: The Jacobian from the working coordinates to the reported coefficients.

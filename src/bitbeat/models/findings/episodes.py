@@ -55,7 +55,7 @@ def episode_rows(fits: Fits, step_seconds: float | None = None) -> Iterator[Anal
     """Yield the table `episodes` and, if the fit has an estimate, the findings that compare its levels.
 
     Args:
-        fits: Of one analysis.
+        fits: The fits of one analysis.
         step_seconds: The length of a step, if it is a duration. Otherwise lengths are in steps.
     """
     model, unit = fits.own.model, step_seconds or 1.0

@@ -24,7 +24,7 @@ def link_findings(fits: Fits, tested: Sequence[AnalysisRow], rates: Rates) -> li
     """Return a finding for each link and each association that could be tested.
 
     Args:
-        fits: Of a model of several series.
+        fits: The fits of a model of several series.
         tested: What `granger_tests` gives for the analysis's own fit.
         rates: What the responses were cut from, where that is known.
     """

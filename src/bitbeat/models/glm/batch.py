@@ -23,12 +23,12 @@ _FLAT, _LEAP = 0.03, 6
 
 @dataclass(frozen=True)
 class BatchOptimum:
-    """Where each replicate's climb stands, and its next step."""
+    """Where each replicate's search stands, and its next step."""
 
     gamma: Array  # (replicates, columns)
     alpha: Array  # (replicates, subjects), with no column if they share the intercept
     value: Array
-    gain: Array  # twice the rise that the step promises; NaN if the climb failed
+    gain: Array  # twice the rise that the step promises; NaN if the search failed
     gamma_step: Array
     alpha_step: Array
     curvature: Array  # (replicates, columns, columns): the information that the step was solved with

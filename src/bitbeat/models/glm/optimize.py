@@ -31,7 +31,7 @@ class Optimum:
     settled: bool  # the value has stopped rising, though theta may be on its way to infinity
     converged: bool  # theta has stopped too
     trail: tuple[Array, ...] = ()  # the points on the way
-    curvature: Array | None = None  # at the last of those, if the climb has converged
+    curvature: Array | None = None  # at the last of those, if the search has converged
 
 
 def undefined(size: int) -> Evaluation:
@@ -86,7 +86,10 @@ def maximize(
 
 
 def best_optimum(optima: Iterable[Optimum]) -> Optimum:
-    """Of several climbs. One that has settled wins a near tie, but never hides a clearly higher one that has not."""
+    """Return the best optimum of several starts.
+
+    One that has settled wins a near tie, but never hides a clearly higher one that has not.
+    """
     return max(optima, key=lambda one: one.value + 1e-3 * one.settled)
 
 

@@ -205,7 +205,7 @@ def _penalised_maxima(regressions: Sequence[Regression]) -> list[list[Array]]:
     """Return each regression's maxima of the penalised likelihood, highest first.
 
     An outlying covariate makes a peak near zero, where it holds most of the information, and the highest
-    may lie far out towards separation. So the search starts from all along the likelihood's own climb.
+    may lie far out towards separation. So searches start from points on the way to that supremum.
     """
     stack, size = StackedRegressions(regressions), regressions[0].z.shape[1]
     if regressions[0].link.concave:

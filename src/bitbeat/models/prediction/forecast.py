@@ -28,7 +28,7 @@ def forecast(model: Model, fit: Fit, covariance: Covariance, horizon: int) -> It
     Args:
         model: The model that was fitted.
         fit: Its fit, which has an estimate.
-        covariance: Of the estimate. A blank one gives no intervals.
+        covariance: The estimate's covariance. A blank one gives no intervals.
         horizon: The number of steps to look ahead.
     """
     process, reached, is_unforeseen = model.process(fit), np.ones(horizon, dtype=bool), False

@@ -17,7 +17,10 @@ from bitbeat.models.markov.moments import Moments
 
 @dataclass(frozen=True)
 class AutoregressiveProcess(Process):
-    """With subject effects, moments and marginal forecasts are given each subject's intercept."""
+    """A fitted autoregression, for forecasts, moments and simulation.
+
+    With subject effects, moments and marginal forecasts are given each subject's intercept.
+    """
 
     link: Link
     columns: Columns

@@ -29,7 +29,10 @@ _WASTEFUL = 3  # times the standard error of maximum likelihood
 
 
 class QuasiModel(AutoregressiveModel):
-    """At order 0 the equations are those of working independence, (3.7), and so of maximum likelihood."""
+    """The autoregression fitted by Tagore's (2006) quasi-likelihood equations.
+
+    At order 0 the equations are those of working independence, (3.7), and so of maximum likelihood.
+    """
 
     refits_in_batches = False
     relative_cost = 3
@@ -66,7 +69,10 @@ class QuasiModel(AutoregressiveModel):
         return self.panel.parts(rows).map(lambda part: (self._on(part[0]), part[1]))
 
     def _equations(self, fit: Fit, basis: Array, rows: Index) -> EstimatingEquations:
-        """At the fit's estimate, in the coordinates of an upper triangular basis. Each stretch starts from its lag."""
+        """Evaluate the estimating equations at the fit's estimate, in the coordinates of an upper triangular basis.
+
+        Each stretch starts from its lag.
+        """
         opens, before = opens_stretch(rows, self.panel.grouping.session), self.panel.lags(rows, 1)[:, 0, 0]
         z = lagged_regressors(self.x.values[rows], self.w.values[rows], np.arange(2.0)[:, None, None])
         success, failure, density = self.link.margins(z @ self.columns(1).coefficients(fit))

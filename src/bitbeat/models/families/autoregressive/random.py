@@ -62,7 +62,10 @@ class RandomInterceptProcess(AutoregressiveProcess):
 
 
 class RandomInterceptAutoregression(AutoregressiveModel):
-    """Its estimate ends with `initial`, if it has that term, and `subject_sd`. Neither is among its `columns`."""
+    """The autoregression with a normal intercept for each subject.
+
+    Its estimate ends with `initial`, if it has that term, and `subject_sd`. Neither is among its `columns`.
+    """
 
     refits_in_batches = False
     relative_cost = 4

@@ -69,11 +69,11 @@ class Cells:
         return self.regression.basis @ self.solve(self.system)[0]
 
     def factor(self) -> Array:
-        """Of the covariance of γ."""
+        """Return a matrix L for which LLᵀ is the covariance of γ."""
         return qr_triangle(self.solve(self.system)[1].T).T
 
     def risk(self) -> float:
-        """(25). It is the number of coefficients at best, which optimal weights on all of M₊ attain."""
+        """Return the risk of equation 25. With optimal weights on all of M₊ it is the number of coefficients."""
         return float(self.system.information @ ((self.regression.u @ self.factor()) ** 2).sum(axis=1))
 
     def statistics(self, system: CellEquations, tested: Mask, null: Array) -> Array:

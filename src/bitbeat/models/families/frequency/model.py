@@ -140,7 +140,7 @@ class FrequencyModel(BinomialModel):
     def _wald_tests(
         self, fit: Fit, problem: RegressionProblem, n_clusters: int, interval: str
     ) -> Iterator[AnalysisRow]:
-        """In the model with every term, so that a selection does not bias them."""
+        """Yield the tests of the hypothesis, in the model with every term so that no selection biases them."""
         cells, terms = self._cells(problem), problem.terms[problem.kept]
         hypothesis = self.analysis.hypothesis or {term: 0.0 for term in terms.tolist() if term != INTERCEPT}
         if not hypothesis:

@@ -21,7 +21,7 @@ _SURE = 12.0  # the logit of a series in a subject who never varies in it
 
 
 def associations(equations: Sequence[WithinEquation]) -> SecondStep | None:
-    """Of the pairs that some subject varies in. Jeffreys' penalty keeps them finite."""
+    """Estimate the associations of the pairs that vary in some subject. Jeffreys' penalty keeps them finite."""
     pairs = list(combinations(equations, 2))
     free = np.array([(first.varies & second.varies).any() for first, second in pairs])
     if not free.any():

@@ -62,7 +62,7 @@ class JointChain:
         return table
 
     def whole_table(self) -> Array:
-        """For every state of each kind in turn."""
+        """Return `table` for every state of the first kind, then of the second, and so on."""
         return self.table(*np.divmod(np.arange(len(self.offsets) * self.states), self.states))
 
     def narrowed(self, kinds: Index) -> tuple["JointChain", Index]:

@@ -41,7 +41,10 @@ class _Cells:
     score: Array  # (pasts, 2**d, d + pairs)
 
     def loglik(self, counts: Array) -> Array:
-        """By past. So far out, the log of an unlikely outcome's probability falls one for one with its logit."""
+        """Return the log-likelihood of the counts after each past.
+
+        Where a logit was cut off as too large, an unlikely outcome's log probability falls one for one with it.
+        """
         value = xlogy(counts, self.probability).sum(axis=1)
         if self.excess.any():
             m, _ = statistics(self.mu.shape[1])

@@ -78,7 +78,7 @@ class MultivariateModel(Model):
     def _estimated(
         self, system: JointRegression, rows: Index, with_associations: bool, reasons: list[str] | None = None
     ) -> Fit:
-        """Without `reasons`, the fit does not say why it is penalised either."""
+        """Fit the equations, with a penalty if there is no maximum. Without `reasons`, the fit gives no reason."""
         firth = system.is_separated or not system.optimum.converged
         system = system.completed() if firth else system
         estimate = system.penalised_estimate(with_associations) if firth else system.basis @ system.optimum.theta

@@ -37,7 +37,10 @@ class JointProcess(Process):
 
     @property
     def _works_in_blocks(self) -> bool:
-        """With more transitions the subjects share a limit on the work, which decides how far each is forecast."""
+        """Whether the chain is small enough to forecast each block of subjects by itself.
+
+        With more transitions the subjects share a limit on the work, which decides how far each is forecast.
+        """
         return bool(2 ** (len(self.panel.responses) * (self.fit.order + 1)) <= MIN_TRANSITIONS)
 
     def _chain(self, estimate: Array, x: Array, intercepts: Array | float) -> JointChain:

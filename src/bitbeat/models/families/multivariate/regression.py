@@ -180,7 +180,7 @@ class JointRegression:
         return replace(found, converged=found.converged and not self._has_run_away(found.theta))
 
     def _has_run_away(self, gamma: Array) -> bool:
-        """Whether a climb stopped only because an association's score had sunk into rounding.
+        """Whether a search stopped only because an association's score had sunk into rounding.
 
         Where two series always agree, the score falls as exp(-λ/2) and its rounding error grows as exp(λ/2). They
         meet near λ = 39, which can pass for a maximum. A true one that far out rests on some step that disagrees,

@@ -34,7 +34,10 @@ class TwoStateChain(Chain):
     @staticmethod
     @abstractmethod
     def moves(before: tuple[Array, Array], now: tuple[Array, Array], d: Array) -> Transitions:
-        """From the marginal chances of a 1 and of a 0 at two steps. Both are given, so that neither loses digits."""
+        """Return the transition probabilities, from the marginal chances of a 1 and of a 0 at two steps.
+
+        Both are given, so that neither loses digits.
+        """
 
     def path(self, eta: Array, d: Array) -> tuple[Transitions, Array]:
         """The moves into each row, and the link's density there."""

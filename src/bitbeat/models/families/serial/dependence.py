@@ -29,7 +29,9 @@ class Predictions:
 
 
 class Dependence(ABC):
-    """Its parameters d, an array of `size`, are 0 for independence, and on a scale that suits Newton's method.
+    """How a series' steps depend on each other, given their marginal probabilities.
+
+    Its parameters d, an array of `size`, are 0 for independence, and on a scale that suits Newton's method.
 
     An `eta` is the linear predictor at each of `rows`.
     """
@@ -55,7 +57,7 @@ class Dependence(ABC):
         return np.ones_like(d)
 
     def expected_information(self, eta: Array, tangents: Array, d: Array) -> Array | None:
-        """With the parameters of `predictions`, where the process has a closed form for it."""
+        """Return the exact information, or None without a closed form. The arguments are those of `predictions`."""
         return None
 
     def why_impossible(self, eta: Array, natural: Array) -> str:

@@ -133,7 +133,10 @@ class Likelihood:
         return np.sum(found, axis=0)[np.ix_(free, free)] if found else None
 
     def maximize(self, start: Array, free: Mask, tolerance: float = 1e-12) -> Optimum:
-        """By scoring, and then by secants if that is slow. The full tolerance is only for a peak, not for a slope."""
+        """Maximise over the `free` parameters by Fisher scoring, and then by secants if that is slow.
+
+        The full tolerance is only for a peak, not for a slope.
+        """
         found = self._maximize(start, free, max(tolerance, _ROUGH))
         if (
             found.converged
@@ -163,7 +166,7 @@ class Likelihood:
     def maximum(self, held: Held, lower: Array | None = None) -> Optimum:
         """The highest point, with each parameter of the dependence free or held.
 
-        `lower` is the maximiser at the order below, if any. The climb starts there, so it cannot end lower.
+        `lower` is the maximiser at the order below, if any. The search starts there, so it cannot end lower.
         """
         estimate = self.ordinary.estimate(firth=bool(self.ordinary.separated.any()))
         gamma = np.zeros(self.split) if estimate is None else np.linalg.solve(self.ordinary.basis, estimate)
@@ -181,9 +184,9 @@ class Likelihood:
         return found
 
     def endless(self, found: Optimum, free: Mask) -> Array:
-        """For each parameter of the dependence, the side of its edge that a settled climb was on its way to, or 0.
+        """For each parameter of the dependence, the side of its edge that a settled search was on its way to, or 0.
 
-        That is perfect association. `free` marks the parameters that the climb moved.
+        That is perfect association. `free` marks the parameters that the search moved.
         """
         sides = np.zeros(self.dependence.size)
         for place in self._free_places(free) if self.can_diverge else ():
@@ -203,7 +206,7 @@ class Likelihood:
         return [place for place in range(self.split, len(free)) if free[place]]
 
     def _is_sharp(self, found: Optimum, free: Mask, place: int) -> bool:
-        """Whether a climb has reached a peak inside the range, with good information on one parameter of d.
+        """Whether a search has reached a peak inside the range, with good information on one parameter of d.
 
         That is the information left where γ and the other free parameters are unknown.
         """

@@ -66,9 +66,9 @@ class LinearChain(TwoStateChain):
 
 @dataclass(frozen=True)
 class BoundedLikelihood(Likelihood):
-    """If the plain climb meets the end of the range, a logarithmic barrier guides it, and fades.
+    """If the plain search meets the end of the range, a logarithmic barrier guides it, and fades.
 
-    The range can be minute, and changes fast with γ. So the barrier's climb is in (γ, t), where a free ψ is t times
+    The range can be minute, and changes fast with γ. So the barrier's search is in (γ, t), where a free ψ is t times
     a smooth minimum of the limits on one side of 0.
     """
 
@@ -91,7 +91,10 @@ class BoundedLikelihood(Likelihood):
         return best_optimum([found, self._along_barrier(theta, free, -side, tolerance)])
 
     def maximum(self, held: Held, lower: Array | None = None) -> Optimum:
-        """At the end of the range there can be a second peak, where flatter margins make room for a larger ψ."""
+        """Find the highest peak of the likelihood.
+
+        At the end of the range there can be a second peak, where flatter margins make room for a larger ψ.
+        """
         found = super().maximum(held, lower)
         if None not in held or (found.settled and not self.on_boundary(found.theta)):
             return found

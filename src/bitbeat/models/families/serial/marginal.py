@@ -205,7 +205,10 @@ class MarginalModel(SerialModel):
                 )
 
     def _powers(self, fit: Fit, information: float) -> Iterator[QuantityRow]:
-        """With scant information the formula is far out at any odds ratio that could be detected."""
+        """Yield the score test's power at some odds ratios, and the least that it can detect.
+
+        With scant information the formula is far out at any odds ratio that could be detected.
+        """
         ratios = [*_ODDS_RATIOS, *([np.exp(self.process(fit).d()[0])] if fit.order and information >= _SCANT else [])]
         for given, ratio in {f"odds_ratio={ratio:.4g}": ratio for ratio in sorted(ratios)}.items():
             yield QuantityRow(quantity="power", given=given, estimate=power(information, np.log(ratio)))

@@ -98,7 +98,7 @@ class SerialModel(SerialEstimation):
 
     @cached_property
     def _irregular_terms(self) -> dict[tuple[int, str], list[str]]:
-        """By order and estimator. They are kept, since each term takes two climbs."""
+        """A cache of the irregular terms by order and estimator, since judging a term takes two searches."""
         return {}
 
     def _is_still_high(self, fit: Fit, index: int, error: float) -> bool:

@@ -24,7 +24,7 @@ class OddsRatioChain(TwoStateChain):
     has_working_scale = False
 
     def working(self, natural: Array) -> Array:
-        """With rare events the one-step estimator can go absurdly far."""
+        """Return the log odds ratio within its limits, which the one-step estimator can pass with rare events."""
         return np.clip(natural, -self.edge, self.edge)
 
     @staticmethod
@@ -103,7 +103,7 @@ def distance_series(before: Margin, now: Margin, d: float) -> Array:
 
 
 def power(information: float, d: float) -> float:
-    """Of the score test at the 5% level, to first order (section 5.4)."""
+    """Return the power of the score test at the 5% level, to first order (section 5.4)."""
     shift = d * np.sqrt(information)
     return float(ndtr(shift - critical_value()) + ndtr(-shift - critical_value()))
 
