@@ -8,6 +8,7 @@ import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from resource import RUSAGE_SELF, getrusage
@@ -23,6 +24,7 @@ from bitbeat.jobs.receipts import await_results
 from bitbeat.jobs.software import UNUSED, code_digest, notice_edits
 
 log = logging.getLogger("bitbeat")
+_LARGE_BLOCK = 2**24  # bytes
 
 
 @contextmanager
@@ -57,6 +59,16 @@ def _without_garbage_collection() -> Iterator[None]:
         gc.enable()
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Have glibc reuse the memory of NumPy's temporary arrays, instead of asking the system for new pages each time.
+
+    Those page faults are a tenth of a job's time. Once one large block has been freed, glibc serves smaller ones from
+    its heap, and keeps up to twice that size there (see M_MMAP_THRESHOLD in `man mallopt`). Others ignore this.
+    """
+    bytes(_LARGE_BLOCK)
+
+
 def _check_code(planned: str) -> None:
     notice_edits()
     if planned not in map(code_digest, UNUSED):
@@ -72,6 +84,7 @@ def run_job(folder: str) -> None:
     graph, stage, began = load_graph(Path()), stage_of(folder), process_time()
     node = graph[folder]
     log.setLevel(logging.INFO)
+    _keep_freed_memory()
     # matplotlib's font cache stays in the output folder, and a user's own style stays out of the figures.
     os.environ["MPLCONFIGDIR"] = str(Path(WORK, "cache/matplotlib").absolute())
     with _without_garbage_collection():
