@@ -87,13 +87,14 @@ class LinkChecks:
         shifts = np.unique(np.linspace(least, size - least, _SHIFTS).astype(int)) if size > 2 * least else np.arange(0)
         if not len(shifts):
             return nan
-        drawn = self.swapped((np.arange(size) - shift) % size for shift in shifts)
+        twice = np.tile(np.arange(size), 2)
+        drawn = self.swapped(twice[size - shift : 2 * size - shift] for shift in shifts)
         return tail_probability(abs(self.unadjusted.z[0]), np.abs(drawn.z)).value
 
     def swapped(self, sources: Iterable[Index]) -> ScoreTests:
         """Test the link with the cause taken from other steps. Each of `sources` gives those, or -1, for every step."""
-        lags = np.vstack([self._cause_lags, np.full(self.order, nan)])
-        return self.null_fit.test_each(lags[source] for source in sources)
+        lags = np.vstack([self._cause_lags, np.full(self.order, nan)]).T.copy()
+        return self.null_fit.test_each(lags.take(source, axis=1).T for source in sources)
 
     @cached_property
     def null_fit(self) -> NullFit:

@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from bitbeat.arrays import Array, Index, Mask
+from bitbeat.arrays import Array, Index
 from bitbeat.models.estimate import Interval
 from bitbeat.models.findings.steps import Steps
 from bitbeat.models.glm.batch import BatchRegression
@@ -113,14 +113,15 @@ class NullFit:
         """As `test`, for at least one candidate (steps, columns). Only a few are held at once."""
         size = _BLOCK // (len(self.used) + len(self.starts) * (self.columns.shape[1] + 1) ** 2 + 1) + 1
         left = iter(candidates)
-        return ScoreTests.joined(self.test(np.array(part)) for part in iter(lambda: list(islice(left, size)), []))
+        parts = iter(lambda: [one.T for one in islice(left, size)], [])
+        return ScoreTests.joined(self.test(np.array(part).mT) for part in parts)
 
     def test(self, candidates: Array) -> ScoreTests:
         """Test the columns of each of `candidates` (candidates, steps, columns). A missing value counts as typical."""
         count, q, k = len(candidates), candidates.shape[2], self.columns.shape[1]
         if not len(self.used):
             return ScoreTests(*(np.full((count, *[q] * axes), nan) for axes in (1, 2, 2, 0)))
-        scores, information, sizes = self._by_cluster(candidates[:, self.used])
+        scores, information, sizes = self._by_cluster(candidates.mT.take(self.used, axis=-1))
         total = information.sum(axis=1)
         left = total[:, k:, k:] - total[:, k:, :k] @ total[:, :k, k:]  # what the regressors leave of each candidate
         is_testable = np.linalg.eigvalsh(left)[:, 0] > _NEGLIGIBLE
@@ -136,20 +137,23 @@ class NullFit:
         return ScoreTests(estimate, own, factor @ factor.mT, adjusted.df(contrasts[:, None])[:, 0])
 
     def _by_cluster(self, candidates: Array) -> tuple[Array, Array, Array]:
-        """Return the clusters' scores and information, with the candidates last and scaled; and their scales."""
-        c = self._centred(candidates, np.isfinite(candidates))
-        weighted = c * self.weights[:, None]
-        sizes = np.sqrt(np.vecdot(weighted.mT, c.mT)).clip(1e-150)
-        k, size = self.columns.shape[1], self.columns.shape[1] + c.shape[2]
+        """Return the clusters' scores and information, with the candidates last and scaled; and their scales.
+
+        Here `candidates` is (candidates, columns, rows), since NumPy is slow along a short last axis.
+        """
+        c = self._centred(candidates)
+        weighted = c * self.weights
+        sizes = np.sqrt(np.vecdot(weighted, c)).clip(1e-150)
+        k, size = self.columns.shape[1], self.columns.shape[1] + c.shape[1]
         scores, information = (
             np.zeros((len(c), len(self._own[0]), size)),
             np.zeros((len(c), len(self._own[0]), size, size)),
         )
         scores[..., :k], information[..., :k, :k] = self._own
         for cluster, part in zip(self.cluster, self._subjects, strict=True):
-            scores[:, cluster, k:] += self.residuals[part] @ c[:, part]
-            information[:, cluster, k:, :k] += weighted[:, part].mT @ self.columns[part]
-            information[:, cluster, k:, k:] += weighted[:, part].mT @ c[:, part]
+            scores[:, cluster, k:] += c[..., part] @ self.residuals[part]
+            information[:, cluster, k:, :k] += weighted[..., part] @ self.columns[part]
+            information[:, cluster, k:, k:] += np.vecdot(weighted[:, :, None, part], c[:, None, :, part])
         information[..., :k, k:] = information[..., k:, :k].mT
         scales = np.concatenate([np.ones((len(c), k)), sizes], axis=1)[:, None]
         return scores / scales, information / (scales[..., None] * scales[..., None, :]), sizes
@@ -168,22 +172,37 @@ class NullFit:
             information[cluster] += (u[part].T * self.weights[part]) @ u[part]
         return scores, information
 
-    def _centred(self, columns: Array, known: Mask | None = None) -> Array:
-        """Take from columns (..., rows, columns) their weighted mean: each subject's, if the fit is within."""
-        starts, weights = self.starts if self.is_within else self.starts[:1], self.weights[:, None]
-        lengths = np.diff(starts, append=len(self.used))
-        if has_gaps := known is not None and not known.all():
-            columns, weights = np.where(known, columns, 0), weights * known
-        totals, sizes = (np.add.reduceat(one, starts, axis=-2) for one in (columns * weights, weights))
-        centred = columns - np.repeat(totals / sizes.clip(1e-300), lengths, axis=-2)
+    def _centred(self, columns: Array) -> Array:
+        """Take from columns (..., columns, rows) their weighted mean: each subject's, if the fit is within.
+
+        A missing value becomes 0.
+        """
+        gaps = ~np.isfinite(columns)
+        if has_gaps := gaps.any():
+            columns = np.where(gaps, 0, columns)
+        counted = ~gaps if has_gaps else np.ones(len(self.used))
+        if self.is_within and len(self.starts) > 1:
+            totals, sizes = (np.add.reduceat(one * self.weights, self.starts, axis=-1) for one in (columns, counted))
+            means = np.repeat(totals / sizes.clip(1e-300), np.diff(self.starts, append=len(self.used)), axis=-1)
+        else:
+            means = (np.vecdot(columns, self.weights) / np.vecdot(counted, self.weights).clip(1e-300))[..., None]
+        centred = columns - means
         # Rounding must not make a column out of one that is constant.
-        centred *= np.abs(centred).max(axis=-2, keepdims=True) > 1e-12 * np.abs(columns).max(axis=-2, keepdims=True)
-        return centred * known if has_gaps else centred
+        centred[~(_largest(centred) > 1e-12 * _largest(columns))] = 0
+        if has_gaps:
+            centred[gaps] = 0
+        return centred
 
     def _orthonormal(self, z: Array) -> Array:
         """Return a basis of the columns of `z` that is orthonormal under the weights."""
-        z = self._centred(z) if self.is_within else z
-        z = z / np.abs(z).max(axis=0).clip(1e-300)
-        sizes, axes = np.linalg.eigh((z.T * self.weights) @ z)
+        columns = np.ascontiguousarray(z.T)
+        columns = self._centred(columns) if self.is_within else columns
+        columns = columns / _largest(columns).clip(1e-300)[:, None]
+        sizes, axes = np.linalg.eigh((columns * self.weights) @ columns.T)
         kept = sizes > _NEGLIGIBLE * max(sizes.max(initial=0), 1e-3 * len(z))
-        return z @ (axes[:, kept] / np.sqrt(sizes[kept]))
+        return ((axes[:, kept] / np.sqrt(sizes[kept])).T @ columns).T
+
+
+def _largest(values: Array) -> Array:
+    """Return the largest size along the last axis."""
+    return np.maximum(values.max(axis=-1), -values.min(axis=-1))

@@ -115,8 +115,11 @@ class Steps:
 
     def innovations(self, values: Array, regressors: Array) -> Array:
         """Return the residuals of a linear regression within subjects, with 0 where something is missing."""
-        both = np.column_stack([values, regressors])
-        known = np.isfinite(both).all(axis=1)
-        both = np.where(known[:, None], both - self.subject_means(both, known)[self.subject], 0)
-        y, z = both[:, 0], both[:, 1:] / np.maximum(np.abs(both[:, 1:]).max(axis=0), 1e-300)
-        return y - z @ np.linalg.lstsq(z.T @ z, z.T @ y, rcond=1e-10)[0]
+        both = np.empty((1 + regressors.shape[1], len(self)))  # NumPy is slow along a short last axis
+        both[0], both[1:] = values, regressors.T
+        known = np.isfinite(both).all(axis=0)
+        both[:, ~known] = 0
+        means = sum_by(self.subject, both.T, len(self.cluster)).T / np.bincount(self.subject, known).clip(1)
+        both = (both - means.take(self.subject, axis=1)) * known
+        y, z = both[0], both[1:] / np.abs(both[1:]).max(axis=1, keepdims=True).clip(1e-300)
+        return y - np.linalg.lstsq(z @ z.T, z @ y, rcond=1e-10)[0] @ z
