@@ -5,6 +5,7 @@ is linear in their number.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -19,6 +20,7 @@ _ROUNDS = 120
 # On the way to separation each step is as long as the last, and gains 1/e as much. So a step that promises little
 # for its length is taken several times over. A plain step follows, to settle the coefficients that stay finite.
 _FLAT, _LEAP = 0.03, 6
+_LEAST_WITHIN = 0.01  # of the information; with less within subjects, subtracting the rest would lose digits
 
 
 @dataclass(frozen=True)
@@ -74,14 +76,26 @@ class BatchRegression:
         return replace(self, u=u, offset=offset, successes=self.successes[which], trials=self.trials[which])
 
     def by_subject(self, values: Array) -> Array:
-        """Add along the second axis."""
+        """Add values (replicates, cells) within subjects."""
         assert self.starts is not None
+        if each := self._cells_each:
+            return (values.reshape(-1, each) @ np.ones(each)).reshape(len(values), len(self.starts))
         return np.add.reduceat(values, self.starts, axis=1)
 
     def at_cells(self, values: np.ndarray) -> Array:
         """Repeat each subject's value for its cells."""
         assert self.starts is not None
-        return np.repeat(values, np.diff(self.starts, append=self.trials.shape[1]), axis=1)
+        return np.repeat(values, self._cells_each or self._lengths, axis=1)
+
+    @cached_property
+    def _lengths(self) -> Index:
+        assert self.starts is not None
+        return np.append(self.starts[1:], self.trials.shape[1]) - self.starts
+
+    @cached_property
+    def _cells_each(self) -> int:
+        """The number of cells of each subject, or 0 if it differs. Equal numbers allow quicker sums."""
+        return int(self._lengths[0]) if len(self._lengths) and (self._lengths == self._lengths[0]).all() else 0
 
     def eta(self, gamma: Array, alpha: Array) -> Array:
         eta = along(self.u, gamma) + self.offset if self.offset.any() else along(self.u, gamma)
@@ -91,12 +105,34 @@ class BatchRegression:
         """The design less each subject's weighted mean, and those means."""
         if self.starts is None:
             return self.u, np.empty((len(weights), 0, self.u.shape[-1]))
-        means = self.by_subject(weights[..., None] * self.u) / _positive(self.by_subject(weights))[..., None]
-        return self.u - self.at_cells(means), means
+        means = self._subject_means(weights, self.by_subject(weights))
+        return (self.u.mT - np.repeat(means.mT, self._lengths, axis=-1)).mT, means
 
     def information(self, weights: Array) -> Array:
         """On γ, with the subjects' intercepts unknown."""
-        return gram(self.centred(weights)[0], weights)
+        return gram(self.u, weights) if self.starts is None else self._within(weights, self.by_subject(weights))[0]
+
+    def _within(self, weights: Array, totals: Array) -> tuple[Array, Array]:
+        """Return the information of the `centred` design, and the subjects' means. `totals` are their weights.
+
+        It is the whole information less that between subjects, which needs no copy of the design for each replicate.
+        """
+        means, whole = self._subject_means(weights, totals), gram(self.u, weights)
+        within: Array = whole - gram(means, totals)
+        if (np.einsum("rii->r", within) < _LEAST_WITHIN * np.einsum("rii->r", whole)).any():
+            within = gram(self.centred(weights)[0], weights)
+        return within, means
+
+    def _subject_means(self, weights: Array, totals: Array) -> Array:
+        """Return each subject's weighted mean of the design (replicates, subjects, columns)."""
+        assert self.starts is not None
+        if self.u.ndim == 2 and self._cells_each:
+            shape = len(self.starts), self._cells_each
+            by_subject = weights.reshape(len(weights), *shape).swapaxes(0, 1)
+            sums = (by_subject @ self.u.reshape(*shape, self.u.shape[1])).transpose(1, 2, 0)
+        else:
+            sums = np.add.reduceat(np.multiply(weights[:, None], self.u.mT, order="C"), self.starts, axis=-1)
+        return np.divide(sums, _positive(totals)[:, None], order="C").mT
 
     def varying_subjects(self) -> Index:
         """Count each replicate's subjects who have a trial."""
@@ -199,25 +235,24 @@ class BatchRegression:
         """If `only_intercepts` move, the design is not needed, and γ gets no score and an unknown curvature."""
         eta = self.eta(gamma, alpha)
         value, residuals, weights = self.link.binomial(eta, self.successes, self.trials)
+        if firth and not only_intercepts:  # the penalty is ½ log det of the information on γ
+            u = self.centred(weights)[0]
+            information = gram(u, weights)
+            value = value + np.linalg.slogdet(information)[1] / 2
+            leverage = weights * quadratic(u, inverse(information))
+            up, down = self.link.ratios(eta)
+            residuals = residuals + leverage * (self.link.slopes(eta)[0] + (down - up) / 2)
+            weights = weights + leverage * up * down
+        pull, totals = (alpha, alpha) if self.starts is None else map(self.by_subject, (residuals, weights))
+        means: Array = np.zeros((*alpha.shape, 0 if only_intercepts else gamma.shape[1]))
         if only_intercepts:
             score, curvature = np.zeros_like(gamma), np.full((*gamma.shape, gamma.shape[1]), np.nan)
-            means: Array = np.zeros((*alpha.shape, 0))
+        elif self.starts is None:
+            score, curvature = across(self.u, residuals), gram(self.u, weights)
         else:
-            u, means = self.centred(weights)
-            curvature = gram(u, weights)
-            if firth:  # the penalty is ½ log det of the information on γ
-                value = value + np.linalg.slogdet(curvature)[1] / 2
-                leverage = weights * quadratic(u, inverse(curvature))
-                up, down = self.link.ratios(eta)
-                residuals = residuals + leverage * (self.link.slopes(eta)[0] + (down - up) / 2)
-                weights = weights + leverage * up * down
-                u, means = self.centred(weights)
-                curvature = gram(u, weights)
-            score = across(u, residuals)
-        if self.starts is None:
-            return BatchSums(value, score, curvature, alpha, alpha.copy(), means)
-        pull = self.by_subject(residuals)
-        return BatchSums(value, score, curvature, pull, pull / _positive(self.by_subject(weights)), means)
+            curvature, means = self._within(weights, totals)
+            score = across(self.u, residuals) - across(means, pull)
+        return BatchSums(value, score, curvature, pull, pull / _positive(totals), means)
 
     def _evaluate(self, gamma: Array, alpha: Array, firth: bool, within: Array | None) -> BatchOptimum:
         only_intercepts = within is not None and not within.size and not firth
