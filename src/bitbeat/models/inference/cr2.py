@@ -19,7 +19,8 @@ from bitbeat.models.estimate import Derived, Estimate
 from bitbeat.models.inference.covariance import Covariance, covariances, reported_factor, without_collapse
 
 _SATURATED = 1 - 1e-9  # a leverage that counts as 1: no other cluster has information in that direction
-_SLIGHT = 0.02  # leverages below this need only four terms of the series of (1 - H)^-½, and no eigenvalues
+_SLIGHT = 0.2  # with all leverages below this, the binomial series of (1 - H)^-½ is quicker than eigenvalues
+_PRECISION = 1e-9  # of that series
 _MOST = 2**26  # numbers in the clusters' information matrices, of which several copies are held
 _BLOCK = 2**21  # numbers worked on at once
 
@@ -45,8 +46,10 @@ class AdjustedScores:
         whitening = np.where(is_regular[..., None, None], axes, 0) / np.sqrt(sizes.clip(1e-300))[..., None, :]
         h = whitening.mT[..., None, :, :] @ np.nan_to_num(information) @ whitening[..., None, :, :]
         one, alone = np.eye(h.shape[-1]), np.zeros_like(whitening)
-        if np.trace(h, axis1=-2, axis2=-1).max(initial=0) < _SLIGHT:
-            adjustment = one + h @ (one / 2 + h @ (3 / 8 * one + 5 / 16 * h))
+        if (largest := np.einsum("...ii", h).max(initial=1e-3)) < _SLIGHT:
+            adjustment = np.broadcast_to(one, h.shape)
+            for power in range(int(np.log(_PRECISION) / np.log(largest)), 0, -1):  # Horner's rule
+                adjustment = (1 - 0.5 / power) * h @ adjustment + one
         else:
             values, vectors = np.linalg.eigh(h)
             factors = np.where(values > _SATURATED, 0, (1 - values.clip(0, _SATURATED)) ** -0.5)
@@ -72,14 +75,14 @@ class AdjustedScores:
         covariance δᵢⱼ aᵢₛ'bᵢₜ - bᵢₛ'bⱼₜ. `own_error` is a factor of the contrasts' further error, as in `Derived`.
         """
         own = contrasts[..., :0] if own_error is None else own_error
-        most = np.count_nonzero(np.trace(self.leverage, axis1=-2, axis2=-1) > 1e-12, axis=-1)[..., None] - 1
+        most = np.count_nonzero(np.einsum("...ii", self.leverage) > 1e-12, axis=-1)[..., None] - 1
         with np.errstate(divide="ignore", invalid="ignore"):
             values, vectors = np.linalg.eigh(np.nan_to_num(contrasts @ contrasts.mT + own @ own.mT))
             c, own = ((vectors / np.sqrt(values)[..., None, :]).mT @ one for one in (contrasts, own))
             a = np.nan_to_num(c)[..., None, :, :] @ self.adjustment[..., None, :, :, :]  # (..., sets, clusters, q, k)
             b = a @ self.leverage[..., None, :, :, :]
             direct, shared, q = a @ b.mT, b @ b.mT, contrasts.shape[-2]
-            traces, shared_traces = (np.trace(one, axis1=-2, axis2=-1) for one in (direct, shared))
+            traces, shared_traces = (np.einsum("...ii", one) for one in (direct, shared))
             variance = (traces * (traces - 2 * shared_traces)).sum(axis=-1)
             variance += (direct * (direct - 2 * shared)).sum(axis=(-3, -2, -1))
             for s in range(q):  # the sums over pairs of clusters, without a matrix of clusters by clusters
