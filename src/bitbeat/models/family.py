@@ -21,6 +21,7 @@ from bitbeat.models.data.future import Future
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.estimate import Estimate, Interval
 from bitbeat.models.glm.links import Link
+from bitbeat.models.glm.regression import Regression
 from bitbeat.models.markov.moments import Moments
 from bitbeat.tables import AnalysisRow, FitRow, OrderRow, Status
 
@@ -164,6 +165,10 @@ class Model(ABC):
     def fit_to_forecast(self, order: int, horizon: int) -> Fit:
         """As `fit`, for a backtest. A family may leave out what no forecast up to this horizon depends on."""
         return self.fit(order)
+
+    def penalised_regressions(self, order: int) -> Sequence[Regression]:
+        """The regressions whose `penalised_maxima` the fit will need, so that a caller can search several at once."""
+        return ()
 
     def _complete_fit(self, order: int, compared: Iterable[OrderRow]) -> Fit:
         rows = self.usable(order)

@@ -9,6 +9,7 @@ unless they are known in advance. A count is scored as its trials would be one b
 
 import gc
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import Self
@@ -20,12 +21,14 @@ from bitbeat.arrays import Array, Counts, Index
 from bitbeat.models.data.future import Future, known_ahead
 from bitbeat.models.data.panel import Panel
 from bitbeat.models.family import Fit, Process, build_model
+from bitbeat.models.glm.regression import find_penalised_maxima
 from bitbeat.models.inference.selection import selected_order
 from bitbeat.models.prediction.scores import BacktestScores
 from bitbeat.tables import AnalysisRow
 
 REFITS = 5
 LONGEST_HORIZON = 100
+_SHORT = 2**9  # steps, up to which the fits at all cuts are made together
 _SCORED = 2**14  # pairs of an origin and a horizon that are scored at once
 
 
@@ -105,11 +108,9 @@ def backtest(panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] 
     """
     scores, cuts = BacktestScores(panel, min(analysis.horizon, LONGEST_HORIZON)), _cuts(panel)
     model, next_steps = None, []
-    for next_cut, cut in pairwise(reversed(cuts)):  # the largest fit comes while no forecast is kept yet
-        seen = known_at(cut) if known_at else panel
-        fit, baselines = _fit_forecasters(seen.until(cut), analysis, scores.horizon)
-        if not panel.is_whole():
-            gc.collect()  # a model that works in blocks refers to itself, and its panel would outlast the next fit
+    spans = list(pairwise(reversed(cuts)))  # the largest fit comes while no forecast is kept yet
+    forecasters = _forecasters(panel, analysis, known_at, [cut for _, cut in spans], scores.horizon)
+    for (next_cut, cut), (seen, fit, baselines) in zip(spans, forecasters, strict=True):
         if not fit.has_estimate:
             continue
         model = model if model and model.panel is seen else build_model(seen, analysis)
@@ -134,9 +135,24 @@ def _cuts(panel: Panel) -> list[int]:
     return np.unique(np.searchsorted(steps.cumsum(), ranks, side="right")).tolist() if steps.any() else []
 
 
-def _fit_forecasters(past: Panel, analysis: Analysis, horizon: int) -> tuple[Fit, _Baselines]:
-    model = build_model(past, analysis)
-    return model.fit_to_forecast(selected_order(model), horizon), _Baselines.of(past, horizon)
+def _forecasters(
+    panel: Panel, analysis: Analysis, known_at: Callable[[int], Panel] | None, cuts: list[int], horizon: int
+) -> Iterator[tuple[Panel, Fit, _Baselines]]:
+    """Yield for each cut the panel as it is known there, and what is fitted to the steps up to it."""
+    for some in [cuts] if len(panel) <= _SHORT else [[cut] for cut in cuts]:
+        seen = [known_at(cut) if known_at else panel for cut in some]
+        fitted = _fit_together([one.until(cut) for one, cut in zip(seen, some, strict=True)], analysis, horizon)
+        if not panel.is_whole():
+            gc.collect()  # a model that works in blocks refers to itself, and its panel would outlast the next fit
+        yield from ((one, *own) for one, own in zip(seen, fitted, strict=True))
+
+
+def _fit_together(pasts: list[Panel], analysis: Analysis, horizon: int) -> list[tuple[Fit, _Baselines]]:
+    """Short series are often separated, and their penalised searches cost far less side by side."""
+    models = [(model := build_model(past, analysis), selected_order(model)) for past in pasts]
+    with suppress(np.linalg.LinAlgError):  # the fit that this concerns will say so
+        find_penalised_maxima(one for model, order in models if pasts[1:] for one in model.penalised_regressions(order))
+    return [(model.fit_to_forecast(order, horizon), _Baselines.of(model.panel, horizon)) for model, order in models]
 
 
 def _score(process: Process, baselines: _Baselines, origins: Index, scores: BacktestScores) -> Array:

@@ -19,6 +19,7 @@ from bitbeat.models.families.multivariate.restrictions import JointEquations
 from bitbeat.models.family import Fit, Model, Process, Supremum
 from bitbeat.models.glm.links import LINKS
 from bitbeat.models.glm.messages import describe_collinearity, describe_constant, describe_separation
+from bitbeat.models.glm.regression import Regression
 from bitbeat.models.inference.granger import GrangerEquations
 from bitbeat.models.inference.profile_batch import batched_intervals
 
@@ -68,18 +69,26 @@ class MultivariateModel(Model):
 
     def fit_to_forecast(self, order: int, horizon: int) -> Fit:
         """Under separation the wording is left out, and so are the associations if one step ahead needs none."""
-        rows = self.usable(order)
-        if len(rows) and varying(self.panel, rows, order).sum() > 1:
-            with suppress(np.linalg.LinAlgError):
-                if len((system := self._regression(order, rows)).columns) and system.is_separated:
-                    return self._estimated(system, rows, with_associations=horizon > 1)
+        with suppress(np.linalg.LinAlgError):
+            if (system := self._estimable(order)) and system.is_separated:
+                return self._estimated(system, self.usable(order), with_associations=horizon > 1)
         return self.fit(order)
+
+    def penalised_regressions(self, order: int) -> Sequence[Regression]:
+        system = self._estimable(order)
+        return system.equations if system and system.needs_penalty else ()
+
+    def _estimable(self, order: int) -> JointRegression | None:
+        rows = self.usable(order)
+        if not len(rows) or varying(self.panel, rows, order).sum() < 2:
+            return None
+        return system if len((system := self._regression(order, rows)).columns) else None
 
     def _estimated(
         self, system: JointRegression, rows: Index, with_associations: bool, reasons: list[str] | None = None
     ) -> Fit:
         """Without `reasons`, the fit does not say why it is penalised either."""
-        firth = system.is_separated or not system.optimum.converged
+        firth = system.needs_penalty
         system = system.completed() if firth else system
         estimate = system.penalised_estimate(with_associations) if firth else system.basis @ system.optimum.theta
         if estimate is None:

@@ -153,6 +153,10 @@ class JointRegression:
         return any(equation.separated.any() for equation in self.equations)
 
     @property
+    def needs_penalty(self) -> bool:
+        return self.is_separated or not self.optimum.converged
+
+    @property
     def supremum(self) -> float:
         return self.optimum.value if self.optimum.settled else nan
 
