@@ -86,13 +86,13 @@ def evidence(inference: Inference, response: str, terms: Sequence[str]) -> Evide
     """Return what a fit says of some terms, or None if it has none of them."""
     if not inference.fit.has_estimate or not (places := positions(inference, response, terms)):
         return None
-    found = inference.coefficients
-    rows = [found.rows[place] for place in places]
+    rows = [inference.coefficient_rows[place] for place in places]
     value, has_cr2 = sum(row.estimate for row in rows), not any(np.isnan(row.se_cr2) for row in rows)
     if len(rows) == 1:
         return Evidence(value, Interval(rows[0].ci_low, rows[0].ci_high, rows[0].p_value), has_cr2)
     if inference.fit.penalised:  # Wald's test would mislead, so Bonferroni's bound joins the profiles
         return Evidence(value, Interval(nan, nan, min(1, len(rows) * min(row.p_value for row in rows))), False)
+    found = inference.coefficients
     contrast: Array = np.eye(len(found.rows))[places]
     own, *others = (
         wald_interval(

@@ -29,6 +29,11 @@ class Inference:
         """The coefficients with their intervals. The fit must have an estimate."""
         return coefficients(self.model, self.fit, self.known)
 
+    @property
+    def coefficient_rows(self) -> Sequence[CoefficientRow]:
+        """The rows of `coefficients`. If they are known, no covariance is worked out for them."""
+        return self.known if self.known and len(self.known) == len(self.fit.estimate) else self.coefficients.rows
+
     @cached_property
     def rows(self) -> tuple[AnalysisRow, ...]:
         """The result rows. A fit without an estimate gets only the table of transitions."""
