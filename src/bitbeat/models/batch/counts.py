@@ -81,7 +81,7 @@ class CellCounts:
 
     def at_steps(self, values: np.ndarray) -> Array:
         """Expand values by cell (replicates, cells) to values by step (replicates, steps)."""
-        return values if self.cell is None else values.ravel()[self._flat_cell]
+        return values if self.cell is None else values.take(self._flat_cell)
 
     def at_patterns(self, values: np.ndarray) -> np.ndarray:
         """Expand values by cell (cells, ...) to values by covariate pattern. The batch must be the data alone."""
@@ -126,7 +126,9 @@ class CellCounts:
             link, trials = self.layout.link, np.full(self.cell.shape, float(self.layout.panel.trials))
             return link.binomial(self.at_steps(eta), self.outcome(series).astype(float), trials)[1]
         up, down = self.layout.link.ratios(eta)
-        return self.outcome(series) * self.at_steps(up + down) - self.layout.panel.trials * self.at_steps(down)
+        residuals = self.outcome(series) * self.at_steps(up + down)
+        residuals -= self.at_steps(self.layout.panel.trials * down)
+        return residuals
 
     @cached_property
     def _flat_cell(self) -> Index:

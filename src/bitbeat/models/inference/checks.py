@@ -53,8 +53,7 @@ def _checks(model: Model, fit: Fit) -> Iterator[AnalysisRow]:
     def statistic(y: Counts) -> list[_Statistics]:
         return [_statistics(one) for one in batch.unpenalised(y)]
 
-    samples = Sampler.of(batch).bootstrap(statistic, replicates, random_stream(model, "checks"))
-    statistics = [statistic(batch.observed), *samples]
+    statistics = Sampler.of(batch).bootstrap(statistic, replicates, random_stream(model, "checks"), batch.observed)
     for series, own in zip(batch.series, zip(*statistics, strict=True), strict=True):
         name = model.panel.responses[series]
         runs, correlations, drift = (np.vstack([vars(one)[key] for one in own]) for key in vars(own[0]))

@@ -32,10 +32,17 @@ class Sampler:
         process = batch.model.process(truth or batch.fit)
         return cls(process.simulate, max(1, _DRAWN // process.panel.counts.size), batch.layouts[0].batch_size)
 
-    def bootstrap(self, statistic: Callable[[Any], T], replicates: int, rng: np.random.Generator) -> Iterator[T]:
-        """Draw `replicates` samples, and yield the statistic of each batch. Nothing is drawn before it is needed."""
+    def bootstrap(
+        self, statistic: Callable[[Any], T], replicates: int, rng: np.random.Generator, first: np.ndarray | None = None
+    ) -> Iterator[T]:
+        """Draw `replicates` samples, and yield the statistic of each batch. Nothing is drawn before it is needed.
+
+        The samples `first`, such as the data, go ahead of those drawn. That spares them a batch of their own.
+        """
         for done in range(0, replicates, self.drawn_at_once):
             samples = self.draw(min(self.drawn_at_once, replicates - done), rng)
+            if first is not None and not done:
+                samples = np.concatenate([first, samples])
             for start in range(0, len(samples), self.batch_size):
                 yield statistic(samples[start : start + self.batch_size])
 

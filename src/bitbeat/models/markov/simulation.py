@@ -59,8 +59,11 @@ def _draw_steps(
             state, left = state.compress(left > depth, axis=0), left[left > depth]
         steps, at = slice(at, at + width), at + width
         drawn[steps] = outcome = draw(steps, state)
-        state = state * outcomes + outcome
-        state = state % states if states & (states - 1) else state & (states - 1)
+        if order == 1:
+            state = outcome
+        else:
+            state = state * outcomes + outcome
+            state = state % states if states & (states - 1) else state & (states - 1)
     return state.compress(left > len(widths), axis=0)
 
 

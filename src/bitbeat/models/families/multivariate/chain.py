@@ -120,8 +120,10 @@ def simulate_joint(
             tables = tables_for(own, len(block))
         uniform = rng.random((len(block), replicates))
 
+        is_plain = tables.whole and len(tables.chain.offsets) == 1  # each state is then its own row
+
         def draw(part: slice, state: Index) -> Index:
-            place = tables.find(kinds[part, None], state) << series
+            place = (state if is_plain else tables.find(kinds[part, None], state)) << series
             cumulative, drawn = tables.values.ravel(), uniform[part]
             # A bisection of each row of cumulative probabilities.
             for half in halves:
