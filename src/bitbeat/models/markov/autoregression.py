@@ -10,6 +10,7 @@ from bitbeat.arrays import Array, Counts, Index, distinct
 from bitbeat.models.glm.links import Link
 from bitbeat.models.markov.exact_information import (
     advance,
+    advance_binary,
     exact_information,
     state_probabilities,
     stationary_probabilities,
@@ -68,8 +69,8 @@ class Autoregression:
         found = Moments.blank(len(self.y), rows, opens_stretch(rows, self.session), lags)
         for block, q in self._state_probabilities(theta, rows):
             success = self._success(theta, block)
-            chance = (q * success).sum(axis=1).clip(0, 1)
-            spread = (q * (success - chance[:, None]) ** 2).sum(axis=1)
+            chance = np.vecdot(q, success).clip(0, 1)
+            spread = np.vecdot(q, (success - chance[:, None]) ** 2)
             found.mean[block] = self.trials * chance
             found.variance[block] = self.trials * (chance * (1 - chance) + (self.trials - 1) * spread)
             # Each history's probability, times the deviation of the outcome at the block's row, carried forward.
@@ -78,9 +79,9 @@ class Autoregression:
                 paired = found.has_pair(block, lag)
                 if not paired.any():
                     break
-                block, tagged = block[paired], tagged[paired]
+                block, tagged = block[paired], tagged.compress(paired, axis=0)
                 later = self._success(theta, block + lag)
-                found.add(block, lag, self.trials * (tagged * later).sum(axis=1))
+                found.add(block, lag, self.trials * np.vecdot(tagged, later))
                 tagged = self._advance(tagged, later)
         return found
 
@@ -103,7 +104,7 @@ class Autoregression:
             own = self._intercept(origins[block]) if intercepts is None else intercepts[:, self.session[origins[block]]]
             for ahead, rows in enumerate(future[block].T):
                 success = self._success(thetas, rows, own)
-                result[:, block, ahead] = (q * success).sum(axis=-1)
+                result[:, block, ahead] = np.vecdot(q, success)
                 q = self._advance(q, success)
         return result
 
@@ -158,7 +159,11 @@ class Autoregression:
             yield stretches.rows[part], q[..., 0]
 
     def _advance(self, q: Array, success: Array) -> Array:
-        return advance(q, binomial_probabilities(success, self.trials)) if self.order else q
+        if not self.order:
+            return q
+        return (
+            advance_binary(q, success) if self.trials == 1 else advance(q, binomial_probabilities(success, self.trials))
+        )
 
     def _success(self, theta: Array, rows: Index, intercept: Array | None = None) -> Array:
         """Return P(y = 1) at each row after each history: θ (..., coefficients) gives (..., rows, states)."""

@@ -53,6 +53,14 @@ def advance(q: Array, transitions: Array, axis: int = -1) -> Array:
     return np.einsum(f"...os{batch}->...s{batch}", joint.reshape(shape))  # several times as fast as `sum`
 
 
+def advance_binary(q: Array, success: Array) -> Array:
+    """The fast path of `advance` for outcomes of 0 and 1. `success` is P(1 | state), in the shape of `q`."""
+    half, moved = q.shape[-1] // 2, np.empty(np.broadcast(q, success).shape)
+    for outcome, joint in enumerate([q * (1 - success), q * success]):
+        np.add(joint[..., :half], joint[..., half:], out=moved[..., outcome::2])
+    return moved
+
+
 def state_probabilities(
     stretches: Stretches, start: Array, transitions: Callable[[slice], Array], size: int
 ) -> Iterator[tuple[slice, Array]]:
