@@ -2,6 +2,7 @@
 
 import re
 from base64 import b64encode
+from collections.abc import Callable
 from functools import cache, lru_cache
 from io import StringIO
 from typing import Any, Literal
@@ -27,6 +28,7 @@ Align = Literal["left", "center", "right"]
 Box = tuple[float, float, float, float]  # left, bottom, right, top
 
 _AS_IS = IdentityTransform()
+_SHORT_PATH = 128  # coordinates. A longer path is of data, and seldom comes again.
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # XML forbids most, and a browser shows nothing
 
 mpl.rcParams.update(
@@ -45,7 +47,7 @@ class Canvas:
     def line(self, points: ArrayLike, style: Line, clip: Box | None = None) -> None:
         """Draw a line through `points`, which are rows of (x, y). It breaks at a point that is not finite."""
         self.add_to_legend(style)
-        self._renderer.draw_path(self._pen(style, clip), Path(_in_points(points)), _AS_IS)
+        self._path(_in_points(points), style, clip)
 
     def markers(self, points: ArrayLike, style: Marker) -> None:
         if not len(places := _in_points(points)):
@@ -53,12 +55,12 @@ class Canvas:
         self.add_to_legend(style)
         if style.shape == ".":
             # One path of round stubs, where the renderer would write an element for each marker.
-            pen = self._pen(Line(style.colour, style.size, alpha=style.alpha))
+            pen = _pen(Line(style.colour, style.size, alpha=style.alpha))
             pen.set_capstyle("round")
             stubs = places[:, None] + [(0, 0), (0.01, 0), (np.nan, np.nan)]
             self._renderer.draw_path(pen, Path(stubs.reshape(-1, 2)), _AS_IS)
         else:
-            pen = self._pen(Line(style.colour, 1 if style.alpha == 1 else 0))
+            pen = _pen(Line(style.colour, 1 if style.alpha == 1 else 0))
             face = to_rgba("white" if style.hollow else style.colour, style.alpha)
             outline, sizing = _shape(style.shape), Affine2D().scale(style.size)
             self._renderer.draw_markers(pen, outline, sizing, Path(places), _AS_IS, face)
@@ -66,15 +68,7 @@ class Canvas:
     def areas(self, outlines: ArrayLike, style: Area, clip: Box | None = None) -> None:
         """Fill polygons. `outlines` has the shape (polygons, corners of each, 2)."""
         self.add_to_legend(style)
-        corners = _in_points(outlines)
-        codes = np.full((len(corners), corners.shape[1] + 1), Path.LINETO)
-        codes[:, 0], codes[:, -1] = Path.MOVETO, Path.CLOSEPOLY
-        path = Path(np.concatenate([corners, corners[:, :1]], axis=1).reshape(-1, 2), codes.ravel())
-        pen = self._pen(style.edge or Line(style.colour, 0), clip)
-        if style.hatch:
-            pen.set_hatch("//")
-            pen.set_hatch_color(to_rgba(style.hatch))
-        self._renderer.draw_path(pen, path, _AS_IS, to_rgba(style.colour, style.alpha))
+        self._path(_in_points(outlines), style, clip)
 
     def box(self, box: Box, style: Area) -> None:
         left, bottom, right, top = box
@@ -84,7 +78,7 @@ class Canvas:
         """Stretch a raster over `box`. `colours` has the shape (rows from the top, columns, RGBA from 0 to 1)."""
         left, bottom, right, top = _in_points(box)
         stretch, image = Affine2D().scale(right - left, bottom - top), np.round(255 * colours).astype(np.uint8)
-        self._renderer.draw_image(self._pen(Line(INK), clip), left, top, image, stretch)
+        self._renderer.draw_image(_pen(Line(INK), clip), left, top, image, stretch)
 
     def text(
         self,
@@ -122,18 +116,61 @@ class Canvas:
         if style.label:
             self.legend_entries.setdefault(style.label, {}).setdefault(type(style), style)
 
-    def _pen(self, line: Line, clip: Box | None = None) -> GraphicsContextBase:
-        pen = self._renderer.new_gc()
-        pen.set_foreground(to_rgba(line.colour, line.alpha), isRGBA=True)
-        pen.set_linewidth(line.width)
-        if line.dashes:
-            pen.set_dashes(0, [line.width * length for length in line.dashes])
-        if clip:
-            pen.set_clip_rectangle(Bbox(_in_points(clip).reshape(2, 2)))
-        return pen
+    def _path(self, points: Array, style: Line | Area, clip: Box | None) -> None:
+        # A clip or a hatch is defined elsewhere in the drawing, so only its own renderer can write one.
+        if clip or points.size > _SHORT_PATH or (isinstance(style, Area) and style.hatch):
+            _draw_path(self._renderer, points, style, clip)
+        else:
+            self._svg.write(_path_element(points.tobytes(), points.shape, style, self._top, self.width))
 
 
-def _renderer(height: float, svg: StringIO, width: float = WIDTH) -> Any:
+def _pen(line: Line, clip: Box | None = None) -> GraphicsContextBase:
+    pen = GraphicsContextBase()
+    pen.set_foreground(to_rgba(line.colour, line.alpha), isRGBA=True)
+    pen.set_linewidth(line.width)
+    if line.dashes:
+        pen.set_dashes(0, [line.width * length for length in line.dashes])
+    if clip:
+        pen.set_clip_rectangle(Bbox(_in_points(clip).reshape(2, 2)))
+    return pen
+
+
+def _draw_path(renderer: Any, points: Array, style: Line | Area, clip: Box | None = None) -> None:
+    """Draw a line through points (points, 2), or fill polygons (polygons, corners of each, 2)."""
+    if isinstance(style, Line):
+        renderer.draw_path(_pen(style, clip), Path(points), _AS_IS)
+        return
+    codes = np.full((len(points), points.shape[1] + 1), Path.LINETO)
+    codes[:, 0], codes[:, -1] = Path.MOVETO, Path.CLOSEPOLY
+    path = Path(np.concatenate([points, points[:, :1]], axis=1).reshape(-1, 2), codes.ravel())
+    pen = _pen(style.edge or Line(style.colour, 0), clip)
+    if style.hatch:
+        pen.set_hatch("//")
+        pen.set_hatch_color(to_rgba(style.hatch))
+    renderer.draw_path(pen, path, _AS_IS, to_rgba(style.colour, style.alpha))
+
+
+@lru_cache(4096)
+def _path_element(points: bytes, shape: tuple[int, ...], style: Line | Area, top: float, width: float) -> str:
+    """Return the SVG element that `_draw_path` writes. Cached, since pages repeat their axes, keys and frames."""
+    return _element(top, width, lambda renderer: _draw_path(renderer, np.frombuffer(points).reshape(shape), style))
+
+
+def _element(top: float, width: float, draw: Callable[[Any], None]) -> str:
+    """Return what `draw` writes with the renderer of a canvas of this size."""
+    renderer, svg = _spare_renderer(top, width)
+    svg.seek(0)
+    svg.truncate()
+    draw(renderer)
+    return svg.getvalue()
+
+
+@lru_cache(64)
+def _spare_renderer(top: float, width: float) -> tuple[Any, StringIO]:
+    return _renderer(top, svg := StringIO(), width), svg
+
+
+def _renderer(height: float, svg: StringIO, width: float) -> Any:
     undated = dict.fromkeys(("Date", "Creator", "Format", "Type"))
     return RendererSVG(72 * width, height, svg, metadata=undated)  # type: ignore[no-untyped-call]
 
@@ -154,14 +191,10 @@ def _text_element(
     x: float, y: float, top: float, text: str, size: float, align: Align, colour: str, bold: bool, upright: bool
 ) -> str:
     """Return the SVG element for text at a position in points. Cached, since pages repeat most of their text."""
-    renderer, anchor = _renderer(top, svg := StringIO()), _anchor(size, align, bold)
-    start, pen = svg.tell(), renderer.new_gc()
+    anchor, pen, plain = _anchor(size, align, bold), _pen(Line(colour)), _CONTROLS.sub(" ", text)
     anchor.set_position((x, y))
-    pen.set_foreground(colour)
-    renderer.draw_text(
-        pen, x, top - y, _CONTROLS.sub(" ", text), anchor.get_fontproperties(), 90 if upright else 0, mtext=anchor
-    )
-    return svg.getvalue()[start:]
+    font, angle = anchor.get_fontproperties(), 90 if upright else 0
+    return _element(top, WIDTH, lambda renderer: renderer.draw_text(pen, x, top - y, plain, font, angle, mtext=anchor))
 
 
 @cache
