@@ -9,6 +9,7 @@ Array = NDArray[np.floating[Any]]
 Index = NDArray[np.signedinteger[Any]]
 Mask = NDArray[np.bool_]
 Counts = NDArray[np.unsignedinteger[Any]]  # in the smallest type that holds them, since simulations make many
+_FEW_ROWS = 128  # up to which a dict numbers rows sooner than pandas does
 
 
 def nothing() -> Array:
@@ -77,8 +78,20 @@ def distinct(rows: NDArray[Any]) -> tuple[Index, Index]:
 
     Returns where each first stands, and each row's number.
     """
+    if len(rows) <= _FEW_ROWS and rows.dtype.kind in "biuf" and not np.isnan(rows).any():
+        seen: dict[tuple[float, ...], int] = {}
+        number = np.array([seen.setdefault(row, len(seen)) for row in map(tuple, rows.tolist())], dtype=np.int64)
+    else:
+        number = _numbers_by_column(rows)
+    highest = np.maximum.accumulate(number)
+    return np.searchsorted(highest, np.arange(highest[-1] + 1 if len(rows) else 0)), number
+
+
+def _numbers_by_column(rows: NDArray[Any]) -> Index:
     from pandas import factorize
 
+    if rows.shape[1] == 1:
+        return factorize(rows[:, 0], use_na_sentinel=False)[0]
     number, span = np.zeros(len(rows), dtype=np.int64), 1
     for column in rows.T:
         codes, count = _codes(column)
@@ -87,9 +100,7 @@ def distinct(rows: NDArray[Any]) -> tuple[Index, Index]:
         number *= count
         number += codes
         span *= count
-    number = factorize(number)[0]
-    highest = np.maximum.accumulate(number)
-    return np.searchsorted(highest, np.arange(number.max(initial=-1) + 1)), number
+    return factorize(number)[0]
 
 
 def _codes(column: NDArray[Any]) -> tuple[Index | Mask, int]:
