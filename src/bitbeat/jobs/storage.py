@@ -33,6 +33,7 @@ _TYPES = {
     tuple[str, ...]: pa.list_(pa.string()),
     tuple[float, ...]: pa.list_(pa.float64()),
 }
+_SEVERAL = (np.ndarray, tuple)  # the types of a cell that holds several values
 _GROUP = 2**20  # cells held before they are written, and so also read at once
 
 
@@ -72,8 +73,9 @@ class Store:
         for piece in self.pieces(kind):
             if subjects is not None and "subject" in piece.column_names:
                 piece = piece.filter(pc.is_in(piece["subject"], pa.array(subjects, pa.string())))
+            names = piece.column_names
             for cells in zip(*map(_cells, piece.columns), strict=True):
-                yield kind(**dict(zip(piece.column_names, cells, strict=True)))
+                yield kind(**dict(zip(names, cells, strict=True)))
 
     def without_ingest(self) -> "Store":
         """The store less ingest's folders, whose subjects and notes binarize repeats and may correct."""
@@ -121,7 +123,7 @@ class JobOutput:
         """Store rows of any classes for later jobs."""
         for row in rows:
             self._waiting[type(row)].append(row)
-            self._cells += sum(len(cell) if isinstance(cell, np.ndarray | tuple) else 1 for cell in vars(row).values())
+            self._cells += sum(len(cell) if isinstance(cell, _SEVERAL) else 1 for cell in vars(row).values())
             if self._cells > _GROUP:
                 self._flush()
 

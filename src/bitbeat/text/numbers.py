@@ -19,7 +19,7 @@ _ERRORS = (
     *("#n/a", "#value!", "#div/0!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!", "#error!"),
     *("#nv", "#wert!", "#bezug!", "#zahl!", "#valeur!", "#nom?", "#nombre!", "#n/d", "#¡valor!", "#¡div/0!", "#¡ref!"),
 )
-_MISSING = ["", "-", "--", "–", "—", ".", "na", "n/a", "nan", "null", *_ERRORS]
+_MISSING = pa.array(["", "-", "--", "–", "—", ".", "na", "n/a", "nan", "null", *_ERRORS], pa.large_string())
 _LABELS = 25
 _BINARY = {"yes": "1", "true": "1", "no": "0", "false": "0"}
 _NUMBER = r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?"
@@ -29,7 +29,8 @@ _SPACED = rf"[+-]?[1-9][0-9]{{0,2}}({_SPACE}[0-9]{{3}})+([.,][0-9]+)?"
 
 
 def is_missing(cells: pd.Series) -> pd.Series:
-    return cells.str.lower().isin(_MISSING)
+    lower = pc.utf8_lower(pa.array(cells, pa.large_string()))
+    return pd.Series(np.array(pc.is_in(lower, _MISSING)), cells.index)  # pandas' `isin` converts its list each time
 
 
 def is_number(cells: pd.Series) -> pd.Series:
