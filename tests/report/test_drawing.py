@@ -192,3 +192,19 @@ def test_a_figure_has_the_same_bytes_whatever_was_drawn_before():
     first = residuals(row)
     residuals(SimpleNamespace(values=(0, 0, 0)))
     assert residuals(row) == first
+
+
+def test_remembered_paths_are_those_that_the_canvas_would_draw(monkeypatch):
+    def drawings():
+        for height, width in [(4, 9), (4, 3.5), (2, 9), (4, 9)]:
+            canvas = Canvas(height, width)
+            canvas.line([(0, 0), (8, 3), (nan, nan), (1, 1), (2, 1)], Line(BLUE, dashes=(2, 1)))
+            canvas.markers([(1, 1)], Marker(BLUE))
+            canvas.line([(0, 0), (8, 3)], Line(ORANGE), clip=(0, 0, 1, 1))
+            for area in (Area(BLUE, alpha=0.5), Area(BLUE, Line(ORANGE)), Area(BLUE, hatch=ORANGE)):
+                canvas.box((1, 1, 2, 2), area)
+            yield canvas.image("")
+
+    remembered = list(drawings())
+    monkeypatch.setattr("bitbeat.report.figures.drawing.canvas._SHORT_PATH", -1)
+    assert remembered == list(drawings())

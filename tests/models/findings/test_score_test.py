@@ -69,3 +69,17 @@ def test_very_long_recordings_are_sampled_from_start_to_end():
     assert np.histogram(sample.time, 8, (0, 1))[0].tolist() == [len(sample) // 8] * 8
     assert_allclose(sample.time, sample.rows % 8000 / 8000)
     assert np.isnan(sample.shifted(sample.time, 1)).sum() == 16
+
+
+@pytest.mark.parametrize("is_within", [False, True])
+def test_a_missing_value_counts_as_the_weighted_mean(is_within):
+    null, gaps = NullFit.of(STEPS, Y, Z, LINKS["logit"], is_within=is_within), np.arange(240) % 7 == 0
+    groups = STEPS.subject * is_within
+    weights = null.weights * ~gaps
+    filled = TESTED.copy()
+    filled[gaps, 0] = (np.bincount(groups, weights * TESTED[:, 0]) / np.bincount(groups, weights))[groups[gaps]]
+    holed = np.where(gaps[:, None] & [True, False], np.nan, TESTED)
+    found = null.test_each([holed, filled, holed * np.nan])
+    assert_allclose(found.estimate[0], found.estimate[1])
+    assert_allclose(found.cr2_covariance[0], found.cr2_covariance[1])
+    assert np.isnan(found.p_value()[2])

@@ -58,8 +58,11 @@ def test_a_batch_has_the_cr2_of_a_single_fit_and_calibrates_the_wider_interval(e
     assert coverage.estimate["auto"] >= max(coverage.estimate[["cr2", "exact" if effects == "none" else "empirical"]])
 
 
-def test_many_clusters_need_no_eigenvalues_and_give_the_same(monkeypatch):
-    scores, roots = _rng.normal(size=(2000, 3)), _rng.normal(size=(2000, 3, 3))
+@pytest.mark.parametrize(("clusters", "rank"), [(2000, 3), (70, 3), (120, 1)])
+def test_many_clusters_need_no_eigenvalues_and_give_the_same(clusters, rank, monkeypatch):
+    rng = np.random.default_rng(1)
+    scores, roots = rng.normal(size=(clusters, 3)), rng.normal(size=(clusters, 3, rank))
     quick = cr2.AdjustedScores.of(scores, roots @ roots.mT)
+    assert np.trace(quick.leverage, axis1=1, axis2=2).max() < cr2._SLIGHT
     monkeypatch.setattr(cr2, "_SLIGHT", 0)
     assert_allclose(quick.scores, cr2.AdjustedScores.of(scores, roots @ roots.mT).scores, atol=1e-9)

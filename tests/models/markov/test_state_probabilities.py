@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bitbeat.models.markov.exact_information import StepKinds, expected_state_counts, state_probabilities
+from bitbeat.models.markov.exact_information import (
+    StepKinds,
+    advance,
+    advance_binary,
+    expected_state_counts,
+    state_probabilities,
+)
 from bitbeat.models.markov.stretches import Stretches
 
 
@@ -40,3 +46,11 @@ def test_counts_by_kind_agree_with_those_that_follow_every_step(stay, own_starts
     assert by_kind.is_constant and not by_step.is_constant
     expected = expected_state_counts(by_step, start, np.concatenate([table, table]))
     assert_allclose(expected_state_counts(by_kind, start, table), expected[:2] + expected[2:], rtol=1e-10)
+
+
+@pytest.mark.parametrize("states", [2, 4, 32])
+def test_the_binary_step_is_the_general_one(states):
+    rng = np.random.default_rng(states)
+    q, success = rng.normal(size=(5, states)), rng.choice([0, 1e-300, 0.3, 1 - 1e-16, 1], (3, 5, states))
+    general = advance(q, np.stack([1 - success, success], axis=-1))
+    assert_allclose(advance_binary(q, success), general, rtol=1e-15)

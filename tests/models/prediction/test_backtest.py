@@ -2,9 +2,10 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from oracles import simulate
+from oracles import simulate, simulate_cohort
 
 import bitbeat
+from bitbeat.models.prediction import backtest
 
 
 def test_scores_equal_those_of_a_plain_rolling_loop():
@@ -44,3 +45,18 @@ def test_the_last_outcome_changes_no_forecast():
     one, other = (bitbeat.fit(table, response="y", subject="id", time="t").backtest(3) for table in (data, changed))
     assert one.mean_forecast.equals(other.mean_forecast)
     assert not one.brier.equals(other.brier)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("order", [1, "bic"])
+def test_separated_fits_made_together_score_as_those_made_singly(seed, order, monkeypatch):
+    data = simulate_cohort(seed, 1, 26, sd=0, names="abc")
+
+    def scores():
+        result = bitbeat.fit(data, model="multivariate", response=["a", "b", "c"], order=order, max_order=1)
+        return result.backtest(2)[["n", "brier", "log_loss", "mean_forecast"]].to_numpy(float)
+
+    together = scores()
+    monkeypatch.setattr(backtest, "_SHORT", 0)
+    assert len(together)
+    assert together == pytest.approx(scores(), rel=1e-7)
