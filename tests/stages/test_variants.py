@@ -242,7 +242,7 @@ def test_the_workflow_adds_and_removes_variants_without_a_main_fit(tmp_path):
     def ran(files, study):
         done = run(write(tmp_path, files, **study))
         assert done.returncode == 0, done.stderr
-        logs = (output / "logs").rglob("*.log")
+        logs = (output / "logs").glob("*/**/*.log")
         return {(log.relative_to(output).parts[1], log.stat().st_mtime_ns) for log in logs}
 
     run_here(load_project(write(tmp_path, RUNS, **plain)))  # this leaves no logs

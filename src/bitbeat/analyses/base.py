@@ -55,6 +55,7 @@ class Analysis(Settings):
         "ml": "maximum likelihood",
         "firth": "Firth’s penalised likelihood (Firth, 1993)",
     }
+    slowness: ClassVar[int] = 2  # the time for each response over an autoregression's, for requests to a cluster
     has_granger: ClassVar[bool] = False
     dependence_terms: ClassVar[dict[str, DependenceTerm]] = {}  # by name, from the lowest order up
 

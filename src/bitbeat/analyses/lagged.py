@@ -60,6 +60,7 @@ class Autoregressive(Lagged):
         "random": "autoregressive.random:RandomInterceptAutoregression",
     }
     title = "Autoregressive model"
+    slowness = 1
     method = "binary autoregression (Tagore, 2006)"
     estimators = Lagged.estimators | {
         "cgql": "conditional generalised quasi-likelihood, whose equations are those of maximum likelihood",
@@ -109,6 +110,7 @@ class Frequency(Lagged):
 
     implementations: ClassVar = {"fbe": "frequency.model:FrequencyModel", "ml": "frequency.binomial:BinomialModel"}
     title = "Frequency model"
+    slowness = 1
     method = "conditionally binomial regression (Kharin and Voloshko, 2019)"
     estimators = Lagged.estimators | {"fbe": "the frequencies-based estimator"}
 

@@ -151,6 +151,7 @@ class Latent(Serial):
 
     implementations: ClassVar = {"ml": "serial.latent:LatentModel"}
     title = "Latent process model"
+    slowness = 25
     method = "a threshold on a latent Gaussian first-order autoregressive process (Keenan, 1982)"
     across_gaps = "The likelihood was computed by a forward filter, in which the process ran on across missing steps."
     dependence_terms: ClassVar = {

@@ -29,6 +29,7 @@ from bitbeat.text.archives import name_on_disk
 
 def plan_jobs(project: Project) -> JobList:
     """List the study's jobs. Until the demo's recordings exist, their simulation is the only job that is known."""
+    _refuse_to_overwrite_study(project)
     refuse_second_study(project)
     first = _demo_jobs(project)
     if are_done(project.output, first):
@@ -59,6 +60,11 @@ def _folder_name(variant: Variant) -> str:
     return slug(f"{variant.setting} {variant.value}")
 
 
+def _refuse_to_overwrite_study(project: Project) -> None:
+    if project.file.resolve() == project.output / RESOLVED:
+        raise project.mistake("output", "the run would overwrite this file. Choose another output folder.")
+
+
 class Plan:
     """A study's subjects, shards and jobs. Making one writes nothing, and raises StudyError if the study cannot run.
 
@@ -67,8 +73,7 @@ class Plan:
     """
 
     def __init__(self, project: Project) -> None:
-        if project.file.resolve() == project.output / RESOLVED:
-            raise project.mistake("output", "the run would overwrite this file. Choose another output folder.")
+        _refuse_to_overwrite_study(project)
         self.project, self.study = project, project.study
         self.cohort = find_cohort(project)
         self.shards = split_into_shards(self.cohort.subjects, self.study.shards)

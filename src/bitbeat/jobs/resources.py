@@ -21,8 +21,6 @@ _BASE_MINUTES = 5
 _READING_FACTOR = 10  # bytes of memory for each byte of a recording
 _PACKED = (".gz", ".zip", ".xlsx", ".parquet")  # compressed files, which are taken to hold _PACKING times their size
 _PACKING = 5
-# A family's time for each response, over that of an autoregressive fit. One that is not listed counts as the slowest.
-_SLOWNESS = {"autoregressive": 1, "frequency": 1, "multivariate": 2, "marginal": 2, "linear": 2, "latent": 25}
 _COHORT_MEGABYTES = 600  # the most that a cohort's fit holds whole, before it works in blocks
 _COHORT_BYTES, _VARIABLE_BYTES = 60, 12  # for each step of a cohort, and for each variable of that step
 _WHOLE_COHORT_BYTES = 600  # for each step where the cohort is refitted, which is not done in blocks
@@ -71,7 +69,7 @@ def model_demand(stage: str, analysis: "Analysis", is_cohort: bool, subjects: in
     `variants` is the number of other settings under which the job fits the model, if it is that of `sensitivity`.
     """
     responses = len(analysis.response)
-    slowness = _SLOWNESS.get(analysis.model, max(_SLOWNESS.values())) * responses * max(1, variants)
+    slowness = analysis.slowness * responses * max(1, variants)
     slowness *= 4 if is_cohort and analysis.subject_effects == "random" else 1
     megabytes, bytes_a_step = _FIT_MEGABYTES, _COHORT_BYTES + _VARIABLE_BYTES * len(analysis.references)
     seconds, seconds_a_step = slowness * subjects / 2, slowness * 2e-4

@@ -171,7 +171,8 @@ def test_the_latent_likelihood_and_moments_are_those_of_normal_orthants():
     assert result.loglik == pytest.approx(total, abs=1e-3)
     eta = intercept + slope * data.x[:2].to_numpy()
     both = multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(eta) - norm.cdf(eta).prod()
-    assert result.moments.autocorrelation[1] == pytest.approx(both / np.sqrt((norm.cdf(eta) * norm.sf(eta)).prod()))
+    expected = both / np.sqrt((norm.cdf(eta) * norm.sf(eta)).prod())
+    assert result.moments.autocorrelation[1] == pytest.approx(expected, abs=5e-5)  # an older SciPy's cdf is to 1e-5
 
 
 @pytest.mark.parametrize(
