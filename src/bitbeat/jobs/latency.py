@@ -8,7 +8,7 @@ that limit to its jobs in their environment, with digests of the files that say 
 import json
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
@@ -31,10 +31,10 @@ def holds_soon(condition: Callable[[], object]) -> bool:
     return True
 
 
-def announce(output: Path, seconds: float) -> None:
-    """Tell the jobs that start from now on what the files of the plan hold, and how long to wait."""
+def announce(output: Path, seconds: float, names: Iterable[str] = PLAN_FILES) -> None:
+    """Tell the jobs that start from now on what these files of the plan hold, and how long to wait."""
     os.environ[LIMIT] = str(seconds)
-    present = (name for name in PLAN_FILES if (output / name).exists())
+    present = (name for name in names if (output / name).exists())
     os.environ[ANNOUNCED] = json.dumps({name: digest_of(output / name) for name in present})
 
 

@@ -21,7 +21,7 @@ from snakemake.settings.types import DeploymentMethod
 from bitbeat.errors import RunError, StudyError, no_such, stopping_at_mistakes
 from bitbeat.jobs import latency, lock
 from bitbeat.jobs.events import LISTENING, EventSender
-from bitbeat.jobs.folder import WORK, explaining_write_errors
+from bitbeat.jobs.folder import GRAPH, JOB_LIST, PLAN_FILES, WORK, explaining_write_errors
 from bitbeat.jobs.freshness import build_graph, prepare_folders
 from bitbeat.jobs.graph import COHORT, DEMO_JOB, LAST_JOB, STAGES, Graph, job_of, load_graph, stage_of, unit_of
 from bitbeat.jobs.invocation import Invocation
@@ -229,7 +229,8 @@ class Session:
 
     def _announce_plan(self) -> None:
         if settings := self._workflow.execution_settings:  # there are none for --dag and the like
-            latency.announce(self.output, settings.latency_wait)
+            # Our last job deletes the record of the invocation, and an importing workflow has jobs after that one.
+            latency.announce(self.output, settings.latency_wait, (JOB_LIST, GRAPH) if self.is_module else PLAN_FILES)
 
     def _lift_default_rate_limit(self) -> None:
         """Under a limit, each finished job makes Snakemake look at all waiting jobs once more every second, for good.

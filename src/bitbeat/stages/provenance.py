@@ -50,3 +50,4 @@ def publish_record(provenance: Provenance, job: CohortPageJob, store: Store, out
     output.publish(PROVENANCE, whole.as_json())
     mark_finished(Path(), whole.results | output.published)
     output.published[SUMS] = digest_of(Path(SUMS))  # for the receipt
+    Invocation.delete(Path())
